@@ -1,0 +1,23 @@
+"""Fast solvers for the generalized Stokes problem, and flows on top of them.
+
+The names in ``__all__`` are the public interface. Every module that starts with an underscore is
+private. Names load on first use, so that results can be read where DOLFINx is not installed.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from stokes_gen._errors import ConvergenceError, InputError, StokesGenError
+
+if TYPE_CHECKING:
+    from stokes_gen._solver import Solution, StokesSolver
+
+__all__ = ["ConvergenceError", "InputError", "Solution", "StokesGenError", "StokesSolver"]
+
+_HOMES = {"Solution": "_solver", "StokesSolver": "_solver"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'stokes_gen' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"stokes_gen.{_HOMES[name]}"), name)

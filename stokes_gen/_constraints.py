@@ -1,0 +1,72 @@
+"""What the velocity may not do: fixed components, and slip along plane faces."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from dolfinx import fem, la
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True)
+class Slip:
+    """Velocity nodes that move only along a face or an edge, where u·n = 0.
+
+    Attributes:
+        nodes: Local numbers of owned nodes, each once.
+        projectors: For each, the orthogonal projector onto its free directions; shape (n, d, d).
+    """
+
+    nodes: NDArray[np.int32]
+    projectors: NDArray[np.float64]
+
+
+class Constraints:
+    """The orthogonal projector Π onto the velocities that are free, on this rank's own nodes.
+
+    A node with a fixed component does not slip: the given velocity wins.
+
+    Attributes:
+        fixed: Whether each component of each owned node is given; shape (nodes, d).
+        slip: The slipping nodes, possibly none on this rank.
+        slips: Whether any rank has one.
+    """
+
+    def __init__(
+        self, V: fem.FunctionSpace, bcs: Sequence[fem.DirichletBC], slip: Slip | None
+    ) -> None:
+        self.bcs = list(bcs)
+        d, owned = V.dofmap.index_map_bs, V.dofmap.index_map.size_local
+        marks = la.vector(V.dofmap.index_map, d)
+        for bc in self.bcs:
+            marks.array[bc.dof_indices()[0]] = 1
+        self._local_size = marks.array.size
+        self.fixed = marks.array[: owned * d].reshape(owned, d) > 0
+        self._fixed_rows = np.flatnonzero(self.fixed)
+
+        slip = slip or Slip(np.zeros(0, np.int32), np.zeros((0, d, d)))
+        free = ~self.fixed[slip.nodes].any(axis=1)
+        self.slip = Slip(slip.nodes[free], slip.projectors[free])
+        self.slips = bool(V.mesh.comm.allreduce(self.slip.nodes.size))
+
+    def project(self, x: NDArray[np.float64]) -> None:
+        """Apply Π in place to a vector that starts with the owned velocities."""
+        x[self._fixed_rows] = 0
+        if self.slip.nodes.size:
+            u = x[: self.fixed.size].reshape(self.fixed.shape)
+            nodes = self.slip.nodes
+            u[nodes] = np.einsum("nij,nj->ni", self.slip.projectors, u[nodes])
+
+    def projectors(self, nodes: NDArray[np.integer]) -> NDArray[np.float64]:
+        """Return the d × d blocks of Π at some owned nodes."""
+        blocks = ~self.fixed[nodes, :, None] * np.eye(self.fixed.shape[1])
+        _, here, there = np.intersect1d(nodes, self.slip.nodes, return_indices=True)
+        blocks[here] = self.slip.projectors[there]
+        return blocks
+
+    def values(self) -> NDArray[np.float64]:
+        """Return the owned velocities that hold the current boundary values, and zero elsewhere."""
+        g = np.zeros(self._local_size)
+        for bc in self.bcs:
+            bc.set(g)
+        return g[: self.fixed.size]

@@ -1,0 +1,146 @@
+"""The discrete generalized Stokes system, which every method solves."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+import ufl
+from dolfinx import fem, la
+from mpi4py import MPI
+from numpy.typing import NDArray
+
+from stokes_gen import _forms as forms
+from stokes_gen._constraints import Constraints, Slip
+from stokes_gen._jit import compile_form
+
+type Vector = NDArray[np.float64]
+
+
+class StokesSystem:
+    """K x = b, with K = [[A, −Bᵀ], [B, 0]] and A = M_V/τ + μE.
+
+    A vector of the system holds this rank's owned velocities, then its owned pressures, each in
+    DOLFINx's order and without ghosts. All methods are collective.
+
+    Args:
+        V: The velocity space, vector P2 or P3.
+        Q: The pressure space, one degree lower.
+        bcs: The velocity's Dirichlet conditions.
+        mu: The viscosity μ.
+        tau: τ, infinite for steady Stokes. ``Method.set_tau`` changes it.
+        stress: "gradient" puts L_V in the place of E, so that μ ∂u/∂n − p n = 0 is natural.
+        boundary_term: A bilinear form over boundary facets that is added to A.
+        slip: The nodes with u·n = 0.
+    """
+
+    def __init__(
+        self,
+        V: fem.FunctionSpace,
+        Q: fem.FunctionSpace,
+        bcs: Sequence[fem.DirichletBC],
+        mu: float,
+        tau: float,
+        *,
+        stress: forms.Stress = "symmetric",
+        boundary_term: ufl.Form | None = None,
+        slip: Slip | None = None,
+    ) -> None:
+        self.V, self.Q, self.mu, self.tau = V, Q, mu, tau
+        self.stress, self.boundary_term = stress, boundary_term
+        self.mesh = V.mesh
+        self.comm: MPI.Intracomm = V.mesh.comm
+        self.dim: int = V.mesh.geometry.dim
+        self.degree: int = V.ufl_element().degree
+        self.constraints = Constraints(V, bcs, slip)
+        self.n_u: int = V.dofmap.index_map.size_local * self.dim
+        self.n_p: int = Q.dofmap.index_map.size_local
+        self.size = self.n_u + self.n_p
+        self.dofs: int = V.dofmap.index_map.size_global * self.dim + Q.dofmap.index_map.size_global
+        # Exact on straight cells, and for B on curved ones. Kernels and matrices share the rule.
+        curvature = V.mesh.ufl_domain().ufl_coordinate_element().degree - 1
+        self.quadrature_degree: int = 2 * self.degree + (self.dim - 1) * curvature
+        self.dx = ufl.dx(V.mesh, degree=self.quadrature_degree)
+
+    def _action(self, name: str, *fields: Vector) -> Vector:
+        if not hasattr(self, "_actions"):
+            w, u, p = self._fields = [fem.Function(s) for s in (self.V, self.V, self.Q)]
+            v, q = ufl.TestFunction(self.V), ufl.TestFunction(self.Q)
+            self._c = [fem.Constant(self.mesh, 1.0) for _ in range(2)]
+            a = (self._c[0] * forms.mass(u, v) + self._c[1] * forms.viscous(u, v, self.stress) - forms.divergence(v, p)) * self.dx
+            if self.boundary_term is not None:
+                a += ufl.action(self.boundary_term, u)
+            self._actions = {"a": a, "b": forms.divergence(u, q) * self.dx, "m": forms.mass(u, v) * self.dx, "n": forms.convection(w, u, v) * self.dx}
+        if isinstance(self._actions[name], ufl.Form):
+            self._actions[name] = compile_form(self._actions[name])
+        self._c[0].value, self._c[1].value = 1 / self.tau, self.mu
+        for function, values in zip(self._fields, fields):
+            set_owned(function, values)
+        return assemble_owned(self._actions[name])
+
+    def apply(self, x: Vector) -> Vector:
+        """Return K x on all rows, the constrained ones too: there it is the reaction."""
+        u, p = self.split(x)
+        return np.concatenate([self._action("a", u, u, p), self._action("b", u, u)])
+
+    def mass(self, u: Vector) -> Vector:
+        """Return M_V u for owned velocities."""
+        return self._action("m", u, u)
+
+    def convection(self, w: Vector, u: Vector) -> Vector:
+        """Return N(w) u = ∫ (w·∇u)·v for owned velocities."""
+        return self._action("n", w, u)
+
+    def split(self, x: Vector) -> tuple[Vector, Vector]:
+        """Return views of a vector's velocities and pressures."""
+        return x[: self.n_u], x[self.n_u :]
+
+    def norm(self, x: Vector) -> float:
+        """Return the Euclidean norm over all ranks."""
+        return float(np.sqrt(self.comm.allreduce(x @ x)))
+
+    def residual(self, b: Vector, x: Vector) -> Vector:
+        """Return Π(b − K x), the residual of the free rows."""
+        r = b - self.apply(x)
+        self.constraints.project(r)
+        return r
+
+    @cached_property
+    def pressure_weights(self) -> Vector:
+        """The integrals of the owned pressure basis functions."""
+        return assemble_owned(compile_form(ufl.TestFunction(self.Q) * self.dx))
+
+    @cached_property
+    def volume(self) -> float:
+        """The measure of the domain."""
+        return float(self.comm.allreduce(self.pressure_weights.sum()))
+
+    @cached_property
+    def normals(self) -> Vector:
+        """Bᵀ1, which is ∫ v·n over the boundary: its product with a velocity is the net outflow."""
+        x = np.zeros(self.size)
+        x[self.n_u :] = -1
+        return self.apply(x)[: self.n_u]
+
+    @cached_property
+    def floating(self) -> bool:
+        """Whether nothing can flow out, so that the pressure is known only up to a constant."""
+        free = self.normals.copy()
+        self.constraints.project(free)
+        return self.norm(free) <= 1e-8 * self.norm(self.normals)
+
+    def remove_mean(self, p: Vector) -> None:
+        """Shift owned pressures in place so that their integral is zero."""
+        p -= self.comm.allreduce(self.pressure_weights @ p) / self.volume
+
+
+def assemble_owned(form: fem.Form) -> Vector:
+    """Assemble a compiled linear form and return its owned entries. Collective."""
+    b = fem.assemble_vector(form)
+    b.scatter_reverse(la.InsertMode.add)
+    return b.array[: b.index_map.size_local * b.block_size].copy()
+
+
+def set_owned(function: fem.Function, values: Vector) -> None:
+    """Give a function its owned values and update its ghosts. Collective."""
+    function.x.array[: values.size] = values
+    function.x.scatter_forward()
