@@ -1,0 +1,1 @@
+"""The command: Hydra composes each job, and this package checks, starts and records it."""

@@ -1,0 +1,75 @@
+"""Fixtures that run the product in processes of its own, as a user does."""
+
+import mesh_gen._stack  # noqa: F401  # isort: skip
+
+import contextlib
+import os
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from stokes_gen._app.processes import mpiexec
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=50,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+settings.load_profile("seeded")
+
+# Tests start more ranks than there are cores; a rank that waits must give its core away.
+os.environ.setdefault("MPIR_CVAR_CH4_PROGRESS_THROTTLE", "1")
+
+
+def _run(command, cwd, timeout, env):
+    """Run a command to its end; on a hang, stop it with all that it started and fail."""
+    command = [str(word) for word in command]
+    with subprocess.Popen(
+        command,
+        cwd=cwd,
+        env={**os.environ, **(env or {})},
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+    ) as process:
+        try:
+            stdout, stderr = process.communicate(timeout=timeout)
+        except BaseException as error:
+            with contextlib.suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
+            if not isinstance(error, subprocess.TimeoutExpired):
+                raise
+            pytest.fail(f"{command} hung for {timeout} s:\n{error.stdout}\n{error.stderr}")
+    return subprocess.CompletedProcess(command, process.returncode, stdout, stderr)
+
+
+@pytest.fixture(scope="session")
+def mpirun(tmp_path_factory):
+    """``mpirun(ranks, script, *args)`` runs ``python script *args`` on that many ranks."""
+
+    def run(ranks, script, *args, cwd=None, timeout=240, env=None):
+        cwd = cwd or tmp_path_factory.mktemp("mpirun")
+        script = script if str(script).startswith("-") else Path(script).resolve()
+        return _run([*mpiexec(ranks), sys.executable, script, *args], cwd, timeout, env)
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def cli(tmp_path_factory):
+    """``cli(*overrides, cwd=folder)`` runs the application, which writes below folder/outputs."""
+
+    def run(*overrides, cwd=None, timeout=240, env=None):
+        cwd = cwd or tmp_path_factory.mktemp("cli")
+        return _run([sys.executable, "-m", "stokes_gen", *overrides], cwd, timeout, env)
+
+    return run
