@@ -10,11 +10,19 @@ from typing import TYPE_CHECKING, Any
 from stokes_gen._errors import ConvergenceError, InputError, StokesGenError
 
 if TYPE_CHECKING:
+    from stokes_gen._results.load import load_results
     from stokes_gen._solver import Solution, StokesSolver
 
-__all__ = ["ConvergenceError", "InputError", "Solution", "StokesGenError", "StokesSolver"]
+__all__ = [
+    "ConvergenceError",
+    "InputError",
+    "Solution",
+    "StokesGenError",
+    "StokesSolver",
+    "load_results",
+]
 
-_HOMES = {"Solution": "_solver", "StokesSolver": "_solver"}
+_HOMES = {"Solution": "_solver", "StokesSolver": "_solver", "load_results": "_results.load"}
 
 
 def __getattr__(name: str) -> Any:

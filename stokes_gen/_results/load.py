@@ -1,0 +1,104 @@
+"""Finding every run under a folder, and the table of them."""
+
+import os
+import warnings
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from stokes_gen._errors import InputError
+from stokes_gen._results.record import RunRecord
+from stokes_gen._results.store import ATTRIBUTES, FILE_NAME, read_result
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_COLUMNS = [
+    "folder", "experiment", "problem", "method", "element", "pc", "velocity_pc", "lam", "mu",
+    "dofs", "ranks", "status", "converged", "iterations", "residual", "setup_seconds",
+    "solve_seconds", "throughput", "velocity_error", "pressure_error",
+]  # fmt: skip
+
+
+def find_runs(root: Path) -> tuple[dict[Path, RunRecord], list[str]]:
+    """Read the results under ``root``, at any depth, without the flows' histories.
+
+    Returns:
+        The record of each run folder, in natural order, and a message for each file or folder
+        that could not be read.
+
+    Raises:
+        InputError: If ``root`` does not exist, or is a single file that cannot be read.
+    """
+    if not os.path.exists(root):  # noqa: PTH110  (Path.exists raises on an overlong name)
+        raise InputError(f"cannot read {root}: no such folder")
+    if root.is_file():
+        return {root.parent: read_result(root, history=False)}, []
+    runs, skipped, seen = {}, [], set()
+
+    def unreadable(error: OSError) -> None:
+        skipped.append(f"cannot read {error.filename}: {error.strerror}")
+
+    for folder, folders, files in root.walk(on_error=unreadable, follow_symlinks=True):
+        if (real := folder.resolve()) in seen:
+            folders.clear()
+            continue
+        seen.add(real)
+        folders[:] = sorted(
+            (name for name in folders if not name.startswith(".")),
+            key=lambda name: ((folder / name).is_symlink(), name.zfill(12 * name.isdigit())),
+        )
+        if FILE_NAME in files:
+            try:
+                runs[folder] = read_result(folder / FILE_NAME, history=False)
+            except InputError as error:
+                skipped.append(str(error))
+    return runs, skipped
+
+
+def load_results(folder: str | os.PathLike[str] = "outputs") -> "pd.DataFrame":
+    """Return a table with one row for each run under ``folder``. DOLFINx is not needed.
+
+    Runs that failed or did not converge are rows too: select on ``converged``. A file that is
+    damaged, or of a newer format, is named in a warning and in ``table.attrs["skipped"]``.
+
+    Args:
+        folder: A folder to search at any depth, or one result file.
+
+    Returns:
+        The run's ``folder``, the root attributes of its ``result.h5``, its ``residual_history``
+        (an array), ``notices`` and ``cpu``, and columns ``inner_iterations.NAME``, ``phases.NAME``
+        and ``versions.NAME``. A number that does not apply to a run is NaN.
+
+    Raises:
+        InputError: If ``folder`` does not exist.
+    """
+    import pandas as pd  # half a second, which a run does not need to pay
+
+    runs, skipped = find_runs(Path(folder).expanduser())
+    for message in skipped:
+        warnings.warn(f"skipped: {message}", stacklevel=2)
+    rows = [_row(path, record) for path, record in runs.items()]
+    always = [*_COLUMNS, *ATTRIBUTES, "cpu", "notices", "residual_history"]
+    columns = dict.fromkeys([*always, *(name for row in rows for name in row)])
+    table = pd.DataFrame(rows, columns=list(columns))
+    table.attrs["skipped"] = skipped
+    return table.astype({"converged": bool, "coupled": bool})
+
+
+def _row(folder: Path, record: RunRecord) -> dict[str, Any]:
+    row: dict[str, Any] = {"folder": str(folder), **record.errors}
+    for name, kind in ATTRIBUTES.items():
+        value = getattr(record, name)
+        row[name] = np.nan if value is None and kind is not str else value
+    row |= {
+        "converged": record.converged,
+        "throughput": record.throughput,
+        "cpu": record.machine.get("cpu"),
+        "notices": record.notices,
+        "residual_history": np.array(record.residual_history),
+    }
+    for group in ("inner_iterations", "phases", "versions"):
+        row |= {f"{group}.{name}": value for name, value in getattr(record, group).items()}
+    return row

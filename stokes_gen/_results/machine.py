@@ -1,0 +1,56 @@
+"""Where a run ran, and with what."""
+
+import os
+import platform
+import sys
+from contextlib import suppress
+from importlib import metadata
+from pathlib import Path
+
+_MODULES = (
+    "dolfinx",
+    "basix",
+    "ufl",
+    "ffcx",
+    "petsc4py",
+    "mpi4py",
+    "numpy",
+    "h5py",
+    "gmsh",
+    "hydra",
+)
+
+
+def describe_machine() -> dict[str, str]:
+    """Return this host's processor, cores, memory and system, but not its name."""
+    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    return {
+        "cpu": _processor(),
+        "cores": str(os.cpu_count()),
+        "memory": f"{memory / 2**30:.1f} GiB",
+        "system": f"{platform.system()} {platform.release()} {platform.machine()}",
+    }
+
+
+def library_versions() -> dict[str, str]:
+    """Return the versions of the libraries that this process has loaded. It loads none."""
+    versions = {"stokes-gen": "not installed", "python": platform.python_version()}
+    with suppress(metadata.PackageNotFoundError):
+        versions["stokes-gen"] = metadata.version("stokes-gen")
+    for name in _MODULES:
+        if version := getattr(sys.modules.get(name), "__version__", None):
+            versions[name] = str(version)
+    if petsc := sys.modules.get("petsc4py.PETSc"):
+        versions["petsc"] = ".".join(map(str, petsc.Sys.getVersion()))
+    if mpi := sys.modules.get("mpi4py.MPI"):
+        vendor, numbers = mpi.get_vendor()
+        versions["mpi"] = f"{vendor} {'.'.join(map(str, numbers))}"
+    return versions
+
+
+def _processor() -> str:
+    with suppress(OSError), Path("/proc/cpuinfo").open() as lines:
+        for line in lines:
+            if line.startswith("model name"):
+                return line.partition(":")[2].strip()
+    return platform.processor() or platform.machine()

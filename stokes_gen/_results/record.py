@@ -1,0 +1,124 @@
+"""The account of one run: what was asked, what came out and what it cost."""
+
+import math
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+type Array = NDArray[np.float64]
+
+type Status = Literal["converged", "unconverged", "failed", "timeout", "interrupted"]
+"""How a run ended. A flow is "converged" if it reached its end with every solve converged."""
+
+
+@dataclass(kw_only=True)
+class History:
+    """What a flow measured, one row for each of n times, in d dimensions.
+
+    Attributes:
+        time: (n).
+        forces: The force of the fluid on each named boundary, (n, d).
+        probe_velocities: (n, d) for each probe.
+        probe_pressures: (n) for each probe.
+        flow_rates: The outflow through each boundary, (n).
+        scalars: Other series of length n, by their stored names: "kinetic_energy", "divergence"
+            (its L² norm), "cfl", "iterations" and "residual".
+    """
+
+    time: Array
+    forces: dict[str, Array] = field(default_factory=dict)
+    probe_velocities: dict[str, Array] = field(default_factory=dict)
+    probe_pressures: dict[str, Array] = field(default_factory=dict)
+    flow_rates: dict[str, Array] = field(default_factory=dict)
+    scalars: dict[str, Array] = field(default_factory=dict)
+
+
+@dataclass(kw_only=True)
+class RunRecord:
+    """One run, as ``result.h5`` stores it. None means unknown, or that it does not apply.
+
+    Attributes:
+        status: How it ended.
+        message: Why, if it did not converge.
+        problem: "manufactured", a component problem, or "flow".
+        method: The method's name. A component problem has none.
+        experiment: The declared sweep that it belongs to.
+        mesh: "square", "cube", or the name of a file.
+        pc: The Schur preconditioner, only if the run used one.
+        velocity_pc: The velocity preconditioner, likewise.
+        lam: The λ that ran, likewise.
+        amg: The multigrid that ran: "gamg", "boomeramg" or "none".
+        dofs: The unknowns of the system that was solved.
+        coupled: False if the fields come from a splitting scheme.
+        iterations: Outer iterations; a flow's total.
+        steps: A flow's time steps.
+        residual: ‖b − Kx‖₂/‖b‖₂ over the free rows, recomputed in double precision.
+        solve_seconds: The wall time of one solve; of all the steps, for a flow in time.
+        peak_memory: The ranks' peak resident sizes added up, in bytes.
+        errors: Relative errors by their stored names, each ending in "_error", such as
+            "velocity_error", "pressure_error" and "velocity_interpolant_error".
+        residual_history: The relative residual that the method watches, from iteration 0 on.
+        inner_iterations: The total iterations or cycles of each inner solver.
+        phases: Seconds spent in parts of the run.
+        notices: Whatever the run did other than what was asked.
+        config: The resolved configuration, as YAML.
+        machine: From ``describe_machine``.
+        versions: From ``library_versions``.
+        created: When the record was made, in ISO 8601.
+    """
+
+    status: Status
+    message: str | None = None
+
+    problem: str = "manufactured"
+    method: str | None = None
+    experiment: str | None = None
+    element: str | None = None
+    mesh: str | None = None
+    dim: int | None = None
+    mu: float | None = None
+    tau: float | None = None
+    pc: str | None = None
+    velocity_pc: str | None = None
+    lam: float | None = None
+    amg: str = "none"
+    rtol: float | None = None
+
+    dofs: int | None = None
+    cells: int | None = None
+    volume: float | None = None
+    ranks: int = 1
+
+    coupled: bool = True
+    iterations: int | None = None
+    steps: int | None = None
+    residual: float | None = None
+    setup_seconds: float | None = None
+    solve_seconds: float | None = None
+    peak_memory: int | None = None
+
+    errors: dict[str, float] = field(default_factory=dict)
+    residual_history: tuple[float, ...] = ()
+    inner_iterations: dict[str, int] = field(default_factory=dict)
+    phases: dict[str, float] = field(default_factory=dict)
+    notices: tuple[str, ...] = ()
+    history: History | None = None
+
+    config: str = ""
+    machine: dict[str, str] = field(default_factory=dict)
+    versions: dict[str, str] = field(default_factory=dict)
+    created: str = field(default_factory=lambda: datetime.now(UTC).isoformat())
+
+    @property
+    def converged(self) -> bool:
+        return self.status == "converged"
+
+    @property
+    def throughput(self) -> float:
+        """Dofs per second per core, for one solve or time step; NaN unless the run converged."""
+        if not (self.converged and self.dofs and self.solve_seconds):
+            return math.nan
+        return self.dofs * (self.steps or 1) / (self.solve_seconds * self.ranks)

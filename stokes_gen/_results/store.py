@@ -1,0 +1,170 @@
+"""``result.h5``: writing a record, and reading it back. ``docs/results.md`` gives the layout."""
+
+import mesh_gen._stack  # noqa: F401  # isort: skip
+
+import io
+import math
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, get_args
+from urllib.parse import unquote
+
+import h5py
+import numpy as np
+
+from stokes_gen._errors import InputError
+from stokes_gen._results.files import write_atomically
+from stokes_gen._results.record import Array, History, RunRecord, Status
+from stokes_gen._results.text import printable
+
+FILE_NAME = "result.h5"
+FORMAT_VERSION = 1
+"""Raised only when an older reader would misread a file; adding a name does not raise it."""
+
+ATTRIBUTES: dict[str, type] = {
+    "experiment": str, "problem": str, "method": str, "element": str, "mesh": str, "dim": int,
+    "mu": float, "tau": float, "pc": str, "velocity_pc": str, "lam": float, "amg": str,
+    "rtol": float, "dofs": int, "cells": int, "volume": float, "ranks": int, "status": str,
+    "message": str, "coupled": bool, "iterations": int, "steps": int, "residual": float,
+    "setup_seconds": float, "solve_seconds": float, "peak_memory": int, "created": str,
+    "config": str,
+}  # fmt: skip
+"""The record's fields that are root attributes."""
+
+_GROUPS: dict[str, type] = {
+    "inner_iterations": int, "phases": float, "machine": str, "versions": str,
+}  # fmt: skip
+
+# Scripts may count on these attributes in every file, so an unknown value has a stand-in.
+_STAND_INS: dict[str, Any] = {
+    "method": "", "dofs": -1, "cells": -1, "iterations": -1, "volume": math.nan,
+    "residual": math.nan, "setup_seconds": math.nan, "solve_seconds": math.nan,
+}  # fmt: skip
+
+
+def write_result(folder: Path, record: RunRecord) -> Path:
+    """Write ``folder/result.h5`` by a rename, and return its path. Call it on one rank.
+
+    Raises:
+        OutputError: If it cannot be written. An earlier result stays as it was.
+    """
+    # Built in memory, because HDF5 does not recover from a failed write. Its 1.10 layout has
+    # checksums, which make damage an error and not a wrong number.
+    image = io.BytesIO()
+    with h5py.File(image, "w", libver=("v110", "v110"), track_order=True) as file:
+        file.attrs["format_version"] = FORMAT_VERSION
+        for name, kind in ATTRIBUTES.items():
+            value = getattr(record, name)
+            if value is not None or name in _STAND_INS:
+                file.attrs[name] = _STAND_INS[name] if value is None else _convert(kind, value)
+        file.attrs["converged"] = record.converged
+        file.attrs["throughput"] = record.throughput
+        for name, error in record.errors.items():
+            if not name.endswith("_error"):
+                raise ValueError(f"the name of an error must end in '_error', unlike {name!r}")
+            file.attrs[name] = float(error)
+        for name, kind in _GROUPS.items():
+            group = file.create_group(name, track_order=True)
+            for key, value in getattr(record, name).items():
+                group.attrs[key] = _convert(kind, value)
+        _write_series(file, {"residual_history": np.array(record.residual_history)})
+        file["notices"] = np.array(list(map(printable, record.notices)), h5py.string_dtype())
+        if record.history is not None:
+            _write_history(file.create_group("history", track_order=True), record.history)
+    path = Path(folder) / FILE_NAME
+    write_atomically(path, image.getbuffer())
+    return path
+
+
+def read_result(path: Path, *, history: bool = True) -> RunRecord:
+    """Read a result file, or the one in a run's folder. It takes no lock and leaves nothing open.
+
+    Args:
+        history: Whether to read a flow's history too.
+
+    Raises:
+        InputError: If the file is missing, damaged, or of a newer format.
+    """
+    path = Path(path)
+    try:
+        path = path / FILE_NAME if path.is_dir() else path
+        with path.open("rb") as stream, h5py.File(stream, "r") as file:
+            version = int(file.attrs["format_version"])
+            if version <= FORMAT_VERSION:
+                return _read_record(file, history)
+    except (FileNotFoundError, PermissionError) as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    except Exception as error:  # h5py reports damage with half a dozen types
+        raise InputError(f"{path} is damaged, or is no result file: {error}") from None
+    raise InputError(
+        f"{path} has format version {version}, and this stokes-gen reads up to "
+        f"{FORMAT_VERSION}: upgrade stokes-gen"
+    )
+
+
+def _convert(kind: type, value: Any) -> Any:
+    return printable(str(value)) if kind is str else kind(value)
+
+
+def _read_record(file: h5py.File, with_history: bool) -> RunRecord:
+    attributes = dict(file.attrs)
+    values = {
+        name: kind(attributes[name]) for name, kind in ATTRIBUTES.items() if name in attributes
+    }
+    for name, stand_in in _STAND_INS.items():
+        if repr(values[name]) == repr(stand_in):
+            del values[name]
+    if values["status"] not in get_args(Status.__value__) or values["ranks"] < 1:
+        raise ValueError("its status or its number of ranks is impossible")
+    for name, kind in _GROUPS.items():
+        values[name] = {key: kind(value) for key, value in file[name].attrs.items()}
+    return RunRecord(
+        **values,
+        errors={name: float(x) for name, x in attributes.items() if name.endswith("_error")},
+        residual_history=tuple(map(float, file["residual_history"][()])),
+        notices=tuple(file["notices"].asstr()[()]),
+        history=_read_history(file["history"]) if with_history and "history" in file else None,
+    )
+
+
+def _link(name: str) -> str:
+    """Return a user's name as one step of an HDF5 path, percent-encoding what HDF5 would read."""
+    return re.sub(r"[%/]|\A\.\Z", lambda match: f"%{ord(match[0]):02X}", printable(name)) or "%"
+
+
+def _members(group: h5py.Group) -> dict[str, Any]:
+    return {"" if link == "%" else unquote(link): member for link, member in group.items()}
+
+
+def _write_series(group: h5py.Group, series: Mapping[str, Array]) -> None:
+    for name, values in series.items():
+        data = np.asarray(values)
+        group.create_dataset(_link(name), data=data, fletcher32=data.size > 0)
+
+
+def _read_series(group: h5py.Group) -> dict[str, Array]:
+    members = _members(group).items()
+    return {name: member[()] for name, member in members if isinstance(member, h5py.Dataset)}
+
+
+def _write_history(group: h5py.Group, history: History) -> None:
+    _write_series(group, {"time": history.time, **history.scalars})
+    _write_series(group.create_group("forces", track_order=True), history.forces)
+    _write_series(group.create_group("flow_rates", track_order=True), history.flow_rates)
+    probes = group.create_group("probes", track_order=True)
+    for name, velocity in history.probe_velocities.items():
+        series = {"velocity": velocity, "pressure": history.probe_pressures[name]}
+        _write_series(probes.create_group(_link(name)), series)
+
+
+def _read_history(group: h5py.Group) -> History:
+    scalars, probes = _read_series(group), _members(group["probes"])
+    return History(
+        time=scalars.pop("time"),
+        forces=_read_series(group["forces"]),
+        probe_velocities={name: probe["velocity"][()] for name, probe in probes.items()},
+        probe_pressures={name: probe["pressure"][()] for name, probe in probes.items()},
+        flow_rates=_read_series(group["flow_rates"]),
+        scalars=scalars,
+    )
