@@ -31,7 +31,7 @@ def find_runs(root: Path) -> tuple[dict[Path, RunRecord], list[str]]:
     Raises:
         InputError: If ``root`` does not exist, or is a single file that cannot be read.
     """
-    if not os.path.exists(root):  # noqa: PTH110  (Path.exists raises on an overlong name)
+    if not os.path.exists(root):
         raise InputError(f"cannot read {root}: no such folder")
     if root.is_file():
         return {root.parent: read_result(root, history=False)}, []

@@ -1,0 +1,1 @@
+"""Fields as people look at them: files for ParaView, and pictures."""
