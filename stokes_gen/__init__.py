@@ -10,10 +10,12 @@ from typing import TYPE_CHECKING, Any
 from stokes_gen._errors import ConvergenceError, InputError, StokesGenError
 
 if TYPE_CHECKING:
+    from stokes_gen._preconditioners.blocks import Blocks
     from stokes_gen._results.load import load_results
     from stokes_gen._solver import Solution, StokesSolver
 
 __all__ = [
+    "Blocks",
     "ConvergenceError",
     "InputError",
     "Solution",
@@ -22,7 +24,12 @@ __all__ = [
     "load_results",
 ]
 
-_HOMES = {"Solution": "_solver", "StokesSolver": "_solver", "load_results": "_results.load"}
+_HOMES = {
+    "Blocks": "_preconditioners.blocks",
+    "Solution": "_solver",
+    "StokesSolver": "_solver",
+    "load_results": "_results.load",
+}
 
 
 def __getattr__(name: str) -> Any:

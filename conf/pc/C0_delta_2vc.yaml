@@ -1,0 +1,4 @@
+# C^Δ = μ(1 + λ) M_Q⁻¹ + τ⁻¹ (L_Q)⁻¹, with two V-cycles.
+_target_: stokes_gen._preconditioners.schur.laplacian
+lam: 0
+inner: 2vc

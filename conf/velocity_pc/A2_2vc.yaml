@@ -1,0 +1,4 @@
+# Ã2 = A, by two V-cycles.
+_target_: stokes_gen._preconditioners.velocity.unaugmented
+inner: 2vc
+threshold: 0.7

@@ -1,0 +1,4 @@
+# Ã2 = A, by multigrid iterated to the tolerance.
+_target_: stokes_gen._preconditioners.velocity.unaugmented
+inner: th
+threshold: 0.7

@@ -1,0 +1,102 @@
+"""What the published methods share: their options, their set-up and their accounts."""
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from typing import Any
+
+from petsc4py import PETSc
+
+from stokes_gen._errors import InputError
+from stokes_gen._linalg import inverse
+from stokes_gen._linalg.amg import choose_amg
+from stokes_gen._linalg.options import lent_options
+from stokes_gen._linalg.shells import Action, set_shell, without_constants
+from stokes_gen._methods.base import Method, Outcome
+from stokes_gen._preconditioners.blocks import Blocks
+from stokes_gen._preconditioners.choice import Recipe
+from stokes_gen._system import StokesSystem
+
+
+class Published(Method):
+    """A method made of PETSc solvers and algebraic multigrid. A subclass implements ``build``."""
+
+    def __init__(
+        self,
+        system: StokesSystem,
+        rtol: float,
+        max_iterations: int,
+        lam: float,
+        amg: str,
+        petsc_options: Mapping[str, Any] | None,
+    ) -> None:
+        super().__init__(system, rtol, max_iterations)
+        if not isinstance(petsc_options, Mapping | None):
+            raise InputError('petsc_options must be a dictionary, such as {"ksp_view": None}')
+        self._options = {str(k).lstrip("-"): v for k, v in (petsc_options or {}).items()}
+        self.lam = lam
+        self.amg, self.notices = choose_amg(amg, system.comm)
+
+    @abstractmethod
+    def build(self) -> None:
+        """Make the solvers from ``self.blocks``."""
+
+    def set_up(self) -> None:
+        """Assemble the matrices and build the hierarchies."""
+        # PETSc frees what Python has dropped only when all ranks ask; a flow sets up many times.
+        PETSc.garbage_cleanup(self.system.comm)
+        self.blocks = Blocks(self.system, self.lam, self.amg, self.rtol)
+        with lent_options(self._options, win=True):
+            try:
+                self.build()
+            except PETSc.Error as error:
+                if not PETSc.Options().getAll():
+                    raise
+                cause = str(error).splitlines()[-1].partition("] ")[2] or error
+                raise InputError(f"PETSc failed to set up; check its options: {cause}") from None
+            if unused := [name for name in self._options if not PETSc.Options().used(name)]:
+                self.notice(f"the set-up read none of these PETSc options: {', '.join(unused)}")
+
+    def notice(self, *texts: str) -> None:
+        """Record what the set-up did other than what was asked, once however often it runs."""
+        self.notices += [text for text in texts if text not in self.notices]
+
+    def preconditioner(self, recipe: Recipe) -> tuple[Action, str, list[PETSc.KSP]]:
+        """Build a recipe, and return its action, its name and its inner solvers."""
+        known = len(self.blocks._solvers)
+        action = recipe.builder(self.blocks, **recipe.arguments)
+        if not callable(action):
+            raise InputError(f"the builder of {recipe.name} must return a function apply(r, z)")
+        self.notice(*recipe.notices)
+        return action, recipe.name, self.blocks._solvers[known:]
+
+    def set_pressure_pc(self, pc: PETSc.PC, recipe: Recipe) -> None:
+        """Make a PC the Schur preconditioner; it never sees or returns a floating constant."""
+        action, name, inner = self.preconditioner(recipe)
+        if self.system.floating:
+            action = without_constants(action, self.blocks.M_Q)
+        set_shell(pc, action, name, inner)
+
+    def set_velocity_solver(self, ksp: PETSc.KSP, recipe: Recipe) -> None:
+        """Make a KSP an exact velocity solve: CG, or GMRES if a boundary term forbids CG."""
+        set_shell(ksp.pc, *self.preconditioner(recipe))
+        kind = "cg" if self.system.boundary_term is None else "gmres"
+        inverse.configure_krylov(ksp, kind, self.blocks._rtol, inverse.MAX_INNER_ITERATIONS)
+
+    def count(self, name: str, ksp: PETSc.KSP) -> None:
+        """Report a KSP's iterations among the inner ones."""
+        self.blocks._tallies[name].watch(ksp)
+
+    def account(self, outcome: Outcome) -> Outcome:
+        """Add to an outcome what the inner solvers have done since the last one."""
+        failures = []
+        for name, tally in self.blocks._tallies.items():
+            outcome.inner_iterations[name] = tally.iterations
+            for why, times in tally.failures.items():
+                failures.append(f"{times} of the inner solves of {name} stopped with {why}")
+            tally.reset()
+        outcome.notices += failures
+        if not outcome.converged:
+            outcome.reason = "; ".join([outcome.reason, *failures])
+        # A solve's temporary PETSc vectors, too, are freed only when all ranks ask.
+        PETSc.garbage_cleanup(self.system.comm)
+        return outcome

@@ -1,0 +1,1 @@
+"""The published preconditioners, composed from the parts that ``Blocks`` hands out."""

@@ -1,0 +1,1 @@
+"""The parts of the published study that are not coupled solves."""

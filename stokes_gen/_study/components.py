@@ -1,0 +1,215 @@
+"""The paper's four component problems, each one block of the coupled methods on its own.
+
+``velocity`` and ``velocity_nonsolenoidal`` solve A_λ U = F by CG. ``pressure_consistent`` and
+``pressure_lumped`` solve B M_V⁻¹ Bᵀ P = b and B Λ⁻¹ Bᵀ P = b by GMRES, where b is the operator
+applied to the nodal values of p.
+"""
+
+import mesh_gen._stack  # noqa: F401  # isort: skip
+
+from abc import abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+from dolfinx import fem
+from dolfinx.mesh import Mesh
+from petsc4py import PETSc
+
+from stokes_gen import _arguments as arguments
+from stokes_gen._errors import InputError
+from stokes_gen._jit import compile_form
+from stokes_gen._linalg import inverse
+from stokes_gen._manufactured import Manufactured, default_tau, taylor_hood
+from stokes_gen._methods.base import Monitor, Outcome
+from stokes_gen._methods.checked import Checked, multiply, wrap
+from stokes_gen._methods.published import Published
+from stokes_gen._preconditioners import choice, schur
+from stokes_gen._preconditioners.augmented import Augmented
+from stokes_gen._preconditioners.choice import DEFAULT_PC, DEFAULT_VELOCITY_PC, Choice
+from stokes_gen._results.record import RunRecord
+from stokes_gen._system import StokesSystem, Vector, assemble_owned, set_owned
+from stokes_gen._timing import Stopwatch
+
+PROBLEMS = ("velocity", "velocity_nonsolenoidal", "pressure_consistent", "pressure_lumped")
+
+
+@dataclass(frozen=True, kw_only=True)
+class ComponentOptions:
+    """The settings of a component problem. None stands for the paper's choice.
+
+    Attributes:
+        pc: The pressure problems take their inner solve, th or 2Vc, from it.
+        velocity_pc: The preconditioner of the velocity problems.
+        lam: λ in the velocity problems; by default 1.
+        repeats: Solve this often from zero, and keep the shortest time.
+    """
+
+    element: str = "P2P1"
+    mu: float = 1.0
+    tau: float | None = None
+    wave_number: float | None = None
+    rtol: float = 1e-10
+    max_iterations: int = 1000
+    repeats: int = 1
+    amg: str = "auto"
+    pc: Choice | None = None
+    velocity_pc: Choice | None = None
+    lam: float | None = None
+
+
+class _Component(Published):
+    """One KSP, with the right side and the errors of its test."""
+
+    def __init__(
+        self, system: StokesSystem, exact: Manufactured, options: ComponentOptions, lam: float
+    ) -> None:
+        super().__init__(system, options.rtol, options.max_iterations, lam, options.amg, None)
+        self.exact, self.options = exact, options
+
+    @abstractmethod
+    def solver(self) -> PETSc.KSP:
+        """Return the KSP under test."""
+
+    @abstractmethod
+    def right_side(self) -> Vector:
+        """Return the owned entries of the right side."""
+
+    @abstractmethod
+    def errors(self, x: Vector) -> dict[str, float]:
+        """Return the errors of a solution, by their stored names."""
+
+    def build(self) -> None:
+        self.ksp = self.solver()
+        self._checked = Checked(self.ksp)
+
+    def solve(self, b: Vector, x: Vector, monitor: Monitor | None = None) -> Outcome:
+        return self.account(self._checked.solve(b, x, self.rtol, self.max_iterations, monitor))
+
+
+class _Velocity(_Component):
+    def solver(self) -> PETSc.KSP:
+        recipe = choice.resolve("velocity_pc", self.options.velocity_pc or DEFAULT_VELOCITY_PC)
+        self._augmented = Augmented(self.blocks)
+        ksp = PETSc.KSP().create(self.system.comm)
+        ksp.setOperators(self._augmented.matrix)
+        self.set_velocity_solver(ksp, recipe)
+        ksp.setUp()
+        return ksp
+
+    def right_side(self) -> Vector:
+        system = self.system
+        load, g = np.zeros(system.size), np.zeros(system.size)
+        load[: system.n_u] = assemble_owned(compile_form(self.exact.velocity_load(self.lam)))
+        g[: system.n_u] = system.constraints.values()
+        # G = −B g carries the boundary values through the augmentation, so it is not projected.
+        F, G = system.split(system.residual(load, g))
+        self._augmented.augment(wrap(F, self.ksp), wrap(G, self.ksp))
+        return F
+
+    def errors(self, x: Vector) -> dict[str, float]:
+        u = fem.Function(self.system.V)
+        set_owned(u, x + self.system.constraints.values())
+        return self.exact.errors(u)
+
+
+class _Pressure(_Component):
+    def operator(self, inner: str) -> PETSc.Mat:
+        return schur.consistent_operator(self.blocks, inner)
+
+    def solver(self) -> PETSc.KSP:
+        recipe = choice.resolve("pc", self.options.pc or DEFAULT_PC)
+        if "inner" not in recipe.arguments:
+            raise InputError(f"pc={recipe.name} has no `inner`, which a pressure problem needs")
+        self.notice(*recipe.notices)
+        inner = recipe.arguments["inner"]
+        operator, cycles = self.operator(inner), schur.shifted_inverse(self.blocks, inner)
+        return inverse.krylov("", "gmres", operator, cycles, self.rtol, self.blocks._solvers)
+
+    def right_side(self) -> Vector:
+        self._nodal = self.exact.nodal_pressure().x.array[: self.system.n_p].copy()
+        self.system.remove_mean(self._nodal)
+        return multiply(self.ksp.getOperators()[0], self._nodal)
+
+    def errors(self, x: Vector) -> dict[str, float]:
+        self.system.remove_mean(x)
+        error, size = fem.Function(self.system.Q), fem.Function(self.system.Q)
+        set_owned(error, x - self._nodal)
+        set_owned(size, self._nodal)
+        forms = (compile_form(abs(each) * self.system.dx) for each in (error, size))
+        norms = self.system.comm.allreduce(np.array([fem.assemble_scalar(each) for each in forms]))
+        return {"pressure_l1_error": float(norms[0] / norms[1])}
+
+
+class _LumpedPressure(_Pressure):
+    def operator(self, inner: str) -> PETSc.Mat:
+        return schur.lumped_operator(self.blocks)
+
+
+_KINDS = dict(zip(PROBLEMS, (_Velocity, _Velocity, _Pressure, _LumpedPressure), strict=True))
+
+
+def run_component(
+    problem: str, mesh: Mesh, options: ComponentOptions, monitor: Monitor | None = None
+) -> RunRecord:
+    """Solve one of ``PROBLEMS`` on a mesh. Collective.
+
+    A solve that does not converge is returned as such. ``residual`` is that of the component's
+    own system, and ``dofs`` its size.
+    """
+    if problem not in _KINDS:
+        raise InputError(
+            f"unknown component problem {problem!r}; choose from {', '.join(PROBLEMS)}"
+        )
+    arguments.check_stopping(options.rtol, options.max_iterations)
+    chosen = choice.describe(problem, options.pc, options.velocity_pc, options.lam)
+
+    watch = Stopwatch(mesh.comm)
+    V, Q = taylor_hood(mesh, options.element)
+    mu = arguments.positive("mu", options.mu)
+    tau = default_tau(V) if options.tau is None else options.tau
+    tau = arguments.positive("tau", tau, infinite=True)
+    solenoidal = problem != "velocity_nonsolenoidal"
+    exact = Manufactured(V, Q, mu, tau, options.wave_number, solenoidal=solenoidal)
+    system = StokesSystem(V, Q, exact.bcs, mu, tau)
+    component = _KINDS[problem](system, exact, options, chosen["lam"] or 0.0)
+    component.set_up()
+    b = component.right_side()
+    component.account(Outcome(True, 0, []))  # the right side's inner solves are not the solve's
+    setup_seconds = watch.lap()
+
+    seconds = []
+    for _ in range(max(options.repeats, 1)):
+        x = np.zeros_like(b)
+        outcome = component.solve(b, x, monitor)
+        seconds.append(watch.lap())
+        if not outcome.converged:
+            break
+
+    message = (
+        f"problem={problem} did not converge: residual {outcome.residual:.2e} after "
+        f"{outcome.iterations} iterations, for rtol={options.rtol:g}; {outcome.reason}"
+    )
+    return RunRecord(
+        status="converged" if outcome.converged else "unconverged",
+        message=None if outcome.converged else message,
+        problem=problem,
+        element=options.element,
+        dim=system.dim,
+        mu=mu,
+        tau=tau,
+        **chosen,
+        amg=component.amg,
+        rtol=options.rtol,
+        dofs=mesh.comm.allreduce(b.size),
+        cells=mesh.topology.index_map(system.dim).size_global,
+        volume=system.volume,
+        ranks=mesh.comm.size,
+        iterations=outcome.iterations,
+        residual=outcome.residual,
+        setup_seconds=setup_seconds,
+        solve_seconds=min(seconds),
+        errors=component.errors(x),
+        residual_history=tuple(outcome.history),
+        inner_iterations=outcome.inner_iterations,
+        notices=(*component.notices, *outcome.notices),
+    )
