@@ -1,0 +1,30 @@
+"""Build, read, check and refine meshes of triangles and tetrahedra for DOLFINx.
+
+The names in ``__all__`` are the public interface. They load on first use, so importing the
+package needs neither DOLFINx nor MPI.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from mesh_gen._errors import MeshError
+
+if TYPE_CHECKING:
+    from mesh_gen._build import cube, read, square
+    from mesh_gen._domain import Boundary, Domain
+
+__all__ = ["Boundary", "Domain", "MeshError", "cube", "read", "square"]
+
+_HOMES = {
+    "Boundary": "_domain",
+    "Domain": "_domain",
+    "cube": "_build",
+    "read": "_build",
+    "square": "_build",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'mesh_gen' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"mesh_gen.{_HOMES[name]}"), name)

@@ -1,0 +1,161 @@
+"""The public constructors. Rank 0 makes the coarse mesh; all ranks refine their share of it."""
+
+import mesh_gen._stack  # noqa: F401  # isort: skip
+
+import math
+from collections.abc import Callable
+from numbers import Integral, Real
+
+import numpy as np
+from mpi4py import MPI
+
+from mesh_gen import _refine
+from mesh_gen._checks import check_resolution
+from mesh_gen._coarse import CoarseMesh
+from mesh_gen._collective import on_root
+from mesh_gen._domain import Domain
+from mesh_gen._errors import MeshError
+from mesh_gen._geometry import measures
+from mesh_gen._partition import INTERIOR, Cells, early_levels, partition, split
+from mesh_gen._sources import PathLike, Regions, blaming, load, unit_box
+from mesh_gen._words import counted
+
+type Check = Callable[[int, int], object]
+
+# gmsh fills a unit of area or volume with about this many cells of size 1.
+_CELLS_PER_UNIT = {2: 2.3, 3: 4.5}
+# DOLFINx counts a rank's links from cells to their edges, up to six each, in 32 bits.
+_MOST_CELLS_PER_RANK = 2**31 // 6
+
+
+def square(
+    comm: MPI.Comm | None = None,
+    size: float = 1 / 40,
+    refine: int = 2,
+    *,
+    check: Check | None = None,
+) -> Domain:
+    """Mesh the unit square with unstructured triangles. Collective.
+
+    The boundaries are left, right, bottom and top, numbered 1 to 4.
+
+    Args:
+        size: gmsh's cell size before refinement. For the other arguments, see ``read``.
+    """
+    return _unit_box(2, comm, size, refine, check)
+
+
+def cube(
+    comm: MPI.Comm | None = None,
+    size: float = 1 / 16,
+    refine: int = 0,
+    *,
+    check: Check | None = None,
+) -> Domain:
+    """Mesh the unit cube with unstructured tetrahedra. Collective.
+
+    The boundaries are left, right (x), bottom, top (y), back and front (z), numbered 1 to 6.
+
+    Args:
+        size: gmsh's cell size before refinement. For the other arguments, see ``read``.
+    """
+    return _unit_box(3, comm, size, refine, check)
+
+
+def read(
+    path: PathLike,
+    comm: MPI.Comm | None = None,
+    refine: int = 0,
+    *,
+    regions: Regions = None,
+    tags: PathLike | None = None,
+    check: Check | None = None,
+) -> Domain:
+    """Read a mesh file, or run a .geo script. Collective.
+
+    Args:
+        path: The file. Only rank 0 opens it.
+        comm: The ranks that share the mesh; by default all.
+        refine: How many times to halve every edge.
+        regions: Names or numbers of the cell groups to keep; by default all cells.
+        tags: A second file with the facet tags of an XDMF mesh; by default it is looked for.
+        check: Called on rank 0 with the number of cells before refinement and the dimension, so
+            that it can refuse a job that is too large. What it raises is raised on all ranks.
+            ``square`` and ``cube`` also call it with an estimate before they run gmsh.
+
+    Raises:
+        MeshError: If the file cannot be read or the mesh cannot be used.
+    """
+    return _build(lambda: load(path, regions, tags), path, comm, refine, check)
+
+
+def _unit_box(
+    dim: int, comm: MPI.Comm | None, size: float, refine: int, check: Check | None
+) -> Domain:
+    if isinstance(size, bool) or not isinstance(size, Real) or not 0 < size < math.inf:
+        raise MeshError(f"the cell size must be a positive number, not {size!r}.")
+
+    def make() -> CoarseMesh:
+        estimate = math.ceil(_CELLS_PER_UNIT[dim] / min(max(size, 1e-30), 1) ** dim)
+        if check:
+            check(estimate, dim)
+        if estimate > _MOST_CELLS_PER_RANK:
+            raise MeshError(
+                f"the cell size {size:g} asks gmsh for about {estimate:.1e} cells. Use a larger "
+                "size, and refine."
+            )
+        return unit_box(dim, float(size))
+
+    return _build(make, "the unit square" if dim == 2 else "the unit cube", comm, refine, check)
+
+
+def _build(
+    make: Callable[[], CoarseMesh],
+    source: PathLike,
+    comm: MPI.Comm | None,
+    refine: int,
+    check: Check | None,
+) -> Domain:
+    if isinstance(refine, bool) or not isinstance(refine, Integral) or refine < 0:
+        raise MeshError(f"refine must be a whole number, 0 or more, not {refine!r}.")
+    comm = MPI.COMM_WORLD if comm is None else comm
+    ranks, refine = comm.size, int(refine)
+
+    def prepare() -> tuple[tuple[np.ndarray, Cells], tuple]:
+        coarse = make()
+        if check:
+            check(len(coarse.cells), coarse.dim)
+        with blaming(source):
+            _check_size(coarse, refine, ranks)
+        marks = np.full(coarse.cells.shape, INTERIOR, dtype=np.int32)
+        marks.flat[coarse.exterior] = np.arange(len(coarse.exterior))
+        whole = coarse.cells, Cells(coarse.nodes, marks, coarse.order)
+        early = early_levels(len(coarse.cells), coarse.dim, refine, ranks)
+        for _ in range(early):
+            whole = split(*whole)
+        measure = float(measures(coarse.nodes, coarse.order, coarse.dim).sum())
+        return whole, (refine - early, coarse.boundaries, measure, coarse.notices)
+
+    whole, summary = on_root(comm, prepare) or (None, None)
+    levels, groups, measure, notices = comm.bcast(summary)
+    straight, cells = partition(comm, whole)
+    del whole
+    mesh = _refine.refine(straight, cells, levels)
+    facets, marks = _refine.exterior_facets(mesh, cells, levels)
+    return Domain(mesh, facets, marks, groups, measure, notices)
+
+
+def _check_size(coarse: CoarseMesh, refine: int, ranks: int) -> None:
+    cells = len(coarse.cells) << (coarse.dim * min(refine, 64))
+    if cells > _MOST_CELLS_PER_RANK * ranks:
+        raise MeshError(
+            f"{refine} refinements of {counted(len(coarse.cells), 'cell')} give more than the "
+            f"{_MOST_CELLS_PER_RANK:.1e} cells that a rank can number. Refine less."
+        )
+    if cells < ranks:
+        raise MeshError(
+            f"{counted(cells, 'cell')} cannot be shared among {ranks} ranks. Use fewer ranks, or "
+            "refine the mesh."
+        )
+    if refine == 0:
+        check_resolution(coarse)

@@ -1,0 +1,126 @@
+"""A distributed mesh with its boundary groups."""
+
+import mesh_gen._stack  # noqa: F401  # isort: skip
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import dolfinx
+import numpy as np
+from mpi4py import MPI
+
+from mesh_gen._groups import Group, lookup
+from mesh_gen._words import counted, extent, printable
+
+
+@dataclass(frozen=True, eq=False)
+class Boundary:
+    """A set of exterior facets. Only ``facets`` differs from rank to rank.
+
+    Attributes:
+        number: Its physical group's number, or None if it is not a group of the file.
+        name: Its name, if it has one.
+        count: The number of its facets on all ranks together.
+        box: The least and the greatest coordinates of its nodes, shape (2, d); NaN if it is empty.
+        facets: The sorted local indices of this rank's facets.
+    """
+
+    number: int | None
+    name: str | None
+    count: int
+    box: np.ndarray
+    facets: np.ndarray
+
+    @property
+    def label(self) -> str:
+        """Its name, or else its number."""
+        return self.name or ("unnamed" if self.number is None else str(self.number))
+
+    def __str__(self) -> str:
+        place = f" in {extent(self.box)}" if self.count else ""
+        return f"{printable(self.label)} ({counted(self.count, 'facet')}{place})"
+
+
+class Domain:
+    """What ``square``, ``cube`` and ``read`` return.
+
+    Attributes:
+        mesh: The DOLFINx mesh. It has no ghost cells, and every rank has cells. Its
+            ``topology.original_cell_index`` and each cell's vertex order do not depend on the
+            number of ranks.
+        boundaries: The groups that have exterior facets, in order of number. They may overlap.
+        untagged: The exterior facets in no group.
+        exterior: All exterior facets.
+        measure: The area or volume, with curved cells measured as curved.
+        notices: What was changed or left out in reading, as sentences for the user.
+    """
+
+    def __init__(
+        self,
+        mesh: dolfinx.mesh.Mesh,
+        facets: np.ndarray,
+        marks: np.ndarray,
+        groups: Sequence[Group],
+        measure: float,
+        notices: Sequence[str],
+    ) -> None:
+        self.mesh = mesh
+        self.measure = measure
+        self.notices = tuple(notices)
+        self._groups = groups
+        self._facets = facets
+        nodes = dolfinx.mesh.entities_to_geometry(mesh, mesh.topology.dim - 1, facets)
+        self._nodes = mesh.geometry.x[nodes]  # the vertices come first
+
+        loose = np.ones(len(facets), dtype=bool)
+        boundaries = []
+        for group in groups:
+            if not group.absence:
+                inside = np.isin(marks, group.members)
+                loose &= ~inside
+                boundaries.append(self._describe(inside, group.name, group.number))
+        self.boundaries = tuple(boundaries)
+        self.untagged = self._describe(loose, "untagged")
+        self.exterior = self._describe(np.ones_like(loose), "exterior")
+
+    def boundary(self, key: str | int) -> Boundary:
+        """Return the boundary with that name, in any letter case, or with that number.
+
+        Raises:
+            MeshError: If there is none. The message gives the nearest names.
+        """
+        number = lookup(self._groups, key, "boundary").number
+        return next(boundary for boundary in self.boundaries if boundary.number == number)
+
+    def select(
+        self, where: Callable[[np.ndarray], np.ndarray], name: str | None = None
+    ) -> Boundary:
+        """Return the exterior facets whose vertices all satisfy a condition. Collective.
+
+        Args:
+            where: Takes coordinates of shape (3, n), as in DOLFINx, and returns n truth values.
+        """
+        vertices = self._nodes[:, : self.mesh.topology.dim]
+        x = np.ascontiguousarray(vertices.reshape(-1, 3).T)
+        inside = np.broadcast_to(where(x), x.shape[1]).reshape(vertices.shape[:2])
+        return self._describe(inside.all(axis=1), name)
+
+    def part(self, facets: np.ndarray, name: str | None = None) -> Boundary:
+        """Return the boundary made of the exterior facets among ``facets``. Collective."""
+        return self._describe(np.isin(self._facets, facets), name)
+
+    def _describe(
+        self, inside: np.ndarray, name: str | None, number: int | None = None
+    ) -> Boundary:
+        comm, dim = self.mesh.comm, self.mesh.topology.dim
+        x = self._nodes[inside].reshape(-1, 3)[:, :dim]
+        box = np.array([x.min(axis=0, initial=np.inf), (-x).min(axis=0, initial=np.inf)])
+        comm.Allreduce(MPI.IN_PLACE, box, MPI.MIN)
+        count = comm.allreduce(int(inside.sum()))
+        box = box * [[1], [-1]] + 0.0 if count else np.full_like(box, np.nan)
+        return Boundary(number, name, count, box, self._facets[inside])
+
+    def __repr__(self) -> str:
+        topology = self.mesh.topology
+        cells = counted(topology.index_map(topology.dim).size_global, topology.cell_name())
+        return f"<Domain of {cells}, boundaries {[b.label for b in self.boundaries]}>"

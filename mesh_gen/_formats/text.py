@@ -1,0 +1,29 @@
+"""Text as editors and other systems save it."""
+
+import codecs
+
+
+def normalized(data: bytes) -> bytes:
+    """Return text without a byte-order mark, with LF line ends, and UTF-16 or -32 as UTF-8."""
+    if encoding := wide_encoding(data):
+        data = data.decode(encoding, errors="replace").encode()
+    data = data.removeprefix(codecs.BOM_UTF8).rstrip(b"\x1a")
+    return data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+
+
+def wide_encoding(data: bytes) -> str | None:
+    """Recognise UTF-16 and UTF-32 by the mark, or by the zeros among ASCII letters."""
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    zeros = [byte == 0 for byte in data[:8]]
+    return {(False, True) * 4: "utf-16-le", (True, False) * 4: "utf-16-be"}.get(tuple(zeros))
+
+
+def decoded(data: bytes) -> str:
+    """Decode UTF-8 or, where the bytes are not valid UTF-8, Latin-1."""
+    try:
+        return data.decode()
+    except UnicodeDecodeError:
+        return data.decode("latin-1")

@@ -1,0 +1,66 @@
+"""Where coarse meshes come from: the built-in shapes and users' files. Serial."""
+
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from mesh_gen._clean import clean
+from mesh_gen._coarse import CoarseMesh
+from mesh_gen._errors import MeshError
+from mesh_gen._formats import read_raw
+from mesh_gen._formats.geo import mesh_script
+from mesh_gen._words import printable
+
+type PathLike = str | os.PathLike[str]
+type Regions = str | int | Sequence[str | int] | None
+
+_SQUARE = """
+Rectangle(1) = {0, 0, 0, 1, 1};
+Physical Curve("left", 1) = {4};    Physical Curve("right", 2) = {2};
+Physical Curve("bottom", 3) = {1};  Physical Curve("top", 4) = {3};
+"""
+_CUBE = """
+Box(1) = {0, 0, 0, 1, 1, 1};
+Physical Surface("left", 1) = {1};    Physical Surface("right", 2) = {2};
+Physical Surface("bottom", 3) = {3};  Physical Surface("top", 4) = {4};
+Physical Surface("back", 5) = {5};    Physical Surface("front", 6) = {6};
+"""
+
+
+def unit_box(dim: int, size: float) -> CoarseMesh:
+    """Mesh the unit square or cube with gmsh."""
+    script = f"""
+        SetFactory("OpenCASCADE");
+        {_SQUARE if dim == 2 else _CUBE}
+        Mesh.MeshSizeMin = {size!r};
+        Mesh.MeshSizeMax = {size!r};
+    """
+    with blaming("the unit square" if dim == 2 else "the unit cube"):
+        return clean(mesh_script(script.encode()))
+
+
+def load(path: PathLike, regions: Regions = None, tags: PathLike | None = None) -> CoarseMesh:
+    """Read and check a file."""
+    with blaming(path):
+        if isinstance(regions, str | int):
+            regions = [regions]
+        if regions is not None and len(regions) == 0:
+            raise MeshError("`regions` is empty; name at least one, or leave it out.")
+        second = None if tags is None else Path(tags).expanduser()
+        return clean(read_raw(Path(path).expanduser(), second), regions)
+
+
+@contextmanager
+def blaming(source: PathLike) -> Iterator[None]:
+    """Open every refusal with the mesh's name, and make the system's failures refusals too."""
+    name = printable(str(source))
+    try:
+        yield
+    except MeshError as error:
+        raise MeshError(f"{name}: {error}") from None
+    except OSError as error:
+        other = f" ({error.filename})" if error.filename not in (None, str(source)) else ""
+        raise MeshError(f"{name}: {error.strerror or error}{other}.") from None
+    except MemoryError:
+        raise MeshError(f"{name}: there is not enough memory to read it.") from None

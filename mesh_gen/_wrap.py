@@ -1,0 +1,60 @@
+"""A Domain around a mesh that the caller has made with DOLFINx."""
+
+import mesh_gen._stack  # noqa: F401  # isort: skip
+
+from collections.abc import Mapping
+
+import dolfinx
+import numpy as np
+
+from mesh_gen._domain import Domain
+from mesh_gen._errors import MeshError
+from mesh_gen._geometry import measures
+from mesh_gen._groups import Group
+from mesh_gen._simplex import lattice
+
+
+def from_dolfinx(
+    mesh: dolfinx.mesh.Mesh,
+    facet_tags: dolfinx.mesh.MeshTags | None = None,
+    names: Mapping[str, int] | None = None,
+) -> Domain:
+    """Describe a caller's mesh as it is, ghost cells included, and unchecked. Collective.
+
+    Args:
+        facet_tags: Each value becomes a boundary, of the exterior facets that this rank owns.
+        names: The boundaries' names, each with its value in ``facet_tags``.
+    """
+    comm, topology, dim = mesh.comm, mesh.topology, mesh.topology.dim
+    if topology.cell_name() not in ("triangle", "tetrahedron") or mesh.geometry.dim != dim:
+        raise MeshError(
+            "the mesh must be of triangles in the plane or tetrahedra in space, not of "
+            f"{topology.cell_name()} cells in {mesh.geometry.dim} dimensions."
+        )
+    if facet_tags is not None and facet_tags.dim != dim - 1:
+        raise MeshError(f"the tags are of dimension {facet_tags.dim}; facets have {dim - 1}.")
+    topology.create_connectivity(dim - 1, dim)
+    topology.create_connectivity(dim, dim - 1)
+    facets = dolfinx.mesh.exterior_facet_indices(topology)
+
+    tagged = values = np.empty(0, dtype=int)
+    if facet_tags is not None:
+        tagged, values = facet_tags.indices, facet_tags.values.astype(int)
+    numbers = set().union(*comm.allgather(np.unique(values).tolist()))
+    exterior = set().union(*comm.allgather(np.unique(values[np.isin(tagged, facets)]).tolist()))
+    name_of = {number: name for name, number in (names or {}).items()}
+    groups = []
+    for number in sorted(numbers | set(name_of)):
+        absence = "it lies inside the fluid" if number in numbers else "no facet has that tag"
+        absence = "" if number in exterior else absence
+        groups.append(Group(number, name_of.get(number), tagged[values == number], absence))
+    return Domain(mesh, facets, facets, groups, comm.allreduce(_owned_measure(mesh)), ())
+
+
+def _owned_measure(mesh: dolfinx.mesh.Mesh) -> float:
+    dim = mesh.topology.dim
+    element = mesh.ufl_domain().ufl_coordinate_element().basix_element
+    to_lattice = element.tabulate(0, lattice(dim, element.degree)[:, 1:] / element.degree)
+    dofmap = mesh.geometry.dofmaps[0][: mesh.topology.index_map(dim).size_local]
+    nodes = to_lattice[0, :, :, 0] @ mesh.geometry.x[:, :dim][dofmap]
+    return float(measures(nodes, element.degree, dim).sum())
