@@ -4,14 +4,18 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
+import scipy.sparse
 import ufl
 from dolfinx import fem, la
 from mpi4py import MPI
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from stokes_gen import _forms as forms
 from stokes_gen._constraints import Constraints, Slip
 from stokes_gen._jit import compile_form
+from stokes_gen._kernels.library import Steps, run
+from stokes_gen._matrix_free.layout import Layout
+from stokes_gen._matrix_free.operator import Operator
 
 type Vector = NDArray[np.float64]
 
@@ -60,35 +64,84 @@ class StokesSystem:
         curvature = V.mesh.ufl_domain().ufl_coordinate_element().degree - 1
         self.quadrature_degree: int = 2 * self.degree + (self.dim - 1) * curvature
         self.dx = ufl.dx(V.mesh, degree=self.quadrature_degree)
+        self._operators: dict[np.dtype, Operator] = {}
 
-    def _action(self, name: str, *fields: Vector) -> Vector:
-        if not hasattr(self, "_actions"):
-            w, u, p = self._fields = [fem.Function(s) for s in (self.V, self.V, self.Q)]
-            v, q = ufl.TestFunction(self.V), ufl.TestFunction(self.Q)
-            self._c = [fem.Constant(self.mesh, 1.0) for _ in range(2)]
-            a = (self._c[0] * forms.mass(u, v) + self._c[1] * forms.viscous(u, v, self.stress) - forms.divergence(v, p)) * self.dx
-            if self.boundary_term is not None:
-                a += ufl.action(self.boundary_term, u)
-            self._actions = {"a": a, "b": forms.divergence(u, q) * self.dx, "m": forms.mass(u, v) * self.dx, "n": forms.convection(w, u, v) * self.dx}
-        if isinstance(self._actions[name], ufl.Form):
-            self._actions[name] = compile_form(self._actions[name])
-        self._c[0].value, self._c[1].value = 1 / self.tau, self.mu
-        for function, values in zip(self._fields, fields):
-            set_owned(function, values)
-        return assemble_owned(self._actions[name])
+    @cached_property
+    def layout(self) -> Layout:
+        """The kernels' numbering of this system."""
+        return Layout(self.V, self.Q, self.quadrature_degree)
+
+    def operator(self, dtype: DTypeLike = np.float64) -> Operator:
+        """Return the matrix-free K in one precision, with the current μ and τ."""
+        key = np.dtype(dtype)
+        if key not in self._operators:
+            self._operators[key] = Operator(
+                self.layout, key, self.constraints.slip, self._boundary_matrix()
+            )
+        self._operators[key].set_coefficients(1 / self.tau, self.mu, self.stress == "symmetric")
+        return self._operators[key]
+
+    def _boundary_matrix(self) -> scipy.sparse.coo_array | None:
+        """Assemble the boundary term over this rank's facets alone, ghost rows included."""
+        if self.boundary_term is None:
+            return None
+        local = fem.assemble_matrix(compile_form(self.boundary_term)).to_scipy(ghosted=True)
+        matrix = scipy.sparse.coo_array(local, copy=True)
+        matrix.eliminate_zeros()  # they hold the places of other ranks' entries
+        return matrix
+
+    @cached_property
+    def _products(self) -> tuple[Vector, Vector, dict[str, Steps]]:
+        operator = self.operator()
+        x, w = (operator.kernels.zeros(self.layout.size) for _ in range(2))
+        steps = {
+            "K": operator.product("K", x),
+            "-B^T": operator.product("-B^T", x),
+            "M": operator.mass(x),
+            "N(w)": operator.convection(w, x),
+            "N(u)": operator.convection(x, x),
+            "div^2": operator.divergence_squared(x),
+        }
+        return x, w, steps
+
+    def _multiply(self, name: str, x: Vector) -> Vector:
+        y, (packed, _, steps) = self.operator().y, self._products
+        self.layout.pack(x, packed)
+        run(steps[name])
+        product = self.layout.unpack(y, x.size)
+        y.fill(0)
+        return product
 
     def apply(self, x: Vector) -> Vector:
         """Return K x on all rows, the constrained ones too: there it is the reaction."""
-        u, p = self.split(x)
-        return np.concatenate([self._action("a", u, u, p), self._action("b", u, u)])
+        return self._multiply("K", x)
 
     def mass(self, u: Vector) -> Vector:
         """Return M_V u for owned velocities."""
-        return self._action("m", u, u)
+        return self._multiply("M", u)
 
     def convection(self, w: Vector, u: Vector) -> Vector:
         """Return N(w) u = ∫ (w·∇u)·v for owned velocities."""
-        return self._action("n", w, u)
+        if w is u:
+            return self._multiply("N(u)", u)
+        self.layout.pack(w, self._products[1])
+        return self._multiply("N(w)", u)
+
+    def gradient(self, p: Vector) -> Vector:
+        """Return Bᵀp for owned pressures."""
+        return self._multiply("-B^T", np.concatenate([np.zeros(self.n_u), -p]))[: self.n_u]
+
+    def divergence(self, u: Vector) -> Vector:
+        """Return B u for owned velocities."""
+        return self.apply(np.concatenate([u, np.zeros(self.n_p)]))[self.n_u :]
+
+    def divergence_squared(self, u: Vector) -> float:
+        """Return this rank's part of ∫ (div u)² for owned velocities."""
+        y, (packed, _, steps) = self.operator().y, self._products
+        self.layout.pack(u, packed)
+        run(steps["div^2"])
+        integral, y[:1] = float(y[:1].sum()), 0
+        return integral
 
     def split(self, x: Vector) -> tuple[Vector, Vector]:
         """Return views of a vector's velocities and pressures."""
@@ -117,9 +170,7 @@ class StokesSystem:
     @cached_property
     def normals(self) -> Vector:
         """Bᵀ1, which is ∫ v·n over the boundary: its product with a velocity is the net outflow."""
-        x = np.zeros(self.size)
-        x[self.n_u :] = -1
-        return self.apply(x)[: self.n_u]
+        return self.gradient(np.ones(self.n_p))
 
     @cached_property
     def floating(self) -> bool:

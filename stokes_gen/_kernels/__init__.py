@@ -1,0 +1,1 @@
+"""The C kernels, their tables, and the one wrapper that calls them."""

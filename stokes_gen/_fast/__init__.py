@@ -1,0 +1,1 @@
+"""The parts of ``method=fast``. docs/method.md explains how they fit."""

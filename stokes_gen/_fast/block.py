@@ -1,0 +1,110 @@
+"""The block-triangular preconditioner: p = C r_p, then u = Ã⁻¹(r_u + Bᵀp)."""
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from stokes_gen._fast import pressure
+from stokes_gen._fast.krylov import Equations, Refinement
+from stokes_gen._fast.velocity import VelocityCycle
+from stokes_gen._kernels.library import Steps, run
+from stokes_gen._matrix_free.operator import STORE, Array, Blocks, Operator, Update
+from stokes_gen._system import StokesSystem
+from stokes_gen._fast.tune import T
+
+TAU_RANGE = 2.0
+"""The hierarchies serve while τ stays within this factor of the one that they were built for."""
+
+
+class BlockPreconditioner:
+    """K⁻¹ roughly, with C = cμ M_Q⁻¹ + L_w⁻¹. Construction is collective.
+
+    L_w is the pressure Laplacian weighted by the mobility w, the velocity that a unit force
+    drives. Away from walls w = τ, which makes C Cahouet and Chabard's; in a narrow channel w is
+    Poiseuille's profile, which keeps C accurate for steady flow too.
+    """
+
+    def __init__(self, system: StokesSystem, dtype: DTypeLike) -> None:
+        self._system, self._operator = system, system.operator(dtype)
+        layout, kernels = system.layout, self._operator.kernels
+        self.tau = system.tau
+        self.velocity = VelocityCycle(system, self._operator)
+        self._r = kernels.zeros(layout.size)
+
+        mobility = self._mobility()
+        self._mean_mobility = system.comm.allreduce(mobility.sum()) / system.comm.allreduce(
+            mobility.size
+        )
+        M, L = pressure.mass_matrix(system), pressure.darcy_matrix(system, mobility)
+        self._diagonals = M.getDiagonal().array.copy(), L.getDiagonal().array.copy()
+        self._mass = pressure.mass_inverse(kernels, M, T.mq)
+        self._darcy = pressure.laplace_inverse(kernels, system, L)
+        self._viscosity = system.mu * (T.two if system.stress == "symmetric" else 1)
+        self.follow_tau()
+
+    def follow_tau(self) -> None:
+        """Adapt to the system's τ, if it is near ``tau``: all matrices stay, and factors change."""
+        system, (M, L) = self._system, self._diagonals
+        system.operator(self._operator.kernels.dtype)
+        self._darcy_factor = 1 + self._mean_mobility * (1 / system.tau - 1 / self.tau)
+        self.velocity.coarse_factor = 1 / self._darcy_factor
+        self.velocity.reweigh()
+        weights = self.velocity.weights[system.layout.offset :]
+        weights[: M.size] = self._viscosity / M + self._darcy_factor / L
+
+    def apply(self, v: Array, z: Array) -> Steps:
+        """Return the steps for z ≈ K⁻¹v."""
+        v_p, z_p = (each[self._system.layout.offset :] for each in (v, z))
+        load = Update(STORE, 1, -1, self.velocity.weights, v, self._r)
+        return [
+            *self._mass.apply(v_p, z_p, self._viscosity),
+            *self._darcy.apply(v_p, z_p, self._darcy_factor*T.lap, (1, z_p)),
+            *self._operator.product("-B^T", z, load),
+            *self.velocity.apply(self._r, z),
+        ]
+
+    def equations(self) -> Equations:
+        """Return K x = b with this preconditioner."""
+        return block_equations(self._system, self._operator, "K", self.velocity.weights, self.apply)
+
+    def _mobility(self) -> Array:
+        """Return the mean of the diagonal of A⁻¹M_V I on each owned cell."""
+        system, layout, d = self._system, self._system.layout, self._system.dim
+        weights = self.velocity.weights[: layout.offset]
+        equations = block_equations(system, self._operator, "A", weights, self.velocity.apply)
+        solver, nodal = Refinement(system.comm, equations), np.zeros(layout.u_halo.size)
+        for i in range(d):
+            load = system.mass(np.tile(np.eye(d)[i], system.n_u // d))
+            system.constraints.project(load)
+            layout.pack(load, solver.b)
+            solver.solve(T.wtol, T.wits, guessed=False)
+            nodal += solver.x[i :: layout.width][: nodal.size] / d
+        run(layout.u_halo.forward(nodal, 1))
+        count = layout.straight.cells.size + layout.curved.cells.size
+        nodes = layout.u_number[system.V.dofmap.list[:count]]
+        shares = layout.reference.masses[0].sum(axis=1)
+        mobility = nodal[nodes] @ (shares / shares.sum())
+        # No cell is less mobile than its own nodes make it, whatever the solves' errors.
+        M, E = self.velocity._diagonals
+        least = np.zeros(nodal.size)
+        least[: len(M)] = 1 / (1 / system.tau + system.mu * E[:, 0] / M[:, 0])
+        run(layout.u_halo.forward(least, 1))
+        if not T.wpow: return np.full(count, system.tau)
+        return np.maximum(mobility, 0.25 * least[nodes].min(axis=1))
+
+
+def block_equations(
+    system: StokesSystem, operator: Operator, blocks: Blocks, weights: Array, precondition
+) -> Equations:
+    """Return the equations of K or of A alone, on the rows that have weights."""
+    exact, free = system.operator(), (weights != 0).astype(np.float64)
+    if blocks == "K":
+        free[system.layout.offset :][: system.n_p] = 1
+
+    def expand(v: Array, z: Array, w: Array) -> Steps:
+        shifted = Update(STORE, -1, 1, weights, v, w)
+        return precondition(v, z) + operator.product(blocks, z, shifted)
+
+    def residual(b: Array, x: Array, r: Array) -> Steps:
+        return exact.product(blocks, x, Update(STORE, 1, -1, free, b, r))
+
+    return Equations(operator.kernels, weights, expand, residual)

@@ -1,0 +1,99 @@
+"""Cheap inverses of the pressure's mass matrix and of its weighted Laplacian."""
+
+import numpy as np
+import scipy.sparse
+import ufl
+from dolfinx import fem, la, mesh
+from petsc4py import PETSc
+
+from stokes_gen import _forms as forms
+from stokes_gen._fast.coarsening import aggregate, interpolation
+from stokes_gen._fast.multigrid import Multigrid, Smoothing
+from stokes_gen._fast.sparse import Rows, to_petsc
+from stokes_gen._kernels.library import Kernels
+from stokes_gen._linalg.assembled import assemble
+from stokes_gen._matrix_free.operator import Array
+from stokes_gen._system import StokesSystem, set_owned
+from stokes_gen._fast.tune import T
+
+
+def mass_matrix(system: StokesSystem) -> PETSc.Mat:
+    """Assemble M_Q."""
+    return assemble(forms.mass(ufl.TrialFunction(system.Q), ufl.TestFunction(system.Q)) * system.dx)
+
+
+def laplacian(system: StokesSystem) -> PETSc.Mat:
+    """Assemble L_Q, with rows of the identity on open boundaries."""
+    L = assemble(forms.laplace(ufl.TrialFunction(system.Q), ufl.TestFunction(system.Q)) * system.dx)
+    if not system.floating:
+        L.zeroRowsColumnsLocal(open_nodes(system).astype(PETSc.IntType))
+    return L
+
+
+def darcy_matrix(system: StokesSystem, mobility: Array) -> PETSc.Mat:
+    """Assemble ∫ w ∇p·∇q for a mobility w on the owned cells, with p ≈ 0 on open boundaries.
+
+    The penalty there is what the velocity's mass matrix makes of the boundary term in Bᵀ.
+    """
+    w = fem.Function(fem.functionspace(system.mesh, ("DG", 0)))
+    w.x.array[w.function_space.dofmap.list[: mobility.size, 0]] = mobility
+    p, q = ufl.TrialFunction(system.Q), ufl.TestFunction(system.Q)
+    form = w * forms.laplace(p, q) * ufl.dx(system.mesh, degree=2 * system.degree - 4)
+    if not system.floating:
+        k, d = system.degree, system.dim
+        ds = ufl.ds(system.mesh, 1, subdomain_data=[(1, open_facets(system).ravel())])
+        height = ufl.sqrt(sum((ufl.JacobianInverse(system.mesh) * ufl.FacetNormal(system.mesh))[i] ** 2 for i in range(d)))
+        penalty = fem.Constant(system.mesh, T.robin * k * (k + d) / 2)
+        form += penalty * height * w * forms.mass(p, q) * ds(degree=2 * k - 2)
+    return assemble(form)
+
+
+def open_facets(system: StokesSystem) -> Array:
+    """Return (cell, local facet) for the boundary facets that fluid is free to cross."""
+    topology, d = system.mesh.topology, system.dim
+    topology.create_connectivity(d - 1, d)
+    topology.create_connectivity(d, d - 1)
+    exterior = mesh.exterior_facet_indices(topology)
+    kind = fem.IntegralType.exterior_facet
+    facets = fem.compute_integration_domains(kind, topology, exterior).reshape(-1, 2)
+    closures = np.array(system.layout.reference.velocity.entity_closure_dofs[d - 1])
+    nodes = system.V.dofmap.list[facets[:, :1], closures[facets[:, 1]]]
+
+    normals, free, flux = fem.Function(system.V), system.normals.copy(), []
+    system.constraints.project(free)
+    for values in (free, system.normals):
+        set_owned(normals, values)
+        flux.append((normals.x.array.reshape(-1, d)[nodes] ** 2).sum(axis=(1, 2)))
+    # A closed facet next to an opening shares only a few of its nodes with it.
+    return np.ascontiguousarray(facets[flux[0] > 0.25 * flux[1]])
+
+
+def open_nodes(system: StokesSystem) -> Array:
+    """Return the owned pressure nodes on open boundaries. Collective."""
+    facets, marks = open_facets(system), la.vector(system.Q.dofmap.index_map)
+    closures = np.array(system.layout.reference.pressure.entity_closure_dofs[system.dim - 1])
+    marks.array[system.Q.dofmap.list[facets[:, :1], closures[facets[:, 1]]]] = 1
+    marks.scatter_reverse(la.InsertMode.add)
+    return np.flatnonzero(marks.array[: system.n_p])
+
+
+def mass_inverse(kernels: Kernels, M: PETSc.Mat, degree: int) -> Multigrid:
+    """Return a Chebyshev polynomial for M_Q⁻¹."""
+    return Multigrid(kernels, "pressure mass", M, 1, _identity(M), [], Smoothing(0, degree, 1, T.mqspan))
+
+
+def laplace_inverse(kernels: Kernels, system: StokesSystem, L: PETSc.Mat) -> Multigrid:
+    """Return a multigrid cycle for a Laplacian on the pressure space."""
+    prolongators, linear_L = [], L
+    if system.degree > 2:
+        linear = fem.functionspace(system.mesh, ("Lagrange", 1))
+        owned = linear.dofmap.index_map.size_local
+        prolongators.append(to_petsc(system.comm, interpolation(linear, system.Q), owned))
+        linear_L = L.ptap(prolongators[0])
+    prolongators += aggregate(linear_L, "fast_pressure_")
+    return Multigrid(kernels, "pressure AMG", L, 1, _identity(L), prolongators, Smoothing(*T.p_amg))
+
+
+def _identity(matrix: PETSc.Mat) -> Rows:
+    first, last = matrix.getOwnershipRange()
+    return scipy.sparse.eye_array(last - first, matrix.size[1], k=first, format="csr")

@@ -1,0 +1,99 @@
+"""Distributed sparse matrices, from PETSc's form into the kernels'."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+from mpi4py import MPI
+from petsc4py import PETSc
+
+from stokes_gen._kernels.library import Kernels, Step, zeros
+from stokes_gen._kernels.tables import SLICE
+from stokes_gen._matrix_free.halo import Halo
+from stokes_gen._matrix_free.operator import Array
+
+type Rows = Any
+"""A rank's rows of a matrix: a SciPy CSR array, or a BSR array of d × d blocks."""
+
+
+def rows_of(matrix: PETSc.Mat, block: int = 1) -> Rows:
+    """Return this rank's rows, with global column numbers."""
+    starts, columns, values = matrix.getValuesCSR()
+    rows = scipy.sparse.csr_array((values, columns, starts), (starts.size - 1, matrix.size[1]))
+    return rows if block == 1 else rows.tobsr((block, block))
+
+
+def to_petsc(comm: MPI.Comm, rows: Rows, owned_columns: int | None = None) -> PETSc.Mat:
+    """Return the matrix that all ranks' rows make; by default it is square."""
+    rows = rows.tocsr()
+    rows.sort_indices()
+    csr = rows.indptr.astype(PETSc.IntType), rows.indices.astype(PETSc.IntType), rows.data
+    width = rows.shape[0] if owned_columns is None else owned_columns
+    return PETSc.Mat().createAIJ(((rows.shape[0], None), (width, None)), csr=csr, comm=comm)
+
+
+def row_numbers(rows: Rows) -> Array:
+    """Return the row of each stored entry or block."""
+    return np.repeat(np.arange(rows.indptr.size - 1, dtype=np.int32), np.diff(rows.indptr))
+
+
+def localize(comm: MPI.Intracomm, rows: Rows, owned: int) -> tuple[Rows, Halo]:
+    """Renumber the columns as ``owned`` nodes and then ghosts, and return their halo too."""
+    columns = rows.indices - (comm.exscan(owned) or 0)
+    foreign = np.flatnonzero((columns < 0) | (columns >= owned))
+    ghosts, place = np.unique(rows.indices[foreign], return_inverse=True)
+    columns[foreign] = owned + place
+    block = rows.data.shape[-1] if rows.data.ndim > 1 else 1
+    shape = rows.shape[0], (owned + ghosts.size) * block
+    return type(rows)((rows.data, columns, rows.indptr), shape), Halo(comm, owned, ghosts)
+
+
+def rescaled(rows: Rows, left: Array, right: Array) -> Rows:
+    """Return diag(left) rows diag(right), with one factor for each node."""
+    factors = left[row_numbers(rows)] * right[rows.indices]
+    return type(rows)(((rows.data.T * factors).T, rows.indices, rows.indptr), rows.shape)
+
+
+def with_ghosts(halo: Halo, owned: Array) -> Array:
+    """Return values on the owned nodes, one row each, followed by those of the ghosts."""
+    values = np.zeros((halo.size, *owned.shape[1:]), owned.dtype)
+    values[: halo.owned] = owned
+    for step in halo.forward(values.reshape(-1), int(np.prod(owned.shape[1:]))):
+        step.call()
+    return values
+
+
+class Sliced:
+    """Local rows in the sliced form of api.h, for vectors with ``width`` entries at each node."""
+
+    def __init__(self, kernels: Kernels, rows: Rows, width: int) -> None:
+        self._kernels, count = kernels, rows.indptr.size - 1
+        lengths = np.append(np.diff(rows.indptr), np.zeros(-count % SLICE, int))
+        starts = np.append(0, np.cumsum(lengths.reshape(-1, SLICE).max(axis=1)))
+        numbers = np.arange(count)
+        first = (starts[numbers // SLICE] - rows.indptr[:-1]) * SLICE + numbers % SLICE
+        places = np.repeat(first, lengths[:count]) + np.arange(rows.indices.size) * SLICE
+
+        columns = zeros(starts[-1] * SLICE, np.int32)
+        columns[places] = rows.indices
+        if rows.data.ndim > 1:
+            values = kernels.zeros((columns.size, width, width))
+            values[places, : kernels.dim, : kernels.dim] = rows.data
+            self._kernel, self._flops = "multiply_blocks", 2 * rows.data.size
+        else:
+            values = kernels.zeros(columns.size)
+            values[places] = rows.data
+            self._kernel = "multiply_scalars" if width == 1 else "multiply_nodes"
+            self._flops = 2 * rows.data.size * min(width, kernels.dim)
+        self._struct = kernels.struct(
+            "Sparse", rows=count, starts=starts, columns=columns, values=values
+        )
+        self._bytes = columns.nbytes + values.nbytes + 3 * count * width * values.itemsize
+
+    def step(
+        self, name: str, out: Array, c: float, x: Array, *terms: tuple[float, Array]
+    ) -> list[Step]:
+        """Return the step for out = c M x plus up to two terms (factor, vector), if M has rows."""
+        (a, u), (b, v) = (*terms, (0, None), (0, None))[:2]
+        call = self._kernels.bind(self._kernel, self._struct, a, u, b, v, c, x, out)
+        return [Step(name, call, self._bytes, self._flops)] if self._struct.rows else []

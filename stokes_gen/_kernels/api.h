@@ -1,0 +1,110 @@
+/* The kernels' interface. cffi reads this file too, so it holds declarations only.
+ *
+ * `real` is float or double. A velocity stores WIDTH reals for each node: its DIM components, and
+ * in 3D a zero. A batch is LANES cells; arrays over cells keep the lane as their last index.
+ */
+
+/* Which blocks of K = [[A, -B^T], [B, 0]] a sweep applies. */
+enum { BLOCK_A = 1, BLOCK_GRADIENT = 2, BLOCK_DIVERGENCE = 4 };
+
+typedef struct {
+  int64_t batches;
+  const int32_t *u_nodes; /* [batch][NU][LANES] */
+  const int32_t *p_nodes; /* [batch][NP][LANES] */
+  int64_t points;         /* geometry points in a cell: 1 if it is straight */
+  const real *geometry;   /* [batch][points][DIM*DIM + 1][LANES]: J^-1 by rows, then |det J| */
+  const int64_t *settled; /* [batch]: no later batch touches the velocity entries before this */
+} Cells;
+
+typedef struct {
+  int64_t points;
+  const real *weights; /* [points] */
+  const real *u_basis; /* [points][1 + DIM][NU]: values, then reference derivatives */
+  const real *p_basis; /* [points][NP] */
+} Rule;
+
+/* A u = mass M u + viscosity (L u + transposed (E - L) u) */
+typedef struct {
+  real mass, viscosity, transposed;
+} Coefficients;
+
+/* What becomes of a finished entry y of a product, before y is cleared for the next one:
+ *   STORE  out = a rhs + b y, or 0 where the weight is 0
+ *   START  out = a weights (rhs - y)
+ *   RELAX  out += a weights (rhs - y) */
+enum { STORE, START, RELAX };
+typedef struct {
+  int kind;
+  real a, b;
+  const real *weights, *rhs;
+  real *out;
+} Update;
+
+/* Sliced ELLPACK: the SLICE rows of a slice are padded to one length and stored by column. */
+typedef struct {
+  int64_t rows;
+  const int64_t *starts;  /* [slices + 1], counted in columns of SLICE entries */
+  const int32_t *columns; /* [starts[slices]][SLICE] */
+  const real *values;     /* likewise; for `multiply_blocks`, WIDTH x WIDTH by rows for each */
+} Sparse;
+
+/* Compressed rows. */
+typedef struct {
+  const int32_t *starts, *columns;
+  const real *values;
+} Rows;
+
+/* y += K x over straight cells; the pressure starts at entry `offset` of both. Unless it is NULL,
+ * `update` takes each velocity entry as soon as it is settled, while it is still in the cache. */
+void sweep_straight(const Cells *cells, int blocks, const Coefficients *c, int64_t offset,
+                    const real *x, real *y, const Update *update);
+
+/* The same by quadrature, for curved cells. */
+void sweep_curved(const Cells *cells, const Rule *rule, int blocks, const Coefficients *c,
+                  int64_t offset, const real *x, real *y);
+
+/* y += N(w) u, over straight or curved cells. */
+void convect(const Cells *cells, const Rule *rule, const real *w, const real *u, real *y);
+
+/* *sum += the integral of (div u)^2. */
+void integrate_divergence(const Cells *cells, const Rule *rule, const real *u, real *sum);
+
+/* Update the entries from `begin` to before `end`. */
+void finish(const Update *update, int64_t begin, int64_t end, real *y);
+
+/* out = a u + b v + c M x, for scalar M and scalars, scalar M and nodes, and blocks and nodes.
+ * u and v may be NULL, or out; x may not be out. */
+void multiply_scalars(const Sparse *M, real a, const real *u, real b, const real *v, real c,
+                      const real *x, real *out);
+void multiply_nodes(const Sparse *M, real a, const real *u, real b, const real *v, real c,
+                    const real *x, real *out);
+void multiply_blocks(const Sparse *M, real a, const real *u, real b, const real *v, real c,
+                     const real *x, real *out);
+
+/* y[rows] += M x. */
+void add_rows(int64_t count, const int32_t *rows, const Rows *M, const real *x, real *y);
+
+/* x[rows] += omega (L D L^T)^-1 (rhs - y)[rows], then y[rows] = rhs[rows]. L has a unit diagonal
+ * that is not stored; `work` holds `count` reals. */
+void relax_lines(int64_t count, const int32_t *rows, const Rows *L, const real *inverse_D,
+                 real omega, const real *rhs, real *y, real *x, real *work);
+
+/* Multiply some nodes of u by their DIM x DIM projectors. */
+void project(int64_t count, const int32_t *nodes, const real *projectors, real *u);
+
+/* The rest take n to be a multiple of LANES, and a basis whose vectors lie n reals apart. */
+
+/* products[k] = sum of weights basis[k] basis[last], for k = 0 .. last. */
+void dot_basis(int64_t n, const real *weights, const real *basis, double *products, int last);
+
+/* basis[last] = sum of factors[k] basis[k], for k = 0 .. last. */
+void mix_basis(int64_t n, const double *factors, real *basis, int last);
+
+/* x += sum of factors[k] basis[k], for k < count, in double precision. */
+void add_basis(int64_t n, const double *factors, const real *basis, double *x, int count);
+
+/* squares = the sums of r^2 and of weights r^2. */
+void measure(int64_t n, const real *weights, const double *r, double *squares);
+
+/* out = a r, rounded. */
+void narrow(int64_t n, const double *a, const double *r, real *out);

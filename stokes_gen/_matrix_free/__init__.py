@@ -1,0 +1,1 @@
+"""The Stokes operator without matrices: numbering, geometry and sweeps over the cells."""

@@ -1,0 +1,209 @@
+"""Products with K and its blocks, as steps on vectors in the kernels' layout."""
+
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+import scipy.sparse
+from numpy.typing import DTypeLike, NDArray
+
+from stokes_gen._constraints import Slip
+from stokes_gen._kernels.library import Kernels, Step, Steps, aligned
+from stokes_gen._kernels.tables import Rule
+from stokes_gen._matrix_free.geometry import CellSet
+from stokes_gen._matrix_free.halo import entries_of
+from stokes_gen._matrix_free.layout import Layout
+
+type Array = NDArray[Any]
+type Blocks = Literal["A", "-B^T", "K"]
+
+
+STORE, START, RELAX = range(3)
+
+
+class Update(NamedTuple):
+    """What becomes of a product y: see ``Update`` in api.h."""
+
+    kind: int
+    a: float
+    b: float
+    weights: Array
+    rhs: Array
+    out: Array
+
+
+class Operator:
+    """K in one precision. Construction is collective.
+
+    Args:
+        layout: The numbering and the cells.
+        dtype: The precision.
+        slip: The nodes at which updated vectors are projected.
+        boundary: A matrix that is added to A, over this rank's local DOLFINx entries.
+
+    Attributes:
+        y: Where products accumulate. It is zero between steps that end in an update.
+    """
+
+    def __init__(
+        self,
+        layout: Layout,
+        dtype: DTypeLike,
+        slip: Slip,
+        boundary: scipy.sparse.coo_array | None,
+    ) -> None:
+        self.layout = layout
+        self.kernels = kernels = Kernels(layout.comm, layout.reference, dtype)
+        self.y = kernels.zeros(layout.size)
+        self._coefficients = kernels.struct("Coefficients")
+        self._rule = self._tabulated(layout.rule)
+        degree = layout.reference.velocity.degree
+        self._convection_rule = self._tabulated(layout.reference.rule(3 * degree - 1))
+        self._stiffness_rule = self._tabulated(layout.reference.rule(2 * degree - 2))
+
+        batches = -(-layout.straight.cells.size // kernels.lanes)
+        ends = np.searchsorted(layout.last_cell, np.arange(1, batches + 1) * kernels.lanes)
+        settled = ends * layout.width // kernels.lanes * kernels.lanes
+        self._settled = int(settled[-1]) if batches else 0
+        self._straight = self._batched(layout.straight, settled)
+        self._curved = self._batched(layout.curved, None)
+        self._slip = layout.u_number[slip.nodes], aligned(slip.projectors, dtype)
+        self._boundary = None if boundary is None else self._boundary_rows(boundary)
+
+    def set_coefficients(self, mass: float, viscosity: float, symmetric: bool) -> None:
+        """Set A = mass M_V + viscosity (E or L_V), also in the steps that are already bound."""
+        self._coefficients[0] = (mass, viscosity, float(symmetric))
+
+    def product(
+        self, blocks: Blocks, x: Array, update: Update | None = None, between: Steps | None = None
+    ) -> Steps:
+        """Return the steps that add a product to ``y`` and, given an update, consume it.
+
+        Args:
+            blocks: The part of K to apply.
+            x: The vector. Its ghosts are overwritten. It may be the update's output.
+            update: What to make of the product.
+            between: Steps to take when ``y`` is complete on the nodes that a sweep does not settle,
+                before the update reaches them.
+        """
+        layout, kernels, y, lib = self.layout, self.kernels, self.y, self.kernels.lib
+        u, p, q = blocks != "-B^T", blocks != "A", blocks == "K"
+        mask = u * lib.BLOCK_A | p * lib.BLOCK_GRADIENT | q * lib.BLOCK_DIVERGENCE
+        arguments = mask, self._coefficients, layout.offset, x, y
+        struct = kernels.struct("Update", **update._asdict()) if update else None
+
+        steps = layout.u_halo.forward(x, layout.width) if u else []
+        steps += layout.p_halo.forward(x[layout.offset :], 1) if p else []
+        if u and self._boundary:
+            steps.append(Step("boundary term", kernels.bind("add_rows", *self._boundary, x, y)))
+        if self._curved.batches:
+            call = kernels.bind("sweep_curved", self._curved, self._rule, *arguments)
+            steps.append(Step("curved cells", call))
+        call = kernels.bind("sweep_straight", self._straight, *arguments, struct)
+        steps.append(Step(f"sweep {blocks}", call, *self._cost(u, p, q, update is not None)))
+        steps += layout.u_halo.reverse(y, layout.width)
+        steps += layout.p_halo.reverse(y[layout.offset :], 1) if q else []
+        if update:
+            end = layout.size if q else layout.offset
+            steps += [*(between or []), *self.finish(update, self._settled, end)]
+        return steps
+
+    def finish(self, update: Update, begin: int, end: int) -> Steps:
+        """Return the steps that update a range of entries from ``y``, and then apply the slip."""
+        kernels = self.kernels
+        struct = kernels.struct("Update", **update._asdict())
+        call = kernels.bind("finish", struct, begin, end, self.y)
+        moved = 6 * (end - begin) * kernels.dtype.itemsize
+        return [Step("vector update", call, moved, 3 * (end - begin)), *self.slip(update.out)]
+
+    def slip(self, x: Array) -> Steps:
+        """Return the steps that remove the normal velocity of slipping nodes."""
+        nodes, projectors = self._slip
+        call = self.kernels.bind("project", nodes.size, nodes, projectors, x)
+        return [Step("constraints", call)] if nodes.size else []
+
+    def mass(self, x: Array) -> Steps:
+        """Return the steps that add M_V x to ``y``."""
+        layout, kernels = self.layout, self.kernels
+        only_mass = kernels.struct("Coefficients", mass=1)
+        arguments = kernels.lib.BLOCK_A, only_mass, layout.offset, x, self.y
+        return [
+            *layout.u_halo.forward(x, layout.width),
+            Step("mass", kernels.bind("sweep_curved", self._curved, self._rule, *arguments)),
+            Step("mass", kernels.bind("sweep_straight", self._straight, *arguments, None)),
+            *layout.u_halo.reverse(self.y, layout.width),
+        ]
+
+    def convection(self, w: Array, u: Array) -> Steps:
+        """Return the steps that add N(w) u to ``y``."""
+        halo, width = self.layout.u_halo, self.layout.width
+        steps = halo.forward(w, width) + ([] if u is w else halo.forward(u, width))
+        for cells, rule in ((self._straight, self._convection_rule), (self._curved, self._rule)):
+            steps.append(Step("convection", self.kernels.bind("convect", cells, rule, w, u, self.y)))
+        return steps + halo.reverse(self.y, width)
+
+    def divergence_squared(self, u: Array) -> Steps:
+        """Return the steps that add this rank's part of ∫ (div u)² to ``y[0]``."""
+        steps = self.layout.u_halo.forward(u, self.layout.width)
+        for cells, rule in ((self._straight, self._stiffness_rule), (self._curved, self._rule)):
+            call = self.kernels.bind("integrate_divergence", cells, rule, u, self.y)
+            steps.append(Step("divergence", call))
+        return steps
+
+    def _tabulated(self, rule: Rule) -> Any:
+        names = ("weights", "u_basis", "p_basis")
+        tables = {name: aligned(getattr(rule, name), self.kernels.dtype) for name in names}
+        return self.kernels.struct("Rule", points=rule.weights.size, **tables)
+
+    def _batched(self, cells: CellSet, settled: Array | None) -> Any:
+        """Lay cells out by batch. The last cell fills the last batch, with no measure."""
+        layout, lanes, count = self.layout, self.kernels.lanes, cells.cells.size
+        batches, points = -(-count // lanes), len(cells.determinant)
+
+        def by_lane(values: Array, dtype: DTypeLike) -> Array:
+            filled = np.concatenate([values, *[values[:, -1:]] * (-count % lanes)], 1, dtype=dtype)
+            return aligned(filled.reshape(len(values), batches, lanes).swapaxes(0, 1), dtype)
+
+        per_point = layout.dim**2 + 1
+        inverse = cells.inverse.reshape(points, per_point - 1, count)
+        rows = np.concatenate([inverse, cells.determinant[:, None]], 1, dtype=self.kernels.dtype)
+        geometry = by_lane(rows.reshape(points * per_point, count), self.kernels.dtype)
+        geometry[-1:, per_point - 1 :: per_point, count % lanes or lanes :] = 0
+        return self.kernels.struct(
+            "Cells",
+            batches=batches,
+            u_nodes=by_lane(layout.u_number[layout.V.dofmap.list[cells.cells]].T, np.int32),
+            p_nodes=by_lane(layout.p_number[layout.Q.dofmap.list[cells.cells]].T, np.int32),
+            points=points,
+            geometry=geometry,
+            settled=settled,
+        )
+
+    def _boundary_rows(self, matrix: scipy.sparse.coo_array) -> tuple[int, Array, Any]:
+        entries = entries_of(self.layout.u_number, self.layout.width, self.layout.dim)
+        rows, place = np.unique(entries[matrix.row], return_inverse=True)
+        shape = rows.size, self.layout.offset
+        packed = scipy.sparse.csr_array((matrix.data, (place, entries[matrix.col])), shape)
+        return rows.size, rows.astype(np.int32), compressed_rows(self.kernels, packed)
+
+    def _cost(self, u: bool, p: bool, q: bool, updated: bool) -> tuple[int, int]:
+        """Count the bytes and flops of a straight sweep, as cells.c does it."""
+        layout, reference, size = self.layout, self.layout.reference, self.kernels.dtype.itemsize
+        d, NU, NP = layout.dim, reference.velocity.dim, reference.pressure.dim
+        derivative = 2 * np.count_nonzero(reference.derivative)
+        u_mass, p_mass = reference.mass_flops
+        flops = d * (derivative + d * p_mass + NU) + p * NP * d * (d + 1) + q * (p_mass + NP * d)
+        flops += u * (d * (derivative + u_mass + 2 * NU) + NP * d * d * (4 * d + 1))
+        cells = layout.straight.cells.size
+        vectors = (u + 2 + 3 * updated) * layout.offset + (p + 2 * q) * layout.p_halo.size
+        moved = cells * (4 * (NU + p * NP) + size * (d * d + 1)) + size * vectors
+        return moved, int(cells * flops + 3 * updated * layout.offset)
+
+
+def compressed_rows(kernels: Kernels, matrix: scipy.sparse.csr_array) -> Any:
+    """Return a matrix as the ``Rows`` of api.h."""
+    return kernels.struct(
+        "Rows",
+        starts=matrix.indptr.astype(np.int32),
+        columns=matrix.indices.astype(np.int32),
+        values=matrix.data.astype(kernels.dtype),
+    )
