@@ -13,11 +13,12 @@ type Kind = Literal["wall", "velocity", "flow_rate", "pressure", "traction", "sl
 
 @dataclass(frozen=True)
 class MeshSource:
-    """The mesh's file, and what to do with it; ``regions`` is None for all cells."""
+    """The mesh's file, a second one with its facet tags, and the cells to keep (None: all)."""
 
     file: Path
+    tags: Path | None = None
     refine: int = 0
-    regions: tuple[str | int, ...] | None = None
+    regions: tuple[str, ...] | None = None
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ from stokes_gen._case.model import Case
 from stokes_gen._case.schema import build_case
 from stokes_gen._case.values import keyword
 from stokes_gen._case.wording import brief, suggestion
+from stokes_gen._conf_folder import CONF
 from stokes_gen._errors import InputError
 
 # Below these keys are the user's own names, in which "-" and "_" differ.
@@ -22,9 +23,7 @@ _NAMED = ("boundaries", "probes", "where", "parameters")
 
 def examples() -> dict[str, Path]:
     """Return the example cases by name, from the installed package or the source tree."""
-    package = Path(__file__).resolve().parents[1]
-    conf = package / "_conf" if (package / "_conf").is_dir() else package.parent / "conf"
-    return {path.stem: path for path in sorted((conf / "examples").glob("*.yaml"))}
+    return {path.stem: path for path in sorted((CONF / "examples").glob("*.yaml"))}
 
 
 def read_case(path: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> Case:
@@ -38,8 +37,8 @@ def read_case(path: str | os.PathLike[str], overrides: Mapping[str, Any] | None 
     Raises:
         InputError: With the file and the key, for all that can be refused without the mesh.
     """
-    path = Path(os.path.expanduser(path))  # noqa: PTH111  # Path's own raises for ~nobody.
-    if not os.path.isfile(path):  # noqa: PTH113
+    path = Path(os.path.expanduser(path))  # Path's own raises for ~nobody.
+    if not os.path.isfile(path):
         path = examples().get(keyword(path), path)
     source = str(path)
     text, notices = document.decode(_read_bytes(path), source)
@@ -50,18 +49,21 @@ def read_case(path: str | os.PathLike[str], overrides: Mapping[str, Any] | None 
             + brief(data)
         )
     for keys, value in _leaves(overrides or {}):
-        if keys == ["mesh"] or keys == ["mesh", "file"]:
-            keys, value = ["mesh", "file"], os.path.abspath(os.path.expanduser(str(value)))  # noqa: PTH100, PTH111
+        keys = ["mesh", "file"] if keys == ["mesh"] else keys
+        if keys in (["mesh", "file"], ["mesh", "tags"]) and value is not None:
+            value = os.path.abspath(os.path.expanduser(str(value)))
         data = _overridden(data, keys, value, source)
 
     case = build_case(data, source, path.parent)
     if case.mesh is None:
         raise InputError(f"{source}: mesh: this key needs a value")
-    if not os.path.isfile(case.mesh.file):  # noqa: PTH113
-        raise InputError(f"{source}: mesh: {_missing(case.mesh.file)}")
+    for key, file in (("file", case.mesh.file), ("tags", case.mesh.tags)):
+        if file is not None:
+            if not os.path.isfile(file):
+                raise InputError(f"{source}: mesh: {_missing(file)}")
+            data = _overridden(data, ["mesh", key], str(file), source)
     if case.time and case.time.step and (case.time.cfl or case.time.max_step):
         notices.append("time.cfl and time.max_step are ignored, because time.step is fixed")
-    data = _overridden(data, ["mesh", "file"], str(case.mesh.file), source)
     text = yaml.safe_dump(data, sort_keys=False, allow_unicode=True, default_flow_style=None)
     return replace(case, notices=tuple(notices), text=text)
 

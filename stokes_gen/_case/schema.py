@@ -100,20 +100,23 @@ def _driving_fields(case: Case) -> list[Field]:
 def _mesh(entry: Entry, folder: Path) -> MeshSource:
     keys = {"file": entry}
     if isinstance(entry.value, Mapping):
-        keys = entry.section(("file", "refine", "regions"), required=("file",))
-    file = keys["file"]
-    name = os.fspath(file.value) if isinstance(file.value, os.PathLike) else file.value
-    if not isinstance(name, str) or not name.strip() or re.search(r"[\0\ud800-\udc7f]", name):
-        file.expected("the path of a mesh file")
-    # A path typed on Windows has backslashes. os.path, unlike pathlib, takes any name calmly.
-    paths = [folder / os.path.expanduser(n) for n in (name, name.replace("\\", "/"))]  # noqa: PTH111
-    path = next(filter(os.path.exists, paths), paths[0]).absolute()
+        keys = entry.section(("file", "tags", "refine", "regions"), required=("file",))
     regions = [each.name() for each in keys["regions"].items()] if "regions" in keys else []
     return MeshSource(
-        path,
-        keys["refine"].integer(0) if "refine" in keys else 0,
-        tuple(int(r) if re.fullmatch("[0-9]{1,18}", r) else r for r in regions) or None,
+        file=_path(keys["file"], folder),
+        tags=_path(keys["tags"], folder) if "tags" in keys else None,
+        refine=keys["refine"].integer(0) if "refine" in keys else 0,
+        regions=tuple(regions) or None,
     )
+
+
+def _path(entry: Entry, folder: Path) -> Path:
+    name = os.fspath(entry.value) if isinstance(entry.value, os.PathLike) else entry.value
+    if not isinstance(name, str) or not name.strip() or re.search(r"[\0\ud800-\udc7f]", name):
+        entry.expected("the path of a mesh file")
+    # A path typed on Windows has backslashes.
+    paths = [folder / os.path.expanduser(each) for each in (name, name.replace("\\", "/"))]
+    return next(filter(os.path.exists, paths), paths[0]).absolute()
 
 
 def _time(entry: Entry) -> Time | None:
