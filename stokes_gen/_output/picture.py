@@ -98,7 +98,8 @@ def _panel(canvas: Bitmap, box: Box, view: View, name: str) -> None:
 
     bar = Box(box.x, box.y + box.height + 12, min(max(box.width, 300), 440), 10)
     canvas.image(bar, palette[None])
-    for tick, label in linear_ticks(low, high, 5):
+    slack = 0.005 * (high - low)  # so that a peak of 0.999 still gets its tick at 1
+    for tick, label in linear_ticks(low - slack, high + slack, 5):
         x = bar.x + (tick - low) / (high - low) * bar.width
         canvas.line([(x, bar.y + 10), (x, bar.y + 14)], FAINT, 1)
         canvas.text(x, bar.y + 24, label, 12, INK, "middle")

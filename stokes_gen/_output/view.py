@@ -205,5 +205,5 @@ def _lattice(m: int) -> tuple[Array, Indices]:
 def _light(screen: Array) -> Array:
     """Return the brightness of triangles lit from above the eye, the same at their corners."""
     normal = np.cross(screen[:, 1] - screen[:, 0], screen[:, 2] - screen[:, 0], axis=0)
-    facing = abs(np.array([-0.25, 0.6, 0.76]) @ normal) / np.linalg.norm(normal, axis=0)
-    return np.broadcast_to(0.55 + 0.4 * facing, screen[0].shape)
+    facing = abs(np.array([0.1, 0.86, 0.5]) @ normal) / np.linalg.norm(normal, axis=0)
+    return np.broadcast_to(0.66 + 0.26 * facing, screen[0].shape)

@@ -240,7 +240,7 @@ def _scale(
         pad = max(0.04 * (high - low), (1.1 - (high - low)) / 2)
         return low - pad, high + pad, _log_ticks(low - pad, high + pad, count)
     if axis.whole:
-        low, high = 0.0, max(1.04 * high, 1.0)
+        low, high = 0.0, max(1.05 * high, 1.0)
     else:
         size = max(abs(low), abs(high))
         pad = (

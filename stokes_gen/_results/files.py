@@ -4,6 +4,7 @@ import os
 from collections.abc import Buffer, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import BinaryIO
 
 from stokes_gen._errors import StokesGenError
 
@@ -21,10 +22,12 @@ def writing(path: Path) -> Iterator[None]:
         raise OutputError(f"cannot write {path}: {error.strerror or error}") from None
 
 
-def write_atomically(path: Path, *parts: Buffer, durable: bool = True) -> None:
-    """Replace ``path`` with the joined ``parts`` by a rename, making its folder if need be.
+@contextmanager
+def replacing(path: Path, *, durable: bool = True) -> Iterator[BinaryIO]:
+    """Yield a file that takes the place of ``path`` by a rename, once the block ends well.
 
-    Whoever has the old file open keeps reading it, and blocks nothing.
+    Its folder is made if need be. Whoever has the old file open keeps reading it, and blocks
+    nothing.
 
     Args:
         durable: Wait until the data are on the disk, so that they survive a power cut too.
@@ -37,7 +40,7 @@ def write_atomically(path: Path, *parts: Buffer, durable: bool = True) -> None:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
             with partial.open("wb") as file:
-                file.writelines(parts)
+                yield file
                 if durable:
                     file.flush()
                     os.fsync(file.fileno())
@@ -46,3 +49,9 @@ def write_atomically(path: Path, *parts: Buffer, durable: bool = True) -> None:
             with suppress(OSError):
                 partial.unlink()
             raise
+
+
+def write_atomically(path: Path, *parts: Buffer, durable: bool = True) -> None:
+    """Replace ``path`` with the joined ``parts``, as ``replacing`` does."""
+    with replacing(path, durable=durable) as file:
+        file.writelines(parts)

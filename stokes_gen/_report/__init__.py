@@ -1,0 +1,1 @@
+"""The report on a folder of runs. Needs neither DOLFINx nor MPI."""
