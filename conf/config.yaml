@@ -1,0 +1,55 @@
+# `stokes-gen --help` shows this file. null means that the default in the comment holds.
+defaults:
+  - _self_
+  - mesh: square
+  - pc: C0_lambda_2vc
+  - velocity_pc: A3_2vc
+  - scale: quick
+
+# The problem: u/tau - div 2 mu eps(u) + grad p = f, div u = 0
+problem: manufactured  # or velocity, velocity_nonsolenoidal, pressure_consistent, pressure_lumped
+element: P2P1          # or P3P2
+mu: 1                  # viscosity
+tau: null              # N^(-1/d) for N velocity nodes; inf is steady Stokes
+wave_number: null      # of the exact solution: 16*pi in 2D, 2*pi in 3D
+mesh:
+  size: null           # gmsh's cell size: 1/40 for the square, 1/16 for the cube
+  refine: null         # uniform refinements: 2 for the square, otherwise 0
+  file: null           # your mesh, in place of the built-in one
+  tags: null           # the file with an XDMF mesh's facet tags: looked for beside it
+  regions: null        # the file's regions to keep, as [name, number, ...]: all
+
+# A flow. Keys of the case file, such as mu=, time.end= or boundaries.inlet=, win over the file.
+case: null             # a case file, or the name of an example
+restart: null          # the folder of a flow to continue
+
+# The solver
+method: fast           # or schur, coupled, coupled_incomplete, projection, direct
+rtol: 1e-10            # relative residual to reach; flows choose their own unless you set it
+max_iterations: 1000   # limit on outer iterations
+lam: null              # published methods: the number in the name of pc; 1 in the velocity tests
+amg: auto              # published methods: boomeramg, gamg, or the first of them that is there
+velocity_solve: amg    # Method 2: apply velocity_pc once, or cg to solve exactly
+petsc: null            # PETSc's options, as in petsc='-ksp_view -log_view'
+
+# The run
+ranks: 1               # more starts the job under MPI
+repeats: 1             # solve this often from zero, and keep the shortest time
+time_limit: null       # seconds for each job: none
+memory_limit: null     # GiB that a job may need on one machine: what is free; inf lifts the check
+dry_run: false         # list the jobs with their estimated memory, and run nothing
+folder: null           # outputs/DATE/TIME; a sweep into the same folder resumes
+output:
+  fields: null         # files for ParaView: true, but false in an experiment
+  picture: null        # a picture of the fields: likewise
+
+hydra:
+  job:
+    name: stokes-gen
+  # The application makes the folders, so that two runs never share one.
+  run:
+    dir: outputs
+  sweep:
+    dir: outputs
+    subdir: .
+  output_subdir: null

@@ -1,0 +1,2 @@
+# The unit cube, in unstructured tetrahedra.
+shape: cube

@@ -1,0 +1,2 @@
+# The unit square, in unstructured triangles.
+shape: square

@@ -1,0 +1,120 @@
+"""From the command line to an exit status."""
+
+import os
+import shlex
+import signal
+import sys
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from mesh_gen import MeshError
+from stokes_gen._app import folders, sweep
+from stokes_gen._app.console import log, start_logging
+from stokes_gen._app.job import Exit, Job
+from stokes_gen._app.processes import prepare_amg, supervise
+from stokes_gen._app.settings import Settings, read_settings
+from stokes_gen._app.world import World
+from stokes_gen._errors import InputError, StokesGenError
+
+if TYPE_CHECKING:
+    from stokes_gen._app.slurm import Queue
+
+
+def run() -> int:
+    """Run the command line, and return its exit status."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # Python's own handler cannot break into MPI.
+    start_logging(speak=True)
+    try:
+        world = World()
+        start_logging(speak=world.is_root)
+        status = _run(sys.argv[1:], world)
+    except (StokesGenError, MeshError, OSError) as error:
+        log.error("%s", error)
+        status = Exit.BAD_INPUT if isinstance(error, InputError | MeshError) else Exit.FAILED
+    return int(status)
+
+
+def _run(words: Sequence[str], world: World) -> int:
+    from stokes_gen._app.arguments import answer, parse
+    from stokes_gen._app.compose import composer
+
+    arguments = parse(words)
+    if world.share(lambda: answer(arguments)):
+        return Exit.OK
+    with composer(arguments) as hydra:
+        plan = hydra.plan(arguments.overrides, arguments.multirun)
+        jobs = world.share(lambda: [(job, _settings(job, world)) for job in plan.jobs])
+        queue = None
+        if plan.launcher is not None:
+            if world.size > 1:
+                raise InputError("hydra/launcher starts the ranks itself; run it without mpiexec")
+            from stokes_gen._app.slurm import Queue
+
+            queue = Queue(hydra, plan.launcher)
+        if any(settings.dry_run for _, settings in jobs):
+            from stokes_gen._app.dry_run import list_jobs
+
+            world.share(lambda: list_jobs(sweep.place(jobs, Path(os.devnull)), queue))
+            return Exit.OK
+        return _run_sweep(jobs, queue, world) if plan.sweep else _run_single(*jobs[0], world)
+
+
+def _settings(job: Job, world: World) -> Settings:
+    settings = read_settings(job)
+    if world.size == 1:
+        return settings
+    if "ranks" in job.given and settings.ranks != world.size:
+        raise InputError(
+            f"ranks={settings.ranks}, but the launcher has started {world.size}; leave out either"
+        )
+    if "time_limit" in job.typed:
+        raise InputError("time_limit works with ranks=N, not under an outer mpiexec or srun")
+    return replace(settings, ranks=world.size)
+
+
+def _in_process(job: Job, settings: Settings) -> int:
+    from stokes_gen._app.worker import run_job
+
+    return run_job(job)
+
+
+def _run_single(job: Job, settings: Settings, world: World) -> int:
+    folder = settings.folder or world.share(folders.new_folder)
+    world.share(lambda: folders.refuse_used(folder))
+    job = replace(job, folder=str(folder))
+    timed = "time_limit" in job.given
+    if world.size > 1 or (settings.ranks == 1 and not timed):
+        status = _in_process(job, settings)
+    else:
+        if timed:
+            _prepare([settings])
+        status = supervise(job, settings)
+    if status == Exit.BAD_INPUT and settings.folder is None and world.is_root:
+        folders.discard_unused(folder)
+    return status
+
+
+def _run_sweep(jobs: list[tuple[Job, Settings]], queue: "Queue | None", world: World) -> int:
+    homeless = any(not (settings.folder or job.experiment) for job, settings in jobs)
+    default = world.share(folders.new_folder) if homeless else folders.OUTPUTS
+    tasks = world.share(lambda: sweep.place(jobs, default))
+    folder = Path(os.path.commonpath([sweep.sweep_folder(*pair, default) for pair in jobs]))
+    if queue:
+        queue.check(tasks, folder)
+    world.share(lambda: sweep.announce(tasks, folder))
+    if world.size == 1:
+        todo = [task.settings for task in tasks if not task.earlier]
+        _prepare([each for each in todo if queue or each.time_limit < float("inf")])
+    if queue:
+        queue.run(tasks, folder)
+    elif status := sweep.run_in_turn(tasks, supervise if world.size == 1 else _in_process, world):
+        log.error("the sweep was stopped; repeat it with %s", shlex.quote(f"folder={folder}"))
+        return status
+    return Exit.OK if world.share(lambda: sweep.conclude(tasks, folder)) else Exit.FAILED
+
+
+def _prepare(jobs: Sequence[Settings]) -> None:
+    if any(settings.options.get("amg") in ("auto", "boomeramg") for settings in jobs):
+        prepare_amg()

@@ -1,0 +1,49 @@
+"""List a command's jobs with their size, and run none."""
+
+from collections.abc import Sequence
+from functools import cache
+from typing import TYPE_CHECKING
+
+from mesh_gen._build import _CELLS_PER_UNIT
+from mesh_gen._sources import load
+from stokes_gen._app import memory
+from stokes_gen._app.console import log
+from stokes_gen._app.settings import MeshSettings
+from stokes_gen._app.summary import count, memory_text
+from stokes_gen._app.sweep import Task
+
+if TYPE_CHECKING:
+    from stokes_gen._app.slurm import Queue
+
+
+def list_jobs(tasks: Sequence[Task], queue: "Queue | None") -> None:
+    """Log a table of the jobs: estimated dofs and memory, and what each would ask of a queue."""
+    asked = ["nodes", "tasks/node", "minutes"] if queue else []
+    rows, largest = [["dofs", "memory", "ranks", *asked, "job"]], 0.0
+    for task in tasks:
+        settings = task.settings
+        dofs, size = memory.estimate(settings, *_coarse_size(settings.mesh))
+        request = queue.request(settings).values() if queue else ()
+        numbers = [f"{float(f'{dofs:.2g}'):,.0f}", memory_text(size), settings.ranks, *request]
+        rows.append([*map(str, numbers), task.label + " (finished)" * bool(task.earlier)])
+        largest = max(largest, size)
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for *numbers, label in rows:
+        log.info("%s  %s", "  ".join(map(str.rjust, numbers, widths)), label)
+    log.info(
+        "%s, none run. Dofs and memory are estimates for all ranks together; the largest job needs "
+        "%s, and this machine has %s free.",
+        count(len(tasks), "job"),
+        memory_text(largest),
+        memory_text(memory.free_bytes()),
+    )
+
+
+@cache
+def _coarse_size(mesh: MeshSettings) -> tuple[int, int]:
+    if mesh.file:
+        coarse = load(mesh.file, mesh.regions, mesh.tags)
+        return len(coarse.cells), coarse.dim
+    dim = 2 if mesh.shape == "square" else 3
+    assert mesh.size
+    return round(_CELLS_PER_UNIT[dim] / max(mesh.size, 1e-30) ** dim), dim

@@ -1,0 +1,45 @@
+"""One job as plain data, which travels to the processes that run it."""
+
+import json
+from dataclasses import asdict, dataclass
+from enum import IntEnum
+from typing import Any, Self
+
+
+class Exit(IntEnum):
+    """The statuses that a job ends with by itself. A signal adds its number to 128."""
+
+    OK = 0
+    FAILED = 1
+    BAD_INPUT = 2
+    BUSY = 75  # another process is running this job
+
+
+@dataclass(frozen=True)
+class Job:
+    """What Hydra composed for one run, and where the run belongs.
+
+    Attributes:
+        config: The composed configuration, its interpolations resolved.
+        given: The values that the command line or an experiment set, by their dotted keys.
+        typed: Those of the keys that the user typed.
+        experiment: The experiment that declared it.
+        folder: Where it writes; empty until it has been given a place.
+        in_sweep: Whether it records bad input as a failed run, and takes up an earlier attempt.
+        quiet: Whether it keeps its summary and progress from the terminal.
+    """
+
+    config: dict[str, Any]
+    given: dict[str, Any]
+    typed: list[str]
+    experiment: str | None = None
+    folder: str = ""
+    in_sweep: bool = False
+    quiet: bool = False
+
+    def to_json(self) -> str:
+        return json.dumps(asdict(self))
+
+    @classmethod
+    def from_json(cls, text: str) -> Self:
+        return cls(**json.loads(text))

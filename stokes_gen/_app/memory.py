@@ -1,0 +1,76 @@
+"""Estimate a job's memory from its coarse mesh, and refuse a job that cannot fit."""
+
+import math
+import os
+from contextlib import suppress
+from pathlib import Path
+
+from stokes_gen._app.settings import Settings
+from stokes_gen._app.summary import memory_text
+from stokes_gen._errors import InputError
+
+# Velocity and pressure nodes for each cell of a large unstructured mesh, by dimension.
+_NODES_PER_CELL = {
+    (2, "P2P1"): (2.0, 0.5),
+    (2, "P3P2"): (4.5, 2.0),
+    (3, "P2P1"): (1.45, 0.2),
+    (3, "P3P2"): (4.7, 1.45),
+}
+# Peak resident memory, measured on the square and the cube: what Python and the libraries take on
+# each rank, and bytes for each dof of the coupled system, in the order of the keys above.
+_RANK_BYTES = 200 * 2**20
+_DOF_BYTES = {
+    "fast": (500, 500, 800, 800),
+    "published": (2000, 3000, 5000, 9000),
+    "direct": (2500, 3000, 15000, 20000),
+}
+_FLOW_DOF_BYTES = 250
+_DIRECT_MEASURED_AT = {2: 270_000, 3: 50_000}
+
+
+def estimate(settings: Settings, cells: int, dim: int) -> tuple[float, float]:
+    """Return the dofs and the bytes of all ranks together, given the cells before refinement."""
+    velocities, pressures = _NODES_PER_CELL[dim, settings.element]
+    dofs = cells * 2.0 ** (dim * min(settings.mesh.refine, 64)) * (dim * velocities + pressures)
+    kind = settings.method if settings.method in _DOF_BYTES else "published"
+    if settings.case and settings.method == "projection":
+        kind = "fast"
+    each: float = _DOF_BYTES[kind][list(_NODES_PER_CELL).index((dim, settings.element))]
+    if kind == "direct":  # Nested dissection fills in like n log n in 2D, and like n^(4/3) in 3D.
+        known = _DIRECT_MEASURED_AT[dim]
+        each *= math.log(dofs) / math.log(known) if dim == 2 else (dofs / known) ** (1 / 3)
+    if settings.case:
+        each += _FLOW_DOF_BYTES
+    return dofs, settings.ranks * _RANK_BYTES + each * dofs
+
+
+def check(settings: Settings, cells: int, dim: int, ranks_here: int) -> None:
+    """Refuse a job whose share on this machine exceeds what is free, or the user's own limit."""
+    dofs, total = estimate(settings, cells, dim)
+    needed = total * ranks_here / settings.ranks
+    limit = settings.memory_limit or free_bytes()
+    if needed > limit:
+        have = "memory_limit is" if settings.memory_limit else "free memory is"
+        raise InputError(
+            f"about {dofs:.2g} dofs would need about {memory_text(needed)} of memory on this "
+            f"machine, but {have} {memory_text(limit)}. Lower mesh.refine or use a coarser mesh; "
+            "memory_limit=inf runs it anyway."
+        )
+
+
+def free_bytes() -> float:
+    """Return the memory that is free on this machine, within a container's or a job's limit."""
+    limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
+    with suppress(OSError, IndexError):
+        available = Path("/proc/meminfo").read_text().split("MemAvailable:")[1].split()[0]
+        limits.append(1024 * int(available))
+    with suppress(OSError):
+        for line in Path("/proc/self/cgroup").read_text().splitlines():
+            _, controllers, group = line.split(":", 2)
+            name = {"": "memory.max", "memory": "memory.limit_in_bytes"}.get(controllers)
+            for each in (Path(group), *Path(group).parents) if name else ():
+                with suppress(OSError, ValueError):  # absent, or "max"
+                    limits.append(
+                        int(Path(f"/sys/fs/cgroup/{controllers}{each}/{name}").read_text())
+                    )
+    return min(limits)

@@ -1,0 +1,106 @@
+"""Turn what a person types into Hydra's override grammar.
+
+Hydra alone is strict about letter case and ``+``, and cannot read a path with a bracket or an
+umlaut, or a formula, without a second layer of quotes.
+"""
+
+import os
+import re
+from collections.abc import Mapping, Sequence
+
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import Quote, QuotedString
+from hydra.errors import HydraException
+
+from stokes_gen._case.values import keyword
+from stokes_gen._case.wording import suggestion
+from stokes_gen._errors import InputError
+
+type Groups = Mapping[str, Sequence[str]]
+"""The options of each of Hydra's configuration groups."""
+
+_PATHS = ("case", "restart", "folder", "mesh.file", "mesh.tags")
+# Where Hydra's users expect to name the folder.
+_ALIASES = {"hydra.run.dir": "folder", "hydra.sweep.dir": "folder"}
+# Below these keys are the user's own names, whose spelling is kept.
+_NAMED = ("boundaries", "probes", "where", "parameters")
+
+
+def to_hydra(word: str, groups: Groups, *, sweep: bool) -> str:
+    """Return one ``key=value`` of the command line as an override that Hydra accepts.
+
+    Args:
+        sweep: Whether commas separate the values of a sweep.
+    """
+    key, equals, value = (part.strip() for part in word.partition("="))
+    if word.startswith("~") and not word.startswith("~/"):
+        raise InputError(f"{word}: a key cannot be removed; set it to null")
+    if not (equals and key.strip("+")):
+        kind = "case" if word.lower().endswith((".yaml", ".yml")) else "mesh.file"
+        advice = f"Did you mean {kind}={word}?" if os.path.isfile(word) else "See --help."
+        raise InputError(f"expected key=value without spaces around '=', not {word!r}. {advice}")
+    head, dot, tail = key.lstrip("+").partition(".")
+    name = keyword(head) + dot + (tail if keyword(head) in _NAMED else keyword(tail))
+    name = _ALIASES.get(name, name)
+    if name.startswith(("hydra.", "hydra/")):
+        return word
+    if not value:
+        raise InputError(f"{name} needs a value")
+    if name == "mesh" and ("." in value or "/" in value):
+        name = "mesh.file"
+    if name in groups:
+        value = _options(name, value, groups[name])
+    elif name in _PATHS:
+        value = _paths(value, sweep and name != "folder")
+    elif not _parses(f"key={value}"):
+        value = quoted(value)
+    elif re.fullmatch(r"[-+]?\d+,0\d\S*" if sweep else r"[-+]?\d+,\d[^,]*", value):
+        raise InputError(
+            f"{name}={value}: write a decimal point, as in {name}={value.replace(',', '.')}"
+            + ("" if sweep else ", or add -m to sweep over two values")
+        )
+    if not _parses(f"{name}=0") or "@" in name:
+        raise InputError(f"{key!r} is no key that the command line can set")
+    return f"{prefixed(name, groups)}={value}"
+
+
+def prefixed(key: str, groups: Groups) -> str:
+    """Return a key with the ``+`` that it needs. ``settings`` refuses unknown keys, with advice."""
+    if key == "experiment":
+        return f"+{key}"
+    # Hydra checks the groups, and the keys inside those whose files decide what keys there are.
+    checked = key in groups or key.startswith(("pc.", "velocity_pc.", "scale."))
+    return key if checked else f"++{key}"
+
+
+def quoted(text: str) -> str:
+    """Return text as one string of the grammar."""
+    return QuotedString(text=text, quote=Quote.single).with_quotes()
+
+
+def _parses(override: str) -> bool:
+    try:
+        OverridesParser.create().parse_overrides([override])
+    except HydraException:
+        return False
+    return True
+
+
+def _options(group: str, value: str, options: Sequence[str]) -> str:
+    if "(" in value:  # glob(*) or choice(a,b)
+        return value
+    spelling = {keyword(option): option for option in options}
+    words = [word.strip(" '\"") for word in value.split(",")]
+    for word in words:
+        if word not in options and keyword(word) not in spelling:
+            raise InputError(f"{group}: {word!r} is unknown. {suggestion(word, options)}")
+    return ",".join(word if word in options else spelling[keyword(word)] for word in words)
+
+
+def _paths(value: str, sweep: bool) -> str:
+    if value == "null" or (value[0] in "'\"" and _parses(f"key={value}")):
+        return value
+    paths = value.split(",") if sweep and not os.path.exists(value) else [value]
+    # A name that is on the disk is meant as it stands, even if it looks like an interpolation.
+    literal = [path.replace("${", r"\${") if os.path.exists(path) else path for path in paths]
+    return ",".join(map(quoted, literal))

@@ -1,0 +1,223 @@
+"""Make a job's mesh, and solve its problem: manufactured, a component test, or a flow."""
+
+import math
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from mpi4py import MPI
+from petsc4py import PETSc
+
+import mesh_gen
+from mesh_gen._collective import on_root
+from stokes_gen._app import memory, records
+from stokes_gen._app.console import log
+from stokes_gen._app.job import Job
+from stokes_gen._app.settings import Settings
+from stokes_gen._errors import ConvergenceError
+from stokes_gen._manufactured import VELOCITY_DEGREES, Manufactured, default_tau, taylor_hood
+from stokes_gen._results.record import RunRecord
+from stokes_gen._solver import Solution, StokesSolver
+from stokes_gen._timing import Stopwatch
+
+# A phase shorter than this ends before anybody wonders about it.
+_SILENT_SECONDS = 2.0
+
+
+@dataclass
+class Solved:
+    """A run's record, and what writes its fields and picture if it has not done so itself."""
+
+    record: RunRecord
+    write_files: Callable[[], None] = lambda: None
+
+
+def run_problem(job: Job, settings: Settings, comm: MPI.Comm) -> Solved:
+    """Solve what the settings ask for. Collective."""
+    folder, watch = Path(job.folder), Stopwatch(comm)
+    domain = _make_mesh(settings, comm)
+    mesh_seconds = watch.lap()
+    for notice in domain.notices:
+        log.warning("%s", notice)
+    sizes = _sizes(domain, settings)
+    on_root(comm, lambda: records.note_sizes(folder, **sizes))
+    log.info("Solving for %s dofs in %s", f"{sizes['dofs']:,}", folder)
+    with _petsc_options(settings.petsc) as unread:
+        if settings.case:
+            solved = Solved(_flow(domain, settings, folder, progress=not job.quiet))
+        elif settings.problem == "manufactured":
+            solved = _manufactured(domain, settings, folder)
+        else:
+            solved = Solved(_component(domain, settings))
+    record = solved.record
+    record.phases = {"mesh": mesh_seconds, **record.phases}
+    record.notices = (*domain.notices, *record.notices)
+    if unread:
+        record.notices += (f"nothing read these PETSc options: {' '.join(unread)}",)
+    return solved
+
+
+def _make_mesh(settings: Settings, comm: MPI.Comm) -> mesh_gen.Domain:
+    neighbours = comm.Split_type(MPI.COMM_TYPE_SHARED)
+    ranks_here = neighbours.size
+    neighbours.Free()
+
+    def check(cells: int, dim: int) -> None:
+        memory.check(settings, cells, dim, ranks_here)
+
+    mesh = settings.mesh
+    if mesh.file:
+        parts = {"regions": mesh.regions, "tags": mesh.tags}
+        return mesh_gen.read(mesh.file, comm, mesh.refine, check=check, **parts)
+    make = mesh_gen.square if mesh.shape == "square" else mesh_gen.cube
+    return make(comm, mesh.size, mesh.refine, check=check)
+
+
+def _sizes(domain: mesh_gen.Domain, settings: Settings) -> dict[str, float]:
+    """Count the unknowns from the mesh's vertices, edges and triangles, before any space exists."""
+    topology, degree = domain.mesh.topology, VELOCITY_DEGREES[settings.element]
+    dim, counts = topology.dim, []
+    for each in range(degree):
+        topology.create_entities(each)
+        counts.append(topology.index_map(each).size_global)
+    nodes, pressures = (
+        sum(math.comb(k - 1, each) * number for each, number in enumerate(counts))
+        for k in (degree, degree - 1)
+    )
+    dofs = dim * nodes * (not settings.problem.startswith("pressure"))
+    dofs += pressures * (not settings.problem.startswith("velocity"))
+    sizes = {"dim": dim, "cells": topology.index_map(dim).size_global, "dofs": dofs}
+    return sizes if settings.case else sizes | {"tau": nodes ** (-1 / dim)}
+
+
+@contextmanager
+def _petsc_options(words: Sequence[str]) -> Iterator[list[str]]:
+    """Set a user's PETSc options for one job, and afterwards list those that nothing has read."""
+    options, unread = PETSc.Options(), []
+    options.insertString(" ".join(f'"{word}"' if " " in word else word for word in words))
+    names = [word for word in words if word[:1] == "-" and word[1:2].isalpha()]
+    try:
+        yield unread
+        at_exit = ("-log_", "-options_", "-memory_", "-malloc_")
+        unread += [name for name in names if not (options.used(name) or name.startswith(at_exit))]
+    finally:
+        for name in names:
+            if not name.startswith("-log_"):
+                options.delValue(name)
+
+
+def _progress() -> Callable[[int, float], None]:
+    """Return a monitor that logs the residual now and then."""
+    shown = time.monotonic()
+
+    def monitor(iteration: int, residual: float) -> None:
+        nonlocal shown
+        if time.monotonic() - shown > _SILENT_SECONDS:
+            log.info("  iteration %d: residual %.2e", iteration, residual)
+            shown = time.monotonic()
+
+    return monitor
+
+
+def _manufactured(domain: mesh_gen.Domain, settings: Settings, folder: Path) -> Solved:
+    mesh = domain.mesh
+    watch = Stopwatch(mesh.comm)
+    V, Q = taylor_hood(mesh, settings.element)
+    tau = settings.tau or default_tau(V)
+    exact = Manufactured(V, Q, settings.mu, tau, settings.wave_number)
+    assert settings.method and settings.rtol
+    # The exact field has no net flux, so all of its interpolant's is discretisation error.
+    solver = StokesSolver(
+        V,
+        Q,
+        exact.bcs,
+        settings.mu,
+        tau,
+        settings.method,
+        settings.rtol,
+        max_iterations=settings.max_iterations,
+        max_imbalance=math.inf,
+        **settings.options,
+    )
+    setup_seconds, amg = watch.lap(), solver.amg
+    if setup_seconds > _SILENT_SECONDS:
+        log.info("  set up in %.3g s", setup_seconds)
+    solution, message = _shortest(solver, exact, settings.repeats)
+    del solver  # The errors and the files need memory too.
+    log.debug("Removed a net outflow of %.3e from the boundary values", solution.net_flux)
+    watch.lap()
+    errors = exact.errors(solution.u, solution.p)
+    record = RunRecord(
+        status="converged" if solution.converged else "unconverged",
+        message=message,
+        amg=amg,
+        volume=domain.measure,
+        coupled=solution.coupled,
+        iterations=solution.iterations,
+        residual=solution.residual,
+        setup_seconds=setup_seconds + solution.assembly_seconds,
+        solve_seconds=solution.solve_seconds,
+        errors=errors,
+        residual_history=solution.history,
+        inner_iterations=solution.inner_iterations,
+        phases={"right side": solution.assembly_seconds, **solution.phases, "errors": watch.lap()},
+        notices=solution.notices,
+    )
+
+    def write_files() -> None:
+        watch.lap()
+        if settings.fields:
+            from stokes_gen._output.paraview import write_fields
+
+            write_fields(folder, solution.u, solution.p)
+            record.phases["fields"] = watch.lap()
+        if settings.picture:
+            from stokes_gen._output.picture import draw_solution
+
+            title = (
+                f"{settings.mesh.name}, {settings.element}, μ = {settings.mu:g}, {settings.method}"
+            )
+            title += "" if solution.converged else " (not converged)"
+            draw_solution(folder, solution.u, solution.p, solution.history, title)
+            record.phases["picture"] = watch.lap()
+
+    return Solved(record, write_files) if math.isfinite(solution.residual) else Solved(record)
+
+
+def _shortest(
+    solver: StokesSolver, exact: Manufactured, repeats: int
+) -> tuple[Solution, str | None]:
+    """Return the quickest of several solves from zero, or the first that fails and why it did."""
+    try:
+        solutions = (solver.solve(exact.load, monitor=_progress()) for _ in range(repeats))
+        return min(solutions, key=lambda solution: solution.solve_seconds), None
+    except ConvergenceError as error:
+        return error.solution, str(error)
+
+
+def _component(domain: mesh_gen.Domain, settings: Settings) -> RunRecord:
+    from stokes_gen._study.components import ComponentOptions, run_component
+
+    names = ("element", "mu", "tau", "wave_number", "rtol", "max_iterations", "repeats")
+    options = {name: getattr(settings, name) for name in names} | dict(settings.options)
+    return run_component(settings.problem, domain.mesh, ComponentOptions(**options), _progress())
+
+
+def _flow(domain: mesh_gen.Domain, settings: Settings, folder: Path, progress: bool) -> RunRecord:
+    from stokes_gen._flow.job import FlowOptions, run_flow
+
+    assert settings.case and settings.method
+    options = FlowOptions(
+        method=settings.method,
+        element=settings.element,
+        rtol=settings.rtol,
+        max_iterations=settings.max_iterations,
+        method_options=settings.options,
+        restart=settings.restart,
+        progress=progress,
+        fields=settings.fields,
+        picture=settings.picture,
+    )
+    return run_flow(settings.case, domain, folder, options)

@@ -1,0 +1,255 @@
+"""A job's configuration as typed, checked settings. Nothing here needs DOLFINx."""
+
+import math
+import os
+import shlex
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from stokes_gen._app.job import Job
+from stokes_gen._case import CASE_KEYS, Case, document, read_case
+from stokes_gen._case.values import Entry
+from stokes_gen._errors import InputError
+from stokes_gen._methods import METHODS
+
+CASE_COPY = "resolved_case.yaml"
+"""A flow's case as it ran, kept in its folder so that ``restart=`` needs nothing else."""
+
+_PUBLISHED = ("pc", "velocity_pc", "lam", "amg")
+# The options that each method or component problem takes.
+_OPTIONS = {
+    "schur": _PUBLISHED,
+    "coupled": (*_PUBLISHED, "velocity_solve"),
+    "coupled_incomplete": (*_PUBLISHED, "velocity_solve"),
+    "projection": ("velocity_pc", "amg"),
+    "velocity": ("velocity_pc", "lam", "amg"),
+    "velocity_nonsolenoidal": ("velocity_pc", "lam", "amg"),
+    "pressure_consistent": ("pc", "amg"),
+    "pressure_lumped": ("pc", "amg"),
+}
+_PROBLEMS = ("manufactured", *(name for name in _OPTIONS if name not in METHODS))
+_SOLVER_KEYS = ("method", "element", "rtol", "max_iterations")
+_KEYS = (
+    *("problem", "mu", "tau", "wave_number", "mesh", "case", "restart", *_SOLVER_KEYS, *_PUBLISHED),
+    *("petsc", "ranks", "repeats", "time_limit", "memory_limit", "dry_run", "folder", "output"),
+    *("velocity_solve", "scale"),
+)
+_SWITCHES = ("output.fields", "output.picture")
+_SHAPES = {"square": (1 / 40, 2), "cube": (1 / 16, 0)}
+
+
+@dataclass(frozen=True)
+class MeshSettings:
+    """A built-in shape with its cell size, or else a file with the regions to keep."""
+
+    refine: int
+    shape: str | None = None
+    size: float | None = None
+    file: Path | None = None
+    tags: Path | None = None
+    regions: tuple[str | int, ...] | None = None
+
+    @property
+    def name(self) -> str:
+        return self.file.name if self.file else str(self.shape)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """What one job does. ``conf/config.yaml`` explains the keys.
+
+    Attributes:
+        problem: "flow" if there is a case.
+        method: None for a component problem.
+        tau: None for the default, which depends on the mesh.
+        rtol: None if a flow is to choose its own.
+        options: The options, such as pc and lam, that the method or problem takes.
+        memory_limit: In bytes; None for what is free.
+        notices: About the keys that were set in vain.
+    """
+
+    problem: str
+    method: str | None
+    element: str
+    mesh: MeshSettings
+    mu: float
+    tau: float | None
+    wave_number: float | None
+    case: Case | None
+    restart: Path | None
+    rtol: float | None
+    max_iterations: int
+    options: Mapping[str, Any]
+    petsc: tuple[str, ...]
+    ranks: int
+    repeats: int
+    time_limit: float
+    memory_limit: float | None
+    dry_run: bool
+    folder: Path | None
+    fields: bool
+    picture: bool
+    notices: tuple[str, ...] = ()
+
+
+def read_settings(job: Job) -> Settings:
+    """Check a job's configuration, and its case file if it has one.
+
+    Raises:
+        InputError: With the key, for all that can be refused without reading the mesh.
+    """
+    required = ("problem", "mu", "mesh", "output", "ranks", "repeats", "amg", *_SOLVER_KEYS)
+    top = Entry(job.config, "configuration", (), {}).section((*_KEYS, *CASE_KEYS), required)
+
+    def optional[T](key: str, read: Callable[[Entry], T]) -> T | None:
+        return read(top[key]) if key in top else None
+
+    restart = optional("restart", _path)
+    case = _case(job, optional("case", _path), restart)
+    for key, value in case.solver.items() if case else ():
+        top[key] = Entry(value, str(case and case.source), (key,), {})
+    problem = "flow" if case else top["problem"].choice(_PROBLEMS)
+    method = None if problem in _OPTIONS else top["method"].choice(METHODS)
+    if (rtol := top["rtol"].positive()) >= 1:
+        top["rtol"].expected("a number below 1")
+    options = {
+        "pc": job.config["pc"],
+        "velocity_pc": job.config["velocity_pc"],
+        "lam": optional("lam", _not_negative),
+        "amg": top["amg"].choice(("auto", "boomeramg", "gamg")),
+        "velocity_solve": optional("velocity_solve", lambda entry: entry.choice(("amg", "cg"))),
+    }
+    taken = () if case and method == "projection" else _OPTIONS.get(method or problem, ())
+    output = {key: each for key, each in top["output"].named().items() if each.value is not None}
+    fields, picture = (
+        _switch(output[key]) if key in output else job.experiment is None
+        for key in ("fields", "picture")
+    )
+    gibibytes = optional("memory_limit", _up_to_infinity)
+    settings = Settings(
+        problem=problem,
+        method=method,
+        element=top["element"].choice(("p2p1", "p3p2")).upper(),
+        mesh=_mesh(top["mesh"], case),
+        mu=case.mu if case else top["mu"].positive(),
+        tau=optional("tau", _up_to_infinity),
+        wave_number=optional("wave_number", Entry.positive),
+        case=case,
+        restart=restart,
+        rtol=None if case and "rtol" not in case.solver else rtol,
+        max_iterations=top["max_iterations"].integer(1),
+        options={key: options[key] for key in taken if options[key] is not None},
+        petsc=optional("petsc", _petsc) or (),
+        ranks=top["ranks"].integer(1),
+        repeats=top["repeats"].integer(1),
+        time_limit=optional("time_limit", _up_to_infinity) or math.inf,
+        memory_limit=gibibytes and gibibytes * 2**30,
+        dry_run=optional("dry_run", _switch) or False,
+        folder=optional("folder", _path),
+        fields=fields,
+        picture=picture,
+    )
+    return replace(settings, notices=_ignored(job, settings, taken))
+
+
+def _case(job: Job, path: Path | None, restart: Path | None) -> Case | None:
+    """Read the case, with the keys that were given laid over it."""
+    if restart and not os.path.isdir(restart):
+        raise InputError(f"restart: there is no folder {restart}")
+    if restart and not path and not (path := restart / CASE_COPY).is_file():
+        raise InputError(
+            f"restart: {restart} holds no flow. To resume a sweep, repeat its command with "
+            f"folder={restart}"
+        )
+    overrides = {
+        key: value
+        for key, value in job.given.items()
+        if key.split(".")[0] in (*CASE_KEYS, *_SOLVER_KEYS)
+        and key not in ("mesh", "mesh.size", *_SWITCHES)
+    }
+    if path is None:
+        for key in overrides:
+            if key.split(".")[0] not in _KEYS or key.startswith("output"):
+                others = "; without it there are output.fields and output.picture"
+                raise InputError(f"{key} needs case=FILE{others * key.startswith('output')}")
+        return None
+    for key, value in overrides.items():
+        # Hydra's grammar has no formulas, so a list or mapping with one arrives as text.
+        if isinstance(value, str) and value.startswith(("[", "{")):
+            overrides[key] = document.load(value, key)
+    return read_case(path, overrides)
+
+
+def _mesh(entry: Entry, case: Case | None) -> MeshSettings:
+    keys = entry.section(("shape", "size", "refine", "file", "tags", "regions"), ("shape",))
+    if case and case.mesh:
+        return MeshSettings(**asdict(case.mesh))
+    refine = keys["refine"].integer(0) if "refine" in keys else None
+    if "file" in keys:
+        file, tags = _file(keys["file"]), _file(keys["tags"]) if "tags" in keys else None
+        names = [each.name() for each in keys["regions"].items()] if "regions" in keys else []
+        return MeshSettings(refine or 0, file=file, tags=tags, regions=tuple(names) or None)
+    shape = keys["shape"].choice(_SHAPES)
+    size, usual = _SHAPES[shape]
+    if "size" in keys and (size := keys["size"].positive()) > 1:
+        keys["size"].expected(f"at most 1, the side of the {shape}")
+    return MeshSettings(usual if refine is None else refine, shape, size)
+
+
+def _ignored(job: Job, settings: Settings, taken: Collection[str]) -> tuple[str, ...]:
+    """Return a notice for each key that the user typed and the job has no use for."""
+    problem, method = f"problem={settings.problem}", f"method={settings.method}"
+    unused = [key for key in _OPTIONS["coupled"] if key not in taken]
+    by = dict.fromkeys(unused, method if settings.method else problem)
+    if settings.method is None:
+        by["method"] = problem
+    if settings.problem.startswith("pressure"):
+        by |= dict.fromkeys(("mu", "tau"), problem)
+    if settings.mesh.file:
+        by |= dict.fromkeys(("mesh", "mesh.size"), "a mesh from a file")
+    else:
+        by |= dict.fromkeys(("mesh.regions", "mesh.tags"), "a built-in mesh")
+    if settings.case:
+        by |= dict.fromkeys(("problem", "tau", "wave_number", "repeats"), "a flow")
+    if job.experiment is None:
+        by["scale"] = "a run without +experiment"
+    reasons = {key: by.get(key) or by.get(key.partition("pc.")[0] + "pc") for key in job.typed}
+    return tuple(f"{key} is ignored by {why}" for key, why in reasons.items() if why)
+
+
+def _path(entry: Entry) -> Path:
+    return Path(os.path.expanduser(entry.name()))
+
+
+def _file(entry: Entry) -> Path:
+    if not os.path.isfile(path := _path(entry)):
+        entry.fail(f"{path} is not a file" if os.path.exists(path) else f"there is no file {path}")
+    return path.absolute()
+
+
+def _not_negative(entry: Entry) -> float:
+    if (number := entry.number()) < 0:
+        entry.expected("a number of at least 0")
+    return number
+
+
+def _up_to_infinity(entry: Entry) -> float:
+    infinite = str(entry.value).lower().lstrip("+.") in ("inf", "infinity")
+    return math.inf if infinite else entry.positive()
+
+
+def _switch(entry: Entry) -> bool:
+    word = replace(entry, value=str(entry.value)).choice(("true", "false", "yes", "no", "1", "0"))
+    return word in ("true", "yes", "1")
+
+
+def _petsc(entry: Entry) -> tuple[str, ...]:
+    try:
+        words = shlex.split(entry.value) if isinstance(entry.value, str) else []
+    except ValueError:
+        words = []
+    if not words or not words[0].startswith("-"):
+        entry.expected("options such as '-ksp_view -log_view'")
+    return tuple(words)

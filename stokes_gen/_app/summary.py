@@ -1,0 +1,102 @@
+"""What a person reads of a run: a few lines at its end, or one line in a sweep."""
+
+import math
+from pathlib import Path
+
+from stokes_gen._app.folders import products
+from stokes_gen._results.record import RunRecord
+from stokes_gen._results.text import printable
+
+
+def summary(record: RunRecord, folder: Path) -> str:
+    """Return the size, outcome, errors, cost and files of a run."""
+    solver = ", ".join(
+        f"{key}={value:g}" if isinstance(value, float) else f"{key}={value}"
+        for key in ("method", "pc", "velocity_pc", "lam", "amg")
+        if (value := getattr(record, key)) not in (None, "none")
+    )
+    tau = "" if record.problem == "flow" or record.tau is None else f", tau={record.tau:.3g}"
+    names = [name for name in products(folder) if not (folder / name).is_dir()]
+    rows = {
+        "problem": f"{record.problem}, {record.element}, mu={record.mu:g}{tau}",
+        "mesh": f"{record.mesh}, {record.cells:,} cells, {record.dofs:,} dofs",
+        "solver": f"{solver} on {count(record.ranks, 'rank')}",
+        "outcome": _outcome(record),
+        "errors": _errors(record),
+        **_measurements(record),
+        "time": _cost(record),
+        "files": f"{folder}/ ({', '.join(names)})",
+    }
+    width = max(map(len, rows)) + 2
+    return "\n".join(printable(f"{name:<{width}}{text}") for name, text in rows.items() if text)
+
+
+def one_line(record: RunRecord) -> str:
+    """Return how a job of a sweep ended."""
+    if record.status not in ("converged", "unconverged"):
+        return f"{record.status.upper()}: {record.message}"
+    error = record.errors.get("velocity_error")
+    accuracy = "" if error is None else f", velocity error {error:.2e}"
+    return f"{record.dofs:,} dofs, {_outcome(record)}{accuracy}, {record.solve_seconds:.3g} s"
+
+
+def count(number: int, noun: str) -> str:
+    """Return "1 job" or "2 jobs"."""
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def memory_text(size: float) -> str:
+    """Return a number of bytes in the unit that suits it."""
+    if size < 2**30:
+        return f"{size / 2**20:.0f} MiB"
+    return f"{size / 2**30:,.1f} GiB" if size < 2**60 else f"{size / 2**30:.1e} GiB"
+
+
+def _outcome(record: RunRecord) -> str:
+    state = {"converged": "converged", "unconverged": "NOT CONVERGED"}.get(record.status)
+    if record.converged and not record.coupled:
+        state = "split scheme, not a coupled solution"
+    parts = [state or record.status.upper()]
+    if record.steps is not None:
+        parts.append(count(record.steps, "step"))
+    if record.iterations is not None:
+        parts.append(count(record.iterations, "iteration"))
+    if record.residual is not None:
+        parts.append(f"{'largest ' * (record.steps is not None)}residual {record.residual:.1e}")
+    return ", ".join(parts)
+
+
+def _errors(record: RunRecord) -> str:
+    return ", ".join(
+        f"{name.removesuffix('_error').replace('_l1', ' (L1)')} {error:.2e}"
+        for name, error in record.errors.items()
+        if name != "velocity_interpolant_error"
+    )
+
+
+def _measurements(record: RunRecord) -> dict[str, str]:
+    """Return a flow's last forces and probes."""
+    history = record.history
+    if history is None or not history.time.size:
+        return {}
+    forces = {name: _vector(series[-1]) for name, series in history.forces.items()}
+    probes = {
+        name: f"u = {_vector(series[-1])}, p = {history.probe_pressures[name][-1]:.6g}"
+        for name, series in history.probe_velocities.items()
+    }
+    return {
+        "reached": "" if record.steps is None else f"t = {history.time[-1]:g}",
+        **{f"force {name}": text for name, text in forces.items()},
+        **{f"probe {name}": text for name, text in probes.items()},
+    }
+
+
+def _vector(values: list[float]) -> str:
+    return f"({', '.join(f'{value:.6g}' for value in values)})"
+
+
+def _cost(record: RunRecord) -> str:
+    text = f"set-up {record.setup_seconds:.3g} s, solve {record.solve_seconds:.3g} s"
+    if math.isfinite(record.throughput):
+        text += f" ({record.throughput / 1000:,.0f} kdof/s/core)"
+    return f"{text}, peak memory {memory_text(record.peak_memory or 0)}"

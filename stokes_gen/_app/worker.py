@@ -1,0 +1,203 @@
+"""Run one job on the ranks of this process's MPI world, and end them all together.
+
+``python -m stokes_gen._app.worker JOB`` is what ``processes`` starts.
+"""
+
+import mesh_gen._stack  # noqa: F401  # isort: skip
+
+import os
+import resource
+import signal
+import sys
+import time
+from contextlib import ExitStack, suppress
+from dataclasses import replace
+from pathlib import Path
+
+import petsc4py
+from mpi4py import MPI
+
+from mesh_gen import MeshError
+from mesh_gen._collective import on_root
+from stokes_gen._app import folders, records
+from stokes_gen._app.console import log, logging_to, start_logging
+from stokes_gen._app.job import Exit, Job
+from stokes_gen._app.settings import CASE_COPY, Settings, read_settings
+from stokes_gen._app.summary import summary
+from stokes_gen._app.world import unconnected
+from stokes_gen._errors import InputError, StokesGenError
+from stokes_gen._results.files import write_atomically
+from stokes_gen._results.machine import library_versions
+from stokes_gen._results.record import RunRecord
+from stokes_gen._results.store import write_result
+
+# How long a rank that has failed waits for the others, before it concludes that they are stuck.
+_PATIENCE_SECONDS = 5.0
+
+
+class _Attempt:
+    """One try at a job, from claiming its folder to writing its result."""
+
+    def __init__(self, job: Job, comm: MPI.Comm, stack: ExitStack) -> None:
+        self.job, self.folder, self.comm, self._stack = job, Path(job.folder), comm, stack
+        self.settings: Settings | None = None
+
+    def run(self) -> int:
+        """Return the exit status. Collective."""
+        comm = self.comm
+        settings, earlier = comm.bcast(on_root(comm, self._claim))
+        if earlier:
+            return _status(earlier)
+        self.settings = settings
+        # PETSc reads some options, such as -log_view, only as it starts.
+        petsc4py.init(["stokes-gen", *settings.petsc])
+        from stokes_gen._app.problems import run_problem
+
+        solved = run_problem(self.job, settings, comm)
+        record, failure = solved.record, None
+        try:
+            solved.write_files()
+        except StokesGenError as error:
+            failure = error  # The result is small, and may fit where the fields did not.
+            record.notices = (*record.notices, str(error))
+        record.peak_memory = comm.allreduce(_peak_memory())
+        on_root(comm, lambda: self._write(record, settings))
+        if failure:
+            log.error("%s", failure)
+        return Exit.FAILED if failure else _status(record)
+
+    def _claim(self) -> tuple[Settings, RunRecord | None]:
+        job, folder, ranks = self.job, self.folder, self.comm.size
+        settings = read_settings(job)
+        if ranks == 1 < settings.ranks:
+            raise StokesGenError(unconnected(settings.ranks))
+        settings = replace(settings, ranks=ranks)
+        file = self._stack.enter_context(folders.claimed(folder))
+        if not job.in_sweep:
+            folders.refuse_used(folder)
+        elif earlier := records.finished(job, settings):
+            return settings, earlier
+        else:
+            (folder / "result.h5").unlink(missing_ok=True)  # of a failed attempt
+            if any(name.startswith("checkpoint") for name in folders.products(folder)):
+                settings = replace(settings, restart=folder)
+        self._stack.enter_context(logging_to(file, quiet=job.quiet))
+        # If the disk is full or the folder is closed to us, this finds out before the solve.
+        write_atomically(folder / folders.CONFIG, records.config_text(job, settings).encode())
+        if settings.case:
+            write_atomically(folder / CASE_COPY, settings.case.text.encode())
+        for notice in settings.notices:
+            log.warning("%s", notice)
+        return settings, None
+
+    def _write(self, record: RunRecord, settings: Settings) -> None:
+        for notice in record.notices:
+            log.warning("%s", notice)
+        record.versions = library_versions()
+        if record.amg == "boomeramg":
+            from stokes_gen._linalg.amg import hypre_version
+
+            record.versions["hypre"] = hypre_version() or "PETSc's"
+        write_result(self.folder, records.complete(record, self.job, settings))
+        (self.folder / records.SIZES).unlink(missing_ok=True)
+        log.info("%s", summary(record, self.folder))
+        if not record.converged:
+            log.error("%s", record.message)
+
+    def report(self, error: Exception, place: str = "") -> None:
+        """Say why the job failed, and record it unless a single run was merely refused."""
+        if self.comm.rank:
+            start_logging(speak=True)
+            self._stack.callback(start_logging, speak=False)
+            with suppress(OSError):
+                file = (self.folder / folders.LOG).open("a", errors="backslashreplace")
+                self._stack.enter_context(logging_to(file, quiet=self.job.quiet))
+        message = place + _explain(error)
+        log.error("%s", message)
+        if not isinstance(error, StokesGenError | MeshError):
+            log.debug("The traceback:", exc_info=error)
+        if self.settings and (self.job.in_sweep or _failure_status(error) != Exit.BAD_INPUT):
+            with suppress(StokesGenError, OSError):
+                record = records.failure(self.job, self.settings, "failed", message)
+                if not (self.folder / "result.h5").exists():
+                    write_result(self.folder, record)
+
+
+def run_job(job: Job) -> int:
+    """Run a job on all ranks, and return its exit status. Collective.
+
+    A failure that only some ranks meet leaves the others waiting in a collective call. One of the
+    failed ranks then reports it and aborts the whole world.
+    """
+    # Errors are agreed on apart from the job's messages, which a failure leaves unmatched.
+    comm, aside = MPI.COMM_WORLD, MPI.COMM_WORLD.Dup()
+    token = Path(job.folder, f".failed-{aside.bcast(time.time_ns())}")
+    with ExitStack() as stack:
+        attempt, status, error = _Attempt(job, comm, stack), 0, None
+        try:
+            status = attempt.run()
+        except Exception as caught:
+            status, error = _failure_status(caught), caught
+        arrived, deadline = aside.Ibarrier(), time.monotonic() + _PATIENCE_SECONDS
+        while not arrived.Test():
+            if error and time.monotonic() > deadline:
+                _abort(attempt, error, token)
+            time.sleep(0.001)
+        outcomes = aside.allgather((error is not None, status))
+        if error and not any(failed for failed, _ in outcomes[: comm.rank]):
+            attempt.report(error)
+        aside.Barrier()
+    aside.Free()
+    return int(max(status for _, status in outcomes))
+
+
+def _abort(attempt: _Attempt, error: Exception, token: Path) -> None:
+    """End all ranks. Whichever failed rank creates the token speaks for them."""
+    try:
+        token.touch(exist_ok=False)
+    except FileExistsError:
+        time.sleep(10 * _PATIENCE_SECONDS)
+    except OSError:
+        pass
+    attempt.report(error, f"rank {attempt.comm.rank}: ")
+    # MPI announces an abort on every rank that it reaches, which would bury the message.
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 2)
+    time.sleep(0.2)  # The launcher is still passing the message on.
+    attempt.comm.Abort(_failure_status(error))
+
+
+def _explain(error: Exception) -> str:
+    if isinstance(error, StokesGenError | MeshError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "out of memory; use a coarser mesh, or more machines"
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.strerror}: {error.filename}" if error.filename else error.strerror
+    lines = str(error).strip().splitlines() or [""]
+    return f"unexpected {type(error).__name__}: {lines[-1]} ({folders.LOG} has the traceback)"
+
+
+def _failure_status(error: Exception) -> int:
+    if isinstance(error, folders.BusyError):
+        return Exit.BUSY
+    return Exit.BAD_INPUT if isinstance(error, InputError | MeshError) else Exit.FAILED
+
+
+def _status(record: RunRecord) -> int:
+    if record.status == "interrupted":
+        return 128 + (signal.SIGINT if "SIGINT" in str(record.message) else signal.SIGTERM)
+    return Exit.OK if record.converged else Exit.FAILED
+
+
+def _peak_memory() -> int:
+    """Return this process's peak resident size. ``getrusage`` would count its parent's too."""
+    with suppress(OSError, IndexError):
+        return 1024 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
+    unit = 1 if sys.platform == "darwin" else 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
+
+
+if __name__ == "__main__":
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # Python's own handler cannot break into MPI.
+    start_logging(speak=MPI.COMM_WORLD.rank == 0)
+    sys.exit(run_job(Job.from_json(sys.argv[1])))
