@@ -63,6 +63,11 @@ def set_up_boomeramg(pc: PETSc.PC, **settings: Any) -> None:
         pc.setUp()
 
 
+def hypre_version() -> str | None:
+    """Return the version of the hypre that this process has loaded through the shell, if any."""
+    return next(map(hypre.version, hypre.LOADED.values()), None)
+
+
 def without_zeros(matrix: PETSc.Mat) -> PETSc.Mat:
     """Return a copy of a matrix without its stored zeros. Collective.
 

@@ -7,7 +7,6 @@ same ``-pc_hypre_boomeramg_*`` options.
 import ctypes
 from collections.abc import Callable
 from ctypes import byref, c_double, c_int, c_void_p
-from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -73,6 +72,7 @@ _OPTIONS: dict[str, tuple[Any, ...]] = {
     "interp_type": ("InterpType", _named(_INTERPOLATIONS), "classical"),
     "truncfactor": ("TruncFactor", _real, "0"),
     "P_max": ("PMaxElmts", int, "0"),
+    "numfunctions": ("NumFunctions", int, None),  # by default the matrix's block size
     "agg_nl": ("AggNumLevels", int, "0"),
     "grid_sweeps_all": ("NumSweeps", int, "1"),
     "relax_type_all": ("RelaxType", _named(_RELAXATIONS), "symmetric-SOR/Jacobi"),
@@ -83,13 +83,15 @@ _OPTIONS: dict[str, tuple[Any, ...]] = {
     "keeptranspose": ("KeepTranspose", lambda text: 1 - _order(text), "false"),
 }
 
+LOADED: dict[Path, ctypes.CDLL] = {}
 
-@cache
+
 def load(path: Path) -> ctypes.CDLL:
-    """Load and initialise the library that ``hypre_build`` made."""
-    hypre = ctypes.CDLL(str(path))
-    (hypre.HYPRE_Initialize if hasattr(hypre, "HYPRE_Initialize") else hypre.HYPRE_Init)()
-    return hypre
+    """Return the library that ``hypre_build`` made, initialised."""
+    if path not in LOADED:
+        hypre = LOADED[path] = ctypes.CDLL(str(path))
+        (hypre.HYPRE_Initialize if hasattr(hypre, "HYPRE_Initialize") else hypre.HYPRE_Init)()
+    return LOADED[path]
 
 
 def version(hypre: ctypes.CDLL) -> str:

@@ -1,0 +1,7 @@
+# @package _global_
+# Method 1 with λ = 0, 1 and 10.
+matrix:
+  meshes: ${scale.meshes}
+  method: schur
+  pc: [C0_lambda_2vc, C1_lambda_2vc, C10_lambda_2vc]
+  mu: [1, 1e-2, 1e-4]
