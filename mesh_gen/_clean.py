@@ -17,6 +17,7 @@ from mesh_gen._errors import MeshError
 from mesh_gen._geometry import curved, signed_volumes
 from mesh_gen._groups import Group, collect, lookup
 from mesh_gen._raw import NO_GROUP, RawMesh
+from mesh_gen._rows import rank_rows
 from mesh_gen._simplex import facet_vertices, find, lattice
 from mesh_gen._words import counted, extent, listed, near
 
@@ -60,18 +61,6 @@ def clean(raw: RawMesh, regions: Sequence[str | int] | None = None) -> CoarseMes
     _checks.check_connected(mesh, facets)
     notices += _checks.remarks(mesh)
     return mesh
-
-
-def rank_rows(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Number the distinct rows in sorted order; return each row's number, and one row for each."""
-    base = int(rows.max()) + 1
-    keys = rows[:, 0].astype(np.int64)
-    for column in rows.T[1:]:
-        if (int(keys.max()) + 1) * base >= 2**63:
-            keys = np.unique(keys, return_inverse=True)[1]
-        keys = keys * base + column
-    _, first, ranks = np.unique(keys, return_index=True, return_inverse=True)
-    return ranks, first
 
 
 def _orient(cells: np.ndarray, nodes: np.ndarray, order: int) -> tuple[np.ndarray, np.ndarray]:

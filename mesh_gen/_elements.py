@@ -49,11 +49,8 @@ def simplices(raw: RawMesh, notices: list[str]) -> Elements:
     blocks = [block for block in raw.blocks if len(block.nodes)]
     dim = max((block.dim for block in blocks), default=0)
     if dim < 2:
-        raise MeshError(
-            f"the file has {'only lines and points' if blocks else 'no elements'}. gmsh saves only "
-            "physical groups once there is one: add a Physical Surface or Volume, or set "
-            "Mesh.SaveAll = 1."
-        )
+        found = "only lines and points" if blocks else "no elements"
+        raise MeshError(f"the file has {found}. {_where_cells_are(raw)}")
     used = np.zeros(len(raw.points), dtype=bool)
     for block in blocks:
         if block.nodes.min() < 0 or block.nodes.max() >= len(used):
@@ -64,7 +61,7 @@ def simplices(raw: RawMesh, notices: list[str]) -> Elements:
         raise MeshError(f"a node has the coordinate {wrong}.")
     blocks = [block for block in blocks if block.dim == dim]
     layouts = [_layout(block, raw.points) for block in blocks]
-    points = _flatten(raw.points, used, notices) if dim == 2 else raw.points
+    points = _flatten(raw, used, notices) if dim == 2 else raw.points
     if points.shape[1] != dim:
         raise MeshError("the cells are tetrahedra, but the nodes have only two coordinates.")
 
@@ -83,6 +80,15 @@ def simplices(raw: RawMesh, notices: list[str]) -> Elements:
     return Elements(points, cells, nodes, groups, order)
 
 
+def _where_cells_are(raw: RawMesh) -> str:
+    if not raw.format.startswith("gmsh"):
+        return "If it holds only the boundary, give the file with the cells."
+    return (
+        "Mesh the inside too. Once there are physical groups gmsh saves nothing else, so add a "
+        "Physical Surface or Volume, or set Mesh.SaveAll = 1."
+    )
+
+
 def _layout(block: Block, points: np.ndarray) -> np.ndarray:
     count, width = block.nodes.shape
     if (block.shape, width) in _LAYOUTS:
@@ -97,8 +103,9 @@ def _layout(block: Block, points: np.ndarray) -> np.ndarray:
     )
 
 
-def _flatten(points: np.ndarray, used: np.ndarray, notices: list[str]) -> np.ndarray:
+def _flatten(raw: RawMesh, used: np.ndarray, notices: list[str]) -> np.ndarray:
     """Return two coordinates for a plane mesh that is stored with three."""
+    points = raw.points
     if points.shape[1] == 2:
         return points
     x = points[used]
@@ -118,8 +125,8 @@ def _flatten(points: np.ndarray, used: np.ndarray, notices: list[str]) -> np.nda
     normal = np.linalg.eigh(centred.T @ centred)[1][:, 0]
     if np.ptp(centred @ normal) > tolerance:
         raise MeshError(
-            f"this is a surface in space, in {extent(x)}, with no tetrahedra inside. Mesh the "
-            "volume; in gmsh also add a Physical Volume, or set Mesh.SaveAll = 1."
+            f"this is a surface in space, in {extent(x)}, with no tetrahedra inside. "
+            + _where_cells_are(raw)
         )
     normal *= np.sign(normal[np.abs(normal) > 1e-6][-1])
     first_axis = np.eye(3)[0] - normal[0] * normal

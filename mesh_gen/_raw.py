@@ -1,8 +1,10 @@
 """What a file holds, before any check: the common output of all the readers."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
+
+from mesh_gen._errors import MeshError
 
 NO_GROUP = -(2**62)
 
@@ -17,6 +19,13 @@ DIMENSIONS = {
     "prism": 3,
     "pyramid": 3,
     "polyhedron": 3,
+}
+
+# Where VTK keeps each of gmsh's nodes, for the elements on which they differ.
+_FROM_VTK = {
+    ("tetrahedron", 10): [*range(8), 9, 8],
+    ("tetrahedron", 20): [*range(10), 11, 10, 15, 14, 13, 12, 19, 16, 18, 17],
+    ("quadrilateral", 16): [*range(8), 9, 8, 11, 10, 12, 13, 15, 14],
 }
 
 
@@ -48,3 +57,32 @@ class RawMesh:
     names: dict[tuple[int, int], str] = field(default_factory=dict)
     format: str = ""
     notices: list[str] = field(default_factory=list)
+
+
+def by_row(
+    numbers: np.ndarray, points: np.ndarray, blocks: list[Block]
+) -> tuple[np.ndarray, list[Block]]:
+    """Turn blocks that name nodes by the file's own numbers into blocks that index the points."""
+    known, first, copy_of = np.unique(numbers, return_index=True, return_inverse=True)
+    if len(known) < len(numbers) and (moved := (points != points[first][copy_of]).any(1)).any():
+        raise MeshError(f"node {numbers[moved][0]} is defined twice, at different places.")
+    indexed = []
+    for block in blocks:
+        rows = np.searchsorted(known, block.nodes).clip(max=len(known) - 1)
+        if (missing := known[rows] != block.nodes).any():
+            raise MeshError(
+                f"a {block.shape} uses node {block.nodes[missing][0]}, which the file does not "
+                "define."
+            )
+        indexed.append(replace(block, nodes=rows))
+    return points[first], indexed
+
+
+def from_vtk(shape: str, nodes: np.ndarray, groups: np.ndarray | None = None) -> Block:
+    """Make a block of elements whose nodes are in VTK's order, which most formats share."""
+    if nodes.ndim != 2 or nodes.dtype.kind not in "iu":
+        raise MeshError(f"the nodes of its {shape} elements are not a table of whole numbers.")
+    if shape == "polygon":
+        shape = {3: "triangle", 4: "quadrilateral"}.get(nodes.shape[1], shape)
+    nodes = nodes[:, _FROM_VTK.get((shape, nodes.shape[1]), slice(None))].astype(np.int64)
+    return Block(shape, nodes, np.full(len(nodes), NO_GROUP) if groups is None else groups)

@@ -41,5 +41,5 @@ def printable(text: str) -> str:
 
 
 def _rounded(values: np.ndarray) -> list[str]:
-    noise = 1e-12 * np.abs(values).max()
+    noise = 1e-9 * np.abs(values).max()
     return [f"{value:.5g}" if abs(value) > noise else "0" for value in values]

@@ -13,7 +13,7 @@ import numpy as np
 from mesh_gen._errors import MeshError
 from mesh_gen._formats.sections import BinarySection, Section, TextSection, closing_line
 from mesh_gen._formats.text import decoded, normalized
-from mesh_gen._raw import NO_GROUP, Block, RawMesh
+from mesh_gen._raw import NO_GROUP, Block, RawMesh, by_row
 from mesh_gen._words import printable
 
 # For each shape, gmsh's type numbers and their node counts.
@@ -43,7 +43,7 @@ def read_msh(data: bytes) -> RawMesh:
     if not header:
         raise MeshError(
             "this is no gmsh mesh of format 2.2 or 4.1: it has no valid $MeshFormat header. "
-            "A gmsh script must be named .geo."
+            "A gmsh script must be named .geo, and Fluent's .msh is not read."
         )
     version, binary, size = header[1].decode(), header[2] == b"1", int(header[3])
     if version not in ("2", "2.0", "2.1", "2.2", "4.1"):
@@ -169,20 +169,12 @@ class _Contents:
     def mesh(self, description: str) -> RawMesh:
         if not sum(map(len, self.numbers)):
             raise MeshError("the file has no nodes; it is truncated, or was saved before meshing.")
-        numbers, points = np.concatenate(self.numbers), np.concatenate(self.points)
-        known, first, copy_of = np.unique(numbers, return_index=True, return_inverse=True)
-        if len(known) < len(numbers):
-            moved = (points != points[first][copy_of]).any(axis=1)
-            if moved.any():
-                raise MeshError(f"node {numbers[moved][0]} is defined twice, at different places.")
-        blocks = []
-        for code, parts in self.elements.items():
-            nodes, groups = map(np.concatenate, zip(*parts, strict=True))
-            rows = np.searchsorted(known, nodes).clip(max=len(known) - 1)
-            if (missing := known[rows] != nodes).any():
-                raise MeshError(f"an element uses node {nodes[missing][0]}, which $Nodes lacks.")
-            blocks.append(Block(_TYPES[code][0], rows, groups))
-        return RawMesh(points[first], blocks, self.names, description)
+        blocks = [
+            Block(_TYPES[code][0], *map(np.concatenate, zip(*parts, strict=True)))
+            for code, parts in self.elements.items()
+        ]
+        points, blocks = by_row(np.concatenate(self.numbers), np.concatenate(self.points), blocks)
+        return RawMesh(points, blocks, self.names, description)
 
 
 def _node_count(code: int) -> int:

@@ -1,0 +1,19 @@
+"""Compare rows of whole numbers, such as the vertices of cells and facets, by sorting."""
+
+import numpy as np
+
+
+def rank_rows(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Number the distinct rows in sorted order. No entry may be negative.
+
+    Returns:
+        Each row's number, and for each number the first row that has it.
+    """
+    base = int(rows.max()) + 1
+    keys = rows[:, 0].astype(np.int64)
+    for column in rows.T[1:]:
+        if (int(keys.max()) + 1) * base >= 2**63:
+            keys = np.unique(keys, return_inverse=True)[1]
+        keys = keys * base + column
+    _, first, ranks = np.unique(keys, return_index=True, return_inverse=True)
+    return ranks, first
