@@ -3,7 +3,7 @@
 An argument n takes every n-th combination only.
 """
 
-import mesh_gen._stack  # noqa: F401  # isort: skip
+import mesh_gen._stack  # isort: skip
 
 import itertools
 import json

@@ -1,0 +1,108 @@
+"""The component problems, the experiment files, and the docs' own preconditioner."""
+
+import re
+import shlex
+from collections import Counter
+from pathlib import Path
+
+import pytest
+from omegaconf import OmegaConf
+
+import mesh_gen
+from stokes_gen import load_results
+from stokes_gen._app.compose import expand_matrix
+from stokes_gen._conf_folder import CONF
+from stokes_gen._preconditioners import choice
+from stokes_gen._study.components import ComponentOptions, run_component
+
+EXPERIMENTS = sorted(file.stem for file in (CONF / "experiment").glob("*.yaml"))
+
+
+@pytest.fixture(scope="module")
+def meshes():
+    return [mesh_gen.square(size=0.15, refine=refine).mesh for refine in (0, 1)]
+
+
+@pytest.mark.parametrize("problem", ["velocity", "velocity_nonsolenoidal"])
+def test_velocity_problems_converge_at_third_order(meshes, problem):
+    coarse, fine = (
+        run_component(problem, mesh, ComponentOptions(wave_number=3, velocity_pc="A3_th"))
+        for mesh in meshes
+    )
+    assert coarse.errors["velocity_error"] / fine.errors["velocity_error"] == pytest.approx(8, 0.15)
+    # Ã3 ≤ A_λ ≤ (2 + λ) Ã3 bounds CG by 18 steps in the energy norm; one more for its own norm.
+    assert fine.converged
+    assert fine.iterations <= 19
+    assert (fine.lam, fine.pc, fine.velocity_pc) == (1, None, "A3_th")
+
+
+@pytest.mark.parametrize("problem", ["pressure_consistent", "pressure_lumped"])
+@pytest.mark.parametrize("pc", ["C0_th", "C0_2vc"])
+def test_pressure_problems_recover_the_nodal_pressure(meshes, problem, pc):
+    record = run_component(problem, meshes[0], ComponentOptions(wave_number=3, pc=pc, repeats=2))
+    assert record.converged
+    assert 0 < record.errors["pressure_l1_error"] < 1e-8
+    assert record.dofs == meshes[0].topology.index_map(0).size_global
+    two_cycles_each = record.inner_iterations["pressure_laplacian"] == 2 * (record.iterations + 1)
+    assert two_cycles_each == (pc == "C0_2vc")
+
+
+def test_an_unconverged_component_says_so(meshes):
+    record = run_component("velocity", meshes[0], ComponentOptions(max_iterations=2))
+    assert record.status == "unconverged"
+    assert "max_iterations=2" in record.message
+
+
+def rows(experiment, scale):
+    config = OmegaConf.load(CONF / "experiment" / f"{experiment}.yaml")
+    config.scale = OmegaConf.load(CONF / "scale" / f"{scale}.yaml")
+    return expand_matrix(OmegaConf.to_container(config.matrix, resolve=True))
+
+
+@pytest.mark.parametrize("experiment", EXPERIMENTS)
+def test_each_mesh_of_the_paper_has_its_ranks(experiment):
+    levels = Counter(
+        (row["mesh.refine"] + (row.get("element") == "P3P2"), row["ranks"])
+        for row in rows(experiment, "paper")
+    )
+    assert list(levels) == [(2, 2), (3, 8), (4, 32), (5, 128), (6, 512)]
+    (each,) = set(levels.values())
+    assert len(rows(experiment, "quick")) == len(rows(experiment, "workstation")) == 2 * each
+
+
+def test_the_whole_study_composes(cli):
+    done = cli("+experiment=glob(*)", "scale=paper", "dry_run=true")
+    assert done.returncode == 0, done.stderr
+    assert len(EXPERIMENTS) == 10
+    assert "480 jobs" in done.stdout + done.stderr
+
+
+def test_a_changed_preconditioner_is_marked_as_a_variant():
+    shipped = {"name": "C0_th", **OmegaConf.load(CONF / "pc/C0_th.yaml")}
+    assert choice.resolve("pc", shipped).notices == ()
+    assert choice.resolve("pc", shipped | {"inner": "2vc"}).notices[0].startswith("variant:")
+
+
+def test_the_docs_add_a_preconditioner(cli, tmp_path):
+    page = (Path(__file__).parents[2] / "docs/study.md").read_text()
+    section = page.partition("## Adding a preconditioner")[2]
+    module, settings, command, experiment = re.findall(r"```\w+\n(.*?)```", section, re.S)
+    files = {
+        "my_pc.py": module,
+        "my_conf/pc/assembled.yaml": settings,
+        "my_conf/experiment/mine.yaml": experiment,
+    }
+    for name, text in files.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text)
+
+    small = ["mesh.size=0.1", "wave_number=3", "output.picture=false", "output.fields=false"]
+    done = cli(*shlex.split(command)[1:], *small, cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    runs = load_results(tmp_path / "outputs").set_index("pc")
+    assert runs.converged.all()
+    errors = runs.pressure_error
+    assert errors["assembled"] == pytest.approx(errors["C0_lambda_2vc"], rel=1e-4)
+
+    listed = cli("--config-dir", "my_conf", "+experiment=mine", "dry_run=true", cwd=tmp_path)
+    assert "12 jobs" in listed.stdout + listed.stderr
