@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from stokes_gen._errors import ConvergenceError, InputError, StokesGenError
 
 if TYPE_CHECKING:
+    from stokes_gen._flow.interface import Flow
     from stokes_gen._preconditioners.blocks import Blocks
     from stokes_gen._results.load import load_results
     from stokes_gen._solver import Solution, StokesSolver
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Blocks",
     "ConvergenceError",
+    "Flow",
     "InputError",
     "Solution",
     "StokesGenError",
@@ -26,6 +28,7 @@ __all__ = [
 
 _HOMES = {
     "Blocks": "_preconditioners.blocks",
+    "Flow": "_flow.interface",
     "Solution": "_solver",
     "StokesSolver": "_solver",
     "load_results": "_results.load",

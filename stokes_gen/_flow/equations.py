@@ -1,0 +1,113 @@
+"""The equations of a flow: ρ(∂u/∂t + u·∇u) − div σ = f and div u = 0, with their data."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from dolfinx import fem
+
+from stokes_gen._case.conditions import Conditions
+from stokes_gen._flow.backflow import Backflow
+from stokes_gen._flow.sizes import Sizes
+from stokes_gen._methods.base import Lifted, lift
+from stokes_gen._system import StokesSystem, Vector
+
+
+@dataclass(frozen=True)
+class State:
+    """A solution at one time, with what the measurements need.
+
+    Attributes:
+        t: The time.
+        x: The owned velocities and pressures.
+        momentum: M_V u.
+        inertia: The rows of ρ(∂u/∂t + u·∇u) − f as the scheme took them; the stress balances them.
+        iterations: The outer iterations that it took.
+        residual: The relative residual that was reached.
+    """
+
+    t: float
+    x: Vector
+    momentum: Vector
+    inertia: Vector
+    iterations: int
+    residual: float
+
+
+class Equations:
+    """The Stokes system of a flow, and the terms around it. All methods are collective.
+
+    Args:
+        V: The velocity space.
+        Q: The pressure space.
+        data: The boundary conditions and loads.
+        mu: The dynamic viscosity.
+        rho: The density.
+        convective: False for the Stokes equations.
+    """
+
+    def __init__(
+        self,
+        V: fem.FunctionSpace,
+        Q: fem.FunctionSpace,
+        data: Conditions,
+        mu: float,
+        rho: float,
+        convective: bool = True,
+    ) -> None:
+        self.data, self.rho, self.convective = data, rho, convective
+        self.system = StokesSystem(
+            V,
+            Q,
+            data.bcs,
+            mu,
+            math.inf,
+            stress=data.stress,
+            boundary_term=data.boundary_term,
+            slip=data.slip,
+        )
+        self.sizes = Sizes(self.system)
+        self.backflow = Backflow(V, data.open_faces if convective else [], rho)
+        self._lifted: tuple[float, Lifted] | None = None
+        self._body: Vector | None = None
+
+    def boundary_values(self, t: float) -> Lifted:
+        """Return the given velocities at time t, lifted for the system's τ and no load."""
+        system = self.system
+        if self.data.moving or self._lifted is None or self._lifted[0] != system.tau:
+            self.data.update(t)
+            self._lifted = system.tau, lift(system, np.zeros(system.n_u))
+        return self._lifted[1]
+
+    def volume_load(self, t: float, w: Vector) -> Vector:
+        """Return the rows of f − ρ w·∇w."""
+        if self.convective:
+            load = self.system.convection(w, w)
+            load *= -self.rho
+        else:
+            load = np.zeros(self.system.n_u)
+        if self._body is None or self.data.force_moves:
+            force = self.data.body_force(t)
+            self._body = None if force is None else self.system.mass(force)
+        if self._body is not None:
+            load += self._body
+        return load
+
+    def right_side(self, t: float, w: Vector, volume_load: Vector) -> Vector:
+        """Return a vector of the system: a load, and the tractions on the boundary of the flow w."""
+        b = np.zeros(self.system.size)
+        F = b[: self.system.n_u]
+        F[:] = volume_load
+        if (surface := self.data.surface_load(t)) is not None:
+            F += surface
+        self.backflow.add(w, F, -1)
+        return b
+
+    def residual(self, b: Vector, x: Vector) -> Vector:
+        """Return Π(b − K x), without the net flux that an enclosed domain cannot take."""
+        system = self.system
+        r = system.residual(b, x)
+        if system.floating:
+            G = r[system.n_u :]
+            G -= system.comm.allreduce(G.sum()) / system.volume * system.pressure_weights
+        return r

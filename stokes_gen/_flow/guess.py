@@ -1,0 +1,81 @@
+"""Guesses from earlier steps. They decide how many iterations a step takes."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from stokes_gen._system import StokesSystem, Vector
+
+
+def extrapolation(times: Sequence[float], t: float) -> list[float]:
+    """Return the weights that evaluate at t the polynomial through values at ``times``."""
+    return [math.prod((t - s) / (own - s) for s in times if s != own) for own in times]
+
+
+def combine(weights: Sequence[float], vectors: Sequence[Vector]) -> Vector:
+    """Return the weighted sum of as many vectors as there are weights."""
+    total = weights[0] * vectors[0]
+    for weight, vector in zip(weights[1:], vectors[1:], strict=False):
+        total += weight * vector
+    return total
+
+
+class Corrections:
+    """The latest solutions d of Π K d = r, and the best guess among their combinations.
+
+    The stepper solves only for what polynomial extrapolation misses. These corrections change
+    smoothly from step to step, apart from the solver's own error. Extrapolating to a higher order
+    would amplify that error; least squares on the true products K d takes it into account instead.
+    They are also far less dependent than the solutions, so the normal equations suffice.
+
+    All methods are collective.
+
+    Args:
+        system: The Stokes system.
+        capacity: How many corrections are kept.
+    """
+
+    def __init__(self, system: StokesSystem, capacity: int) -> None:
+        self._system, self._count = system, 0
+        self._vectors = np.zeros((capacity, system.size))
+        self._products = np.zeros((capacity, system.size))
+        self._gram = np.zeros((capacity, capacity))
+        self._weights = np.ones(system.size)
+
+    @property
+    def vectors(self) -> list[Vector]:
+        """The corrections, oldest first."""
+        capacity = len(self._vectors)
+        held = range(max(self._count - capacity, 0), self._count)
+        return [self._vectors[k % capacity].copy() for k in held]
+
+    def renew(self, weights: Vector, vectors: Sequence[Vector]) -> None:
+        """Start again from ``vectors``, for the current K and a norm with these row weights."""
+        self._weights, self._count = weights, 0
+        for d in vectors:
+            product = self._system.apply(d)
+            self._system.constraints.project(product)
+            self.add(d, product)
+
+    def add(self, d: Vector, product: Vector) -> None:
+        """Replace the oldest correction by d, given Π K d."""
+        slot = self._count % len(self._vectors)
+        self._count += 1
+        self._vectors[slot] = d
+        np.multiply(product, self._weights, out=self._products[slot])
+        # This rank's part only: `guess` sums it in the same message as its right side.
+        self._gram[slot] = self._gram[:, slot] = self._products @ self._products[slot]
+
+    def guess(self, r: Vector) -> Vector:
+        """Return the combination d with the smallest weighted ‖r − Π K d‖."""
+        held = min(self._count, len(self._vectors))
+        if not held:
+            return np.zeros(r.size)
+        mine = np.vstack([self._gram[:held, :held], self._products[:held] @ (self._weights * r)])
+        sums = np.empty_like(mine)
+        self._system.comm.Allreduce(mine, sums)
+        gram, right = sums[:-1], sums[-1]
+        # A relative shift of the diagonal keeps dependent corrections from cancelling wildly.
+        gram[np.diag_indices(held)] = gram.diagonal() * (1 + 1e-13) + np.finfo(float).tiny
+        return np.asarray(np.linalg.solve(gram, right) @ self._vectors[:held])

@@ -1,0 +1,106 @@
+"""``Flow``: a flow in a caller's own script."""
+
+import mesh_gen._stack  # noqa: F401  # isort: skip
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from dolfinx import fem
+from dolfinx.mesh import Mesh, MeshTags
+from numpy.typing import NDArray
+
+import mesh_gen
+from mesh_gen._wrap import from_dolfinx
+from stokes_gen._case import build_case
+from stokes_gen._errors import ConvergenceError, InputError
+from stokes_gen._flow.simulation import SolverOptions, SteadyFlow, UnsteadyFlow
+
+
+class Flow:
+    """A Stokes or Navier–Stokes flow, steady or in time. It writes no files.
+
+    Construction and ``run`` are collective over the mesh's communicator.
+
+    Args:
+        mesh: A DOLFINx mesh of triangles or tetrahedra, or a domain from ``mesh_gen``.
+        case: The keys of a case file, without ``mesh``. A function ``f(x, t)``, with x of shape
+            (3, n), may stand for a formula or for a vector of them.
+        facet_tags: Numbers for the boundaries of a DOLFINx mesh.
+
+    Attributes:
+        u: The velocity: one function, which ``run`` updates before each callback and at its end.
+            Changing it has no effect on the flow.
+        p: The pressure, likewise.
+
+    Raises:
+        InputError: If the case is malformed or does not fit the mesh.
+    """
+
+    def __init__(
+        self,
+        mesh: "Mesh | mesh_gen.Domain",
+        case: Mapping[str, Any],
+        facet_tags: MeshTags | None = None,
+    ) -> None:
+        domain = from_dolfinx(mesh, facet_tags) if isinstance(mesh, Mesh) else mesh
+        if not isinstance(domain, mesh_gen.Domain):
+            raise InputError("mesh must be a DOLFINx mesh or a domain from mesh_gen")
+        checked = build_case(case)
+        solver: dict[str, Any] = dict(checked.solver)
+        kind = SteadyFlow if checked.time is None else UnsteadyFlow
+        self._flow = kind(checked, domain, SolverOptions(**solver))
+        if isinstance(self._flow, UnsteadyFlow):
+            self._flow.start()
+        self.u: fem.Function
+        self.p: fem.Function
+        self.u, self.p = self._flow.fields()
+
+    @property
+    def t(self) -> float:
+        """The time reached; 0 for a steady flow."""
+        return self._flow.clock.t if isinstance(self._flow, UnsteadyFlow) else 0.0
+
+    @property
+    def history(self) -> dict[str, NDArray[np.float64]]:
+        """The measurements, one row for each step, by their paths under a result's ``history/``."""
+        return self._flow.measurements.columns()
+
+    @property
+    def notices(self) -> tuple[str, ...]:
+        """Whatever was done other than what was asked."""
+        return tuple(self._flow.notices)
+
+    def run(self, callback: Callable[["Flow"], bool | None] | None = None) -> None:
+        """Step to the case's end, or solve the steady flow.
+
+        Args:
+            callback: Called on all ranks with this flow after each step, or once if it is steady.
+                If it returns True on any rank, ``run`` returns, and may be called again to go on.
+
+        Raises:
+            ConvergenceError: If a solve fails or the flow blows up. The fields are then those of
+                the last good step, or the last iterate of a steady flow.
+        """
+        flow = self._flow
+        if isinstance(flow, SteadyFlow):
+            outcome = flow.solve()
+            flow.fields()
+            if not outcome.converged:
+                raise ConvergenceError(outcome.reason)
+            if callback:
+                callback(self)
+            return
+        try:
+            while not flow.clock.finished:
+                flow.advance()
+                if callback:
+                    flow.fields()
+                    answer = callback(self)
+                    # Only a truth value counts: `lambda flow: file.write(...)` returns a number.
+                    if flow.system.comm.allreduce(isinstance(answer, bool | np.bool_) and answer):
+                        return
+        except ConvergenceError:
+            flow.fields()
+            raise
+        flow.fields()

@@ -1,0 +1,200 @@
+"""A flow as a job: its fields, checkpoints, tables and pictures in one folder."""
+
+import logging
+import math
+import signal
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from mpi4py import MPI
+
+from mesh_gen import Domain
+from mesh_gen._collective import on_root
+from stokes_gen._case.model import Case
+from stokes_gen._errors import ConvergenceError, InputError
+from stokes_gen._flow.checkpoint import read_checkpoint, write_checkpoint
+from stokes_gen._flow.progress import ProgressBar
+from stokes_gen._flow.signals import StopRequests
+from stokes_gen._flow.simulation import Simulation, SolverOptions, SteadyFlow, UnsteadyFlow
+from stokes_gen._output.paraview import FieldSeries, write_fields
+from stokes_gen._output.picture import draw_flow
+from stokes_gen._results.history import write_history
+from stokes_gen._results.record import RunRecord, Status
+from stokes_gen._timing import Stopwatch
+
+log = logging.getLogger("stokes_gen")
+
+
+@dataclass(frozen=True)
+class FlowOptions(SolverOptions):
+    """The solver's options, a run's folder to continue from, and what to show and write."""
+
+    restart: Path | None = None
+    progress: bool = True
+    fields: bool = True
+    picture: bool = True
+
+
+def run_flow(case: Case, domain: Domain, folder: Path, options: FlowOptions) -> RunRecord:
+    """Run a case and write all its files but the result. Collective.
+
+    A run that blows up, fails to converge or is stopped by a signal returns a record that says so.
+
+    Raises:
+        InputError: If the case does not fit the mesh, or the restart does not fit the case.
+    """
+    comm = domain.mesh.comm
+    run = _run_steady if case.time is None else _run_in_time
+    flow, record = run(case, domain, folder, options)
+    history = record.history
+    if history is not None and history.time.size:
+        on_root(comm, lambda: write_history(folder, history, plot=options.picture))
+    if history is not None and history.time.size and options.picture:
+        when = "steady" if case.time is None else f"t = {history.time[-1]:g}"
+        state = "" if record.converged else f" ({record.status})"
+        draw_flow(folder, *flow.fields(), f"{Path(case.source).stem}, {when}{state}")
+    return record
+
+
+def _run_steady(
+    case: Case, domain: Domain, folder: Path, options: FlowOptions
+) -> tuple[Simulation, RunRecord]:
+    if options.restart is not None:
+        raise InputError("restart= continues a flow in time, but this case has `time: steady`")
+    watch = Stopwatch(domain.mesh.comm)
+    flow = SteadyFlow(case, domain, options)
+    setup_seconds = watch.lap()
+    outcome = flow.solve(lambda step, size: log.info("Newton step %d: residual %.2e", step, size))
+    record = _record(flow, "converged" if outcome.converged else "unconverged", outcome.reason)
+    record.setup_seconds, record.solve_seconds = setup_seconds, watch.lap()
+    record.residual_history = tuple(outcome.history)
+    record.inner_iterations, record.tau = outcome.inner_iterations, math.inf
+    if options.fields:
+        write_fields(folder, *flow.fields())
+    return flow, record
+
+
+def _run_in_time(
+    case: Case, domain: Domain, folder: Path, options: FlowOptions
+) -> tuple[Simulation, RunRecord]:
+    watch = Stopwatch(domain.mesh.comm)
+    flow = UnsteadyFlow(case, domain, options)
+    clock, V, Q = flow.clock, flow.system.V, flow.system.Q
+    if options.restart is not None:
+        flow.restore(read_checkpoint(options.restart, V, Q))
+        if clock.t > clock.end * (1 + 1e-9):
+            raise InputError(
+                f"{options.restart} has reached t = {clock.t:g}, which is past "
+                f"time.end = {clock.end:g}; give a later end"
+            )
+        log.info("Continuing from t = %g, step %d", clock.t, clock.steps)
+    series = None
+    if options.fields:
+        series = FieldSeries(folder, V, earlier=options.restart, until=clock.t)
+    files = _Files(flow, folder, series)
+    earlier_steps, setup_seconds = clock.steps, watch.lap()
+
+    status: Status
+    try:
+        status, message = _march(flow, files, options)
+    except ConvergenceError as error:
+        status, message = "unconverged", f"{error} {files.last_checkpoint()}"
+    record = _record(flow, status, message)
+    record.setup_seconds, record.solve_seconds = setup_seconds, watch.lap() - files.seconds
+    record.phases = {"output": files.seconds}
+    record.steps, record.tau = clock.steps - earlier_steps, flow.system.tau
+    return flow, record
+
+
+class _Files:
+    """The fields and checkpoints of a flow in time, and the wall time that they take."""
+
+    def __init__(self, flow: UnsteadyFlow, folder: Path, series: FieldSeries | None) -> None:
+        self._flow, self.folder, self._series = flow, folder, series
+        self._fields_at, self._checkpoint_at = flow.clock.t, math.nan
+        self._checkpoint_wall_time, self.seconds = time.monotonic(), 0.0
+
+    def fields_due(self) -> bool:
+        """Whether the last step has reached a multiple of the interval; steps do not aim at them."""
+        interval, t = self._flow.case.output.interval, self._flow.clock.t
+        return interval is not None and (
+            math.floor(t / interval + 1e-9) > math.floor(self._fields_at / interval + 1e-9)
+        )
+
+    def checkpoint_due(self) -> bool:
+        """Whether this rank's clock calls for a checkpoint."""
+        waited = time.monotonic() - self._checkpoint_wall_time
+        return waited >= self._flow.case.output.checkpoint_seconds
+
+    def write_fields(self) -> None:
+        """Add the present fields to the series, unless it has them. Collective."""
+        began, t = time.monotonic(), self._flow.clock.t
+        if self._series is not None and t > self._fields_at:
+            self._series.write(t, *self._flow.fields())
+        self._fields_at = t
+        self.seconds += time.monotonic() - began
+
+    def write_checkpoint(self) -> None:
+        """Replace the checkpoint. Collective."""
+        began, system = time.monotonic(), self._flow.system
+        write_checkpoint(self.folder, system.V, system.Q, self._flow.checkpoint())
+        self._checkpoint_at, self._checkpoint_wall_time = self._flow.clock.t, time.monotonic()
+        self.seconds += time.monotonic() - began
+
+    def last_checkpoint(self) -> str:
+        """Return a sentence on where the run can be taken up again."""
+        if math.isnan(self._checkpoint_at):
+            return "No checkpoint was written."
+        return f"restart={self.folder} continues from t = {self._checkpoint_at:g}."
+
+
+def _march(flow: UnsteadyFlow, files: _Files, options: FlowOptions) -> tuple[Status, str]:
+    """Step until the end or a signal."""
+    clock, comm = flow.clock, flow.system.comm
+    bar = ProgressBar(clock.t, clock.end, options.progress and comm.rank == 0)
+    votes = np.zeros(2, int)
+    with StopRequests() as stop, bar:
+        if options.restart is None:
+            flow.start()
+        # From here on, a killed run can always be continued.
+        files.write_checkpoint()
+        while not clock.finished and not votes[0]:
+            iterations = flow.advance()
+            bar.update(clock.t, clock.cfl, iterations)
+            if files.fields_due():
+                files.write_fields()
+            comm.Allreduce(np.array([stop.received, files.checkpoint_due()], int), votes, MPI.MAX)
+            if votes[1] and not clock.unsettled:
+                files.write_checkpoint()
+        if clock.finished:
+            files.write_fields()
+        files.write_checkpoint()
+    if clock.finished:
+        return "converged", ""
+    return "interrupted", f"stopped by {signal.Signals(votes[0]).name}. {files.last_checkpoint()}"
+
+
+def _record(flow: Simulation, status: Status, message: str) -> RunRecord:
+    system, options, history = flow.system, flow.options, flow.measurements.history()
+    return RunRecord(
+        status=status,
+        message=message or None,
+        problem="flow",
+        method=options.method,
+        element=options.element,
+        dim=system.dim,
+        mu=system.mu,
+        amg=flow.method.amg,
+        rtol=flow.rtol,
+        dofs=system.dofs,
+        cells=system.mesh.topology.index_map(system.dim).size_global,
+        volume=system.volume,
+        ranks=system.comm.size,
+        coupled=options.method != "projection",
+        iterations=int(history.scalars["iterations"].sum()),
+        residual=float(history.scalars["residual"].max()) if history.time.size else None,
+        notices=tuple(flow.notices),
+        history=history,
+    )

@@ -1,0 +1,1 @@
+"""Flows with known answers: what ``scripts/validate`` runs."""

@@ -1,0 +1,41 @@
+"""A computed value beside its reference."""
+
+from dataclasses import dataclass
+
+HEADER = "| Flow | Quantity | Ours | Reference | Difference | Allowed |\n|---|---|---|---|---|---|"
+
+
+@dataclass(frozen=True)
+class Row:
+    """One comparison.
+
+    Attributes:
+        allowed: The largest relative difference that passes, or absolute if the reference is 0.
+            None if the value is only shown.
+    """
+
+    quantity: str
+    ours: float
+    reference: float
+    allowed: float | None = None
+
+    @property
+    def difference(self) -> float:
+        """The relative difference, or the value itself if the reference is 0."""
+        return self.ours / self.reference - 1 if self.reference else self.ours
+
+    @property
+    def passed(self) -> bool:
+        """Whether the difference is allowed; never if it is NaN."""
+        return self.allowed is None or abs(self.difference) <= self.allowed
+
+    def markdown(self, flow: str) -> str:
+        """Return the line of the table."""
+        if self.reference:
+            figures = [f"{self.ours:.6g}", f"{self.reference:.6g}", f"{self.difference:+.3%}"]
+            limit = "" if self.allowed is None else f"{100 * self.allowed:g}%"
+        else:
+            figures = [f"{self.ours:.1e}", "0", ""]
+            limit = "" if self.allowed is None else f"{self.allowed:g}"
+        cells = [flow, self.quantity, *figures, limit + ("" if self.passed else " **missed**")]
+        return f"| {' | '.join(cells)} |"
