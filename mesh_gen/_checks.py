@@ -87,6 +87,33 @@ def check_connected(mesh: CoarseMesh, facets: np.ndarray) -> None:
     )
 
 
+def check_conforming(mesh: CoarseMesh) -> None:
+    """Refuse hanging nodes, whose unmatched facets would pass for a wall inside the fluid.
+
+    They show as two untagged exterior facets that leave a common vertex (in 3D, edge) in the same
+    direction. A slit with two nodes at each place does so too, and is only remarked on.
+    """
+    dim, loose = mesh.dim, mesh.untagged()
+    if len(loose) == 0 or len(_coincident_vertices(mesh)):
+        return
+    turns = [np.roll(range(dim), shift) for shift in range(dim)]
+    x = mesh.facet_nodes()[loose][:, turns].reshape(-1, dim, dim)
+    hinges = np.sort(_exterior_vertices(mesh)[loose][:, turns].reshape(-1, dim)[:, 1:])
+    away = x[:, 0] - x[:, 1]
+    if dim == 3:
+        along = x[:, 2] - x[:, 1]
+        away -= along * ((away * along).sum(axis=1) / (along**2).sum(axis=1))[:, None]
+    away /= np.linalg.norm(away, axis=1, keepdims=True)
+    order = np.lexsort([away @ np.sqrt([2, 3, 5][:dim]), *hinges.T])
+    same_hinge = (np.diff(hinges[order], axis=0) == 0).all(axis=1)
+    folded = same_hinge & (np.abs(np.diff(away[order], axis=0)).max(axis=1) < 1e-10)
+    if folded.any():
+        raise MeshError(
+            f"its cells do not meet face to face, as {near(x[order[folded.argmax()]])}. Hanging "
+            "nodes and parts that were meshed apart are not supported."
+        )
+
+
 def check_resolution(mesh: CoarseMesh) -> None:
     """Refuse a mesh with fewer quadratic velocities inside than there are pressures to fix."""
     dim, vertices = mesh.dim, int(mesh.cells.max()) + 1

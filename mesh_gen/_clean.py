@@ -59,6 +59,7 @@ def clean(raw: RawMesh, regions: Sequence[str | int] | None = None) -> CoarseMes
     boundaries = _boundaries(facet_groups, facets, exterior, notices)
     mesh = CoarseMesh(cells, nodes, order, exterior, boundaries, cell_groups, raw.format, notices)
     _checks.check_connected(mesh, facets)
+    _checks.check_conforming(mesh)
     notices += _checks.remarks(mesh)
     return mesh
 

@@ -10,7 +10,7 @@ from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
-from mpl_toolkits.mplot3d.art3d import Poly3DCollection
+from mpl_toolkits import mplot3d  # type: ignore[import-untyped]
 
 from mesh_gen._coarse import CoarseMesh
 from mesh_gen._simplex import basis
@@ -58,8 +58,8 @@ def _draw_plane(axes: Axes, mesh: CoarseMesh, layers: list[Layer]) -> list[Patch
     around = np.concatenate([np.roll(np.pad(side[:-1], ((0, 0), (0, 1))), i, 1) for i in range(3)])
     fills, keys = np.tile([0.97, 0.97, 0.97, 1], (len(mesh.cells), 1)), []
     for i, region in enumerate(mesh.regions if len(mesh.regions) > 1 else []):
-        fills[region.members] = colour = colormaps["Pastel2"](i % 8)
-        keys.append(Patch(color=colour, label=f"region {region}"))
+        fills[region.members] = tint = colormaps["Pastel2"](i % 8)
+        keys.append(Patch(color=tint, label=f"region {region}"))
     outlines = basis(mesh.order, around) @ mesh.nodes
     pen = np.clip(20 / np.sqrt(len(mesh.cells)), 0.05, 0.6)
     axes.add_collection(
@@ -82,7 +82,7 @@ def _draw_plane(axes: Axes, mesh: CoarseMesh, layers: list[Layer]) -> list[Patch
 
 
 def _draw_solid(
-    axes: Axes, mesh: CoarseMesh, layers: list[Layer], elevation: float, azimuth: float
+    axes: mplot3d.Axes3D, mesh: CoarseMesh, layers: list[Layer], elevation: float, azimuth: float
 ) -> None:
     """Draw the facets that face away from the eye: a view into the fluid, past the near walls."""
     corners = mesh.facet_nodes()[:, :3]
@@ -100,7 +100,9 @@ def _draw_solid(
     fills += (1 - fills) * 0.55 * facing[seen, None]
     pen = np.clip(15 / np.sqrt(len(corners)), 0.03, 0.5)
     axes.add_collection3d(
-        Poly3DCollection(corners[seen], facecolors=fills, edgecolors="0.2", linewidths=pen)
+        mplot3d.art3d.Poly3DCollection(
+            corners[seen], facecolors=fills, edgecolors="0.2", linewidths=pen
+        )
     )
     low, high = corners.min(axis=(0, 1)), corners.max(axis=(0, 1))
     for name, a, b in zip("xyz", low, high, strict=True):

@@ -63,4 +63,6 @@ def blaming(source: PathLike) -> Iterator[None]:
         other = f" ({error.filename})" if error.filename not in (None, str(source)) else ""
         raise MeshError(f"{name}: {error.strerror or error}{other}.") from None
     except MemoryError:
-        raise MeshError(f"{name}: there is not enough memory to read it.") from None
+        raise MeshError(
+            f"{name}: it does not fit in memory, or a count in it is damaged."
+        ) from None

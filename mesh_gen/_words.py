@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 
-def counted(count: int, noun: str) -> str:
+def counted(count: int | np.integer, noun: str) -> str:
     """Return "1 cell" or "1,200 cells"."""
     irregular = {"tetrahedron": "tetrahedra", "hexahedron": "hexahedra", "vertex": "vertices"}
     return f"{count:,} {noun if count == 1 else irregular.get(noun, noun + 's')}"

@@ -67,9 +67,12 @@ class _Deck:
             table = _numbers([field for row in rows for field in row])
             if len(table) % (width + 1):
                 raise MeshError(f"the file is truncated: a {shape} lacks some of its nodes.")
-            self.elements.append((shape, table.reshape(-1, width + 1)))
+            table = table.reshape(-1, width + 1)
+            if (shape, width) == ("line", 3):
+                table = table[:, [0, 1, 3, 2]]  # Abaqus lists the middle node in the middle
+            self.elements.append((shape, table))
             if "ELSET" in options:
-                self.sets[self._name(options["ELSET"])].append(table[:: width + 1])
+                self.sets[self._name(options["ELSET"])].append(table[:, 0])
         elif keyword == "ELSET":
             members = [self._members(row, "GENERATE" in options) for row in rows]
             self.sets[self._name(options["ELSET"])] += members

@@ -37,6 +37,8 @@ def read_exchange(path: Path, name: str) -> RawMesh:
         text = re.sub(r"[ \t]+$", "", decoded(normalized(data)).strip(), flags=re.M)
         tidy = {"Nastran": _nastran, "Medit": _medit, "VTU": _vtu}.get(name, str)
         data = (tidy(text) + "\n").encode("ascii", errors="replace")
+    # DOLFINx writes version 2.2, which meshio refuses. It differs only in hexahedra.
+    data = re.sub(rb'(<VTKFile[^>]* version=")2\.\d', rb"\g<1>1.0", data, count=1)
     with (
         tempfile.TemporaryDirectory(prefix="mesh_gen-") as scratch,
         contextlib.redirect_stderr(io.StringIO()) as complaints,

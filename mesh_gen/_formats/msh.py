@@ -71,6 +71,8 @@ def read_msh(data: bytes) -> RawMesh:
             end, at = closing_line(name, data, start)
             if name == "PhysicalNames":
                 contents.read_names(data[start:end])
+            elif name == "ParametricNodes":
+                raise MeshError("parametric nodes are read only in format 4.1; save it as that.")
     return contents.mesh(f"gmsh {version}, {'binary' if binary else 'text'}")
 
 

@@ -17,8 +17,8 @@ def wide_encoding(data: bytes) -> str | None:
         return "utf-32"
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return "utf-16"
-    zeros = [byte == 0 for byte in data[:8]]
-    return {(False, True) * 4: "utf-16-le", (True, False) * 4: "utf-16-be"}.get(tuple(zeros))
+    zeros = "".join("x" if byte else "0" for byte in data[:8])
+    return {"x0x0x0x0": "utf-16-le", "0x0x0x0x": "utf-16-be"}.get(zeros)
 
 
 def decoded(data: bytes) -> str:
