@@ -11,7 +11,7 @@ from dolfinx import fem, la
 from mesh_gen import Domain
 from stokes_gen._case.assignment import Assignment
 from stokes_gen._case.balance import Balance
-from stokes_gen._case.faces import Face, Indices, Reals, together, touched
+from stokes_gen._case.faces import Face, Indices, Reals, node_positions, together, touched
 from stokes_gen._case.fields import Callback, Field, Sampler
 from stokes_gen._case.model import Case, Kind
 from stokes_gen._case.profile import developed_profile
@@ -56,7 +56,7 @@ class Conditions:
         for name in case.forces:
             self._assignment.facets(name, "forces")
         self._faces = {label: Face(V, facets) for label, facets in self._parts.items()}
-        self._x = V.tabulate_dof_coordinates()[:, : self._dim]
+        self._x = node_positions(V)
         self._owned = V.dofmap.index_map.size_local
 
         self.slip = self._slip()
@@ -125,7 +125,8 @@ class Conditions:
         self._given: list[tuple[Indices, Sampler, Reals | float]] = []
         self.moving = False
         for label in self._labels("wall", "flow_rate", "velocity"):
-            nodes, field = np.flatnonzero(on[label] & ~taken), self._case.boundaries[label].value
+            nodes: Indices = np.flatnonzero(on[label] & ~taken).astype(np.int32)
+            field = self._case.boundaries[label].value
             taken |= on[label]
             if field is None:
                 continue
@@ -179,7 +180,7 @@ class Conditions:
         kind = fem.IntegralType.exterior_facet
         entities = fem.compute_integration_domains(kind, mesh.topology, facets)
         degree = 2 * self._V.ufl_element().degree
-        ds = ufl.ds(1, mesh, subdomain_data=[(1, entities)], degree=degree)
+        ds = ufl.ds(1, domain=mesh, subdomain_data=[(1, entities)], degree=degree)
         u, v, n = ufl.TrialFunction(self._V), ufl.TestFunction(self._V), ufl.FacetNormal(mesh)
         return -fem.Constant(mesh, self._case.mu) * ufl.dot(ufl.grad(u).T * n, v) * ds
 

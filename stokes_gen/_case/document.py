@@ -38,9 +38,16 @@ def decode(data: bytes, source: str) -> tuple[str, list[str]]:
     except UnicodeDecodeError:
         if encoding != "utf-8-sig":
             raise InputError(f"{source}: not text, or damaged {encoding.upper()}") from None
-    # Files called Latin-1 mostly come from Windows, whose code page has signs in its gaps.
-    text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
-    return text, [f"{source} is not UTF-8 and was read as Latin-1"]
+    text = "".join(map(_decode_line, data.removeprefix(codecs.BOM_UTF8).splitlines(keepends=True)))
+    return text, [f"{source} is not all UTF-8; the lines that are not were read as Latin-1"]
+
+
+def _decode_line(line: bytes) -> str:
+    try:
+        return line.decode()
+    except UnicodeDecodeError:
+        # What is called Latin-1 mostly comes from Windows, whose code page has signs in its gaps.
+        return line.decode("cp1252", errors="replace")
 
 
 class _Builder:
@@ -91,7 +98,8 @@ class _Builder:
         return value
 
     def sequence(self, depth: int) -> list[Any]:
-        items, commas, last = [], [], None
+        items, last = [], None
+        commas: list[str | None] = []
         while not isinstance(event := next(self.events), yaml.SequenceEndEvent):
             items.append(self.value(event, depth))
             commas += [_split_number(last, event)] if last else []

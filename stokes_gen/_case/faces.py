@@ -111,7 +111,24 @@ def _cells_and_sides(V: fem.FunctionSpace, facets: Indices) -> tuple[Indices, In
     to_cells = topology.connectivity(d - 1, d)
     cells = to_cells.array[to_cells.offsets[facets]]
     of_cells = topology.connectivity(d, d - 1).array.reshape(-1, d + 1)[cells]
-    return cells, np.argmax(of_cells == np.asarray(facets)[:, None], axis=1)
+    return cells, np.argmax(of_cells == np.asarray(facets)[:, None], axis=1).astype(np.int32)
+
+
+def node_positions(V: fem.FunctionSpace) -> Reals:
+    """Return the local nodes' positions, with no rounding across a face such as x = 0.
+
+    DOLFINx's own may be off by 1e-17, which would make sqrt(x) fail there and 1/x pass.
+    """
+    mesh, index_map = V.mesh, V.dofmap.index_map
+    geometry = mesh.ufl_domain().ufl_coordinate_element().basix_element
+    shapes = geometry.tabulate(0, V.element.basix_element.points)[0, :, :, 0]
+    X, cells = mesh.geometry.x[:, : mesh.geometry.dim], mesh.geometry.dofmaps[0]
+    x = np.empty((index_map.size_local + index_map.num_ghosts, mesh.geometry.dim))
+    for nodes, row in zip(V.dofmap.list.T, shapes, strict=True):
+        first, *others = np.flatnonzero(abs(row) > 1e-12)
+        origin = X[cells[:, first]]
+        x[nodes] = origin + sum(row[k] * (X[cells[:, k]] - origin) for k in others)
+    return x
 
 
 def sum_at_nodes(V: fem.FunctionSpace, nodes: Indices, values: Reals) -> Reals:

@@ -35,7 +35,7 @@ def developed_profile(
     # A face has far fewer nodes than the mesh, so one rank can factorize its matrix.
     parts = comm.gather((numbers, held[face.nodes], face.stiffness(), loads))
     solved, speeds = comm.bcast(
-        on_root(comm, lambda: _solve(*map(np.concatenate, zip(*parts, strict=True)), key))
+        on_root(comm, lambda: _solve(key, *map(np.concatenate, zip(*parts, strict=True))))
     )
 
     nodes = np.flatnonzero(touched(V, face.nodes)).astype(np.int32)
@@ -63,7 +63,7 @@ def _common_normal(face: Face, key: str) -> Reals:
 
 
 def _solve(
-    numbers: NDArray[np.int64], held: NDArray[np.bool_], stiffness: Reals, loads: Reals, key: str
+    key: str, numbers: NDArray[np.int64], held: NDArray[np.bool_], stiffness: Reals, loads: Reals
 ) -> tuple[NDArray[np.int64], Reals]:
     """Solve −Δw = 1 from all facets' matrices; return the sorted node numbers, and w."""
     nodes, index = np.unique(numbers, return_inverse=True)

@@ -94,7 +94,7 @@ def _missing(path: Path) -> str:
     except (OSError, ValueError):
         others = []
     advice = suggestion(path.name, sorted(others)) if others and path.suffix else ""
-    return f"there is no file {path}. {advice}".strip()
+    return f"there is no file {str(path)[:500]}. {advice}".strip()
 
 
 def _leaves(

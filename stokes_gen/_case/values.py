@@ -3,6 +3,7 @@
 import math
 import numbers
 import re
+import unicodedata
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NoReturn
@@ -17,7 +18,7 @@ from stokes_gen._errors import InputError
 
 def keyword(text: object) -> str:
     """Return a keyword in its one spelling: "Navier-Stokes" is "navier_stokes"."""
-    return re.sub(r"[-–\s]+", "_", str(text).strip().casefold())
+    return re.sub(r"[-–\s]+", "_", unicodedata.normalize("NFKC", str(text)).strip().casefold())
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,6 @@ Rank 0 alone touches the file, and holds one block of the other ranks' values at
 
 import io
 import json
-import os
 import zipfile
 from collections import deque
 from collections.abc import Iterator, Mapping
@@ -32,7 +31,7 @@ from scipy.spatial import KDTree
 from mesh_gen._collective import on_root
 from stokes_gen._case.faces import sum_at_nodes
 from stokes_gen._errors import InputError
-from stokes_gen._results.files import writing
+from stokes_gen._results.files import replacing
 from stokes_gen._system import Vector
 
 FILE_NAME = "checkpoint.npz"
@@ -118,7 +117,7 @@ def read_checkpoint(folder: Path, V: fem.FunctionSpace, Q: fem.FunctionSpace) ->
             with _reading(path):
                 header = json.loads(archive.read("header.json"))
                 _check_header(header, sizes, path)
-                found = {"time": float(header["time"]), "step": int(header["step"])}
+                found: dict[str, Any] = {"time": float(header["time"]), "step": int(header["step"])}
                 for group in ("numbers", "history"):
                     names = enumerate(header[group])
                     found[group] = {name: _get(archive, f"{group}/{i}.npy") for i, name in names}
@@ -244,22 +243,6 @@ def _reading(path: Path) -> Iterator[None]:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     except Exception as error:  # zipfile, json and NumPy each fail in several ways of their own.
         raise InputError(f"the checkpoint {path} is damaged: {str(error)[:200]}") from None
-
-
-@contextmanager
-def replacing(path: Path) -> Iterator[Any]:
-    """Yield a new file that takes the place of ``path`` once it is whole."""
-    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
-    with writing(path):
-        try:
-            with partial.open("wb") as file:
-                yield file
-                file.flush()
-                os.fsync(file.fileno())
-            partial.replace(path)
-        finally:
-            with suppress(OSError):
-                partial.unlink()
 
 
 def _put(archive: zipfile.ZipFile, name: str, array: NDArray[Any]) -> None:
