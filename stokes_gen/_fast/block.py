@@ -28,7 +28,6 @@ class BlockPreconditioner:
         layout, kernels = system.layout, self._operator.kernels
         self.tau = system.tau
         self.velocity = VelocityCycle(system, self._operator)
-        self._r = kernels.zeros(layout.size)
 
         mobility = self._mobility()
         self._mean_mobility = system.comm.allreduce(mobility.sum()) / system.comm.allreduce(
@@ -54,23 +53,32 @@ class BlockPreconditioner:
     def apply(self, v: Array, z: Array) -> Steps:
         """Return the steps for z ≈ K⁻¹v."""
         v_p, z_p = (each[self._system.layout.offset :] for each in (v, z))
-        load = Update(STORE, 1, -1, self.velocity.weights, v, self._r)
         return [
             *self._mass.apply(v_p, z_p, self._viscosity),
             *self._darcy.apply(v_p, z_p, self._darcy_factor*T.lap, (1, z_p)),
-            *self._operator.product("-B^T", z, load),
-            *self.velocity.apply(self._r, z),
+            *self.velocity.apply(v, z, pushed=True),
         ]
 
     def equations(self) -> Equations:
         """Return K x = b with this preconditioner."""
-        return block_equations(self._system, self._operator, "K", self.velocity.weights, self.apply)
+        operator, layout, weights = self._operator, self._system.layout, self.velocity.weights
+
+        def expand(v: Array, z: Array, w: Array) -> Steps:
+            # The velocity cycle's load is v + Bᵀp, so the product can do without Bᵀ.
+            shifted = Update(STORE, weights, self.velocity.load, w, a=-1, b=1)
+            return [
+                *self.apply(v, z),
+                *operator.product("A, B", z, shifted),
+                *operator.finish(shifted._replace(rhs=v), layout.offset, layout.size),
+            ]
+
+        residual = self._system.operator().residual("K", weights)
+        return Equations(operator.kernels, weights, expand, residual)
 
     def _mobility(self) -> Array:
         """Return the mean of the diagonal of A⁻¹M_V I on each owned cell."""
         system, layout, d = self._system, self._system.layout, self._system.dim
-        weights = self.velocity.weights[: layout.offset]
-        equations = block_equations(system, self._operator, "A", weights, self.velocity.apply)
+        equations = self.velocity.equations()
         solver, nodal = Refinement(system.comm, equations), np.zeros(layout.u_halo.size)
         for i in range(d):
             load = system.mass(np.tile(np.eye(d)[i], system.n_u // d))
@@ -90,21 +98,3 @@ class BlockPreconditioner:
         run(layout.u_halo.forward(least, 1))
         if not T.wpow: return np.full(count, system.tau)
         return np.maximum(mobility, 0.25 * least[nodes].min(axis=1))
-
-
-def block_equations(
-    system: StokesSystem, operator: Operator, blocks: Blocks, weights: Array, precondition
-) -> Equations:
-    """Return the equations of K or of A alone, on the rows that have weights."""
-    exact, free = system.operator(), (weights != 0).astype(np.float64)
-    if blocks == "K":
-        free[system.layout.offset :][: system.n_p] = 1
-
-    def expand(v: Array, z: Array, w: Array) -> Steps:
-        shifted = Update(STORE, -1, 1, weights, v, w)
-        return precondition(v, z) + operator.product(blocks, z, shifted)
-
-    def residual(b: Array, x: Array, r: Array) -> Steps:
-        return exact.product(blocks, x, Update(STORE, 1, -1, free, b, r))
-
-    return Equations(operator.kernels, weights, expand, residual)

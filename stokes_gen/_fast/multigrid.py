@@ -18,7 +18,7 @@ from stokes_gen._fast.sparse import (
     rows_of,
     with_ghosts,
 )
-from stokes_gen._kernels.library import Kernels, Steps, run
+from stokes_gen._kernels.library import Kernels, Steps, padded, run
 from stokes_gen._matrix_free.operator import Array
 from stokes_gen._fast.tune import T
 
@@ -73,7 +73,7 @@ class Level:
         P, self._transfer_halo = localize(comm, transfer, self.owned)
         P = rescaled(P, np.ones(P.shape[0]), with_ghosts(self._transfer_halo, scale))
         self._up, self._down = Sliced(kernels, P, width), Sliced(kernels, P.T.tocsr(), width)
-        size = max(self._halo.size, self._transfer_halo.size) * width
+        size = padded(max(self._halo.size, self._transfer_halo.size)) * width
         self.b, self.x, self.spare = (kernels.zeros(size) for _ in range(3))
 
     def product(self, out: Array, c: float, x: Array, *terms: tuple[float, Array]) -> Steps:
@@ -113,7 +113,7 @@ class Level:
         first = comm.exscan(shape[0]) or 0
         rows = scipy.sparse.csr_array(inverse[first : first + shape[0]])
         local, halo = localize(comm, rows.tobsr((block, block)) if block > 1 else rows, self.owned)
-        self.b = self._kernels.zeros(max(self.b.size, halo.size * self.width))
+        self.b = self._kernels.zeros(max(self.b.size, padded(halo.size) * self.width))
         matrix = Sliced(self._kernels, local, self.width)
         return halo.forward(self.b, self.width) + matrix.step(self.name, self.x, 1, self.b)
 
@@ -198,7 +198,7 @@ class Multigrid:
             if x is not None:
                 steps += level.product(other(), -1, x, (1, level.b))
             steps += below.restrict(level.b if x is None else other())
-            for _ in range(shape.visits):
+            for _ in range(shape.visits if depth in T.wd else 1):
                 more, correction = self._cycle(depth + 1, correction)
                 steps += more
             assert correction is not None

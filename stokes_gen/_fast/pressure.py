@@ -41,7 +41,7 @@ def darcy_matrix(system: StokesSystem, mobility: Array) -> PETSc.Mat:
     form = w * forms.laplace(p, q) * ufl.dx(system.mesh, degree=2 * system.degree - 4)
     if not system.floating:
         k, d = system.degree, system.dim
-        ds = ufl.ds(system.mesh, 1, subdomain_data=[(1, open_facets(system).ravel())])
+        ds = ufl.Measure("ds", system.mesh, 1, subdomain_data=[(1, open_facets(system).ravel())])
         height = ufl.sqrt(sum((ufl.JacobianInverse(system.mesh) * ufl.FacetNormal(system.mesh))[i] ** 2 for i in range(d)))
         penalty = fem.Constant(system.mesh, T.robin * k * (k + d) / 2)
         form += penalty * height * w * forms.mass(p, q) * ds(degree=2 * k - 2)

@@ -6,12 +6,12 @@ import numpy as np
 from petsc4py import PETSc
 
 from stokes_gen._fast import pressure
-from stokes_gen._fast.block import TAU_RANGE, block_equations
+from stokes_gen._fast.block import TAU_RANGE
 from stokes_gen._fast.krylov import Equations, Refinement
 from stokes_gen._fast.multigrid import Multigrid
 from stokes_gen._fast.sparse import Sliced, localize, rows_of
 from stokes_gen._fast.velocity import VelocityCycle
-from stokes_gen._kernels.library import Steps
+from stokes_gen._kernels.library import Steps, padded
 from stokes_gen._matrix_free.operator import Array
 from stokes_gen._methods.base import Outcome
 from stokes_gen._system import StokesSystem, Vector
@@ -67,9 +67,7 @@ class SplitSolvers:
     def _set_up_velocity(self) -> None:
         system, operator = self.system, self.system.operator(np.float32)
         self._tau, self._cycle = system.tau, VelocityCycle(system, operator)
-        weights = self._cycle.weights[: system.layout.offset]
-        equations = block_equations(system, operator, "A", weights, self._cycle.apply)
-        self._velocity = Refinement(system.comm, equations)
+        self._velocity = Refinement(system.comm, self._cycle.equations())
 
     def _scalar_solver(
         self, matrix: PETSc.Mat, inverse: Multigrid
@@ -78,7 +76,7 @@ class SplitSolvers:
         single, double = system.operator(np.float32).kernels, system.operator().kernels
         rows, halo = localize(system.comm, rows_of(matrix), n)
         rough, exact = Sliced(single, rows, 1), Sliced(double, rows, 1)
-        weights = single.zeros(-(-halo.size // single.lanes) * single.lanes)
+        weights = single.zeros(padded(halo.size))
         weights[:n] = 1 / matrix.getDiagonal().array
 
         def expand(v: Array, z: Array, w: Array) -> Steps:

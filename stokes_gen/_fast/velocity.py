@@ -8,6 +8,7 @@ from mpi4py import MPI
 
 from stokes_gen._fast import chebyshev
 from stokes_gen._fast.coarsening import aggregate, interpolation
+from stokes_gen._fast.krylov import Equations
 from stokes_gen._fast.multigrid import Multigrid, Smoothing
 from stokes_gen._fast.sparse import localize, row_numbers, rows_of, to_petsc, with_ghosts
 from stokes_gen._kernels.library import Step, Steps, aligned, run
@@ -50,10 +51,8 @@ class VelocityCycle:
 
             self._lines = Lines(system, operator)
         upper = self.upper = self._largest_eigenvalue()
-        self._t = operator.kernels.zeros(layout.size)
-        self._pre = []
+        self.load = operator.kernels.zeros(layout.size)
         if viscous:
-            self._pre = chebyshev.weights(T.pre, upper / T.alpha, upper)
             self._omegas = chebyshev.weights(T.post, upper / T.alpha, upper)
         else:
             self._omegas = chebyshev.weights(T.mass_deg, upper / T.malpha, upper)
@@ -63,32 +62,41 @@ class VelocityCycle:
         M, E = self._diagonals
         self.weights[: M.size] = self._free / (M / self._system.tau + self._system.mu * E).ravel()
 
-    def apply(self, r: Array, z: Array) -> Steps:
-        """Return the steps that put Ã⁻¹r into the velocities of z."""
-        if self._coarse is None:
-            steps, omegas = self._start(self._omegas[0], r, z), self._omegas[1:]
-        elif self._pre:
-            steps = self._start(self._pre[0], r, z)
-            for omega in self._pre[1:]:
-                steps += self._relax(omega, r, z, z)
-            steps += self._operator.product("A", z, Update(STORE, 1, -1, self.weights, r, self._t))
-            steps += self._coarse.apply(self._t, z, self.coarse_factor, (1, z)) + self._project(z)
-            omegas = self._omegas
+    def apply(self, v: Array, z: Array, *, pushed: bool = False) -> Steps:
+        """Return the steps that put Ã⁻¹r into the velocities of z.
+
+        Here r = v, or if ``pushed``, v + Bᵀp with the pressure of z. It is left in ``load``.
+        """
+        operator, r, omegas = self._operator, self.load, self._omegas
+        update = Update(STORE, self.weights, v, r)
+        if self._coarse is None:  # the first step from zero needs no product
+            update, omegas = update._replace(kind=START, omega=omegas[0], guess=z), omegas[1:]
+        if pushed:
+            steps = operator.product("-B^T", z, update)
         else:
-            steps = self._coarse.apply(r, z, self.coarse_factor) + self._project(z)
-            omegas = self._omegas
+            steps = operator.finish(update, 0, self._system.layout.offset)
+        if self._coarse:
+            steps += self._coarse.apply(r, z, self.coarse_factor) + self._project(z)
         for omega in omegas:
             steps += self._relax(omega, r, z, z)
         return steps
 
-    def _start(self, omega: float, r: Array, z: Array) -> Steps:
-        update = Update(START, omega, 0, self.weights, r, z)
-        return self._operator.finish(update, 0, self._system.layout.offset)
+    def equations(self) -> Equations:
+        """Return Π A u = b with this preconditioner."""
+        operator, weights = self._operator, self.weights[: self._system.layout.offset]
+
+        def expand(v: Array, z: Array, w: Array) -> Steps:
+            shifted = Update(STORE, weights, v, w, a=-1, b=1)
+            return self.apply(v, z) + operator.product("A", z, shifted)
+
+        residual = self._system.operator().residual("A", weights)
+        return Equations(operator.kernels, weights, expand, residual)
 
     def _relax(self, omega: float, r: Array, x: Array, out: Array) -> Steps:
         """Return the steps for out += ω D⁻¹(r − A x), with D the diagonal or the lines' blocks."""
         lines = self._lines.relax(omega, r, out) if self._lines else None
-        return self._operator.product("A", x, Update(RELAX, omega, 0, self.weights, r, out), lines)
+        update = Update(RELAX, self.weights, r, out, omega=omega)
+        return self._operator.product("A", x, update, lines)
 
     def _largest_eigenvalue(self) -> float:
         size = self._system.layout.offset

@@ -13,6 +13,7 @@ typedef struct {
   const int32_t *p_nodes; /* [batch][NP][LANES] */
   int64_t points;         /* geometry points in a cell: 1 if it is straight */
   const real *geometry;   /* [batch][points][DIM*DIM + 1][LANES]: J^-1 by rows, then |det J| */
+  const int64_t *reached; /* [batch + 1]: no earlier batch touches the velocity entries from here */
   const int64_t *settled; /* [batch]: no later batch touches the velocity entries before this */
 } Cells;
 
@@ -30,22 +31,25 @@ typedef struct {
 
 /* What becomes of a finished entry y of a product, before y is cleared for the next one:
  *   STORE  out = a rhs + b y, or 0 where the weight is 0
- *   START  out = a weights (rhs - y)
- *   RELAX  out += a weights (rhs - y) */
+ *   START  the same, and guess = omega weights out
+ *   RELAX  out += omega weights (rhs - y) */
 enum { STORE, START, RELAX };
 typedef struct {
   int kind;
-  real a, b;
   const real *weights, *rhs;
   real *out;
+  real a, b, omega;
+  real *guess;
 } Update;
 
-/* Sliced ELLPACK: the SLICE rows of a slice are padded to one length and stored by column. */
+/* Sliced ELLPACK: the LANES rows of a slice are padded to one length and stored by column. */
 typedef struct {
-  int64_t rows;
-  const int64_t *starts;  /* [slices + 1], counted in columns of SLICE entries */
-  const int32_t *columns; /* [starts[slices]][SLICE] */
-  const real *values;     /* likewise; for `multiply_blocks`, WIDTH x WIDTH by rows for each */
+  int width;  /* of the vectors' nodes: 1 or WIDTH */
+  int blocks; /* whether an entry is a DIM x DIM block, and not one number for all components */
+  int64_t slices;
+  const int64_t *starts;  /* [slices + 1] */
+  const int32_t *columns; /* [starts[slices]][LANES] */
+  const real *values;     /* [starts[slices]][1 or DIM*DIM][LANES] */
 } Sparse;
 
 /* Compressed rows. */
@@ -72,13 +76,8 @@ void integrate_divergence(const Cells *cells, const Rule *rule, const real *u, r
 /* Update the entries from `begin` to before `end`. */
 void finish(const Update *update, int64_t begin, int64_t end, real *y);
 
-/* out = a u + b v + c M x, for scalar M and scalars, scalar M and nodes, and blocks and nodes.
- * u and v may be NULL, or out; x may not be out. */
-void multiply_scalars(const Sparse *M, real a, const real *u, real b, const real *v, real c,
-                      const real *x, real *out);
-void multiply_nodes(const Sparse *M, real a, const real *u, real b, const real *v, real c,
-                    const real *x, real *out);
-void multiply_blocks(const Sparse *M, real a, const real *u, real b, const real *v, real c,
+/* out = a u + b v + c M x, in whole slices. u and v may be NULL, or out; x may not be out. */
+void multiply_sparse(const Sparse *M, real a, const real *u, real b, const real *v, real c,
                      const real *x, real *out);
 
 /* y[rows] += M x. */

@@ -17,7 +17,7 @@ INLINE vec stress_at(int blocks, const Coefficients *c, const vec *inverse_J, ve
     }
     EACH(i, DIM) divergence += gradient[i][i];
   }
-  if (blocks & BLOCK_GRADIENT) EACH(i, DIM) stress[i][i] -= measure * p;
+  if (blocks != BLOCK_A) EACH(i, DIM) stress[i][i] -= measure * p;
   EACH(i, DIM) EACH(a, DIM) {
     G[i][a] = NOTHING;
     EACH(j, DIM) if (i == j || blocks & BLOCK_A) G[i][a] += stress[i][j] * inverse_J[a * DIM + j];
@@ -45,6 +45,7 @@ INLINE void straight_batch(const Cells *cells, int64_t batch, int blocks, const 
   const vec *geometry = (const vec *)cells->geometry + batch * GEOMETRY;
   vec u[NU][WIDTH], v[NU][WIDTH], p[NP], q[NP], divergence[NP], flux[DIM][DIM][NP];
   if (blocks & BLOCK_GRADIENT) gather_pressure(x + offset, p_nodes, p);
+  else EACH(k, NP) p[k] = (vec){0};
   if (blocks & BLOCK_A) gather_velocity(x, u_nodes, u);
 
   EACH(k, NP) {
@@ -54,8 +55,7 @@ INLINE void straight_batch(const Cells *cells, int64_t batch, int blocks, const 
       /* Differences keep the rounding error of a smooth field in proportion to its gradient. */
       EACH(n, NU) if (n) ADD(G[i][a], DERIVATIVE[k][a][n], u[n][i] - u[0][i]);
     }
-    vec pressure = blocks & BLOCK_GRADIENT ? p[k] : NOTHING;
-    divergence[k] = stress_at(blocks, c, geometry, geometry[DIM * DIM], pressure, G);
+    divergence[k] = stress_at(blocks, c, geometry, geometry[DIM * DIM], p[k], G);
     EACH(i, DIM) EACH(a, DIM) flux[i][a][k] = G[i][a];
   }
 
@@ -82,15 +82,40 @@ INLINE void straight_batch(const Cells *cells, int64_t batch, int blocks, const 
   scatter_velocity(v, u_nodes, y);
 }
 
+/* Ask early for what a later batch needs. A processor's own prefetcher loses track of this many
+ * streams, and without it a sweep waits for memory half of the time. */
+INLINE void prefetch(const Cells *cells, int64_t batch, int blocks, const real *x, const real *y,
+                     const Update *update) {
+  enum { LINE = 64 };
+  const char *geometry = (const char *)((const vec *)cells->geometry + batch * GEOMETRY);
+  const char *u_nodes = (const char *)(cells->u_nodes + batch * NU * LANES);
+  const char *p_nodes = (const char *)(cells->p_nodes + batch * NP * LANES);
+  EACH(k, (GEOMETRY * sizeof(vec) - 1) / LINE + 1) __builtin_prefetch(geometry + k * LINE);
+  EACH(k, (NU * LANES * 4 - 1) / LINE + 1) __builtin_prefetch(u_nodes + k * LINE);
+  if (blocks != BLOCK_A)
+    EACH(k, (NP * LANES * 4 - 1) / LINE + 1) __builtin_prefetch(p_nodes + k * LINE);
+  for (int64_t i = cells->reached[batch]; i < cells->reached[batch + 1]; i += LINE / sizeof(real)) {
+    __builtin_prefetch(y + i, 1);
+    if (blocks & BLOCK_A) __builtin_prefetch(x + i);
+    if (update) {
+      __builtin_prefetch(update->weights + i, 0, 2);
+      __builtin_prefetch(update->rhs + i, 0, 2);
+      __builtin_prefetch(update->out + i, 1, 2);
+      if (update->guess) __builtin_prefetch(update->guess + i, 1, 2);
+    }
+  }
+}
+
 void sweep_straight(const Cells *cells, int blocks, const Coefficients *c, int64_t offset,
                     const real *x, real *y, const Update *update) {
-  enum { CHUNK = 256 / LANES }; /* batches whose entries fit in the first-level cache */
+  enum { CHUNK = 128 / LANES, AHEAD = 64 / LANES }; /* batches between updates, and to look ahead */
   int64_t done = 0;
   for (int64_t first = 0; first < cells->batches; first += CHUNK) {
     int64_t end = first + CHUNK < cells->batches ? first + CHUNK : cells->batches;
     for (int64_t batch = first; batch < end; batch++) {
+      if (batch + AHEAD < cells->batches) prefetch(cells, batch + AHEAD, blocks, x, y, update);
       if (blocks == BLOCK_A) straight_batch(cells, batch, BLOCK_A, c, offset, x, y);
-      else if (blocks == BLOCK_ALL) straight_batch(cells, batch, BLOCK_ALL, c, offset, x, y);
+      else if (blocks & BLOCK_A) straight_batch(cells, batch, BLOCK_A | BLOCK_DIVERGENCE | (blocks & BLOCK_GRADIENT), c, offset, x, y);
       else straight_batch(cells, batch, BLOCK_GRADIENT, c, offset, x, y);
     }
     if (update) finish(update, done, cells->settled[end - 1], y);

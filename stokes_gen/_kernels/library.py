@@ -1,6 +1,9 @@
 """The one wrapper of the C kernels: it checks arrays once, and binds them into steps."""
 
+import itertools
+import mmap
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from functools import cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -18,6 +21,8 @@ from stokes_gen._timing import compiling
 _HERE = Path(__file__).parent
 _SOURCES = ("api.h", "simd.h", "vectors.c", "cells.c", "sparse.c")
 _C_TYPES = {"float32": "float", "float64": "double", "int32": "int32_t", "int64": "int64_t"}
+_HUGE_PAGE = 2 << 20
+_STAGGER = itertools.cycle(range(0, 1 << 16, 69 * 64))
 
 
 class Step(NamedTuple):
@@ -47,11 +52,27 @@ def run(steps: Iterable[Step]) -> None:
         step.call()
 
 
+def padded(nodes: int) -> int:
+    """Round a number of nodes up to whole SIMD registers, of any width."""
+    return -(-nodes // 16) * 16
+
+
 def zeros(shape: int | tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
-    """Return zeros that start on a cache line. Memory is taken only as it is written."""
+    """Return zeros that start on a cache line. Memory is taken only as it is written.
+
+    Large arrays ask for huge pages, because a sweep's scattered accesses miss the address cache.
+    They start at different places in a page, so that they do not fight for the same cache sets.
+    """
     size = int(np.prod(shape)) * np.dtype(dtype).itemsize
-    raw = np.zeros(size + 64, np.uint8)
-    start = -raw.ctypes.data % 64
+    if size < _HUGE_PAGE // 8 or not hasattr(mmap, "MADV_HUGEPAGE"):
+        raw = np.zeros(size + 64, np.uint8)
+        start = -raw.ctypes.data % 64
+    else:
+        pages = mmap.mmap(-1, size + 3 * _HUGE_PAGE, mmap.MAP_PRIVATE | mmap.MAP_ANONYMOUS)
+        with suppress(OSError):  # a kernel without huge pages
+            pages.madvise(mmap.MADV_HUGEPAGE)
+        raw = np.frombuffer(pages, np.uint8)
+        start = -raw.ctypes.data % _HUGE_PAGE + next(_STAGGER)
     return raw[start : start + size].view(dtype).reshape(shape)
 
 

@@ -1,5 +1,9 @@
 /* Vector types, and the moves between a node's components and a batch's lanes. */
 
+#ifdef __AVX512F__
+#include <immintrin.h>
+#endif
+
 #define INLINE static inline __attribute__((always_inline))
 #define UNROLLED _Pragma("GCC unroll 32")
 #define EACH(i, n) UNROLLED for (int i = 0; i < (n); i++)
@@ -21,9 +25,29 @@ typedef lane_index lane_order VECTOR_OF(LANES);
 #define ADD(sum, factor, x)                                                                        \
   if ((factor) != 0) (sum) += (factor) * (x)
 
-/* Load the nodes of all lanes side by side. */
-INLINE void fetch(const real *u, const int32_t *nodes, vec packed[WIDTH]) {
-  EACH(l, LANES) ((node *)packed)[l] = ((const node *)u)[nodes[l]];
+#define SCALAR_OF(lane) x[at[lane]]
+INLINE vec fetch_scalars(const real *x, const int32_t *at) { return (vec){FOR_LANES(SCALAR_OF)}; }
+
+/* Load the nodes of all lanes side by side. They are put together in registers, because a wide
+ * load would have to wait for narrow stores. Doubles serve as words of eight bytes. */
+typedef double word __attribute__((aligned(4), may_alias));
+typedef double words VECTOR_OF(LANES);
+enum { NODE_WORDS = sizeof(node) / sizeof(word), VEC_WORDS = sizeof(vec) / sizeof(word) };
+#define WORD_OF(w)                                                                                 \
+  ((const word *)(from + at[(k * VEC_WORDS + w) / NODE_WORDS]))[(k * VEC_WORDS + w) % NODE_WORDS]
+
+INLINE void fetch(const real *u, const int32_t *at, vec packed[WIDTH]) {
+  const node *from = (const node *)u;
+  EACH(k, WIDTH) packed[k] = (vec)(words){FOR_WORDS(WORD_OF)};
+#ifdef __AVX512F__ /* compilers do not find these wider moves */
+  if (sizeof(node) == 16) EACH(k, WIDTH) {
+    const int32_t *four = at + 4 * k;
+    __m512 v = _mm512_castps128_ps512(_mm_loadu_ps((const float *)(from + four[0])));
+    v = _mm512_insertf32x4(v, _mm_loadu_ps((const float *)(from + four[1])), 1);
+    v = _mm512_insertf32x4(v, _mm_loadu_ps((const float *)(from + four[2])), 2);
+    packed[k] = (vec)_mm512_insertf32x4(v, _mm_loadu_ps((const float *)(from + four[3])), 3);
+  }
+#endif
 }
 
 /* Add them back. Lanes may share a node, so they go one at a time. */
@@ -60,9 +84,10 @@ INLINE void zip(vec v[WIDTH]) {
 #define IN_MEMORY(array) __asm__("" : : "r"(array) : "memory")
 
 INLINE void gather_velocity(const real *u, const int32_t *nodes, vec local[NU][WIDTH]) {
-  for (int i = 0; i < NU; i++) fetch(u, nodes + i * LANES, local[i]);
-  IN_MEMORY(local);
-  EACH(i, NU) unzip(local[i]);
+  for (int i = 0; i < NU; i++) {
+    fetch(u, nodes + i * LANES, local[i]);
+    unzip(local[i]);
+  }
 }
 
 INLINE void scatter_velocity(vec local[NU][WIDTH], const int32_t *nodes, real *u) {
@@ -72,7 +97,7 @@ INLINE void scatter_velocity(vec local[NU][WIDTH], const int32_t *nodes, real *u
 }
 
 INLINE void gather_pressure(const real *p, const int32_t *nodes, vec local[NP]) {
-  for (int k = 0; k < NP; k++) EACH(l, LANES) local[k][l] = p[nodes[k * LANES + l]];
+  for (int k = 0; k < NP; k++) local[k] = fetch_scalars(p, nodes + k * LANES);
 }
 
 INLINE void scatter_pressure(const vec local[NP], const int32_t *nodes, real *p) {

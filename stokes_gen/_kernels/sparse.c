@@ -1,41 +1,41 @@
 /* Sparse products for the multigrid levels, and the solves along lines. */
 
-/* A slice's rows are independent sums of equal length: no branch depends on a single row. */
-#define MULTIPLY(name, Entry, Value, Sum, TERM, TOTAL)                                             \
-  void name(const Sparse *M, real a, const real *u, real b, const real *v, real c, const real *x,  \
-            real *out) {                                                                           \
-    const int32_t *columns = M->columns;                                                           \
-    const Value *values = (const Value *)M->values;                                                \
-    for (int64_t row = 0, k = 0, rows = M->rows; row < rows; row += SLICE) {                       \
-      Sum sums[SLICE];                                                                             \
-      EACH(r, SLICE) sums[r] = (Sum){0};                                                           \
-      for (int64_t end = M->starts[row / SLICE + 1] * SLICE; k < end; k += SLICE)                  \
-        EACH(r, SLICE) sums[r] += values[k + r] * TERM((const Entry *)x + columns[k + r]);         \
-      EACH(r, SLICE) if (row + r < rows) {                                                         \
-        Entry result = c * TOTAL(sums[r]);                                                         \
-        if (u) result += a * ((const Entry *)u)[row + r];                                          \
-        if (v) result += b * ((const Entry *)v)[row + r];                                          \
-        ((Entry *)out)[row + r] = result;                                                          \
-      }                                                                                            \
-    }                                                                                              \
+/* SIMD lanes are rows. `width` is 1 or WIDTH, and `blocks` says whether an entry is DIM x DIM. */
+INLINE void multiply(int width, int blocks, const Sparse *M, real a, const real *u, real b,
+                     const real *v, real c, const real *x, real *out) {
+  enum { AHEAD = 256 / LANES };
+  const int count = blocks ? DIM * DIM : 1, components = width == 1 ? 1 : DIM;
+  const int32_t *columns = M->columns;
+  const vec *values = (const vec *)M->values;
+  for (int64_t slice = 0, k = 0, slices = M->slices; slice < slices; slice++) {
+    vec sum[WIDTH] = {0};
+    for (int64_t end = M->starts[slice + 1]; k < end; k++, columns += LANES, values += count) {
+      __builtin_prefetch(columns + AHEAD * LANES);
+      EACH(i, count) __builtin_prefetch(values + AHEAD * count + i);
+      vec entry[WIDTH];
+      if (width == 1) entry[0] = fetch_scalars(x, columns);
+      else fetch(x, columns, entry), unzip(entry);
+      EACH(i, components) {
+        if (blocks) EACH(j, DIM) sum[i] += values[i * DIM + j] * entry[j];
+        else sum[i] += values[0] * entry[i];
+      }
+    }
+    if (width > 1) zip(sum);
+    EACH(i, width) {
+      vec result = c * sum[i];
+      if (u) result += a * ((const vec *)u)[slice * width + i];
+      if (v) result += b * ((const vec *)v)[slice * width + i];
+      ((vec *)out)[slice * width + i] = result;
+    }
   }
+}
 
-typedef real block VECTOR_OF(WIDTH *WIDTH);
-
-/* A block times this, entry by entry, has rows that sum to the block times x. */
-#if WIDTH == 2
-#define REPEATED(x) ((block){(*(x))[0], (*(x))[1], (*(x))[0], (*(x))[1]})
-#define ROW_SUMS(s) ((node){s[0], s[2]} + (node){s[1], s[3]})
-#else
-#define NODE(x) (*(x))[0], (*(x))[1], (*(x))[2], (*(x))[3]
-#define REPEATED(x) ((block){NODE(x), NODE(x), NODE(x), NODE(x)})
-#define COLUMN(s, j) ((node){s[j], s[4 + j], s[8 + j], s[12 + j]})
-#define ROW_SUMS(s) (COLUMN(s, 0) + COLUMN(s, 1) + COLUMN(s, 2))
-#endif
-
-MULTIPLY(multiply_scalars, real, real, real, *, )
-MULTIPLY(multiply_nodes, node, real, node, *, )
-MULTIPLY(multiply_blocks, node, block, block, REPEATED, ROW_SUMS)
+void multiply_sparse(const Sparse *M, real a, const real *u, real b, const real *v, real c,
+                     const real *x, real *out) {
+  if (M->width == 1) multiply(1, 0, M, a, u, b, v, c, x, out);
+  else if (M->blocks) multiply(WIDTH, 1, M, a, u, b, v, c, x, out);
+  else multiply(WIDTH, 0, M, a, u, b, v, c, x, out);
+}
 
 INLINE real row_product(const Rows *M, int64_t row, const real *x) {
   real sum = 0;

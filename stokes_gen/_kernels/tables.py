@@ -9,9 +9,6 @@ from numpy.typing import NDArray
 
 type Table = NDArray[np.float64]
 
-SLICE = 8
-"""The rows of a sparse matrix that are multiplied together."""
-
 
 @dataclass(frozen=True)
 class Rule:
@@ -83,7 +80,8 @@ class Reference:
             "NU": self.velocity.dim,
             "NP": self.pressure.dim,
             "LANES": lanes,
-            "SLICE": SLICE,
+            "FOR_LANES(F)": ", ".join(f"F({k})" for k in range(lanes)),
+            "FOR_WORDS(F)": ", ".join(f"F({k})" for k in range(lanes * dtype.itemsize // 8)),
             "EVEN_LANES": _listed(np.arange(0, 2 * lanes, 2)),
             "ODD_LANES": _listed(np.arange(1, 2 * lanes, 2)),
             "LOW_LANES": _listed(np.arange(half)[:, None] + [0, lanes]),

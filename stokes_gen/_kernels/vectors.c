@@ -7,11 +7,13 @@
   }
 
 void finish(const Update *update, int64_t begin, int64_t end, real *restrict y) {
-  const real a = update->a, b = update->b, *weights = update->weights, *rhs = update->rhs;
-  real *out = update->out;
-  if (update->kind == RELAX) CONSUME(out[i] += a * weights[i] * (rhs[i] - y[i]))
-  else if (update->kind == START) CONSUME(out[i] = a * weights[i] * (rhs[i] - y[i]))
-  else CONSUME(real value = a * rhs[i] + b * y[i]; out[i] = weights[i] != 0 ? value : 0)
+  const real a = update->a, b = update->b, omega = update->omega;
+  const real *weights = update->weights, *rhs = update->rhs;
+  real *out = update->out, *guess = update->guess;
+#define STORED real sum = a * rhs[i] + b * y[i]; out[i] = weights[i] != 0 ? sum : 0
+  if (update->kind == STORE) CONSUME(STORED)
+  else if (update->kind == START) CONSUME(STORED; guess[i] = omega * weights[i] * sum)
+  else CONSUME(out[i] += omega * weights[i] * (rhs[i] - y[i]))
 }
 
 void project(int64_t count, const int32_t *nodes, const real *projectors, real *u) {
@@ -22,27 +24,38 @@ void project(int64_t count, const int32_t *nodes, const real *projectors, real *
   }
 }
 
-/* The basis goes by in strips that stay in the first-level cache. Sums within a strip are short
+/* The basis goes by in strips that stay in the cache, a group of vectors at a time. Sums within a strip are short
  * enough for single precision; the strips add up in double. */
-enum { STRIP = 2048 };
+enum { STRIP = 8192, GROUP = 6 };
 #define EACH_STRIP(first, length, n)                                                               \
   for (int64_t first = 0, length; (length = (n)-first < STRIP ? (n)-first : STRIP) > 0;            \
        first += length)
 
+/* Add the products of `count` vectors with the weighted newest one. */
+INLINE void dot_strip(int count, int64_t n, int64_t length, const real *weights, const real *newest,
+                      const real *basis, double *products) {
+  vec sums[GROUP] = {0};
+  for (int64_t i = 0; i < length; i += LANES) {
+    vec weighted = *(const vec *)(weights + i) * *(const vec *)(newest + i);
+    EACH(k, count) {
+      __builtin_prefetch(basis + k * n + i + 256);
+      sums[k] += weighted * *(const vec *)(basis + k * n + i);
+    }
+  }
+  EACH(k, count) {
+    real total = 0;
+    EACH(l, LANES) total += sums[k][l];
+    products[k] += total;
+  }
+}
+
 void dot_basis(int64_t n, const real *weights, const real *basis, double *products, int last) {
   for (int k = 0; k <= last; k++) products[k] = 0;
-  EACH_STRIP(first, length, n) {
-    vec weighted[STRIP / LANES];
-    const vec *w = (const vec *)(weights + first), *z = (const vec *)(basis + last * n + first);
-    for (int i = 0; i < length / LANES; i++) weighted[i] = w[i] * z[i];
-    for (int k = 0; k <= last; k++) {
-      const vec *v = (const vec *)(basis + k * n + first);
-      vec sum = {0};
-      for (int i = 0; i < length / LANES; i++) sum += weighted[i] * v[i];
-      real total = 0;
-      EACH(l, LANES) total += sum[l];
-      products[k] += total;
-    }
+  EACH_STRIP(first, length, n) for (int k = 0; k <= last; k += GROUP) {
+    const real *newest = basis + last * n + first, *some = basis + k * n + first;
+    int left = last + 1 - k < GROUP ? last + 1 - k : GROUP;
+    EACH(count, GROUP + 1) if (count && count == left)
+      dot_strip(count, n, length, weights + first, newest, some, products + k);
   }
 }
 
@@ -57,9 +70,15 @@ void mix_basis(int64_t n, const double *factors, real *basis, int last) {
 }
 
 void add_basis(int64_t n, const double *factors, const real *basis, double *x, int count) {
-  EACH_STRIP(first, length, n) for (int k = 0; k < count; k++) {
+  for (int64_t i = 0; i < n; i += LANES) {
+    double sum[LANES] = {0};
+    for (int k = 0; k < count; k++) {
+      __builtin_prefetch(basis + k * n + i + 256);
 #pragma omp simd
-    for (int64_t i = first; i < first + length; i++) x[i] += factors[k] * basis[k * n + i];
+      for (int l = 0; l < LANES; l++) sum[l] += factors[k] * basis[k * n + i + l];
+    }
+#pragma omp simd
+    for (int l = 0; l < LANES; l++) x[i + l] += sum[l];
   }
 }
 

@@ -6,20 +6,17 @@ import numpy as np
 from dolfinx import fem, la
 from numpy.typing import NDArray
 
-from stokes_gen._kernels.library import zeros
+from stokes_gen._kernels.library import padded, zeros
 from stokes_gen._kernels.tables import Reference
 from stokes_gen._matrix_free.geometry import split_cells
 from stokes_gen._matrix_free.halo import Halo, entries_of
 from stokes_gen._matrix_free.stretch import close_pairs
 
-_ALIGN = 16
-"""Entries; both parts of a vector are whole multiples of the widest SIMD register."""
-
 
 class Layout:
     """Vectors as [owned velocities, ghosts | owned pressures, ghosts], and the cells that use them.
 
-    Velocity nodes are numbered by the last straight cell that touches them. During a sweep, a
+    Velocity nodes are numbered by the first straight cell that touches them. During a sweep, a
     growing head of the product is then final, and can be consumed while it is in the cache. Nodes
     that need more than the sweep come last: those shared with other ranks, and those on lines.
     Owned pressures keep DOLFINx's order. Construction is collective.
@@ -30,7 +27,8 @@ class Layout:
         close_pairs: The pairs of DOLFINx nodes that make up the smoother's lines.
         u_number: The new number of each local velocity node of DOLFINx.
         p_number: The same for the pressure.
-        last_cell: For each node that a sweep settles, its last cell's place in ``straight``.
+        first_cell: For each node that a sweep settles, its first cell's place in ``straight``.
+        last_cell: Likewise, the last cell that touches it or any node before it.
         offset: Where the pressure starts.
         size: The length of a vector.
     """
@@ -47,17 +45,21 @@ class Layout:
         shared = la.vector(nodes)
         shared.array[nodes.size_local :] = 1
         shared.scatter_reverse(la.InsertMode.add)
-        last = np.zeros(shared.array.size, np.int32)
         touched = V.dofmap.list[self.straight.cells]
-        np.maximum.at(last, touched.ravel(), np.arange(count, dtype=np.int32).repeat(touched.shape[1]))
-        last[shared.array > 0] = last[self.close_pairs.ravel()] = count
-        order = np.argsort(last[: nodes.size_local], kind="stable")
-        self.last_cell = last[order][: np.count_nonzero(last < count)]
+        places = np.arange(count, dtype=np.int32).repeat(touched.shape[1])
+        first = np.full(shared.array.size, count, np.int32)
+        last = np.zeros_like(first)
+        np.minimum.at(first, touched.ravel(), places)
+        np.maximum.at(last, touched.ravel(), places)
+        first[shared.array > 0] = first[self.close_pairs.ravel()] = count
+        order = np.argsort(first[: nodes.size_local], kind="stable")
+        head = order[: np.count_nonzero(first < count)]
+        self.first_cell, self.last_cell = first[head], np.maximum.accumulate(last[head])
         self.u_number, self.u_halo = self._renumber(V, order)
         self.p_number, self.p_halo = self._renumber(Q, np.arange(Q.dofmap.index_map.size_local))
 
-        self.offset = -(-self.u_halo.size * self.width // _ALIGN) * _ALIGN
-        self.size = self.offset + -(-self.p_halo.size // _ALIGN) * _ALIGN
+        self.offset = padded(self.u_halo.size) * self.width
+        self.size = self.offset + padded(self.p_halo.size)
         velocities = entries_of(self.u_number[: nodes.size_local], self.width, self.dim)
         self._entries = np.concatenate([velocities, self.offset + np.arange(self.p_halo.owned)])
 

@@ -1,5 +1,6 @@
 """Products with K and its blocks, as steps on vectors in the kernels' layout."""
 
+from collections.abc import Callable
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from stokes_gen._matrix_free.halo import entries_of
 from stokes_gen._matrix_free.layout import Layout
 
 type Array = NDArray[Any]
-type Blocks = Literal["A", "-B^T", "K"]
+type Blocks = Literal["A", "-B^T", "A, B", "K"]
 
 
 STORE, START, RELAX = range(3)
@@ -24,11 +25,13 @@ class Update(NamedTuple):
     """What becomes of a product y: see ``Update`` in api.h."""
 
     kind: int
-    a: float
-    b: float
     weights: Array
     rhs: Array
     out: Array
+    a: float = 1
+    b: float = -1
+    omega: float = 0
+    guess: Array | None = None
 
 
 class Operator:
@@ -61,11 +64,14 @@ class Operator:
         self._stiffness_rule = self._tabulated(layout.reference.rule(2 * degree - 2))
 
         batches = -(-layout.straight.cells.size // kernels.lanes)
-        ends = np.searchsorted(layout.last_cell, np.arange(1, batches + 1) * kernels.lanes)
-        settled = ends * layout.width // kernels.lanes * kernels.lanes
-        self._settled = int(settled[-1]) if batches else 0
-        self._straight = self._batched(layout.straight, settled)
-        self._curved = self._batched(layout.curved, None)
+        reached, settled = (
+            np.searchsorted(cells, np.arange(batches + 1) * kernels.lanes) * layout.width
+            for cells in (layout.first_cell, layout.last_cell)
+        )
+        settled -= settled % kernels.lanes
+        self._settled = int(settled[-1])
+        self._straight = self._batched(layout.straight, reached=reached, settled=settled[1:])
+        self._curved = self._batched(layout.curved)
         self._slip = layout.u_number[slip.nodes], aligned(slip.projectors, dtype)
         self._boundary = None if boundary is None else self._boundary_rows(boundary)
 
@@ -86,7 +92,7 @@ class Operator:
                 before the update reaches them.
         """
         layout, kernels, y, lib = self.layout, self.kernels, self.y, self.kernels.lib
-        u, p, q = blocks != "-B^T", blocks != "A", blocks == "K"
+        u, p, q = blocks != "-B^T", blocks in ("-B^T", "K"), blocks in ("A, B", "K")
         mask = u * lib.BLOCK_A | p * lib.BLOCK_GRADIENT | q * lib.BLOCK_DIVERGENCE
         arguments = mask, self._coefficients, layout.offset, x, y
         struct = kernels.struct("Update", **update._asdict()) if update else None
@@ -103,9 +109,15 @@ class Operator:
         steps += layout.u_halo.reverse(y, layout.width)
         steps += layout.p_halo.reverse(y[layout.offset :], 1) if q else []
         if update:
-            end = layout.size if q else layout.offset
+            end = layout.size if blocks == "K" else layout.offset
             steps += [*(between or []), *self.finish(update, self._settled, end)]
         return steps
+
+    def residual(self, blocks: Blocks, weights: Array) -> Callable[[Array, Array, Array], Steps]:
+        """Return a function of b, x and r for the steps r = b − K x, on rows that have a weight."""
+        rows = aligned(weights != 0, self.kernels.dtype)
+        # Corrections in single precision leave a trace of normal velocity on slanted slip faces.
+        return lambda b, x, r: self.slip(x) + self.product(blocks, x, Update(STORE, rows, b, r))
 
     def finish(self, update: Update, begin: int, end: int) -> Steps:
         """Return the steps that update a range of entries from ``y``, and then apply the slip."""
@@ -113,7 +125,8 @@ class Operator:
         struct = kernels.struct("Update", **update._asdict())
         call = kernels.bind("finish", struct, begin, end, self.y)
         moved = 6 * (end - begin) * kernels.dtype.itemsize
-        return [Step("vector update", call, moved, 3 * (end - begin)), *self.slip(update.out)]
+        steps = [Step("vector update", call, moved, 3 * (end - begin)), *self.slip(update.out)]
+        return steps if update.guess is None else steps + self.slip(update.guess)
 
     def slip(self, x: Array) -> Steps:
         """Return the steps that remove the normal velocity of slipping nodes."""
@@ -154,7 +167,7 @@ class Operator:
         tables = {name: aligned(getattr(rule, name), self.kernels.dtype) for name in names}
         return self.kernels.struct("Rule", points=rule.weights.size, **tables)
 
-    def _batched(self, cells: CellSet, settled: Array | None) -> Any:
+    def _batched(self, cells: CellSet, **progress: Array) -> Any:
         """Lay cells out by batch. The last cell fills the last batch, with no measure."""
         layout, lanes, count = self.layout, self.kernels.lanes, cells.cells.size
         batches, points = -(-count // lanes), len(cells.determinant)
@@ -175,7 +188,7 @@ class Operator:
             p_nodes=by_lane(layout.p_number[layout.Q.dofmap.list[cells.cells]].T, np.int32),
             points=points,
             geometry=geometry,
-            settled=settled,
+            **progress,
         )
 
     def _boundary_rows(self, matrix: scipy.sparse.coo_array) -> tuple[int, Array, Any]:
