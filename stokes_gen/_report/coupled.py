@@ -11,6 +11,7 @@ from stokes_gen._report.tables import Column, Failure, Table, Value, figure
 from stokes_gen._results.chart import Axis, Chart, Series
 
 _SIZE = [Column("solver", text=True), Column("dofs"), Column("ranks")]
+_NOTES = {"direct": " (back-substitution alone)", "projection": " (one split step)"}
 _FAST, _OURS, _SPLIT, _OTHERS = 1, 0, 5, 7  # the bars' colours
 
 
@@ -130,7 +131,8 @@ def _literature(runs: Sequence[Run]) -> list[Table | Figure]:
         rates, first = [run.rate for run in group], group[0]
         style = {"fast": _FAST, "projection": _SPLIT}.get(first.solver.method, _OURS)
         rows.append([label, "these runs", first.record.dim, min(rates), max(rates)])
-        bars.append((label, min(rates), max(rates), style))
+        note = _NOTES.get(first.solver.method, "")
+        bars.append((label + note, min(rates), max(rates), style))
     bars.sort(key=lambda bar: -bar[2])
     split = [rate for rates in figures["projection"].values() for rate in rates]
     theirs = [

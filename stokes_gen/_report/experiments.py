@@ -65,9 +65,9 @@ EXPERIMENTS = [
     Experiment(
         "velocity",
         "Velocity preconditioners",
-        "Ã1 is the velocity matrix with a grad-div term, Ã2 the matrix itself, and Ã3 has the vector "
-        "Laplacian in place of the strain. th iterates multigrid to the tolerance; 2Vc is two "
-        "V-cycles. In the paper, Ã1 2Vc gave a wrong solution on meshes 3 to 5.",
+        "Ã1 is the velocity matrix with a grad-div term, Ã2 the matrix itself, and Ã3 has the "
+        "vector Laplacian in place of the strain. th iterates multigrid to the tolerance; 2Vc is "
+        "two V-cycles. In the paper, Ã1 2Vc gave a wrong solution on meshes 3 to 5.",
         components.present,
         lambda s: s.problem == "velocity",
     ),

@@ -97,7 +97,7 @@ def panels(name: str, caption: str, charts: Sequence[Chart], shared: bool = Fals
 
 
 def ranges(title: str, rows: Sequence[tuple[str, float, float, int]]) -> str:
-    """Draw each row's label, and a bar from its low to its high value in the colour of its style."""
+    """Draw rows of a label, a low value, a high value and a colour's number, as bars."""
     left, right, bottom = 400, 1040, 40 + 24 * len(rows)
     canvas = Svg(right + 100, bottom + 28, title)
     first = math.floor(math.log10(min(row[1] for row in rows)))

@@ -92,12 +92,11 @@ def all_runs(runs: Sequence[Run]) -> Table:
     rows: list[list[Value]] = []
     for run in runs:
         r = run.record
-        rows.append(
-            [run.folder, r.experiment, r.problem, run.label, figure(r, r.status), r.amg, r.mu]
-            + [r.dofs, r.ranks, r.iterations, r.residual]
-            + [r.errors.get("velocity_error"), r.errors.get("pressure_error")]
-            + [r.setup_seconds, r.solve_seconds, run.rate, r.peak_memory and r.peak_memory / 2**20]
-        )
+        row: list[Value] = [run.folder, r.experiment, r.problem, run.label, figure(r, r.status)]
+        row += [r.amg, r.mu, r.dofs, r.ranks, r.iterations, r.residual]
+        row += [r.errors.get("velocity_error"), r.errors.get("pressure_error")]
+        row += [r.setup_seconds, r.solve_seconds, run.rate, r.peak_memory and r.peak_memory / 2**20]
+        rows.append(row)
     numbers = ["μ", "dofs", "ranks", "iterations", "residual", "velocity error", "pressure error"]
     numbers += ["set-up seconds", "solve seconds", "kdof/s/core", "peak MiB"]
     columns = _words("folder", "experiment", "problem", "solver", "status", "multigrid")

@@ -88,7 +88,7 @@ def _files(items: list[Table | Figure]) -> dict[str, str]:
 
 
 def _write(output: Path, files: dict[str, str], page: str) -> None:
-    """Write the files and then the page, and remove those of an earlier page that this one lacks."""
+    """Write the files, then the page; remove the files that only the earlier page had."""
     index = output / "index.html"
     with writing(index):
         earlier = index.read_text("utf-8", "replace") if index.exists() else ""

@@ -2,7 +2,6 @@
 
 import importlib.util
 import io
-import itertools
 import math
 from collections.abc import Sequence
 from functools import cache
@@ -30,7 +29,7 @@ def _font(size: int, bold: bool) -> ImageFont.FreeTypeFont:
 
 
 class Bitmap:
-    """A white canvas; see ``chart.Canvas``."""
+    """A white ``chart.Canvas``, without dashes and hints."""
 
     def __init__(self, width: int, height: int) -> None:
         self.width = width
@@ -40,8 +39,7 @@ class Bitmap:
     def line(
         self, points: Sequence[Point], colour: str, width: float, dashed: bool = False
     ) -> None:
-        for stroke in _dashes(points) if dashed else [points]:
-            self._pen.line(_enlarged(stroke), colour, round(_FINE * width))
+        self._pen.line(_enlarged(points), colour, round(_FINE * width))
 
     def polygon(self, points: Sequence[Point], fill: str, edge: str, hint: str = "") -> None:
         self._pen.polygon(_enlarged(points), fill, edge)
@@ -73,18 +71,8 @@ class Bitmap:
     def save(self, path: Path) -> None:
         png = io.BytesIO()
         self._image.reduce(_FINE).save(png, "PNG", compress_level=2)
-        write_atomically(path, png.getbuffer(), durable=False)
+        write_atomically(path, png.getvalue(), durable=False)
 
 
 def _enlarged(points: Sequence[Point]) -> list[Point]:
     return [(_FINE * x, _FINE * y) for x, y in points]
-
-
-def _dashes(points: Sequence[Point]) -> list[list[Point]]:
-    strokes = []
-    for (x, y), (x_end, y_end) in itertools.pairwise(points):
-        n = max(1, round(math.hypot(x_end - x, y_end - y) / 9))
-        for k in range(n):
-            shares = (k / n, (k + 0.55) / n)
-            strokes.append([(x + s * (x_end - x), y + s * (y_end - y)) for s in shares])
-    return strokes

@@ -1,10 +1,11 @@
 """``result.h5``: writing a record, and reading it back. ``docs/results.md`` gives the layout."""
 
-import mesh_gen._hdf5  # noqa: F401  # isort: skip
+import mesh_gen._hdf5  # isort: skip
 
 import io
 import math
 import re
+import struct
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, get_args
@@ -73,7 +74,7 @@ def write_result(folder: Path, record: RunRecord) -> Path:
         if record.history is not None:
             _write_history(file.create_group("history", track_order=True), record.history)
     path = Path(folder) / FILE_NAME
-    write_atomically(path, image.getbuffer())
+    write_atomically(path, image.getvalue())
     return path
 
 
@@ -89,11 +90,13 @@ def read_result(path: Path, *, history: bool = True) -> RunRecord:
     path = Path(path)
     try:
         path = path / FILE_NAME if path.is_dir() else path
-        with path.open("rb") as stream, h5py.File(stream, "r") as file:
+        image = path.read_bytes()
+        _check_heaps(image)
+        with h5py.File(io.BytesIO(image), "r") as file:
             version = int(file.attrs["format_version"])
             if version <= FORMAT_VERSION:
                 return _read_record(file, history)
-    except (FileNotFoundError, PermissionError) as error:
+    except (FileNotFoundError, PermissionError, IsADirectoryError) as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     except Exception as error:  # h5py reports damage with half a dozen types
         raise InputError(f"{path} is damaged, or is no result file: {error}") from None
@@ -101,6 +104,19 @@ def read_result(path: Path, *, history: bool = True) -> RunRecord:
         f"{path} has format version {version}, and this stokes-gen reads up to "
         f"{FORMAT_VERSION}: upgrade stokes-gen"
     )
+
+
+def _check_heaps(image: bytes) -> None:
+    """Walk HDF5's heaps of strings. They have no checksum, and HDF5 hangs on a broken one."""
+    for heap in re.finditer(b"GCOL\x01", image):
+        at = heap.start() + 16
+        end = heap.start() + struct.unpack_from("<Q", image, at - 8)[0]
+        while at + 16 <= end:
+            number, size = struct.unpack_from("<H6xQ", image, at)
+            step = 16 + 8 * math.ceil(size / 8) if number else size  # number 0 is the free space
+            if not 16 <= step <= end - at:
+                raise ValueError("its text is corrupt")
+            at += step
 
 
 def _convert(kind: type, value: Any) -> Any:
