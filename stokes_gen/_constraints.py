@@ -30,6 +30,7 @@ class Constraints:
         fixed: Whether each component of each owned node is given; shape (nodes, d).
         slip: The slipping nodes, possibly none on this rank.
         slips: Whether any rank has one.
+        partly_free: The owned nodes that slip, or have some components fixed but not all.
     """
 
     def __init__(
@@ -48,6 +49,8 @@ class Constraints:
         free = ~self.fixed[slip.nodes].any(axis=1)
         self.slip = Slip(slip.nodes[free], slip.projectors[free])
         self.slips = bool(V.mesh.comm.allreduce(self.slip.nodes.size))
+        mixed = self.fixed.any(axis=1) & ~self.fixed.all(axis=1)
+        self.partly_free = np.union1d(np.flatnonzero(mixed), self.slip.nodes)
 
     def project(self, x: NDArray[np.float64]) -> None:
         """Apply Π in place to a vector that starts with the owned velocities."""

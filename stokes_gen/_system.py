@@ -121,7 +121,7 @@ class StokesSystem:
         return self._multiply("M", u)
 
     def convection(self, w: Vector, u: Vector) -> Vector:
-        """Return N(w) u = ∫ (w·∇u)·v for owned velocities."""
+        """Return N(w) u = ∫ (w·∇u + ½(div u)w)·v for owned velocities."""
         if w is u:
             return self._multiply("N(u)", u)
         self.layout.pack(w, self._products[1])

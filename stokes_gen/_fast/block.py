@@ -80,12 +80,14 @@ class BlockPreconditioner:
         system, layout, d = self._system, self._system.layout, self._system.dim
         equations = self.velocity.equations()
         solver, nodal = Refinement(system.comm, equations), np.zeros(layout.u_halo.size)
-        for i in range(d):
-            load = system.mass(np.tile(np.eye(d)[i], system.n_u // d))
+        # One oblique force does for all directions, unless a slip face could be normal to it.
+        forces = np.eye(d) if system.constraints.slips else np.ones((1, d))
+        for force in forces:
+            load = system.mass(np.tile(force, system.n_u // d))
             system.constraints.project(load)
             layout.pack(load, solver.b)
             solver.solve(T.wtol, T.wits, guessed=False)
-            nodal += solver.x[i :: layout.width][: nodal.size] / d
+            nodal += solver.x.reshape(-1, layout.width)[: nodal.size, :d] @ (force / d)
         run(layout.u_halo.forward(nodal, 1))
         count = layout.straight.cells.size + layout.curved.cells.size
         nodes = layout.u_number[system.V.dofmap.list[:count]]

@@ -17,10 +17,12 @@ def weights(degree: int, lower: float, upper: float) -> list[float]:
     return [float(2 / (upper + lower + (upper - lower) * np.cos(angle))) for angle in angles]
 
 
-def largest_eigenvalue(
+def spectrum(
     comm: MPI.Comm, apply: Callable[[Array], Array], metric: Array, steps: int = 10
-) -> float:
-    """Bound the spectrum of an operator by Arnoldi's method, from a seeded start. Collective.
+) -> tuple[float, float]:
+    """Estimate an operator's least and largest eigenvalue by Arnoldi's method. Collective.
+
+    The start is seeded. The least is reliable only if the two are close.
 
     Args:
         comm: The communicator.
@@ -42,4 +44,5 @@ def largest_eigenvalue(
         w = apply(basis[k])
         H[: k + 1, k] = comm.allreduce(basis[: k + 1] @ (metric * w))
         w -= H[: k + 1, k].astype(w.dtype) @ basis[: k + 1]
-    return _SAFETY * float(np.abs(np.linalg.eigvals(H[:k, :k])).max(initial=1))
+    ritz = np.abs(np.linalg.eigvals(H[:k, :k]))
+    return float(ritz.min(initial=1)), _SAFETY * float(ritz.max(initial=1))

@@ -1,15 +1,34 @@
 """Coarse spaces: P1 below the elements' own degree, then the aggregates of PETSc's GAMG."""
 
+from typing import NamedTuple
+
 import numpy as np
 import scipy.sparse
 from dolfinx import fem
 from petsc4py import PETSc
 
 from stokes_gen._fast.sparse import Rows, rows_of, to_petsc
+from stokes_gen._linalg.options import lent_options
 from stokes_gen._fast.tune import T
 
 COARSEST = 60
 """GAMG stops coarsening at about this many nodes."""
+
+
+class Hierarchy(NamedTuple):
+    """Galerkin matrices, the finest first, and the scalar prolongators between them.
+
+    A matrix has ``block`` rows for each node.
+    """
+
+    matrices: list[PETSc.Mat]
+    prolongators: list[PETSc.Mat]
+    block: int = 1
+
+
+def linear_space(Q: fem.FunctionSpace) -> fem.FunctionSpace:
+    """Return scalar P1 on the mesh of a scalar Lagrange space, which may be that space itself."""
+    return Q if Q.ufl_element().degree == 1 else fem.functionspace(Q.mesh, ("Lagrange", 1))
 
 
 def interpolation(linear: fem.FunctionSpace, space: fem.FunctionSpace) -> Rows:
@@ -32,17 +51,18 @@ def interpolation(linear: fem.FunctionSpace, space: fem.FunctionSpace) -> Rows:
     return rows
 
 
-def aggregate(matrix: PETSc.Mat, prefix: str) -> list[PETSc.Mat]:
-    """Return GAMG's prolongators for a scalar elliptic matrix, the finest first.
+def aggregate(matrix: PETSc.Mat, prefix: str, stretched: bool) -> Hierarchy:
+    """Return GAMG's hierarchy for a scalar elliptic matrix.
 
     GAMG also moves the coarser levels onto fewer ranks. Options under ``prefix`` win over ours.
     """
     if matrix.size[0] <= COARSEST:
-        return []
+        return Hierarchy([matrix], [])
     settings = {
-        "pc_gamg_threshold": T.threshold,
+        "pc_gamg_threshold": 0.06 if stretched else T.threshold,
         "pc_gamg_threshold_scale": T.tscale,
         "pc_gamg_aggressive_coarsening": T.aggressive,
+        **T.gamg,
         "pc_gamg_coarse_eq_limit": COARSEST,
         "pc_gamg_process_eq_limit": 400,
         "pc_gamg_eigenvalues": T.eig,
@@ -51,34 +71,30 @@ def aggregate(matrix: PETSc.Mat, prefix: str) -> list[PETSc.Mat]:
         "mg_levels_pc_type": "none",
         "mg_coarse_pc_type": "none",
     }
-    options = PETSc.Options(prefix)
-    ours = [key for key in settings if key not in options]
-    for key in ours:
-        options[key] = settings[key]
     gamg = PETSc.PC().create(matrix.comm)
     gamg.setOptionsPrefix(prefix)
     gamg.setType("gamg")
     gamg.setOperators(matrix)
-    gamg.setFromOptions()
-    gamg.setUp()
-    prolongators = [gamg.getMGInterpolation(k) for k in range(gamg.getMGLevels() - 1, 0, -1)]
+    with lent_options(settings, prefix):
+        gamg.setFromOptions()
+        gamg.setUp()
+    levels = range(gamg.getMGLevels() - 1, 0, -1)
+    coarse = [gamg.getMGSmoother(k - 1).getOperators()[0] for k in levels]
+    hierarchy = Hierarchy([matrix, *coarse], [gamg.getMGInterpolation(k) for k in levels])
     gamg.destroy()
-    for key in ours:
-        del options[key]
-    return prolongators
+    return hierarchy
 
 
-def galerkin(matrix: PETSc.Mat, prolongator: PETSc.Mat, block: int) -> PETSc.Mat:
-    """Return PᵀAP, where the scalar P acts on each of a node's ``block`` components."""
-    if block == 1:
-        return matrix.ptap(prolongator)
-    P = rows_of(prolongator)
-    nodes = scipy.sparse.bsr_array(
-        (P.data[:, None, None] * np.eye(block), P.indices, P.indptr),
-        (P.shape[0] * block, P.shape[1] * block),
-    ).tocsr()
-    nodes.eliminate_zeros()
-    expanded = to_petsc(matrix.comm.tompi4py(), nodes, prolongator.local_size[1] * block)
-    coarse = matrix.ptap(expanded)
-    expanded.destroy()
-    return coarse
+def for_blocks(scalar: Hierarchy, matrix: PETSc.Mat, block: int) -> Hierarchy:
+    """Return the hierarchy of a matrix whose ``block`` components share scalar prolongators."""
+    matrices = [matrix]
+    for prolongator in scalar.prolongators:
+        P = rows_of(prolongator)
+        expanded = scipy.sparse.bsr_array(
+            (P.data[:, None, None] * np.eye(block), P.indices, P.indptr),
+            (P.shape[0] * block, P.shape[1] * block),
+        ).tocsr()
+        expanded.eliminate_zeros()
+        columns = prolongator.local_size[1] * block
+        matrices.append(matrices[-1].ptap(to_petsc(matrix.comm.tompi4py(), expanded, columns)))
+    return Hierarchy(matrices, scalar.prolongators, block)

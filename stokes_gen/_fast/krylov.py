@@ -101,7 +101,7 @@ class Refinement:
             if history[-1] <= rtol:
                 break
             if not weighted < max(0.5, 1.01 * reduction) * before or weighted >= before:
-                self.rounded_out, reason = True, "rounding errors stop any further progress"
+                self.rounded_out, reason = True, "rounding errors allow no smaller residual here, so raise rtol"
             elif reduction > max(aim, 0.02) and self._length < min(left, _LONGEST):
                 self._allocate(min(2 * self._length, _LONGEST))
                 notices = [f"slow convergence: the FGMRES cycles grew to {self._length} steps"]

@@ -32,8 +32,8 @@ class Lines:
             return
         graph = scipy.sparse.coo_array((np.ones(pairs.shape[1]), tuple(pairs)), (nodes.size,) * 2)
         line = connected_components(graph, directed=False)[1].repeat(d)
-        entries, first = entries_of(nodes, d), system.V.dofmap.index_map.local_range[0] * d
-        blocks = A[entries][:, first + entries].tocoo()
+        entries = entries_of(nodes, d)
+        blocks = A[entries][:, entries].tocoo()
         blocks.data *= line[blocks.row] == line[blocks.col]
         blocks.eliminate_zeros()
 
@@ -58,7 +58,7 @@ class Lines:
 
 
 def _assemble_around(system: StokesSystem, nodes: Array) -> scipy.sparse.csr_array:
-    """Return this rank's rows of A, assembled over just the cells that touch anyone's nodes."""
+    """Return this rank's diagonal block of A, assembled over just the cells that touch anyone's nodes."""
     V, topology = system.V, system.mesh.topology
     marks = la.vector(V.dofmap.index_map)
     marks.array[nodes] = 1
@@ -68,6 +68,6 @@ def _assemble_around(system: StokesSystem, nodes: Array) -> scipy.sparse.csr_arr
     form = helmholtz(system, ufl.TrialFunction(V), ufl.TestFunction(V), system.stress)
     some = [each.reconstruct(subdomain_id=1, subdomain_data=tags) for each in form.integrals()]
     matrix = velocity_matrix(system, ufl.Form(some))
-    rows = rows_of(matrix)
+    rows = rows_of(matrix.getDiagonalBlock())
     matrix.destroy()
     return rows

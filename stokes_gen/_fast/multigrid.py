@@ -8,7 +8,7 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 from stokes_gen._fast import chebyshev
-from stokes_gen._fast.coarsening import COARSEST, galerkin
+from stokes_gen._fast.coarsening import COARSEST, Hierarchy
 from stokes_gen._fast.sparse import (
     Rows,
     Sliced,
@@ -49,14 +49,15 @@ class Level:
         name: What profiles call its steps.
         rows: The matrix, with global columns.
         transfer: The prolongator from this level, with global columns.
+        width: The entries that the vectors have at each node.
     """
 
     def __init__(
-        self, kernels: Kernels, comm: MPI.Intracomm, name: str, rows: Rows, transfer: Rows
+        self, kernels: Kernels, comm: MPI.Intracomm, name: str, rows: Rows, transfer: Rows, width: int
     ) -> None:
         self._kernels, self._comm, self.name = kernels, comm, name
         self.owned, blocks = rows.indptr.size - 1, rows.data.ndim > 1
-        self.width = width = kernels.width if blocks else 1
+        self.width = width
         local, self._halo = localize(comm, rows, self.owned)
         on_diagonal = np.flatnonzero(local.indices == row_numbers(local))
         entries = local.data[on_diagonal]
@@ -101,7 +102,7 @@ class Level:
 
         real = np.arange(self.width) < self._kernels.dim
         metric = ((self.root > 0)[:, None] & real).ravel().astype(self._kernels.dtype)
-        return chebyshev.largest_eigenvalue(self._comm, apply, metric)
+        return chebyshev.spectrum(self._comm, apply, metric)[1]
 
     def solve(self) -> Steps:
         """Return the steps for x = A⁺ b, by a dense pseudo-inverse. Collective."""
@@ -130,10 +131,9 @@ class Multigrid:
     Args:
         kernels: The precision.
         name: What profiles call its steps.
-        matrix: A, scalar or with ``block`` components at each node.
-        block: 1 or the dimension.
+        hierarchy: A and the levels below it.
         entry: The scalar P: the caller's owned nodes by the global nodes of A.
-        prolongators: The scalar prolongators below A, the finest first.
+        width: The entries that the vectors have at each node.
         smoothing: The shape of the cycle.
     """
 
@@ -141,21 +141,20 @@ class Multigrid:
         self,
         kernels: Kernels,
         name: str,
-        matrix: PETSc.Mat,
-        block: int,
+        hierarchy: Hierarchy,
         entry: Rows,
-        prolongators: list[PETSc.Mat],
+        width: int,
         smoothing: Smoothing,
     ) -> None:
-        comm, self._kernels, self._smoothing = matrix.comm.tompi4py(), kernels, smoothing
-        self.levels = [Level(kernels, comm, name, rows_of(matrix, block), entry)]
-        for prolongator in prolongators:
+        (matrix, *coarser), prolongators, block = hierarchy
+        comm, self._smoothing = matrix.comm.tompi4py(), smoothing
+        self.levels = [Level(kernels, comm, name, rows_of(matrix, block), entry, width)]
+        for matrix, prolongator in zip(coarser, prolongators, strict=True):
             above = self.levels[-1]
             above.release()
-            matrix = galerkin(matrix, prolongator, block)
             P = rows_of(prolongator)
             P.data *= above.root[row_numbers(P)]
-            self.levels.append(Level(kernels, comm, name, rows_of(matrix, block), P))
+            self.levels.append(Level(kernels, comm, name, rows_of(matrix, block), P, width))
         # GAMG stops early on a matrix that is nearly diagonal; smoothing is then enough.
         small = matrix.size[0] <= 4 * COARSEST * block
         self._direct = self.levels[-1].solve() if small else None

@@ -7,7 +7,7 @@ from dolfinx import fem, la, mesh
 from petsc4py import PETSc
 
 from stokes_gen import _forms as forms
-from stokes_gen._fast.coarsening import aggregate, interpolation
+from stokes_gen._fast.coarsening import Hierarchy, aggregate, interpolation, linear_space
 from stokes_gen._fast.multigrid import Multigrid, Smoothing
 from stokes_gen._fast.sparse import Rows, to_petsc
 from stokes_gen._kernels.library import Kernels
@@ -79,19 +79,21 @@ def open_nodes(system: StokesSystem) -> Array:
 
 def mass_inverse(kernels: Kernels, M: PETSc.Mat, degree: int) -> Multigrid:
     """Return a Chebyshev polynomial for M_Q⁻¹."""
-    return Multigrid(kernels, "pressure mass", M, 1, _identity(M), [], Smoothing(0, degree, 1, T.mqspan))
+    smoothing = Smoothing(0, degree, 1, T.mqspan)
+    return Multigrid(kernels, "pressure mass", Hierarchy([M], []), _identity(M), 1, smoothing)
 
 
 def laplace_inverse(kernels: Kernels, system: StokesSystem, L: PETSc.Mat) -> Multigrid:
-    """Return a multigrid cycle for a Laplacian on the pressure space."""
-    prolongators, linear_L = [], L
-    if system.degree > 2:
-        linear = fem.functionspace(system.mesh, ("Lagrange", 1))
+    """Return a multigrid cycle for a Laplacian on the pressure space; P2 coarsens to P1 first."""
+    linear, stretched = linear_space(system.Q), system.layout.stretched
+    if linear is system.Q:
+        hierarchy = aggregate(L, "fast_pressure_", stretched)
+    else:
         owned = linear.dofmap.index_map.size_local
-        prolongators.append(to_petsc(system.comm, interpolation(linear, system.Q), owned))
-        linear_L = L.ptap(prolongators[0])
-    prolongators += aggregate(linear_L, "fast_pressure_")
-    return Multigrid(kernels, "pressure AMG", L, 1, _identity(L), prolongators, Smoothing(*T.p_amg))
+        P = to_petsc(system.comm, interpolation(linear, system.Q), owned)
+        below = aggregate(L.ptap(P), "fast_pressure_", stretched)
+        hierarchy = Hierarchy([L, *below.matrices], [P, *below.prolongators])
+    return Multigrid(kernels, "pressure AMG", hierarchy, _identity(L), 1, Smoothing(*T.p_amg))
 
 
 def _identity(matrix: PETSc.Mat) -> Rows:

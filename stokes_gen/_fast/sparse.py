@@ -16,10 +16,16 @@ type Rows = Any
 
 
 def rows_of(matrix: PETSc.Mat, block: int = 1) -> Rows:
-    """Return this rank's rows, with global column numbers."""
+    """Return this rank's rows, with global column numbers. Blocks must be stored in full."""
     starts, columns, values = matrix.getValuesCSR()
-    rows = scipy.sparse.csr_array((values, columns, starts), (starts.size - 1, matrix.size[1]))
-    return rows if block == 1 else rows.tobsr((block, block))
+    shape = starts.size - 1, matrix.size[1]
+    if block == 1:
+        return scipy.sparse.csr_array((values, columns, starts), shape)
+    # SciPy's own conversion takes memory in proportion to the global size.
+    component = np.repeat(np.arange(shape[0], dtype=np.int32) % block, np.diff(starts))
+    blocks = np.stack([values[component == i].reshape(-1, block) for i in range(block)], axis=1)
+    nodes = columns[component == 0][::block] // block
+    return scipy.sparse.bsr_array((blocks, nodes, starts[::block] // block**2), shape)
 
 
 def to_petsc(comm: MPI.Comm, rows: Rows, owned_columns: int | None = None) -> PETSc.Mat:

@@ -7,7 +7,7 @@ from dolfinx import fem
 from mpi4py import MPI
 
 from stokes_gen._fast import chebyshev
-from stokes_gen._fast.coarsening import aggregate, interpolation
+from stokes_gen._fast.coarse_velocity import coarse_cycle
 from stokes_gen._fast.krylov import Equations
 from stokes_gen._fast.multigrid import Multigrid, Smoothing
 from stokes_gen._fast.sparse import localize, row_numbers, rows_of, to_petsc, with_ghosts
@@ -44,18 +44,23 @@ class VelocityCycle:
         ratio = system.mu * system.tau * (E[:, 0] / M[:, 0]).max(initial=1e-300)
         viscous = comm.allreduce(ratio, MPI.MAX) > T.massdom
         self.ratio=ratio
-        self._coarse = self._coarse_level() if viscous else None
+        self._coarse = coarse_cycle(system, operator.kernels) if viscous else None
         self._lines = None
         if viscous and comm.allreduce(layout.close_pairs.size):
             from stokes_gen._fast.lines import Lines  # SciPy's solvers are slow to import
 
             self._lines = Lines(system, operator)
-        upper = self.upper = self._largest_eigenvalue()
         self.load = operator.kernels.zeros(layout.size)
-        if viscous:
-            self._omegas = chebyshev.weights(T.post, upper / T.alpha, upper)
+        lower, upper = self._spectrum()
+        self.upper=(lower,upper)
+        if not viscous:
+            span = min(upper / lower, 16)
+            degree = int(np.clip(1.3 * np.sqrt(span), 3, 5))
+        elif layout.stretched:
+            degree, span = 5, 12
         else:
-            self._omegas = chebyshev.weights(T.mass_deg, upper / T.malpha, upper)
+            degree, span = T.post, T.alpha
+        self._omegas = chebyshev.weights(degree, upper / span/(1 if viscous else T.mspan), upper)
 
     def reweigh(self) -> None:
         """Bring ``weights`` up to the system's τ."""
@@ -98,7 +103,7 @@ class VelocityCycle:
         update = Update(RELAX, self.weights, r, out, omega=omega)
         return self._operator.product("A", x, update, lines)
 
-    def _largest_eigenvalue(self) -> float:
+    def _spectrum(self) -> tuple[float, float]:
         size = self._system.layout.offset
         x, out, zero = (self._operator.kernels.zeros(size) for _ in range(3))
         steps = self._operator.slip(x) + self._relax(-1, zero, x, out)
@@ -110,54 +115,12 @@ class VelocityCycle:
 
         weights = self.weights[:size]
         diagonal = np.divide(1, weights, out=np.zeros_like(weights), where=weights > 0)
-        return chebyshev.largest_eigenvalue(self._system.comm, apply, diagonal)
+        return chebyshev.spectrum(self._system.comm, apply, diagonal)
 
     def _project(self, z: Array) -> Steps:
         """Return the steps that apply Π to the nodes that are neither free nor wholly fixed."""
-        nodes, projectors = self._partly_free
-        call = self._operator.kernels.bind("project", nodes.size, nodes, projectors, z)
+        constraints, kernels = self._system.constraints, self._operator.kernels
+        nodes = self._system.layout.u_number[constraints.partly_free]
+        projectors = aligned(constraints.projectors(constraints.partly_free), kernels.dtype)
+        call = kernels.bind("project", nodes.size, nodes, projectors, z)
         return [Step("constraints", call)] if nodes.size else []
-
-    def _coarse_level(self) -> Multigrid:
-        """Build the cycle for A on P1. It keeps the coupling of components, and the constraints."""
-        system, kernels = self._system, self._operator.kernels
-        d, comm, layout, constraints = system.dim, system.comm, system.layout, system.constraints
-        linear = fem.functionspace(system.mesh, ("Lagrange", 1, (d,)))
-        owned = linear.dofmap.index_map.size_local
-        form = helmholtz(system, ufl.TrialFunction(linear), ufl.TestFunction(linear), system.stress)
-        assembled = assemble(form)
-        A = rows_of(assembled, d)
-        assembled.destroy()
-
-        P = interpolation(linear, system.V)
-        partly = constraints.fixed.any(axis=1) & ~constraints.fixed.all(axis=1)
-        partly[constraints.slip.nodes] = True
-        nodes = np.flatnonzero(partly)
-        blocks = aligned(constraints.projectors(nodes), kernels.dtype)
-        self._partly_free = layout.u_number[nodes], blocks
-
-        # Each vertex takes its velocity node's constraint: A becomes Π A Π.
-        at_vertices = np.flatnonzero(np.diff(P.indptr) == 1)
-        vertex_node = np.empty(owned, int)
-        vertex_node[P.indices[P.indptr[at_vertices]] - linear.dofmap.index_map.local_range[0]] = (
-            at_vertices
-        )
-        local, halo = localize(comm, A, owned)
-        Pi = with_ghosts(halo, constraints.projectors(vertex_node))
-        freedom = np.trace(Pi, axis1=1, axis2=2)
-        rows, columns = row_numbers(A), local.indices
-        least = np.minimum(freedom[rows], freedom[columns])
-        # The blocks' traces are a scalar Helmholtz matrix, from which GAMG picks the aggregates.
-        traces = np.einsum("nii->n", A.data) * ((least > 0.5) | (rows == columns))
-        held = np.flatnonzero(least < d - 0.5)
-        A.data[held] = Pi[rows[held]] @ A.data[held] @ Pi[columns[held]]
-        scalar = scipy.sparse.csr_array(
-            (traces, A.indices.copy(), A.indptr.copy()), (owned, A.shape[1] // d)
-        )
-        scalar.eliminate_zeros()
-        prolongators = aggregate(to_petsc(comm, scalar), "fast_velocity_")
-
-        P.data *= ~constraints.fixed.all(axis=1)[row_numbers(P)]
-        P = P[np.argsort(layout.u_number[: P.shape[0]])]
-        matrix = to_petsc(comm, A)
-        return Multigrid(kernels, "velocity AMG", matrix, d, P, prolongators, Smoothing(*T.v_amg))

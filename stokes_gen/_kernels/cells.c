@@ -187,6 +187,10 @@ void convect(const Cells *cells, const Rule *rule, const real *w, const real *u,
         along *= rule->weights[point] * geometry[DIM * DIM];
         EACH(i, DIM) transport[i] += G[i][a] * along;
       }
+      vec divergence = NOTHING;
+      EACH(i, DIM) EACH(a, DIM) divergence += G[i][a] * geometry[a * DIM + i];
+      divergence *= rule->weights[point] / 2 * geometry[DIM * DIM];
+      EACH(i, DIM) transport[i] += divergence * value[i];
       for (int n = 0; n < NU; n++) EACH(i, DIM) v[n][i] += phi[n] * transport[i];
     }
     scatter_velocity(v, nodes, y);

@@ -25,6 +25,7 @@ class Layout:
         straight: The owned straight cells.
         curved: The owned curved cells, with their geometry on ``rule``.
         close_pairs: The pairs of DOLFINx nodes that make up the smoother's lines.
+        stretched: Whether these are more than a few slivers make.
         u_number: The new number of each local velocity node of DOLFINx.
         p_number: The same for the pressure.
         first_cell: For each node that a sweep settles, its first cell's place in ``straight``.
@@ -42,6 +43,8 @@ class Layout:
         self.close_pairs = close_pairs(V, self.reference, (self.straight, self.curved))
 
         nodes, count = V.dofmap.index_map, self.straight.cells.size
+        on_lines = self.comm.allreduce(np.unique(self.close_pairs).size)
+        self.stretched = bool(on_lines > 0.02 * nodes.size_global)
         shared = la.vector(nodes)
         shared.array[nodes.size_local :] = 1
         shared.scatter_reverse(la.InsertMode.add)

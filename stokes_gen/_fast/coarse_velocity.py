@@ -1,0 +1,67 @@
+"""The velocity's coarse problem: A on P1, with the constraints of the velocity's vertex nodes."""
+
+import numpy as np
+import ufl
+from dolfinx import fem
+from petsc4py import PETSc
+
+from stokes_gen import _forms as forms
+from stokes_gen._fast.coarsening import Hierarchy, aggregate, for_blocks, interpolation, linear_space
+from stokes_gen._fast.multigrid import Multigrid, Smoothing
+from stokes_gen._fast.sparse import localize, row_numbers, rows_of, to_petsc, with_ghosts
+from stokes_gen._kernels.library import Kernels
+from stokes_gen._linalg.assembled import assemble, helmholtz
+from stokes_gen._matrix_free.operator import Array
+from stokes_gen._system import StokesSystem
+from stokes_gen._fast.tune import T
+
+
+def coarse_cycle(system: StokesSystem, kernels: Kernels) -> Multigrid:
+    """Return the multigrid cycle that corrects velocities in the layout's order. Collective.
+
+    One scalar matrix serves all components, unless some node is free in only some directions:
+    a scalar matrix cannot say that, so the levels then have a d × d block for each pair of nodes.
+    """
+    constraints, linear = system.constraints, linear_space(system.Q)
+    P, fixed = interpolation(linear, system.V), constraints.fixed.all(axis=1)
+    at_vertices = np.flatnonzero(np.diff(P.indptr) == 1)
+    vertex_nodes = at_vertices[np.argsort(P.indices[P.indptr[at_vertices]])]
+
+    scalar = _scalar_matrix(system, linear, fixed[vertex_nodes])
+    hierarchy: Hierarchy = aggregate(scalar, "fast_velocity_", system.layout.stretched)
+    if system.comm.allreduce(constraints.partly_free.size) or T.block:
+        blocks = _block_matrix(system, constraints.projectors(vertex_nodes))
+        hierarchy = for_blocks(hierarchy, blocks, system.dim)
+
+    P.data *= ~fixed[row_numbers(P)]
+    P = P[np.argsort(system.layout.u_number[: P.shape[0]])]
+    return Multigrid(kernels, "velocity AMG", hierarchy, P, kernels.width, Smoothing(*T.v_amg))
+
+
+def _scalar_matrix(system: StokesSystem, linear: fem.FunctionSpace, fixed: Array) -> PETSc.Mat:
+    """Assemble M/τ + κμL. E lies between L and 2L, so its κ is between 1 and 2."""
+    u, v = ufl.TrialFunction(linear), ufl.TestFunction(linear)
+    kappa = T.kappa if system.stress == "symmetric" else 1
+    inertia, viscosity = (
+        fem.Constant(system.mesh, float(c)) for c in (1 / system.tau, kappa * system.mu)
+    )
+    form = inertia * forms.mass(u, v) + viscosity * forms.laplace(u, v)
+    matrix = assemble(form * ufl.dx(system.mesh, degree=2))
+    diagonal = matrix.getDiagonal()
+    matrix.zeroRowsColumnsLocal(np.flatnonzero(fixed).astype(PETSc.IntType))
+    matrix.setDiagonal(diagonal)
+    return matrix
+
+
+def _block_matrix(system: StokesSystem, projectors: Array) -> PETSc.Mat:
+    """Assemble Π A Π on vector P1, given the owned vertices' blocks of Π."""
+    d = system.dim
+    linear = fem.functionspace(system.mesh, ("Lagrange", 1, (d,)))
+    u, v = ufl.TrialFunction(linear), ufl.TestFunction(linear)
+    A = rows_of(assemble(helmholtz(system, u, v, system.stress)), d)
+    local, halo = localize(system.comm, A, len(projectors))
+    Pi, rows, columns = with_ghosts(halo, projectors), row_numbers(A), local.indices
+    held = np.trace(Pi, axis1=1, axis2=2) < d - 0.5
+    some = np.flatnonzero(held[rows] | held[columns])
+    A.data[some] = Pi[rows[some]] @ A.data[some] @ Pi[columns[some]]
+    return to_petsc(system.comm, A)
