@@ -94,7 +94,7 @@ class Equations:
         return load
 
     def right_side(self, t: float, w: Vector, volume_load: Vector) -> Vector:
-        """Return a vector of the system: a load, and the tractions on the boundary of the flow w."""
+        """Return a right side: a load, and the boundary's tractions on the flow w."""
         b = np.zeros(self.system.size)
         F = b[: self.system.n_u]
         F[:] = volume_load

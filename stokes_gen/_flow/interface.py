@@ -1,6 +1,6 @@
 """``Flow``: a flow in a caller's own script."""
 
-import mesh_gen._stack  # noqa: F401  # isort: skip
+import mesh_gen._stack  # isort: skip
 
 from collections.abc import Callable, Mapping
 from typing import Any

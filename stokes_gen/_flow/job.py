@@ -117,7 +117,7 @@ class _Files:
         self._checkpoint_wall_time, self.seconds = time.monotonic(), 0.0
 
     def fields_due(self) -> bool:
-        """Whether the last step has reached a multiple of the interval; steps do not aim at them."""
+        """Whether the last step reached a multiple of the interval. No step aims at one."""
         interval, t = self._flow.case.output.interval, self._flow.clock.t
         return interval is not None and (
             math.floor(t / interval + 1e-9) > math.floor(self._fields_at / interval + 1e-9)

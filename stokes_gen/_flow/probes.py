@@ -51,7 +51,7 @@ def probe_rows(
 def _locate(
     system: StokesSystem, sizes: Sizes, point: Sequence[float]
 ) -> tuple[float, list[Stencil]]:
-    """Return the least barycentric coordinate in this rank's best cell, and that cell's stencils."""
+    """Return the least barycentric coordinate in this rank's best cell, and its stencils."""
     geometry, d = system.mesh.geometry, system.dim
     cell_nodes = geometry.dofmaps[0][: len(sizes.gradients)]
     offsets = np.asarray(point) - geometry.x[cell_nodes[:, 0], :d]

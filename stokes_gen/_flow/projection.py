@@ -53,7 +53,7 @@ class ProjectionStepper(Stepper):
         system, solvers, n_u = self.system, self._solvers, self.system.n_u
         tau, b, load = self._terms(t, levels)
         if tau != self._tau:
-            self._tau = system.tau = tau
+            self._tau = tau
             solvers.set_tau(tau)
         lifted = self.equations.boundary_values(t)
         times, p = [level.t for level in levels], levels[0].x[n_u:]

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 from dolfinx import fem
 
 from mesh_gen import Domain
@@ -39,7 +40,7 @@ class Simulation:
 
     Attributes:
         notices: Whatever was done other than what was asked.
-        x: The latest solution's owned entries, or None before the first.
+        x: The latest solution's owned entries.
     """
 
     default_rtol: float
@@ -55,14 +56,13 @@ class Simulation:
         self.system = self.equations.system
         self.measurements = Measurements(self.equations, case)
         self.notices = [*case.notices, *conditions.notices]
-        self.x: Vector | None = None
+        self.x: Vector = np.zeros(self.system.size)
         self._fields = fem.Function(V, name="velocity"), fem.Function(Q, name="pressure")
 
     def fields(self) -> tuple[fem.Function, fem.Function]:
         """Return the latest velocity and pressure, in two functions that are reused."""
-        if self.x is not None:
-            for function, values in zip(self._fields, self.system.split(self.x), strict=True):
-                set_owned(function, values)
+        for function, values in zip(self._fields, self.system.split(self.x), strict=True):
+            set_owned(function, values)
         return self._fields
 
     def _set_up(self, name: str) -> None:
@@ -98,7 +98,7 @@ class SteadyFlow(Simulation):
 
 
 class UnsteadyFlow(Simulation):
-    """A flow in time. Call ``start`` or ``restore``, then ``advance`` until the clock is finished."""
+    """A flow in time. Call ``start`` or ``restore``, then ``advance`` or ``finish``."""
 
     default_rtol = stepper.DEFAULT_RTOL
 
@@ -122,7 +122,7 @@ class UnsteadyFlow(Simulation):
         """Take and measure one step, and return its iterations.
 
         Raises:
-            ConvergenceError: If the solve fails or the flow blows up. The step then leaves no trace.
+            ConvergenceError: If the solve fails or the flow blows up. The step is then not kept.
         """
         clock, t = self.clock, self.clock.next_time()
         try:

@@ -24,6 +24,13 @@ def example(name: str, **overrides: Any) -> tuple[Case, mesh_gen.Domain]:
     return case, mesh_gen.read(case.mesh.file, refine=case.mesh.refine)
 
 
+def shedding(end: float) -> UnsteadyFlow:
+    """Return cylinder 2D-2 at a time. A push across the wake has it shedding by t = 1."""
+    push = [0, "exp(-((x - 0.33)^2 + (y - 0.2)^2)/0.005)"]
+    flow: UnsteadyFlow = _run("cylinder_2d2", **{"time.end": end, "initial": push})
+    return flow
+
+
 def peak(s: Array, values: Array) -> tuple[float, float]:
     """Return the place and the height of the maximum, by a parabola through three samples."""
     k = int(np.clip(values.argmax(), 1, len(values) - 2))
@@ -99,15 +106,15 @@ def pipe() -> Iterator[Row]:
 
 def tolerance() -> Iterator[Row]:
     """Default tolerance."""
-    start = _run("cylinder_2d2", **{"time.end": 4.0}).checkpoint()
+    start = shedding(1.0).checkpoint()
 
     def series(step: float, rtol: float | None) -> dict[str, Array]:
-        case, domain = example("cylinder_2d2", **{"time.end": 4.35, "time.step": step})
+        case, domain = example("cylinder_2d2", **{"time.end": 1.35, "time.step": step})
         flow = UnsteadyFlow(case, domain, SolverOptions(rtol=rtol))
         flow.restore(start)
         flow.finish()
         columns = flow.measurements.columns()
-        shared = np.isin(columns["time"].round(9), (4 + 5e-4 * np.arange(1, 701)).round(9))
+        shared = np.isin(columns["time"].round(9), (1 + 5e-4 * np.arange(1, 701)).round(9))
         return {name: values[shared] for name, values in columns.items()}
 
     default, tight, shorter = series(5e-4, None), series(5e-4, 1e-12), series(2.5e-4, 1e-10)

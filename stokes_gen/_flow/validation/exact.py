@@ -1,4 +1,4 @@
-"""Flows that the elements hold exactly, so that only the solver's or the time step's error is left."""
+"""Flows that the elements hold exactly, so that only the solver and the time step err."""
 
 import math
 from collections.abc import Iterator
@@ -30,9 +30,8 @@ def poiseuille_errors(
     ends = [locate_entities_boundary(mesh, 1, lambda x, at=at: x[0] == at) for at in (0, 1)]
     facets, values = np.concatenate(ends), np.repeat([1, 2], [len(end) for end in ends])
     tags = meshtags(mesh, 1, np.sort(facets), values[np.argsort(facets)].astype(np.int32))
-    along, across = axes = np.array([[1, 0], [0, 1]]) * math.cos(angle) + np.array(
-        [[0, 1], [-1, 0]]
-    ) * math.sin(angle)
+    cosine, sine = math.cos(angle), math.sin(angle)
+    along, across = axes = np.array([[cosine, sine], [-sine, cosine]])
     mesh.geometry.x[:, :2] = (mesh.geometry.x[:, :2] * [2 * width, width]) @ axes
 
     def velocity(x: Array) -> Array:
