@@ -4,7 +4,6 @@ import sys
 import textwrap
 from argparse import Namespace
 from collections.abc import Sequence
-from importlib import metadata
 from typing import NoReturn
 
 import hydra
@@ -15,6 +14,7 @@ from stokes_gen._app.overrides import to_hydra
 from stokes_gen._case.reader import examples
 from stokes_gen._conf_folder import CONF
 from stokes_gen._errors import InputError
+from stokes_gen._results.machine import library_versions
 
 _USAGE = """\
 usage: stokes-gen [key=value ...] [-m]
@@ -42,6 +42,7 @@ def parse(words: Sequence[str]) -> Namespace:
         raise InputError(f"{message}. See --help.")
 
     parser = get_args_parser()
+    parser.allow_abbrev = False
     parser.error = refuse  # type: ignore[method-assign]
     arguments, rest = parser.parse_known_args([word for word in words if word != "--version"])
     if flags := [word for word in rest if word.startswith("-")]:
@@ -54,7 +55,7 @@ def parse(words: Sequence[str]) -> Namespace:
 def answer(arguments: Namespace) -> bool:
     """Print the help, version or configuration if that is what is asked, and say whether it was."""
     if arguments.version:
-        print(f"stokes-gen {metadata.version('stokes-gen')}")
+        print(f"stokes-gen {library_versions()['stokes-gen']}")
     elif arguments.help:
         print(_help(arguments))
     elif arguments.cfg or arguments.info or arguments.hydra_help or arguments.shell_completion:

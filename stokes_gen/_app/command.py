@@ -98,11 +98,11 @@ def _run_single(job: Job, settings: Settings, world: World) -> int:
 
 def _run_sweep(jobs: list[tuple[Job, Settings]], queue: "Queue | None", world: World) -> int:
     homeless = any(not (settings.folder or job.experiment) for job, settings in jobs)
+    if queue:
+        queue.check(jobs)
     default = world.share(folders.new_folder) if homeless else folders.OUTPUTS
     tasks = world.share(lambda: sweep.place(jobs, default))
     folder = Path(os.path.commonpath([sweep.sweep_folder(*pair, default) for pair in jobs]))
-    if queue:
-        queue.check(tasks, folder)
     world.share(lambda: sweep.announce(tasks, folder))
     if world.size == 1:
         todo = [task.settings for task in tasks if not task.earlier]

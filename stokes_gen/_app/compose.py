@@ -3,6 +3,7 @@
 import copy
 import itertools
 import os
+import re
 from argparse import Namespace
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -24,6 +25,7 @@ from stokes_gen._errors import InputError
 
 MAX_JOBS = 10_000
 _GROUPS = ("mesh", "pc", "velocity_pc", "scale", "experiment")
+_DETAIL = re.compile(r"\s+(full_key|object_type|reference_type)")
 
 
 @dataclass(frozen=True)
@@ -50,7 +52,7 @@ def expand_matrix(matrix: Any) -> list[dict[str, Any]]:
         raise InputError(f"matrix: expected keys with their values, but found {matrix!r}")
     axes = []
     for key, entry in matrix.items():
-        axis = []
+        axis: list[dict[str, Any]] = []
         for each in entry if isinstance(entry, list) else [entry]:
             axis += expand_matrix(each) if isinstance(each, Mapping) else [{key: each}]
         axes.append(axis)
@@ -99,12 +101,12 @@ class Composer:
         own = [word for word in overrides if word.lstrip("+").startswith(("hydra.", "hydra/"))]
         if unknown := [word for word in own if word.lstrip("+").startswith("hydra/sweeper")]:
             raise InputError(f"{unknown[0]}: use -m, or declare a matrix in an experiment")
-        axes = {}
+        axes: dict[str, list[str]] = {}
         parser = OverridesParser.create(config_loader=self.loader)
         for each in parser.parse_overrides([word for word in overrides if word not in own]):
             key = each.key_or_group
             if not each.is_sweep_override():
-                axes[key] = [each.input_line]
+                axes[key] = [str(each.input_line)]
             elif sweep and each.is_discrete_sweep():
                 values = itertools.islice(each.sweep_string_iterator(), MAX_JOBS + 1)
                 axes[key] = [f"{each.get_key_element()}={value}" for value in values]
@@ -159,5 +161,5 @@ def composer(arguments: Namespace) -> Iterator[Composer]:
             yield Composer(arguments)
     except (HydraException, OmegaConfBaseException, yaml.YAMLError, UnicodeError) as error:
         text = f"{error}\n{error.__cause__ or ''}".split("Config search path:")[0]
-        lines = [line for line in text.splitlines() if line.strip() and "full_key" not in line]
-        raise InputError(" ".join(line.strip() for line in lines[:4])) from None
+        lines = [line for line in text.splitlines() if line.strip() and not _DETAIL.match(line)]
+        raise InputError(" ".join(line.strip() for line in lines[:8])) from None

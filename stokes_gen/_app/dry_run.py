@@ -4,8 +4,6 @@ from collections.abc import Sequence
 from functools import cache
 from typing import TYPE_CHECKING
 
-from mesh_gen._build import _CELLS_PER_UNIT
-from mesh_gen._sources import load
 from stokes_gen._app import memory
 from stokes_gen._app.console import log
 from stokes_gen._app.settings import MeshSettings
@@ -28,8 +26,8 @@ def list_jobs(tasks: Sequence[Task], queue: "Queue | None") -> None:
         rows.append([*map(str, numbers), task.label + " (finished)" * bool(task.earlier)])
         largest = max(largest, size)
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    for *numbers, label in rows:
-        log.info("%s  %s", "  ".join(map(str.rjust, numbers, widths)), label)
+    for *cells, label in rows:
+        log.info("%s  %s", "  ".join(map(str.rjust, cells, widths)), label)
     log.info(
         "%s, none run. Dofs and memory are estimates for all ranks together; the largest job needs "
         "%s, and this machine has %s free.",
@@ -42,8 +40,8 @@ def list_jobs(tasks: Sequence[Task], queue: "Queue | None") -> None:
 @cache
 def _coarse_size(mesh: MeshSettings) -> tuple[int, int]:
     if mesh.file:
+        from mesh_gen._sources import load
+
         coarse = load(mesh.file, mesh.regions, mesh.tags)
         return len(coarse.cells), coarse.dim
-    dim = 2 if mesh.shape == "square" else 3
-    assert mesh.size
-    return round(_CELLS_PER_UNIT[dim] / max(mesh.size, 1e-30) ** dim), dim
+    return memory.box_cells(mesh)

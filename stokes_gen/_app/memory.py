@@ -5,8 +5,8 @@ import os
 from contextlib import suppress
 from pathlib import Path
 
-from stokes_gen._app.settings import Settings
-from stokes_gen._app.summary import memory_text
+from stokes_gen._app.settings import MeshSettings, Settings
+from stokes_gen._app.summary import count, memory_text
 from stokes_gen._errors import InputError
 
 # Velocity and pressure nodes for each cell of a large unstructured mesh, by dimension.
@@ -25,6 +25,7 @@ _DOF_BYTES = {
     "direct": (2500, 3000, 15000, 20000),
 }
 _FLOW_DOF_BYTES = 250
+_CELLS_PER_UNIT = {2: 2.35, 3: 4.6}
 _DIRECT_MEASURED_AT = {2: 270_000, 3: 50_000}
 
 
@@ -44,6 +45,20 @@ def estimate(settings: Settings, cells: int, dim: int) -> tuple[float, float]:
     return dofs, settings.ranks * _RANK_BYTES + each * dofs
 
 
+def box_cells(mesh: MeshSettings) -> tuple[int, int]:
+    """Return about how many cells gmsh gives the square or the cube, and the dimension."""
+    assert mesh.size
+    dim = 2 if mesh.shape == "square" else 3
+    return math.ceil(_CELLS_PER_UNIT[dim] / mesh.size**dim), dim
+
+
+def check_before_start(settings: Settings) -> None:
+    """Refuse, without reading a mesh, a job whose ranks would exhaust memory as they start."""
+    nodes = os.environ.get("SLURM_JOB_NUM_NODES", "")
+    ranks_here = math.ceil(settings.ranks / (int(nodes) if nodes.isdecimal() else 1))
+    check(settings, *((1, 2) if settings.mesh.file else box_cells(settings.mesh)), ranks_here)
+
+
 def check(settings: Settings, cells: int, dim: int, ranks_here: int) -> None:
     """Refuse a job whose share on this machine exceeds what is free, or the user's own limit."""
     dofs, total = estimate(settings, cells, dim)
@@ -51,10 +66,13 @@ def check(settings: Settings, cells: int, dim: int, ranks_here: int) -> None:
     limit = settings.memory_limit or free_bytes()
     if needed > limit:
         have = "memory_limit is" if settings.memory_limit else "free memory is"
+        if ranks_here * _RANK_BYTES > needed / 2:
+            cause, remedy = count(ranks_here, "rank"), "Use fewer ranks"
+        else:
+            cause, remedy = f"about {dofs:.2g} dofs", "Lower mesh.refine or use a coarser mesh"
         raise InputError(
-            f"about {dofs:.2g} dofs would need about {memory_text(needed)} of memory on this "
-            f"machine, but {have} {memory_text(limit)}. Lower mesh.refine or use a coarser mesh; "
-            "memory_limit=inf runs it anyway."
+            f"{cause} would need about {memory_text(needed)} of memory on this machine, but "
+            f"{have} {memory_text(limit)}. {remedy}; memory_limit=inf runs it anyway."
         )
 
 

@@ -61,7 +61,8 @@ def to_hydra(word: str, groups: Groups, *, sweep: bool) -> str:
         )
     if not _parses(f"{name}=0") or "@" in name:
         raise InputError(f"{key!r} is no key that the command line can set")
-    return f"{prefixed(name, groups)}={value}"
+    added = key.startswith("+") and name not in groups
+    return f"{'++' + name if added else prefixed(name, groups)}={value}"
 
 
 def prefixed(key: str, groups: Groups) -> str:

@@ -1,6 +1,7 @@
 """Make a job's mesh, and solve its problem: manufactured, a component test, or a flow."""
 
 import math
+import os
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -37,7 +38,10 @@ class Solved:
 def run_problem(job: Job, settings: Settings, comm: MPI.Comm) -> Solved:
     """Solve what the settings ask for. Collective."""
     folder, watch = Path(job.folder), Stopwatch(comm)
-    domain = _make_mesh(settings, comm)
+    neighbours = comm.Split_type(MPI.COMM_TYPE_SHARED)
+    ranks_here = neighbours.size
+    neighbours.Free()
+    domain = _make_mesh(settings, comm, ranks_here)
     mesh_seconds = watch.lap()
     for notice in domain.notices:
         log.warning("%s", notice)
@@ -54,23 +58,22 @@ def run_problem(job: Job, settings: Settings, comm: MPI.Comm) -> Solved:
     record = solved.record
     record.phases = {"mesh": mesh_seconds, **record.phases}
     record.notices = (*domain.notices, *record.notices)
+    if ranks_here > (cores := os.cpu_count() or 1):
+        record.notices += (f"{ranks_here} ranks shared {cores} cores, so the times mean little",)
     if unread:
         record.notices += (f"nothing read these PETSc options: {' '.join(unread)}",)
     return solved
 
 
-def _make_mesh(settings: Settings, comm: MPI.Comm) -> mesh_gen.Domain:
-    neighbours = comm.Split_type(MPI.COMM_TYPE_SHARED)
-    ranks_here = neighbours.size
-    neighbours.Free()
-
+def _make_mesh(settings: Settings, comm: MPI.Comm, ranks_here: int) -> mesh_gen.Domain:
     def check(cells: int, dim: int) -> None:
         memory.check(settings, cells, dim, ranks_here)
 
     mesh = settings.mesh
     if mesh.file:
-        parts = {"regions": mesh.regions, "tags": mesh.tags}
-        return mesh_gen.read(mesh.file, comm, mesh.refine, check=check, **parts)
+        regions, tags = mesh.regions, mesh.tags
+        return mesh_gen.read(mesh.file, comm, mesh.refine, regions=regions, tags=tags, check=check)
+    assert mesh.size
     make = mesh_gen.square if mesh.shape == "square" else mesh_gen.cube
     return make(comm, mesh.size, mesh.refine, check=check)
 
@@ -95,7 +98,8 @@ def _sizes(domain: mesh_gen.Domain, settings: Settings) -> dict[str, float]:
 @contextmanager
 def _petsc_options(words: Sequence[str]) -> Iterator[list[str]]:
     """Set a user's PETSc options for one job, and afterwards list those that nothing has read."""
-    options, unread = PETSc.Options(), []
+    options = PETSc.Options()
+    unread: list[str] = []
     options.insertString(" ".join(f'"{word}"' if " " in word else word for word in words))
     names = [word for word in words if word[:1] == "-" and word[1:2].isalpha()]
     try:

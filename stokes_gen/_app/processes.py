@@ -13,11 +13,11 @@ from contextlib import suppress
 from pathlib import Path
 from types import FrameType
 
-from stokes_gen._app import folders, records
+from stokes_gen._app import folders, memory, records
 from stokes_gen._app.console import log
 from stokes_gen._app.job import Exit, Job
 from stokes_gen._app.settings import Settings
-from stokes_gen._errors import StokesGenError
+from stokes_gen._errors import InputError, StokesGenError
 from stokes_gen._results.record import Status
 from stokes_gen._results.store import write_result
 
@@ -45,6 +45,15 @@ def supervise(job: Job, settings: Settings, rank: int | None = None) -> int:
         rank: If Slurm has started one such supervisor for each rank, which one this is.
     """
     launcher = mpiexec(settings.ranks) if rank is None and settings.ranks > 1 else []
+    try:
+        if launcher:
+            memory.check_before_start(settings)
+    except InputError as error:
+        if job.in_sweep:
+            record_end(job, settings, "failed", str(error))
+        else:
+            log.error("%s", error)
+        return Exit.BAD_INPUT
     command = [*launcher, sys.executable, "-m", "stokes_gen._app.worker", job.to_json()]
     # A flow is told to stop and may write its checkpoint; anything else has nothing to save.
     grace = _GRACE_SECONDS if settings.case else 2.0
@@ -52,8 +61,10 @@ def supervise(job: Job, settings: Settings, rank: int | None = None) -> int:
     code, received, timed_out = _run(command, environment, settings.time_limit, grace)
     if received:
         return 128 + received
-    if code in (Exit.OK, Exit.BUSY) or rank:
+    if code in (Exit.OK, Exit.BUSY):
         return code
+    if rank:  # Rank 0 does the recording.
+        return Exit.FAILED if timed_out else code
     try:
         record = records.stored(job.folder)
     except StokesGenError:
@@ -63,7 +74,7 @@ def supervise(job: Job, settings: Settings, rank: int | None = None) -> int:
         record_end(job, settings, "timeout", message)
         return Exit.FAILED
     if record is None and (job.in_sweep or code not in (Exit.FAILED, Exit.BAD_INPUT)):
-        record_end(job, settings, "failed", _death(code))
+        record_end(job, settings, "failed", describe_death(code))
         return Exit.FAILED
     return code if code > 0 else Exit.FAILED
 
@@ -79,9 +90,11 @@ def record_end(job: Job, settings: Settings, status: Status, message: str) -> No
     """Write the result of a job that was stopped, or died, before it could."""
     folder = Path(job.folder)
     with folders.claimed(folder):
-        record = records.stored(folder) or records.failure(job, settings, status, message)
-        record.status = status
-        record.message = message if record.message == message else f"{message}: {record.message}"
+        record = records.stored(folder)
+        if record and record.status == "interrupted":  # A flow, with its history so far.
+            record.status, record.message = status, f"{message}: {record.message}"
+        else:
+            record = records.failure(job, settings, status, message)
         if status == "timeout":
             record.phases["time_limit"] = settings.time_limit
         if not job.quiet:
@@ -90,7 +103,7 @@ def record_end(job: Job, settings: Settings, status: Status, message: str) -> No
         (folder / records.SIZES).unlink(missing_ok=True)
 
 
-def _death(code: int) -> str:
+def describe_death(code: int) -> str:
     """Describe an exit status. A launcher gives a rank's signal as its own status."""
     number = abs(code) % 128
     if code in (Exit.FAILED, Exit.BAD_INPUT) or number not in set(signal.Signals):

@@ -193,8 +193,8 @@ def _mesh(entry: Entry, case: Case | None) -> MeshSettings:
         return MeshSettings(refine or 0, file=file, tags=tags, regions=tuple(names) or None)
     shape = keys["shape"].choice(_SHAPES)
     size, usual = _SHAPES[shape]
-    if "size" in keys and (size := keys["size"].positive()) > 1:
-        keys["size"].expected(f"at most 1, the side of the {shape}")
+    if "size" in keys and not 1e-9 <= (size := keys["size"].positive()) <= 1:
+        keys["size"].expected(f"a number from 1e-9 to 1, the side of the {shape}")
     return MeshSettings(usual if refine is None else refine, shape, size)
 
 

@@ -1,25 +1,29 @@
 """Submit a sweep through hydra-submitit-launcher, each job with the nodes that its ranks need."""
 
 import copy
+import logging
 import math
 import queue
 import re
 import shutil
 import threading
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
+import submitit
 from hydra._internal.callbacks import Callbacks
 from hydra.core.plugins import Plugins
 from hydra.types import HydraContext
 from omegaconf import DictConfig, open_dict
 
+from stokes_gen._app import records
 from stokes_gen._app.compose import Composer
 from stokes_gen._app.console import log, start_logging
 from stokes_gen._app.job import Job
-from stokes_gen._app.processes import record_end, supervise
+from stokes_gen._app.processes import describe_death, record_end, supervise
 from stokes_gen._app.settings import Settings, read_settings
 from stokes_gen._app.sweep import Task, outcome
 from stokes_gen._errors import InputError, StokesGenError
@@ -36,12 +40,13 @@ class _Entry:
     job: Job
 
     def __call__(self, config: DictConfig) -> int:
-        import submitit
-
         start_logging(speak=True)
         environment, settings = submitit.JobEnvironment(), read_settings(self.job)
         if environment.cluster == "slurm":
-            return supervise(self.job, settings, environment.global_rank)
+            status = supervise(self.job, settings, environment.global_rank)
+            if status < 0:  # Only a failed task makes Slurm end the ranks that wait for this one.
+                raise StokesGenError(f"rank {environment.global_rank}: {describe_death(status)}")
+            return status
         # The local executor's tasks are strangers to MPI, so the first starts the ranks.
         return supervise(self.job, settings) if environment.global_rank == 0 else 0
 
@@ -80,24 +85,26 @@ class Queue:
             minutes = math.ceil(settings.time_limit / 60) + _SPARE_MINUTES
         return {"nodes": nodes, "tasks_per_node": ranks // nodes, "timeout_min": minutes}
 
-    def check(self, tasks: Sequence[Task], folder: Path) -> None:
-        """Refuse, before anything is submitted, a sweep that cannot be."""
-        if found := re.search(r"""[%\\'"\x00-\x1f]|\$\{""", str(folder.absolute())):
-            raise InputError(
-                f"Slurm would misread {found[0]!r} in {folder.absolute()}; choose another folder"
-            )
+    def check(self, jobs: Sequence[tuple[Job, Settings]]) -> None:
+        """Refuse, before anything is written, a sweep that cannot be submitted."""
+        for _, settings in jobs:
+            self.request(settings)
+            # The folder is the only text of the user's that reaches the batch script.
+            folder = (settings.folder or Path()).absolute()
+            if found := re.search(r"""[%\\'"\x00-\x1f]|\$\{""", str(folder)):
+                raise InputError(f"Slurm would misread {found[0]!r} in {folder}; choose another")
         if not self._local and not shutil.which("sbatch"):
             raise StokesGenError(
                 "hydra/launcher=slurm needs sbatch, which is not on the path; dry_run=true lists "
                 "what it would submit"
             )
-        for task in tasks:
-            self.request(task.settings)
 
     def run(self, tasks: Sequence[Task], folder: Path) -> None:
         """Submit the unfinished jobs and wait for them all, whatever becomes of each."""
         waiting: queue.SimpleQueue[tuple[Task, Any]] = queue.SimpleQueue()
         ended: queue.SimpleQueue[tuple[Task, Exception | None]] = queue.SimpleQueue()
+        logging.getLogger("submitit").setLevel(logging.ERROR)
+        began = datetime.now(UTC).isoformat()
         todo = [task for task in tasks if not task.earlier]
         for task in todo:
             waiting.put((task, self._launcher(task, folder)))
@@ -120,10 +127,12 @@ class Queue:
             threading.Thread(target=submit, daemon=True).start()
         for number in range(len(tasks) - len(todo) + 1, len(tasks) + 1):
             task, error = ended.get()
-            if not Path(task.job.folder, "result.h5").exists():
-                reason = " ".join(str(error or "it left no result").split())[:300]
+            record = records.stored(task.job.folder)
+            if record is None or (error and record.status == "failed" and record.created < began):
+                lines = str(error or "it left no result").strip().splitlines()
+                reason = next((line for line in lines if "StokesGenError: " in line), lines[0])
                 message = f"the submitted job failed: {reason} (see {folder / '.submitit'})"
-                record_end(task.job, task.settings, "failed", message)
+                record_end(replace(task.job, quiet=True), task.settings, "failed", message)
             log.info("[%d/%d] %s: %s", number, len(tasks), task.label, outcome(task))
 
     def _launcher(self, task: Task, folder: Path) -> Any:

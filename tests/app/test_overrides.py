@@ -1,0 +1,129 @@
+"""What a person may type on the command line, and what they are told if they may not."""
+
+import math
+import re
+from pathlib import Path
+
+import pytest
+import yaml
+
+from stokes_gen._app.arguments import answer, parse
+from stokes_gen._conf_folder import CONF
+from stokes_gen._errors import InputError
+
+CASE = "mesh: {mesh}\nmu: 0.5\nmethod: direct\nboundaries: {{default: wall}}\ntime: {{end: 8, step: 1}}"
+
+
+def test_the_defaults_are_the_papers_mesh_1(jobs):
+    [(_, settings)] = jobs()
+    assert (settings.problem, settings.method, settings.element) == ("manufactured", "fast", "P2P1")
+    assert (settings.mesh.shape, settings.mesh.size, settings.mesh.refine) == ("square", 1 / 40, 2)
+    assert (settings.mu, settings.tau, settings.rtol, settings.ranks) == (1, None, 1e-10, 1)
+    assert settings.fields and settings.picture and not settings.notices
+
+
+@pytest.mark.parametrize(
+    "word", ["mu=1e-4", "mu='1e-4'", "mu=1d-4", "MU=1D-4", "+mu=0.0001", "mu=10^-4", "mu=1/10000"]
+)
+def test_spellings_of_a_number(jobs, word):
+    [(_, settings)] = jobs(word)
+    assert settings.mu == pytest.approx(1e-4, rel=1e-15)
+
+
+def test_names_have_any_letter_case(jobs):
+    words = [
+        "Method=Coupled-Incomplete",
+        "PC=c1_LAMBDA_2vc",
+        "element=p3p2",
+        "mesh=Cube",
+        "tau=Inf",
+    ]
+    [(_, settings)] = jobs(*words)
+    assert (settings.method, settings.element) == ("coupled_incomplete", "P3P2")
+    assert (settings.mesh.shape, settings.mesh.refine, settings.tau) == ("cube", 0, math.inf)
+    assert settings.options["pc"]["name"] == "C1_lambda_2vc"
+
+
+@pytest.mark.parametrize(
+    "name", ["my mesh.msh", "Düse (2), it's=[x].msh", "流れ", "1e3", "${a}.msh"]
+)
+@pytest.mark.parametrize("flags", [[], ["-m"]])
+def test_a_path_needs_no_second_layer_of_quotes(jobs, tmp_path, name, flags):
+    (tmp_path / name).touch()
+    [(_, settings)] = jobs(f"mesh.file={name}", *flags)
+    assert (settings.mesh.file, settings.mesh.refine) == (tmp_path / name, 0)
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("rtoll=1e-3", "rtoll: unknown key. Did you mean rtol"),
+        ("+colour=red", "colour: unknown key"),
+        ("mesh.refin=1", "mesh.refin: unknown key. Did you mean refine"),
+        ("method=schurr", "Did you mean schur"),
+        ("pc=C0_lambda", "pc: 'C0_lambda' is unknown"),
+        ("mu=0,001", "mu=0,001: write a decimal point"),
+        ("mu=0,001 -m", "mu=0,001: write a decimal point"),
+        ("method=fast,direct", "method has several values; add -m"),
+        ("mu=1,-1 -m", "mu: expected a positive number"),
+        ("mu=nan", "mu: nan is not finite"),
+        ("mu=${nothing}", "nothing"),
+        ("mu= 1", "mu needs a value"),
+        ("mu 1", "expected key=value"),
+        ("--mu=1", "--mu=1 is no flag"),
+        ("rtol=1", "rtol: expected a number below 1"),
+        ("lam=-1", "lam: expected a number of at least 0"),
+        ("ranks=1.5", "ranks: expected a whole number"),
+        ("mesh.file=absent.msh", "there is no file absent.msh"),
+        ("time.end=2", "time.end needs case="),
+        ("restart=.", "holds no flow"),
+        ("mu=range(1,100000) -m", "10,000 jobs at most"),
+    ],
+)
+def test_a_refusal_is_one_line_that_names_the_cause(jobs, words, message):
+    with pytest.raises(InputError, match=re.escape(message)) as caught:
+        jobs(*words.split())
+    assert "\n" not in str(caught.value)
+
+
+def test_a_key_that_is_set_in_vain_gets_a_notice(jobs):
+    (_, fast), (_, schur) = jobs("method=fast,schur", "pc=C0_th", "lam=1", "-m")
+    assert fast.notices == ("pc is ignored by method=fast", "lam is ignored by method=fast")
+    assert not fast.options
+    assert not schur.notices
+    assert (schur.options["pc"]["name"], schur.options["lam"]) == ("C0_th", 1)
+
+
+def test_keys_win_over_a_case_file_only_when_they_are_given(jobs, tmp_path):
+    (tmp_path / "a.msh").touch()
+    (tmp_path / "flow.yaml").write_text(CASE.format(mesh="a.msh"))
+    [(_, plain)] = jobs("case=flow.yaml")
+    assert (plain.mu, plain.method, plain.case.time.end, plain.rtol) == (0.5, "direct", 8, None)
+
+    lid = "boundaries.Lid={velocity: [4*x*(1 - x), 0]}"
+    [(_, changed)] = jobs(
+        "case=flow.yaml", "mu=1", "method=fast", "time.end=2d0", "rtol=1e-10", lid
+    )
+    assert (changed.case.mu, changed.method, changed.rtol) == (1, "fast", 1e-10)
+    assert (changed.case.time.end, changed.case.time.step) == (2, 1)
+    assert changed.case.boundaries["Lid"].kind == "velocity"
+
+
+def test_a_users_own_files_join_the_groups(jobs, tmp_path):
+    (tmp_path / "mine/pc").mkdir(parents=True)
+    (tmp_path / "mine/pc/jacobi.yaml").write_text("_target_: mine.jacobi\nsweeps: 2\n")
+    [(_, settings)] = jobs("--config-dir", "mine", "method=schur", "pc=jacobi", "pc.sweeps=3")
+    assert settings.options["pc"] == {"name": "jacobi", "_target_": "mine.jacobi", "sweeps": 3}
+
+
+def test_the_help_and_the_manual_name_every_key(capsys):
+    assert answer(parse(["--help"]))
+    text = capsys.readouterr().out
+    manual = (Path(__file__).parents[2] / "docs/configuration.md").read_text()
+    config = yaml.safe_load((CONF / "config.yaml").read_text())
+    for key in set(config) - {"defaults", "hydra"}:
+        assert f"\n{key}:" in text
+        nested = [f"{key}.{each}" for each in config[key]] if isinstance(config[key], dict) else []
+        for name in nested or [key]:
+            assert f"`{name}`" in manual
+    assert "C10_lambda_2vc" in text
