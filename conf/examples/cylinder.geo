@@ -20,9 +20,14 @@ Physical Curve("walls") = {1, 3};
 Physical Curve("cylinder") = {5:8};
 Physical Surface("fluid") = {1};
 
-// Cells grow away from the cylinder, and slowly down the wake.
+// Cells grow away from the cylinder, and slowly down the wake. They are smallest at its front and
+// back, where the pressure is probed: the fluid is slow there, so they do not shorten the time step.
 Field[1] = MathEval;
-Field[1].F = "Min(0.005 + 0.11*(Sqrt((x - 0.2)^2 + (y - 0.2)^2) - 0.05), 0.0145 + 0.008*x)";
-Background Field = 1;
+Field[1].F = "Min(0.0085 + 0.05*(Sqrt((x - 0.2)^2 + (y - 0.2)^2) - 0.05), 0.014 + 0.008*x)";
+Field[2] = MathEval;
+Field[2].F = "0.003 + 0.2*Sqrt((Fabs(x - 0.2) - 0.05)^2 + (y - 0.2)^2)";
+Field[3] = Min;
+Field[3].FieldsList = {1, 2};
+Background Field = 3;
 Mesh.MeshSizeExtendFromBoundary = 0;
 Mesh.ElementOrder = 2;  // Curved cells follow the circle.

@@ -8,7 +8,8 @@ import numpy as np
 from stokes_gen._errors import ConvergenceError
 from stokes_gen._system import Vector
 
-DEFAULT_CFL = 0.3
+DEFAULT_CFL = 0.25
+"""A little below the limit of stability without viscosity."""
 
 _RUNGS = 4
 """Automatic steps are powers of 2^(1/4). They then change seldom, and never through rounding."""

@@ -12,6 +12,9 @@ from stokes_gen._flow.sizes import Sizes
 from stokes_gen._methods.base import Lifted, lift
 from stokes_gen._system import StokesSystem, Vector
 
+_RESOLVED = 50
+"""The cell Reynolds number at which a mesh begins to count as coarse; at twice this, fully."""
+
 
 @dataclass(frozen=True)
 class State:
@@ -79,10 +82,20 @@ class Equations:
             self._lifted = system.tau, lift(system, np.zeros(system.n_u))
         return self._lifted[1]
 
-    def volume_load(self, t: float, w: Vector) -> Vector:
-        """Return the rows of f − ρ w·∇w."""
+    def coarseness(self, u: Vector) -> float:
+        """Return 0 if viscosity is strong on the scale of the cells, and up to 1 if it is not.
+
+        A step then needs other means to stay bounded: a convection that does no work, and an
+        extrapolation that amplifies no wave. On a fine mesh they would only shorten the stable step.
+        """
+        if not self.convective:
+            return 0.0
+        return min(max(self.sizes.cell_reynolds(u, self.rho) / _RESOLVED - 1, 0.0), 1.0)
+
+    def volume_load(self, t: float, w: Vector, neutral: float = 0) -> Vector:
+        """Return the rows of f − ρ(w·∇w + neutral ½(div w)w)."""
         if self.convective:
-            load = self.system.convection(w, w)
+            load = self.system.convection(w, w, neutral)
             load *= -self.rho
         else:
             load = np.zeros(self.system.n_u)

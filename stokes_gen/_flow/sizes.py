@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 from dolfinx import fem
+from mpi4py import MPI
 from numpy.typing import NDArray
 
 from stokes_gen._case.faces import sum_at_nodes
@@ -31,6 +32,7 @@ class Sizes:
         G = np.einsum("cki,ckj->cij", self.gradients, self.gradients) * system.degree**2 / 2
         self._u_volumes, self._metric = self._at_nodes(system.V, G)
         self._p_volumes, self._p_metric = self._at_nodes(system.Q, G)
+        self._spacing_squared = (np.linalg.det(self._metric) ** (-1 / d)).repeat(d)
         self._terms = [
             (i, j, self._metric[:, i, j] * (1 + (i != j))) for i in range(d) for j in range(i, d)
         ]
@@ -46,6 +48,11 @@ class Sizes:
         for i, j, entries in self._terms:
             squares += entries * components[i] * components[j]
         return math.sqrt(squares.max(initial=0))
+
+    def cell_reynolds(self, u: Vector, rho: float) -> float:
+        """Return the largest ρ|uᵢ|h/μ, where h is the spacing of the nodes. Collective."""
+        mine = float((u * u * self._spacing_squared).max(initial=0))
+        return rho / self._system.mu * math.sqrt(self._system.comm.allreduce(mine, MPI.MAX))
 
     def row_weights(self, tau: float) -> Vector:
         """Return about 1/√diag A and 1/√diag(B A⁻¹ Bᵀ), which give all rows of K the same units."""

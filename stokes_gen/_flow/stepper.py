@@ -50,6 +50,16 @@ def derivative_weights(t: float, earlier: list[float]) -> list[float]:
     return [newest, -newest - oldest, oldest]
 
 
+def convection_weights(t: float, earlier: list[float], share: float) -> list[float]:
+    """Return the weights that extrapolate to t: linear ones, with a share of the quadratic ones.
+
+    The linear ones allow the longest steps where viscosity damps the shortest waves, but BDF2 then
+    amplifies every undamped wave. With a share of ½ those are stable up to |λ Δt| = 0.68.
+    """
+    linear, quadratic = [*extrapolation(earlier[:2], t), 0.0], extrapolation(earlier, t)
+    return [a + share * (b - a) for a, b in zip(linear, quadratic, strict=False)]
+
+
 def instant(step: float, rho: float) -> float:
     """Return a τ so short that viscosity has no time to act: a solve is then an L² projection."""
     return 1e-6 * step / rho
@@ -166,10 +176,12 @@ class Stepper:
     def _terms(self, t: float, levels: list[Level]) -> tuple[float, Vector, Vector]:
         """Return a step's τ, its right side, and the part of that which acts in the volume."""
         equations, n_u, rho = self.equations, self.system.n_u, self.equations.rho
-        times = [level.t for level in levels[:2]]
-        newest, *older = derivative_weights(t, times)
-        w = combine(extrapolation(times, t), [level.x[:n_u] for level in levels])
-        load = equations.volume_load(t, w)
+        times = [level.t for level in levels]
+        newest, *older = derivative_weights(t, times[:2])
+        velocities = [level.x[:n_u] for level in levels]
+        coarseness = equations.coarseness(velocities[0])
+        w = combine(convection_weights(t, times, coarseness / 2), velocities)
+        load = equations.volume_load(t, w, neutral=coarseness)
         for weight, level in zip(older, levels, strict=False):
             load -= rho * weight * level.momentum
         tau = 1 / (rho * newest)
