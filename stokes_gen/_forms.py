@@ -42,5 +42,5 @@ def divergence(u: Expr, q: Expr) -> Expr:
 
 
 def convection(w: Expr, u: Expr, v: Expr) -> Expr:
-    """The integrand of N(w) u = w·∇u + ½(div u)w. The second term makes N(u)u do no work."""
-    return ufl.inner(ufl.dot(ufl.grad(u), w) + ufl.div(u) * w / 2, v)
+    """The integrand of N(w) u = w·∇u."""
+    return ufl.inner(ufl.dot(ufl.grad(u), w), v)

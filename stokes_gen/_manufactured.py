@@ -104,12 +104,12 @@ class Manufactured:
         self.f = self._momentum + ufl.grad(self.p)
         self.load = self._load(self.f)
 
-        self._interpolant = fem.Function(V)
+        self.interpolant = fem.Function(V)
         nodal = _velocity(np, self._scaled_nodes(V), solenoidal)
-        self._interpolant.x.array[:] = np.column_stack(nodal).ravel()
+        self.interpolant.x.array[:] = np.column_stack(nodal).ravel()
         V.mesh.topology.create_connectivity(d - 1, d)
         nodes = fem.locate_dofs_topological(V, d - 1, exterior_facet_indices(V.mesh.topology))
-        self.bcs = [fem.dirichletbc(self._interpolant, nodes)]
+        self.bcs = [fem.dirichletbc(self.interpolant, nodes)]
 
     def velocity_load(self, lam: float) -> ufl.Form:
         """Return the load of the velocity problem: u/τ − div 2με(u) − λμ ∇div u, without p."""
@@ -136,7 +136,7 @@ class Manufactured:
         nodal = pressure.x.array - self.nodal_pressure().x.array
         total, count = self._mesh.comm.allreduce(np.array([nodal.sum(), nodal.size]))
         e = pressure - p - self._constant(total / count)
-        distance = u_h - self._interpolant
+        distance = u_h - self.interpolant
         u_error, u_distance, u_size, e_square, e_sum, p_square, p_sum, volume = self._integrate(
             [(u_h - u) ** 2, distance**2, u**2, e**2, e, p**2, p, 1]
         )

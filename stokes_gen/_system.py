@@ -120,8 +120,9 @@ class StokesSystem:
         """Return M_V u for owned velocities."""
         return self._multiply("M", u)
 
-    def convection(self, w: Vector, u: Vector) -> Vector:
-        """Return N(w) u = ∫ (w·∇u + ½(div u)w)·v for owned velocities."""
+    def convection(self, w: Vector, u: Vector, neutral: float = 0) -> Vector:
+        """Return N(w) u = ∫ (w·∇u + neutral ½(div u)w)·v. With 1, N(u)u does no work."""
+        self.operator().neutral[0] = neutral
         if w is u:
             return self._multiply("N(u)", u)
         self.layout.pack(w, self._products[1])

@@ -36,8 +36,11 @@ class BlockPreconditioner:
         M, L = pressure.mass_matrix(system), pressure.darcy_matrix(system, mobility)
         self._diagonals = M.getDiagonal().array.copy(), L.getDiagonal().array.copy()
         self._mass = pressure.mass_inverse(kernels, M, T.mq)
-        self._darcy = pressure.laplace_inverse(kernels, system, L)
         self._viscosity = system.mu * (T.two if system.stress == "symmetric" else 1)
+        m, l = self._diagonals
+        share = system.comm.allreduce(system.pressure_weights @ (m / l)) / system.volume
+        nodes = M.size[0] * (T.skip * share / self._viscosity) ** (system.dim / 2)
+        self._darcy = pressure.laplace_inverse(kernels, system, L, nodes)
         self.follow_tau()
 
     def follow_tau(self) -> None:

@@ -7,7 +7,7 @@ from petsc4py import PETSc
 
 from stokes_gen import _forms as forms
 from stokes_gen._fast.coarsening import Hierarchy, aggregate, for_blocks, interpolation, linear_space
-from stokes_gen._fast.multigrid import Multigrid, Smoothing
+from stokes_gen._fast.multigrid import Multigrid
 from stokes_gen._fast.sparse import localize, row_numbers, rows_of, to_petsc, with_ghosts
 from stokes_gen._kernels.library import Kernels
 from stokes_gen._linalg.assembled import assemble, helmholtz
@@ -35,7 +35,7 @@ def coarse_cycle(system: StokesSystem, kernels: Kernels) -> Multigrid:
 
     P.data *= ~fixed[row_numbers(P)]
     P = P[np.argsort(system.layout.u_number[: P.shape[0]])]
-    return Multigrid(kernels, "velocity AMG", hierarchy, P, kernels.width, Smoothing(*T.v_amg))
+    return Multigrid(kernels, "velocity AMG", hierarchy, P, kernels.width, *T.v_amg)
 
 
 def _scalar_matrix(system: StokesSystem, linear: fem.FunctionSpace, fixed: Array) -> PETSc.Mat:

@@ -1,6 +1,7 @@
 """An algebraic multigrid cycle in the kernels' precision, on the levels that GAMG chose."""
 
-from dataclasses import dataclass
+import itertools
+import math
 
 import numpy as np
 import scipy.sparse
@@ -22,22 +23,6 @@ from stokes_gen._kernels.library import Kernels, Steps, padded, run
 from stokes_gen._matrix_free.operator import Array
 from stokes_gen._fast.tune import T
 
-
-@dataclass(frozen=True)
-class Smoothing:
-    """The shape of a cycle.
-
-    Attributes:
-        before: The Chebyshev degree on the way down.
-        after: The same on the way up.
-        visits: How often a level calls the next: 1 is a V-cycle and 2 a W-cycle.
-        span: The polynomials damp the eigenvalues from λmax / span to λmax.
-    """
-
-    before: int
-    after: int
-    visits: int
-    span: float
 
 
 class Level:
@@ -91,8 +76,8 @@ class Level:
         steps = self._transfer_halo.forward(x, self.width)
         return steps + self._up.step(f"{self.name} transfer", out, c, x, *terms)
 
-    def largest_eigenvalue(self) -> float:
-        """Bound the scaled matrix's spectrum. Collective."""
+    def spectrum(self) -> tuple[float, float]:
+        """Estimate the scaled matrix's least and largest eigenvalue. Collective."""
         size, steps = self.owned * self.width, self.product(self.spare, 1, self.x)
 
         def apply(v: Array) -> Array:
@@ -102,7 +87,7 @@ class Level:
 
         real = np.arange(self.width) < self._kernels.dim
         metric = ((self.root > 0)[:, None] & real).ravel().astype(self._kernels.dtype)
-        return chebyshev.spectrum(self._comm, apply, metric)[1]
+        return chebyshev.spectrum(self._comm, apply, metric)
 
     def solve(self) -> Steps:
         """Return the steps for x = A⁺ b, by a dense pseudo-inverse. Collective."""
@@ -126,7 +111,8 @@ class Level:
 class Multigrid:
     """x ≈ P A⁻¹ Pᵀ r, for a matrix A and a prolongator P into the caller's vectors.
 
-    A may be singular, and may have zero rows. Construction is collective.
+    Levels smooth only on the way up, which saves the residual on the way down. The cycle is
+    therefore not symmetric. A may be singular, and may have zero rows. Construction is collective.
 
     Args:
         kernels: The precision.
@@ -134,7 +120,8 @@ class Multigrid:
         hierarchy: A and the levels below it.
         entry: The scalar P: the caller's owned nodes by the global nodes of A.
         width: The entries that the vectors have at each node.
-        smoothing: The shape of the cycle.
+        degree: Of the Chebyshev smoother; at least 2.
+        span: It damps the eigenvalues from λmax / span to λmax.
     """
 
     def __init__(
@@ -144,23 +131,32 @@ class Multigrid:
         hierarchy: Hierarchy,
         entry: Rows,
         width: int,
-        smoothing: Smoothing,
+        degree: int = 3,
+        span: float = 10,
     ) -> None:
-        (matrix, *coarser), prolongators, block = hierarchy
-        comm, self._smoothing = matrix.comm.tompi4py(), smoothing
-        self.levels = [Level(kernels, comm, name, rows_of(matrix, block), entry, width)]
-        for matrix, prolongator in zip(coarser, prolongators, strict=True):
-            above = self.levels[-1]
-            above.release()
+        matrices, prolongators, block = hierarchy
+        comm, P = matrices[0].comm.tompi4py(), entry
+        self.levels: list[Level] = []
+        self._omegas: list[list[float]] = []
+        self._direct: Steps = []
+        for matrix, prolongator in itertools.zip_longest(matrices, prolongators):
+            level = Level(kernels, comm, name, rows_of(matrix, block), P, width)
+            self.levels.append(level)
+            if matrix.size[0] <= T.direct * block:
+                self._direct = level.solve()
+                break
+            level.release()
+            lower, upper = level.spectrum()
+            if level is not self.levels[0] and upper < T.cond * lower:
+                # The mass term has taken over, so that a longer polynomial solves the level.
+                steps = math.ceil(T.last * math.sqrt(upper / lower))
+                self._omegas.append(chebyshev.weights(steps, lower, upper))
+                break
+            self._omegas.append(chebyshev.weights(degree, upper / span, upper))
+            if prolongator is None:
+                break
             P = rows_of(prolongator)
-            P.data *= above.root[row_numbers(P)]
-            self.levels.append(Level(kernels, comm, name, rows_of(matrix, block), P, width))
-        # GAMG stops early on a matrix that is nearly diagonal; smoothing is then enough.
-        small = matrix.size[0] <= 4 * COARSEST * block
-        self._direct = self.levels[-1].solve() if small else None
-        self.levels[-1].release()
-        smoothed = self.levels[:-1] if small else self.levels
-        self._bounds = [level.largest_eigenvalue() for level in smoothed]
+            P.data *= level.root[row_numbers(P)]
         self._steps, self._result = self._cycle(0, None)
 
     def apply(self, r: Array, out: Array, factor: float, *terms: tuple[float, Array]) -> Steps:
@@ -168,42 +164,34 @@ class Multigrid:
         top = self.levels[0]
         return top.restrict(r) + self._steps + top.prolong(out, factor, self._result, *terms)
 
-    def _cycle(self, depth: int, guess: Array | None) -> tuple[Steps, Array]:
+    def _cycle(self, depth: int, x: Array | None) -> tuple[Steps, Array]:
         """Return the steps that improve a guess, or start from zero, and where the result lies."""
-        level, shape = self.levels[depth], self._smoothing
-        if depth == len(self._bounds):
-            return (self._direct or []) if guess is None else [], level.x
+        level = self.levels[depth]
+        if depth == len(self._omegas):
+            return self._direct if x is None else [], level.x
         steps: Steps = []
-        x, upper = guess, self._bounds[depth]
+        omegas = self._omegas[depth]
 
         def other() -> Array:
             return level.spare if x is level.x else level.x
 
-        def smooth(degree: int) -> None:
-            nonlocal x
-            omegas = chebyshev.weights(degree, upper / shape.span, upper)
-            if x is None and omegas:  # two steps from zero take one product
-                a, b, *omegas = omegas
-                steps.extend(level.product(level.x, -a * b, level.b, (a + b, level.b)))
-                x = level.x
-            for omega in omegas:
-                assert x is not None
-                steps.extend(level.product(other(), -omega, x, (1, x), (omega, level.b)))
-                x = other()
-
-        smooth(shape.before)
         if depth + 1 < len(self.levels):
-            below, correction = self.levels[depth + 1], None
+            below = self.levels[depth + 1]
             if x is not None:
                 steps += level.product(other(), -1, x, (1, level.b))
             steps += below.restrict(level.b if x is None else other())
-            for _ in range(shape.visits if depth in T.wd else 1):
+            more, correction = self._cycle(depth + 1, None)
+            steps += more
+            if depth in T.wd:
                 more, correction = self._cycle(depth + 1, correction)
                 steps += more
-            assert correction is not None
-            terms = [] if x is None else [(1.0, x)]
-            x = level.x if x is None else x
-            steps += below.prolong(x, T.over, correction, *terms)
-        smooth(shape.after)
-        assert x is not None
+            terms, x = ([], level.x) if x is None else ([(1.0, x)], x)
+            steps += below.prolong(x, 1, correction, *terms)
+        elif x is None:  # two steps from zero take one product
+            a, b, *omegas = omegas
+            steps += level.product(level.x, -a * b, level.b, (a + b, level.b))
+            x = level.x
+        for omega in omegas:
+            steps += level.product(other(), -omega, x, (1, x), (omega, level.b))
+            x = other()
         return steps, x

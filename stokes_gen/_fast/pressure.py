@@ -1,5 +1,7 @@
 """Cheap inverses of the pressure's mass matrix and of its weighted Laplacian."""
 
+import math
+
 import numpy as np
 import scipy.sparse
 import ufl
@@ -8,8 +10,8 @@ from petsc4py import PETSc
 
 from stokes_gen import _forms as forms
 from stokes_gen._fast.coarsening import Hierarchy, aggregate, interpolation, linear_space
-from stokes_gen._fast.multigrid import Multigrid, Smoothing
-from stokes_gen._fast.sparse import Rows, to_petsc
+from stokes_gen._fast.multigrid import Multigrid
+from stokes_gen._fast.sparse import Rows, rows_of, to_petsc
 from stokes_gen._kernels.library import Kernels
 from stokes_gen._linalg.assembled import assemble
 from stokes_gen._matrix_free.operator import Array
@@ -79,12 +81,16 @@ def open_nodes(system: StokesSystem) -> Array:
 
 def mass_inverse(kernels: Kernels, M: PETSc.Mat, degree: int) -> Multigrid:
     """Return a Chebyshev polynomial for M_Q⁻¹."""
-    smoothing = Smoothing(0, degree, 1, T.mqspan)
-    return Multigrid(kernels, "pressure mass", Hierarchy([M], []), _identity(M), 1, smoothing)
+    return Multigrid(kernels, "pressure mass", Hierarchy([M], []), _identity(M), 1, degree, T.mqspan)
 
 
-def laplace_inverse(kernels: Kernels, system: StokesSystem, L: PETSc.Mat) -> Multigrid:
-    """Return a multigrid cycle for a Laplacian on the pressure space; P2 coarsens to P1 first."""
+def laplace_inverse(
+    kernels: Kernels, system: StokesSystem, L: PETSc.Mat, nodes: float = math.inf
+) -> Multigrid:
+    """Return a multigrid cycle for a Laplacian on the pressure space; P2 coarsens to P1 first.
+
+    If ``nodes`` are enough for the smooth pressures that matter, the finer levels are left out.
+    """
     linear, stretched = linear_space(system.Q), system.layout.stretched
     if linear is system.Q:
         hierarchy = aggregate(L, "fast_pressure_", stretched)
@@ -93,7 +99,12 @@ def laplace_inverse(kernels: Kernels, system: StokesSystem, L: PETSc.Mat) -> Mul
         P = to_petsc(system.comm, interpolation(linear, system.Q), owned)
         below = aggregate(L.ptap(P), "fast_pressure_", stretched)
         hierarchy = Hierarchy([L, *below.matrices], [P, *below.prolongators])
-    return Multigrid(kernels, "pressure AMG", hierarchy, _identity(L), 1, Smoothing(*T.p_amg))
+    (matrices, prolongators, _), entry = hierarchy, None
+    while prolongators and matrices[1].size[0] >= nodes:
+        entry = prolongators[0] if entry is None else entry.matMult(prolongators[0])
+        matrices, prolongators = matrices[1:], prolongators[1:]
+    rows = _identity(L) if entry is None else rows_of(entry)
+    return Multigrid(kernels, "pressure AMG", Hierarchy(matrices, prolongators), rows, 1, *T.p_amg)
 
 
 def _identity(matrix: PETSc.Mat) -> Rows:

@@ -9,7 +9,6 @@ from mpi4py import MPI
 from stokes_gen._fast import chebyshev
 from stokes_gen._fast.coarse_velocity import coarse_cycle
 from stokes_gen._fast.krylov import Equations
-from stokes_gen._fast.multigrid import Multigrid, Smoothing
 from stokes_gen._fast.sparse import localize, row_numbers, rows_of, to_petsc, with_ghosts
 from stokes_gen._kernels.library import Step, Steps, aligned, run
 from stokes_gen._linalg.assembled import assemble, helmholtz

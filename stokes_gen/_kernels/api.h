@@ -67,8 +67,9 @@ void sweep_straight(const Cells *cells, int blocks, const Coefficients *c, int64
 void sweep_curved(const Cells *cells, const Rule *rule, int blocks, const Coefficients *c,
                   int64_t offset, const real *x, real *y);
 
-/* y += N(w) u, over straight or curved cells. */
-void convect(const Cells *cells, const Rule *rule, const real *w, const real *u, real *y);
+/* y += w . grad u + *neutral (div u) w / 2, over straight or curved cells. */
+void convect(const Cells *cells, const Rule *rule, const real *neutral, const real *w,
+             const real *u, real *y);
 
 /* *sum += the integral of (div u)^2. */
 void integrate_divergence(const Cells *cells, const Rule *rule, const real *u, real *sum);

@@ -169,7 +169,8 @@ void sweep_curved(const Cells *cells, const Rule *rule, int blocks, const Coeffi
   }
 }
 
-void convect(const Cells *cells, const Rule *rule, const real *w, const real *u, real *y) {
+void convect(const Cells *cells, const Rule *rule, const real *neutral, const real *w,
+             const real *u, real *y) {
   for (int64_t batch = 0; batch < cells->batches; batch++) {
     const int32_t *nodes = cells->u_nodes + batch * NU * LANES;
     vec wind[NU][WIDTH], carried[NU][WIDTH], v[NU][WIDTH] = {0};
@@ -189,7 +190,7 @@ void convect(const Cells *cells, const Rule *rule, const real *w, const real *u,
       }
       vec divergence = NOTHING;
       EACH(i, DIM) EACH(a, DIM) divergence += G[i][a] * geometry[a * DIM + i];
-      divergence *= rule->weights[point] / 2 * geometry[DIM * DIM];
+      divergence *= *neutral * rule->weights[point] / 2 * geometry[DIM * DIM];
       EACH(i, DIM) transport[i] += divergence * value[i];
       for (int n = 0; n < NU; n++) EACH(i, DIM) v[n][i] += phi[n] * transport[i];
     }

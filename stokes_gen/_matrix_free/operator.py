@@ -45,6 +45,7 @@ class Operator:
 
     Attributes:
         y: Where products accumulate. It is zero between steps that end in an update.
+        neutral: The share of ½(div u)w in the convection, also in steps that are already bound.
     """
 
     def __init__(
@@ -58,6 +59,7 @@ class Operator:
         self.kernels = kernels = Kernels(layout.comm, layout.reference, dtype)
         self.y = kernels.zeros(layout.size)
         self._coefficients = kernels.struct("Coefficients")
+        self.neutral = np.zeros(1, dtype)
         self._rule = self._tabulated(layout.rule)
         degree = layout.reference.velocity.degree
         self._convection_rule = self._tabulated(layout.reference.rule(3 * degree - 1))
@@ -151,7 +153,8 @@ class Operator:
         halo, width = self.layout.u_halo, self.layout.width
         steps = halo.forward(w, width) + ([] if u is w else halo.forward(u, width))
         for cells, rule in ((self._straight, self._convection_rule), (self._curved, self._rule)):
-            steps.append(Step("convection", self.kernels.bind("convect", cells, rule, w, u, self.y)))
+            call = self.kernels.bind("convect", cells, rule, self.neutral, w, u, self.y)
+            steps.append(Step("convection", call))
         return steps + halo.reverse(self.y, width)
 
     def divergence_squared(self, u: Array) -> Steps:

@@ -1,0 +1,1 @@
+"""Benchmarks: ``method=fast`` beside its peers, in one run."""

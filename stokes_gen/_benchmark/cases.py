@@ -1,0 +1,95 @@
+"""The problems that the benchmark solves."""
+
+import mesh_gen._stack  # noqa: F401  # isort: skip
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from dolfinx import fem, mesh
+from mpi4py import MPI
+
+import mesh_gen
+from stokes_gen._jit import compile_form
+from stokes_gen._manufactured import Manufactured, default_tau, taylor_hood
+from stokes_gen._methods.base import Lifted, lift
+from stokes_gen._system import StokesSystem, assemble_owned
+
+WALL_ASPECT = 200
+
+
+@dataclass(frozen=True)
+class Case:
+    """A mesh and an element, with the manufactured force and boundary values.
+
+    Attributes:
+        shape: "square", "cube", "layer", or the path of a mesh file. A layer and a file have an
+            outlet, without a condition, where x is greatest.
+        size: The cell size of the built-in shapes.
+        refine: The number of uniform refinements.
+        element: "P2P1" or "P3P2".
+    """
+
+    shape: str
+    size: float = 1 / 40
+    refine: int = 0
+    element: str = "P2P1"
+
+    def build(self) -> mesh.Mesh:
+        """Return the mesh. Collective."""
+        if self.shape == "layer":
+            return boundary_layer(MPI.COMM_WORLD, self.size, WALL_ASPECT)
+        if self.shape in ("square", "cube"):
+            return getattr(mesh_gen, self.shape)(size=self.size, refine=self.refine).mesh
+        return mesh_gen.read(self.shape, refine=self.refine).mesh
+
+    def small(self) -> "Case":
+        """Return a case that needs the same compiled code, and little time."""
+        return replace(self, size=1 / 6 if self.shape == "cube" else 1 / 12, refine=0)
+
+
+class Problem:
+    """A case's spaces and data for one viscosity. Construction is collective."""
+
+    def __init__(self, case: Case, domain: mesh.Mesh, mu: float) -> None:
+        self.V, self.Q = taylor_hood(domain, case.element)
+        self.mu, self.tau = mu, default_tau(self.V)
+        self._exact = Manufactured(self.V, self.Q, mu, self.tau)
+        self.bcs = self._exact.bcs
+        if case.shape not in ("square", "cube"):
+            self.bcs = [fem.dirichletbc(self._exact.interpolant, _all_but_outlet(self.V))]
+
+    def system(self) -> StokesSystem:
+        """Return a new system, for which nothing is set up yet."""
+        return StokesSystem(self.V, self.Q, self.bcs, self.mu, self.tau)
+
+    def right_side(self, system: StokesSystem) -> Lifted:
+        """Return the lifted right side."""
+        return lift(system, assemble_owned(compile_form(self._exact.load)))
+
+
+def boundary_layer(comm: MPI.Comm, size: float, aspect: float) -> mesh.Mesh:
+    """Mesh a channel of length 2 and about unit height, with cells that flatten toward both walls.
+
+    Cells are ``size`` long. Their height is size / aspect at the walls, and grows by a fifth with
+    each row until it is ``size`` too.
+    """
+    half = [size / aspect]
+    while sum(half) < 0.5:
+        half.append(min(1.2 * half[-1], size))
+    levels = np.cumsum([0, *half, *half[::-1]])
+    rows = levels.size - 1
+    channel = mesh.create_rectangle(
+        comm, [(0, 0), (2, rows)], (round(2 / size), rows), ghost_mode=mesh.GhostMode.none
+    )
+    y = channel.geometry.x[:, 1]
+    y[:] = levels[np.rint(y).astype(int)]
+    return channel
+
+
+def _all_but_outlet(V: fem.FunctionSpace) -> np.ndarray:
+    domain, d = V.mesh, V.mesh.topology.dim
+    x = domain.geometry.x[:, 0]
+    start, end = domain.comm.allreduce(x.min(), MPI.MIN), domain.comm.allreduce(x.max(), MPI.MAX)
+    outlet = mesh.locate_entities_boundary(domain, d - 1, lambda x: end - x[0] < 1e-9 * (end - start))
+    closed = np.setdiff1d(mesh.exterior_facet_indices(domain.topology), outlet)
+    return np.asarray(fem.locate_dofs_topological(V, d - 1, closed))
