@@ -20,7 +20,7 @@ from stokes_gen._linalg.assembled import assemble
 from stokes_gen._system import Vector
 
 _ROUND = 20
-"""The schemes take turns after this many steps, so that they share any change in the host's load."""
+"""The schemes take turns after this many steps, so that they share any change in the load."""
 
 
 @dataclass

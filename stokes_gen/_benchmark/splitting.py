@@ -22,7 +22,7 @@ _RTOL = 1e-8
 
 
 class _Splitting:
-    """A peer that takes over a running flow at its latest levels, with a step of the same length."""
+    """A peer that takes over a running flow at its latest levels, with the same step."""
 
     def __init__(self, flow: UnsteadyFlow) -> None:
         system, levels = flow.system, flow.stepper.levels

@@ -86,7 +86,7 @@ class Equations:
         """Return 0 if viscosity is strong on the scale of the cells, and up to 1 if it is not.
 
         A step then needs other means to stay bounded: a convection that does no work, and an
-        extrapolation that amplifies no wave. On a fine mesh they would only shorten the stable step.
+        extrapolation that amplifies no wave. On a fine mesh they only shorten the stable step.
         """
         if not self.convective:
             return 0.0

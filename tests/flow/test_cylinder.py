@@ -21,7 +21,9 @@ def test_a_missed_reference_is_marked():
 
 def test_the_cylinder_is_the_same_on_any_number_of_ranks(mpirun, tmp_path):
     coarse = tmp_path / "coarse.geo"
-    coarse.write_text(read_case("cylinder_2d1", {}).mesh.file.read_text() + "Mesh.MeshSizeFactor = 4;")
+    coarse.write_text(
+        read_case("cylinder_2d1", {}).mesh.file.read_text() + "Mesh.MeshSizeFactor = 4;"
+    )
     runs = []
     for ranks in (1, 2, 3):
         saved = tmp_path / f"{ranks}.npz"
