@@ -4,7 +4,7 @@ Each rank writes its own piece. A file is named by an index only once it is whol
 killed run leaves can be opened. DOLFINx's writers promise neither that, nor to continue a series.
 """
 
-import mesh_gen._stack  # isort: skip
+import mesh_gen._stack  # noqa: F401  # isort: skip
 
 import logging
 import os

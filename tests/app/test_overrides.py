@@ -11,7 +11,7 @@ from stokes_gen._app.arguments import answer, parse
 from stokes_gen._conf_folder import CONF
 from stokes_gen._errors import InputError
 
-CASE = "mesh: {mesh}\nmu: 0.5\nmethod: direct\nboundaries: {{default: wall}}\ntime: {{end: 8, step: 1}}"
+CASE = "mesh: a.msh\nmu: 0.5\nmethod: direct\nboundaries: {default: wall}\ntime: {end: 8, step: 1}"
 
 
 def test_the_defaults_are_the_papers_mesh_1(jobs):
@@ -96,7 +96,7 @@ def test_a_key_that_is_set_in_vain_gets_a_notice(jobs):
 
 def test_keys_win_over_a_case_file_only_when_they_are_given(jobs, tmp_path):
     (tmp_path / "a.msh").touch()
-    (tmp_path / "flow.yaml").write_text(CASE.format(mesh="a.msh"))
+    (tmp_path / "flow.yaml").write_text(CASE)
     [(_, plain)] = jobs("case=flow.yaml")
     assert (plain.mu, plain.method, plain.case.time.end, plain.rtol) == (0.5, "direct", 8, None)
 
