@@ -6,8 +6,7 @@ from dolfinx.mesh import create_rectangle
 from mpi4py import MPI
 
 import mesh_gen
-from stokes_gen import InputError
-from stokes_gen._flow.interface import Flow
+from stokes_gen import Flow, InputError
 
 COMM = MPI.COMM_WORLD
 SIDES = {"inlet": "x == 0", "outlet": "x == 2", "top": "y == 1"}

@@ -190,9 +190,7 @@ def test_an_override_leaves_the_other_uses_of_an_alias(read):
     assert (case.output.interval, case.where) == (2, {})
 
 
-KEYS = st.sampled_from(
-    re.findall(r"\w+(?=:)", CLEAN) + ["file", "cfl", "where", "output", "pressure"]
-)
+KEYS = st.sampled_from(re.findall(r"\w+(?=:)", CLEAN + "file: cfl: where: output: pressure:"))
 TREES = st.recursive(
     st.none() | st.booleans() | st.floats() | st.integers() | st.text(max_size=5) | KEYS,
     lambda trees: st.lists(trees, max_size=3) | st.dictionaries(KEYS, trees, max_size=3),

@@ -37,10 +37,14 @@ rtol: 1e-10
 QUIET = ["output.picture=false", "output.fields=false"]
 
 
-def saved_step(folder):
+def saved(folder):
     with suppress(FileNotFoundError), zipfile.ZipFile(folder / FILE_NAME) as archive:
-        return json.loads(archive.read("header.json"))["step"]
-    return -1
+        return json.loads(archive.read("header.json"))
+    return {"step": -1}
+
+
+def saved_step(folder):
+    return saved(folder)["step"]
 
 
 def stop_after(step, number, folder, *overrides):
