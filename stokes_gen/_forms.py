@@ -1,6 +1,6 @@
 """Each bilinear form of the problem, once. docs/method.md has the notation.
 
-    A U − Bᵀ P = F,   B U = G,   A = M_V/τ + μE
+A U − Bᵀ P = F,   B U = G,   A = M_V/τ + μE
 """
 
 from typing import Literal

@@ -158,7 +158,8 @@ class StokesSolver:
         if not outcome.converged:
             raise ConvergenceError(
                 f"method={self._name} did not converge: residual {outcome.residual:.2e} after "
-                f"{outcome.iterations} iterations, for rtol={self._method.rtol:g}; {outcome.reason}",
+                f"{outcome.iterations} iterations, for rtol={self._method.rtol:g}; "
+                + outcome.reason,
                 solution,
             )
         return solution

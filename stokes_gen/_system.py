@@ -81,6 +81,12 @@ class StokesSystem:
         self._operators[key].set_coefficients(1 / self.tau, self.mu, self.stress == "symmetric")
         return self._operators[key]
 
+    def set_tau(self, tau: float) -> None:
+        """Change τ, also in the operators that exist. A method's ``set_tau`` calls this."""
+        self.tau = tau
+        for dtype in self._operators:
+            self.operator(dtype)
+
     def _boundary_matrix(self) -> scipy.sparse.coo_array | None:
         """Assemble the boundary term over this rank's facets alone, ghost rows included."""
         if self.boundary_term is None:

@@ -1,8 +1,9 @@
-"""Wall time with compilation set aside."""
+"""Wall time with compilation set aside, and peak memory."""
 
+import resource
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from mpi4py import MPI
 
@@ -34,3 +35,10 @@ class Stopwatch:
         slowest = float(self._comm.allreduce(seconds, MPI.MAX))
         self._start = time.perf_counter() - _compile_seconds
         return slowest
+
+
+def peak_memory() -> int:
+    """Return this process's peak resident size. ``getrusage`` would count its parent's too."""
+    with suppress(OSError), open("/proc/self/status") as lines:
+        return next(int(line.split()[1]) * 1024 for line in lines if line.startswith("VmHWM"))
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss  # bytes on macOS, which has no /proc

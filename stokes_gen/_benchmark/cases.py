@@ -1,14 +1,13 @@
 """The problems that the benchmark solves."""
 
-import mesh_gen._stack  # noqa: F401  # isort: skip
-
-from dataclasses import dataclass, replace
+import mesh_gen._stack  # isort: skip
 
 import numpy as np
 from dolfinx import fem, mesh
 from mpi4py import MPI
 
 import mesh_gen
+from stokes_gen._benchmark.suite import Case
 from stokes_gen._jit import compile_form
 from stokes_gen._manufactured import Manufactured, default_tau, taylor_hood
 from stokes_gen._methods.base import Lifted, lift
@@ -17,34 +16,13 @@ from stokes_gen._system import StokesSystem, assemble_owned
 WALL_ASPECT = 200
 
 
-@dataclass(frozen=True)
-class Case:
-    """A mesh and an element, with the manufactured force and boundary values.
-
-    Attributes:
-        shape: "square", "cube", "layer", or the path of a mesh file. A layer and a file have an
-            outlet, without a condition, where x is greatest.
-        size: The cell size of the built-in shapes.
-        refine: The number of uniform refinements.
-        element: "P2P1" or "P3P2".
-    """
-
-    shape: str
-    size: float = 1 / 40
-    refine: int = 0
-    element: str = "P2P1"
-
-    def build(self) -> mesh.Mesh:
-        """Return the mesh. Collective."""
-        if self.shape == "layer":
-            return boundary_layer(MPI.COMM_WORLD, self.size, WALL_ASPECT)
-        if self.shape in ("square", "cube"):
-            return getattr(mesh_gen, self.shape)(size=self.size, refine=self.refine).mesh
-        return mesh_gen.read(self.shape, refine=self.refine).mesh
-
-    def small(self) -> "Case":
-        """Return a case that needs the same compiled code, and little time."""
-        return replace(self, size=1 / 6 if self.shape == "cube" else 1 / 12, refine=0)
+def build(case: Case) -> mesh.Mesh:
+    """Return a case's mesh. Collective."""
+    if case.shape == "layer":
+        return boundary_layer(MPI.COMM_WORLD, case.size, WALL_ASPECT)
+    if case.shape in ("square", "cube"):
+        return getattr(mesh_gen, case.shape)(size=case.size, refine=case.refine).mesh
+    return mesh_gen.read(case.shape, refine=case.refine).mesh
 
 
 class Problem:
@@ -90,6 +68,8 @@ def _all_but_outlet(V: fem.FunctionSpace) -> np.ndarray:
     domain, d = V.mesh, V.mesh.topology.dim
     x = domain.geometry.x[:, 0]
     start, end = domain.comm.allreduce(x.min(), MPI.MIN), domain.comm.allreduce(x.max(), MPI.MAX)
-    outlet = mesh.locate_entities_boundary(domain, d - 1, lambda x: end - x[0] < 1e-9 * (end - start))
+    outlet = mesh.locate_entities_boundary(
+        domain, d - 1, lambda x: end - x[0] < 1e-9 * (end - start)
+    )
     closed = np.setdiff1d(mesh.exterior_facet_indices(domain.topology), outlet)
     return np.asarray(fem.locate_dofs_topological(V, d - 1, closed))

@@ -7,12 +7,14 @@ from stokes_gen._fast import pressure
 from stokes_gen._fast.krylov import Equations, Refinement
 from stokes_gen._fast.velocity import VelocityCycle
 from stokes_gen._kernels.library import Steps, run
-from stokes_gen._matrix_free.operator import STORE, Array, Blocks, Operator, Update
+from stokes_gen._matrix_free.operator import STORE, Array, Update
 from stokes_gen._system import StokesSystem
-from stokes_gen._fast.tune import T
 
 TAU_RANGE = 2.0
 """The hierarchies serve while τ stays within this factor of the one that they were built for."""
+
+_MOBILITY_RTOL, _MOBILITY_ITERATIONS = 1e-2, 4
+"""The mobility is only a coefficient of the preconditioner, so a rough one serves."""
 
 
 class BlockPreconditioner:
@@ -25,28 +27,23 @@ class BlockPreconditioner:
 
     def __init__(self, system: StokesSystem, dtype: DTypeLike) -> None:
         self._system, self._operator = system, system.operator(dtype)
-        layout, kernels = system.layout, self._operator.kernels
+        kernels = self._operator.kernels
         self.tau = system.tau
         self.velocity = VelocityCycle(system, self._operator)
 
         mobility = self._mobility()
-        self._mean_mobility = system.comm.allreduce(mobility.sum()) / system.comm.allreduce(
-            mobility.size
-        )
+        total, cells = system.comm.allreduce(np.array([mobility.sum(), mobility.size]))
+        self._mean_mobility = total / cells
         M, L = pressure.mass_matrix(system), pressure.darcy_matrix(system, mobility)
         self._diagonals = M.getDiagonal().array.copy(), L.getDiagonal().array.copy()
-        self._mass = pressure.mass_inverse(kernels, M, T.mq)
-        self._viscosity = system.mu * (T.two if system.stress == "symmetric" else 1)
-        m, l = self._diagonals
-        share = system.comm.allreduce(system.pressure_weights @ (m / l)) / system.volume
-        nodes = M.size[0] * (T.skip * share / self._viscosity) ** (system.dim / 2)
-        self._darcy = pressure.laplace_inverse(kernels, system, L, nodes)
+        self._mass = pressure.mass_inverse(kernels, M, 2)
+        self._viscosity = system.mu * (2 if system.stress == "symmetric" else 1)
+        self._darcy = pressure.laplace_inverse(kernels, system, L)
         self.follow_tau()
 
     def follow_tau(self) -> None:
         """Adapt to the system's τ, if it is near ``tau``: all matrices stay, and factors change."""
         system, (M, L) = self._system, self._diagonals
-        system.operator(self._operator.kernels.dtype)
         self._darcy_factor = 1 + self._mean_mobility * (1 / system.tau - 1 / self.tau)
         self.velocity.coarse_factor = 1 / self._darcy_factor
         self.velocity.reweigh()
@@ -58,7 +55,7 @@ class BlockPreconditioner:
         v_p, z_p = (each[self._system.layout.offset :] for each in (v, z))
         return [
             *self._mass.apply(v_p, z_p, self._viscosity),
-            *self._darcy.apply(v_p, z_p, self._darcy_factor*T.lap, (1, z_p)),
+            *self._darcy.apply(v_p, z_p, self._darcy_factor, (1, z_p)),
             *self.velocity.apply(v, z, pushed=True),
         ]
 
@@ -89,7 +86,7 @@ class BlockPreconditioner:
             load = system.mass(np.tile(force, system.n_u // d))
             system.constraints.project(load)
             layout.pack(load, solver.b)
-            solver.solve(T.wtol, T.wits, guessed=False)
+            solver.solve(_MOBILITY_RTOL, _MOBILITY_ITERATIONS, guessed=False)
             nodal += solver.x.reshape(-1, layout.width)[: nodal.size, :d] @ (force / d)
         run(layout.u_halo.forward(nodal, 1))
         count = layout.straight.cells.size + layout.curved.cells.size
@@ -97,9 +94,8 @@ class BlockPreconditioner:
         shares = layout.reference.masses[0].sum(axis=1)
         mobility = nodal[nodes] @ (shares / shares.sum())
         # No cell is less mobile than its own nodes make it, whatever the solves' errors.
-        M, E = self.velocity._diagonals
+        M, E = self.velocity.diagonals
         least = np.zeros(nodal.size)
         least[: len(M)] = 1 / (1 / system.tau + system.mu * E[:, 0] / M[:, 0])
         run(layout.u_halo.forward(least, 1))
-        if not T.wpow: return np.full(count, system.tau)
         return np.maximum(mobility, 0.25 * least[nodes].min(axis=1))

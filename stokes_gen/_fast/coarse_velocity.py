@@ -6,14 +6,22 @@ from dolfinx import fem
 from petsc4py import PETSc
 
 from stokes_gen import _forms as forms
-from stokes_gen._fast.coarsening import Hierarchy, aggregate, for_blocks, interpolation, linear_space
+from stokes_gen._fast.coarsening import (
+    Hierarchy,
+    aggregate,
+    for_blocks,
+    interpolation,
+    linear_space,
+)
 from stokes_gen._fast.multigrid import Multigrid
 from stokes_gen._fast.sparse import localize, row_numbers, rows_of, to_petsc, with_ghosts
 from stokes_gen._kernels.library import Kernels
 from stokes_gen._linalg.assembled import assemble, helmholtz
 from stokes_gen._matrix_free.operator import Array
 from stokes_gen._system import StokesSystem
-from stokes_gen._fast.tune import T
+
+_KAPPA = 1.45
+"""E lies between L and 2L; this multiple of L stands in for it on the scalar levels."""
 
 
 def coarse_cycle(system: StokesSystem, kernels: Kernels) -> Multigrid:
@@ -29,19 +37,19 @@ def coarse_cycle(system: StokesSystem, kernels: Kernels) -> Multigrid:
 
     scalar = _scalar_matrix(system, linear, fixed[vertex_nodes])
     hierarchy: Hierarchy = aggregate(scalar, "fast_velocity_", system.layout.stretched)
-    if system.comm.allreduce(constraints.partly_free.size) or T.block:
+    if system.comm.allreduce(constraints.partly_free.size):
         blocks = _block_matrix(system, constraints.projectors(vertex_nodes))
         hierarchy = for_blocks(hierarchy, blocks, system.dim)
 
     P.data *= ~fixed[row_numbers(P)]
     P = P[np.argsort(system.layout.u_number[: P.shape[0]])]
-    return Multigrid(kernels, "velocity AMG", hierarchy, P, kernels.width, *T.v_amg)
+    return Multigrid(kernels, "velocity AMG", hierarchy, P, kernels.width)
 
 
 def _scalar_matrix(system: StokesSystem, linear: fem.FunctionSpace, fixed: Array) -> PETSc.Mat:
-    """Assemble M/τ + κμL. E lies between L and 2L, so its κ is between 1 and 2."""
+    """Assemble M/τ + κμL."""
     u, v = ufl.TrialFunction(linear), ufl.TestFunction(linear)
-    kappa = T.kappa if system.stress == "symmetric" else 1
+    kappa = _KAPPA if system.stress == "symmetric" else 1
     inertia, viscosity = (
         fem.Constant(system.mesh, float(c)) for c in (1 / system.tau, kappa * system.mu)
     )

@@ -9,9 +9,8 @@ from petsc4py import PETSc
 
 from stokes_gen._fast.sparse import Rows, rows_of, to_petsc
 from stokes_gen._linalg.options import lent_options
-from stokes_gen._fast.tune import T
 
-COARSEST = 60
+_COARSEST = 60
 """GAMG stops coarsening at about this many nodes."""
 
 
@@ -56,16 +55,16 @@ def aggregate(matrix: PETSc.Mat, prefix: str, stretched: bool) -> Hierarchy:
 
     GAMG also moves the coarser levels onto fewer ranks. Options under ``prefix`` win over ours.
     """
-    if matrix.size[0] <= COARSEST:
+    if matrix.size[0] <= _COARSEST:
         return Hierarchy([matrix], [])
     settings = {
-        "pc_gamg_threshold": 0.06 if stretched else T.threshold,
-        "pc_gamg_threshold_scale": T.tscale,
-        "pc_gamg_aggressive_coarsening": T.aggressive,
-        **T.gamg,
-        "pc_gamg_coarse_eq_limit": COARSEST,
+        "pc_gamg_threshold": 0.06 if stretched else 0.02,
+        "pc_gamg_threshold_scale": 1.0,
+        "pc_gamg_aggressive_coarsening": 1,
+        "pc_gamg_coarse_eq_limit": _COARSEST,
         "pc_gamg_process_eq_limit": 400,
-        "pc_gamg_eigenvalues": T.eig,
+        # Bounds for the Jacobi step that smooths the prolongators, in place of an estimate.
+        "pc_gamg_eigenvalues": "0.1,2.0",
         # PETSc's own smoothers never run, so they get the cheapest set-up.
         "mg_levels_ksp_type": "richardson",
         "mg_levels_pc_type": "none",

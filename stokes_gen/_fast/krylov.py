@@ -3,17 +3,20 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from mpi4py import MPI
 
-from stokes_gen._kernels.library import Kernels, Steps, run, zeros
+from stokes_gen._kernels.library import Kernels, Step, Steps, run, zeros
 from stokes_gen._matrix_free.operator import Array
 from stokes_gen._methods.base import Monitor, Outcome
-from stokes_gen._fast.tune import T
 
-_LONGEST = 160
-"""A cycle that makes slow progress doubles its length, up to this."""
+_LENGTH, _LONGEST = 20, 160
+"""A cycle's steps. One that makes slow progress doubles its length, up to the second figure."""
+
+_REACH = {"float32": 2e-5, "float64": 1e-11}
+"""The reduction at which a cycle ends, because its rounding errors would soon take over."""
 
 _MARGIN = 0.8
 """The last cycle aims this far below the tolerance, since it sees one norm of the two."""
@@ -44,19 +47,22 @@ class Refinement:
         x: The guess, and then the solution.
         r: The last residual.
         rounded_out: Whether the last solve stopped because rounding errors spoilt the cycles.
+        run: Takes the steps. A profile puts its own function here.
     """
 
     def __init__(self, comm: MPI.Comm, equations: Equations) -> None:
         self._comm, self._equations, self._size = comm, equations, equations.weights.size
         self.b, self.x, self.r = (zeros(self._size, np.float64) for _ in range(3))
-        self._residual = equations.residual(self.b, self.x, self.r)
+        self.run: Callable[[Steps], None] = run
+        steps = equations.residual(self.b, self.x, self.r)
+        self._residual = [step._replace(name=f"{step.name}, double") for step in steps]
         self._numbers = np.zeros(_LONGEST + 1)  # what the kernels take and give besides vectors
         self._measure_b, self._measure_r = (
             equations.kernels.bind("measure", self._size, equations.weights, each, self._numbers)
             for each in (self.b, self.r)
         )
         self.rounded_out = False
-        self._allocate(T.length)
+        self._allocate(_LENGTH)
 
     def _allocate(self, length: int) -> None:
         self._length = length
@@ -78,15 +84,16 @@ class Refinement:
         """Improve ``x``, or without a guess start from zero. Collective."""
         plain_b, weighted_b = self._norms(self._measure_b)
         if guessed and plain_b > 0:
-            run(self._residual)
+            self.run(self._residual)
             plain, weighted = self._norms(self._measure_r)
         else:
             self.x[:], self.r[:], plain, weighted = 0, self.b, plain_b, weighted_b
         if plain_b == 0:
             return Outcome(True, 0, [0.0], residual=0.0)
         history, reason = [max(plain / plain_b, weighted / weighted_b)], ""
-        notices, self.rounded_out = [], False
-        reach = T.floor if self._equations.kernels.dtype == np.float32 else 1e-11
+        notices: list[str] = []
+        self.rounded_out = False
+        reach = _REACH[self._equations.kernels.dtype.name]
 
         while not history[-1] <= rtol and not reason:
             error, left = history[-1], max_iterations + 1 - len(history)
@@ -95,13 +102,14 @@ class Refinement:
                 break
             aim = max(reach, _MARGIN * rtol / error)
             reduction = self._cycle(weighted, aim, min(left, self._length), history, monitor)
-            run(self._residual)
+            self.run(self._residual)
             before, (plain, weighted) = weighted, self._norms(self._measure_r)
             history[-1] = max(plain / plain_b, weighted / weighted_b)
             if history[-1] <= rtol:
                 break
             if not weighted < max(0.5, 1.01 * reduction) * before or weighted >= before:
-                self.rounded_out, reason = True, "rounding errors allow no smaller residual here, so raise rtol"
+                self.rounded_out = True
+                reason = "rounding errors allow no smaller residual here, so raise rtol"
             elif reduction > max(aim, 0.02) and self._length < min(left, _LONGEST):
                 self._allocate(min(2 * self._length, _LONGEST))
                 notices = [f"slow convergence: the FGMRES cycles grew to {self._length} steps"]
@@ -110,9 +118,16 @@ class Refinement:
         )
 
     def _norms(self, measure: Callable[[], None]) -> tuple[float, float]:
-        measure()
+        self._pass("residual norms", measure, singles=1, doubles=1, flops=5)
         plain, weighted = self._total(2)
         return math.sqrt(plain), math.sqrt(weighted)
+
+    def _pass(
+        self, name: str, call: Callable[[], None], *, singles: int, doubles: int = 0, flops: int
+    ) -> None:
+        """Take a step over whole vectors, given the numbers that it moves and makes per entry."""
+        moved = singles * self._V.itemsize + doubles * 8
+        self.run([Step(name, call, moved * self._size, flops * self._size)])
 
     def _total(self, count: int) -> list[float]:
         if self._comm.size > 1:
@@ -130,15 +145,17 @@ class Refinement:
         """
         numbers, error = self._numbers, history[-1]
         numbers[0] = 1 / norm
-        self._begin()
+        self._pass("start and end of cycles", self._begin, singles=1, doubles=1, flops=1)
         R: list[list[float]] = []  # by columns
         rotations: list[tuple[float, float]] = []
         g = [1.0]
         for j in range(length):
             if j == len(self._expansions):
-                self._expansions.append(self._equations.expand(self._V[j], self._Z[j], self._V[j + 1]))
-            run(self._expansions[j])
-            self._dot(j + 1)
+                self._expansions.append(
+                    self._equations.expand(self._V[j], self._Z[j], self._V[j + 1])
+                )
+            self.run(self._expansions[j])
+            self._pass("Gram–Schmidt", partial(self._dot, j + 1), singles=j + 3, flops=2 * j + 5)
             *h, square = self._total(j + 2)
             remainder = square - sum(each * each for each in h)
             # If nothing is left but rounding, the cycle ends here.
@@ -146,7 +163,10 @@ class Refinement:
             below = math.sqrt(1e-5 * square if spent else remainder)
             column = [*h[:-1], h[-1] + 1]
             for k, (c, s) in enumerate(rotations):
-                column[k : k + 2] = c * column[k] + s * column[k + 1], c * column[k + 1] - s * column[k]
+                column[k : k + 2] = (
+                    c * column[k] + s * column[k + 1],
+                    c * column[k + 1] - s * column[k],
+                )
             pivot = math.hypot(column[j], below) or math.nan
             rotations.append((column[j] / pivot, below / pivot))
             R.append([*column[:j], pivot])
@@ -157,7 +177,7 @@ class Refinement:
             if spent or abs(g[-1]) <= aim or j + 1 == length:
                 break
             numbers[: j + 2] = [*(-each / below for each in h), 1 / below]
-            self._mix(j + 1)
+            self._pass("Gram–Schmidt", partial(self._mix, j + 1), singles=j + 3, flops=2 * j + 4)
 
         y = g[:-1]
         for j in reversed(range(len(R))):
@@ -165,5 +185,6 @@ class Refinement:
             y[:j] = [y[k] - y[j] * R[j][k] for k in range(j)]
         if math.isfinite(sum(y)):
             numbers[: len(y)] = [norm * each for each in y]
-            self._end(len(y))
+            end = partial(self._end, len(y))
+            self._pass("start and end of cycles", end, singles=len(y), doubles=2, flops=2 * len(y))
         return abs(g[-1])

@@ -54,11 +54,13 @@ class Lines:
             return []
         factors = self._count, self._rows, self._L, self._inverse_D
         vectors = r, self._operator.y, x, self._work
-        return [Step("lines", self._operator.kernels.bind("relax_lines", *factors, omega, *vectors))]
+        return [
+            Step("lines", self._operator.kernels.bind("relax_lines", *factors, omega, *vectors))
+        ]
 
 
 def _assemble_around(system: StokesSystem, nodes: Array) -> scipy.sparse.csr_array:
-    """Return this rank's diagonal block of A, assembled over just the cells that touch anyone's nodes."""
+    """Return this rank's diagonal block of A, from just the cells that touch anyone's nodes."""
     V, topology = system.V, system.mesh.topology
     marks = la.vector(V.dofmap.index_map)
     marks.array[nodes] = 1

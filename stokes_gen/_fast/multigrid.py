@@ -6,10 +6,9 @@ import math
 import numpy as np
 import scipy.sparse
 from mpi4py import MPI
-from petsc4py import PETSc
 
 from stokes_gen._fast import chebyshev
-from stokes_gen._fast.coarsening import COARSEST, Hierarchy
+from stokes_gen._fast.coarsening import Hierarchy
 from stokes_gen._fast.sparse import (
     Rows,
     Sliced,
@@ -21,8 +20,15 @@ from stokes_gen._fast.sparse import (
 )
 from stokes_gen._kernels.library import Kernels, Steps, padded, run
 from stokes_gen._matrix_free.operator import Array
-from stokes_gen._fast.tune import T
 
+_DIRECT = 120
+"""A level of at most this many nodes is solved exactly."""
+
+_WELL_CONDITIONED = 16
+"""A level with a smaller condition number needs no level below it."""
+
+_REPEATED = 2
+"""This many levels call the next one twice, as in a W-cycle. Aggressive coarsening pays for it."""
 
 
 class Level:
@@ -38,7 +44,13 @@ class Level:
     """
 
     def __init__(
-        self, kernels: Kernels, comm: MPI.Intracomm, name: str, rows: Rows, transfer: Rows, width: int
+        self,
+        kernels: Kernels,
+        comm: MPI.Intracomm,
+        name: str,
+        rows: Rows,
+        transfer: Rows,
+        width: int,
     ) -> None:
         self._kernels, self._comm, self.name = kernels, comm, name
         self.owned, blocks = rows.indptr.size - 1, rows.data.ndim > 1
@@ -142,14 +154,14 @@ class Multigrid:
         for matrix, prolongator in itertools.zip_longest(matrices, prolongators):
             level = Level(kernels, comm, name, rows_of(matrix, block), P, width)
             self.levels.append(level)
-            if matrix.size[0] <= T.direct * block:
+            if matrix.size[0] <= _DIRECT * block:
                 self._direct = level.solve()
                 break
             level.release()
             lower, upper = level.spectrum()
-            if level is not self.levels[0] and upper < T.cond * lower:
+            if level is not self.levels[0] and upper < _WELL_CONDITIONED * lower:
                 # The mass term has taken over, so that a longer polynomial solves the level.
-                steps = math.ceil(T.last * math.sqrt(upper / lower))
+                steps = math.ceil(1.5 * math.sqrt(upper / lower))
                 self._omegas.append(chebyshev.weights(steps, lower, upper))
                 break
             self._omegas.append(chebyshev.weights(degree, upper / span, upper))
@@ -182,7 +194,7 @@ class Multigrid:
             steps += below.restrict(level.b if x is None else other())
             more, correction = self._cycle(depth + 1, None)
             steps += more
-            if depth in T.wd:
+            if depth < _REPEATED:
                 more, correction = self._cycle(depth + 1, correction)
                 steps += more
             terms, x = ([], level.x) if x is None else ([(1.0, x)], x)

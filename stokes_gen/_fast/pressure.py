@@ -1,7 +1,5 @@
 """Cheap inverses of the pressure's mass matrix and of its weighted Laplacian."""
 
-import math
-
 import numpy as np
 import scipy.sparse
 import ufl
@@ -11,12 +9,14 @@ from petsc4py import PETSc
 from stokes_gen import _forms as forms
 from stokes_gen._fast.coarsening import Hierarchy, aggregate, interpolation, linear_space
 from stokes_gen._fast.multigrid import Multigrid
-from stokes_gen._fast.sparse import Rows, rows_of, to_petsc
+from stokes_gen._fast.sparse import Rows, to_petsc
 from stokes_gen._kernels.library import Kernels
 from stokes_gen._linalg.assembled import assemble
 from stokes_gen._matrix_free.operator import Array
 from stokes_gen._system import StokesSystem, set_owned
-from stokes_gen._fast.tune import T
+
+_ROBIN = 2.5
+"""Scales the penalty on open boundaries."""
 
 
 def mass_matrix(system: StokesSystem) -> PETSc.Mat:
@@ -44,9 +44,10 @@ def darcy_matrix(system: StokesSystem, mobility: Array) -> PETSc.Mat:
     if not system.floating:
         k, d = system.degree, system.dim
         ds = ufl.Measure("ds", system.mesh, 1, subdomain_data=[(1, open_facets(system).ravel())])
-        height = ufl.sqrt(sum((ufl.JacobianInverse(system.mesh) * ufl.FacetNormal(system.mesh))[i] ** 2 for i in range(d)))
-        penalty = fem.Constant(system.mesh, T.robin * k * (k + d) / 2)
-        form += penalty * height * w * forms.mass(p, q) * ds(degree=2 * k - 2)
+        across = ufl.JacobianInverse(system.mesh) * ufl.FacetNormal(system.mesh)
+        inverse_height = ufl.sqrt(ufl.dot(across, across))
+        penalty = fem.Constant(system.mesh, _ROBIN * k * (k + d) / 2)
+        form += penalty * inverse_height * w * forms.mass(p, q) * ds(degree=2 * k - 2)
     return assemble(form)
 
 
@@ -81,16 +82,11 @@ def open_nodes(system: StokesSystem) -> Array:
 
 def mass_inverse(kernels: Kernels, M: PETSc.Mat, degree: int) -> Multigrid:
     """Return a Chebyshev polynomial for M_Q⁻¹."""
-    return Multigrid(kernels, "pressure mass", Hierarchy([M], []), _identity(M), 1, degree, T.mqspan)
+    return Multigrid(kernels, "pressure mass", Hierarchy([M], []), _identity(M), 1, degree, span=4)
 
 
-def laplace_inverse(
-    kernels: Kernels, system: StokesSystem, L: PETSc.Mat, nodes: float = math.inf
-) -> Multigrid:
-    """Return a multigrid cycle for a Laplacian on the pressure space; P2 coarsens to P1 first.
-
-    If ``nodes`` are enough for the smooth pressures that matter, the finer levels are left out.
-    """
+def laplace_inverse(kernels: Kernels, system: StokesSystem, L: PETSc.Mat) -> Multigrid:
+    """Return a multigrid cycle for a Laplacian on the pressure space; P2 coarsens to P1 first."""
     linear, stretched = linear_space(system.Q), system.layout.stretched
     if linear is system.Q:
         hierarchy = aggregate(L, "fast_pressure_", stretched)
@@ -99,12 +95,7 @@ def laplace_inverse(
         P = to_petsc(system.comm, interpolation(linear, system.Q), owned)
         below = aggregate(L.ptap(P), "fast_pressure_", stretched)
         hierarchy = Hierarchy([L, *below.matrices], [P, *below.prolongators])
-    (matrices, prolongators, _), entry = hierarchy, None
-    while prolongators and matrices[1].size[0] >= nodes:
-        entry = prolongators[0] if entry is None else entry.matMult(prolongators[0])
-        matrices, prolongators = matrices[1:], prolongators[1:]
-    rows = _identity(L) if entry is None else rows_of(entry)
-    return Multigrid(kernels, "pressure AMG", Hierarchy(matrices, prolongators), rows, 1, *T.p_amg)
+    return Multigrid(kernels, "pressure AMG", hierarchy, _identity(L), 1)
 
 
 def _identity(matrix: PETSc.Mat) -> Rows:

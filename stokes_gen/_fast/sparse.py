@@ -90,9 +90,7 @@ class Sliced:
         self._bytes = columns.nbytes + values.nbytes + 3 * self._written * values.itemsize
         self._flops = 2 * rows.data.size * (1 if blocks else min(width, kernels.dim))
 
-    def step(
-        self, name: str, out: Array, c: float, x: Array, *terms: tuple[float, Array]
-    ) -> Steps:
+    def step(self, name: str, out: Array, c: float, x: Array, *terms: tuple[float, Array]) -> Steps:
         """Return the step for out = c M x plus up to two terms (factor, vector), if M has rows.
 
         The rest of the last slice is written too, as if M had rows of zeros there.

@@ -36,8 +36,7 @@ class SplitSolvers:
     def set_tau(self, tau: float) -> None:
         """Change the system's τ; only a large change builds a new hierarchy."""
         if tau != self.system.tau:
-            self.system.tau = tau
-            self.system.operator(), self.system.operator(np.float32)
+            self.system.set_tau(tau)
             if 1 / TAU_RANGE <= tau / self._tau <= TAU_RANGE:
                 self._cycle.reweigh()
             else:

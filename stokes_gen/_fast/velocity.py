@@ -1,21 +1,21 @@
 """Ã⁻¹: a coarse correction in P1, then Chebyshev smoothing on the true A."""
 
 import numpy as np
-import scipy.sparse
-import ufl
-from dolfinx import fem
 from mpi4py import MPI
 
 from stokes_gen._fast import chebyshev
 from stokes_gen._fast.coarse_velocity import coarse_cycle
 from stokes_gen._fast.krylov import Equations
-from stokes_gen._fast.sparse import localize, row_numbers, rows_of, to_petsc, with_ghosts
 from stokes_gen._kernels.library import Step, Steps, aligned, run
-from stokes_gen._linalg.assembled import assemble, helmholtz
 from stokes_gen._matrix_free.diagonal import velocity_diagonals
 from stokes_gen._matrix_free.operator import RELAX, START, STORE, Array, Operator, Update
 from stokes_gen._system import StokesSystem
-from stokes_gen._fast.tune import T
+
+_VISCOUS = 6.0
+"""If μτ diag E / diag M_V is nowhere above this, A is so near M_V/τ that it needs no AMG."""
+
+_SMOOTHER, _STRETCHED_SMOOTHER = (3, 7.0), (5, 12.0)
+"""The polynomial's degree, and the ratio of the largest eigenvalue to the least that it damps."""
 
 
 class VelocityCycle:
@@ -24,14 +24,15 @@ class VelocityCycle:
     Attributes:
         weights: A vector of the layout, with 1 / diag A on the free velocities and zero on fixed
             ones, ghosts and padding. The owner fills in the pressures.
+        diagonals: Those of M_V and of the viscous matrix, by node.
         coarse_factor: Multiplies the coarse correction, whose matrices keep the first τ.
     """
 
     def __init__(self, system: StokesSystem, operator: Operator) -> None:
         self._system, self._operator = system, operator
         layout, comm, constraints = system.layout, system.comm, system.constraints
-        self._diagonals = velocity_diagonals(layout, system.stress == "symmetric")
-        M, E = self._diagonals
+        self.diagonals = velocity_diagonals(layout, system.stress == "symmetric")
+        M, E = self.diagonals
         slipping = layout.u_number[constraints.slip.nodes]
         # One weight for all components of a slipping node, so that it commutes with Π.
         E[slipping, : system.dim] = E[slipping, : system.dim].mean(axis=1, keepdims=True)
@@ -41,8 +42,7 @@ class VelocityCycle:
         self.coarse_factor = 1.0
 
         ratio = system.mu * system.tau * (E[:, 0] / M[:, 0]).max(initial=1e-300)
-        viscous = comm.allreduce(ratio, MPI.MAX) > T.massdom
-        self.ratio=ratio
+        viscous = comm.allreduce(ratio, MPI.MAX) > _VISCOUS
         self._coarse = coarse_cycle(system, operator.kernels) if viscous else None
         self._lines = None
         if viscous and comm.allreduce(layout.close_pairs.size):
@@ -51,19 +51,16 @@ class VelocityCycle:
             self._lines = Lines(system, operator)
         self.load = operator.kernels.zeros(layout.size)
         lower, upper = self._spectrum()
-        self.upper=(lower,upper)
-        if not viscous:
-            span = min(upper / lower, 16)
-            degree = int(np.clip(1.3 * np.sqrt(span), 3, 5))
-        elif layout.stretched:
-            degree, span = 5, 12
-        else:
-            degree, span = T.post, T.alpha
-        self._omegas = chebyshev.weights(degree, upper / span/(1 if viscous else T.mspan), upper)
+        if viscous:
+            degree, span = _STRETCHED_SMOOTHER if layout.stretched else _SMOOTHER
+        else:  # the polynomial is the whole solver, so it covers nearly all of the spectrum
+            condition = min(upper / lower, 16)
+            degree, span = int(np.clip(1.3 * np.sqrt(condition), 3, 5)), 0.85 * condition
+        self._omegas = chebyshev.weights(degree, upper / span, upper)
 
     def reweigh(self) -> None:
         """Bring ``weights`` up to the system's τ."""
-        M, E = self._diagonals
+        M, E = self.diagonals
         self.weights[: M.size] = self._free / (M / self._system.tau + self._system.mu * E).ravel()
 
     def apply(self, v: Array, z: Array, *, pushed: bool = False) -> Steps:

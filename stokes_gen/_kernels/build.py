@@ -37,7 +37,9 @@ def _compile(arguments: list[str], source: str) -> str:
     done = subprocess.run(command, input=source, capture_output=True, text=True, check=False)
     if done.returncode:
         complaint = "\n".join(done.stderr.strip().splitlines()[:8])
-        raise StokesGenError(f"the kernels did not compile with {shlex.join(command)}:\n{complaint}")
+        raise StokesGenError(
+            f"the kernels did not compile with {shlex.join(command)}:\n{complaint}"
+        )
     return done.stdout
 
 

@@ -115,7 +115,9 @@ void sweep_straight(const Cells *cells, int blocks, const Coefficients *c, int64
     for (int64_t batch = first; batch < end; batch++) {
       if (batch + AHEAD < cells->batches) prefetch(cells, batch + AHEAD, blocks, x, y, update);
       if (blocks == BLOCK_A) straight_batch(cells, batch, BLOCK_A, c, offset, x, y);
-      else if (blocks & BLOCK_A) straight_batch(cells, batch, BLOCK_A | BLOCK_DIVERGENCE | (blocks & BLOCK_GRADIENT), c, offset, x, y);
+      else if (blocks == BLOCK_ALL) straight_batch(cells, batch, BLOCK_ALL, c, offset, x, y);
+      else if (blocks & BLOCK_A)
+        straight_batch(cells, batch, BLOCK_A | BLOCK_DIVERGENCE, c, offset, x, y);
       else straight_batch(cells, batch, BLOCK_GRADIENT, c, offset, x, y);
     }
     if (update) finish(update, done, cells->settled[end - 1], y);

@@ -8,7 +8,8 @@
 #define UNROLLED _Pragma("GCC unroll 32")
 #define EACH(i, n) UNROLLED for (int i = 0; i < (n); i++)
 
-#define VECTOR_OF(n) __attribute__((vector_size((n) * sizeof(real)), aligned(sizeof(real)), may_alias))
+#define VECTOR_OF(n) \
+  __attribute__((vector_size((n) * sizeof(real)), aligned(sizeof(real)), may_alias))
 typedef real vec VECTOR_OF(LANES);
 typedef real node VECTOR_OF(WIDTH);
 

@@ -24,8 +24,8 @@ void project(int64_t count, const int32_t *nodes, const real *projectors, real *
   }
 }
 
-/* The basis goes by in strips that stay in the cache, a group of vectors at a time. Sums within a strip are short
- * enough for single precision; the strips add up in double. */
+/* The basis goes by in strips that stay in the cache, a group of vectors at a time. Sums within a
+ * strip are short enough for single precision; the strips add up in double. */
 enum { STRIP = 8192, GROUP = 6 };
 #define EACH_STRIP(first, length, n)                                                               \
   for (int64_t first = 0, length; (length = (n)-first < STRIP ? (n)-first : STRIP) > 0;            \

@@ -32,7 +32,9 @@ def helmholtz(system: StokesSystem, u: Expr, v: Expr, stress: forms.Stress) -> u
 def velocity_matrix(system: StokesSystem, form: ufl.Form | None = None) -> PETSc.Mat:
     """Assemble Π X Π + (I − Π) for a form X on the velocity space, by default for A."""
     if form is None:
-        form = helmholtz(system, ufl.TrialFunction(system.V), ufl.TestFunction(system.V), system.stress)
+        form = helmholtz(
+            system, ufl.TrialFunction(system.V), ufl.TestFunction(system.V), system.stress
+        )
         if system.boundary_term is not None:
             form += system.boundary_term
     matrix = assemble(form, system.constraints.bcs)

@@ -98,7 +98,7 @@ class Method(ABC):
     def set_tau(self, tau: float) -> None:
         """Change the system's τ. A method that can do better than a new set-up overrides this."""
         if tau != self.system.tau:
-            self.system.tau = tau
+            self.system.set_tau(tau)
             self.set_up()
 
     def solve_lifted(

@@ -23,18 +23,17 @@ class Fast(Method):
     def set_up(self) -> None:
         """Build the preconditioner."""
         self._preconditioner = BlockPreconditioner(self.system, self._dtype)
-        self._refinement = Refinement(self.system.comm, self._preconditioner.equations())
+        self.refinement = Refinement(self.system.comm, self._preconditioner.equations())
         self.__dict__.pop("_one_cycle", None)
 
     def set_tau(self, tau: float) -> None:
         """Change τ; only a large change builds new hierarchies."""
         if tau == self.system.tau:
             return
-        self.system.tau = tau
+        self.system.set_tau(tau)
         if 1 / TAU_RANGE <= tau / self._preconditioner.tau <= TAU_RANGE:
-            self.system.operator()
             self._preconditioner.follow_tau()
-            self._refinement.forget_steps()
+            self.refinement.forget_steps()
             self.__dict__.pop("_one_cycle", None)
         else:
             self.set_up()
@@ -43,7 +42,7 @@ class Fast(Method):
         """Iterate, and go on in double precision if single precision is not enough."""
         outcome = self._refine(b, x, self.max_iterations, monitor)
         done = outcome.iterations
-        if self._refinement.rounded_out and self._dtype is np.float32 and done < self.max_iterations:
+        if self.refinement.rounded_out and self._dtype is np.float32 and done < self.max_iterations:
             self._dtype = np.float64
             self.set_up()
             resumed = (lambda k, error: monitor(done + k, error)) if monitor else None
@@ -55,7 +54,7 @@ class Fast(Method):
         return outcome
 
     def _refine(self, b: Vector, x: Vector, limit: int, monitor: Monitor | None) -> Outcome:
-        layout, refinement = self.system.layout, self._refinement
+        layout, refinement = self.system.layout, self.refinement
         layout.pack(b, refinement.b)
         guessed = self.system.comm.allreduce(x.any(), MPI.LOR)
         if guessed:

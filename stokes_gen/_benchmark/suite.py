@@ -1,0 +1,66 @@
+"""What the benchmark compares. This module needs neither DOLFINx nor MPI."""
+
+from dataclasses import dataclass, replace
+
+SOLVERS = {
+    "fast": "fast",
+    "avx2": "fast, AVX2",
+    "stock": "stock PETSc, GAMG",
+    "boomeramg": "stock PETSc, BoomerAMG",
+    "mumps": "MUMPS",
+    "schur": "Method 1",
+}
+
+
+@dataclass(frozen=True)
+class Case:
+    """A mesh and an element, with the manufactured force and boundary values.
+
+    Attributes:
+        shape: "square", "cube", "layer", or the path of a mesh file. A layer and a file have an
+            outlet, without a condition, where x is greatest.
+        size: The cell size of the built-in shapes.
+        refine: The number of uniform refinements.
+        element: "P2P1" or "P3P2".
+    """
+
+    shape: str
+    size: float = 1 / 40
+    refine: int = 0
+    element: str = "P2P1"
+
+    def small(self) -> "Case":
+        """Return a case that needs the same compiled code, and little time."""
+        return replace(self, size=1 / 6 if self.shape == "cube" else 1 / 12, refine=0)
+
+
+@dataclass(frozen=True)
+class Entrant:
+    """One of ``SOLVERS`` on one case."""
+
+    solver: str
+    case: Case
+    ranks: int = 1
+
+    @property
+    def label(self) -> str:
+        """Its name in a table."""
+        return SOLVERS[self.solver] + (f", {self.ranks} ranks" if self.ranks > 1 else "")
+
+
+def field(case: Case, *solvers: str) -> list[Entrant]:
+    """Return ``fast`` and its peers on one case; by default the three that every case has."""
+    peers = solvers or ("stock", "boomeramg", "mumps")
+    return [Entrant(solver, case) for solver in dict.fromkeys(("fast", *peers))]
+
+
+MESH_1, _MESH_3 = Case("square", refine=2), Case("square", refine=4)
+
+CONTESTS = {
+    "square": field(MESH_1, *SOLVERS),
+    "million": field(Case("square", refine=3)),
+    "cubic": field(Case("square", refine=1, element="P3P2")),
+    "cube": field(Case("cube", 1 / 20), "avx2", "stock", "boomeramg", "mumps"),
+    "layer": field(Case("layer")),
+    "scaling": [Entrant("fast", case, ranks) for case in (MESH_1, _MESH_3) for ranks in (1, 2)],
+}
