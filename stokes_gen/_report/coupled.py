@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 from stokes_gen._report import published
 from stokes_gen._report.figures import Figure, panels, ranges
@@ -135,7 +136,7 @@ def _literature(runs: Sequence[Run]) -> list[Table | Figure]:
         bars.append((label + note, min(rates), max(rates), style))
     bars.sort(key=lambda bar: -bar[2])
     split = [rate for rates in figures["projection"].values() for rate in rates]
-    theirs = [
+    theirs: list[Sequence[Any]] = [
         ("Creff, Guermond: pressure correction", 2, min(split), max(split)),
         ("Creff, Guermond: best of Methods 1 and 2", 2, *figures["best"]),
         *figures["literature"],

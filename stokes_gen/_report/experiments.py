@@ -41,8 +41,19 @@ class Experiment:
         solvers = {run.solver for run in runs if self.subject(run.solver)}
         solvers |= {baseline for solver in solvers for baseline in self.baselines(solver)}
         chosen = [run for run in runs if run.solver in solvers]
-        items = self.present(self.name, chosen) if chosen else []
+        if not chosen:
+            return Section(self.name, self.title, self.introduction, [])
+        # What all the runs share is said once, in the captions, and not in every label.
+        shared = [w for w in chosen[0].point.setting if all(w in r.point.setting for r in chosen)]
+        note = f" Our runs: {', '.join(shared)}." if shared else ""
+        items = self.present(self.name, [_without(shared, run) for run in chosen])
+        items = [replace(item, caption=item.caption + note) for item in items]
         return Section(self.name, self.title, self.introduction, items)
+
+
+def _without(words: list[str], run: Run) -> Run:
+    setting = tuple(word for word in run.point.setting if word not in words)
+    return replace(run, point=replace(run.point, setting=setting))
 
 
 def _is_best(solver: Solver) -> bool:

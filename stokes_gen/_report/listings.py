@@ -16,7 +16,7 @@ def _words(*names: str) -> list[Column]:
 
 
 def verdicts(claims: Sequence[Claim]) -> Table:
-    rows = [
+    rows: list[list[Value]] = [
         [
             claim.number,
             claim.verdict,
@@ -35,7 +35,7 @@ def verdicts(claims: Sequence[Claim]) -> Table:
 
 
 def evidence(claim: Claim) -> Table:
-    rows = [
+    rows: list[list[Value]] = [
         [where(ratio.top), where(ratio.bottom), *ratio.figures, ratio.value]
         for part in claim.parts
         for ratio in part.ratios
@@ -77,8 +77,10 @@ def problems(runs: Sequence[Run]) -> list[Table]:
 
 def flows(runs: Sequence[Run]) -> list[Table]:
     rows: list[list[Value]] = [
-        [run.folder, run.label, r.dofs, r.ranks, r.steps]
-        + [figure(r, value) for value in (r.iterations, r.solve_seconds, run.rate)]
+        [
+            *(run.folder, run.label, r.dofs, r.ranks, r.steps),
+            *(figure(r, value) for value in (r.iterations, r.solve_seconds, run.rate)),
+        ]
         for run in runs
         if (r := run.record).problem == "flow"
     ]
@@ -106,9 +108,9 @@ def all_runs(runs: Sequence[Run]) -> Table:
 def machines(runs: Sequence[Run]) -> list[Table]:
     names = ("cpu", "cores", "memory", "system")
     hosts = grouped(runs, lambda run: tuple(map(run.record.machine.get, names)))
-    rows = [[*host, len(group)] for host, group in hosts.items() if any(host)]
+    rows: list[list[Value]] = [[*host, len(group)] for host, group in hosts.items() if any(host)]
     versions = Counter(pair for run in runs for pair in run.record.versions.items())
-    libraries = [[*pair, count] for pair, count in sorted(versions.items())]
+    libraries: list[list[Value]] = [[*pair, count] for pair, count in sorted(versions.items())]
     caption = f"The machine of each run's first rank. The paper's: {published.FIGURES['cpu']}."
     tables = [
         Table("machines", caption, [*_words(*names), Column("runs")], rows),

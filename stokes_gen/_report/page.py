@@ -77,7 +77,7 @@ def write_report(root: Path, output: Path | None = None) -> Report:
 
 
 def _files(items: list[Table | Figure]) -> dict[str, str]:
-    files = {}
+    files: dict[str, str] = {}
     for item in items:
         if isinstance(item, Table):
             texts = {"csv": item.csv(), "md": item.markdown(), "tex": item.latex()}

@@ -38,9 +38,9 @@ def nearest_mesh(run: Run, among: Iterable[int] = range(5)) -> int:
 
 
 def mesh_name(run: Run, mesh: int) -> str:
-    """Name one of the paper's meshes, saying so if it is not the run's own."""
+    """Name one of the paper's meshes, saying so if the run had another, or other settings."""
     same = abs((run.record.dofs or 0) / unknowns(run)[mesh] - 1) < 0.02
-    return f"mesh {mesh + 1}" + ("" if same else " (nearest)")
+    return f"mesh {mesh + 1}" + ("" if same and not run.departures else " (nearest)")
 
 
 def component(run: Run) -> Component | None:

@@ -94,14 +94,19 @@ class Run:
 
     Attributes:
         folder: Its folder, relative to the report's root.
-        like_the_paper: Whether its problem is the paper's, the mesh's size aside.
+        departures: The keys in which its problem is not the paper's, the mesh's size aside.
     """
 
     folder: str
     record: RunRecord
     solver: Solver
     point: Point
-    like_the_paper: bool
+    departures: frozenset[str]
+
+    @property
+    def like_the_paper(self) -> bool:
+        """Return whether the paper's figures belong beside it. Coarse meshes need longer waves."""
+        return self.departures <= {"wave_number", "petsc"}
 
     @property
     def conditions(self) -> list[str]:
@@ -127,8 +132,9 @@ def classify(records: Mapping[Path, RunRecord], root: Path) -> list[Run]:
         cpu = [record.machine.get("cpu", "unknown processor")] if several else []
         amg = "" if record.method in ("fast", "direct") else record.amg
         size = record.cells or 0, record.ranks
-        point = Point((*departures, *cpu), solver.element, amg, *size, record.mu or 0.0)
-        runs.append(Run(str(folder.relative_to(root)), record, solver, point, not departures))
+        point = Point((*departures.values(), *cpu), solver.element, amg, *size, record.mu or 0.0)
+        name = str(folder.relative_to(root))
+        runs.append(Run(name, record, solver, point, frozenset(departures)))
     return runs
 
 
@@ -175,18 +181,19 @@ def _solver(record: RunRecord) -> Solver:
     )
 
 
-def _departures(record: RunRecord) -> list[str]:
-    words = [] if record.mesh in ("square", None) else [str(record.mesh)]
+def _departures(record: RunRecord) -> dict[str, str]:
+    """Describe each setting that is not the paper's, by its key."""
+    words = {} if record.mesh in ("square", None) else {"mesh": str(record.mesh)}
     if record.problem == "flow":
         return words
     if record.rtol not in (1e-10, None):
-        words.append(f"rtol = {record.rtol:g}")
+        words["rtol"] = f"rtol = {record.rtol:g}"
     config = _parse(record.config)
-    for key, name in (("tau", "τ"), ("wave_number", "k"), ("petsc", "petsc")):
+    for key, name in (("tau", "τ"), ("wave_number", "wave number"), ("petsc", "petsc")):
         if isinstance(value := config.get(key), int | float):
-            words.append(f"{name} = {value:.4g}")
+            words[key] = f"{name} = {value:.4g}"
         elif isinstance(value, str) and value:
-            words.append(f"{name} = {value}")
+            words[key] = f"{name} = {value}"
     return words
 
 

@@ -145,7 +145,9 @@ class _LumpedPressure(_Pressure):
         return schur.lumped_operator(self.blocks)
 
 
-_KINDS = dict(zip(PROBLEMS, (_Velocity, _Velocity, _Pressure, _LumpedPressure), strict=True))
+_KINDS: dict[str, type[_Velocity | _Pressure]] = dict(
+    zip(PROBLEMS, (_Velocity, _Velocity, _Pressure, _LumpedPressure), strict=True)
+)
 
 
 def run_component(

@@ -76,11 +76,13 @@ def test_the_published_values_stand_beside_ours(whole):
 
 
 def test_another_size_is_marked_and_another_problem_has_no_published_value(study, store, tmp_path):
-    store(tmp_path, [replace(study[0], dofs=5000), replace(study[0], mesh="cube")])
+    changes = [{"dofs": 5000}, {"mesh": "cube"}, {"config": "wave_number: 3"}]
+    store(tmp_path, [replace(study[0], **change) for change in changes])
     assert main([str(tmp_path)]) == 0
     assert [row["Published: mesh"] for row in rows(tmp_path, "velocity")] == [
         "mesh 1 (nearest)",
         "",
+        "mesh 1 (nearest)",
     ]
 
 
