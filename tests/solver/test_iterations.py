@@ -1,0 +1,63 @@
+"""Bounds on the default solver's iterations, and the parts that they rest on."""
+
+import math
+
+import numpy as np
+import pytest
+from dolfinx import mesh
+from mpi4py import MPI
+
+import mesh_gen
+from stokes_gen import StokesSolver
+from stokes_gen._fast import chebyshev
+from stokes_gen._fast.split import SplitSolvers
+from stokes_gen._manufactured import Manufactured, default_tau, taylor_hood
+from stokes_gen._methods import create_method
+from stokes_gen._system import StokesSystem
+
+
+@pytest.mark.parametrize("refine", [0, 1, 2])
+def test_iterations_are_bounded_under_refinement(refine):
+    V, Q = taylor_hood(mesh_gen.square(size=1 / 40, refine=refine).mesh)
+    for mu, bound in ((1, 35), (1e-2, 28), (1e-4, 20)):
+        exact = Manufactured(V, Q, mu, default_tau(V))
+        solution = StokesSolver(V, Q, exact.bcs, mu, default_tau(V)).solve(exact.load)
+        assert solution.iterations <= bound
+
+
+def test_steady_flow_in_a_long_channel(driven):
+    channel = mesh.create_rectangle(MPI.COMM_SELF, [(0, 0), (60, 1)], (360, 6))
+    V, Q, bcs, f = driven(channel, True)
+    assert StokesSolver(V, Q, bcs).solve(f).iterations <= 45
+
+
+def test_chebyshev_weights_reach_the_least_maximum():
+    eigenvalues = np.linspace(0.25, 2, 1001)
+    errors = np.prod([1 - omega * eigenvalues for omega in chebyshev.weights(4, 0.25, 2)], axis=0)
+    assert abs(errors).max() == pytest.approx(1 / math.cosh(4 * math.acosh(2.25 / 1.75)))
+
+
+def random_load(system):
+    b = np.random.default_rng(3).standard_normal(system.size)
+    system.constraints.project(b)
+    return b
+
+
+@pytest.mark.parametrize("factor", [0.6, 1.9, 30])
+def test_a_new_tau_solves_the_new_system(plate, driven, factor):
+    V, Q, bcs, _ = driven(plate, True)
+    moved, fresh = (StokesSystem(V, Q, bcs, 1e-2, tau) for tau in (0.01, 0.01 * factor))
+    method, b = create_method("fast", moved, 1e-10, 200), random_load(fresh)
+    method.solve(b, np.zeros(b.size))
+    method.set_tau(fresh.tau)
+    x = np.zeros(b.size)
+    iterations = method.solve(b, x).iterations
+    assert fresh.norm(fresh.residual(b, x)) <= 1e-10 * fresh.norm(b)
+    assert iterations <= 1.3 * create_method("fast", fresh, 1e-10, 200).solve(b, 0 * x).iterations
+
+
+def test_split_velocity_solve_inverts_the_velocity_block(plate, driven):
+    system = StokesSystem(*driven(plate, True)[:3], 1e-2, 0.01)
+    b, x = random_load(system), np.zeros(system.size)
+    assert SplitSolvers(system, 1e-9).velocity(system.split(b)[0], system.split(x)[0]).converged
+    assert system.norm(system.split(system.residual(b, x))[0]) <= 1e-9 * system.norm(b)

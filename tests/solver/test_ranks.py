@@ -1,0 +1,14 @@
+"""One rank against several. With two cells, one of the three ranks has none."""
+
+import json
+from pathlib import Path
+
+
+def test_three_ranks_find_one_ranks_solution(mpirun):
+    done = mpirun(3, Path(__file__).with_name("on_ranks.py"))
+    assert done.returncode == 0, done.stderr
+    report = json.loads(done.stdout)
+    assert len(report) == 5
+    for name, figures in report.items():
+        assert figures["distance"] < 1e-6, (name, figures)
+        assert figures["shared"] <= 1.5 * figures["alone"], (name, figures)
