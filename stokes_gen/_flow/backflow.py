@@ -7,6 +7,7 @@ from dolfinx import fem
 from numpy.typing import NDArray
 
 from stokes_gen._case.faces import Face, sum_at_nodes
+from stokes_gen._flow.reductions import total
 from stokes_gen._system import Vector
 
 
@@ -43,7 +44,8 @@ class Backflow:
         if self._count:
             values = u[self._rows]
             inflow, spared = self._state(values)
-            np.add.at(out, self._rows, factor * inflow * self._damped(values, spared))
+            if inflow.any():
+                np.add.at(out, self._rows, factor * inflow * self._damped(values, spared))
 
     def add_derivative(self, u: Vector, v: Vector, out: Vector) -> None:
         """Add the term's derivative at u in the direction v to ``out``, with θ held fixed."""
@@ -55,7 +57,7 @@ class Backflow:
             np.add.at(out, self._rows, terms)
 
     def _normal(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
-        return np.asarray(np.einsum("ni,ni->n", values, self._normals))[:, None]
+        return np.asarray((values * self._normals).sum(axis=1, keepdims=True))
 
     def _damped(
         self, values: NDArray[np.float64], spared: NDArray[np.float64]
@@ -67,8 +69,7 @@ class Backflow:
         flux = self._weights * self._normal(values)
         inflow = np.maximum(-flux, 0)
         mine = [np.bincount(self._face, each[:, 0], self._count) for each in (inflow, flux)]
-        totals = np.empty((2, self._count))
-        self._comm.Allreduce(np.array(mine, float), totals)
+        totals = total(self._comm, mine)
         spared = np.maximum(-totals[1], 0) / np.maximum(totals[0], np.finfo(float).tiny)
         return inflow, spared[self._face, None]
 

@@ -8,6 +8,7 @@ from dolfinx import fem
 
 from stokes_gen._case.conditions import Conditions
 from stokes_gen._flow.backflow import Backflow
+from stokes_gen._flow.reductions import total
 from stokes_gen._flow.sizes import Sizes
 from stokes_gen._methods.base import Lifted, lift
 from stokes_gen._system import StokesSystem, Vector
@@ -122,5 +123,5 @@ class Equations:
         r = system.residual(b, x)
         if system.floating:
             G = r[system.n_u :]
-            G -= system.comm.allreduce(G.sum()) / system.volume * system.pressure_weights
+            G -= total(system.comm, G.sum()) / system.volume * system.pressure_weights
         return r

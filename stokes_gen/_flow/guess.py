@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from stokes_gen._flow.reductions import total
 from stokes_gen._system import StokesSystem, Vector
 
 
@@ -15,10 +16,10 @@ def extrapolation(times: Sequence[float], t: float) -> list[float]:
 
 def combine(weights: Sequence[float], vectors: Sequence[Vector]) -> Vector:
     """Return the weighted sum of as many vectors as there are weights."""
-    total = weights[0] * vectors[0]
+    result = weights[0] * vectors[0]
     for weight, vector in zip(weights[1:], vectors[1:], strict=False):
-        total += weight * vector
-    return total
+        result += weight * vector
+    return result
 
 
 class Corrections:
@@ -73,8 +74,7 @@ class Corrections:
         if not held:
             return np.zeros(r.size)
         mine = np.vstack([self._gram[:held, :held], self._products[:held] @ (self._weights * r)])
-        sums = np.empty_like(mine)
-        self._system.comm.Allreduce(mine, sums)
+        sums = total(self._system.comm, mine)
         gram, right = sums[:-1], sums[-1]
         # A relative shift of the diagonal keeps dependent corrections from cancelling wildly.
         gram[np.diag_indices(held)] = gram.diagonal() * (1 + 1e-13) + np.finfo(float).tiny

@@ -5,7 +5,6 @@ from collections.abc import Mapping
 
 import numpy as np
 import scipy.sparse
-from mpi4py import MPI
 from numpy.typing import NDArray
 
 from stokes_gen._case.faces import Face
@@ -13,6 +12,7 @@ from stokes_gen._case.model import Case
 from stokes_gen._flow.equations import Equations, State
 from stokes_gen._flow.forces import force_functionals
 from stokes_gen._flow.probes import probe_rows
+from stokes_gen._flow.reductions import largest, total
 from stokes_gen._results.record import History
 from stokes_gen._system import Vector
 
@@ -52,7 +52,7 @@ class Measurements:
         """Return a solution's CFL number for a step of 1; infinite if the speed is not finite."""
         system = self._equations.system
         mine = self._equations.sizes.rate(x[: system.n_u])
-        return float(system.comm.allreduce(math.inf if math.isnan(mine) else mine, MPI.MAX))
+        return largest(system.comm, math.inf if math.isnan(mine) else mine)
 
     def take(self, state: State, cfl: float) -> None:
         """Add a row."""
@@ -63,7 +63,7 @@ class Measurements:
         if self._count == len(self._table):
             self._table = np.concatenate([self._table, np.empty_like(self._table)])
         row = self._table[self._count]
-        system.comm.Allreduce(np.append(linear, (energy, system.divergence_squared(u))), row[1:-3])
+        row[1:-3] = total(system.comm, [*linear.tolist(), energy, system.divergence_squared(u)])
         row[0], row[-4:] = state.t, (math.sqrt(row[-4]), cfl, state.iterations, state.residual)
         self._count += 1
 

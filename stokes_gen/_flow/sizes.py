@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 from dolfinx import fem
-from mpi4py import MPI
 from numpy.typing import NDArray
 
 from stokes_gen._case.faces import sum_at_nodes
+from stokes_gen._flow.reductions import largest
 from stokes_gen._matrix_free.geometry import corners
 from stokes_gen._system import StokesSystem, Vector
 
@@ -32,10 +32,8 @@ class Sizes:
         G = np.einsum("cki,ckj->cij", self.gradients, self.gradients) * system.degree**2 / 2
         self._u_volumes, self._metric = self._at_nodes(system.V, G)
         self._p_volumes, self._p_metric = self._at_nodes(system.Q, G)
-        self._spacing_squared = (np.linalg.det(self._metric) ** (-1 / d)).repeat(d)
-        self._terms = [
-            (i, j, self._metric[:, i, j] * (1 + (i != j))) for i in range(d) for j in range(i, d)
-        ]
+        self._spacing = (np.linalg.det(self._metric) ** (-0.5 / d)).repeat(d)
+        self._root = np.ascontiguousarray(np.linalg.cholesky(self._metric).transpose(2, 1, 0))
 
     def rate(self, u: Vector) -> float:
         """Return this rank's largest √(u·Gu): the CFL number for a step of 1.
@@ -43,16 +41,15 @@ class Sizes:
         It counts the node spacings that the fluid crosses in its own direction, so that thin cells
         along a wall do not shorten the step.
         """
-        components = u.reshape(-1, self._system.dim).T
-        squares = np.zeros(components.shape[1])
-        for i, j, entries in self._terms:
-            squares += entries * components[i] * components[j]
-        return math.sqrt(squares.max(initial=0))
+        components = np.ascontiguousarray(u.reshape(-1, self._system.dim).T)
+        crossed = np.einsum("ijn,jn->in", self._root, components)
+        return math.sqrt(np.einsum("in,in->n", crossed, crossed).max(initial=0))
 
     def cell_reynolds(self, u: Vector, rho: float) -> float:
         """Return the largest ρ|uᵢ|h/μ, where h is the spacing of the nodes. Collective."""
-        mine = float((u * u * self._spacing_squared).max(initial=0))
-        return rho / self._system.mu * math.sqrt(self._system.comm.allreduce(mine, MPI.MAX))
+        products = u * self._spacing
+        mine = float(np.abs(products, out=products).max(initial=0))
+        return rho / self._system.mu * largest(self._system.comm, mine)
 
     def row_weights(self, tau: float) -> Vector:
         """Return about 1/√diag A and 1/√diag(B A⁻¹ Bᵀ), which give all rows of K the same units."""

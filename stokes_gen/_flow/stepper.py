@@ -9,6 +9,7 @@ import numpy as np
 from stokes_gen._errors import ConvergenceError
 from stokes_gen._flow.equations import Equations, State
 from stokes_gen._flow.guess import Corrections, combine, extrapolation
+from stokes_gen._flow.reductions import total
 from stokes_gen._methods.base import Lifted, Method, Outcome
 from stokes_gen._system import Vector
 
@@ -16,7 +17,10 @@ DEFAULT_RTOL = 1e-8
 
 _LEVELS = 3
 _CORRECTIONS = 8
-_BELOW_TIME_ERROR = 1e-2
+_BELOW_TIME_ERROR = 1e-4
+"""The velocity would do with 1e-2. But a residual says little of the smoothest pressures."""
+
+_WHILE_STARTING = 1e-6
 _ROUNDING = 1e-14
 _TIGHTEST = 1e-11
 """The most that one solve is asked to reduce its residual."""
@@ -206,20 +210,20 @@ class Stepper:
         r = self.equations.residual(b, x)
         system.constraints.project(b)
         b += lifted.b
-        scale, missed = np.sqrt(system.comm.allreduce(np.array([b @ b, r @ r])))
+        scale, missed = np.sqrt(total(system.comm, [b @ b, r @ r])).tolist()
         if not math.isfinite(scale + missed):
             raise ConvergenceError(f"the step to t = {t:g} has a right side that is not finite")
         scale = scale or missed
         if missed <= _ROUNDING * scale:
             return x, Outcome(True, 0, [], residual=missed / (scale or 1))
 
-        share = _BELOW_TIME_ERROR if settled else _BELOW_TIME_ERROR**3
+        share = _BELOW_TIME_ERROR if settled else _WHILE_STARTING
         target = max(min(self.rtol * scale, share * missed), _ROUNDING * scale)
         method.rtol = max(target / missed, _TIGHTEST)
         d = self._corrections.guess(r) if settled else np.zeros(system.size)
         outcome = method.solve(r, d)
         left = system.residual(r, d) if outcome.residual_vector is None else outcome.residual_vector
-        outcome.residual = system.norm(left) / scale
+        outcome.residual = math.sqrt(total(system.comm, left @ left)[0]) / scale
         if not outcome.converged:
             raise ConvergenceError(
                 f"the step to t = {t:g} did not converge: residual {outcome.residual:.2e} after "

@@ -114,11 +114,12 @@ def tolerance() -> Iterator[Row]:
         flow.restore(start)
         flow.finish()
         columns = flow.measurements.columns()
-        shared = np.isin(columns["time"].round(9), (1 + 5e-4 * np.arange(1, 701)).round(9))
+        # The first steps are left out: changing the step's length makes an error of its own.
+        shared = np.isin(columns["time"].round(9), (1 + 5e-4 * np.arange(40, 701)).round(9))
         return {name: values[shared] for name, values in columns.items()}
 
     default, tight, shorter = series(5e-4, None), series(5e-4, 1e-12), series(2.5e-4, 1e-10)
-    for name in ("forces/cylinder", "probes/back/pressure", "kinetic_energy"):
+    for name in ("forces/cylinder", "probes/front/pressure", "probes/back/pressure", "kinetic_energy"):
         algebraic = np.abs(default[name] - tight[name]).max()
         # Halving the step of a second-order scheme removes three quarters of its error.
         in_time = 4 / 3 * np.abs(shorter[name] - tight[name]).max()
