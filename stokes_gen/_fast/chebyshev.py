@@ -17,6 +17,16 @@ def weights(degree: int, lower: float, upper: float) -> list[float]:
     return [float(2 / (upper + lower + (upper - lower) * np.cos(angle))) for angle in angles]
 
 
+def with_free_step(degree: int, span: float, upper: float, first: float) -> list[float]:
+    """Return weights for a step beside a coarse correction, and for ``degree`` steps after it.
+
+    The first step uses the residual that was restricted, so it costs no product. It overshoots on
+    errors that the coarse level removes too. The others must therefore damp all of the spectrum by
+    themselves: they are a whole Chebyshev polynomial, for eigenvalues from upper / span to upper.
+    """
+    return [first / upper, *weights(degree, upper / span, upper)]
+
+
 def spectrum(
     comm: MPI.Comm, apply: Callable[[Array], Array], metric: Array, steps: int = 10
 ) -> tuple[float, float]:

@@ -20,7 +20,7 @@ from stokes_gen._linalg.assembled import assemble, helmholtz
 from stokes_gen._matrix_free.operator import Array
 from stokes_gen._system import StokesSystem
 
-_KAPPA = 1.45
+_KAPPA = 1.6
 """E lies between L and 2L; this multiple of L stands in for it on the scalar levels."""
 
 

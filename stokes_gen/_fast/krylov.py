@@ -100,7 +100,8 @@ class Refinement:
             if left == 0:
                 reason = "it reached max_iterations"
                 break
-            aim = max(reach, _MARGIN * rtol / error)
+            wanted = _MARGIN * rtol / error  # the cycles that are left share it evenly
+            aim = wanted ** (1 / math.ceil(math.log(wanted, reach)))
             reduction = self._cycle(weighted, aim, min(left, self._length), history, monitor)
             self.run(self._residual)
             before, (plain, weighted) = weighted, self._norms(self._measure_r)

@@ -27,9 +27,6 @@ _DIRECT = 120
 _WELL_CONDITIONED = 16
 """A level with a smaller condition number needs no level below it."""
 
-_REPEATED = 2
-"""This many levels call the next one twice, as in a W-cycle. Aggressive coarsening pays for it."""
-
 
 class Level:
     """One level's matrix, scaled to a unit diagonal, and its transfer to the level above.
@@ -132,7 +129,7 @@ class Multigrid:
         hierarchy: A and the levels below it.
         entry: The scalar P: the caller's owned nodes by the global nodes of A.
         width: The entries that the vectors have at each node.
-        degree: Of the Chebyshev smoother; at least 2.
+        degree: Of the Chebyshev polynomial on a last level too large to invert; at least 2.
         span: It damps the eigenvalues from λmax / span to λmax.
     """
 
@@ -164,9 +161,10 @@ class Multigrid:
                 steps = math.ceil(1.5 * math.sqrt(upper / lower))
                 self._omegas.append(chebyshev.weights(steps, lower, upper))
                 break
-            self._omegas.append(chebyshev.weights(degree, upper / span, upper))
             if prolongator is None:
+                self._omegas.append(chebyshev.weights(degree, upper / span, upper))
                 break
+            self._omegas.append(chebyshev.with_free_step(2, 8, upper, 1.8))
             P = rows_of(prolongator)
             P.data *= level.root[row_numbers(P)]
         self._steps, self._result = self._cycle(0, None)
@@ -189,16 +187,18 @@ class Multigrid:
 
         if depth + 1 < len(self.levels):
             below = self.levels[depth + 1]
+            r = level.b if x is None else other()
             if x is not None:
-                steps += level.product(other(), -1, x, (1, level.b))
-            steps += below.restrict(level.b if x is None else other())
+                steps += level.product(r, -1, x, (1, level.b))
+            steps += below.restrict(r)
             more, correction = self._cycle(depth + 1, None)
             steps += more
-            if depth < _REPEATED:
+            if depth == 0:  # as in a W-cycle, to make up for the aggressive coarsening
                 more, correction = self._cycle(depth + 1, correction)
                 steps += more
             terms, x = ([], level.x) if x is None else ([(1.0, x)], x)
-            steps += below.prolong(x, 1, correction, *terms)
+            first, *omegas = omegas
+            steps += below.prolong(x, 1, correction, *terms, (first, r))
         elif x is None:  # two steps from zero take one product
             a, b, *omegas = omegas
             steps += level.product(level.x, -a * b, level.b, (a + b, level.b))

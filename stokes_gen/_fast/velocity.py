@@ -14,9 +14,6 @@ from stokes_gen._system import StokesSystem
 _VISCOUS = 6.0
 """If μτ diag E / diag M_V is nowhere above this, A is so near M_V/τ that it needs no AMG."""
 
-_SMOOTHER, _STRETCHED_SMOOTHER = (3, 7.0), (5, 12.0)
-"""The polynomial's degree, and the ratio of the largest eigenvalue to the least that it damps."""
-
 
 class VelocityCycle:
     """One multigrid cycle for Π A Π. Construction is collective.
@@ -50,13 +47,7 @@ class VelocityCycle:
 
             self._lines = Lines(system, operator)
         self.load = operator.kernels.zeros(layout.size)
-        lower, upper = self._spectrum()
-        if viscous:
-            degree, span = _STRETCHED_SMOOTHER if layout.stretched else _SMOOTHER
-        else:  # the polynomial is the whole solver, so it covers nearly all of the spectrum
-            condition = min(upper / lower, 16)
-            degree, span = int(np.clip(1.3 * np.sqrt(condition), 3, 5)), 0.85 * condition
-        self._omegas = chebyshev.weights(degree, upper / span, upper)
+        self._omegas = self._polynomial()
 
     def reweigh(self) -> None:
         """Bring ``weights`` up to the system's τ."""
@@ -70,14 +61,15 @@ class VelocityCycle:
         """
         operator, r, omegas = self._operator, self.load, self._omegas
         update = Update(STORE, self.weights, v, r)
-        if self._coarse is None:  # the first step from zero needs no product
+        if self._lines is None:  # a point smoother's first step needs no product
             update, omegas = update._replace(kind=START, omega=omegas[0], guess=z), omegas[1:]
         if pushed:
             steps = operator.product("-B^T", z, update)
         else:
             steps = operator.finish(update, 0, self._system.layout.offset)
         if self._coarse:
-            steps += self._coarse.apply(r, z, self.coarse_factor) + self._project(z)
+            started = [] if self._lines else [(1.0, z)]
+            steps += self._coarse.apply(r, z, self.coarse_factor, *started) + self._project(z)
         for omega in omegas:
             steps += self._relax(omega, r, z, z)
         return steps
@@ -92,6 +84,19 @@ class VelocityCycle:
 
         residual = self._system.operator().residual("A", weights)
         return Equations(operator.kernels, weights, expand, residual)
+
+    def _polynomial(self) -> list[float]:
+        """Return the weights of the smoother's steps."""
+        lower, upper = self._spectrum()
+        if self._lines:
+            degree, span = (5, 12) if self._system.layout.stretched else (3, 7)
+            return chebyshev.weights(degree, upper / span, upper)
+        if self._coarse:
+            return chebyshev.with_free_step(2, 5, upper, 1.6)
+        # The polynomial is the whole solver, so it covers nearly all of the spectrum.
+        condition = min(upper / lower, 16)
+        degree = int(np.clip(1.3 * np.sqrt(condition), 3, 5))
+        return chebyshev.weights(degree, upper / (0.85 * condition), upper)
 
     def _relax(self, omega: float, r: Array, x: Array, out: Array) -> Steps:
         """Return the steps for out += ω D⁻¹(r − A x), with D the diagonal or the lines' blocks."""
