@@ -34,8 +34,8 @@ class Measurements:
         ]
         fluxes = [Face(system.V, facets).flux_weights() for facets in data.boundaries.values()]
         on_x = [_rows([a for a, _ in forces], system.size), probes, _rows(fluxes, system.size)]
-        self._on_x = scipy.sparse.vstack(on_x, format="csr")
-        self._on_inertia = _rows([c for _, c in forces], system.n_u)
+        self._on_x = scipy.sparse.vstack(on_x, format="coo")
+        self._on_inertia = _rows([c for _, c in forces], system.n_u).tocoo()
 
         widths = {"time": 1} | {f"forces/{name}": d for name in case.forces}
         for name in case.probes:
@@ -57,8 +57,8 @@ class Measurements:
     def take(self, state: State, cfl: float) -> None:
         """Add a row."""
         system = self._equations.system
-        u, linear = state.x[: system.n_u], self._on_x @ state.x
-        linear[: self._on_inertia.shape[0]] += self._on_inertia @ state.inertia
+        u, linear = state.x[: system.n_u], _product(self._on_x, state.x)
+        linear[: self._on_inertia.shape[0]] += _product(self._on_inertia, state.inertia)
         energy = self._equations.rho / 2 * (u @ state.momentum)
         if self._count == len(self._table):
             self._table = np.concatenate([self._table, np.empty_like(self._table)])
@@ -97,6 +97,12 @@ class Measurements:
             flow_rates={name: series[f"flow_rates/{name}"] for name in boundaries},
             scalars={name: series[name] for name in _SCALARS},
         )
+
+
+def _product(matrix: scipy.sparse.coo_array, x: Vector) -> Vector:
+    """Return the product. For so few entries, SciPy's own spends most of its time on checks."""
+    rows, columns = matrix.coords
+    return np.bincount(rows, matrix.data * x[columns], matrix.shape[0]).astype(float)
 
 
 def _rows(vectors: list[Vector], width: int) -> scipy.sparse.csr_array:

@@ -33,7 +33,9 @@ class Sizes:
         self._u_volumes, self._metric = self._at_nodes(system.V, G)
         self._p_volumes, self._p_metric = self._at_nodes(system.Q, G)
         self._spacing = (np.linalg.det(self._metric) ** (-0.5 / d)).repeat(d)
-        self._root = np.ascontiguousarray(np.linalg.cholesky(self._metric).transpose(2, 1, 0))
+        self._terms = [
+            (i, j, self._metric[:, i, j] * (1 + (i != j))) for i in range(d) for j in range(i, d)
+        ]
 
     def rate(self, u: Vector) -> float:
         """Return this rank's largest √(u·Gu): the CFL number for a step of 1.
@@ -41,9 +43,11 @@ class Sizes:
         It counts the node spacings that the fluid crosses in its own direction, so that thin cells
         along a wall do not shorten the step.
         """
-        components = np.ascontiguousarray(u.reshape(-1, self._system.dim).T)
-        crossed = np.einsum("ijn,jn->in", self._root, components)
-        return math.sqrt(np.einsum("in,in->n", crossed, crossed).max(initial=0))
+        components = u.reshape(-1, self._system.dim).T
+        squares = np.zeros(components.shape[1])
+        for i, j, entries in self._terms:
+            squares += entries * components[i] * components[j]
+        return math.sqrt(squares.max(initial=0))
 
     def cell_reynolds(self, u: Vector, rho: float) -> float:
         """Return the largest ρ|uᵢ|h/μ, where h is the spacing of the nodes. Collective."""

@@ -17,7 +17,7 @@ DEFAULT_RTOL = 1e-8
 
 _LEVELS = 3
 _CORRECTIONS = 8
-_BELOW_TIME_ERROR = 1e-4
+_BELOW_TIME_ERROR = 5e-5
 """The velocity would do with 1e-2. But a residual says little of the smoothest pressures."""
 
 _WHILE_STARTING = 1e-6
@@ -186,13 +186,13 @@ class Stepper:
         coarseness = equations.coarseness(velocities[0])
         w = combine(convection_weights(t, times, coarseness / 2), velocities)
         load = equations.volume_load(t, w, neutral=coarseness)
-        for weight, level in zip(older, levels, strict=False):
-            load -= rho * weight * level.momentum
         tau = 1 / (rho * newest)
         # Differences of times carry rounding, which must not count as a new τ.
         if math.isclose(tau, self.system.tau, rel_tol=1e-9):
-            load += (1 / self.system.tau - 1 / tau) * levels[0].momentum
+            older[0] -= (1 / self.system.tau - 1 / tau) / rho
             tau = self.system.tau
+        for weight, level in zip(older, levels, strict=False):
+            load -= rho * weight * level.momentum
         return tau, equations.right_side(t, w, load), load
 
     def _solve(
