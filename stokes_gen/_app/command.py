@@ -11,6 +11,8 @@ from typing import TYPE_CHECKING
 
 from mesh_gen import MeshError
 from stokes_gen._app import folders, sweep
+from stokes_gen._app.arguments import answer, parse
+from stokes_gen._app.compose import composer
 from stokes_gen._app.console import log, start_logging
 from stokes_gen._app.job import Exit, Job
 from stokes_gen._app.processes import prepare_amg, supervise
@@ -37,9 +39,6 @@ def run() -> int:
 
 
 def _run(words: Sequence[str], world: World) -> int:
-    from stokes_gen._app.arguments import answer, parse
-    from stokes_gen._app.compose import composer
-
     arguments = parse(words)
     if world.share(lambda: answer(arguments)):
         return Exit.OK

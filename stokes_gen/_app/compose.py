@@ -8,6 +8,7 @@ from argparse import Namespace
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import hydra
@@ -77,11 +78,11 @@ class Composer:
                 raise InputError(f"--config-dir: there is no folder {folder}")
             self._search = [f"hydra.searchpath=[{quoted('file://' + os.path.abspath(folder))}]"]
         self.loader = GlobalHydra.instance().config_loader()
-        self.groups = {group: self.loader.get_group_options(group) for group in _GROUPS}
-        for group, options in self.groups.items() if folder else ():
-            inside = os.path.join(folder, group)
-            names = os.listdir(inside) if os.path.isdir(inside) else []
-            options += [name[:-5] for name in sorted(names) if name.endswith(".yaml")]
+        folders = [Path(each) for each in (arguments.config_path or CONF, folder) if each]
+        self.groups = {
+            group: sorted({path.stem for each in folders for path in each.glob(f"{group}/*.yaml")})
+            for group in _GROUPS
+        }
         self._composed: dict[tuple[str, ...], DictConfig] = {}
 
     def compose(self, overrides: Sequence[str]) -> DictConfig:

@@ -6,6 +6,7 @@ umlaut, or a formula, without a second layer of quotes.
 
 import os
 import re
+import shlex
 from collections.abc import Mapping, Sequence
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
@@ -60,7 +61,11 @@ def to_hydra(word: str, groups: Groups, *, sweep: bool) -> str:
             + ("" if sweep else ", or add -m to sweep over two values")
         )
     if not _parses(f"{name}=0") or "@" in name:
-        raise InputError(f"{key!r} is no key that the command line can set")
+        group, (own, _, rest) = keyword(head), tail.partition(".")
+        typed = word.partition("=")[2]
+        mapping = f"{group}={{{own}: {f'{{{rest}: {typed}}}' if rest else typed}}}"
+        advice = f"; write {shlex.quote(mapping)}" if group in _NAMED else ""
+        raise InputError(f"{key!r} is no key that the command line can set{advice}")
     added = key.startswith("+") and name not in groups
     return f"{'++' + name if added else prefixed(name, groups)}={value}"
 

@@ -1,4 +1,4 @@
-"""Make a job's mesh, and solve its problem: manufactured, a component test, or a flow."""
+"""Solve a job's problem: manufactured, a component test, or a flow."""
 
 import math
 import os
@@ -13,9 +13,10 @@ from petsc4py import PETSc
 
 import mesh_gen
 from mesh_gen._collective import on_root
-from stokes_gen._app import memory, records
+from stokes_gen._app import records
 from stokes_gen._app.console import log
 from stokes_gen._app.job import Job
+from stokes_gen._app.meshes import make_mesh
 from stokes_gen._app.settings import Settings
 from stokes_gen._errors import ConvergenceError
 from stokes_gen._manufactured import VELOCITY_DEGREES, Manufactured, default_tau, taylor_hood
@@ -41,7 +42,7 @@ def run_problem(job: Job, settings: Settings, comm: MPI.Comm) -> Solved:
     neighbours = comm.Split_type(MPI.COMM_TYPE_SHARED)
     ranks_here = neighbours.size
     neighbours.Free()
-    domain = _make_mesh(settings, comm, ranks_here)
+    domain = make_mesh(settings, comm, ranks_here)
     mesh_seconds = watch.lap()
     for notice in domain.notices:
         log.warning("%s", notice)
@@ -63,19 +64,6 @@ def run_problem(job: Job, settings: Settings, comm: MPI.Comm) -> Solved:
     if unread:
         record.notices += (f"nothing read these PETSc options: {' '.join(unread)}",)
     return solved
-
-
-def _make_mesh(settings: Settings, comm: MPI.Comm, ranks_here: int) -> mesh_gen.Domain:
-    def check(cells: int, dim: int) -> None:
-        memory.check(settings, cells, dim, ranks_here)
-
-    mesh = settings.mesh
-    if mesh.file:
-        regions, tags = mesh.regions, mesh.tags
-        return mesh_gen.read(mesh.file, comm, mesh.refine, regions=regions, tags=tags, check=check)
-    assert mesh.size
-    make = mesh_gen.square if mesh.shape == "square" else mesh_gen.cube
-    return make(comm, mesh.size, mesh.refine, check=check)
 
 
 def _sizes(domain: mesh_gen.Domain, settings: Settings) -> dict[str, float]:

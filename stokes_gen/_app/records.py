@@ -25,12 +25,11 @@ def resolved(job: Job, settings: Settings) -> dict[str, Any]:
     names = ("element", "mu", "tau", "wave_number", "rtol", "max_iterations", "ranks", "repeats")
     config = job.config | {name: getattr(settings, name) for name in names}
     config |= {key: value for key, value in settings.options.items() if "pc" not in key}
+    config["problem"] = settings.problem
     config["method"] = settings.method or config["method"]
     config["mesh"] = json.loads(json.dumps(asdict(settings.mesh), default=str))
     if settings.case:
         config["resolved_case"] = yaml.safe_load(settings.case.text)
-    else:
-        config["problem"] = settings.problem
     return config
 
 
@@ -91,6 +90,8 @@ def finished(job: Job, settings: Settings) -> RunRecord | None:
     except InputError as error:
         raise InputError(f"{error}. Remove it to run that job again.") from None
     if record is None or record.status in ("failed", "interrupted"):
+        return None
+    if record.converged and not record.succeeded:
         return None
     if record.status == "timeout" and (record.phases.get("time_limit", 0) < settings.time_limit):
         return None

@@ -107,6 +107,8 @@ def read_settings(job: Job) -> Settings:
         return read(top[key]) if key in top else None
 
     restart = optional("restart", _path)
+    if restart and os.path.isfile(restart) and restart.name.startswith("checkpoint"):
+        restart = restart.parent
     case = _case(job, optional("case", _path), restart)
     for key, value in case.solver.items() if case else ():
         top[key] = Entry(value, str(case and case.source), (key,), {})

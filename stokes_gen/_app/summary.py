@@ -37,7 +37,8 @@ def one_line(record: RunRecord) -> str:
         return f"{record.status.upper()}: {record.message}"
     error = record.errors.get("velocity_error")
     accuracy = "" if error is None else f", velocity error {error:.2e}"
-    return f"{record.dofs:,} dofs, {_outcome(record)}{accuracy}, {record.solve_seconds:.3g} s"
+    line = f"{record.dofs:,} dofs, {_outcome(record)}{accuracy}, {record.solve_seconds:.3g} s"
+    return f"{line}; but {record.message}" if record.converged and record.message else line
 
 
 def count(number: int, noun: str) -> str:
@@ -58,7 +59,10 @@ def _outcome(record: RunRecord) -> str:
         state = "split scheme, not a coupled solution"
     parts = [state or record.status.upper()]
     if record.steps is not None:
-        parts.append(count(record.steps, "step"))
+        # The iterations are those of the whole history, from before a restart too.
+        whole = max(record.steps, record.history.time.size if record.history else 0)
+        own = f" ({record.steps:,} since the restart)" if whole > record.steps else ""
+        parts.append(count(whole, "step") + own)
     if record.iterations is not None:
         parts.append(count(record.iterations, "iteration"))
     if record.residual is not None:

@@ -3,6 +3,7 @@
 import hashlib
 import os
 import re
+import shlex
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -101,11 +102,11 @@ def outcome(task: Task) -> str:
 
 
 def conclude(tasks: Sequence[Task], folder: Path) -> bool:
-    """List how the jobs ended, and return whether all converged."""
+    """List how the jobs ended, and return whether all succeeded."""
     found = [records.stored(task.job.folder) for task in tasks]
     log.info("")
     for task, record in zip(tasks, found, strict=True):
-        if not (task.job.quiet and record and record.converged):
+        if not (task.job.quiet and record and record.succeeded):
             log.info("%s: %s", task.label, outcome(task))
     notices = Counter(
         notice
@@ -117,8 +118,8 @@ def conclude(tasks: Sequence[Task], folder: Path) -> bool:
     states = Counter(record.status if record else "without a result" for record in found)
     tally = ", ".join(f"{times} {state}" for state, times in states.items())
     tally = tally.replace("timeout", "timed out")
-    log.info("%s. For tables and plots: stokes-gen-report %s", tally, folder)
-    return set(states) == {"converged"}
+    log.info("%s. For tables and plots: stokes-gen-report %s", tally, shlex.quote(str(folder)))
+    return all(record and record.succeeded for record in found)
 
 
 def _varied(jobs: Sequence[Job]) -> dict[str | None, list[str]]:

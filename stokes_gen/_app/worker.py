@@ -6,7 +6,6 @@
 import mesh_gen._stack  # noqa: F401  # isort: skip
 
 import os
-import resource
 import signal
 import sys
 import time
@@ -21,6 +20,7 @@ from mesh_gen import MeshError
 from mesh_gen._collective import on_root
 from stokes_gen._app import folders, records
 from stokes_gen._app.console import log, logging_to, start_logging
+from stokes_gen._app.imports import preload
 from stokes_gen._app.job import Exit, Job
 from stokes_gen._app.settings import CASE_COPY, Settings, read_settings
 from stokes_gen._app.summary import summary
@@ -30,6 +30,7 @@ from stokes_gen._results.files import write_atomically
 from stokes_gen._results.machine import library_versions
 from stokes_gen._results.record import RunRecord
 from stokes_gen._results.store import write_result
+from stokes_gen._timing import peak_memory
 
 # How long a rank that has failed waits for the others, before it concludes that they are stuck.
 _PATIENCE_SECONDS = 5.0
@@ -51,20 +52,18 @@ class _Attempt:
         self.settings = settings
         # PETSc reads some options, such as -log_view, only as it starts.
         petsc4py.init(["stokes-gen", *settings.petsc])
+        preload("stokes_gen._app.problems")
         from stokes_gen._app.problems import run_problem
 
         solved = run_problem(self.job, settings, comm)
-        record, failure = solved.record, None
+        record = solved.record
         try:
             solved.write_files()
-        except StokesGenError as error:
-            failure = error  # The result is small, and may fit where the fields did not.
-            record.notices = (*record.notices, str(error))
-        record.peak_memory = comm.allreduce(_peak_memory())
+        except StokesGenError as error:  # The result is small, and may fit where these did not.
+            record.message = "; ".join(filter(None, [record.message, str(error)]))
+        record.peak_memory = comm.allreduce(peak_memory())
         on_root(comm, lambda: self._write(record, settings))
-        if failure:
-            log.error("%s", failure)
-        return Exit.FAILED if failure else _status(record)
+        return _status(record)
 
     def _claim(self) -> tuple[Settings, RunRecord | None]:
         job, folder, ranks = self.job, self.folder, self.comm.size
@@ -78,7 +77,10 @@ class _Attempt:
         elif earlier := records.finished(job, settings):
             return settings, earlier
         else:
-            (folder / "result.h5").unlink(missing_ok=True)  # of a failed attempt
+            if (attempt := records.stored(folder)) and not attempt.converged:
+                (folder / "result.h5").unlink()
+            for leftover in list(folder.rglob(".*.partial")):  # of a killed attempt
+                leftover.unlink()
             if any(name.startswith("checkpoint") for name in folders.products(folder)):
                 settings = replace(settings, restart=folder)
         self._stack.enter_context(logging_to(file, quiet=job.quiet))
@@ -101,7 +103,7 @@ class _Attempt:
         write_result(self.folder, records.complete(record, self.job, settings))
         (self.folder / records.SIZES).unlink(missing_ok=True)
         log.info("%s", summary(record, self.folder))
-        if not record.converged:
+        if not record.succeeded:
             log.error("%s", record.message)
 
     def report(self, error: Exception, place: str = "") -> None:
@@ -186,15 +188,7 @@ def _failure_status(error: Exception) -> int:
 def _status(record: RunRecord) -> int:
     if record.status == "interrupted":
         return 128 + (signal.SIGINT if "SIGINT" in str(record.message) else signal.SIGTERM)
-    return Exit.OK if record.converged else Exit.FAILED
-
-
-def _peak_memory() -> int:
-    """Return this process's peak resident size. ``getrusage`` would count its parent's too."""
-    with suppress(OSError, IndexError):
-        return 1024 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
-    unit = 1 if sys.platform == "darwin" else 1024
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
+    return Exit.OK if record.succeeded else Exit.FAILED
 
 
 if __name__ == "__main__":

@@ -14,6 +14,8 @@ from numpy.typing import NDArray
 from stokes_gen._results.record import Array
 
 type Indices = NDArray[np.integer]
+type Mask = NDArray[np.bool_]
+type Pixels = NDArray[np.float32]
 
 
 @dataclass(frozen=True)
@@ -60,4 +62,8 @@ class NodalField:
     def _derivatives(self, cells: Indices, points: Array, order: int) -> Array:
         n, m, d = points.shape
         table = self.element.tabulate(order, np.ascontiguousarray(points.reshape(-1, d)))
-        return table.reshape(len(table), n, m, self.element.dim) @ self.nodal[self.dofmap[cells]]
+        table = table.reshape(len(table), n, m, self.element.dim)
+        if n == 1:  # one large product, which is several times quicker than one for each cell
+            nodal = self.nodal.take(self.dofmap[cells].T, axis=0)
+            return np.tensordot(table[:, 0], nodal, 1).swapaxes(1, 2)
+        return table @ self.nodal[self.dofmap[cells]]

@@ -9,6 +9,7 @@ import numpy as np
 from dolfinx import fem
 
 from mesh_gen._collective import on_root
+from stokes_gen._output.evaluation import Mask
 from stokes_gen._output.view import Camera, View
 from stokes_gen._results.bitmap import Bitmap
 from stokes_gen._results.chart import FAINT, INK, Axis, Box, Chart, Series, linear_ticks
@@ -54,7 +55,8 @@ def _draw(path: Path, u: fem.Function, p: fem.Function, title: str, chart: Chart
     height = min(room / camera.aspect, 440 if stacked else 640)
     # A domain too slender to see is drawn wider than it is.
     size = max(round(height * camera.aspect), 40), max(round(height), 40)
-    view = camera.look(u, p, *(round(_SAMPLES * side) for side in size), flow=chart is None)
+    across, down = (round(_SAMPLES * side) for side in size)
+    view = camera.look(u, p, across, down, flow=chart is None)
     stretched = abs(size[0] / size[1] / camera.aspect - 1) > 0.05
     caption = view.caption + (" (not to scale)" if stretched else "")
 
@@ -136,12 +138,12 @@ def _palette(anchors: str) -> Array:
     return np.column_stack([np.interp(at, range(len(rgb)), c) for c in rgb.T]).astype(np.uint8)
 
 
-def _outline(covered: Array) -> Array:
+def _outline(covered: Mask) -> Mask:
     around = np.pad(covered, 1)
     return covered & ~(around[:-2, 1:-1] & around[2:, 1:-1] & around[1:-1, :-2] & around[1:-1, 2:])
 
 
-def _arrows(canvas: Bitmap, box: Box, view: View, allowed: Array, level: Array) -> None:
+def _arrows(canvas: Bitmap, box: Box, view: View, allowed: Mask, level: Array) -> None:
     """Show the direction of the flow on a staggered grid, wherever the fluid moves."""
     gap = round(_SAMPLES * min(26, box.height / 3, box.width / 3))
     for k, row in enumerate(range(gap // 2, len(allowed) - gap // 4, gap)):

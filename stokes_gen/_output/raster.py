@@ -5,7 +5,7 @@ import mesh_gen._stack  # noqa: F401  # isort: skip
 import numpy as np
 from mpi4py import MPI
 
-from stokes_gen._output.evaluation import Indices
+from stokes_gen._output.evaluation import Indices, Pixels
 from stokes_gen._results.record import Array
 
 # In pixels. A centre on a shared edge goes to both triangles, so that rounding leaves no hole.
@@ -50,7 +50,7 @@ class Raster:
         for channel, nodal in zip(self._values, values, strict=True):
             channel[pixel] = interpolate(nodal)
 
-    def merge(self, comm: MPI.Comm) -> tuple[Array, Array]:
+    def merge(self, comm: MPI.Comm) -> tuple[Pixels, Pixels]:
         """Return the channels, (channels, height, width), and the nearness. Collective.
 
         Both are complete on rank 0 only. The nearness is −∞ where nothing was painted.

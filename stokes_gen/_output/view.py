@@ -15,7 +15,7 @@ from dolfinx import fem
 from dolfinx.mesh import Mesh, exterior_facet_indices
 from mpi4py import MPI
 
-from stokes_gen._output.evaluation import Indices, NodalField
+from stokes_gen._output.evaluation import Indices, Mask, NodalField, Pixels
 from stokes_gen._output.raster import Raster
 from stokes_gen._results.record import Array
 
@@ -35,9 +35,9 @@ class View:
         caption: What part of the domain is shown.
     """
 
-    fields: dict[str, Array]
-    covered: Array
-    light: Array
+    fields: dict[str, Pixels]
+    covered: Mask
+    light: Pixels
     caption: str
 
 

@@ -42,7 +42,7 @@ class RunRecord:
 
     Attributes:
         status: How it ended.
-        message: Why, if it did not converge.
+        message: Why it did not converge, or which of its files it could not write.
         problem: "manufactured", a component problem, or "flow".
         method: The method's name. A component problem has none.
         experiment: The declared sweep that it belongs to.
@@ -115,6 +115,11 @@ class RunRecord:
     @property
     def converged(self) -> bool:
         return self.status == "converged"
+
+    @property
+    def succeeded(self) -> bool:
+        """Whether it converged, and wrote all its files too."""
+        return self.converged and not self.message
 
     @property
     def throughput(self) -> float:

@@ -76,6 +76,8 @@ def test_a_path_needs_no_second_layer_of_quotes(jobs, tmp_path, name, flags):
         ("ranks=1.5", "ranks: expected a whole number"),
         ("mesh.file=absent.msh", "there is no file absent.msh"),
         ("time.end=2", "time.end needs case="),
+        ("boundaries.Düse=slip", "write 'boundaries={Düse: slip}'"),
+        ("boundaries.Düse.pressure=5", "write 'boundaries={Düse: {pressure: 5}}'"),
         ("restart=.", "holds no flow"),
         ("mu=range(1,100000) -m", "10,000 jobs at most"),
     ],
@@ -107,6 +109,9 @@ def test_keys_win_over_a_case_file_only_when_they_are_given(jobs, tmp_path):
     assert (changed.case.mu, changed.method, changed.rtol) == (1, "fast", 1e-10)
     assert (changed.case.time.end, changed.case.time.step) == (2, 1)
     assert changed.case.boundaries["Lid"].kind == "velocity"
+
+    [(_, named)] = jobs("case=flow.yaml", "boundaries={Düse: {pressure: 5}}")
+    assert named.case.boundaries["Düse"].kind == "pressure"
 
 
 def test_a_users_own_files_join_the_groups(jobs, tmp_path):

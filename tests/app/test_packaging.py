@@ -22,7 +22,10 @@ case "$*" in
     *_base_executable*) echo "$0" ;;
     "-m venv --clear "*) rm -rf "$4"; mkdir -p "$4/bin"; cp "$0" "$4/bin/python" ;;
     "-m pip "*run.txt) echo packages >>"$CALLS"; sleep "$PAUSE" ;;
-    "-m pip "*) echo project >>"$CALLS" ;;
+    "-m pip "*)
+        echo project >>"$CALLS"
+        echo "WARNING: Location 'wheels' is ignored: it is neither a file nor a directory." >&2
+        [[ -z ${REFUSAL:-} ]] || { echo "$REFUSAL" >&2; exit 1; } ;;
     "-m stokes_gen "*) echo "ran $3 in $PWD" ;;
 esac
 """
@@ -63,8 +66,9 @@ def test_the_set_up_survives_kills_and_races_and_notices_a_new_lock(tmp_path, wa
     python.write_text(PYTHON)
     python.chmod(0o755)
 
-    def start(pause):
+    def start(pause, refusal=""):
         env = os.environ | {"PYTHON": str(python), "CALLS": str(calls), "PAUSE": str(pause)}
+        env["REFUSAL"] = refusal
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
         command = [clone / "scripts/run", "a=b c"]
         return subprocess.Popen(command, cwd=tmp_path, env=env, start_new_session=True, **pipes)
@@ -83,3 +87,10 @@ def test_the_set_up_survives_kills_and_races_and_notices_a_new_lock(tmp_path, wa
     (clone / "requirements/run.txt").write_text("another")
     assert "creating" in start(0).communicate(timeout=60)[1]
     assert calls.read_text().split()[3:] == ["packages", "project"]
+
+    (clone / "pyproject.toml").write_text("another")
+    for _ in range(2):  # A step that failed is not taken for done.
+        stdout, stderr = start(0, "ERROR: no such package").communicate(timeout=60)
+        assert not stdout
+        assert "ERROR: no such package" in stderr
+        assert "WARNING" not in stderr

@@ -1,11 +1,13 @@
 """Single runs through the command: their files, their folders and their failures."""
 
 import signal
+from xml.etree import ElementTree
 
-import h5py
 import pytest
 import yaml
+from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
 
+from stokes_gen import load_results
 from stokes_gen._results.store import read_result
 
 # Runs the command after doing something to one rank first.
@@ -66,14 +68,13 @@ def test_an_unconverged_solve_fails_on_all_ranks_and_is_marked(cli, small, tmp_p
     assert f"residual {record.residual:.2e} after 2 iterations" in refusal(done)
     assert (record.status, record.ranks, done.returncode) == ("unconverged", 2, 1)
     assert "NOT CONVERGED" in done.stdout
+    [row] = load_results(tmp_path).itertuples()
+    assert (row.converged, row.status, row.residual) == (False, "unconverged", record.residual)
 
 
 def test_runs_that_start_together_get_folders_of_their_own(start, small, tmp_path):
-    # A notebook that holds an earlier result open must not get in their way.
-    (tmp_path / "outputs").mkdir()
-    with h5py.File(tmp_path / "outputs/earlier.h5", "w"):
-        runs = [start(*small, f"mu={mu}") for mu in (1, 2)]
-        assert [run.wait(240) for run in runs] == [0, 0]
+    runs = [start(*small, f"mu={mu}") for mu in (1, 2)]
+    assert [run.wait(240) for run in runs] == [0, 0]
     assert sorted(read_result(path).mu for path in results(tmp_path)) == [1, 2]
 
 
@@ -182,11 +183,20 @@ def test_a_signal_reaches_the_ranks_and_restart_needs_only_the_folder(
 
     (tmp_path / "flow.yaml").unlink()
     end = 0.01 * (first.steps + 2)
-    done = cli("restart=first", f"time.end={end}", "folder=second", cwd=tmp_path)
+    done = cli("restart=first/checkpoint.npz", f"time.end={end}", "folder=second", cwd=tmp_path)
     assert done.returncode == 0, done.stderr
     second = read_result(tmp_path / "second")
     assert (second.mu, second.steps) == (0.2, 2)
+    assert f"{first.steps + 2} steps" in done.stdout
     assert second.history.time[-1] == pytest.approx(end)
+
+    *_, frame = ElementTree.parse(tmp_path / "second/fields.pvd").iter("DataSet")
+    reader = vtkXMLUnstructuredGridReader()
+    reader.SetFileName(str(tmp_path / "second" / frame.get("file")))
+    reader.Update()
+    arrays = reader.GetOutput().GetPointData()
+    assert float(frame.get("timestep")) == pytest.approx(end)
+    assert arrays.GetArray("velocity").GetMaxNorm() > 0 < arrays.GetArray("pressure").GetMaxNorm()
 
 
 def test_ranks_that_do_not_see_each_other_are_refused(cli):

@@ -5,6 +5,7 @@ import re
 import signal
 from pathlib import Path
 
+import h5py
 import pytest
 
 from stokes_gen._app import sweep
@@ -75,7 +76,9 @@ def test_a_sweep_records_every_outcome_and_repeats_only_what_may_do_better(cli, 
         ("trial", "fast")
     }
 
-    done = cli(*words, "time_limit=200", cwd=tmp_path)
+    # As a notebook would, with HDF5's lock: on a result that is read, and on one that is replaced.
+    with h5py.File(paths["converged"]), h5py.File(paths["timeout"], "r+"):
+        done = cli(*words, "time_limit=200", cwd=tmp_path)
     assert "of which 2 finished earlier" in done.stdout
     again = stamps(tmp_path)
     assert {status for status, path in paths.items() if again[path] != first[path]} == {
@@ -93,15 +96,46 @@ def test_a_killed_sweep_resumes_without_repeating_a_run(cli, start, wait_for, sm
     run.communicate(timeout=120)  # The pipes close only when the ranks have died too.
     before = stamps(tmp_path)
     assert 1 <= len(before) < 3
+    for folder in tmp_path.glob("runs/*"):
+        if folder / "result.h5" not in before:
+            (folder / ".result.h5.1.partial").write_text("cut short")
 
     done = cli(*words, cwd=tmp_path)
     assert done.returncode == 0, done.stderr
+    assert not list(tmp_path.rglob("*.partial"))
     after = stamps(tmp_path)
     assert before.items() <= after.items()
     records = sorted(map(read_result, after), key=lambda record: record.ranks)
     assert [record.ranks for record in records] == [1, 2, 3]
     for record in records[1:]:
         assert record.errors == pytest.approx(records[0].errors, rel=1e-6)
+
+
+def test_a_job_that_could_not_write_its_fields_keeps_its_result_and_runs_again(
+    cli, small, tmp_path, jobs
+):
+    words = [*small, "folder=runs", "-m"]
+    [task] = sweep.place(jobs(*words), Path())
+    fields = tmp_path / task.job.folder / "fields.vtu"
+    fields.mkdir(parents=True)
+    done = cli(*words, cwd=tmp_path)
+    assert done.returncode == 1
+    assert done.stderr == f"error: cannot write {task.job.folder}/fields.vtu: Is a directory\n"
+    assert read_result(fields.parent).converged
+
+    fields.rmdir()
+    assert cli(*words, cwd=tmp_path).returncode == 0
+    assert fields.is_file()
+
+
+def test_a_sweep_names_a_damaged_result_and_leaves_it(jobs):
+    planned = jobs("mu=1,2", "-m")
+    path = Path(sweep.place(planned, Path())[1].job.folder, "result.h5")
+    path.parent.mkdir()
+    path.write_text("damaged")
+    with pytest.raises(InputError, match=f"{path} is damaged.*Remove it"):
+        sweep.place(planned, Path())
+    assert path.read_text() == "damaged"
 
 
 def test_a_dry_run_lists_the_jobs_and_writes_nothing(cli, tmp_path):

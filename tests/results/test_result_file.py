@@ -5,7 +5,6 @@ import math
 import os
 import random
 import resource
-import shutil
 from pathlib import Path
 
 import h5py
@@ -14,7 +13,6 @@ import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-import stokes_gen
 from stokes_gen import InputError, StokesGenError, load_results
 from stokes_gen._results.machine import describe_machine, library_versions
 from stokes_gen._results.record import History, RunRecord
@@ -182,3 +180,35 @@ def test_loading_needs_no_dolfinx(study_folder, study, without_dolfinx):
         "import stokes_gen; print(len(stokes_gen.load_results(sys.argv[1])))", study_folder
     )
     assert done.stdout.split() == [str(len(study))], done.stderr
+
+
+def test_every_format_version_has_its_stored_files():
+    """Raising the version needs new files beside the old ones, which must never be rewritten."""
+    for version in range(1, FORMAT_VERSION + 1):
+        table = load_results(STORED / f"format_{version}")
+        assert sorted(table.problem) == ["flow", "manufactured"]
+        for folder in table.folder:
+            with h5py.File(Path(folder, "result.h5"), locking=False) as file:
+                assert file.attrs["format_version"] == version
+
+
+def test_a_solve_of_format_1_still_opens():
+    [run] = load_results(STORED / "format_1/solve").to_dict("records")
+    assert (run["method"], run["pc"], run["amg"]) == ("schur", "C0_lambda_2vc", "boomeramg")
+    assert (run["converged"], run["dofs"], run["ranks"], run["tau"]) == (True, 4631, 2, 0.5)
+    assert run["velocity_error"] == 3.75615741673703e-05
+    assert len(run["residual_history"]) == run["iterations"] + 1 == 16
+    assert (run["inner_iterations.velocity"], run["versions.hypre"]) == (466, "2.26.0")
+    assert run["notices"] == ("scale is ignored by a run without +experiment",)
+    assert "wave_number: 3.14159" in run["config"]
+
+
+def test_a_flow_of_format_1_still_opens():
+    # Poiseuille flow through [0, 2] × [0, 1] at μ = 0.1, with a probe in the middle.
+    history = read_result(STORED / "format_1/flow").history
+    np.testing.assert_allclose(history.time, [0.1, 0.2, 0.3])
+    np.testing.assert_allclose(history.forces["in"], 3 * [[-1.6, 0]], atol=1e-6)
+    np.testing.assert_allclose(history.flow_rates["out"], 2 / 3, atol=1e-6)
+    np.testing.assert_allclose(history.probe_velocities["a/b"], 3 * [[1, 0]], atol=1e-6)
+    np.testing.assert_allclose(history.probe_pressures["a/b"], 0.8, atol=1e-6)
+    np.testing.assert_allclose(history.scalars["kinetic_energy"], 8 / 15, atol=1e-6)
