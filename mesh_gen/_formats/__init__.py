@@ -39,6 +39,8 @@ def read_raw(path: Path, tags: Path | None = None) -> RawMesh:
     name = (
         "gmsh" if start.lstrip().startswith(b"$MeshFormat") else _FORMATS.get(path.suffix.lower())
     )
+    if name is None and path.suffix.lower() in (".h5", ".hdf5"):
+        raise MeshError("this file holds only arrays; give the .xdmf file that describes them.")
     if name is None:
         raise MeshError(f"its extension is none of those that are read: {' '.join(_FORMATS)}.")
     if tags is not None and name != "XDMF":

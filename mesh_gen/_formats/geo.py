@@ -16,10 +16,12 @@ _REFERENCE = re.compile(rb'\b((?:Include|Merge|ShapeFromFile\s*\()\s*")(?!/)')
 
 
 def read_geo(path: Path) -> RawMesh:
-    """Run a user's script, in place unless gmsh cannot read its encoding."""
+    """Run a user's script, in place unless gmsh cannot read its encoding or its path."""
     data = path.read_bytes()
     text = normalized(data)
-    if not wide_encoding(data) and text == data.replace(b"\r\n", b"\n"):
+    name = bytes(path.absolute())
+    plain = not wide_encoding(data) and text == data.replace(b"\r\n", b"\n")
+    if plain and decoded(name).encode() == name:
         return mesh_script(path.absolute())
     # The copy lies elsewhere, so the files that it names need their full paths.
     folder = bytes(path.absolute().parent) + b"/"
@@ -35,7 +37,7 @@ def mesh_script(script: Path | bytes) -> RawMesh:
             script = output.with_suffix(".geo")
         program = Path(__file__).with_name("gmsh_process.py")
         process = subprocess.run(
-            [sys.executable, "-P", program, script, output],
+            [sys.executable, "-P", "-X", "utf8", program, script, output],
             stdin=subprocess.DEVNULL,
             capture_output=True,
             check=False,

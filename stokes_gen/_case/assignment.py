@@ -16,6 +16,8 @@ from stokes_gen._errors import InputError
 
 _NEAR = 1e-3
 """In ``where``, positions count as equal within this share of the shortest boundary edge."""
+_ROUNDING = 4e-16
+"""The same for < and >, as a share of the largest coordinate."""
 
 
 class Assignment:
@@ -87,8 +89,12 @@ class Assignment:
         edges = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2)
         distance = _NEAR * min(self._comm.allgather(edges.min(initial=np.inf)))
         x = corners.reshape(-1, 3).T
+        noise = _ROUNDING * max(self._comm.allgather(abs(x).max(initial=0)))
         with together(self._comm):
-            holds = condition.holds(x, distance) if isinstance(condition, Formula) else condition(x)
+            if isinstance(condition, Formula):
+                holds = condition.holds(x, distance, noise)
+            else:
+                holds = condition(x)
             if np.shape(holds) != x.shape[1:]:
                 raise InputError(
                     f"{key}: the function must return n truth values for (3, n) points"

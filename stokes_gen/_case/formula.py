@@ -107,15 +107,22 @@ class Formula:
         rest = _reduce(list(self.program), dict(zip("xyz", x, strict=True)))
         return lambda t: _reduce(rest, {"t": np.float64(t)})[0]
 
-    def holds(self, x: NDArray[np.float64], distance: float) -> NDArray[np.bool_]:
-        """Return where a condition is true; sides that meet within ``distance`` count as equal."""
+    def holds(self, x: NDArray[np.float64], distance: float, noise: float) -> NDArray[np.bool_]:
+        """Return where a condition is true.
+
+        Args:
+            distance: Sides that meet within it count as equal.
+            noise: The far smaller distance for < and >, with which users write their own
+                tolerances, as in x < 1e-9.
+        """
         # Row 0 has the points, and row i has them moved along axis i. How far a gap changes
         # between the rows is its slack, whatever the units of the two sides.
         rows = x[:, None, :] + distance * np.eye(3, 4, k=1)[:, :, None]
 
         def compare(symbol: str, a: Any, b: Any) -> Any:
             gap = np.broadcast_to(np.subtract(a, b), rows.shape[1:])
-            return _compare(symbol, gap[0], np.nansum(abs(gap[1:] - gap[0]), axis=0))
+            slack = np.nansum(abs(gap[1:] - gap[0]), axis=0)
+            return _compare(symbol, gap[0], slack if "=" in symbol else slack * noise / distance)
 
         loose = {s: (lambda a, b, s=s: compare(s, a, b), 2) for s in _COMPARISONS}
         (truth,) = _reduce(list(self.program), dict(zip("xyz", rows, strict=True)), loose)

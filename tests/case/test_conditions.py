@@ -202,6 +202,20 @@ def test_overlapping_boundaries_with_one_condition_count_once():
     assert COMM.allreduce(len(data.boundaries["end"])) == 2
 
 
+@pytest.mark.parametrize(
+    ("condition", "facets"),
+    [
+        ("x < 1e-9", 4),
+        ("x > 1 - 1e-14", 4),
+        ("abs(x - 1) < 1e-12 or y == 0", 8),
+        ("y == 0 and x > 0", 3),
+    ],
+)
+def test_a_position_may_have_the_users_own_tolerance(condition, facets):
+    data = Applied(box(), {"part": "outflow", "default": "wall"}, where={"part": condition}).data
+    assert COMM.allreduce(len(data.boundaries["part"])) == facets
+
+
 OPEN = {"right": "outflow", "default": "wall"}
 
 

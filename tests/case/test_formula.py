@@ -117,9 +117,9 @@ def test_one_binding_serves_all_times():
 
 @pytest.mark.parametrize("scale", [1e-6, 1, 1e6])
 def test_a_condition_allows_for_rounding_in_any_units(scale):
-    x = scale * np.array([[1 + 1e-9, 1 - 1e-9, 0.99], [0, 0, 0], [0, 0, 0]])
-    for symbol, expected in {"==": [1, 1, 0], "<": [0, 0, 1], ">=": [1, 1, 0]}.items():
-        holds = parse(f"x^2 + y^2 {symbol} {scale}^2").holds(x, 1e-6 * scale)
+    x = scale * np.array([[1 + 1e-9, 1 - 1e-9, 1 - 4e-16, 0.99], [0] * 4, [0] * 4])
+    for symbol, expected in {"==": [1, 1, 1, 0], "<": [0, 1, 0, 1], ">=": [1, 1, 1, 0]}.items():
+        holds = parse(f"x^2 + y^2 {symbol} {scale}^2").holds(x, 1e-6 * scale, 1e-15 * scale)
         assert holds.tolist() == expected
 
 

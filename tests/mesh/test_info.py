@@ -3,6 +3,7 @@
 import re
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -39,3 +40,15 @@ def test_failures_are_one_line(export, tmp_path, capsys):
     assert capsys.readouterr().err == "error: missing.msh: no such file.\n"
     assert main(["info", str(export("channel")), "--plot", str(tmp_path / "no/a.png")]) == 1
     assert "cannot write" in capsys.readouterr().err
+
+
+def test_the_manual_shows_what_happens(capsys, monkeypatch):
+    monkeypatch.chdir(Path(__file__).parents[2])
+    manual = Path("docs/meshes.md").read_text(encoding="utf-8")
+    command, shown = re.search(r"\$ python -m mesh_gen (.*?)\n(.*?)```", manual, re.S).groups()
+    assert main(command.split()) == 0
+    assert capsys.readouterr().out.strip() == shown.strip()
+    names = {}
+    exec(re.search(r"```python\n(.*?)```", manual, re.S)[1], names)
+    assert names["inlet"].count == 60
+    np.testing.assert_allclose(names["floor"].box, [[0, 0], [2.2, 0]], atol=1e-12)

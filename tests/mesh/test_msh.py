@@ -1,6 +1,7 @@
 """gmsh's own formats, however they were saved, and gmsh scripts."""
 
 import codecs
+import os
 import re
 
 import numpy as np
@@ -140,6 +141,16 @@ def test_scripts_as_editors_save_them(scripts, tmp_path, way):
     assert [group.name for group in load(tmp_path / "main.geo").boundaries][-2:] == ["hole", "côté"]
 
 
+@pytest.mark.parametrize("folder", ["Kanal für 2 d".encode(), b"Latin-1 \xfc"])
+def test_a_script_runs_in_any_folder_and_locale(scripts, tmp_path, monkeypatch, folder):
+    for name, value in {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}.items():
+        monkeypatch.setenv(name, value)
+    path = tmp_path / os.fsdecode(folder) / "a.geo"
+    path.parent.mkdir()
+    path.write_text(scripts["channel"])
+    assert load(path).boundaries[0].name == "inlet"
+
+
 def test_a_script_keeps_all_cells_unless_it_names_regions(tmp_path):
     path = tmp_path / "a.geo"
     start = 'SetFactory("OpenCASCADE"); Rectangle(1) = {0, 0, 0, 1, 1}; Physical Curve(1) = {1};\n'
@@ -169,6 +180,7 @@ def test_paths_that_hold_no_mesh(tmp_path):
     (tmp_path / "empty.msh").touch()
     (tmp_path / "big.msh").write_text("version https://git-lfs.github.com/spec/v1\n")
     causes = {"gone.msh": "no such file", ".": "not a file", "empty.msh": "empty", "big.msh": "LFS"}
-    for name, message in causes.items():
+    (tmp_path / "mesh.h5").write_bytes(b"\x89HDF")
+    for name, message in (causes | {"mesh.h5": "give the .xdmf"}).items():
         with pytest.raises(MeshError, match=message):
             load(tmp_path / name)
