@@ -38,7 +38,7 @@ def write_report(root: Path, output: Path | None = None) -> Report:
     """Report on the runs below ``root``, into ``output`` or else ``root/report``.
 
     Raises:
-        InputError: If ``root`` holds no result file.
+        InputError: If ``root`` holds no result file, or another page is in the report's place.
         OutputError: If the report cannot be written.
     """
     records, skipped = find_runs(root)
@@ -92,6 +92,8 @@ def _write(output: Path, files: dict[str, str], page: str) -> None:
     index = output / "index.html"
     with writing(index):
         earlier = index.read_text("utf-8", "replace") if index.exists() else ""
+        if earlier and "stokes-gen report</title>" not in earlier:
+            raise InputError(f"{index} is not a report and would be lost; choose another --output")
         for name, text in {**files, index.name: page}.items():
             write_atomically(output / name, text.encode(), durable=False)
         for name in re.findall(r'<a href="((?:tables|figures)/\w+\.\w+)" download>', earlier):

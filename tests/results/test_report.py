@@ -109,6 +109,13 @@ def test_a_new_report_removes_its_own_stale_files_only(study, store, tmp_path):
     assert (tmp_path / "report/tables/mine.csv").exists() and rows(tmp_path, "best")
 
 
+def test_another_page_is_not_overwritten(study, store, tmp_path, capsys):
+    (store(tmp_path, study[:1]) / "index.html").write_text("mine")
+    assert main([str(tmp_path), "--output", str(tmp_path)]) == 1
+    assert "is not a report" in capsys.readouterr().err
+    assert (tmp_path / "index.html").read_text() == "mine"
+
+
 def test_bad_folders_get_one_line(study, store, tmp_path, capsys):
     assert main([str(tmp_path / "nowhere")]) == main([str(tmp_path)]) == 1
     (store(tmp_path, study[:1]) / "report").touch()

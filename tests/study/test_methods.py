@@ -13,6 +13,7 @@ from petsc4py import PETSc
 
 from stokes_gen import ConvergenceError, InputError
 from stokes_gen._constraints import Slip
+from stokes_gen._jit import compile_form
 from stokes_gen._methods import create_method
 from stokes_gen._methods.checked import SLACK
 from stokes_gen._system import StokesSystem
@@ -30,6 +31,16 @@ def test_every_method_preconditioner_and_lambda_agrees_with_mumps(mpirun, ranks,
     assert len(distances) == math.ceil(54 / stride)
     # A residual of 1e-10, times a condition number of some hundreds.
     assert {name: each for name, each in distances.items() if not each < 1e-7} == {}
+
+
+@pytest.mark.parametrize("method", [*COUPLED, "projection"])
+def test_an_enclosed_flow_is_finite_with_a_pressure_of_mean_zero(problem, method):
+    """FEniCS/dolfinx#2242: the singular system gave infinite fields."""
+    solution = problem.solve(method)
+    assert np.isfinite(solution.u.x.array).all()
+    assert abs(solution.p.x.array).max() > 0.1
+    assert abs(fem.assemble_scalar(compile_form(solution.p * ufl.dx))) < 1e-13
+    assert method == "projection" or problem.distance(solution) < 1e-7
 
 
 @pytest.mark.parametrize("method", COUPLED)

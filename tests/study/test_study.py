@@ -13,6 +13,7 @@ from stokes_gen import load_results
 from stokes_gen._app.compose import expand_matrix
 from stokes_gen._conf_folder import CONF
 from stokes_gen._preconditioners import choice
+from stokes_gen._report.page import write_report
 from stokes_gen._study.components import ComponentOptions, run_component
 
 EXPERIMENTS = sorted(file.stem for file in (CONF / "experiment").glob("*.yaml"))
@@ -51,6 +52,21 @@ def test_an_unconverged_component_says_so(meshes):
     record = run_component("velocity", meshes[0], ComponentOptions(max_iterations=2))
     assert record.status == "unconverged"
     assert "max_iterations=2" in record.message
+
+
+def test_a_stopped_solve_is_unconverged_in_every_table(cli, tmp_path):
+    """FEniCS/dolfinx#3771: a solve that had stopped short passed for a solution."""
+    small = ["mesh.size=0.2", "mesh.refine=0", "output.picture=false", "output.fields=false"]
+    done = cli("method=schur", "max_iterations=2", *small, cwd=tmp_path)
+    assert done.returncode == 1
+    assert "residual" in done.stdout + done.stderr
+    report = write_report(tmp_path / "outputs")
+    assert {claim.verdict for claim in report.claims} == {"not tested"}
+    tables = report.page.with_name("tables")
+    for kind in ("csv", "md", "tex"):
+        for name, cells in {"best": 2, "schur": 2, "runs": 1, "unfinished": 1}.items():
+            assert (tables / f"{name}.{kind}").read_text("utf-8").count("unconverged") == cells
+    assert not (tables / "literature.csv").read_text("utf-8").count("these runs")
 
 
 def rows(experiment, scale):
