@@ -71,11 +71,14 @@ def _outcome(record: RunRecord) -> str:
 
 
 def _errors(record: RunRecord) -> str:
-    return ", ".join(
+    text = ", ".join(
         f"{name.removesuffix('_error').replace('_l1', ' (L1)')} {error:.2e}"
         for name, error in record.errors.items()
         if name != "velocity_interpolant_error"
     )
+    if record.converged and record.coupled and record.errors.get("velocity_error", 0) > 0.1:
+        text += "; the mesh is too coarse for this wave_number"
+    return text
 
 
 def _measurements(record: RunRecord) -> dict[str, str]:
