@@ -56,7 +56,9 @@ class Clock:
     @property
     def unsettled(self) -> bool:
         """Whether the flow may be starting to blow up, so that it is no state to keep."""
-        return self.cfl > 1 and self._rates[-1] > 1.2 * min(self._rates)
+        # An automatic step holds the CFL number down, however the speed grows.
+        suspect = self.cfl > 1 or not self._step
+        return suspect and self._rates[-1] > 1.1 * min(self._rates)
 
     def begin(self, rate: float) -> None:
         """Note the initial velocity's CFL number for a step of 1."""
@@ -91,7 +93,14 @@ class Clock:
 
     def blow_up(self, t: float, cfl: float) -> str:
         """Return the message for a run that has blown up."""
-        before = min(self._rates) * (t - self.t)
+        step = t - self.t
+        if self._collapsed(step):
+            return (
+                f"the flow blew up at t = {t:g}: its speed grew until the automatic step, at a CFL "
+                f"number of {cfl:.2g}, had shrunk from {self._longest_step:.2g} to {step:.2g}. "
+                "Lower time.cfl, or refine the mesh where the speed grows."
+            )
+        before = min(self._rates) * step
         remedy = (
             "Shorten the step, or let it follow the CFL number (time.step=auto)."
             if self._step
@@ -124,13 +133,16 @@ class Clock:
         higher = min(_rung_below(last) * 2 ** (1 / _RUNGS), self._max_step)
         return higher if higher * rate * 2 ** (1 / _RUNGS) <= self._target else last
 
+    def _collapsed(self, step: float) -> bool:
+        return not self._step and step < 1e-7 * self._longest_step
+
     def _runs_away(self, step: float) -> bool:
         """Whether the speed grows ever faster past all earlier ones, or the step has collapsed.
 
         Large CFL numbers alone are no sign: viscosity can keep them stable. Nor is growth alone,
         as from rest, but there its factor falls from step to step.
         """
-        if not self._step and step < 1e-7 * self._longest_step:
+        if self._collapsed(step):
             return True
         if len(self._rates) < 3:
             return False

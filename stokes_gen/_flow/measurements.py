@@ -59,7 +59,7 @@ class Measurements:
         system = self._equations.system
         u, linear = state.x[: system.n_u], _product(self._on_x, state.x)
         linear[: self._on_inertia.shape[0]] += _product(self._on_inertia, state.inertia)
-        energy = self._equations.rho / 2 * (u @ state.momentum)
+        energy = self._equations.rho / 2 * float(u @ state.momentum)
         if self._count == len(self._table):
             self._table = np.concatenate([self._table, np.empty_like(self._table)])
         row = self._table[self._count]

@@ -35,7 +35,7 @@ class ProgressBar:
             transient=True,
             disable=not self._drawn,
         )
-        self._task = self._bar.add_task("", total=end, completed=start)
+        self._task = self._bar.add_task("", total=end)
         self._began = self._shown = time.monotonic()
         self._steps = self._iterations = 0
 

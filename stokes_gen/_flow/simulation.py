@@ -154,8 +154,8 @@ class UnsteadyFlow(Simulation):
 
     def restore(self, checkpoint: Checkpoint) -> None:
         """Continue from a checkpoint."""
-        numbers = checkpoint.numbers
-        self.clock.restore(checkpoint.time, checkpoint.step, numbers["clock"])
-        self.stepper.restore(stepper.Memory(numbers, checkpoint.velocities, checkpoint.pressures))
+        parts = checkpoint.numbers, checkpoint.velocities, checkpoint.pressures
+        self.clock.restore(checkpoint.time, checkpoint.step, checkpoint.numbers["clock"])
+        self.stepper.restore(stepper.Memory(*map(dict, parts)))
         self.x = self.stepper.levels[0].x
         self.notices += self.measurements.restore(checkpoint.history)

@@ -20,7 +20,9 @@ _CORRECTIONS = 8
 _BELOW_TIME_ERROR = 5e-5
 """The velocity would do with 1e-2. But a residual says little of the smoothest pressures."""
 
-_WHILE_STARTING = 1e-6
+_WHILE_STARTING = 1e-9
+"""What the first solves leave of the divergence enters the pressure divided by the step."""
+
 _ROUNDING = 1e-14
 _TIGHTEST = 1e-11
 """The most that one solve is asked to reduce its residual."""

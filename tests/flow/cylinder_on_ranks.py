@@ -11,16 +11,29 @@ domain = mesh_gen.read(sys.argv[1])
 inflow = {"velocity": ["1.2*y*(0.41 - y)/0.41^2*(1 + t)", 0]}
 case = {
     "mu": 5e-3,
+    "rtol": 1e-11,
     "boundaries": {"inlet": inflow, "outlet": "outflow", "default": "wall"},
     "forces": ["cylinder", "walls"],
     "probes": {"front": [0.15, 0.2], "wake": [0.4, 0.22]},
     "time": {"end": 0.016, "step": 0.002},
 }
 steady = {"boundaries": case["boundaries"] | {"inlet": {"flow_rate": 0.01}}, "time": "steady"}
+
+
+def everywhere(function):
+    """Return a function's values at all nodes, in an order that no partition changes."""
+    space = function.function_space
+    x, y, _ = space.tabulate_dof_coordinates().T
+    rows = np.column_stack([x + np.pi * y, function.x.array.reshape(len(x), -1)])
+    rows = np.vstack(space.mesh.comm.allgather(rows[: space.dofmap.index_map.size_local]))
+    return rows[rows[:, 0].argsort(), 1:]
+
+
 saved = {}
 for name, keys in {"coupled": {}, "split": {"method": "projection"}, "steady": steady}.items():
     flow = Flow(domain, case | keys)
     flow.run()
     saved |= {f"{name} {key}": values for key, values in flow.history.items()}
+    saved |= {f"{name} u": everywhere(flow.u), f"{name} p": everywhere(flow.p)}
 if domain.mesh.comm.rank == 0:
     np.savez(sys.argv[2], **saved)

@@ -10,7 +10,7 @@ VORTEX = {
     "mu": 1e-3,
     "initial": [f"0.5 - 25*(y - 0.5)*{BUMP}", f"25*(x - 1.5)*{BUMP}"],
     "boundaries": {"inlet": {"velocity": [0.5, 0]}, "outlet": "outflow", "default": "slip"},
-    "time": {"end": 3, "step": 0.005},
+    "time": {"end": 3, "step": "auto"},
 }
 
 
@@ -24,8 +24,10 @@ def test_a_vortex_leaves_through_the_outlet(channel):
 
 def test_that_vortex_blows_up_without_the_backflow_term(channel, monkeypatch):
     monkeypatch.setattr(Backflow, "add", lambda *_: None)
-    with pytest.raises(ConvergenceError, match="blew up"):
-        channel(**VORTEX).run()
+    flow = channel(**VORTEX)
+    with pytest.raises(ConvergenceError, match=r"blew up .* automatic step"):
+        flow.run()
+    assert flow.t > 0.5  # when the vortex has reached the outlet
 
 
 def test_parallel_flow_enters_undisturbed_through_a_pressure_boundary(channel):
@@ -37,7 +39,7 @@ def test_parallel_flow_enters_undisturbed_through_a_pressure_boundary(channel):
 
 def test_a_vortex_is_stable_when_the_whole_outlet_flows_back(channel):
     reversed_ = VORTEX["boundaries"] | {"inlet": {"velocity": ["0.5*cos(t)", 0]}}
-    flow = channel(**VORTEX | {"boundaries": reversed_, "time": {"end": 5, "step": 0.005}})
+    flow = channel(**VORTEX | {"boundaries": reversed_, "time": {"end": 5, "step": "auto"}})
     flow.run()
     energy = flow.history["kinetic_energy"]
     assert energy.max() < 1.05 * energy[0]

@@ -3,7 +3,6 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from stokes_gen._case import read_case
 from stokes_gen._flow.validation.__main__ import main
 from stokes_gen._flow.validation.table import Row
 
@@ -19,15 +18,13 @@ def test_a_missed_reference_is_marked():
         assert "missed" in Row("drag", ours, 1, 0.01).markdown("")
 
 
-def test_the_cylinder_is_the_same_on_any_number_of_ranks(mpirun, tmp_path):
-    coarse = tmp_path / "coarse.geo"
-    coarse.write_text(
-        read_case("cylinder_2d1", {}).mesh.file.read_text() + "Mesh.MeshSizeFactor = 4;"
-    )
+def test_the_cylinder_is_the_same_on_any_number_of_ranks(mpirun, coarse_cylinder, tmp_path):
     runs = []
     for ranks in (1, 2, 3):
         saved = tmp_path / f"{ranks}.npz"
-        done = mpirun(ranks, Path(__file__).with_name("cylinder_on_ranks.py"), coarse, saved)
+        done = mpirun(
+            ranks, Path(__file__).with_name("cylinder_on_ranks.py"), coarse_cylinder, saved
+        )
         assert done.returncode == 0, done.stderr
         runs.append(dict(np.load(saved)))
     for name, serial in runs[0].items():

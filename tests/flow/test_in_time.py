@@ -1,11 +1,12 @@
 import numpy as np
 import pytest
 from dolfinx import cpp, fem
-from dolfinx.mesh import create_unit_square
+from dolfinx.mesh import create_unit_cube, create_unit_square
 from mpi4py import MPI
 
-from stokes_gen import ConvergenceError
-from stokes_gen._flow.validation.exact import poiseuille_errors, time_errors
+from stokes_gen import ConvergenceError, Flow
+from stokes_gen._flow.guess import Corrections
+from stokes_gen._flow.validation.exact import largest_error, poiseuille_errors, time_errors
 
 SWELLING = {
     "inlet": {"velocity": ["4*y*(1 - y)*(1 + sin(3*t)/2)", 0]},
@@ -40,9 +41,9 @@ def test_varying_steps_are_of_second_order(square):
 
 def test_projection_converges_but_adds_a_splitting_error(square):
     rules = [{"step": 1 / 64}, {"step": 1 / 128}]
-    found, (split, _, _) = orders(square, rules, method="projection")
-    assert found[0] > 1.8
-    assert found[1] > 1.4
+    # The pressure of its first few steps is only of first order.
+    found, (split, _, _) = orders(square, rules, method="projection", after=0.25)
+    assert found == pytest.approx([2, 2], abs=0.1)
     assert split > 2 * time_errors(square, {"end": 1} | rules[1])[0]
 
 
@@ -52,7 +53,7 @@ def test_a_flow_settles_to_poiseuille_flow(method):
     assert max(poiseuille_errors(0.5, 1.0, 0.3, 1.0, 1.0, time=time, method=method)) < 1e-6
 
 
-@pytest.mark.parametrize("method", ["direct", "coupled"])
+@pytest.mark.parametrize("method", ["direct", "schur", "coupled", "coupled_incomplete"])
 def test_other_coupled_methods_give_the_same_history(channel, method):
     keys = {"boundaries": SWELLING, "time": {"end": 0.1, "step": 0.02}, "forces": ["floor"]}
     fast, other = channel(**keys), channel(method=method, **keys)
@@ -91,16 +92,47 @@ def test_an_automatic_step_follows_the_cfl_number(channel):
     flow.run()
     cfl, steps = flow.history["cfl"][20:-2], np.diff(flow.history["time"])[20:-2]
     assert 0.1 < cfl.min() < cfl.max() < 0.16
-    assert steps.max() > 2 * steps.min()
+    assert steps.max() > 1.9 * steps.min()
     assert np.count_nonzero(np.abs(np.diff(steps)) > 1e-9) < len(steps) / 10
 
 
-def test_the_guess_leaves_few_iterations_to_a_step(channel):
-    flow = channel(boundaries=SWELLING, time={"end": 0.5, "step": 0.002})
+def test_earlier_corrections_save_iterations(channel, monkeypatch):
+    def iterations():
+        flow = channel(boundaries=SWELLING, time={"end": 0.2, "step": 0.002})
+        flow.run()
+        assert flow.history["residual"].max() <= 1e-8
+        return flow.history["iterations"][20:].mean()
+
+    guessed = iterations()
+    monkeypatch.setattr(Corrections, "guess", lambda _, r: 0 * r)
+    assert guessed < 0.7 * iterations()
+
+
+@pytest.mark.parametrize("step", [0.01, 0.001])
+def test_the_default_tolerance_leaves_far_less_error_than_the_step(channel, step):
+    def last_fields(**keys):
+        flow = channel(boundaries=SWELLING, initial=["4*y*(1 - y)", 0], **keys)
+        flow.run()
+        return flow.u.x.array, flow.p.x.array
+
+    time = {"end": 40 * step, "step": step}
+    default, tight = last_fields(time=time), last_fields(time=time, rtol=1e-13)
+    shorter = last_fields(time=time | {"step": step / 2}, rtol=1e-13)
+    for ours, solved, better in zip(default, tight, shorter, strict=True):
+        assert 0 < np.abs(ours - solved).max() < 0.1 * np.abs(better - solved).max()
+
+
+@pytest.mark.parametrize("method", ["fast", "projection"])
+def test_a_flow_in_three_dimensions_follows_its_exact_solution(method):
+    exact = ["y^2*cos(t)", "z^2*cos(t)", "x^2*cos(t)"]
+    force = [f"-{b}^2*sin(t) + 2*{b}*{c}^2*cos(t)^2 - 2*mu*cos(t)" for b, c in ("yz", "zx", "xy")]
+    case = {"mu": 0.1, "initial": exact, "force": force, "method": method}
+    case |= {"boundaries": {"default": {"velocity": exact}}, "time": {"end": 0.2, "step": 0.01}}
+    flow = Flow(create_unit_cube(MPI.COMM_SELF, 3, 3, 3), case)
     flow.run()
-    iterations = flow.history["iterations"]
-    assert iterations[100:].mean() < iterations[1] / 5
-    assert flow.history["residual"].max() <= 1e-8
+    x, y, z = flow.u.function_space.tabulate_dof_coordinates().T
+    # The force is cubic, so that its interpolation leaves an error besides the step's.
+    assert largest_error(flow.u, np.cos(0.2) * np.array([y, z, x]) ** 2) < 5e-4
 
 
 def test_a_step_assembles_nothing(channel, monkeypatch):

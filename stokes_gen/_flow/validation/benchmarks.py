@@ -119,11 +119,17 @@ def tolerance() -> Iterator[Row]:
         return {name: values[shared] for name, values in columns.items()}
 
     default, tight, shorter = series(5e-4, None), series(5e-4, 1e-12), series(2.5e-4, 1e-10)
-    for name in ("forces/cylinder", "probes/front/pressure", "probes/back/pressure", "kinetic_energy"):
+    quantities = {
+        "force": "forces/cylinder",
+        "front pressure": "probes/front/pressure",
+        "back pressure": "probes/back/pressure",
+        "kinetic energy": "kinetic_energy",
+    }
+    for title, name in quantities.items():
         algebraic = np.abs(default[name] - tight[name]).max()
         # Halving the step of a second-order scheme removes three quarters of its error.
         in_time = 4 / 3 * np.abs(shorter[name] - tight[name]).max()
-        yield Row(f"solver's error / time step's: {name}", algebraic / in_time, 0, 0.1)
+        yield Row(f"solver's error / time step's: {title}", algebraic / in_time, 0, 0.1)
 
 
 def _run(name: str, **overrides: Any) -> Any:

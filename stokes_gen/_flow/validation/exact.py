@@ -61,8 +61,10 @@ def poiseuille() -> Iterator[Row]:
             yield Row(f"{name}: error of {field}", error, 0, 1e-8)
 
 
-def time_errors(mesh: Mesh, time: dict[str, Any], **settings: Any) -> tuple[float, float, Array]:
-    """Return the largest errors of u and p over all steps on the unit square, and the times.
+def time_errors(
+    mesh: Mesh, time: dict[str, Any], after: float = 0, **settings: Any
+) -> tuple[float, float, Array]:
+    """Return the largest errors of u and p on the unit square ``after`` a time, and all times.
 
     The flow is u = (a y² + b x, c − b y) and p = a (x − y), where a, b and c vary in time.
     """
@@ -91,7 +93,7 @@ def time_errors(mesh: Mesh, time: dict[str, Any], **settings: Any) -> tuple[floa
     x_u, x_p = _nodes(flow.u), _nodes(flow.p)
     errors: list[list[float]] = []
     flow.run(compare)
-    u_error, p_error = np.max(errors, axis=0)
+    u_error, p_error = np.array(errors)[flow.history["time"] > after].max(axis=0)
     return u_error, p_error, flow.history["time"]
 
 
