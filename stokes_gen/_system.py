@@ -114,7 +114,7 @@ class StokesSystem:
         y, (packed, _, steps) = self.operator().y, self._products
         self.layout.pack(x, packed)
         run(steps[name])
-        product = self.layout.unpack(y, x.size)
+        product = self.layout.unpack(y, np.empty(x.size))
         y.fill(0)
         return product
 

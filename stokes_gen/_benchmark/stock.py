@@ -33,7 +33,7 @@ _BOOMERAMG = {
 class Stock(Method):
     """FGMRES(30) on K, preconditioned by p = C r_p and u = Ã⁻¹(r_u + Bᵀp).
 
-    Ã⁻¹ is one V-cycle on M_V/τ + μL_V, stored without the zeros between components. C is 2μ times
+    Ã⁻¹ is one V-cycle on M_V/τ + κμL_V, stored without the zeros between components. C is 2μ times
     one SOR sweep on M_Q, plus 1/τ times one V-cycle on M_Q + L_Q, whose diagonal grows by 1.5 times
     on open boundaries. It stops on the plain residual alone, which asks less than ``fast`` does.
     """
@@ -54,7 +54,9 @@ class Stock(Method):
             diagonal.array[open_nodes(system)] *= 2.5
             L.setDiagonal(diagonal)
         L.axpy(1, M, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
-        A3 = without_zeros(velocity_matrix(system, helmholtz(system, u, v, "gradient")))
+        # Of κ = 1 and 1.5, the one that takes fewer iterations.
+        kappa = 1 if self.amg == "gamg" and system.dim == 2 and system.mu > 0.1 else 1.5
+        A3 = without_zeros(velocity_matrix(system, helmholtz(system, u, v, "gradient", kappa)))
         velocity, laplace = self._multigrid(A3), self._multigrid(L)
         mass = PETSc.PC().create(comm)
         mass.setOperators(M)

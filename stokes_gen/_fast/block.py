@@ -36,7 +36,7 @@ class BlockPreconditioner:
         self._mean_mobility = total / cells
         M, L = pressure.mass_matrix(system), pressure.darcy_matrix(system, mobility)
         self._diagonals = M.getDiagonal().array.copy(), L.getDiagonal().array.copy()
-        self._mass = pressure.mass_inverse(kernels, M, 3)
+        self._mass = pressure.mass_inverse(kernels, M, 3 if self.velocity.viscous else 2)
         self._viscosity = system.mu * (2 if system.stress == "symmetric" else 1)
         self._darcy = pressure.laplace_inverse(kernels, system, L)
         self.follow_tau()
@@ -45,7 +45,8 @@ class BlockPreconditioner:
         """Adapt to the system's τ, if it is near ``tau``: all matrices stay, and factors change."""
         system, (M, L) = self._system, self._diagonals
         self._darcy_factor = 1 + self._mean_mobility * (1 / system.tau - 1 / self.tau)
-        self.velocity.coarse_factor = 1 / self._darcy_factor
+        # Too large a correction does more harm than too small a one.
+        self.velocity.coarse_factor = min(1 / self._darcy_factor, 1)
         self.velocity.reweigh()
         weights = self.velocity.weights[system.layout.offset :]
         weights[: M.size] = self._viscosity / M + self._darcy_factor / L

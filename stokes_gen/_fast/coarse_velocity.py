@@ -17,10 +17,10 @@ from stokes_gen._fast.multigrid import Multigrid
 from stokes_gen._fast.sparse import localize, row_numbers, rows_of, to_petsc, with_ghosts
 from stokes_gen._kernels.library import Kernels
 from stokes_gen._linalg.assembled import assemble, helmholtz
-from stokes_gen._matrix_free.operator import Array
+from stokes_gen._matrix_free.operator import Array, projection
 from stokes_gen._system import StokesSystem
 
-_KAPPA = 1.6
+_KAPPA = 1.5
 """E lies between L and 2L; this multiple of L stands in for it on the scalar levels."""
 
 
@@ -41,9 +41,12 @@ def coarse_cycle(system: StokesSystem, kernels: Kernels) -> Multigrid:
         blocks = _block_matrix(system, constraints.projectors(vertex_nodes))
         hierarchy = for_blocks(hierarchy, blocks, system.dim)
 
+    # Whatever the cycle leaves in a constrained direction would spread to the free nodes nearby.
+    held = np.flatnonzero(np.isin(vertex_nodes, constraints.partly_free) | fixed[vertex_nodes])
+    constrain = projection(kernels, held, constraints.projectors(vertex_nodes[held]))
     P.data *= ~fixed[row_numbers(P)]
     P = P[np.argsort(system.layout.u_number[: P.shape[0]])]
-    return Multigrid(kernels, "velocity AMG", hierarchy, P, kernels.width)
+    return Multigrid(kernels, "velocity AMG", hierarchy, P, kernels.width, constrain=constrain)
 
 
 def _scalar_matrix(system: StokesSystem, linear: fem.FunctionSpace, fixed: Array) -> PETSc.Mat:

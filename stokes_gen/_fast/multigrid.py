@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Callable
 
 import numpy as np
 import scipy.sparse
@@ -131,6 +132,7 @@ class Multigrid:
         width: The entries that the vectors have at each node.
         degree: Of the Chebyshev polynomial on a last level too large to invert; at least 2.
         span: It damps the eigenvalues from λmax / span to λmax.
+        constrain: Returns the steps that remove a vector's part in the null space of A's rows.
     """
 
     def __init__(
@@ -142,6 +144,7 @@ class Multigrid:
         width: int,
         degree: int = 3,
         span: float = 10,
+        constrain: Callable[[Array], Steps] = lambda _: [],
     ) -> None:
         matrices, prolongators, block = hierarchy
         comm, P = matrices[0].comm.tompi4py(), entry
@@ -167,7 +170,8 @@ class Multigrid:
             self._omegas.append(chebyshev.with_free_step(2, 8, upper, 1.8))
             P = rows_of(prolongator)
             P.data *= level.root[row_numbers(P)]
-        self._steps, self._result = self._cycle(0, None)
+        steps, self._result = self._cycle(0, None)
+        self._steps = constrain(self.levels[0].b) + steps + constrain(self._result)
 
     def apply(self, r: Array, out: Array, factor: float, *terms: tuple[float, Array]) -> Steps:
         """Return the steps for out = factor P A⁻¹ Pᵀ r + terms."""

@@ -48,7 +48,7 @@ class SplitSolvers:
         layout.pack(b, solver.b)
         layout.pack(u, solver.x)
         outcome = solver.solve(self.rtol, _MAX_ITERATIONS, guessed=True)
-        u[:] = layout.unpack(solver.x, u.size)
+        layout.unpack(solver.x, u)
         return outcome
 
     def poisson(self, b: Vector, phi: Vector) -> Outcome:

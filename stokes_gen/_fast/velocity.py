@@ -6,9 +6,17 @@ from mpi4py import MPI
 from stokes_gen._fast import chebyshev
 from stokes_gen._fast.coarse_velocity import coarse_cycle
 from stokes_gen._fast.krylov import Equations
-from stokes_gen._kernels.library import Step, Steps, aligned, run
+from stokes_gen._kernels.library import Steps, run
 from stokes_gen._matrix_free.diagonal import velocity_diagonals
-from stokes_gen._matrix_free.operator import RELAX, START, STORE, Array, Operator, Update
+from stokes_gen._matrix_free.operator import (
+    RELAX,
+    START,
+    STORE,
+    Array,
+    Operator,
+    Update,
+    projection,
+)
 from stokes_gen._system import StokesSystem
 
 _VISCOUS = 6.0
@@ -22,6 +30,7 @@ class VelocityCycle:
         weights: A vector of the layout, with 1 / diag A on the free velocities and zero on fixed
             ones, ghosts and padding. The owner fills in the pressures.
         diagonals: Those of M_V and of the viscous matrix, by node.
+        viscous: Whether viscosity matters enough on some cell to need the coarse correction.
         coarse_factor: Multiplies the coarse correction, whose matrices keep the first τ.
     """
 
@@ -39,13 +48,17 @@ class VelocityCycle:
         self.coarse_factor = 1.0
 
         ratio = system.mu * system.tau * (E[:, 0] / M[:, 0]).max(initial=1e-300)
-        viscous = comm.allreduce(ratio, MPI.MAX) > _VISCOUS
+        self.viscous = viscous = comm.allreduce(ratio, MPI.MAX) > _VISCOUS
         self._coarse = coarse_cycle(system, operator.kernels) if viscous else None
         self._lines = None
         if viscous and comm.allreduce(layout.close_pairs.size):
             from stokes_gen._fast.lines import Lines  # SciPy's solvers are slow to import
 
             self._lines = Lines(system, operator)
+        partly = constraints.partly_free
+        self._project = projection(
+            operator.kernels, layout.u_number[partly], constraints.projectors(partly)
+        )
         self.load = operator.kernels.zeros(layout.size)
         self._omegas = self._polynomial()
 
@@ -117,11 +130,3 @@ class VelocityCycle:
         weights = self.weights[:size]
         diagonal = np.divide(1, weights, out=np.zeros_like(weights), where=weights > 0)
         return chebyshev.spectrum(self._system.comm, apply, diagonal)
-
-    def _project(self, z: Array) -> Steps:
-        """Return the steps that apply Π to the nodes that are neither free nor wholly fixed."""
-        constraints, kernels = self._system.constraints, self._operator.kernels
-        nodes = self._system.layout.u_number[constraints.partly_free]
-        projectors = aligned(constraints.projectors(constraints.partly_free), kernels.dtype)
-        call = kernels.bind("project", nodes.size, nodes, projectors, z)
-        return [Step("constraints", call)] if nodes.size else []

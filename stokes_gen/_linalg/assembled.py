@@ -20,9 +20,13 @@ def assemble(form: ufl.Form, bcs: list[fem.DirichletBC] | None = None) -> PETSc.
     return matrix
 
 
-def helmholtz(system: StokesSystem, u: Expr, v: Expr, stress: forms.Stress) -> ufl.Form:
-    """Return the form of M_V/τ + μE, or with the gradient form of M_V/τ + μL_V."""
-    inverse_tau, mu = (fem.Constant(system.mesh, float(c)) for c in (1 / system.tau, system.mu))
+def helmholtz(
+    system: StokesSystem, u: Expr, v: Expr, stress: forms.Stress, kappa: float = 1
+) -> ufl.Form:
+    """Return the form of M_V/τ + κμE, or with the gradient form of M_V/τ + κμL_V."""
+    inverse_tau, mu = (
+        fem.Constant(system.mesh, float(c)) for c in (1 / system.tau, kappa * system.mu)
+    )
     # Two integrals, so that on straight cells each gets the shortest exact rule.
     curved = system.quadrature_degree > 2 * system.degree
     dx = system.dx if curved else ufl.dx(system.mesh, degree=2 * system.degree - 2)

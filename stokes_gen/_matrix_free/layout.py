@@ -85,6 +85,7 @@ class Layout:
         out[self._entries[: x.size]] = x
         return out
 
-    def unpack(self, x: NDArray[Any], size: int | None = None) -> NDArray[Any]:
-        """Return a vector in the system's order, or only its first ``size`` entries."""
-        return x.take(self._entries[:size])
+    def unpack(self, x: NDArray[Any], out: NDArray[Any] | None = None) -> NDArray[Any]:
+        """Put a vector into the system's order; ``out`` may have room for only the velocities."""
+        entries = self._entries if out is None else self._entries[: out.size]
+        return x.take(entries, out=out, mode="clip")  # the default mode goes through a copy

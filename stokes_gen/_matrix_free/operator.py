@@ -45,6 +45,7 @@ class Operator:
 
     Attributes:
         y: Where products accumulate. It is zero between steps that end in an update.
+        slip: Returns the steps that remove the normal velocity of a vector's slipping nodes.
         neutral: The share of ½(div u)w in the convection, also in steps that are already bound.
     """
 
@@ -74,7 +75,7 @@ class Operator:
         self._settled = int(settled[-1])
         self._straight = self._batched(layout.straight, reached=reached, settled=settled[1:])
         self._curved = self._batched(layout.curved)
-        self._slip = layout.u_number[slip.nodes], aligned(slip.projectors, dtype)
+        self.slip = projection(kernels, layout.u_number[slip.nodes], slip.projectors)
         self._boundary = None if boundary is None else self._boundary_rows(boundary)
 
     def set_coefficients(self, mass: float, viscosity: float, symmetric: bool) -> None:
@@ -129,12 +130,6 @@ class Operator:
         moved = 6 * (end - begin) * kernels.dtype.itemsize
         steps = [Step("vector update", call, moved, 3 * (end - begin)), *self.slip(update.out)]
         return steps if update.guess is None else steps + self.slip(update.guess)
-
-    def slip(self, x: Array) -> Steps:
-        """Return the steps that remove the normal velocity of slipping nodes."""
-        nodes, projectors = self._slip
-        call = self.kernels.bind("project", nodes.size, nodes, projectors, x)
-        return [Step("constraints", call)] if nodes.size else []
 
     def mass(self, x: Array) -> Steps:
         """Return the steps that add M_V x to ``y``."""
@@ -213,6 +208,14 @@ class Operator:
         vectors = (u + 2 + 3 * updated) * layout.offset + (p + 2 * q) * layout.p_halo.size
         moved = cells * (4 * (NU + p * NP) + size * (d * d + 1)) + size * vectors
         return moved, int(cells * flops + 3 * updated * layout.offset)
+
+
+def projection(kernels: Kernels, nodes: Array, projectors: Array) -> Callable[[Array], Steps]:
+    """Return a function for the steps that multiply some nodes of a vector by d × d blocks."""
+    arguments = nodes.size, nodes.astype(np.int32), aligned(projectors, kernels.dtype)
+    return lambda x: (
+        [Step("constraints", kernels.bind("project", *arguments, x))] if nodes.size else []
+    )
 
 
 def compressed_rows(kernels: Kernels, matrix: scipy.sparse.csr_array) -> Any:

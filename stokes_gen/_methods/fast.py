@@ -24,6 +24,7 @@ class Fast(Method):
         """Build the preconditioner."""
         self._preconditioner = BlockPreconditioner(self.system, self._dtype)
         self.refinement = Refinement(self.system.comm, self._preconditioner.equations())
+        self._left = np.empty(self.system.size)
         self.__dict__.pop("_one_cycle", None)
 
     def set_tau(self, tau: float) -> None:
@@ -56,11 +57,12 @@ class Fast(Method):
     def _refine(self, b: Vector, x: Vector, limit: int, monitor: Monitor | None) -> Outcome:
         layout, refinement = self.system.layout, self.refinement
         layout.pack(b, refinement.b)
-        guessed = self.system.comm.allreduce(x.any(), MPI.LOR)
+        guessed = self.system.comm.allreduce(bool(x.any()), MPI.LOR)
         if guessed:
             layout.pack(x, refinement.x)
         outcome = refinement.solve(self.rtol, limit, guessed, monitor)
-        x[:], outcome.residual_vector = layout.unpack(refinement.x), layout.unpack(refinement.r)
+        layout.unpack(refinement.x, x)
+        outcome.residual_vector = layout.unpack(refinement.r, self._left)
         return outcome
 
     @cached_property
