@@ -86,9 +86,12 @@ def mass_inverse(kernels: Kernels, M: PETSc.Mat, degree: int) -> Multigrid:
 
 
 def laplace_inverse(kernels: Kernels, system: StokesSystem, L: PETSc.Mat) -> Multigrid:
-    """Return a multigrid cycle for a Laplacian on the pressure space; P2 coarsens to P1 first."""
+    """Return a multigrid cycle for a Laplacian on the pressure space.
+
+    P2 coarsens to P1 first, unless cells are stretched: aggregates then follow the short direction.
+    """
     linear, stretched = linear_space(system.Q), system.layout.stretched
-    if linear is system.Q:
+    if linear is system.Q or stretched:
         hierarchy = aggregate(L, "fast_pressure_", stretched)
     else:
         owned = linear.dofmap.index_map.size_local

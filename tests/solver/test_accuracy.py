@@ -7,6 +7,7 @@ import pytest
 from dolfinx import fem, mesh
 from mpi4py import MPI
 
+import mesh_gen
 from stokes_gen import StokesSolver
 from stokes_gen._benchmark.cases import boundary_layer
 from stokes_gen._manufactured import Manufactured, taylor_hood
@@ -53,6 +54,11 @@ def test_wall_cells_of_aspect_ratio_200(driven, distance, mu):
     assert distance(fast, direct) < 1e-5
 
 
+def test_cubic_elements_on_wall_cells_with_a_tiny_time_step(driven):
+    V, Q, bcs, f = driven(boundary_layer(MPI.COMM_SELF, 1 / 10, 200), True, "P3P2")
+    assert StokesSolver(V, Q, bcs, 1e-6, 0.01).solve(f).iterations <= 80
+
+
 @pytest.mark.parametrize("method", ["fast", "direct"])
 def test_enclosed_pressure_has_mean_zero(plate, driven, method):
     """FEniCS/dolfinx#2242."""
@@ -75,8 +81,8 @@ def test_units_change_no_solution(driven, length, mu):
         assert np.linalg.norm(scaled - plain) < 1e-6 * np.linalg.norm(plain)
 
 
-def test_conditions_on_single_components(box, driven, distance):
-    domain = box(2, 24)
+def test_conditions_on_single_components(driven, distance):
+    domain = mesh_gen.square(size=1 / 40, refine=1).mesh
     V, Q, _, f = driven(domain, False)
     bcs = []
     for i in range(2):
