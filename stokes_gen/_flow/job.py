@@ -100,7 +100,7 @@ def _run_in_time(
     try:
         status, message = _march(flow, files, options)
     except ConvergenceError as error:
-        status, message = "unconverged", f"{error} {files.last_checkpoint()}"
+        status, message = "unconverged", f"{str(error).rstrip('.')}. {files.last_checkpoint()}"
     record = _record(flow, status, message)
     record.setup_seconds, record.solve_seconds = setup_seconds, watch.lap() - files.seconds
     record.phases = {"output": files.seconds}

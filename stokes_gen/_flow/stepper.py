@@ -1,6 +1,7 @@
 """BDF2 with extrapolated convection: each step is one generalized Stokes solve."""
 
 import math
+import re
 from collections import deque
 from dataclasses import dataclass
 
@@ -17,6 +18,9 @@ DEFAULT_RTOL = 1e-8
 
 _LEVELS = 3
 _CORRECTIONS = 8
+_ATTEMPTS, _FURTHER = 4, 1e-4
+"""How often a method may solve for one step, and the reduction asked of it after the first."""
+
 _BELOW_TIME_ERROR = 5e-5
 """The velocity would do with 1e-2. But a residual says little of the smoothest pressures."""
 
@@ -71,6 +75,10 @@ def instant(step: float, rho: float) -> float:
     return 1e-6 * step / rho
 
 
+def _wording(notice: str) -> str:
+    return re.sub(r"\d[\d.e+-]*", "", notice)
+
+
 class Stepper:
     """The fully coupled scheme. Call ``start`` or ``restore``, then ``step`` and ``accept``.
 
@@ -80,7 +88,7 @@ class Stepper:
         equations: The flow's equations.
         method: A coupled method on their system.
         rtol: The relative residual that every step must reach.
-        notices: Where the solves' notices go, each once.
+        notices: Where the solves' notices go: the first of each wording, whatever its figures.
     """
 
     def __init__(
@@ -206,7 +214,7 @@ class Stepper:
         then a few times the scheme's truncation error, and the solve goes well below that,
         however loose ``rtol`` may be for this step and these units.
         """
-        system, method = self.system, self.method
+        system = self.system
         system.constraints.project(x)
         x += lifted.g
         r = self.equations.residual(b, x)
@@ -221,20 +229,48 @@ class Stepper:
 
         share = _BELOW_TIME_ERROR if settled else _WHILE_STARTING
         target = max(min(self.rtol * scale, share * missed), _ROUNDING * scale)
-        method.rtol = max(target / missed, _TIGHTEST)
+        target = max(target, _TIGHTEST * missed)
         d = self._corrections.guess(r) if settled else np.zeros(system.size)
-        outcome = method.solve(r, d)
-        left = system.residual(r, d) if outcome.residual_vector is None else outcome.residual_vector
-        outcome.residual = math.sqrt(total(system.comm, left @ left)[0]) / scale
+        outcome, left, size = self._reduce(r, d, missed, target)
+        outcome.residual = size / scale
         if not outcome.converged:
+            what = f"the step to t = {t:g}" if self.levels else "the initial velocity's projection"
             raise ConvergenceError(
-                f"the step to t = {t:g} did not converge: residual {outcome.residual:.2e} after "
+                f"{what} did not converge: residual {outcome.residual:.2e} after "
                 f"{outcome.iterations} iterations, for {target / scale:.2e}; {outcome.reason}"
             )
-        self.notices += [notice for notice in outcome.notices if notice not in self.notices]
+        for notice in outcome.notices:
+            if _wording(notice) not in map(_wording, self.notices):
+                self.notices.append(notice)
         if settled:
             self._corrections.add(d, r - left)
         x += d
         if system.floating:
             system.remove_mean(x[system.n_u :])
         return x, outcome
+
+    def _reduce(
+        self, r: Vector, d: Vector, size: float, target: float
+    ) -> tuple[Outcome, Vector, float]:
+        """Improve d until r − K d has shrunk from ``size`` to ``target``; return it and its norm.
+
+        The published methods stop by other norms than the true residual's, so they may go again.
+        """
+        system, method = self.system, self.method
+        method.rtol = target / size
+        outcome = method.solve(r, d)
+        for attempts_left in reversed(range(_ATTEMPTS)):
+            known = outcome.residual_vector
+            left = self.equations.residual(r, d) if known is None else known
+            size = math.sqrt(total(system.comm, left @ left)[0])
+            if size <= target * (1 + 1e-9) or not outcome.converged:
+                break
+            if not attempts_left:
+                outcome.converged, outcome.reason = False, "the true residual stays too large"
+                break
+            more, earlier, method.rtol = np.zeros(system.size), outcome, _FURTHER
+            outcome = method.solve(left, more)
+            outcome.iterations += earlier.iterations
+            outcome.notices[:0], outcome.residual_vector = earlier.notices, None
+            d += more
+        return outcome, left, size

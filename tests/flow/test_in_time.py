@@ -60,6 +60,7 @@ def test_other_coupled_methods_give_the_same_history(channel, method):
     fast.run()
     other.run()
     assert other.history["forces/floor"] == pytest.approx(fast.history["forces/floor"], abs=1e-5)
+    assert other.history["residual"].max() <= 1e-8
 
 
 def test_the_density_only_scales_the_forces(channel):
