@@ -15,7 +15,7 @@ from PIL import Image
 
 from stokes_gen import load_results
 
-MUS = range(1, 9)
+MUS = range(1, 13)
 JOBS = ["mesh.size=0.1", "mesh.refine=1", "wave_number=pi", f"mu={','.join(map(str, MUS))}"]
 
 
@@ -35,9 +35,10 @@ def finished(folder):
     return {run: Path(run, "result.h5").read_bytes() for run in table.folder}
 
 
-def wait_for_a_job(process):
-    """Return once the sweep is about to solve, whatever the speed of the machine."""
-    assert any(line.startswith("Solving for") for line in process.stdout), "it did not resume"
+def wait_for(process, words):
+    """Return the time at which the sweep prints a line that starts with these words."""
+    assert any(line.startswith(words) for line in process.stdout), "it did not resume"
+    return time.monotonic()
 
 
 def main(folder):
@@ -45,10 +46,14 @@ def main(folder):
     chance, safe = random.Random(0), {}
     for kill in range(20):
         with start(folder) as process:
-            # One kill in four strikes the start-up; the others a solve, its files or the next job.
-            if kill % 4 != 3:
-                wait_for_a_job(process)
-            time.sleep(chance.uniform(0, 0.8))
+            # Now and then a job may finish, which tells how long one takes on this machine.
+            if kill % 5 == 0:
+                began = wait_for(process, "Solving for")
+                seconds = wait_for(process, "files") - began
+            # Some kills strike a start-up; the others a solve, or the writing of its files.
+            if kill % 5 > 1:
+                wait_for(process, "Solving for")
+            time.sleep(chance.uniform(0, 1.2 * seconds))
             seen = {path.parent for path in folder.glob("*/result.h5")}
             os.killpg(process.pid, signal.SIGKILL)
             process.communicate(timeout=60)  # The pipe closes only when the ranks have died too.
@@ -57,6 +62,7 @@ def main(folder):
         halves = [path.name for path in folder.rglob("*.partial")]
         print(f"kill {kill + 1}: {len(safe)} results are safe; cut {halves}", flush=True)
 
+    assert len(safe) >= 4
     with start(folder) as process:
         process.communicate(timeout=600)
     assert process.returncode == 0
