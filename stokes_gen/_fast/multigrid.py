@@ -25,6 +25,9 @@ from stokes_gen._matrix_free.operator import Array
 _DIRECT = 120
 """A level of at most this many nodes is solved exactly."""
 
+_STEEP = 6
+"""A level this many times the size of the next smooths more, and calls it twice (a W-cycle)."""
+
 _WELL_CONDITIONED = 16
 """A level with a smaller condition number needs no level below it."""
 
@@ -150,6 +153,7 @@ class Multigrid:
         comm, P = matrices[0].comm.tompi4py(), entry
         self.levels: list[Level] = []
         self._omegas: list[list[float]] = []
+        self._twice: list[bool] = []
         self._direct: Steps = []
         for matrix, prolongator in itertools.zip_longest(matrices, prolongators):
             level = Level(kernels, comm, name, rows_of(matrix, block), P, width)
@@ -167,7 +171,9 @@ class Multigrid:
             if prolongator is None:
                 self._omegas.append(chebyshev.weights(degree, upper / span, upper))
                 break
-            self._omegas.append(chebyshev.with_free_step(2, 8, upper, 1.8))
+            steep = prolongator.size[0] > _STEEP * prolongator.size[1]
+            self._omegas.append(chebyshev.with_free_step(3 if steep else 2, 8, upper, 1.8))
+            self._twice.append(steep)
             P = rows_of(prolongator)
             P.data *= level.root[row_numbers(P)]
         steps, self._result = self._cycle(0, None)
@@ -197,7 +203,7 @@ class Multigrid:
             steps += below.restrict(r)
             more, correction = self._cycle(depth + 1, None)
             steps += more
-            if depth == 0:  # as in a W-cycle, to make up for the aggressive coarsening
+            if self._twice[depth]:
                 more, correction = self._cycle(depth + 1, correction)
                 steps += more
             terms, x = ([], level.x) if x is None else ([(1.0, x)], x)

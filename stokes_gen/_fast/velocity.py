@@ -106,10 +106,8 @@ class VelocityCycle:
             return chebyshev.weights(degree, upper / span, upper)
         if self._coarse:
             return chebyshev.with_free_step(2, 5, upper, 1.6)
-        # The polynomial is the whole solver, so it covers nearly all of the spectrum.
-        condition = min(upper / lower, 16)
-        degree = int(np.clip(1.3 * np.sqrt(condition), 3, 5))
-        return chebyshev.weights(degree, upper / (0.85 * condition), upper)
+        # Gradients of pressures lie high in the spectrum, so accuracy there counts for most.
+        return chebyshev.weights(3, max(lower / 0.85, upper / 4.4), upper)
 
     def _relax(self, omega: float, r: Array, x: Array, out: Array) -> Steps:
         """Return the steps for out += ω D⁻¹(r − A x), with D the diagonal or the lines' blocks."""
