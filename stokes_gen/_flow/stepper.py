@@ -21,7 +21,7 @@ _CORRECTIONS = 8
 _ATTEMPTS, _FURTHER = 4, 1e-4
 """How often a method may solve for one step, and the reduction asked of it after the first."""
 
-_BELOW_TIME_ERROR = 5e-5
+_BELOW_TIME_ERROR = 2e-5
 """The velocity would do with 1e-2. But a residual says little of the smoothest pressures."""
 
 _WHILE_STARTING = 1e-9
