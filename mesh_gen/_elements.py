@@ -53,6 +53,8 @@ def simplices(raw: RawMesh, notices: list[str]) -> Elements:
         raise MeshError(f"the file has {found}. {_where_cells_are(raw)}")
     used = np.zeros(len(raw.points), dtype=bool)
     for block in blocks:
+        if block.nodes.shape[1] <= block.dim:
+            raise MeshError(f"a {block.shape} has only {counted(block.nodes.shape[1], 'node')}.")
         if block.nodes.min() < 0 or block.nodes.max() >= len(used):
             raise MeshError(f"a {block.shape} uses a node that the file does not define.")
         used[block.nodes] |= block.dim == dim
@@ -170,4 +172,17 @@ def _split_quadrilaterals(block: Block, layout: np.ndarray, points: np.ndarray) 
     picks = find(lattice(2, order) @ (layout[halves] // order), layout)[start]
     rows = np.arange(len(x))[:, None, None]
     cells = block.nodes[rows, halves[start]].reshape(-1, 3)
-    return cells, x[rows, picks].reshape(len(cells), -1, 2), np.repeat(block.groups, 2)
+    nodes = x[rows, picks]
+    # Even between straight sides those nodes bend the cut, which would cost accuracy.
+    straight = _straight_sided(x, layout)
+    nodes[straight] = basis(1, lattice(2, order)) @ nodes[straight, :, :3]
+    return cells, nodes.reshape(len(cells), -1, 2), np.repeat(block.groups, 2)
+
+
+def _straight_sided(x: np.ndarray, layout: np.ndarray) -> np.ndarray:
+    """Tell which quadrilaterals have the nodes of their sides where the corners would put them."""
+    order = int(layout.max())
+    s, t = layout[: 4 * order].T / order
+    bilinear = np.column_stack([(1 - s) * (1 - t), s * (1 - t), s * t, (1 - s) * t]) @ x[:, :4]
+    shortest = np.linalg.norm(x[:, :4] - x[:, [1, 2, 3, 0]], axis=2).min(axis=1)
+    return np.abs(x[:, : 4 * order] - bilinear).max(axis=(1, 2)) <= 1e-8 * shortest

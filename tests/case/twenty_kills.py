@@ -18,7 +18,9 @@ from test_restart import CASE, FILE_NAME, GEO, history, saved, saved_step
 
 
 def start(folder, *overrides):
-    options = ["time.step=auto", "output.interval=0.05", "output.picture=false"]
+    # The default longest step follows time.end, which differs between these runs.
+    options = ["time.step=auto", "time.max_step=0.05", "output.interval=0.05"]
+    options += ["output.picture=false"]
     command = [sys.executable, "-m", "stokes_gen", f"folder={folder}", *options, *overrides]
     return subprocess.Popen(command, cwd=folder.parent, stdout=subprocess.DEVNULL)
 

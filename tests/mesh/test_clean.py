@@ -117,6 +117,13 @@ def test_high_order_with_straight_sides_is_the_plain_mesh(export, assert_same):
     assert_same(export("", extra=box, ElementOrder=3), export("", extra=box))
 
 
+@pytest.mark.parametrize(("order", "incomplete"), [(2, 0), (2, 1), (3, 0)])
+def test_straight_quadrilaterals_get_a_straight_cut(export, assert_same, order, incomplete):
+    shape = 'SetFactory("OpenCASCADE"); Rectangle(1) = {0, 0, 0, 2, 1}; Mesh.RecombineAll = 1;'
+    high = export("", extra=shape, ElementOrder=order, SecondOrderIncomplete=incomplete)
+    assert_same(high, export("", extra=shape))
+
+
 @pytest.mark.parametrize(("order", "incomplete"), [(1, 0), (2, 0), (2, 1), (3, 0)])
 def test_quadrilaterals_are_split_and_keep_their_curved_sides(export, order, incomplete):
     options = {"ElementOrder": order, "SecondOrderIncomplete": incomplete, "MeshSizeMax": 0.1}

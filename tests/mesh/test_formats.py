@@ -172,3 +172,13 @@ def test_faults_of_an_xdmf_pair(export, tmp_path):
     data.unlink()
     with pytest.raises(MeshError, match="a.h5 is missing"):
         load(path)
+
+
+def test_a_facet_with_too_few_nodes_is_refused(tmp_path):
+    (tmp_path / "a.xdmf").write_text(
+        '<Xdmf><Grid><Geometry GeometryType="XY"><DataItem>0 0 1 0 0 1</DataItem></Geometry>'
+        '<Topology TopologyType="Mixed"><DataItem>4 0 1 2  2 1 0</DataItem></Topology>'
+        '<Attribute Name="tags" Center="Cell"><DataItem>1 2</DataItem></Attribute></Grid></Xdmf>'
+    )
+    with pytest.raises(MeshError, match="a line has only 1 node"):
+        load(tmp_path / "a.xdmf")
