@@ -7,16 +7,10 @@ import resource
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
-# The dimension, the cells along an edge of the small and the large box, the suffix, and binary.
-FILES = [
-    (2, (173, 548), ".msh", False),
-    (3, (22, 47), ".msh", False),
-    *((3, (22, 47), suffix, True) for suffix in (".msh", ".med")),
-    (3, (22, 47), ".inp", False),
-]
+# The dimension, the cells along an edge of the small and the large box, and whether binary.
+FILES = [(2, (173, 548), False), (3, (22, 47), False), (3, (22, 47), True)]
 
 
 def write(path, dim, cells, binary):
@@ -44,19 +38,22 @@ def read(path):
     import mesh_gen
 
     mesh_gen.square(size=0.3, refine=0)  # Imports and MPI's start are no part of the cost.
-    began, before = time.process_time(), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    before = resource.getrusage(resource.RUSAGE_SELF)
     topology = mesh_gen.read(path).mesh.topology
-    seconds = time.process_time() - began
-    mebibytes = (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before) / 1024
-    cells = topology.index_map(topology.dim).size_global
-    print(f"{Path(path).name:14} {cells:8,} cells {seconds:6.2f} s {mebibytes:5.0f} MiB")
+    after = resource.getrusage(resource.RUSAGE_SELF)
+    print(
+        f"{Path(path).name:14} {topology.index_map(topology.dim).size_global:8,} cells, "
+        f"user {after.ru_utime - before.ru_utime:.2f} s, "
+        f"system {after.ru_stime - before.ru_stime:.2f} s, "
+        f"{(after.ru_maxrss - before.ru_maxrss) / 1024:.0f} MiB"
+    )
 
 
 def main():
     """Give each step a process, because a process's peak memory never falls."""
     with tempfile.TemporaryDirectory() as folder:
-        for dim, sizes, suffix, binary in FILES:
-            path = Path(folder, f"{dim}d_{'binary' if binary else 'text'}{suffix}")
+        for dim, sizes, binary in FILES:
+            path = Path(folder, f"{dim}d_{'binary' if binary else 'text'}.msh")
             for cells in sizes:
                 for step in (["write", path, dim, cells, int(binary)], ["read", path]):
                     subprocess.run([sys.executable, __file__, *map(str, step)], check=True)
