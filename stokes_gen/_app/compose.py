@@ -26,6 +26,7 @@ from stokes_gen._errors import InputError
 
 MAX_JOBS = 10_000
 _GROUPS = ("mesh", "pc", "velocity_pc", "scale", "experiment")
+_EXPERIMENT = "experiment@_global_"
 _DETAIL = re.compile(r"\s+(full_key|object_type|reference_type)")
 
 
@@ -89,7 +90,9 @@ class Composer:
         """Return the configuration, Hydra's own included. Callers share it, and leave it as is."""
         key = tuple(overrides)
         if key not in self._composed:
-            words = [*self._search, *overrides]
+            # Hydra misses a file's own "@package" line behind a byte-order mark or a "---".
+            placed = (re.sub(r"^\+experiment=", f"+{_EXPERIMENT}=", word) for word in overrides)
+            words = [*self._search, *placed]
             self._composed[key] = hydra.compose(self._name, words, return_hydra_config=True)
         return self._composed[key]
 
@@ -125,6 +128,8 @@ class Composer:
         matrix = OmegaConf.to_container(base.matrix, resolve=True) if "matrix" in base else {}
         if params := base.hydra.sweeper.get("params"):
             raise InputError(f"declare {', '.join(params)} under matrix, not hydra.sweeper.params")
+        if not matrix and (name := base.hydra.runtime.choices.get(_EXPERIMENT)):
+            raise InputError(f"the experiment {name} declares no matrix")
         for row in expand_matrix(matrix):
             row = {key: value for key, value in row.items() if key not in typed}
             # Composing takes a twentieth of a second, so rows that differ only in values share it.
@@ -141,7 +146,7 @@ class Composer:
                 plain[group] = {"name": choices[group], **plain.get(group, {})}
             plain["scale"] = choices.scale
             given = {key: _value(plain, key) for key in (*row, *typed) if key != "experiment"}
-            yield Job(plain, given, typed, choices.get("experiment"))
+            yield Job(plain, given, typed, choices.get(_EXPERIMENT))
 
 
 def _value(config: Any, key: str) -> Any:
@@ -153,6 +158,11 @@ def _value(config: Any, key: str) -> Any:
     return config
 
 
+def _is_utf8(path: Path) -> bool:
+    data = path.read_bytes()
+    return data.decode(errors="replace").encode() == data
+
+
 @contextmanager
 def composer(arguments: Namespace) -> Iterator[Composer]:
     """Start Hydra, and turn whatever it refuses into a short ``InputError``."""
@@ -160,7 +170,11 @@ def composer(arguments: Namespace) -> Iterator[Composer]:
     try:
         with hydra.initialize_config_dir(folder, job_name="stokes-gen", version_base="1.3"):
             yield Composer(arguments)
-    except (HydraException, OmegaConfBaseException, yaml.YAMLError, UnicodeError) as error:
+    except UnicodeError as error:
+        folders = (Path(each) for each in (arguments.config_dir, folder) if each)
+        files = [path for each in folders for path in each.glob("*/*.yaml") if not _is_utf8(path)]
+        raise InputError(f"{files[0]} must be saved as UTF-8" if files else str(error)) from None
+    except (HydraException, OmegaConfBaseException, yaml.YAMLError) as error:
         text = f"{error}\n{error.__cause__ or ''}".split("Config search path:")[0]
         lines = [line for line in text.splitlines() if line.strip() and not _DETAIL.match(line)]
         raise InputError(" ".join(line.strip() for line in lines[:8])) from None

@@ -121,6 +121,25 @@ def test_a_users_own_files_join_the_groups(jobs, tmp_path):
     assert settings.options["pc"] == {"name": "jacobi", "_target_": "mine.jacobi", "sweeps": 3}
 
 
+@pytest.mark.parametrize("start", ["\ufeff# @package _global_\r\n", "---\n", "# Düse\n"])
+def test_an_experiment_may_start_in_any_way(jobs, tmp_path, start):
+    (tmp_path / "experiment").mkdir()
+    (tmp_path / "experiment/mine.yaml").write_text(start + "matrix: {mu: [1, 2]}", "utf-8")
+    found = jobs("--config-dir=.", "+experiment=mine")
+    assert [(job.experiment, settings.mu) for job, settings in found] == [("mine", 1), ("mine", 2)]
+
+
+@pytest.mark.parametrize(
+    ("encoding", "message"),
+    [("utf-16", "experiment/mine.yaml must be saved as UTF-8"), ("utf-8", "mine declares no")],
+)
+def test_an_unusable_experiment_is_named(jobs, tmp_path, encoding, message):
+    (tmp_path / "experiment").mkdir()
+    (tmp_path / "experiment/mine.yaml").write_text("", encoding)
+    with pytest.raises(InputError, match=message):
+        jobs("--config-dir=.", "+experiment=mine")
+
+
 def test_the_help_and_the_manual_name_every_key(capsys):
     assert answer(parse(["--help"]))
     text = capsys.readouterr().out
