@@ -9,6 +9,7 @@ SOLVERS = {
     "boomeramg": "stock PETSc, BoomerAMG",
     "mumps": "MUMPS",
     "schur": "Method 1",
+    "coupled": "Method 2",
 }
 
 

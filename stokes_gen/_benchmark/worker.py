@@ -100,9 +100,11 @@ class Worker:
             )
             method.set_up()
             return method
-        if self._solver == "schur":
+        if self._solver in ("schur", "coupled"):
             options = {"pc": "C0_lambda_2vc", "amg": "boomeramg"}
-            return create_method("schur", system, RTOL, _MAX_ITERATIONS, **options)
+            if self._solver == "coupled":  # the faster of the two at this viscosity
+                options["velocity_pc"] = "A3_2vc" if system.mu > 0.1 else "A2_2vc"
+            return create_method(self._solver, system, RTOL, _MAX_ITERATIONS, **options)
         return create_method("fast" if self._ours else "direct", system, RTOL, _MAX_ITERATIONS)
 
 

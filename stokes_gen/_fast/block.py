@@ -36,7 +36,8 @@ class BlockPreconditioner:
         self._mean_mobility = total / cells
         M, L = pressure.mass_matrix(system), pressure.darcy_matrix(system, mobility)
         self._diagonals = M.getDiagonal().array.copy(), L.getDiagonal().array.copy()
-        self._mass = pressure.mass_inverse(kernels, M, 3 if self.velocity.viscous else 2)
+        degree = 3 if self.velocity.viscous and system.degree == 2 else 2
+        self._mass = pressure.mass_inverse(kernels, M, degree)
         self._viscosity = system.mu * (2 if system.stress == "symmetric" else 1)
         self._darcy = pressure.laplace_inverse(kernels, system, L)
         self.follow_tau()

@@ -15,8 +15,8 @@ from stokes_gen._methods.base import Monitor, Outcome
 _LENGTH, _LONGEST = 20, 160
 """A cycle's steps. One that makes slow progress doubles its length, up to the second figure."""
 
-_REACH = {"float32": 2e-5, "float64": 1e-11}
-"""The reduction at which a cycle ends, because its rounding errors would soon take over."""
+_REACH = {4: 2e-5, 8: 1e-11}
+"""By the bytes of a real, the reduction of a cycle at which rounding errors soon take over."""
 
 _MARGIN = 0.8
 """The last cycle aims this far below the tolerance, since it sees one norm of the two."""
@@ -93,7 +93,7 @@ class Refinement:
         history, reason = [max(plain / plain_b, weighted / weighted_b)], ""
         notices: list[str] = []
         self.rounded_out = False
-        reach = _REACH[self._equations.kernels.dtype.name]
+        reach = _REACH[self._V.itemsize]
 
         while not history[-1] <= rtol and not reason:
             error, left = history[-1], max_iterations + 1 - len(history)

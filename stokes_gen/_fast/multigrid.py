@@ -206,7 +206,8 @@ class Multigrid:
             if self._twice[depth]:
                 more, correction = self._cycle(depth + 1, correction)
                 steps += more
-            terms, x = ([], level.x) if x is None else ([(1.0, x)], x)
+            terms = [] if x is None else [(1.0, x)]
+            x = level.x if x is None else x
             first, *omegas = omegas
             steps += below.prolong(x, 1, correction, *terms, (first, r))
         elif x is None:  # two steps from zero take one product

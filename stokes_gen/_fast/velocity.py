@@ -105,7 +105,8 @@ class VelocityCycle:
             degree, span = (5, 12) if self._system.layout.stretched else (3, 7)
             return chebyshev.weights(degree, upper / span, upper)
         if self._coarse:
-            return chebyshev.with_free_step(2, 5, upper, 1.6)
+            degree, span = (2, 5) if self._system.degree == 2 else (3, 10)
+            return chebyshev.with_free_step(degree, span, upper, 1.6)
         # Gradients of pressures lie high in the spectrum, so accuracy there counts for most.
         return chebyshev.weights(3, max(lower / 0.85, upper / 4.4), upper)
 

@@ -57,7 +57,9 @@ class Fast(Method):
     def _refine(self, b: Vector, x: Vector, limit: int, monitor: Monitor | None) -> Outcome:
         layout, refinement = self.system.layout, self.refinement
         layout.pack(b, refinement.b)
-        guessed = self.system.comm.allreduce(bool(x.any()), MPI.LOR)
+        guessed = bool(x.any())
+        if self.system.comm.size > 1:
+            guessed = self.system.comm.allreduce(guessed, MPI.LOR)
         if guessed:
             layout.pack(x, refinement.x)
         outcome = refinement.solve(self.rtol, limit, guessed, monitor)
