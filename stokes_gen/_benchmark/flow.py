@@ -6,6 +6,7 @@ import argparse
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import ufl
@@ -56,9 +57,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     reference.finish()
 
     coupled, projection = flow("fast", span, start), flow("projection", span, start)
+    bare = flow("fast", span, start)
     usual, explicit = Usual(spin_up), Explicit(spin_up)
     schemes = {
         "Coupled (`method=fast`)": _Scheme(coupled.advance, lambda: coupled.x),
+        "Coupled, measuring nothing": _Scheme(partial(_bare_step, bare, step), lambda: bare.x),
         "`method=projection`": _Scheme(projection.advance, lambda: projection.x),
         "DOLFINx, the usual splitting": _Scheme(usual.step, usual.solution),
         "DOLFINx, constant matrices": _Scheme(explicit.step, explicit.solution),
@@ -78,6 +81,13 @@ def main(argv: Sequence[str] | None = None) -> int:
         cost = f"{1e3 * scheme.seconds / steps:.2f} | {scheme.seconds / first.seconds:.2f}"
         print(f"| {name} | {cost} | {u_error:.1e} | {p_error:.1e} |")
     return 0
+
+
+def _bare_step(flow: UnsteadyFlow, step: float) -> None:
+    """Advance as the peers do: without the CFL number, forces, probes and norms."""
+    state = flow.stepper.step(flow.stepper.levels[0].t + step)
+    flow.stepper.accept(state)
+    flow.x = state.x
 
 
 def _errors(reference: UnsteadyFlow, x: Vector) -> tuple[float, float]:

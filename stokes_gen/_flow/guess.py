@@ -43,6 +43,8 @@ class Corrections:
         self._products = np.zeros((capacity, system.size))
         self._gram = np.zeros((capacity, capacity))
         self._weights = np.ones(system.size)
+        self._pair = np.zeros((2, system.size))
+        """A weighted residual and the newest product: one pass over the products serves both."""
 
     @property
     def vectors(self) -> list[Vector]:
@@ -58,23 +60,26 @@ class Corrections:
             product = self._system.apply(d)
             self._system.constraints.project(product)
             self.add(d, product)
+        self._gram = self._products @ self._products.T
 
     def add(self, d: Vector, product: Vector) -> None:
-        """Replace the oldest correction by d, given Π K d."""
+        """Replace the oldest correction by d, given Π K d. Call ``guess`` before the next one."""
         slot = self._count % len(self._vectors)
         self._count += 1
         self._vectors[slot] = d
-        np.multiply(product, self._weights, out=self._products[slot])
-        # This rank's part only: `guess` sums it in the same message as its right side.
-        self._gram[slot] = self._gram[:, slot] = self._products @ self._products[slot]
+        self._products[slot] = np.multiply(product, self._weights, out=self._pair[1])
 
     def guess(self, r: Vector) -> Vector:
         """Return the combination d with the smallest weighted ‖r − Π K d‖."""
         held = min(self._count, len(self._vectors))
         if not held:
             return np.zeros(r.size)
-        mine = np.vstack([self._gram[:held, :held], self._products[:held] @ (self._weights * r)])
-        sums = total(self._system.comm, mine)
+        np.multiply(r, self._weights, out=self._pair[0])
+        with_r, with_newest = self._pair @ self._products[:held].T
+        newest = (self._count - 1) % len(self._vectors)
+        # The stored Gram matrix is this rank's part, summed in one message with the right side.
+        self._gram[newest, :held] = self._gram[:held, newest] = with_newest
+        sums = total(self._system.comm, np.vstack([self._gram[:held, :held], with_r]))
         gram, right = sums[:-1], sums[-1]
         # A relative shift of the diagonal keeps dependent corrections from cancelling wildly.
         gram[np.diag_indices(held)] = gram.diagonal() * (1 + 1e-13) + np.finfo(float).tiny
