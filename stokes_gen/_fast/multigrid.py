@@ -165,8 +165,8 @@ class Multigrid:
             lower, upper = level.spectrum()
             if level is not self.levels[0] and upper < _WELL_CONDITIONED * lower:
                 # The mass term has taken over, so that a longer polynomial solves the level.
-                steps = math.ceil(1.5 * math.sqrt(upper / lower))
-                self._omegas.append(chebyshev.weights(steps, lower, upper))
+                count = math.ceil(1.5 * math.sqrt(upper / lower))
+                self._omegas.append(chebyshev.weights(count, lower, upper))
                 break
             if prolongator is None:
                 self._omegas.append(chebyshev.weights(degree, upper / span, upper))

@@ -60,6 +60,7 @@ class VelocityCycle:
             operator.kernels, layout.u_number[partly], constraints.projectors(partly)
         )
         self.load = operator.kernels.zeros(layout.size)
+        self._free_step = not (viscous and layout.stretched)
         self._omegas = self._polynomial()
 
     def reweigh(self) -> None:
@@ -74,14 +75,14 @@ class VelocityCycle:
         """
         operator, r, omegas = self._operator, self.load, self._omegas
         update = Update(STORE, self.weights, v, r)
-        if self._lines is None:  # a point smoother's first step needs no product
+        if self._free_step:  # a Jacobi step from zero needs no product
             update, omegas = update._replace(kind=START, omega=omegas[0], guess=z), omegas[1:]
         if pushed:
             steps = operator.product("-B^T", z, update)
         else:
             steps = operator.finish(update, 0, self._system.layout.offset)
         if self._coarse:
-            started = [] if self._lines else [(1.0, z)]
+            started = [(1.0, z)] if self._free_step else []
             steps += self._coarse.apply(r, z, self.coarse_factor, *started) + self._project(z)
         for omega in omegas:
             steps += self._relax(omega, r, z, z)
@@ -101,9 +102,8 @@ class VelocityCycle:
     def _polynomial(self) -> list[float]:
         """Return the weights of the smoother's steps."""
         lower, upper = self._spectrum()
-        if self._lines:
-            degree, span = (5, 12) if self._system.layout.stretched else (3, 7)
-            return chebyshev.weights(degree, upper / span, upper)
+        if not self._free_step:
+            return chebyshev.weights(5, upper / 12, upper)
         if self._coarse:
             degree, span = (2, 5) if self._system.degree == 2 else (3, 10)
             return chebyshev.with_free_step(degree, span, upper, 1.6)
