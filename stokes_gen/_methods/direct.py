@@ -44,6 +44,7 @@ class Direct(Method):
         self._factors.setType("cholesky" if system.boundary_term is None else "lu")
         self._factors.setFactorSolverType("mumps")
         self._factors.setFactorSetUpSolverType()
+        self._factors.getFactorMatrix().setOptionsPrefix("direct_")
         # Room for the pivots that the zero block delays, in percent.
         self._factors.getFactorMatrix().setMumpsIcntl(14, 100)
         self._factors.setFromOptions()
