@@ -13,7 +13,7 @@ from numpy.typing import DTypeLike, NDArray
 from stokes_gen import _forms as forms
 from stokes_gen._constraints import Constraints, Slip
 from stokes_gen._jit import compile_form
-from stokes_gen._kernels.library import Steps, run
+from stokes_gen._kernels.library import Steps, run, zeros
 from stokes_gen._matrix_free.layout import Layout
 from stokes_gen._matrix_free.operator import Operator
 
@@ -65,20 +65,23 @@ class StokesSystem:
         self.quadrature_degree: int = 2 * self.degree + (self.dim - 1) * curvature
         self.dx = ufl.dx(V.mesh, degree=self.quadrature_degree)
         self._operators: dict[np.dtype, Operator] = {}
+        self._products: dict[str, Steps] = {}
 
     @cached_property
     def layout(self) -> Layout:
         """The kernels' numbering of this system."""
-        return Layout(self.V, self.Q, self.quadrature_degree)
+        boundary = self._boundary_matrix
+        touched = np.zeros(0, np.int32) if boundary is None else boundary.row // self.dim
+        return Layout(self.V, self.Q, self.quadrature_degree, touched)
 
     def operator(self, dtype: DTypeLike = np.float64) -> Operator:
         """Return the matrix-free K in one precision, with the current μ and τ."""
         key = np.dtype(dtype)
         if key not in self._operators:
             self._operators[key] = Operator(
-                self.layout, key, self.constraints.slip, self._boundary_matrix()
+                self.layout, key, self.stress == "symmetric", self.constraints.slip, self._boundary_matrix
             )
-        self._operators[key].set_coefficients(1 / self.tau, self.mu, self.stress == "symmetric")
+        self._operators[key].set_coefficients(1 / self.tau, self.mu)
         return self._operators[key]
 
     def set_tau(self, tau: float) -> None:
@@ -87,6 +90,7 @@ class StokesSystem:
         for dtype in self._operators:
             self.operator(dtype)
 
+    @cached_property
     def _boundary_matrix(self) -> scipy.sparse.coo_array | None:
         """Assemble the boundary term over this rank's facets alone, ghost rows included."""
         if self.boundary_term is None:
@@ -97,23 +101,27 @@ class StokesSystem:
         return matrix
 
     @cached_property
-    def _products(self) -> tuple[Vector, Vector, dict[str, Steps]]:
-        operator = self.operator()
-        x, w = (operator.kernels.zeros(self.layout.size) for _ in range(2))
-        steps = {
-            "K": operator.product("K", x),
-            "-B^T": operator.product("-B^T", x),
-            "M": operator.mass(x),
-            "N(w)": operator.convection(w, x),
-            "N(u)": operator.convection(x, x),
-            "div^2": operator.divergence_squared(x),
-        }
-        return x, w, steps
+    def _operands(self) -> tuple[Vector, Vector]:
+        return zeros(self.layout.size, np.float64), zeros(self.layout.size, np.float64)
+
+    def _run(self, name: str, x: Vector) -> Vector:
+        """Add a product to the operator's ``y``, and return that."""
+        operator, (packed, w) = self.operator(), self._operands
+        if name not in self._products:
+            self._products[name] = {
+                "K": lambda: operator.product("K", packed),
+                "-B^T": lambda: operator.product("-B^T", packed),
+                "M": lambda: operator.mass(packed),
+                "N(w)": lambda: operator.convection(w, packed),
+                "N(u)": lambda: operator.convection(packed, packed),
+                "div^2": lambda: operator.divergence_squared(packed),
+            }[name]()
+        self.layout.pack(x, packed)
+        run(self._products[name])
+        return operator.y
 
     def _multiply(self, name: str, x: Vector) -> Vector:
-        y, (packed, _, steps) = self.operator().y, self._products
-        self.layout.pack(x, packed)
-        run(steps[name])
+        y = self._run(name, x)
         product = self.layout.unpack(y, np.empty(x.size))
         y.fill(0)
         return product
@@ -131,7 +139,7 @@ class StokesSystem:
         self.operator().neutral[0] = neutral
         if w is u:
             return self._multiply("N(u)", u)
-        self.layout.pack(w, self._products[1])
+        self.layout.pack(w, self._operands[1])
         return self._multiply("N(w)", u)
 
     def gradient(self, p: Vector) -> Vector:
@@ -144,9 +152,7 @@ class StokesSystem:
 
     def divergence_squared(self, u: Vector) -> float:
         """Return this rank's part of ∫ (div u)² for owned velocities."""
-        y, (packed, _, steps) = self.operator().y, self._products
-        self.layout.pack(u, packed)
-        run(steps["div^2"])
+        y = self._run("div^2", u)
         integral, y[:1] = float(y[:1].sum()), 0
         return integral
 

@@ -93,7 +93,7 @@ class BlockPreconditioner:
         run(layout.u_halo.forward(nodal, 1))
         count = layout.straight.cells.size + layout.curved.cells.size
         nodes = layout.u_number[system.V.dofmap.list[:count]]
-        shares = layout.reference.masses[0].sum(axis=1)
+        shares = layout.reference.velocity_integrals
         mobility = nodal[nodes] @ (shares / shares.sum())
         # No cell is less mobile than its own nodes make it, whatever the solves' errors.
         M, E = self.velocity.diagonals

@@ -80,7 +80,7 @@ class Sliced:
 
         columns = zeros((starts[-1], lanes), np.int32)
         values = kernels.zeros((starts[-1], kernels.dim**2 if blocks else 1, lanes))
-        columns[column, lane] = rows.indices
+        columns[column, lane] = rows.indices * width
         values[column, :, lane] = rows.data.reshape(row.size, values.shape[1])
         arrays = {"starts": starts, "columns": columns, "values": values}
         self._struct = kernels.struct(

@@ -13,9 +13,31 @@ typedef struct {
   const int32_t *p_nodes; /* [batch][NP][LANES] */
   int64_t points;         /* geometry points in a cell: 1 if it is straight */
   const real *geometry;   /* [batch][points][DIM*DIM + 1][LANES]: J^-1 by rows, then |det J| */
-  const int64_t *reached; /* [batch + 1]: no earlier batch touches the velocity entries from here */
-  const int64_t *settled; /* [batch]: no later batch touches the velocity entries before this */
 } Cells;
+
+/* How the values that leave the chains reach their nodes. A bundle writes them to a ring, in the
+ * order in which they leave. A slice of BUNDLE nodes sums its terms once all of them are there. */
+typedef struct {
+  real *ring;                 /* BUNDLE nodes of zeros, then [kept][rows][BUNDLE] nodes */
+  int64_t kept;               /* the bundles in the ring */
+  const int64_t *settled;     /* [bundles + 2]: the slices that are complete before a bundle */
+  const int64_t *starts;      /* [slices + 1] */
+  const int32_t *sources;     /* [starts[slices]][BUNDLE]: nodes of the ring */
+  const int64_t *late_starts; /* [bundles + 1] */
+  const int32_t *late;        /* for nodes in no slice: a place in the bundle, then the node */
+} Collection;
+
+/* Straight cells, in bundles of BUNDLE chains of LINKS cells. A cell shares a facet with the one
+ * before it, and takes those nodes from it. The rows of nodes that enter a chain are the first
+ * facet's, then each cell's others; those that leave are each cell's, then the last facet's. */
+typedef struct {
+  int64_t bundles;
+  const int32_t *u_entering, *p_entering, *p_leaving; /* [bundle][rows][BUNDLE] */
+  const uint16_t *turns; /* [bundle][LINKS][DIM]: a bit for each chain that leaves by this facet */
+  const real *geometry;  /* [bundle][LINKS][DIM*DIM + 1][BUNDLE] */
+  const Collection *collection;
+  int64_t lead; /* how far the velocity nodes that enter run ahead of those that are settled */
+} Chains;
 
 typedef struct {
   int64_t points;
@@ -24,16 +46,17 @@ typedef struct {
   const real *p_basis; /* [points][NP] */
 } Rule;
 
-/* A u = mass M u + viscosity (L u + transposed (E - L) u) */
+/* A u = mass M u + viscosity (E u if SYMMETRIC, or L u) */
 typedef struct {
-  real mass, viscosity, transposed;
+  real mass, viscosity;
 } Coefficients;
 
 /* What becomes of a finished entry y of a product, before y is cleared for the next one:
  *   STORE  out = a rhs + b y, or 0 where the weight is 0
  *   START  the same, and guess = omega weights out
- *   RELAX  out += omega weights (rhs - y) */
-enum { STORE, START, RELAX };
+ *   RELAX  out += omega weights (rhs - y)
+ *   KEEP   out += y */
+enum { STORE, START, RELAX, KEEP };
 typedef struct {
   int kind;
   const real *weights, *rhs;
@@ -58,12 +81,12 @@ typedef struct {
   const real *values;
 } Rows;
 
-/* y += K x over straight cells; the pressure starts at entry `offset` of both. Unless it is NULL,
- * `update` takes each velocity entry as soon as it is settled, while it is still in the cache. */
-void sweep_straight(const Cells *cells, int blocks, const Coefficients *c, int64_t offset,
+/* y += K x over straight cells; the pressure starts at entry `offset` of both. Nodes in slices
+ * never reach y: `update` takes each as soon as it is complete, and may overwrite it in x. */
+void sweep_straight(const Chains *chains, int blocks, const Coefficients *c, int64_t offset,
                     const real *x, real *y, const Update *update);
 
-/* The same by quadrature, for curved cells. */
+/* y += K x by quadrature, for curved cells. */
 void sweep_curved(const Cells *cells, const Rule *rule, int blocks, const Coefficients *c,
                   int64_t offset, const real *x, real *y);
 

@@ -59,13 +59,19 @@ def _cached(source: str, name: str, arguments: list[str]) -> Path:
     return product
 
 
+def _macros() -> str:
+    return _cached("", "macros.txt", ["-dM", "-E"]).read_text()
+
+
 def vector_bytes() -> int:
     """Return the width of the target's SIMD registers."""
-    macros = _cached("", "macros.txt", ["-dM", "-E"]).read_text()
+    macros = _macros()
     return 64 if "__AVX512F__" in macros else 32 if "__AVX__" in macros else 16
 
 
 def shared_library(source: str) -> Path:
     """Return a shared library built from one C source. Not collective; ranks take turns."""
-    wide = ["-mprefer-vector-width=512"] if vector_bytes() == 64 else []
-    return _cached(source, "kernels.so", ["-shared", "-fPIC", *wide])
+    tuning = ["-mprefer-vector-width=512"] if vector_bytes() == 64 else []
+    if "__clang__" not in _macros():
+        tuning.append("-fno-tree-ter")  # or GCC parks a gather's indices in vector registers
+    return _cached(source, "kernels.so", ["-shared", "-fPIC", *tuning])

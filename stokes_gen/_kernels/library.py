@@ -19,8 +19,7 @@ from stokes_gen._kernels.tables import Reference
 from stokes_gen._timing import compiling
 
 _HERE = Path(__file__).parent
-_SOURCES = ("api.h", "simd.h", "vectors.c", "cells.c", "sparse.c")
-_C_TYPES = {"float32": "float", "float64": "double", "int32": "int32_t", "int64": "int64_t"}
+_C_REALS = {"float32": "float", "float64": "double"}
 _HUGE_PAGE = 2 << 20
 _STAGGER = itertools.cycle(range(0, 1 << 16, 69 * 64))
 
@@ -83,56 +82,96 @@ def aligned(values: NDArray[Any], dtype: DTypeLike) -> NDArray[Any]:
     return copy
 
 
+def sliced_places(row_starts: NDArray[Any], lanes: int) -> tuple[NDArray[Any], ...]:
+    """Pad each ``lanes`` compressed rows to one length.
+
+    Returns:
+        The first column of each slice and the end of the last; each entry's column; its lane.
+    """
+    lengths = np.diff(row_starts)
+    longest = np.append(lengths, np.zeros(-lengths.size % lanes, int)).reshape(-1, lanes).max(1)
+    starts, rows = np.append(0, np.cumsum(longest)), np.arange(lengths.size)
+    columns = (starts[rows // lanes] - row_starts[:-1]).repeat(lengths) + np.arange(row_starts[-1])
+    return starts, columns, (rows % lanes).repeat(lengths)
+
+
 @cache
-def _interface(real: str) -> cffi.FFI:
+def _interface(declarations: str) -> cffi.FFI:
     ffi = cffi.FFI()
-    ffi.cdef(f"typedef {real} real;\n" + (_HERE / "api.h").read_text())
+    ffi.cdef(declarations)
     return ffi
 
 
-class Kernels:
-    """The kernels for one element and precision. Construction is collective.
+def _texts(*names: str) -> str:
+    return "\n".join((_HERE / name).read_text() for name in names)
+
+
+class _Library:
+    """C code, compiled on first use. Construction is collective.
 
     Attributes:
-        dtype: What ``real`` is.
-        lanes: The cells in a batch.
-        width: The reals that a velocity node takes.
-        lib: The C functions and constants of api.h.
+        lib: The functions and constants that it declares.
     """
 
-    def __init__(self, comm: MPI.Comm, reference: Reference, dtype: DTypeLike) -> None:
-        self.dtype, self.dim, self.width = np.dtype(dtype), reference.dim, reference.width
-        real, failure = _C_TYPES[self.dtype.name], None
+    def __init__(self, comm: MPI.Comm, declarations: str, source: Callable[[], str]) -> None:
+        failure = None
         with compiling():
-            self._ffi = _interface(real)
+            self._ffi = _interface(declarations)
             try:
-                self.lanes = vector_bytes() // self.dtype.itemsize
-                prelude = f"#include <stdint.h>\ntypedef {real} real;"
-                texts = [(_HERE / name).read_text() for name in _SOURCES]
-                source = "\n".join([prelude, reference.header(self.dtype, self.lanes), *texts])
-                self.lib: Any = self._ffi.dlopen(str(shared_library(source)))
+                built = shared_library(f"#include <stdint.h>\n{declarations}\n{source()}")
+                self.lib: Any = self._ffi.dlopen(str(built))
             except (StokesGenError, OSError) as error:
                 failure = str(error)
             if comm.allreduce(failure is not None, MPI.LOR):
                 raise StokesGenError(next(filter(None, comm.allgather(failure))))
 
-    def zeros(self, size: int | tuple[int, ...]) -> NDArray[Any]:
-        """Return an aligned array of reals."""
-        return zeros(size, self.dtype)
-
     def struct(self, name: str, **fields: Any) -> Any:
-        """Return a pointer to a struct of api.h, which keeps its arrays alive."""
+        """Return a pointer to a struct, which keeps its arrays alive."""
         pointers = {key: self._convert(value) for key, value in fields.items()}
         return self._ffi.gc(self._ffi.new(f"{name} *", pointers), lambda _: pointers)
 
-    def bind(self, function: str, *arguments: Any) -> Callable[..., None]:
-        """Bind a kernel's leading arguments. cffi refuses an array of the wrong type."""
+    def bind(self, function: str, *arguments: Any) -> Callable[..., Any]:
+        """Bind a function's leading arguments. cffi refuses an array of the wrong type."""
         return partial(getattr(self.lib, function), *map(self._convert, arguments))
 
     def _convert(self, value: Any) -> Any:
         if isinstance(value, np.ndarray):
             # from_buffer refuses an array that is not contiguous.
-            return self._ffi.from_buffer(f"{_C_TYPES[value.dtype.name]}[]", value)
+            name = _C_REALS.get(value.dtype.name, f"{value.dtype.name}_t")
+            return self._ffi.from_buffer(f"{name}[]", value)
         if isinstance(value, np.generic):
             return value.item()
         return self._ffi.NULL if value is None else value
+
+
+class Arranger(_Library):
+    """The searches of arrange.h."""
+
+    def __init__(self, comm: MPI.Comm) -> None:
+        super().__init__(comm, _texts("arrange.h"), lambda: _texts("arrange.c"))
+
+
+class Kernels(_Library):
+    """The kernels of api.h, for one element, precision and viscous form.
+
+    Attributes:
+        dtype: What ``real`` is.
+        lanes: The reals in a register.
+        width: The reals that a velocity node takes.
+    """
+
+    def __init__(self, comm: MPI.Comm, reference: Reference, dtype: DTypeLike, symmetric: bool) -> None:
+        self.dtype, self.dim, self.width = np.dtype(dtype), reference.dim, reference.width
+
+        def source() -> str:
+            self.lanes = vector_bytes() // self.dtype.itemsize
+            cell = "quadratic.h" if reference.velocity.degree == 2 else "cubic.h"
+            code = _texts("simd.h", "vectors.c", "stress.h", cell, "chains.c", "cells.c", "sparse.c")
+            return f"{reference.header(self.dtype, self.lanes, symmetric)}\n{code}"
+
+        real = _C_REALS[self.dtype.name]
+        super().__init__(comm, f"typedef {real} real;\n{_texts('api.h')}", source)
+
+    def zeros(self, size: int | tuple[int, ...]) -> NDArray[Any]:
+        """Return an aligned array of reals."""
+        return zeros(size, self.dtype)

@@ -12,12 +12,28 @@
   __attribute__((vector_size((n) * sizeof(real)), aligned(sizeof(real)), may_alias))
 typedef real vec VECTOR_OF(LANES);
 typedef real node VECTOR_OF(WIDTH);
+typedef lane_index mask VECTOR_OF(LANES);
+
+/* Take `yes` in the lanes whose bits are set, and `no` in the others. */
+INLINE vec choose(int bits, vec yes, vec no) {
+#ifdef __AVX512F__
+  if (sizeof(real) == 4) return (vec)_mm512_mask_blend_ps(bits, (__m512)no, (__m512)yes);
+  return (vec)_mm512_mask_blend_pd(bits, (__m512d)no, (__m512d)yes);
+#else
+#define BIT_OF(lane) 1 << lane
+  const mask where = (bits & (mask){FOR_LANES(BIT_OF)}) != 0;
+  return (vec)(((mask)yes & where) | ((mask)no & ~where));
+#endif
+}
+
+/* Ask for a few cache lines that are needed soon. */
+#define PREFETCH(from, bytes)                                                                      \
+  EACH(line, ((bytes) + 63) / 64) __builtin_prefetch((const char *)(from) + 64 * line, 0, 2)
 
 #ifdef __clang__
 #define SHUFFLE(a, b, order) __builtin_shufflevector(a, b, order)
 #else
-typedef lane_index lane_order VECTOR_OF(LANES);
-#define SHUFFLE(a, b, order) __builtin_shuffle(a, b, (lane_order){order})
+#define SHUFFLE(a, b, order) __builtin_shuffle(a, b, (mask){order})
 #endif
 
 /* sum += factor x. Tables are constants, so once loops are unrolled their zeros cost nothing.
@@ -35,25 +51,24 @@ typedef double word __attribute__((aligned(4), may_alias));
 typedef double words VECTOR_OF(LANES);
 enum { NODE_WORDS = sizeof(node) / sizeof(word), VEC_WORDS = sizeof(vec) / sizeof(word) };
 #define WORD_OF(w)                                                                                 \
-  ((const word *)(from + at[(k * VEC_WORDS + w) / NODE_WORDS]))[(k * VEC_WORDS + w) % NODE_WORDS]
+  ((const word *)(u + at[(k * VEC_WORDS + w) / NODE_WORDS]))[(k * VEC_WORDS + w) % NODE_WORDS]
 
 INLINE void fetch(const real *u, const int32_t *at, vec packed[WIDTH]) {
-  const node *from = (const node *)u;
   EACH(k, WIDTH) packed[k] = (vec)(words){FOR_WORDS(WORD_OF)};
 #ifdef __AVX512F__ /* compilers do not find these wider moves */
   if (sizeof(node) == 16) EACH(k, WIDTH) {
     const int32_t *four = at + 4 * k;
-    __m512 v = _mm512_castps128_ps512(_mm_loadu_ps((const float *)(from + four[0])));
-    v = _mm512_insertf32x4(v, _mm_loadu_ps((const float *)(from + four[1])), 1);
-    v = _mm512_insertf32x4(v, _mm_loadu_ps((const float *)(from + four[2])), 2);
-    packed[k] = (vec)_mm512_insertf32x4(v, _mm_loadu_ps((const float *)(from + four[3])), 3);
+    __m512 v = _mm512_castps128_ps512(_mm_loadu_ps((const float *)(u + four[0])));
+    v = _mm512_insertf32x4(v, _mm_loadu_ps((const float *)(u + four[1])), 1);
+    v = _mm512_insertf32x4(v, _mm_loadu_ps((const float *)(u + four[2])), 2);
+    packed[k] = (vec)_mm512_insertf32x4(v, _mm_loadu_ps((const float *)(u + four[3])), 3);
   }
 #endif
 }
 
 /* Add them back. Lanes may share a node, so they go one at a time. */
-INLINE void deposit(const vec packed[WIDTH], const int32_t *nodes, real *u) {
-  EACH(l, LANES) ((node *)u)[nodes[l]] += ((const node *)packed)[l];
+INLINE void deposit(const vec packed[WIDTH], const int32_t *at, real *u) {
+  EACH(l, LANES) *(node *)(u + at[l]) += ((const node *)packed)[l];
 }
 
 /* From nodes side by side to one vector for each component. */

@@ -1,5 +1,7 @@
 """The reference element's tables, and the C header that makes them compile-time constants."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,6 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 type Table = NDArray[np.float64]
+
+LINKS, BUNDLE = 8, 16
+"""The cells of a chain, and the chains that are stored side by side."""
 
 
 @dataclass(frozen=True)
@@ -32,6 +37,43 @@ def tabulate(element: basix.finite_element.FiniteElement, points: Table) -> Tabl
     return np.asarray(element.tabulate(1, points), np.float64)[..., 0].transpose(1, 0, 2)
 
 
+class ChainOrder:
+    """An element's nodes as a chain holds them: first those of the facet opposite the last vertex.
+
+    Attributes:
+        nodes: Their numbers in the element.
+        facet: How many lie on that facet.
+        powers: Their multi-indices.
+        turns: Row j is the order after vertex j has changed places with the last.
+    """
+
+    def __init__(self, element: basix.finite_element.FiniteElement) -> None:
+        points, d = np.asarray(element.points, np.float64), element.points.shape[1]
+        self._barycentric = np.column_stack([1 - points.sum(axis=1), points])
+        beyond = self._barycentric[:, d] > 1e-9
+        self.nodes, self.facet = np.argsort(beyond, kind="stable"), int(np.sum(~beyond))
+        self.powers = np.rint(element.degree * self._barycentric[self.nodes]).astype(int)
+        swaps = [[d if a == j else a for a in range(d)] + [j] for j in range(d)]
+        self.turns = np.argsort(self.nodes)[[self.seen_from(swap) for swap in swaps]]
+
+    def seen_from(self, corners: Sequence[int]) -> NDArray[np.intp]:
+        """Return ``nodes`` for a cell whose vertices are taken in another order."""
+        seen = self._barycentric[:, list(corners)]
+        return np.abs(self._barycentric[self.nodes, None] - seen).sum(axis=2).argmin(axis=1)
+
+    def raised_from(self, powers: NDArray[np.integer]) -> NDArray[np.intp]:
+        """Return the nodes whose multi-indices exceed each of ``powers`` at each vertex."""
+        raised = powers[:, None] + np.eye(powers.shape[1], dtype=int)
+        return (raised[:, :, None] == self.powers).all(axis=3).argmax(axis=2)
+
+    def to_bernstein(self) -> Table:
+        """Return the matrix from values at the nodes to coefficients in Bernstein's basis."""
+        factorials = np.vectorize(math.factorial)
+        multinomials = factorials(self.powers.sum(axis=1)) / factorials(self.powers).prod(axis=1)
+        at_nodes = (self._barycentric[self.nodes, None] ** self.powers).prod(axis=2)
+        return _snap(np.linalg.inv(at_nodes * multinomials))
+
+
 class Reference:
     """A Taylor–Hood pair on the reference cell, from the scalar Basix elements of its spaces."""
 
@@ -43,6 +85,7 @@ class Reference:
         self.velocity, self.pressure = velocity, pressure
         self.dim: int = velocity.points.shape[1]
         self.width = 2 if self.dim == 2 else 4
+        self.u_order, self.p_order = ChainOrder(velocity), ChainOrder(pressure)
 
     def rule(self, degree: int) -> Rule:
         """Return the rule that FFCx uses for this degree."""
@@ -54,31 +97,25 @@ class Reference:
         return Rule(points, weights, u_basis, p_basis)
 
     @cached_property
-    def masses(self) -> tuple[Table, Table]:
-        """The mass matrices of the scalar velocity element and of the pressure element."""
-        rule = self.rule(2 * self.velocity.degree)
-        u_mass, p_mass = ((f.T * rule.weights) @ f for f in (rule.u_basis[:, 0], rule.p_basis))
-        return u_mass, p_mass
+    def velocity_integrals(self) -> Table:
+        """The integrals of the velocity's basis functions."""
+        rule = self.rule(self.velocity.degree)
+        return rule.weights @ rule.u_basis[:, 0]
 
-    @cached_property
-    def derivative(self) -> Table:
-        """The velocity basis's derivatives at the pressure nodes; shape (nodes, d, functions)."""
-        return _snap(tabulate(self.velocity, np.asarray(self.pressure.points, np.float64))[:, 1:])
-
-    @cached_property
-    def mass_flops(self) -> tuple[int, ...]:
-        """The operations of a product with each of ``masses``, as the kernels do it."""
-        splits = map(sparsest_shift, self.masses)
-        return tuple(2 * int(np.count_nonzero(S)) + len(S) * bool(c) for S, c in splits)
-
-    def header(self, dtype: np.dtype, lanes: int) -> str:
+    def header(self, dtype: np.dtype, lanes: int, symmetric: bool) -> str:
         """Return the C definitions that specialise the kernels."""
         half = lanes // 2
         defines = {
             "DIM": self.dim,
             "WIDTH": self.width,
+            "SYMMETRIC": int(symmetric),
             "NU": self.velocity.dim,
             "NP": self.pressure.dim,
+            "U_FACET": self.u_order.facet,
+            "P_FACET": self.p_order.facet,
+            "NODES_IN_CELL": self.velocity.degree**self.dim / (2 if self.dim == 2 else 5.5),
+            "LINKS": LINKS,
+            "BUNDLE": BUNDLE,
             "LANES": lanes,
             "FOR_LANES(F)": ", ".join(f"F({k})" for k in range(lanes)),
             "FOR_WORDS(F)": ", ".join(f"F({k})" for k in range(lanes * dtype.itemsize // 8)),
@@ -87,23 +124,17 @@ class Reference:
             "LOW_LANES": _listed(np.arange(half)[:, None] + [0, lanes]),
             "HIGH_LANES": _listed(np.arange(half, lanes)[:, None] + [0, lanes]),
         }
-        tables = {"DERIVATIVE": self.derivative}
-        for name, mass in zip(("U_MASS", "P_MASS"), self.masses, strict=True):
-            tables[name], tables[f"{name}_SHIFT"] = sparsest_shift(mass)
+        u, p, linear = self.u_order, self.p_order, np.eye(self.dim + 1, dtype=int)
+        tables = {"U_TURNS": u.turns, "P_TURNS": p.turns, "RAISE": u.raised_from(p.powers)}
+        if self.velocity.degree == 3:
+            tables |= {"POWER": p.powers, "P_RAISE": p.raised_from(linear)}
+            tables |= {"U_BERNSTEIN": u.to_bernstein(), "P_BERNSTEIN": p.to_bernstein()}
         lines = [f"typedef int{8 * dtype.itemsize}_t lane_index;"]
         lines += [f"#define {name} {value}" for name, value in defines.items()]
         for name, table in tables.items():
             shape = "".join(f"[{n}]" for n in table.shape)
-            lines.append(f"static const real {name}{shape} = {{{_listed(table)}}};")
+            lines.append(f"static const {'int' if table.dtype.kind == 'i' else 'real'} {name}{shape} = {{{_listed(table)}}};")
         return "\n".join(lines)
-
-
-def sparsest_shift(matrix: Table) -> tuple[Table, Table]:
-    """Split a matrix into S + c 11ᵀ, with c its commonest entry if that saves operations."""
-    shifts = np.append(0.0, matrix)
-    nonzeros = (np.abs(matrix.ravel() - shifts[:, None]) > 1e-14).sum(axis=1)
-    shift = shifts[np.argmin(nonzeros + len(matrix) * (shifts != 0))]
-    return _snap(matrix - shift), np.asarray(shift)
 
 
 def _snap(table: Table) -> Table:

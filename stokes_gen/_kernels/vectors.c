@@ -1,19 +1,23 @@
 /* Passes over whole vectors, each fused so that it reads its operands once. */
 
-#define CONSUME(statement)                                                                         \
-  _Pragma("omp simd") for (int64_t i = begin; i < end; i++) {                                      \
-    statement;                                                                                     \
-    y[i] = 0;                                                                                      \
+/* Update one register of entries, from entry i on. */
+INLINE void consume(int kind, const Update *u, int64_t i, vec y) {
+#define AT(array) (*(vec *)(u->array + i))
+  if (kind == KEEP) AT(out) += y;
+  else if (kind == RELAX) AT(out) += u->omega * AT(weights) * (AT(rhs) - y);
+  else {
+    vec weights = AT(weights), sum = u->a * AT(rhs) + u->b * y;
+    AT(out) = (vec)((mask)sum & (weights != 0));
+    if (kind == START) AT(guess) = u->omega * weights * sum;
   }
+}
 
-void finish(const Update *update, int64_t begin, int64_t end, real *restrict y) {
-  const real a = update->a, b = update->b, omega = update->omega;
-  const real *weights = update->weights, *rhs = update->rhs;
-  real *out = update->out, *guess = update->guess;
-#define STORED real sum = a * rhs[i] + b * y[i]; out[i] = weights[i] != 0 ? sum : 0
-  if (update->kind == STORE) CONSUME(STORED)
-  else if (update->kind == START) CONSUME(STORED; guess[i] = omega * weights[i] * sum)
-  else CONSUME(out[i] += omega * weights[i] * (rhs[i] - y[i]))
+void finish(const Update *update, int64_t begin, int64_t end, real *y) {
+  const Update local = *update;
+  for (int64_t i = begin; i < end; i += LANES) {
+    consume(local.kind, &local, i, *(vec *)(y + i));
+    *(vec *)(y + i) = (vec){0};
+  }
 }
 
 void project(int64_t count, const int32_t *nodes, const real *projectors, real *u) {

@@ -6,8 +6,10 @@ import numpy as np
 from dolfinx import fem, la
 from numpy.typing import NDArray
 
-from stokes_gen._kernels.library import padded, zeros
-from stokes_gen._kernels.tables import Reference
+from stokes_gen._kernels.library import aligned, padded, zeros
+from stokes_gen._kernels.tables import BUNDLE, Reference
+from stokes_gen._matrix_free.chains import Chains, Indices
+from stokes_gen._matrix_free.collection import Collection, collecting_order
 from stokes_gen._matrix_free.geometry import split_cells
 from stokes_gen._matrix_free.halo import Halo, entries_of
 from stokes_gen._matrix_free.stretch import close_pairs
@@ -16,10 +18,9 @@ from stokes_gen._matrix_free.stretch import close_pairs
 class Layout:
     """Vectors as [owned velocities, ghosts | owned pressures, ghosts], and the cells that use them.
 
-    Velocity nodes are numbered by the first straight cell that touches them. During a sweep, a
-    growing head of the product is then final, and can be consumed while it is in the cache. Nodes
-    that need more than the sweep come last: those shared with other ranks, and those on lines.
-    Owned pressures keep DOLFINx's order. Construction is collective.
+    Velocity nodes are numbered as a sweep completes them, so that it can consume each at once.
+    Nodes that need more than the sweep come last: those shared with other ranks, on lines, in
+    curved cells, or in ``touched``. Owned pressures keep DOLFINx's order. Construction is collective.
 
     Attributes:
         straight: The owned straight cells.
@@ -28,13 +29,13 @@ class Layout:
         stretched: Whether these are more than a few slivers make.
         u_number: The new number of each local velocity node of DOLFINx.
         p_number: The same for the pressure.
-        first_cell: For each node that a sweep settles, its first cell's place in ``straight``.
-        last_cell: Likewise, the last cell that touches it or any node before it.
+        chains: The straight cells in the order of a sweep.
+        collected: How many velocity nodes a sweep completes.
         offset: Where the pressure starts.
         size: The length of a vector.
     """
 
-    def __init__(self, V: fem.FunctionSpace, Q: fem.FunctionSpace, quadrature_degree: int) -> None:
+    def __init__(self, V: fem.FunctionSpace, Q: fem.FunctionSpace, quadrature_degree: int, touched: Indices) -> None:
         self.V, self.Q, self.comm = V, Q, V.mesh.comm
         self.reference = Reference(V.ufl_element().basix_element, Q.ufl_element().basix_element)
         self.dim, self.width = self.reference.dim, self.reference.width
@@ -42,29 +43,43 @@ class Layout:
         self.straight, self.curved = split_cells(V.mesh, self.rule)
         self.close_pairs = close_pairs(V, self.reference, (self.straight, self.curved))
 
-        nodes, count = V.dofmap.index_map, self.straight.cells.size
+        nodes = V.dofmap.index_map
         on_lines = self.comm.allreduce(np.unique(self.close_pairs).size)
         self.stretched = bool(on_lines > 0.02 * nodes.size_global)
         shared = la.vector(nodes)
         shared.array[nodes.size_local :] = 1
         shared.scatter_reverse(la.InsertMode.add)
-        touched = V.dofmap.list[self.straight.cells]
-        places = np.arange(count, dtype=np.int32).repeat(touched.shape[1])
-        first = np.full(shared.array.size, count, np.int32)
-        last = np.zeros_like(first)
-        np.minimum.at(first, touched.ravel(), places)
-        np.maximum.at(last, touched.ravel(), places)
-        first[shared.array > 0] = first[self.close_pairs.ravel()] = count
-        order = np.argsort(first[: nodes.size_local], kind="stable")
-        head = order[: np.count_nonzero(first < count)]
-        self.first_cell, self.last_cell = first[head], np.maximum.accumulate(last[head])
+        late = shared.array > 0
+        late[self.close_pairs] = late[V.dofmap.list[self.curved.cells]] = late[touched] = True
+        self.chains = Chains(V, self.straight)
+        entering, leaving = self.chains.nodes(V, self.reference.u_order)
+        order, self.collected = collecting_order(leaving, late[: nodes.size_local])
         self.u_number, self.u_halo = self._renumber(V, order)
         self.p_number, self.p_halo = self._renumber(Q, np.arange(Q.dofmap.index_map.size_local))
+        self.collection = Collection(np.append(self.u_number, -1)[leaving], self.collected, self.width)
+        self.chain_fields = self._chain_fields(entering)
 
         self.offset = padded(self.u_halo.size) * self.width
         self.size = self.offset + padded(self.p_halo.size)
         velocities = entries_of(self.u_number[: nodes.size_local], self.width, self.dim)
         self._entries = np.concatenate([velocities, self.offset + np.arange(self.p_halo.owned)])
+
+    def _chain_fields(self, u_entering: Indices) -> dict[str, Any]:
+        """Return those fields of ``Chains`` in api.h that serve either precision."""
+        p_entering, p_leaving = self.chains.nodes(self.Q, self.reference.p_order)
+        u, p = np.append(self.u_number, 0), np.append(self.p_number, 0)  # null cells use node 0
+        entering, bits = u[u_entering], 1 << np.arange(BUNDLE)
+        reached = (entering * (entering < self.collected)).max(axis=(1, 2), initial=0)
+        ahead = reached - BUNDLE * self.collection.fields["settled"][: reached.size]
+        turns = [(self.chains.turns == j) @ bits for j in range(self.dim)]
+        return {
+            "bundles": len(entering),
+            "u_entering": aligned(entering * self.width, np.int32),
+            "p_entering": aligned(p[p_entering], np.int32),
+            "p_leaving": aligned(p[p_leaving], np.int32),
+            "turns": np.stack(turns, axis=-1).astype(np.uint16),
+            "lead": ahead.max(initial=0) * self.width,
+        }
 
     def _renumber(
         self, space: fem.FunctionSpace, order: NDArray[np.integer]

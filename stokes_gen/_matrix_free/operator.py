@@ -1,6 +1,7 @@
 """Products with K and its blocks, as steps on vectors in the kernels' layout."""
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -18,7 +19,7 @@ type Array = NDArray[Any]
 type Blocks = Literal["A", "-B^T", "A, B", "K"]
 
 
-STORE, START, RELAX = range(3)
+STORE, START, RELAX, KEEP = range(4)
 
 
 class Update(NamedTuple):
@@ -40,6 +41,7 @@ class Operator:
     Args:
         layout: The numbering and the cells.
         dtype: The precision.
+        symmetric: Whether the viscous matrix is E, and not L_V.
         slip: The nodes at which updated vectors are projected.
         boundary: A matrix that is added to A, over this rank's local DOLFINx entries.
 
@@ -53,11 +55,12 @@ class Operator:
         self,
         layout: Layout,
         dtype: DTypeLike,
+        symmetric: bool,
         slip: Slip,
         boundary: scipy.sparse.coo_array | None,
     ) -> None:
         self.layout = layout
-        self.kernels = kernels = Kernels(layout.comm, layout.reference, dtype)
+        self.kernels = kernels = Kernels(layout.comm, layout.reference, dtype, symmetric)
         self.y = kernels.zeros(layout.size)
         self._coefficients = kernels.struct("Coefficients")
         self.neutral = np.zeros(1, dtype)
@@ -66,21 +69,21 @@ class Operator:
         self._convection_rule = self._tabulated(layout.reference.rule(3 * degree - 1))
         self._stiffness_rule = self._tabulated(layout.reference.rule(2 * degree - 2))
 
-        batches = -(-layout.straight.cells.size // kernels.lanes)
-        reached, settled = (
-            np.searchsorted(cells, np.arange(batches + 1) * kernels.lanes) * layout.width
-            for cells in (layout.first_cell, layout.last_cell)
+        ring = kernels.zeros(layout.collection.ring_nodes * layout.width)
+        self._chains = kernels.struct(
+            "Chains",
+            geometry=aligned(layout.chains.geometry(kernels.dtype), dtype),
+            collection=kernels.struct("Collection", ring=ring, **layout.collection.fields),
+            **layout.chain_fields,
         )
-        settled -= settled % kernels.lanes
-        self._settled = int(settled[-1])
-        self._straight = self._batched(layout.straight, reached=reached, settled=settled[1:])
+        self._keep = kernels.struct("Update", kind=KEEP, out=self.y)
         self._curved = self._batched(layout.curved)
         self.slip = projection(kernels, layout.u_number[slip.nodes], slip.projectors)
         self._boundary = None if boundary is None else self._boundary_rows(boundary)
 
-    def set_coefficients(self, mass: float, viscosity: float, symmetric: bool) -> None:
+    def set_coefficients(self, mass: float, viscosity: float) -> None:
         """Set A = mass M_V + viscosity (E or L_V), also in the steps that are already bound."""
-        self._coefficients[0] = (mass, viscosity, float(symmetric))
+        self._coefficients[0] = mass, viscosity
 
     def product(
         self, blocks: Blocks, x: Array, update: Update | None = None, between: Steps | None = None
@@ -98,7 +101,7 @@ class Operator:
         u, p, q = blocks != "-B^T", blocks in ("-B^T", "K"), blocks in ("A, B", "K")
         mask = u * lib.BLOCK_A | p * lib.BLOCK_GRADIENT | q * lib.BLOCK_DIVERGENCE
         arguments = mask, self._coefficients, layout.offset, x, y
-        struct = kernels.struct("Update", **update._asdict()) if update else None
+        struct = kernels.struct("Update", **update._asdict()) if update else self._keep
 
         steps = layout.u_halo.forward(x, layout.width) if u else []
         steps += layout.p_halo.forward(x[layout.offset :], 1) if p else []
@@ -107,13 +110,13 @@ class Operator:
         if self._curved.batches:
             call = kernels.bind("sweep_curved", self._curved, self._rule, *arguments)
             steps.append(Step("curved cells", call))
-        call = kernels.bind("sweep_straight", self._straight, *arguments, struct)
+        call = kernels.bind("sweep_straight", self._chains, *arguments, struct)
         steps.append(Step(f"sweep {blocks}", call, *self._cost(u, p, q, update is not None)))
         steps += layout.u_halo.reverse(y, layout.width)
         steps += layout.p_halo.reverse(y[layout.offset :], 1) if q else []
         if update:
             end = layout.size if blocks == "K" else layout.offset
-            steps += [*(between or []), *self.finish(update, self._settled, end)]
+            steps += [*(between or []), *self.finish(update, layout.collected * layout.width, end)]
         return steps
 
     def residual(self, blocks: Blocks, weights: Array) -> Callable[[Array, Array, Array], Steps]:
@@ -139,7 +142,7 @@ class Operator:
         return [
             *layout.u_halo.forward(x, layout.width),
             Step("mass", kernels.bind("sweep_curved", self._curved, self._rule, *arguments)),
-            Step("mass", kernels.bind("sweep_straight", self._straight, *arguments, None)),
+            Step("mass", kernels.bind("sweep_straight", self._chains, *arguments, self._keep)),
             *layout.u_halo.reverse(self.y, layout.width),
         ]
 
@@ -160,12 +163,16 @@ class Operator:
             steps.append(Step("divergence", call))
         return steps
 
+    @cached_property
+    def _straight(self) -> Any:
+        return self._batched(self.layout.straight)
+
     def _tabulated(self, rule: Rule) -> Any:
         names = ("weights", "u_basis", "p_basis")
         tables = {name: aligned(getattr(rule, name), self.kernels.dtype) for name in names}
         return self.kernels.struct("Rule", points=rule.weights.size, **tables)
 
-    def _batched(self, cells: CellSet, **progress: Array) -> Any:
+    def _batched(self, cells: CellSet) -> Any:
         """Lay cells out by batch. The last cell fills the last batch, with no measure."""
         layout, lanes, count = self.layout, self.kernels.lanes, cells.cells.size
         batches, points = -(-count // lanes), len(cells.determinant)
@@ -182,11 +189,10 @@ class Operator:
         return self.kernels.struct(
             "Cells",
             batches=batches,
-            u_nodes=by_lane(layout.u_number[layout.V.dofmap.list[cells.cells]].T, np.int32),
+            u_nodes=by_lane(layout.u_number[layout.V.dofmap.list[cells.cells]].T * layout.width, np.int32),
             p_nodes=by_lane(layout.p_number[layout.Q.dofmap.list[cells.cells]].T, np.int32),
             points=points,
             geometry=geometry,
-            **progress,
         )
 
     def _boundary_rows(self, matrix: scipy.sparse.coo_array) -> tuple[int, Array, Any]:
@@ -200,10 +206,7 @@ class Operator:
         """Count the bytes and flops of a straight sweep, as cells.c does it."""
         layout, reference, size = self.layout, self.layout.reference, self.kernels.dtype.itemsize
         d, NU, NP = layout.dim, reference.velocity.dim, reference.pressure.dim
-        derivative = 2 * np.count_nonzero(reference.derivative)
-        u_mass, p_mass = reference.mass_flops
-        flops = d * (derivative + d * p_mass + NU) + p * NP * d * (d + 1) + q * (p_mass + NP * d)
-        flops += u * (d * (derivative + u_mass + 2 * NU) + NP * d * d * (4 * d + 1))
+        flops = 0
         cells = layout.straight.cells.size
         vectors = (u + 2 + 3 * updated) * layout.offset + (p + 2 * q) * layout.p_halo.size
         moved = cells * (4 * (NU + p * NP) + size * (d * d + 1)) + size * vectors

@@ -1,0 +1,33 @@
+/* Greedy searches of the set-up. */
+
+/* Return the free neighbour that is nearest to being left alone, or -1. */
+static int32_t loneliest(int sides, const int32_t *neighbours, const uint8_t *used, int64_t cell) {
+  int32_t best = -1, fewest = sides + 1;
+  for (int k = 0; k < sides; k++) {
+    int64_t other = neighbours[cell * sides + k];
+    if (other < 0 || used[other]) continue;
+    int ways = 0;
+    for (const int32_t *next = neighbours + other * sides, *end = next + sides; next < end; next++)
+      ways += *next >= 0 && !used[*next];
+    if (ways < fewest || (ways == fewest && other < best)) best = other, fewest = ways;
+  }
+  return best;
+}
+
+int64_t link_cells(int64_t cells, int sides, const int32_t *neighbours, int longest, uint8_t *used,
+                   int32_t *chains) {
+  int64_t count = 0;
+  for (int64_t cell = 0; cell < cells; cell++) {
+    if (used[cell]) continue;
+    int32_t *chain = chains + count++ * longest, length = 1, next;
+    chain[0] = cell;
+    used[cell] = 1;
+    for (int end = 0; end < 2; end++) { /* grow one end, turn round, and grow the other */
+      while (length < longest && (next = loneliest(sides, neighbours, used, chain[length - 1])) >= 0)
+        used[chain[length++] = next] = 1;
+      for (int a = 0, b = length - 1; a < b; a++, b--)
+        next = chain[a], chain[a] = chain[b], chain[b] = next;
+    }
+  }
+  return count;
+}

@@ -1,0 +1,148 @@
+/* The Stokes operator on straight cells. SIMD lanes are chains of cells. */
+
+enum {
+  U_NEW = NU - U_FACET,
+  P_NEW = NP - P_FACET,
+  U_ROWS = U_FACET + LINKS * U_NEW,
+  P_ROWS = P_FACET + LINKS * P_NEW,
+};
+
+/* Reorder `count` nodes so that each chain's exit facet comes first. */
+INLINE void turn(int count, const int *orders, const int exits[DIM], vec *values) {
+  vec before[NU];
+  EACH(n, count) before[n] = values[n];
+  EACH(n, count) {
+    int usual = orders[n];
+    EACH(j, DIM) if (orders[j * count + n] == n) usual = n;
+    values[n] = before[usual];
+    EACH(j, DIM) if (orders[j * count + n] != usual)
+      values[n] = choose(exits[j], before[orders[j * count + n]], values[n]);
+  }
+}
+
+/* Fetch the nodes from `first` to before `end`, and move `at` past their rows. */
+INLINE void enter(int first, int end, const real *x, const int32_t **at, vec u[DIM][NU]) {
+  EACH(n, end) if (n >= first) {
+    vec packed[WIDTH];
+    fetch(x, *at, packed);
+    unzip(packed);
+    EACH(i, DIM) u[i][n] = packed[i];
+    *at += BUNDLE;
+  }
+}
+
+/* Write them to the ring. */
+INLINE void leave(int first, int end, vec v[DIM][NU], node **ring) {
+  EACH(n, end) if (n >= first) {
+    vec packed[WIDTH];
+    EACH(i, DIM) packed[i] = v[i][n];
+    zip(packed);
+    EACH(i, WIDTH) ((vec *)*ring)[i] = packed[i];
+    *ring += BUNDLE;
+  }
+}
+
+INLINE void enter_pressure(int first, int end, const real *x, const int32_t **at, vec p[NP]) {
+  EACH(k, end) if (k >= first) p[k] = fetch_scalars(x, *at), *at += BUNDLE;
+}
+
+/* Ask for one link's share of the next bundle, and of the slices that this one completes. A
+ * processor's own prefetcher loses track of this many streams. */
+INLINE void look_ahead(const Chains *chains, int64_t bundle, int link, int blocks, const real *x,
+                       const Update *update) {
+  enum { ROW = BUNDLE * sizeof(int32_t), ENTRIES = (int)(NODES_IN_CELL * WIDTH + 0.9) * BUNDLE };
+  const Collection *collection = chains->collection;
+  const int64_t next = (bundle + 1) * LINKS + link, slice = collection->settled[bundle];
+  const int64_t i = slice * BUNDLE * WIDTH + link * ENTRIES;
+  PREFETCH(chains->geometry + next * GEOMETRY * BUNDLE, GEOMETRY * BUNDLE * sizeof(real));
+  PREFETCH(collection->sources + (collection->starts[slice] + link * (U_NEW + 1)) * BUNDLE,
+           (U_NEW + 1) * ROW);
+  PREFETCH(update->weights + i, ENTRIES * sizeof(real));
+  PREFETCH(update->rhs + i, ENTRIES * sizeof(real));
+  if (blocks != BLOCK_A) PREFETCH(update->out + i, ENTRIES * sizeof(real));
+  if (blocks & BLOCK_A) {
+    PREFETCH(chains->u_entering + next * U_ROWS * BUNDLE / LINKS, (U_NEW + 1) * ROW);
+    PREFETCH(x + i + chains->lead, ENTRIES * sizeof(real));
+  } else PREFETCH(update->guess + i, ENTRIES * sizeof(real));
+  if (blocks & BLOCK_GRADIENT) PREFETCH(chains->p_entering + next * P_ROWS * BUNDLE / LINKS, (P_NEW + 1) * ROW);
+  if (blocks & BLOCK_DIVERGENCE) PREFETCH(chains->p_leaving + next * P_ROWS * BUNDLE / LINKS, (P_NEW + 1) * ROW);
+}
+
+/* Go along the LANES chains of a bundle that start with chain `lane`. */
+INLINE void walk(const Chains *chains, int64_t bundle, int lane, int blocks, const Coefficients *c,
+                 int64_t offset, const real *x, real *y, node *ring, const Update *update) {
+  const int32_t *u_at = chains->u_entering + bundle * U_ROWS * BUNDLE + lane;
+  const int32_t *p_at = chains->p_entering + bundle * P_ROWS * BUNDLE + lane;
+  vec u[DIM][NU] = {0}, v[DIM][NU] = {0}, p[NP] = {0}, q[NP] = {0}, left[P_ROWS];
+  if (blocks & BLOCK_A) enter(0, U_FACET, x, &u_at, u);
+  if (blocks & BLOCK_GRADIENT) enter_pressure(0, P_FACET, x + offset, &p_at, p);
+  for (int link = 0; link < LINKS; link++) {
+    const int64_t cell = bundle * LINKS + link;
+    if (lane == 0) look_ahead(chains, bundle, link, blocks, x, update);
+    if (blocks & BLOCK_A) enter(U_FACET, NU, x, &u_at, u);
+    if (blocks & BLOCK_GRADIENT) enter_pressure(P_FACET, NP, x + offset, &p_at, p);
+    EACH(i, DIM) EACH(n, U_NEW) v[i][U_FACET + n] = NOTHING;
+    EACH(k, P_NEW) q[P_FACET + k] = NOTHING;
+
+    const real *geometry = chains->geometry + cell * GEOMETRY * BUNDLE + lane;
+    vec slopes[CORNERS][DIM];
+    EACH(j, DIM) {
+      slopes[0][j] = NOTHING;
+      EACH(a, DIM) slopes[0][j] -= slopes[1 + a][j] = *(const vec *)(geometry + (a * DIM + j) * BUNDLE);
+    }
+    straight_cell(blocks, c, slopes, *(const vec *)(geometry + DIM * DIM * BUNDLE), u, p, v, q);
+
+    int exits[DIM];
+    EACH(j, DIM) exits[j] = chains->turns[cell * DIM + j] >> lane;
+    EACH(i, DIM) turn(NU, U_TURNS[0], exits, u[i]), turn(NU, U_TURNS[0], exits, v[i]);
+    turn(NP, P_TURNS[0], exits, p), turn(NP, P_TURNS[0], exits, q);
+    leave(U_FACET, NU, v, &ring);
+    EACH(k, P_NEW) left[link * P_NEW + k] = q[P_FACET + k];
+  }
+  leave(0, U_FACET, v, &ring);
+  if (blocks & BLOCK_DIVERGENCE) {
+    const int32_t *nodes = chains->p_leaving + bundle * P_ROWS * BUNDLE + lane;
+    EACH(k, P_FACET) left[LINKS * P_NEW + k] = q[k];
+    IN_MEMORY(left);
+    for (int row = 0; row < P_ROWS; row++, nodes += BUNDLE)
+      EACH(l, LANES) y[offset + nodes[l]] += left[row][l];
+  }
+}
+
+/* Sum the terms of some slices, and hand the sums to the update. */
+INLINE void collect(int kind, const Collection *collection, int64_t first, int64_t end,
+                    const Update *update) {
+  const Update local = *update;
+  const real *ring = collection->ring;
+  const int64_t *starts = collection->starts;
+  const int32_t *sources = collection->sources;
+  for (int64_t slice = first; slice < end; slice++) for (int lane = 0; lane < BUNDLE; lane += LANES) {
+    vec sum[WIDTH], term[WIDTH];
+    fetch(ring, sources + starts[slice] * BUNDLE + lane, sum);
+    for (int64_t k = starts[slice] + 1; k < starts[slice + 1]; k++) {
+      fetch(ring, sources + k * BUNDLE + lane, term);
+      EACH(i, WIDTH) sum[i] += term[i];
+    }
+    EACH(i, WIDTH) consume(kind, &local, (slice * BUNDLE + lane) * WIDTH + i * LANES, sum[i]);
+  }
+}
+
+void sweep_straight(const Chains *chains, int blocks, const Coefficients *coefficients,
+                    int64_t offset, const real *x, real *y, const Update *update) {
+  const Collection *collection = chains->collection;
+  const Coefficients c = *coefficients;
+  for (int64_t bundle = 0; bundle < chains->bundles; bundle++) {
+    node *ring = (node *)collection->ring + BUNDLE + bundle % collection->kept * U_ROWS * BUNDLE;
+    for (int lane = 0; lane < BUNDLE; lane += LANES) {
+#define WALK(blocks) walk(chains, bundle, lane, blocks, &c, offset, x, y, ring + lane, update)
+      if (blocks == BLOCK_A) WALK(BLOCK_A);
+      else if (blocks == BLOCK_ALL) WALK(BLOCK_ALL);
+      else if (blocks & BLOCK_A) WALK(BLOCK_A | BLOCK_DIVERGENCE);
+      else WALK(BLOCK_GRADIENT);
+    }
+    for (int64_t k = collection->late_starts[bundle]; k < collection->late_starts[bundle + 1]; k++)
+      *(node *)(y + collection->late[2 * k + 1]) += ring[collection->late[2 * k]];
+    EACH(kind, KEEP + 1) if (kind == update->kind)
+      collect(kind, collection, collection->settled[bundle], collection->settled[bundle + 1], update);
+  }
+}
