@@ -45,13 +45,13 @@ class Stock(Method):
         system, comm = self.system, self.system.comm
         u, v = ufl.TrialFunction(system.V), ufl.TestFunction(system.V)
         p, q = ufl.TrialFunction(system.Q), ufl.TestFunction(system.Q)
-        A, B, M = velocity_matrix(system), divergence_matrix(system), mass_matrix(system)
+        A, B, M = velocity_matrix(system), divergence_matrix(system), mass_matrix(system, system.Q)
         gradient = B.transpose(PETSc.Mat())
         gradient.scale(-1)
         L = assemble(forms.laplace(p, q) * system.dx)
         if not system.floating:
             diagonal = L.getDiagonal()
-            diagonal.array[open_nodes(system)] *= 2.5
+            diagonal.array[open_nodes(system, system.Q)] *= 2.5
             L.setDiagonal(diagonal)
         L.axpy(1, M, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
         # Of κ = 1 and 1.5, the one that takes fewer iterations.

@@ -11,7 +11,6 @@ from stokes_gen._fast.coarsening import (
     aggregate,
     for_blocks,
     interpolation,
-    linear_space,
 )
 from stokes_gen._fast.multigrid import Multigrid
 from stokes_gen._fast.sparse import localize, row_numbers, rows_of, to_petsc, with_ghosts
@@ -30,7 +29,7 @@ def coarse_cycle(system: StokesSystem, kernels: Kernels) -> Multigrid:
     One scalar matrix serves all components, unless some node is free in only some directions:
     a scalar matrix cannot say that, so the levels then have a d × d block for each pair of nodes.
     """
-    constraints, linear = system.constraints, linear_space(system.Q)
+    constraints, linear = system.constraints, system.layout.linear_space()
     P, fixed = interpolation(linear, system.V), constraints.fixed.all(axis=1)
     at_vertices = np.flatnonzero(np.diff(P.indptr) == 1)
     vertex_nodes = at_vertices[np.argsort(P.indices[P.indptr[at_vertices]])]
@@ -67,7 +66,7 @@ def _scalar_matrix(system: StokesSystem, linear: fem.FunctionSpace, fixed: Array
 def _block_matrix(system: StokesSystem, projectors: Array) -> PETSc.Mat:
     """Assemble Π A Π on vector P1, given the owned vertices' blocks of Π."""
     d = system.dim
-    linear = fem.functionspace(system.mesh, ("Lagrange", 1, (d,)))
+    linear = system.layout.linear_space((d,))
     u, v = ufl.TrialFunction(linear), ufl.TestFunction(linear)
     A = rows_of(assemble(helmholtz(system, u, v, system.stress)), d)
     local, halo = localize(system.comm, A, len(projectors))

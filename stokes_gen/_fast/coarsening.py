@@ -25,11 +25,6 @@ class Hierarchy(NamedTuple):
     block: int = 1
 
 
-def linear_space(Q: fem.FunctionSpace) -> fem.FunctionSpace:
-    """Return scalar P1 on the mesh of a scalar Lagrange space, which may be that space itself."""
-    return Q if Q.ufl_element().degree == 1 else fem.functionspace(Q.mesh, ("Lagrange", 1))
-
-
 def interpolation(linear: fem.FunctionSpace, space: fem.FunctionSpace) -> Rows:
     """Return the scalar matrix from global P1 nodes to the owned nodes of a Lagrange space."""
     points, nodes = space.ufl_element().basix_element.points, space.dofmap.list

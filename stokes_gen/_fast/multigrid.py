@@ -10,9 +10,9 @@ from mpi4py import MPI
 
 from stokes_gen._fast import chebyshev
 from stokes_gen._fast.coarsening import Hierarchy
+from stokes_gen._fast.sliced import Sliced
 from stokes_gen._fast.sparse import (
     Rows,
-    Sliced,
     localize,
     rescaled,
     row_numbers,

@@ -1,4 +1,7 @@
-"""Cheap inverses of the pressure's mass matrix and of its weighted Laplacian."""
+"""Cheap inverses of the pressure's mass matrix and of its weighted Laplacian.
+
+Unless a function takes the space, it works in the numbering of ``system.layout.Q``.
+"""
 
 import numpy as np
 import scipy.sparse
@@ -7,7 +10,7 @@ from dolfinx import fem, la, mesh
 from petsc4py import PETSc
 
 from stokes_gen import _forms as forms
-from stokes_gen._fast.coarsening import Hierarchy, aggregate, interpolation, linear_space
+from stokes_gen._fast.coarsening import Hierarchy, aggregate, interpolation
 from stokes_gen._fast.multigrid import Multigrid
 from stokes_gen._fast.sparse import Rows, to_petsc
 from stokes_gen._kernels.library import Kernels
@@ -19,16 +22,17 @@ _ROBIN = 2.5
 """Scales the penalty on open boundaries."""
 
 
-def mass_matrix(system: StokesSystem) -> PETSc.Mat:
-    """Assemble M_Q."""
-    return assemble(forms.mass(ufl.TrialFunction(system.Q), ufl.TestFunction(system.Q)) * system.dx)
+def mass_matrix(system: StokesSystem, Q: fem.FunctionSpace) -> PETSc.Mat:
+    """Assemble M_Q, in the numbering of ``system.Q`` or of ``system.layout.Q``."""
+    return assemble(forms.mass(ufl.TrialFunction(Q), ufl.TestFunction(Q)) * system.dx)
 
 
 def laplacian(system: StokesSystem) -> PETSc.Mat:
     """Assemble L_Q, with rows of the identity on open boundaries."""
-    L = assemble(forms.laplace(ufl.TrialFunction(system.Q), ufl.TestFunction(system.Q)) * system.dx)
+    Q = system.layout.Q
+    L = assemble(forms.laplace(ufl.TrialFunction(Q), ufl.TestFunction(Q)) * system.dx)
     if not system.floating:
-        L.zeroRowsColumnsLocal(open_nodes(system).astype(PETSc.IntType))
+        L.zeroRowsColumnsLocal(open_nodes(system, Q).astype(PETSc.IntType))
     return L
 
 
@@ -39,7 +43,7 @@ def darcy_matrix(system: StokesSystem, mobility: Array) -> PETSc.Mat:
     """
     w = fem.Function(fem.functionspace(system.mesh, ("DG", 0)))
     w.x.array[w.function_space.dofmap.list[: mobility.size, 0]] = mobility
-    p, q = ufl.TrialFunction(system.Q), ufl.TestFunction(system.Q)
+    p, q = ufl.TrialFunction(system.layout.Q), ufl.TestFunction(system.layout.Q)
     form = w * forms.laplace(p, q) * ufl.dx(system.mesh, degree=2 * system.degree - 4)
     if not system.floating:
         k, d = system.degree, system.dim
@@ -71,11 +75,11 @@ def open_facets(system: StokesSystem) -> Array:
     return np.ascontiguousarray(facets[flux[0] > 0.25 * flux[1]])
 
 
-def open_nodes(system: StokesSystem) -> Array:
+def open_nodes(system: StokesSystem, Q: fem.FunctionSpace) -> Array:
     """Return the owned pressure nodes on open boundaries. Collective."""
-    facets, marks = open_facets(system), la.vector(system.Q.dofmap.index_map)
+    facets, marks = open_facets(system), la.vector(Q.dofmap.index_map)
     closures = np.array(system.layout.reference.pressure.entity_closure_dofs[system.dim - 1])
-    marks.array[system.Q.dofmap.list[facets[:, :1], closures[facets[:, 1]]]] = 1
+    marks.array[Q.dofmap.list[facets[:, :1], closures[facets[:, 1]]]] = 1
     marks.scatter_reverse(la.InsertMode.add)
     return np.flatnonzero(marks.array[: system.n_p])
 
@@ -90,12 +94,12 @@ def laplace_inverse(kernels: Kernels, system: StokesSystem, L: PETSc.Mat) -> Mul
 
     P2 coarsens to P1 first, unless cells are stretched: aggregates then follow the short direction.
     """
-    linear, stretched = linear_space(system.Q), system.layout.stretched
-    if linear is system.Q or stretched:
+    Q, linear, stretched = system.layout.Q, system.layout.linear_space(), system.layout.stretched
+    if linear is Q or stretched:
         hierarchy = aggregate(L, "fast_pressure_", stretched)
     else:
         owned = linear.dofmap.index_map.size_local
-        P = to_petsc(system.comm, interpolation(linear, system.Q), owned)
+        P = to_petsc(system.comm, interpolation(linear, Q), owned)
         below = aggregate(L.ptap(P), "fast_pressure_", stretched)
         hierarchy = Hierarchy([L, *below.matrices], [P, *below.prolongators])
     return Multigrid(kernels, "pressure AMG", hierarchy, _identity(L), 1)

@@ -7,7 +7,7 @@ import scipy.sparse
 from mpi4py import MPI
 from petsc4py import PETSc
 
-from stokes_gen._kernels.library import Kernels, Step, Steps, run, zeros
+from stokes_gen._kernels.library import run
 from stokes_gen._matrix_free.halo import Halo
 from stokes_gen._matrix_free.operator import Array
 
@@ -65,37 +65,3 @@ def with_ghosts(halo: Halo, owned: Array) -> Array:
     values[: halo.owned] = owned
     run(halo.forward(values.reshape(-1), int(np.prod(owned.shape[1:]))))
     return values
-
-
-class Sliced:
-    """Local rows in the sliced form of api.h, for vectors with ``width`` entries at each node."""
-
-    def __init__(self, kernels: Kernels, rows: Rows, width: int) -> None:
-        self._kernels, count, lanes = kernels, rows.indptr.size - 1, kernels.lanes
-        lengths = np.append(np.diff(rows.indptr), np.zeros(-count % lanes, int))
-        starts = np.append(0, np.cumsum(lengths.reshape(-1, lanes).max(axis=1)))
-        row = row_numbers(rows)
-        column = (starts[np.arange(count) // lanes] - rows.indptr[:-1])[row] + np.arange(row.size)
-        blocks, lane = rows.data.ndim > 1, row % lanes
-
-        columns = zeros((starts[-1], lanes), np.int32)
-        values = kernels.zeros((starts[-1], kernels.dim**2 if blocks else 1, lanes))
-        columns[column, lane] = rows.indices * width
-        values[column, :, lane] = rows.data.reshape(row.size, values.shape[1])
-        arrays = {"starts": starts, "columns": columns, "values": values}
-        self._struct = kernels.struct(
-            "Sparse", width=width, blocks=blocks, slices=starts.size - 1, **arrays
-        )
-        self._written = lengths.size * width
-        self._bytes = columns.nbytes + values.nbytes + 3 * self._written * values.itemsize
-        self._flops = 2 * rows.data.size * (1 if blocks else min(width, kernels.dim))
-
-    def step(self, name: str, out: Array, c: float, x: Array, *terms: tuple[float, Array]) -> Steps:
-        """Return the step for out = c M x plus up to two terms (factor, vector), if M has rows.
-
-        The rest of the last slice is written too, as if M had rows of zeros there.
-        """
-        assert all(each.size >= self._written for _, each in ((c, out), *terms))
-        (a, u), (b, v) = (*terms, (0, None), (0, None))[:2]
-        call = self._kernels.bind("multiply_sparse", self._struct, a, u, b, v, c, x, out)
-        return [Step(name, call, self._bytes, self._flops)] if self._written else []

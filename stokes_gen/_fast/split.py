@@ -9,7 +9,8 @@ from stokes_gen._fast import pressure
 from stokes_gen._fast.block import TAU_RANGE
 from stokes_gen._fast.krylov import Equations, Refinement
 from stokes_gen._fast.multigrid import Multigrid
-from stokes_gen._fast.sparse import Sliced, localize, rows_of
+from stokes_gen._fast.sliced import Sliced
+from stokes_gen._fast.sparse import localize, rows_of
 from stokes_gen._fast.velocity import VelocityCycle
 from stokes_gen._kernels.library import Steps, padded
 from stokes_gen._matrix_free.operator import Array
@@ -26,12 +27,12 @@ class SplitSolvers:
         self.system, self.rtol = system, rtol
         kernels = system.operator(np.float32).kernels
         self._set_up_velocity()
-        M, L = pressure.mass_matrix(system), pressure.laplacian(system)
+        M, L = pressure.mass_matrix(system, system.layout.Q), pressure.laplacian(system)
         self._mass = self._scalar_solver(M, pressure.mass_inverse(kernels, M, 4))
         self._poisson = self._scalar_solver(L, pressure.laplace_inverse(kernels, system, L))
         self._held = np.zeros(0, int)
         if not system.floating:
-            self._held = pressure.open_nodes(system)
+            self._held = pressure.open_nodes(system, system.Q)
 
     def set_tau(self, tau: float) -> None:
         """Change the system's τ; only a large change builds a new hierarchy."""
@@ -74,7 +75,7 @@ class SplitSolvers:
         system, n = self.system, self.system.n_p
         single, double = system.operator(np.float32).kernels, system.operator().kernels
         rows, halo = localize(system.comm, rows_of(matrix), n)
-        rough, exact = Sliced(single, rows, 1), Sliced(double, rows, 1)
+        rough, exact = (Sliced(kernels, rows, 1, exact=True) for kernels in (single, double))
         weights = single.zeros(padded(halo.size))
         weights[:n] = 1 / matrix.getDiagonal().array
 
@@ -86,10 +87,12 @@ class SplitSolvers:
 
         solver = Refinement(system.comm, Equations(single, weights, expand, residual))
 
+        number = system.layout.p_number[:n]
+
         def solve(b: Vector, x: Vector) -> Outcome:
-            solver.b[:n], solver.x[:n] = b, x
+            solver.b[number], solver.x[number] = b, x
             outcome = solver.solve(self.rtol, _MAX_ITERATIONS, guessed=True)
-            x[:] = solver.x[:n]
+            x[:] = solver.x[number]
             return outcome
 
         return solve

@@ -65,14 +65,21 @@ typedef struct {
   real *guess;
 } Update;
 
-/* Sliced ELLPACK: the LANES rows of a slice are padded to one length and stored by column. */
+/* Sliced ELLPACK: the rows of a slice are padded to one length and stored by column.
+ *
+ * SCALARS and BLOCKS have LANES rows in a slice, and an index for each entry. An entry is one
+ * number for all components, or a DIM x DIM block.
+ *
+ * WINDOWS has LANES / width rows in a slice, and one index for a column. Its entries multiply nodes
+ * of the two registers that start there. Which node is told by the lowest bits of the entry. */
+enum { SCALARS, BLOCKS, WINDOWS };
 typedef struct {
-  int width;  /* of the vectors' nodes: 1 or WIDTH */
-  int blocks; /* whether an entry is a DIM x DIM block, and not one number for all components */
+  int format;
+  int width; /* of the vectors' nodes: 1 or WIDTH */
   int64_t slices;
   const int64_t *starts;  /* [slices + 1] */
-  const int32_t *columns; /* [starts[slices]][LANES] */
-  const real *values;     /* [starts[slices]][1 or DIM*DIM][LANES] */
+  const int32_t *indices; /* [starts[slices]][LANES or 1] */
+  const real *values;     /* [starts[slices]][1 or DIM*DIM][rows] */
 } Sparse;
 
 /* Compressed rows. */

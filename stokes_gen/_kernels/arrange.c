@@ -31,3 +31,23 @@ int64_t link_cells(int64_t cells, int sides, const int32_t *neighbours, int long
   }
   return count;
 }
+
+void find_windows(int64_t rows, const int32_t *row_starts, const int32_t *indices, int height,
+                  int span, int64_t *starts, int32_t *bases, int32_t *columns) {
+  int32_t count = *starts = 0;
+  for (int64_t first = 0; first < rows; first += height) {
+    const int32_t *ends = row_starts + first + 1, here = rows - first < height ? rows - first : height;
+    int32_t next[16];
+    for (int r = 0; r < here; r++) next[r] = ends[r - 1];
+    for (;; count++) {
+      int32_t base = INT32_MAX;
+      for (int r = 0; r < here; r++)
+        if (next[r] < ends[r] && indices[next[r]] < base) base = indices[next[r]];
+      if (base == INT32_MAX) break;
+      bases[count] = base;
+      for (int r = 0; r < here; r++)
+        if (next[r] < ends[r] && indices[next[r]] - base < span) columns[next[r]++] = count;
+    }
+    *++starts = count;
+  }
+}

@@ -158,6 +158,7 @@ class Kernels(_Library):
         dtype: What ``real`` is.
         lanes: The reals in a register.
         width: The reals that a velocity node takes.
+        arranger: For those who lay out data for them.
     """
 
     def __init__(self, comm: MPI.Comm, reference: Reference, dtype: DTypeLike, symmetric: bool) -> None:
@@ -169,6 +170,7 @@ class Kernels(_Library):
             code = _texts("simd.h", "vectors.c", "stress.h", cell, "chains.c", "cells.c", "sparse.c")
             return f"{reference.header(self.dtype, self.lanes, symmetric)}\n{code}"
 
+        self.arranger = Arranger(comm)
         real = _C_REALS[self.dtype.name]
         super().__init__(comm, f"typedef {real} real;\n{_texts('api.h')}", source)
 

@@ -36,6 +36,17 @@ INLINE vec choose(int bits, vec yes, vec no) {
 #define SHUFFLE(a, b, order) __builtin_shuffle(a, b, (mask){order})
 #endif
 
+/* Take lanes of a, then b, by their numbers modulo 2 LANES. */
+INLINE vec pick(vec a, vec b, mask lanes) {
+#ifdef __clang__
+  const vec both[2] = {a, b};
+#define PICKED(lane) ((const real *)both)[lanes[lane] & (2 * LANES - 1)]
+  return (vec){FOR_LANES(PICKED)};
+#else
+  return __builtin_shuffle(a, b, lanes);
+#endif
+}
+
 /* sum += factor x. Tables are constants, so once loops are unrolled their zeros cost nothing.
  * Sums start at -0, the one value whose addition the compiler may drop. */
 #define NOTHING (-(vec){0})

@@ -1,11 +1,20 @@
 /* Sparse products for the multigrid levels, and the solves along lines. */
 
+/* Store a u + b v + c product at entry i. */
+INLINE void combine(real a, const real *u, real b, const real *v, real c, vec product, real *out,
+                    int64_t i) {
+  vec result = c * product;
+  if (u) result += a * *(const vec *)(u + i);
+  if (v) result += b * *(const vec *)(v + i);
+  *(vec *)(out + i) = result;
+}
+
 /* SIMD lanes are rows. `width` is 1 or WIDTH, and `blocks` says whether an entry is DIM x DIM. */
 INLINE void multiply(int width, int blocks, const Sparse *M, real a, const real *u, real b,
                      const real *v, real c, const real *x, real *out) {
   enum { AHEAD = 256 / LANES };
   const int count = blocks ? DIM * DIM : 1, components = width == 1 ? 1 : DIM;
-  const int32_t *columns = M->columns;
+  const int32_t *columns = M->indices;
   const vec *values = (const vec *)M->values;
   for (int64_t slice = 0, k = 0, slices = M->slices; slice < slices; slice++) {
     vec sum[WIDTH] = {0};
@@ -21,20 +30,39 @@ INLINE void multiply(int width, int blocks, const Sparse *M, real a, const real 
       }
     }
     if (width > 1) zip(sum);
-    EACH(i, width) {
-      vec result = c * sum[i];
-      if (u) result += a * ((const vec *)u)[slice * width + i];
-      if (v) result += b * ((const vec *)v)[slice * width + i];
-      ((vec *)out)[slice * width + i] = result;
+    EACH(i, width) combine(a, u, b, v, c, sum[i], out, (slice * width + i) * LANES);
+  }
+}
+
+/* One shuffle takes the place of a gather. */
+INLINE void multiply_windows(int width, const Sparse *M, real a, const real *u, real b,
+                             const real *v, real c, const real *x, real *out) {
+#define ROW_OF(lane) lane / width
+#define COMPONENT_OF(lane) lane % width
+  const mask rows = {FOR_LANES(ROW_OF)}, components = {FOR_LANES(COMPONENT_OF)};
+  const int32_t *bases = M->indices;
+  const int64_t *starts = M->starts;
+  const real *values = M->values;
+  for (int64_t slice = 0, k = 0, slices = M->slices; slice < slices; slice++) {
+    vec sum = {0};
+    for (int64_t end = starts[slice + 1]; k < end; k++, values += LANES / width) {
+      __builtin_prefetch(values + 512);
+      vec entries = *(const vec *)values;
+      if (width > 1) entries = pick(entries, entries, rows);
+      const vec *window = (const vec *)(x + bases[k]);
+      sum += entries * pick(window[0], window[1], (mask)entries | components);
     }
+    combine(a, u, b, v, c, sum, out, slice * LANES);
   }
 }
 
 void multiply_sparse(const Sparse *M, real a, const real *u, real b, const real *v, real c,
                      const real *x, real *out) {
-  if (M->width == 1) multiply(1, 0, M, a, u, b, v, c, x, out);
-  else if (M->blocks) multiply(WIDTH, 1, M, a, u, b, v, c, x, out);
-  else multiply(WIDTH, 0, M, a, u, b, v, c, x, out);
+  if (M->format == BLOCKS) multiply(WIDTH, 1, M, a, u, b, v, c, x, out);
+  else if (M->format == SCALARS && M->width == 1) multiply(1, 0, M, a, u, b, v, c, x, out);
+  else if (M->format == SCALARS) multiply(WIDTH, 0, M, a, u, b, v, c, x, out);
+  else if (M->width == 1) multiply_windows(1, M, a, u, b, v, c, x, out);
+  else multiply_windows(WIDTH, M, a, u, b, v, c, x, out);
 }
 
 INLINE real row_product(const Rows *M, int64_t row, const real *x) {

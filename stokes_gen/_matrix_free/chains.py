@@ -24,16 +24,17 @@ class Chains:
         turns: Shape (bundles, LINKS, BUNDLE).
     """
 
-    def __init__(self, V: fem.FunctionSpace, cells: CellSet) -> None:
+    def __init__(self, V: fem.FunctionSpace, cells: CellSet, ranks: NDArray[np.int64]) -> None:
         self._set, d = cells, V.mesh.topology.dim
-        neighbours, count = _neighbours(V, cells.cells), cells.cells.size
+        self._order = np.argsort(np.minimum.reduce([*ranks[cells.cells].T]), kind="stable")
+        neighbours, count = _neighbours(V, cells.cells[self._order]), cells.cells.size
         chains = np.full((count + BUNDLE, LINKS), -1, np.int32)
         arguments = count, d + 1, neighbours, LINKS, np.zeros(count, np.uint8), chains
         found = Arranger(V.mesh.comm).bind("link_cells", *arguments)()
         self._cells = chains[: found + -found % BUNDLE].T.copy()
 
         # _corners[link, chain, a] is the cell's own number for its vertex a.
-        vertices = V.dofmap.list[cells.cells, : d + 1]
+        vertices = V.dofmap.list[cells.cells[self._order], : d + 1]
         self._corners = np.empty((*self._cells.shape, d + 1), np.int8)
         turns, chain = np.zeros(self._cells.shape, np.int8), np.arange(self._cells.shape[1])
         for k, here in enumerate(self._cells):
@@ -60,7 +61,7 @@ class Chains:
         places = np.zeros((sides,) * sides + (order.nodes.size,), np.int8)
         for corners in itertools.permutations(range(sides)):
             places[corners] = order.seen_from(corners)
-        dofmap, entering, leaving = space.dofmap.list[self._set.cells], [], []
+        dofmap, entering, leaving = space.dofmap.list[self._set.cells[self._order]], [], []
         turns = self.turns.swapaxes(0, 1).reshape(LINKS, -1)
         for here, corners, turn in zip(self._cells, self._corners, turns, strict=True):
             own = dofmap[here[:, None], places[tuple(corners.T)]]
@@ -78,9 +79,10 @@ class Chains:
         """Return J⁻¹ by rows and |det J|; shape (bundles, LINKS, d² + 1, BUNDLE)."""
         inverse, d = self._set.inverse[0], self._corners.shape[-1] - 1
         gradients = np.concatenate([-inverse.sum(axis=0, keepdims=True), inverse], dtype=dtype)
-        cells, corners = _bundled(self._cells), [_bundled(self._corners[..., a + 1]) for a in range(d)]
+        places, corners = _bundled(self._cells), [_bundled(self._corners[..., a + 1]) for a in range(d)]
+        cells = self._order[places]
         rows = [gradients[corners[a], j, cells] for a, j in np.ndindex(d, d)]
-        return np.stack([*rows, self._set.determinant[0, cells] * (cells >= 0)], 2, dtype=dtype)
+        return np.stack([*rows, self._set.determinant[0, cells] * (places >= 0)], 2, dtype=dtype)
 
 
 def _bundled(rows: NDArray[np.integer]) -> Indices:

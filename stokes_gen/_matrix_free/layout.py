@@ -12,6 +12,7 @@ from stokes_gen._matrix_free.chains import Chains, Indices
 from stokes_gen._matrix_free.collection import Collection, collecting_order
 from stokes_gen._matrix_free.geometry import split_cells
 from stokes_gen._matrix_free.halo import Halo, entries_of
+from stokes_gen._matrix_free.numbering import banded, renumber, vertex_ranks
 from stokes_gen._matrix_free.stretch import close_pairs
 
 
@@ -20,9 +21,10 @@ class Layout:
 
     Velocity nodes are numbered as a sweep completes them, so that it can consume each at once.
     Nodes that need more than the sweep come last: those shared with other ranks, on lines, in
-    curved cells, or in ``touched``. Owned pressures keep DOLFINx's order. Construction is collective.
+    curved cells, or in ``touched``. Pressures are numbered in bands, for the sparse products. Construction is collective.
 
     Attributes:
+        Q: The pressure space, with the new numbers.
         straight: The owned straight cells.
         curved: The owned curved cells, with their geometry on ``rule``.
         close_pairs: The pairs of DOLFINx nodes that make up the smoother's lines.
@@ -36,7 +38,8 @@ class Layout:
     """
 
     def __init__(self, V: fem.FunctionSpace, Q: fem.FunctionSpace, quadrature_degree: int, touched: Indices) -> None:
-        self.V, self.Q, self.comm = V, Q, V.mesh.comm
+        self.V, self.comm, self._ranks = V, V.mesh.comm, vertex_ranks(V.mesh)
+        self.p_number, self.Q = banded(Q, self._ranks)
         self.reference = Reference(V.ufl_element().basix_element, Q.ufl_element().basix_element)
         self.dim, self.width = self.reference.dim, self.reference.width
         self.rule = self.reference.rule(quadrature_degree)
@@ -51,48 +54,45 @@ class Layout:
         shared.scatter_reverse(la.InsertMode.add)
         late = shared.array > 0
         late[self.close_pairs] = late[V.dofmap.list[self.curved.cells]] = late[touched] = True
-        self.chains = Chains(V, self.straight)
+        self.chains = Chains(V, self.straight, self._ranks)
         entering, leaving = self.chains.nodes(V, self.reference.u_order)
         order, self.collected = collecting_order(leaving, late[: nodes.size_local])
-        self.u_number, self.u_halo = self._renumber(V, order)
-        self.p_number, self.p_halo = self._renumber(Q, np.arange(Q.dofmap.index_map.size_local))
+        self.u_number, renumbered = renumber(nodes, order)
+        self.u_halo, self.p_halo = (
+            Halo(self.comm, each.size_local, each.ghosts)
+            for each in (renumbered, self.Q.dofmap.index_map)
+        )
         self.collection = Collection(np.append(self.u_number, -1)[leaving], self.collected, self.width)
         self.chain_fields = self._chain_fields(entering)
 
         self.offset = padded(self.u_halo.size) * self.width
         self.size = self.offset + padded(self.p_halo.size)
         velocities = entries_of(self.u_number[: nodes.size_local], self.width, self.dim)
-        self._entries = np.concatenate([velocities, self.offset + np.arange(self.p_halo.owned)])
+        self._entries = np.concatenate([velocities, self.offset + self.p_number[: self.p_halo.owned]])
 
     def _chain_fields(self, u_entering: Indices) -> dict[str, Any]:
         """Return those fields of ``Chains`` in api.h that serve either precision."""
         p_entering, p_leaving = self.chains.nodes(self.Q, self.reference.p_order)
-        u, p = np.append(self.u_number, 0), np.append(self.p_number, 0)  # null cells use node 0
-        entering, bits = u[u_entering], 1 << np.arange(BUNDLE)
+        # Null cells use node 0.
+        entering, bits = np.append(self.u_number, 0)[u_entering], 1 << np.arange(BUNDLE)
         reached = (entering * (entering < self.collected)).max(axis=(1, 2), initial=0)
         ahead = reached - BUNDLE * self.collection.fields["settled"][: reached.size]
         turns = [(self.chains.turns == j) @ bits for j in range(self.dim)]
         return {
             "bundles": len(entering),
             "u_entering": aligned(entering * self.width, np.int32),
-            "p_entering": aligned(p[p_entering], np.int32),
-            "p_leaving": aligned(p[p_leaving], np.int32),
+            "p_entering": aligned(p_entering.clip(0), np.int32),
+            "p_leaving": aligned(p_leaving.clip(0), np.int32),
             "turns": np.stack(turns, axis=-1).astype(np.uint16),
             "lead": ahead.max(initial=0) * self.width,
         }
 
-    def _renumber(
-        self, space: fem.FunctionSpace, order: NDArray[np.integer]
-    ) -> tuple[NDArray[np.int32], Halo]:
-        """Number the owned nodes in ``order``, and the ghosts as their owners then do."""
-        nodes = space.dofmap.index_map
-        owned, labels = nodes.size_local, la.vector(nodes, dtype=np.int64)
-        labels.array[order] = np.arange(*nodes.local_range)
-        labels.scatter_forward()
-        ghost_order = np.argsort(labels.array[owned:])
-        number = np.empty(labels.array.size, np.int32)
-        number[np.concatenate([order, owned + ghost_order])] = np.arange(number.size)
-        return number, Halo(self.comm, owned, labels.array[owned:][ghost_order])
+    def linear_space(self, shape: tuple[int, ...] = ()) -> fem.FunctionSpace:
+        """Return P1, numbered like the vertices of ``Q``. Collective."""
+        if self.Q.ufl_element().degree == 1 and not shape:
+            return self.Q
+        space = fem.functionspace(self.V.mesh, ("Lagrange", 1, shape) if shape else ("Lagrange", 1))
+        return banded(space, self._ranks)[1]
 
     def pack(self, x: NDArray[Any], out: NDArray[Any] | None = None) -> NDArray[Any]:
         """Put a vector of the system, or only its velocities, into the kernels' order."""

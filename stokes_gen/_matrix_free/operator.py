@@ -190,7 +190,7 @@ class Operator:
             "Cells",
             batches=batches,
             u_nodes=by_lane(layout.u_number[layout.V.dofmap.list[cells.cells]].T * layout.width, np.int32),
-            p_nodes=by_lane(layout.p_number[layout.Q.dofmap.list[cells.cells]].T, np.int32),
+            p_nodes=by_lane(layout.Q.dofmap.list[cells.cells].T, np.int32),
             points=points,
             geometry=geometry,
         )

@@ -1,0 +1,70 @@
+"""New numbers for a space's nodes, within DOLFINx's partition."""
+
+import dolfinx
+import numpy as np
+import scipy.sparse
+from dolfinx import fem, la
+from dolfinx.common import IndexMap
+from numpy.typing import NDArray
+from petsc4py import PETSc
+
+
+def vertex_ranks(mesh: dolfinx.mesh.Mesh) -> NDArray[np.int64]:
+    """Return the places of each local cell's vertices in a reverse Cuthill–McKee order.
+
+    That order goes along one front after another, so consecutive vertices have nearly consecutive
+    neighbours.
+    """
+    d = mesh.topology.dim
+    cells = mesh.topology.connectivity(d, 0).array.reshape(-1, d + 1)
+    if not cells.size:
+        return cells.astype(np.int64)
+    starts = np.arange(0, cells.size + 1, d + 1, dtype=np.int32)
+    incidence = scipy.sparse.csr_array((np.ones(cells.size, bool), cells.ravel(), starts))
+    graph = (incidence.T @ incidence).sorted_indices()
+    pattern = (each.astype(PETSc.IntType, copy=False) for each in (graph.indptr, graph.indices))
+    csr = *pattern, np.ones(graph.nnz)
+    matrix = PETSc.Mat().createAIJWithArrays(graph.shape, csr, comm=PETSc.COMM_SELF)
+    order = matrix.getOrdering("rcm")[0].getIndices()
+    matrix.destroy()
+    return np.argsort(order)[cells]
+
+
+def banded_order(space: fem.FunctionSpace, ranks: NDArray[np.int64]) -> NDArray[np.intp]:
+    """Order the owned nodes of P1 or P2 by ``vertex_ranks``: the vertices, then the edges."""
+    nodes, count = space.dofmap.index_map, ranks.max(initial=0) + 1
+    points = space.ufl_element().basix_element.points
+    keys = np.zeros(nodes.size_local + nodes.num_ghosts, np.int64)
+    for node, weights in enumerate(np.column_stack([1 - points.sum(axis=1), points])):
+        first, *other = (ranks[:, corner] for corner in np.flatnonzero(weights > 1e-9))
+        key = (1 + np.minimum(first, *other)) * count + np.maximum(first, *other) if other else first
+        keys[space.dofmap.list[:, node]] = key
+    return np.argsort(keys[: nodes.size_local])
+
+
+def renumber(nodes: IndexMap, order: NDArray[np.integer]) -> tuple[NDArray[np.int32], IndexMap]:
+    """Number the owned nodes in ``order``, and the ghosts as their owners then do. Collective.
+
+    Returns:
+        The new number of each local node, and the new distribution, whose ghosts ascend.
+    """
+    owned, labels = nodes.size_local, la.vector(nodes, dtype=np.int64)
+    labels.array[order] = np.arange(*nodes.local_range)
+    labels.scatter_forward()
+    ghost_order = np.argsort(labels.array[owned:])
+    number = np.empty(labels.array.size, np.int32)
+    number[np.concatenate([order, owned + ghost_order])] = np.arange(number.size)
+    ghosts = labels.array[owned:][ghost_order]
+    return number, IndexMap(nodes.comm, owned, ghosts, nodes.owners[ghost_order], tag=2408)
+
+
+def banded(
+    space: fem.FunctionSpace, ranks: NDArray[np.int64]
+) -> tuple[NDArray[np.int32], fem.FunctionSpace]:
+    """Return each node's number in ``banded_order``, and the space so numbered. Collective."""
+    old = space.dofmap
+    number, nodes = renumber(old.index_map, banded_order(space, ranks))
+    by_cell = dolfinx.graph.adjacencylist(number[old.list])._cpp_object
+    new = dolfinx.cpp.fem.DofMap(old.dof_layout, nodes, old.index_map_bs, by_cell, old.bs)
+    compiled = type(space._cpp_object)(space.mesh._cpp_object, space.element._cpp_object, new)
+    return number, fem.FunctionSpace(space.mesh, space.ufl_element(), compiled)
