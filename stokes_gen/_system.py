@@ -79,7 +79,11 @@ class StokesSystem:
         key = np.dtype(dtype)
         if key not in self._operators:
             self._operators[key] = Operator(
-                self.layout, key, self.stress == "symmetric", self.constraints.slip, self._boundary_matrix
+                self.layout,
+                key,
+                self.stress == "symmetric",
+                self.constraints.slip,
+                self._boundary_matrix,
             )
         self._operators[key].set_coefficients(1 / self.tau, self.mu)
         return self._operators[key]

@@ -34,7 +34,10 @@ class BlockPreconditioner:
         mobility = self._mobility()
         total, cells = system.comm.allreduce(np.array([mobility.sum(), mobility.size]))
         self._mean_mobility = total / cells
-        M, L = pressure.mass_matrix(system, system.layout.Q), pressure.darcy_matrix(system, mobility)
+        M, L = (
+            pressure.mass_matrix(system, system.layout.Q),
+            pressure.darcy_matrix(system, mobility),
+        )
         self._diagonals = M.getDiagonal().array.copy(), L.getDiagonal().array.copy()
         degree = 3 if self.velocity.viscous and system.degree == 2 else 2
         self._mass = pressure.mass_inverse(kernels, M, degree)

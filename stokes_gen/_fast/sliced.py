@@ -71,7 +71,9 @@ def _windows(kernels: Kernels, rows: Rows, width: int, most: float) -> dict[str,
     starts = np.empty(-(-count // height) + 1, np.int64)
     bases, column = np.empty((2, rows.nnz), np.int32)
     pattern = (each.astype(np.int32, copy=False) for each in (rows.indptr, rows.indices))
-    kernels.arranger.bind("find_windows", count, *pattern, height, 2 * height, starts, bases, column)()
+    kernels.arranger.bind(
+        "find_windows", count, *pattern, height, 2 * height, starts, bases, column
+    )()
     if starts[-1] > most:
         return None
     bases = np.minimum(bases[: starts[-1]], last_base)
@@ -80,7 +82,8 @@ def _windows(kernels: Kernels, rows: Rows, width: int, most: float) -> dict[str,
     word, room = f"u{kernels.dtype.itemsize}", 2 * kernels.lanes
     place = ((rows.indices - bases[column]) * width).astype(word)
     bits = rows.data.astype(kernels.dtype).view(word)
-    bits = np.where(np.abs(rows.data) < np.finfo(kernels.dtype).tiny * 2, 0, (bits - place + room // 2) // room * room + place)
+    bits = (bits - place + room // 2) // room * room + place
+    bits[np.abs(rows.data) < 1e-30] = 0  # or they would become subnormal, which is slow
     values = kernels.zeros((starts[-1] + width, height))  # the last load is a whole register too
     values.view(word)[column, row_numbers(rows) % height] = bits
     format_ = kernels.lib.WINDOWS

@@ -161,13 +161,17 @@ class Kernels(_Library):
         arranger: For those who lay out data for them.
     """
 
-    def __init__(self, comm: MPI.Comm, reference: Reference, dtype: DTypeLike, symmetric: bool) -> None:
+    def __init__(
+        self, comm: MPI.Comm, reference: Reference, dtype: DTypeLike, symmetric: bool
+    ) -> None:
         self.dtype, self.dim, self.width = np.dtype(dtype), reference.dim, reference.width
 
         def source() -> str:
             self.lanes = vector_bytes() // self.dtype.itemsize
             cell = "quadratic.h" if reference.velocity.degree == 2 else "cubic.h"
-            code = _texts("simd.h", "vectors.c", "stress.h", cell, "chains.c", "cells.c", "sparse.c")
+            code = _texts(
+                "simd.h", "vectors.c", "stress.h", cell, "chains.c", "cells.c", "sparse.c"
+            )
             return f"{reference.header(self.dtype, self.lanes, symmetric)}\n{code}"
 
         self.arranger = Arranger(comm)

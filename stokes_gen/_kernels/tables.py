@@ -125,7 +125,8 @@ class Reference:
             "HIGH_LANES": _listed(np.arange(half, lanes)[:, None] + [0, lanes]),
         }
         u, p, linear = self.u_order, self.p_order, np.eye(self.dim + 1, dtype=int)
-        tables = {"U_TURNS": u.turns, "P_TURNS": p.turns, "RAISE": u.raised_from(p.powers)}
+        tables: dict[str, NDArray] = {"U_TURNS": u.turns, "P_TURNS": p.turns}
+        tables["RAISE"] = u.raised_from(p.powers)
         if self.velocity.degree == 3:
             tables |= {"POWER": p.powers, "P_RAISE": p.raised_from(linear)}
             tables |= {"U_BERNSTEIN": u.to_bernstein(), "P_BERNSTEIN": p.to_bernstein()}
@@ -133,7 +134,8 @@ class Reference:
         lines += [f"#define {name} {value}" for name, value in defines.items()]
         for name, table in tables.items():
             shape = "".join(f"[{n}]" for n in table.shape)
-            lines.append(f"static const {'int' if table.dtype.kind == 'i' else 'real'} {name}{shape} = {{{_listed(table)}}};")
+            kind = "int" if table.dtype.kind == "i" else "real"
+            lines.append(f"static const {kind} {name}{shape} = {{{_listed(table)}}};")
         return "\n".join(lines)
 
 

@@ -61,7 +61,9 @@ class Chains:
         places = np.zeros((sides,) * sides + (order.nodes.size,), np.int8)
         for corners in itertools.permutations(range(sides)):
             places[corners] = order.seen_from(corners)
-        dofmap, entering, leaving = space.dofmap.list[self._set.cells[self._order]], [], []
+        dofmap = space.dofmap.list[self._set.cells[self._order]]
+        entering: list[Indices] = []
+        leaving: list[Indices] = []
         turns = self.turns.swapaxes(0, 1).reshape(LINKS, -1)
         for here, corners, turn in zip(self._cells, self._corners, turns, strict=True):
             own = dofmap[here[:, None], places[tuple(corners.T)]]
@@ -70,7 +72,9 @@ class Chains:
                 held = own
                 entering.append(own[:, :facet])
             entering.append(own[:, facet:])
-            held = np.take_along_axis(np.hstack([held[:, :facet], own[:, facet:]]), order.turns[turn], 1)
+            held = np.take_along_axis(
+                np.hstack([held[:, :facet], own[:, facet:]]), order.turns[turn], 1
+            )
             leaving.append(held[:, facet:])
         leaving.append(held[:, :facet])
         return _bundled(np.hstack(entering).T), _bundled(np.hstack(leaving).T)
@@ -79,7 +83,10 @@ class Chains:
         """Return J⁻¹ by rows and |det J|; shape (bundles, LINKS, d² + 1, BUNDLE)."""
         inverse, d = self._set.inverse[0], self._corners.shape[-1] - 1
         gradients = np.concatenate([-inverse.sum(axis=0, keepdims=True), inverse], dtype=dtype)
-        places, corners = _bundled(self._cells), [_bundled(self._corners[..., a + 1]) for a in range(d)]
+        places, corners = (
+            _bundled(self._cells),
+            [_bundled(self._corners[..., a + 1]) for a in range(d)],
+        )
         cells = self._order[places]
         rows = [gradients[corners[a], j, cells] for a, j in np.ndindex(d, d)]
         return np.stack([*rows, self._set.determinant[0, cells] * (places >= 0)], 2, dtype=dtype)

@@ -23,7 +23,7 @@ def collecting_order(leaving: Indices, late: NDArray[np.bool_]) -> tuple[NDArray
     rank = np.where(bundle % 2, terms, most - 1 - terms)
     collected = ~late & (terms > 0)
     key = ((bundle + len(leaving) * ~collected) * most + rank) * stride + last % stride
-    return np.argsort(key), np.count_nonzero(collected) // BUNDLE * BUNDLE
+    return np.argsort(key), int(collected.sum()) // BUNDLE * BUNDLE
 
 
 class Collection:
@@ -44,7 +44,9 @@ class Collection:
         terms = scipy.sparse.csr_array(
             (np.ones(early.size, bool), (nodes[early], early)), (collected, nodes.size)
         )
-        first, last = (terms.indices[at] // stride for at in (terms.indptr[:-1], terms.indptr[1:] - 1))
+        first, last = (
+            terms.indices[at] // stride for at in (terms.indptr[:-1], terms.indptr[1:] - 1)
+        )
         ready = np.maximum.accumulate(last.reshape(-1, BUNDLE).max(axis=1))
         kept = int((ready.repeat(BUNDLE) - first).max(initial=0)) + 1
         self.ring_nodes = BUNDLE + kept * stride

@@ -21,7 +21,8 @@ class Layout:
 
     Velocity nodes are numbered as a sweep completes them, so that it can consume each at once.
     Nodes that need more than the sweep come last: those shared with other ranks, on lines, in
-    curved cells, or in ``touched``. Pressures are numbered in bands, for the sparse products. Construction is collective.
+    curved cells, or in ``touched``. Pressures are numbered in bands, for the sparse products.
+    Construction is collective.
 
     Attributes:
         Q: The pressure space, with the new numbers.
@@ -37,7 +38,9 @@ class Layout:
         size: The length of a vector.
     """
 
-    def __init__(self, V: fem.FunctionSpace, Q: fem.FunctionSpace, quadrature_degree: int, touched: Indices) -> None:
+    def __init__(
+        self, V: fem.FunctionSpace, Q: fem.FunctionSpace, quadrature_degree: int, touched: Indices
+    ) -> None:
         self.V, self.comm, self._ranks = V, V.mesh.comm, vertex_ranks(V.mesh)
         self.p_number, self.Q = banded(Q, self._ranks)
         self.reference = Reference(V.ufl_element().basix_element, Q.ufl_element().basix_element)
@@ -62,13 +65,17 @@ class Layout:
             Halo(self.comm, each.size_local, each.ghosts)
             for each in (renumbered, self.Q.dofmap.index_map)
         )
-        self.collection = Collection(np.append(self.u_number, -1)[leaving], self.collected, self.width)
+        self.collection = Collection(
+            np.append(self.u_number, -1)[leaving], self.collected, self.width
+        )
         self.chain_fields = self._chain_fields(entering)
 
         self.offset = padded(self.u_halo.size) * self.width
         self.size = self.offset + padded(self.p_halo.size)
         velocities = entries_of(self.u_number[: nodes.size_local], self.width, self.dim)
-        self._entries = np.concatenate([velocities, self.offset + self.p_number[: self.p_halo.owned]])
+        self._entries = np.concatenate(
+            [velocities, self.offset + self.p_number[: self.p_halo.owned]]
+        )
 
     def _chain_fields(self, u_entering: Indices) -> dict[str, Any]:
         """Return those fields of ``Chains`` in api.h that serve either precision."""

@@ -37,7 +37,9 @@ def banded_order(space: fem.FunctionSpace, ranks: NDArray[np.int64]) -> NDArray[
     keys = np.zeros(nodes.size_local + nodes.num_ghosts, np.int64)
     for node, weights in enumerate(np.column_stack([1 - points.sum(axis=1), points])):
         first, *other = (ranks[:, corner] for corner in np.flatnonzero(weights > 1e-9))
-        key = (1 + np.minimum(first, *other)) * count + np.maximum(first, *other) if other else first
+        key = (
+            (1 + np.minimum(first, *other)) * count + np.maximum(first, *other) if other else first
+        )
         keys[space.dofmap.list[:, node]] = key
     return np.argsort(keys[: nodes.size_local])
 

@@ -189,7 +189,9 @@ class Operator:
         return self.kernels.struct(
             "Cells",
             batches=batches,
-            u_nodes=by_lane(layout.u_number[layout.V.dofmap.list[cells.cells]].T * layout.width, np.int32),
+            u_nodes=by_lane(
+                layout.u_number[layout.V.dofmap.list[cells.cells]].T * layout.width, np.int32
+            ),
             p_nodes=by_lane(layout.Q.dofmap.list[cells.cells].T, np.int32),
             points=points,
             geometry=geometry,
