@@ -24,8 +24,7 @@ INLINE void turn(int count, const int *orders, const int exits[DIM], vec *values
 INLINE void enter(int first, int end, const real *x, const int32_t **at, vec u[DIM][NU]) {
   EACH(n, end) if (n >= first) {
     vec packed[WIDTH];
-    fetch(x, *at, packed);
-    unzip(packed);
+    fetch_components(x, *at, packed);
     EACH(i, DIM) u[i][n] = packed[i];
     *at += BUNDLE;
   }
@@ -36,8 +35,7 @@ INLINE void leave(int first, int end, vec v[DIM][NU], node **ring) {
   EACH(n, end) if (n >= first) {
     vec packed[WIDTH];
     EACH(i, DIM) packed[i] = v[i][n];
-    zip(packed);
-    EACH(i, WIDTH) ((vec *)*ring)[i] = packed[i];
+    store_components(packed, (real *)*ring);
     *ring += BUNDLE;
   }
 }
@@ -118,9 +116,9 @@ INLINE void collect(int kind, const Collection *collection, int64_t first, int64
   const int32_t *sources = collection->sources;
   for (int64_t slice = first; slice < end; slice++) for (int lane = 0; lane < BUNDLE; lane += LANES) {
     vec sum[WIDTH], term[WIDTH];
-    fetch(ring, sources + starts[slice] * BUNDLE + lane, sum);
+    fetch(VEC_WORDS, ring, sources + starts[slice] * BUNDLE + lane, sum);
     for (int64_t k = starts[slice] + 1; k < starts[slice + 1]; k++) {
-      fetch(ring, sources + k * BUNDLE + lane, term);
+      fetch(VEC_WORDS, ring, sources + k * BUNDLE + lane, term);
       EACH(i, WIDTH) sum[i] += term[i];
     }
     EACH(i, WIDTH) consume(kind, &local, (slice * BUNDLE + lane) * WIDTH + i * LANES, sum[i]);

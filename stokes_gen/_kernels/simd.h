@@ -1,6 +1,6 @@
 /* Vector types, and the moves between a node's components and a batch's lanes. */
 
-#ifdef __AVX512F__
+#ifdef __AVX__
 #include <immintrin.h>
 #endif
 
@@ -57,14 +57,15 @@ INLINE vec pick(vec a, vec b, mask lanes) {
 INLINE vec fetch_scalars(const real *x, const int32_t *at) { return (vec){FOR_LANES(SCALAR_OF)}; }
 
 /* Load the nodes of all lanes side by side. They are put together in registers, because a wide
- * load would have to wait for narrow stores. Doubles serve as words of eight bytes. */
+ * load would have to wait for narrow stores. Doubles serve as words of eight bytes.
+ * The registers take `run` words in turns. */
 typedef double word __attribute__((aligned(4), may_alias));
 typedef double words VECTOR_OF(LANES);
 enum { NODE_WORDS = sizeof(node) / sizeof(word), VEC_WORDS = sizeof(vec) / sizeof(word) };
-#define WORD_OF(w)                                                                                 \
-  ((const word *)(u + at[(k * VEC_WORDS + w) / NODE_WORDS]))[(k * VEC_WORDS + w) % NODE_WORDS]
+#define PLACE_OF(w) ((w / run * WIDTH + k) * run + w % run)
+#define WORD_OF(w) ((const word *)(u + at[PLACE_OF(w) / NODE_WORDS]))[PLACE_OF(w) % NODE_WORDS]
 
-INLINE void fetch(const real *u, const int32_t *at, vec packed[WIDTH]) {
+INLINE void fetch(int run, const real *u, const int32_t *at, vec packed[WIDTH]) {
   EACH(k, WIDTH) packed[k] = (vec)(words){FOR_WORDS(WORD_OF)};
 #ifdef __AVX512F__ /* compilers do not find these wider moves */
   if (sizeof(node) == 16) EACH(k, WIDTH) {
@@ -74,6 +75,11 @@ INLINE void fetch(const real *u, const int32_t *at, vec packed[WIDTH]) {
     v = _mm512_insertf32x4(v, _mm_loadu_ps((const float *)(u + four[2])), 2);
     packed[k] = (vec)_mm512_insertf32x4(v, _mm_loadu_ps((const float *)(u + four[3])), 3);
   }
+#elif defined __AVX__
+  if (sizeof(node) >= 16) EACH(k, WIDTH) {
+#define HALF_OF(w) (const float *)&WORD_OF(w)
+    packed[k] = (vec)_mm256_loadu2_m128(HALF_OF(2), HALF_OF(0));
+  }
 #endif
 }
 
@@ -82,8 +88,10 @@ INLINE void deposit(const vec packed[WIDTH], const int32_t *at, real *u) {
   EACH(l, LANES) *(node *)(u + at[l]) += ((const node *)packed)[l];
 }
 
-/* From nodes side by side to one vector for each component. */
-INLINE void unzip(vec v[WIDTH]) {
+/* Load the nodes of all lanes as one vector for each component. Shuffles are cheap only within a
+ * segment of a register, so each segment gets its own nodes. */
+INLINE void fetch_components(const real *u, const int32_t *at, vec v[WIDTH]) {
+  fetch(SEGMENT * sizeof(real) / sizeof(word), u, at, v);
   EACH(round, WIDTH / 2) {
     vec t[WIDTH];
     EACH(k, WIDTH / 2) {
@@ -94,8 +102,9 @@ INLINE void unzip(vec v[WIDTH]) {
   }
 }
 
-/* The inverse of `unzip`; the component that pads a 3D node becomes zero. */
-INLINE void zip(vec v[WIDTH]) {
+/* Store them as nodes side by side; the component that pads a 3D node becomes zero. */
+INLINE void store_components(vec v[WIDTH], real *out) {
+  typedef real segment VECTOR_OF(SEGMENT);
   if (WIDTH > DIM) v[WIDTH - 1] = (vec){0};
   EACH(round, WIDTH / 2) {
     vec t[WIDTH];
@@ -105,20 +114,20 @@ INLINE void zip(vec v[WIDTH]) {
     }
     EACH(k, WIDTH) v[k] = t[k];
   }
+  union { vec whole; segment parts[LANES / SEGMENT]; } zipped[WIDTH];
+  EACH(k, WIDTH) zipped[k].whole = v[k];
+  EACH(s, LANES / SEGMENT) EACH(k, WIDTH) ((segment *)out)[s * WIDTH + k] = zipped[k].parts[s];
 }
 
 /* Makes the compiler keep an array in memory, which is cheaper than extracting lanes. */
 #define IN_MEMORY(array) __asm__("" : : "r"(array) : "memory")
 
 INLINE void gather_velocity(const real *u, const int32_t *nodes, vec local[NU][WIDTH]) {
-  for (int i = 0; i < NU; i++) {
-    fetch(u, nodes + i * LANES, local[i]);
-    unzip(local[i]);
-  }
+  for (int i = 0; i < NU; i++) fetch_components(u, nodes + i * LANES, local[i]);
 }
 
 INLINE void scatter_velocity(vec local[NU][WIDTH], const int32_t *nodes, real *u) {
-  EACH(i, NU) zip(local[i]);
+  EACH(i, NU) store_components(local[i], (real *)local[i]);
   IN_MEMORY(local);
   for (int i = 0; i < NU; i++) deposit(local[i], nodes + i * LANES, u);
 }

@@ -23,13 +23,13 @@ INLINE void multiply(int width, int blocks, const Sparse *M, real a, const real 
       EACH(i, count) __builtin_prefetch(values + AHEAD * count + i);
       vec entry[WIDTH];
       if (width == 1) entry[0] = fetch_scalars(x, columns);
-      else fetch(x, columns, entry), unzip(entry);
+      else fetch_components(x, columns, entry);
       EACH(i, components) {
         if (blocks) EACH(j, DIM) sum[i] += values[i * DIM + j] * entry[j];
         else sum[i] += values[0] * entry[i];
       }
     }
-    if (width > 1) zip(sum);
+    if (width > 1) store_components(sum, (real *)sum);
     EACH(i, width) combine(a, u, b, v, c, sum[i], out, (slice * width + i) * LANES);
   }
 }

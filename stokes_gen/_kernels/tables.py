@@ -104,7 +104,9 @@ class Reference:
 
     def header(self, dtype: np.dtype, lanes: int, symmetric: bool) -> str:
         """Return the C definitions that specialise the kernels."""
-        half = lanes // 2
+        # AVX-512 shuffles across a whole register as fast as AVX2 does within each half.
+        segment = lanes if lanes * dtype.itemsize == 64 else 16 // dtype.itemsize
+        both = np.arange(2 * lanes).reshape(2, -1, segment).swapaxes(0, 1)  # two registers' lanes
         defines = {
             "DIM": self.dim,
             "WIDTH": self.width,
@@ -119,10 +121,11 @@ class Reference:
             "LANES": lanes,
             "FOR_LANES(F)": ", ".join(f"F({k})" for k in range(lanes)),
             "FOR_WORDS(F)": ", ".join(f"F({k})" for k in range(lanes * dtype.itemsize // 8)),
-            "EVEN_LANES": _listed(np.arange(0, 2 * lanes, 2)),
-            "ODD_LANES": _listed(np.arange(1, 2 * lanes, 2)),
-            "LOW_LANES": _listed(np.arange(half)[:, None] + [0, lanes]),
-            "HIGH_LANES": _listed(np.arange(half, lanes)[:, None] + [0, lanes]),
+            "SEGMENT": segment,
+            "EVEN_LANES": _listed(both[..., 0::2]),
+            "ODD_LANES": _listed(both[..., 1::2]),
+            "LOW_LANES": _listed(both[..., : segment // 2].swapaxes(1, 2)),
+            "HIGH_LANES": _listed(both[..., segment // 2 :].swapaxes(1, 2)),
         }
         u, p, linear = self.u_order, self.p_order, np.eye(self.dim + 1, dtype=int)
         tables: dict[str, NDArray] = {"U_TURNS": u.turns, "P_TURNS": p.turns}
