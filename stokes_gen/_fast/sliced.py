@@ -6,10 +6,11 @@ import numpy as np
 
 from stokes_gen._fast.sparse import Rows, row_numbers
 from stokes_gen._kernels.library import Kernels, Step, Steps, padded, sliced_places, zeros
+from stokes_gen._kernels.tables import segment_lanes
 from stokes_gen._matrix_free.operator import Array
 
-_WINDOW_COST = 4.5
-"""A column of windows takes as long as gathering this many nodes."""
+_WINDOW_COST = 2.7
+"""A column of windows takes as long as gathering this many nodes, plus one for each register."""
 
 
 class Sliced:
@@ -19,7 +20,7 @@ class Sliced:
         kernels: The precision.
         rows: The matrix, with local columns.
         width: The entries that the vectors have at each node.
-        exact: Whether entries must keep their last five bits, which windows use for an index.
+        exact: Whether entries must keep their last four bits, which windows use for an index.
     """
 
     def __init__(self, kernels: Kernels, rows: Rows, width: int, exact: bool = False) -> None:
@@ -27,12 +28,12 @@ class Sliced:
         places = sliced_places(rows.indptr, kernels.lanes)
         fields = None
         if not (blocks or exact):
-            most = places[0][-1] * kernels.lanes / _WINDOW_COST
+            most = places[0][-1] * kernels.lanes / (_WINDOW_COST + width)
             fields = _windows(kernels, rows.sorted_indices(), width, most)
         fields = fields or _gathered(kernels, rows, width, *places)
         slices = fields["starts"].size - 1
         self._struct = kernels.struct("Sparse", width=width, slices=slices, **fields)
-        self._written = slices * fields["values"].shape[-1] * width
+        self._written = slices * kernels.lanes * width
         self._read = 0 if blocks else padded(rows.shape[1]) * width
         vectors = 3 * self._written * kernels.dtype.itemsize
         self._bytes = fields["indices"].nbytes + fields["values"].nbytes + vectors
@@ -64,27 +65,32 @@ def _gathered(
 
 def _windows(kernels: Kernels, rows: Rows, width: int, most: float) -> dict[str, Any] | None:
     """Return the fields for windows, unless they need more than ``most`` columns."""
-    count, height = rows.shape[0], kernels.lanes // width
-    last_base = padded(rows.shape[1]) - 2 * height
-    if last_base < 0 or rows.nnz >= most * height:
+    count, lanes = rows.shape[0], kernels.lanes
+    if rows.nnz >= most * lanes:
         return None
-    starts = np.empty(-(-count // height) + 1, np.int64)
+    starts = np.empty(-(-count // lanes) + 1, np.int64)
     bases, column = np.empty((2, rows.nnz), np.int32)
     pattern = (each.astype(np.int32, copy=False) for each in (rows.indptr, rows.indices))
-    kernels.arranger.bind(
-        "find_windows", count, *pattern, height, 2 * height, starts, bases, column
-    )()
+    kernels.arranger.bind("find_windows", count, *pattern, lanes, starts, bases, column)()
     if starts[-1] > most:
         return None
-    bases = np.minimum(bases[: starts[-1]], last_base)
+    bases = np.minimum(bases[: starts[-1]], padded(rows.shape[1]) - lanes)
 
-    # Take the nearest number whose low bits are the entry's place in its window.
-    word, room = f"u{kernels.dtype.itemsize}", 2 * kernels.lanes
-    place = ((rows.indices - bases[column]) * width).astype(word)
+    # Take the nearest number whose low bits are the lane of the entry's node.
+    word = f"u{kernels.dtype.itemsize}"
+    lane = _unzipped(kernels, width).astype(word)[rows.indices - bases[column]]
     bits = rows.data.astype(kernels.dtype).view(word)
-    bits = (bits - place + room // 2) // room * room + place
+    bits = (bits - lane + lanes // 2) // lanes * lanes + lane
     bits[np.abs(rows.data) < 1e-30] = 0  # or they would become subnormal, which is slow
-    values = kernels.zeros((starts[-1] + width, height))  # the last load is a whole register too
-    values.view(word)[column, row_numbers(rows) % height] = bits
+    values = kernels.zeros((starts[-1], lanes))
+    values.view(word)[column, row_numbers(rows) % lanes] = bits
     format_ = kernels.lib.WINDOWS
     return {"format": format_, "starts": starts, "indices": bases * width, "values": values}
+
+
+def _unzipped(kernels: Kernels, width: int) -> Array:
+    """Return the lanes in which ``unzip`` of simd.h leaves consecutive nodes."""
+    segment = segment_lanes(kernels.dtype, kernels.lanes)
+    entry = np.arange(kernels.lanes) * width
+    register, part = entry // kernels.lanes, entry % kernels.lanes // segment
+    return part * segment + (register * segment + entry % segment) // width

@@ -65,13 +65,13 @@ typedef struct {
   real *guess;
 } Update;
 
-/* Sliced ELLPACK: the rows of a slice are padded to one length and stored by column.
+/* Sliced ELLPACK: each LANES rows are padded to one length and stored by column.
  *
- * SCALARS and BLOCKS have LANES rows in a slice, and an index for each entry. An entry is one
- * number for all components, or a DIM x DIM block.
+ * SCALARS and BLOCKS have an index for each entry. An entry is one number for all components, or a
+ * DIM x DIM block.
  *
- * WINDOWS has LANES / width rows in a slice, and one index for a column. Its entries multiply nodes
- * of the two registers that start there. Which node is told by the lowest bits of the entry. */
+ * WINDOWS has one index for a column. Its entries multiply some of the LANES nodes that start
+ * there. The lowest bits of an entry tell the lane that `unzip` gives its node. */
 enum { SCALARS, BLOCKS, WINDOWS };
 typedef struct {
   int format;
@@ -79,7 +79,7 @@ typedef struct {
   int64_t slices;
   const int64_t *starts;  /* [slices + 1] */
   const int32_t *indices; /* [starts[slices]][LANES or 1] */
-  const real *values;     /* [starts[slices]][1 or DIM*DIM][rows] */
+  const real *values;     /* [starts[slices]][1 or DIM*DIM][LANES] */
 } Sparse;
 
 /* Compressed rows. */

@@ -23,7 +23,8 @@ int64_t link_cells(int64_t cells, int sides, const int32_t *neighbours, int long
     chain[0] = cell;
     used[cell] = 1;
     for (int end = 0; end < 2; end++) { /* grow one end, turn round, and grow the other */
-      while (length < longest && (next = loneliest(sides, neighbours, used, chain[length - 1])) >= 0)
+      while (length < longest &&
+             (next = loneliest(sides, neighbours, used, chain[length - 1])) >= 0)
         used[chain[length++] = next] = 1;
       for (int a = 0, b = length - 1; a < b; a++, b--)
         next = chain[a], chain[a] = chain[b], chain[b] = next;
@@ -32,11 +33,12 @@ int64_t link_cells(int64_t cells, int sides, const int32_t *neighbours, int long
   return count;
 }
 
-void find_windows(int64_t rows, const int32_t *row_starts, const int32_t *indices, int height,
-                  int span, int64_t *starts, int32_t *bases, int32_t *columns) {
+void find_windows(int64_t rows, const int32_t *row_starts, const int32_t *indices, int lanes,
+                  int64_t *starts, int32_t *bases, int32_t *columns) {
   int32_t count = *starts = 0;
-  for (int64_t first = 0; first < rows; first += height) {
-    const int32_t *ends = row_starts + first + 1, here = rows - first < height ? rows - first : height;
+  for (int64_t first = 0; first < rows; first += lanes) {
+    const int32_t *ends = row_starts + first + 1;
+    const int here = rows - first < lanes ? rows - first : lanes;
     int32_t next[16];
     for (int r = 0; r < here; r++) next[r] = ends[r - 1];
     for (;; count++) {
@@ -46,7 +48,7 @@ void find_windows(int64_t rows, const int32_t *row_starts, const int32_t *indice
       if (base == INT32_MAX) break;
       bases[count] = base;
       for (int r = 0; r < here; r++)
-        if (next[r] < ends[r] && indices[next[r]] - base < span) columns[next[r]++] = count;
+        if (next[r] < ends[r] && indices[next[r]] - base < lanes) columns[next[r]++] = count;
     }
     *++starts = count;
   }

@@ -7,11 +7,11 @@
 int64_t link_cells(int64_t cells, int sides, const int32_t *neighbours, int longest, uint8_t *used,
                    int32_t *chains);
 
-/* Deal the entries of each `height` compressed rows, at most 16, into as few columns as possible.
- * A column takes at most one entry of each row, all within `span` indices from its base.
+/* Deal the entries of each `lanes` compressed rows, at most 16, into as few columns as possible.
+ * A column takes at most one entry of each row, all within `lanes` indices from its base.
  *   indices  ascending in each row
  *   starts   [slices + 1]: receives each slice's first column
  *   bases    [entries]: receives each column's least index
  *   columns  [entries]: receives each entry's column */
-void find_windows(int64_t rows, const int32_t *row_starts, const int32_t *indices, int height,
-                  int span, int64_t *starts, int32_t *bases, int32_t *columns);
+void find_windows(int64_t rows, const int32_t *row_starts, const int32_t *indices, int lanes,
+                  int64_t *starts, int32_t *bases, int32_t *columns);

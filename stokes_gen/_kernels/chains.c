@@ -35,7 +35,8 @@ INLINE void leave(int first, int end, vec v[DIM][NU], node **ring) {
   EACH(n, end) if (n >= first) {
     vec packed[WIDTH];
     EACH(i, DIM) packed[i] = v[i][n];
-    store_components(packed, (real *)*ring);
+    zip(packed);
+    EACH(i, WIDTH) ((vec *)*ring)[i] = packed[i];
     *ring += BUNDLE;
   }
 }

@@ -36,14 +36,13 @@ INLINE vec choose(int bits, vec yes, vec no) {
 #define SHUFFLE(a, b, order) __builtin_shuffle(a, b, (mask){order})
 #endif
 
-/* Take lanes of a, then b, by their numbers modulo 2 LANES. */
-INLINE vec pick(vec a, vec b, mask lanes) {
+/* Take lanes of v by their numbers modulo LANES. */
+INLINE vec pick(vec v, mask lanes) {
 #ifdef __clang__
-  const vec both[2] = {a, b};
-#define PICKED(lane) ((const real *)both)[lanes[lane] & (2 * LANES - 1)]
+#define PICKED(lane) v[lanes[lane] & (LANES - 1)]
   return (vec){FOR_LANES(PICKED)};
 #else
-  return __builtin_shuffle(a, b, lanes);
+  return __builtin_shuffle(v, lanes);
 #endif
 }
 
@@ -88,10 +87,9 @@ INLINE void deposit(const vec packed[WIDTH], const int32_t *at, real *u) {
   EACH(l, LANES) *(node *)(u + at[l]) += ((const node *)packed)[l];
 }
 
-/* Load the nodes of all lanes as one vector for each component. Shuffles are cheap only within a
- * segment of a register, so each segment gets its own nodes. */
-INLINE void fetch_components(const real *u, const int32_t *at, vec v[WIDTH]) {
-  fetch(SEGMENT * sizeof(real) / sizeof(word), u, at, v);
+/* From nodes side by side to one vector for each component. Shuffles are cheap only within a
+ * segment of a register, so each segment keeps its own nodes. */
+INLINE void unzip(vec v[WIDTH]) {
   EACH(round, WIDTH / 2) {
     vec t[WIDTH];
     EACH(k, WIDTH / 2) {
@@ -102,21 +100,31 @@ INLINE void fetch_components(const real *u, const int32_t *at, vec v[WIDTH]) {
   }
 }
 
-/* Store them as nodes side by side; the component that pads a 3D node becomes zero. */
-INLINE void store_components(vec v[WIDTH], real *out) {
-  typedef real segment VECTOR_OF(SEGMENT);
+/* Load the nodes of all lanes as one vector for each component. */
+INLINE void fetch_components(const real *u, const int32_t *at, vec v[WIDTH]) {
+  fetch(SEGMENT * sizeof(real) / sizeof(word), u, at, v);
+  unzip(v);
+}
+
+/* From those to the lanes' nodes side by side; the component that pads a 3D node becomes zero. */
+INLINE void zip(vec v[WIDTH]) {
+  vec t[WIDTH];
   if (WIDTH > DIM) v[WIDTH - 1] = (vec){0};
   EACH(round, WIDTH / 2) {
-    vec t[WIDTH];
     EACH(k, WIDTH / 2) {
       t[2 * k] = SHUFFLE(v[k], v[WIDTH / 2 + k], LOW_LANES);
       t[2 * k + 1] = SHUFFLE(v[k], v[WIDTH / 2 + k], HIGH_LANES);
     }
     EACH(k, WIDTH) v[k] = t[k];
   }
-  union { vec whole; segment parts[LANES / SEGMENT]; } zipped[WIDTH];
-  EACH(k, WIDTH) zipped[k].whole = v[k];
-  EACH(s, LANES / SEGMENT) EACH(k, WIDTH) ((segment *)out)[s * WIDTH + k] = zipped[k].parts[s];
+#define FIRST_SEGMENTS(lane) lane % SEGMENT + lane / SEGMENT * LANES
+#define SECOND_SEGMENTS(lane) FIRST_SEGMENTS(lane) + SEGMENT
+#if SEGMENT < LANES
+  EACH(k, WIDTH / 2) {
+    v[k] = SHUFFLE(t[2 * k], t[2 * k + 1], FOR_LANES(FIRST_SEGMENTS));
+    v[WIDTH / 2 + k] = SHUFFLE(t[2 * k], t[2 * k + 1], FOR_LANES(SECOND_SEGMENTS));
+  }
+#endif
 }
 
 /* Makes the compiler keep an array in memory, which is cheaper than extracting lanes. */
@@ -127,7 +135,7 @@ INLINE void gather_velocity(const real *u, const int32_t *nodes, vec local[NU][W
 }
 
 INLINE void scatter_velocity(vec local[NU][WIDTH], const int32_t *nodes, real *u) {
-  EACH(i, NU) store_components(local[i], (real *)local[i]);
+  EACH(i, NU) zip(local[i]);
   IN_MEMORY(local);
   for (int i = 0; i < NU; i++) deposit(local[i], nodes + i * LANES, u);
 }

@@ -9,60 +9,45 @@ INLINE void combine(real a, const real *u, real b, const real *v, real c, vec pr
   *(vec *)(out + i) = result;
 }
 
-/* SIMD lanes are rows. `width` is 1 or WIDTH, and `blocks` says whether an entry is DIM x DIM. */
-INLINE void multiply(int width, int blocks, const Sparse *M, real a, const real *u, real b,
+/* SIMD lanes are rows. `width` is 1 or WIDTH. */
+INLINE void multiply(int format, int width, const Sparse *M, real a, const real *u, real b,
                      const real *v, real c, const real *x, real *out) {
   enum { AHEAD = 256 / LANES };
-  const int count = blocks ? DIM * DIM : 1, components = width == 1 ? 1 : DIM;
-  const int32_t *columns = M->indices;
+  const int count = format == BLOCKS ? DIM * DIM : 1, components = width == 1 ? 1 : DIM;
+  const int64_t *starts = M->starts;
+  const int32_t *at = M->indices;
   const vec *values = (const vec *)M->values;
   for (int64_t slice = 0, k = 0, slices = M->slices; slice < slices; slice++) {
     vec sum[WIDTH] = {0};
-    for (int64_t end = M->starts[slice + 1]; k < end; k++, columns += LANES, values += count) {
-      __builtin_prefetch(columns + AHEAD * LANES);
+    for (int64_t end = starts[slice + 1]; k < end; k++, values += count) {
       EACH(i, count) __builtin_prefetch(values + AHEAD * count + i);
       vec entry[WIDTH];
-      if (width == 1) entry[0] = fetch_scalars(x, columns);
-      else fetch_components(x, columns, entry);
+      if (format == WINDOWS) { /* one shuffle takes the place of a gather */
+        EACH(i, width) entry[i] = ((const vec *)(x + at[k]))[i];
+        if (width > 1) unzip(entry);
+        EACH(i, components) entry[i] = pick(entry[i], (mask)values[0]);
+      } else {
+        __builtin_prefetch(at + AHEAD * LANES);
+        if (width == 1) entry[0] = fetch_scalars(x, at);
+        else fetch_components(x, at, entry);
+        at += LANES;
+      }
       EACH(i, components) {
-        if (blocks) EACH(j, DIM) sum[i] += values[i * DIM + j] * entry[j];
+        if (format == BLOCKS) EACH(j, DIM) sum[i] += values[i * DIM + j] * entry[j];
         else sum[i] += values[0] * entry[i];
       }
     }
-    if (width > 1) store_components(sum, (real *)sum);
+    if (width > 1) zip(sum);
     EACH(i, width) combine(a, u, b, v, c, sum[i], out, (slice * width + i) * LANES);
-  }
-}
-
-/* One shuffle takes the place of a gather. */
-INLINE void multiply_windows(int width, const Sparse *M, real a, const real *u, real b,
-                             const real *v, real c, const real *x, real *out) {
-#define ROW_OF(lane) lane / width
-#define COMPONENT_OF(lane) lane % width
-  const mask rows = {FOR_LANES(ROW_OF)}, components = {FOR_LANES(COMPONENT_OF)};
-  const int32_t *bases = M->indices;
-  const int64_t *starts = M->starts;
-  const real *values = M->values;
-  for (int64_t slice = 0, k = 0, slices = M->slices; slice < slices; slice++) {
-    vec sum = {0};
-    for (int64_t end = starts[slice + 1]; k < end; k++, values += LANES / width) {
-      __builtin_prefetch(values + 512);
-      vec entries = *(const vec *)values;
-      if (width > 1) entries = pick(entries, entries, rows);
-      const vec *window = (const vec *)(x + bases[k]);
-      sum += entries * pick(window[0], window[1], (mask)entries | components);
-    }
-    combine(a, u, b, v, c, sum, out, slice * LANES);
   }
 }
 
 void multiply_sparse(const Sparse *M, real a, const real *u, real b, const real *v, real c,
                      const real *x, real *out) {
-  if (M->format == BLOCKS) multiply(WIDTH, 1, M, a, u, b, v, c, x, out);
-  else if (M->format == SCALARS && M->width == 1) multiply(1, 0, M, a, u, b, v, c, x, out);
-  else if (M->format == SCALARS) multiply(WIDTH, 0, M, a, u, b, v, c, x, out);
-  else if (M->width == 1) multiply_windows(1, M, a, u, b, v, c, x, out);
-  else multiply_windows(WIDTH, M, a, u, b, v, c, x, out);
+#define MULTIPLY(format, width) multiply(format, width, M, a, u, b, v, c, x, out)
+  if (M->format == BLOCKS) MULTIPLY(BLOCKS, WIDTH);
+  else if (M->format == SCALARS) M->width == 1 ? MULTIPLY(SCALARS, 1) : MULTIPLY(SCALARS, WIDTH);
+  else M->width == 1 ? MULTIPLY(WINDOWS, 1) : MULTIPLY(WINDOWS, WIDTH);
 }
 
 INLINE real row_product(const Rows *M, int64_t row, const real *x) {

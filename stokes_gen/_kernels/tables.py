@@ -37,6 +37,11 @@ def tabulate(element: basix.finite_element.FiniteElement, points: Table) -> Tabl
     return np.asarray(element.tabulate(1, points), np.float64)[..., 0].transpose(1, 0, 2)
 
 
+def segment_lanes(dtype: np.dtype, lanes: int) -> int:
+    """Return how many lanes a cheap shuffle spans: half a register with AVX2, otherwise all."""
+    return lanes // 2 if lanes * dtype.itemsize == 32 else lanes
+
+
 class ChainOrder:
     """An element's nodes as a chain holds them: first those of the facet opposite the last vertex.
 
@@ -104,8 +109,7 @@ class Reference:
 
     def header(self, dtype: np.dtype, lanes: int, symmetric: bool) -> str:
         """Return the C definitions that specialise the kernels."""
-        # AVX-512 shuffles across a whole register as fast as AVX2 does within each half.
-        segment = lanes if lanes * dtype.itemsize == 64 else 16 // dtype.itemsize
+        segment = segment_lanes(dtype, lanes)
         both = np.arange(2 * lanes).reshape(2, -1, segment).swapaxes(0, 1)  # two registers' lanes
         defines = {
             "DIM": self.dim,
