@@ -39,10 +39,10 @@ class BlockPreconditioner:
             pressure.darcy_matrix(system, mobility),
         )
         self._diagonals = M.getDiagonal().array.copy(), L.getDiagonal().array.copy()
-        degree = 3 if self.velocity.viscous and system.degree == 2 else 2
-        self._mass = pressure.mass_inverse(kernels, M, degree)
+        self._tuning = tuning = self.velocity.tuning
+        self._mass = pressure.mass_inverse(kernels, M, tuning.mass)
         self._viscosity = system.mu * (2 if system.stress == "symmetric" else 1)
-        self._darcy = pressure.laplace_inverse(kernels, system, L)
+        self._darcy = pressure.laplace_inverse(kernels, system, L, tuning.darcy)
         self.follow_tau()
 
     def follow_tau(self) -> None:
@@ -58,9 +58,10 @@ class BlockPreconditioner:
     def apply(self, v: Array, z: Array) -> Steps:
         """Return the steps for z ≈ K⁻¹v."""
         v_p, z_p = (each[self._system.layout.offset :] for each in (v, z))
+        tuning = self._tuning
         return [
-            *self._mass.apply(v_p, z_p, self._viscosity),
-            *self._darcy.apply(v_p, z_p, self._darcy_factor, (1, z_p)),
+            *self._mass.apply(v_p, z_p, tuning.mass_factor * self._viscosity),
+            *self._darcy.apply(v_p, z_p, tuning.darcy_factor * self._darcy_factor, (1, z_p)),
             *self.velocity.apply(v, z, pushed=True),
         ]
 

@@ -1,6 +1,7 @@
 """Chebyshev smoothing, written as Jacobi steps with the polynomial's inverse roots as weights."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from mpi4py import MPI
@@ -17,14 +18,30 @@ def weights(degree: int, lower: float, upper: float) -> list[float]:
     return [float(2 / (upper + lower + (upper - lower) * np.cos(angle))) for angle in angles]
 
 
-def with_free_step(degree: int, span: float, upper: float, first: float) -> list[float]:
-    """Return weights for a step beside a coarse correction, and for ``degree`` steps after it.
+class Polynomial(NamedTuple):
+    """A smoother, in terms of the largest eigenvalue λmax.
 
-    The first step uses the residual that was restricted, so it costs no product. It overshoots on
-    errors that the coarse level removes too. The others must therefore damp all of the spectrum by
-    themselves: they are a whole Chebyshev polynomial, for eigenvalues from upper / span to upper.
+    A free step goes beside a coarse correction and uses the residual that was restricted, so it
+    costs no product. It overshoots on errors that the coarse level removes too, and the Chebyshev
+    steps after it must damp those.
+
+    Attributes:
+        degree: The number of Chebyshev steps.
+        span: The ratio of the ends of the interval that they damp.
+        top: Its upper end over λmax.
+        free: The weight of a free step times λmax, or 0 for none.
     """
-    return [first / upper, *weights(degree, upper / span, upper)]
+
+    degree: int
+    span: float
+    top: float = 1
+    free: float = 0
+
+    def weights(self, largest: float, least: float = 0) -> list[float]:
+        """Return the weights of all steps. Eigenvalues below ``least`` need no damping."""
+        upper = self.top * largest
+        steps = weights(self.degree, min(max(least, upper / self.span), upper), upper)
+        return [self.free / largest, *steps] if self.free else steps
 
 
 def spectrum(

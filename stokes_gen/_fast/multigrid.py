@@ -9,6 +9,7 @@ import scipy.sparse
 from mpi4py import MPI
 
 from stokes_gen._fast import chebyshev
+from stokes_gen._fast.chebyshev import Polynomial
 from stokes_gen._fast.coarsening import Hierarchy
 from stokes_gen._fast.sliced import Sliced
 from stokes_gen._fast.sparse import (
@@ -27,6 +28,12 @@ _DIRECT = 120
 
 _STEEP = 6
 """A level this many times the size of the next smooths more, and calls it twice (a W-cycle)."""
+
+_SMOOTHERS = {False: Polynomial(2, 8, free=1.8), True: Polynomial(3, 8, free=1.8)}
+"""By whether the level is steep."""
+
+_LAST = Polynomial(3, 10)
+"""For a last level that is too large to invert."""
 
 _WELL_CONDITIONED = 16
 """A level with a smaller condition number needs no level below it."""
@@ -133,8 +140,8 @@ class Multigrid:
         hierarchy: A and the levels below it.
         entry: The scalar P: the caller's owned nodes by the global nodes of A.
         width: The entries that the vectors have at each node.
-        degree: Of the Chebyshev polynomial on a last level too large to invert; at least 2.
-        span: It damps the eigenvalues from λmax / span to λmax.
+        finest: Replaces the usual smoother of A. It has a free step, unless A has no levels
+            below it; its degree is then at least 2.
         constrain: Returns the steps that remove a vector's part in the null space of A's rows.
     """
 
@@ -145,8 +152,7 @@ class Multigrid:
         hierarchy: Hierarchy,
         entry: Rows,
         width: int,
-        degree: int = 3,
-        span: float = 10,
+        finest: Polynomial | None = None,
         constrain: Callable[[Array], Steps] = lambda _: [],
     ) -> None:
         matrices, prolongators, block = hierarchy
@@ -168,11 +174,12 @@ class Multigrid:
                 count = math.ceil(1.5 * math.sqrt(upper / lower))
                 self._omegas.append(chebyshev.weights(count, lower, upper))
                 break
+            own = finest if level is self.levels[0] else None
             if prolongator is None:
-                self._omegas.append(chebyshev.weights(degree, upper / span, upper))
+                self._omegas.append((own if own and not own.free else _LAST).weights(upper))
                 break
             steep = prolongator.size[0] > _STEEP * prolongator.size[1]
-            self._omegas.append(chebyshev.with_free_step(3 if steep else 2, 8, upper, 1.8))
+            self._omegas.append((own or _SMOOTHERS[steep]).weights(upper))
             self._twice.append(steep)
             P = rows_of(prolongator)
             P.data *= level.root[row_numbers(P)]

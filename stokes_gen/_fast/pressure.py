@@ -10,6 +10,7 @@ from dolfinx import fem, la, mesh
 from petsc4py import PETSc
 
 from stokes_gen import _forms as forms
+from stokes_gen._fast.chebyshev import Polynomial
 from stokes_gen._fast.coarsening import Hierarchy, aggregate, interpolation
 from stokes_gen._fast.multigrid import Multigrid
 from stokes_gen._fast.sparse import Rows, to_petsc
@@ -84,12 +85,14 @@ def open_nodes(system: StokesSystem, Q: fem.FunctionSpace) -> Array:
     return np.flatnonzero(marks.array[: system.n_p])
 
 
-def mass_inverse(kernels: Kernels, M: PETSc.Mat, degree: int) -> Multigrid:
+def mass_inverse(kernels: Kernels, M: PETSc.Mat, polynomial: Polynomial) -> Multigrid:
     """Return a Chebyshev polynomial for M_Q⁻¹."""
-    return Multigrid(kernels, "pressure mass", Hierarchy([M], []), _identity(M), 1, degree, span=4)
+    return Multigrid(kernels, "pressure mass", Hierarchy([M], []), _identity(M), 1, polynomial)
 
 
-def laplace_inverse(kernels: Kernels, system: StokesSystem, L: PETSc.Mat) -> Multigrid:
+def laplace_inverse(
+    kernels: Kernels, system: StokesSystem, L: PETSc.Mat, finest: Polynomial | None = None
+) -> Multigrid:
     """Return a multigrid cycle for a Laplacian on the pressure space.
 
     P2 coarsens to P1 first, unless cells are stretched: aggregates then follow the short direction.
@@ -102,7 +105,7 @@ def laplace_inverse(kernels: Kernels, system: StokesSystem, L: PETSc.Mat) -> Mul
         P = to_petsc(system.comm, interpolation(linear, Q), owned)
         below = aggregate(L.ptap(P), "fast_pressure_", stretched)
         hierarchy = Hierarchy([L, *below.matrices], [P, *below.prolongators])
-    return Multigrid(kernels, "pressure AMG", hierarchy, _identity(L), 1)
+    return Multigrid(kernels, "pressure AMG", hierarchy, _identity(L), 1, finest)
 
 
 def _identity(matrix: PETSc.Mat) -> Rows:

@@ -7,6 +7,7 @@ from petsc4py import PETSc
 
 from stokes_gen._fast import pressure
 from stokes_gen._fast.block import TAU_RANGE
+from stokes_gen._fast.chebyshev import Polynomial
 from stokes_gen._fast.krylov import Equations, Refinement
 from stokes_gen._fast.multigrid import Multigrid
 from stokes_gen._fast.sliced import Sliced
@@ -28,7 +29,7 @@ class SplitSolvers:
         kernels = system.operator(np.float32).kernels
         self._set_up_velocity()
         M, L = pressure.mass_matrix(system, system.layout.Q), pressure.laplacian(system)
-        self._mass = self._scalar_solver(M, pressure.mass_inverse(kernels, M, 4))
+        self._mass = self._scalar_solver(M, pressure.mass_inverse(kernels, M, Polynomial(4, 4)))
         self._poisson = self._scalar_solver(L, pressure.laplace_inverse(kernels, system, L))
         self._held = np.zeros(0, int)
         if not system.floating:

@@ -3,7 +3,7 @@
 import numpy as np
 from mpi4py import MPI
 
-from stokes_gen._fast import chebyshev
+from stokes_gen._fast import chebyshev, tuning
 from stokes_gen._fast.coarse_velocity import coarse_cycle
 from stokes_gen._fast.krylov import Equations
 from stokes_gen._kernels.library import Steps, run
@@ -22,6 +22,9 @@ from stokes_gen._system import StokesSystem
 _VISCOUS = 6.0
 """If μτ diag E / diag M_V is nowhere above this, A is so near M_V/τ that it needs no AMG."""
 
+_ABOVE_LEAST = 1.5
+"""Gradients of pressures lie high in the spectrum, so the damping starts above its lower end."""
+
 
 class VelocityCycle:
     """One multigrid cycle for Π A Π. Construction is collective.
@@ -31,6 +34,7 @@ class VelocityCycle:
             ones, ghosts and padding. The owner fills in the pressures.
         diagonals: Those of M_V and of the viscous matrix, by node.
         viscous: Whether viscosity matters enough on some cell to need the coarse correction.
+        tuning: The polynomials and factors that suit the system.
         coarse_factor: Multiplies the coarse correction, whose matrices keep the first τ.
     """
 
@@ -61,7 +65,9 @@ class VelocityCycle:
         )
         self.load = operator.kernels.zeros(layout.size)
         self._free_step = not (viscous and layout.stretched)
-        self._omegas = self._polynomial()
+        self.tuning = tuning.choose(system, viscous)
+        least, largest = self._spectrum()
+        self._omegas = self.tuning.velocity.weights(largest, _ABOVE_LEAST * least)
 
     def reweigh(self) -> None:
         """Bring ``weights`` up to the system's τ."""
@@ -98,17 +104,6 @@ class VelocityCycle:
 
         residual = self._system.operator().residual("A", weights)
         return Equations(operator.kernels, weights, expand, residual)
-
-    def _polynomial(self) -> list[float]:
-        """Return the weights of the smoother's steps."""
-        lower, upper = self._spectrum()
-        if not self._free_step:
-            return chebyshev.weights(5, upper / 12, upper)
-        if self._coarse:
-            degree, span = (2, 5) if self._system.degree == 2 else (3, 10)
-            return chebyshev.with_free_step(degree, span, upper, 1.6)
-        # Gradients of pressures lie high in the spectrum, so accuracy there counts for most.
-        return chebyshev.weights(3, max(lower / 0.85, upper / 4.4), upper)
 
     def _relax(self, omega: float, r: Array, x: Array, out: Array) -> Steps:
         """Return the steps for out += ω D⁻¹(r − A x), with D the diagonal or the lines' blocks."""
