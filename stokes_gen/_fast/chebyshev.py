@@ -37,10 +37,10 @@ class Polynomial(NamedTuple):
     top: float = 1
     free: float = 0
 
-    def weights(self, largest: float, least: float = 0) -> list[float]:
-        """Return the weights of all steps. Eigenvalues below ``least`` need no damping."""
+    def weights(self, largest: float) -> list[float]:
+        """Return the weights of all steps."""
         upper = self.top * largest
-        steps = weights(self.degree, min(max(least, upper / self.span), upper), upper)
+        steps = weights(self.degree, upper / self.span, upper)
         return [self.free / largest, *steps] if self.free else steps
 
 

@@ -15,7 +15,7 @@ from stokes_gen._methods.base import Monitor, Outcome
 _LENGTH, _LONGEST = 20, 160
 """A cycle's steps. One that makes slow progress doubles its length, up to the second figure."""
 
-_REACH = {4: 2e-5, 8: 1e-11}
+_REACH = {4: 8e-6, 8: 1e-11}
 """By the bytes of a real, the reduction of a cycle at which rounding errors soon take over."""
 
 _MARGIN = 0.8

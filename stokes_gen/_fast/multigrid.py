@@ -109,13 +109,19 @@ class Level:
         metric = ((self.root > 0)[:, None] & real).ravel().astype(self._kernels.dtype)
         return chebyshev.spectrum(self._comm, apply, metric)
 
-    def solve(self) -> Steps:
-        """Return the steps for x = A⁺ b, by a dense pseudo-inverse. Collective."""
+    def solve(self, floating: bool) -> Steps:
+        """Return the steps for x = A⁺ b, by a dense pseudo-inverse. Collective.
+
+        If ``floating``, the least eigenvalue is a zero, however far rounding on the finer levels
+        has moved it. Its inverse would add a constant that swamps single precision.
+        """
         comm, scaled = self._comm, self._scaled
         block = scaled.data.shape[-1] if scaled.data.ndim > 1 else 1
         shape = scaled.shape[0], comm.allreduce(scaled.shape[0])
         mine = type(scaled)((scaled.data, self._columns, scaled.indptr), shape).toarray()
-        inverse = np.linalg.pinv(np.vstack(comm.allgather(mine)), rcond=1e-11, hermitian=True)
+        values, vectors = np.linalg.eigh(np.vstack(comm.allgather(mine)))
+        kept = values > max(1e-11 * values[-1], values[0] if floating else 0)
+        inverse = vectors[:, kept] / values[kept] @ vectors[:, kept].T
         first = comm.exscan(shape[0]) or 0
         rows = scipy.sparse.csr_array(inverse[first : first + shape[0]])
         local, halo = localize(comm, rows.tobsr((block, block)) if block > 1 else rows, self.owned)
@@ -142,6 +148,7 @@ class Multigrid:
         width: The entries that the vectors have at each node.
         finest: Replaces the usual smoother of A. It has a free step, unless A has no levels
             below it; its degree is then at least 2.
+        floating: Whether constants are A's null space.
         constrain: Returns the steps that remove a vector's part in the null space of A's rows.
     """
 
@@ -153,6 +160,8 @@ class Multigrid:
         entry: Rows,
         width: int,
         finest: Polynomial | None = None,
+        *,
+        floating: bool = False,
         constrain: Callable[[Array], Steps] = lambda _: [],
     ) -> None:
         matrices, prolongators, block = hierarchy
@@ -165,7 +174,7 @@ class Multigrid:
             level = Level(kernels, comm, name, rows_of(matrix, block), P, width)
             self.levels.append(level)
             if matrix.size[0] <= _DIRECT * block:
-                self._direct = level.solve()
+                self._direct = level.solve(floating)
                 break
             level.release()
             lower, upper = level.spectrum()

@@ -105,7 +105,8 @@ def laplace_inverse(
         P = to_petsc(system.comm, interpolation(linear, Q), owned)
         below = aggregate(L.ptap(P), "fast_pressure_", stretched)
         hierarchy = Hierarchy([L, *below.matrices], [P, *below.prolongators])
-    return Multigrid(kernels, "pressure AMG", hierarchy, _identity(L), 1, finest)
+    entry = _identity(L)
+    return Multigrid(kernels, "pressure AMG", hierarchy, entry, 1, finest, floating=system.floating)
 
 
 def _identity(matrix: PETSc.Mat) -> Rows:

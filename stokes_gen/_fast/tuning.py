@@ -6,16 +6,24 @@ viscosities. The minimum is flat, so the figures are rounded.
 
 from typing import NamedTuple
 
+import numpy as np
+from mpi4py import MPI
+
 from stokes_gen._fast.chebyshev import Polynomial
+from stokes_gen._matrix_free.operator import Array
 from stokes_gen._system import StokesSystem
+
+_LIMIT = 6.0
+"""If μτ diag E / diag M_V is nowhere above this, A is so near M_V/τ that it needs no AMG."""
 
 
 class Tuning(NamedTuple):
     """One row.
 
-    The factors mostly exceed 1, because C must invert B Ã⁻¹Bᵀ, which is smaller than B A⁻¹Bᵀ.
+    Factors above 1 suit a rough Ã⁻¹, because B Ã⁻¹Bᵀ is then smaller than B A⁻¹Bᵀ.
 
     Attributes:
+        viscous: Whether the velocity needs a coarse correction.
         velocity: Smooths on the true A.
         mass: Stands in for M_Q⁻¹.
         mass_factor: Multiplies that.
@@ -23,6 +31,7 @@ class Tuning(NamedTuple):
         darcy_factor: Multiplies the cycle for L_w⁻¹.
     """
 
+    viscous: bool
     velocity: Polynomial
     mass: Polynomial
     mass_factor: float = 1
@@ -34,23 +43,37 @@ _P = Polynomial
 
 # By dimension and the velocity's degree.
 _VISCOUS = {
-    (2, 2): Tuning(_P(2, 4.8, 0.97, free=1.9), _P(3, 9, 1.15), 0.92, _P(3, 8, free=1.8), 1.2),
-    (2, 3): Tuning(_P(3, 7.5, free=3.2), _P(2, 4, 0.9), 1.3, _P(0, 1, free=1.6), 1.2),
-    (3, 2): Tuning(_P(2, 3.6, free=2.8), _P(3, 22), 1.3, _P(2, 5, 1.1, free=1.2), 1.7),
-    (3, 3): Tuning(_P(3, 16, 1.2, free=2.7), _P(2, 7, 0.9), 2.4, _P(1, 4, free=1.8), 2.8),
+    (2, 2): Tuning(True, _P(2, 4.8, 0.97, free=1.9), _P(3, 9, 1.15), 0.92, _P(3, 8, free=1.8), 1.2),
+    (2, 3): Tuning(True, _P(3, 7.5, free=3.2), _P(2, 4, 0.9), 1.3, _P(0, 1, free=1.6), 1.2),
+    (3, 2): Tuning(True, _P(2, 3.6, free=2.8), _P(3, 22), 1.3, _P(2, 5, 1.1, free=1.2), 1.7),
+    (3, 3): Tuning(True, _P(3, 16, 1.2, free=2.7), _P(2, 7, 0.9), 2.4, _P(1, 4, free=1.8), 2.8),
 }
 _INERTIAL = {
-    (2, 2): Tuning(_P(3, 4.5, 0.95), _P(2, 4), 1.3, _P(5, 10, 1.1, free=1.8), 1.15),
-    (2, 3): Tuning(_P(2, 5, 0.9), _P(2, 10), 1.2, _P(1, 5, 0.9, free=0.7), 1.1),
-    (3, 2): Tuning(_P(3, 3.9, 0.93), _P(2, 4), 3, _P(3, 8, 1.05, free=2.8), 1.3),
-    (3, 3): Tuning(_P(3, 3.8, 0.97), _P(2, 8), 2, _P(2, 5, free=1.2), 1.5),
+    (2, 2): Tuning(False, _P(3, 1.85, 0.93), _P(2, 4), 1.3, _P(5, 10, 1.1, free=1.8), 1.15),
+    (2, 3): Tuning(False, _P(2, 1.4, 0.85), _P(2, 10), 1.15, _P(1, 6, free=0.7), 1.1),
+    (3, 2): Tuning(False, _P(3, 4, 0.93), _P(2, 4), 3.5, _P(3, 8, 1.05, free=3), 1.3),
+    (3, 3): Tuning(False, _P(3, 3.8, 0.97), _P(2, 8), 2, _P(2, 5, free=1.2), 1.5),
 }
 
 
-def choose(system: StokesSystem, viscous: bool) -> Tuning:
-    """Return the row for a system, given whether its velocity has a coarse correction."""
-    if not system.layout.stretched:
-        return (_VISCOUS if viscous else _INERTIAL)[system.dim, system.degree]
-    if viscous:  # no step is free, because every step solves along the lines
-        return Tuning(_P(5, 12), _P(3 if system.degree == 2 else 2, 4))
-    return Tuning(_P(3, 4.4), _P(2, 4))
+def choose(system: StokesSystem, ratios: Array) -> Tuning:
+    """Return the row for a system, given μτ diag E / diag M_V on the nodes. Collective."""
+    comm, key = system.comm, (system.dim, system.degree)
+    largest = comm.allreduce(ratios.max(initial=0), MPI.MAX)
+    if system.layout.stretched:
+        if largest <= _LIMIT:
+            return Tuning(False, _P(3, 4.4), _P(2, 4))
+        # No step is free, because each solves along the lines.
+        return Tuning(True, _P(5, 12), _P(3 if system.degree == 2 else 2, 4))
+    viscous, inertial = _VISCOUS[key], _INERTIAL[key]
+    if largest <= _LIMIT:
+        # Gradients of pressures lie high in M_V's spectrum, until viscosity moves smooth ones down.
+        span = inertial.velocity.span * (1 + largest * (0.25 if system.dim == 2 else 0.08))
+        degree = inertial.velocity.degree
+        if system.dim == 2 and largest > _LIMIT / 2:
+            degree, span = degree + 1, 1.3 * span
+        return inertial._replace(velocity=inertial.velocity._replace(degree=degree, span=span))
+    above, nodes = comm.allreduce(np.array([np.sum(ratios > _LIMIT), ratios.size]))
+    if 2 * above < nodes:  # on a graded mesh, L_w still does most of the work
+        return viscous._replace(darcy=inertial.darcy, darcy_factor=inertial.darcy_factor)
+    return viscous

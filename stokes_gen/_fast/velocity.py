@@ -1,7 +1,6 @@
 """Ã⁻¹: a coarse correction in P1, then Chebyshev smoothing on the true A."""
 
 import numpy as np
-from mpi4py import MPI
 
 from stokes_gen._fast import chebyshev, tuning
 from stokes_gen._fast.coarse_velocity import coarse_cycle
@@ -19,12 +18,6 @@ from stokes_gen._matrix_free.operator import (
 )
 from stokes_gen._system import StokesSystem
 
-_VISCOUS = 6.0
-"""If μτ diag E / diag M_V is nowhere above this, A is so near M_V/τ that it needs no AMG."""
-
-_ABOVE_LEAST = 1.5
-"""Gradients of pressures lie high in the spectrum, so the damping starts above its lower end."""
-
 
 class VelocityCycle:
     """One multigrid cycle for Π A Π. Construction is collective.
@@ -33,7 +26,6 @@ class VelocityCycle:
         weights: A vector of the layout, with 1 / diag A on the free velocities and zero on fixed
             ones, ghosts and padding. The owner fills in the pressures.
         diagonals: Those of M_V and of the viscous matrix, by node.
-        viscous: Whether viscosity matters enough on some cell to need the coarse correction.
         tuning: The polynomials and factors that suit the system.
         coarse_factor: Multiplies the coarse correction, whose matrices keep the first τ.
     """
@@ -51,8 +43,9 @@ class VelocityCycle:
         self.reweigh()
         self.coarse_factor = 1.0
 
-        ratio = system.mu * system.tau * (E[:, 0] / M[:, 0]).max(initial=1e-300)
-        self.viscous = viscous = comm.allreduce(ratio, MPI.MAX) > _VISCOUS
+        ratios = system.mu * system.tau * (E[:, 0] / M[:, 0])
+        self.tuning = tuning.choose(system, ratios)
+        viscous = self.tuning.viscous
         self._coarse = coarse_cycle(system, operator.kernels) if viscous else None
         self._lines = None
         if viscous and comm.allreduce(layout.close_pairs.size):
@@ -65,9 +58,7 @@ class VelocityCycle:
         )
         self.load = operator.kernels.zeros(layout.size)
         self._free_step = not (viscous and layout.stretched)
-        self.tuning = tuning.choose(system, viscous)
-        least, largest = self._spectrum()
-        self._omegas = self.tuning.velocity.weights(largest, _ABOVE_LEAST * least)
+        self._omegas = self.tuning.velocity.weights(self._largest_eigenvalue())
 
     def reweigh(self) -> None:
         """Bring ``weights`` up to the system's τ."""
@@ -111,7 +102,7 @@ class VelocityCycle:
         update = Update(RELAX, self.weights, r, out, omega=omega)
         return self._operator.product("A", x, update, lines)
 
-    def _spectrum(self) -> tuple[float, float]:
+    def _largest_eigenvalue(self) -> float:
         size = self._system.layout.offset
         x, out, zero = (self._operator.kernels.zeros(size) for _ in range(3))
         steps = self._operator.slip(x) + self._relax(-1, zero, x, out)
@@ -123,4 +114,4 @@ class VelocityCycle:
 
         weights = self.weights[:size]
         diagonal = np.divide(1, weights, out=np.zeros_like(weights), where=weights > 0)
-        return chebyshev.spectrum(self._system.comm, apply, diagonal)
+        return chebyshev.spectrum(self._system.comm, apply, diagonal)[1]

@@ -1,7 +1,8 @@
 /* The kernels' interface. cffi reads this file too, so it holds declarations only.
  *
  * `real` is float or double. A velocity stores WIDTH reals for each node: its DIM components, and
- * in 3D a zero. A batch is LANES cells; arrays over cells keep the lane as their last index.
+ * in 3D a zero. An index of a velocity node is that of its first entry, except in `project`.
+ * A batch is LANES cells; arrays over cells keep the lane as their last index.
  */
 
 /* Which blocks of K = [[A, -B^T], [B, 0]] a sweep applies. */
@@ -22,9 +23,9 @@ typedef struct {
   int64_t kept;               /* the bundles in the ring */
   const int64_t *settled;     /* [bundles + 2]: the slices that are complete before a bundle */
   const int64_t *starts;      /* [slices + 1] */
-  const int32_t *sources;     /* [starts[slices]][BUNDLE]: nodes of the ring */
+  const int32_t *sources;     /* [starts[slices]][BUNDLE]: indices into the ring */
   const int64_t *late_starts; /* [bundles + 1] */
-  const int32_t *late;        /* for nodes in no slice: a place in the bundle, then the node */
+  const int32_t *late;        /* for nodes in no slice: a place in the bundle, then an index */
 } Collection;
 
 /* Straight cells, in bundles of BUNDLE chains of LINKS cells. A cell shares a facet with the one
@@ -36,7 +37,7 @@ typedef struct {
   const uint16_t *turns; /* [bundle][LINKS][DIM]: a bit for each chain that leaves by this facet */
   const real *geometry;  /* [bundle][LINKS][DIM*DIM + 1][BUNDLE] */
   const Collection *collection;
-  int64_t lead; /* how far the velocity nodes that enter run ahead of those that are settled */
+  int64_t lead; /* how many entries the velocities that enter run ahead of those that are settled */
 } Chains;
 
 typedef struct {

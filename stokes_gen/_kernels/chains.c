@@ -5,6 +5,7 @@ enum {
   P_NEW = NP - P_FACET,
   U_ROWS = U_FACET + LINKS * U_NEW,
   P_ROWS = P_FACET + LINKS * P_NEW,
+  CACHED = 768 << 10, /* with a velocity of fewer bytes, looking ahead costs more than it saves */
 };
 
 /* Reorder `count` nodes so that each chain's exit facet comes first. */
@@ -49,7 +50,7 @@ INLINE void enter_pressure(int first, int end, const real *x, const int32_t **at
  * processor's own prefetcher loses track of this many streams. */
 INLINE void look_ahead(const Chains *chains, int64_t bundle, int link, int blocks, const real *x,
                        const Update *update) {
-  enum { ROW = BUNDLE * sizeof(int32_t), ENTRIES = (int)(NODES_IN_CELL * WIDTH + 0.9) * BUNDLE };
+  enum { ROW = BUNDLE * sizeof(int32_t), ENTRIES = ENTRIES_IN_CELL * BUNDLE };
   const Collection *collection = chains->collection;
   const int64_t next = (bundle + 1) * LINKS + link, slice = collection->settled[bundle];
   const int64_t i = slice * BUNDLE * WIDTH + link * ENTRIES;
@@ -63,8 +64,9 @@ INLINE void look_ahead(const Chains *chains, int64_t bundle, int link, int block
     PREFETCH(chains->u_entering + next * U_ROWS * BUNDLE / LINKS, (U_NEW + 1) * ROW);
     PREFETCH(x + i + chains->lead, ENTRIES * sizeof(real));
   } else PREFETCH(update->guess + i, ENTRIES * sizeof(real));
-  if (blocks & BLOCK_GRADIENT) PREFETCH(chains->p_entering + next * P_ROWS * BUNDLE / LINKS, (P_NEW + 1) * ROW);
-  if (blocks & BLOCK_DIVERGENCE) PREFETCH(chains->p_leaving + next * P_ROWS * BUNDLE / LINKS, (P_NEW + 1) * ROW);
+  const int64_t p_row = next * P_ROWS * BUNDLE / LINKS;
+  if (blocks & BLOCK_GRADIENT) PREFETCH(chains->p_entering + p_row, (P_NEW + 1) * ROW);
+  if (blocks & BLOCK_DIVERGENCE) PREFETCH(chains->p_leaving + p_row, (P_NEW + 1) * ROW);
 }
 
 /* Go along the LANES chains of a bundle that start with chain `lane`. */
@@ -73,11 +75,12 @@ INLINE void walk(const Chains *chains, int64_t bundle, int lane, int blocks, con
   const int32_t *u_at = chains->u_entering + bundle * U_ROWS * BUNDLE + lane;
   const int32_t *p_at = chains->p_entering + bundle * P_ROWS * BUNDLE + lane;
   vec u[DIM][NU] = {0}, v[DIM][NU] = {0}, p[NP] = {0}, q[NP] = {0}, left[P_ROWS];
+  const int looking = lane == 0 && offset * sizeof(real) > CACHED;
   if (blocks & BLOCK_A) enter(0, U_FACET, x, &u_at, u);
   if (blocks & BLOCK_GRADIENT) enter_pressure(0, P_FACET, x + offset, &p_at, p);
   for (int link = 0; link < LINKS; link++) {
     const int64_t cell = bundle * LINKS + link;
-    if (lane == 0) look_ahead(chains, bundle, link, blocks, x, update);
+    if (looking) look_ahead(chains, bundle, link, blocks, x, update);
     if (blocks & BLOCK_A) enter(U_FACET, NU, x, &u_at, u);
     if (blocks & BLOCK_GRADIENT) enter_pressure(P_FACET, NP, x + offset, &p_at, p);
     EACH(i, DIM) EACH(n, U_NEW) v[i][U_FACET + n] = NOTHING;
@@ -87,7 +90,10 @@ INLINE void walk(const Chains *chains, int64_t bundle, int lane, int blocks, con
     vec slopes[CORNERS][DIM];
     EACH(j, DIM) {
       slopes[0][j] = NOTHING;
-      EACH(a, DIM) slopes[0][j] -= slopes[1 + a][j] = *(const vec *)(geometry + (a * DIM + j) * BUNDLE);
+      EACH(a, DIM) {
+        slopes[1 + a][j] = *(const vec *)(geometry + (a * DIM + j) * BUNDLE);
+        slopes[0][j] -= slopes[1 + a][j];
+      }
     }
     straight_cell(blocks, c, slopes, *(const vec *)(geometry + DIM * DIM * BUNDLE), u, p, v, q);
 
@@ -108,22 +114,22 @@ INLINE void walk(const Chains *chains, int64_t bundle, int lane, int blocks, con
   }
 }
 
-/* Sum the terms of some slices, and hand the sums to the update. */
-INLINE void collect(int kind, const Collection *collection, int64_t first, int64_t end,
-                    const Update *update) {
+/* Sum the terms of the slices that a bundle completes, and hand the sums to the update. */
+INLINE void collect(int kind, const Collection *collection, int64_t bundle, const Update *update) {
   const Update local = *update;
   const real *ring = collection->ring;
-  const int64_t *starts = collection->starts;
+  const int64_t *starts = collection->starts, end = collection->settled[bundle + 1];
   const int32_t *sources = collection->sources;
-  for (int64_t slice = first; slice < end; slice++) for (int lane = 0; lane < BUNDLE; lane += LANES) {
-    vec sum[WIDTH], term[WIDTH];
-    fetch(VEC_WORDS, ring, sources + starts[slice] * BUNDLE + lane, sum);
-    for (int64_t k = starts[slice] + 1; k < starts[slice + 1]; k++) {
-      fetch(VEC_WORDS, ring, sources + k * BUNDLE + lane, term);
-      EACH(i, WIDTH) sum[i] += term[i];
+  for (int64_t slice = collection->settled[bundle]; slice < end; slice++)
+    for (int lane = 0; lane < BUNDLE; lane += LANES) {
+      vec sum[WIDTH], term[WIDTH];
+      fetch(VEC_WORDS, ring, sources + starts[slice] * BUNDLE + lane, sum);
+      for (int64_t k = starts[slice] + 1; k < starts[slice + 1]; k++) {
+        fetch(VEC_WORDS, ring, sources + k * BUNDLE + lane, term);
+        EACH(i, WIDTH) sum[i] += term[i];
+      }
+      EACH(i, WIDTH) consume(kind, &local, (slice * BUNDLE + lane) * WIDTH + i * LANES, sum[i]);
     }
-    EACH(i, WIDTH) consume(kind, &local, (slice * BUNDLE + lane) * WIDTH + i * LANES, sum[i]);
-  }
 }
 
 void sweep_straight(const Chains *chains, int blocks, const Coefficients *coefficients,
@@ -141,7 +147,6 @@ void sweep_straight(const Chains *chains, int blocks, const Coefficients *coeffi
     }
     for (int64_t k = collection->late_starts[bundle]; k < collection->late_starts[bundle + 1]; k++)
       *(node *)(y + collection->late[2 * k + 1]) += ring[collection->late[2 * k]];
-    EACH(kind, KEEP + 1) if (kind == update->kind)
-      collect(kind, collection, collection->settled[bundle], collection->settled[bundle + 1], update);
+    EACH(kind, KEEP + 1) if (kind == update->kind) collect(kind, collection, bundle, update);
   }
 }

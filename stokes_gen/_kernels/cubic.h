@@ -72,7 +72,8 @@ INLINE void straight_cell(int blocks, const Coefficients *c, vec slopes[CORNERS]
 
   EACH_STRESS(blocks, i, j) quadratic_mass(stress[i][j]);
   EACH(i, DIM) {
-    EACH(j, CORNERS) EACH(k, NP) add_traction(blocks, stress, k, i, slopes[j], &sums[i][RAISE[k][j]]);
+    EACH(j, CORNERS) EACH(k, NP)
+      add_traction(blocks, stress, k, i, slopes[j], &sums[i][RAISE[k][j]]);
     EACH(n, NU) EACH(m, NU) ADD(v[i][m], U_BERNSTEIN[n][m], sums[i][n]);
   }
 }

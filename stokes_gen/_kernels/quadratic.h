@@ -24,14 +24,15 @@ INLINE void add_mass(vec inertia, const vec u[NU], vec v[NU]) {
     v[opposite] += inertia * (real)(1. / 90) * (4 * (u[opposite] + edges) - corner[k]);
   }
 #else
-  vec share[CORNERS];
+  vec share[CORNERS], base = corners - 6 * edges;
   EACH(k, CORNERS) {
     vec around = NOTHING;
     EACH(j, CORNERS) if (j != k) around += u[RAISE[k][j]];
-    v[RAISE[k][k]] += inertia * (real)(1. / 2520) * (corners - 6 * edges + 5 * corner[k] + 2 * around);
+    v[RAISE[k][k]] += inertia * (real)(1. / 2520) * (base + 5 * corner[k] + 2 * around);
     share[k] = around + corner[k] / 4 + (edges - (real)0.75 * corners) / 2;
   }
-  EACH_EDGE(k, j) v[RAISE[k][j]] += inertia * (real)(1. / 315) * (u[RAISE[k][j]] + share[k] + share[j]);
+  EACH_EDGE(k, j)
+    v[RAISE[k][j]] += inertia * (real)(1. / 315) * (u[RAISE[k][j]] + share[k] + share[j]);
 #endif
 }
 
@@ -52,7 +53,8 @@ INLINE void straight_cell(int blocks, const Coefficients *c, vec slopes[CORNERS]
   }
   const vec weight = 4 * LINEAR_MASS * measure;
   make_stress(blocks, c->viscosity * weight, weight, p, stress, divergence);
-  if (blocks & BLOCK_DIVERGENCE) EACH(k, NP) q[k] += weight / 4 * (divergence[k] + sum_of(divergence));
+  if (blocks & BLOCK_DIVERGENCE)
+    EACH(k, NP) q[k] += weight / 4 * (divergence[k] + sum_of(divergence));
 
   /* Its integrals against 4 l_k, and in its own place those against 4 l_k - 1. */
   EACH_STRESS(blocks, i, j) {

@@ -29,7 +29,7 @@ INLINE void make_stress(int blocks, vec viscosity, vec measure, const vec p[NP],
     EACH(i, DIM) divergence[k] += stress[i][i][k];
     if (blocks & BLOCK_A) EACH_STRESS(blocks, i, j)
       stress[i][j][k] *= (real)(1 + (SYMMETRIC && i == j)) * viscosity;
-    if (blocks != BLOCK_A) EACH(i, DIM) stress[i][i][k] -= measure * p[k];
+    if (blocks & BLOCK_GRADIENT) EACH(i, DIM) stress[i][i][k] -= measure * p[k];
   }
 }
 

@@ -111,6 +111,7 @@ class Reference:
         """Return the C definitions that specialise the kernels."""
         segment = segment_lanes(dtype, lanes)
         both = np.arange(2 * lanes).reshape(2, -1, segment).swapaxes(0, 1)  # two registers' lanes
+        nodes_in_cell = self.velocity.degree**self.dim / (2 if self.dim == 2 else 5.5)  # on average
         defines = {
             "DIM": self.dim,
             "WIDTH": self.width,
@@ -119,7 +120,7 @@ class Reference:
             "NP": self.pressure.dim,
             "U_FACET": self.u_order.facet,
             "P_FACET": self.p_order.facet,
-            "NODES_IN_CELL": self.velocity.degree**self.dim / (2 if self.dim == 2 else 5.5),
+            "ENTRIES_IN_CELL": math.ceil(self.width * nodes_in_cell),
             "LINKS": LINKS,
             "BUNDLE": BUNDLE,
             "LANES": lanes,

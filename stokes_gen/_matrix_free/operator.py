@@ -21,6 +21,14 @@ type Blocks = Literal["A", "-B^T", "A, B", "K"]
 
 STORE, START, RELAX, KEEP = range(4)
 
+_FLOPS = {
+    (2, 2): {"A": 247, "-B^T": 41, "A, B": 262, "K": 271},
+    (2, 3): {"A": 780, "-B^T": 227, "A, B": 842, "K": 861},
+    (3, 2): {"A": 966, "-B^T": 113, "A, B": 990, "K": 997},
+    (3, 3): {"A": 3122, "-B^T": 754, "A, B": 3239, "K": 3267},
+}
+"""For one straight cell, by dimension and degree; counted in GCC's code for the symmetric form."""
+
 
 class Update(NamedTuple):
     """What becomes of a product y: see ``Update`` in api.h."""
@@ -98,7 +106,7 @@ class Operator:
                 before the update reaches them.
         """
         layout, kernels, y, lib = self.layout, self.kernels, self.y, self.kernels.lib
-        u, p, q = blocks != "-B^T", blocks in ("-B^T", "K"), blocks in ("A, B", "K")
+        u, p, q = _parts(blocks)
         mask = u * lib.BLOCK_A | p * lib.BLOCK_GRADIENT | q * lib.BLOCK_DIVERGENCE
         arguments = mask, self._coefficients, layout.offset, x, y
         struct = kernels.struct("Update", **update._asdict()) if update else self._keep
@@ -111,7 +119,7 @@ class Operator:
             call = kernels.bind("sweep_curved", self._curved, self._rule, *arguments)
             steps.append(Step("curved cells", call))
         call = kernels.bind("sweep_straight", self._chains, *arguments, struct)
-        steps.append(Step(f"sweep {blocks}", call, *self._cost(u, p, q, update is not None)))
+        steps.append(Step(f"sweep {blocks}", call, *self._cost(blocks, update)))
         steps += layout.u_halo.reverse(y, layout.width)
         steps += layout.p_halo.reverse(y[layout.offset :], 1) if q else []
         if update:
@@ -204,15 +212,23 @@ class Operator:
         packed = scipy.sparse.csr_array((matrix.data, (place, entries[matrix.col])), shape)
         return rows.size, rows.astype(np.int32), compressed_rows(self.kernels, packed)
 
-    def _cost(self, u: bool, p: bool, q: bool, updated: bool) -> tuple[int, int]:
-        """Count the bytes and flops of a straight sweep, as cells.c does it."""
-        layout, reference, size = self.layout, self.layout.reference, self.kernels.dtype.itemsize
-        d, NU, NP = layout.dim, reference.velocity.dim, reference.pressure.dim
-        flops = 0
-        cells = layout.straight.cells.size
-        vectors = (u + 2 + 3 * updated) * layout.offset + (p + 2 * q) * layout.p_halo.size
-        moved = cells * (4 * (NU + p * NP) + size * (d * d + 1)) + size * vectors
-        return moved, int(cells * flops + 3 * updated * layout.offset)
+    def _cost(self, blocks: Blocks, update: Update | None) -> tuple[int, int]:
+        """Count the bytes and flops of a straight sweep. The ring stays in the cache."""
+        layout, size, fields = self.layout, self.kernels.dtype.itemsize, self.layout.chain_fields
+        u, p, q = _parts(blocks)
+        indices = layout.collection.fields["sources"].nbytes
+        indices += u * fields["u_entering"].nbytes + (p + q) * fields["p_entering"].nbytes
+        geometry = layout.chains.turns.size * (layout.dim**2 + 1)
+        passes = {STORE: 3, START: 4, RELAX: 3, KEEP: 2}[update.kind if update else KEEP]
+        vectors = (u + passes) * layout.offset + (p + 2 * q) * layout.p_halo.size
+        per_cell = _FLOPS[layout.dim, layout.reference.velocity.degree][blocks]
+        flops = per_cell * layout.straight.cells.size + 4 * layout.offset
+        return indices + size * (geometry + vectors), flops
+
+
+def _parts(blocks: Blocks) -> tuple[bool, bool, bool]:
+    """Return whether a product has A, whether it has Bᵀ, and whether it has B."""
+    return blocks != "-B^T", blocks in ("-B^T", "K"), blocks in ("A, B", "K")
 
 
 def projection(kernels: Kernels, nodes: Array, projectors: Array) -> Callable[[Array], Steps]:
