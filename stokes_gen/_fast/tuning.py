@@ -49,7 +49,7 @@ _VISCOUS = {
     (3, 3): Tuning(True, _P(3, 16, 1.2, free=2.7), _P(2, 7, 0.9), 2.4, _P(1, 4, free=1.8), 2.8),
 }
 _INERTIAL = {
-    (2, 2): Tuning(False, _P(3, 1.85, 0.93), _P(2, 4), 1.3, _P(5, 10, 1.1, free=1.8), 1.15),
+    (2, 2): Tuning(False, _P(3, 1.8, 0.93), _P(2, 4), 1.3, _P(5, 10, 1.1, free=1.8), 1.15),
     (2, 3): Tuning(False, _P(2, 1.4, 0.85), _P(2, 10), 1.15, _P(1, 6, free=0.7), 1.1),
     (3, 2): Tuning(False, _P(3, 4, 0.93), _P(2, 4), 3.5, _P(3, 8, 1.05, free=3), 1.3),
     (3, 3): Tuning(False, _P(3, 3.8, 0.97), _P(2, 8), 2, _P(2, 5, free=1.2), 1.5),
@@ -68,11 +68,8 @@ def choose(system: StokesSystem, ratios: Array) -> Tuning:
     viscous, inertial = _VISCOUS[key], _INERTIAL[key]
     if largest <= _LIMIT:
         # Gradients of pressures lie high in M_V's spectrum, until viscosity moves smooth ones down.
-        span = inertial.velocity.span * (1 + largest * (0.25 if system.dim == 2 else 0.08))
-        degree = inertial.velocity.degree
-        if system.dim == 2 and largest > _LIMIT / 2:
-            degree, span = degree + 1, 1.3 * span
-        return inertial._replace(velocity=inertial.velocity._replace(degree=degree, span=span))
+        span = inertial.velocity.span * (1.27 if system.dim == 2 else 1.07) ** largest
+        return inertial._replace(velocity=inertial.velocity._replace(span=span))
     above, nodes = comm.allreduce(np.array([np.sum(ratios > _LIMIT), ratios.size]))
     if 2 * above < nodes:  # on a graded mesh, L_w still does most of the work
         return viscous._replace(darcy=inertial.darcy, darcy_factor=inertial.darcy_factor)

@@ -28,7 +28,7 @@ INLINE vec choose(int bits, vec yes, vec no) {
 
 /* Ask for a few cache lines that are needed soon. */
 #define PREFETCH(from, bytes)                                                                      \
-  EACH(line, ((bytes) + 63) / 64) __builtin_prefetch((const char *)(from) + 64 * line, 0, 2)
+  EACH(line, ((bytes) + 63) / 64) __builtin_prefetch((const char *)(from) + 64 * line)
 
 #ifdef __clang__
 #define SHUFFLE(a, b, order) __builtin_shufflevector(a, b, order)
