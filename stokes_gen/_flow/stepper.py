@@ -261,7 +261,7 @@ class Stepper:
         outcome = method.solve(r, d)
         for attempts_left in reversed(range(_ATTEMPTS)):
             known = outcome.residual_vector
-            left = self.equations.residual(r, d) if known is None else known
+            left = self.equations.residual(r, d) if known is None else known()
             size = math.sqrt(total(system.comm, left @ left)[0])
             if size <= target * (1 + 1e-9) or not outcome.converged:
                 break

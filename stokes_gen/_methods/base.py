@@ -23,7 +23,7 @@ class Outcome:
         reason: Why it stopped, if it did not converge.
         residual: ‖Π(b − Kx)‖/‖b‖ in double precision. ``solve_lifted`` fills it in, unless the
             method has just recomputed it for the x that it returns.
-        residual_vector: Π(b − Kx), if the method has it at hand; the next solve overwrites it.
+        residual_vector: Returns Π(b − Kx) until the next solve, if the method has it at hand.
         inner_iterations: The total iterations or cycles of each inner solver.
         phases: Seconds spent in parts of the solve.
         notices: Whatever the method did other than what was asked.
@@ -34,7 +34,7 @@ class Outcome:
     history: list[float]
     reason: str = ""
     residual: float | None = None
-    residual_vector: Vector | None = None
+    residual_vector: Callable[[], Vector] | None = None
     inner_iterations: dict[str, int] = field(default_factory=dict)
     phases: dict[str, float] = field(default_factory=dict)
     notices: list[str] = field(default_factory=list)

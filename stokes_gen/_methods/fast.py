@@ -1,6 +1,6 @@
 """``method=fast``: flexible GMRES on the whole system, with one cheap pass for each block."""
 
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from mpi4py import MPI
@@ -64,7 +64,7 @@ class Fast(Method):
             layout.pack(x, refinement.x)
         outcome = refinement.solve(self.rtol, limit, guessed, monitor)
         layout.unpack(refinement.x, x)
-        outcome.residual_vector = layout.unpack(refinement.r, self._left)
+        outcome.residual_vector = partial(layout.unpack, refinement.r, self._left)
         return outcome
 
     @cached_property
