@@ -9,17 +9,24 @@ from mpi4py import MPI
 
 import mesh_gen
 from stokes_gen import StokesSolver
-from stokes_gen._fast import chebyshev
+from stokes_gen._fast import chebyshev, tuning
 from stokes_gen._fast.split import SplitSolvers
 from stokes_gen._manufactured import Manufactured, default_tau, taylor_hood
 from stokes_gen._methods import create_method
 from stokes_gen._system import StokesSystem
 
 
-@pytest.mark.parametrize("refine", [0, 1, 2])
-def test_iterations_are_bounded_under_refinement(refine):
-    V, Q = taylor_hood(mesh_gen.square(size=1 / 40, refine=refine).mesh)
-    for mu, bound in ((1, 35), (1e-2, 28), (1e-4, 20)):
+@pytest.mark.parametrize(
+    ("shape", "size", "refine", "element", "bounds"),
+    [
+        *[("square", 1 / 40, refine, "P2P1", (33, 25, 17)) for refine in range(3)],
+        ("square", 1 / 40, 0, "P3P2", (35, 27, 20)),
+        ("cube", 1 / 10, 0, "P2P1", (42, 31, 28)),
+    ],
+)
+def test_iterations_are_bounded(shape, size, refine, element, bounds):
+    V, Q = taylor_hood(getattr(mesh_gen, shape)(size=size, refine=refine).mesh, element)
+    for mu, bound in zip((1, 1e-2, 1e-4), bounds, strict=True):
         exact = Manufactured(V, Q, mu, default_tau(V))
         solution = StokesSolver(V, Q, exact.bcs, mu, default_tau(V)).solve(exact.load)
         assert solution.iterations <= bound
@@ -35,6 +42,14 @@ def test_chebyshev_weights_reach_the_least_maximum():
     eigenvalues = np.linspace(0.25, 2, 1001)
     errors = np.prod([1 - omega * eigenvalues for omega in chebyshev.weights(4, 0.25, 2)], axis=0)
     assert abs(errors).max() == pytest.approx(1 / math.cosh(4 * math.acosh(2.25 / 1.75)))
+
+
+@pytest.mark.parametrize("row", [*tuning._VISCOUS.values(), *tuning._INERTIAL.values()])
+def test_no_smoother_amplifies_an_error(row):
+    eigenvalues = np.linspace(0.01, 1, 100)
+    for polynomial in (row.velocity, row.mass, row.darcy):
+        errors = np.prod([1 - omega * eigenvalues for omega in polynomial.weights(1)], axis=0)
+        assert abs(errors).max() < 1
 
 
 def random_load(system):

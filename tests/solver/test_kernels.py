@@ -1,5 +1,6 @@
 """The matrix-free kernels against what DOLFINx assembles from the textbook forms."""
 
+import math
 import platform
 
 import numpy as np
@@ -7,12 +8,14 @@ import pytest
 import ufl
 from dolfinx import fem
 
+import mesh_gen
 from stokes_gen._fast.sparse import rows_of
 from stokes_gen._jit import compile_form
 from stokes_gen._kernels.library import run
 from stokes_gen._linalg.assembled import assemble
 from stokes_gen._manufactured import taylor_hood
 from stokes_gen._matrix_free.diagonal import velocity_diagonals
+from stokes_gen._matrix_free.operator import RELAX, Update
 from stokes_gen._system import StokesSystem
 
 MU, TAU = 0.3, 0.02
@@ -54,6 +57,26 @@ def test_product_is_the_assembled_one(box, d, element, curved, dtype):
     assert system.layout.straight.cells.size > 0
     assert (system.layout.curved.cells.size > 0) == curved
     assert product_error(system, dtype) < 200 * np.finfo(dtype).eps
+
+
+@pytest.mark.parametrize(("d", "element", "curved"), SHAPES)
+def test_smoothing_in_place_uses_only_old_values(box, d, element, curved):
+    system = StokesSystem(*taylor_hood(box(d, 30 if d == 2 else 5, curved), element), [], MU, TAU)
+    layout, A = system.layout, matrices(system)[0]
+    u, r, w = np.random.default_rng(5).standard_normal((3, system.n_u))
+    x, rhs, weights = (layout.pack(each) for each in (u, r, w))
+    run(system.operator().product("A", x, Update(RELAX, weights, rhs, x, omega=0.7)))
+    expected = u + 0.7 * w * (r - A @ u)
+    assert abs(system.split(layout.unpack(x))[0] - expected).max() < 1e-13 * abs(expected).max()
+
+
+@pytest.mark.parametrize("d", [2, 3])
+def test_chains_waste_few_places_on_null_cells(d):
+    domain = (mesh_gen.square(size=1 / 40) if d == 2 else mesh_gen.cube(size=1 / 10)).mesh
+    layout = StokesSystem(*taylor_hood(domain), [], MU, TAU).layout
+    measures = layout.chains.geometry(np.dtype(float))[:, :, -1]
+    assert np.count_nonzero(measures) == layout.straight.cells.size > 0.85 * measures.size
+    assert measures.sum() / math.factorial(d) == pytest.approx(1)
 
 
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="these are x86 instruction sets")
