@@ -182,7 +182,9 @@ class Stepper:
             )
         lifted = self.equations.boundary_values(t)
         x = combine(extrapolation([each.t for each in levels], t), [each.x for each in levels])
-        x, outcome = self._solve(t, b, x, lifted, settled=len(levels) == _LEVELS)
+        # The level at t = 0 has no pressure, so a guess from it says nothing of the time error.
+        settled = len(levels) == _LEVELS and levels[-1].t > 0
+        x, outcome = self._solve(t, b, x, lifted, settled)
         momentum = system.mass(x[: system.n_u])
         assert outcome.residual is not None
         return State(t, x, momentum, momentum / tau - load, outcome.iterations, outcome.residual)
