@@ -29,13 +29,13 @@ def test_sparse_product_is_scipys(box, monkeypatch, d, dtype, target):
         list(rng.normal(size=(3, 203))), offsets=[0, 1, 8], shape=shape
     )
     scattered = scipy.sparse.random_array(shape, density=0.02, rng=rng)
-    for matrix in (banded.tocsr(), scattered.tocsr()):
+    for matrix, gathered in ((banded.tocsr(), False), (scattered.tocsr(), True)):
         for width, components in ((1, 1), (kernels.width, d)):
             x, u, out = (kernels.zeros((padded(211), width)) for _ in range(3))
             x[:211, :components], u[:203, :components] = (
                 rng.normal(size=(n, components)) for n in (211, 203)
             )
-            sliced = Sliced(kernels, matrix, width)
+            sliced = Sliced(kernels, matrix, width, exact=gathered)
             formats.add(sliced._struct.format)
             run(sliced.step("", out.ravel(), 2, x.ravel(), (3, u.ravel())))
             exact = 2 * (matrix @ x[:211]) + 3 * u[:203]
