@@ -71,6 +71,12 @@ def choose(system: StokesSystem, ratios: Array) -> Tuning:
         span = inertial.velocity.span * (1.27 if system.dim == 2 else 1.07) ** largest
         return inertial._replace(velocity=inertial.velocity._replace(span=span))
     above, nodes = comm.allreduce(np.array([np.sum(ratios > _LIMIT), ratios.size]))
-    if 2 * above < nodes:  # on a graded mesh, L_w still does most of the work
-        return viscous._replace(darcy=inertial.darcy, darcy_factor=inertial.darcy_factor)
-    return viscous
+    if 2 * above >= nodes:
+        return viscous
+    # On most of this graded mesh, L_w does the work and the polynomial alone must invert M_V.
+    degree, span, top, free = viscous.velocity
+    return viscous._replace(
+        velocity=_P(degree + 1, 0.9 * span, top, 0.85 * free),
+        darcy=inertial.darcy,
+        darcy_factor=inertial.darcy_factor,
+    )

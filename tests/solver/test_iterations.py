@@ -38,6 +38,11 @@ def test_steady_flow_in_a_long_channel(driven):
     assert StokesSolver(V, Q, bcs).solve(f).iterations <= 45
 
 
+def test_graded_mesh_that_is_viscous_only_in_its_smallest_cells(plate, driven):
+    V, Q, bcs, f = driven(plate, True)
+    assert StokesSolver(V, Q, bcs, 1e-3, 0.01).solve(f).iterations <= 22
+
+
 def test_chebyshev_weights_reach_the_least_maximum():
     eigenvalues = np.linspace(0.25, 2, 1001)
     errors = np.prod([1 - omega * eigenvalues for omega in chebyshev.weights(4, 0.25, 2)], axis=0)
