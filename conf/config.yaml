@@ -9,6 +9,7 @@ defaults:
 # The problem: u/tau - div 2 mu eps(u) + grad p = f, div u = 0
 problem: manufactured  # or velocity, velocity_nonsolenoidal, pressure_consistent, pressure_lumped
 element: P2P1          # or P3P2
+nodes: null            # of P3: gll, or equispaced
 mu: 1                  # viscosity
 tau: null              # N^(-1/d) for N velocity nodes; inf is steady Stokes
 wave_number: null      # of the exact solution: 16*pi in 2D, 2*pi in 3D
@@ -30,6 +31,8 @@ max_iterations: 1000   # limit on outer iterations
 lam: null              # published methods: the number in the name of pc; 1 in the velocity tests
 amg: auto              # published methods: boomeramg, gamg, or the first of them that is there
 velocity_solve: amg    # Method 2: apply velocity_pc once, or cg to solve exactly
+boundary_rows: null    # published methods: eliminated, or identity to keep given velocities unknown
+coarsening: null       # their multigrid: componentwise, or scalar to treat all unknowns alike
 petsc: null            # PETSc's options, as in petsc='-ksp_view -log_view'
 
 # The run

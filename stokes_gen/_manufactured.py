@@ -16,6 +16,7 @@ import math
 from types import ModuleType
 from typing import Any
 
+import basix.ufl
 import numpy as np
 import ufl
 from dolfinx import fem
@@ -25,18 +26,27 @@ from stokes_gen._errors import InputError
 from stokes_gen._jit import compile_form
 
 VELOCITY_DEGREES = {"P2P1": 2, "P3P2": 3}
+_VARIANTS = {"gll": basix.LagrangeVariant.unset, "equispaced": basix.LagrangeVariant.equispaced}
 
 # The paper's eight waves in 2D; one in 3D, which is what a mesh of a workstation's size resolves.
 DEFAULT_WAVE_NUMBERS = {2: 16 * math.pi, 3: 2 * math.pi}
 
 
-def taylor_hood(mesh: Mesh, element: str = "P2P1") -> tuple[fem.FunctionSpace, fem.FunctionSpace]:
-    """Return the velocity and pressure spaces of "P2P1" or "P3P2". Collective."""
+def taylor_hood(
+    mesh: Mesh, element: str = "P2P1", nodes: str = "gll"
+) -> tuple[fem.FunctionSpace, fem.FunctionSpace]:
+    """Return the velocity and pressure spaces of "P2P1" or "P3P2". Collective.
+
+    Args:
+        nodes: Where the two nodes inside an edge of P3 lie: at the Gauss–Lobatto points, "gll",
+            as in DOLFINx, or at its thirds, "equispaced". The space is the same, its basis is not.
+    """
     if element not in VELOCITY_DEGREES:
         raise InputError(f"unknown element {element!r}; choose from {', '.join(VELOCITY_DEGREES)}")
-    degree = VELOCITY_DEGREES[element]
-    V = fem.functionspace(mesh, ("Lagrange", degree, (mesh.geometry.dim,)))
-    return V, fem.functionspace(mesh, ("Lagrange", degree - 1))
+    degree, shape = VELOCITY_DEGREES[element], (mesh.geometry.dim,)
+    variant = _VARIANTS[nodes if degree > 2 else "gll"]
+    velocity = basix.ufl.element("Lagrange", mesh.basix_cell(), degree, variant, shape=shape)
+    return fem.functionspace(mesh, velocity), fem.functionspace(mesh, ("Lagrange", degree - 1))
 
 
 def default_tau(V: fem.FunctionSpace) -> float:

@@ -15,7 +15,7 @@ from stokes_gen._app.arguments import answer, parse
 from stokes_gen._app.compose import composer
 from stokes_gen._app.console import log, start_logging
 from stokes_gen._app.job import Exit, Job
-from stokes_gen._app.processes import prepare_amg, supervise
+from stokes_gen._app.processes import supervise
 from stokes_gen._app.settings import Settings, read_settings
 from stokes_gen._app.world import World
 from stokes_gen._errors import InputError, StokesGenError
@@ -87,8 +87,6 @@ def _run_single(job: Job, settings: Settings, world: World) -> int:
     if world.size > 1 or (settings.ranks == 1 and not timed):
         status = _in_process(job, settings)
     else:
-        if timed:
-            _prepare([settings])
         status = supervise(job, settings)
     if status == Exit.BAD_INPUT and settings.folder is None and world.is_root:
         folders.discard_unused(folder)
@@ -103,17 +101,9 @@ def _run_sweep(jobs: list[tuple[Job, Settings]], queue: "Queue | None", world: W
     tasks = world.share(lambda: sweep.place(jobs, default))
     folder = Path(os.path.commonpath([sweep.sweep_folder(*pair, default) for pair in jobs]))
     world.share(lambda: sweep.announce(tasks, folder))
-    if world.size == 1:
-        todo = [task.settings for task in tasks if not task.earlier]
-        _prepare([each for each in todo if queue or each.time_limit < float("inf")])
     if queue:
         queue.run(tasks, folder)
     elif status := sweep.run_in_turn(tasks, supervise if world.size == 1 else _in_process, world):
         log.error("the sweep was stopped; repeat it with %s", shlex.quote(f"folder={folder}"))
         return status
     return Exit.OK if world.share(lambda: sweep.conclude(tasks, folder)) else Exit.FAILED
-
-
-def _prepare(jobs: Sequence[Settings]) -> None:
-    if any(settings.options.get("amg") in ("auto", "boomeramg") for settings in jobs):
-        prepare_amg()

@@ -116,7 +116,7 @@ def _progress() -> Callable[[int, float], None]:
 def _manufactured(domain: mesh_gen.Domain, settings: Settings, folder: Path) -> Solved:
     mesh = domain.mesh
     watch = Stopwatch(mesh.comm)
-    V, Q = taylor_hood(mesh, settings.element)
+    V, Q = taylor_hood(mesh, settings.element, settings.nodes)
     tau = settings.tau or default_tau(V)
     exact = Manufactured(V, Q, settings.mu, tau, settings.wave_number)
     assert settings.method and settings.rtol
@@ -192,7 +192,7 @@ def _shortest(
 def _component(domain: mesh_gen.Domain, settings: Settings) -> RunRecord:
     from stokes_gen._study.components import ComponentOptions, run_component
 
-    names = ("element", "mu", "tau", "wave_number", "rtol", "max_iterations", "repeats")
+    names = ("element", "nodes", "mu", "tau", "wave_number", "rtol", "max_iterations", "repeats")
     options = {name: getattr(settings, name) for name in names} | dict(settings.options)
     return run_component(settings.problem, domain.mesh, ComponentOptions(**options), _progress())
 

@@ -79,13 +79,6 @@ def supervise(job: Job, settings: Settings, rank: int | None = None) -> int:
     return code if code > 0 else Exit.FAILED
 
 
-def prepare_amg() -> None:
-    """Build hypre if it is needed, so that no job's time limit has to cover that."""
-    # Should it fail, each job falls back or is refused, as its `amg` says.
-    command = [sys.executable, "-m", "stokes_gen._linalg.amg"]
-    subprocess.run(command, env=_without_launcher(), check=False)
-
-
 def record_end(job: Job, settings: Settings, status: Status, message: str) -> None:
     """Write the result of a job that was stopped, or died, before it could."""
     folder = Path(job.folder)

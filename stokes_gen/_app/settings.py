@@ -13,28 +13,30 @@ from stokes_gen._case import CASE_KEYS, Case, document, read_case
 from stokes_gen._case.values import Entry
 from stokes_gen._errors import InputError
 from stokes_gen._methods import METHODS
+from stokes_gen._preconditioners import conventions
 
 CASE_COPY = "resolved_case.yaml"
 """A flow's case as it ran, kept in its folder so that ``restart=`` needs nothing else."""
 
-_PUBLISHED = ("pc", "velocity_pc", "lam", "amg")
+_MULTIGRID = ("amg", *conventions.CHOICES)
+_PUBLISHED = ("pc", "velocity_pc", "lam", *_MULTIGRID)
 # The options that each method or component problem takes.
 _OPTIONS = {
     "schur": _PUBLISHED,
     "coupled": (*_PUBLISHED, "velocity_solve"),
     "coupled_incomplete": (*_PUBLISHED, "velocity_solve"),
-    "projection": ("velocity_pc", "amg"),
-    "velocity": ("velocity_pc", "lam", "amg"),
-    "velocity_nonsolenoidal": ("velocity_pc", "lam", "amg"),
-    "pressure_consistent": ("pc", "amg"),
-    "pressure_lumped": ("pc", "amg"),
+    "projection": ("velocity_pc", *_MULTIGRID),
+    "velocity": ("velocity_pc", "lam", *_MULTIGRID),
+    "velocity_nonsolenoidal": ("velocity_pc", "lam", *_MULTIGRID),
+    "pressure_consistent": ("pc", *_MULTIGRID),
+    "pressure_lumped": ("pc", *_MULTIGRID),
 }
 _PROBLEMS = ("manufactured", *(name for name in _OPTIONS if name not in METHODS))
 _SOLVER_KEYS = ("method", "element", "rtol", "max_iterations")
 _KEYS = (
     *("problem", "mu", "tau", "wave_number", "mesh", "case", "restart", *_SOLVER_KEYS, *_PUBLISHED),
     *("petsc", "ranks", "repeats", "time_limit", "memory_limit", "dry_run", "folder", "output"),
-    *("velocity_solve", "scale"),
+    *("velocity_solve", "nodes", "scale"),
 )
 _SWITCHES = ("output.fields", "output.picture")
 _SHAPES = {"square": (1 / 40, 2), "cube": (1 / 16, 0)}
@@ -73,6 +75,7 @@ class Settings:
     problem: str
     method: str | None
     element: str
+    nodes: str
     mesh: MeshSettings
     mu: float
     tau: float | None
@@ -123,6 +126,8 @@ def read_settings(job: Job) -> Settings:
         "amg": top["amg"].choice(("auto", "boomeramg", "gamg")),
         "velocity_solve": optional("velocity_solve", lambda entry: entry.choice(("amg", "cg"))),
     }
+    for key, choices in conventions.CHOICES.items():
+        options[key] = top[key].choice(choices) if key in top else None
     taken = () if case and method == "projection" else _OPTIONS.get(method or problem, ())
     output = {key: each for key, each in top["output"].named().items() if each.value is not None}
     fields, picture = (
@@ -134,6 +139,7 @@ def read_settings(job: Job) -> Settings:
         problem=problem,
         method=method,
         element=top["element"].choice(("p2p1", "p3p2")).upper(),
+        nodes=optional("nodes", lambda entry: entry.choice(("gll", "equispaced"))) or "gll",
         mesh=_mesh(top["mesh"], case),
         mu=case.mu if case else top["mu"].positive(),
         tau=optional("tau", _up_to_infinity),
@@ -214,7 +220,7 @@ def _ignored(job: Job, settings: Settings, taken: Collection[str]) -> tuple[str,
     else:
         by |= dict.fromkeys(("mesh.regions", "mesh.tags"), "a built-in mesh")
     if settings.case:
-        by |= dict.fromkeys(("problem", "tau", "wave_number", "repeats"), "a flow")
+        by |= dict.fromkeys(("problem", "nodes", "tau", "wave_number", "repeats"), "a flow")
     if job.experiment is None:
         by["scale"] = "a run without +experiment"
     reasons = {key: by.get(key) or by.get(key.partition("pc.")[0] + "pc") for key in job.typed}

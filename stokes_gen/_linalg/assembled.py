@@ -33,14 +33,25 @@ def helmholtz(
     return inverse_tau * forms.mass(u, v) * system.dx + mu * forms.viscous(u, v, stress) * dx
 
 
-def velocity_matrix(system: StokesSystem, form: ufl.Form | None = None) -> PETSc.Mat:
-    """Assemble Π X Π + (I − Π) for a form X on the velocity space, by default for A."""
+def velocity_matrix(
+    system: StokesSystem, form: ufl.Form | None = None, *, keep_columns: bool = False
+) -> PETSc.Mat:
+    """Assemble Π X Π + (I − Π) for a form X on the velocity space, by default for A.
+
+    Args:
+        keep_columns: Assemble Π X + (I − Π), which is not symmetric. No node may slip.
+    """
     if form is None:
         form = helmholtz(
             system, ufl.TrialFunction(system.V), ufl.TestFunction(system.V), system.stress
         )
         if system.boundary_term is not None:
             form += system.boundary_term
+    if keep_columns:
+        matrix = assemble(form)
+        rows = np.flatnonzero(system.constraints.fixed) + matrix.owner_range[0]
+        matrix.zeroRows(rows.astype(PETSc.IntType))
+        return matrix
     matrix = assemble(form, system.constraints.bcs)
     if not system.constraints.slips:
         return matrix
@@ -56,9 +67,11 @@ def velocity_matrix(system: StokesSystem, form: ufl.Form | None = None) -> PETSc
     return projected
 
 
-def divergence_matrix(system: StokesSystem) -> PETSc.Mat:
-    """Assemble B Π."""
+def divergence_matrix(system: StokesSystem, *, keep_columns: bool = False) -> PETSc.Mat:
+    """Assemble B Π, or with ``keep_columns`` B itself."""
     form = forms.divergence(ufl.TrialFunction(system.V), ufl.TestFunction(system.Q)) * system.dx
+    if keep_columns:
+        return assemble(form)
     matrix = assemble(form, system.constraints.bcs)
     return matrix.matMult(_slip_projector(system)) if system.constraints.slips else matrix
 

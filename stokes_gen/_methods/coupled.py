@@ -10,6 +10,7 @@ from stokes_gen._linalg.inverse import configure_krylov
 from stokes_gen._linalg.shells import set_shell
 from stokes_gen._methods.factorised import Factorised
 from stokes_gen._preconditioners.choice import DEFAULT_PC, DEFAULT_VELOCITY_PC, Choice
+from stokes_gen._preconditioners.conventions import Conventions
 from stokes_gen._system import StokesSystem
 
 
@@ -32,6 +33,8 @@ class Coupled(Factorised):
         lam: float | None = None,
         amg: str = "auto",
         petsc_options: Mapping[str, Any] | None = None,
+        boundary_rows: str = Conventions.boundary_rows,
+        coarsening: str = Conventions.coarsening,
         velocity_solve: str = "amg",
     ) -> None:
         if velocity_solve not in ("amg", "cg"):
@@ -46,6 +49,8 @@ class Coupled(Factorised):
             lam=lam,
             amg=amg,
             petsc_options=petsc_options,
+            boundary_rows=boundary_rows,
+            coarsening=coarsening,
         )
 
     def configure(self, whole: PETSc.KSP, velocity: PETSc.KSP, pressure: PETSc.KSP) -> PETSc.KSP:

@@ -7,11 +7,12 @@ from typing import Any
 from petsc4py import PETSc
 
 from stokes_gen._methods.base import Monitor, Outcome
-from stokes_gen._methods.checked import Checked, run, wrap
+from stokes_gen._methods.checked import Checked, wrap
 from stokes_gen._methods.published import Published
 from stokes_gen._preconditioners import choice
 from stokes_gen._preconditioners.augmented import Augmented
 from stokes_gen._preconditioners.choice import DEFAULT_PC, DEFAULT_VELOCITY_PC, Choice
+from stokes_gen._preconditioners.conventions import Conventions
 from stokes_gen._system import StokesSystem, Vector
 
 
@@ -26,6 +27,8 @@ class Factorised(Published):
         lam: λ; by default that of ``pc``.
         amg: "auto", "boomeramg" or "gamg".
         petsc_options: PETSc options that hold for this solver alone.
+        boundary_rows: "eliminated" or "identity"; see ``Conventions``.
+        coarsening: "componentwise" or "scalar"; likewise.
     """
 
     factorisation = PETSc.PC.FieldSplitSchurFactType.FULL
@@ -41,11 +44,14 @@ class Factorised(Published):
         lam: float | None = None,
         amg: str = "auto",
         petsc_options: Mapping[str, Any] | None = None,
+        boundary_rows: str = Conventions.boundary_rows,
+        coarsening: str = Conventions.coarsening,
     ) -> None:
         self.pc = choice.resolve("pc", pc)
         self.velocity_pc = choice.resolve("velocity_pc", velocity_pc)
         lam = self.pc.lam if lam is None else choice.augmentation(lam)
-        super().__init__(system, rtol, max_iterations, lam, amg, petsc_options)
+        conventions = Conventions(boundary_rows, coarsening)
+        super().__init__(system, rtol, max_iterations, lam, amg, petsc_options, conventions)
 
     @abstractmethod
     def configure(self, whole: PETSc.KSP, velocity: PETSc.KSP, pressure: PETSc.KSP) -> PETSc.KSP:
@@ -57,7 +63,8 @@ class Factorised(Published):
         self._augmented = Augmented(self.blocks)
         gradient = B.transpose(PETSc.Mat())
         gradient.scale(-1)
-        K = PETSc.Mat().createNest([[self._augmented.matrix, gradient], [B, None]], comm=comm)
+        rows = [[self._augmented.matrix, gradient], [self.blocks._divergence, None]]
+        K = PETSc.Mat().createNest(rows, comm=comm)
 
         self._whole = PETSc.KSP().create(comm)
         self._whole.setOperators(K)
@@ -94,6 +101,4 @@ class Factorised(Published):
         if system.floating:  # round-off in a small residual is no longer small beside it
             G -= system.comm.allreduce(G.sum()) / system.volume * system.pressure_weights
         self._augmented.augment(wrap(F, self._whole), wrap(G, self._whole))
-        step = run(self._whole, r)
-        system.constraints.project(step)
-        return step
+        return self.correct(self._whole, r)

@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from stokes_gen._methods.checked import Checked, multiply, wrap
 from stokes_gen._methods.published import Published
 from stokes_gen._preconditioners import choice, schur
 from stokes_gen._preconditioners.choice import DEFAULT_VELOCITY_PC, Choice
+from stokes_gen._preconditioners.conventions import Conventions
 from stokes_gen._system import StokesSystem, Vector
 
 
@@ -38,9 +40,12 @@ class Projection(Published):
         velocity_pc: Choice = DEFAULT_VELOCITY_PC,
         amg: str = "auto",
         petsc_options: Mapping[str, Any] | None = None,
+        boundary_rows: str = Conventions.boundary_rows,
+        coarsening: str = Conventions.coarsening,
     ) -> None:
         self.velocity_pc = choice.resolve("velocity_pc", velocity_pc)
-        super().__init__(system, rtol, max_iterations, 0.0, amg, petsc_options)
+        conventions = Conventions(boundary_rows, coarsening)
+        super().__init__(system, rtol, max_iterations, 0.0, amg, petsc_options, conventions)
         self.notice(
             "projection is one split step, not a solution of the coupled system, whose residual "
             "therefore stays large"
@@ -54,7 +59,7 @@ class Projection(Published):
         velocity.setOperators(blocks.A)
         self.set_velocity_solver(velocity, self.velocity_pc)
         velocity.setUp()
-        self._velocity = Checked(velocity)
+        self._velocity, self._ksp = Checked(velocity), velocity
 
         # Each pressure solve: its name, matrix and preconditioner, and its weight in P.
         parts = [("mass", blocks.M_Q, blocks.multigrid("pressure_mass", blocks.M_Q), blocks.mu)]
@@ -72,8 +77,8 @@ class Projection(Published):
         (F, G), (U, P) = system.split(b), system.split(x)
         start, load = time.perf_counter(), np.zeros_like(F)
         B.multTranspose(wrap(P, B), wrap(load, B))
-        outcome = self._velocity.solve(load + F, U, *limits, monitor)
-        system.constraints.project(U)
+        correction = partial(self.correct, self._ksp)
+        outcome = self._velocity.solve(load + F, U, *limits, monitor, correction=correction)
         outcome.residual = None  # that of the coupled system is what a result reports
         outcome.phases["velocity"] = time.perf_counter() - start
 

@@ -11,10 +11,12 @@ from stokes_gen._linalg import inverse
 from stokes_gen._linalg.amg import choose_amg
 from stokes_gen._linalg.options import lent_options
 from stokes_gen._linalg.shells import Action, set_shell, without_constants
-from stokes_gen._methods.base import Method, Outcome
+from stokes_gen._methods.base import Lifted, Method, Monitor, Outcome
+from stokes_gen._methods.checked import multiply, run
 from stokes_gen._preconditioners.blocks import Blocks
 from stokes_gen._preconditioners.choice import Recipe
-from stokes_gen._system import StokesSystem
+from stokes_gen._preconditioners.conventions import Conventions
+from stokes_gen._system import StokesSystem, Vector
 
 
 class Published(Method):
@@ -28,13 +30,17 @@ class Published(Method):
         lam: float,
         amg: str,
         petsc_options: Mapping[str, Any] | None,
+        conventions: Conventions,
     ) -> None:
         super().__init__(system, rtol, max_iterations)
+        if conventions.keeps_columns and system.constraints.slips:
+            raise InputError("boundary_rows=identity has no row for slip; use eliminated")
         if not isinstance(petsc_options, Mapping | None):
             raise InputError('petsc_options must be a dictionary, such as {"ksp_view": None}')
         self._options = {str(k).lstrip("-"): v for k, v in (petsc_options or {}).items()}
-        self.lam = lam
-        self.amg, self.notices = choose_amg(amg, system.comm)
+        self.lam, self._conventions = lam, conventions
+        self.amg, self.notices = choose_amg(amg)
+        self._to_find: Vector | None = None
 
     @abstractmethod
     def build(self) -> None:
@@ -44,7 +50,7 @@ class Published(Method):
         """Assemble the matrices and build the hierarchies."""
         # PETSc frees what Python has dropped only when all ranks ask; a flow sets up many times.
         PETSc.garbage_cleanup(self.system.comm)
-        self.blocks = Blocks(self.system, self.lam, self.amg, self.rtol)
+        self.blocks = Blocks(self.system, self.lam, self.amg, self.rtol, self._conventions)
         with lent_options(self._options, win=True):
             try:
                 self.build()
@@ -55,6 +61,29 @@ class Published(Method):
                 raise InputError(f"PETSc failed to set up; check its options: {cause}") from None
             if unused := [name for name in self._options if not PETSc.Options().used(name)]:
                 self.notice(f"the set-up read none of these PETSc options: {', '.join(unused)}")
+
+    def solve_lifted(
+        self, rhs: Lifted, guess: Vector | None = None, monitor: Monitor | None = None
+    ) -> tuple[Vector, Outcome]:
+        """Solve; from zero, that leaves the boundary values to the iteration if it is to be so."""
+        self.leave_to_find(rhs.g if guess is None else None)
+        try:
+            return super().solve_lifted(rhs, guess, monitor)
+        finally:
+            self.leave_to_find(None)
+
+    def leave_to_find(self, g: Vector | None) -> None:
+        """With rows of the identity, have the next ``correct`` start from zero on the boundary."""
+        self._to_find = g if self._conventions.keeps_columns else None
+
+    def correct(self, ksp: PETSc.KSP, r: Vector) -> Vector:
+        """Return a KSP's solution for a residual of the free rows, zero in the others."""
+        g, self._to_find = self._to_find, None
+        if g is not None:  # This undoes the lifting.
+            r = r + multiply(ksp.getOperators()[0], g[: r.size])
+        step = run(ksp, r)
+        self.system.constraints.project(step)
+        return step
 
     def notice(self, *texts: str) -> None:
         """Record what the set-up did other than what was asked, once however often it runs."""

@@ -19,6 +19,7 @@ class Augmented:
         if weight == 0:
             return
         mass = blocks.multigrid("augmentation", blocks.M_Q, "th")
+        whole_B = blocks._divergence
         divergence, pressure = B.createVecLeft(), B.createVecLeft()
 
         def add(G: PETSc.Vec, F: PETSc.Vec) -> None:
@@ -28,7 +29,7 @@ class Augmented:
 
         def apply(u: PETSc.Vec, y: PETSc.Vec) -> None:
             A.mult(u, y)
-            B.mult(u, divergence)
+            whole_B.mult(u, divergence)
             add(divergence, y)
 
         self._add = add

@@ -19,6 +19,7 @@ from stokes_gen._linalg import inverse
 from stokes_gen._linalg.amg import without_zeros
 from stokes_gen._linalg.assembled import assemble, divergence_matrix, velocity_matrix
 from stokes_gen._linalg.shells import Action
+from stokes_gen._preconditioners.conventions import Conventions
 from stokes_gen._system import StokesSystem
 
 # |φ| has kinks, so no rule is exact. This one is within 1e-3 for every basis function.
@@ -40,10 +41,18 @@ class Blocks:
         floating: Whether the domain is enclosed, so that constant pressures are a null space.
     """
 
-    def __init__(self, system: StokesSystem, lam: float, amg: str, rtol: float) -> None:
+    def __init__(
+        self,
+        system: StokesSystem,
+        lam: float,
+        amg: str,
+        rtol: float,
+        conventions: Conventions | None = None,
+    ) -> None:
         self.V, self.Q, self.mu, self.tau = system.V, system.Q, system.mu, system.tau
         self.lam, self.floating = lam, system.floating
         self._system, self._amg = system, amg
+        self._conventions = conventions or Conventions()
         # The outer GMRES is not flexible, so inner solves must be nearly exact however loose its
         # own tolerance is; below 1e-12 they would only stall at round-off.
         self._rtol = min(max(rtol, 1e-12), 1e-6)
@@ -53,12 +62,19 @@ class Blocks:
     @cached_property
     def A(self) -> PETSc.Mat:
         """M_V/τ + μE."""
-        return velocity_matrix(self._system)
+        return velocity_matrix(self._system, keep_columns=self._conventions.keeps_columns)
 
     @cached_property
     def B(self) -> PETSc.Mat:
         """The divergence ∫ q div v, with zero columns for constrained velocities."""
         return divergence_matrix(self._system)
+
+    @cached_property
+    def _divergence(self) -> PETSc.Mat:
+        """B as it acts on the unknowns, among which the given velocities may be."""
+        if self._conventions.keeps_columns:
+            return divergence_matrix(self._system, keep_columns=True)
+        return self.B
 
     @cached_property
     def M_V(self) -> PETSc.Mat:
@@ -101,7 +117,7 @@ class Blocks:
 
     def velocity_matrix(self, form: ufl.Form) -> PETSc.Mat:
         """Assemble a bilinear form on V, with the boundary conditions built in."""
-        return velocity_matrix(self._system, form)
+        return velocity_matrix(self._system, form, keep_columns=self._conventions.keeps_columns)
 
     def multigrid(
         self,
@@ -124,8 +140,9 @@ class Blocks:
         """
         if inner not in ("2vc", "th"):
             raise InputError(f'inner must be "2vc" or "th", not {inner!r}')
-        compact = without_zeros(matrix)
-        source = compact if approximation is None else without_zeros(approximation)
+        scalar = self._conventions.coarsening == "scalar"
+        compact = without_zeros(matrix, scalar=scalar)
+        source = compact if approximation is None else without_zeros(approximation, scalar=scalar)
         rtol = self._rtol if inner == "th" else None
         ksp, cycles = inverse.multigrid(_checked(name), self._amg, compact, source, rtol, threshold)
         return self._adopt(name, ksp, cycles)

@@ -9,6 +9,7 @@ import mesh_gen._stack  # noqa: F401  # isort: skip
 
 from abc import abstractmethod
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from dolfinx import fem
@@ -26,6 +27,7 @@ from stokes_gen._methods.published import Published
 from stokes_gen._preconditioners import choice, schur
 from stokes_gen._preconditioners.augmented import Augmented
 from stokes_gen._preconditioners.choice import DEFAULT_PC, DEFAULT_VELOCITY_PC, Choice
+from stokes_gen._preconditioners.conventions import Conventions
 from stokes_gen._results.record import RunRecord
 from stokes_gen._system import StokesSystem, Vector, assemble_owned, set_owned
 from stokes_gen._timing import Stopwatch
@@ -55,6 +57,9 @@ class ComponentOptions:
     pc: Choice | None = None
     velocity_pc: Choice | None = None
     lam: float | None = None
+    boundary_rows: str = Conventions.boundary_rows
+    coarsening: str = Conventions.coarsening
+    nodes: str = "gll"
 
 
 class _Component(Published):
@@ -63,7 +68,9 @@ class _Component(Published):
     def __init__(
         self, system: StokesSystem, exact: Manufactured, options: ComponentOptions, lam: float
     ) -> None:
-        super().__init__(system, options.rtol, options.max_iterations, lam, options.amg, None)
+        conventions = Conventions(options.boundary_rows, options.coarsening)
+        limits = options.rtol, options.max_iterations
+        super().__init__(system, *limits, lam, options.amg, None, conventions)
         self.exact, self.options = exact, options
 
     @abstractmethod
@@ -105,6 +112,11 @@ class _Velocity(_Component):
         F, G = system.split(system.residual(load, g))
         self._augmented.augment(wrap(F, self.ksp), wrap(G, self.ksp))
         return F
+
+    def solve(self, b: Vector, x: Vector, monitor: Monitor | None = None) -> Outcome:
+        self.leave_to_find(self.system.constraints.values())
+        limits, correction = (self.rtol, self.max_iterations), partial(self.correct, self.ksp)
+        return self.account(self._checked.solve(b, x, *limits, monitor, correction=correction))
 
     def errors(self, x: Vector) -> dict[str, float]:
         u = fem.Function(self.system.V)
@@ -166,7 +178,7 @@ def run_component(
     chosen = choice.describe(problem, options.pc, options.velocity_pc, options.lam)
 
     watch = Stopwatch(mesh.comm)
-    V, Q = taylor_hood(mesh, options.element)
+    V, Q = taylor_hood(mesh, options.element, options.nodes)
     mu = arguments.positive("mu", options.mu)
     tau = default_tau(V) if options.tau is None else options.tau
     tau = arguments.positive("tau", tau, infinite=True)
