@@ -96,6 +96,10 @@ class _Attempt:
         for notice in record.notices:
             log.warning("%s", notice)
         record.versions = library_versions()
+        if record.amg == "boomeramg":
+            from stokes_gen._linalg.amg import hypre_version
+
+            record.versions["hypre"] = hypre_version()
         write_result(self.folder, records.complete(record, self.job, settings))
         (self.folder / records.SIZES).unlink(missing_ok=True)
         log.info("%s", summary(record, self.folder))

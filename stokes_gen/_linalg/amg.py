@@ -2,6 +2,7 @@
 
 import mesh_gen._stack  # noqa: F401  # isort: skip
 
+import ctypes
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,16 @@ def choose_amg(choice: str) -> tuple[str, list[str]]:
         "GAMG runs in place of the paper's BoomerAMG, because this PETSc was built without hypre. "
         "conda-forge's has it: use scripts/run, or an environment made from environment.yml"
     ]
+
+
+def hypre_version() -> str:
+    """Return the version of the hypre that PETSc is linked to, which petsc4py does not tell."""
+    parts = [ctypes.c_int() for _ in range(3)]
+    try:
+        ctypes.CDLL(PETSc.__file__).HYPRE_VersionNumber(*map(ctypes.byref, parts), None)
+    except (AttributeError, OSError):  # linked statically
+        return "unknown"
+    return ".".join(str(part.value) for part in parts)
 
 
 def set_up_boomeramg(pc: PETSc.PC, **settings: Any) -> None:
