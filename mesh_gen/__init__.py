@@ -5,13 +5,19 @@ package needs neither DOLFINx nor MPI.
 """
 
 import importlib
+import os
 from typing import TYPE_CHECKING, Any
 
+from mesh_gen import _wheel  # noqa: F401
 from mesh_gen._errors import MeshError
 
 if TYPE_CHECKING:
     from mesh_gen._build import cube, read, square
     from mesh_gen._domain import Boundary, Domain
+
+# MPI ranks are the only parallelism; BLAS threads on top of them would fight for the cores.
+for _variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+    os.environ.setdefault(_variable, os.environ.get("OMP_NUM_THREADS", "1"))
 
 __all__ = ["Boundary", "Domain", "MeshError", "cube", "read", "square"]
 

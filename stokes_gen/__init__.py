@@ -7,7 +7,7 @@ private. Names load on first use, so that results can be read where DOLFINx is n
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from stokes_gen import _import_order  # noqa: F401
+import mesh_gen  # noqa: F401  # It prepares the libraries.
 from stokes_gen._errors import ConvergenceError, InputError, StokesGenError
 
 if TYPE_CHECKING:

@@ -1,6 +1,6 @@
 """Fixtures that run the product in processes of its own, as a user does."""
 
-import mesh_gen._stack  # noqa: F401  # isort: skip
+import mesh_gen  # noqa: F401  # isort: skip
 
 import contextlib
 import os

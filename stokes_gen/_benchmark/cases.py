@@ -1,7 +1,5 @@
 """The problems that the benchmark solves."""
 
-import mesh_gen._stack  # isort: skip
-
 import numpy as np
 from dolfinx import fem, mesh
 from mpi4py import MPI

@@ -1,7 +1,5 @@
 """The cost and the accuracy of a time step on the shedding cylinder, beside splitting schemes."""
 
-import mesh_gen._stack  # noqa: F401  # isort: skip
-
 import argparse
 import time
 from collections.abc import Callable, Sequence

@@ -1,7 +1,5 @@
 """Where a solve spends its time, how near each kernel is to the host's limits, and its messages."""
 
-import mesh_gen._stack  # noqa: F401  # isort: skip
-
 import time
 import timeit
 from collections import defaultdict

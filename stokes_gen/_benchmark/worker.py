@@ -3,8 +3,6 @@
 It reads calls as lines of JSON, and answers each on a line that starts with ``ANSWER``.
 """
 
-import mesh_gen._stack  # noqa: F401  # isort: skip
-
 import ctypes
 import gc
 import json

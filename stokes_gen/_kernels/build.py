@@ -8,7 +8,7 @@ import subprocess
 from functools import cache
 from pathlib import Path
 
-from stokes_gen._cache import cache_folder, locked
+from stokes_gen._cache import cache_folder, draft_of, in_turn
 from stokes_gen._errors import StokesGenError
 from stokes_gen._jit import c_compiler
 
@@ -51,9 +51,9 @@ def _folder(source: str) -> Path:
 def _cached(source: str, name: str, arguments: list[str]) -> Path:
     product = _folder(source) / name
     if not product.exists():
-        with locked(product.parent):
+        with in_turn(product):
             if not product.exists():
-                partial = product.with_suffix(".partial")
+                partial = draft_of(product)
                 _compile([*arguments, "-o", str(partial)], source)
                 partial.replace(product)
     return product

@@ -102,6 +102,12 @@ def _interface(declarations: str) -> cffi.FFI:
     return ffi
 
 
+@cache
+def _opened(declarations: str, library: Path) -> Any:
+    """Open a library once, because cffi keeps every handle."""
+    return _interface(declarations).dlopen(str(library))
+
+
 def _texts(*names: str) -> str:
     return "\n".join((_HERE / name).read_text() for name in names)
 
@@ -119,7 +125,7 @@ class _Library:
             self._ffi = _interface(declarations)
             try:
                 built = shared_library(f"#include <stdint.h>\n{declarations}\n{source()}")
-                self.lib: Any = self._ffi.dlopen(str(built))
+                self.lib: Any = _opened(declarations, built)
             except (StokesGenError, OSError) as error:
                 failure = str(error)
             if comm.allreduce(failure is not None, MPI.LOR):

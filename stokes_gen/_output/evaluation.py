@@ -1,7 +1,5 @@
 """Lagrange fields and the geometry at reference points of cells, without compiling a form."""
 
-import mesh_gen._stack  # noqa: F401  # isort: skip
-
 from dataclasses import dataclass
 from typing import Any, Self
 

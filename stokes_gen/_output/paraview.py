@@ -4,8 +4,6 @@ Each rank writes its own piece. A file is named by an index only once it is whol
 killed run leaves can be opened. DOLFINx's writers promise neither that, nor to continue a series.
 """
 
-import mesh_gen._stack  # noqa: F401  # isort: skip
-
 import logging
 import os
 import re

@@ -1,7 +1,5 @@
 """The picture that a run leaves: its fields, beside the residual history of a solve."""
 
-import mesh_gen._stack  # noqa: F401  # isort: skip
-
 from collections.abc import Sequence
 from pathlib import Path
 

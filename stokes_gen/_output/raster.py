@@ -1,7 +1,5 @@
 """Triangles onto pixels, with a depth buffer, so that only images pass between ranks."""
 
-import mesh_gen._stack  # noqa: F401  # isort: skip
-
 import numpy as np
 from mpi4py import MPI
 

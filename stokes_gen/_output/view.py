@@ -4,8 +4,6 @@ What the eye sees is a set of triangular patches, each given by three reference 
 cell. They are subdivided, which shows curved cells and the fields' full degree, and painted.
 """
 
-import mesh_gen._stack  # noqa: F401  # isort: skip
-
 import itertools
 import math
 from dataclasses import dataclass

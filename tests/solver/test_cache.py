@@ -9,7 +9,7 @@ import time
 import pytest
 
 COMPILE = """
-import mesh_gen._stack, ufl
+import mesh_gen, ufl
 from dolfinx import fem, mesh
 from mpi4py import MPI
 from stokes_gen._jit import compile_form
@@ -63,3 +63,31 @@ def test_a_killed_compilation_does_not_block_the_next(start, tmp_path, what):
     assert (tmp_path / "stalled").exists()
     (tmp_path / "stall").unlink()
     assert start(what).communicate(timeout=120)[0] == "1\n"
+
+
+def test_the_cache_needs_no_locks_and_once_warm_no_writing(tmp_path):
+    no_locks = "import fcntl\ndef flock(*_): raise OSError(38, 'Function not implemented')\n"
+    no_locks += "fcntl.flock = flock\n"
+    # Root may write anywhere, so an audit hook stands in for a read-only file system.
+    read_only = f"""import os, sys
+def refuse(event, arguments):
+    path = str(arguments[0]) if event in ("open", "os.mkdir", "os.rename") else ""
+    if path.startswith({str(tmp_path)!r}):
+        exclusive = event == "os.mkdir" or (event == "open" and arguments[2] & os.O_EXCL)
+        writes = event != "open" or arguments[2] & (os.O_WRONLY | os.O_RDWR)
+        if writes and not (exclusive and os.path.exists(path)):
+            raise OSError(30, "Read-only file system")
+sys.addaudithook(refuse)
+"""
+
+    def start(prelude):
+        command = [sys.executable, "-c", prelude + COMPILE, "kernel", "form"]
+        env = {**os.environ, "STOKES_GEN_CACHE": str(tmp_path)}
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+        return subprocess.Popen(command, env=env, **pipes)
+
+    assert "cannot write the cache" in start(read_only).communicate(timeout=120)[1]
+    for process in [start(no_locks) for _ in range(2)]:
+        assert process.communicate(timeout=120) == ("1\n1\n", "")
+    assert start(read_only).communicate(timeout=120) == ("1\n1\n", "")
+    assert not list(tmp_path.rglob("*.partial"))

@@ -28,7 +28,7 @@ def test_sparse_product_is_scipys(box, monkeypatch, d, dtype, target):
     banded = scipy.sparse.diags_array(
         list(rng.normal(size=(3, 203))), offsets=[0, 1, 8], shape=shape
     )
-    scattered = scipy.sparse.random_array(shape, density=0.02, rng=rng)
+    scattered = scipy.sparse.random_array(shape, density=0.02, random_state=rng)
     for matrix, gathered in ((banded.tocsr(), False), (scattered.tocsr(), True)):
         for width, components in ((1, 1), (kernels.width, d)):
             x, u, out = (kernels.zeros((padded(211), width)) for _ in range(3))
