@@ -1,16 +1,20 @@
 # `stokes-gen --help` shows this file. null means that the default in the comment holds.
 defaults:
   - _self_
+  - element: P2P1
+  - method: fast
+  - velocity_pc: A3_2vc  # published methods: the velocity's preconditioner
+  - pc: C0_lambda_2vc    # published methods: the Schur complement's preconditioner
+  - lam: auto            # published methods: the weight λ of the augmentation, or any number
+  - mu: "1"              # the viscosity, or any number
   - mesh: square
-  - pc: C0_lambda_2vc
-  - velocity_pc: A3_2vc
-  - scale: quick
+  - solver: null         # a method together with its preconditioners
+  - scale: quick         # experiments: their meshes, ranks and time limit
+  - level: null          # experiments: one mesh, in place of those of the scale
 
 # The problem: u/tau - div 2 mu eps(u) + grad p = f, div u = 0
 problem: manufactured  # or velocity, velocity_nonsolenoidal, pressure_consistent, pressure_lumped
-element: P2P1          # or P3P2
 nodes: null            # of P3: gll, or equispaced
-mu: 1                  # viscosity
 tau: null              # N^(-1/d) for N velocity nodes; inf is steady Stokes
 wave_number: null      # of the exact solution: 16*pi in 2D, 2*pi in 3D
 mesh:
@@ -25,10 +29,8 @@ case: null             # a case file, or the name of an example
 restart: null          # the folder of a flow to continue
 
 # The solver
-method: fast           # or schur, coupled, coupled_incomplete, projection, direct
 rtol: 1e-10            # relative residual to reach; flows choose their own unless you set it
 max_iterations: 1000   # limit on outer iterations
-lam: null              # published methods: the number in the name of pc; 1 in the velocity tests
 amg: auto              # published methods: boomeramg, gamg, or the first of them that is there
 velocity_solve: amg    # Method 2: apply velocity_pc once, or cg to solve exactly
 boundary_rows: null    # published methods: eliminated, or identity to keep given velocities unknown
@@ -56,3 +58,5 @@ hydra:
     dir: outputs
     subdir: .
   output_subdir: null
+  sweeper:
+    params: {}

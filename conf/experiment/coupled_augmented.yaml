@@ -1,8 +1,13 @@
 # @package _global_
 # Method 2 with λ = 0 and 1.
-matrix:
-  meshes: ${scale.meshes}
-  method: coupled
-  pc: [C0_lambda_2vc, C1_lambda_2vc]
-  velocity_pc: [A2_2vc, A3_2vc]
-  mu: [1, 1e-2, 1e-4]
+defaults:
+  - /study
+  - _self_
+  - override /method: coupled
+
+hydra:
+  sweeper:
+    params:
+      pc: C0_lambda_2vc,C1_lambda_2vc
+      velocity_pc: A2_2vc,A3_2vc
+      mu: 1,1e-2,1e-4

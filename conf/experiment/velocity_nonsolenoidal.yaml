@@ -1,10 +1,17 @@
 # @package _global_
 # The same block with a velocity that has a divergence, for both elements.
-matrix:
-  elements:
-    - {element: P2P1, meshes: "${scale.meshes}"}
-    - {element: P3P2, meshes: "${scale.meshes_p3}"}
-  problem: velocity_nonsolenoidal
-  mu: 1
-  lam: 1
-  velocity_pc: [A3_th, A3_2vc]
+defaults:
+  - /study
+  - _self_
+  - override /lam: "1"
+
+problem: velocity_nonsolenoidal
+mesh:
+  size: ${level.${element}.size}
+  refine: ${level.${element}.refine}
+
+hydra:
+  sweeper:
+    params:
+      element: P2P1,P3P2
+      velocity_pc: A3_th,A3_2vc

@@ -15,13 +15,14 @@ from stokes_gen._app.arguments import answer, parse
 from stokes_gen._app.compose import composer
 from stokes_gen._app.console import log, start_logging
 from stokes_gen._app.job import Exit, Job
+from stokes_gen._app.planning import plan
 from stokes_gen._app.processes import supervise
 from stokes_gen._app.settings import Settings, read_settings
 from stokes_gen._app.world import World
 from stokes_gen._errors import InputError, StokesGenError
 
 if TYPE_CHECKING:
-    from stokes_gen._app.slurm import Queue
+    from stokes_gen._app.launchers import Launcher
 
 
 def run() -> int:
@@ -43,21 +44,21 @@ def _run(words: Sequence[str], world: World) -> int:
     if world.share(lambda: answer(arguments)):
         return Exit.OK
     with composer(arguments) as hydra:
-        plan = hydra.plan(arguments.overrides, arguments.multirun)
-        jobs = world.share(lambda: [(job, _settings(job, world)) for job in plan.jobs])
+        planned = plan(hydra, arguments.overrides, arguments.multirun)
+        jobs = world.share(lambda: [(job, _settings(job, world)) for job in planned.jobs])
         queue = None
-        if plan.launcher is not None:
+        if planned.launcher is not None:
             if world.size > 1:
                 raise InputError("hydra/launcher starts the ranks itself; run it without mpiexec")
-            from stokes_gen._app.slurm import Queue
+            from stokes_gen._app.launchers import choose_launcher
 
-            queue = Queue(hydra, plan.launcher)
+            queue = choose_launcher(hydra, planned.launcher)
         if any(settings.dry_run for _, settings in jobs):
             from stokes_gen._app.dry_run import list_jobs
 
             world.share(lambda: list_jobs(sweep.place(jobs, Path(os.devnull)), queue))
             return Exit.OK
-        return _run_sweep(jobs, queue, world) if plan.sweep else _run_single(*jobs[0], world)
+        return _run_sweep(jobs, queue, world) if planned.sweep else _run_single(*jobs[0], world)
 
 
 def _settings(job: Job, world: World) -> Settings:
@@ -93,7 +94,7 @@ def _run_single(job: Job, settings: Settings, world: World) -> int:
     return status
 
 
-def _run_sweep(jobs: list[tuple[Job, Settings]], queue: "Queue | None", world: World) -> int:
+def _run_sweep(jobs: list[tuple[Job, Settings]], queue: "Launcher | None", world: World) -> int:
     homeless = any(not (settings.folder or job.experiment) for job, settings in jobs)
     if queue:
         queue.check(jobs)

@@ -11,12 +11,12 @@ from stokes_gen._app.summary import count, memory_text
 from stokes_gen._app.sweep import Task
 
 if TYPE_CHECKING:
-    from stokes_gen._app.slurm import Queue
+    from stokes_gen._app.launchers import Launcher
 
 
-def list_jobs(tasks: Sequence[Task], queue: "Queue | None") -> None:
+def list_jobs(tasks: Sequence[Task], queue: "Launcher | None") -> None:
     """Log a table of the jobs: estimated dofs and memory, and what each would ask of a queue."""
-    asked = ["nodes", "tasks/node", "minutes"] if queue else []
+    asked = queue.columns if queue else ()
     rows, largest = [["dofs", "memory", "ranks", *asked, "job"]], 0.0
     for task in tasks:
         settings = task.settings

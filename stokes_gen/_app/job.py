@@ -1,7 +1,7 @@
 """One job as plain data, which travels to the processes that run it."""
 
 import json
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from enum import IntEnum
 from typing import Any, Self
 
@@ -21,12 +21,13 @@ class Job:
 
     Attributes:
         config: The composed configuration, its interpolations resolved.
-        given: The values that the command line or an experiment set, by their dotted keys.
+        given: The values that the command line or a user's file set, by their dotted keys.
         typed: Those of the keys that the user typed.
         experiment: The experiment that declared it.
         folder: Where it writes; empty until it has been given a place.
         in_sweep: Whether it records bad input as a failed run, and takes up an earlier attempt.
         quiet: Whether it keeps its summary and progress from the terminal.
+        axes: The values of the keys that its sweep names, which tell it from the other jobs.
     """
 
     config: dict[str, Any]
@@ -36,6 +37,7 @@ class Job:
     folder: str = ""
     in_sweep: bool = False
     quiet: bool = False
+    axes: dict[str, Any] = field(default_factory=dict)
 
     def to_json(self) -> str:
         return json.dumps(asdict(self))

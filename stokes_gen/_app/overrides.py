@@ -13,13 +13,21 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.errors import HydraException
 
+from stokes_gen._app.matrix import SCALE_KEYS
+from stokes_gen._case import CASE_KEYS
 from stokes_gen._case.values import keyword
-from stokes_gen._case.wording import suggestion
 from stokes_gen._errors import InputError
 
 type Groups = Mapping[str, Sequence[str]]
 """The options of each of Hydra's configuration groups."""
 
+NUMBERS = ("mu", "lam")
+"""The groups that take any number besides their options."""
+
+ONE_VALUE = ("element", "method", *NUMBERS)
+"""The groups whose options each set one key, of the group's own name."""
+
+_GROUPS = (*ONE_VALUE, "pc", "velocity_pc", "mesh", "solver", "scale", "level", "experiment")
 _PATHS = ("case", "restart", "folder", "mesh.file", "mesh.tags")
 # Where Hydra's users expect to name the folder.
 _ALIASES = {"hydra.run.dir": "folder", "hydra.sweep.dir": "folder"}
@@ -34,23 +42,27 @@ def to_hydra(word: str, groups: Groups, *, sweep: bool) -> str:
         sweep: Whether commas separate the values of a sweep.
     """
     key, equals, value = (part.strip() for part in word.partition("="))
-    if word.startswith("~") and not word.startswith("~/"):
-        raise InputError(f"{word}: a key cannot be removed; set it to null")
-    if not (equals and key.strip("+")):
+    removed = word.startswith("~") and not word.startswith("~/")
+    if not ((equals or removed) and key.strip("+~")):
         kind = "case" if word.lower().endswith((".yaml", ".yml")) else "mesh.file"
         advice = f"Did you mean {kind}={word}?" if os.path.isfile(word) else "See --help."
         raise InputError(f"expected key=value without spaces around '=', not {word!r}. {advice}")
-    head, dot, tail = key.lstrip("+").partition(".")
+    head, dot, tail = key.lstrip("+~").partition(".")
     name = keyword(head) + dot + (tail if keyword(head) in _NAMED else keyword(tail))
     name = _ALIASES.get(name, name)
-    if name.startswith(("hydra.", "hydra/")):
+    written = key.lstrip("+~").partition("@")[0]
+    if name.startswith(("hydra.", "hydra/")) or (written in groups and name not in _GROUPS):
         return word
+    if removed:
+        # A case file's keys are not in Hydra's configuration; null removes them.
+        of_case = keyword(head) in CASE_KEYS and keyword(head) not in ("mu", "mesh", "output")
+        return f"++{name}=null" if of_case else f"~{name}{equals}{value}"
     if not value:
         raise InputError(f"{name} needs a value")
     if name == "mesh" and ("." in value or "/" in value):
         name = "mesh.file"
-    if name in groups:
-        value = _options(name, value, groups[name])
+    if name in groups and name not in NUMBERS:
+        value = _options(value, groups[name])
     elif name in _PATHS:
         value = _paths(value, sweep and name != "folder")
     elif not _parses(f"key={value}"):
@@ -75,7 +87,9 @@ def prefixed(key: str, groups: Groups) -> str:
     if key == "experiment":
         return f"+{key}"
     # Hydra checks the groups, and the keys inside those whose files decide what keys there are.
-    checked = key in groups or key.startswith(("pc.", "velocity_pc.", "scale."))
+    head, dot, tail = key.partition(".")
+    listed = head == "scale" and tail.partition(".")[0] in SCALE_KEYS
+    checked = key in groups or (dot and head in ("pc", "velocity_pc", "scale") and not listed)
     return key if checked else f"++{key}"
 
 
@@ -92,19 +106,21 @@ def _parses(override: str) -> bool:
     return True
 
 
-def _options(group: str, value: str, options: Sequence[str]) -> str:
-    if "(" in value:  # glob(*) or choice(a,b)
-        return value
+def _options(value: str, options: Sequence[str]) -> str:
+    """Return a group's options as its files spell them. Hydra refuses the unknown ones."""
     spelling = {keyword(option): option for option in options}
-    words = [word.strip(" '\"") for word in value.split(",")]
-    for word in words:
-        if word not in options and keyword(word) not in spelling:
-            raise InputError(f"{group}: {word!r} is unknown. {suggestion(word, options)}")
-    return ",".join(word if word in options else spelling[keyword(word)] for word in words)
+
+    def respell(match: re.Match[str]) -> str:
+        return match[0] if match[0] in options else spelling.get(keyword(match[0]), match[0])
+
+    value = re.sub(r"[^,()'\"\s]+", respell, value)
+    return value if _parses(f"key={value}") else quoted(value)
 
 
 def _paths(value: str, sweep: bool) -> str:
     if value == "null" or (value[0] in "'\"" and _parses(f"key={value}")):
+        return value
+    if value.startswith("choice(") and not os.path.exists(value) and _parses(f"key={value}"):
         return value
     paths = value.split(",") if sweep and not os.path.exists(value) else [value]
     # A name that is on the disk is meant as it stands, even if it looks like an interpolation.

@@ -18,6 +18,7 @@ from stokes_gen._app.console import log
 from stokes_gen._app.job import Job
 from stokes_gen._app.meshes import make_mesh
 from stokes_gen._app.settings import Settings
+from stokes_gen._arguments import check_real_scalars
 from stokes_gen._errors import ConvergenceError
 from stokes_gen._manufactured import VELOCITY_DEGREES, Manufactured, default_tau, taylor_hood
 from stokes_gen._results.record import RunRecord
@@ -38,6 +39,7 @@ class Solved:
 
 def run_problem(job: Job, settings: Settings, comm: MPI.Comm) -> Solved:
     """Solve what the settings ask for. Collective."""
+    check_real_scalars()
     folder, watch = Path(job.folder), Stopwatch(comm)
     neighbours = comm.Split_type(MPI.COMM_TYPE_SHARED)
     ranks_here = neighbours.size
@@ -93,7 +95,7 @@ def _petsc_options(words: Sequence[str]) -> Iterator[list[str]]:
     try:
         yield unread
         at_exit = ("-log_", "-options_", "-memory_", "-malloc_")
-        unread += [name for name in names if not (options.used(name) or name.startswith(at_exit))]
+        unread += [n for n in names if not (options.used(n[1:]) or n.startswith(at_exit))]
     finally:
         for name in names:
             if not name.startswith("-log_"):

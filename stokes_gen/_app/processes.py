@@ -10,6 +10,7 @@ import sys
 import sysconfig
 import time
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from types import FrameType
 
@@ -58,7 +59,10 @@ def supervise(job: Job, settings: Settings, rank: int | None = None) -> int:
     # A flow is told to stop and may write its checkpoint; anything else has nothing to save.
     grace = _GRACE_SECONDS if settings.case else 2.0
     environment = _environment(settings, own_ranks=rank is None)
-    code, received, timed_out = _run(command, environment, settings.time_limit, grace)
+    # Open MPI's launcher kills its ranks a second after SIGTERM, but passes SIGUSR2 on.
+    gentle = bool(settings.case and launcher) and _is_open_mpi(launcher[0])
+    stop = signal.SIGUSR2 if gentle else None
+    code, received, timed_out = _run(command, environment, settings.time_limit, grace, stop)
     if received:
         return 128 + received
     if code in (Exit.OK, Exit.BUSY):
@@ -69,6 +73,8 @@ def supervise(job: Job, settings: Settings, rank: int | None = None) -> int:
         record = records.stored(job.folder)
     except StokesGenError:
         return code  # The job has said so itself.
+    if record and record.succeeded:  # It was ended on its way out.
+        return Exit.OK
     if timed_out and (record is None or record.status == "interrupted"):
         message = f"stopped at its time limit of {settings.time_limit:g} s"
         record_end(job, settings, "timeout", message)
@@ -80,10 +86,12 @@ def supervise(job: Job, settings: Settings, rank: int | None = None) -> int:
 
 
 def record_end(job: Job, settings: Settings, status: Status, message: str) -> None:
-    """Write the result of a job that was stopped, or died, before it could."""
+    """Write the result of a job that was stopped, or died, unless it has written its own."""
     folder = Path(job.folder)
     with folders.claimed(folder):
         record = records.stored(folder)
+        if record and record.status in ("converged", "unconverged"):
+            return
         if record and record.status == "interrupted":  # A flow, with its history so far.
             record.status, record.message = status, f"{message}: {record.message}"
         else:
@@ -103,6 +111,14 @@ def describe_death(code: int) -> str:
         return f"the job ended with status {code} and no result"
     advice = "; the system does that when memory runs out" if number == signal.SIGKILL else ""
     return f"the job was killed by {signal.Signals(number).name}{advice}"
+
+
+@cache
+def _is_open_mpi(launcher: str) -> bool:
+    with suppress(OSError, subprocess.TimeoutExpired):
+        done = subprocess.run([launcher, "--version"], capture_output=True, timeout=10, check=False)
+        return any(name in done.stdout for name in (b"Open MPI", b"OpenRTE"))
+    return False
 
 
 def _without_launcher() -> dict[str, str]:
@@ -125,22 +141,33 @@ def _environment(settings: Settings, *, own_ranks: bool) -> dict[str, str]:
 
 
 def _run(
-    command: list[str], environment: dict[str, str], seconds: float, grace: float
+    command: list[str], environment: dict[str, str], seconds: float, grace: float, stop: int | None
 ) -> tuple[int, int, bool]:
-    """Return a command's status, the signal that was passed on to it, and whether time ran out."""
+    """Return a command's status, the signal that it was stopped for, and whether time ran out.
+
+    Args:
+        stop: The signal that asks it to stop, in place of SIGINT and SIGTERM.
+    """
     prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
     parent = os.getpid()
 
     def die_with_parent() -> None:
         if prctl:
             prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+        # A launcher must outlive Slurm's warning, which reaches every process of a job.
+        signal.signal(signal.SIGUSR2, signal.SIG_IGN)
         if os.getppid() != parent:
             os._exit(1)
 
     received: list[int] = []
 
     def note(number: int, frame: FrameType | None) -> None:
-        received.append(signal.SIGINT if number == signal.SIGINT else signal.SIGTERM)
+        # A second request kills the job, but Slurm's warning and what follows it are one.
+        if not received or (number != signal.SIGUSR2 and received != [signal.SIGUSR2]):
+            received.append(number)
+
+    def meaning() -> int:
+        return signal.SIGINT if received[0] == signal.SIGINT else signal.SIGTERM
 
     # SIGUSR2 is how submitit learns that Slurm's time is nearly up.
     watched = [signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGUSR2]
@@ -162,13 +189,13 @@ def _run(
             with suppress(subprocess.TimeoutExpired):
                 process.wait(0.05)
             if len(received) > passed_on:
-                process.send_signal(received[0] if passed_on == 0 else signal.SIGKILL)
+                process.send_signal((stop or meaning()) if passed_on == 0 else signal.SIGKILL)
                 passed_on = len(received)
             elif time.monotonic() > deadline:
-                process.send_signal(signal.SIGKILL if timed_out else signal.SIGTERM)
+                process.send_signal(signal.SIGKILL if timed_out else (stop or signal.SIGTERM))
                 deadline, timed_out = time.monotonic() + grace, True
     finally:
         process.kill()
         for number, handler in handlers.items():
             signal.signal(number, handler)
-    return process.wait(), received[0] if received else 0, timed_out
+    return process.wait(), meaning() if received else 0, timed_out

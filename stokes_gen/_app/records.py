@@ -1,8 +1,12 @@
 """What the application adds to a run's record, and the records of runs that left none."""
 
+import hashlib
 import json
+import os
+import sys
 from contextlib import suppress
 from dataclasses import asdict
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -56,8 +60,28 @@ def complete(record: RunRecord, job: Job, settings: Settings) -> RunRecord:
     record.problem, record.experiment = settings.problem, job.experiment
     record.mesh, record.ranks = settings.mesh.name, settings.ranks
     record.notices = tuple(dict.fromkeys((*settings.notices, *record.notices)))
+    record.versions = {**record.versions, "source": source_digest(settings)}
     record.config, record.machine = config_text(job, settings), describe_machine()
     return record
+
+
+def source_digest(settings: Settings) -> str:
+    """Return a name for the code that runs a job: the package's, and a user's preconditioner's."""
+    targets = (settings.options.get(group, {}).get("_target_") for group in ("pc", "velocity_pc"))
+    modules = {str(target).rpartition(".")[0] for target in targets if target}
+    return _source_digest(*sorted(name for name in modules if not name.startswith("stokes_gen.")))
+
+
+@cache
+def _source_digest(*modules: str) -> str:
+    top = Path(__file__).parents[2]
+    files = [file for name in ("stokes_gen", "mesh_gen") for file in (top / name).rglob("*")]
+    files = sorted(file for file in files if file.suffix in (".py", ".c", ".h"))
+    for module in modules:
+        places = (Path(folder, *module.split(".")) for folder in (*sys.path, "."))
+        files += [place.with_suffix(".py") for place in places if module]
+    sources = dict.fromkeys(file.read_bytes() for file in files if os.path.isfile(file))
+    return hashlib.sha256(b"".join(sources)).hexdigest()[:12]
 
 
 def note_sizes(folder: Path, **sizes: float) -> None:

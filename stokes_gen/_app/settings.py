@@ -222,7 +222,7 @@ def _ignored(job: Job, settings: Settings, taken: Collection[str]) -> tuple[str,
     if settings.case:
         by |= dict.fromkeys(("problem", "nodes", "tau", "wave_number", "repeats"), "a flow")
     if job.experiment is None:
-        by["scale"] = "a run without +experiment"
+        by |= dict.fromkeys(("scale", "level"), "a run without +experiment")
     reasons = {key: by.get(key) or by.get(key.partition("pc.")[0] + "pc") for key in job.typed}
     return tuple(f"{key} is ignored by {why}" for key, why in reasons.items() if why)
 

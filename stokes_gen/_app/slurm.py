@@ -1,8 +1,8 @@
 """Submit a sweep through hydra-submitit-launcher, each job with the nodes that its ranks need."""
 
-import copy
 import logging
 import math
+import os
 import queue
 import re
 import shutil
@@ -14,21 +14,24 @@ from pathlib import Path
 from typing import Any
 
 import submitit
-from hydra._internal.callbacks import Callbacks
-from hydra.core.plugins import Plugins
-from hydra.types import HydraContext
-from omegaconf import DictConfig, open_dict
+from omegaconf import DictConfig
+from submitit.core.plugins import get_executors
+from submitit.slurm.slurm import SlurmInfoWatcher
 
 from stokes_gen._app import records
 from stokes_gen._app.compose import Composer
 from stokes_gen._app.console import log, start_logging
 from stokes_gen._app.job import Job
+from stokes_gen._app.launchers import Launcher
 from stokes_gen._app.processes import describe_death, record_end, supervise
 from stokes_gen._app.settings import Settings, read_settings
 from stokes_gen._app.sweep import Task, outcome
 from stokes_gen._errors import InputError, StokesGenError
 
-_LAUNCHERS = "hydra_plugins.hydra_submitit_launcher.submitit_launcher."
+_OF_A_JOB = ("SLURM_", "SLURMD_", "SRUN_", "SUBMITIT_", "PMI_", "PMIX_")
+_OF_THE_SITE = ("SLURM_CONF", "SLURM_MPI_TYPE", "SLURM_CLUSTERS", "SLURM_JWT", "PMIX_MCA_")
+# States from which a job goes on, though submitit does not know them.
+_PAUSED = ("SUSPENDED", "STOPPED", "CONFIGURING", "RESIZING", "SIGNALING", "STAGE_OUT", "REQUEUE")
 # Besides the job's own time: its start, submitit's warning two minutes ahead, and a checkpoint.
 _SPARE_MINUTES = 5
 
@@ -51,16 +54,31 @@ class _Entry:
         return supervise(self.job, settings) if environment.global_rank == 0 else 0
 
 
-class Queue:
-    """The launcher that the command line chose."""
+class _Watcher(SlurmInfoWatcher):
+    def is_done(self, job_id: str, mode: str = "standard") -> bool:
+        ended = super().is_done(job_id, mode)
+        return ended and not self.get_state(job_id, "cache").upper().startswith(_PAUSED)
+
+
+class SlurmExecutor(submitit.SlurmExecutor):
+    """submitit's, without the --wckey that it sends unasked and that some clusters reject."""
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.parameters["wckey"] = None
+
+
+class Queue(Launcher):
+    """submitit's launchers, which get the jobs one by one."""
+
+    columns = ("nodes", "tasks/node", "minutes")
 
     def __init__(self, composer: Composer, overrides: Sequence[str]) -> None:
-        self._composer, self._config = composer, composer.compose(overrides)
+        super().__init__(composer, overrides)
         launcher = self._config.hydra.launcher
-        if not launcher._target_.startswith(_LAUNCHERS):
-            raise InputError("hydra/launcher must be basic, slurm or submitit_local")
         self._local = launcher._target_.endswith("LocalLauncher")
-        self._given = {word.lstrip("+").partition("=")[0].split(".")[-1] for word in overrides}
+        keys = (word.lstrip("+").partition("=")[0] for word in overrides)
+        self._given = {key.split(".")[-1] for key in keys if key.startswith("hydra.")}
         if "nodes" in self._given:
             raise InputError("ranks decides the nodes; set hydra.launcher.tasks_per_node instead")
         # The plugin's own default of one task is no statement about the cluster's nodes.
@@ -104,10 +122,14 @@ class Queue:
         waiting: queue.SimpleQueue[tuple[Task, Any]] = queue.SimpleQueue()
         ended: queue.SimpleQueue[tuple[Task, Exception | None]] = queue.SimpleQueue()
         logging.getLogger("submitit").setLevel(logging.ERROR)
+        submitit.SlurmJob.watcher = _Watcher(delay_s=600)
+        get_executors()["slurm"] = SlurmExecutor  # type: ignore[index]
+        _leave_allocation()
         began = datetime.now(UTC).isoformat()
         todo = [task for task in tasks if not task.earlier]
         for task in todo:
-            waiting.put((task, self._launcher(task, folder)))
+            request = self.request(task.settings)
+            waiting.put((task, self._plugin(_Entry(task.job), folder, **request)))
 
         def submit() -> None:
             # A launcher gives all its jobs one size and stops at the first failure: so one each.
@@ -129,16 +151,16 @@ class Queue:
             task, error = ended.get()
             record = records.stored(task.job.folder)
             if record is None or (error and record.status == "failed" and record.created < began):
-                lines = str(error or "it left no result").strip().splitlines()
+                lines = str(error or "").strip().splitlines() or ["it left no result"]
                 reason = next((line for line in lines if "StokesGenError: " in line), lines[0])
                 message = f"the submitted job failed: {reason} (see {folder / '.submitit'})"
                 record_end(replace(task.job, quiet=True), task.settings, "failed", message)
             log.info("[%d/%d] %s: %s", number, len(tasks), task.label, outcome(task))
 
-    def _launcher(self, task: Task, folder: Path) -> Any:
-        config = copy.deepcopy(self._config)
-        with open_dict(config):
-            config.hydra.sweep.dir = str(folder.absolute())
-            config.hydra.launcher.update(self.request(task.settings))
-        context = HydraContext(self._composer.loader, Callbacks())
-        return Plugins.instance().instantiate_launcher(context, _Entry(task.job), config)
+
+def _leave_allocation() -> None:
+    """Forget the Slurm job that this command runs in, whose sizes the new jobs would inherit."""
+    if "SLURM_JOB_ID" in os.environ:
+        for name in list(os.environ):
+            if name.startswith(_OF_A_JOB) and not name.startswith(_OF_THE_SITE):
+                del os.environ[name]

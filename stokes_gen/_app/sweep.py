@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 
+from mesh_gen._companions import companions
 from stokes_gen._app import folders, records
 from stokes_gen._app.console import log
 from stokes_gen._app.job import Job
@@ -39,22 +40,22 @@ def place(jobs: Sequence[tuple[Job, Settings]], default: Path) -> list[Task]:
     Args:
         default: The sweep's folder, for jobs that have neither their own nor an experiment.
     """
-    varied = _varied([job for job, _ in jobs])
-    tasks: dict[tuple[Path, str], Task] = {}
+    distinct: dict[tuple[Path, str], tuple[Job, Settings]] = {}
     for job, settings in jobs:
         parent = sweep_folder(job, settings, default) / (job.experiment or "")
-        values = {key: job.given[key] for key in varied[job.experiment] if key in job.given}
+        distinct.setdefault((parent, _digest(job, settings)), (job, settings))
+    varied, tasks = _varied([job for job, _ in distinct.values()]), []
+    for (parent, digest), (job, settings) in distinct.items():
+        values = {key: job.axes[key] for key in varied[job.experiment] if key in job.axes}
         label = " ".join(f"{key}={value}" for key, value in values.items())
         words = (f"{key.split('.')[-1]}-{Path(str(value)).name}" for key, value in values.items())
-        digest = _digest(job, settings)
         name = re.sub(r"[^A-Za-z0-9_.-]+", "_", "_".join(words))[:120].lstrip("._-") or "run"
         # The words depend on what else the sweep holds; the digest alone identifies the job.
         folder = next(parent.glob(f"*_{digest}"), parent / f"{name}_{digest}")
         job = replace(job, folder=str(folder), in_sweep=True, quiet=job.experiment is not None)
         label = " ".join(filter(None, [job.experiment, label])) or "the only job"
-        task = Task(job, settings, label, records.finished(job, settings))
-        tasks.setdefault((parent, digest), task)
-    return list(tasks.values())
+        tasks.append(Task(job, settings, label, records.finished(job, settings)))
+    return tasks
 
 
 def sweep_folder(job: Job, settings: Settings, default: Path) -> Path:
@@ -78,6 +79,18 @@ def announce(tasks: Sequence[Task], folder: Path) -> None:
         f", of which {done} finished earlier" if done else "",
         "" if fixed else f" with folder={folder}",
     )
+    if stale := [task for task in tasks if task.earlier and _from_other_code(task)]:
+        log.warning(
+            "%s, such as %s, came from other code than this and will be reused. To run a job "
+            "again, remove its folder or choose another folder=",
+            count(len(stale), "result"),
+            stale[0].job.folder,
+        )
+
+
+def _from_other_code(task: Task) -> bool:
+    versions = task.earlier.versions if task.earlier else {}
+    return versions.get("source") != records.source_digest(task.settings)
 
 
 def run_in_turn(tasks: Sequence[Task], run: Callable[[Job, Settings], int], world: World) -> int:
@@ -126,7 +139,7 @@ def _varied(jobs: Sequence[Job]) -> dict[str | None, list[str]]:
     """Return, for each experiment, the keys in which its jobs differ."""
     varied = {}
     for experiment in {job.experiment for job in jobs}:
-        rows = [job.given for job in jobs if job.experiment == experiment]
+        rows = [job.axes for job in jobs if job.experiment == experiment]
         keys = dict.fromkeys(key for row in rows for key in row if key != "time_limit")
         varied[experiment] = [key for key in keys if len({repr(row.get(key)) for row in rows}) > 1]
     return varied
@@ -137,7 +150,8 @@ def _digest(job: Job, settings: Settings) -> str:
     config = {k: v for k, v in records.resolved(job, settings).items() if k not in _INCIDENTAL}
     if file := settings.mesh.file:
         # A sweep that has been moved along with its mesh is still the same sweep.
-        config["mesh"]["file"] = _file_digest(file)
+        config["mesh"]["file"] = _mesh_digest(file, settings.mesh.tags)
+        config["mesh"]["tags"] = None
         config.get("resolved_case", {}).pop("mesh", None)
     # A key that a later version adds, with null for its default, changes no job's name.
     entries = sorted((key, repr(value)) for key, value in config.items() if value is not None)
@@ -145,6 +159,10 @@ def _digest(job: Job, settings: Settings) -> str:
 
 
 @cache
+def _mesh_digest(file: Path, tags: Path | None) -> str:
+    return " ".join(map(_file_digest, [file, *companions(file, tags)]))
+
+
 def _file_digest(path: Path) -> str:
     try:
         with path.open("rb") as file:

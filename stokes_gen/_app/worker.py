@@ -3,8 +3,6 @@
 ``python -m stokes_gen._app.worker JOB`` is what ``processes`` starts.
 """
 
-import mesh_gen._stack  # noqa: F401  # isort: skip
-
 import os
 import signal
 import sys
@@ -28,7 +26,7 @@ from stokes_gen._app.world import unconnected
 from stokes_gen._errors import InputError, StokesGenError
 from stokes_gen._results.files import write_atomically
 from stokes_gen._results.machine import library_versions
-from stokes_gen._results.record import RunRecord
+from stokes_gen._results.record import RunRecord, StoppedError
 from stokes_gen._results.store import write_result
 from stokes_gen._timing import peak_memory
 
@@ -50,8 +48,9 @@ class _Attempt:
         if earlier:
             return _status(earlier)
         self.settings = settings
-        # PETSc reads some options, such as -log_view, only as it starts.
-        petsc4py.init(["stokes-gen", *settings.petsc])
+        # PETSc reads some options, such as -log_view, only as it starts. Its handler would answer
+        # a request to stop with a page of errors.
+        petsc4py.init(["stokes-gen", "-no_signal_handler", *settings.petsc])
         preload("stokes_gen._app.problems")
         from stokes_gen._app.problems import run_problem
 
@@ -116,11 +115,15 @@ class _Attempt:
                 self._stack.enter_context(logging_to(file, quiet=self.job.quiet))
         message = place + _explain(error)
         log.error("%s", message)
-        if not isinstance(error, StokesGenError | MeshError):
+        if not isinstance(_cause(error), StokesGenError | MeshError):
             log.debug("The traceback:", exc_info=error)
-        if self.settings and (self.job.in_sweep or _failure_status(error) != Exit.BAD_INPUT):
+        begun = error.record if isinstance(error, StoppedError) else None
+        refused = _failure_status(error) == Exit.BAD_INPUT and not begun
+        if self.settings and (self.job.in_sweep or not refused):
             with suppress(StokesGenError, OSError):
-                record = records.failure(self.job, self.settings, "failed", message)
+                record = replace(begun or RunRecord(status="failed"), message=message)
+                records.complete(record, self.job, self.settings)
+                (self.folder / records.SIZES).unlink(missing_ok=True)
                 if not (self.folder / "result.h5").exists():
                     write_result(self.folder, record)
 
@@ -168,7 +171,13 @@ def _abort(attempt: _Attempt, error: Exception, token: Path) -> None:
     attempt.comm.Abort(_failure_status(error))
 
 
-def _explain(error: Exception) -> str:
+def _cause(error: BaseException) -> BaseException:
+    return (error.__cause__ if isinstance(error, StoppedError) else None) or error
+
+
+def _explain(error: BaseException) -> str:
+    if isinstance(error, StoppedError):
+        return f"{_explain(_cause(error)).rstrip('.')}. {error}"
     if isinstance(error, StokesGenError | MeshError):
         return str(error)
     if isinstance(error, MemoryError):
@@ -182,7 +191,7 @@ def _explain(error: Exception) -> str:
 def _failure_status(error: Exception) -> int:
     if isinstance(error, folders.BusyError):
         return Exit.BUSY
-    return Exit.BAD_INPUT if isinstance(error, InputError | MeshError) else Exit.FAILED
+    return Exit.BAD_INPUT if isinstance(_cause(error), InputError | MeshError) else Exit.FAILED
 
 
 def _status(record: RunRecord) -> int:
@@ -193,5 +202,6 @@ def _status(record: RunRecord) -> int:
 
 if __name__ == "__main__":
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # Python's own handler cannot break into MPI.
+    signal.signal(signal.SIGUSR2, signal.SIG_DFL)  # Only its launcher is to ignore it.
     start_logging(speak=MPI.COMM_WORLD.rank == 0)
     sys.exit(run_job(Job.from_json(sys.argv[1])))

@@ -9,6 +9,7 @@ import time
 
 import pytest
 
+from stokes_gen._app import planning
 from stokes_gen._app.arguments import parse
 from stokes_gen._app.compose import composer
 from stokes_gen._app.settings import read_settings
@@ -22,7 +23,7 @@ def jobs(tmp_path, monkeypatch):
     def plan(*words):
         arguments = parse(words)
         with composer(arguments) as hydra:
-            found = hydra.plan(arguments.overrides, arguments.multirun).jobs
+            found = planning.plan(hydra, arguments.overrides, arguments.multirun).jobs
         return [(job, read_settings(job)) for job in found]
 
     return plan

@@ -129,14 +129,10 @@ def test_an_experiment_may_start_in_any_way(jobs, tmp_path, start):
     assert [(job.experiment, settings.mu) for job, settings in found] == [("mine", 1), ("mine", 2)]
 
 
-@pytest.mark.parametrize(
-    ("encoding", "message"),
-    [("utf-16", "experiment/mine.yaml must be saved as UTF-8"), ("utf-8", "mine declares no")],
-)
-def test_an_unusable_experiment_is_named(jobs, tmp_path, encoding, message):
+def test_an_unusable_experiment_is_named(jobs, tmp_path):
     (tmp_path / "experiment").mkdir()
-    (tmp_path / "experiment/mine.yaml").write_text("", encoding)
-    with pytest.raises(InputError, match=message):
+    (tmp_path / "experiment/mine.yaml").write_text("", "utf-16")
+    with pytest.raises(InputError, match="experiment/mine.yaml must be saved as UTF-8"):
         jobs("--config-dir=.", "+experiment=mine")
 
 

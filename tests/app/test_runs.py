@@ -130,7 +130,7 @@ def test_a_folder_that_cannot_be_written_is_found_before_the_solve(cli, tmp_path
 def test_a_disk_that_fills_leaves_no_broken_file(mpirun, small, tmp_path):
     # The limit on a file's size comes into force once all compilation is done.
     full = """
-import mesh_gen._stack, stokes_gen._output.paraview as paraview
+import mesh_gen, stokes_gen._output.paraview as paraview
 write = paraview.write_fields
 def write_to_a_full_disk(*args):
     resource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000))
@@ -201,3 +201,18 @@ def test_a_signal_reaches_the_ranks_and_restart_needs_only_the_folder(
 
 def test_ranks_that_do_not_see_each_other_are_refused(cli):
     assert "each sees only itself" in refusal(cli(env={"SLURM_STEP_NUM_TASKS": "2"}))
+
+
+@pytest.mark.parametrize(
+    "script",
+    [
+        "Box(1) = {0, 0, 0, 1, 1, 1}; Mesh.MeshSizeMax = 1e-3;",
+        'Disk(1) = {0, 0, 0, 1}; Field[1] = MathEval; Field[1].F = "1e-5*(2 + x)";\n'
+        "Background Field = 1; Mesh 2;",
+    ],
+)
+def test_a_script_that_asks_for_too_many_cells_is_refused(cli, tmp_path, script):
+    (tmp_path / "fine.geo").write_text(f'SetFactory("OpenCASCADE");\n{script}\n')
+    done = cli("mesh.file=fine.geo", cwd=tmp_path, timeout=90)
+    assert done.returncode == 2
+    assert "would need about" in done.stderr

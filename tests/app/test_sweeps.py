@@ -8,9 +8,10 @@ from pathlib import Path
 import h5py
 import pytest
 
-from stokes_gen._app import sweep
+from stokes_gen._app import planning, sweep
 from stokes_gen._app.arguments import parse
-from stokes_gen._app.compose import composer, expand_matrix
+from stokes_gen._app.compose import composer
+from stokes_gen._app.matrix import expand_matrix
 from stokes_gen._app.settings import read_settings
 from stokes_gen._app.slurm import Queue
 from stokes_gen._errors import InputError
@@ -26,6 +27,10 @@ matrix:
     - {mesh.size: 1e-6}
     - {mesh.size: 0.2, mu: 2}
 """
+
+
+FACET_TAGS = """<Xdmf><Grid><Topology TopologyType="Polyline"/>
+<Attribute><DataItem>tags.h5:/values</DataItem></Attribute></Grid></Xdmf>"""
 
 
 def stamps(folder):
@@ -56,10 +61,44 @@ def test_a_changed_mesh_file_is_another_job(jobs, tmp_path):
     folders = set()
     for content in ("one", "two", "one"):
         (tmp_path / "a.msh").write_text(content)
-        sweep._file_digest.cache_clear()
+        sweep._mesh_digest.cache_clear()
         [task] = sweep.place(jobs("mesh.file=a.msh"), Path())
         folders.add(task.job.folder)
     assert len(folders) == 2
+
+
+@pytest.mark.parametrize(
+    ("files", "words"),
+    [
+        ({"a.geo": 'Include "b/b.geo";', "b/b.geo": 'Merge "c.step";', "b/c.step": ""}, []),
+        ({"a.xdmf": "<DataItem>\n  my data.h5:/x</DataItem>", "my data.h5": ""}, []),
+        ({"a.xdmf": "", "tags.xdmf": ""}, ["mesh.tags=tags.xdmf"]),
+        ({"a.xdmf": "", "beside.xdmf": FACET_TAGS, "tags.h5": ""}, []),
+    ],
+)
+def test_so_is_a_changed_file_that_the_mesh_draws_on(jobs, tmp_path, files, words):
+    (tmp_path / "b").mkdir()
+    folders = []
+    for change in ("", "", "changed"):
+        for name, text in files.items():
+            (tmp_path / name).write_text(text)
+        (tmp_path / name).write_text(change)
+        sweep._mesh_digest.cache_clear()
+        [task] = sweep.place(jobs(f"mesh.file={next(iter(files))}", *words), Path())
+        folders.append(task.job.folder)
+    assert folders[0] == folders[1] != folders[2]
+
+
+def test_a_result_from_other_code_is_reused_with_a_notice(cli, small, tmp_path):
+    code = "from stokes_gen._preconditioners.schur import lumped\n"
+    (tmp_path / "my_pc.py").write_text(code)
+    words = [*small, "method=schur", "pc._target_=my_pc.lumped", "folder=runs", "-m"]
+    assert cli(*words, cwd=tmp_path).returncode == 0
+    assert "other code" not in cli(*words, cwd=tmp_path).stderr
+    (tmp_path / "my_pc.py").write_text(code + "# edited")
+    done = cli(*words, cwd=tmp_path)
+    assert "1 result, such as runs/" in done.stderr and "other code" in done.stderr
+    assert "of which 1 finished earlier" in done.stdout
 
 
 def test_a_sweep_records_every_outcome_and_repeats_only_what_may_do_better(cli, tmp_path):
@@ -151,8 +190,9 @@ def test_a_dry_run_lists_the_jobs_and_writes_nothing(cli, tmp_path):
 def test_the_paper_scale_asks_slurm_for_the_published_ranks():
     arguments = parse(["+experiment=glob(*)", "scale=paper", "hydra/launcher=slurm"])
     with composer(arguments) as hydra:
-        plan = hydra.plan(arguments.overrides, arguments.multirun)
+        plan = planning.plan(hydra, arguments.overrides, arguments.multirun)
         queue = Queue(hydra, plan.launcher)
+    assert len(plan.jobs) == 480
     asked = {}
     for job in plan.jobs:
         settings = read_settings(job)
@@ -171,7 +211,7 @@ def test_the_paper_scale_asks_slurm_for_the_published_ranks():
 def test_what_slurm_would_get_wrong_is_refused(word, message):
     arguments = parse([word, "hydra/launcher=slurm"])
     with composer(arguments) as hydra, pytest.raises(InputError, match=message):
-        plan = hydra.plan(arguments.overrides, arguments.multirun)
+        plan = planning.plan(hydra, arguments.overrides, arguments.multirun)
         Queue(hydra, plan.launcher).check([(job, read_settings(job)) for job in plan.jobs])
 
 

@@ -1,0 +1,3 @@
+# @package _global_
+# A sparse factorisation by MUMPS.
+method: direct

@@ -1,0 +1,81 @@
+"""Run a sweep through one of Hydra's launchers, such as joblib's. ``slurm`` has submitit's."""
+
+import copy
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from hydra.core.hydra_config import HydraConfig
+from hydra.core.plugins import Plugins
+from hydra.experimental.callback import Callback
+from hydra.types import HydraContext
+from omegaconf import DictConfig, open_dict
+
+from stokes_gen._app.compose import Composer
+from stokes_gen._app.console import log, start_logging
+from stokes_gen._app.job import Job
+from stokes_gen._app.processes import supervise
+from stokes_gen._app.settings import Settings, read_settings
+from stokes_gen._app.sweep import Task, outcome
+
+
+class Launcher:
+    """The launcher that the configuration chose. It gets all the unfinished jobs at once.
+
+    Attributes:
+        columns: What ``request`` returns.
+    """
+
+    columns: tuple[str, ...] = ()
+
+    def __init__(self, composer: Composer, overrides: Sequence[str]) -> None:
+        self._composer, self._config = composer, composer.compose(overrides)
+
+    def request(self, settings: Settings) -> dict[str, int]:
+        """Return the launcher's settings that depend on the job."""
+        return {}
+
+    def check(self, jobs: Sequence[tuple[Job, Settings]]) -> None:
+        """Refuse, before anything is written, a sweep that cannot be launched."""
+
+    def run(self, tasks: Sequence[Task], folder: Path) -> None:
+        """Run the unfinished jobs and wait for them all, whatever becomes of each."""
+        if todo := [(task.job, task.label) for task in tasks if not task.earlier]:
+            if any(job.experiment for job, _ in todo):
+                log.warning("jobs that share a machine slow each other, which spoils their times")
+            for ended in self._plugin(_Entry(todo), folder).launch([[]] * len(todo), 0):
+                ended.return_value  # noqa: B018  # This raises what the job raised.
+
+    def _plugin(self, entry: Callable[[DictConfig], int], folder: Path, **settings: Any) -> Any:
+        config = copy.deepcopy(self._config)
+        with open_dict(config.hydra.launcher):
+            config.hydra.sweep.dir = str(folder.absolute()).replace("${", r"\${")
+            config.hydra.launcher.update(settings)
+        silent: Any = Callback()  # It has the methods that a launcher calls.
+        context = HydraContext(self._composer.loader, silent)
+        return Plugins.instance().instantiate_launcher(context, entry, config)
+
+
+@dataclass(frozen=True)
+class _Entry:
+    """What the launcher calls for each job."""
+
+    jobs: list[tuple[Job, str]]
+
+    def __call__(self, config: DictConfig) -> int:
+        start_logging(speak=True)
+        job, label = self.jobs[HydraConfig.get().job.num]
+        settings = read_settings(job)
+        status = supervise(replace(job, quiet=True), settings)
+        log.info("%s: %s", label, outcome(Task(job, settings, label)))
+        return status
+
+
+def choose_launcher(composer: Composer, overrides: Sequence[str]) -> Launcher:
+    """Return the launcher of the configuration that the overrides compose."""
+    if "hydra_submitit_launcher" in composer.compose(overrides).hydra.launcher._target_:
+        from stokes_gen._app.slurm import Queue
+
+        return Queue(composer, overrides)
+    return Launcher(composer, overrides)
