@@ -1,7 +1,5 @@
 """The public constructors. Rank 0 makes the coarse mesh; all ranks refine their share of it."""
 
-import mesh_gen._stack  # noqa: F401  # isort: skip
-
 import math
 from collections.abc import Callable
 from numbers import Integral, Real
@@ -15,12 +13,11 @@ from mesh_gen._coarse import CoarseMesh
 from mesh_gen._collective import on_root
 from mesh_gen._domain import Domain
 from mesh_gen._errors import MeshError
+from mesh_gen._formats.geo import Check
 from mesh_gen._geometry import measures
 from mesh_gen._partition import INTERIOR, Cells, early_levels, partition, split
 from mesh_gen._sources import PathLike, Regions, blaming, load, unit_box
 from mesh_gen._words import counted
-
-type Check = Callable[[int, int], object]
 
 # gmsh fills a unit of area or volume with about this many cells of size 1.
 _CELLS_PER_UNIT = {2: 2.3, 3: 4.5}
@@ -81,12 +78,13 @@ def read(
         tags: A second file with the facet tags of an XDMF mesh; by default it is looked for.
         check: Called on rank 0 with the number of cells before refinement and the dimension, so
             that it can refuse a job that is too large. What it raises is raised on all ranks.
-            ``square`` and ``cube`` also call it with an estimate before they run gmsh.
+            ``square`` and ``cube`` also call it with an estimate before they run gmsh, and so
+            does a script on which gmsh takes more than two seconds.
 
     Raises:
         MeshError: If the file cannot be read or the mesh cannot be used.
     """
-    return _build(lambda: load(path, regions, tags), path, comm, refine, check)
+    return _build(lambda: load(path, regions, tags, check), path, comm, refine, check)
 
 
 def _unit_box(

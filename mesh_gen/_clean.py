@@ -49,7 +49,7 @@ def clean(raw: RawMesh, regions: Sequence[str | int] | None = None) -> CoarseMes
     elif len({group.members.tobytes() for group in cell_groups}) > 1:
         notices.append(
             f"All the regions count as fluid: {listed(map(str, cell_groups))}. "
-            "To solve on some of them, choose `regions`."
+            "To solve on some of them, choose `regions`, which in a case is mesh.regions."
         )
 
     _checks.check_cells(nodes, order)
@@ -141,7 +141,7 @@ def _boundaries(
             interior += [str(group)] if inside else []
         elif inside:
             notices.append(f"Group {group} has {counted(inside, 'interior facet')}, left out.")
-        boundaries.append(group)
+        boundaries.append(replace(group, inside=inside))
     if interior:
         notices.append(f"Interior groups are not boundaries: {listed(interior)}.")
     return boundaries

@@ -1,7 +1,5 @@
 """A distributed mesh with its boundary groups."""
 
-import mesh_gen._stack  # noqa: F401  # isort: skip
-
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -91,6 +89,10 @@ class Domain:
         """
         number = lookup(self._groups, key, "boundary").number
         return next(boundary for boundary in self.boundaries if boundary.number == number)
+
+    def _facets_inside(self, key: str | int) -> int:
+        """Return how many facets of a boundary's group were left out for lying in the fluid."""
+        return lookup(self._groups, key, "boundary").inside
 
     def select(
         self, where: Callable[[np.ndarray], np.ndarray], name: str | None = None

@@ -18,12 +18,14 @@ class Group:
     Attributes:
         members: Sorted indices of its cells, or of its facets among the exterior ones.
         absence: Why it has no members, as the end of a sentence.
+        inside: The number of its facets that have fluid on both sides, and so are no members.
     """
 
     number: int
     name: str | None
     members: np.ndarray
     absence: str = ""
+    inside: int = 0
 
     def __str__(self) -> str:
         return f"{printable(self.name)} ({self.number})" if self.name else str(self.number)

@@ -1,7 +1,5 @@
 """Share out a coarse mesh among the ranks."""
 
-import mesh_gen._stack  # noqa: F401  # isort: skip
-
 from dataclasses import dataclass
 
 import basix.ufl

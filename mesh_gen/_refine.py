@@ -8,8 +8,6 @@ DOLFINx's own refinement is not used because it makes curved cells straight. Her
 images under the parent's map, so the children fill exactly the parent's curved shape.
 """
 
-import mesh_gen._stack  # noqa: F401  # isort: skip
-
 import itertools
 import math
 

@@ -9,7 +9,7 @@ from mesh_gen._clean import clean
 from mesh_gen._coarse import CoarseMesh
 from mesh_gen._errors import MeshError
 from mesh_gen._formats import read_raw
-from mesh_gen._formats.geo import mesh_script
+from mesh_gen._formats.geo import Check, mesh_script
 from mesh_gen._words import printable
 
 type PathLike = str | os.PathLike[str]
@@ -40,7 +40,12 @@ def unit_box(dim: int, size: float) -> CoarseMesh:
         return clean(mesh_script(script.encode()))
 
 
-def load(path: PathLike, regions: Regions = None, tags: PathLike | None = None) -> CoarseMesh:
+def load(
+    path: PathLike,
+    regions: Regions = None,
+    tags: PathLike | None = None,
+    check: Check | None = None,
+) -> CoarseMesh:
     """Read and check a file."""
     with blaming(path):
         if isinstance(regions, str | int):
@@ -48,7 +53,7 @@ def load(path: PathLike, regions: Regions = None, tags: PathLike | None = None) 
         if regions is not None and len(regions) == 0:
             raise MeshError("`regions` is empty; name at least one, or leave it out.")
         second = None if tags is None else Path(tags).expanduser()
-        return clean(read_raw(Path(path).expanduser(), second), regions)
+        return clean(read_raw(Path(path).expanduser(), second, check), regions)
 
 
 @contextmanager

@@ -1,7 +1,5 @@
 """A Domain around a mesh that the caller has made with DOLFINx."""
 
-import mesh_gen._stack  # noqa: F401  # isort: skip
-
 from collections.abc import Mapping
 
 import dolfinx
@@ -47,7 +45,10 @@ def from_dolfinx(
     for number in sorted(numbers | set(name_of)):
         absence = "it lies inside the fluid" if number in numbers else "no facet has that tag"
         absence = "" if number in exterior else absence
-        groups.append(Group(number, name_of.get(number), tagged[values == number], absence))
+        members = tagged[values == number]
+        owned = members[members < topology.index_map(dim - 1).size_local]
+        inside = comm.allreduce(len(np.setdiff1d(owned, facets)))
+        groups.append(Group(number, name_of.get(number), members, absence, inside))
     return Domain(mesh, facets, facets, groups, comm.allreduce(_owned_measure(mesh)), ())
 
 

@@ -8,9 +8,10 @@ from typing import Any
 import basix
 import numpy as np
 import ufl
-from dolfinx import fem
+from dolfinx import default_scalar_type, fem
 
-from stokes_gen._errors import InputError
+from stokes_gen._anchoring import free_motion
+from stokes_gen._errors import InputError, StokesGenError
 from stokes_gen._system import StokesSystem
 
 
@@ -31,6 +32,15 @@ def check_stopping(rtol: Any, max_iterations: Any) -> None:
         raise InputError(f"max_iterations must be a positive integer, not {max_iterations!r}")
 
 
+def check_real_scalars() -> None:
+    """Refuse a DOLFINx whose PETSc computes in complex numbers or in single precision."""
+    if (kind := np.dtype(default_scalar_type)) != np.float64:
+        raise StokesGenError(
+            f"this PETSc is built for {kind}, but stokes-gen needs real double precision "
+            "(conda-forge: 'petsc=*=real*'; the DOLFINx containers: source dolfinx-real-mode)"
+        )
+
+
 def _lagrange_degree(space: Any, shape: tuple[int, ...]) -> int | None:
     element = space.ufl_element()
     if element.is_mixed or tuple(element.reference_value_shape) != shape:
@@ -41,6 +51,7 @@ def _lagrange_degree(space: Any, shape: tuple[int, ...]) -> int | None:
 
 def check_spaces(V: Any, Q: Any, bcs: Any) -> None:
     """Check for a Taylor–Hood pair on one simplex mesh, with conditions on the velocity."""
+    check_real_scalars()
     if not isinstance(V, fem.FunctionSpace) or not isinstance(Q, fem.FunctionSpace):
         raise InputError("V and Q must be DOLFINx function spaces")
     mesh = V.mesh
@@ -69,11 +80,10 @@ def check_spaces(V: Any, Q: Any, bcs: Any) -> None:
 
 def check_anchored(system: StokesSystem) -> None:
     """Refuse steady Stokes flow that nothing holds in place."""
-    held = system.comm.allreduce(system.constraints.fixed.sum(axis=0))
-    if math.isinf(system.tau) and not held.all():
+    if math.isinf(system.tau) and (motion := free_motion(system)):
         raise InputError(
-            "steady Stokes flow has no unique solution unless bcs fixes each velocity component "
-            "somewhere; add a condition or give a finite tau"
+            f"steady Stokes flow has no unique solution here: {motion}. Add a condition to bcs, or "
+            "give a finite tau"
         )
 
 

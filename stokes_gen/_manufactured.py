@@ -10,8 +10,6 @@ The 3D fields extend them, and are this project's own:
     p = sin k(x − y) cos kz.
 """
 
-import mesh_gen._stack  # noqa: F401  # isort: skip
-
 import math
 from types import ModuleType
 from typing import Any

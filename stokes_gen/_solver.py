@@ -1,7 +1,5 @@
 """``StokesSolver``: every method behind one interface, for a caller's own DOLFINx spaces."""
 
-import mesh_gen._stack  # noqa: F401  # isort: skip
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass

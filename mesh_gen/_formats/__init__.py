@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from mesh_gen._errors import MeshError
-from mesh_gen._formats.geo import read_geo
+from mesh_gen._formats.geo import Check, read_geo
 from mesh_gen._formats.msh import read_msh
 from mesh_gen._formats.text import normalized
 from mesh_gen._raw import RawMesh
@@ -26,7 +26,7 @@ _FORMATS = {
 }
 
 
-def read_raw(path: Path, tags: Path | None = None) -> RawMesh:
+def read_raw(path: Path, tags: Path | None = None, check: Check | None = None) -> RawMesh:
     """Read a file in the format that its extension names, unless it starts as a gmsh mesh."""
     if not path.is_file():
         raise MeshError("this is not a file." if path.exists() else "no such file.")
@@ -48,7 +48,7 @@ def read_raw(path: Path, tags: Path | None = None) -> RawMesh:
     if name == "gmsh":
         return read_msh(path.read_bytes())
     if name == "gmsh script":
-        return read_geo(path)
+        return read_geo(path, check)
     try:
         raw = _read_other(path, name, tags)
     except (MeshError, MemoryError, ImportError, FileNotFoundError, PermissionError):

@@ -4,6 +4,9 @@ import re
 import subprocess
 import sys
 import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from mesh_gen._errors import MeshError
@@ -12,42 +15,49 @@ from mesh_gen._formats.text import decoded, normalized, wide_encoding
 from mesh_gen._raw import RawMesh
 from mesh_gen._words import printable
 
+type Check = Callable[[int, int], object]
+"""Hears the number of cells and the dimension."""
+
+_QUICK_SECONDS = 2.0
 _REFERENCE = re.compile(rb'\b((?:Include|Merge|ShapeFromFile\s*\()\s*")(?!/)')
 
 
-def read_geo(path: Path) -> RawMesh:
-    """Run a user's script, in place unless gmsh cannot read its encoding or its path."""
+def read_geo(path: Path, check: Check | None = None) -> RawMesh:
+    """Run a user's script, in place unless gmsh cannot read its encoding, its path or its end."""
     data = path.read_bytes()
     text = normalized(data)
     name = bytes(path.absolute())
     plain = not wide_encoding(data) and text == data.replace(b"\r\n", b"\n")
-    if plain and decoded(name).encode() == name:
-        return mesh_script(path.absolute())
+    # gmsh silently drops statements from a last line that is not ended.
+    if plain and text.endswith(b"\n") and decoded(name).encode() == name:
+        return mesh_script(path.absolute(), check)
     # The copy lies elsewhere, so the files that it names need their full paths.
     folder = bytes(path.absolute().parent) + b"/"
-    return mesh_script(_REFERENCE.sub(lambda match: match[1] + folder, text))
+    return mesh_script(_REFERENCE.sub(lambda match: match[1] + folder, text) + b"\n", check)
 
 
-def mesh_script(script: Path | bytes) -> RawMesh:
-    """Mesh a script, given as a file or as its text. The same script gives the same mesh."""
+def mesh_script(script: Path | bytes, check: Check | None = None) -> RawMesh:
+    """Mesh a script, given as a file or as its text. The same script gives the same mesh.
+
+    Args:
+        check: If gmsh takes long, this hears an estimate of the cells, and may raise to stop it.
+    """
     with tempfile.TemporaryDirectory(prefix="mesh_gen-") as scratch:
         output = Path(scratch, "mesh")
         if isinstance(script, bytes):
             output.with_suffix(".geo").write_bytes(script)
             script = output.with_suffix(".geo")
-        program = Path(__file__).with_name("gmsh_process.py")
-        process = subprocess.run(
-            [sys.executable, "-P", "-X", "utf8", program, script, output],
-            stdin=subprocess.DEVNULL,
-            capture_output=True,
-            check=False,
-        )
+        with _gmsh(script, output) as process:
+            with suppress(subprocess.TimeoutExpired):
+                process.wait(_QUICK_SECONDS)
+            if check and process.poll() is None:
+                _estimate(script, output.with_name("estimate"), process, check)
+            status = process.wait()
         error, notice, mesh = (output.with_suffix(s) for s in (".error", ".notice", ".msh"))
         if error.exists():
             reason = decoded(error.read_bytes()).replace(f"'{script}', ", "")
             raise MeshError(f"gmsh failed: {printable(reason.strip())}.")
-        if process.returncode or not mesh.exists():
-            status = process.returncode
+        if status or not mesh.exists():
             how = f"was killed by signal {-status}" if status < 0 else "exited"
             hint = "" if status < 0 else " Does the script call Exit?"
             raise MeshError(f"gmsh {how} before it had made a mesh.{hint}")
@@ -55,3 +65,23 @@ def mesh_script(script: Path | bytes) -> RawMesh:
         raw.format = "gmsh script"
         raw.notices += [notice.read_text()] if notice.exists() else []
         return raw
+
+
+@contextmanager
+def _gmsh(*arguments: Path | str) -> Iterator[subprocess.Popen[bytes]]:
+    program = Path(__file__).with_name("gmsh_process.py")
+    command = [sys.executable, "-P", "-X", "utf8", program, *arguments]
+    nothing = subprocess.DEVNULL
+    with subprocess.Popen(command, stdin=nothing, stdout=nothing, stderr=nothing) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def _estimate(script: Path, output: Path, meshing: subprocess.Popen[bytes], check: Check) -> None:
+    with _gmsh(script, output, "estimate") as process:
+        while process.poll() is None and meshing.poll() is None:
+            time.sleep(0.05)
+    if meshing.poll() is None and output.exists():
+        check(*map(int, output.read_text().split()))

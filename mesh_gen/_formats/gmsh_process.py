@@ -1,4 +1,4 @@
-"""Mesh a gmsh script: ``python gmsh_process.py SCRIPT OUTPUT``. A program, never imported.
+"""Mesh a gmsh script: ``python gmsh_process.py SCRIPT OUTPUT [estimate]``. It is never imported.
 
 It has a process of its own because a script may exit or crash, because the caller may be using
 gmsh too, and so that gmsh's memory is returned before the solve.
@@ -6,9 +6,32 @@ gmsh too, and so that gmsh's memory is returned before the solve.
 
 import sys
 from pathlib import Path
+from typing import Any
 
 
-def main(script: str, output: str) -> None:
+def estimate(gmsh: Any, script: str, output: str) -> None:
+    """Write about how many cells the script asks for, and the dimension, from far larger cells."""
+    model, option, coarsest = gmsh.model, gmsh.option, 2.0**24
+    option.setNumber("Mesh.MeshSizeFactor", coarsest)  # in case the script itself meshes
+    gmsh.open(script)
+    own, dim, before = option.getNumber("Mesh.MeshSizeFactor"), model.getDimension(), 0
+    option.setNumber("Mesh.ElementOrder", 1)
+    for halvings in range(24, 0, -1):
+        option.setNumber("Mesh.MeshSizeFactor", 2.0**halvings * (1 if own == coarsest else own))
+        try:
+            model.mesh.clear()
+            model.mesh.generate(dim)
+        except Exception:  # Cells this large may not fit the geometry.
+            continue
+        cells = sum(len(tags) for tags in model.mesh.getElements(dim)[1])
+        # Until the count grows like this, it is the geometry's details that decide it.
+        if before and cells > 3000 and cells > 0.6 * 2**dim * before:
+            Path(output).write_text(f"{cells * 2 ** (dim * halvings)} {dim}")
+            return
+        before = cells
+
+
+def main(script: str, output: str, task: str = "mesh") -> None:
     """Write the mesh to OUTPUT.msh, and a failure or a notice to OUTPUT.error or .notice."""
     sys.modules["numpy"] = None  # type: ignore[assignment]  # gmsh starts much sooner without it
     try:
@@ -22,6 +45,9 @@ def main(script: str, output: str) -> None:
     model, option = gmsh.model, gmsh.option
     gmsh.initialize(readConfigFiles=False)
     option.setNumber("General.Verbosity", 1)
+    if task == "estimate":
+        estimate(gmsh, script, output)
+        return
     try:
         gmsh.open(script)
         dim = model.getDimension()

@@ -3,8 +3,6 @@
 meshio fails on families without groups, which gmsh writes, and on names outside ASCII.
 """
 
-import mesh_gen._hdf5  # noqa: F401  # isort: skip
-
 from pathlib import Path
 
 import h5py

@@ -3,8 +3,6 @@
 Neither DOLFINx nor meshio reads all of these: one needs the grids' names, the other one grid.
 """
 
-import mesh_gen._hdf5  # noqa: F401  # isort: skip
-
 import difflib
 import re
 from collections import defaultdict

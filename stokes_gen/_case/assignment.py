@@ -42,6 +42,7 @@ class Assignment:
         for label in case.boundaries:
             if label != default:
                 self._add(label, self.facets(label, f"boundaries.{label}"))
+                self._refuse_interior(label)
         if self._count(self._rest):
             if default is None:
                 self._refuse_uncovered()
@@ -106,6 +107,15 @@ class Assignment:
                 "It must hold at every corner of a facet."
             )
         return facets
+
+    def _refuse_interior(self, label: str) -> None:
+        if label.casefold() not in self._chosen and (inside := self._domain._facets_inside(label)):
+            raise InputError(
+                f"{self._case.source}: boundaries.{label}: this group has "
+                f"{counted(inside, 'facet')} with fluid on both sides, where a condition cannot "
+                "hold. Give a thin wall a thickness, leave out a solid with mesh.regions, or take "
+                "those facets out of the group."
+            )
 
     def _refuse_uncovered(self) -> None:
         missing, untagged = [], np.intersect1d(self._rest, self._domain.untagged.facets)

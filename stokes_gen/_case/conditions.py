@@ -6,13 +6,14 @@ depend on t, at the boundary, and assembles nothing.
 
 import numpy as np
 import ufl
-from dolfinx import fem, la
+from dolfinx import fem
 
 from mesh_gen import Domain
 from stokes_gen._case.assignment import Assignment
 from stokes_gen._case.balance import Balance
 from stokes_gen._case.faces import Face, Indices, Reals, node_positions, together, touched
-from stokes_gen._case.fields import Callback, Field, Sampler
+from stokes_gen._case.fields import Callback, Sampler
+from stokes_gen._case.loads import Loads
 from stokes_gen._case.model import Case, Kind
 from stokes_gen._case.profile import developed_profile
 from stokes_gen._case.schema import check_dimension
@@ -37,7 +38,7 @@ class Conditions:
         kinds: The kind of each.
         bcs: The velocity's Dirichlet conditions, whose values ``update`` sets.
         moving: Whether those values depend on t.
-        force_moves: Whether the body force does.
+        loads: The body force and the loads on open boundaries.
         slip: The slipping nodes, or None if no boundary slips.
         stress: The viscous form: "gradient", whose natural condition is that of an outflow, unless
             a boundary has a traction.
@@ -61,13 +62,12 @@ class Conditions:
 
         self.slip = self._slip()
         self._give_velocities()
-        self._load_surfaces()
         self.open_faces = [self._parts[label] for label in self._labels("pressure")]
         self.enclosed = not self._labels("pressure", "traction")
         self.stress: Stress = "symmetric" if self._labels("traction") else "gradient"
         self.boundary_term = self._outflow_term()
-        self.force_moves = case.force is not None and case.force.moves
-        self._force = self._in_volume(case.force)
+        opened = {label: self._faces[label] for label in self._labels("pressure", "traction")}
+        self.loads = Loads(case, V, opened, self._x[: self._owned], self._centroid())
         self._balance = Balance(case, self._faces) if self.enclosed else None
         self.notices: list[str] = []
         self._try_out()
@@ -83,23 +83,20 @@ class Conditions:
 
     def initial(self) -> Reals:
         """Return the owned initial velocities as the case gives them, also on the boundary."""
-        values = self._sample(self._in_volume(self._case.initial), 0.0)
-        return np.zeros(self._owned * self._dim) if values is None else values
+        if self._case.initial is None:
+            return np.zeros(self._owned * self._dim)
+        with together(self._comm):
+            return self._case.initial.at(self._x[: self._owned], self._dim)(0.0).ravel()
 
-    def body_force(self, t: float) -> Reals | None:
-        """Return the force per volume at the owned nodes, or None if there is none."""
-        return self._sample(self._force, t)
-
-    def surface_load(self, t: float) -> Reals | None:
-        """Return the owned rows of ∫ (traction − p₀ n)·v, or None if there are none.
-
-        The array is valid until the next call, and must not be changed.
-        """
-        if self._load is None:
-            return None
-        if self._loads_move:
-            self._set_load(t)
-        return self._load.array[: self._owned * self._dim]
+    def _centroid(self) -> Reals:
+        """Return the centre of the volume, from the boundary by the divergence theorem."""
+        origin = self._x[0] if len(self._x) else np.zeros(self._dim)
+        origin, sums = self._comm.bcast(origin), np.zeros((2, self._dim))
+        for face in self._faces.values():
+            x, areas = face.points - origin, face.normals * face.weights[..., None]
+            sums += (x * areas).sum(axis=(0, 1)), (x**2 / 2 * areas).sum(axis=(0, 1))
+        volumes, moments = self._comm.allreduce(sums)
+        return np.asarray(origin + moments / volumes)
 
     def _labels(self, *kinds: Kind) -> list[str]:
         return [label for kind in kinds for label in self.kinds if self.kinds[label] == kind]
@@ -149,29 +146,6 @@ class Conditions:
                 g.reshape(-1, self._dim)[nodes] = sample(t) * shape
         return self._balance.check(t, g) if self._balance else 0.0
 
-    def _load_surfaces(self) -> None:
-        d = self._dim
-        self._tractions: list[tuple[Face, Sampler, Reals | float]] = []
-        self._loads_move = False
-        with together(self._comm):
-            for label in self._labels("pressure", "traction"):
-                face, field = self._faces[label], self._case.boundaries[label].value
-                if field is not None and not field.is_zero:
-                    pressure = self.kinds[label] == "pressure"
-                    sample = field.at(face.points.reshape(-1, d), 1 if pressure else d)
-                    shape = -face.normals.reshape(-1, d) if pressure else 1.0
-                    self._tractions.append((face, sample, shape))
-                    self._loads_move |= field.moves
-        self._load = la.vector(self._V.dofmap.index_map, d) if self._tractions else None
-
-    def _set_load(self, t: float) -> None:
-        if self._load is not None:
-            self._load.array[:] = 0
-            with together(self._comm):
-                for face, sample, shape in self._tractions:
-                    face.add_load(sample(t) * shape, self._load)
-            self._load.scatter_reverse(la.InsertMode.add)
-
     def _outflow_term(self) -> ufl.Form | None:
         """Return −∫ μ (∇uᵀ n)·v, by which the two forms' natural conditions differ."""
         if self.stress == "gradient" or not self.open_faces:
@@ -183,18 +157,6 @@ class Conditions:
         ds = ufl.ds(1, domain=mesh, subdomain_data=[(1, entities)], degree=degree)
         u, v, n = ufl.TrialFunction(self._V), ufl.TestFunction(self._V), ufl.FacetNormal(mesh)
         return -fem.Constant(mesh, self._case.mu) * ufl.dot(ufl.grad(u).T * n, v) * ds
-
-    def _in_volume(self, field: Field | None) -> Sampler | None:
-        if field is None or field.is_zero:
-            return None
-        with together(self._comm):
-            return field.at(self._x[: self._owned], self._dim)
-
-    def _sample(self, sampler: Sampler | None, t: float) -> Reals | None:
-        if sampler is None:
-            return None
-        with together(self._comm):
-            return sampler(t).ravel()
 
     def _try_out(self) -> None:
         """Refuse now what would otherwise end the run later."""
@@ -211,10 +173,8 @@ class Conditions:
         for t in [*times[1:], 0.0]:
             if self.moving or t == 0:
                 net = max(net, self._set_velocities(t), key=abs)
-            if self._loads_move or t == 0:
-                self._set_load(t)
-            if self.force_moves or t == 0:
-                self.body_force(t)
+            self.loads.at(t)
         self.initial()
+        self.notices += self.loads.notices()
         if self._balance:
             self.notices += self._balance.notices(net)

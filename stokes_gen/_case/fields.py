@@ -24,12 +24,13 @@ class Callback:
 
     @property
     def moves(self) -> bool:
-        """Whether the function takes the time."""
+        """Whether the function takes the time: a second argument with a default must say so."""
         try:
-            inspect.signature(self.function).bind(0, 0)
+            signature = inspect.signature(self.function)
+            *_, name = signature.bind(0, 0).arguments
         except (TypeError, ValueError):
             return False
-        return True
+        return signature.parameters[name].default is signature.empty or name in ("t", "time")
 
     def bind(self, x: NDArray[np.float64]) -> Callable[[float], Any]:
         """Return the function of t alone at the points x."""

@@ -19,6 +19,10 @@ _FIRST_SHARE = 1 / 16
 _WINDOW = 10
 
 
+class BlowUpError(ConvergenceError):
+    """A flow whose speed has run away, so that its last steps are worthless too."""
+
+
 class Clock:
     """The times of a run: a fixed step, or one that follows a CFL number. No communication.
 
@@ -81,12 +85,12 @@ class Clock:
         """Note a finished step and its CFL number for a step of 1.
 
         Raises:
-            ConvergenceError: If the flow has blown up.
+            BlowUpError: If the flow has blown up.
         """
         step = t - self.t
         self._rates.append(rate)
         if not math.isfinite(rate) or (convective and self._runs_away(step)):
-            raise ConvergenceError(self.blow_up(t, rate * step))
+            raise BlowUpError(self.blow_up(t, rate * step))
         self.t, self.steps, self.cfl, self._last_step = t, self.steps + 1, rate * step, step
         self._longest_step = max(self._longest_step, step)
         self._highest_rate = max(self._highest_rate, rate)

@@ -2,11 +2,13 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from dolfinx import fem
 
 from stokes_gen._case.conditions import Conditions
+from stokes_gen._case.faces import node_positions
 from stokes_gen._flow.backflow import Backflow
 from stokes_gen._flow.reductions import total
 from stokes_gen._flow.sizes import Sizes
@@ -23,7 +25,7 @@ class State:
 
     Attributes:
         t: The time.
-        x: The owned velocities and pressures.
+        x: The owned velocities, and the pressures above the loads' reference pressure.
         momentum: M_V u.
         inertia: The rows of ρ(∂u/∂t + u·∇u) − f as the scheme took them; the stress balances them.
         iterations: The outer iterations that it took.
@@ -83,6 +85,20 @@ class Equations:
             self._lifted = system.tau, lift(system, np.zeros(system.n_u))
         return self._lifted[1]
 
+    def reference_pressure(self, t: float) -> Vector:
+        """Return what the owned pressures of a solution lack; see ``_case.loads``."""
+        system, reference = self.system, self.data.loads.at(t).reference
+        if not reference.any():
+            return np.zeros(system.n_p)
+        pressure = self._reference_basis @ reference
+        if system.floating:
+            system.remove_mean(pressure)
+        return pressure
+
+    @cached_property
+    def _reference_basis(self) -> Vector:
+        return self.data.loads.basis(node_positions(self.system.Q)[: self.system.n_p])
+
     def coarseness(self, u: Vector) -> float:
         """Return 0 if viscosity is strong on the scale of the cells, and up to 1 if it is not.
 
@@ -100,8 +116,8 @@ class Equations:
             load *= -self.rho
         else:
             load = np.zeros(self.system.n_u)
-        if self._body is None or self.data.force_moves:
-            force = self.data.body_force(t)
+        if self._body is None or self.data.loads.force_moves:
+            force = self.data.loads.at(t).force
             self._body = None if force is None else self.system.mass(force)
         if self._body is not None:
             load += self._body
@@ -112,7 +128,7 @@ class Equations:
         b = np.zeros(self.system.size)
         F = b[: self.system.n_u]
         F[:] = volume_load
-        if (surface := self.data.surface_load(t)) is not None:
+        if (surface := self.data.loads.at(t).surface) is not None:
             F += surface
         self.backflow.add(w, F, -1)
         return b

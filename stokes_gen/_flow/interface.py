@@ -1,7 +1,5 @@
 """``Flow``: a flow in a caller's own script."""
 
-import mesh_gen._stack  # isort: skip
-
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -13,7 +11,7 @@ from numpy.typing import NDArray
 import mesh_gen
 from mesh_gen._wrap import from_dolfinx
 from stokes_gen._case import build_case
-from stokes_gen._errors import ConvergenceError, InputError
+from stokes_gen._errors import ConvergenceError, InputError, StokesGenError
 from stokes_gen._flow.simulation import SolverOptions, SteadyFlow, UnsteadyFlow
 
 
@@ -100,7 +98,7 @@ class Flow:
                     # Only a truth value counts: `lambda flow: file.write(...)` returns a number.
                     if flow.system.comm.allreduce(isinstance(answer, bool | np.bool_) and answer):
                         return
-        except ConvergenceError:
+        except StokesGenError:
             flow.fields()
             raise
         flow.fields()

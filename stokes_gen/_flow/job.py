@@ -4,6 +4,7 @@ import logging
 import math
 import signal
 import time
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,15 +14,16 @@ from mpi4py import MPI
 from mesh_gen import Domain
 from mesh_gen._collective import on_root
 from stokes_gen._case.model import Case
-from stokes_gen._errors import ConvergenceError, InputError
+from stokes_gen._errors import ConvergenceError, InputError, StokesGenError
 from stokes_gen._flow.checkpoint import read_checkpoint, write_checkpoint
+from stokes_gen._flow.clock import BlowUpError
 from stokes_gen._flow.progress import ProgressBar
 from stokes_gen._flow.signals import StopRequests
 from stokes_gen._flow.simulation import Simulation, SolverOptions, SteadyFlow, UnsteadyFlow
 from stokes_gen._output.paraview import FieldSeries, write_fields
 from stokes_gen._output.picture import draw_flow
 from stokes_gen._results.history import write_history
-from stokes_gen._results.record import RunRecord, Status
+from stokes_gen._results.record import RunRecord, Status, StoppedError
 from stokes_gen._timing import Stopwatch
 
 log = logging.getLogger("stokes_gen")
@@ -44,6 +46,7 @@ def run_flow(case: Case, domain: Domain, folder: Path, options: FlowOptions) -> 
 
     Raises:
         InputError: If the case does not fit the mesh, or the restart does not fit the case.
+        StoppedError: From any other error that ends a run in time.
     """
     comm = domain.mesh.comm
     run = _run_steady if case.time is None else _run_in_time
@@ -99,13 +102,29 @@ def _run_in_time(
     status: Status
     try:
         status, message = _march(flow, files, options)
-    except ConvergenceError as error:
+    except Exception as error:
+        # Only the package's own errors are known to reach all ranks.
+        if isinstance(error, StokesGenError) or flow.system.comm.size == 1:
+            files.keep_last_good(error)
+        if not isinstance(error, ConvergenceError):
+            raise _stopped(flow, files, options) from error
         status, message = "unconverged", f"{str(error).rstrip('.')}. {files.last_checkpoint()}"
     record = _record(flow, status, message)
     record.setup_seconds, record.solve_seconds = setup_seconds, watch.lap() - files.seconds
     record.phases = {"output": files.seconds}
     record.steps, record.tau = clock.steps - earlier_steps, flow.system.tau
     return flow, record
+
+
+def _stopped(flow: UnsteadyFlow, files: "_Files", options: FlowOptions) -> "StoppedError":
+    """Write the history so far. This must not communicate, since other ranks may have gone on."""
+    record, kept = _record(flow, "failed", ""), files.last_checkpoint()
+    if record.history is not None and record.history.time.size:
+        kept = f"The history up to t = {record.history.time[-1]:g} is in {files.folder}. {kept}"
+        if flow.system.comm.rank == 0:
+            with suppress(StokesGenError):
+                write_history(files.folder, record.history, plot=options.picture)
+    return StoppedError(kept, record)
 
 
 class _Files:
@@ -143,6 +162,15 @@ class _Files:
         self._checkpoint_at, self._checkpoint_wall_time = self._flow.clock.t, time.monotonic()
         self.seconds += time.monotonic() - began
 
+    def keep_last_good(self, error: Exception) -> None:
+        """Write the state before a step that failed, unless it was blowing up. Collective."""
+        flow = self._flow
+        suspect = isinstance(error, ConvergenceError) and flow.clock.unsettled
+        if flow.stepper.levels and not (suspect or isinstance(error, BlowUpError)):
+            for write in (self.write_checkpoint, self.write_fields):
+                with suppress(StokesGenError):  # The error at hand is the one to report.
+                    write()
+
     def last_checkpoint(self) -> str:
         """Return a sentence on where the run can be taken up again."""
         if math.isnan(self._checkpoint_at):
@@ -166,6 +194,7 @@ def _march(flow: UnsteadyFlow, files: _Files, options: FlowOptions) -> tuple[Sta
             if files.fields_due():
                 files.write_fields()
             comm.Allreduce(np.array([stop.received, files.checkpoint_due()], int), votes, MPI.MAX)
+            stop.received = int(votes[0]) or stop.received
             if votes[1] and not clock.unsettled:
                 files.write_checkpoint()
         if clock.finished:

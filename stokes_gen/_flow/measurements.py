@@ -37,6 +37,16 @@ class Measurements:
         self._on_x = scipy.sparse.vstack(on_x, format="coo")
         self._on_inertia = _rows([c for _, c in forces], system.n_u).tocoo()
 
+        on_reference = [np.zeros((0, d + 1))]
+        for name in case.forces:
+            face = Face(system.V, data.facets(name))
+            basis = data.loads.basis(face.points)
+            on_reference.append(np.einsum("fq,fqi,fqk->ik", face.weights, face.normals, basis))
+        for point in case.probes.values():
+            basis = data.loads.basis(np.array([point])) * (system.comm.rank == 0)
+            on_reference += [np.zeros((d, d + 1)), basis]
+        self._on_reference = np.concatenate(on_reference)
+
         widths = {"time": 1} | {f"forces/{name}": d for name in case.forces}
         for name in case.probes:
             widths |= {f"probes/{name}/velocity": d, f"probes/{name}/pressure": 1}
@@ -59,6 +69,8 @@ class Measurements:
         system = self._equations.system
         u, linear = state.x[: system.n_u], _product(self._on_x, state.x)
         linear[: self._on_inertia.shape[0]] += _product(self._on_inertia, state.inertia)
+        reference = self._equations.data.loads.at(state.t).reference
+        linear[: len(self._on_reference)] += self._on_reference @ reference
         energy = self._equations.rho / 2 * float(u @ state.momentum)
         if self._count == len(self._table):
             self._table = np.concatenate([self._table, np.empty_like(self._table)])
@@ -101,8 +113,7 @@ class Measurements:
 
 def _product(matrix: scipy.sparse.coo_array, x: Vector) -> Vector:
     """Return the product. For so few entries, SciPy's own spends most of its time on checks."""
-    rows, columns = matrix.coords
-    return np.bincount(rows, matrix.data * x[columns], matrix.shape[0]).astype(float)
+    return np.bincount(matrix.row, matrix.data * x[matrix.col], matrix.shape[0]).astype(float)
 
 
 def _rows(vectors: list[Vector], width: int) -> scipy.sparse.csr_array:

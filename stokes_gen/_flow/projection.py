@@ -51,12 +51,15 @@ class ProjectionStepper(Stepper):
 
     def _step(self, t: float, levels: list[Level]) -> State:
         system, solvers, n_u = self.system, self._solvers, self.system.n_u
+        # The reference pressure need not be smooth in time, so the whole pressure is carried on.
+        p = levels[0].x[n_u:] + self.equations.reference_pressure(levels[0].t)
+        p -= self.equations.reference_pressure(t)
         tau, b, load = self._terms(t, levels)
         if tau != self._tau:
             self._tau = tau
             solvers.set_tau(tau)
         lifted = self.equations.boundary_values(t)
-        times, p = [level.t for level in levels], levels[0].x[n_u:]
+        times = [level.t for level in levels]
         psis, qs = (list(self._increments[name]) for name in ("psi", "q"))
 
         older = combine(derivative_weights(t, times[:2])[1:], psis)

@@ -1,4 +1,4 @@
-"""Turn SIGINT and SIGTERM into a request to stop after the current step."""
+"""Turn SIGINT, SIGTERM and SIGUSR2 into a request to stop after the current step."""
 
 import signal
 import threading
@@ -16,7 +16,8 @@ class StopRequests:
     ``received`` over the ranks once in each step, and all stop together.
 
     A later Ctrl-C interrupts at once. One that follows within two seconds does not, because a
-    terminal and a launcher may both pass on the same key press.
+    terminal and a launcher may both pass on the same key press. For the like reason, a process that
+    has been asked to stop stays deaf to the other two signals while it writes its result.
 
     Attributes:
         received: The number of the first signal that reached this rank, or 0.
@@ -29,13 +30,15 @@ class StopRequests:
 
     def __enter__(self) -> Self:
         if threading.current_thread() is threading.main_thread():  # No other may set handlers.
-            for number in (signal.SIGINT, signal.SIGTERM):
+            for number in (signal.SIGINT, signal.SIGTERM, signal.SIGUSR2):
                 self._previous[number] = signal.signal(number, self._record)
         return self
 
     def __exit__(self, *exception: object) -> None:
         while self._previous:
             number, handler = self._previous.popitem()
+            if self.received and number != signal.SIGINT:
+                continue
             signal.signal(number, signal.SIG_DFL if handler is None else handler)
 
     def _record(self, number: int, frame: FrameType | None) -> None:

@@ -9,6 +9,7 @@ from dolfinx import fem
 
 from mesh_gen import Domain
 from stokes_gen import _arguments as arguments
+from stokes_gen._anchoring import free_motion
 from stokes_gen._case.conditions import Conditions
 from stokes_gen._case.model import Case
 from stokes_gen._errors import ConvergenceError, InputError
@@ -40,12 +41,13 @@ class Simulation:
 
     Attributes:
         notices: Whatever was done other than what was asked.
-        x: The latest solution's owned entries.
+        x: The latest solution's owned entries, without the reference pressure.
     """
 
     default_rtol: float
 
     def __init__(self, case: Case, domain: Domain, options: SolverOptions) -> None:
+        arguments.check_real_scalars()
         self.case, self.options = case, options
         self.rtol = self.default_rtol if options.rtol is None else options.rtol
         arguments.check_stopping(self.rtol, options.max_iterations)
@@ -57,12 +59,14 @@ class Simulation:
         self.measurements = Measurements(self.equations, case)
         self.notices = [*case.notices, *conditions.notices]
         self.x: Vector = np.zeros(self.system.size)
+        self._reference_time = 0.0
         self._fields = fem.Function(V, name="velocity"), fem.Function(Q, name="pressure")
 
     def fields(self) -> tuple[fem.Function, fem.Function]:
         """Return the latest velocity and pressure, in two functions that are reused."""
-        for function, values in zip(self._fields, self.system.split(self.x), strict=True):
-            set_owned(function, values)
+        u, p = self.system.split(self.x)
+        set_owned(self._fields[0], u)
+        set_owned(self._fields[1], p + self.equations.reference_pressure(self._reference_time))
         return self._fields
 
     def _set_up(self, name: str) -> None:
@@ -85,7 +89,11 @@ class SteadyFlow(Simulation):
                 "flow, or give time.end."
             )
         super().__init__(case, domain, options)
-        steady.check_anchored(self.system, case.source)
+        if motion := free_motion(self.system):
+            raise InputError(
+                f"{case.source}: no boundary holds the fluid back, so a steady flow is not unique: "
+                f"{motion}. Add a wall or a given velocity, or run in time."
+            )
         self._set_up(options.method)
 
     def solve(self, monitor: Monitor | None = None) -> Outcome:
@@ -131,7 +139,7 @@ class UnsteadyFlow(Simulation):
             raise ConvergenceError(f"{error} (the CFL number was {clock.cfl:.3g})") from None
         clock.record(t, self.measurements.rate(state.x), self.equations.convective)
         self.stepper.accept(state)
-        self.x = state.x
+        self.x, self._reference_time = state.x, t
         self.measurements.take(state, clock.cfl)
         return state.iterations
 
@@ -157,5 +165,5 @@ class UnsteadyFlow(Simulation):
         parts = checkpoint.numbers, checkpoint.velocities, checkpoint.pressures
         self.clock.restore(checkpoint.time, checkpoint.step, checkpoint.numbers["clock"])
         self.stepper.restore(stepper.Memory(*map(dict, parts)))
-        self.x = self.stepper.levels[0].x
+        self.x, self._reference_time = self.stepper.levels[0].x, checkpoint.time
         self.notices += self.measurements.restore(checkpoint.history)

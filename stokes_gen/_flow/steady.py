@@ -11,12 +11,12 @@ from dolfinx import fem
 from petsc4py import PETSc
 
 from stokes_gen import _forms as forms
-from stokes_gen._errors import InputError
 from stokes_gen._flow.equations import Equations, State
 from stokes_gen._methods.base import Method, Monitor, Outcome, lift
 from stokes_gen._methods.direct import Direct
 from stokes_gen._methods.fast import Fast
-from stokes_gen._system import StokesSystem, Vector, set_owned
+from stokes_gen._methods.rounding import EXCUSE, excuse
+from stokes_gen._system import Vector, set_owned
 
 DEFAULT_RTOL = 1e-10
 
@@ -32,18 +32,6 @@ _FIRST_PSEUDO_STEP = 0.3
 _PRECONDITIONER_STEP = 0.1
 
 type Map = Callable[[Vector], Vector]
-
-
-def check_anchored(system: StokesSystem, source: str) -> None:
-    """Refuse a steady flow in which the fluid could drift as a whole. Collective."""
-    d, constraints = system.dim, system.constraints
-    normals = (np.eye(d) - constraints.slip.projectors).sum(axis=0)
-    held = system.comm.allreduce(np.diag(constraints.fixed.sum(axis=0)) + normals)
-    if np.linalg.eigvalsh(held)[0] < 1e-6:
-        raise InputError(
-            f"{source}: no boundary holds the fluid back, so a steady flow is not unique. Add a "
-            "wall or a given velocity, or run in time."
-        )
 
 
 def solve(
@@ -64,7 +52,8 @@ def solve(
         )
     elif equations.convective and system.norm(x[: system.n_u]) > 0:
         stokes, outcome = outcome, _Newton(equations, method, x).solve(rtol, monitor)
-        outcome.notices[:0] = stokes.notices
+        # The Stokes flow was only a guess, so the way in which it was accepted does not matter.
+        outcome.notices[:0] = [each for each in stokes.notices if not each.startswith(EXCUSE)]
         outcome.inner_iterations["stokes"] = stokes.iterations
     u = x[: system.n_u]
     assert outcome.residual is not None
@@ -101,7 +90,8 @@ class _Newton:
         r = self._residual(x, x[: system.n_u])
         history, inner = [self._norm(r) / self._scale], 0
         limit = min(_NEWTON_STEPS, self._method.max_iterations)
-        while history[-1] > rtol and len(history) <= limit and not _stalled(history):
+        notice = self._excuse(rtol) if history[-1] > rtol else None
+        while history[-1] > rtol and not (notice or len(history) > limit or _stalled(history)):
             step, iterations = self._step(r, max(_FORCING, rtol / history[-1] / 2))
             trial, inner = x + step, inner + iterations
             r_trial = self._residual(trial, trial[: system.n_u])
@@ -115,14 +105,21 @@ class _Newton:
                 history.append(history[-1])
             if monitor:
                 monitor(len(history) - 1, history[-1])
+            if history[-1] > max(rtol, history[-2] / 2):
+                notice = self._excuse(rtol)
         if system.floating:
             system.remove_mean(x[system.n_u :])
 
-        steps, converged = len(history) - 1, history[-1] <= rtol
+        steps, converged = len(history) - 1, history[-1] <= rtol or bool(notice)
         reason = "" if converged else self._advice(history[-1], steps, rtol)
-        return Outcome(
-            converged, steps, history, reason, history[-1], inner_iterations={"gmres": inner}
-        )
+        outcome = Outcome(converged, steps, history, reason, history[-1])
+        outcome.inner_iterations, outcome.notices = {"gmres": inner}, [notice] if notice else []
+        return outcome
+
+    def _excuse(self, rtol: float) -> str | None:
+        x, weights = self._x, self._weights
+        r = self._residual(x, x[: self._system.n_u])
+        return excuse(self._system, x, r, self._scale, rtol, weights)
 
     def _advice(self, residual: float, steps: int, rtol: float) -> str:
         advice = "Run it in time (time.end=T time.step=auto): it may have no steady state."

@@ -137,6 +137,12 @@ class Stepper:
             for k, x in enumerate(vectors):
                 name = f"{group}_{k}"
                 memory.velocities[name], memory.pressures[name] = self.system.split(x)
+        # A level holds the whole pressure. Its part above the reference is kept beside it, since
+        # the sum has lost digits.
+        for k, level in enumerate(self.levels):
+            if self.equations.data.loads.at(level.t).reference.any():
+                above = memory.pressures[f"above_reference_{k}"] = memory.pressures[f"level_{k}"]
+                memory.pressures[f"level_{k}"] = above + self.equations.reference_pressure(level.t)
         return memory
 
     def restore(self, memory: Memory) -> None:
@@ -147,8 +153,11 @@ class Stepper:
             held = [name for name in names if name in memory.velocities]
             return [np.concatenate([memory.velocities[n], memory.pressures[n]]) for n in held]
 
-        for t, x in list(zip(memory.numbers["times"], vectors("level"), strict=True))[::-1]:
-            self.levels.appendleft(Level(float(t), x, self.system.mass(x[: self.system.n_u])))
+        for k, (t, x) in enumerate(zip(memory.numbers["times"], vectors("level"), strict=True)):
+            u, p = self.system.split(x)
+            above = p - self.equations.reference_pressure(t)
+            p[:] = memory.pressures.get(f"above_reference_{k}", above)
+            self.levels.append(Level(float(t), x, self.system.mass(u)))
         self._corrections.renew(np.ones(self.system.size), vectors("correction"))
 
     def _first_step(self, t: float, start: Level) -> State:
@@ -235,6 +244,8 @@ class Stepper:
         d = self._corrections.guess(r) if settled else np.zeros(system.size)
         outcome, left, size = self._reduce(r, d, missed, target)
         outcome.residual = size / scale
+        if not outcome.converged:
+            self.method.allow_for_rounding(outcome, x + d, left, scale, target / scale)
         if not outcome.converged:
             what = f"the step to t = {t:g}" if self.levels else "the initial velocity's projection"
             raise ConvergenceError(

@@ -1,7 +1,5 @@
 """Which algebraic multigrid runs, and how a PETSc PC becomes it."""
 
-import mesh_gen._stack  # noqa: F401  # isort: skip
-
 import ctypes
 from typing import Any
 

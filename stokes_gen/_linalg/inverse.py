@@ -26,6 +26,9 @@ _REASONS = {
 def failure(ksp: PETSc.KSP) -> str:
     """Return PETSc's name for the reason why the last solve failed, or "" if it did not."""
     code = ksp.getConvergedReason()
+    cycles = ksp.getType() == "richardson" and ksp.getNormType() != PETSc.KSP.NormType.NONE
+    if cycles and code == PETSc.KSP.ConvergedReason.CONVERGED_ITS:  # at hypre's limit
+        return "diverged_max_it"
     return _REASONS.get(code, f"reason {code}") if code < 0 else ""
 
 
@@ -111,6 +114,9 @@ def multigrid(
     if rtol is not None:
         ksp.setNormType(PETSc.KSP.NormType.UNPRECONDITIONED)
         ksp.setTolerances(rtol=rtol, atol=0, max_it=_MAX_CYCLES)
+        if approximation is not matrix:
+            # Unless it is watched, PETSc leaves the loop to hypre, which sees only the latter.
+            ksp.setMonitor(lambda *_: None)
     elif cycles == 1:
         ksp.setNormType(PETSc.KSP.NormType.NONE)
         ksp.setTolerances(max_it=2)

@@ -4,13 +4,19 @@ from collections.abc import Callable, Sequence
 
 from petsc4py import PETSc
 
+from stokes_gen._linalg import garbage
+
 type Action = Callable[[PETSc.Vec, PETSc.Vec], None]
 """``action(x, y)`` overwrites y with the image of x, and leaves x as it is."""
 
 
 class _Shell:
-    def __init__(self, action: Action, title: str, inner: Sequence[PETSc.KSP]) -> None:
+    def __init__(self, action: Action, title: str, inner: Sequence[PETSc.KSP], ranks: int) -> None:
         self._action, self._title, self._inner = action, title, inner
+        self._heir = garbage.postponed if ranks > 1 else []
+
+    def __del__(self) -> None:
+        self._heir.append((self._action, self._inner))
 
     def apply(self, owner: PETSc.Object, x: PETSc.Vec, y: PETSc.Vec) -> None:
         self._action(x, y)
@@ -30,7 +36,7 @@ def shell_matrix(
     like: PETSc.Mat, action: Action, title: str, inner: Sequence[PETSc.KSP] = ()
 ) -> PETSc.Mat:
     """Return a matrix with the layout of ``like``; ``-ksp_view`` shows its title and solvers."""
-    context = _Shell(action, title, inner)
+    context = _Shell(action, title, inner, like.comm.size)
     matrix = PETSc.Mat().createPython(like.sizes, context, comm=like.comm)
     matrix.setUp()
     return matrix
@@ -39,7 +45,7 @@ def shell_matrix(
 def set_shell(pc: PETSc.PC, action: Action, title: str, inner: Sequence[PETSc.KSP] = ()) -> None:
     """Make a PC apply a function; ``-ksp_view`` shows its title and solvers."""
     pc.setType("python")
-    pc.setPythonContext(_Shell(action, title, inner))
+    pc.setPythonContext(_Shell(action, title, inner, pc.comm.size))
 
 
 def without_constants(action: Action, like: PETSc.Mat) -> Action:

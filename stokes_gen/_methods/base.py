@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from stokes_gen._methods.rounding import excuse
 from stokes_gen._system import StokesSystem, Vector
 
 type Monitor = Callable[[int, float], None]
@@ -101,6 +102,14 @@ class Method(ABC):
             self.system.set_tau(tau)
             self.set_up()
 
+    def allow_for_rounding(
+        self, outcome: Outcome, x: Vector, r: Vector, scale: float, rtol: float
+    ) -> None:
+        """Let a solve count as converged, with a notice, if only rounding has stopped it."""
+        if notice := excuse(self.system, x, r, scale, rtol):
+            outcome.converged, outcome.reason = True, ""
+            outcome.notices.append(notice)
+
     def solve_lifted(
         self, rhs: Lifted, guess: Vector | None = None, monitor: Monitor | None = None
     ) -> tuple[Vector, Outcome]:
@@ -117,6 +126,8 @@ class Method(ABC):
             outcome.residual = system.norm(system.residual(rhs.b, x)) / scale
         if not np.isfinite(outcome.residual):
             outcome.converged, outcome.reason = False, "the residual is not finite"
+        elif not outcome.converged and self.coupled:
+            self.allow_for_rounding(outcome, x, system.residual(rhs.b, x), scale, self.rtol)
         if system.floating:
             system.remove_mean(system.split(x)[1])
         x += rhs.g

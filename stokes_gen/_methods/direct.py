@@ -5,6 +5,7 @@ from petsc4py import PETSc
 
 from stokes_gen._errors import StokesGenError
 from stokes_gen._linalg.assembled import divergence_matrix, velocity_matrix
+from stokes_gen._linalg.garbage import free_dropped
 from stokes_gen._methods.base import Method, Monitor, Outcome
 from stokes_gen._system import Vector
 
@@ -25,6 +26,8 @@ class Direct(Method):
         system = self.system
         if not PETSc.Sys.hasExternalPackage("mumps"):
             raise StokesGenError("method=direct needs a PETSc that was built with MUMPS")
+        self._factors: PETSc.PC = None
+        free_dropped(system.mesh)
         A, B = velocity_matrix(system), divergence_matrix(system)
         B.scale(-1)
         corner = B.createVecLeft()

@@ -9,6 +9,7 @@ from numpy.typing import DTypeLike
 from stokes_gen._fast.block import TAU_RANGE, BlockPreconditioner
 from stokes_gen._fast.krylov import Refinement
 from stokes_gen._kernels.library import Steps, run
+from stokes_gen._linalg.garbage import free_dropped
 from stokes_gen._matrix_free.operator import Array
 from stokes_gen._methods.base import Method, Monitor, Outcome
 from stokes_gen._system import Vector
@@ -22,6 +23,7 @@ class Fast(Method):
 
     def set_up(self) -> None:
         """Build the preconditioner."""
+        free_dropped(self.system.mesh)
         self._preconditioner = BlockPreconditioner(self.system, self._dtype)
         self.refinement = Refinement(self.system.comm, self._preconditioner.equations())
         self._left = np.empty(self.system.size)

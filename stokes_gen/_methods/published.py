@@ -9,6 +9,7 @@ from petsc4py import PETSc
 from stokes_gen._errors import InputError
 from stokes_gen._linalg import inverse
 from stokes_gen._linalg.amg import choose_amg
+from stokes_gen._linalg.garbage import free_dropped
 from stokes_gen._linalg.options import lent_options
 from stokes_gen._linalg.shells import Action, set_shell, without_constants
 from stokes_gen._methods.base import Lifted, Method, Monitor, Outcome
@@ -48,8 +49,7 @@ class Published(Method):
 
     def set_up(self) -> None:
         """Assemble the matrices and build the hierarchies."""
-        # PETSc frees what Python has dropped only when all ranks ask; a flow sets up many times.
-        PETSc.garbage_cleanup(self.system.comm)
+        free_dropped(self.system.mesh)
         self.blocks = Blocks(self.system, self.lam, self.amg, self.rtol, self._conventions)
         with lent_options(self._options, win=True):
             try:
@@ -126,6 +126,5 @@ class Published(Method):
         outcome.notices += failures
         if not outcome.converged:
             outcome.reason = "; ".join([outcome.reason, *failures])
-        # A solve's temporary PETSc vectors, too, are freed only when all ranks ask.
-        PETSc.garbage_cleanup(self.system.comm)
+        free_dropped(self.system.mesh)  # a solve's temporary vectors
         return outcome

@@ -1,7 +1,5 @@
 """``Blocks``: the problem's matrices and inner solvers, from which preconditioners are built."""
 
-import mesh_gen._stack  # noqa: F401  # isort: skip
-
 import re
 from collections import defaultdict
 from functools import cached_property

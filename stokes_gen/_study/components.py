@@ -5,8 +5,6 @@
 applied to the nodal values of p.
 """
 
-import mesh_gen._stack  # noqa: F401  # isort: skip
-
 from abc import abstractmethod
 from dataclasses import dataclass
 from functools import partial

@@ -119,10 +119,19 @@ def test_a_full_disk_leaves_the_last_checkpoint(folder, room):
 
 
 def test_signals_are_recorded_and_their_handlers_restored():
-    before = signal.getsignal(signal.SIGINT), signal.getsignal(signal.SIGTERM)
+    numbers = signal.SIGINT, signal.SIGTERM, signal.SIGUSR2
+    before = [signal.getsignal(number) for number in numbers]
     with StopRequests() as stop:
         assert stop.received == 0
-        for number in (signal.SIGTERM, signal.SIGINT):
-            signal.raise_signal(number)
+    assert [signal.getsignal(number) for number in numbers] == before
+
+    try:
+        with StopRequests() as stop:
+            for number in (signal.SIGTERM, signal.SIGINT):
+                signal.raise_signal(number)
+        signal.raise_signal(signal.SIGTERM)  # A repeated request must not cost the result.
         assert stop.received == signal.SIGTERM
-    assert (signal.getsignal(signal.SIGINT), signal.getsignal(signal.SIGTERM)) == before
+        assert signal.getsignal(signal.SIGINT) == before[0]
+    finally:
+        for number, handler in zip(numbers, before, strict=True):
+            signal.signal(number, handler or signal.SIG_DFL)

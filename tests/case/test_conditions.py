@@ -88,14 +88,14 @@ def test_rounding_does_not_move_a_node_off_its_face(dim, element):
 def test_values_follow_the_time():
     conditions = {"left": {"velocity": ["t*y", 0]}, "right": {"pressure": "t*y"}}
     conditions |= {"default": {"traction": ["x", "t"]}}
-    applied = Applied(box(), conditions, time={"end": 5}, force=["t*x", 1], initial=["y", 0])
+    applied = Applied(box(), conditions, time={"end": 5}, force=["t*x", 0], initial=["y", 0])
     data, x = applied.data, applied.x
     for t in (2.0, 3.0):
         data.update(t)
         assert applied.outflow("left") == pytest.approx(-t / 2)
-        total = COMM.allreduce(data.surface_load(t).reshape(-1, 2).sum(axis=0))
+        total = COMM.allreduce(data.loads.at(t).surface.reshape(-1, 2).sum(axis=0))
         assert total == pytest.approx([1 - t / 2, 2 * t])
-        np.testing.assert_allclose(data.body_force(t)[::2], t * x[:, 0], atol=1e-14)
+        np.testing.assert_allclose(data.loads.at(t).force[::2], t * x[:, 0], atol=1e-14)
     np.testing.assert_allclose(data.initial()[::2], x[:, 1], atol=1e-14)
 
 
@@ -196,9 +196,9 @@ def test_a_function_is_judged_when_its_time_comes():
 
 
 def test_overlapping_boundaries_with_one_condition_count_once():
-    conditions = {"right": {"pressure": 2}, "end": {"pressure": "2.0"}, "default": "wall"}
+    conditions = {"right": {"pressure": 2}, "end": {"pressure": "2.0"}, "default": "outflow"}
     data = Applied(box(), conditions, where={"end": "x == 1 and y <= 0.5"}).data
-    assert COMM.allreduce(data.surface_load(0)[::2].sum()) == pytest.approx(-2)
+    assert COMM.allreduce(data.loads.at(0).surface[::2].sum()) == pytest.approx(-2)
     assert COMM.allreduce(len(data.boundaries["end"])) == 2
 
 

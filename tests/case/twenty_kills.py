@@ -3,7 +3,7 @@
 Too slow for the test suite. Run it as ``python tests/case/twenty_kills.py EMPTY_FOLDER``.
 """
 
-import mesh_gen._stack  # noqa: F401  # isort: skip
+import mesh_gen  # noqa: F401  # isort: skip
 
 import random
 import subprocess

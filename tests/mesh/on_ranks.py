@@ -1,6 +1,6 @@
 """Run under MPI by test_parallel.py: every rank compares its share with a serial mesh."""
 
-import mesh_gen._stack  # isort: skip
+import mesh_gen  # isort: skip
 
 import sys
 
@@ -8,8 +8,6 @@ import dolfinx
 import numpy as np
 import pytest
 from mpi4py import MPI
-
-import mesh_gen
 
 WORLD = MPI.COMM_WORLD
 

@@ -1,6 +1,6 @@
 """Fields that Taylor–Hood spaces hold exactly; the script writes and draws them in parallel."""
 
-import mesh_gen._stack  # noqa: F401  # isort: skip
+import mesh_gen  # noqa: F401  # isort: skip
 
 import sys
 from pathlib import Path

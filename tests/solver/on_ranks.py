@@ -1,6 +1,6 @@
 """Solve several problems on all ranks and on each rank alone, and print how they differ."""
 
-import mesh_gen._stack  # noqa: F401  # isort: skip
+import mesh_gen  # noqa: F401  # isort: skip
 
 import json
 

@@ -3,7 +3,7 @@
 An argument n takes every n-th combination only.
 """
 
-import mesh_gen._stack  # isort: skip
+import mesh_gen  # isort: skip
 
 import itertools
 import json
@@ -12,7 +12,6 @@ import sys
 import numpy as np
 from mpi4py import MPI
 
-import mesh_gen
 from stokes_gen import StokesSolver
 from stokes_gen._manufactured import Manufactured, taylor_hood
 from stokes_gen._preconditioners.choice import names

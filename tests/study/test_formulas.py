@@ -5,6 +5,7 @@ import pytest
 import ufl
 from numpy.linalg import inv, pinv
 
+from stokes_gen._linalg.amg import choose_amg
 from stokes_gen._linalg.assembled import assemble
 from stokes_gen._methods import create_method
 from stokes_gen._preconditioners import choice, schur
@@ -40,14 +41,14 @@ def build(blocks, group, name):
     return recipe.builder(blocks, **recipe.arguments)
 
 
-def inverse(blocks, matrix, inner, threshold=0.1):
+def inverse(blocks, matrix, inner, threshold=0.1, between=None):
     """X_th is the inverse; X_2Vc is two steps of the iteration whose step is one V-cycle."""
     X = dense(matrix)
     if inner == "th":
         return inv(X)
     blocks.multigrid("probe", matrix, "th", threshold=threshold)
     cycle = image(blocks._solvers[-1].pc.apply, matrix, np.eye(len(X)))
-    return 2 * cycle - cycle @ X @ cycle
+    return 2 * cycle - cycle @ dense(between or matrix) @ cycle
 
 
 @pytest.fixture(scope="module")
@@ -57,7 +58,7 @@ def system(problem):
 
 @pytest.fixture(scope="module")
 def blocks(system):
-    return Blocks(system, LAM, "boomeramg", 1e-12)
+    return Blocks(system, LAM, choose_amg("auto")[0], 1e-12)
 
 
 @pytest.fixture(scope="module")
@@ -94,7 +95,9 @@ def test_schur_preconditioners(system, blocks, centre, name):
         second = pinv(dense(blocks.L_Q), 1e-10)
     else:
         regular = blocks.L_Q + schur._REGULARISATION * blocks.M_Q
-        second = inverse(blocks, regular, inner)
+        # Between its two cycles, hypre knows only the matrix of its hierarchy.
+        between = regular if choose_amg("auto")[0] == "boomeramg" else blocks.L_Q
+        second = inverse(blocks, regular, inner, between=between)
     C = system.mu * (1 + LAM) * inverse(blocks, blocks.M_Q, inner) + second / system.tau
     r = centre @ np.random.default_rng(0).standard_normal((system.n_p, 3))
     assert_close(centre @ image(build(blocks, "pc", name), blocks.M_Q, r), centre @ C @ r)
@@ -154,4 +157,4 @@ def test_projection_is_one_rotational_step(problem, system):
     solution = problem.solve("projection")
     assert not solution.coupled
     assert solution.residual > 1e-4
-    assert "split step" in solution.notices[0]
+    assert "split step" in solution.notices[-1]

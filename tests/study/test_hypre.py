@@ -1,63 +1,42 @@
-"""Getting BoomerAMG, and what happens when that is impossible."""
+"""BoomerAMG through PETSc, and what happens where PETSc lacks it."""
+
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from petsc4py import PETSc
 
-from stokes_gen import StokesGenError
-from stokes_gen._linalg import hypre_build
+from stokes_gen._linalg import amg
 from stokes_gen._linalg.amg import set_up_boomeramg, without_zeros
 from stokes_gen._preconditioners.blocks import Blocks
+from stokes_gen._results.store import read_result
 from stokes_gen._system import StokesSystem
 
-pytestmark = pytest.mark.skipif(PETSc.Sys.hasExternalPackage("hypre"), reason="PCHYPRE runs")
+needs_hypre = pytest.mark.skipif(not PETSc.Sys.hasExternalPackage("hypre"), reason="no hypre")
 
 
-@pytest.fixture
-def source(monkeypatch, tmp_path):
-    """Where the user says that hypre's source is; nothing is there yet."""
-    monkeypatch.setattr(hypre_build, "cache_folder", tmp_path.joinpath)
-    monkeypatch.setenv(hypre_build.SOURCE_VARIABLE, str(tmp_path / "given"))
-    return tmp_path / "given"
-
-
-def test_only_auto_falls_back_and_says_why(problem, source):
-    solver = problem.solver("coupled")
-    solution = solver.solve(problem.exact.load)
+@pytest.mark.parametrize("choice", ["auto", "boomeramg"])
+def test_without_hypre_gamg_runs_and_says_how_to_get_it(problem, monkeypatch, choice):
+    bare = SimpleNamespace(hasExternalPackage=lambda name: False)
+    monkeypatch.setattr(amg, "PETSc", SimpleNamespace(Sys=bare, Mat=PETSc.Mat))
+    solver = problem.solver("coupled", amg=choice)
+    notice = solver.solve(problem.exact.load).notices[0]
     assert solver.amg == "gamg"
-    assert "GAMG runs" in solution.notices[0]
-    assert str(source) in solution.notices[0]
-    with pytest.raises(StokesGenError, match="amg=boomeramg is not available"):
-        problem.solver("coupled", amg="boomeramg")
+    assert "GAMG runs" in notice and "environment.yml" in notice
 
 
-def test_a_damaged_archive_is_named(source):
-    source.write_bytes(b"\x1f\x8b not an archive")
-    with pytest.raises(StokesGenError, match="not a readable tar archive"):
-        hypre_build.library_path()
+@needs_hypre
+def test_the_cards_command_runs_on_pchypre(cli, tmp_path):
+    words = ["method=schur", "pc=C0_lambda_2vc", "mu=1e-4", "-m", "mesh.refine=0"]
+    done = cli(*words, "petsc=-ksp_view", "output.picture=false", cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    assert "type: hypre" in done.stdout and "BoomerAMG" in done.stdout
+    [record] = map(read_result, tmp_path.rglob("result.h5"))
+    assert (record.amg, record.notices) == ("boomeramg", ())
+    assert record.versions["hypre"][0].isdigit()
 
 
-def test_a_failed_compilation_leaves_no_library(source, tmp_path):
-    files = {
-        "CMakeLists.txt": "",
-        "config/HYPRE_config.h.cmake.in": "",
-        "parcsr_ls/CMakeLists.txt": "set(SRCS\n  broken.c\n)",
-        "parcsr_ls/broken.c": "#error on purpose\n",
-    }
-    for name, text in files.items():
-        (source / "src" / name).parent.mkdir(parents=True, exist_ok=True)
-        (source / "src" / name).write_text(text)
-    with pytest.raises(StokesGenError, match="broken.c did not compile.*on purpose"):
-        hypre_build.library_path()
-    assert not list(tmp_path.rglob("*.so"))
-
-
-def test_a_missing_mpi_compiler_is_named(source, monkeypatch):
-    monkeypatch.setenv("MPICC", "none-such")
-    with pytest.raises(StokesGenError, match="MPICC"):
-        hypre_build.library_path()
-
-
+@needs_hypre
 def test_a_cycle_is_symmetric_and_contracts(problem):
     system = StokesSystem(problem.V, problem.Q, problem.exact.bcs, 1.0, 1.0)
     blocks = Blocks(system, 0, "boomeramg", 1e-10)
@@ -76,5 +55,12 @@ def test_a_cycle_is_symmetric_and_contracts(problem):
         columns.append(z.array.copy())
     cycle = np.array(columns)
     np.testing.assert_allclose(cycle, cycle.T, atol=1e-12)
+    dense = matrix.convert("dense", PETSc.Mat()).getDenseArray().copy()
     # The smoother alone would leave the constant almost as it is.
-    assert abs(1 - np.linalg.eigvals(cycle @ matrix[:, :])).max() < 0.3
+    assert abs(1 - np.linalg.eigvals(cycle @ dense)).max() < 0.3
+
+
+def test_cycles_that_stop_short_are_reported(problem):
+    options = {"pressure_mass_ksp_max_it": 2}
+    solution = problem.solve("coupled", pc="C0_lambda_th", petsc_options=options)
+    assert any("pressure_mass stopped with diverged_max_it" in text for text in solution.notices)

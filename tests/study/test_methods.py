@@ -61,7 +61,7 @@ def test_literal_method_2_does_not_depend_on_the_velocity_preconditioner(problem
         for name in ("A3_2vc", "A2_th")
     )
     assert first.iterations == second.iterations < problem.solve("coupled").iterations
-    assert first.notices[0].startswith("variant:")
+    assert first.notices[-1].startswith("variant:")
 
 
 def channel(problem, tau, stress):
@@ -136,7 +136,7 @@ def test_a_misleading_preconditioner_does_not_pass_for_convergence(problem):
         problem.solve("schur", pc={"_target_": blind, "weight": 0}, rtol=1e-6)
     recovered = problem.solve("schur", pc={"_target_": blind, "weight": 1e-7}, rtol=1e-6)
     assert recovered.residual <= SLACK * 1e-6
-    assert "the iteration went on" in recovered.notices[0]
+    assert "the iteration went on" in recovered.notices[-1]
 
 
 def test_a_preconditioner_that_returns_nan_is_a_failure(problem):
@@ -144,6 +144,15 @@ def test_a_preconditioner_that_returns_nan_is_a_failure(problem):
         problem.solve("coupled", pc={"_target_": blind, "weight": np.nan})
 
 
+@pytest.mark.parametrize("method", ["schur", "coupled", "coupled_incomplete"])
+def test_the_conventions_change_the_iteration_but_not_the_solution(problem, method):
+    usual = problem.solve(method, lam=1)
+    papers = problem.solve(method, lam=1, boundary_rows="identity", coarsening="scalar")
+    assert problem.distance(papers) < 1e-6
+    assert papers.inner_iterations != usual.inner_iterations
+
+
+@pytest.mark.skipif(not PETSc.Sys.hasExternalPackage("hypre"), reason="no hypre")
 def test_petsc_options_reach_the_inner_solvers_and_do_not_linger(problem, tmp_path):
     before, view = PETSc.Options().getAll(), tmp_path / "view.txt"
     options = {
@@ -167,6 +176,7 @@ def test_petsc_options_reach_the_inner_solvers_and_do_not_linger(problem, tmp_pa
         ({"velocity_pc": "../pc/C0_th"}, "unknown velocity_pc"),
         ({"lam": -1}, "lam must be"),
         ({"lam": math.nan}, "lam must be"),
+        ({"boundary_rows": "kept"}, "unknown boundary_rows"),
         ({"amg": "hypre"}, "unknown amg"),
         ({"velocity_solve": "lu"}, "velocity_solve must be"),
         ({"petsc_options": "-ksp_view"}, "must be a dictionary"),
@@ -185,7 +195,7 @@ def test_bad_options_are_named(problem, options, message):
 
 def test_a_new_set_up_frees_the_old_one(problem):
     def shells():
-        return sum(type(each).__name__ in ("BoomerAMG", "_Shell") for each in gc.get_objects())
+        return sum(type(each).__name__ == "_Shell" for each in gc.get_objects())
 
     solver = create_method("schur", channel(problem, 1.0, "gradient"), 1e-8, 100, lam=1)
     gc.collect()

@@ -2,7 +2,6 @@
 
 import re
 import shlex
-from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -10,7 +9,6 @@ from omegaconf import OmegaConf
 
 import mesh_gen
 from stokes_gen import load_results
-from stokes_gen._app.compose import expand_matrix
 from stokes_gen._conf_folder import CONF
 from stokes_gen._preconditioners import choice
 from stokes_gen._report.page import write_report
@@ -69,28 +67,11 @@ def test_a_stopped_solve_is_unconverged_in_every_table(cli, tmp_path):
     assert not (tables / "literature.csv").read_text("utf-8").count("these runs")
 
 
-def rows(experiment, scale):
-    config = OmegaConf.load(CONF / "experiment" / f"{experiment}.yaml")
-    config.scale = OmegaConf.load(CONF / "scale" / f"{scale}.yaml")
-    return expand_matrix(OmegaConf.to_container(config.matrix, resolve=True))
-
-
-@pytest.mark.parametrize("experiment", EXPERIMENTS)
-def test_each_mesh_of_the_paper_has_its_ranks(experiment):
-    levels = Counter(
-        (row["mesh.refine"] + (row.get("element") == "P3P2"), row["ranks"])
-        for row in rows(experiment, "paper")
-    )
-    assert list(levels) == [(2, 2), (3, 8), (4, 32), (5, 128), (6, 512)]
-    (each,) = set(levels.values())
-    assert len(rows(experiment, "quick")) == len(rows(experiment, "workstation")) == 2 * each
-
-
 def test_the_whole_study_composes(cli):
-    done = cli("+experiment=glob(*)", "scale=paper", "dry_run=true")
+    done = cli("+experiment=glob(*)", "scale=paper", "level=mesh5", "dry_run=true")
     assert done.returncode == 0, done.stderr
     assert len(EXPERIMENTS) == 10
-    assert "480 jobs" in done.stdout + done.stderr
+    assert "96 jobs" in done.stdout + done.stderr
 
 
 def test_a_changed_preconditioner_is_marked_as_a_variant():

@@ -1,7 +1,5 @@
 """Run flows with known answers, and print our values beside the references."""
 
-import mesh_gen._stack  # noqa: F401  # isort: skip
-
 import argparse
 import sys
 from collections.abc import Sequence
