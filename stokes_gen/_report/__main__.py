@@ -19,9 +19,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("folder", metavar="DIR", type=Path, help="searched at any depth")
     parser.add_argument("-o", "--output", type=Path, help="a folder in place of DIR/report")
+    parser.add_argument(
+        "--summary",
+        metavar="FOLDER",
+        type=Path,
+        help="also write FOLDER/runs.jsonl, which stands in for the result files",
+    )
     options = parser.parse_args(arguments)
     try:
-        report = write_report(options.folder, options.output)
+        report = write_report(options.folder, options.output, options.summary)
     except StokesGenError as error:
         print(f"error: {printable(str(error))}", file=sys.stderr)
         return 1

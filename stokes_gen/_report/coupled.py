@@ -112,7 +112,7 @@ def _speed_ups(runs: Sequence[Run]) -> list[Table]:
     for first, by_mu in _rows([run for run in runs if run.solver.method != "fast"]):
         ratios: dict[float, Value] = {}
         for mu, run in by_mu.items():
-            if ours := fast.get(replace(run.point, amg="")):
+            if ours := fast.get(replace(run.point, amg="", conventions=())):
                 ratio = figure(run.record, ours.rate / run.rate)
                 ratios[mu] = (
                     ratio if ours.record.converged else Failure(f"fast: {ours.record.status}")

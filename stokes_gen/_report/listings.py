@@ -8,8 +8,6 @@ from stokes_gen._report.runs import Run, grouped
 from stokes_gen._report.tables import Column, Failure, Table, Value, figure
 from stokes_gen._report.verdicts import Claim, where
 
-OUTCOMES = {True: "holds", False: "fails", None: "no runs"}
-
 
 def _words(*names: str) -> list[Column]:
     return [Column(name, text=True) for name in names]
@@ -22,7 +20,7 @@ def verdicts(claims: Sequence[Claim]) -> Table:
             claim.verdict,
             part.quantity,
             part.criterion,
-            OUTCOMES[part.holds],
+            part.outcome,
             part.figure,
             len(part.ratios),
         ]
@@ -48,14 +46,19 @@ def evidence(claim: Claim) -> Table:
 def caveats(runs: Sequence[Run]) -> list[str]:
     """Say how the runs that decide the claims differ from the paper's."""
     notes = []
-    if runs and all((run.record.dofs or 0) < 0.98 * published.unknowns(run)[0] for run in runs):
+    if runs and all(map(published.too_coarse, runs)):
         notes.append(
-            "Every mesh here is coarser than the paper's coarsest, so the verdicts hold for small "
-            "problems only."
+            "Every mesh here is coarser than the paper's coarsest, so none decides a claim."
+        )
+    elif runs and (finest := max(map(published.nearest_mesh, runs))) < 4:
+        notes.append(
+            f"These runs reach mesh {finest + 1} of the five that the paper's claims cover."
         )
     if any(run.point.amg == "gamg" for run in runs):
         notes.append("Some of the deciding runs used GAMG, where the paper uses BoomerAMG.")
-    if settings := sorted({word for run in runs for word in run.point.setting}):
+    if settings := sorted(
+        {word for run in runs for word in (*run.point.setting, *run.point.conventions)}
+    ):
         notes.append(f"Some of the deciding runs differ from the paper's: {', '.join(settings)}.")
     return notes
 

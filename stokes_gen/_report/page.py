@@ -17,6 +17,7 @@ from stokes_gen._report.tables import Failure, Table, Value, show
 from stokes_gen._report.verdicts import Claim, judge
 from stokes_gen._results.files import write_atomically, writing
 from stokes_gen._results.load import find_runs
+from stokes_gen._results.summary import FILE_NAME, write_summary
 
 
 @dataclass(frozen=True)
@@ -34,8 +35,11 @@ class Report:
     skipped: list[str]
 
 
-def write_report(root: Path, output: Path | None = None) -> Report:
+def write_report(root: Path, output: Path | None = None, summary: Path | None = None) -> Report:
     """Report on the runs below ``root``, into ``output`` or else ``root/report``.
+
+    Args:
+        summary: A folder for the runs' summary, if one is wanted.
 
     Raises:
         InputError: If ``root`` holds no result file, or another page is in the report's place.
@@ -46,6 +50,8 @@ def write_report(root: Path, output: Path | None = None) -> Report:
         raise InputError(f"there is no result.h5 below {root}")
     root = root.parent if root.is_file() else root
     output = output or root / "report"
+    if summary:
+        write_summary(summary / FILE_NAME, records, root)
     runs = classify(records, root)
     chosen = distinct(runs)
     claims = judge(chosen)
@@ -114,7 +120,6 @@ def _template() -> jinja2.Template:
         lstrip_blocks=True,
     )
     environment.filters |= {"show": show, "typeset": _typeset}
-    environment.globals["outcomes"] = listings.OUTCOMES
     environment.tests["failure"] = lambda value: isinstance(value, Failure)
     environment.tests["table"] = lambda item: isinstance(item, Table)
     return environment.get_template("page.html")

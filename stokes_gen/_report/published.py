@@ -31,6 +31,11 @@ def unknowns(run: Run) -> list[int]:
     return sizes["pressure" if problem.startswith("pressure") else "coupled"]
 
 
+def too_coarse(run: Run) -> bool:
+    """Return whether a run is smaller than any about which the paper makes a claim."""
+    return (run.record.dofs or 0) < 0.98 * unknowns(run)[0]
+
+
 def nearest_mesh(run: Run, among: Iterable[int] = range(5)) -> int:
     """Return the index of the paper's mesh that is nearest in size."""
     sizes = unknowns(run)

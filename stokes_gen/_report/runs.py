@@ -78,11 +78,13 @@ class Point:
     Attributes:
         setting: How its problem departs from the paper's, and its processor if there are several.
         amg: The multigrid of a published method; empty for the others.
+        conventions: How a published method's matrices depart from those of the experiments.
     """
 
     setting: tuple[str, ...]
     element: str
     amg: str
+    conventions: tuple[str, ...]
     cells: int
     ranks: int
     mu: float
@@ -111,7 +113,8 @@ class Run:
     @property
     def conditions(self) -> list[str]:
         """Return what tells this run from the paper's, other than its size and μ."""
-        return [*self.point.setting, *(["GAMG"] if self.point.amg == "gamg" else [])]
+        gamg = ["GAMG"] if self.point.amg == "gamg" else []
+        return [*self.point.setting, *gamg, *self.point.conventions]
 
     @property
     def label(self) -> str:
@@ -130,9 +133,12 @@ def classify(records: Mapping[Path, RunRecord], root: Path) -> list[Run]:
     for folder, record in records.items():
         solver, departures = _solver(record), _departures(record)
         cpu = [record.machine.get("cpu", "unknown processor")] if several else []
-        amg = "" if record.method in ("fast", "direct") else record.amg
+        own = record.method in ("fast", "direct")
+        multigrid = ("", ()) if own else (record.amg, _conventions(record))
         size = record.cells or 0, record.ranks
-        point = Point((*departures.values(), *cpu), solver.element, amg, *size, record.mu or 0.0)
+        point = Point(
+            (*departures.values(), *cpu), solver.element, *multigrid, *size, record.mu or 0.0
+        )
         name = str(folder.relative_to(root))
         runs.append(Run(name, record, solver, point, frozenset(departures)))
     return runs
@@ -195,6 +201,17 @@ def _departures(record: RunRecord) -> dict[str, str]:
         elif isinstance(value, str) and value:
             words[key] = f"{name} = {value}"
     return words
+
+
+def _conventions(record: RunRecord) -> tuple[str, ...]:
+    if record.problem == "flow" or not (config := _parse(record.config)):
+        return ()
+    differences = {
+        "boundary eliminated": config.get("boundary_rows") != "identity",
+        "componentwise": config.get("coarsening") != "scalar",
+        "GLL nodes": record.element == "P3P2" and config.get("nodes") != "equispaced",
+    }
+    return tuple(words for words, differs in differences.items() if differs)
 
 
 def _parse(config: str) -> dict[str, Any]:

@@ -1,7 +1,8 @@
 """The paper's six claims, decided by the runs.
 
 A claim has parts. Each part compares runs at the same point, which gives ratios, and holds if their
-geometric mean (or the largest, for robustness) lies in a fixed interval.
+geometric mean (or the largest, for robustness) lies in a fixed interval. Meshes coarser than the
+paper's count only if there are no others, and then decide nothing.
 """
 
 import math
@@ -9,9 +10,13 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from statistics import geometric_mean
 
+from stokes_gen._report.published import too_coarse
 from stokes_gen._report.runs import METHOD_1, METHOD_2, PROJECTION, Run, Solver, grouped, show_mu
 
 _ROBUST = 1.5
+
+_NOISE = 1.4
+"""The factor by which the times of two identical runs may differ; see docs/report.md."""
 
 
 @dataclass(frozen=True)
@@ -26,6 +31,10 @@ class Ratio:
     def value(self) -> float:
         return self.figures[0] / self.figures[1]
 
+    @property
+    def too_coarse(self) -> bool:
+        return too_coarse(self.top) or too_coarse(self.bottom)
+
 
 @dataclass(frozen=True)
 class Part:
@@ -37,6 +46,7 @@ class Part:
         high: And at most this.
         ratios: The comparisons that the runs allow.
         largest: Whether the largest ratio decides, in place of the geometric mean.
+        timed: Whether the ratios are of times, which are noisy, and not of counts.
     """
 
     quantity: str
@@ -44,6 +54,10 @@ class Part:
     high: float
     ratios: list[Ratio]
     largest: bool = False
+    timed: bool = True
+
+    def __post_init__(self) -> None:
+        self.ratios[:] = [ratio for ratio in self.ratios if not ratio.too_coarse] or self.ratios
 
     @property
     def figure(self) -> float | None:
@@ -51,8 +65,15 @@ class Part:
         return (max(values) if self.largest else geometric_mean(values)) if values else None
 
     @property
-    def holds(self) -> bool | None:
-        return None if self.figure is None else self.low < self.figure <= self.high
+    def outcome(self) -> str:
+        if (figure := self.figure) is None:
+            return "no runs"
+        if self.ratios[0].too_coarse:
+            return "too coarse"
+        noise = _NOISE ** (len(self.ratios) ** -0.5) if self.timed else 1
+        if any(limit / noise < figure < limit * noise for limit in (self.low, self.high)):
+            return "within noise"
+        return "holds" if self.low < figure <= self.high else "fails"
 
     @property
     def criterion(self) -> str:
@@ -72,10 +93,12 @@ class Claim:
 
     @property
     def verdict(self) -> str:
-        outcomes = {part.holds for part in self.parts}
-        if False in outcomes:
+        outcomes = {part.outcome for part in self.parts}
+        if "fails" in outcomes:
             return "contradicted"
-        return "not tested" if None in outcomes else "confirmed"
+        if "no runs" in outcomes:
+            return "not tested"
+        return "confirmed" if outcomes == {"holds"} else "undecided"
 
     @property
     def runs(self) -> list[Run]:
@@ -106,7 +129,8 @@ def judge(runs: Sequence[Run]) -> list[Claim]:
 
     def growth(solvers: list[Solver], low: float, high: float, name: str) -> Part:
         ratios = [ratio for solver in solvers for ratio in _growth(runs, solver)]
-        return Part(f"Growth of the iterations with {name}", low, high, ratios, largest=True)
+        quantity = f"Growth of the iterations with {name}"
+        return Part(quantity, low, high, ratios, largest=True, timed=False)
 
     cycles = [
         ratio
@@ -154,7 +178,7 @@ def judge(runs: Sequence[Run]) -> list[Claim]:
             "λ > 0 lowers the iterations of Method 1, and its throughput.",
             ("schur_augmented",),
             [
-                Part("Iterations with λ > 0 over λ = 0", 0, 0.99, fewer),
+                Part("Iterations with λ > 0 over λ = 0", 0, 0.99, fewer, timed=False),
                 Part("Throughput with λ > 0 over λ = 0", 0, 0.99, slower),
             ],
         ),
@@ -221,7 +245,9 @@ def _growth(runs: Sequence[Run], solver: Solver) -> Iterator[Ratio]:
     A run that stopped short needs more iterations than it made. That can show growth, but never
     its absence, so a series with such a run counts only if it has grown.
     """
-    families = grouped(_of(runs, solver), lambda r: (r.point.setting, r.point.element, r.point.amg))
+    families = grouped(
+        _of(runs, solver), lambda r: (replace(r.point, cells=0, ranks=0, mu=0), too_coarse(r))
+    )
     for family in families.values():
         counted = [run for run in family if _iterations(run) > 0]
         if min(len({r.point.cells for r in counted}), len({r.point.mu for r in counted})) < 2:

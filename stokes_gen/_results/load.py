@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from stokes_gen._errors import InputError
+from stokes_gen._results import summary
 from stokes_gen._results.record import RunRecord
 from stokes_gen._results.store import ATTRIBUTES, FILE_NAME, read_result
 
@@ -33,9 +34,12 @@ def find_runs(root: Path) -> tuple[dict[Path, RunRecord], list[str]]:
     """
     if not os.path.exists(root):
         raise InputError(f"cannot read {root}: no such folder")
+    if summary.is_summary(root):
+        return summary.read_summary(root), []
     if root.is_file():
         return {root.parent: read_result(root, history=False)}, []
-    runs, skipped, seen = {}, [], set()
+    runs: dict[Path, RunRecord] = {}
+    skipped, seen = [], set()
 
     def unreadable(error: OSError) -> None:
         skipped.append(f"cannot read {error.filename}: {error.strerror}")
@@ -49,11 +53,13 @@ def find_runs(root: Path) -> tuple[dict[Path, RunRecord], list[str]]:
             (name for name in folders if not name.startswith(".")),
             key=lambda name: ((folder / name).is_symlink(), name.zfill(12 * name.isdigit())),
         )
-        if FILE_NAME in files:
-            try:
+        try:
+            if FILE_NAME in files:
                 runs[folder] = read_result(folder / FILE_NAME, history=False)
-            except InputError as error:
-                skipped.append(str(error))
+            if summary.FILE_NAME in files and summary.is_summary(folder / summary.FILE_NAME):
+                runs = summary.read_summary(folder / summary.FILE_NAME) | runs
+        except InputError as error:
+            skipped.append(str(error))
     return runs, skipped
 
 
@@ -64,7 +70,7 @@ def load_results(folder: str | os.PathLike[str] = "outputs") -> "pd.DataFrame":
     damaged, or of a newer format, is named in a warning and in ``table.attrs["skipped"]``.
 
     Args:
-        folder: A folder to search at any depth, or one result file.
+        folder: A folder to search at any depth, or one result file or summary.
 
     Returns:
         The run's ``folder``, the root attributes of its ``result.h5``, its ``residual_history``

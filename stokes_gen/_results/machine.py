@@ -2,6 +2,7 @@
 
 import os
 import platform
+import re
 import sys
 from contextlib import suppress
 from importlib import metadata
@@ -49,8 +50,12 @@ def library_versions() -> dict[str, str]:
 
 
 def _processor() -> str:
-    with suppress(OSError), Path("/proc/cpuinfo").open() as lines:
-        for line in lines:
-            if line.startswith("model name"):
-                return line.partition(":")[2].strip()
+    with suppress(OSError, KeyError):
+        first = Path("/proc/cpuinfo").read_text().partition("\n\n")[0]
+        facts = dict(re.findall(r"^(.*?)\s*: (.*)$", first, re.MULTILINE))
+        name: str = facts["model name"]
+        if re.search(r"\d", name) or "cpu family" not in facts:
+            return name
+        # A virtual machine may give every generation the same name.
+        return f"{name} (family {facts['cpu family']}, model {facts['model']})"
     return platform.processor() or platform.machine()

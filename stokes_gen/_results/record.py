@@ -127,3 +127,11 @@ class RunRecord:
         if not (self.converged and self.dofs and self.solve_seconds):
             return math.nan
         return self.dofs * (self.steps or 1) / (self.solve_seconds * self.ranks)
+
+
+class StoppedError(Exception):
+    """Raised from an error that has ended a run, with a sentence on what is kept and its record."""
+
+    def __init__(self, kept: str, record: RunRecord) -> None:
+        super().__init__(kept)
+        self.record = record

@@ -1,7 +1,5 @@
 """``result.h5``: writing a record, and reading it back. ``docs/results.md`` gives the layout."""
 
-import mesh_gen._hdf5  # noqa: F401  # isort: skip
-
 import io
 import math
 import re

@@ -11,7 +11,9 @@ NOTEBOOK = Path(__file__).parents[2] / "docs/study.ipynb"
 
 def execute(folder, tmp_path, monkeypatch, last_cell):
     """Return the notebook's outputs, with one more cell that checks its variables."""
-    monkeypatch.setenv("STOKES_GEN_RESULTS", str(folder))
+    monkeypatch.delenv("STOKES_GEN_RESULTS", raising=False)
+    if folder:
+        monkeypatch.setenv("STOKES_GEN_RESULTS", str(folder))
     # The kernel must be this Python's own, whatever kernels and backend the user has chosen.
     for name in ("IPYTHONDIR", "JUPYTER_DATA_DIR"):
         monkeypatch.setenv(name, str(tmp_path / ".jupyter"))
@@ -37,3 +39,8 @@ def test_it_leaves_out_what_is_missing_or_unconverged(study, store, tmp_path, mo
     outputs = execute(tmp_path, tmp_path, monkeypatch, "assert len(done) == 1")
     assert pictures(outputs) == 1
     assert "stalled" in str(outputs)
+
+
+def test_it_opens_with_the_kept_study(tmp_path, monkeypatch):
+    monkeypatch.chdir(NOTEBOOK.parent)
+    assert pictures(execute(None, tmp_path, monkeypatch, "assert len(done) > 50")) == 5

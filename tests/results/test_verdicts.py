@@ -1,4 +1,4 @@
-"""Each verdict follows the runs: it can be confirmed, contradicted and left untested."""
+"""Each verdict follows the runs: it can be confirmed, contradicted, undecided or left untested."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -30,7 +30,8 @@ def having(records, **settings):
 def test_runs_that_agree_with_the_paper_confirm_it(study):
     assert set(verdicts(study).values()) == {"confirmed"}
     assert [part.figure for part in claims(study)[6].parts] == pytest.approx([25, 20])
-    assert not caveats(claims(study)[6].runs)
+    [caveat] = caveats(claims(study)[6].runs)
+    assert "reach mesh 2 of the five" in caveat
 
 
 def test_the_paper_s_own_tables_confirm_its_first_claim():
@@ -39,7 +40,7 @@ def test_the_paper_s_own_tables_confirm_its_first_claim():
         problem, element, name = key.split()
         for mesh, (count, seconds) in enumerate(zip(counts, times, strict=True)):
             record = RunRecord(status="converged", problem=problem, element=element, lam=1.0)
-            size = {"cells": mesh + 1, "dofs": 1, "iterations": count, "solve_seconds": seconds}
+            size = {"cells": mesh + 1, "dofs": 10**8, "iterations": count, "solve_seconds": seconds}
             records.append(replace(record, velocity_pc=name, **size))
     assert verdicts(records)[1] == "confirmed"
 
@@ -71,6 +72,23 @@ def test_a_run_that_disagrees_contradicts_its_claim_alone(study, claim, settings
     assert verdicts(study) == expected
 
 
+@pytest.mark.parametrize(
+    ("ratio", "verdict"),
+    [(0.85, "contradicted"), (0.96, "undecided"), (1.04, "undecided"), (1.2, "confirmed")],
+)
+def test_a_ratio_within_the_noise_decides_nothing(study, ratio, verdict):
+    for record in having(study, velocity_pc="A1_2vc"):
+        record.solve_seconds = record.dofs / (2000 * 50) * ratio
+    assert claims(study)[1].parts[0].figure == pytest.approx(ratio)
+    assert verdicts(study)[1] == verdict
+
+
+def test_coarse_meshes_decide_nothing_and_do_not_dilute_the_others(study):
+    coarse = [replace(r, dofs=r.dofs // 100, cells=r.cells // 100, solve_seconds=1) for r in study]
+    assert set(verdicts(coarse).values()) == {"undecided"}
+    assert set(verdicts(coarse + study).values()) == {"confirmed"}
+
+
 def test_unequal_methods_contradict_the_fifth_claim(study):
     for record in having(study, method="coupled") + having(study, method="coupled_incomplete"):
         record.solve_seconds /= 2
@@ -96,6 +114,7 @@ def test_no_runs_test_nothing_and_one_mesh_tests_no_robustness(study):
         {"amg": "gamg"},
         {"rtol": 1e-6},
         {"config": "tau: 0.1"},
+        {"config": "boundary_rows: eliminated"},
         {"machine": {"cpu": "another"}},
         {"notices": ("variant: three cycles",)},
     ],
