@@ -13,18 +13,34 @@ from mesh_gen._errors import MeshError
 
 if TYPE_CHECKING:
     from mesh_gen._build import cube, read, square
+    from mesh_gen._companions import companions
     from mesh_gen._domain import Boundary, Domain
+    from mesh_gen._sources import count_cells
+    from mesh_gen._wrap import from_dolfinx
 
 # MPI ranks are the only parallelism; BLAS threads on top of them would fight for the cores.
 for _variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ.setdefault(_variable, os.environ.get("OMP_NUM_THREADS", "1"))
 
-__all__ = ["Boundary", "Domain", "MeshError", "cube", "read", "square"]
+__all__ = [
+    "Boundary",
+    "Domain",
+    "MeshError",
+    "companions",
+    "count_cells",
+    "cube",
+    "from_dolfinx",
+    "read",
+    "square",
+]
 
 _HOMES = {
     "Boundary": "_domain",
     "Domain": "_domain",
+    "companions": "_companions",
+    "count_cells": "_sources",
     "cube": "_build",
+    "from_dolfinx": "_wrap",
     "read": "_build",
     "square": "_build",
 }

@@ -3,11 +3,13 @@
 import math
 from collections.abc import Callable
 from numbers import Integral, Real
+from pathlib import Path
 
 import numpy as np
 from mpi4py import MPI
 
 from mesh_gen import _refine
+from mesh_gen._box_cache import cached_box
 from mesh_gen._checks import check_resolution
 from mesh_gen._coarse import CoarseMesh
 from mesh_gen._collective import on_root
@@ -31,15 +33,18 @@ def square(
     refine: int = 2,
     *,
     check: Check | None = None,
+    cache: PathLike | None = None,
 ) -> Domain:
     """Mesh the unit square with unstructured triangles. Collective.
 
     The boundaries are left, right, bottom and top, numbered 1 to 4.
 
     Args:
-        size: gmsh's cell size before refinement. For the other arguments, see ``read``.
+        size: gmsh's cell size before refinement.
+        cache: A folder of your own that keeps gmsh's mesh for the next call. For the other
+            arguments, see ``read``.
     """
-    return _unit_box(2, comm, size, refine, check)
+    return _unit_box(2, comm, size, refine, check, cache)
 
 
 def cube(
@@ -48,15 +53,18 @@ def cube(
     refine: int = 0,
     *,
     check: Check | None = None,
+    cache: PathLike | None = None,
 ) -> Domain:
     """Mesh the unit cube with unstructured tetrahedra. Collective.
 
     The boundaries are left, right (x), bottom, top (y), back and front (z), numbered 1 to 6.
 
     Args:
-        size: gmsh's cell size before refinement. For the other arguments, see ``read``.
+        size: gmsh's cell size before refinement.
+        cache: A folder of your own that keeps gmsh's mesh for the next call. For the other
+            arguments, see ``read``.
     """
-    return _unit_box(3, comm, size, refine, check)
+    return _unit_box(3, comm, size, refine, check, cache)
 
 
 def read(
@@ -88,7 +96,12 @@ def read(
 
 
 def _unit_box(
-    dim: int, comm: MPI.Comm | None, size: float, refine: int, check: Check | None
+    dim: int,
+    comm: MPI.Comm | None,
+    size: float,
+    refine: int,
+    check: Check | None,
+    cache: PathLike | None,
 ) -> Domain:
     if isinstance(size, bool) or not isinstance(size, Real) or not 0 < size < math.inf:
         raise MeshError(f"the cell size must be a positive number, not {size!r}.")
@@ -102,7 +115,7 @@ def _unit_box(
                 f"the cell size {size:g} asks gmsh for about {estimate:.1e} cells. Use a larger "
                 "size, and refine."
             )
-        return unit_box(dim, float(size))
+        return cached_box(dim, float(size), Path(cache)) if cache else unit_box(dim, float(size))
 
     return _build(make, "the unit square" if dim == 2 else "the unit cube", comm, refine, check)
 

@@ -8,15 +8,17 @@ from pathlib import Path
 from mesh_gen._errors import MeshError
 from mesh_gen._formats.text import decoded, normalized
 
+type PathLike = str | os.PathLike[str]
+
 _XDMF = (".xdmf", ".xmf")
 # In a script any text in quotes may name a file; in XDMF, the start of a data item does.
 _NAMES = {".geo": re.compile(r'"([^"\n]+)"')}
 _NAMES |= dict.fromkeys(_XDMF, re.compile(r">\s*([^<>\s][^<>\n:]{0,255}?)\s*[:<]"))
 
 
-def companions(path: Path, tags: Path | None = None) -> list[Path]:
+def companions(path: PathLike, tags: PathLike | None = None) -> list[Path]:
     """Return the files that a mesh's own file names, at any depth, and those with its tags."""
-    found = [path, *([tags] if tags else _possible_tags(path))]
+    found = [Path(path), *([Path(tags)] if tags else _possible_tags(Path(path)))]
     for file in found:  # which grows
         if pattern := _NAMES.get(file.suffix.lower()):
             with suppress(OSError):

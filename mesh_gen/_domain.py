@@ -1,7 +1,7 @@
 """A distributed mesh with its boundary groups."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import dolfinx
 import numpy as np
@@ -21,6 +21,7 @@ class Boundary:
         count: The number of its facets on all ranks together.
         box: The least and the greatest coordinates of its nodes, shape (2, d); NaN if it is empty.
         facets: The sorted local indices of this rank's facets.
+        interior: How many more facets its group has inside the fluid, which are left out.
     """
 
     number: int | None
@@ -28,6 +29,7 @@ class Boundary:
     count: int
     box: np.ndarray
     facets: np.ndarray
+    interior: int = 0
 
     @property
     def label(self) -> str:
@@ -76,7 +78,8 @@ class Domain:
             if not group.absence:
                 inside = np.isin(marks, group.members)
                 loose &= ~inside
-                boundaries.append(self._describe(inside, group.name, group.number))
+                boundary = self._describe(inside, group.name, group.number)
+                boundaries.append(replace(boundary, interior=group.inside))
         self.boundaries = tuple(boundaries)
         self.untagged = self._describe(loose, "untagged")
         self.exterior = self._describe(np.ones_like(loose), "exterior")
@@ -89,10 +92,6 @@ class Domain:
         """
         number = lookup(self._groups, key, "boundary").number
         return next(boundary for boundary in self.boundaries if boundary.number == number)
-
-    def _facets_inside(self, key: str | int) -> int:
-        """Return how many facets of a boundary's group were left out for lying in the fluid."""
-        return lookup(self._groups, key, "boundary").inside
 
     def select(
         self, where: Callable[[np.ndarray], np.ndarray], name: str | None = None

@@ -56,6 +56,17 @@ def load(
         return clean(read_raw(Path(path).expanduser(), second, check), regions)
 
 
+def count_cells(
+    path: PathLike, *, regions: Regions = None, tags: PathLike | None = None
+) -> tuple[int, int]:
+    """Return the number of a file's cells and their dimension. Needs neither DOLFINx nor MPI.
+
+    The arguments are those of ``read``.
+    """
+    coarse = load(path, regions, tags)
+    return len(coarse.cells), coarse.dim
+
+
 @contextmanager
 def blaming(source: PathLike) -> Iterator[None]:
     """Open every refusal with the mesh's name, and make the system's failures refusals too."""

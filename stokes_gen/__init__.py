@@ -8,13 +8,13 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 import mesh_gen  # noqa: F401  # It prepares the libraries.
-from stokes_gen._errors import ConvergenceError, InputError, StokesGenError
+from stokes_gen._common.errors import ConvergenceError, InputError, StokesGenError
 
 if TYPE_CHECKING:
     from stokes_gen._flow.interface import Flow
-    from stokes_gen._preconditioners.blocks import Blocks
     from stokes_gen._results.load import load_results
-    from stokes_gen._solver import Solution, StokesSolver
+    from stokes_gen._solver.interface import Solution, StokesSolver
+    from stokes_gen._solver.published.blocks import Blocks
 
 __all__ = [
     "Blocks",
@@ -28,10 +28,10 @@ __all__ = [
 ]
 
 _HOMES = {
-    "Blocks": "_preconditioners.blocks",
+    "Blocks": "_solver.published.blocks",
     "Flow": "_flow.interface",
-    "Solution": "_solver",
-    "StokesSolver": "_solver",
+    "Solution": "_solver.interface",
+    "StokesSolver": "_solver.interface",
     "load_results": "_results.load",
 }
 

@@ -7,12 +7,15 @@ import os
 import signal
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 from stokes_gen._app.processes import mpiexec
+
+pytest_plugins = ["fixtures.meshes", "fixtures.problems", "fixtures.records"]
 
 settings.register_profile(
     "seeded",
@@ -73,3 +76,16 @@ def cli(tmp_path_factory):
         return _run([sys.executable, "-m", "stokes_gen", *overrides], cwd, timeout, env)
 
     return run
+
+
+@pytest.fixture
+def wait_for():
+    """``wait_for(condition)`` returns once it holds."""
+
+    def wait(condition, seconds=240):
+        deadline = time.monotonic() + seconds
+        while not condition():
+            assert time.monotonic() < deadline, "waited in vain"
+            time.sleep(0.02)
+
+    return wait

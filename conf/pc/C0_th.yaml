@@ -1,4 +1,4 @@
 # C = μ(1 + λ) M_Q⁻¹ + τ⁻¹ (B M_V⁻¹ Bᵀ)⁻¹, with multigrid iterated to the tolerance.
-_target_: stokes_gen._preconditioners.schur.consistent
+_target_: stokes_gen._solver.published.schur.consistent
 lam: 0
 inner: th

@@ -1,4 +1,4 @@
 # C^Λ = μ(1 + λ) M_Q⁻¹ + τ⁻¹ (B Λ⁻¹ Bᵀ)⁻¹, with two V-cycles.
-_target_: stokes_gen._preconditioners.schur.lumped
+_target_: stokes_gen._solver.published.schur.lumped
 lam: 1
 inner: 2vc

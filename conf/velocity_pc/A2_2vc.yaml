@@ -1,4 +1,4 @@
 # Ã2 = A, by two V-cycles.
-_target_: stokes_gen._preconditioners.velocity.unaugmented
+_target_: stokes_gen._solver.published.velocity.unaugmented
 inner: 2vc
 threshold: 0.7

@@ -1,4 +1,4 @@
 # Ã2 = A, by multigrid iterated to the tolerance.
-_target_: stokes_gen._preconditioners.velocity.unaugmented
+_target_: stokes_gen._solver.published.velocity.unaugmented
 inner: th
 threshold: 0.7

@@ -1,4 +1,4 @@
 # Ã3 = M_V/τ + μL_V, by multigrid iterated to the tolerance.
-_target_: stokes_gen._preconditioners.velocity.laplacian
+_target_: stokes_gen._solver.published.velocity.laplacian
 inner: th
 threshold: 0.1

@@ -12,9 +12,9 @@ from omegaconf import OmegaConf
 
 from stokes_gen._app.compose import Composer, composer
 from stokes_gen._app.planning import typed_rows
-from stokes_gen._case.reader import examples
-from stokes_gen._conf_folder import CONF
-from stokes_gen._errors import InputError
+from stokes_gen._common.conf_folder import CONF
+from stokes_gen._common.errors import InputError
+from stokes_gen._flow.case.reader import examples
 from stokes_gen._results.machine import library_versions
 
 _USAGE = """\

@@ -19,7 +19,7 @@ from stokes_gen._app.planning import plan
 from stokes_gen._app.processes import supervise
 from stokes_gen._app.settings import Settings, read_settings
 from stokes_gen._app.world import World
-from stokes_gen._errors import InputError, StokesGenError
+from stokes_gen._common.errors import InputError, StokesGenError
 
 if TYPE_CHECKING:
     from stokes_gen._app.launchers import Launcher

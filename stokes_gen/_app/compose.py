@@ -21,9 +21,9 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from stokes_gen._app.overrides import NUMBERS, ONE_VALUE, quoted
-from stokes_gen._case.wording import suggestion
-from stokes_gen._conf_folder import CONF
-from stokes_gen._errors import InputError
+from stokes_gen._common.conf_folder import CONF
+from stokes_gen._common.errors import InputError
+from stokes_gen._common.text import suggestion
 
 EXPERIMENT = "experiment@_global_"
 _DETAIL = re.compile(r"\s+(full_key|object_type|reference_type)")

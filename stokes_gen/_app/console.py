@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TextIO
 
-from stokes_gen._results.text import printable
+from stokes_gen._common.text import printable
 
 log = logging.getLogger("stokes_gen")
 

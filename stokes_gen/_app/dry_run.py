@@ -4,11 +4,13 @@ from collections.abc import Sequence
 from functools import cache
 from typing import TYPE_CHECKING
 
+import mesh_gen
 from stokes_gen._app import memory
 from stokes_gen._app.console import log
 from stokes_gen._app.settings import MeshSettings
-from stokes_gen._app.summary import count, memory_text
+from stokes_gen._app.summary import memory_text
 from stokes_gen._app.sweep import Task
+from stokes_gen._common.text import counted
 
 if TYPE_CHECKING:
     from stokes_gen._app.launchers import Launcher
@@ -31,7 +33,7 @@ def list_jobs(tasks: Sequence[Task], queue: "Launcher | None") -> None:
     log.info(
         "%s, none run. Dofs and memory are estimates for all ranks together; the largest job needs "
         "%s, and this machine has %s free.",
-        count(len(tasks), "job"),
+        counted(len(tasks), "job"),
         memory_text(largest),
         memory_text(memory.free_bytes()),
     )
@@ -40,8 +42,5 @@ def list_jobs(tasks: Sequence[Task], queue: "Launcher | None") -> None:
 @cache
 def _coarse_size(mesh: MeshSettings) -> tuple[int, int]:
     if mesh.file:
-        from mesh_gen._sources import load
-
-        coarse = load(mesh.file, mesh.regions, mesh.tags)
-        return len(coarse.cells), coarse.dim
+        return mesh_gen.count_cells(mesh.file, regions=mesh.regions, tags=mesh.tags)
     return memory.box_cells(mesh)

@@ -12,8 +12,8 @@ from datetime import datetime
 from pathlib import Path
 from typing import TextIO
 
-from stokes_gen._errors import InputError, StokesGenError
-from stokes_gen._results.files import writing
+from stokes_gen._common.errors import InputError, StokesGenError
+from stokes_gen._common.files import writing
 
 OUTPUTS = Path("outputs")
 LOG = "run.log"

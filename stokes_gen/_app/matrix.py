@@ -10,7 +10,7 @@ from typing import Any
 
 from omegaconf import DictConfig, OmegaConf
 
-from stokes_gen._errors import InputError
+from stokes_gen._common.errors import InputError
 
 MAX_JOBS = 10_000
 

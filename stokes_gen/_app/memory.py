@@ -6,8 +6,9 @@ from contextlib import suppress
 from pathlib import Path
 
 from stokes_gen._app.settings import MeshSettings, Settings
-from stokes_gen._app.summary import count, memory_text
-from stokes_gen._errors import InputError
+from stokes_gen._app.summary import memory_text
+from stokes_gen._common.errors import InputError
+from stokes_gen._common.text import counted
 
 # Velocity and pressure nodes for each cell of a large unstructured mesh, by dimension.
 _NODES_PER_CELL = {
@@ -67,7 +68,7 @@ def check(settings: Settings, cells: int, dim: int, ranks_here: int) -> None:
     if needed > limit:
         have = "memory_limit is" if settings.memory_limit else "free memory is"
         if ranks_here * _RANK_BYTES > needed / 2:
-            cause, remedy = count(ranks_here, "rank"), "Use fewer ranks"
+            cause, remedy = counted(ranks_here, "rank"), "Use fewer ranks"
         else:
             cause, remedy = f"about {dofs:.2g} dofs", "Lower mesh.refine or use a coarser mesh"
         raise InputError(

@@ -14,9 +14,9 @@ from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.errors import HydraException
 
 from stokes_gen._app.matrix import SCALE_KEYS
-from stokes_gen._case import CASE_KEYS
-from stokes_gen._case.values import keyword
-from stokes_gen._errors import InputError
+from stokes_gen._common.errors import InputError
+from stokes_gen._flow.case import CASE_KEYS
+from stokes_gen._flow.case.values import keyword
 
 type Groups = Mapping[str, Sequence[str]]
 """The options of each of Hydra's configuration groups."""

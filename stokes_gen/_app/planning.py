@@ -13,7 +13,7 @@ from stokes_gen._app.compose import EXPERIMENT, Composer
 from stokes_gen._app.console import log
 from stokes_gen._app.job import Job
 from stokes_gen._app.overrides import prefixed, to_hydra
-from stokes_gen._errors import InputError
+from stokes_gen._common.errors import InputError
 
 # These only serve to compose a job, which holds the values that follow from them.
 _SCAFFOLDING = ("hydra", "matrix", "scale", "level", "solver", "experiment")

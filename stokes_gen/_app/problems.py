@@ -12,18 +12,19 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 import mesh_gen
-from mesh_gen._collective import on_root
-from stokes_gen._app import records
+from stokes_gen._app import memory, records
 from stokes_gen._app.console import log
 from stokes_gen._app.job import Job
-from stokes_gen._app.meshes import make_mesh
 from stokes_gen._app.settings import Settings
-from stokes_gen._arguments import check_real_scalars
-from stokes_gen._errors import ConvergenceError
-from stokes_gen._manufactured import VELOCITY_DEGREES, Manufactured, default_tau, taylor_hood
+from stokes_gen._common.cache import cache_folder
+from stokes_gen._common.errors import ConvergenceError
+from stokes_gen._common.ranks import on_root
+from stokes_gen._common.timing import Stopwatch
+from stokes_gen._operator.spaces import VELOCITY_DEGREES, taylor_hood
 from stokes_gen._results.record import RunRecord
-from stokes_gen._solver import Solution, StokesSolver
-from stokes_gen._timing import Stopwatch
+from stokes_gen._solver.arguments import check_real_scalars
+from stokes_gen._solver.interface import Solution, StokesSolver
+from stokes_gen._study.manufactured import Manufactured, default_tau
 
 # A phase shorter than this ends before anybody wonders about it.
 _SILENT_SECONDS = 2.0
@@ -44,7 +45,7 @@ def run_problem(job: Job, settings: Settings, comm: MPI.Comm) -> Solved:
     neighbours = comm.Split_type(MPI.COMM_TYPE_SHARED)
     ranks_here = neighbours.size
     neighbours.Free()
-    domain = make_mesh(settings, comm, ranks_here)
+    domain = _make_mesh(settings, comm, ranks_here)
     mesh_seconds = watch.lap()
     for notice in domain.notices:
         log.warning("%s", notice)
@@ -66,6 +67,21 @@ def run_problem(job: Job, settings: Settings, comm: MPI.Comm) -> Solved:
     if unread:
         record.notices += (f"nothing read these PETSc options: {' '.join(unread)}",)
     return solved
+
+
+def _make_mesh(settings: Settings, comm: MPI.Comm, ranks_here: int) -> mesh_gen.Domain:
+    """Read or build the mesh, and refine it unless the job would not fit in memory."""
+
+    def check(cells: int, dim: int) -> None:
+        memory.check(settings, cells, dim, ranks_here)
+
+    mesh = settings.mesh
+    if mesh.file:
+        regions, tags = mesh.regions, mesh.tags
+        return mesh_gen.read(mesh.file, comm, mesh.refine, regions=regions, tags=tags, check=check)
+    assert mesh.size
+    make = mesh_gen.square if mesh.shape == "square" else mesh_gen.cube
+    return make(comm, mesh.size, mesh.refine, check=check, cache=cache_folder("meshes"))
 
 
 def _sizes(domain: mesh_gen.Domain, settings: Settings) -> dict[str, float]:
@@ -163,12 +179,12 @@ def _manufactured(domain: mesh_gen.Domain, settings: Settings, folder: Path) -> 
     def write_files() -> None:
         watch.lap()
         if settings.fields:
-            from stokes_gen._output.paraview import write_fields
+            from stokes_gen._results.fields.paraview import write_fields
 
             write_fields(folder, solution.u, solution.p)
             record.phases["fields"] = watch.lap()
         if settings.picture:
-            from stokes_gen._output.picture import draw_solution
+            from stokes_gen._results.fields.picture import draw_solution
 
             title = (
                 f"{settings.mesh.name}, {settings.element}, μ = {settings.mu:g}, {settings.method}"

@@ -18,7 +18,7 @@ from stokes_gen._app import folders, memory, records
 from stokes_gen._app.console import log
 from stokes_gen._app.job import Exit, Job
 from stokes_gen._app.settings import Settings
-from stokes_gen._errors import InputError, StokesGenError
+from stokes_gen._common.errors import InputError, StokesGenError
 from stokes_gen._results.record import Status
 from stokes_gen._results.store import write_result
 

@@ -14,8 +14,8 @@ import yaml
 
 from stokes_gen._app.job import Job
 from stokes_gen._app.settings import Settings
-from stokes_gen._errors import InputError
-from stokes_gen._results.files import write_atomically
+from stokes_gen._common.errors import InputError
+from stokes_gen._common.files import write_atomically
 from stokes_gen._results.machine import describe_machine
 from stokes_gen._results.record import RunRecord, Status
 from stokes_gen._results.store import read_result
@@ -46,7 +46,7 @@ def complete(record: RunRecord, job: Job, settings: Settings) -> RunRecord:
     """Fill in what a record lacks of its settings, and add the configuration and the machine."""
     known = {name: getattr(settings, name) for name in ("method", "element", "mu", "tau", "rtol")}
     if settings.options:
-        from stokes_gen._preconditioners.choice import describe
+        from stokes_gen._solver.published.choice import describe
 
         chosen = {key: settings.options.get(key) for key in ("pc", "velocity_pc", "lam")}
         known |= describe(settings.method or settings.problem, **chosen)

@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from stokes_gen._app.job import Job
-from stokes_gen._case import CASE_KEYS, Case, document, read_case
-from stokes_gen._case.values import Entry
-from stokes_gen._errors import InputError
-from stokes_gen._methods import METHODS
-from stokes_gen._preconditioners import conventions
+from stokes_gen._common.errors import InputError
+from stokes_gen._flow.case import CASE_KEYS, Case, document, read_case
+from stokes_gen._flow.case.values import Entry
+from stokes_gen._solver.catalogue import METHODS
+from stokes_gen._solver.published import conventions
 
 CASE_COPY = "resolved_case.yaml"
 """A flow's case as it ran, kept in its folder so that ``restart=`` needs nothing else."""

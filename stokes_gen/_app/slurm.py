@@ -26,7 +26,7 @@ from stokes_gen._app.launchers import Launcher
 from stokes_gen._app.processes import describe_death, record_end, supervise
 from stokes_gen._app.settings import Settings, read_settings
 from stokes_gen._app.sweep import Task, outcome
-from stokes_gen._errors import InputError, StokesGenError
+from stokes_gen._common.errors import InputError, StokesGenError
 
 _OF_A_JOB = ("SLURM_", "SLURMD_", "SRUN_", "SUBMITIT_", "PMI_", "PMIX_")
 _OF_THE_SITE = ("SLURM_CONF", "SLURM_MPI_TYPE", "SLURM_CLUSTERS", "SLURM_JWT", "PMIX_MCA_")

@@ -4,8 +4,8 @@ import math
 from pathlib import Path
 
 from stokes_gen._app.folders import products
+from stokes_gen._common.text import counted, printable
 from stokes_gen._results.record import RunRecord
-from stokes_gen._results.text import printable
 
 
 def summary(record: RunRecord, folder: Path) -> str:
@@ -20,7 +20,7 @@ def summary(record: RunRecord, folder: Path) -> str:
     rows = {
         "problem": f"{record.problem}, {record.element}, mu={record.mu:g}{tau}",
         "mesh": f"{record.mesh}, {record.cells:,} cells, {record.dofs:,} dofs",
-        "solver": f"{solver} on {count(record.ranks, 'rank')}",
+        "solver": f"{solver} on {counted(record.ranks, 'rank')}",
         "outcome": _outcome(record),
         "errors": _errors(record),
         **_measurements(record),
@@ -41,11 +41,6 @@ def one_line(record: RunRecord) -> str:
     return f"{line}; but {record.message}" if record.converged and record.message else line
 
 
-def count(number: int, noun: str) -> str:
-    """Return "1 job" or "2 jobs"."""
-    return f"{number:,} {noun}{'s' * (number != 1)}"
-
-
 def memory_text(size: float) -> str:
     """Return a number of bytes in the unit that suits it."""
     if size < 2**30:
@@ -62,9 +57,9 @@ def _outcome(record: RunRecord) -> str:
         # The iterations are those of the whole history, from before a restart too.
         whole = max(record.steps, record.history.time.size if record.history else 0)
         own = f" ({record.steps:,} since the restart)" if whole > record.steps else ""
-        parts.append(count(whole, "step") + own)
+        parts.append(counted(whole, "step") + own)
     if record.iterations is not None:
-        parts.append(count(record.iterations, "iteration"))
+        parts.append(counted(record.iterations, "iteration"))
     if record.residual is not None:
         parts.append(f"{'largest ' * (record.steps is not None)}residual {record.residual:.1e}")
     return ", ".join(parts)

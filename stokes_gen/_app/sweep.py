@@ -10,15 +10,17 @@ from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 
-from mesh_gen._companions import companions
+import mesh_gen
 from stokes_gen._app import folders, records
 from stokes_gen._app.console import log
 from stokes_gen._app.job import Job
 from stokes_gen._app.settings import Settings
-from stokes_gen._app.summary import count, one_line
+from stokes_gen._app.summary import one_line
 from stokes_gen._app.world import World
-from stokes_gen._results.files import writing
+from stokes_gen._common.files import writing
+from stokes_gen._common.text import counted
 from stokes_gen._results.record import RunRecord
+from stokes_gen._solver.published.choice import FIRST_HOME, HOME
 
 # These keys change nothing in a finished run.
 _INCIDENTAL = ("folder", "time_limit", "memory_limit", "dry_run", "output", "scale", "case")
@@ -74,7 +76,7 @@ def announce(tasks: Sequence[Task], folder: Path) -> None:
     fixed = tasks[0].settings.folder or tasks[0].job.experiment
     log.info(
         "%s in %s%s. To resume, repeat the command%s.",
-        count(len(tasks), "job"),
+        counted(len(tasks), "job"),
         folder,
         f", of which {done} finished earlier" if done else "",
         "" if fixed else f" with folder={folder}",
@@ -83,7 +85,7 @@ def announce(tasks: Sequence[Task], folder: Path) -> None:
         log.warning(
             "%s, such as %s, came from other code than this and will be reused. To run a job "
             "again, remove its folder or choose another folder=",
-            count(len(stale), "result"),
+            counted(len(stale), "result"),
             stale[0].job.folder,
         )
 
@@ -127,7 +129,7 @@ def conclude(tasks: Sequence[Task], folder: Path) -> bool:
         for notice in (record.notices if record and task.job.quiet else ())
     )
     for notice, times in notices.most_common(5):
-        log.warning("in %s: %s", count(times, "job"), notice)
+        log.warning("in %s: %s", counted(times, "job"), notice)
     states = Counter(record.status if record else "without a result" for record in found)
     tally = ", ".join(f"{times} {state}" for state, times in states.items())
     tally = tally.replace("timeout", "timed out")
@@ -155,12 +157,12 @@ def _digest(job: Job, settings: Settings) -> str:
         config.get("resolved_case", {}).pop("mesh", None)
     # A key that a later version adds, with null for its default, changes no job's name.
     entries = sorted((key, repr(value)) for key, value in config.items() if value is not None)
-    return hashlib.sha256(repr(entries).encode()).hexdigest()[:10]
+    return hashlib.sha256(repr(entries).replace(HOME, FIRST_HOME).encode()).hexdigest()[:10]
 
 
 @cache
 def _mesh_digest(file: Path, tags: Path | None) -> str:
-    return " ".join(map(_file_digest, [file, *companions(file, tags)]))
+    return " ".join(map(_file_digest, [file, *mesh_gen.companions(file, tags)]))
 
 
 def _file_digest(path: Path) -> str:

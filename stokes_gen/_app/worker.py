@@ -15,7 +15,6 @@ import petsc4py
 from mpi4py import MPI
 
 from mesh_gen import MeshError
-from mesh_gen._collective import on_root
 from stokes_gen._app import folders, records
 from stokes_gen._app.console import log, logging_to, start_logging
 from stokes_gen._app.imports import preload
@@ -23,12 +22,13 @@ from stokes_gen._app.job import Exit, Job
 from stokes_gen._app.settings import CASE_COPY, Settings, read_settings
 from stokes_gen._app.summary import summary
 from stokes_gen._app.world import unconnected
-from stokes_gen._errors import InputError, StokesGenError
-from stokes_gen._results.files import write_atomically
+from stokes_gen._common.errors import InputError, StokesGenError
+from stokes_gen._common.files import write_atomically
+from stokes_gen._common.ranks import from_root, on_root
+from stokes_gen._common.timing import peak_memory
 from stokes_gen._results.machine import library_versions
 from stokes_gen._results.record import RunRecord, StoppedError
 from stokes_gen._results.store import write_result
-from stokes_gen._timing import peak_memory
 
 # How long a rank that has failed waits for the others, before it concludes that they are stuck.
 _PATIENCE_SECONDS = 5.0
@@ -44,7 +44,7 @@ class _Attempt:
     def run(self) -> int:
         """Return the exit status. Collective."""
         comm = self.comm
-        settings, earlier = comm.bcast(on_root(comm, self._claim))
+        settings, earlier = from_root(comm, self._claim)
         if earlier:
             return _status(earlier)
         self.settings = settings
@@ -96,7 +96,7 @@ class _Attempt:
             log.warning("%s", notice)
         record.versions = library_versions()
         if record.amg == "boomeramg":
-            from stokes_gen._linalg.amg import hypre_version
+            from stokes_gen._solver.petsc.amg import hypre_version
 
             record.versions["hypre"] = hypre_version()
         write_result(self.folder, records.complete(record, self.job, settings))

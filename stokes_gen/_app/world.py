@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable
 from typing import Any
 
-from stokes_gen._errors import StokesGenError
+from stokes_gen._common.errors import StokesGenError
 
 # Launchers announce themselves by these. Without any, MPI need not be started to ask.
 _COUNTS = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
@@ -36,10 +36,9 @@ class World:
         """Return on every rank what ``work`` returns on rank 0, or raise what it raises."""
         if self.size == 1:
             return work()
-        from mesh_gen._collective import on_root
+        from stokes_gen._common.ranks import from_root
 
-        value: T = self._comm.bcast(on_root(self._comm, work))
-        return value
+        return from_root(self._comm, work)
 
 
 def unconnected(ranks: int) -> str:

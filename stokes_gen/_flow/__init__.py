@@ -1,1 +1,1 @@
-"""Stokes and Navier–Stokes flows, steady or in time. docs/flows.md states the schemes."""
+"""Users' flows: a case, its boundaries, the schemes that advance it, and its measurements."""

@@ -28,11 +28,10 @@ from mpi4py import MPI
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from mesh_gen._collective import on_root
-from stokes_gen._case.faces import sum_at_nodes
-from stokes_gen._errors import InputError
-from stokes_gen._results.files import replacing
-from stokes_gen._system import Vector
+from stokes_gen._common.errors import InputError
+from stokes_gen._common.files import replacing
+from stokes_gen._common.ranks import from_root, on_root
+from stokes_gen._operator.spaces import Vector, sum_at_nodes
 
 FILE_NAME = "checkpoint.npz"
 FORMAT_VERSION = 1
@@ -126,7 +125,7 @@ def read_checkpoint(folder: Path, V: fem.FunctionSpace, Q: fem.FunctionSpace) ->
                     found[group] = list(header[group]), members
                 return found
 
-        found = comm.bcast(on_root(comm, describe))
+        found = from_root(comm, describe)
         for group, space in (("velocities", V), ("pressures", Q)):
             found[group] = _read_fields(archive, path, space, *found[group])
     return Checkpoint(**found)
@@ -193,7 +192,7 @@ def _read_fields(
             return block
 
     for member in members:
-        block = comm.bcast(on_root(comm, partial(get, member)))
+        block = from_root(comm, partial(get, member))
         nodes = tree.query(block[:, :d], distance_upper_bound=tolerance)[1]
         block, nodes = block[nodes < count], nodes[nodes < count]
         values[:, nodes] = block[:, d:].reshape(len(nodes), len(names), width).swapaxes(0, 1)

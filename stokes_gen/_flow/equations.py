@@ -7,13 +7,13 @@ from functools import cached_property
 import numpy as np
 from dolfinx import fem
 
-from stokes_gen._case.conditions import Conditions
-from stokes_gen._case.faces import node_positions
-from stokes_gen._flow.backflow import Backflow
-from stokes_gen._flow.reductions import total
+from stokes_gen._common.ranks import total
+from stokes_gen._flow.boundaries.backflow import Backflow
+from stokes_gen._flow.boundaries.conditions import Conditions
 from stokes_gen._flow.sizes import Sizes
-from stokes_gen._methods.base import Lifted, lift
-from stokes_gen._system import StokesSystem, Vector
+from stokes_gen._operator.spaces import Vector, node_positions
+from stokes_gen._operator.system import StokesSystem
+from stokes_gen._solver.method import Lifted, lift
 
 _RESOLVED = 50
 """The cell Reynolds number at which a mesh begins to count as coarse; at twice this, fully."""

@@ -9,9 +9,8 @@ from dolfinx.mesh import Mesh, MeshTags
 from numpy.typing import NDArray
 
 import mesh_gen
-from mesh_gen._wrap import from_dolfinx
-from stokes_gen._case import build_case
-from stokes_gen._errors import ConvergenceError, InputError, StokesGenError
+from stokes_gen._common.errors import ConvergenceError, InputError, StokesGenError
+from stokes_gen._flow.case import build_case
 from stokes_gen._flow.simulation import SolverOptions, SteadyFlow, UnsteadyFlow
 
 
@@ -41,7 +40,7 @@ class Flow:
         case: Mapping[str, Any],
         facet_tags: MeshTags | None = None,
     ) -> None:
-        domain = from_dolfinx(mesh, facet_tags) if isinstance(mesh, Mesh) else mesh
+        domain = mesh_gen.from_dolfinx(mesh, facet_tags) if isinstance(mesh, Mesh) else mesh
         if not isinstance(domain, mesh_gen.Domain):
             raise InputError("mesh must be a DOLFINx mesh or a domain from mesh_gen")
         checked = build_case(case)

@@ -12,19 +12,19 @@ import numpy as np
 from mpi4py import MPI
 
 from mesh_gen import Domain
-from mesh_gen._collective import on_root
-from stokes_gen._case.model import Case
-from stokes_gen._errors import ConvergenceError, InputError, StokesGenError
+from stokes_gen._common.errors import ConvergenceError, InputError, StokesGenError
+from stokes_gen._common.ranks import on_root
+from stokes_gen._common.timing import Stopwatch
+from stokes_gen._flow.case.model import Case
 from stokes_gen._flow.checkpoint import read_checkpoint, write_checkpoint
-from stokes_gen._flow.clock import BlowUpError
 from stokes_gen._flow.progress import ProgressBar
+from stokes_gen._flow.schemes.clock import BlowUpError
 from stokes_gen._flow.signals import StopRequests
 from stokes_gen._flow.simulation import Simulation, SolverOptions, SteadyFlow, UnsteadyFlow
-from stokes_gen._output.paraview import FieldSeries, write_fields
-from stokes_gen._output.picture import draw_flow
+from stokes_gen._results.fields.paraview import FieldSeries, write_fields
+from stokes_gen._results.fields.picture import draw_flow
 from stokes_gen._results.history import write_history
 from stokes_gen._results.record import RunRecord, Status, StoppedError
-from stokes_gen._timing import Stopwatch
 
 log = logging.getLogger("stokes_gen")
 

@@ -8,21 +8,21 @@ import numpy as np
 from dolfinx import fem
 
 from mesh_gen import Domain
-from stokes_gen import _arguments as arguments
-from stokes_gen._anchoring import free_motion
-from stokes_gen._case.conditions import Conditions
-from stokes_gen._case.model import Case
-from stokes_gen._errors import ConvergenceError, InputError
-from stokes_gen._flow import steady, stepper
+from stokes_gen._common.errors import ConvergenceError, InputError
+from stokes_gen._flow.boundaries.conditions import Conditions
+from stokes_gen._flow.case.model import Case
 from stokes_gen._flow.checkpoint import Checkpoint
-from stokes_gen._flow.clock import Clock
 from stokes_gen._flow.equations import Equations
-from stokes_gen._flow.measurements import Measurements
-from stokes_gen._flow.projection import ProjectionStepper
-from stokes_gen._manufactured import taylor_hood
-from stokes_gen._methods import create_method
-from stokes_gen._methods.base import Monitor, Outcome
-from stokes_gen._system import Vector, set_owned
+from stokes_gen._flow.measurements.table import Measurements
+from stokes_gen._flow.schemes import bdf2 as stepper
+from stokes_gen._flow.schemes import steady
+from stokes_gen._flow.schemes.clock import Clock
+from stokes_gen._flow.schemes.projection import ProjectionStepper
+from stokes_gen._operator.anchoring import free_motion
+from stokes_gen._operator.spaces import Vector, set_owned, taylor_hood
+from stokes_gen._solver import arguments
+from stokes_gen._solver.catalogue import create_method
+from stokes_gen._solver.method import Monitor, Outcome
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,10 @@ import numpy as np
 from dolfinx import fem
 from numpy.typing import NDArray
 
-from stokes_gen._case.faces import sum_at_nodes
-from stokes_gen._flow.reductions import largest
-from stokes_gen._matrix_free.geometry import corners
-from stokes_gen._system import StokesSystem, Vector
+from stokes_gen._common.ranks import largest
+from stokes_gen._operator.matrix_free.geometry import corners
+from stokes_gen._operator.spaces import Vector, sum_at_nodes
+from stokes_gen._operator.system import StokesSystem
 
 
 class Sizes:

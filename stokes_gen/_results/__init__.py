@@ -1,1 +1,1 @@
-"""What a run leaves behind, and how to read it. Needs neither DOLFINx nor MPI."""
+"""What a run leaves behind, and how to read it. Only ``fields`` needs DOLFINx and MPI."""

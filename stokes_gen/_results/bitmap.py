@@ -11,9 +11,9 @@ from typing import Any
 from numpy.typing import NDArray
 from PIL import Image, ImageDraw, ImageFont
 
+from stokes_gen._common.files import write_atomically
+from stokes_gen._common.text import printable
 from stokes_gen._results.chart import Anchor, Box, Point
-from stokes_gen._results.files import write_atomically
-from stokes_gen._results.text import printable
 
 _FINE = 2  # Pillow does not smooth lines, so they are drawn this much larger and then reduced.
 

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
+from stokes_gen._common.files import write_atomically
+from stokes_gen._common.text import as_csv
 from stokes_gen._results.bitmap import Bitmap
 from stokes_gen._results.chart import Axis, Box, Chart, Series
-from stokes_gen._results.files import write_atomically
 from stokes_gen._results.record import Array, History
-from stokes_gen._results.text import as_csv
 
 _SCALARS = {
     "kinetic_energy": "Kinetic energy",

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from stokes_gen._errors import InputError
+from stokes_gen._common.errors import InputError
 from stokes_gen._results import summary
 from stokes_gen._results.record import RunRecord
 from stokes_gen._results.store import ATTRIBUTES, FILE_NAME, read_result

@@ -12,10 +12,10 @@ from urllib.parse import unquote
 import h5py
 import numpy as np
 
-from stokes_gen._errors import InputError
-from stokes_gen._results.files import write_atomically
+from stokes_gen._common.errors import InputError
+from stokes_gen._common.files import write_atomically
+from stokes_gen._common.text import printable
 from stokes_gen._results.record import Array, History, RunRecord, Status
-from stokes_gen._results.text import printable
 
 FILE_NAME = "result.h5"
 FORMAT_VERSION = 1

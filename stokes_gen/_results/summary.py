@@ -11,8 +11,8 @@ from dataclasses import asdict, fields, replace
 from pathlib import Path
 from typing import get_args
 
-from stokes_gen._errors import InputError
-from stokes_gen._results.files import write_atomically
+from stokes_gen._common.errors import InputError
+from stokes_gen._common.files import write_atomically
 from stokes_gen._results.record import RunRecord, Status
 from stokes_gen._results.store import ATTRIBUTES
 

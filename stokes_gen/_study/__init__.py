@@ -1,1 +1,1 @@
-"""The parts of the published study that are not coupled solves."""
+"""The paper: its test problems, and the report that judges its claims."""

@@ -14,21 +14,22 @@ from dolfinx import fem
 from dolfinx.mesh import Mesh
 from petsc4py import PETSc
 
-from stokes_gen import _arguments as arguments
-from stokes_gen._errors import InputError
-from stokes_gen._jit import compile_form
-from stokes_gen._linalg import inverse
-from stokes_gen._manufactured import Manufactured, default_tau, taylor_hood
-from stokes_gen._methods.base import Monitor, Outcome
-from stokes_gen._methods.checked import Checked, multiply, wrap
-from stokes_gen._methods.published import Published
-from stokes_gen._preconditioners import choice, schur
-from stokes_gen._preconditioners.augmented import Augmented
-from stokes_gen._preconditioners.choice import DEFAULT_PC, DEFAULT_VELOCITY_PC, Choice
-from stokes_gen._preconditioners.conventions import Conventions
+from stokes_gen._common.errors import InputError
+from stokes_gen._common.timing import Stopwatch
+from stokes_gen._operator.jit import compile_form
+from stokes_gen._operator.spaces import Vector, assemble_owned, set_owned, taylor_hood
+from stokes_gen._operator.system import StokesSystem
 from stokes_gen._results.record import RunRecord
-from stokes_gen._system import StokesSystem, Vector, assemble_owned, set_owned
-from stokes_gen._timing import Stopwatch
+from stokes_gen._solver import arguments
+from stokes_gen._solver.checked import Checked, multiply, wrap
+from stokes_gen._solver.method import Monitor, Outcome
+from stokes_gen._solver.petsc import inverse
+from stokes_gen._solver.published import choice, schur
+from stokes_gen._solver.published.augmented import Augmented
+from stokes_gen._solver.published.choice import DEFAULT_PC, DEFAULT_VELOCITY_PC, Choice
+from stokes_gen._solver.published.conventions import Conventions
+from stokes_gen._solver.published.method import Published
+from stokes_gen._study.manufactured import Manufactured, default_tau
 
 PROBLEMS = ("velocity", "velocity_nonsolenoidal", "pressure_consistent", "pressure_lumped")
 

@@ -9,8 +9,8 @@ from omegaconf import OmegaConf
 
 from stokes_gen._app import sweep
 from stokes_gen._app.arguments import answer, parse
-from stokes_gen._conf_folder import CONF
-from stokes_gen._errors import InputError
+from stokes_gen._common.conf_folder import CONF
+from stokes_gen._common.errors import InputError
 from stokes_gen._results.store import read_result
 
 GLOBAL = "# @package _global_\n"
@@ -163,7 +163,7 @@ def test_a_job_keeps_the_folder_that_the_first_release_gave_it(jobs):
 
 
 def test_the_joblib_launcher_runs_a_users_preconditioner(cli, small, mine, tmp_path):
-    target = "_target_: stokes_gen._preconditioners.schur.lumped\nlam: 2\ninner: 2vc\n"
+    target = "_target_: stokes_gen._solver.published.schur.lumped\nlam: 2\ninner: 2vc\n"
     words = [mine("pc/two.yaml", target), "method=schur", "pc=two", "ranks=1,2", "folder=runs"]
     words += [*small, "hydra/launcher=joblib", "hydra.launcher.n_jobs=2", "-m"]
     done = cli(*words, cwd=tmp_path)

@@ -8,8 +8,8 @@ import pytest
 import yaml
 
 from stokes_gen._app.arguments import answer, parse
-from stokes_gen._conf_folder import CONF
-from stokes_gen._errors import InputError
+from stokes_gen._common.conf_folder import CONF
+from stokes_gen._common.errors import InputError
 
 CASE = "mesh: a.msh\nmu: 0.5\nmethod: direct\nboundaries: {default: wall}\ntime: {end: 8, step: 1}"
 

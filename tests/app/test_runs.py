@@ -99,12 +99,12 @@ def test_ranks_that_start_apart_share_one_folder_and_log(mpirun, small, tmp_path
 
 def test_an_error_on_one_rank_ends_all_with_one_message(mpirun, small, tmp_path):
     fault = """
-import stokes_gen._app.worker, stokes_gen._solver
+import stokes_gen._app.worker, stokes_gen._solver.interface
 stokes_gen._app.worker._PATIENCE_SECONDS = 0.5
 def fail(*args, **options):
     raise MemoryError
 if rank == 1:
-    stokes_gen._solver.StokesSolver.solve = fail
+    stokes_gen._solver.interface.StokesSolver.solve = fail
 """
     done = mpirun(2, "-c", PRELUDE.format(fault), *small, cwd=tmp_path)
     assert refusal(done).startswith("error: rank 1: out of memory")
@@ -130,7 +130,7 @@ def test_a_folder_that_cannot_be_written_is_found_before_the_solve(cli, tmp_path
 def test_a_disk_that_fills_leaves_no_broken_file(mpirun, small, tmp_path):
     # The limit on a file's size comes into force once all compilation is done.
     full = """
-import mesh_gen, stokes_gen._output.paraview as paraview
+import mesh_gen, stokes_gen._results.fields.paraview as paraview
 write = paraview.write_fields
 def write_to_a_full_disk(*args):
     resource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000))
@@ -160,7 +160,7 @@ def test_a_job_that_cannot_fit_is_refused_with_the_estimate(cli, words, cause):
 
 def test_memory_limit_lifts_the_check(jobs):
     from stokes_gen._app import memory
-    from stokes_gen._errors import InputError
+    from stokes_gen._common.errors import InputError
 
     (_, usual), (_, lifted) = jobs("mesh.refine=12", "memory_limit=null,inf", "-m")
     with pytest.raises(InputError):

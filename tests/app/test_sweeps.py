@@ -14,7 +14,7 @@ from stokes_gen._app.compose import composer
 from stokes_gen._app.matrix import expand_matrix
 from stokes_gen._app.settings import read_settings
 from stokes_gen._app.slurm import Queue
-from stokes_gen._errors import InputError
+from stokes_gen._common.errors import InputError
 from stokes_gen._results.store import read_result
 
 EXPERIMENT = """# @package _global_
@@ -90,7 +90,7 @@ def test_so_is_a_changed_file_that_the_mesh_draws_on(jobs, tmp_path, files, word
 
 
 def test_a_result_from_other_code_is_reused_with_a_notice(cli, small, tmp_path):
-    code = "from stokes_gen._preconditioners.schur import lumped\n"
+    code = "from stokes_gen._solver.published.schur import lumped\n"
     (tmp_path / "my_pc.py").write_text(code)
     words = [*small, "method=schur", "pc._target_=my_pc.lumped", "folder=runs", "-m"]
     assert cli(*words, cwd=tmp_path).returncode == 0

@@ -3,7 +3,7 @@ from dolfinx.mesh import create_rectangle
 from mpi4py import MPI
 
 from stokes_gen import Flow
-from stokes_gen._case import read_case
+from stokes_gen._flow.case import read_case
 
 
 @pytest.fixture(scope="session")

@@ -1,7 +1,7 @@
 import pytest
 
 from stokes_gen import ConvergenceError
-from stokes_gen._flow.clock import Clock
+from stokes_gen._flow.schemes.clock import Clock
 
 
 def test_a_speed_that_runs_away_under_an_automatic_step_is_never_a_state_to_keep():

@@ -3,8 +3,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from stokes_gen._flow.validation.__main__ import main
-from stokes_gen._flow.validation.table import Row
+from validation.__main__ import main
+from validation.table import Row
 
 
 def test_the_steady_cylinder_meets_the_published_values(capsys):

@@ -5,8 +5,8 @@ from dolfinx.mesh import create_unit_cube, create_unit_square
 from mpi4py import MPI
 
 from stokes_gen import ConvergenceError, Flow
-from stokes_gen._flow.guess import Corrections
-from stokes_gen._flow.validation.exact import largest_error, poiseuille_errors, time_errors
+from stokes_gen._flow.schemes.guess import Corrections
+from validation.exact import largest_error, poiseuille_errors, time_errors
 
 SWELLING = {
     "inlet": {"velocity": ["4*y*(1 - y)*(1 + sin(3*t)/2)", 0]},

@@ -2,7 +2,7 @@ import re
 from pathlib import Path
 
 import mesh_gen
-from stokes_gen._case import read_case
+from stokes_gen._flow.case import read_case
 from stokes_gen._flow.simulation import SolverOptions, UnsteadyFlow
 
 DOCS = Path(__file__).parents[2] / "docs"

@@ -8,8 +8,8 @@ from dolfinx.mesh import create_unit_square
 from mpi4py import MPI
 
 from stokes_gen import ConvergenceError, Flow, InputError
-from stokes_gen._flow.validation.exact import poiseuille_errors
-from stokes_gen._jit import compile_form
+from stokes_gen._operator.jit import compile_form
+from validation.exact import poiseuille_errors
 
 
 def cavity(mu, cells=12, **keys):

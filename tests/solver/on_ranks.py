@@ -8,9 +8,9 @@ import numpy as np
 from dolfinx import fem, mesh
 from mpi4py import MPI
 
+from benchmarks.cases import boundary_layer
 from stokes_gen import StokesSolver
-from stokes_gen._benchmark.cases import boundary_layer
-from stokes_gen._manufactured import taylor_hood
+from stokes_gen._operator.spaces import taylor_hood
 
 WORLD = MPI.COMM_WORLD
 PROBLEMS = {

@@ -8,9 +8,10 @@ from dolfinx import fem, mesh
 from mpi4py import MPI
 
 import mesh_gen
+from benchmarks.cases import boundary_layer
 from stokes_gen import StokesSolver
-from stokes_gen._benchmark.cases import boundary_layer
-from stokes_gen._manufactured import Manufactured, taylor_hood
+from stokes_gen._operator.spaces import taylor_hood
+from stokes_gen._study.manufactured import Manufactured
 
 
 @pytest.mark.parametrize(

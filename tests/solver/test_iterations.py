@@ -9,11 +9,12 @@ from mpi4py import MPI
 
 import mesh_gen
 from stokes_gen import StokesSolver
-from stokes_gen._fast import chebyshev, tuning
-from stokes_gen._fast.split import SplitSolvers
-from stokes_gen._manufactured import Manufactured, default_tau, taylor_hood
-from stokes_gen._methods import create_method
-from stokes_gen._system import StokesSystem
+from stokes_gen._operator.spaces import taylor_hood
+from stokes_gen._operator.system import StokesSystem
+from stokes_gen._solver.catalogue import create_method
+from stokes_gen._solver.fast import chebyshev, tuning
+from stokes_gen._solver.fast.split import SplitSolvers
+from stokes_gen._study.manufactured import Manufactured, default_tau
 
 
 @pytest.mark.parametrize(

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 import scipy.sparse
 
-from stokes_gen._fast import pressure
-from stokes_gen._fast.sliced import Sliced
-from stokes_gen._kernels.library import padded, run
-from stokes_gen._manufactured import taylor_hood
-from stokes_gen._system import StokesSystem
+from stokes_gen._operator.kernels.library import padded, run
+from stokes_gen._operator.spaces import taylor_hood
+from stokes_gen._operator.system import StokesSystem
+from stokes_gen._solver.fast import pressure
+from stokes_gen._solver.fast.sliced import Sliced
 
 NARROW = ["x86-64-v3", "x86-64"] if platform.machine() == "x86_64" else []
 

@@ -5,15 +5,16 @@ import pytest
 from dolfinx import fem, mesh
 from mpi4py import MPI
 
-from stokes_gen import ConvergenceError, InputError, StokesGenError, StokesSolver, _arguments
-from stokes_gen._manufactured import taylor_hood
+from stokes_gen import ConvergenceError, InputError, StokesGenError, StokesSolver
+from stokes_gen._operator.spaces import taylor_hood
+from stokes_gen._solver import arguments as _arguments
 
 TWO_SQUARES = """
 import mesh_gen, basix.ufl, numpy as np, ufl
 from dolfinx import fem, mesh
 from mpi4py import MPI
 from stokes_gen import InputError, StokesSolver
-from stokes_gen._manufactured import taylor_hood
+from stokes_gen._operator.spaces import taylor_hood
 
 one = mesh.create_unit_square(MPI.COMM_SELF, 6, 6)
 x, cells = one.geometry.x[:, :2], one.geometry.dofmaps[0].astype(np.int64)
@@ -36,7 +37,7 @@ import mesh_gen, resource, sys, numpy as np
 from dolfinx import fem, mesh
 from mpi4py import MPI
 from stokes_gen import StokesSolver
-from stokes_gen._manufactured import taylor_hood
+from stokes_gen._operator.spaces import taylor_hood
 
 def spare_communicators():
     MPI.COMM_WORLD.Set_errhandler(MPI.ERRORS_RETURN)

@@ -8,8 +8,9 @@ import ufl
 from dolfinx import fem
 
 import mesh_gen
-from stokes_gen._jit import compile_form
-from stokes_gen._manufactured import Manufactured, taylor_hood
+from stokes_gen._operator.jit import compile_form
+from stokes_gen._operator.spaces import taylor_hood
+from stokes_gen._study.manufactured import Manufactured
 
 
 def test_errors_agree_with_a_long_quadrature_rule(problem):

@@ -9,10 +9,10 @@ from omegaconf import OmegaConf
 
 import mesh_gen
 from stokes_gen import load_results
-from stokes_gen._conf_folder import CONF
-from stokes_gen._preconditioners import choice
-from stokes_gen._report.page import write_report
+from stokes_gen._common.conf_folder import CONF
+from stokes_gen._solver.published import choice
 from stokes_gen._study.components import ComponentOptions, run_component
+from stokes_gen._study.report.page import write_report
 
 EXPERIMENTS = sorted(file.stem for file in (CONF / "experiment").glob("*.yaml"))
 

@@ -1,0 +1,98 @@
+"""Time the default solver beside its peers. Run it on idle cores; docs/benchmark.md has more."""
+
+import argparse
+import math
+import os
+import platform
+import sys
+from collections.abc import Sequence
+
+from benchmarks import start_up, suite, tables
+from benchmarks.contest import contest
+from mesh_gen import MeshError
+from stokes_gen._common.errors import StokesGenError
+
+_PARTS = [*suite.CONTESTS, "start-up", "kernels"]
+
+
+def _positive(text: str) -> float:
+    if not 0 < float(text) < math.inf:
+        raise argparse.ArgumentTypeError(f"{text} is not a positive number")
+    return float(text)
+
+
+def _parse(argv: Sequence[str]) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(
+        prog="scripts/benchmark",
+        description=__doc__,
+        epilog="scripts/benchmark flow compares the steps of a flow, and has its own --help.",
+    )
+    add = parser.add_argument
+    add("parts", nargs="*", metavar="PART", help=f"{', '.join(_PARTS)} or all; by default square")
+    add("--mesh", help="square, cube, layer or a file, whose side of greatest x is left open")
+    add("--size", type=_positive, default=1 / 40, help="the cell size of a built-in --mesh")
+    add("--refine", type=int, default=0, choices=range(8), metavar="N", help="refines --mesh")
+    add("--element", default="P2P1", choices=["P2P1", "P3P2"], help="the element on --mesh")
+    add("--solvers", nargs="+", choices=suite.SOLVERS, help="the peers, in place of the usual ones")
+    add("--mu", nargs="+", type=_positive, default=[1, 1e-2, 1e-4], help="the viscosities")
+    add("--rounds", type=int, default=7, help="the solves of which each time is the median")
+    arguments = parser.parse_args(argv)
+    if unknown := set(arguments.parts) - {*_PARTS, "all"}:
+        parser.error(f"unknown part {min(unknown)!r}; choose from {', '.join(_PARTS)}, flow, all")
+    if arguments.rounds < 1:
+        parser.error("--rounds must be positive")
+    return arguments
+
+
+def _run(arguments: argparse.Namespace) -> list[str]:
+    """Print each part, and return what went wrong."""
+    contests, case = dict(suite.CONTESTS), suite.MESH_1
+    parts = list(_PARTS if "all" in arguments.parts else arguments.parts)
+    if arguments.mesh:
+        case = suite.Case(arguments.mesh, arguments.size, arguments.refine, arguments.element)
+        contests["mesh"] = suite.field(case)
+        if parts != ["kernels"]:
+            parts.insert(0, "mesh")
+    faults = []
+    for part in parts or ["square"]:
+        if part == "kernels":
+            from benchmarks.roofline import MPI, profile  # this starts MPI
+
+            text = profile(case, arguments.mu[0], arguments.rounds)
+            if MPI.COMM_WORLD.rank == 0:
+                print(f"## kernels\n\n{text}\n")
+            continue
+        print(f"## {part}\n", flush=True)
+        if part == "start-up":
+            print(start_up.compare(arguments.rounds), end="\n\n")
+            continue
+        entrants = contests[part]
+        if arguments.solvers and part != "scaling":
+            entrants = suite.field(entrants[0].case, *arguments.solvers)
+        if platform.machine() != "x86_64":
+            entrants = [each for each in entrants if each.solver != "avx2"]
+        results = contest(entrants, list(dict.fromkeys(arguments.mu)), arguments.rounds)
+        print(tables.table(results), end="\n\n", flush=True)
+        faults += [f"{part}: {fault}" for fault in tables.faults(results)]
+    return faults
+
+
+def main(argv: Sequence[str]) -> int:
+    """Return 0 if every solve converged, and to the same solution."""
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+        os.environ[name] = "1"
+    if argv and argv[0] == "flow":
+        from benchmarks import flow
+
+        return flow.main(argv[1:])
+    try:
+        faults = _run(_parse(argv))
+    except (StokesGenError, MeshError) as error:
+        faults = [str(error)]
+    for fault in faults:
+        print(f"benchmark: {fault}", file=sys.stderr)
+    return 1 if faults else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))

@@ -1,0 +1,74 @@
+"""The problems that the benchmark solves."""
+
+import numpy as np
+from dolfinx import fem, mesh
+from mpi4py import MPI
+
+import mesh_gen
+from benchmarks.suite import Case
+from stokes_gen._operator.jit import compile_form
+from stokes_gen._operator.spaces import assemble_owned, taylor_hood
+from stokes_gen._operator.system import StokesSystem
+from stokes_gen._solver.method import Lifted, lift
+from stokes_gen._study.manufactured import Manufactured, default_tau
+
+WALL_ASPECT = 200
+
+
+def build(case: Case) -> mesh.Mesh:
+    """Return a case's mesh. Collective."""
+    if case.shape == "layer":
+        return boundary_layer(MPI.COMM_WORLD, case.size, WALL_ASPECT)
+    if case.shape in ("square", "cube"):
+        return getattr(mesh_gen, case.shape)(size=case.size, refine=case.refine).mesh
+    return mesh_gen.read(case.shape, refine=case.refine).mesh
+
+
+class Problem:
+    """A case's spaces and data for one viscosity. Construction is collective."""
+
+    def __init__(self, case: Case, domain: mesh.Mesh, mu: float) -> None:
+        self.V, self.Q = taylor_hood(domain, case.element)
+        self.mu, self.tau = mu, default_tau(self.V)
+        self._exact = Manufactured(self.V, self.Q, mu, self.tau)
+        self.bcs = self._exact.bcs
+        if case.shape not in ("square", "cube"):
+            self.bcs = [fem.dirichletbc(self._exact.interpolant, _all_but_outlet(self.V))]
+
+    def system(self) -> StokesSystem:
+        """Return a new system, for which nothing is set up yet."""
+        return StokesSystem(self.V, self.Q, self.bcs, self.mu, self.tau)
+
+    def right_side(self, system: StokesSystem) -> Lifted:
+        """Return the lifted right side."""
+        return lift(system, assemble_owned(compile_form(self._exact.load)))
+
+
+def boundary_layer(comm: MPI.Comm, size: float, aspect: float) -> mesh.Mesh:
+    """Mesh a channel of length 2 and about unit height, with cells that flatten toward both walls.
+
+    Cells are ``size`` long. Their height is size / aspect at the walls, and grows by a fifth with
+    each row until it is ``size`` too.
+    """
+    half = [size / aspect]
+    while sum(half) < 0.5:
+        half.append(min(1.2 * half[-1], size))
+    levels = np.cumsum([0, *half, *half[::-1]])
+    rows = levels.size - 1
+    channel = mesh.create_rectangle(
+        comm, [(0, 0), (2, rows)], (round(2 / size), rows), ghost_mode=mesh.GhostMode.none
+    )
+    y = channel.geometry.x[:, 1]
+    y[:] = levels[np.rint(y).astype(int)]
+    return channel
+
+
+def _all_but_outlet(V: fem.FunctionSpace) -> np.ndarray:
+    domain, d = V.mesh, V.mesh.topology.dim
+    x = domain.geometry.x[:, 0]
+    start, end = domain.comm.allreduce(x.min(), MPI.MIN), domain.comm.allreduce(x.max(), MPI.MAX)
+    outlet = mesh.locate_entities_boundary(
+        domain, d - 1, lambda x: end - x[0] < 1e-9 * (end - start)
+    )
+    closed = np.setdiff1d(mesh.exterior_facet_indices(domain.topology), outlet)
+    return np.asarray(fem.locate_dofs_topological(V, d - 1, closed))

@@ -1,0 +1,52 @@
+"""Run flows with known answers, and print our values beside the references."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+
+from mpi4py import MPI
+
+from stokes_gen._common.errors import StokesGenError
+from validation import benchmarks, exact
+from validation.table import HEADER
+
+_CHECKS = {
+    "poiseuille": ("Poiseuille", exact.poiseuille),
+    "order": ("Known solution", exact.order),
+    "pipe": ("Pipe", benchmarks.pipe),
+    "cavity": ("Cavity, Re 1000", benchmarks.cavity),
+    "cylinder_2d1": ("Cylinder 2D-1", benchmarks.cylinder_2d1),
+    "cylinder_2d2": ("Cylinder 2D-2", benchmarks.cylinder_2d2),
+    "cylinder_2d3": ("Cylinder 2D-3", benchmarks.cylinder_2d3),
+    "cylinder_3d1z": ("Cylinder 3D-1Z", benchmarks.cylinder_3d1z),
+    "tolerance": ("Default tolerance", benchmarks.tolerance),
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Print the table; return 1 if a value is further from its reference than is allowed."""
+    parser = argparse.ArgumentParser(prog="scripts/validate", description=__doc__)
+    parser.add_argument("flows", nargs="*", help=f"any of {', '.join(_CHECKS)}; all by default")
+    names = parser.parse_args(argv).flows or list(_CHECKS)
+    if unknown := [name for name in names if name not in _CHECKS]:
+        parser.error(f"unknown flow {unknown[0]!r}; choose from {', '.join(_CHECKS)}")
+
+    def show(line: str) -> None:
+        if MPI.COMM_WORLD.rank == 0:
+            print(line, flush=True)
+
+    show(HEADER)
+    passed = True
+    for title, check in (_CHECKS[name] for name in names):
+        try:
+            for k, row in enumerate(check()):
+                show(row.markdown("" if k else title))
+                passed &= row.passed
+        except StokesGenError as error:
+            show(f"| {title} | **failed**: {error} | | | | |")
+            passed = False
+    return int(not passed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

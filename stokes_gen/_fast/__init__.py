@@ -1,1 +1,0 @@
-"""The parts of ``method=fast``. docs/method.md explains how they fit."""

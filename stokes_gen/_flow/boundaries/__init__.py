@@ -1,0 +1,1 @@
+"""A case's boundary conditions and loads, brought onto a mesh."""

@@ -1,0 +1,182 @@
+"""A case's boundary conditions, loads and initial values on a mesh.
+
+All that is constant in time is computed once. A step evaluates only those parts of formulas that
+depend on t, at the boundary, and assembles nothing.
+"""
+
+import numpy as np
+import ufl
+from dolfinx import fem
+
+from mesh_gen import Domain
+from stokes_gen._common.ranks import together
+from stokes_gen._flow.boundaries.assignment import Assignment
+from stokes_gen._flow.boundaries.balance import Balance
+from stokes_gen._flow.boundaries.loads import Loads
+from stokes_gen._flow.boundaries.profile import developed_profile
+from stokes_gen._flow.boundaries.slip import check_plane, slip_nodes
+from stokes_gen._flow.case.fields import Callback, Sampler
+from stokes_gen._flow.case.model import Case, Kind
+from stokes_gen._flow.case.schema import check_dimension
+from stokes_gen._operator.constraints import Slip
+from stokes_gen._operator.faces import Face
+from stokes_gen._operator.forms import Stress
+from stokes_gen._operator.spaces import Indices, Reals, node_positions, touched
+
+_TRIAL_TIMES = 33
+
+
+class Conditions:
+    """What a stepper needs of a case, in the case's own units.
+
+    Construction and all methods are collective, and raise InputError on all ranks. Construction
+    tries the formulas at times from 0 to the end, and leaves the boundary values at t = 0.
+
+    Where conditions meet at a node, a wall wins, then a flow rate, then the velocity that comes
+    first in the case, with ``default`` last, and then slip.
+
+    Attributes:
+        boundaries: This rank's facets of each entry of the case's ``boundaries``.
+        kinds: The kind of each.
+        bcs: The velocity's Dirichlet conditions, whose values ``update`` sets.
+        moving: Whether those values depend on t.
+        loads: The body force and the loads on open boundaries.
+        slip: The slipping nodes, or None if no boundary slips.
+        stress: The viscous form: "gradient", whose natural condition is that of an outflow, unless
+            a boundary has a traction.
+        boundary_term: With the symmetric form, what restores the outflow's condition; else None.
+        open_faces: This rank's facets of each outflow or pressure boundary.
+        enclosed: Whether the flux through every boundary is given.
+        notices: What the user should know.
+    """
+
+    def __init__(self, case: Case, domain: Domain, V: fem.FunctionSpace) -> None:
+        self._case, self._V, self._comm, self._dim = case, V, V.mesh.comm, V.mesh.geometry.dim
+        check_dimension(case, self._dim)
+        self._assignment = Assignment(case, domain)
+        self.boundaries, self._parts = self._assignment.named, self._assignment.parts
+        self.kinds = {label: case.boundaries[label].kind for label in self.boundaries}
+        for name in case.forces:
+            self._assignment.facets(name, "forces")
+        self._faces = {label: Face(V, facets) for label, facets in self._parts.items()}
+        self._x = node_positions(V)
+        self._owned = V.dofmap.index_map.size_local
+
+        self.slip = self._slip()
+        self._give_velocities()
+        self.open_faces = [self._parts[label] for label in self._labels("pressure")]
+        self.enclosed = not self._labels("pressure", "traction")
+        self.stress: Stress = "symmetric" if self._labels("traction") else "gradient"
+        self.boundary_term = self._outflow_term()
+        opened = {label: self._faces[label] for label in self._labels("pressure", "traction")}
+        self.loads = Loads(case, V, opened, self._x[: self._owned], self._centroid())
+        self._balance = Balance(case, self._faces) if self.enclosed else None
+        self.notices: list[str] = []
+        self._try_out()
+
+    def facets(self, name: str) -> Indices:
+        """Return this rank's facets of any boundary that the case could name."""
+        return self._assignment.facets(name, "forces")
+
+    def update(self, t: float) -> None:
+        """Set the given velocities to their values at time t."""
+        if self.moving:
+            self._set_velocities(t)
+
+    def initial(self) -> Reals:
+        """Return the owned initial velocities as the case gives them, also on the boundary."""
+        if self._case.initial is None:
+            return np.zeros(self._owned * self._dim)
+        with together(self._comm):
+            return self._case.initial.at(self._x[: self._owned], self._dim)(0.0).ravel()
+
+    def _centroid(self) -> Reals:
+        """Return the centre of the volume, from the boundary by the divergence theorem."""
+        origin = self._x[0] if len(self._x) else np.zeros(self._dim)
+        origin, sums = self._comm.bcast(origin), np.zeros((2, self._dim))
+        for face in self._faces.values():
+            x, areas = face.points - origin, face.normals * face.weights[..., None]
+            sums += (x * areas).sum(axis=(0, 1)), (x**2 / 2 * areas).sum(axis=(0, 1))
+        volumes, moments = self._comm.allreduce(sums)
+        return np.asarray(origin + moments / volumes)
+
+    def _labels(self, *kinds: Kind) -> list[str]:
+        return [label for kind in kinds for label in self.kinds if self.kinds[label] == kind]
+
+    def _facets(self, labels: list[str]) -> Indices:
+        return np.sort(np.concatenate([np.zeros(0, np.int32), *(self._parts[n] for n in labels)]))
+
+    def _key(self, label: str) -> str:
+        return f"{self._case.source}: boundaries.{label}"
+
+    def _slip(self) -> Slip | None:
+        if not (labels := self._labels("slip")):
+            return None
+        face = Face(self._V, self._facets(labels))
+        check_plane(face, self._key(" and ".join(labels)))
+        return slip_nodes(face)
+
+    def _give_velocities(self) -> None:
+        V, d = self._V, self._dim
+        on = {label: touched(V, face.nodes) for label, face in self._faces.items()}
+        taken = np.zeros(len(self._x), bool)
+        self._g = fem.Function(V)
+        self._given: list[tuple[Indices, Sampler, Reals | float]] = []
+        self.moving = False
+        for label in self._labels("wall", "flow_rate", "velocity"):
+            nodes: Indices = np.flatnonzero(on[label] & ~taken).astype(np.int32)
+            field = self._case.boundaries[label].value
+            taken |= on[label]
+            if field is None:
+                continue
+            points, size, shape = self._x[nodes], d, None
+            if self.kinds[label] == "flow_rate":
+                others = [on[n] for n in on if n != label and self.kinds[n] != "slip"]
+                held = np.any([np.zeros_like(taken), *others], axis=0)
+                nodes, shape = developed_profile(self._faces[label], held, self.slip, field.key)
+                points, size = np.zeros((1, d)), 1
+            with together(self._comm):
+                self._given.append((nodes, field.at(points, size), 1.0 if shape is None else shape))
+            self.moving |= field.moves
+        self.bcs = [fem.dirichletbc(self._g, np.flatnonzero(taken).astype(np.int32))]
+
+    def _set_velocities(self, t: float) -> float:
+        """Set the boundary values, and return their net outflow if the domain is enclosed."""
+        g = self._g.x.array
+        with together(self._comm):
+            for nodes, sample, shape in self._given:
+                g.reshape(-1, self._dim)[nodes] = sample(t) * shape
+        return self._balance.check(t, g) if self._balance else 0.0
+
+    def _outflow_term(self) -> ufl.Form | None:
+        """Return −∫ μ (∇uᵀ n)·v, by which the two forms' natural conditions differ."""
+        if self.stress == "gradient" or not self.open_faces:
+            return None
+        mesh, facets = self._V.mesh, self._facets(self._labels("pressure"))
+        kind = fem.IntegralType.exterior_facet
+        entities = fem.compute_integration_domains(kind, mesh.topology, facets)
+        degree = 2 * self._V.ufl_element().degree
+        ds = ufl.ds(1, domain=mesh, subdomain_data=[(1, entities)], degree=degree)
+        u, v, n = ufl.TrialFunction(self._V), ufl.TestFunction(self._V), ufl.FacetNormal(mesh)
+        return -fem.Constant(mesh, self._case.mu) * ufl.dot(ufl.grad(u).T * n, v) * ds
+
+    def _try_out(self) -> None:
+        """Refuse now what would otherwise end the run later."""
+        case = self._case
+        fields = filter(None, [case.force, *(each.value for each in case.boundaries.values())])
+        moving = [part for field in fields for part in field.parts if part.moves]
+        times = [0.0]
+        # A caller's function may keep state, such as a controller's: it never sees the future.
+        if case.time and moving and not any(isinstance(part, Callback) for part in moving):
+            times = np.linspace(0, case.time.end, _TRIAL_TIMES).tolist()
+        if self._balance:
+            self._balance.survey(times if self.moving else [0.0])
+        net = 0.0
+        for t in [*times[1:], 0.0]:
+            if self.moving or t == 0:
+                net = max(net, self._set_velocities(t), key=abs)
+            self.loads.at(t)
+        self.initial()
+        self.notices += self.loads.notices()
+        if self._balance:
+            self.notices += self._balance.notices(net)

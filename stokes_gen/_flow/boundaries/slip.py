@@ -1,0 +1,65 @@
+"""The directions in which the nodes of plane slip faces may move."""
+
+import math
+
+import numpy as np
+
+from stokes_gen._common.errors import InputError
+from stokes_gen._common.text import place
+from stokes_gen._operator.constraints import Slip
+from stokes_gen._operator.faces import Face
+from stokes_gen._operator.spaces import Reals, sum_at_nodes, touched
+
+FLAT = 2e-3
+"""Normals closer than this angle are one plane's, whose coordinates a file may have rounded."""
+
+_SHARP = math.radians(40)
+
+
+def slip_nodes(face: Face) -> Slip:
+    """Return the projectors of all nodes of the slip facets. Collective.
+
+    A node moves in the directions that are tangent to every facet around it: in a plane, along
+    the edge between two planes, or not at all in a corner.
+    """
+    V, d = face.V, face.dim
+    sums = sum_at_nodes(V, face.nodes, _moments(face)[:, None])[: V.dofmap.index_map.size_local]
+    nodes = np.flatnonzero(sums.any(axis=1)).astype(np.int32)
+    spread, directions = np.linalg.eigh(sums[nodes, d:].reshape(-1, d, d))
+    free = directions * (spread < (FLAT / 2) ** 2 * spread[:, -1:])[:, None, :]
+
+    # Where rounding has bent a plane, only the mean normal lets exactly nothing through. Without
+    # that, an enclosed flow would not be seen as enclosed. The two sides of a plate have no mean.
+    mean = sums[nodes, :d]
+    length = np.linalg.norm(mean, axis=1, keepdims=True)
+    mean = np.divide(mean, length, out=np.zeros_like(mean), where=length > spread[:, -1:] / 2)
+    free -= mean[:, :, None] * (mean[:, None, :] @ free)
+    free /= np.maximum(np.linalg.norm(free, axis=1, keepdims=True), 0.5)
+    return Slip(nodes, free @ free.swapaxes(1, 2))
+
+
+def check_plane(face: Face, key: str) -> None:
+    """Refuse slip on a curved boundary, where it would hold the fluid as a wall does. Collective.
+
+    Straight cells turn a curve into many narrow planes. They are told from true planes by facets
+    that have a shallow bend at every corner.
+    """
+    V, d = face.V, face.dim
+    sums = sum_at_nodes(V, face.nodes, _moments(face)[:, None])[face.vertices]
+    spread = np.linalg.eigvalsh(sums[..., d:].reshape(-1, d, d, d))
+    bend = 2 * np.arctan(np.sqrt(abs(spread[..., -2]) / spread[..., -1]))
+    bent = touched(V, face.vertices[(bend > FLAT) & (bend < _SHARP)])
+    narrow = bent[face.vertices].all(axis=1)
+    curved = np.ptp(face.normals, axis=1).max(axis=1) > FLAT
+    counts = V.mesh.comm.allreduce(np.array([curved.sum(), narrow.sum()]))
+    # A chamfer, or the corner of a true plane, can give a few narrow facets.
+    if counts[0] or counts[1] > 2 * (d - 1):
+        points = face.points[curved if counts[0] else narrow].mean(axis=1).tolist()
+        point = min(V.mesh.comm.allreduce(sorted(points)[:1]))
+        raise InputError(f"{key}: slip needs plane faces, but this is curved near {place(point)}")
+
+
+def _moments(face: Face) -> Reals:
+    """Return each facet's ∫ n and ∫ n nᵀ, side by side."""
+    second = np.einsum("fq,fqi,fqj->fij", face.weights, face.normals, face.normals)
+    return np.hstack([face.areas, second.reshape(-1, face.dim**2)])

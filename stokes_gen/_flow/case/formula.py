@@ -1,0 +1,322 @@
+"""Formulas in x, y, z and t, parsed into a postfix program of NumPy functions.
+
+The text never reaches Python's own parser: a formula can only do arithmetic.
+"""
+
+import math
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple, NoReturn
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stokes_gen._common.errors import InputError
+from stokes_gen._common.text import brief, suggestion
+
+MAX_LENGTH = 10_000
+MAX_DEPTH = 50
+
+
+def _erf(a: Any) -> Any:
+    from scipy.special import erf  # Slow to import, and seldom needed.
+
+    return erf(a)
+
+
+def _choose(condition: Any, a: Any, b: Any) -> Any:
+    return np.where(np.isnan(condition), np.nan, np.where(condition != 0, a, b))
+
+
+_SAME_IN_NUMPY = "sin cos tan sinh cosh tanh exp log log2 log10 sqrt cbrt abs sign floor ceil"
+_INVERSES = ("sin", "cos", "tan", "sinh", "cosh", "tanh")
+FUNCTIONS: dict[str, tuple[Callable[..., Any], int]] = {
+    **{name: (getattr(np, name), 1) for name in _SAME_IN_NUMPY.split()},
+    **{a + name: (getattr(np, "arc" + name), 1) for name in _INVERSES for a in ("a", "arc")},
+    "ln": (np.log, 1),
+    "erf": (_erf, 1),
+    "atan2": (np.arctan2, 2),
+    "arctan2": (np.arctan2, 2),
+    "hypot": (np.hypot, 2),
+    "pow": (np.power, 2),
+    "mod": (np.mod, 2),
+    "min": (np.minimum, 2),
+    "max": (np.maximum, 2),
+    "if": (_choose, 3),
+}
+"""Each function with its number of arguments; min and max also take more."""
+
+VARIABLES = ("x", "y", "z", "t")
+RESERVED = frozenset([*VARIABLES, *FUNCTIONS, "pi", "and", "or", "not"])
+
+# Each comparison of a and b, in terms of the gap a − b and the slack within which they are equal.
+_COMPARISONS: dict[str, Callable[[Any, Any], Any]] = {
+    "<": lambda gap, slack: gap < -slack,
+    "<=": lambda gap, slack: gap <= slack,
+    ">": lambda gap, slack: gap > slack,
+    ">=": lambda gap, slack: gap >= -slack,
+    "==": lambda gap, slack: abs(gap) <= slack,
+    "!=": lambda gap, slack: abs(gap) > slack,
+}
+
+
+def _compare(symbol: str, gap: Any, slack: Any = 0.0) -> Any:
+    return np.where(np.isnan(gap), np.nan, _COMPARISONS[symbol](gap, slack))
+
+
+_OPERATIONS: dict[str, tuple[Callable[..., Any], int]] = {
+    **FUNCTIONS,
+    **{s: (lambda a, b, s=s: _compare(s, np.subtract(a, b)), 2) for s in _COMPARISONS},
+    "+": (np.add, 2),
+    "-": (np.subtract, 2),
+    "*": (np.multiply, 2),
+    "/": (np.divide, 2),
+    "negate": (np.negative, 1),
+    "not": (lambda a: _choose(a, 0.0, 1.0), 1),
+    "and": (lambda a, b: _choose(a, _choose(b, 1.0, 0.0), 0.0), 2),
+    "or": (lambda a, b: _choose(a, 1.0, _choose(b, 1.0, 0.0)), 2),
+}
+
+type _Program = list[Any]
+"""In postfix order: numbers or arrays, and the names of variables and operations."""
+
+
+@dataclass(frozen=True)
+class Formula:
+    """A parsed formula. Its values may be infinite or NaN; the caller checks."""
+
+    text: str
+    program: tuple[float | str, ...]
+
+    @property
+    def variables(self) -> set[str]:
+        """Those of x, y, z and t that appear."""
+        return {name for name in VARIABLES if name in self.program}
+
+    @property
+    def moves(self) -> bool:
+        """Whether t appears."""
+        return "t" in self.program
+
+    def bind(self, x: NDArray[np.float64]) -> Callable[[float], Any]:
+        """Return the formula as a function of t at the points x, of shape (3, n).
+
+        All that does not depend on t is computed here, once. The function returns n values or one.
+        """
+        rest = _reduce(list(self.program), dict(zip("xyz", x, strict=True)))
+        return lambda t: _reduce(rest, {"t": np.float64(t)})[0]
+
+    def holds(self, x: NDArray[np.float64], distance: float, noise: float) -> NDArray[np.bool_]:
+        """Return where a condition is true.
+
+        Args:
+            distance: Sides that meet within it count as equal.
+            noise: The far smaller distance for < and >, with which users write their own
+                tolerances, as in x < 1e-9.
+        """
+        # Row 0 has the points, and row i has them moved along axis i. How far a gap changes
+        # between the rows is its slack, whatever the units of the two sides.
+        rows = x[:, None, :] + distance * np.eye(3, 4, k=1)[:, :, None]
+
+        def compare(symbol: str, a: Any, b: Any) -> Any:
+            gap = np.broadcast_to(np.subtract(a, b), rows.shape[1:])
+            slack = np.nansum(abs(gap[1:] - gap[0]), axis=0)
+            return _compare(symbol, gap[0], slack if "=" in symbol else slack * noise / distance)
+
+        loose = {s: (lambda a, b, s=s: compare(s, a, b), 2) for s in _COMPARISONS}
+        (truth,) = _reduce(list(self.program), dict(zip("xyz", rows, strict=True)), loose)
+        return abs(np.broadcast_to(truth, rows.shape[1:])[0]) > 0
+
+    @property
+    def is_condition(self) -> bool:
+        """Whether the value is true or false, and not just any number."""
+        return self.program[-1] in (*_COMPARISONS, "and", "or", "not")
+
+
+def _reduce(
+    program: _Program, known: Mapping[str, Any], replaced: Mapping[str, Any] | None = None
+) -> _Program:
+    """Carry out each operation whose arguments are known, and return the program that is left."""
+    operations = {**_OPERATIONS, **replaced} if replaced else _OPERATIONS
+    left: _Program = []
+    with np.errstate(all="ignore"):
+        for step in program:
+            if not isinstance(step, str):
+                left.append(step)
+            elif step in VARIABLES:
+                left.append(known.get(step, step))
+            else:
+                function, count = operations[step]
+                # An unknown argument ends in a name, so values at the end are whole arguments.
+                if any(isinstance(each, str) for each in left[-count:]):
+                    left.append(step)
+                else:
+                    left[-count:] = [function(*left[-count:])]
+    return left
+
+
+class _Token(NamedTuple):
+    kind: str
+    text: str
+    start: int
+
+
+_TOKEN = re.compile(
+    r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[edED][-+]?[0-9]+)?)"
+    r"|(?P<name>[A-Za-z_][A-Za-z_0-9]*)"
+    r"|(?P<symbol>\*\*|[<>=!]=|\S)"
+)
+# What a word processor or a paper puts in the place of plain signs.
+_TYPESET = str.maketrans(
+    {"−": "-", "–": "-", "×": "*", "·": "*", "π": " pi ", "²": "^2", "³": "^3"}
+)
+
+
+class _Parser:
+    """Recursive descent, one method for each level of precedence, the loosest first."""
+
+    def __init__(self, text: str, constants: Mapping[str, float]) -> None:
+        self.text = text
+        self.constants = {"e": math.e, **constants, "pi": math.pi}
+        self.tokens = [
+            _Token(str(match.lastgroup), match[0].lower(), match.start())
+            for match in _TOKEN.finditer(text)
+        ]
+        self.tokens.append(_Token("end", "", len(text)))
+        self.position = self.depth = 0
+        self.program: _Program = []
+
+    def fail(self, problem: str, advice: str = "") -> NoReturn:
+        raise InputError(f"{problem} in {brief(self.text)}" + (advice and f". {advice}"))
+
+    def unexpected(self) -> NoReturn:
+        token, before = self.tokens[self.position], self.tokens[self.position - 1]
+        if self.text.count("(") != self.text.count(")"):
+            self.fail("unbalanced brackets", "In a list, put a formula with a comma in quotes.")
+        if token.kind == "end":
+            self.fail("a value is missing at the end")
+        advice = {"=": "Write == to compare.", "&": "Write and.", "|": "Write or."}.get(token.text)
+        if token.text == "," and before.kind == "number":
+            advice = "Write a decimal point, not a decimal comma."
+        elif token.kind != "symbol" or token.text == "(":
+            advice = "Write * for a product, and leave out units."
+        self.fail(f"unexpected {brief(token.text)} at character {token.start + 1}", advice or "")
+
+    def take(self, *texts: str) -> str:
+        """Step over the next token and return it if it is one of these; else return ""."""
+        text = self.tokens[self.position].text
+        self.position += text in texts
+        return text if text in texts else ""
+
+    def nested(self, part: Callable[[], None]) -> None:
+        self.depth += 1
+        if self.depth > MAX_DEPTH:
+            self.fail(f"more than {MAX_DEPTH} levels of nesting")
+        part()
+        self.depth -= 1
+
+    def either(self) -> None:
+        self.both()
+        while self.take("or"):
+            self.both()
+            self.program.append("or")
+
+    def both(self) -> None:
+        self.comparison()
+        while self.take("and"):
+            self.comparison()
+            self.program.append("and")
+
+    def comparison(self) -> None:
+        if self.take("not"):
+            self.nested(self.comparison)
+            self.program.append("not")
+            return
+        self.sum()
+        middle: _Program = []
+        while symbol := self.take(*_COMPARISONS):  # a < b < c is a < b and b < c
+            self.program += middle
+            if len(self.program) > 2 * MAX_LENGTH:
+                self.fail("too many chained comparisons")
+            start = len(self.program)
+            self.sum()
+            ending = [symbol, "and"] if middle else [symbol]
+            middle = self.program[start:]
+            self.program += ending
+
+    def sum(self) -> None:
+        self.product()
+        while symbol := self.take("+", "-"):
+            self.product()
+            self.program.append(symbol)
+
+    def product(self) -> None:
+        self.power()
+        while symbol := self.take("*", "/"):
+            self.power()
+            self.program.append(symbol)
+
+    def power(self) -> None:
+        if sign := self.take("+", "-"):
+            self.nested(self.power)
+            self.program += ["negate"] if sign == "-" else []
+            return
+        self.atom()
+        if self.take("^", "**"):
+            self.nested(self.power)
+            self.program.append("pow")
+
+    def atom(self) -> None:
+        kind, text, _ = self.tokens[self.position]
+        if self.take("("):
+            self.nested(self.either)
+            if not self.take(")"):
+                self.unexpected()
+            return
+        if kind not in ("number", "name"):
+            self.unexpected()
+        self.position += 1
+        if kind == "number":
+            self.program.append(float(text.replace("d", "e")))
+        elif text in FUNCTIONS:
+            self.call(text)
+        elif text in VARIABLES or text in self.constants:
+            self.program.append(self.constants.get(text, text))
+        else:
+            called = self.take("(")
+            choices = FUNCTIONS if called else [*VARIABLES, *self.constants]
+            what = "function" if called else "name"
+            self.fail(f"unknown {what} {brief(text)}", suggestion(text, choices))
+
+    def call(self, name: str) -> None:
+        if not self.take("("):
+            self.fail(f"{name} needs its argument in brackets")
+        count = 0
+        while count == 0 or self.take(","):
+            self.nested(self.either)
+            count += 1
+        if not self.take(")"):
+            self.unexpected()
+        wanted = FUNCTIONS[name][1]
+        if count != wanted and not (name in ("min", "max") and count > wanted):
+            self.fail(
+                f"{name} takes {wanted} argument{'s' * (wanted > 1)}, not {count},",
+                "Write a decimal point, not a decimal comma." if count > wanted else "",
+            )
+        self.program += [name] * (count - wanted + 1)
+
+
+def parse(text: str, constants: Mapping[str, float] | None = None) -> Formula:
+    """Parse a formula that may use some named constants, whose names are in lower case.
+
+    Raises:
+        InputError: The text is no formula, or is too long or too deeply nested.
+    """
+    if len(text) > MAX_LENGTH:
+        raise InputError(f"a formula may have {MAX_LENGTH:,} characters, not {len(text):,}")
+    parser = _Parser(text.translate(_TYPESET), constants or {})
+    parser.either()
+    if parser.tokens[parser.position].kind != "end":
+        parser.unexpected()
+    return Formula(text, tuple(parser.program))

@@ -1,0 +1,195 @@
+"""The keys of a case and what each may hold. docs/case-file.md describes them."""
+
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from stokes_gen._common.errors import InputError
+from stokes_gen._common.text import brief, suggestion
+from stokes_gen._flow.case.fields import Field
+from stokes_gen._flow.case.formula import RESERVED, Formula
+from stokes_gen._flow.case.model import Case, Condition, MeshSource, Output, Time
+from stokes_gen._flow.case.values import Entry, keyword
+
+CASE_KEYS = (
+    *("mesh", "equations", "parameters", "mu", "rho", "initial", "force"),
+    *("where", "boundaries", "time", "forces", "probes", "output"),
+)
+"""The keys that describe the flow. A file may also hold those that choose the solver."""
+
+_SOLVER_KEYS = ("method", "element", "rtol", "max_iterations")
+_BARE_KINDS = {
+    "wall": Condition("wall"),
+    "outflow": Condition("pressure"),
+    "slip": Condition("slip"),
+}
+_VALUED_KINDS = ("velocity", "flow_rate", "pressure", "traction")
+
+
+def build_case(data: Mapping[str, Any], source: str = "case", folder: Path = Path()) -> Case:
+    """Check a mapping with the keys of a case file, and return the case.
+
+    In the place of a formula or of a whole vector there may be a function f(x) or f(x, t), where x
+    has the shape (3, n); a flow rate may be a function of t.
+
+    Args:
+        data: The keys and their values.
+        source: The name that messages start with.
+        folder: Where a relative path to the mesh starts.
+
+    Raises:
+        InputError: Anything that can be refused without seeing the mesh.
+    """
+    root = Entry(data, source, (), {})
+    top = root.section((*CASE_KEYS, *_SOLVER_KEYS), required=("mu", "boundaries"))
+
+    def named(key: str) -> dict[str, Entry]:
+        return top[key].named() if key in top else {}
+
+    for name, entry in named("parameters").items():
+        if not re.fullmatch(r"[A-Za-z_][A-Za-z_0-9]*", name):
+            entry.fail("a parameter's name has only the letters a to z, digits and _")
+        if name.lower() in RESERVED | {"mu", "rho"}:
+            entry.fail("formulas already use this name; choose another")
+        root.constants[name.lower()] = entry.number()
+    rho = root.constants["rho"] = top["rho"].positive() if "rho" in top else 1.0
+    mu = root.constants["mu"] = top["mu"].positive()
+
+    stokes = "equations" in top and top["equations"].choice(("navier_stokes", "stokes")) == "stokes"
+    forces = [each.name() for each in top["forces"].items()] if "forces" in top else []
+    case = Case(
+        source=source,
+        mesh=_mesh(top["mesh"], folder) if "mesh" in top else None,
+        equations="stokes" if stokes else "navier_stokes",
+        mu=mu,
+        rho=rho,
+        time=_time(top["time"]) if "time" in top else None,
+        boundaries={name: _condition(entry) for name, entry in named("boundaries").items()},
+        initial=top["initial"].vector("xyzt") if "initial" in top else None,
+        force=top["force"].vector("xyzt") if "force" in top else None,
+        where={name: _selection(name, entry) for name, entry in named("where").items()},
+        forces=tuple(dict.fromkeys(forces)),
+        probes={name: _point(entry) for name, entry in named("probes").items()},
+        output=_output(top["output"]) if "output" in top else Output(),
+        solver=_solver(top),
+    )
+    for field in _driving_fields(case) if case.time is None else []:
+        if any(isinstance(part, Formula) and part.moves for part in field.parts):
+            raise InputError(f"{field.key}: depends on t, but the flow is steady. Set time.end.")
+    return case
+
+
+def check_dimension(case: Case, dim: int) -> None:
+    """Refuse a vector whose length is not the mesh's dimension."""
+    fields = [*_driving_fields(case), *filter(None, [case.initial])]
+    lengths = {field.key: len(field.parts) for field in fields if len(field.parts) > 1}
+    lengths |= {f"{case.source}: probes.{name}": len(at) for name, at in case.probes.items()}
+    for key, length in lengths.items():
+        if length != dim:
+            raise InputError(f"{key}: has {length} components, but the mesh is {dim}D")
+
+
+def _driving_fields(case: Case) -> list[Field]:
+    fields = [case.force, *(condition.value for condition in case.boundaries.values())]
+    return [field for field in fields if field is not None]
+
+
+def _mesh(entry: Entry, folder: Path) -> MeshSource:
+    keys = {"file": entry}
+    if isinstance(entry.value, Mapping):
+        keys = entry.section(("file", "tags", "refine", "regions"), required=("file",))
+    regions = [each.name() for each in keys["regions"].items()] if "regions" in keys else []
+    return MeshSource(
+        file=_path(keys["file"], folder),
+        tags=_path(keys["tags"], folder) if "tags" in keys else None,
+        refine=keys["refine"].integer(0) if "refine" in keys else 0,
+        regions=tuple(regions) or None,
+    )
+
+
+def _path(entry: Entry, folder: Path) -> Path:
+    name = os.fspath(entry.value) if isinstance(entry.value, os.PathLike) else entry.value
+    if not isinstance(name, str) or not name.strip() or re.search(r"[\0\ud800-\udc7f]", name):
+        entry.expected("the path of a mesh file")
+    # A path typed on Windows has backslashes.
+    paths = [folder / os.path.expanduser(each) for each in (name, name.replace("\\", "/"))]
+    return next(filter(os.path.exists, paths), paths[0]).absolute()
+
+
+def _time(entry: Entry) -> Time | None:
+    if entry.means("steady"):
+        return None
+    if not isinstance(entry.value, Mapping):
+        entry.expected("steady, or a mapping such as {end: 8, step: auto}")
+    keys = entry.section(("end", "step", "cfl", "max_step"), required=("end",))
+    if "step" in keys and keys["step"].means("auto"):
+        del keys["step"]
+    time = Time(**{key: each.positive() for key, each in keys.items()})
+    for key in ("step", "max_step"):
+        if key in keys and time.end + getattr(time, key) / 1000 == time.end:
+            keys[key].fail(f"too small to advance a time of {time.end:g} in double precision")
+    return time
+
+
+def _output(entry: Entry) -> Output:
+    keys = entry.section(("interval", "checkpoint_seconds"))
+    return Output(**{key: each.positive() for key, each in keys.items()})
+
+
+def _condition(entry: Entry) -> Condition:
+    forms = "wall, outflow, slip, or one of {velocity: [...]}, {flow_rate: Q}, {pressure: p} "
+    forms += "and {traction: [...]}"
+    if isinstance(entry.value, str):
+        if keyword(entry.value) in _BARE_KINDS:
+            return _BARE_KINDS[keyword(entry.value)]
+        if keyword(entry.value) in ("noslip", "no_slip"):  # Its nearest name is its opposite.
+            entry.fail(f"{brief(entry.value)} is unknown. Did you mean wall?")
+        if keyword(entry.value.partition(":")[0]) not in _VALUED_KINDS:
+            advice = suggestion(entry.value, [*_BARE_KINDS, *_VALUED_KINDS])
+            entry.fail(f"{brief(entry.value)} is unknown. {advice}")
+    if not isinstance(entry.value, Mapping) or any(keyword(k) in _BARE_KINDS for k in entry.value):
+        entry.expected(forms)
+    keys = entry.section(_VALUED_KINDS)
+    if len(keys) != 1:
+        entry.expected(forms)
+    ((kind, value),) = keys.items()
+    if kind == "flow_rate":
+        if callable(rate := value.value):
+            value = replace(value, value=lambda x, t: rate(t))
+        return Condition("flow_rate", value.scalar("t"))
+    if kind == "pressure":
+        return Condition("pressure", value.scalar("xyzt"))
+    return Condition("velocity" if kind == "velocity" else "traction", value.vector("xyzt"))
+
+
+def _selection(name: str, entry: Entry) -> Any:
+    if keyword(name) == "default":
+        entry.fail("default stands for the rest of the boundary; choose another name")
+    if callable(entry.value):
+        return entry.value
+    formula = entry.formula("xyz", "a condition such as 'x == 0'")
+    if not formula.is_condition:
+        entry.expected("a condition such as 'x == 0'")
+    return formula
+
+
+def _point(entry: Entry) -> tuple[float, ...]:
+    return tuple(each.number() for each in entry.components())
+
+
+def _solver(top: Mapping[str, Entry]) -> dict[str, str | float | int]:
+    solver: dict[str, str | float | int] = {}
+    if "method" in top:
+        solver["method"] = keyword(top["method"].name())
+    if "element" in top:
+        solver["element"] = top["element"].choice(("p2p1", "p3p2")).upper()
+    if "rtol" in top:
+        solver["rtol"] = rtol = top["rtol"].positive()
+        if rtol >= 1:
+            top["rtol"].expected("a number below 1")
+    if "max_iterations" in top:
+        solver["max_iterations"] = top["max_iterations"].integer(1)
+    return solver

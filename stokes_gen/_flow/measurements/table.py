@@ -1,0 +1,122 @@
+"""What a flow records at each step. All of it costs two sparse products and two reductions."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+import scipy.sparse
+from numpy.typing import NDArray
+
+from stokes_gen._common.ranks import largest, total
+from stokes_gen._flow.case.model import Case
+from stokes_gen._flow.equations import Equations, State
+from stokes_gen._flow.measurements.forces import force_functionals
+from stokes_gen._flow.measurements.probes import probe_rows
+from stokes_gen._operator.faces import Face
+from stokes_gen._operator.spaces import Vector
+from stokes_gen._results.record import History
+
+_SCALARS = ("kinetic_energy", "divergence", "cfl", "iterations", "residual")
+
+
+class Measurements:
+    """A growing table, the same on all ranks. Construction, ``rate`` and ``take`` are collective.
+
+    Its columns are named by their paths under ``history/`` in the result file.
+    """
+
+    def __init__(self, equations: Equations, case: Case) -> None:
+        self._equations, self._case = equations, case
+        system, data, d = equations.system, equations.data, equations.system.dim
+        probes = probe_rows(system, equations.sizes, case.probes, case.source)
+        forces = [
+            pair for name in case.forces for pair in force_functionals(system, data.facets(name))
+        ]
+        fluxes = [Face(system.V, facets).flux_weights() for facets in data.boundaries.values()]
+        on_x = [_rows([a for a, _ in forces], system.size), probes, _rows(fluxes, system.size)]
+        self._on_x = scipy.sparse.vstack(on_x, format="coo")
+        self._on_inertia = _rows([c for _, c in forces], system.n_u).tocoo()
+
+        on_reference = [np.zeros((0, d + 1))]
+        for name in case.forces:
+            face = Face(system.V, data.facets(name))
+            basis = data.loads.basis(face.points)
+            on_reference.append(np.einsum("fq,fqi,fqk->ik", face.weights, face.normals, basis))
+        for point in case.probes.values():
+            basis = data.loads.basis(np.array([point])) * (system.comm.rank == 0)
+            on_reference += [np.zeros((d, d + 1)), basis]
+        self._on_reference = np.concatenate(on_reference)
+
+        widths = {"time": 1} | {f"forces/{name}": d for name in case.forces}
+        for name in case.probes:
+            widths |= {f"probes/{name}/velocity": d, f"probes/{name}/pressure": 1}
+        widths |= {f"flow_rates/{name}": 1 for name in data.boundaries} | dict.fromkeys(_SCALARS, 1)
+        starts = np.cumsum([0, *widths.values()]).tolist()
+        self._columns: dict[str, int | slice] = {
+            name: start if width == 1 else slice(start, start + width)
+            for (name, width), start in zip(widths.items(), starts, strict=False)
+        }
+        self._table, self._count = np.empty((64, starts[-1])), 0
+
+    def rate(self, x: Vector) -> float:
+        """Return a solution's CFL number for a step of 1; infinite if the speed is not finite."""
+        system = self._equations.system
+        mine = self._equations.sizes.rate(x[: system.n_u])
+        return largest(system.comm, math.inf if math.isnan(mine) else mine)
+
+    def take(self, state: State, cfl: float) -> None:
+        """Add a row."""
+        system = self._equations.system
+        u, linear = state.x[: system.n_u], _product(self._on_x, state.x)
+        linear[: self._on_inertia.shape[0]] += _product(self._on_inertia, state.inertia)
+        reference = self._equations.data.loads.at(state.t).reference
+        linear[: len(self._on_reference)] += self._on_reference @ reference
+        energy = self._equations.rho / 2 * float(u @ state.momentum)
+        if self._count == len(self._table):
+            self._table = np.concatenate([self._table, np.empty_like(self._table)])
+        row = self._table[self._count]
+        row[1:-3] = total(system.comm, [*linear.tolist(), energy, system.divergence_squared(u)])
+        row[0], row[-4:] = state.t, (math.sqrt(row[-4]), cfl, state.iterations, state.residual)
+        self._count += 1
+
+    def columns(self) -> dict[str, NDArray[np.float64]]:
+        """Return read-only views of the series so far."""
+        rows = self._table[: self._count]
+        rows.flags.writeable = False
+        return {name: rows[:, where] for name, where in self._columns.items()}
+
+    def restore(self, columns: Mapping[str, NDArray[np.float64]]) -> list[str]:
+        """Start from an earlier run's series, and return notices of those that do not match."""
+        self._count = len(columns["time"])
+        self._table = np.full((self._count + 64, self._table.shape[1]), np.nan)
+        for name in self._columns.keys() & columns.keys():
+            self._table[: self._count, self._columns[name]] = columns[name]
+        changes = {
+            "not measured before the restart, so NaN until then": self._columns.keys() - columns,
+            "no longer measured, and left in the earlier run": columns.keys() - self._columns,
+        }
+        return [f"{what}: {', '.join(sorted(names))}" for what, names in changes.items() if names]
+
+    def history(self) -> History:
+        """Return the series in the form of the result file."""
+        series, case = self.columns(), self._case
+        boundaries = self._equations.data.boundaries
+        return History(
+            time=series["time"],
+            forces={name: series[f"forces/{name}"] for name in case.forces},
+            probe_velocities={name: series[f"probes/{name}/velocity"] for name in case.probes},
+            probe_pressures={name: series[f"probes/{name}/pressure"] for name in case.probes},
+            flow_rates={name: series[f"flow_rates/{name}"] for name in boundaries},
+            scalars={name: series[name] for name in _SCALARS},
+        )
+
+
+def _product(matrix: scipy.sparse.coo_array, x: Vector) -> Vector:
+    """Return the product. For so few entries, SciPy's own spends most of its time on checks."""
+    return np.bincount(matrix.row, matrix.data * x[matrix.col], matrix.shape[0]).astype(float)
+
+
+def _rows(vectors: list[Vector], width: int) -> scipy.sparse.csr_array:
+    """Return a sparse matrix whose rows start with ``vectors``."""
+    rows = [scipy.sparse.csr_array(np.pad(v, (0, width - v.size))[None]) for v in vectors]
+    return scipy.sparse.vstack([scipy.sparse.csr_array((0, width)), *rows], format="csr")

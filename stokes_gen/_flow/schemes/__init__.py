@@ -1,0 +1,1 @@
+"""The ways to advance a flow: steps in time, and Newton's method for a steady state."""

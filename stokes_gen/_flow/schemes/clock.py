@@ -1,0 +1,159 @@
+"""The choice of each step, and the watch for a run that blows up."""
+
+import math
+from collections import deque
+
+import numpy as np
+
+from stokes_gen._common.errors import ConvergenceError
+from stokes_gen._operator.spaces import Vector
+
+DEFAULT_CFL = 0.25
+"""A little below the limit of stability without viscosity."""
+
+_RUNGS = 4
+"""Automatic steps are powers of 2^(1/4). They then change seldom, and never through rounding."""
+
+_STEPS_AT_LEAST = 100
+_FIRST_SHARE = 1 / 16
+_WINDOW = 10
+
+
+class BlowUpError(ConvergenceError):
+    """A flow whose speed has run away, so that its last steps are worthless too."""
+
+
+class Clock:
+    """The times of a run: a fixed step, or one that follows a CFL number. No communication.
+
+    Args:
+        end: The last time.
+        step: The step, or None for an automatic one.
+        cfl: The CFL number that an automatic step stays under.
+        max_step: Its upper limit; by default a hundredth of ``end``.
+
+    Attributes:
+        t: The time reached.
+        steps: The number of steps taken.
+        cfl: The CFL number of the last step.
+    """
+
+    def __init__(
+        self,
+        end: float,
+        step: float | None,
+        cfl: float | None = None,
+        max_step: float | None = None,
+    ) -> None:
+        self.t, self.steps, self.cfl = 0.0, 0, 0.0
+        self._last_step = self._longest_step = self._highest_rate = 0.0
+        self._rates: deque[float] = deque([0.0], maxlen=_WINDOW)
+        self.end, self._step = end, step
+        self._target = cfl or DEFAULT_CFL
+        self._max_step = max_step or end / _STEPS_AT_LEAST
+
+    @property
+    def finished(self) -> bool:
+        """Whether the end is reached."""
+        return self.t >= self.end - 1e-6 * self._last_step
+
+    @property
+    def unsettled(self) -> bool:
+        """Whether the flow may be starting to blow up, so that it is no state to keep."""
+        # An automatic step holds the CFL number down, however the speed grows.
+        suspect = self.cfl > 1 or not self._step
+        return suspect and self._rates[-1] > 1.1 * min(self._rates)
+
+    def begin(self, rate: float) -> None:
+        """Note the initial velocity's CFL number for a step of 1."""
+        self._rates = deque([rate], maxlen=_WINDOW)
+
+    def next_time(self) -> float:
+        """Return the time at the end of the next step."""
+        step = self._step or self._automatic_step()
+        # BDF2 is stable only while steps grow by less than 1 + √2; a restart may ask for more.
+        step = min(step, 2 * self._last_step or step)
+        left = self.end - self.t
+        if left <= step * (1 + 1e-6):
+            return self.end
+        if left < 1.5 * step:  # a sliver of a last step would magnify the pressure's error
+            return self.t + left / 2
+        count = (self.t + step) / step
+        return round(count) * step if abs(count - round(count)) < 1e-6 else self.t + step
+
+    def record(self, t: float, rate: float, convective: bool) -> None:
+        """Note a finished step and its CFL number for a step of 1.
+
+        Raises:
+            BlowUpError: If the flow has blown up.
+        """
+        step = t - self.t
+        self._rates.append(rate)
+        if not math.isfinite(rate) or (convective and self._runs_away(step)):
+            raise BlowUpError(self.blow_up(t, rate * step))
+        self.t, self.steps, self.cfl, self._last_step = t, self.steps + 1, rate * step, step
+        self._longest_step = max(self._longest_step, step)
+        self._highest_rate = max(self._highest_rate, rate)
+
+    def blow_up(self, t: float, cfl: float) -> str:
+        """Return the message for a run that has blown up."""
+        step = t - self.t
+        if self._collapsed(step):
+            return (
+                f"the flow blew up at t = {t:g}: its speed grew until the automatic step, at a CFL "
+                f"number of {cfl:.2g}, had shrunk from {self._longest_step:.2g} to {step:.2g}. "
+                "Lower time.cfl, or refine the mesh where the speed grows."
+            )
+        before = min(self._rates) * step
+        remedy = (
+            "Shorten the step, or let it follow the CFL number (time.step=auto)."
+            if self._step
+            else "Lower time.cfl, or refine the mesh where the speed grows."
+        )
+        return (
+            f"the flow blew up at t = {t:g}: the CFL number rose from {before:.3g} to {cfl:.3g} "
+            f"within {len(self._rates) - 1} steps. {remedy}"
+        )
+
+    def memory(self) -> Vector:
+        """Return what ``restore`` needs besides the time and the number of steps."""
+        return np.array([self._last_step, self._longest_step, self._highest_rate, *self._rates])
+
+    def restore(self, t: float, steps: int, memory: Vector) -> None:
+        """Continue from another clock."""
+        self._last_step, self._longest_step, self._highest_rate, *rates = memory.tolist()
+        self.t, self.steps, self.cfl = t, steps, rates[-1] * self._last_step
+        self._rates = deque(rates, maxlen=_WINDOW)
+
+    def _automatic_step(self) -> float:
+        rate, last = self._rates[-1], self._last_step
+        allowed = min(self._target / rate if rate else math.inf, self._max_step)
+        if not last:
+            # A fluid at rest says nothing about the speeds to come.
+            return _rung_below(allowed * _FIRST_SHARE)
+        if allowed < last * (1 - 1e-6):
+            return _rung_below(allowed)
+        # Rise only with a rung to spare, or a periodic flow would change the step in each period.
+        higher = min(_rung_below(last) * 2 ** (1 / _RUNGS), self._max_step)
+        return higher if higher * rate * 2 ** (1 / _RUNGS) <= self._target else last
+
+    def _collapsed(self, step: float) -> bool:
+        return not self._step and step < 1e-7 * self._longest_step
+
+    def _runs_away(self, step: float) -> bool:
+        """Whether the speed grows ever faster past all earlier ones, or the step has collapsed.
+
+        Large CFL numbers alone are no sign: viscosity can keep them stable. Nor is growth alone,
+        as from rest, but there its factor falls from step to step.
+        """
+        if self._collapsed(step):
+            return True
+        if len(self._rates) < 3:
+            return False
+        first, second, third = (self._rates[k] for k in (-3, -2, -1))
+        accelerating = second > 1.5 * first and third * first > second**2
+        return accelerating and third * step > 10 and third > 2 * self._highest_rate
+
+
+def _rung_below(step: float) -> float:
+    return float(2 ** (math.floor(_RUNGS * math.log2(step) + 1e-6) / _RUNGS))

@@ -1,0 +1,97 @@
+"""Whether the boundary conditions leave a steady flow free to move like a rigid body."""
+
+import itertools
+
+import numpy as np
+import scipy.sparse
+from dolfinx import la
+from numpy.typing import NDArray
+from scipy.sparse.csgraph import connected_components
+
+from stokes_gen._common.text import extent, place
+from stokes_gen._operator.system import StokesSystem
+
+
+def free_motion(system: StokesSystem) -> str | None:
+    """Describe a motion that costs no viscous work and that nothing forbids. Collective.
+
+    These are the translations of each piece of the mesh and, with the symmetric stress, its
+    rotations. Returns None if there is no such motion.
+    """
+    d, comm, constraints = system.dim, system.comm, system.constraints
+    count, pieces = _pieces(system)
+    x = system.V.tabulate_dof_coordinates()[: len(pieces), :d]
+    held = np.union1d(np.flatnonzero(constraints.fixed.any(axis=1)), constraints.slip.nodes)
+    for piece in range(count):
+        nodes = held[pieces[held] == piece]
+        box = _box(system, x[nodes])
+        motion = "can move freely, since no condition holds any of it"
+        if np.isfinite(box).all():
+            centre, size = box.mean(axis=0), np.ptp(box, axis=0).max() or 1.0
+            modes = _rigid_motions((x[nodes] - centre) / size, system.stress == "symmetric")
+            forbidden = np.eye(d) - constraints.projectors(nodes)
+            gram = comm.allreduce(np.einsum("nia,nij,njb->ab", modes, forbidden, modes))
+            motion = _describe(gram, centre, size)
+        if motion:
+            where = extent(_box(system, x[pieces == piece]))
+            return f"{'the fluid' if count == 1 else f'the piece of the mesh in {where}'} {motion}"
+    return None
+
+
+def _pieces(system: StokesSystem) -> tuple[int, NDArray[np.int32]]:
+    """Return the number of the mesh's connected pieces, and that of each owned velocity node."""
+    index_map, cells = system.V.dofmap.index_map, system.V.dofmap.list
+    owned, comm = index_map.size_local, system.comm
+    links = np.column_stack([cells[:, :1].repeat(cells.shape[1]), cells.ravel()])
+    count, mine = _components(links, owned + index_map.num_ghosts)
+    counts = comm.allgather(count)
+    mine = mine + sum(counts[: comm.rank])
+    # A ghost joins this rank's piece to the one in which its owner sees it.
+    theirs = la.vector(index_map)
+    theirs.array[:] = mine
+    theirs.scatter_forward()
+    joints = np.unique(np.column_stack([mine, theirs.array.astype(int)])[owned:], axis=0)
+    count, merged = _components(np.concatenate(comm.allgather(joints)), sum(counts))
+    return count, merged[mine[:owned]]
+
+
+def _components(links: NDArray[np.integer], size: int) -> tuple[int, NDArray[np.int32]]:
+    graph = scipy.sparse.coo_matrix((np.ones(len(links), bool), tuple(links.T)), (size, size))
+    count, labels = connected_components(graph, directed=False)
+    return count, labels
+
+
+def _box(system: StokesSystem, x: NDArray[np.float64]) -> NDArray[np.float64]:
+    boxes = np.array(system.comm.allgather([x.min(0, initial=np.inf), x.max(0, initial=-np.inf)]))
+    return np.array([boxes[:, 0].min(axis=0), boxes[:, 1].max(axis=0)])
+
+
+def _rigid_motions(x: NDArray[np.float64], rotations: bool) -> NDArray[np.float64]:
+    """Return the translations and then the rotations at some points; shape (n, d, motions)."""
+    d = x.shape[1]
+    planes = list(itertools.combinations(range(d), 2)) if rotations else []
+    modes = np.zeros((len(x), d, d + len(planes)))
+    modes[:, :, :d] = np.eye(d)
+    for k, (i, j) in enumerate(planes, d):
+        modes[:, i, k], modes[:, j, k] = -x[:, j], x[:, i]
+    return modes
+
+
+def _describe(gram: NDArray[np.float64], centre: NDArray[np.float64], size: float) -> str:
+    """Return the motion in the null space of the conditions, or "" if that is empty."""
+    d = len(centre)
+    values, vectors = np.linalg.eigh(gram[:d, :d])
+    if values[0] < 1e-12 * values[-1]:
+        return f"can drift along {_direction(vectors[:, 0])}"
+    values, vectors = np.linalg.eigh(gram)
+    if values[0] > 1e-13 * values[-1]:
+        return ""
+    shift, turn = vectors[:d, 0], vectors[d:, 0]
+    axis = np.array([0, 0, turn[0]] if d == 2 else [turn[2], -turn[1], turn[0]])
+    offset = np.cross(axis, np.pad(shift, (0, 3 - d)))[:d] / (axis @ axis)
+    point = place(np.round(centre / size + offset, 9) * size + 0.0)
+    return "can rotate about " + (point if d == 2 else f"{_direction(axis)} through {point}")
+
+
+def _direction(vector: NDArray[np.float64]) -> str:
+    return place(np.round(vector / vector[abs(vector).argmax()], 3) + 0.0)

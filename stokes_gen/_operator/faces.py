@@ -1,0 +1,109 @@
+"""Integrals over boundary facets, in NumPy.
+
+A face is small beside the mesh, so tabulating it costs far less than compiling a form for it.
+"""
+
+from functools import cached_property
+
+import basix
+import numpy as np
+import scipy.sparse
+from dolfinx import fem, la
+
+from stokes_gen._operator.spaces import Indices, Reals
+
+
+class Face:
+    """A quadrature rule on some of this rank's exterior facets, straight or curved.
+
+    Below, f counts facets, q the points on each, and m the velocity nodes on each.
+
+    Attributes:
+        nodes: The local numbers of the nodes, ghosts among them; shape (f, m).
+        vertices: Those of the nodes that are the facets' corners; shape (f, d).
+        phi: The nodes' basis functions at the points; shape (f, q, m).
+        points: Shape (f, q, d).
+        weights: They sum to the area; shape (f, q).
+        normals: Of unit length, outward; shape (f, q, d).
+    """
+
+    def __init__(self, V: fem.FunctionSpace, facets: Indices) -> None:
+        self.V, mesh = V, V.mesh
+        d = self.dim = mesh.geometry.dim
+        element = V.element.basix_element
+        cells, self._sides = _cells_and_sides(V, facets)
+        xi, weights = basix.make_quadrature(
+            basix.cell.subentity_types(element.cell_type)[d - 1][0], 2 * element.degree + 2
+        )
+        corners = basix.geometry(element.cell_type)[basix.topology(element.cell_type)[d - 1]]
+        edges = corners[:, 1:] - corners[:, :1]
+        reference = corners[:, :1] + xi @ edges
+
+        closures = np.array(element.entity_closure_dofs[d - 1])
+        self.nodes: Indices = V.dofmap.list[cells[:, None], closures[self._sides]]
+        self.vertices = self.nodes[:, :d]
+        tables = np.array(
+            [element.tabulate(1, reference[s])[..., closures[s], 0] for s in range(d + 1)]
+        )
+        self.phi: Reals = tables[self._sides, 0]
+        self._slopes = np.einsum("sak,skqm->sqam", edges, tables[:, 1:])
+
+        geometry = mesh.ufl_domain().ufl_coordinate_element().basix_element
+        shapes = np.array([geometry.tabulate(1, each)[..., 0] for each in reference])
+        X = mesh.geometry.x[mesh.geometry.dofmaps[0][cells], :d]
+        self.points: Reals = shapes[self._sides, 0] @ X
+        # Differences from one vertex keep the digits of a mesh that lies far from the origin.
+        J = np.einsum("fkqg,fgi->fqik", shapes[self._sides, 1:], X - X[:, :1])
+        tangents = np.einsum("fqik,fak->fqai", J, edges[self._sides])
+        self._metric = tangents @ tangents.swapaxes(2, 3)
+        self.weights: Reals = weights * np.sqrt(np.linalg.det(self._metric))
+        outward = basix.cell.facet_outward_normals(element.cell_type)[self._sides]
+        normals = np.einsum("fqki,fk->fqi", np.linalg.inv(J), outward)
+        self.normals: Reals = normals / np.linalg.norm(normals, axis=2, keepdims=True)
+
+    @cached_property
+    def areas(self) -> Reals:
+        """Each facet's ∫ n; shape (f, d)."""
+        return np.einsum("fq,fqi->fi", self.weights, self.normals)
+
+    def stiffness(self) -> Reals:
+        """Return each facet's ∫ ∇φ·∇φ, with gradients along the facet; shape (f, m, m)."""
+        slopes = self._slopes[self._sides]
+        raised = np.linalg.solve(self._metric, slopes)
+        return np.einsum("fq,fqam,fqan->fmn", self.weights, slopes, raised)
+
+    @cached_property
+    def _spread(self) -> tuple[Indices, scipy.sparse.csr_array]:
+        """The nodes, each once, and the map from values at the points to their loads."""
+        nodes, rows = np.unique(self.nodes, return_inverse=True)
+        columns = np.arange(self.weights.size).reshape(*self.weights.shape, 1)
+        rows, columns = np.broadcast_arrays(rows.reshape(self.nodes.shape)[:, None], columns)
+        entries = (self.weights[..., None] * self.phi).ravel(), (rows.ravel(), columns.ravel())
+        return nodes, scipy.sparse.csr_array(entries, shape=(nodes.size, self.weights.size))
+
+    def add_load(self, values: Reals, load: la.Vector) -> None:
+        """Add this rank's ∫ values·v to a velocity vector with ghosts; values are at the points."""
+        nodes, spread = self._spread
+        load.array.reshape(-1, self.dim)[nodes] += spread @ values.reshape(-1, self.dim)
+
+    def integrate(self, values: Reals) -> Reals:
+        """Return the owned entries of ∫ values·v. Collective."""
+        load = la.vector(self.V.dofmap.index_map, self.dim)
+        self.add_load(values, load)
+        load.scatter_reverse(la.InsertMode.add)
+        return load.array[: self.V.dofmap.index_map.size_local * self.dim].copy()
+
+    def flux_weights(self) -> Reals:
+        """Return the owned w for which the outflow is the sum of w·u over the ranks. Collective."""
+        return self.integrate(self.normals)
+
+
+def _cells_and_sides(V: fem.FunctionSpace, facets: Indices) -> tuple[Indices, Indices]:
+    """Return each facet's cell, and its number in that cell."""
+    topology, d = V.mesh.topology, V.mesh.topology.dim
+    topology.create_connectivity(d - 1, d)
+    topology.create_connectivity(d, d - 1)
+    to_cells = topology.connectivity(d - 1, d)
+    cells = to_cells.array[to_cells.offsets[facets]]
+    of_cells = topology.connectivity(d, d - 1).array.reshape(-1, d + 1)[cells]
+    return cells, np.argmax(of_cells == np.asarray(facets)[:, None], axis=1).astype(np.int32)

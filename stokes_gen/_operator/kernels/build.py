@@ -1,0 +1,77 @@
+"""Compile C for this machine on first use, and keep the result in the cache."""
+
+import hashlib
+import os
+import platform
+import shlex
+import subprocess
+from functools import cache
+from pathlib import Path
+
+from stokes_gen._common.cache import cache_folder, draft_of, in_turn
+from stokes_gen._common.errors import StokesGenError
+from stokes_gen._operator.jit import c_compiler
+
+_FLAGS = ["-std=gnu11", "-O2", "-ffp-contract=fast", "-fopenmp-simd", "-fno-trapping-math", "-w"]
+
+
+@cache
+def _cpu() -> str:
+    """Return what tells this machine's instruction set from another's that shares the cache."""
+    try:
+        first = Path("/proc/cpuinfo").read_text().split("\n\n")[0]
+    except OSError:
+        return platform.machine() + platform.processor()
+    keys = ("model name", "flags", "Features", "CPU part")
+    return "\n".join(line for line in first.splitlines() if line.startswith(keys))
+
+
+def target_flags() -> list[str]:
+    """Return the flags that choose the instruction set: ``$STOKES_GEN_CFLAGS``, or the host's."""
+    native = "-march=native" if platform.machine() == "x86_64" else "-mcpu=native"
+    return shlex.split(os.environ.get("STOKES_GEN_CFLAGS", native))
+
+
+def _compile(arguments: list[str], source: str) -> str:
+    command = [*c_compiler(), *_FLAGS, *target_flags(), "-x", "c", "-", *arguments]
+    done = subprocess.run(command, input=source, capture_output=True, text=True, check=False)
+    if done.returncode:
+        complaint = "\n".join(done.stderr.strip().splitlines()[:8])
+        raise StokesGenError(
+            f"the kernels did not compile with {shlex.join(command)}:\n{complaint}"
+        )
+    return done.stdout
+
+
+def _folder(source: str) -> Path:
+    key = "\n".join([source, os.environ.get("CC", ""), *_FLAGS, *target_flags(), _cpu()])
+    return cache_folder("kernels", hashlib.sha256(key.encode()).hexdigest()[:24])
+
+
+def _cached(source: str, name: str, arguments: list[str]) -> Path:
+    product = _folder(source) / name
+    if not product.exists():
+        with in_turn(product):
+            if not product.exists():
+                partial = draft_of(product)
+                _compile([*arguments, "-o", str(partial)], source)
+                partial.replace(product)
+    return product
+
+
+def _macros() -> str:
+    return _cached("", "macros.txt", ["-dM", "-E"]).read_text()
+
+
+def vector_bytes() -> int:
+    """Return the width of the target's SIMD registers."""
+    macros = _macros()
+    return 64 if "__AVX512F__" in macros else 32 if "__AVX__" in macros else 16
+
+
+def shared_library(source: str) -> Path:
+    """Return a shared library built from one C source. Not collective; ranks take turns."""
+    tuning = ["-mprefer-vector-width=512"] if vector_bytes() == 64 else []
+    if "__clang__" not in _macros():
+        tuning.append("-fno-tree-ter")  # or GCC parks a gather's indices in vector registers
+    return _cached(source, "kernels.so", ["-shared", "-fPIC", *tuning])

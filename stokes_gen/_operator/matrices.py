@@ -1,0 +1,91 @@
+"""The system's blocks as PETSc matrices, with the constraints built in."""
+
+import numpy as np
+import scipy.sparse
+import ufl
+from dolfinx import fem
+from dolfinx.fem.petsc import assemble_matrix
+from petsc4py import PETSc
+from ufl.core.expr import Expr
+
+from stokes_gen._operator import forms
+from stokes_gen._operator.jit import compile_form
+from stokes_gen._operator.system import StokesSystem
+
+
+def assemble(form: ufl.Form, bcs: list[fem.DirichletBC] | None = None) -> PETSc.Mat:
+    """Compile and assemble a bilinear form; rows and columns of ``bcs`` become the identity's."""
+    matrix = assemble_matrix(compile_form(form), bcs=bcs)
+    matrix.assemble()
+    return matrix
+
+
+def helmholtz(
+    system: StokesSystem, u: Expr, v: Expr, stress: forms.Stress, kappa: float = 1
+) -> ufl.Form:
+    """Return the form of M_V/τ + κμE, or with the gradient form of M_V/τ + κμL_V."""
+    inverse_tau, mu = (
+        fem.Constant(system.mesh, float(c)) for c in (1 / system.tau, kappa * system.mu)
+    )
+    # Two integrals, so that on straight cells each gets the shortest exact rule.
+    curved = system.quadrature_degree > 2 * system.degree
+    dx = system.dx if curved else ufl.dx(system.mesh, degree=2 * system.degree - 2)
+    return inverse_tau * forms.mass(u, v) * system.dx + mu * forms.viscous(u, v, stress) * dx
+
+
+def velocity_matrix(
+    system: StokesSystem, form: ufl.Form | None = None, *, keep_columns: bool = False
+) -> PETSc.Mat:
+    """Assemble Π X Π + (I − Π) for a form X on the velocity space, by default for A.
+
+    Args:
+        keep_columns: Assemble Π X + (I − Π), which is not symmetric. No node may slip.
+    """
+    if form is None:
+        form = helmholtz(
+            system, ufl.TrialFunction(system.V), ufl.TestFunction(system.V), system.stress
+        )
+        if system.boundary_term is not None:
+            form += system.boundary_term
+    if keep_columns:
+        matrix = assemble(form)
+        rows = np.flatnonzero(system.constraints.fixed) + matrix.owner_range[0]
+        matrix.zeroRows(rows.astype(PETSc.IntType))
+        return matrix
+    matrix = assemble(form, system.constraints.bcs)
+    if not system.constraints.slips:
+        return matrix
+    along = _slip_projector(system)
+    projected = matrix.ptap(along)
+    # Normal directions get the size of their node's diagonal, so that the block stays well scaled.
+    sizes = matrix.getDiagonal()
+    by_node = sizes.array.reshape(-1, system.dim)
+    by_node[:] = -by_node.mean(axis=1, keepdims=True)
+    along.shift(-1)
+    along.diagonalScale(L=sizes)
+    projected.axpy(1, along)
+    return projected
+
+
+def divergence_matrix(system: StokesSystem, *, keep_columns: bool = False) -> PETSc.Mat:
+    """Assemble B Π, or with ``keep_columns`` B itself."""
+    form = forms.divergence(ufl.TrialFunction(system.V), ufl.TestFunction(system.Q)) * system.dx
+    if keep_columns:
+        return assemble(form)
+    matrix = assemble(form, system.constraints.bcs)
+    return matrix.matMult(_slip_projector(system)) if system.constraints.slips else matrix
+
+
+def _slip_projector(system: StokesSystem) -> PETSc.Mat:
+    """Return the block-diagonal matrix that removes the normal velocity of slipping nodes."""
+    d, slip = system.dim, system.constraints.slip
+    nodes = system.V.dofmap.index_map
+    blocks = np.tile(np.eye(d), (nodes.size_local, 1, 1))
+    blocks[slip.nodes] = slip.projectors
+    rows = scipy.sparse.bsr_array(
+        (blocks, np.arange(*nodes.local_range), np.arange(nodes.size_local + 1)),
+        shape=(system.n_u, nodes.size_global * d),
+    ).tocsr()
+    csr = (rows.indptr.astype(PETSc.IntType), rows.indices.astype(PETSc.IntType), rows.data)
+    size = (system.n_u, nodes.size_global * d)
+    return PETSc.Mat().createAIJ((size, size), bsize=d, csr=csr, comm=system.comm)

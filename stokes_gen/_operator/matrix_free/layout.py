@@ -1,0 +1,113 @@
+"""The kernels' own numbering of the unknowns, over DOLFINx's partition."""
+
+from typing import Any
+
+import numpy as np
+from dolfinx import fem, la
+from numpy.typing import NDArray
+
+from stokes_gen._operator.kernels.library import aligned, padded, zeros
+from stokes_gen._operator.kernels.tables import BUNDLE, Reference
+from stokes_gen._operator.matrix_free.chains import Chains, Indices
+from stokes_gen._operator.matrix_free.collection import Collection, collecting_order
+from stokes_gen._operator.matrix_free.geometry import split_cells
+from stokes_gen._operator.matrix_free.halo import Halo, entries_of
+from stokes_gen._operator.matrix_free.numbering import banded, renumber, vertex_ranks
+from stokes_gen._operator.matrix_free.stretch import close_pairs
+
+
+class Layout:
+    """Vectors as [owned velocities, ghosts | owned pressures, ghosts], and the cells that use them.
+
+    Velocity nodes are numbered as a sweep completes them, so that it can consume each at once.
+    Nodes that need more than the sweep come last: those shared with other ranks, on lines, in
+    curved cells, or in ``touched``. Pressures are numbered in bands, for the sparse products.
+    Construction is collective.
+
+    Attributes:
+        Q: The pressure space, with the new numbers.
+        straight: The owned straight cells.
+        curved: The owned curved cells, with their geometry on ``rule``.
+        close_pairs: The pairs of DOLFINx nodes that make up the smoother's lines.
+        stretched: Whether these are more than a few slivers make.
+        u_number: The new number of each local velocity node of DOLFINx.
+        p_number: The same for the pressure.
+        chains: The straight cells in the order of a sweep.
+        collected: How many velocity nodes a sweep completes.
+        offset: Where the pressure starts.
+        size: The length of a vector.
+    """
+
+    def __init__(
+        self, V: fem.FunctionSpace, Q: fem.FunctionSpace, quadrature_degree: int, touched: Indices
+    ) -> None:
+        self.V, self.comm, self._ranks = V, V.mesh.comm, vertex_ranks(V.mesh)
+        self.p_number, self.Q = banded(Q, self._ranks)
+        self.reference = Reference(V.ufl_element().basix_element, Q.ufl_element().basix_element)
+        self.dim, self.width = self.reference.dim, self.reference.width
+        self.rule = self.reference.rule(quadrature_degree)
+        self.straight, self.curved = split_cells(V.mesh, self.rule)
+        self.close_pairs = close_pairs(V, self.reference, (self.straight, self.curved))
+
+        nodes = V.dofmap.index_map
+        on_lines = self.comm.allreduce(np.unique(self.close_pairs).size)
+        self.stretched = bool(on_lines > 0.02 * nodes.size_global)
+        shared = la.vector(nodes)
+        shared.array[nodes.size_local :] = 1
+        shared.scatter_reverse(la.InsertMode.add)
+        late = shared.array > 0
+        late[self.close_pairs] = late[V.dofmap.list[self.curved.cells]] = late[touched] = True
+        self.chains = Chains(V, self.straight, self._ranks)
+        entering, leaving = self.chains.nodes(V, self.reference.u_order)
+        order, self.collected = collecting_order(leaving, late[: nodes.size_local])
+        self.u_number, renumbered = renumber(nodes, order)
+        self.u_halo, self.p_halo = (
+            Halo(self.comm, each.size_local, each.ghosts)
+            for each in (renumbered, self.Q.dofmap.index_map)
+        )
+        self.collection = Collection(
+            np.append(self.u_number, -1)[leaving], self.collected, self.width
+        )
+        self.chain_fields = self._chain_fields(entering)
+
+        self.offset = padded(self.u_halo.size) * self.width
+        self.size = self.offset + padded(self.p_halo.size)
+        velocities = entries_of(self.u_number[: nodes.size_local], self.width, self.dim)
+        self._entries = np.concatenate(
+            [velocities, self.offset + self.p_number[: self.p_halo.owned]]
+        )
+
+    def _chain_fields(self, u_entering: Indices) -> dict[str, Any]:
+        """Return those fields of ``Chains`` in api.h that serve either precision."""
+        p_entering, p_leaving = self.chains.nodes(self.Q, self.reference.p_order)
+        # Null cells use node 0.
+        entering, bits = np.append(self.u_number, 0)[u_entering], 1 << np.arange(BUNDLE)
+        reached = (entering * (entering < self.collected)).max(axis=(1, 2), initial=0)
+        ahead = reached - BUNDLE * self.collection.fields["settled"][: reached.size]
+        turns = [(self.chains.turns == j) @ bits for j in range(self.dim)]
+        return {
+            "bundles": len(entering),
+            "u_entering": aligned(entering * self.width, np.int32),
+            "p_entering": aligned(p_entering.clip(0), np.int32),
+            "p_leaving": aligned(p_leaving.clip(0), np.int32),
+            "turns": np.stack(turns, axis=-1).astype(np.uint16),
+            "lead": ahead.max(initial=0) * self.width,
+        }
+
+    def linear_space(self, shape: tuple[int, ...] = ()) -> fem.FunctionSpace:
+        """Return P1, numbered like the vertices of ``Q``. Collective."""
+        if self.Q.ufl_element().degree == 1 and not shape:
+            return self.Q
+        space = fem.functionspace(self.V.mesh, ("Lagrange", 1, shape) if shape else ("Lagrange", 1))
+        return banded(space, self._ranks)[1]
+
+    def pack(self, x: NDArray[Any], out: NDArray[Any] | None = None) -> NDArray[Any]:
+        """Put a vector of the system, or only its velocities, into the kernels' order."""
+        out = zeros(self.size, x.dtype) if out is None else out
+        out[self._entries[: x.size]] = x
+        return out
+
+    def unpack(self, x: NDArray[Any], out: NDArray[Any] | None = None) -> NDArray[Any]:
+        """Put a vector into the system's order; ``out`` may have room for only the velocities."""
+        entries = self._entries if out is None else self._entries[: out.size]
+        return x.take(entries, out=out, mode="clip")  # the default mode goes through a copy

@@ -1,0 +1,249 @@
+"""Products with K and its blocks, as steps on vectors in the kernels' layout."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+import scipy.sparse
+from numpy.typing import DTypeLike, NDArray
+
+from stokes_gen._operator.constraints import Slip
+from stokes_gen._operator.kernels.library import Kernels, Step, Steps, aligned
+from stokes_gen._operator.kernels.tables import Rule
+from stokes_gen._operator.matrix_free.geometry import CellSet
+from stokes_gen._operator.matrix_free.halo import entries_of
+from stokes_gen._operator.matrix_free.layout import Layout
+
+type Array = NDArray[Any]
+type Blocks = Literal["A", "-B^T", "A, B", "K"]
+
+
+STORE, START, RELAX, KEEP = range(4)
+
+_FLOPS = {
+    (2, 2): {"A": 247, "-B^T": 41, "A, B": 262, "K": 271},
+    (2, 3): {"A": 780, "-B^T": 227, "A, B": 842, "K": 861},
+    (3, 2): {"A": 966, "-B^T": 113, "A, B": 990, "K": 997},
+    (3, 3): {"A": 3122, "-B^T": 754, "A, B": 3239, "K": 3267},
+}
+"""For one straight cell, by dimension and degree; counted in GCC's code for the symmetric form."""
+
+
+class Update(NamedTuple):
+    """What becomes of a product y: see ``Update`` in api.h."""
+
+    kind: int
+    weights: Array
+    rhs: Array
+    out: Array
+    a: float = 1
+    b: float = -1
+    omega: float = 0
+    guess: Array | None = None
+
+
+class Operator:
+    """K in one precision. Construction is collective.
+
+    Args:
+        layout: The numbering and the cells.
+        dtype: The precision.
+        symmetric: Whether the viscous matrix is E, and not L_V.
+        slip: The nodes at which updated vectors are projected.
+        boundary: A matrix that is added to A, over this rank's local DOLFINx entries.
+
+    Attributes:
+        y: Where products accumulate. It is zero between steps that end in an update.
+        slip: Returns the steps that remove the normal velocity of a vector's slipping nodes.
+        neutral: The share of ½(div u)w in the convection, also in steps that are already bound.
+    """
+
+    def __init__(
+        self,
+        layout: Layout,
+        dtype: DTypeLike,
+        symmetric: bool,
+        slip: Slip,
+        boundary: scipy.sparse.coo_array | None,
+    ) -> None:
+        self.layout = layout
+        self.kernels = kernels = Kernels(layout.comm, layout.reference, dtype, symmetric)
+        self.y = kernels.zeros(layout.size)
+        self._coefficients = kernels.struct("Coefficients")
+        self.neutral = np.zeros(1, dtype)
+        self._rule = self._tabulated(layout.rule)
+        degree = layout.reference.velocity.degree
+        self._convection_rule = self._tabulated(layout.reference.rule(3 * degree - 1))
+        self._stiffness_rule = self._tabulated(layout.reference.rule(2 * degree - 2))
+
+        ring = kernels.zeros(layout.collection.ring_nodes * layout.width)
+        self._chains = kernels.struct(
+            "Chains",
+            geometry=aligned(layout.chains.geometry(kernels.dtype), dtype),
+            collection=kernels.struct("Collection", ring=ring, **layout.collection.fields),
+            **layout.chain_fields,
+        )
+        self._keep = kernels.struct("Update", kind=KEEP, out=self.y)
+        self._curved = self._batched(layout.curved)
+        self.slip = projection(kernels, layout.u_number[slip.nodes], slip.projectors)
+        self._boundary = None if boundary is None else self._boundary_rows(boundary)
+
+    def set_coefficients(self, mass: float, viscosity: float) -> None:
+        """Set A = mass M_V + viscosity (E or L_V), also in the steps that are already bound."""
+        self._coefficients[0] = mass, viscosity
+
+    def product(
+        self, blocks: Blocks, x: Array, update: Update | None = None, between: Steps | None = None
+    ) -> Steps:
+        """Return the steps that add a product to ``y`` and, given an update, consume it.
+
+        Args:
+            blocks: The part of K to apply.
+            x: The vector. Its ghosts are overwritten. It may be the update's output.
+            update: What to make of the product.
+            between: Steps to take when ``y`` is complete on the nodes that a sweep does not settle,
+                before the update reaches them.
+        """
+        layout, kernels, y, lib = self.layout, self.kernels, self.y, self.kernels.lib
+        u, p, q = _parts(blocks)
+        mask = u * lib.BLOCK_A | p * lib.BLOCK_GRADIENT | q * lib.BLOCK_DIVERGENCE
+        arguments = mask, self._coefficients, layout.offset, x, y
+        struct = kernels.struct("Update", **update._asdict()) if update else self._keep
+
+        steps = layout.u_halo.forward(x, layout.width) if u else []
+        steps += layout.p_halo.forward(x[layout.offset :], 1) if p else []
+        if u and self._boundary:
+            steps.append(Step("boundary term", kernels.bind("add_rows", *self._boundary, x, y)))
+        if self._curved.batches:
+            call = kernels.bind("sweep_curved", self._curved, self._rule, *arguments)
+            steps.append(Step("curved cells", call))
+        call = kernels.bind("sweep_straight", self._chains, *arguments, struct)
+        steps.append(Step(f"sweep {blocks}", call, *self._cost(blocks, update)))
+        steps += layout.u_halo.reverse(y, layout.width)
+        steps += layout.p_halo.reverse(y[layout.offset :], 1) if q else []
+        if update:
+            end = layout.size if blocks == "K" else layout.offset
+            steps += [*(between or []), *self.finish(update, layout.collected * layout.width, end)]
+        return steps
+
+    def residual(self, blocks: Blocks, weights: Array) -> Callable[[Array, Array, Array], Steps]:
+        """Return a function of b, x and r for the steps r = b − K x, on rows that have a weight."""
+        rows = aligned(weights != 0, self.kernels.dtype)
+        # Corrections in single precision leave a trace of normal velocity on slanted slip faces.
+        return lambda b, x, r: self.slip(x) + self.product(blocks, x, Update(STORE, rows, b, r))
+
+    def finish(self, update: Update, begin: int, end: int) -> Steps:
+        """Return the steps that update a range of entries from ``y``, and then apply the slip."""
+        kernels = self.kernels
+        struct = kernels.struct("Update", **update._asdict())
+        call = kernels.bind("finish", struct, begin, end, self.y)
+        moved = 6 * (end - begin) * kernels.dtype.itemsize
+        steps = [Step("vector update", call, moved, 3 * (end - begin)), *self.slip(update.out)]
+        return steps if update.guess is None else steps + self.slip(update.guess)
+
+    def mass(self, x: Array) -> Steps:
+        """Return the steps that add M_V x to ``y``."""
+        layout, kernels = self.layout, self.kernels
+        only_mass = kernels.struct("Coefficients", mass=1)
+        arguments = kernels.lib.BLOCK_A, only_mass, layout.offset, x, self.y
+        return [
+            *layout.u_halo.forward(x, layout.width),
+            Step("mass", kernels.bind("sweep_curved", self._curved, self._rule, *arguments)),
+            Step("mass", kernels.bind("sweep_straight", self._chains, *arguments, self._keep)),
+            *layout.u_halo.reverse(self.y, layout.width),
+        ]
+
+    def convection(self, w: Array, u: Array) -> Steps:
+        """Return the steps that add N(w) u to ``y``."""
+        halo, width = self.layout.u_halo, self.layout.width
+        steps = halo.forward(w, width) + ([] if u is w else halo.forward(u, width))
+        for cells, rule in ((self._straight, self._convection_rule), (self._curved, self._rule)):
+            call = self.kernels.bind("convect", cells, rule, self.neutral, w, u, self.y)
+            steps.append(Step("convection", call))
+        return steps + halo.reverse(self.y, width)
+
+    def divergence_squared(self, u: Array) -> Steps:
+        """Return the steps that add this rank's part of ∫ (div u)² to ``y[0]``."""
+        steps = self.layout.u_halo.forward(u, self.layout.width)
+        for cells, rule in ((self._straight, self._stiffness_rule), (self._curved, self._rule)):
+            call = self.kernels.bind("integrate_divergence", cells, rule, u, self.y)
+            steps.append(Step("divergence", call))
+        return steps
+
+    @cached_property
+    def _straight(self) -> Any:
+        return self._batched(self.layout.straight)
+
+    def _tabulated(self, rule: Rule) -> Any:
+        names = ("weights", "u_basis", "p_basis")
+        tables = {name: aligned(getattr(rule, name), self.kernels.dtype) for name in names}
+        return self.kernels.struct("Rule", points=rule.weights.size, **tables)
+
+    def _batched(self, cells: CellSet) -> Any:
+        """Lay cells out by batch. The last cell fills the last batch, with no measure."""
+        layout, lanes, count = self.layout, self.kernels.lanes, cells.cells.size
+        batches, points = -(-count // lanes), len(cells.determinant)
+
+        def by_lane(values: Array, dtype: DTypeLike) -> Array:
+            filled = np.concatenate([values, *[values[:, -1:]] * (-count % lanes)], 1, dtype=dtype)
+            return aligned(filled.reshape(len(values), batches, lanes).swapaxes(0, 1), dtype)
+
+        per_point = layout.dim**2 + 1
+        inverse = cells.inverse.reshape(points, per_point - 1, count)
+        rows = np.concatenate([inverse, cells.determinant[:, None]], 1, dtype=self.kernels.dtype)
+        geometry = by_lane(rows.reshape(points * per_point, count), self.kernels.dtype)
+        geometry[-1:, per_point - 1 :: per_point, count % lanes or lanes :] = 0
+        return self.kernels.struct(
+            "Cells",
+            batches=batches,
+            u_nodes=by_lane(
+                layout.u_number[layout.V.dofmap.list[cells.cells]].T * layout.width, np.int32
+            ),
+            p_nodes=by_lane(layout.Q.dofmap.list[cells.cells].T, np.int32),
+            points=points,
+            geometry=geometry,
+        )
+
+    def _boundary_rows(self, matrix: scipy.sparse.coo_array) -> tuple[int, Array, Any]:
+        entries = entries_of(self.layout.u_number, self.layout.width, self.layout.dim)
+        rows, place = np.unique(entries[matrix.row], return_inverse=True)
+        shape = rows.size, self.layout.offset
+        packed = scipy.sparse.csr_array((matrix.data, (place, entries[matrix.col])), shape)
+        return rows.size, rows.astype(np.int32), compressed_rows(self.kernels, packed)
+
+    def _cost(self, blocks: Blocks, update: Update | None) -> tuple[int, int]:
+        """Count the bytes and flops of a straight sweep. The ring stays in the cache."""
+        layout, size, fields = self.layout, self.kernels.dtype.itemsize, self.layout.chain_fields
+        u, p, q = _parts(blocks)
+        indices = layout.collection.fields["sources"].nbytes
+        indices += u * fields["u_entering"].nbytes + (p + q) * fields["p_entering"].nbytes
+        geometry = layout.chains.turns.size * (layout.dim**2 + 1)
+        passes = {STORE: 3, START: 4, RELAX: 3, KEEP: 2}[update.kind if update else KEEP]
+        vectors = (u + passes) * layout.offset + (p + 2 * q) * layout.p_halo.size
+        per_cell = _FLOPS[layout.dim, layout.reference.velocity.degree][blocks]
+        flops = per_cell * layout.straight.cells.size + 4 * layout.offset
+        return indices + size * (geometry + vectors), flops
+
+
+def _parts(blocks: Blocks) -> tuple[bool, bool, bool]:
+    """Return whether a product has A, whether it has Bᵀ, and whether it has B."""
+    return blocks != "-B^T", blocks in ("-B^T", "K"), blocks in ("A, B", "K")
+
+
+def projection(kernels: Kernels, nodes: Array, projectors: Array) -> Callable[[Array], Steps]:
+    """Return a function for the steps that multiply some nodes of a vector by d × d blocks."""
+    arguments = nodes.size, nodes.astype(np.int32), aligned(projectors, kernels.dtype)
+    return lambda x: (
+        [Step("constraints", kernels.bind("project", *arguments, x))] if nodes.size else []
+    )
+
+
+def compressed_rows(kernels: Kernels, matrix: scipy.sparse.csr_array) -> Any:
+    """Return a matrix as the ``Rows`` of api.h."""
+    return kernels.struct(
+        "Rows",
+        starts=matrix.indptr.astype(np.int32),
+        columns=matrix.indices.astype(np.int32),
+        values=matrix.data.astype(kernels.dtype),
+    )

@@ -1,0 +1,83 @@
+"""The Taylor–Hood spaces, and values at their nodes."""
+
+import basix.ufl
+import numpy as np
+from dolfinx import fem, la
+from dolfinx.mesh import Mesh
+from numpy.typing import NDArray
+
+from stokes_gen._common.errors import InputError
+
+type Vector = NDArray[np.float64]
+"""This rank's own entries of a distributed vector, without ghosts."""
+
+type Reals = NDArray[np.float64]
+type Indices = NDArray[np.int32]
+
+VELOCITY_DEGREES = {"P2P1": 2, "P3P2": 3}
+_VARIANTS = {"gll": basix.LagrangeVariant.unset, "equispaced": basix.LagrangeVariant.equispaced}
+
+
+def taylor_hood(
+    mesh: Mesh, element: str = "P2P1", nodes: str = "gll"
+) -> tuple[fem.FunctionSpace, fem.FunctionSpace]:
+    """Return the velocity and pressure spaces of "P2P1" or "P3P2". Collective.
+
+    Args:
+        nodes: Where the two nodes inside an edge of P3 lie: at the Gauss–Lobatto points, "gll",
+            as in DOLFINx, or at its thirds, "equispaced". The space is the same, its basis is not.
+    """
+    if element not in VELOCITY_DEGREES:
+        raise InputError(f"unknown element {element!r}; choose from {', '.join(VELOCITY_DEGREES)}")
+    degree, shape = VELOCITY_DEGREES[element], (mesh.geometry.dim,)
+    variant = _VARIANTS[nodes if degree > 2 else "gll"]
+    velocity = basix.ufl.element("Lagrange", mesh.basix_cell(), degree, variant, shape=shape)
+    return fem.functionspace(mesh, velocity), fem.functionspace(mesh, ("Lagrange", degree - 1))
+
+
+def assemble_owned(form: fem.Form) -> Vector:
+    """Assemble a compiled linear form and return its owned entries. Collective."""
+    b = fem.assemble_vector(form)
+    b.scatter_reverse(la.InsertMode.add)
+    return b.array[: b.index_map.size_local * b.block_size].copy()
+
+
+def set_owned(function: fem.Function, values: Vector) -> None:
+    """Give a function its owned values and update its ghosts. Collective."""
+    function.x.array[: values.size] = values
+    function.x.scatter_forward()
+
+
+def node_positions(V: fem.FunctionSpace) -> Reals:
+    """Return the local nodes' positions, with no rounding across a face such as x = 0.
+
+    DOLFINx's own may be off by 1e-17, which would make sqrt(x) fail there and 1/x pass.
+    """
+    mesh, index_map = V.mesh, V.dofmap.index_map
+    geometry = mesh.ufl_domain().ufl_coordinate_element().basix_element
+    shapes = geometry.tabulate(0, V.element.basix_element.points)[0, :, :, 0]
+    X, cells = mesh.geometry.x[:, : mesh.geometry.dim], mesh.geometry.dofmaps[0]
+    x = np.empty((index_map.size_local + index_map.num_ghosts, mesh.geometry.dim))
+    for nodes, row in zip(V.dofmap.list.T, shapes, strict=True):
+        first, *others = np.flatnonzero(abs(row) > 1e-12)
+        origin = X[cells[:, first]]
+        x[nodes] = origin + sum(row[k] * (X[cells[:, k]] - origin) for k in others)
+    return x
+
+
+def sum_at_nodes(V: fem.FunctionSpace, nodes: Indices, values: Reals) -> Reals:
+    """Add up all ranks' values at each local node, ghosts too. Collective.
+
+    ``values`` has the shape of ``nodes`` and one more axis, which the result keeps.
+    """
+    width = values.shape[-1]
+    sums = la.vector(V.dofmap.index_map, width)
+    np.add.at(sums.array.reshape(-1, width), nodes, values)
+    sums.scatter_reverse(la.InsertMode.add)
+    sums.scatter_forward()
+    return sums.array.reshape(-1, width).copy()
+
+
+def touched(V: fem.FunctionSpace, nodes: Indices) -> NDArray[np.bool_]:
+    """Return whether each local node is among the ``nodes`` of any rank. Collective."""
+    return sum_at_nodes(V, nodes, np.ones(1))[:, 0] > 0

@@ -1,1 +1,0 @@
-"""The published preconditioners, composed from the parts that ``Blocks`` hands out."""

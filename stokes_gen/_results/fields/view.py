@@ -1,0 +1,207 @@
+"""A view of the fields as images: a 2D domain from the front, a 3D one cut in half.
+
+What the eye sees is a set of triangular patches, each given by three reference points of one
+cell. They are subdivided, which shows curved cells and the fields' full degree, and painted.
+"""
+
+import itertools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from dolfinx import fem
+from dolfinx.mesh import Mesh, exterior_facet_indices
+from mpi4py import MPI
+
+from stokes_gen._results.fields.evaluation import Indices, Mask, NodalField, Pixels
+from stokes_gen._results.fields.raster import Raster
+from stokes_gen._results.record import Array
+
+_TRIANGLES = 40_000  # patches are subdivided until the picture has about this many
+_TURN, _TILT = math.radians(27), math.radians(20)
+
+
+@dataclass(frozen=True)
+class View:
+    """Images of equal size, complete on rank 0.
+
+    Attributes:
+        fields: "speed" and "pressure"; for a flow also "vorticity" (in 3D its component across
+            the cut) and the velocity's components "right" and "up".
+        covered: Where the domain is.
+        light: The brightness of the surface, from 0 to 1.
+        caption: What part of the domain is shown.
+    """
+
+    fields: dict[str, Pixels]
+    covered: Mask
+    light: Pixels
+    caption: str
+
+
+class Camera:
+    """Chooses from where to look at a velocity field. Collective.
+
+    A 3D domain is cut across its thinnest direction; among equally thin ones, across that in which
+    the fluid moves least. The half behind the cut is seen from a little above and to the right.
+
+    Attributes:
+        aspect: The width of the view over its height.
+    """
+
+    def __init__(self, u: fem.Function) -> None:
+        mesh = u.function_space.mesh
+        self._dim, self._comm = mesh.geometry.dim, mesh.comm
+        x = NodalField.position(mesh).nodal
+        self._low, self._high = -self._largest(-x), self._largest(x)
+        self._middle = (self._low + self._high) / 2
+        if self._dim == 2:
+            self._frame = self._eye = np.eye(3, 2)
+        else:
+            self._across = self._thinnest(self._largest(np.nan_to_num(abs(NodalField.of(u).nodal))))
+            self._frame, self._eye = self._frames()
+        corners = np.array(list(itertools.product(*zip(self._low, self._high, strict=True))))
+        corners -= self._middle
+        behind = corners - np.maximum(corners @ self._frame[2], 0)[:, None] * self._frame[2]
+        seen = behind @ self._eye[:2].T
+        self._origin, self._extent = seen.min(axis=0), np.ptp(seen, axis=0)
+        self.aspect = float(self._extent[0] / self._extent[1])
+
+    def look(self, u: fem.Function, p: fem.Function, width: int, height: int, flow: bool) -> View:
+        """Sample the fields onto images of that size, which should have this camera's aspect."""
+        mesh = u.function_space.mesh
+        for function in (u, p):
+            function.x.scatter_forward()
+        position, velocity, pressure = NodalField.position(mesh), NodalField.of(u), NodalField.of(p)
+        names = ["speed", "pressure", *(("vorticity", "right", "up") if flow else ())]
+        raster = Raster(width, height, len(names) + 1)
+        surfaces = self._surfaces(mesh, position)
+        patches = self._comm.allreduce(sum(len(cells) for cells, _, _ in surfaces))
+        weights, triangles = _lattice(math.ceil(math.sqrt(_TRIANGLES / max(patches, 10))))
+
+        def corners(values: Array) -> Array:
+            return values.T[..., triangles.T, :].reshape(*values.shape[2:], 3, -1)
+
+        def paint(cells: Indices, points: Array, outer: bool) -> None:
+            x, v = position.values(cells, points) - self._middle, velocity.values(cells, points)
+            fields = [np.sqrt(np.einsum("...i,...i", v, v)), pressure.values(cells, points)[..., 0]]
+            if flow:
+                curl = self._vorticity(*(f.gradients(cells, points) for f in (velocity, position)))
+                fields += [curl, v @ self._frame[0], v @ self._frame[1]]
+            screen = corners(np.tensordot(x, self._eye.T, 1))
+            light = _light(screen) if outer else np.ones_like(screen[0])
+            screen[0] = (screen[0] - self._origin[0]) / self._extent[0] * width - 0.5
+            screen[1] = (1 - (screen[1] - self._origin[1]) / self._extent[1]) * height - 0.5
+            screen[2] /= self._extent.max()
+            channels = np.stack([*map(corners, fields), light])
+            raster.paint(screen, channels, corners(x @ self._frame[2]) if outer else None)
+
+        step = max(1, 20_000 // len(triangles))
+        with np.errstate(all="ignore"):  # flat triangles, and fields that blew up
+            for cells, reference, outer in surfaces:
+                for start in range(0, len(cells), step):
+                    part = slice(start, start + step)
+                    own = reference if len(reference) == 1 else reference[part]
+                    paint(cells[part], weights @ own, outer)
+        images, nearness = raster.merge(self._comm)
+        fields = dict(zip(names, images[:-1], strict=True))
+        return View(fields, nearness > -np.inf, images[-1], self._caption())
+
+    def _largest(self, rows: Array) -> Array:
+        largest = np.array([column.max(initial=-np.inf) for column in rows.T])
+        self._comm.Allreduce(MPI.IN_PLACE, largest, MPI.MAX)
+        return largest
+
+    def _thinnest(self, speeds: Array) -> int:
+        sides = self._high - self._low
+        speeds = np.where(sides <= 1.1 * sides.min(), np.minimum(speeds, 1e300), np.inf)
+        return int(np.flatnonzero(speeds <= 1.1 * speeds.min())[-1])
+
+    def _frames(self) -> tuple[Array, Array]:
+        """Return the rows right, up and towards the eye: of the cut, and of the picture."""
+        sides = self._high - self._low
+        right, up = (axis for axis in range(3) if axis != self._across)
+        if sides[up] > 1.1 * sides[right]:
+            right, up = up, right
+        frame = np.eye(3)[[right, up, self._across]]
+        frame[2] = np.cross(frame[0], frame[1])
+        (c, s), (C, S) = ((math.cos(angle), math.sin(angle)) for angle in (_TURN, _TILT))
+        turn = np.array([[c, 0, -s], [0, 1, 0], [s, 0, c]])
+        tilt = np.array([[1, 0, 0], [0, C, -S], [0, S, C]])
+        return frame, tilt @ turn @ frame
+
+    def _surfaces(self, mesh: Mesh, position: NodalField) -> list[tuple[Indices, Array, bool]]:
+        """Return the patches' cells and reference corners, and whether they are the outside."""
+        d = self._dim
+        vertices = np.eye(d + 1, d, -1)
+        owned = mesh.topology.index_map(d).size_local
+        if d == 2:
+            return [(np.arange(owned), vertices[None], False)]
+        heights = ((position.nodal - self._middle) @ self._frame[2])[position.dofmap[:owned, :4]]
+        mesh.topology.create_connectivity(2, 3)
+        facets = exterior_facet_indices(mesh.topology)
+        faces = fem.compute_integration_domains(
+            fem.IntegralType.exterior_facet, mesh.topology, facets
+        )
+        cells, opposite = faces.reshape(-1, 2).T
+        sides = np.array([np.delete(vertices, vertex, axis=0) for vertex in range(4)])
+        return [(*_cut(heights, vertices), False), (cells, sides[opposite], True)]
+
+    def _vorticity(self, du: Array, dx: Array) -> Array:
+        """Return the curl's component towards the eye, from gradients in the reference cell."""
+        right, up = self._frame[:2]
+        singular = np.linalg.det(dx) == 0  # a curved cell may be so at a corner
+        gradient = du @ np.linalg.inv(np.where(singular[..., None, None], np.eye(self._dim), dx))
+        return gradient @ right @ up - gradient @ up @ right
+
+    def _caption(self) -> str:
+        sides = zip(self._low, self._high, 1e-9 * (self._high - self._low), strict=True)
+        box = " × ".join(f"[{_tidy(a, noise)}, {_tidy(b, noise)}]" for a, b, noise in sides)
+        if self._dim == 2:
+            return box
+        right, up, across = ("xyz"[np.argmax(abs(row))] for row in self._frame)
+        at = _tidy(self._middle[self._across], 1e-3 * (self._high - self._low)[self._across])
+        return f"{box}, cut at {across} = {at}; {right} runs right and {up} up"
+
+
+def _tidy(value: float, noise: float) -> str:
+    return f"{value:.4g}".replace("-", "−") if abs(value) > noise else "0"
+
+
+def _cut(heights: Array, vertices: Array) -> tuple[Indices, Array]:
+    """Return the cells and reference corners of the triangles where a linear height is zero."""
+    above = (heights > 0).sum(axis=1)
+    # With the vertices sorted by height, these edges cross the plane; two above give a quadrangle.
+    edges = [
+        (1, [(0, 3), (1, 3), (2, 3)]),
+        (3, [(0, 1), (0, 2), (0, 3)]),
+        (2, [(0, 2), (0, 3), (1, 3)]),
+        (2, [(0, 2), (1, 3), (1, 2)]),
+    ]
+    all_cells, all_corners = [], []
+    for count, pairs in edges:
+        cells = np.flatnonzero(above == count)
+        order = np.argsort(heights[cells], axis=1)
+        a, b = (order[:, ends] for ends in np.transpose(pairs))
+        low, high = (np.take_along_axis(heights[cells], ends, axis=1) for ends in (a, b))
+        share = (low / (low - high))[..., None]
+        all_cells.append(cells)
+        all_corners.append((1 - share) * vertices[a] + share * vertices[b])
+    return np.concatenate(all_cells), np.concatenate(all_corners)
+
+
+def _lattice(m: int) -> tuple[Array, Indices]:
+    """Return the barycentric points and the m² triangles of a subdivided triangle."""
+    points = [(i, j) for i in range(m + 1) for j in range(m + 1 - i)]
+    number = {point: k for k, point in enumerate(points)}
+    shapes = [((0, 0), (1, 0), (0, 1)), ((1, 0), (1, 1), (0, 1))]
+    candidates = ([number.get((i + a, j + b)) for a, b in s] for i, j in points for s in shapes)
+    triangles = [corners for corners in candidates if None not in corners]
+    return np.array([(m - i - j, i, j) for i, j in points]) / m, np.array(triangles)
+
+
+def _light(screen: Array) -> Array:
+    """Return the brightness of triangles lit from above the eye, the same at their corners."""
+    normal = np.cross(screen[:, 1] - screen[:, 0], screen[:, 2] - screen[:, 0], axis=0)
+    facing = abs(np.array([0.1, 0.86, 0.5]) @ normal) / np.linalg.norm(normal, axis=0)
+    return np.broadcast_to(0.66 + 0.26 * facing, screen[0].shape)

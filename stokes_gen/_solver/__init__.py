@@ -1,0 +1,1 @@
+"""``StokesSolver``, and the methods that solve a system: fast, direct and the published ones."""

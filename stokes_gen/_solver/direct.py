@@ -1,0 +1,82 @@
+"""``method=direct``: a sparse factorisation by MUMPS, the reference for the other methods."""
+
+import numpy as np
+from petsc4py import PETSc
+
+from stokes_gen._common.errors import StokesGenError
+from stokes_gen._operator.matrices import divergence_matrix, velocity_matrix
+from stokes_gen._operator.spaces import Vector
+from stokes_gen._solver.method import Method, Monitor, Outcome
+from stokes_gen._solver.petsc.garbage import free_dropped
+
+_MAX_REFINEMENTS = 4
+
+
+class Direct(Method):
+    """LDLᵀ of [[A, −Bᵀ], [−B, 0]], or LU if a boundary term breaks the symmetry.
+
+    Where the pressure floats, one diagonal entry of the zero block is made negative. Summing the
+    divergence rows then shows that this pressure is zero for a compatible right side, so every
+    original equation still holds. An iteration is a back-substitution; a second one refines the
+    solution only if the first misses the tolerance.
+    """
+
+    def set_up(self) -> None:
+        """Assemble and factorise."""
+        system = self.system
+        if not PETSc.Sys.hasExternalPackage("mumps"):
+            raise StokesGenError("method=direct needs a PETSc that was built with MUMPS")
+        self._factors: PETSc.PC = None
+        free_dropped(system.mesh)
+        A, B = velocity_matrix(system), divergence_matrix(system)
+        B.scale(-1)
+        corner = B.createVecLeft()
+        if system.floating:
+            # About the size of the Schur complement's diagonal, in any units.
+            size = B.norm() ** 2 / (corner.size * A.getDiagonal().sum() / A.size[0])
+            if corner.owner_range[0] == 0:
+                corner.array[:1] = -size
+        C = PETSc.Mat().createAIJ((corner.sizes, corner.sizes), nnz=1, comm=system.comm)
+        C.setDiagonal(corner)
+        blocks = [[A, B.transpose(PETSc.Mat())], [B, C]]
+        K = PETSc.Mat().createNest(blocks, comm=system.comm).convert("aij")
+
+        self._factors = PETSc.PC().create(system.comm)
+        self._factors.setOptionsPrefix("direct_")
+        self._factors.setOperators(K)
+        self._factors.setType("cholesky" if system.boundary_term is None else "lu")
+        self._factors.setFactorSolverType("mumps")
+        self._factors.setFactorSetUpSolverType()
+        self._factors.getFactorMatrix().setOptionsPrefix("direct_")
+        # Room for the pivots that the zero block delays, in percent.
+        self._factors.getFactorMatrix().setMumpsIcntl(14, 100)
+        self._factors.setFromOptions()
+        self._factors.setUp()
+        if code := min(self._factors.getFactorMatrix().getMumpsInfog(1), 0):
+            raise StokesGenError(
+                f"MUMPS could not factorise the system (INFOG(1) = {code}): it is singular, as on "
+                "a mesh too coarse for the element, or too large for the memory"
+            )
+        self._right, self._step = K.createVecs()
+
+    def back_substitute(self, r: Vector) -> Vector:
+        """Return K⁻¹ r, in storage that the next call overwrites."""
+        self._right.array[:] = r
+        self._right.array[self.system.n_u :] *= -1
+        self._factors.apply(self._right, self._step)
+        return np.asarray(self._step.array)
+
+    def solve(self, b: Vector, x: Vector, monitor: Monitor | None = None) -> Outcome:
+        """Back-substitute, whatever the guess."""
+        system = self.system
+        x[:], r, scale, history = 0, b, system.norm(b), [1.0]
+        for iteration in range(1, min(self.max_iterations, _MAX_REFINEMENTS) + 1):
+            x += self.back_substitute(r)
+            r = system.residual(b, x)
+            history.append(system.norm(r) / scale)
+            if monitor:
+                monitor(iteration, history[-1])
+            if history[-1] <= self.rtol:
+                return Outcome(True, iteration, history, residual=history[-1])
+        reason = "refining the factorisation's solution did not reach the tolerance"
+        return Outcome(False, len(history) - 1, history, reason, history[-1])

@@ -1,0 +1,1 @@
+"""The default method: flexible GMRES on the kernels, with one cheap pass for each block."""

@@ -1,0 +1,75 @@
+"""Chebyshev smoothing, written as Jacobi steps with the polynomial's inverse roots as weights."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from mpi4py import MPI
+
+from stokes_gen._operator.matrix_free.operator import Array
+
+_SAFETY = 1.05
+"""Ritz values approach the largest eigenvalue from below."""
+
+
+def weights(degree: int, lower: float, upper: float) -> list[float]:
+    """Return the ω for which ∏(1 − ωλ) is least on [lower, upper], the smallest first."""
+    angles = np.pi * (np.arange(degree) + 0.5) / max(degree, 1)
+    return [float(2 / (upper + lower + (upper - lower) * np.cos(angle))) for angle in angles]
+
+
+class Polynomial(NamedTuple):
+    """A smoother, in terms of the largest eigenvalue λmax.
+
+    A free step goes beside a coarse correction and uses the residual that was restricted, so it
+    costs no product. It overshoots on errors that the coarse level removes too, and the Chebyshev
+    steps after it must damp those.
+
+    Attributes:
+        degree: The number of Chebyshev steps.
+        span: The ratio of the ends of the interval that they damp.
+        top: Its upper end over λmax.
+        free: The weight of a free step times λmax, or 0 for none.
+    """
+
+    degree: int
+    span: float
+    top: float = 1
+    free: float = 0
+
+    def weights(self, largest: float) -> list[float]:
+        """Return the weights of all steps."""
+        upper = self.top * largest
+        steps = weights(self.degree, upper / self.span, upper)
+        return [self.free / largest, *steps] if self.free else steps
+
+
+def spectrum(
+    comm: MPI.Comm, apply: Callable[[Array], Array], metric: Array, steps: int = 10
+) -> tuple[float, float]:
+    """Estimate an operator's least and largest eigenvalue by Arnoldi's method. Collective.
+
+    The start is seeded. The least is reliable only if the two are close.
+
+    Args:
+        comm: The communicator.
+        apply: Returns the operator's product in a new array.
+        metric: The weights of the inner product, zero on entries that take no part.
+        steps: The number of products.
+    """
+    basis = np.zeros((steps + 1, metric.size), metric.dtype)
+    H = np.zeros((steps + 1, steps))
+    noise = np.random.default_rng(comm.rank).random(metric.size, np.float32) - 0.5
+    w = np.divide(noise, np.sqrt(metric), out=np.zeros_like(metric), where=metric > 0)
+    for k in range(steps + 1):
+        norm = np.sqrt(comm.allreduce(float(w @ (metric * w))))
+        if k:
+            H[k, k - 1] = norm
+        if k == steps or norm <= 1e-4 * np.abs(H).max():
+            break
+        basis[k] = w / norm
+        w = apply(basis[k])
+        H[: k + 1, k] = comm.allreduce(basis[: k + 1] @ (metric * w))
+        w -= H[: k + 1, k].astype(w.dtype) @ basis[: k + 1]
+    ritz = np.abs(np.linalg.eigvals(H[:k, :k]))
+    return float(ritz.min(initial=1)), _SAFETY * float(ritz.max(initial=1))

@@ -1,0 +1,77 @@
+"""The velocity's coarse problem: A on P1, with the constraints of the velocity's vertex nodes."""
+
+import numpy as np
+import ufl
+from dolfinx import fem
+from petsc4py import PETSc
+
+from stokes_gen._operator import forms
+from stokes_gen._operator.kernels.library import Kernels
+from stokes_gen._operator.matrices import assemble, helmholtz
+from stokes_gen._operator.matrix_free.operator import Array, projection
+from stokes_gen._operator.system import StokesSystem
+from stokes_gen._solver.fast.coarsening import (
+    Hierarchy,
+    aggregate,
+    for_blocks,
+    interpolation,
+)
+from stokes_gen._solver.fast.multigrid import Multigrid
+from stokes_gen._solver.fast.sparse import localize, row_numbers, rows_of, to_petsc, with_ghosts
+
+_KAPPA = 1.5
+"""E lies between L and 2L; this multiple of L stands in for it on the scalar levels."""
+
+
+def coarse_cycle(system: StokesSystem, kernels: Kernels) -> Multigrid:
+    """Return the multigrid cycle that corrects velocities in the layout's order. Collective.
+
+    One scalar matrix serves all components, unless some node is free in only some directions:
+    a scalar matrix cannot say that, so the levels then have a d × d block for each pair of nodes.
+    """
+    constraints, linear = system.constraints, system.layout.linear_space()
+    P, fixed = interpolation(linear, system.V), constraints.fixed.all(axis=1)
+    at_vertices = np.flatnonzero(np.diff(P.indptr) == 1)
+    vertex_nodes = at_vertices[np.argsort(P.indices[P.indptr[at_vertices]])]
+
+    scalar = _scalar_matrix(system, linear, fixed[vertex_nodes])
+    hierarchy: Hierarchy = aggregate(scalar, "fast_velocity_", system.layout.stretched)
+    if system.comm.allreduce(constraints.partly_free.size):
+        blocks = _block_matrix(system, constraints.projectors(vertex_nodes))
+        hierarchy = for_blocks(hierarchy, blocks, system.dim)
+
+    # Whatever the cycle leaves in a constrained direction would spread to the free nodes nearby.
+    held = np.flatnonzero(np.isin(vertex_nodes, constraints.partly_free) | fixed[vertex_nodes])
+    constrain = projection(kernels, held, constraints.projectors(vertex_nodes[held]))
+    P.data *= ~fixed[row_numbers(P)]
+    P = P[np.argsort(system.layout.u_number[: P.shape[0]])]
+    return Multigrid(kernels, "velocity AMG", hierarchy, P, kernels.width, constrain=constrain)
+
+
+def _scalar_matrix(system: StokesSystem, linear: fem.FunctionSpace, fixed: Array) -> PETSc.Mat:
+    """Assemble M/τ + κμL."""
+    u, v = ufl.TrialFunction(linear), ufl.TestFunction(linear)
+    kappa = _KAPPA if system.stress == "symmetric" else 1
+    inertia, viscosity = (
+        fem.Constant(system.mesh, float(c)) for c in (1 / system.tau, kappa * system.mu)
+    )
+    form = inertia * forms.mass(u, v) + viscosity * forms.laplace(u, v)
+    matrix = assemble(form * ufl.dx(system.mesh, degree=2))
+    diagonal = matrix.getDiagonal()
+    matrix.zeroRowsColumnsLocal(np.flatnonzero(fixed).astype(PETSc.IntType))
+    matrix.setDiagonal(diagonal)
+    return matrix
+
+
+def _block_matrix(system: StokesSystem, projectors: Array) -> PETSc.Mat:
+    """Assemble Π A Π on vector P1, given the owned vertices' blocks of Π."""
+    d = system.dim
+    linear = system.layout.linear_space((d,))
+    u, v = ufl.TrialFunction(linear), ufl.TestFunction(linear)
+    A = rows_of(assemble(helmholtz(system, u, v, system.stress)), d)
+    local, halo = localize(system.comm, A, len(projectors))
+    Pi, rows, columns = with_ghosts(halo, projectors), row_numbers(A), local.indices
+    held = np.trace(Pi, axis1=1, axis2=2) < d - 0.5
+    some = np.flatnonzero(held[rows] | held[columns])
+    A.data[some] = Pi[rows[some]] @ A.data[some] @ Pi[columns[some]]
+    return to_petsc(system.comm, A)

@@ -1,0 +1,94 @@
+"""Coarse spaces: P1 below the elements' own degree, then the aggregates of PETSc's GAMG."""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse
+from dolfinx import fem
+from petsc4py import PETSc
+
+from stokes_gen._solver.fast.sparse import Rows, rows_of, to_petsc
+from stokes_gen._solver.petsc.options import lent_options
+
+_COARSEST = 60
+"""GAMG stops coarsening at about this many nodes."""
+
+
+class Hierarchy(NamedTuple):
+    """Galerkin matrices, the finest first, and the scalar prolongators between them.
+
+    A matrix has ``block`` rows for each node.
+    """
+
+    matrices: list[PETSc.Mat]
+    prolongators: list[PETSc.Mat]
+    block: int = 1
+
+
+def interpolation(linear: fem.FunctionSpace, space: fem.FunctionSpace) -> Rows:
+    """Return the scalar matrix from global P1 nodes to the owned nodes of a Lagrange space."""
+    points, nodes = space.ufl_element().basix_element.points, space.dofmap.list
+    barycentric = np.column_stack([1 - points.sum(axis=1), points])
+    barycentric[barycentric < 1e-12] = 0
+    place = np.empty(nodes.max(initial=-1) + 1, np.int64)
+    place[nodes.ravel()] = np.arange(nodes.size)
+    cell, node = np.divmod(place[: space.dofmap.index_map.size_local], nodes.shape[1])
+
+    vertices = linear.dofmap.index_map
+    labels = np.append(np.arange(*vertices.local_range), vertices.ghosts)
+    columns, per_row = labels[linear.dofmap.list[cell]], barycentric.shape[1]
+    rows = scipy.sparse.csr_array(
+        (barycentric[node].ravel(), columns.ravel(), np.arange(cell.size + 1) * per_row),
+        (cell.size, vertices.size_global),
+    )
+    rows.eliminate_zeros()
+    return rows
+
+
+def aggregate(matrix: PETSc.Mat, prefix: str, stretched: bool) -> Hierarchy:
+    """Return GAMG's hierarchy for a scalar elliptic matrix.
+
+    GAMG also moves the coarser levels onto fewer ranks. Options under ``prefix`` win over ours.
+    """
+    if matrix.size[0] <= _COARSEST:
+        return Hierarchy([matrix], [])
+    settings = {
+        "pc_gamg_threshold": 0.06 if stretched else 0.02,
+        "pc_gamg_threshold_scale": 1.0,
+        "pc_gamg_aggressive_coarsening": 1,
+        "pc_gamg_coarse_eq_limit": _COARSEST,
+        "pc_gamg_process_eq_limit": 400,
+        # Bounds for the Jacobi step that smooths the prolongators, in place of an estimate.
+        "pc_gamg_eigenvalues": "0.1,2.0",
+        # PETSc's own smoothers never run, so they get the cheapest set-up.
+        "mg_levels_ksp_type": "richardson",
+        "mg_levels_pc_type": "none",
+        "mg_coarse_pc_type": "none",
+    }
+    gamg = PETSc.PC().create(matrix.comm)
+    gamg.setOptionsPrefix(prefix)
+    gamg.setType("gamg")
+    gamg.setOperators(matrix)
+    with lent_options(settings, prefix):
+        gamg.setFromOptions()
+        gamg.setUp()
+    levels = range(gamg.getMGLevels() - 1, 0, -1)
+    coarse = [gamg.getMGSmoother(k - 1).getOperators()[0] for k in levels]
+    hierarchy = Hierarchy([matrix, *coarse], [gamg.getMGInterpolation(k) for k in levels])
+    gamg.destroy()
+    return hierarchy
+
+
+def for_blocks(scalar: Hierarchy, matrix: PETSc.Mat, block: int) -> Hierarchy:
+    """Return the hierarchy of a matrix whose ``block`` components share scalar prolongators."""
+    matrices = [matrix]
+    for prolongator in scalar.prolongators:
+        P = rows_of(prolongator)
+        expanded = scipy.sparse.bsr_array(
+            (P.data[:, None, None] * np.eye(block), P.indices, P.indptr),
+            (P.shape[0] * block, P.shape[1] * block),
+        ).tocsr()
+        expanded.eliminate_zeros()
+        columns = prolongator.local_size[1] * block
+        matrices.append(matrices[-1].ptap(to_petsc(matrix.comm.tompi4py(), expanded, columns)))
+    return Hierarchy(matrices, scalar.prolongators, block)

@@ -1,0 +1,191 @@
+"""Iterative refinement in double precision, around flexible GMRES cycles in the kernels' own."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from mpi4py import MPI
+
+from stokes_gen._operator.kernels.library import Kernels, Step, Steps, run, zeros
+from stokes_gen._operator.matrix_free.operator import Array
+from stokes_gen._solver.method import Monitor, Outcome
+
+_LENGTH, _LONGEST = 20, 160
+"""A cycle's steps. One that makes slow progress doubles its length, up to the second figure."""
+
+_REACH = {4: 8e-6, 8: 1e-11}
+"""By the bytes of a real, the reduction of a cycle at which rounding errors soon take over."""
+
+_MARGIN = 0.8
+"""The last cycle aims this far below the tolerance, since it sees one norm of the two."""
+
+
+@dataclass(frozen=True)
+class Equations:
+    """A preconditioned system, as steps on vectors whose length is a multiple of the lanes.
+
+    Attributes:
+        kernels: The precision of the cycles.
+        weights: The inner product of residuals, about 1 / diag K; zero on rows that do not count.
+        expand: Given v, z and w, returns the steps for z ≈ K⁻¹v and w = K z − v.
+        residual: Given b, x and r in double precision, returns the steps for r = b − K x.
+    """
+
+    kernels: Kernels
+    weights: Array
+    expand: Callable[[Array, Array, Array], Steps]
+    residual: Callable[[Array, Array, Array], Steps]
+
+
+class Refinement:
+    """Solves K x = b until the plain and the weighted residual, both recomputed, are small.
+
+    Attributes:
+        b: The right side, which the caller fills.
+        x: The guess, and then the solution.
+        r: The last residual.
+        rounded_out: Whether the last solve stopped because rounding errors spoilt the cycles.
+        run: Takes the steps. A profile puts its own function here.
+    """
+
+    def __init__(self, comm: MPI.Comm, equations: Equations) -> None:
+        self._comm, self._equations, self._size = comm, equations, equations.weights.size
+        self.b, self.x, self.r = (zeros(self._size, np.float64) for _ in range(3))
+        self.run: Callable[[Steps], None] = run
+        steps = equations.residual(self.b, self.x, self.r)
+        self._residual = [step._replace(name=f"{step.name}, double") for step in steps]
+        self._numbers = np.zeros(_LONGEST + 1)  # what the kernels take and give besides vectors
+        self._measure_b, self._measure_r = (
+            equations.kernels.bind("measure", self._size, equations.weights, each, self._numbers)
+            for each in (self.b, self.r)
+        )
+        self.rounded_out = False
+        self._allocate(_LENGTH)
+
+    def _allocate(self, length: int) -> None:
+        self._length = length
+        self._V, self._Z = (self._equations.kernels.zeros((length + 1, self._size)) for _ in "VZ")
+        bind, numbers = self._equations.kernels.bind, self._numbers
+        self._begin = bind("narrow", self._size, numbers, self.r, self._V)
+        self._end = bind("add_basis", self._size, numbers, self._Z, self.x)
+        self._dot = bind("dot_basis", self._size, self._equations.weights, self._V, numbers)
+        self._mix = bind("mix_basis", self._size, numbers, self._V)
+        self.forget_steps()
+
+    def forget_steps(self) -> None:
+        """Have ``expand`` asked again, after a change in the preconditioner's constants."""
+        self._expansions: list[Steps] = []
+
+    def solve(
+        self, rtol: float, max_iterations: int, guessed: bool, monitor: Monitor | None = None
+    ) -> Outcome:
+        """Improve ``x``, or without a guess start from zero. Collective."""
+        plain_b, weighted_b = self._norms(self._measure_b)
+        if guessed and plain_b > 0:
+            self.run(self._residual)
+            plain, weighted = self._norms(self._measure_r)
+        else:
+            self.x[:], self.r[:], plain, weighted = 0, self.b, plain_b, weighted_b
+        if plain_b == 0:
+            return Outcome(True, 0, [0.0], residual=0.0)
+        history, reason = [max(plain / plain_b, weighted / weighted_b)], ""
+        notices: list[str] = []
+        self.rounded_out = False
+        reach = _REACH[self._V.itemsize]
+
+        while not history[-1] <= rtol and not reason:
+            error, left = history[-1], max_iterations + 1 - len(history)
+            if left == 0:
+                reason = "it reached max_iterations"
+                break
+            wanted = _MARGIN * rtol / error  # the cycles that are left share it evenly
+            aim = wanted ** (1 / math.ceil(math.log(wanted, reach)))
+            reduction = self._cycle(weighted, aim, min(left, self._length), history, monitor)
+            self.run(self._residual)
+            before, (plain, weighted) = weighted, self._norms(self._measure_r)
+            history[-1] = max(plain / plain_b, weighted / weighted_b)
+            if history[-1] <= rtol:
+                break
+            if not weighted < max(0.5, 1.01 * reduction) * before or weighted >= before:
+                self.rounded_out = True
+                reason = "rounding errors allow no smaller residual here, so raise rtol"
+            elif reduction > max(aim, 0.02) and self._length < min(left, _LONGEST):
+                self._allocate(min(2 * self._length, _LONGEST))
+                notices = [f"slow convergence: the FGMRES cycles grew to {self._length} steps"]
+        return Outcome(
+            not reason, len(history) - 1, history, reason, plain / plain_b, notices=notices
+        )
+
+    def _norms(self, measure: Callable[[], None]) -> tuple[float, float]:
+        self._pass("residual norms", measure, singles=1, doubles=1, flops=5)
+        plain, weighted = self._total(2)
+        return math.sqrt(plain), math.sqrt(weighted)
+
+    def _pass(
+        self, name: str, call: Callable[[], None], *, singles: int, doubles: int = 0, flops: int
+    ) -> None:
+        """Take a step over whole vectors, given the numbers that it moves and makes per entry."""
+        moved = singles * self._V.itemsize + doubles * 8
+        self.run([Step(name, call, moved * self._size, flops * self._size)])
+
+    def _total(self, count: int) -> list[float]:
+        if self._comm.size > 1:
+            self._comm.Allreduce(MPI.IN_PLACE, self._numbers[:count])
+        return list(self._numbers[:count].tolist())
+
+    def _cycle(
+        self, norm: float, aim: float, length: int, history: list[float], monitor: Monitor | None
+    ) -> float:
+        """Add one cycle's correction to x, and return the reduction that it expects.
+
+        The new direction is K z − v and not K z, which is nearly v. Without that cancellation one
+        classical Gram–Schmidt pass keeps the basis orthogonal, and its one reduction also gives
+        the new norm, by Pythagoras.
+        """
+        numbers, error = self._numbers, history[-1]
+        numbers[0] = 1 / norm
+        self._pass("start and end of cycles", self._begin, singles=1, doubles=1, flops=1)
+        R: list[list[float]] = []  # by columns
+        rotations: list[tuple[float, float]] = []
+        g = [1.0]
+        for j in range(length):
+            if j == len(self._expansions):
+                self._expansions.append(
+                    self._equations.expand(self._V[j], self._Z[j], self._V[j + 1])
+                )
+            self.run(self._expansions[j])
+            self._pass("Gram–Schmidt", partial(self._dot, j + 1), singles=j + 3, flops=2 * j + 5)
+            *h, square = self._total(j + 2)
+            remainder = square - sum(each * each for each in h)
+            # If nothing is left but rounding, the cycle ends here.
+            spent = not remainder > 1e-5 * square
+            below = math.sqrt(1e-5 * square if spent else remainder)
+            column = [*h[:-1], h[-1] + 1]
+            for k, (c, s) in enumerate(rotations):
+                column[k : k + 2] = (
+                    c * column[k] + s * column[k + 1],
+                    c * column[k + 1] - s * column[k],
+                )
+            pivot = math.hypot(column[j], below) or math.nan
+            rotations.append((column[j] / pivot, below / pivot))
+            R.append([*column[:j], pivot])
+            g[j:] = rotations[j][0] * g[j], -rotations[j][1] * g[j]
+            history.append(error * abs(g[-1]))
+            if monitor:
+                monitor(len(history) - 1, history[-1])
+            if spent or abs(g[-1]) <= aim or j + 1 == length:
+                break
+            numbers[: j + 2] = [*(-each / below for each in h), 1 / below]
+            self._pass("Gram–Schmidt", partial(self._mix, j + 1), singles=j + 3, flops=2 * j + 4)
+
+        y = g[:-1]
+        for j in reversed(range(len(R))):
+            y[j] /= R[j][j]
+            y[:j] = [y[k] - y[j] * R[j][k] for k in range(j)]
+        if math.isfinite(sum(y)):
+            numbers[: len(y)] = [norm * each for each in y]
+            end = partial(self._end, len(y))
+            self._pass("start and end of cycles", end, singles=len(y), doubles=2, flops=2 * len(y))
+        return abs(g[-1])

@@ -1,0 +1,84 @@
+"""``method=fast``: flexible GMRES on the whole system, with one cheap pass for each block."""
+
+from functools import cached_property, partial
+
+import numpy as np
+from mpi4py import MPI
+from numpy.typing import DTypeLike
+
+from stokes_gen._operator.kernels.library import Steps, run
+from stokes_gen._operator.matrix_free.operator import Array
+from stokes_gen._operator.spaces import Vector
+from stokes_gen._solver.fast.block import TAU_RANGE, BlockPreconditioner
+from stokes_gen._solver.fast.krylov import Refinement
+from stokes_gen._solver.method import Method, Monitor, Outcome
+from stokes_gen._solver.petsc.garbage import free_dropped
+
+
+class Fast(Method):
+    """Cycles in single precision, residuals in double. docs/method.md has the design."""
+
+    amg = "gamg"
+    _dtype: DTypeLike = np.float32
+
+    def set_up(self) -> None:
+        """Build the preconditioner."""
+        free_dropped(self.system.mesh)
+        self._preconditioner = BlockPreconditioner(self.system, self._dtype)
+        self.refinement = Refinement(self.system.comm, self._preconditioner.equations())
+        self._left = np.empty(self.system.size)
+        self.__dict__.pop("_one_cycle", None)
+
+    def set_tau(self, tau: float) -> None:
+        """Change τ; only a large change builds new hierarchies."""
+        if tau == self.system.tau:
+            return
+        self.system.set_tau(tau)
+        if 1 / TAU_RANGE <= tau / self._preconditioner.tau <= TAU_RANGE:
+            self._preconditioner.follow_tau()
+            self.refinement.forget_steps()
+            self.__dict__.pop("_one_cycle", None)
+        else:
+            self.set_up()
+
+    def solve(self, b: Vector, x: Vector, monitor: Monitor | None = None) -> Outcome:
+        """Iterate, and go on in double precision if single precision is not enough."""
+        outcome = self._refine(b, x, self.max_iterations, monitor)
+        done = outcome.iterations
+        if self.refinement.rounded_out and self._dtype is np.float32 and done < self.max_iterations:
+            self._dtype = np.float64
+            self.set_up()
+            resumed = (lambda k, error: monitor(done + k, error)) if monitor else None
+            first, outcome = outcome, self._refine(b, x, self.max_iterations - done, resumed)
+            outcome.iterations += done
+            outcome.history[:1] = first.history
+            notice = f"single precision stalled at {first.history[-1]:.1e}; going on in double"
+            outcome.notices[:0] = [*first.notices, notice]
+        return outcome
+
+    def _refine(self, b: Vector, x: Vector, limit: int, monitor: Monitor | None) -> Outcome:
+        layout, refinement = self.system.layout, self.refinement
+        layout.pack(b, refinement.b)
+        guessed = bool(x.any())
+        if self.system.comm.size > 1:
+            guessed = self.system.comm.allreduce(guessed, MPI.LOR)
+        if guessed:
+            layout.pack(x, refinement.x)
+        outcome = refinement.solve(self.rtol, limit, guessed, monitor)
+        layout.unpack(refinement.x, x)
+        outcome.residual_vector = partial(layout.unpack, refinement.r, self._left)
+        return outcome
+
+    @cached_property
+    def _one_cycle(self) -> tuple[Array, Array, Steps]:
+        v, z = (np.zeros(self.system.layout.size, self._dtype) for _ in range(2))
+        return v, z, self._preconditioner.apply(v, z)
+
+    def precondition(self, r: Vector) -> Vector:
+        """Return roughly K⁻¹r. Rounding makes this slightly nonlinear, so use a flexible solver."""
+        v, z, steps = self._one_cycle
+        self.system.layout.pack(r, v)
+        run(steps)
+        x = self.system.layout.unpack(z).astype(np.float64)
+        self.system.constraints.project(x)
+        return x

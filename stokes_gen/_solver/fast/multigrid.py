@@ -1,0 +1,236 @@
+"""An algebraic multigrid cycle in the kernels' precision, on the levels that GAMG chose."""
+
+import itertools
+import math
+from collections.abc import Callable
+
+import numpy as np
+import scipy.sparse
+from mpi4py import MPI
+
+from stokes_gen._operator.kernels.library import Kernels, Steps, padded, run
+from stokes_gen._operator.matrix_free.operator import Array
+from stokes_gen._solver.fast import chebyshev
+from stokes_gen._solver.fast.chebyshev import Polynomial
+from stokes_gen._solver.fast.coarsening import Hierarchy
+from stokes_gen._solver.fast.sliced import Sliced
+from stokes_gen._solver.fast.sparse import (
+    Rows,
+    localize,
+    rescaled,
+    row_numbers,
+    rows_of,
+    with_ghosts,
+)
+
+_DIRECT = 120
+"""A level of at most this many nodes is solved exactly."""
+
+_STEEP = 6
+"""A level this many times the size of the next smooths more, and calls it twice (a W-cycle)."""
+
+_SMOOTHERS = {False: Polynomial(2, 8, free=1.8), True: Polynomial(3, 8, free=1.8)}
+"""By whether the level is steep."""
+
+_LAST = Polynomial(3, 10)
+"""For a last level that is too large to invert."""
+
+_WELL_CONDITIONED = 16
+"""A level with a smaller condition number needs no level below it."""
+
+
+class Level:
+    """One level's matrix, scaled to a unit diagonal, and its transfer to the level above.
+
+    Args:
+        kernels: The precision.
+        comm: The communicator.
+        name: What profiles call its steps.
+        rows: The matrix, with global columns.
+        transfer: The prolongator from this level, with global columns.
+        width: The entries that the vectors have at each node.
+    """
+
+    def __init__(
+        self,
+        kernels: Kernels,
+        comm: MPI.Intracomm,
+        name: str,
+        rows: Rows,
+        transfer: Rows,
+        width: int,
+    ) -> None:
+        self._kernels, self._comm, self.name = kernels, comm, name
+        self.owned, blocks = rows.indptr.size - 1, rows.data.ndim > 1
+        self.width = width
+        local, self._halo = localize(comm, rows, self.owned)
+        on_diagonal = np.flatnonzero(local.indices == row_numbers(local))
+        entries = local.data[on_diagonal]
+        if blocks:  # one factor for a node, near its block's largest eigenvalue
+            entries = np.sqrt((entries**2).sum((1, 2)) / kernels.dim)
+        diagonal = np.zeros(self.owned)
+        diagonal[local.indices[on_diagonal]] = entries
+        self.root = np.sqrt(diagonal)
+        scale = np.divide(1, self.root, out=np.zeros(self.owned), where=self.root > 0)
+        self._scaled = rescaled(local, scale, with_ghosts(self._halo, scale))
+        self._columns = rows.indices
+        self._matrix = Sliced(kernels, self._scaled, width)
+
+        P, self._transfer_halo = localize(comm, transfer, self.owned)
+        P = rescaled(P, np.ones(P.shape[0]), with_ghosts(self._transfer_halo, scale))
+        self._up, self._down = Sliced(kernels, P, width), Sliced(kernels, P.T.tocsr(), width)
+        size = padded(max(self._halo.size, self._transfer_halo.size)) * width
+        self.b, self.x, self.spare = (kernels.zeros(size) for _ in range(3))
+
+    def product(self, out: Array, c: float, x: Array, *terms: tuple[float, Array]) -> Steps:
+        """Return the steps for out = c A x + terms."""
+        return self._halo.forward(x, self.width) + self._matrix.step(self.name, out, c, x, *terms)
+
+    def restrict(self, r: Array) -> Steps:
+        """Return the steps that make ``b`` from a residual of the level above."""
+        steps = self._down.step(f"{self.name} transfer", self.b, 1, r)
+        return steps + self._transfer_halo.reverse(self.b, self.width)
+
+    def prolong(self, out: Array, c: float, x: Array, *terms: tuple[float, Array]) -> Steps:
+        """Return the steps for out = c P x + terms, on the level above."""
+        steps = self._transfer_halo.forward(x, self.width)
+        return steps + self._up.step(f"{self.name} transfer", out, c, x, *terms)
+
+    def spectrum(self) -> tuple[float, float]:
+        """Estimate the scaled matrix's least and largest eigenvalue. Collective."""
+        size, steps = self.owned * self.width, self.product(self.spare, 1, self.x)
+
+        def apply(v: Array) -> Array:
+            self.x[:size] = v
+            run(steps)
+            return self.spare[:size].copy()
+
+        real = np.arange(self.width) < self._kernels.dim
+        metric = ((self.root > 0)[:, None] & real).ravel().astype(self._kernels.dtype)
+        return chebyshev.spectrum(self._comm, apply, metric)
+
+    def solve(self, floating: bool) -> Steps:
+        """Return the steps for x = A⁺ b, by a dense pseudo-inverse. Collective.
+
+        If ``floating``, the least eigenvalue is a zero, however far rounding on the finer levels
+        has moved it. Its inverse would add a constant that swamps single precision.
+        """
+        comm, scaled = self._comm, self._scaled
+        block = scaled.data.shape[-1] if scaled.data.ndim > 1 else 1
+        shape = scaled.shape[0], comm.allreduce(scaled.shape[0])
+        mine = type(scaled)((scaled.data, self._columns, scaled.indptr), shape).toarray()
+        values, vectors = np.linalg.eigh(np.vstack(comm.allgather(mine)))
+        kept = values > max(1e-11 * values[-1], values[0] if floating else 0)
+        inverse = vectors[:, kept] / values[kept] @ vectors[:, kept].T
+        first = comm.exscan(shape[0]) or 0
+        rows = scipy.sparse.csr_array(inverse[first : first + shape[0]])
+        local, halo = localize(comm, rows.tobsr((block, block)) if block > 1 else rows, self.owned)
+        self.b = self._kernels.zeros(max(self.b.size, padded(halo.size) * self.width))
+        matrix = Sliced(self._kernels, local, self.width)
+        return halo.forward(self.b, self.width) + matrix.step(self.name, self.x, 1, self.b)
+
+    def release(self) -> None:
+        """Drop the double-precision matrix, which only ``solve`` needs."""
+        del self._scaled, self._columns
+
+
+class Multigrid:
+    """x ≈ P A⁻¹ Pᵀ r, for a matrix A and a prolongator P into the caller's vectors.
+
+    Levels smooth only on the way up, which saves the residual on the way down. The cycle is
+    therefore not symmetric. A may be singular, and may have zero rows. Construction is collective.
+
+    Args:
+        kernels: The precision.
+        name: What profiles call its steps.
+        hierarchy: A and the levels below it.
+        entry: The scalar P: the caller's owned nodes by the global nodes of A.
+        width: The entries that the vectors have at each node.
+        finest: Replaces the usual smoother of A. It has a free step, unless A has no levels
+            below it; its degree is then at least 2.
+        floating: Whether constants are A's null space.
+        constrain: Returns the steps that remove a vector's part in the null space of A's rows.
+    """
+
+    def __init__(
+        self,
+        kernels: Kernels,
+        name: str,
+        hierarchy: Hierarchy,
+        entry: Rows,
+        width: int,
+        finest: Polynomial | None = None,
+        *,
+        floating: bool = False,
+        constrain: Callable[[Array], Steps] = lambda _: [],
+    ) -> None:
+        matrices, prolongators, block = hierarchy
+        comm, P = matrices[0].comm.tompi4py(), entry
+        self.levels: list[Level] = []
+        self._omegas: list[list[float]] = []
+        self._twice: list[bool] = []
+        self._direct: Steps = []
+        for matrix, prolongator in itertools.zip_longest(matrices, prolongators):
+            level = Level(kernels, comm, name, rows_of(matrix, block), P, width)
+            self.levels.append(level)
+            if matrix.size[0] <= _DIRECT * block:
+                self._direct = level.solve(floating)
+                break
+            level.release()
+            lower, upper = level.spectrum()
+            if level is not self.levels[0] and upper < _WELL_CONDITIONED * lower:
+                # The mass term has taken over, so that a longer polynomial solves the level.
+                count = math.ceil(1.5 * math.sqrt(upper / lower))
+                self._omegas.append(chebyshev.weights(count, lower, upper))
+                break
+            own = finest if level is self.levels[0] else None
+            if prolongator is None:
+                self._omegas.append((own if own and not own.free else _LAST).weights(upper))
+                break
+            steep = prolongator.size[0] > _STEEP * prolongator.size[1]
+            self._omegas.append((own or _SMOOTHERS[steep]).weights(upper))
+            self._twice.append(steep)
+            P = rows_of(prolongator)
+            P.data *= level.root[row_numbers(P)]
+        steps, self._result = self._cycle(0, None)
+        self._steps = constrain(self.levels[0].b) + steps + constrain(self._result)
+
+    def apply(self, r: Array, out: Array, factor: float, *terms: tuple[float, Array]) -> Steps:
+        """Return the steps for out = factor P A⁻¹ Pᵀ r + terms."""
+        top = self.levels[0]
+        return top.restrict(r) + self._steps + top.prolong(out, factor, self._result, *terms)
+
+    def _cycle(self, depth: int, x: Array | None) -> tuple[Steps, Array]:
+        """Return the steps that improve a guess, or start from zero, and where the result lies."""
+        level = self.levels[depth]
+        if depth == len(self._omegas):
+            return self._direct if x is None else [], level.x
+        steps: Steps = []
+        omegas = self._omegas[depth]
+
+        def other() -> Array:
+            return level.spare if x is level.x else level.x
+
+        if depth + 1 < len(self.levels):
+            below = self.levels[depth + 1]
+            r = level.b if x is None else other()
+            if x is not None:
+                steps += level.product(r, -1, x, (1, level.b))
+            steps += below.restrict(r)
+            more, correction = self._cycle(depth + 1, None)
+            steps += more
+            if self._twice[depth]:
+                more, correction = self._cycle(depth + 1, correction)
+                steps += more
+            terms = [] if x is None else [(1.0, x)]
+            x = level.x if x is None else x
+            first, *omegas = omegas
+            steps += below.prolong(x, 1, correction, *terms, (first, r))
+        elif x is None:  # two steps from zero take one product
+            a, b, *omegas = omegas
+            steps += level.product(level.x, -a * b, level.b, (a + b, level.b))
+            x = level.x
+        for omega in omegas:
+            steps += level.product(other(), -omega, x, (1, x), (omega, level.b))
+            x = other()
+        return steps, x

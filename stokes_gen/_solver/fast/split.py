@@ -1,0 +1,100 @@
+"""The three solves of a pressure-correction step, on the parts of ``method=fast``."""
+
+from collections.abc import Callable
+
+import numpy as np
+from petsc4py import PETSc
+
+from stokes_gen._operator.kernels.library import Steps, padded
+from stokes_gen._operator.matrix_free.operator import Array
+from stokes_gen._operator.spaces import Vector
+from stokes_gen._operator.system import StokesSystem
+from stokes_gen._solver.fast import pressure
+from stokes_gen._solver.fast.block import TAU_RANGE
+from stokes_gen._solver.fast.chebyshev import Polynomial
+from stokes_gen._solver.fast.krylov import Equations, Refinement
+from stokes_gen._solver.fast.multigrid import Multigrid
+from stokes_gen._solver.fast.sliced import Sliced
+from stokes_gen._solver.fast.sparse import localize, rows_of
+from stokes_gen._solver.fast.velocity import VelocityCycle
+from stokes_gen._solver.method import Outcome
+
+_MAX_ITERATIONS = 1000
+
+
+class SplitSolvers:
+    """Each solve improves its second argument in place, to ``rtol``. All calls are collective."""
+
+    def __init__(self, system: StokesSystem, rtol: float) -> None:
+        self.system, self.rtol = system, rtol
+        kernels = system.operator(np.float32).kernels
+        self._set_up_velocity()
+        M, L = pressure.mass_matrix(system, system.layout.Q), pressure.laplacian(system)
+        self._mass = self._scalar_solver(M, pressure.mass_inverse(kernels, M, Polynomial(4, 4)))
+        self._poisson = self._scalar_solver(L, pressure.laplace_inverse(kernels, system, L))
+        self._held = np.zeros(0, int)
+        if not system.floating:
+            self._held = pressure.open_nodes(system, system.Q)
+
+    def set_tau(self, tau: float) -> None:
+        """Change the system's τ; only a large change builds a new hierarchy."""
+        if tau != self.system.tau:
+            self.system.set_tau(tau)
+            if 1 / TAU_RANGE <= tau / self._tau <= TAU_RANGE:
+                self._cycle.reweigh()
+            else:
+                self._set_up_velocity()
+
+    def velocity(self, b: Vector, u: Vector) -> Outcome:
+        """Solve Π A u = b."""
+        layout, solver = self.system.layout, self._velocity
+        layout.pack(b, solver.b)
+        layout.pack(u, solver.x)
+        outcome = solver.solve(self.rtol, _MAX_ITERATIONS, guessed=True)
+        layout.unpack(solver.x, u)
+        return outcome
+
+    def poisson(self, b: Vector, phi: Vector) -> Outcome:
+        """Solve L_Q φ = b, with φ = 0 on open boundaries, or without any, up to a constant."""
+        system, b = self.system, b.copy()
+        b[self._held] = phi[self._held] = 0
+        if system.floating:
+            b -= system.comm.allreduce(b.sum()) / system.volume * system.pressure_weights
+        return self._poisson(b, phi)
+
+    def pressure_mass(self, b: Vector, q: Vector) -> Outcome:
+        """Solve M_Q q = b."""
+        return self._mass(b, q)
+
+    def _set_up_velocity(self) -> None:
+        system, operator = self.system, self.system.operator(np.float32)
+        self._tau, self._cycle = system.tau, VelocityCycle(system, operator)
+        self._velocity = Refinement(system.comm, self._cycle.equations())
+
+    def _scalar_solver(
+        self, matrix: PETSc.Mat, inverse: Multigrid
+    ) -> Callable[[Vector, Vector], Outcome]:
+        system, n = self.system, self.system.n_p
+        single, double = system.operator(np.float32).kernels, system.operator().kernels
+        rows, halo = localize(system.comm, rows_of(matrix), n)
+        rough, exact = (Sliced(kernels, rows, 1, exact=True) for kernels in (single, double))
+        weights = single.zeros(padded(halo.size))
+        weights[:n] = 1 / matrix.getDiagonal().array
+
+        def expand(v: Array, z: Array, w: Array) -> Steps:
+            return inverse.apply(v, z, 1) + halo.forward(z, 1) + rough.step("", w, 1, z, (-1, v))
+
+        def residual(b: Array, x: Array, r: Array) -> Steps:
+            return halo.forward(x, 1) + exact.step("", r, -1, x, (1, b))
+
+        solver = Refinement(system.comm, Equations(single, weights, expand, residual))
+
+        number = system.layout.p_number[:n]
+
+        def solve(b: Vector, x: Vector) -> Outcome:
+            solver.b[number], solver.x[number] = b, x
+            outcome = solver.solve(self.rtol, _MAX_ITERATIONS, guessed=True)
+            x[:] = solver.x[number]
+            return outcome
+
+        return solve

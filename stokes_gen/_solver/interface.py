@@ -1,0 +1,198 @@
+"""``StokesSolver``: every method behind one interface, for a caller's own DOLFINx spaces."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import ufl
+from dolfinx import fem
+
+from stokes_gen._common.errors import ConvergenceError, InputError
+from stokes_gen._common.timing import Stopwatch
+from stokes_gen._operator.jit import compile_form
+from stokes_gen._operator.spaces import Vector, assemble_owned, set_owned
+from stokes_gen._operator.system import StokesSystem
+from stokes_gen._solver import arguments
+from stokes_gen._solver.catalogue import create_method
+from stokes_gen._solver.method import Lifted, Monitor, lift
+
+
+@dataclass(frozen=True)
+class Solution:
+    """The fields of one solve, and the evidence for them.
+
+    Attributes:
+        u: The velocity, a new function for each solve.
+        p: The pressure. Its mean is zero where the domain is enclosed.
+        converged: Whether the tolerance was met. False only inside a ``ConvergenceError``.
+        coupled: False for ``method="projection"``, whose fields are one split step.
+        iterations: The number of outer iterations.
+        residual: ‖b − Kx‖₂/‖b‖₂ over the free rows, recomputed in double precision.
+        history: The relative residual that the method watches, from iteration 0 on.
+        inner_iterations: The total iterations or cycles of each inner solver.
+        solve_seconds: The wall time of the solve on the slowest rank.
+        assembly_seconds: The same for assembling the right side, compilation aside.
+        phases: Seconds spent in parts of the solve.
+        net_flux: The net outflow of the boundary values that was removed from an enclosed domain.
+        notices: Whatever the solver did other than what was asked.
+    """
+
+    u: fem.Function
+    p: fem.Function
+    converged: bool
+    coupled: bool
+    iterations: int
+    residual: float
+    history: tuple[float, ...]
+    inner_iterations: dict[str, int]
+    solve_seconds: float
+    assembly_seconds: float
+    phases: dict[str, float]
+    net_flux: float
+    notices: tuple[str, ...]
+
+
+class StokesSolver:
+    """Solves u/τ − div 2με(u) + ∇p = f, div u = 0. The set-up is paid once, here.
+
+    The boundary is traction-free wherever ``bcs`` says nothing. Construction and ``solve`` are
+    collective over the mesh's communicator.
+
+    Args:
+        V: The velocity space: vector Lagrange of degree 2 or 3, on triangles or tetrahedra.
+        Q: The pressure space: Lagrange of one degree less, on the same mesh.
+        bcs: Dirichlet conditions on ``V`` or on its components.
+        mu: The viscosity μ.
+        tau: τ, a time step divided by the density. The default, infinity, is steady Stokes.
+        method: "fast", "direct", "schur", "coupled", "coupled_incomplete" or "projection".
+        rtol: The relative residual to reach.
+        max_iterations: The limit on outer iterations.
+        max_imbalance: In an enclosed domain, the largest net flux of the boundary values that is
+            taken for discretisation error and removed, as a share of ∫|u| over the boundary.
+        **options: The method's own options, such as ``pc``, ``velocity_pc``, ``lam`` and ``amg``.
+
+    Attributes:
+        setup_seconds: The wall time of the set-up on the slowest rank, compilation aside.
+        amg: The multigrid that runs: "gamg", "boomeramg" or "none".
+
+    Raises:
+        InputError: If an argument is out of range or the spaces are no Taylor–Hood pair.
+    """
+
+    def __init__(
+        self,
+        V: fem.FunctionSpace,
+        Q: fem.FunctionSpace,
+        bcs: Sequence[fem.DirichletBC],
+        mu: float = 1.0,
+        tau: float = math.inf,
+        method: str = "fast",
+        rtol: float = 1e-10,
+        *,
+        max_iterations: int = 1000,
+        max_imbalance: float = 0.02,
+        **options: Any,
+    ) -> None:
+        arguments.check_spaces(V, Q, bcs)
+        mu, tau = arguments.positive("mu", mu), arguments.positive("tau", tau, infinite=True)
+        arguments.check_stopping(rtol, max_iterations)
+        self._max_imbalance = arguments.positive("max_imbalance", max_imbalance, infinite=True)
+        watch = Stopwatch(V.mesh.comm)
+        self._name = method
+        self._system = StokesSystem(V, Q, bcs, mu, tau)
+        arguments.check_anchored(self._system)
+        self._method = create_method(method, self._system, rtol, max_iterations, **options)
+        self._last_load: tuple[Any, fem.Form] | None = None
+        self.amg = self._method.amg
+        self.setup_seconds = watch.lap()
+
+    def solve(
+        self,
+        f: Any = None,
+        guess: Solution | tuple[fem.Function, fem.Function] | None = None,
+        *,
+        monitor: Monitor | None = None,
+    ) -> Solution:
+        """Solve with the current boundary values.
+
+        Args:
+            f: A UFL vector expression, a linear form on ``V`` (compiled or not), or None for zero.
+            guess: An earlier solution, or a pair (u, p), to start from in place of zero.
+            monitor: Called on all ranks with each iteration's number and relative residual.
+
+        Raises:
+            InputError: If the data are not finite, or flow into an enclosed domain.
+            ConvergenceError: If the tolerance is not met. Its ``solution`` is what was reached.
+        """
+        system = self._system
+        watch = Stopwatch(system.comm)
+        rhs = lift(system, self._assemble(f))
+        self._check(rhs)
+        start = None if guess is None else self._as_vector(guess)
+        assembly_seconds = watch.lap()
+        x, outcome = self._method.solve_lifted(rhs, start, monitor)
+        solve_seconds = watch.lap()
+
+        u, p = fem.Function(system.V, name="velocity"), fem.Function(system.Q, name="pressure")
+        for function, values in zip((u, p), system.split(x), strict=True):
+            set_owned(function, values)
+        assert outcome.residual is not None
+        solution = Solution(
+            u=u,
+            p=p,
+            converged=outcome.converged,
+            coupled=self._method.coupled,
+            iterations=outcome.iterations,
+            residual=outcome.residual,
+            history=tuple(outcome.history),
+            inner_iterations=outcome.inner_iterations,
+            solve_seconds=solve_seconds,
+            assembly_seconds=assembly_seconds,
+            phases=outcome.phases,
+            net_flux=rhs.net_flux,
+            notices=(*self._method.notices, *outcome.notices),
+        )
+        if not outcome.converged:
+            raise ConvergenceError(
+                f"method={self._name} did not converge: residual {outcome.residual:.2e} after "
+                f"{outcome.iterations} iterations, for rtol={self._method.rtol:g}; "
+                + outcome.reason,
+                solution,
+            )
+        return solution
+
+    def _assemble(self, f: Any) -> Vector:
+        if f is None:
+            return np.zeros(self._system.n_u)
+        if self._last_load is None or self._last_load[0] is not f:
+            form = arguments.linear_form(f, self._system)
+            if isinstance(form, ufl.Form) and not form.arguments():  # UFL drops a zero's
+                return np.zeros(self._system.n_u)
+            self._last_load = f, compile_form(form) if isinstance(form, ufl.Form) else form
+        return assemble_owned(self._last_load[1])
+
+    def _check(self, rhs: Lifted) -> None:
+        system = self._system
+        if not math.isfinite(system.norm(rhs.b)):
+            raise InputError("f or the boundary values are not finite everywhere")
+        if not system.floating:
+            return
+        speeds, areas = (
+            np.linalg.norm(vector[: system.n_u].reshape(-1, system.dim), axis=1)
+            for vector in (rhs.g, system.normals)
+        )
+        total = system.comm.allreduce(speeds @ areas)
+        if total > 0 and abs(rhs.net_flux) > self._max_imbalance * total:
+            raise InputError(
+                f"the boundary values have a net outflow of {rhs.net_flux:.4g} "
+                f"({abs(rhs.net_flux) / total:.1%} of ∫|u|), but the domain is enclosed. Balance "
+                "them, leave an outlet without a condition, or raise max_imbalance."
+            )
+
+    def _as_vector(self, guess: Solution | tuple[fem.Function, fem.Function]) -> Vector:
+        system = self._system
+        pair = (guess.u, guess.p) if isinstance(guess, Solution) else guess
+        arguments.check_guess(pair, system)
+        return np.concatenate([pair[0].x.array[: system.n_u], pair[1].x.array[: system.n_p]])

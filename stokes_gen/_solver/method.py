@@ -1,0 +1,135 @@
+"""What every method promises, and the steps that they all share around a solve."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from stokes_gen._operator.spaces import Vector
+from stokes_gen._operator.system import StokesSystem
+from stokes_gen._solver.rounding import excuse
+
+type Monitor = Callable[[int, float], None]
+"""Called on all ranks with the outer iteration's number and its relative residual."""
+
+
+@dataclass
+class Outcome:
+    """A method's account of one solve; the same on all ranks.
+
+    Attributes:
+        converged: Whether the method met its own stopping test.
+        iterations: The number of outer iterations.
+        history: The relative residual that the method watches, from iteration 0 on.
+        reason: Why it stopped, if it did not converge.
+        residual: ‖Π(b − Kx)‖/‖b‖ in double precision. ``solve_lifted`` fills it in, unless the
+            method has just recomputed it for the x that it returns.
+        residual_vector: Returns Π(b − Kx) until the next solve, if the method has it at hand.
+        inner_iterations: The total iterations or cycles of each inner solver.
+        phases: Seconds spent in parts of the solve.
+        notices: Whatever the method did other than what was asked.
+    """
+
+    converged: bool
+    iterations: int
+    history: list[float]
+    reason: str = ""
+    residual: float | None = None
+    residual_vector: Callable[[], Vector] | None = None
+    inner_iterations: dict[str, int] = field(default_factory=dict)
+    phases: dict[str, float] = field(default_factory=dict)
+    notices: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Lifted:
+    """A right side with the boundary values moved into it.
+
+    Attributes:
+        b: Π(load − K g), made compatible if the pressure floats.
+        g: The boundary values, as a vector of the system.
+        net_flux: The net outflow of g that was removed from an enclosed domain.
+    """
+
+    b: Vector
+    g: Vector
+    net_flux: float
+
+
+def lift(system: StokesSystem, force: Vector) -> Lifted:
+    """Lift the current boundary values into the owned entries of F. Collective."""
+    g, b = np.zeros(system.size), np.zeros(system.size)
+    g[: system.n_u], b[: system.n_u] = system.constraints.values(), force
+    b = system.residual(b, g)
+    net_flux = 0.0
+    if system.floating:
+        G = system.split(b)[1]
+        net_flux = -float(system.comm.allreduce(G.sum()))
+        G += net_flux / system.volume * system.pressure_weights
+    return Lifted(b, g, net_flux)
+
+
+class Method(ABC):
+    """A solver of one system. Subclasses take their own options as keywords.
+
+    Attributes:
+        coupled: False if a solve is a split step and not a solution of K x = b.
+        amg: The multigrid that runs: "gamg", "boomeramg" or "none".
+        notices: Whatever the set-up did other than what was asked.
+    """
+
+    coupled = True
+    amg = "none"
+
+    def __init__(self, system: StokesSystem, rtol: float, max_iterations: int) -> None:
+        self.system, self.rtol, self.max_iterations = system, rtol, max_iterations
+        self.notices: list[str] = []
+
+    @abstractmethod
+    def set_up(self) -> None:
+        """Do all the work that does not depend on the right side, for the system's current τ."""
+
+    @abstractmethod
+    def solve(self, b: Vector, x: Vector, monitor: Monitor | None = None) -> Outcome:
+        """Improve x in place towards Π K x = b, to ``rtol`` relative to b.
+
+        b is nonzero and compatible; b and x are zero in the constrained directions.
+        """
+
+    def set_tau(self, tau: float) -> None:
+        """Change the system's τ. A method that can do better than a new set-up overrides this."""
+        if tau != self.system.tau:
+            self.system.set_tau(tau)
+            self.set_up()
+
+    def allow_for_rounding(
+        self, outcome: Outcome, x: Vector, r: Vector, scale: float, rtol: float
+    ) -> None:
+        """Let a solve count as converged, with a notice, if only rounding has stopped it."""
+        if notice := excuse(self.system, x, r, scale, rtol):
+            outcome.converged, outcome.reason = True, ""
+            outcome.notices.append(notice)
+
+    def solve_lifted(
+        self, rhs: Lifted, guess: Vector | None = None, monitor: Monitor | None = None
+    ) -> tuple[Vector, Outcome]:
+        """Return the solution with its boundary values; a floating pressure has mean zero."""
+        system = self.system
+        x, scale = np.zeros(system.size), system.norm(rhs.b)
+        if scale == 0:
+            return rhs.g.copy(), Outcome(True, 0, [0.0], residual=0.0)
+        if guess is not None:
+            x[:] = guess
+            system.constraints.project(x)
+        outcome = self.solve(rhs.b, x, monitor)
+        if outcome.residual is None:
+            outcome.residual = system.norm(system.residual(rhs.b, x)) / scale
+        if not np.isfinite(outcome.residual):
+            outcome.converged, outcome.reason = False, "the residual is not finite"
+        elif not outcome.converged and self.coupled:
+            self.allow_for_rounding(outcome, x, system.residual(rhs.b, x), scale, self.rtol)
+        if system.floating:
+            system.remove_mean(system.split(x)[1])
+        x += rhs.g
+        return x, outcome

@@ -1,0 +1,1 @@
+"""The methods and preconditioners of Creff and Guermond, made of PETSc's parts."""

@@ -1,0 +1,131 @@
+"""What the published methods share: their options, their set-up and their accounts."""
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from typing import Any
+
+from petsc4py import PETSc
+
+from stokes_gen._common.errors import InputError
+from stokes_gen._operator.spaces import Vector
+from stokes_gen._operator.system import StokesSystem
+from stokes_gen._solver.checked import multiply, run
+from stokes_gen._solver.method import Lifted, Method, Monitor, Outcome
+from stokes_gen._solver.petsc import inverse
+from stokes_gen._solver.petsc.amg import choose_amg
+from stokes_gen._solver.petsc.garbage import free_dropped
+from stokes_gen._solver.petsc.options import lent_options
+from stokes_gen._solver.petsc.shells import Action, set_shell, without_constants
+from stokes_gen._solver.published.blocks import Blocks
+from stokes_gen._solver.published.choice import Recipe
+from stokes_gen._solver.published.conventions import Conventions
+
+
+class Published(Method):
+    """A method made of PETSc solvers and algebraic multigrid. A subclass implements ``build``."""
+
+    def __init__(
+        self,
+        system: StokesSystem,
+        rtol: float,
+        max_iterations: int,
+        lam: float,
+        amg: str,
+        petsc_options: Mapping[str, Any] | None,
+        conventions: Conventions,
+    ) -> None:
+        super().__init__(system, rtol, max_iterations)
+        if conventions.keeps_columns and system.constraints.slips:
+            raise InputError("boundary_rows=identity has no row for slip; use eliminated")
+        if not isinstance(petsc_options, Mapping | None):
+            raise InputError('petsc_options must be a dictionary, such as {"ksp_view": None}')
+        self._options = {str(k).lstrip("-"): v for k, v in (petsc_options or {}).items()}
+        self.lam, self._conventions = lam, conventions
+        self.amg, self.notices = choose_amg(amg)
+        self._to_find: Vector | None = None
+
+    @abstractmethod
+    def build(self) -> None:
+        """Make the solvers from ``self.blocks``."""
+
+    def set_up(self) -> None:
+        """Assemble the matrices and build the hierarchies."""
+        free_dropped(self.system.mesh)
+        self.blocks = Blocks(self.system, self.lam, self.amg, self.rtol, self._conventions)
+        with lent_options(self._options, win=True):
+            try:
+                self.build()
+            except PETSc.Error as error:
+                if not PETSc.Options().getAll():
+                    raise
+                cause = str(error).splitlines()[-1].partition("] ")[2] or error
+                raise InputError(f"PETSc failed to set up; check its options: {cause}") from None
+            if unused := [name for name in self._options if not PETSc.Options().used(name)]:
+                self.notice(f"the set-up read none of these PETSc options: {', '.join(unused)}")
+
+    def solve_lifted(
+        self, rhs: Lifted, guess: Vector | None = None, monitor: Monitor | None = None
+    ) -> tuple[Vector, Outcome]:
+        """Solve; from zero, that leaves the boundary values to the iteration if it is to be so."""
+        self.leave_to_find(rhs.g if guess is None else None)
+        try:
+            return super().solve_lifted(rhs, guess, monitor)
+        finally:
+            self.leave_to_find(None)
+
+    def leave_to_find(self, g: Vector | None) -> None:
+        """With rows of the identity, have the next ``correct`` start from zero on the boundary."""
+        self._to_find = g if self._conventions.keeps_columns else None
+
+    def correct(self, ksp: PETSc.KSP, r: Vector) -> Vector:
+        """Return a KSP's solution for a residual of the free rows, zero in the others."""
+        g, self._to_find = self._to_find, None
+        if g is not None:  # This undoes the lifting.
+            r = r + multiply(ksp.getOperators()[0], g[: r.size])
+        step = run(ksp, r)
+        self.system.constraints.project(step)
+        return step
+
+    def notice(self, *texts: str) -> None:
+        """Record what the set-up did other than what was asked, once however often it runs."""
+        self.notices += [text for text in texts if text not in self.notices]
+
+    def preconditioner(self, recipe: Recipe) -> tuple[Action, str, list[PETSc.KSP]]:
+        """Build a recipe, and return its action, its name and its inner solvers."""
+        known = len(self.blocks._solvers)
+        action = recipe.builder(self.blocks, **recipe.arguments)
+        if not callable(action):
+            raise InputError(f"the builder of {recipe.name} must return a function apply(r, z)")
+        self.notice(*recipe.notices)
+        return action, recipe.name, self.blocks._solvers[known:]
+
+    def set_pressure_pc(self, pc: PETSc.PC, recipe: Recipe) -> None:
+        """Make a PC the Schur preconditioner; it never sees or returns a floating constant."""
+        action, name, inner = self.preconditioner(recipe)
+        if self.system.floating:
+            action = without_constants(action, self.blocks.M_Q)
+        set_shell(pc, action, name, inner)
+
+    def set_velocity_solver(self, ksp: PETSc.KSP, recipe: Recipe) -> None:
+        """Make a KSP an exact velocity solve: CG, or GMRES if a boundary term forbids CG."""
+        set_shell(ksp.pc, *self.preconditioner(recipe))
+        kind = "cg" if self.system.boundary_term is None else "gmres"
+        inverse.configure_krylov(ksp, kind, self.blocks._rtol, inverse.MAX_INNER_ITERATIONS)
+
+    def count(self, name: str, ksp: PETSc.KSP) -> None:
+        """Report a KSP's iterations among the inner ones."""
+        self.blocks._tallies[name].watch(ksp)
+
+    def account(self, outcome: Outcome) -> Outcome:
+        """Add to an outcome what the inner solvers have done since the last one."""
+        failures = []
+        for name, tally in self.blocks._tallies.items():
+            outcome.inner_iterations[name] = tally.iterations
+            for why, times in tally.failures.items():
+                failures.append(f"{times} of the inner solves of {name} stopped with {why}")
+            tally.reset()
+        outcome.notices += failures
+        if not outcome.converged:
+            outcome.reason = "; ".join([outcome.reason, *failures])
+        free_dropped(self.system.mesh)  # a solve's temporary vectors
+        return outcome

@@ -1,0 +1,125 @@
+"""Putting the report together, and writing its files."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+
+import jinja2
+from markupsafe import Markup, escape
+
+from stokes_gen._common.errors import InputError
+from stokes_gen._common.files import write_atomically, writing
+from stokes_gen._results.load import find_runs
+from stokes_gen._results.summary import FILE_NAME, write_summary
+from stokes_gen._study.report import listings
+from stokes_gen._study.report.experiments import EXPERIMENTS, Section
+from stokes_gen._study.report.figures import Figure
+from stokes_gen._study.report.runs import classify, distinct
+from stokes_gen._study.report.tables import Failure, Table, Value, show
+from stokes_gen._study.report.verdicts import Claim, judge
+
+
+@dataclass(frozen=True)
+class Report:
+    """What was written.
+
+    Attributes:
+        statuses: The number of runs that ended in each way.
+        skipped: A message for each file that could not be read.
+    """
+
+    page: Path
+    claims: list[Claim]
+    statuses: Counter[str]
+    skipped: list[str]
+
+
+def write_report(root: Path, output: Path | None = None, summary: Path | None = None) -> Report:
+    """Report on the runs below ``root``, into ``output`` or else ``root/report``.
+
+    Args:
+        summary: A folder for the runs' summary, if one is wanted.
+
+    Raises:
+        InputError: If ``root`` holds no result file, or another page is in the report's place.
+        OutputError: If the report cannot be written.
+    """
+    records, skipped = find_runs(root)
+    if not records and not skipped:
+        raise InputError(f"there is no result.h5 below {root}")
+    root = root.parent if root.is_file() else root
+    output = output or root / "report"
+    if summary:
+        write_summary(summary / FILE_NAME, records, root)
+    runs = classify(records, root)
+    chosen = distinct(runs)
+    claims = judge(chosen)
+    verdicts, evidence = listings.verdicts(claims), [listings.evidence(claim) for claim in claims]
+    experiments = [experiment.section(chosen) for experiment in EXPERIMENTS]
+    sections = [
+        Section("problems", "Failures and notices", "", [*listings.problems(runs)]),
+        *experiments,
+        Section("flows", "Flows", "", [*listings.flows(runs)]),
+        Section("runs", "All runs", "", [listings.all_runs(runs)] if runs else []),
+        Section("machine", "Machine and libraries", "", [*listings.machines(runs)]),
+    ]
+    statuses = Counter[str](run.record.status for run in runs)
+    page = _template().render(
+        folder=root.resolve().name,
+        statuses=statuses,
+        dates=sorted({run.record.created[:10] for run in runs}),
+        skipped=skipped,
+        claims=list(zip(claims, evidence, strict=True)),
+        verdicts=verdicts,
+        caveats=listings.caveats([run for claim in claims for run in claim.runs]),
+        sections=[section for section in sections if section.items],
+        missing=[section.name for section in experiments if not section.items],
+    )
+    items = [verdicts, *(table for table in evidence if table.rows)]
+    files = _files([*items, *(item for section in sections for item in section.items)])
+    _write(output, files, page)
+    return Report(output / "index.html", claims, statuses, skipped)
+
+
+def _files(items: list[Table | Figure]) -> dict[str, str]:
+    files: dict[str, str] = {}
+    for item in items:
+        if isinstance(item, Table):
+            texts = {"csv": item.csv(), "md": item.markdown(), "tex": item.latex()}
+            files |= {f"tables/{item.name}.{kind}": text for kind, text in texts.items()}
+        else:
+            files |= {f"figures/{item.name}_{k}.svg": svg for k, svg in enumerate(item.panels, 1)}
+    return files
+
+
+def _write(output: Path, files: dict[str, str], page: str) -> None:
+    """Write the files, then the page; remove the files that only the earlier page had."""
+    index = output / "index.html"
+    with writing(index):
+        earlier = index.read_text("utf-8", "replace") if index.exists() else ""
+        if earlier and "stokes-gen report</title>" not in earlier:
+            raise InputError(f"{index} is not a report and would be lost; choose another --output")
+        for name, text in {**files, index.name: page}.items():
+            write_atomically(output / name, text.encode(), durable=False)
+        for name in re.findall(r'<a href="((?:tables|figures)/\w+\.\w+)" download>', earlier):
+            if name not in files:
+                (output / name).unlink(missing_ok=True)
+
+
+def _typeset(value: Value) -> Markup:
+    return Markup(re.sub(r"C\^([ΛΔ])", r"C<sup>\1</sup>", escape(show(value))))
+
+
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {"show": show, "typeset": _typeset}
+    environment.tests["failure"] = lambda value: isinstance(value, Failure)
+    environment.tests["table"] = lambda item: isinstance(item, Table)
+    return environment.get_template("page.html")

@@ -1,0 +1,24 @@
+"""The benchmark's peers must solve the same flow as we do."""
+
+import numpy as np
+import pytest
+
+from benchmarks.splitting import Explicit, Usual
+from stokes_gen._flow.simulation import SolverOptions, UnsteadyFlow
+from validation.benchmarks import example
+
+
+@pytest.mark.parametrize("scheme", [Usual, Explicit])
+def test_a_peer_follows_the_coupled_flow(coarse_cylinder, scheme):
+    keys = {"mesh.file": coarse_cylinder, "mu": 5e-3, "time.step": 1e-3}
+    flow = UnsteadyFlow(*example("cylinder_2d2", **keys), SolverOptions())
+    flow.start()
+    for _ in range(40):
+        flow.advance()
+    peer, before = scheme(flow), flow.x
+    for _ in range(20):
+        flow.advance()
+        peer.step()
+    errors, changes = (flow.system.split(flow.x - x) for x in (peer.solution(), before))
+    for error, change in zip(errors, changes, strict=True):
+        assert np.linalg.norm(error) < 0.01 * np.linalg.norm(change)
