@@ -6,6 +6,7 @@ from mpi4py import MPI
 
 import mesh_gen
 from benchmarks.suite import Case
+from stokes_gen._operator.coefficients import Coefficients
 from stokes_gen._operator.jit import compile_form
 from stokes_gen._operator.spaces import assemble_owned, taylor_hood
 from stokes_gen._operator.system import StokesSystem
@@ -37,7 +38,7 @@ class Problem:
 
     def system(self) -> StokesSystem:
         """Return a new system, for which nothing is set up yet."""
-        return StokesSystem(self.V, self.Q, self.bcs, self.mu, self.tau)
+        return StokesSystem(self.V, self.Q, self.bcs, Coefficients(self.mu, self.tau))
 
     def right_side(self, system: StokesSystem) -> Lifted:
         """Return the lifted right side."""

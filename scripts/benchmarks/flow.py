@@ -58,9 +58,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     bare = flow("fast", span, start)
     usual, explicit = Usual(spin_up), Explicit(spin_up)
     schemes = {
-        "Coupled (`method=fast`)": _Scheme(coupled.advance, lambda: coupled.x),
-        "Coupled, measuring nothing": _Scheme(partial(_bare_step, bare, step), lambda: bare.x),
-        "`method=projection`": _Scheme(projection.advance, lambda: projection.x),
+        "Coupled (`method=fast`)": _Scheme(coupled.advance, partial(_solution, coupled)),
+        "Coupled, measuring nothing": _Scheme(
+            partial(_bare_step, bare, step), partial(_solution, bare)
+        ),
+        "`method=projection`": _Scheme(projection.advance, partial(_solution, projection)),
         "DOLFINx, the usual splitting": _Scheme(usual.step, usual.solution),
         "DOLFINx, constant matrices": _Scheme(explicit.step, explicit.solution),
     }
@@ -83,9 +85,14 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _bare_step(flow: UnsteadyFlow, step: float) -> None:
     """Advance as the peers do: without the CFL number, forces, probes and norms."""
-    state = flow.stepper.step(flow.stepper.levels[0].t + step)
-    flow.stepper.accept(state)
-    flow.x = state.x
+    assert flow.state
+    flow.state = flow.scheme.step(flow.state.t + step)
+    flow.scheme.accept(flow.state)
+
+
+def _solution(flow: UnsteadyFlow) -> Vector:
+    assert flow.state
+    return flow.state.x
 
 
 def _errors(reference: UnsteadyFlow, x: Vector) -> tuple[float, float]:
@@ -99,5 +106,5 @@ def _errors(reference: UnsteadyFlow, x: Vector) -> tuple[float, float]:
         M.mult(right, left)
         return np.sqrt([u @ system.mass(u), left.dot(right)])
 
-    u_error, p_error = norms(x - reference.x) / norms(reference.x)
+    u_error, p_error = norms(x - _solution(reference)) / norms(_solution(reference))
     return u_error, p_error

@@ -12,11 +12,15 @@ from dolfinx.fem import petsc
 from petsc4py import PETSc
 
 from stokes_gen._common.errors import ConvergenceError
+from stokes_gen._flow.schemes.bdf2 import Bdf2
 from stokes_gen._flow.simulation import UnsteadyFlow
-from stokes_gen._operator import forms
 from stokes_gen._operator.jit import compile_form
 from stokes_gen._operator.matrices import assemble
 from stokes_gen._operator.spaces import Vector, set_owned
+from stokes_gen._operator.terms.convection import convection_form
+from stokes_gen._operator.terms.divergence import divergence_form
+from stokes_gen._operator.terms.mass import mass_form
+from stokes_gen._operator.terms.viscous import laplace_form
 
 _RTOL = 1e-8
 
@@ -25,11 +29,12 @@ class _Splitting:
     """A peer that takes over a running flow at its latest levels, with the same step."""
 
     def __init__(self, flow: UnsteadyFlow) -> None:
-        system, levels = flow.system, flow.stepper.levels
+        assert isinstance(flow.scheme, Bdf2)
+        system, levels = flow.system, flow.scheme.levels
         self.V, self.Q, self.bcs = system.V, system.Q, system.constraints.bcs
         self.u = [_function(self.V, level.x[: system.n_u]) for level in levels]
         self.p = [_function(self.Q, level.x[system.n_u :]) for level in levels]
-        self.dt, self.mu, self.rho = levels[0].t - levels[1].t, system.mu, flow.equations.rho
+        self.dt, self.mu, self.rho = levels[0].t - levels[1].t, flow.case.mu, flow.equations.rho
         # The rules for straight cells, which most are: FFCx would choose far longer ones.
         self.dx, self.dx_convection, self.dx_low = (
             ufl.dx(system.mesh, degree=degree)
@@ -38,7 +43,7 @@ class _Splitting:
         outlet = np.concatenate(flow.equations.data.open_faces)
         nodes = fem.locate_dofs_topological(self.Q, system.dim - 1, outlet)
         self.outlet = [fem.dirichletbc(0.0, nodes, self.Q)]
-        laplace = forms.laplace(ufl.TrialFunction(self.Q), ufl.TestFunction(self.Q)) * self.dx
+        laplace = laplace_form(ufl.TrialFunction(self.Q), ufl.TestFunction(self.Q)) * self.dx
         # At this size a factorisation beats multigrid several times over.
         self.poisson = _solver(assemble(laplace, self.outlet), "preonly", "cholesky")
         self.phi = fem.Function(self.Q)
@@ -61,15 +66,15 @@ class Usual(_Splitting):
         u, v, q = ufl.TrialFunction(self.V), ufl.TestFunction(self.V), ufl.TestFunction(self.Q)
         inertia, mu = self.rho / self.dt, self.mu
 
-        fixed = (inertia * forms.mass(u, v) + mu / 2 * forms.laplace(u, v)) * self.dx
-        self._fixed, self._mass = assemble(fixed), assemble(forms.mass(u, v) * self.dx)
-        convection = self.rho / 2 * forms.convection(self._w, u, v) * self.dx_convection
+        fixed = (inertia * mass_form(u, v) + mu / 2 * laplace_form(u, v)) * self.dx
+        self._fixed, self._mass = assemble(fixed), assemble(mass_form(u, v) * self.dx)
+        convection = self.rho / 2 * convection_form(self._w, u, v) * self.dx_convection
         self._convection, self._A = compile_form(convection), self._fixed.copy()
         self._loads = [
             compile_form(integrand * self.dx_low)
             for integrand in (
-                forms.divergence(v, self.p[0]),
-                -inertia * forms.divergence(self._tentative, q),
+                divergence_form(v, self.p[0]),
+                -inertia * divergence_form(self._tentative, q),
                 -ufl.dot(ufl.grad(self.phi), v) / inertia,
             )
         ]
@@ -127,12 +132,12 @@ class Explicit(_Splitting):
         u, v = ufl.TrialFunction(self.V), ufl.TestFunction(self.V)
         p, q = ufl.TrialFunction(self.Q), ufl.TestFunction(self.Q)
         self._tau, self._w = 2 * self.dt / (3 * self.rho), fem.Function(self.V)
-        a = (forms.mass(u, v) / self._tau + self.mu * forms.laplace(u, v)) * self.dx
-        self._M = _without_zeros(assemble(forms.mass(u, v) * self.dx))
-        self._B = assemble(forms.divergence(u, q) * self.dx)
+        a = (mass_form(u, v) / self._tau + self.mu * laplace_form(u, v)) * self.dx
+        self._M = _without_zeros(assemble(mass_form(u, v) * self.dx))
+        self._B = assemble(divergence_form(u, q) * self.dx)
         self._momentum = _solver(_without_zeros(assemble(a, self.bcs)), "cg", "jacobi")
-        self._mass = _solver(assemble(forms.mass(p, q) * self.dx), "preonly", "cholesky")
-        convection = -self.rho * forms.convection(self._w, self._w, v) * self.dx_convection
+        self._mass = _solver(assemble(mass_form(p, q) * self.dx), "preonly", "cholesky")
+        convection = -self.rho * convection_form(self._w, self._w, v) * self.dx_convection
         self._convection = compile_form(convection)
         self._b, self._lifting = petsc.create_vector(self.V), petsc.create_vector(self.V)
         petsc.apply_lifting(self._lifting, [compile_form(a)], [self.bcs])

@@ -3,9 +3,9 @@
 import ufl
 from petsc4py import PETSc
 
-from stokes_gen._operator import forms
-from stokes_gen._operator.matrices import assemble, divergence_matrix, helmholtz, velocity_matrix
+from stokes_gen._operator.matrices import assemble, divergence_matrix, velocity_matrix
 from stokes_gen._operator.spaces import Vector
+from stokes_gen._operator.terms.viscous import laplace_form
 from stokes_gen._solver.fast.pressure import mass_matrix, open_nodes
 from stokes_gen._solver.method import Method, Monitor, Outcome
 from stokes_gen._solver.petsc.amg import set_up_boomeramg, without_zeros
@@ -43,20 +43,21 @@ class Stock(Method):
     def set_up(self) -> None:
         """Assemble, and build the hierarchies."""
         system, comm = self.system, self.system.comm
+        mu, tau = system.coefficients.mu, system.coefficients.tau
         u, v = ufl.TrialFunction(system.V), ufl.TestFunction(system.V)
         p, q = ufl.TrialFunction(system.Q), ufl.TestFunction(system.Q)
         A, B, M = velocity_matrix(system), divergence_matrix(system), mass_matrix(system, system.Q)
         gradient = B.transpose(PETSc.Mat())
         gradient.scale(-1)
-        L = assemble(forms.laplace(p, q) * system.dx)
+        L = assemble(laplace_form(p, q) * system.dx)
         if not system.floating:
             diagonal = L.getDiagonal()
             diagonal.array[open_nodes(system, system.Q)] *= 2.5
             L.setDiagonal(diagonal)
         L.axpy(1, M, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
         # Of κ = 1 and 1.5, the one that takes fewer iterations.
-        kappa = 1 if self.amg == "gamg" and system.dim == 2 and system.mu > 0.1 else 1.5
-        A3 = without_zeros(velocity_matrix(system, helmholtz(system, u, v, "gradient", kappa)))
+        kappa = 1 if self.amg == "gamg" and system.dim == 2 and mu > 0.1 else 1.5
+        A3 = without_zeros(velocity_matrix(system, system.form(u, v, decoupled=kappa)))
         velocity, laplace = self._multigrid(A3), self._multigrid(L)
         mass = PETSc.PC().create(comm)
         mass.setOperators(M)
@@ -72,7 +73,7 @@ class Stock(Method):
             z_u, z_p = (z.getSubVector(each) for each in rows)
             laplace.apply(r_p, z_p)
             mass.apply(r_p, work)
-            z_p.axpby(2 * system.mu, 1 / system.tau, work)
+            z_p.axpby(2 * mu, 1 / tau, work)
             gradient.mult(z_p, load)
             load.aypx(-1, r_u)
             velocity.apply(load, z_u)

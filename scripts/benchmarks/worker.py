@@ -24,7 +24,6 @@ from stokes_gen._common.errors import StokesGenError
 from stokes_gen._common.timing import Stopwatch, peak_memory
 from stokes_gen._operator.system import StokesSystem
 from stokes_gen._solver.catalogue import create_method
-from stokes_gen._solver.direct import Direct
 from stokes_gen._solver.method import Method
 
 RTOL, _MAX_ITERATIONS = 1e-10, 1000
@@ -64,8 +63,8 @@ class Worker:
         """Solve from zero. MUMPS makes one back-substitution, whatever residual that leaves."""
         method, b = self._method, self._rhs.b
         watch = Stopwatch(_COMM)
-        if isinstance(method, Direct):
-            self._x, iterations, converged = method.back_substitute(b), 1, True
+        if method.factorises:
+            self._x, iterations, converged = method.approximate(b), 1, True
         else:
             self._x = np.zeros(b.size)
             outcome = method.solve(b, self._x)
@@ -101,7 +100,7 @@ class Worker:
         if self._solver in ("schur", "coupled"):
             options = {"pc": "C0_lambda_2vc", "amg": "boomeramg"}
             if self._solver == "coupled":  # the faster of the two at this viscosity
-                options["velocity_pc"] = "A3_2vc" if system.mu > 0.1 else "A2_2vc"
+                options["velocity_pc"] = "A3_2vc" if system.coefficients.mu > 0.1 else "A2_2vc"
             return create_method(self._solver, system, RTOL, _MAX_ITERATIONS, **options)
         return create_method("fast" if self._ours else "direct", system, RTOL, _MAX_ITERATIONS)
 

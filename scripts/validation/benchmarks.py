@@ -91,7 +91,8 @@ def cavity() -> Iterator[Row]:
         s = near + np.linspace(-0.02, 0.02, 41)
         line = {str(at): (at, 0.5) if component else (0.5, at) for at in s}
         rows = probe_rows(flow.system, flow.equations.sizes, line, "cavity")
-        values = flow.system.comm.allreduce(rows @ flow.x)[component::3]
+        assert flow.state
+        values = flow.system.comm.allreduce(rows @ flow.state.x)[component::3]
         yield Row(name, values[np.abs(values).argmax()], reference, 5e-3)
 
 

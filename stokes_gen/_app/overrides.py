@@ -16,6 +16,7 @@ from hydra.errors import HydraException
 from stokes_gen._app.matrix import SCALE_KEYS
 from stokes_gen._common.errors import InputError
 from stokes_gen._flow.case import CASE_KEYS
+from stokes_gen._flow.case.reader import NAMED
 from stokes_gen._flow.case.values import keyword
 
 type Groups = Mapping[str, Sequence[str]]
@@ -31,8 +32,6 @@ _GROUPS = (*ONE_VALUE, "pc", "velocity_pc", "mesh", "solver", "scale", "level", 
 _PATHS = ("case", "restart", "folder", "mesh.file", "mesh.tags")
 # Where Hydra's users expect to name the folder.
 _ALIASES = {"hydra.run.dir": "folder", "hydra.sweep.dir": "folder"}
-# Below these keys are the user's own names, whose spelling is kept.
-_NAMED = ("boundaries", "probes", "where", "parameters")
 
 
 def to_hydra(word: str, groups: Groups, *, sweep: bool) -> str:
@@ -48,7 +47,7 @@ def to_hydra(word: str, groups: Groups, *, sweep: bool) -> str:
         advice = f"Did you mean {kind}={word}?" if os.path.isfile(word) else "See --help."
         raise InputError(f"expected key=value without spaces around '=', not {word!r}. {advice}")
     head, dot, tail = key.lstrip("+~").partition(".")
-    name = keyword(head) + dot + (tail if keyword(head) in _NAMED else keyword(tail))
+    name = keyword(head) + dot + (tail if keyword(head) in NAMED else keyword(tail))
     name = _ALIASES.get(name, name)
     written = key.lstrip("+~").partition("@")[0]
     if name.startswith(("hydra.", "hydra/")) or (written in groups and name not in _GROUPS):
@@ -76,7 +75,7 @@ def to_hydra(word: str, groups: Groups, *, sweep: bool) -> str:
         group, (own, _, rest) = keyword(head), tail.partition(".")
         typed = word.partition("=")[2]
         mapping = f"{group}={{{own}: {f'{{{rest}: {typed}}}' if rest else typed}}}"
-        advice = f"; write {shlex.quote(mapping)}" if group in _NAMED else ""
+        advice = f"; write {shlex.quote(mapping)}" if group in NAMED else ""
         raise InputError(f"{key!r} is no key that the command line can set{advice}")
     added = key.startswith("+") and name not in groups
     return f"{'++' + name if added else prefixed(name, groups)}={value}"

@@ -211,7 +211,8 @@ def _component(domain: mesh_gen.Domain, settings: Settings) -> RunRecord:
     from stokes_gen._study.components import ComponentOptions, run_component
 
     names = ("element", "nodes", "mu", "tau", "wave_number", "rtol", "max_iterations", "repeats")
-    options = {name: getattr(settings, name) for name in names} | dict(settings.options)
+    options = {name: getattr(settings, name) for name in names}
+    options["method_options"] = settings.options
     return run_component(settings.problem, domain.mesh, ComponentOptions(**options), _progress())
 
 

@@ -19,6 +19,7 @@ from stokes_gen._common.files import write_atomically
 from stokes_gen._results.machine import describe_machine
 from stokes_gen._results.record import RunRecord, Status
 from stokes_gen._results.store import read_result
+from stokes_gen._solver.published.choice import describe
 
 SIZES = ".sizes.json"
 """What a running job knows of its size, for whoever has to record its death."""
@@ -46,10 +47,7 @@ def complete(record: RunRecord, job: Job, settings: Settings) -> RunRecord:
     """Fill in what a record lacks of its settings, and add the configuration and the machine."""
     known = {name: getattr(settings, name) for name in ("method", "element", "mu", "tau", "rtol")}
     if settings.options:
-        from stokes_gen._solver.published.choice import describe
-
-        chosen = {key: settings.options.get(key) for key in ("pc", "velocity_pc", "lam")}
-        known |= describe(settings.method or settings.problem, **chosen)
+        known |= describe(settings.method or settings.problem, settings.options)
     with suppress(OSError, ValueError):
         known = json.loads(Path(job.folder, SIZES).read_text()) | {
             name: value for name, value in known.items() if value is not None

@@ -11,32 +11,26 @@ from typing import Any
 from stokes_gen._app.job import Job
 from stokes_gen._common.errors import InputError
 from stokes_gen._flow.case import CASE_KEYS, Case, document, read_case
+from stokes_gen._flow.case.schema import SOLVER_KEYS
 from stokes_gen._flow.case.values import Entry
-from stokes_gen._solver.catalogue import METHODS
+from stokes_gen._solver.catalogue import METHODS, MULTIGRID
 from stokes_gen._solver.published import conventions
 
 CASE_COPY = "resolved_case.yaml"
 """A flow's case as it ran, kept in its folder so that ``restart=`` needs nothing else."""
 
-_MULTIGRID = ("amg", *conventions.CHOICES)
-_PUBLISHED = ("pc", "velocity_pc", "lam", *_MULTIGRID)
-# The options that each method or component problem takes.
-_OPTIONS = {
-    "schur": _PUBLISHED,
-    "coupled": (*_PUBLISHED, "velocity_solve"),
-    "coupled_incomplete": (*_PUBLISHED, "velocity_solve"),
-    "projection": ("velocity_pc", *_MULTIGRID),
-    "velocity": ("velocity_pc", "lam", *_MULTIGRID),
-    "velocity_nonsolenoidal": ("velocity_pc", "lam", *_MULTIGRID),
-    "pressure_consistent": ("pc", *_MULTIGRID),
-    "pressure_lumped": ("pc", *_MULTIGRID),
+# The options that each component problem takes.
+_COMPONENTS = {
+    "velocity": ("velocity_pc", "lam", *MULTIGRID),
+    "velocity_nonsolenoidal": ("velocity_pc", "lam", *MULTIGRID),
+    "pressure_consistent": ("pc", *MULTIGRID),
+    "pressure_lumped": ("pc", *MULTIGRID),
 }
-_PROBLEMS = ("manufactured", *(name for name in _OPTIONS if name not in METHODS))
-_SOLVER_KEYS = ("method", "element", "rtol", "max_iterations")
+_OPTIONS = ("pc", "velocity_pc", "lam", "amg", *conventions.CHOICES)
 _KEYS = (
-    *("problem", "mu", "tau", "wave_number", "mesh", "case", "restart", *_SOLVER_KEYS, *_PUBLISHED),
+    *("problem", "mu", "tau", "wave_number", "mesh", "case", "restart", *SOLVER_KEYS, *_OPTIONS),
     *("petsc", "ranks", "repeats", "time_limit", "memory_limit", "dry_run", "folder", "output"),
-    *("velocity_solve", "nodes", "scale"),
+    *("nodes", "scale"),
 )
 _SWITCHES = ("output.fields", "output.picture")
 _SHAPES = {"square": (1 / 40, 2), "cube": (1 / 16, 0)}
@@ -103,7 +97,7 @@ def read_settings(job: Job) -> Settings:
     Raises:
         InputError: With the key, for all that can be refused without reading the mesh.
     """
-    required = ("problem", "mu", "mesh", "output", "ranks", "repeats", "amg", *_SOLVER_KEYS)
+    required = ("problem", "mu", "mesh", "output", "ranks", "repeats", "amg", *SOLVER_KEYS)
     top = Entry(job.config, "configuration", (), {}).section((*_KEYS, *CASE_KEYS), required)
 
     def optional[T](key: str, read: Callable[[Entry], T]) -> T | None:
@@ -115,8 +109,8 @@ def read_settings(job: Job) -> Settings:
     case = _case(job, optional("case", _path), restart)
     for key, value in case.solver.items() if case else ():
         top[key] = Entry(value, str(case and case.source), (key,), {})
-    problem = "flow" if case else top["problem"].choice(_PROBLEMS)
-    method = None if problem in _OPTIONS else top["method"].choice(METHODS)
+    problem = "flow" if case else top["problem"].choice(("manufactured", *_COMPONENTS))
+    method = None if problem in _COMPONENTS else top["method"].choice(METHODS)
     if (rtol := top["rtol"].positive()) >= 1:
         top["rtol"].expected("a number below 1")
     options = {
@@ -124,11 +118,12 @@ def read_settings(job: Job) -> Settings:
         "velocity_pc": job.config["velocity_pc"],
         "lam": optional("lam", _not_negative),
         "amg": top["amg"].choice(("auto", "boomeramg", "gamg")),
-        "velocity_solve": optional("velocity_solve", lambda entry: entry.choice(("amg", "cg"))),
     }
     for key, choices in conventions.CHOICES.items():
         options[key] = top[key].choice(choices) if key in top else None
-    taken = () if case and method == "projection" else _OPTIONS.get(method or problem, ())
+    taken = METHODS[method].options if method else _COMPONENTS[problem]
+    if case and method and not METHODS[method].coupled:
+        taken = ()  # A flow's split scheme runs on the parts of the default method.
     output = {key: each for key, each in top["output"].named().items() if each.value is not None}
     fields, picture = (
         _switch(output[key]) if key in output else job.experiment is None
@@ -148,7 +143,7 @@ def read_settings(job: Job) -> Settings:
         restart=restart,
         rtol=None if case and "rtol" not in case.solver else rtol,
         max_iterations=top["max_iterations"].integer(1),
-        options={key: options[key] for key in taken if options[key] is not None},
+        options={key: options[key] for key in taken if options.get(key) is not None},
         petsc=optional("petsc", _petsc) or (),
         ranks=top["ranks"].integer(1),
         repeats=top["repeats"].integer(1),
@@ -174,7 +169,7 @@ def _case(job: Job, path: Path | None, restart: Path | None) -> Case | None:
     overrides = {
         key: value
         for key, value in job.given.items()
-        if key.split(".")[0] in (*CASE_KEYS, *_SOLVER_KEYS)
+        if key.split(".")[0] in (*CASE_KEYS, *SOLVER_KEYS)
         and key not in ("mesh", "mesh.size", *_SWITCHES)
     }
     if path is None:
@@ -209,7 +204,7 @@ def _mesh(entry: Entry, case: Case | None) -> MeshSettings:
 def _ignored(job: Job, settings: Settings, taken: Collection[str]) -> tuple[str, ...]:
     """Return a notice for each key that the user typed and the job has no use for."""
     problem, method = f"problem={settings.problem}", f"method={settings.method}"
-    unused = [key for key in _OPTIONS["coupled"] if key not in taken]
+    unused = [key for key in _OPTIONS if key not in taken]
     by = dict.fromkeys(unused, method if settings.method else problem)
     if settings.method is None:
         by["method"] = problem

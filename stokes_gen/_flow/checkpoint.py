@@ -17,7 +17,7 @@ import zipfile
 from collections import deque
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -41,7 +41,7 @@ _TAG = 7001
 
 @dataclass(frozen=True)
 class Checkpoint:
-    """All that a flow needs to go on.
+    """All that a flow needs to go on, as named entries. Each part of a flow adds its own.
 
     Attributes:
         time: The time reached.
@@ -54,10 +54,10 @@ class Checkpoint:
 
     time: float
     step: int
-    numbers: Mapping[str, NDArray[Any]]
-    velocities: Mapping[str, Vector]
-    pressures: Mapping[str, Vector]
-    history: Mapping[str, NDArray[Any]]
+    numbers: dict[str, NDArray[Any]] = field(default_factory=dict)
+    velocities: dict[str, Vector] = field(default_factory=dict)
+    pressures: dict[str, Vector] = field(default_factory=dict)
+    history: dict[str, NDArray[Any]] = field(default_factory=dict)
 
 
 def write_checkpoint(
@@ -160,7 +160,7 @@ def _blocks_on_root(
 ) -> Iterator[tuple[str, NDArray[np.float64]]]:
     """Yield all ranks' blocks on rank 0, and none elsewhere. Every rank must run it to its end."""
     for group, (markers, fields, width) in groups.items():
-        columns = [markers, *(field.reshape(len(markers), width) for field in fields.values())]
+        columns = [markers, *(each.reshape(len(markers), width) for each in fields.values())]
         for start in range(0, len(markers), _BLOCK_ROWS):
             block = group, np.hstack([each[start : start + _BLOCK_ROWS] for each in columns])
             if comm.rank == 0:
@@ -202,7 +202,7 @@ def _read_fields(
             f"{path} is of another mesh: it lacks {missing} of this mesh's "
             f"{space.dofmap.index_map.size_global} nodes. Restart with the mesh of that run."
         )
-    return {name: field.ravel() for name, field in zip(names, values, strict=True)}
+    return {name: each.ravel() for name, each in zip(names, values, strict=True)}
 
 
 def _check_header(header: dict[str, Any], sizes: dict[str, Any], path: Path) -> None:

@@ -1,16 +1,15 @@
 """The equations of a flow: ρ(∂u/∂t + u·∇u) − div σ = f and div u = 0, with their data."""
 
-import math
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from dolfinx import fem
 
-from stokes_gen._common.ranks import total
 from stokes_gen._flow.boundaries.backflow import Backflow
 from stokes_gen._flow.boundaries.conditions import Conditions
 from stokes_gen._flow.sizes import Sizes
+from stokes_gen._operator.coefficients import Coefficients
 from stokes_gen._operator.spaces import Vector, node_positions
 from stokes_gen._operator.system import StokesSystem
 from stokes_gen._solver.method import Lifted, lift
@@ -25,19 +24,22 @@ class State:
 
     Attributes:
         t: The time.
-        x: The owned velocities, and the pressures above the loads' reference pressure.
+        x: The owned velocities, and the pressures above the reference pressure.
+        reference: The numbers that give the reference pressure; see ``boundaries.loads``.
         momentum: M_V u.
         inertia: The rows of ρ(∂u/∂t + u·∇u) − f as the scheme took them; the stress balances them.
+            None if it did not come from a step.
         iterations: The outer iterations that it took.
         residual: The relative residual that was reached.
     """
 
     t: float
     x: Vector
+    reference: Vector
     momentum: Vector
-    inertia: Vector
-    iterations: int
-    residual: float
+    inertia: Vector | None = None
+    iterations: int = 0
+    residual: float = 0.0
 
 
 class Equations:
@@ -66,28 +68,31 @@ class Equations:
             V,
             Q,
             data.bcs,
-            mu,
-            math.inf,
+            Coefficients(mu),
             stress=data.stress,
-            boundary_term=data.boundary_term,
+            assembled=data.outflow_term,
             slip=data.slip,
         )
         self.sizes = Sizes(self.system)
         self.backflow = Backflow(V, data.open_faces if convective else [], rho)
-        self._lifted: tuple[float, Lifted] | None = None
+        self._lifted: tuple[Coefficients, Lifted] | None = None
         self._body: Vector | None = None
 
+    def state(self, t: float, x: Vector) -> State:
+        """Return a solution at the time of the present loads as a state."""
+        return State(t, x, self.data.loads.at(t).reference, self.system.mass(x[: self.system.n_u]))
+
     def boundary_values(self, t: float) -> Lifted:
-        """Return the given velocities at time t, lifted for the system's τ and no load."""
+        """Return the given velocities at time t, lifted for the present operator and no load."""
         system = self.system
-        if self.data.moving or self._lifted is None or self._lifted[0] != system.tau:
+        if self.data.moving or self._lifted is None or self._lifted[0] is not system.coefficients:
             self.data.update(t)
-            self._lifted = system.tau, lift(system, np.zeros(system.n_u))
+            self._lifted = system.coefficients, lift(system, np.zeros(system.n_u))
         return self._lifted[1]
 
-    def reference_pressure(self, t: float) -> Vector:
-        """Return what the owned pressures of a solution lack; see ``_case.loads``."""
-        system, reference = self.system, self.data.loads.at(t).reference
+    def reference_pressure(self, reference: Vector) -> Vector:
+        """Return what the owned pressures of a state lack, given its ``reference``."""
+        system = self.system
         if not reference.any():
             return np.zeros(system.n_p)
         pressure = self._reference_basis @ reference
@@ -135,9 +140,6 @@ class Equations:
 
     def residual(self, b: Vector, x: Vector) -> Vector:
         """Return Π(b − K x), without the net flux that an enclosed domain cannot take."""
-        system = self.system
-        r = system.residual(b, x)
-        if system.floating:
-            G = r[system.n_u :]
-            G -= total(system.comm, G.sum()) / system.volume * system.pressure_weights
+        r = self.system.residual(b, x)
+        self.system.remove_net_flux(r[self.system.n_u :])
         return r

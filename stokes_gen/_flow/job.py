@@ -25,6 +25,7 @@ from stokes_gen._results.fields.paraview import FieldSeries, write_fields
 from stokes_gen._results.fields.picture import draw_flow
 from stokes_gen._results.history import write_history
 from stokes_gen._results.record import RunRecord, Status, StoppedError
+from stokes_gen._solver.catalogue import listing
 
 log = logging.getLogger("stokes_gen")
 
@@ -112,7 +113,7 @@ def _run_in_time(
     record = _record(flow, status, message)
     record.setup_seconds, record.solve_seconds = setup_seconds, watch.lap() - files.seconds
     record.phases = {"output": files.seconds}
-    record.steps, record.tau = clock.steps - earlier_steps, flow.system.tau
+    record.steps, record.tau = clock.steps - earlier_steps, flow.system.coefficients.tau
     return flow, record
 
 
@@ -166,7 +167,7 @@ class _Files:
         """Write the state before a step that failed, unless it was blowing up. Collective."""
         flow = self._flow
         suspect = isinstance(error, ConvergenceError) and flow.clock.unsettled
-        if flow.stepper.levels and not (suspect or isinstance(error, BlowUpError)):
+        if flow.state and not (suspect or isinstance(error, BlowUpError)):
             for write in (self.write_checkpoint, self.write_fields):
                 with suppress(StokesGenError):  # The error at hand is the one to report.
                     write()
@@ -214,14 +215,14 @@ def _record(flow: Simulation, status: Status, message: str) -> RunRecord:
         method=options.method,
         element=options.element,
         dim=system.dim,
-        mu=system.mu,
+        mu=system.coefficients.mu,
         amg=flow.method.amg,
         rtol=flow.rtol,
         dofs=system.dofs,
         cells=system.mesh.topology.index_map(system.dim).size_global,
         volume=system.volume,
         ranks=system.comm.size,
-        coupled=options.method != "projection",
+        coupled=listing(options.method).coupled,
         iterations=int(history.scalars["iterations"].sum()),
         residual=float(history.scalars["residual"].max()) if history.time.size else None,
         notices=tuple(flow.notices),

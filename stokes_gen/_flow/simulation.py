@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
 from dolfinx import fem
 
 from mesh_gen import Domain
@@ -12,16 +11,16 @@ from stokes_gen._common.errors import ConvergenceError, InputError
 from stokes_gen._flow.boundaries.conditions import Conditions
 from stokes_gen._flow.case.model import Case
 from stokes_gen._flow.checkpoint import Checkpoint
-from stokes_gen._flow.equations import Equations
+from stokes_gen._flow.equations import Equations, State
 from stokes_gen._flow.measurements.table import Measurements
-from stokes_gen._flow.schemes import bdf2 as stepper
-from stokes_gen._flow.schemes import steady
+from stokes_gen._flow.schemes import bdf2, steady
 from stokes_gen._flow.schemes.clock import Clock
-from stokes_gen._flow.schemes.projection import ProjectionStepper
+from stokes_gen._flow.schemes.projection import PressureCorrection
+from stokes_gen._flow.schemes.scheme import Scheme
 from stokes_gen._operator.anchoring import free_motion
-from stokes_gen._operator.spaces import Vector, set_owned, taylor_hood
+from stokes_gen._operator.spaces import set_owned, taylor_hood
 from stokes_gen._solver import arguments
-from stokes_gen._solver.catalogue import create_method
+from stokes_gen._solver.catalogue import create_method, listing
 from stokes_gen._solver.method import Monitor, Outcome
 
 
@@ -41,7 +40,7 @@ class Simulation:
 
     Attributes:
         notices: Whatever was done other than what was asked.
-        x: The latest solution's owned entries, without the reference pressure.
+        state: The latest solution; None before the first.
     """
 
     default_rtol: float
@@ -58,15 +57,15 @@ class Simulation:
         self.system = self.equations.system
         self.measurements = Measurements(self.equations, case)
         self.notices = [*case.notices, *conditions.notices]
-        self.x: Vector = np.zeros(self.system.size)
-        self._reference_time = 0.0
+        self.state: State | None = None
         self._fields = fem.Function(V, name="velocity"), fem.Function(Q, name="pressure")
 
     def fields(self) -> tuple[fem.Function, fem.Function]:
         """Return the latest velocity and pressure, in two functions that are reused."""
-        u, p = self.system.split(self.x)
-        set_owned(self._fields[0], u)
-        set_owned(self._fields[1], p + self.equations.reference_pressure(self._reference_time))
+        if self.state:
+            u, p = self.system.split(self.state.x)
+            set_owned(self._fields[0], u)
+            set_owned(self._fields[1], p + self.equations.reference_pressure(self.state.reference))
         return self._fields
 
     def _set_up(self, name: str) -> None:
@@ -83,13 +82,13 @@ class SteadyFlow(Simulation):
     default_rtol = steady.DEFAULT_RTOL
 
     def __init__(self, case: Case, domain: Domain, options: SolverOptions) -> None:
-        if options.method == "projection":
+        if not listing(options.method).coupled:
             raise InputError(
-                "method=projection is a time-stepping scheme. Choose a coupled method for a steady "
-                "flow, or give time.end."
+                f"method={options.method} is a time-stepping scheme. Choose a coupled method for "
+                "a steady flow, or give time.end."
             )
         super().__init__(case, domain, options)
-        if motion := free_motion(self.system):
+        if motion := free_motion(self.system, self.system.coefficients):
             raise InputError(
                 f"{case.source}: no boundary holds the fluid back, so a steady flow is not unique: "
                 f"{motion}. Add a wall or a given velocity, or run in time."
@@ -98,9 +97,8 @@ class SteadyFlow(Simulation):
 
     def solve(self, monitor: Monitor | None = None) -> Outcome:
         """Solve and measure. What was reached is kept even if the outcome says that it failed."""
-        state, outcome = steady.solve(self.equations, self.method, self.rtol, monitor)
-        self.x = state.x
-        self.measurements.take(state, cfl=0)
+        self.state, outcome = steady.solve(self.equations, self.method, self.rtol, monitor)
+        self.measurements.take(self.state, cfl=0)
         self.notices += outcome.notices
         return outcome
 
@@ -108,23 +106,25 @@ class SteadyFlow(Simulation):
 class UnsteadyFlow(Simulation):
     """A flow in time. Call ``start`` or ``restore``, then ``advance`` or ``finish``."""
 
-    default_rtol = stepper.DEFAULT_RTOL
+    default_rtol = bdf2.DEFAULT_RTOL
 
     def __init__(self, case: Case, domain: Domain, options: SolverOptions) -> None:
         super().__init__(case, domain, options)
         assert case.time is not None
         self.clock = Clock(case.time.end, case.time.step, case.time.cfl, case.time.max_step)
-        split = options.method == "projection"
-        self.system.tau = stepper.instant(self.clock.next_time(), case.rho)
-        self._set_up("fast" if split else options.method)
-        kind = ProjectionStepper if split else stepper.Stepper
-        self.stepper = kind(self.equations, self.method, self.rtol, self.notices)
+        coupled, tau = (
+            listing(options.method).coupled,
+            bdf2.instant(self.clock.next_time(), case.rho),
+        )
+        self.system.update(self.system.coefficients.changed(tau=tau))
+        self._set_up(options.method if coupled else "fast")
+        kind = bdf2.Bdf2 if coupled else PressureCorrection
+        self.scheme: Scheme = kind(self.equations, self.method, self.rtol, self.notices)
 
     def start(self) -> None:
         """Begin at t = 0 with the case's initial velocity."""
-        self.stepper.start(0.0, self.clock.next_time())
-        self.x = self.stepper.levels[0].x
-        self.clock.begin(self.measurements.rate(self.x))
+        self.state = self.scheme.start(self.clock.next_time())
+        self.clock.begin(self.measurements.rate(self.state.x))
 
     def advance(self) -> int:
         """Take and measure one step, and return its iterations.
@@ -134,12 +134,13 @@ class UnsteadyFlow(Simulation):
         """
         clock, t = self.clock, self.clock.next_time()
         try:
-            state = self.stepper.step(t)
+            state = self.scheme.step(t)
         except ConvergenceError as error:
             raise ConvergenceError(f"{error} (the CFL number was {clock.cfl:.3g})") from None
         clock.record(t, self.measurements.rate(state.x), self.equations.convective)
-        self.stepper.accept(state)
-        self.x, self._reference_time = state.x, t
+        self.scheme.accept(state)
+        self.equations.data.accept(t, state.x[: self.system.n_u])
+        self.state = state
         self.measurements.take(state, clock.cfl)
         return state.iterations
 
@@ -150,20 +151,15 @@ class UnsteadyFlow(Simulation):
 
     def checkpoint(self) -> Checkpoint:
         """Return all that a later run needs to go on as this one would."""
-        clock, memory = self.clock, self.stepper.memory()
-        return Checkpoint(
-            time=clock.t,
-            step=clock.steps,
-            numbers=memory.numbers | {"clock": clock.memory()},
-            velocities=memory.velocities,
-            pressures=memory.pressures,
-            history=self.measurements.columns(),
-        )
+        numbers = {"clock": self.clock.memory(), **self.equations.data.state()}
+        history = self.measurements.columns()
+        checkpoint = Checkpoint(self.clock.t, self.clock.steps, numbers, history=history)
+        self.scheme.save(checkpoint)
+        return checkpoint
 
     def restore(self, checkpoint: Checkpoint) -> None:
         """Continue from a checkpoint."""
-        parts = checkpoint.numbers, checkpoint.velocities, checkpoint.pressures
         self.clock.restore(checkpoint.time, checkpoint.step, checkpoint.numbers["clock"])
-        self.stepper.restore(stepper.Memory(*map(dict, parts)))
-        self.x, self._reference_time = self.stepper.levels[0].x, checkpoint.time
+        self.equations.data.restore(checkpoint.numbers)
+        self.state = self.scheme.restore(checkpoint)
         self.notices += self.measurements.restore(checkpoint.history)

@@ -53,11 +53,11 @@ class Sizes:
         """Return the largest ρ|uᵢ|h/μ, where h is the spacing of the nodes. Collective."""
         products = u * self._spacing
         mine = float(np.abs(products, out=products).max(initial=0))
-        return rho / self._system.mu * largest(self._system.comm, mine)
+        return rho / self._system.coefficients.mu * largest(self._system.comm, mine)
 
     def row_weights(self, tau: float) -> Vector:
         """Return about 1/√diag A and 1/√diag(B A⁻¹ Bᵀ), which give all rows of K the same units."""
-        mu, d = self._system.mu, self._system.dim
+        mu, d = self._system.coefficients.mu, self._system.dim
         u_scale, p_scale = (np.einsum("nii->n", G) for G in (self._metric, self._p_metric))
         velocity = self._u_volumes * (1 / tau + 2 * mu * u_scale)
         pressure = self._p_volumes * p_scale / (4 / tau + 2 * mu * p_scale)

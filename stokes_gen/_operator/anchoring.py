@@ -9,15 +9,18 @@ from numpy.typing import NDArray
 from scipy.sparse.csgraph import connected_components
 
 from stokes_gen._common.text import extent, place
+from stokes_gen._operator.coefficients import Coefficients
 from stokes_gen._operator.system import StokesSystem
 
 
-def free_motion(system: StokesSystem) -> str | None:
+def free_motion(system: StokesSystem, coefficients: Coefficients) -> str | None:
     """Describe a motion that costs no viscous work and that nothing forbids. Collective.
 
     These are the translations of each piece of the mesh and, with the symmetric stress, its
-    rotations. Returns None if there is no such motion.
+    rotations. Returns None if there is none, as when a term such as the mass resists every motion.
     """
+    if any(not term.derivatives and term.weight(coefficients) for term in system.terms):
+        return None
     d, comm, constraints = system.dim, system.comm, system.constraints
     count, pieces = _pieces(system)
     x = system.V.tabulate_dof_coordinates()[: len(pieces), :d]
@@ -28,7 +31,7 @@ def free_motion(system: StokesSystem) -> str | None:
         motion = "can move freely, since no condition holds any of it"
         if np.isfinite(box).all():
             centre, size = box.mean(axis=0), np.ptp(box, axis=0).max() or 1.0
-            modes = _rigid_motions((x[nodes] - centre) / size, system.stress == "symmetric")
+            modes = _rigid_motions((x[nodes] - centre) / size, system.viscous.symmetric)
             forbidden = np.eye(d) - constraints.projectors(nodes)
             gram = comm.allreduce(np.einsum("nia,nij,njb->ab", modes, forbidden, modes))
             motion = _describe(gram, centre, size)

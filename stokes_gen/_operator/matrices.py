@@ -6,11 +6,10 @@ import ufl
 from dolfinx import fem
 from dolfinx.fem.petsc import assemble_matrix
 from petsc4py import PETSc
-from ufl.core.expr import Expr
 
-from stokes_gen._operator import forms
 from stokes_gen._operator.jit import compile_form
 from stokes_gen._operator.system import StokesSystem
+from stokes_gen._operator.terms.divergence import divergence_form
 
 
 def assemble(form: ufl.Form, bcs: list[fem.DirichletBC] | None = None) -> PETSc.Mat:
@@ -18,19 +17,6 @@ def assemble(form: ufl.Form, bcs: list[fem.DirichletBC] | None = None) -> PETSc.
     matrix = assemble_matrix(compile_form(form), bcs=bcs)
     matrix.assemble()
     return matrix
-
-
-def helmholtz(
-    system: StokesSystem, u: Expr, v: Expr, stress: forms.Stress, kappa: float = 1
-) -> ufl.Form:
-    """Return the form of M_V/τ + κμE, or with the gradient form of M_V/τ + κμL_V."""
-    inverse_tau, mu = (
-        fem.Constant(system.mesh, float(c)) for c in (1 / system.tau, kappa * system.mu)
-    )
-    # Two integrals, so that on straight cells each gets the shortest exact rule.
-    curved = system.quadrature_degree > 2 * system.degree
-    dx = system.dx if curved else ufl.dx(system.mesh, degree=2 * system.degree - 2)
-    return inverse_tau * forms.mass(u, v) * system.dx + mu * forms.viscous(u, v, stress) * dx
 
 
 def velocity_matrix(
@@ -42,11 +28,8 @@ def velocity_matrix(
         keep_columns: Assemble Π X + (I − Π), which is not symmetric. No node may slip.
     """
     if form is None:
-        form = helmholtz(
-            system, ufl.TrialFunction(system.V), ufl.TestFunction(system.V), system.stress
-        )
-        if system.boundary_term is not None:
-            form += system.boundary_term
+        form = system.form(ufl.TrialFunction(system.V), ufl.TestFunction(system.V))
+        form += system.assembled or 0
     if keep_columns:
         matrix = assemble(form)
         rows = np.flatnonzero(system.constraints.fixed) + matrix.owner_range[0]
@@ -69,7 +52,7 @@ def velocity_matrix(
 
 def divergence_matrix(system: StokesSystem, *, keep_columns: bool = False) -> PETSc.Mat:
     """Assemble B Π, or with ``keep_columns`` B itself."""
-    form = forms.divergence(ufl.TrialFunction(system.V), ufl.TestFunction(system.Q)) * system.dx
+    form = divergence_form(ufl.TrialFunction(system.V), ufl.TestFunction(system.Q)) * system.dx
     if keep_columns:
         return assemble(form)
     matrix = assemble(form, system.constraints.bcs)

@@ -1,5 +1,6 @@
 """The discrete generalized Stokes system, which every method solves."""
 
+import copy
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -9,18 +10,23 @@ import ufl
 from dolfinx import fem
 from mpi4py import MPI
 from numpy.typing import DTypeLike
+from ufl.core.expr import Expr
 
-from stokes_gen._operator import forms
+from stokes_gen._common.ranks import total
+from stokes_gen._operator import terms
+from stokes_gen._operator.coefficients import Coefficients
 from stokes_gen._operator.constraints import Constraints, Slip
 from stokes_gen._operator.jit import compile_form
 from stokes_gen._operator.kernels.library import Steps, run, zeros
 from stokes_gen._operator.matrix_free.layout import Layout
-from stokes_gen._operator.matrix_free.operator import Operator
+from stokes_gen._operator.matrix_free.operator import Operator, Terms
 from stokes_gen._operator.spaces import Vector, assemble_owned
+from stokes_gen._operator.terms.mass import Mass
+from stokes_gen._operator.terms.viscous import Stress, Viscous
 
 
 class StokesSystem:
-    """K x = b, with K = [[A, −Bᵀ], [B, 0]] and A = M_V/τ + μE.
+    """K x = b, with K = [[A, −Bᵀ], [B, 0]] and A a sum of terms: M_V/τ + μE, and any others.
 
     A vector of the system holds this rank's owned velocities, then its owned pressures, each in
     DOLFINx's order and without ghosts. All methods are collective.
@@ -29,10 +35,10 @@ class StokesSystem:
         V: The velocity space, vector P2 or P3.
         Q: The pressure space, one degree lower.
         bcs: The velocity's Dirichlet conditions.
-        mu: The viscosity μ.
-        tau: τ, infinite for steady Stokes. ``Method.set_tau`` changes it.
+        coefficients: Their keys choose the terms. ``Method.update`` changes their values.
         stress: "gradient" puts L_V in the place of E, so that μ ∂u/∂n − p n = 0 is natural.
-        boundary_term: A bilinear form over boundary facets that is added to A.
+        assembled: A bilinear form that is added to A as a matrix, such as one over a boundary.
+            It need not be symmetric, and preconditioners may leave it out.
         slip: The nodes with u·n = 0.
     """
 
@@ -41,15 +47,16 @@ class StokesSystem:
         V: fem.FunctionSpace,
         Q: fem.FunctionSpace,
         bcs: Sequence[fem.DirichletBC],
-        mu: float,
-        tau: float,
+        coefficients: Coefficients,
         *,
-        stress: forms.Stress = "symmetric",
-        boundary_term: ufl.Form | None = None,
+        stress: Stress = "symmetric",
+        assembled: ufl.Form | None = None,
         slip: Slip | None = None,
     ) -> None:
-        self.V, self.Q, self.mu, self.tau = V, Q, mu, tau
-        self.stress, self.boundary_term = stress, boundary_term
+        self.V, self.Q, self.coefficients, self.assembled = V, Q, coefficients, assembled
+        self.viscous = Viscous(stress)
+        others = [term for term in terms.OPTIONAL if term.key in coefficients]
+        self.terms: Terms = (Mass(), self.viscous, *others)
         self.mesh = V.mesh
         self.comm: MPI.Intracomm = V.mesh.comm
         self.dim: int = V.mesh.geometry.dim
@@ -65,40 +72,63 @@ class StokesSystem:
         self.dx = ufl.dx(V.mesh, degree=self.quadrature_degree)
         self._operators: dict[np.dtype, Operator] = {}
         self._products: dict[str, Steps] = {}
+        self._neutral = np.zeros(1)
+
+    def form(self, u: Expr, v: Expr, decoupled: float | None = None) -> ufl.Form:
+        """Return the sum of the terms, on the velocity's space or on a coarser one.
+
+        Args:
+            decoupled: The κ of ``Term.decoupled``, if that stand-in is wanted.
+        """
+        degree, integrals = u.ufl_element().degree, []
+        curved = self.quadrature_degree > 2 * self.degree
+        for term in self.terms:  # On straight cells, each gets the shortest exact rule.
+            exact = ufl.dx(self.mesh, degree=max(2 * (degree - term.derivatives), 2))
+            weight = fem.Constant(self.mesh, float(term.weight(self.coefficients)))
+            integrand = term.decoupled(u, v, decoupled) if decoupled else term.integrand(u, v)
+            integrals.append(weight * integrand * (self.dx if curved and degree > 1 else exact))
+        return sum(integrals)
+
+    def update(self, coefficients: Coefficients) -> None:
+        """Change the coefficients, also in the operators that exist. A method calls this."""
+        self.coefficients = coefficients
+        for operator in self._operators.values():
+            operator.weigh(coefficients)
+
+    def plus(self, form: ufl.Form, coefficients: Coefficients) -> "StokesSystem":
+        """Return a system with other coefficients and one more assembled form, for a factorisation.
+
+        It shares what this one knows of the boundary. Its own products are not available.
+        """
+        other = copy.copy(self)
+        other.coefficients, other.assembled = coefficients, form + (self.assembled or 0)
+        return other
 
     @cached_property
     def layout(self) -> Layout:
         """The kernels' numbering of this system."""
-        boundary = self._boundary_matrix
-        touched = np.zeros(0, np.int32) if boundary is None else boundary.row // self.dim
-        return Layout(self.V, self.Q, self.quadrature_degree, touched)
+        matrix, late = self._assembled_matrix, np.zeros(0, np.int32)
+        if any(term.kernel for term in self.terms):
+            late = self.V.dofmap.list.ravel()
+        elif matrix is not None:
+            late = matrix.row // self.dim
+        return Layout(self.V, self.Q, self.quadrature_degree, late)
 
     def operator(self, dtype: DTypeLike = np.float64) -> Operator:
-        """Return the matrix-free K in one precision, with the current μ and τ."""
-        key = np.dtype(dtype)
+        """Return the matrix-free K in one precision."""
+        key, slip = np.dtype(dtype), self.constraints.slip
         if key not in self._operators:
-            self._operators[key] = Operator(
-                self.layout,
-                key,
-                self.stress == "symmetric",
-                self.constraints.slip,
-                self._boundary_matrix,
-            )
-        self._operators[key].set_coefficients(1 / self.tau, self.mu)
+            operator = Operator(self.layout, key, self.terms, slip, self._assembled_matrix)
+            operator.weigh(self.coefficients)
+            self._operators[key] = operator
         return self._operators[key]
 
-    def set_tau(self, tau: float) -> None:
-        """Change τ, also in the operators that exist. A method's ``set_tau`` calls this."""
-        self.tau = tau
-        for dtype in self._operators:
-            self.operator(dtype)
-
     @cached_property
-    def _boundary_matrix(self) -> scipy.sparse.coo_array | None:
-        """Assemble the boundary term over this rank's facets alone, ghost rows included."""
-        if self.boundary_term is None:
+    def _assembled_matrix(self) -> scipy.sparse.coo_array | None:
+        """Assemble that form over this rank's own cells and facets, ghost rows included."""
+        if self.assembled is None:
             return None
-        local = fem.assemble_matrix(compile_form(self.boundary_term)).to_scipy(ghosted=True)
+        local = fem.assemble_matrix(compile_form(self.assembled)).to_scipy(ghosted=True)
         matrix = scipy.sparse.coo_array(local, copy=True)
         matrix.eliminate_zeros()  # they hold the places of other ranks' entries
         return matrix
@@ -110,14 +140,23 @@ class StokesSystem:
     def _run(self, name: str, x: Vector) -> Vector:
         """Add a product to the operator's ``y``, and return that."""
         operator, (packed, w) = self.operator(), self._operands
+        halo, width = self.layout.u_halo, self.layout.width
+
+        def sweep(kernel: str, degree: int, wind: Vector) -> Steps:
+            steps = halo.forward(packed, width) + ([] if wind is packed else halo.forward(w, width))
+            return steps + operator.sweep(kernel, degree, self._neutral, packed, wind)
+
+        def convect(wind: Vector) -> Steps:
+            return sweep("convection", 3 * self.degree - 1, wind) + halo.reverse(operator.y, width)
+
         if name not in self._products:
             self._products[name] = {
                 "K": lambda: operator.product("K", packed),
                 "-B^T": lambda: operator.product("-B^T", packed),
                 "M": lambda: operator.mass(packed),
-                "N(w)": lambda: operator.convection(w, packed),
-                "N(u)": lambda: operator.convection(packed, packed),
-                "div^2": lambda: operator.divergence_squared(packed),
+                "N(w)": lambda: convect(w),
+                "N(u)": lambda: convect(packed),
+                "div^2": lambda: sweep("divergence_squared", 2 * self.degree - 2, packed),
             }[name]()
         self.layout.pack(x, packed)
         run(self._products[name])
@@ -139,7 +178,7 @@ class StokesSystem:
 
     def convection(self, w: Vector, u: Vector, neutral: float = 0) -> Vector:
         """Return N(w) u = ∫ (w·∇u + neutral ½(div u)w)·v. With 1, N(u)u does no work."""
-        self.operator().neutral[0] = neutral
+        self._neutral[0] = neutral
         if w is u:
             return self._multiply("N(u)", u)
         self.layout.pack(w, self._operands[1])
@@ -155,8 +194,8 @@ class StokesSystem:
 
     def divergence_squared(self, u: Vector) -> float:
         """Return this rank's part of ∫ (div u)² for owned velocities."""
-        y = self._run("div^2", u)
-        integral, y[:1] = float(y[:1].sum()), 0
+        rows = self._run("div^2", u)[self.layout.offset :]
+        integral, rows[:] = float(rows.sum()), 0
         return integral
 
     def split(self, x: Vector) -> tuple[Vector, Vector]:
@@ -194,6 +233,17 @@ class StokesSystem:
         free = self.normals.copy()
         self.constraints.project(free)
         return self.norm(free) <= 1e-8 * self.norm(self.normals)
+
+    def remove_net_flux(self, G: Vector) -> float:
+        """Make divergence rows sum to zero if the pressure floats, and return what they summed to.
+
+        An enclosed domain has no solution otherwise. The sum is taken evenly from the volume.
+        """
+        if not self.floating:
+            return 0.0
+        net = float(total(self.comm, G.sum())[0])
+        G -= net / self.volume * self.pressure_weights
+        return net
 
     def remove_mean(self, p: Vector) -> None:
         """Shift owned pressures in place so that their integral is zero."""

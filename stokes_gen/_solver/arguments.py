@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import basix
@@ -12,6 +12,7 @@ from dolfinx import default_scalar_type, fem
 
 from stokes_gen._common.errors import InputError, StokesGenError
 from stokes_gen._operator.anchoring import free_motion
+from stokes_gen._operator.coefficients import Coefficients
 from stokes_gen._operator.system import StokesSystem
 
 
@@ -22,6 +23,16 @@ def positive(name: str, value: Any, *, infinite: bool = False) -> float:
     if math.isinf(value) and not infinite:
         raise InputError(f"{name} must be finite")
     return float(value)
+
+
+def coefficients(given: Mapping[str, Any]) -> Coefficients:
+    """Return the present values of numbers and of DOLFINx's constants. Only τ may be infinite."""
+    values = {}
+    for key, value in given.items():
+        is_constant = isinstance(value, fem.Constant) and value.value.shape == ()
+        number = value.value.item() if is_constant else value
+        values[key] = positive(key, number, infinite=key == "tau")
+    return Coefficients(**values)
 
 
 def check_stopping(rtol: Any, max_iterations: Any) -> None:
@@ -78,9 +89,9 @@ def check_spaces(V: Any, Q: Any, bcs: Any) -> None:
         raise InputError("every condition in bcs must be on V or a component of V")
 
 
-def check_anchored(system: StokesSystem) -> None:
+def check_anchored(system: StokesSystem, coefficients: Coefficients) -> None:
     """Refuse steady Stokes flow that nothing holds in place."""
-    if math.isinf(system.tau) and (motion := free_motion(system)):
+    if motion := free_motion(system, coefficients):
         raise InputError(
             f"steady Stokes flow has no unique solution here: {motion}. Add a condition to bcs, or "
             "give a finite tau"

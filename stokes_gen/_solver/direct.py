@@ -8,18 +8,19 @@ from stokes_gen._operator.matrices import divergence_matrix, velocity_matrix
 from stokes_gen._operator.spaces import Vector
 from stokes_gen._solver.method import Method, Monitor, Outcome
 from stokes_gen._solver.petsc.garbage import free_dropped
-
-_MAX_REFINEMENTS = 4
+from stokes_gen._solver.refinement import refine
 
 
 class Direct(Method):
-    """LDLᵀ of [[A, −Bᵀ], [−B, 0]], or LU if a boundary term breaks the symmetry.
+    """LDLᵀ of [[A, −Bᵀ], [−B, 0]], or LU if an assembled form may break the symmetry.
 
     Where the pressure floats, one diagonal entry of the zero block is made negative. Summing the
     divergence rows then shows that this pressure is zero for a compatible right side, so every
     original equation still holds. An iteration is a back-substitution; a second one refines the
     solution only if the first misses the tolerance.
     """
+
+    factorises = True
 
     def set_up(self) -> None:
         """Assemble and factorise."""
@@ -44,7 +45,7 @@ class Direct(Method):
         self._factors = PETSc.PC().create(system.comm)
         self._factors.setOptionsPrefix("direct_")
         self._factors.setOperators(K)
-        self._factors.setType("cholesky" if system.boundary_term is None else "lu")
+        self._factors.setType("cholesky" if system.assembled is None else "lu")
         self._factors.setFactorSolverType("mumps")
         self._factors.setFactorSetUpSolverType()
         self._factors.getFactorMatrix().setOptionsPrefix("direct_")
@@ -59,8 +60,8 @@ class Direct(Method):
             )
         self._right, self._step = K.createVecs()
 
-    def back_substitute(self, r: Vector) -> Vector:
-        """Return K⁻¹ r, in storage that the next call overwrites."""
+    def approximate(self, r: Vector) -> Vector:
+        """Return K⁻¹r by one back-substitution, in storage that the next call overwrites."""
         self._right.array[:] = r
         self._right.array[self.system.n_u :] *= -1
         self._factors.apply(self._right, self._step)
@@ -68,15 +69,6 @@ class Direct(Method):
 
     def solve(self, b: Vector, x: Vector, monitor: Monitor | None = None) -> Outcome:
         """Back-substitute, whatever the guess."""
-        system = self.system
-        x[:], r, scale, history = 0, b, system.norm(b), [1.0]
-        for iteration in range(1, min(self.max_iterations, _MAX_REFINEMENTS) + 1):
-            x += self.back_substitute(r)
-            r = system.residual(b, x)
-            history.append(system.norm(r) / scale)
-            if monitor:
-                monitor(iteration, history[-1])
-            if history[-1] <= self.rtol:
-                return Outcome(True, iteration, history, residual=history[-1])
-        reason = "refining the factorisation's solution did not reach the tolerance"
-        return Outcome(False, len(history) - 1, history, reason, history[-1])
+        x[:] = 0
+        residual = self.system.residual
+        return refine(self, b, x, residual, lambda r, *_: (self.approximate(r), ""), monitor)

@@ -11,6 +11,7 @@ from dolfinx import fem
 
 from stokes_gen._common.errors import ConvergenceError, InputError
 from stokes_gen._common.timing import Stopwatch
+from stokes_gen._operator import terms
 from stokes_gen._operator.jit import compile_form
 from stokes_gen._operator.spaces import Vector, assemble_owned, set_owned
 from stokes_gen._operator.system import StokesSystem
@@ -64,8 +65,8 @@ class StokesSolver:
         V: The velocity space: vector Lagrange of degree 2 or 3, on triangles or tetrahedra.
         Q: The pressure space: Lagrange of one degree less, on the same mesh.
         bcs: Dirichlet conditions on ``V`` or on its components.
-        mu: The viscosity μ.
-        tau: τ, a time step divided by the density. The default, infinity, is steady Stokes.
+        mu: The viscosity μ: a number, or a DOLFINx constant that ``update`` reads again.
+        tau: Likewise τ, a time step divided by the density. Infinity is steady Stokes flow.
         method: "fast", "direct", "schur", "coupled", "coupled_incomplete" or "projection".
         rtol: The relative residual to reach.
         max_iterations: The limit on outer iterations.
@@ -86,8 +87,8 @@ class StokesSolver:
         V: fem.FunctionSpace,
         Q: fem.FunctionSpace,
         bcs: Sequence[fem.DirichletBC],
-        mu: float = 1.0,
-        tau: float = math.inf,
+        mu: float | fem.Constant = 1.0,
+        tau: float | fem.Constant = math.inf,
         method: str = "fast",
         rtol: float = 1e-10,
         *,
@@ -96,17 +97,36 @@ class StokesSolver:
         **options: Any,
     ) -> None:
         arguments.check_spaces(V, Q, bcs)
-        mu, tau = arguments.positive("mu", mu), arguments.positive("tau", tau, infinite=True)
+        others = {term.key: options.pop(term.key) for term in terms.OPTIONAL if term.key in options}
+        self._given = {"mu": mu, "tau": tau, **others}
+        coefficients = arguments.coefficients(self._given)
         arguments.check_stopping(rtol, max_iterations)
         self._max_imbalance = arguments.positive("max_imbalance", max_imbalance, infinite=True)
         watch = Stopwatch(V.mesh.comm)
         self._name = method
-        self._system = StokesSystem(V, Q, bcs, mu, tau)
-        arguments.check_anchored(self._system)
+        self._system = StokesSystem(V, Q, bcs, coefficients)
+        arguments.check_anchored(self._system, coefficients)
         self._method = create_method(method, self._system, rtol, max_iterations, **options)
         self._last_load: tuple[Any, fem.Form] | None = None
         self.amg = self._method.amg
         self.setup_seconds = watch.lap()
+
+    def update(self, **coefficients: float | fem.Constant) -> None:
+        """Change coefficients, as in ``update(tau=0.05)``, and read all constants again.
+
+        The default method keeps its whole set-up while μτ stays within a factor of two, and beyond
+        that builds only its multigrid levels again. The others assemble their matrices anew.
+
+        Raises:
+            InputError: If a name is unknown or a value is out of range. Nothing is changed then.
+        """
+        if unknown := sorted(coefficients.keys() - self._given):
+            raise InputError(f"update takes {', '.join(self._given)}, not {', '.join(unknown)}")
+        values = arguments.coefficients(self._given | coefficients)
+        if values.tau != self._system.coefficients.tau:
+            arguments.check_anchored(self._system, values)
+        self._given |= coefficients
+        self._method.update(values)
 
     def solve(
         self,

@@ -1,11 +1,14 @@
 """What every method promises, and the steps that they all share around a solve."""
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Self
 
 import numpy as np
 
+from stokes_gen._operator.coefficients import Coefficients
 from stokes_gen._operator.spaces import Vector
 from stokes_gen._operator.system import StokesSystem
 from stokes_gen._solver.rounding import excuse
@@ -62,12 +65,7 @@ def lift(system: StokesSystem, force: Vector) -> Lifted:
     g, b = np.zeros(system.size), np.zeros(system.size)
     g[: system.n_u], b[: system.n_u] = system.constraints.values(), force
     b = system.residual(b, g)
-    net_flux = 0.0
-    if system.floating:
-        G = system.split(b)[1]
-        net_flux = -float(system.comm.allreduce(G.sum()))
-        G += net_flux / system.volume * system.pressure_weights
-    return Lifted(b, g, net_flux)
+    return Lifted(b, g, 0.0 - system.remove_net_flux(b[system.n_u :]))
 
 
 class Method(ABC):
@@ -75,11 +73,15 @@ class Method(ABC):
 
     Attributes:
         coupled: False if a solve is a split step and not a solution of K x = b.
+        factorises: Whether it inverts any assembled system, so that it can take a Jacobian.
+        slack: How many times ``rtol`` the true residual may be, if the method stops by another.
         amg: The multigrid that runs: "gamg", "boomeramg" or "none".
         notices: Whatever the set-up did other than what was asked.
     """
 
     coupled = True
+    factorises = False
+    slack = 1.0
     amg = "none"
 
     def __init__(self, system: StokesSystem, rtol: float, max_iterations: int) -> None:
@@ -88,7 +90,7 @@ class Method(ABC):
 
     @abstractmethod
     def set_up(self) -> None:
-        """Do all the work that does not depend on the right side, for the system's current τ."""
+        """Do all the work that does not depend on the right side, for the present coefficients."""
 
     @abstractmethod
     def solve(self, b: Vector, x: Vector, monitor: Monitor | None = None) -> Outcome:
@@ -97,11 +99,29 @@ class Method(ABC):
         b is nonzero and compatible; b and x are zero in the constrained directions.
         """
 
-    def set_tau(self, tau: float) -> None:
-        """Change the system's τ. A method that can do better than a new set-up overrides this."""
-        if tau != self.system.tau:
-            self.system.set_tau(tau)
-            self.set_up()
+    def update(self, coefficients: Coefficients) -> None:
+        """Change the system's coefficients, and adapt to them."""
+        if coefficients != self.system.coefficients:
+            self.system.update(coefficients)
+            self.adapt()
+
+    def adapt(self) -> None:
+        """Follow new coefficients. A method that can do better than a new set-up overrides this."""
+        self.set_up()
+
+    def for_system(self, system: StokesSystem) -> Self:
+        """Return this method with the same options, set up for another system."""
+        other = copy.copy(self)
+        other.system = system
+        other.set_up()
+        return other
+
+    def approximate(self, r: Vector) -> Vector:
+        """Return roughly K⁻¹r, at little cost, to precondition a flexible outer solver."""
+        z, usual, self.rtol = np.zeros(r.size), self.rtol, 0.1
+        self.solve(r, z)
+        self.rtol = usual
+        return z
 
     def allow_for_rounding(
         self, outcome: Outcome, x: Vector, r: Vector, scale: float, rtol: float

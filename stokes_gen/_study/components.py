@@ -6,8 +6,10 @@ applied to the nodal values of p.
 """
 
 from abc import abstractmethod
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import partial
+from typing import Any
 
 import numpy as np
 from dolfinx import fem
@@ -16,22 +18,19 @@ from petsc4py import PETSc
 
 from stokes_gen._common.errors import InputError
 from stokes_gen._common.timing import Stopwatch
+from stokes_gen._operator.coefficients import Coefficients
 from stokes_gen._operator.jit import compile_form
 from stokes_gen._operator.spaces import Vector, assemble_owned, set_owned, taylor_hood
 from stokes_gen._operator.system import StokesSystem
 from stokes_gen._results.record import RunRecord
-from stokes_gen._solver import arguments
-from stokes_gen._solver.checked import Checked, multiply, wrap
 from stokes_gen._solver.method import Monitor, Outcome
 from stokes_gen._solver.petsc import inverse
+from stokes_gen._solver.petsc.arrays import Watched, multiply, wrap
 from stokes_gen._solver.published import choice, schur
 from stokes_gen._solver.published.augmented import Augmented
-from stokes_gen._solver.published.choice import DEFAULT_PC, DEFAULT_VELOCITY_PC, Choice
-from stokes_gen._solver.published.conventions import Conventions
 from stokes_gen._solver.published.method import Published
+from stokes_gen._solver.refinement import refine
 from stokes_gen._study.manufactured import Manufactured, default_tau
-
-PROBLEMS = ("velocity", "velocity_nonsolenoidal", "pressure_consistent", "pressure_lumped")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,9 +38,8 @@ class ComponentOptions:
     """The settings of a component problem. None stands for the paper's choice.
 
     Attributes:
-        pc: The pressure problems take their inner solve, th or 2Vc, from it.
-        velocity_pc: The preconditioner of the velocity problems.
-        lam: λ in the velocity problems; by default 1.
+        method_options: As for a published method. The pressure problems take from ``pc`` only its
+            inner solve, th or 2Vc. In the velocity problems λ is by default 1.
         repeats: Solve this often from zero, and keep the shortest time.
     """
 
@@ -52,12 +50,7 @@ class ComponentOptions:
     rtol: float = 1e-10
     max_iterations: int = 1000
     repeats: int = 1
-    amg: str = "auto"
-    pc: Choice | None = None
-    velocity_pc: Choice | None = None
-    lam: float | None = None
-    boundary_rows: str = Conventions.boundary_rows
-    coarsening: str = Conventions.coarsening
+    method_options: Mapping[str, Any] = field(default_factory=dict)
     nodes: str = "gll"
 
 
@@ -67,10 +60,9 @@ class _Component(Published):
     def __init__(
         self, system: StokesSystem, exact: Manufactured, options: ComponentOptions, lam: float
     ) -> None:
-        conventions = Conventions(options.boundary_rows, options.coarsening)
-        limits = options.rtol, options.max_iterations
-        super().__init__(system, *limits, lam, options.amg, None, conventions)
-        self.exact, self.options = exact, options
+        chosen = {**options.method_options, "lam": lam}
+        super().__init__(system, options.rtol, options.max_iterations, **chosen)
+        self.exact = exact
 
     @abstractmethod
     def solver(self) -> PETSc.KSP:
@@ -86,19 +78,18 @@ class _Component(Published):
 
     def build(self) -> None:
         self.ksp = self.solver()
-        self._checked = Checked(self.ksp)
+        self._watched = Watched(self.ksp)
 
     def solve(self, b: Vector, x: Vector, monitor: Monitor | None = None) -> Outcome:
-        return self.account(self._checked.solve(b, x, self.rtol, self.max_iterations, monitor))
+        return self.account(refine(self, b, x, self._watched.residual, self._watched, monitor))
 
 
 class _Velocity(_Component):
     def solver(self) -> PETSc.KSP:
-        recipe = choice.resolve("velocity_pc", self.options.velocity_pc or DEFAULT_VELOCITY_PC)
         self._augmented = Augmented(self.blocks)
         ksp = PETSc.KSP().create(self.system.comm)
         ksp.setOperators(self._augmented.matrix)
-        self.set_velocity_solver(ksp, recipe)
+        self.set_velocity_solver(ksp, self.velocity_pc)
         ksp.setUp()
         return ksp
 
@@ -114,8 +105,8 @@ class _Velocity(_Component):
 
     def solve(self, b: Vector, x: Vector, monitor: Monitor | None = None) -> Outcome:
         self.leave_to_find(self.system.constraints.values())
-        limits, correction = (self.rtol, self.max_iterations), partial(self.correct, self.ksp)
-        return self.account(self._checked.solve(b, x, *limits, monitor, correction=correction))
+        correct = partial(self._watched, solve=partial(self.correct, self.ksp))
+        return self.account(refine(self, b, x, self._watched.residual, correct, monitor))
 
     def errors(self, x: Vector) -> dict[str, float]:
         u = fem.Function(self.system.V)
@@ -128,7 +119,7 @@ class _Pressure(_Component):
         return schur.consistent_operator(self.blocks, inner)
 
     def solver(self) -> PETSc.KSP:
-        recipe = choice.resolve("pc", self.options.pc or DEFAULT_PC)
+        recipe = self.pc
         if "inner" not in recipe.arguments:
             raise InputError(f"pc={recipe.name} has no `inner`, which a pressure problem needs")
         self.notice(*recipe.notices)
@@ -156,34 +147,30 @@ class _LumpedPressure(_Pressure):
         return schur.lumped_operator(self.blocks)
 
 
-_KINDS: dict[str, type[_Velocity | _Pressure]] = dict(
-    zip(PROBLEMS, (_Velocity, _Velocity, _Pressure, _LumpedPressure), strict=True)
-)
+_KINDS: dict[str, type[_Velocity | _Pressure]] = {
+    "velocity": _Velocity,
+    "velocity_nonsolenoidal": _Velocity,
+    "pressure_consistent": _Pressure,
+    "pressure_lumped": _LumpedPressure,
+}
 
 
 def run_component(
     problem: str, mesh: Mesh, options: ComponentOptions, monitor: Monitor | None = None
 ) -> RunRecord:
-    """Solve one of ``PROBLEMS`` on a mesh. Collective.
+    """Solve one of the four problems on a mesh. Collective.
 
     A solve that does not converge is returned as such. ``residual`` is that of the component's
     own system, and ``dofs`` its size.
     """
-    if problem not in _KINDS:
-        raise InputError(
-            f"unknown component problem {problem!r}; choose from {', '.join(PROBLEMS)}"
-        )
-    arguments.check_stopping(options.rtol, options.max_iterations)
-    chosen = choice.describe(problem, options.pc, options.velocity_pc, options.lam)
+    chosen = choice.describe(problem, options.method_options)
 
     watch = Stopwatch(mesh.comm)
     V, Q = taylor_hood(mesh, options.element, options.nodes)
-    mu = arguments.positive("mu", options.mu)
-    tau = default_tau(V) if options.tau is None else options.tau
-    tau = arguments.positive("tau", tau, infinite=True)
+    mu, tau = options.mu, options.tau or default_tau(V)
     solenoidal = problem != "velocity_nonsolenoidal"
     exact = Manufactured(V, Q, mu, tau, options.wave_number, solenoidal=solenoidal)
-    system = StokesSystem(V, Q, exact.bcs, mu, tau)
+    system = StokesSystem(V, Q, exact.bcs, Coefficients(mu, tau))
     component = _KINDS[problem](system, exact, options, chosen["lam"] or 0.0)
     component.set_up()
     b = component.right_side()
@@ -206,17 +193,10 @@ def run_component(
         status="converged" if outcome.converged else "unconverged",
         message=None if outcome.converged else message,
         problem=problem,
-        element=options.element,
-        dim=system.dim,
-        mu=mu,
-        tau=tau,
         **chosen,
         amg=component.amg,
-        rtol=options.rtol,
         dofs=mesh.comm.allreduce(b.size),
-        cells=mesh.topology.index_map(system.dim).size_global,
         volume=system.volume,
-        ranks=mesh.comm.size,
         iterations=outcome.iterations,
         residual=outcome.residual,
         setup_seconds=setup_seconds,

@@ -3,7 +3,6 @@ from dolfinx.mesh import create_rectangle
 from mpi4py import MPI
 
 from stokes_gen import Flow
-from stokes_gen._flow.case import read_case
 
 
 @pytest.fixture(scope="session")
@@ -19,12 +18,3 @@ def channel():
         return Flow(mesh, case | keys)
 
     return build
-
-
-@pytest.fixture(scope="session")
-def coarse_cylinder(tmp_path_factory):
-    """The examples' cylinder with cells four times as large, as a file."""
-    path = tmp_path_factory.mktemp("cylinder") / "coarse.geo"
-    script = read_case("cylinder_2d1").mesh.file.read_text(encoding="utf-8")
-    path.write_text(script + "Mesh.MeshSizeFactor = 4;\n", encoding="utf-8")
-    return path

@@ -9,10 +9,11 @@ import ufl
 from dolfinx import fem
 
 import mesh_gen
+from stokes_gen._operator.coefficients import Coefficients
 from stokes_gen._operator.jit import compile_form
 from stokes_gen._operator.kernels.library import run
 from stokes_gen._operator.matrices import assemble
-from stokes_gen._operator.matrix_free.diagonal import velocity_diagonals
+from stokes_gen._operator.matrix_free.moments import basis_moments
 from stokes_gen._operator.matrix_free.operator import RELAX, Update
 from stokes_gen._operator.spaces import taylor_hood
 from stokes_gen._operator.system import StokesSystem
@@ -53,7 +54,7 @@ def product_error(system, dtype):
 @pytest.mark.parametrize(("d", "element", "curved"), SHAPES)
 def test_product_is_the_assembled_one(box, d, element, curved, dtype):
     domain = box(d, 14 if d == 2 else 4, curved)
-    system = StokesSystem(*taylor_hood(domain, element), [], MU, TAU)
+    system = StokesSystem(*taylor_hood(domain, element), [], Coefficients(MU, TAU))
     assert system.layout.straight.cells.size > 0
     assert (system.layout.curved.cells.size > 0) == curved
     assert product_error(system, dtype) < 200 * np.finfo(dtype).eps
@@ -61,7 +62,9 @@ def test_product_is_the_assembled_one(box, d, element, curved, dtype):
 
 @pytest.mark.parametrize(("d", "element", "curved"), SHAPES)
 def test_smoothing_in_place_uses_only_old_values(box, d, element, curved):
-    system = StokesSystem(*taylor_hood(box(d, 30 if d == 2 else 5, curved), element), [], MU, TAU)
+    system = StokesSystem(
+        *taylor_hood(box(d, 30 if d == 2 else 5, curved), element), [], Coefficients(MU, TAU)
+    )
     layout, A = system.layout, matrices(system)[0]
     u, r, w = np.random.default_rng(5).standard_normal((3, system.n_u))
     x, rhs, weights = (layout.pack(each) for each in (u, r, w))
@@ -73,7 +76,7 @@ def test_smoothing_in_place_uses_only_old_values(box, d, element, curved):
 @pytest.mark.parametrize("d", [2, 3])
 def test_chains_waste_few_places_on_null_cells(d):
     domain = (mesh_gen.square(size=1 / 40) if d == 2 else mesh_gen.cube(size=1 / 10)).mesh
-    layout = StokesSystem(*taylor_hood(domain), [], MU, TAU).layout
+    layout = StokesSystem(*taylor_hood(domain), [], Coefficients(MU, TAU)).layout
     measures = layout.chains.geometry(np.dtype(float))[:, :, -1]
     assert np.count_nonzero(measures) == layout.straight.cells.size > 0.85 * measures.size
     assert measures.sum() / math.factorial(d) == pytest.approx(1)
@@ -83,22 +86,22 @@ def test_chains_waste_few_places_on_null_cells(d):
 @pytest.mark.parametrize(("target", "lanes"), [("x86-64-v3", 8), ("x86-64", 4)])
 def test_narrower_registers_give_the_same_product(box, monkeypatch, target, lanes):
     monkeypatch.setenv("STOKES_GEN_CFLAGS", f"-march={target}")
-    system = StokesSystem(*taylor_hood(box(2, 14, True)), [], MU, TAU)
+    system = StokesSystem(*taylor_hood(box(2, 14, True)), [], Coefficients(MU, TAU))
     assert system.operator(np.float32).kernels.lanes == lanes
     assert product_error(system, np.float32) < 200 * np.finfo(np.float32).eps
 
 
 @pytest.mark.parametrize(("d", "element", "curved"), SHAPES)
 def test_diagonal_is_the_assembled_one(box, d, element, curved):
-    system = StokesSystem(*taylor_hood(box(d, 2, curved), element), [], MU, TAU)
-    M, E = velocity_diagonals(system.layout, symmetric=True)
+    system = StokesSystem(*taylor_hood(box(d, 2, curved), element), [], Coefficients(MU, TAU))
+    M, E = (term.diagonal(basis_moments(system.layout)) for term in system.terms)
     ours = (M / TAU + MU * E)[system.layout.u_number, :d].ravel()
     np.testing.assert_allclose(ours, matrices(system)[0].diagonal(), rtol=1e-12)
 
 
 @pytest.mark.parametrize(("d", "element"), [(2, "P3P2"), (3, "P2P1")])
 def test_convection_is_the_assembled_one(box, d, element):
-    system = StokesSystem(*taylor_hood(box(d, 3), element), [], MU, TAU)
+    system = StokesSystem(*taylor_hood(box(d, 3), element), [], Coefficients(MU, TAU))
     w, u = fem.Function(system.V), fem.Function(system.V)
     w.x.array[:], u.x.array[:] = np.random.default_rng(2).standard_normal((2, system.n_u))
     transport = ufl.grad(u) * w + 0.7 * ufl.div(u) * w / 2
@@ -109,7 +112,7 @@ def test_convection_is_the_assembled_one(box, d, element):
 
 
 def test_mass_and_divergence_integrate_a_linear_field(box):
-    system = StokesSystem(*taylor_hood(box(2, 5)), [], MU, TAU)
+    system = StokesSystem(*taylor_hood(box(2, 5)), [], Coefficients(MU, TAU))
     u = (system.V.tabulate_dof_coordinates()[:, :2] * [1, 2]).ravel()
     assert u @ system.mass(u) == pytest.approx(5 / 3, rel=1e-13)
     assert system.divergence_squared(u) == pytest.approx(9, rel=1e-13)

@@ -15,10 +15,10 @@ def test_a_peer_follows_the_coupled_flow(coarse_cylinder, scheme):
     flow.start()
     for _ in range(40):
         flow.advance()
-    peer, before = scheme(flow), flow.x
+    peer, before = scheme(flow), flow.state.x
     for _ in range(20):
         flow.advance()
         peer.step()
-    errors, changes = (flow.system.split(flow.x - x) for x in (peer.solution(), before))
+    errors, changes = (flow.system.split(flow.state.x - x) for x in (peer.solution(), before))
     for error, change in zip(errors, changes, strict=True):
         assert np.linalg.norm(error) < 0.01 * np.linalg.norm(change)

@@ -9,6 +9,7 @@ from mpi4py import MPI
 
 import mesh_gen
 from stokes_gen import StokesSolver
+from stokes_gen._operator.coefficients import Coefficients
 from stokes_gen._operator.spaces import taylor_hood
 from stokes_gen._operator.system import StokesSystem
 from stokes_gen._solver.catalogue import create_method
@@ -67,10 +68,12 @@ def random_load(system):
 @pytest.mark.parametrize("factor", [0.6, 1.9, 30])
 def test_a_new_tau_solves_the_new_system(plate, driven, factor):
     V, Q, bcs, _ = driven(plate, True)
-    moved, fresh = (StokesSystem(V, Q, bcs, 1e-2, tau) for tau in (0.01, 0.01 * factor))
+    moved, fresh = (
+        StokesSystem(V, Q, bcs, Coefficients(1e-2, tau)) for tau in (0.01, 0.01 * factor)
+    )
     method, b = create_method("fast", moved, 1e-10, 200), random_load(fresh)
     method.solve(b, np.zeros(b.size))
-    method.set_tau(fresh.tau)
+    method.update(fresh.coefficients)
     x = np.zeros(b.size)
     iterations = method.solve(b, x).iterations
     assert fresh.norm(fresh.residual(b, x)) <= 1e-10 * fresh.norm(b)
@@ -78,7 +81,7 @@ def test_a_new_tau_solves_the_new_system(plate, driven, factor):
 
 
 def test_split_velocity_solve_inverts_the_velocity_block(plate, driven):
-    system = StokesSystem(*driven(plate, True)[:3], 1e-2, 0.01)
+    system = StokesSystem(*driven(plate, True)[:3], Coefficients(1e-2, 0.01))
     b, x = random_load(system), np.zeros(system.size)
     assert SplitSolvers(system, 1e-9).velocity(system.split(b)[0], system.split(x)[0]).converged
     assert system.norm(system.split(system.residual(b, x))[0]) <= 1e-9 * system.norm(b)

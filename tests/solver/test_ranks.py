@@ -3,9 +3,11 @@
 import json
 from pathlib import Path
 
+SCRIPTS = Path(__file__).parents[2] / "scripts"
+
 
 def test_three_ranks_find_one_ranks_solution(mpirun):
-    done = mpirun(3, Path(__file__).with_name("on_ranks.py"))
+    done = mpirun(3, Path(__file__).with_name("on_ranks.py"), env={"PYTHONPATH": str(SCRIPTS)})
     assert done.returncode == 0, done.stderr
     report = json.loads(done.stdout)
     assert len(report) == 5

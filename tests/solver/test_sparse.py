@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import scipy.sparse
 
+from stokes_gen._operator.coefficients import Coefficients
 from stokes_gen._operator.kernels.library import padded, run
 from stokes_gen._operator.spaces import taylor_hood
 from stokes_gen._operator.system import StokesSystem
@@ -23,7 +24,7 @@ NARROW = ["x86-64-v3", "x86-64"] if platform.machine() == "x86_64" else []
 def test_sparse_product_is_scipys(box, monkeypatch, d, dtype, target):
     if target:
         monkeypatch.setenv("STOKES_GEN_CFLAGS", f"-march={target}")
-    kernels = StokesSystem(*taylor_hood(box(d, 2)), [], 1, 1).operator(dtype).kernels
+    kernels = StokesSystem(*taylor_hood(box(d, 2)), [], Coefficients(1, 1)).operator(dtype).kernels
     rng, shape, formats = np.random.default_rng(4), (203, 211), set()
     banded = scipy.sparse.diags_array(
         list(rng.normal(size=(3, 203))), offsets=[0, 1, 8], shape=shape
@@ -45,7 +46,7 @@ def test_sparse_product_is_scipys(box, monkeypatch, d, dtype, target):
 
 
 def test_a_floating_pressure_gains_no_large_constant(box):
-    system = StokesSystem(*taylor_hood(box(2, 8)), [], 1, 1)
+    system = StokesSystem(*taylor_hood(box(2, 8)), [], Coefficients(1, 1))
     system.floating = True
     kernels, L = system.operator(np.float32).kernels, pressure.laplacian(system)
     L.shift(1e-9)  # as rounding does on the coarsest level of a large mesh

@@ -25,7 +25,9 @@ def meshes():
 @pytest.mark.parametrize("problem", ["velocity", "velocity_nonsolenoidal"])
 def test_velocity_problems_converge_at_third_order(meshes, problem):
     coarse, fine = (
-        run_component(problem, mesh, ComponentOptions(wave_number=3, velocity_pc="A3_th"))
+        run_component(
+            problem, mesh, ComponentOptions(wave_number=3, method_options={"velocity_pc": "A3_th"})
+        )
         for mesh in meshes
     )
     assert coarse.errors["velocity_error"] / fine.errors["velocity_error"] == pytest.approx(8, 0.15)
@@ -38,7 +40,9 @@ def test_velocity_problems_converge_at_third_order(meshes, problem):
 @pytest.mark.parametrize("problem", ["pressure_consistent", "pressure_lumped"])
 @pytest.mark.parametrize("pc", ["C0_th", "C0_2vc"])
 def test_pressure_problems_recover_the_nodal_pressure(meshes, problem, pc):
-    record = run_component(problem, meshes[0], ComponentOptions(wave_number=3, pc=pc, repeats=2))
+    record = run_component(
+        problem, meshes[0], ComponentOptions(wave_number=3, method_options={"pc": pc}, repeats=2)
+    )
     assert record.converged
     assert 0 < record.errors["pressure_l1_error"] < 1e-8
     assert record.dofs == meshes[0].topology.index_map(0).size_global

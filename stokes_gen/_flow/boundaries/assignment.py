@@ -10,6 +10,7 @@ from mesh_gen import Domain, MeshError
 from stokes_gen._common.errors import InputError
 from stokes_gen._common.ranks import together
 from stokes_gen._common.text import counted, extent, suggestion
+from stokes_gen._flow.boundaries import KINDS
 from stokes_gen._flow.case.formula import Formula
 from stokes_gen._flow.case.model import Case, Condition
 from stokes_gen._operator.spaces import Indices
@@ -145,10 +146,10 @@ _HOW_TO_CHOOSE = "A part can be named by its position, as in 'where: {outlet: x 
 
 
 def _agree(first: Condition, second: Condition) -> bool:
-    """Return whether two conditions may share a facet. Flow rates never may: each is a total."""
+    """Return whether two conditions may share a facet. Totals, such as flow rates, never may."""
 
     def meaning(condition: Condition) -> tuple[Any, ...]:
         parts = condition.value.parts if condition.value else ()
         return condition.kind, [getattr(part, "program", part) for part in parts]
 
-    return first.kind != "flow_rate" and meaning(first) == meaning(second)
+    return KINDS[first.kind].takes != "total" and meaning(first) == meaning(second)

@@ -7,8 +7,7 @@ from mpi4py import MPI
 
 from stokes_gen._common.errors import InputError
 from stokes_gen._common.ranks import together
-from stokes_gen._flow.case.model import Case
-from stokes_gen._operator.faces import Face
+from stokes_gen._flow.boundaries.kinds import Boundary, Wall
 from stokes_gen._operator.spaces import Reals
 
 TOLERANCE = 0.005
@@ -23,28 +22,18 @@ class Balance:
     be ``TOLERANCE`` of the flow, plus the amount by which the mesh changes it.
 
     Args:
-        case: The case.
-        faces: All parts of the boundary, by their labels in the case.
+        source: The case's name, for messages.
+        boundaries: All of them, by their labels in the case.
     """
 
-    def __init__(self, case: Case, faces: Mapping[str, Face]) -> None:
-        self._case, self._peak = case, 0.0
-        self._faces = {name: face for name, face in faces.items() if case.boundaries[name].value}
-        self._comm: MPI.Comm = next(iter(faces.values())).V.mesh.comm
+    def __init__(self, source: str, boundaries: Mapping[str, Boundary]) -> None:
+        self._source, self._peak = source, 0.0
+        self._given = {name: each for name, each in boundaries.items() if isinstance(each, Wall)}
+        self._comm: MPI.Comm = next(iter(boundaries.values())).face.V.mesh.comm
         # A lid's corner node also moves fluid through the side next to it, so all faces count.
-        weights = sum(face.flux_weights() for face in faces.values())
+        weights = sum(each.face.flux_weights() for each in boundaries.values())
         self._rows = np.flatnonzero(weights)
         self._weights = np.take(weights, self._rows)
-        self._samplers = {}
-        with together(self._comm):
-            for name, face in self._faces.items():
-                condition, d = case.boundaries[name], face.dim
-                assert condition.value is not None
-                self._samplers[name] = (
-                    condition.value.at(face.points.reshape(-1, d), d)
-                    if condition.kind == "velocity"
-                    else condition.value.at(np.zeros((int(self._comm.rank == 0), d)), 1)
-                )
 
     def survey(self, times: Iterable[float]) -> None:
         """Find the size of the flow, so that a moment of rest is not judged by its rounding."""
@@ -61,12 +50,12 @@ class Balance:
         if abs(net) > TOLERANCE * self._peak + abs(discrete - net):
             parts = [
                 f"{name} {flux:+.6g}"
-                for name, flux in zip(self._faces, fluxes, strict=True)
+                for name, flux in zip(self._given, fluxes, strict=True)
                 if abs(flux) > 1e-9 * self._peak
             ]
             when = f" at t = {t:.6g}" if t else ""
             raise InputError(
-                f"{self._case.source}: boundaries: inflow and outflow do not balance{when}: the "
+                f"{self._source}: boundaries: inflow and outflow do not balance{when}: the "
                 f"net flux out of the domain is {net:+.6g} ({', '.join(parts)}). Correct the "
                 "velocities, or open a boundary with outflow."
             )
@@ -83,15 +72,10 @@ class Balance:
 
     def _fluxes(self, t: float) -> Reals:
         """Return each face's outflow by its formula, and keep the largest flow seen."""
-        sums = np.zeros((len(self._faces), 3))
+        sums = np.zeros((len(self._given), 3))
         with together(self._comm):
-            for row, (name, face) in zip(sums, self._faces.items(), strict=True):
-                values = self._samplers[name](t)
-                if self._case.boundaries[name].kind == "velocity":
-                    values = values.reshape(face.normals.shape) * face.weights[..., None]
-                    outflow = np.einsum("fqi,fqi->fq", values, face.normals)
-                else:
-                    outflow = -values
+            for row, boundary in zip(sums, self._given.values(), strict=True):
+                outflow, values = boundary.flow(t)
                 row[:] = outflow.sum(), abs(outflow).sum(), abs(values).sum()
         sums = self._comm.allreduce(sums)
         net, gross, sliding = sums.sum(axis=0)

@@ -4,30 +4,33 @@ All that is constant in time is computed once. A step evaluates only those parts
 depend on t, at the boundary, and assembles nothing.
 """
 
+from collections.abc import Mapping
+
 import numpy as np
 import ufl
 from dolfinx import fem
 
 from mesh_gen import Domain
+from stokes_gen._common.errors import InputError
 from stokes_gen._common.ranks import together
+from stokes_gen._flow.boundaries import KINDS, kinds
 from stokes_gen._flow.boundaries.assignment import Assignment
 from stokes_gen._flow.boundaries.balance import Balance
 from stokes_gen._flow.boundaries.loads import Loads
-from stokes_gen._flow.boundaries.profile import developed_profile
 from stokes_gen._flow.boundaries.slip import check_plane, slip_nodes
-from stokes_gen._flow.case.fields import Callback, Sampler
-from stokes_gen._flow.case.model import Case, Kind
+from stokes_gen._flow.case.fields import Callback
+from stokes_gen._flow.case.model import Case
 from stokes_gen._flow.case.schema import check_dimension
 from stokes_gen._operator.constraints import Slip
 from stokes_gen._operator.faces import Face
-from stokes_gen._operator.forms import Stress
 from stokes_gen._operator.spaces import Indices, Reals, node_positions, touched
+from stokes_gen._operator.terms.viscous import Stress
 
 _TRIAL_TIMES = 33
 
 
 class Conditions:
-    """What a stepper needs of a case, in the case's own units.
+    """What a scheme needs of a case, in the case's own units.
 
     Construction and all methods are collective, and raise InputError on all ranks. Construction
     tries the formulas at times from 0 to the end, and leaves the boundary values at t = 0.
@@ -37,14 +40,14 @@ class Conditions:
 
     Attributes:
         boundaries: This rank's facets of each entry of the case's ``boundaries``.
-        kinds: The kind of each.
+        objects: The condition of each.
         bcs: The velocity's Dirichlet conditions, whose values ``update`` sets.
         moving: Whether those values depend on t.
         loads: The body force and the loads on open boundaries.
         slip: The slipping nodes, or None if no boundary slips.
         stress: The viscous form: "gradient", whose natural condition is that of an outflow, unless
             a boundary has a traction.
-        boundary_term: With the symmetric form, what restores the outflow's condition; else None.
+        outflow_term: With the symmetric form, what restores the outflow's condition; else None.
         open_faces: This rank's facets of each outflow or pressure boundary.
         enclosed: Whether the flux through every boundary is given.
         notices: What the user should know.
@@ -55,22 +58,26 @@ class Conditions:
         check_dimension(case, self._dim)
         self._assignment = Assignment(case, domain)
         self.boundaries, self._parts = self._assignment.named, self._assignment.parts
-        self.kinds = {label: case.boundaries[label].kind for label in self.boundaries}
         for name in case.forces:
             self._assignment.facets(name, "forces")
-        self._faces = {label: Face(V, facets) for label, facets in self._parts.items()}
+        self.objects: dict[str, kinds.Boundary] = {}
+        for label, facets in self._parts.items():
+            kind, value = case.boundaries[label].kind, case.boundaries[label].value
+            self.objects[label] = KINDS[kind](value, Face(V, facets))
+            if self.objects[label].state and case.time is None:
+                raise InputError(f"{self._key(label)}: {kind} needs a flow in time. Set time.end.")
         self._x = node_positions(V)
         self._owned = V.dofmap.index_map.size_local
 
         self.slip = self._slip()
         self._give_velocities()
-        self.open_faces = [self._parts[label] for label in self._labels("pressure")]
-        self.enclosed = not self._labels("pressure", "traction")
-        self.stress: Stress = "symmetric" if self._labels("traction") else "gradient"
-        self.boundary_term = self._outflow_term()
-        opened = {label: self._faces[label] for label in self._labels("pressure", "traction")}
-        self.loads = Loads(case, V, opened, self._x[: self._owned], self._centroid())
-        self._balance = Balance(case, self._faces) if self.enclosed else None
+        opened = self._of(kinds.Open)  # type: ignore[type-abstract]
+        outlets = [label for label, each in opened.items() if each.outlet]
+        self.open_faces, self.enclosed = [self._parts[label] for label in outlets], not opened
+        self.stress: Stress = "symmetric" if len(outlets) < len(opened) else "gradient"
+        self.outflow_term = self._outflow_term(outlets)
+        self.loads = Loads(case.force, V, opened, self._x[: self._owned], self._centroid())
+        self._balance = Balance(case.source, self.objects) if self.enclosed else None
         self.notices: list[str] = []
         self._try_out()
 
@@ -83,6 +90,26 @@ class Conditions:
         if self.moving:
             self._set_velocities(t)
 
+    def accept(self, t: float, u: Reals) -> None:
+        """Tell every boundary of a finished step, given its owned velocities."""
+        for boundary in self.objects.values():
+            boundary.accept(t, u)
+
+    def state(self) -> dict[str, Reals]:
+        """Return the boundaries' own numbers, by their names in a checkpoint."""
+        states = ((label.casefold(), each.state) for label, each in self.objects.items())
+        return {
+            f"boundaries/{at}/{key}": np.array(state[key]) for at, state in states for key in state
+        }
+
+    def restore(self, numbers: Mapping[str, Reals]) -> None:
+        """Take up a checkpoint's ``state``. A boundary that it does not know starts afresh."""
+        for label, boundary in self.objects.items():
+            for key, initial in boundary.state.items():
+                boundary.state[key] = float(
+                    numbers.get(f"boundaries/{label.casefold()}/{key}", initial)
+                )
+
     def initial(self) -> Reals:
         """Return the owned initial velocities as the case gives them, also on the boundary."""
         if self._case.initial is None:
@@ -94,14 +121,17 @@ class Conditions:
         """Return the centre of the volume, from the boundary by the divergence theorem."""
         origin = self._x[0] if len(self._x) else np.zeros(self._dim)
         origin, sums = self._comm.bcast(origin), np.zeros((2, self._dim))
-        for face in self._faces.values():
+        for face in (each.face for each in self.objects.values()):
             x, areas = face.points - origin, face.normals * face.weights[..., None]
             sums += (x * areas).sum(axis=(0, 1)), (x**2 / 2 * areas).sum(axis=(0, 1))
         volumes, moments = self._comm.allreduce(sums)
         return np.asarray(origin + moments / volumes)
 
-    def _labels(self, *kinds: Kind) -> list[str]:
-        return [label for kind in kinds for label in self.kinds if self.kinds[label] == kind]
+    def _of[T](self, family: type[T]) -> dict[str, T]:
+        """Return the boundaries of one family by their labels, the strongest first."""
+        rank = list(KINDS.values()).index
+        ordered = sorted(self.objects.items(), key=lambda item: rank(type(item[1])))
+        return {label: each for label, each in ordered if isinstance(each, family)}
 
     def _facets(self, labels: list[str]) -> Indices:
         return np.sort(np.concatenate([np.zeros(0, np.int32), *(self._parts[n] for n in labels)]))
@@ -110,49 +140,38 @@ class Conditions:
         return f"{self._case.source}: boundaries.{label}"
 
     def _slip(self) -> Slip | None:
-        if not (labels := self._labels("slip")):
+        if not (labels := list(self._of(kinds.Slip))):
             return None
         face = Face(self._V, self._facets(labels))
         check_plane(face, self._key(" and ".join(labels)))
         return slip_nodes(face)
 
     def _give_velocities(self) -> None:
-        V, d = self._V, self._dim
-        on = {label: touched(V, face.nodes) for label, face in self._faces.items()}
+        on = {label: touched(self._V, each.face.nodes) for label, each in self.objects.items()}
+        holding = on.keys() - self._of(kinds.Slip)
+        self._g, self._given = fem.Function(self._V), self._of(kinds.Wall)
+        self.moving = any(each.moves for each in self._given.values())
         taken = np.zeros(len(self._x), bool)
-        self._g = fem.Function(V)
-        self._given: list[tuple[Indices, Sampler, Reals | float]] = []
-        self.moving = False
-        for label in self._labels("wall", "flow_rate", "velocity"):
-            nodes: Indices = np.flatnonzero(on[label] & ~taken).astype(np.int32)
-            field = self._case.boundaries[label].value
+        for label, boundary in self._given.items():
+            nodes = np.flatnonzero(on[label] & ~taken).astype(np.int32)
+            held = np.any([np.zeros_like(taken), *(on[n] for n in holding if n != label)], axis=0)
+            boundary.place(nodes, self._x[nodes], held, self.slip)
             taken |= on[label]
-            if field is None:
-                continue
-            points, size, shape = self._x[nodes], d, None
-            if self.kinds[label] == "flow_rate":
-                others = [on[n] for n in on if n != label and self.kinds[n] != "slip"]
-                held = np.any([np.zeros_like(taken), *others], axis=0)
-                nodes, shape = developed_profile(self._faces[label], held, self.slip, field.key)
-                points, size = np.zeros((1, d)), 1
-            with together(self._comm):
-                self._given.append((nodes, field.at(points, size), 1.0 if shape is None else shape))
-            self.moving |= field.moves
         self.bcs = [fem.dirichletbc(self._g, np.flatnonzero(taken).astype(np.int32))]
 
     def _set_velocities(self, t: float) -> float:
         """Set the boundary values, and return their net outflow if the domain is enclosed."""
         g = self._g.x.array
         with together(self._comm):
-            for nodes, sample, shape in self._given:
-                g.reshape(-1, self._dim)[nodes] = sample(t) * shape
+            for boundary in self._given.values():
+                boundary.set_velocity(t, g.reshape(-1, self._dim))
         return self._balance.check(t, g) if self._balance else 0.0
 
-    def _outflow_term(self) -> ufl.Form | None:
+    def _outflow_term(self, outlets: list[str]) -> ufl.Form | None:
         """Return −∫ μ (∇uᵀ n)·v, by which the two forms' natural conditions differ."""
-        if self.stress == "gradient" or not self.open_faces:
+        if self.stress == "gradient" or not outlets:
             return None
-        mesh, facets = self._V.mesh, self._facets(self._labels("pressure"))
+        mesh, facets = self._V.mesh, self._facets(outlets)
         kind = fem.IntegralType.exterior_facet
         entities = fem.compute_integration_domains(kind, mesh.topology, facets)
         degree = 2 * self._V.ufl_element().degree

@@ -14,9 +14,8 @@ from dolfinx import fem, la
 from mpi4py import MPI
 
 from stokes_gen._common.ranks import together
-from stokes_gen._flow.case.fields import Sampler
-from stokes_gen._flow.case.model import Case
-from stokes_gen._operator.faces import Face
+from stokes_gen._flow.boundaries.kinds import Open
+from stokes_gen._flow.case.fields import Field
 from stokes_gen._operator.spaces import Reals
 
 
@@ -39,33 +38,26 @@ class Loads:
     """Evaluates the loads, and assembles nothing. Construction and ``at`` are collective.
 
     Args:
-        faces: The open boundaries, by their labels in the case.
+        force: The case's force for each unit of volume.
+        opened: The open boundaries, by their labels in the case.
         nodes: The positions of the owned velocity nodes.
         centre: Where an enclosed domain's reference pressure is zero.
     """
 
     def __init__(
         self,
-        case: Case,
+        force: Field | None,
         V: fem.FunctionSpace,
-        faces: Mapping[str, Face],
+        opened: Mapping[str, Open],
         nodes: Reals,
         centre: Reals,
     ) -> None:
-        self._case, self._faces, self._centre = case, faces, centre
+        self._opened, self._centre = opened, centre
         self._comm, d = V.mesh.comm, len(centre)
-        self._samplers: dict[str, Sampler] = {}
-        self._force: Sampler | None = None
-        self.force_moves = self._moves = case.force is not None and case.force.moves
+        self.force_moves = force is not None and force.moves
+        self._moves = self.force_moves or any(each.moves for each in opened.values())
         with together(self._comm):
-            if case.force is not None and not case.force.is_zero:
-                self._force = case.force.at(nodes, d)
-            for label, face in faces.items():
-                condition = case.boundaries[label]
-                if condition.value is not None:
-                    size = 1 if condition.kind == "pressure" else d
-                    self._samplers[label] = condition.value.at(face.points.reshape(-1, d), size)
-                    self._moves |= condition.value.moves
+            self._force = None if force is None or force.is_zero else force.at(nodes, d)
         self._sums, self._owned = la.vector(V.dofmap.index_map, d), nodes.size
         self._last: tuple[float, Loading] | None = None
         self._gradient, self._rest = np.zeros(d), np.zeros((0, d))
@@ -83,14 +75,14 @@ class Loads:
     def notices(self) -> list[str]:
         """Name each outlet whose uniform pressure is at odds with the fluid's weight."""
         g, notices = self.at(0.0).reference[1:], []
-        for label, face in self._faces.items():
-            value = self._case.boundaries[label].value
+        for label, boundary in self._opened.items():
+            value, face = boundary.value, boundary.face
             uniform = value is None or all(
                 getattr(part, "variables", {"x"}) <= {"t"} for part in value.parts
             )
             across = np.linalg.norm(g - (face.normals @ g)[..., None] * face.normals, axis=-1)
             tilted = self._comm.allreduce(across.max(initial=0), MPI.MAX) > 1e-6 * np.linalg.norm(g)
-            if uniform and tilted and self._case.boundaries[label].kind == "pressure":
+            if uniform and tilted and boundary.outlet:
                 formula = " + ".join(f"{c:.12g}*{x}" for c, x in zip(g, "xyz", strict=False) if c)
                 notices.append(
                     f"the pressure is uniform over {label}, but the force acts along it, so the "
@@ -106,18 +98,14 @@ class Loads:
             self._gradient = self._shared_part(values)
             self._rest = values - self._gradient
         force = self._rest.ravel() if self._force else None
-        if not self._faces:
+        if not self._opened:
             return Loading(np.append(0.0, self._gradient), force, None)
 
         with together(self._comm):
-            given = {label: sample(t) for label, sample in self._samplers.items()}
+            given = [(each.face, *each.load(t)) for each in self._opened.values()]
         parts = []  # of each face: the pressure above g·x, and the traction that is no pressure
-        for label, face in self._faces.items():
+        for face, pressure, shear in given:
             normals = face.normals.reshape(-1, face.dim)
-            pressure, shear = given.get(label, np.zeros((len(normals), 1))), 0.0 * normals
-            if self._case.boundaries[label].kind == "traction":
-                traction, pressure = pressure, -(pressure * normals).sum(axis=1, keepdims=True)
-                shear = traction + pressure * normals
             weight = (face.points.reshape(-1, face.dim) - self._centre) @ self._gradient
             parts.append((face, normals, pressure - weight[:, None], shear))
         level = self._shared_part(np.concatenate([part[2] for part in parts]))

@@ -8,8 +8,6 @@ from typing import Any, Literal
 from stokes_gen._flow.case.fields import Field
 from stokes_gen._flow.case.formula import Formula
 
-type Kind = Literal["wall", "velocity", "flow_rate", "pressure", "traction", "slip"]
-
 
 @dataclass(frozen=True)
 class MeshSource:
@@ -44,9 +42,9 @@ class Output:
 
 @dataclass(frozen=True)
 class Condition:
-    """One boundary's condition. ``outflow`` is the kind "pressure" without a value."""
+    """A keyword of ``boundaries.KINDS`` and its value. ``outflow`` is a pressure without one."""
 
-    kind: Kind
+    kind: str
     value: Field | None = None
 
 

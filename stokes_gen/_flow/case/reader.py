@@ -18,7 +18,7 @@ from stokes_gen._flow.case.schema import build_case
 from stokes_gen._flow.case.values import keyword
 
 # Below these keys are the user's own names, in which "-" and "_" differ.
-_NAMED = ("boundaries", "probes", "where", "parameters")
+NAMED = ("boundaries", "probes", "where", "parameters")
 
 
 def examples() -> dict[str, Path]:
@@ -118,7 +118,7 @@ def _overridden(data: dict[str, Any], keys: list[str], value: Any, source: str) 
     def set_below(tree: Any, depth: int) -> dict[str, Any]:
         if not isinstance(tree, dict):
             tree = {"file": tree} if keys[:depth] == ["mesh"] else {}
-        fold = str.casefold if depth == 1 and keys[0] in _NAMED else keyword
+        fold = str.casefold if depth == 1 and keys[0] in NAMED else keyword
         key = next((each for each in tree if fold(each) == fold(keys[depth])), keys[depth])
         if depth == 1 and keys[0] == "parameters" and key not in tree:
             advice = suggestion(key, tree) if tree else "It has none."

@@ -9,6 +9,7 @@ from typing import Any
 
 from stokes_gen._common.errors import InputError
 from stokes_gen._common.text import brief, suggestion
+from stokes_gen._flow.boundaries import KINDS
 from stokes_gen._flow.case.fields import Field
 from stokes_gen._flow.case.formula import RESERVED, Formula
 from stokes_gen._flow.case.model import Case, Condition, MeshSource, Output, Time
@@ -20,13 +21,7 @@ CASE_KEYS = (
 )
 """The keys that describe the flow. A file may also hold those that choose the solver."""
 
-_SOLVER_KEYS = ("method", "element", "rtol", "max_iterations")
-_BARE_KINDS = {
-    "wall": Condition("wall"),
-    "outflow": Condition("pressure"),
-    "slip": Condition("slip"),
-}
-_VALUED_KINDS = ("velocity", "flow_rate", "pressure", "traction")
+SOLVER_KEYS = ("method", "element", "rtol", "max_iterations")
 
 
 def build_case(data: Mapping[str, Any], source: str = "case", folder: Path = Path()) -> Case:
@@ -44,7 +39,7 @@ def build_case(data: Mapping[str, Any], source: str = "case", folder: Path = Pat
         InputError: Anything that can be refused without seeing the mesh.
     """
     root = Entry(data, source, (), {})
-    top = root.section((*CASE_KEYS, *_SOLVER_KEYS), required=("mu", "boundaries"))
+    top = root.section((*CASE_KEYS, *SOLVER_KEYS), required=("mu", "boundaries"))
 
     def named(key: str) -> dict[str, Entry]:
         return top[key].named() if key in top else {}
@@ -140,29 +135,34 @@ def _output(entry: Entry) -> Output:
 
 
 def _condition(entry: Entry) -> Condition:
-    forms = "wall, outflow, slip, or one of {velocity: [...]}, {flow_rate: Q}, {pressure: p} "
-    forms += "and {traction: [...]}"
+    bare = {name: Condition(name) for name, kind in KINDS.items() if kind.takes == "nothing"}
+    bare["outflow"], valued = Condition("pressure"), [name for name in KINDS if name not in bare]
+    shown = (
+        f"{{{name}: {'[...]' if KINDS[name].takes == 'vector' else 'VALUE'}}}" for name in valued
+    )
+    forms = f"{', '.join(bare)}, or one of {', '.join(shown)}"
     if isinstance(entry.value, str):
-        if keyword(entry.value) in _BARE_KINDS:
-            return _BARE_KINDS[keyword(entry.value)]
+        if keyword(entry.value) in bare:
+            return bare[keyword(entry.value)]
         if keyword(entry.value) in ("noslip", "no_slip"):  # Its nearest name is its opposite.
             entry.fail(f"{brief(entry.value)} is unknown. Did you mean wall?")
-        if keyword(entry.value.partition(":")[0]) not in _VALUED_KINDS:
-            advice = suggestion(entry.value, [*_BARE_KINDS, *_VALUED_KINDS])
-            entry.fail(f"{brief(entry.value)} is unknown. {advice}")
-    if not isinstance(entry.value, Mapping) or any(keyword(k) in _BARE_KINDS for k in entry.value):
+        if keyword(entry.value.partition(":")[0]) not in valued:
+            entry.fail(
+                f"{brief(entry.value)} is unknown. {suggestion(entry.value, [*bare, *valued])}"
+            )
+    if not isinstance(entry.value, Mapping) or any(keyword(key) in bare for key in entry.value):
         entry.expected(forms)
-    keys = entry.section(_VALUED_KINDS)
+    keys = entry.section(valued)
     if len(keys) != 1:
         entry.expected(forms)
-    ((kind, value),) = keys.items()
-    if kind == "flow_rate":
-        if callable(rate := value.value):
-            value = replace(value, value=lambda x, t: rate(t))
-        return Condition("flow_rate", value.scalar("t"))
-    if kind == "pressure":
-        return Condition("pressure", value.scalar("xyzt"))
-    return Condition("velocity" if kind == "velocity" else "traction", value.vector("xyzt"))
+    ((name, value),) = keys.items()
+    if KINDS[name].takes == "total":
+        if callable(total := value.value):
+            value = replace(value, value=lambda x, t: total(t))
+        return Condition(name, value.scalar("t"))
+    return Condition(
+        name, (value.vector if KINDS[name].takes == "vector" else value.scalar)("xyzt")
+    )
 
 
 def _selection(name: str, entry: Entry) -> Any:

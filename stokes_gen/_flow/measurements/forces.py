@@ -6,10 +6,10 @@ from dolfinx import fem
 from dolfinx.mesh import exterior_facet_indices
 from numpy.typing import NDArray
 
-from stokes_gen._operator import forms
 from stokes_gen._operator.jit import compile_form
 from stokes_gen._operator.spaces import Vector, assemble_owned, set_owned
 from stokes_gen._operator.system import StokesSystem
+from stokes_gen._operator.terms.divergence import divergence_form
 
 
 def force_functionals(
@@ -27,15 +27,18 @@ def force_functionals(
     """
     V, mesh, d = system.V, system.mesh, system.dim
     ds = _split_boundary(system, facets)
-    w, mu, n = fem.Function(V), fem.Constant(mesh, float(system.mu)), ufl.FacetNormal(mesh)
+    w, mu, n = (
+        fem.Function(V),
+        fem.Constant(mesh, float(system.coefficients.mu)),
+        ufl.FacetNormal(mesh),
+    )
     u, p = ufl.TestFunction(V), ufl.TestFunction(system.Q)
 
-    gradient = ufl.grad(u) + ufl.grad(u).T if system.stress == "symmetric" else ufl.grad(u)
-    viscous = mu * ufl.dot(gradient * n, w) * ds(1)
-    viscous -= mu * forms.viscous(u, w, system.stress) * system.dx
-    if system.stress == "gradient":
+    viscous = mu * ufl.dot(system.viscous.stress(u) * n, w) * ds(1)
+    viscous -= mu * system.viscous.integrand(u, w) * system.dx
+    if not system.viscous.symmetric:
         viscous -= mu * ufl.dot(ufl.grad(u).T * n - ufl.div(u) * n, w) * ds(0)
-    pressure = forms.divergence(w, p) * system.dx - p * ufl.dot(n, w) * ds(1)
+    pressure = divergence_form(w, p) * system.dx - p * ufl.dot(n, w) * ds(1)
     compiled = compile_form(viscous), compile_form(pressure)
 
     nodes = fem.locate_dofs_topological(V, d - 1, np.asarray(facets, np.int32))

@@ -67,10 +67,10 @@ class Measurements:
     def take(self, state: State, cfl: float) -> None:
         """Add a row."""
         system = self._equations.system
+        assert state.inertia is not None
         u, linear = state.x[: system.n_u], _product(self._on_x, state.x)
         linear[: self._on_inertia.shape[0]] += _product(self._on_inertia, state.inertia)
-        reference = self._equations.data.loads.at(state.t).reference
-        linear[: len(self._on_reference)] += self._on_reference @ reference
+        linear[: len(self._on_reference)] += self._on_reference @ state.reference
         energy = self._equations.rho / 2 * float(u @ state.momentum)
         if self._count == len(self._table):
             self._table = np.concatenate([self._table, np.empty_like(self._table)])

@@ -1,9 +1,8 @@
 """Steady flows: a Stokes solve, and from there Newton's method in pseudo-time."""
 
-import copy
 import math
 from collections.abc import Callable
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 import ufl
@@ -11,11 +10,11 @@ from dolfinx import fem
 from petsc4py import PETSc
 
 from stokes_gen._flow.equations import Equations, State
-from stokes_gen._operator import forms
 from stokes_gen._operator.spaces import Vector, set_owned
-from stokes_gen._solver.direct import Direct
-from stokes_gen._solver.fast.method import Fast
+from stokes_gen._operator.terms.convection import convection_form
 from stokes_gen._solver.method import Method, Monitor, Outcome, lift
+from stokes_gen._solver.petsc.garbage import free_dropped
+from stokes_gen._solver.petsc.shells import array_action, set_shell, shell_matrix
 from stokes_gen._solver.rounding import EXCUSE, excuse
 
 DEFAULT_RTOL = 1e-10
@@ -58,14 +57,15 @@ def solve(
     u = x[: system.n_u]
     assert outcome.residual is not None
     inertia = -equations.volume_load(0, u)
-    return State(0.0, x, system.mass(u), inertia, outcome.iterations, outcome.residual), outcome
+    state = replace(equations.state(0.0, x), inertia=inertia, iterations=outcome.iterations)
+    return replace(state, residual=outcome.residual), outcome
 
 
 class _Newton:
     """Solves (J + σ M_V) d = r for each step. The damping σ falls in proportion to the residual.
 
     J acts through the kernels, inside flexible GMRES. Its preconditioner is a generalized Stokes
-    problem, whose mass term stands in for the convection; ``method=direct`` factorises J itself.
+    problem, whose mass term stands in for the convection; a method that factorises takes J itself.
     Rows are weighted as in ``Sizes.row_weights``, so that the residual's norm has no units.
 
     Args:
@@ -123,7 +123,7 @@ class _Newton:
 
     def _advice(self, residual: float, steps: int, rtol: float) -> str:
         advice = "Run it in time (time.end=T time.step=auto): it may have no steady state."
-        if not isinstance(self._method, Direct):
+        if not self._method.factorises:
             advice += " At high Reynolds numbers, method=direct may still find one."
         return (
             f"the steady flow did not converge: residual {residual:.2e} after {steps} Newton "
@@ -136,14 +136,14 @@ class _Newton:
     def _residual(self, x: Vector, w: Vector) -> Vector:
         """Return the steady residual of x, with the nonlinear terms of the velocity w."""
         equations, system = self._equations, self._system
-        load = equations.volume_load(0, w) + system.mass(x[: system.n_u]) / system.tau
+        load = equations.volume_load(0, w) + system.mass(x[: system.n_u]) / system.coefficients.tau
         return equations.residual(equations.right_side(0, w, load), x)
 
     def _jacobian(self, v: Vector) -> Vector:
         equations, system = self._equations, self._system
         u, w, y = self._x[: system.n_u], v[: system.n_u], system.apply(v)
         y[: system.n_u] += equations.rho * (system.convection(u, w) + system.convection(w, u))
-        y[: system.n_u] += (self._sigma - 1 / system.tau) * system.mass(w)
+        y[: system.n_u] += (self._sigma - 1 / system.coefficients.tau) * system.mass(w)
         equations.backflow.add_derivative(u, w, y)
         system.constraints.project(y)
         return y
@@ -152,15 +152,14 @@ class _Newton:
         """Return a Newton step and the Krylov iterations that it took."""
         system, weights, precondition = self._system, self._weights, self._preconditioner()
         sizes = (system.size, PETSc.DECIDE)
-        product = _Shell(lambda v: weights * self._jacobian(v))
-        J = PETSc.Mat().createPython((sizes, sizes), product, comm=system.comm)
+        product = array_action(lambda v: weights * self._jacobian(v))
+        J = shell_matrix((sizes, sizes), system.comm, product, "the Jacobian")
         krylov = PETSc.KSP().create(system.comm)
         krylov.setOperators(J)
         krylov.setType("fgmres")
         krylov.setGMRESRestart(_RESTART)
         krylov.setTolerances(rtol=reduction, atol=0, max_it=_KRYLOV_STEPS)
-        krylov.pc.setType("python")
-        krylov.pc.setPythonContext(_Shell(lambda v: precondition(v / weights)))
+        set_shell(krylov.pc, array_action(lambda v: precondition(v / weights)), "Stokes")
         step, right = J.createVecs()
         right.array_w[:] = weights * r
         # A step that misses the reduction is judged like any other: by the residual that it leaves.
@@ -168,48 +167,23 @@ class _Newton:
         result = step.array_r.copy(), krylov.its
         for each in (krylov, J, step, right):
             each.destroy()
+        free_dropped(system.mesh)
         return result
 
     def _preconditioner(self) -> Map:
         system, method = self._system, self._method
-        if isinstance(method, Direct):
-            return self._factorised_jacobian()
-        method.set_tau(_PRECONDITIONER_STEP * self._crossing)
-        if isinstance(method, Fast):
-            return method.precondition
-
-        def rough_solve(r: Vector) -> Vector:
-            z, method.rtol = np.zeros(system.size), 0.1
-            method.solve(r, z)
-            return z
-
-        return rough_solve
-
-    def _factorised_jacobian(self) -> Map:
-        """Factorise J + σ M_V without the backflow term, as a Stokes system with one more form."""
-        system = copy.copy(self._system)
+        if not method.factorises:
+            method.update(system.coefficients.changed(tau=_PRECONDITIONER_STEP * self._crossing))
+            return method.approximate
+        # J + σ M_V, without the backflow term, is a Stokes system with one more form.
         u, v, w = ufl.TrialFunction(system.V), ufl.TestFunction(system.V), fem.Function(system.V)
         set_owned(w, self._x[: system.n_u])
         rho = fem.Constant(system.mesh, float(self._equations.rho))
-        both = forms.convection(w, u, v) + forms.convection(u, w, v)
+        both = convection_form(w, u, v) + convection_form(u, w, v)
         linearised = rho * both * ufl.dx(system.mesh, degree=3 * system.degree - 1)
-        system.boundary_term, system.tau = linearised + (system.boundary_term or 0), 1 / self._sigma
-        factors = Direct(system, self._method.rtol, 1)
-        factors.set_up()
-        return factors.back_substitute
+        jacobian = system.plus(linearised, system.coefficients.changed(tau=1 / self._sigma))
+        return method.for_system(jacobian).approximate
 
 
 def _stalled(history: list[float]) -> bool:
     return len(history) > _PATIENCE and min(history[-_PATIENCE:]) > min(history[:-_PATIENCE]) / 2
-
-
-class _Shell:
-    """A function of owned vectors as a PETSc matrix or preconditioner."""
-
-    def __init__(self, function: Map) -> None:
-        self._function = function
-
-    def apply(self, _: Any, x: PETSc.Vec, y: PETSc.Vec) -> None:
-        y.array_w[:] = self._function(x.array_r)
-
-    mult = apply

@@ -47,10 +47,10 @@ typedef struct {
   const real *p_basis; /* [points][NP] */
 } Rule;
 
-/* A u = mass M u + viscosity (E u if SYMMETRIC, or L u) */
+/* A u = inertia M u + viscosity (E u if SYMMETRIC, or L u) */
 typedef struct {
-  real mass, viscosity;
-} Coefficients;
+  real inertia, viscosity;
+} Weights;
 
 /* What becomes of a finished entry y of a product, before y is cleared for the next one:
  *   STORE  out = a rhs + b y, or 0 where the weight is 0
@@ -91,19 +91,12 @@ typedef struct {
 
 /* y += K x over straight cells; the pressure starts at entry `offset` of both. Nodes in slices
  * never reach y: `update` takes each as soon as it is complete, and may overwrite it in x. */
-void sweep_straight(const Chains *chains, int blocks, const Coefficients *c, int64_t offset,
+void sweep_straight(const Chains *chains, int blocks, const Weights *c, int64_t offset,
                     const real *x, real *y, const Update *update);
 
 /* y += K x by quadrature, for curved cells. */
-void sweep_curved(const Cells *cells, const Rule *rule, int blocks, const Coefficients *c,
+void sweep_curved(const Cells *cells, const Rule *rule, int blocks, const Weights *c,
                   int64_t offset, const real *x, real *y);
-
-/* y += w . grad u + *neutral (div u) w / 2, over straight or curved cells. */
-void convect(const Cells *cells, const Rule *rule, const real *neutral, const real *w,
-             const real *u, real *y);
-
-/* *sum += the integral of (div u)^2. */
-void integrate_divergence(const Cells *cells, const Rule *rule, const real *u, real *sum);
 
 /* Update the entries from `begin` to before `end`. */
 void finish(const Update *update, int64_t begin, int64_t end, real *y);

@@ -70,7 +70,7 @@ INLINE void look_ahead(const Chains *chains, int64_t bundle, int link, int block
 }
 
 /* Go along the LANES chains of a bundle that start with chain `lane`. */
-INLINE void walk(const Chains *chains, int64_t bundle, int lane, int blocks, const Coefficients *c,
+INLINE void walk(const Chains *chains, int64_t bundle, int lane, int blocks, const Weights *c,
                  int64_t offset, const real *x, real *y, node *ring, const Update *update) {
   const int32_t *u_at = chains->u_entering + bundle * U_ROWS * BUNDLE + lane;
   const int32_t *p_at = chains->p_entering + bundle * P_ROWS * BUNDLE + lane;
@@ -132,10 +132,10 @@ INLINE void collect(int kind, const Collection *collection, int64_t bundle, cons
     }
 }
 
-void sweep_straight(const Chains *chains, int blocks, const Coefficients *coefficients,
+void sweep_straight(const Chains *chains, int blocks, const Weights *weights,
                     int64_t offset, const real *x, real *y, const Update *update) {
   const Collection *collection = chains->collection;
-  const Coefficients c = *coefficients;
+  const Weights c = *weights;
   for (int64_t bundle = 0; bundle < chains->bundles; bundle++) {
     node *ring = (node *)collection->ring + BUNDLE + bundle % collection->kept * U_ROWS * BUNDLE;
     for (int lane = 0; lane < BUNDLE; lane += LANES) {

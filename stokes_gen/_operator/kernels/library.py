@@ -2,6 +2,7 @@
 
 import itertools
 import mmap
+import re
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import cache, partial
@@ -20,6 +21,10 @@ from stokes_gen._operator.kernels.tables import Reference
 
 _HERE = Path(__file__).parent
 _C_REALS = {"float32": "float", "float64": "double"}
+_SWEEP = (
+    "void sweep_{}(const Cells *, const Rule *, const real *weight, int64_t offset, "
+    "const real *w, const real *x, real *y);"
+)
 _HUGE_PAGE = 2 << 20
 _STAGGER = itertools.cycle(range(0, 1 << 16, 69 * 64))
 
@@ -108,7 +113,7 @@ def _opened(declarations: str, library: Path) -> Any:
     return _interface(declarations).dlopen(str(library))
 
 
-def _texts(*names: str) -> str:
+def _texts(*names: str | Path) -> str:
     return "\n".join((_HERE / name).read_text() for name in names)
 
 
@@ -152,7 +157,7 @@ class Arranger(_Library):
 
 
 class Kernels(_Library):
-    """The kernels of api.h, for one element, precision and viscous form.
+    """The kernels of api.h and of the terms, for one element, precision and viscous form.
 
     Attributes:
         dtype: What ``real`` is.
@@ -166,17 +171,22 @@ class Kernels(_Library):
     ) -> None:
         self.dtype, self.dim, self.width = np.dtype(dtype), reference.dim, reference.width
 
+        terms = _texts(*sorted(_HERE.parent.glob("terms/*.h")))
+        sweeps = [_SWEEP.format(name) for name in re.findall(r"^SWEEP\((\w+)", terms, re.MULTILINE)]
+
         def source() -> str:
             self.lanes = vector_bytes() // self.dtype.itemsize
             cell = "quadratic.h" if reference.velocity.degree == 2 else "cubic.h"
-            code = _texts(
-                "simd.h", "vectors.c", "stress.h", cell, "chains.c", "cells.c", "sparse.c"
-            )
+            below = _texts("simd.h", "vectors.c", "basis.h", "quadrature.h")
+            above = _texts("stress.h", cell, "chains.c", "cells.c", "sparse.c")
+            code = "\n".join([below, terms, above])
             return f"{reference.header(self.dtype, self.lanes, symmetric)}\n{code}"
 
         self.arranger = Arranger(comm)
         real = _C_REALS[self.dtype.name]
-        super().__init__(comm, f"typedef {real} real;\n{_texts('api.h')}", source)
+        super().__init__(
+            comm, "\n".join([f"typedef {real} real;", _texts("api.h"), *sweeps]), source
+        )
 
     def zeros(self, size: int | tuple[int, ...]) -> NDArray[Any]:
         """Return an aligned array of reals."""

@@ -114,6 +114,7 @@ class Reference:
         nodes_in_cell = self.velocity.degree**self.dim / (2 if self.dim == 2 else 5.5)  # on average
         defines = {
             "DIM": self.dim,
+            "DEGREE": self.velocity.degree,
             "WIDTH": self.width,
             "SYMMETRIC": int(symmetric),
             "NU": self.velocity.dim,

@@ -8,14 +8,19 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import DTypeLike, NDArray
 
+from stokes_gen._operator.coefficients import Coefficients
 from stokes_gen._operator.constraints import Slip
 from stokes_gen._operator.kernels.library import Kernels, Step, Steps, aligned
 from stokes_gen._operator.kernels.tables import Rule
 from stokes_gen._operator.matrix_free.geometry import CellSet
 from stokes_gen._operator.matrix_free.halo import entries_of
 from stokes_gen._operator.matrix_free.layout import Layout
+from stokes_gen._operator.terms.mass import Mass
+from stokes_gen._operator.terms.term import Term
+from stokes_gen._operator.terms.viscous import Viscous
 
 type Array = NDArray[Any]
+type Terms = tuple[Mass, Viscous, *tuple[Term, ...]]
 type Blocks = Literal["A", "-B^T", "A, B", "K"]
 
 
@@ -49,33 +54,29 @@ class Operator:
     Args:
         layout: The numbering and the cells.
         dtype: The precision.
-        symmetric: Whether the viscous matrix is E, and not L_V.
+        terms: The mass term, the viscous term, and any others.
         slip: The nodes at which updated vectors are projected.
         boundary: A matrix that is added to A, over this rank's local DOLFINx entries.
 
     Attributes:
         y: Where products accumulate. It is zero between steps that end in an update.
         slip: Returns the steps that remove the normal velocity of a vector's slipping nodes.
-        neutral: The share of ½(div u)w in the convection, also in steps that are already bound.
     """
 
     def __init__(
         self,
         layout: Layout,
         dtype: DTypeLike,
-        symmetric: bool,
+        terms: Terms,
         slip: Slip,
         boundary: scipy.sparse.coo_array | None,
     ) -> None:
         self.layout = layout
-        self.kernels = kernels = Kernels(layout.comm, layout.reference, dtype, symmetric)
+        self.kernels = kernels = Kernels(layout.comm, layout.reference, dtype, terms[1].symmetric)
         self.y = kernels.zeros(layout.size)
-        self._coefficients = kernels.struct("Coefficients")
-        self.neutral = np.zeros(1, dtype)
+        self._terms, self._weights = terms, np.zeros(len(terms), dtype)
+        self._fused = kernels.struct("Weights")
         self._rule = self._tabulated(layout.rule)
-        degree = layout.reference.velocity.degree
-        self._convection_rule = self._tabulated(layout.reference.rule(3 * degree - 1))
-        self._stiffness_rule = self._tabulated(layout.reference.rule(2 * degree - 2))
 
         ring = kernels.zeros(layout.collection.ring_nodes * layout.width)
         self._chains = kernels.struct(
@@ -89,9 +90,10 @@ class Operator:
         self.slip = projection(kernels, layout.u_number[slip.nodes], slip.projectors)
         self._boundary = None if boundary is None else self._boundary_rows(boundary)
 
-    def set_coefficients(self, mass: float, viscosity: float) -> None:
-        """Set A = mass M_V + viscosity (E or L_V), also in the steps that are already bound."""
-        self._coefficients[0] = mass, viscosity
+    def weigh(self, coefficients: Coefficients) -> None:
+        """Give the terms their weights, also in the steps that are already bound."""
+        self._weights[:] = weights = [term.weight(coefficients) for term in self._terms]
+        self._fused[0] = weights[:2]
 
     def product(
         self, blocks: Blocks, x: Array, update: Update | None = None, between: Steps | None = None
@@ -108,11 +110,15 @@ class Operator:
         layout, kernels, y, lib = self.layout, self.kernels, self.y, self.kernels.lib
         u, p, q = _parts(blocks)
         mask = u * lib.BLOCK_A | p * lib.BLOCK_GRADIENT | q * lib.BLOCK_DIVERGENCE
-        arguments = mask, self._coefficients, layout.offset, x, y
+        arguments = mask, self._fused, layout.offset, x, y
         struct = kernels.struct("Update", **update._asdict()) if update else self._keep
 
         steps = layout.u_halo.forward(x, layout.width) if u else []
         steps += layout.p_halo.forward(x[layout.offset :], 1) if p else []
+        for k, term in enumerate(self._terms):
+            if u and term.kernel:
+                degree = 2 * (layout.reference.velocity.degree - term.derivatives)
+                steps += self.sweep(term.kernel, degree, self._weights[k:], x)
         if u and self._boundary:
             steps.append(Step("boundary term", kernels.bind("add_rows", *self._boundary, x, y)))
         if self._curved.batches:
@@ -145,7 +151,7 @@ class Operator:
     def mass(self, x: Array) -> Steps:
         """Return the steps that add M_V x to ``y``."""
         layout, kernels = self.layout, self.kernels
-        only_mass = kernels.struct("Coefficients", mass=1)
+        only_mass = kernels.struct("Weights", inertia=1)
         arguments = kernels.lib.BLOCK_A, only_mass, layout.offset, x, self.y
         return [
             *layout.u_halo.forward(x, layout.width),
@@ -154,21 +160,20 @@ class Operator:
             *layout.u_halo.reverse(self.y, layout.width),
         ]
 
-    def convection(self, w: Array, u: Array) -> Steps:
-        """Return the steps that add N(w) u to ``y``."""
-        halo, width = self.layout.u_halo, self.layout.width
-        steps = halo.forward(w, width) + ([] if u is w else halo.forward(u, width))
-        for cells, rule in ((self._straight, self._convection_rule), (self._curved, self._rule)):
-            call = self.kernels.bind("convect", cells, rule, self.neutral, w, u, self.y)
-            steps.append(Step("convection", call))
-        return steps + halo.reverse(self.y, width)
+    def sweep(
+        self, kernel: str, degree: int, weight: Array, x: Array, wind: Array | None = None
+    ) -> Steps:
+        """Return the steps that add a term's kernel to ``y``. They exchange no ghosts.
 
-    def divergence_squared(self, u: Array) -> Steps:
-        """Return the steps that add this rank's part of ∫ (div u)² to ``y[0]``."""
-        steps = self.layout.u_halo.forward(u, self.layout.width)
-        for cells, rule in ((self._straight, self._stiffness_rule), (self._curved, self._rule)):
-            call = self.kernels.bind("integrate_divergence", cells, rule, u, self.y)
-            steps.append(Step("divergence", call))
+        Args:
+            kernel: The name that its file gives to ``SWEEP``.
+            degree: That of its integrand on a straight cell.
+            weight: An array whose first entry the kernel gets, as it is at the time.
+        """
+        exact, steps = self._tabulated(self.layout.reference.rule(degree)), []
+        for cells, rule in ((self._straight, exact), (self._curved, self._rule)):
+            arguments = cells, rule, weight, self.layout.offset, wind, x, self.y
+            steps.append(Step(kernel, self.kernels.bind(f"sweep_{kernel}", *arguments)))
         return steps
 
     @cached_property

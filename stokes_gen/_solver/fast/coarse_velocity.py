@@ -5,9 +5,8 @@ import ufl
 from dolfinx import fem
 from petsc4py import PETSc
 
-from stokes_gen._operator import forms
 from stokes_gen._operator.kernels.library import Kernels
-from stokes_gen._operator.matrices import assemble, helmholtz
+from stokes_gen._operator.matrices import assemble
 from stokes_gen._operator.matrix_free.operator import Array, projection
 from stokes_gen._operator.system import StokesSystem
 from stokes_gen._solver.fast.coarsening import (
@@ -51,12 +50,7 @@ def coarse_cycle(system: StokesSystem, kernels: Kernels) -> Multigrid:
 def _scalar_matrix(system: StokesSystem, linear: fem.FunctionSpace, fixed: Array) -> PETSc.Mat:
     """Assemble M/τ + κμL."""
     u, v = ufl.TrialFunction(linear), ufl.TestFunction(linear)
-    kappa = _KAPPA if system.stress == "symmetric" else 1
-    inertia, viscosity = (
-        fem.Constant(system.mesh, float(c)) for c in (1 / system.tau, kappa * system.mu)
-    )
-    form = inertia * forms.mass(u, v) + viscosity * forms.laplace(u, v)
-    matrix = assemble(form * ufl.dx(system.mesh, degree=2))
+    matrix = assemble(system.form(u, v, decoupled=_KAPPA))
     diagonal = matrix.getDiagonal()
     matrix.zeroRowsColumnsLocal(np.flatnonzero(fixed).astype(PETSc.IntType))
     matrix.setDiagonal(diagonal)
@@ -68,7 +62,7 @@ def _block_matrix(system: StokesSystem, projectors: Array) -> PETSc.Mat:
     d = system.dim
     linear = system.layout.linear_space((d,))
     u, v = ufl.TrialFunction(linear), ufl.TestFunction(linear)
-    A = rows_of(assemble(helmholtz(system, u, v, system.stress)), d)
+    A = rows_of(assemble(system.form(u, v)), d)
     local, halo = localize(system.comm, A, len(projectors))
     Pi, rows, columns = with_ghosts(halo, projectors), row_numbers(A), local.indices
     held = np.trace(Pi, axis1=1, axis2=2) < d - 0.5

@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from stokes_gen._operator.kernels.library import Step, Steps
-from stokes_gen._operator.matrices import helmholtz, velocity_matrix
+from stokes_gen._operator.matrices import velocity_matrix
 from stokes_gen._operator.matrix_free.halo import entries_of
 from stokes_gen._operator.matrix_free.operator import Array, Operator, compressed_rows
 from stokes_gen._operator.system import StokesSystem
@@ -67,7 +67,7 @@ def _assemble_around(system: StokesSystem, nodes: Array) -> scipy.sparse.csr_arr
     marks.scatter_forward()
     cells = np.flatnonzero(marks.array[V.dofmap.list].any(axis=1)).astype(np.int32)
     tags = mesh.meshtags(system.mesh, topology.dim, cells, 1)
-    form = helmholtz(system, ufl.TrialFunction(V), ufl.TestFunction(V), system.stress)
+    form = system.form(ufl.TrialFunction(V), ufl.TestFunction(V))
     some = [each.reconstruct(subdomain_id=1, subdomain_data=tags) for each in form.integrals()]
     matrix = velocity_matrix(system, ufl.Form(some))
     rows = rows_of(matrix.getDiagonalBlock())

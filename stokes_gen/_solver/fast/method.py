@@ -9,8 +9,11 @@ from numpy.typing import DTypeLike
 from stokes_gen._operator.kernels.library import Steps, run
 from stokes_gen._operator.matrix_free.operator import Array
 from stokes_gen._operator.spaces import Vector
-from stokes_gen._solver.fast.block import TAU_RANGE, BlockPreconditioner
+from stokes_gen._solver.fast.block import BlockPreconditioner
+from stokes_gen._solver.fast.drift import drift
 from stokes_gen._solver.fast.krylov import Refinement
+from stokes_gen._solver.fast.schur import MobilitySchur, mobility
+from stokes_gen._solver.fast.velocity import VelocityCycle
 from stokes_gen._solver.method import Method, Monitor, Outcome
 from stokes_gen._solver.petsc.garbage import free_dropped
 
@@ -24,18 +27,19 @@ class Fast(Method):
     def set_up(self) -> None:
         """Build the preconditioner."""
         free_dropped(self.system.mesh)
-        self._preconditioner = BlockPreconditioner(self.system, self._dtype)
+        system, operator = self.system, self.system.operator(self._dtype)
+        velocity = VelocityCycle(system, operator)
+        schur = MobilitySchur(system, operator.kernels, mobility(system, velocity), velocity.tuning)
+        self._preconditioner = BlockPreconditioner(system, operator, velocity, schur)
+        self._built_for = system.coefficients
         self.refinement = Refinement(self.system.comm, self._preconditioner.equations())
         self._left = np.empty(self.system.size)
         self.__dict__.pop("_one_cycle", None)
 
-    def set_tau(self, tau: float) -> None:
-        """Change τ; only a large change builds new hierarchies."""
-        if tau == self.system.tau:
-            return
-        self.system.set_tau(tau)
-        if 1 / TAU_RANGE <= tau / self._preconditioner.tau <= TAU_RANGE:
-            self._preconditioner.follow_tau()
+    def adapt(self) -> None:
+        """Change factors only; just a large change of μτ builds new hierarchies."""
+        if moved := drift(self._built_for, self.system.coefficients):
+            self._preconditioner.follow(moved)
             self.refinement.forget_steps()
             self.__dict__.pop("_one_cycle", None)
         else:
@@ -74,8 +78,8 @@ class Fast(Method):
         v, z = (np.zeros(self.system.layout.size, self._dtype) for _ in range(2))
         return v, z, self._preconditioner.apply(v, z)
 
-    def precondition(self, r: Vector) -> Vector:
-        """Return roughly K⁻¹r. Rounding makes this slightly nonlinear, so use a flexible solver."""
+    def approximate(self, r: Vector) -> Vector:
+        """Apply the preconditioner once."""
         v, z, steps = self._one_cycle
         self.system.layout.pack(r, v)
         run(steps)

@@ -9,12 +9,13 @@ import ufl
 from dolfinx import fem, la, mesh
 from petsc4py import PETSc
 
-from stokes_gen._operator import forms
 from stokes_gen._operator.kernels.library import Kernels
 from stokes_gen._operator.matrices import assemble
 from stokes_gen._operator.matrix_free.operator import Array
 from stokes_gen._operator.spaces import set_owned
 from stokes_gen._operator.system import StokesSystem
+from stokes_gen._operator.terms.mass import mass_form
+from stokes_gen._operator.terms.viscous import laplace_form
 from stokes_gen._solver.fast.chebyshev import Polynomial
 from stokes_gen._solver.fast.coarsening import Hierarchy, aggregate, interpolation
 from stokes_gen._solver.fast.multigrid import Multigrid
@@ -26,13 +27,13 @@ _ROBIN = 2.5
 
 def mass_matrix(system: StokesSystem, Q: fem.FunctionSpace) -> PETSc.Mat:
     """Assemble M_Q, in the numbering of ``system.Q`` or of ``system.layout.Q``."""
-    return assemble(forms.mass(ufl.TrialFunction(Q), ufl.TestFunction(Q)) * system.dx)
+    return assemble(mass_form(ufl.TrialFunction(Q), ufl.TestFunction(Q)) * system.dx)
 
 
 def laplacian(system: StokesSystem) -> PETSc.Mat:
     """Assemble L_Q, with rows of the identity on open boundaries."""
     Q = system.layout.Q
-    L = assemble(forms.laplace(ufl.TrialFunction(Q), ufl.TestFunction(Q)) * system.dx)
+    L = assemble(laplace_form(ufl.TrialFunction(Q), ufl.TestFunction(Q)) * system.dx)
     if not system.floating:
         L.zeroRowsColumnsLocal(open_nodes(system, Q).astype(PETSc.IntType))
     return L
@@ -46,14 +47,14 @@ def darcy_matrix(system: StokesSystem, mobility: Array) -> PETSc.Mat:
     w = fem.Function(fem.functionspace(system.mesh, ("DG", 0)))
     w.x.array[w.function_space.dofmap.list[: mobility.size, 0]] = mobility
     p, q = ufl.TrialFunction(system.layout.Q), ufl.TestFunction(system.layout.Q)
-    form = w * forms.laplace(p, q) * ufl.dx(system.mesh, degree=2 * system.degree - 4)
+    form = w * laplace_form(p, q) * ufl.dx(system.mesh, degree=2 * system.degree - 4)
     if not system.floating:
         k, d = system.degree, system.dim
         ds = ufl.Measure("ds", system.mesh, 1, subdomain_data=[(1, open_facets(system).ravel())])
         across = ufl.JacobianInverse(system.mesh) * ufl.FacetNormal(system.mesh)
         inverse_height = ufl.sqrt(ufl.dot(across, across))
         penalty = fem.Constant(system.mesh, _ROBIN * k * (k + d) / 2)
-        form += penalty * inverse_height * w * forms.mass(p, q) * ds(degree=2 * k - 2)
+        form += penalty * inverse_height * w * mass_form(p, q) * ds(degree=2 * k - 2)
     return assemble(form)
 
 

@@ -10,23 +10,26 @@ from stokes_gen._operator.matrix_free.operator import Array
 from stokes_gen._operator.spaces import Vector
 from stokes_gen._operator.system import StokesSystem
 from stokes_gen._solver.fast import pressure
-from stokes_gen._solver.fast.block import TAU_RANGE
 from stokes_gen._solver.fast.chebyshev import Polynomial
+from stokes_gen._solver.fast.drift import drift
 from stokes_gen._solver.fast.krylov import Equations, Refinement
 from stokes_gen._solver.fast.multigrid import Multigrid
 from stokes_gen._solver.fast.sliced import Sliced
 from stokes_gen._solver.fast.sparse import localize, rows_of
 from stokes_gen._solver.fast.velocity import VelocityCycle
-from stokes_gen._solver.method import Outcome
+from stokes_gen._solver.method import Monitor, Outcome
 
 _MAX_ITERATIONS = 1000
 
+_INCREMENT_RTOL = 1e-3
+"""For ψ and q. They are increments, and the next step corrects what this one leaves."""
+
 
 class SplitSolvers:
-    """Each solve improves its second argument in place, to ``rtol``. All calls are collective."""
+    """The ``Parts`` of a split step; ``rtol`` is for the velocity. All calls are collective."""
 
     def __init__(self, system: StokesSystem, rtol: float) -> None:
-        self.system, self.rtol = system, rtol
+        self.system, self.rtol, self._tau = system, rtol, system.coefficients.tau
         kernels = system.operator(np.float32).kernels
         self._set_up_velocity()
         M, L = pressure.mass_matrix(system, system.layout.Q), pressure.laplacian(system)
@@ -38,37 +41,36 @@ class SplitSolvers:
 
     def set_tau(self, tau: float) -> None:
         """Change the system's τ; only a large change builds a new hierarchy."""
-        if tau != self.system.tau:
-            self.system.set_tau(tau)
-            if 1 / TAU_RANGE <= tau / self._tau <= TAU_RANGE:
-                self._cycle.reweigh()
-            else:
-                self._set_up_velocity()
+        if tau == self._tau:
+            return
+        self._tau = tau
+        self.system.update(self.system.coefficients.changed(tau=tau))
+        if moved := drift(self._built_for, self.system.coefficients):
+            self._cycle.follow(moved)
+            self._velocity.forget_steps()
+        else:
+            self._set_up_velocity()
 
-    def velocity(self, b: Vector, u: Vector) -> Outcome:
-        """Solve Π A u = b."""
+    def velocity(self, b: Vector, u: Vector, monitor: Monitor | None = None) -> Outcome:
         layout, solver = self.system.layout, self._velocity
         layout.pack(b, solver.b)
         layout.pack(u, solver.x)
-        outcome = solver.solve(self.rtol, _MAX_ITERATIONS, guessed=True)
+        outcome = solver.solve(self.rtol, _MAX_ITERATIONS, guessed=True, monitor=monitor)
         layout.unpack(solver.x, u)
         return outcome
 
-    def poisson(self, b: Vector, phi: Vector) -> Outcome:
-        """Solve L_Q φ = b, with φ = 0 on open boundaries, or without any, up to a constant."""
-        system, b = self.system, b.copy()
-        b[self._held] = phi[self._held] = 0
-        if system.floating:
-            b -= system.comm.allreduce(b.sum()) / system.volume * system.pressure_weights
-        return self._poisson(b, phi)
+    def poisson(self, b: Vector, psi: Vector) -> Outcome:
+        """Solve with ψ = 0 on open boundaries, or if there are none, up to a constant."""
+        b = b.copy()
+        b[self._held] = psi[self._held] = 0
+        return self._poisson(b, psi)
 
-    def pressure_mass(self, b: Vector, q: Vector) -> Outcome:
-        """Solve M_Q q = b."""
+    def mass(self, b: Vector, q: Vector) -> Outcome:
         return self._mass(b, q)
 
     def _set_up_velocity(self) -> None:
         system, operator = self.system, self.system.operator(np.float32)
-        self._tau, self._cycle = system.tau, VelocityCycle(system, operator)
+        self._built_for, self._cycle = system.coefficients, VelocityCycle(system, operator)
         self._velocity = Refinement(system.comm, self._cycle.equations())
 
     def _scalar_solver(
@@ -93,7 +95,7 @@ class SplitSolvers:
 
         def solve(b: Vector, x: Vector) -> Outcome:
             solver.b[number], solver.x[number] = b, x
-            outcome = solver.solve(self.rtol, _MAX_ITERATIONS, guessed=True)
+            outcome = solver.solve(_INCREMENT_RTOL, _MAX_ITERATIONS, guessed=True)
             x[:] = solver.x[number]
             return outcome
 

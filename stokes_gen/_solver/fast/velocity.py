@@ -3,7 +3,7 @@
 import numpy as np
 
 from stokes_gen._operator.kernels.library import Steps, run
-from stokes_gen._operator.matrix_free.diagonal import velocity_diagonals
+from stokes_gen._operator.matrix_free.moments import basis_moments
 from stokes_gen._operator.matrix_free.operator import (
     RELAX,
     START,
@@ -16,35 +16,31 @@ from stokes_gen._operator.matrix_free.operator import (
 from stokes_gen._operator.system import StokesSystem
 from stokes_gen._solver.fast import chebyshev, tuning
 from stokes_gen._solver.fast.coarse_velocity import coarse_cycle
+from stokes_gen._solver.fast.drift import Drift
 from stokes_gen._solver.fast.krylov import Equations
 
 
 class VelocityCycle:
-    """One multigrid cycle for Π A Π. Construction is collective.
+    """A ``VelocityPart``: one multigrid cycle for Π A Π. Construction is collective.
 
     Attributes:
-        weights: A vector of the layout, with 1 / diag A on the free velocities and zero on fixed
-            ones, ghosts and padding. The owner fills in the pressures.
-        diagonals: Those of M_V and of the viscous matrix, by node.
         tuning: The polynomials and factors that suit the system.
-        coarse_factor: Multiplies the coarse correction, whose matrices keep the first τ.
     """
 
     def __init__(self, system: StokesSystem, operator: Operator) -> None:
         self._system, self._operator = system, operator
         layout, comm, constraints = system.layout, system.comm, system.constraints
-        self.diagonals = velocity_diagonals(layout, system.stress == "symmetric")
-        M, E = self.diagonals
+        self._moments = basis_moments(layout)
+        self._diagonals = [term.diagonal(self._moments) for term in system.terms]
         slipping = layout.u_number[constraints.slip.nodes]
-        # One weight for all components of a slipping node, so that it commutes with Π.
-        E[slipping, : system.dim] = E[slipping, : system.dim].mean(axis=1, keepdims=True)
-        self._free = layout.pack(~constraints.fixed.ravel())[: M.size]
+        for diagonal in self._diagonals:  # One weight for a slipping node commutes with Π.
+            diagonal[slipping] = diagonal[slipping].mean(axis=1, keepdims=True)
+        self._free = ~constraints.fixed[np.argsort(layout.u_number[: layout.u_halo.owned])]
         self.weights = operator.kernels.zeros(layout.size)
-        self.reweigh()
-        self.coarse_factor = 1.0
+        self.follow(Drift())
 
-        ratios = system.mu * system.tau * (E[:, 0] / M[:, 0])
-        self.tuning = tuning.choose(system, ratios)
+        with np.errstate(divide="ignore"):
+            self.tuning = tuning.choose(system, self._diagonal(1)[:, 0] / self._diagonal(0)[:, 0])
         viscous = self.tuning.viscous
         self._coarse = coarse_cycle(system, operator.kernels) if viscous else None
         self._lines = None
@@ -60,16 +56,17 @@ class VelocityCycle:
         self._free_step = not (viscous and layout.stretched)
         self._omegas = self.tuning.velocity.weights(self._largest_eigenvalue())
 
-    def reweigh(self) -> None:
-        """Bring ``weights`` up to the system's τ."""
-        M, E = self.diagonals
-        self.weights[: M.size] = self._free / (M / self._system.tau + self._system.mu * E).ravel()
+    def follow(self, drift: Drift, slowing: float = 1) -> None:
+        # Too large a coarse correction does more harm than too small a one.
+        self._scale, self._coarse_factor = drift.scale, min(1 / slowing, 1) / drift.scale
+        by_node = self.weights[: self._system.layout.offset].reshape(-1, self._system.layout.width)
+        by_node[: len(self._free), : self._system.dim] = self._free / self._diagonal(0, 1)
+
+    def own_mobility(self) -> Array:
+        """Return the velocity that a unit force gives each owned node if no other may move."""
+        return self._moments.squares[:, 0] / self._diagonal(0, 1)[:, 0]
 
     def apply(self, v: Array, z: Array, *, pushed: bool = False) -> Steps:
-        """Return the steps that put Ã⁻¹r into the velocities of z.
-
-        Here r = v, or if ``pushed``, v + Bᵀp with the pressure of z. It is left in ``load``.
-        """
         operator, r, omegas = self._operator, self.load, self._omegas
         update = Update(STORE, self.weights, v, r)
         if self._free_step:  # a Jacobi step from zero needs no product
@@ -80,7 +77,7 @@ class VelocityCycle:
             steps = operator.finish(update, 0, self._system.layout.offset)
         if self._coarse:
             started = [(1.0, z)] if self._free_step else []
-            steps += self._coarse.apply(r, z, self.coarse_factor, *started) + self._project(z)
+            steps += self._coarse.apply(r, z, self._coarse_factor, *started) + self._project(z)
         for omega in omegas:
             steps += self._relax(omega, r, z, z)
         return steps
@@ -96,9 +93,18 @@ class VelocityCycle:
         residual = self._system.operator().residual("A", weights)
         return Equations(operator.kernels, weights, expand, residual)
 
+    def _diagonal(self, *derivatives: int) -> Array:
+        """Return the part of diag A that comes from the terms with so many derivatives."""
+        system = self._system
+        pairs = zip(system.terms, self._diagonals, strict=True)
+        weighed = [
+            t.weight(system.coefficients) * d for t, d in pairs if t.derivatives in derivatives
+        ]
+        return sum(weighed[1:], weighed[0])
+
     def _relax(self, omega: float, r: Array, x: Array, out: Array) -> Steps:
         """Return the steps for out += ω D⁻¹(r − A x), with D the diagonal or the lines' blocks."""
-        lines = self._lines.relax(omega, r, out) if self._lines else None
+        lines = self._lines.relax(omega / self._scale, r, out) if self._lines else None
         update = Update(RELAX, self.weights, r, out, omega=omega)
         return self._operator.product("A", x, update, lines)
 

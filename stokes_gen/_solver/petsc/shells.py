@@ -1,9 +1,12 @@
 """Python functions as PETSc matrices and preconditioners."""
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
+from mpi4py import MPI
 from petsc4py import PETSc
 
+from stokes_gen._operator.spaces import Vector
 from stokes_gen._solver.petsc import garbage
 
 type Action = Callable[[PETSc.Vec, PETSc.Vec], None]
@@ -32,12 +35,25 @@ class _Shell:
             viewer.popASCIITab()
 
 
+def array_action(function: Callable[[Vector], Vector]) -> Action:
+    """Return a function of a rank's own entries as an action."""
+
+    def action(x: PETSc.Vec, y: PETSc.Vec) -> None:
+        y.array_w[:] = function(x.array_r)
+
+    return action
+
+
 def shell_matrix(
-    like: PETSc.Mat, action: Action, title: str, inner: Sequence[PETSc.KSP] = ()
+    sizes: Any,
+    comm: MPI.Comm | PETSc.Comm,
+    action: Action,
+    title: str,
+    inner: Sequence[PETSc.KSP] = (),
 ) -> PETSc.Mat:
-    """Return a matrix with the layout of ``like``; ``-ksp_view`` shows its title and solvers."""
-    context = _Shell(action, title, inner, like.comm.size)
-    matrix = PETSc.Mat().createPython(like.sizes, context, comm=like.comm)
+    """Return a matrix with PETSc's pair of ``sizes``; ``-ksp_view`` shows its title and solvers."""
+    context = _Shell(action, title, inner, comm.size)
+    matrix = PETSc.Mat().createPython(sizes, context, comm=comm)
     matrix.setUp()
     return matrix
 

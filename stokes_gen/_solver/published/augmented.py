@@ -33,7 +33,9 @@ class Augmented:
             add(divergence, y)
 
         self._add = add
-        self.matrix = shell_matrix(A, apply, "A + lambda mu B^T M_Q^-1 B", blocks._solvers[-1:])
+        self.matrix = shell_matrix(
+            A.sizes, A.comm, apply, "A + lambda mu B^T M_Q^-1 B", blocks._solvers[-1:]
+        )
 
     def augment(self, F: PETSc.Vec, G: PETSc.Vec) -> None:
         """Add λμ Bᵀ M_Q⁻¹ G to F, so that the solution stays what it was."""

@@ -11,10 +11,11 @@ from dolfinx import fem, la
 from petsc4py import PETSc
 
 from stokes_gen._common.errors import InputError
-from stokes_gen._operator import forms
 from stokes_gen._operator.jit import compile_form
 from stokes_gen._operator.matrices import assemble, divergence_matrix, velocity_matrix
 from stokes_gen._operator.system import StokesSystem
+from stokes_gen._operator.terms.mass import mass_form
+from stokes_gen._operator.terms.viscous import laplace_form
 from stokes_gen._solver.petsc import inverse
 from stokes_gen._solver.petsc.amg import without_zeros
 from stokes_gen._solver.petsc.shells import Action
@@ -47,7 +48,8 @@ class Blocks:
         rtol: float,
         conventions: Conventions | None = None,
     ) -> None:
-        self.V, self.Q, self.mu, self.tau = system.V, system.Q, system.mu, system.tau
+        self.V, self.Q = system.V, system.Q
+        self.mu, self.tau = system.coefficients.mu, system.coefficients.tau
         self.lam, self.floating = lam, system.floating
         self._system, self._amg = system, amg
         self._conventions = conventions or Conventions()
@@ -78,19 +80,19 @@ class Blocks:
     def M_V(self) -> PETSc.Mat:
         """The velocity mass matrix."""
         u, v = ufl.TrialFunction(self.V), ufl.TestFunction(self.V)
-        return self.velocity_matrix(forms.mass(u, v) * self._system.dx)
+        return self.velocity_matrix(mass_form(u, v) * self._system.dx)
 
     @cached_property
     def M_Q(self) -> PETSc.Mat:
         """The pressure mass matrix."""
         p, q = ufl.TrialFunction(self.Q), ufl.TestFunction(self.Q)
-        return assemble(forms.mass(p, q) * self._system.dx)
+        return assemble(mass_form(p, q) * self._system.dx)
 
     @cached_property
     def L_Q(self) -> PETSc.Mat:
         """The pressure Laplacian, without boundary conditions."""
         p, q = ufl.TrialFunction(self.Q), ufl.TestFunction(self.Q)
-        return assemble(forms.laplace(p, q) * self._system.dx)
+        return assemble(laplace_form(p, q) * self._system.dx)
 
     @cached_property
     def lumped_mass(self) -> PETSc.Vec:

@@ -86,9 +86,7 @@ def augmentation(lam: Any) -> float:
     return float(lam)
 
 
-def describe(
-    kind: str, pc: Choice | None = None, velocity_pc: Choice | None = None, lam: float | None = None
-) -> dict[str, Any]:
+def describe(kind: str, options: Mapping[str, Any]) -> dict[str, Any]:
     """Return ``pc``, ``velocity_pc`` and ``lam`` as a method or component problem would run them.
 
     Those that it does not use are None. No builder is imported, so this is cheap and can describe
@@ -96,7 +94,11 @@ def describe(
     """
     schur = kind in ("schur", "coupled", "coupled_incomplete")
     velocity = kind in ("velocity", "velocity_nonsolenoidal")
-    pc = DEFAULT_PC if pc is None else pc
+    pc, velocity_pc, lam = (
+        options.get("pc", DEFAULT_PC),
+        options.get("velocity_pc"),
+        options.get("lam"),
+    )
     if lam is None and velocity:
         lam = 1.0
     elif lam is None:

@@ -4,7 +4,11 @@ from dataclasses import dataclass
 
 from stokes_gen._common.errors import InputError
 
-CHOICES = {"boundary_rows": ("eliminated", "identity"), "coarsening": ("componentwise", "scalar")}
+CHOICES = {
+    "boundary_rows": ("eliminated", "identity"),
+    "coarsening": ("componentwise", "scalar"),
+    "velocity_solve": ("amg", "cg"),
+}
 """The values of each, the default first."""
 
 
@@ -18,10 +22,13 @@ class Conventions:
             its column in place, so that the iteration has to find them too.
         coarsening: "componentwise" tells multigrid that a node has d components, which it then
             coarsens apart. "scalar" lets it treat all unknowns alike.
+        velocity_solve: What Ã⁻¹ is in Method 2. "amg" applies ``velocity_pc`` once. "cg" is the
+            paper's text read literally: CG on A_λ to the tolerance, preconditioned by that.
     """
 
     boundary_rows: str = "eliminated"
     coarsening: str = "componentwise"
+    velocity_solve: str = "amg"
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():

@@ -1,58 +1,25 @@
 """The block factorisation of [[A_λ, −Bᵀ], [B, 0]], of which Methods 1 and 2 are two uses."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
-from typing import Any
+from functools import partial
 
 from petsc4py import PETSc
 
 from stokes_gen._operator.spaces import Vector
-from stokes_gen._operator.system import StokesSystem
-from stokes_gen._solver.checked import Checked, wrap
 from stokes_gen._solver.method import Monitor, Outcome
-from stokes_gen._solver.published import choice
+from stokes_gen._solver.petsc.arrays import Watched, wrap
 from stokes_gen._solver.published.augmented import Augmented
-from stokes_gen._solver.published.choice import DEFAULT_PC, DEFAULT_VELOCITY_PC, Choice
-from stokes_gen._solver.published.conventions import Conventions
 from stokes_gen._solver.published.method import Published
+from stokes_gen._solver.refinement import refine
 
 
 class Factorised(Published):
     """A KSP on the nested matrix, preconditioned by PETSc's Schur fieldsplit.
 
     The KSP has no options prefix; its parts have ``fieldsplit_u_`` and ``fieldsplit_p_``.
-
-    Args:
-        pc: The Schur preconditioner.
-        velocity_pc: The velocity preconditioner.
-        lam: λ; by default that of ``pc``.
-        amg: "auto", "boomeramg" or "gamg".
-        petsc_options: PETSc options that hold for this solver alone.
-        boundary_rows: "eliminated" or "identity"; see ``Conventions``.
-        coarsening: "componentwise" or "scalar"; likewise.
     """
 
     factorisation = PETSc.PC.FieldSplitSchurFactType.FULL
-
-    def __init__(
-        self,
-        system: StokesSystem,
-        rtol: float,
-        max_iterations: int,
-        *,
-        pc: Choice = DEFAULT_PC,
-        velocity_pc: Choice = DEFAULT_VELOCITY_PC,
-        lam: float | None = None,
-        amg: str = "auto",
-        petsc_options: Mapping[str, Any] | None = None,
-        boundary_rows: str = Conventions.boundary_rows,
-        coarsening: str = Conventions.coarsening,
-    ) -> None:
-        self.pc = choice.resolve("pc", pc)
-        self.velocity_pc = choice.resolve("velocity_pc", velocity_pc)
-        lam = self.pc.lam if lam is None else choice.augmentation(lam)
-        conventions = Conventions(boundary_rows, coarsening)
-        super().__init__(system, rtol, max_iterations, lam, amg, petsc_options, conventions)
 
     @abstractmethod
     def configure(self, whole: PETSc.KSP, velocity: PETSc.KSP, pressure: PETSc.KSP) -> PETSc.KSP:
@@ -79,27 +46,18 @@ class Factorised(Published):
         split.setUp()
         velocity, pressure = split.getFieldSplitSubKSP()
         self.set_pressure_pc(pressure.pc, self.pc)
-        self._outer = Checked(self.configure(self._whole, velocity, pressure))
+        outer = self.configure(self._whole, velocity, pressure)
+        self._correct = Watched(outer)
         for ksp in (velocity, pressure, self._whole):
             ksp.setUp()
 
     def solve(self, b: Vector, x: Vector, monitor: Monitor | None = None) -> Outcome:
         """Iterate, and judge the result by the residual of the system without augmentation."""
-        outcome = self._outer.solve(
-            b,
-            x,
-            self.rtol,
-            self.max_iterations,
-            monitor,
-            correction=self._correction,
-            residual=self.system.residual,
-        )
-        return self.account(outcome)
+        correct = partial(self._correct, solve=self._correction)
+        return self.account(refine(self, b, x, self.system.residual, correct, monitor))
 
     def _correction(self, r: Vector) -> Vector:
-        system = self.system
-        F, G = system.split(r)
-        if system.floating:  # round-off in a small residual is no longer small beside it
-            G -= system.comm.allreduce(G.sum()) / system.volume * system.pressure_weights
+        F, G = self.system.split(r)
+        self.system.remove_net_flux(G)  # Round-off in a small residual is not small beside it.
         self._augmented.augment(wrap(F, self._whole), wrap(G, self._whole))
         return self.correct(self._whole, r)

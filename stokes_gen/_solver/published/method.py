@@ -9,38 +9,66 @@ from petsc4py import PETSc
 from stokes_gen._common.errors import InputError
 from stokes_gen._operator.spaces import Vector
 from stokes_gen._operator.system import StokesSystem
-from stokes_gen._solver.checked import multiply, run
 from stokes_gen._solver.method import Lifted, Method, Monitor, Outcome
 from stokes_gen._solver.petsc import inverse
 from stokes_gen._solver.petsc.amg import choose_amg
+from stokes_gen._solver.petsc.arrays import multiply, run
 from stokes_gen._solver.petsc.garbage import free_dropped
 from stokes_gen._solver.petsc.options import lent_options
 from stokes_gen._solver.petsc.shells import Action, set_shell, without_constants
 from stokes_gen._solver.published.blocks import Blocks
-from stokes_gen._solver.published.choice import Recipe
+from stokes_gen._solver.published.choice import (
+    DEFAULT_PC,
+    DEFAULT_VELOCITY_PC,
+    Choice,
+    Recipe,
+    augmentation,
+    resolve,
+)
 from stokes_gen._solver.published.conventions import Conventions
+
+SLACK = 100
+"""How many times the tolerance the true residual may be when the preconditioned one has met it."""
 
 
 class Published(Method):
-    """A method made of PETSc solvers and algebraic multigrid. A subclass implements ``build``."""
+    """A method made of PETSc solvers and algebraic multigrid. A subclass implements ``build``.
+
+    Its iterations stop by the preconditioned residual, as the paper's do.
+
+    Args:
+        pc: The Schur preconditioner.
+        velocity_pc: The velocity preconditioner.
+        lam: λ; by default that of ``pc``.
+        amg: "auto", "boomeramg" or "gamg".
+        petsc_options: PETSc options that hold for this solver alone.
+        **choices: The fields of ``Conventions``.
+    """
+
+    slack = SLACK
 
     def __init__(
         self,
         system: StokesSystem,
         rtol: float,
         max_iterations: int,
-        lam: float,
-        amg: str,
-        petsc_options: Mapping[str, Any] | None,
-        conventions: Conventions,
+        *,
+        pc: Choice = DEFAULT_PC,
+        velocity_pc: Choice = DEFAULT_VELOCITY_PC,
+        lam: float | None = None,
+        amg: str = "auto",
+        petsc_options: Mapping[str, Any] | None = None,
+        **choices: str,
     ) -> None:
         super().__init__(system, rtol, max_iterations)
+        self.pc, self.velocity_pc = resolve("pc", pc), resolve("velocity_pc", velocity_pc)
+        self.lam = self.pc.lam if lam is None else augmentation(lam)
+        self.conventions = conventions = Conventions(**choices)
         if conventions.keeps_columns and system.constraints.slips:
             raise InputError("boundary_rows=identity has no row for slip; use eliminated")
         if not isinstance(petsc_options, Mapping | None):
             raise InputError('petsc_options must be a dictionary, such as {"ksp_view": None}')
         self._options = {str(k).lstrip("-"): v for k, v in (petsc_options or {}).items()}
-        self.lam, self._conventions = lam, conventions
         self.amg, self.notices = choose_amg(amg)
         self._to_find: Vector | None = None
 
@@ -51,7 +79,7 @@ class Published(Method):
     def set_up(self) -> None:
         """Assemble the matrices and build the hierarchies."""
         free_dropped(self.system.mesh)
-        self.blocks = Blocks(self.system, self.lam, self.amg, self.rtol, self._conventions)
+        self.blocks = Blocks(self.system, self.lam, self.amg, self.rtol, self.conventions)
         with lent_options(self._options, win=True):
             try:
                 self.build()
@@ -75,7 +103,7 @@ class Published(Method):
 
     def leave_to_find(self, g: Vector | None) -> None:
         """With rows of the identity, have the next ``correct`` start from zero on the boundary."""
-        self._to_find = g if self._conventions.keeps_columns else None
+        self._to_find = g if self.conventions.keeps_columns else None
 
     def correct(self, ksp: PETSc.KSP, r: Vector) -> Vector:
         """Return a KSP's solution for a residual of the free rows, zero in the others."""
@@ -107,9 +135,9 @@ class Published(Method):
         set_shell(pc, action, name, inner)
 
     def set_velocity_solver(self, ksp: PETSc.KSP, recipe: Recipe) -> None:
-        """Make a KSP an exact velocity solve: CG, or GMRES if a boundary term forbids CG."""
+        """Make a KSP an exact velocity solve: CG, or GMRES if an assembled form forbids CG."""
         set_shell(ksp.pc, *self.preconditioner(recipe))
-        kind = "cg" if self.system.boundary_term is None else "gmres"
+        kind = "cg" if self.system.assembled is None else "gmres"
         inverse.configure_krylov(ksp, kind, self.blocks._rtol, inverse.MAX_INNER_ITERATIONS)
 
     def count(self, name: str, ksp: PETSc.KSP) -> None:

@@ -61,7 +61,7 @@ def consistent_operator(blocks: Blocks, inner: str) -> PETSc.Mat:
         mass(force, velocity)
         B.mult(velocity, y)
 
-    return shell_matrix(blocks.M_Q, apply, "B M_V^-1 B^T")
+    return shell_matrix(blocks.M_Q.sizes, B.comm, apply, "B M_V^-1 B^T")
 
 
 def lumped_operator(blocks: Blocks) -> PETSc.Mat:

@@ -3,8 +3,7 @@
 import ufl
 from dolfinx import fem
 
-from stokes_gen._operator import forms
-from stokes_gen._operator.matrices import helmholtz
+from stokes_gen._operator.terms.divergence import grad_div_form
 from stokes_gen._solver.petsc.shells import Action
 from stokes_gen._solver.published.blocks import Blocks
 
@@ -14,9 +13,7 @@ def grad_div(blocks: Blocks, inner: str, threshold: float) -> Action:
     system = blocks._system
     u, v = ufl.TrialFunction(blocks.V), ufl.TestFunction(blocks.V)
     weight = fem.Constant(system.mesh, blocks.lam * blocks.mu)
-    form = helmholtz(system, u, v, system.stress) + weight * forms.grad_div(u, v) * system.dx
-    if system.boundary_term is not None:
-        form += system.boundary_term
+    form = system.form(u, v) + weight * grad_div_form(u, v) * system.dx + (system.assembled or 0)
     return blocks.multigrid("velocity", blocks.velocity_matrix(form), inner, threshold=threshold)
 
 
@@ -28,5 +25,5 @@ def unaugmented(blocks: Blocks, inner: str, threshold: float) -> Action:
 def laplacian(blocks: Blocks, inner: str, threshold: float) -> Action:
     """Ã3 = M_V/τ + μL_V, which does not couple the components."""
     u, v = ufl.TrialFunction(blocks.V), ufl.TestFunction(blocks.V)
-    matrix = blocks.velocity_matrix(helmholtz(blocks._system, u, v, "gradient"))
+    matrix = blocks.velocity_matrix(blocks._system.form(u, v, decoupled=1))
     return blocks.multigrid("velocity", matrix, inner, threshold=threshold)

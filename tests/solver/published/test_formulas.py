@@ -5,6 +5,7 @@ import pytest
 import ufl
 from numpy.linalg import inv, pinv
 
+from stokes_gen._operator.coefficients import Coefficients
 from stokes_gen._operator.matrices import assemble
 from stokes_gen._operator.system import StokesSystem
 from stokes_gen._solver.catalogue import create_method
@@ -53,7 +54,9 @@ def inverse(blocks, matrix, inner, threshold=0.1, between=None):
 
 @pytest.fixture(scope="module")
 def system(problem):
-    return StokesSystem(problem.V, problem.Q, problem.exact.bcs, problem.mu, problem.tau)
+    return StokesSystem(
+        problem.V, problem.Q, problem.exact.bcs, Coefficients(problem.mu, problem.tau)
+    )
 
 
 @pytest.fixture(scope="module")
@@ -76,7 +79,7 @@ def test_velocity_preconditioners(system, blocks, name):
         "A2": E,
         "A3": ufl.inner(ufl.grad(u), ufl.grad(v)),
     }[name[:2]]
-    form = (ufl.inner(u, v) / system.tau + system.mu * stiffness) * ufl.dx
+    form = (ufl.inner(u, v) / system.coefficients.tau + system.coefficients.mu * stiffness) * ufl.dx
     matrix = assemble(form, system.constraints.bcs)
     expected = inverse(blocks, matrix, name[3:], 0.1 if name.startswith("A3") else 0.7)
     r = np.random.default_rng(0).standard_normal((system.n_u, 3))
@@ -98,7 +101,10 @@ def test_schur_preconditioners(system, blocks, centre, name):
         # Between its two cycles, hypre knows only the matrix of its hierarchy.
         between = regular if choose_amg("auto")[0] == "boomeramg" else blocks.L_Q
         second = inverse(blocks, regular, inner, between=between)
-    C = system.mu * (1 + LAM) * inverse(blocks, blocks.M_Q, inner) + second / system.tau
+    C = (
+        system.coefficients.mu * (1 + LAM) * inverse(blocks, blocks.M_Q, inner)
+        + second / system.coefficients.tau
+    )
     r = centre @ np.random.default_rng(0).standard_normal((system.n_p, 3))
     assert_close(centre @ image(build(blocks, "pc", name), blocks.M_Q, r), centre @ C @ r)
 
@@ -120,9 +126,12 @@ def test_lumped_mass_integrates_absolute_values(system, blocks):
 def test_augmentation_adds_the_inverse_mass_to_the_inverse_schur_complement(system, blocks, centre):
     A, B, M = dense(blocks.A), dense(blocks.B), dense(blocks.M_Q)
     A_lam = image(Augmented(blocks).matrix.mult, blocks.A, np.eye(system.n_u))
-    assert_close(A_lam, A + LAM * system.mu * B.T @ inv(M) @ B)
+    assert_close(A_lam, A + LAM * system.coefficients.mu * B.T @ inv(M) @ B)
     S_0, S_lam = (B @ inv(each) @ B.T for each in (A, A_lam))
-    assert_close(pinv(S_lam, 1e-9), centre @ (LAM * system.mu * inv(M)) @ centre + pinv(S_0, 1e-9))
+    assert_close(
+        pinv(S_lam, 1e-9),
+        centre @ (LAM * system.coefficients.mu * inv(M)) @ centre + pinv(S_0, 1e-9),
+    )
 
 
 @pytest.mark.parametrize("method", ["coupled", "coupled_incomplete"])
@@ -130,7 +139,10 @@ def test_block_factorisation(system, centre, method):
     solver = create_method(method, system, 1e-12, 10, pc="C0_delta_th", velocity_pc="A2_th")
     blocks, n_u, n_p = solver.blocks, system.n_u, system.n_p
     A_inverse, B = inv(dense(blocks.A)), dense(blocks.B)
-    C = system.mu * inv(dense(blocks.M_Q)) + pinv(dense(blocks.L_Q), 1e-10) / system.tau
+    C = (
+        system.coefficients.mu * inv(dense(blocks.M_Q))
+        + pinv(dense(blocks.L_Q), 1e-10) / system.coefficients.tau
+    )
     I_u, I_p, zero = np.eye(n_u), np.eye(n_p), np.zeros((n_u, n_p))
     expected = np.block([[A_inverse, zero], [zero.T, centre @ C @ centre]])
     expected = expected @ np.block([[I_u, zero], [-B @ A_inverse, I_p]])
@@ -150,7 +162,9 @@ def test_projection_is_one_rotational_step(problem, system):
     (F, G), B, P = system.split(b), dense(blocks.B), system.split(x)[1].copy()
     G -= G.mean()
     U = inv(dense(blocks.A)) @ (F + B.T @ P)
-    C = pinv(dense(blocks.L_Q), 1e-10) / system.tau + system.mu * inv(dense(blocks.M_Q))
+    C = pinv(dense(blocks.L_Q), 1e-10) / system.coefficients.tau + system.coefficients.mu * inv(
+        dense(blocks.M_Q)
+    )
     assert solver.solve(b, x).converged
     assert_close(x, np.concatenate([U, P + C @ (G - B @ U)]))
 

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from petsc4py import PETSc
 
+from stokes_gen._operator.coefficients import Coefficients
 from stokes_gen._operator.system import StokesSystem
 from stokes_gen._results.store import read_result
 from stokes_gen._solver.petsc import amg
@@ -38,7 +39,7 @@ def test_the_cards_command_runs_on_pchypre(cli, tmp_path):
 
 @needs_hypre
 def test_a_cycle_is_symmetric_and_contracts(problem):
-    system = StokesSystem(problem.V, problem.Q, problem.exact.bcs, 1.0, 1.0)
+    system = StokesSystem(problem.V, problem.Q, problem.exact.bcs, Coefficients(1.0, 1.0))
     blocks = Blocks(system, 0, "boomeramg", 1e-10)
     mass = without_zeros(blocks.M_V)
     assert mass.getInfo()["nz_used"] <= blocks.M_V.getInfo()["nz_used"] / 2

@@ -12,11 +12,12 @@ from dolfinx import fem
 from petsc4py import PETSc
 
 from stokes_gen import ConvergenceError, InputError
+from stokes_gen._operator.coefficients import Coefficients
 from stokes_gen._operator.constraints import Slip
 from stokes_gen._operator.jit import compile_form
 from stokes_gen._operator.system import StokesSystem
 from stokes_gen._solver.catalogue import create_method
-from stokes_gen._solver.checked import SLACK
+from stokes_gen._solver.published.method import SLACK
 
 COUPLED = ["schur", "coupled", "coupled_incomplete"]
 
@@ -77,7 +78,7 @@ def channel(problem, tau, stress):
     u, v, n = ufl.TrialFunction(V), ufl.TestFunction(V), ufl.FacetNormal(V.mesh)
     term = -problem.mu * ufl.inner(ufl.grad(u).T * n, v) * ufl.ds if stress == "symmetric" else None
     return StokesSystem(
-        V, problem.Q, bcs, problem.mu, tau, stress=stress, boundary_term=term, slip=slip
+        V, problem.Q, bcs, Coefficients(problem.mu, tau), stress=stress, assembled=term, slip=slip
     )
 
 
@@ -92,7 +93,7 @@ def test_open_boundary_and_slip_for_changing_tau(problem, stress, method, pc):
     solver = create_method(method, system, 1e-10, 100, pc=pc)
     x = np.zeros(system.size)
     for tau in (math.inf, 1e-3):
-        solver.set_tau(tau)
+        solver.update(Coefficients(problem.mu, tau))
         expected = np.random.default_rng(0).standard_normal(system.size)
         system.constraints.project(expected)
         x[:] = 0
@@ -178,7 +179,7 @@ def test_petsc_options_reach_the_inner_solvers_and_do_not_linger(problem, tmp_pa
         ({"lam": math.nan}, "lam must be"),
         ({"boundary_rows": "kept"}, "unknown boundary_rows"),
         ({"amg": "hypre"}, "unknown amg"),
-        ({"velocity_solve": "lu"}, "velocity_solve must be"),
+        ({"velocity_solve": "lu"}, "unknown velocity_solve"),
         ({"petsc_options": "-ksp_view"}, "must be a dictionary"),
         ({"petsc_options": {"ksp_type": "none_such"}}, "none_such"),
         ({"pc": {"lam": 0}}, "needs `_target_"),
@@ -201,5 +202,12 @@ def test_a_new_set_up_frees_the_old_one(problem):
     gc.collect()
     before = shells()
     for tau in (0.5, 0.25, 0.125):
-        solver.set_tau(tau)
+        solver.update(Coefficients(problem.mu, tau))
     assert shells() == before
+
+
+def test_a_file_copied_from_the_first_release_still_names_its_builder(problem):
+    copied = {"_target_": "stokes_gen._preconditioners.schur.lumped", "lam": 0, "inner": "2vc"}
+    solution = problem.solve("coupled", pc={"name": "C0_lambda_2vc", **copied})
+    assert solution.history == problem.solve("coupled").history
+    assert not any(notice.startswith("variant") for notice in solution.notices)

@@ -1,16 +1,14 @@
-"""The diagonals of M_V and of the viscous matrix, without assembling either."""
+"""The integrals from which the terms make their diagonals, without assembling a matrix."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from stokes_gen._operator.kernels.library import run
 from stokes_gen._operator.matrix_free.layout import Layout
+from stokes_gen._operator.terms.term import Moments
 
 
-def velocity_diagonals(
-    layout: Layout, symmetric: bool
-) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """Return diag M_V, and diag E or diag L_V, each of shape (owned nodes, width). Collective."""
+def basis_moments(layout: Layout) -> Moments:
+    """Return them for the owned velocity nodes, in the layout's order. Collective."""
     rule, d, nodes = layout.rule, layout.dim, layout.u_halo.size
     values, derivatives = rule.u_basis[:, 0], rule.u_basis[:, 1:]
     squares = rule.weights[:, None] * values**2
@@ -31,7 +29,4 @@ def velocity_diagonals(
     run(layout.u_halo.reverse(sums.reshape(-1), 1 + d))
 
     owned = sums[: layout.u_halo.owned]
-    M, E = np.ones((2, len(owned), layout.width))
-    M[:, :d] = owned[:, :1]
-    E[:, :d] = (owned[:, 1:] @ np.ones(d))[:, None] + symmetric * owned[:, 1:]
-    return M, E
+    return Moments(owned[:, :1], owned[:, 1:])

@@ -1,0 +1,158 @@
+"""One class for each kind of boundary condition. Loading this module needs no DOLFINx."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import TYPE_CHECKING, ClassVar, Literal
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+    from stokes_gen._flow.case.fields import Field, Sampler
+    from stokes_gen._operator import constraints
+    from stokes_gen._operator.faces import Face
+    from stokes_gen._operator.spaces import Indices, Reals, Vector
+
+
+class Boundary:
+    """One entry of a case's ``boundaries``, on this rank's part of its facets.
+
+    Attributes:
+        takes: What follows its keyword in a case. A "total" is a function of time alone.
+        value: What the case gives; None for a bare keyword.
+        state: Numbers that it carries from step to step, the same on all ranks. Checkpoints keep
+            them. A boundary that has any cannot be part of a steady flow.
+    """
+
+    takes: ClassVar[Literal["nothing", "total", "scalar", "vector"]] = "nothing"
+
+    def __init__(self, value: Field | None, face: Face) -> None:
+        self.value, self.face = value, face
+        self.state: dict[str, float] = {}
+
+    @property
+    def moves(self) -> bool:
+        """Whether it may change with time."""
+        return bool(self.state) or (self.value is not None and self.value.moves)
+
+    def accept(self, t: float, u: Vector) -> None:
+        """Bring ``state`` up to a finished step, given the owned velocities. Collective."""
+
+    @cached_property
+    def sample(self) -> Sampler:
+        """The value as a function of time: a row for each point of the face, or one for a total."""
+        d, points = self.face.dim, self.face.points.reshape(-1, self.face.dim)
+        if self.value is None:
+            return lambda t: np.zeros((len(points), 1))
+        size = d if self.takes == "vector" else 1
+        return self.value.at(np.zeros((1, d)) if self.takes == "total" else points, size)
+
+
+class Slip(Boundary):
+    """u·n = 0, and no friction."""
+
+
+class Wall(Boundary):
+    """u = 0. The other conditions that give the velocity derive from it."""
+
+    def place(
+        self, nodes: Indices, x: Reals, held: NDArray[np.bool_], slip: constraints.Slip | None
+    ) -> None:
+        """Learn its nodes, once. Collective.
+
+        Args:
+            nodes: The local nodes that no stronger condition has taken.
+            x: Their positions.
+            held: Whether each local node also lies on another boundary that does not slip.
+            slip: The slipping nodes.
+        """
+
+    def set_velocity(self, t: float, g: Reals) -> None:
+        """Write its values at time t into the rows of the local nodes. It must not communicate."""
+
+    def flow(self, t: float) -> tuple[Reals, Reals]:
+        """Return this rank's shares of ∫ u·n and of ∫ u, by the case's own formula."""
+        return np.zeros(0), np.zeros(0)
+
+
+class Velocity(Wall):
+    """u is given."""
+
+    takes = "vector"
+
+    def place(
+        self, nodes: Indices, x: Reals, held: NDArray[np.bool_], slip: constraints.Slip | None
+    ) -> None:
+        self._nodes, self._x = nodes, x
+
+    @cached_property
+    def _at_nodes(self) -> Sampler:
+        assert self.value is not None
+        return self.value.at(self._x, self.face.dim)
+
+    def set_velocity(self, t: float, g: Reals) -> None:
+        g[self._nodes] = self._at_nodes(t)
+
+    def flow(self, t: float) -> tuple[Reals, Reals]:
+        shares = self.sample(t).reshape(self.face.normals.shape) * self.face.weights[..., None]
+        return np.einsum("fqi,fqi->fq", shares, self.face.normals), shares
+
+
+class FlowRate(Wall):
+    """The profile of developed flow, scaled to a given inflow."""
+
+    takes = "total"
+
+    def place(
+        self, nodes: Indices, x: Reals, held: NDArray[np.bool_], slip: constraints.Slip | None
+    ) -> None:
+        from stokes_gen._flow.boundaries.profile import developed_profile
+
+        assert self.value is not None
+        self._nodes, self._profile = developed_profile(self.face, held, slip, self.value.key)
+
+    def set_velocity(self, t: float, g: Reals) -> None:
+        g[self._nodes] = self.sample(t) * self._profile
+
+    def flow(self, t: float) -> tuple[Reals, Reals]:
+        inflow = self.sample(t) * (self.face.V.mesh.comm.rank == 0)
+        return -inflow, inflow
+
+
+class Open(Boundary, ABC):
+    """A boundary that the fluid may cross, under a given load.
+
+    Attributes:
+        outlet: If true, the load equals μ ∂u/∂n − p n, which lets parallel flow pass undisturbed,
+            and inflow is damped. If false, it equals the whole traction 2μ ε(u) n − p n.
+    """
+
+    outlet = True
+
+    @abstractmethod
+    def load(self, t: float) -> tuple[Reals, Reals | float]:
+        """Return the pressure and the shear, a row for each point. It must not communicate."""
+
+
+class Pressure(Open):
+    """A given pressure. ``outflow`` is this with no value, which is zero."""
+
+    takes = "scalar"
+
+    def load(self, t: float) -> tuple[Reals, Reals | float]:
+        return self.sample(t), 0.0
+
+
+class Traction(Open):
+    """A given force for each unit of area."""
+
+    takes = "vector"
+    outlet = False
+
+    def load(self, t: float) -> tuple[Reals, Reals | float]:
+        traction, normals = self.sample(t), self.face.normals.reshape(-1, self.face.dim)
+        pressure = -(traction * normals).sum(axis=1, keepdims=True)
+        return pressure, traction + pressure * normals

@@ -1,0 +1,11 @@
+/* The convection, (w.grad u + neutral (div u) w / 2).v. */
+
+INLINE void convection_at(const real *neutral, Point *at) {
+  vec divergence = NOTHING;
+  EACH(i, DIM) divergence += at->grad_u[i][i];
+  EACH(i, DIM) {
+    EACH(j, DIM) at->force[i] += at->grad_u[i][j] * at->w[j];
+    at->force[i] += *neutral / 2 * divergence * at->w[i];
+  }
+}
+SWEEP(convection, WIND | FORCE)

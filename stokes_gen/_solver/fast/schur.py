@@ -1,0 +1,71 @@
+"""The Schur part: C = cμ M_Q⁻¹ + L_w⁻¹, a polynomial and one multigrid cycle.
+
+L_w is the pressure Laplacian weighted by the mobility w, the velocity that a unit force drives.
+Away from walls w = τ, which makes C Cahouet and Chabard's. In a narrow channel w is Poiseuille's
+profile, which keeps C accurate for steady flow too.
+"""
+
+import numpy as np
+
+from stokes_gen._operator.kernels.library import Kernels, Steps, run
+from stokes_gen._operator.matrix_free.operator import Array
+from stokes_gen._operator.system import StokesSystem
+from stokes_gen._solver.fast import pressure
+from stokes_gen._solver.fast.drift import Drift
+from stokes_gen._solver.fast.krylov import Refinement
+from stokes_gen._solver.fast.tuning import Tuning
+from stokes_gen._solver.fast.velocity import VelocityCycle
+
+_MOBILITY_RTOL, _MOBILITY_ITERATIONS = 1e-2, 4
+"""The mobility is only a coefficient of the preconditioner, so a rough one serves."""
+
+
+class MobilitySchur:
+    """A ``SchurPart``, given the mobility of each owned cell. Construction is collective."""
+
+    def __init__(self, system: StokesSystem, kernels: Kernels, w: Array, tuning: Tuning) -> None:
+        total, cells = system.comm.allreduce(np.array([w.sum(), w.size]))
+        self._mean_mobility, self._tuning = total / cells, tuning
+        M, L = pressure.mass_matrix(system, system.layout.Q), pressure.darcy_matrix(system, w)
+        self._diagonals = M.getDiagonal().array.copy(), L.getDiagonal().array.copy()
+        self._mass = pressure.mass_inverse(kernels, M, tuning.mass)
+        self._darcy = pressure.laplace_inverse(kernels, system, L, tuning.darcy)
+        self._viscosity = system.coefficients.mu * (2 if system.viscous.symmetric else 1)
+        self.follow(Drift())
+
+    def follow(self, drift: Drift) -> float:
+        slowing = 1 + self._mean_mobility * drift.inertia
+        self._factors = drift.scale * self._viscosity, drift.scale * slowing
+        return float(slowing)
+
+    def diagonal(self) -> Array:
+        return self._factors[0] / self._diagonals[0] + self._factors[1] / self._diagonals[1]
+
+    def apply(self, v: Array, z: Array) -> Steps:
+        steps = self._mass.apply(v, z, self._tuning.mass_factor * self._factors[0])
+        return steps + self._darcy.apply(v, z, self._tuning.darcy_factor * self._factors[1], (1, z))
+
+
+def mobility(system: StokesSystem, velocity: VelocityCycle) -> Array:
+    """Return the mean of the diagonal of A⁻¹M_V I on each owned cell. Collective."""
+    layout, d = system.layout, system.dim
+    equations = velocity.equations()
+    solver, nodal = Refinement(system.comm, equations), np.zeros(layout.u_halo.size)
+    # One oblique force does for all directions, unless a slip face could be normal to it.
+    forces = np.eye(d) if system.constraints.slips else np.ones((1, d))
+    for force in forces:
+        load = system.mass(np.tile(force, system.n_u // d))
+        system.constraints.project(load)
+        layout.pack(load, solver.b)
+        solver.solve(_MOBILITY_RTOL, _MOBILITY_ITERATIONS, guessed=False)
+        nodal += solver.x.reshape(-1, layout.width)[: nodal.size, :d] @ (force / d)
+    run(layout.u_halo.forward(nodal, 1))
+    count = layout.straight.cells.size + layout.curved.cells.size
+    nodes = layout.u_number[system.V.dofmap.list[:count]]
+    shares = layout.reference.velocity_integrals
+    means = nodal[nodes] @ (shares / shares.sum())
+    # No cell is less mobile than its own nodes make it, whatever the solves' errors.
+    least = np.zeros(nodal.size)
+    least[: layout.u_halo.owned] = velocity.own_mobility()
+    run(layout.u_halo.forward(least, 1))
+    return np.maximum(means, 0.25 * least[nodes].min(axis=1))

@@ -1,0 +1,76 @@
+"""The rotational pressure correction of Timmermans, Minev and Van De Vosse (1996).
+
+The study times it on the published methods' parts, and flows run it on the default method's.
+"""
+
+import time
+from collections.abc import Callable
+from functools import partial
+from typing import Protocol
+
+from stokes_gen._operator.spaces import Vector
+from stokes_gen._operator.system import StokesSystem
+from stokes_gen._solver.method import Monitor, Outcome
+
+
+class Parts(Protocol):
+    """The three solves of a split step. Each improves its second argument in place."""
+
+    system: StokesSystem
+
+    def velocity(self, b: Vector, u: Vector, monitor: Monitor | None) -> Outcome:
+        """Solve Π A u = b."""
+
+    def poisson(self, b: Vector, psi: Vector) -> Outcome:
+        """Solve L_Q ψ = b."""
+
+    def mass(self, b: Vector, q: Vector) -> Outcome:
+        """Solve M_Q q = b."""
+
+
+def split_step(
+    parts: Parts,
+    b: Vector,
+    x: Vector,
+    increments: dict[str, Vector],
+    monitor: Monitor | None = None,
+    lag: Vector | float = 0,
+) -> Outcome:
+    """Advance x = (U, P) in place, for b = (F, G). U does not come out divergence-free. Collective.
+
+        A U = F + Bᵀ(P − lag),   L_Q ψ = G − B U,   M_Q q = B U − G,   P ← P + ψ/τ − μ q
+
+    Args:
+        increments: Guesses for "psi" and "q", which are improved in place.
+
+    Returns:
+        The velocity solve's outcome, with the others' among its inner iterations and its reason.
+    """
+    system, coefficients = parts.system, parts.system.coefficients
+    (F, G), (U, P), seconds = system.split(b), system.split(x), {}
+
+    def timed(name: str, solve: Callable[[], Outcome]) -> Outcome:
+        start = time.perf_counter()
+        outcome = solve()
+        seconds[name] = time.perf_counter() - start
+        if not outcome.converged:
+            outcome.reason = f"in the {name} solve, {outcome.reason}"
+        return outcome
+
+    load = F + system.gradient(P - lag)
+    system.constraints.project(load)
+    whole = timed("velocity", partial(parts.velocity, load, U, monitor))
+    whole.phases, whole.residual, whole.residual_vector = seconds, None, None
+    defect = G - system.divergence(U)
+    system.remove_net_flux(defect)
+    for name, solve, right, increment, weight in (
+        ("poisson", parts.poisson, defect, increments["psi"], 1 / coefficients.tau),
+        ("mass", parts.mass, -defect, increments["q"], -coefficients.mu),
+    ):
+        if weight and whole.converged:
+            outcome = timed(name, partial(solve, right, increment))
+            P += weight * increment
+            whole.inner_iterations[name] = outcome.iterations
+            whole.converged, whole.reason = outcome.converged, outcome.reason
+            whole.notices += outcome.notices
+    return whole
