@@ -18,7 +18,6 @@ dependencies:
   - matplotlib-base
   - meshio
   - pandas
-  - pillow
   - rich
   - scipy
   - setuptools

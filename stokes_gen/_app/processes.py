@@ -19,6 +19,7 @@ from stokes_gen._app.console import log
 from stokes_gen._app.job import Exit, Job
 from stokes_gen._app.settings import Settings
 from stokes_gen._common.errors import InputError, StokesGenError
+from stokes_gen._results.machine import usable_cores
 from stokes_gen._results.record import Status
 from stokes_gen._results.store import write_result
 
@@ -129,8 +130,7 @@ def _without_launcher() -> dict[str, str]:
 
 def _environment(settings: Settings, *, own_ranks: bool) -> dict[str, str]:
     environment = _without_launcher() if own_ranks else dict(os.environ)
-    cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count()
-    if own_ranks and settings.ranks > (cores or 1):
+    if own_ranks and settings.ranks > usable_cores():
         # MPICH's ranks spin while they wait, and would starve the ones that they wait for.
         environment.setdefault("MPIR_CVAR_CH4_PROGRESS_THROTTLE", "1")
     if sys.stderr.isatty():

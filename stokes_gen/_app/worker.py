@@ -26,7 +26,8 @@ from stokes_gen._common.errors import InputError, StokesGenError
 from stokes_gen._common.files import write_atomically
 from stokes_gen._common.ranks import from_root, on_root
 from stokes_gen._common.timing import peak_memory
-from stokes_gen._results.machine import library_versions
+from stokes_gen._results import painter
+from stokes_gen._results.machine import library_versions, usable_cores
 from stokes_gen._results.record import RunRecord, StoppedError
 from stokes_gen._results.store import write_result
 
@@ -48,6 +49,8 @@ class _Attempt:
         if earlier:
             return _status(earlier)
         self.settings = settings
+        if settings.picture and comm.rank == 0 and comm.size < usable_cores():
+            painter.start_helper()
         # PETSc reads some options, such as -log_view, only as it starts. Its handler would answer
         # a request to stop with a page of errors.
         petsc4py.init(["stokes-gen", "-no_signal_handler", *settings.petsc])

@@ -33,6 +33,11 @@ def describe_machine() -> dict[str, str]:
     }
 
 
+def usable_cores() -> int:
+    """Return the number of cores that this process may run on."""
+    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+
+
 def library_versions() -> dict[str, str]:
     """Return the versions of the libraries that this process has loaded. It loads none."""
     versions = {"stokes-gen": "not installed", "python": platform.python_version()}

@@ -8,31 +8,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from PIL import Image
 
-from stokes_gen._results.chart import COLOURS, Axis, Box, Chart, Series, linear_ticks
+from stokes_gen import StokesGenError
+from stokes_gen._results import painter, pictures
+from stokes_gen._results.chart import COLOURS, Axis, Chart, Series, save_png, sheet
 from stokes_gen._results.history import write_history
 from stokes_gen._results.record import History
-
-
-class Recorder:
-    """A canvas that keeps its lines by colour, and its texts with their places."""
-
-    def __init__(self):
-        self.lines, self.texts = {}, {}
-
-    def line(self, points, colour, *_):
-        self.lines.setdefault(colour, []).append(points)
-
-    def polygon(self, *_):
-        pass
-
-    def text(self, x, y, text, *_, **__):
-        self.texts[text] = x, y
-
-
-def draw(x, y, log=False):
-    canvas = Recorder()
-    Chart("", Axis(), Axis(log=log), [Series("", x, y)]).draw(canvas, Box(0, 0, 400, 300))
-    return canvas
 
 
 def test_the_csv_keeps_every_digit_and_no_name_is_a_formula(tmp_path):
@@ -53,7 +33,9 @@ def test_the_csv_keeps_every_digit_and_no_name_is_a_formula(tmp_path):
     np.testing.assert_array_equal(columns[f"force_z:{name}"], history.forces[name][:, 2])
     np.testing.assert_array_equal(columns["pressure:time"], history.probe_pressures["time"])
     np.testing.assert_array_equal(columns["cfl"], history.scalars["cfl"])
-    curves = np.all(np.array(Image.open(plot)) == list(bytes.fromhex(COLOURS[0][1:])), axis=2)
+    curves = np.all(
+        np.array(Image.open(plot).convert("RGB")) == list(bytes.fromhex(COLOURS[0][1:])), axis=2
+    )
     assert curves.sum() > 1000
 
 
@@ -64,23 +46,37 @@ def test_a_single_time_has_no_plot(tmp_path, rows):
     assert len((tmp_path / "history.csv").read_text().splitlines()) == 1 + rows
 
 
-def test_a_curve_passes_through_its_ticks_and_breaks_where_it_has_no_value():
-    canvas = draw([0, 20, 40, 60, 80], [1, 1e-2, 0, 1e-4, 1e-6], log=True)
-    first, second = canvas.lines[COLOURS[0]]
-    assert first[1] == pytest.approx((canvas.texts["20"][0], canvas.texts["10⁻²"][1]))
-    assert second[1] == pytest.approx((canvas.texts["80"][0], canvas.texts["10⁻⁶"][1]))
+def test_a_curve_breaks_where_it_has_no_value_and_its_ticks_say_their_values():
+    series = Series("_$x$", [0, 20, 40, 60, 80], [1, 1e-2, 0, 1e-4, 1e-6])
+    with sheet(400, 320) as figure:
+        axes = Chart("", Axis(), Axis(log=True), [series]).draw(figure, 0, 0, 400, 300)
+        ticks = {tick.get_text(): tick.get_position()[1] for tick in axes.get_yticklabels()}
+    assert list(np.isnan(axes.lines[0].get_ydata())) == [False, False, True, False, False]
+    assert (ticks["10⁻²"], ticks["10⁻⁶"]) == pytest.approx((1e-2, 1e-6))
+    assert [text.get_text() for text in axes.get_legend().get_texts()] == ["_$x$"]
 
 
-@given(st.floats(-1, 1), st.floats(-8, 1), st.integers(-30, 30))
-def test_a_tick_says_its_value(centre, digits, exponent):
-    low, span = centre * 10.0**exponent, 10.0 ** (exponent + digits)
-    ticks = linear_ticks(low, low + span, 5)
-    assert 2 <= len(ticks) <= 9
-    for value, label in ticks:
-        assert abs(float(label.replace("−", "-")) - value) < 1e-3 * span
-
-
+@pytest.mark.filterwarnings("error")
 @given(st.lists(st.floats(), max_size=4), st.booleans())
-def test_any_numbers_are_drawn_inside_the_box(values, log):
-    for strokes in draw(range(len(values)), values, log).lines.values():
-        assert all(0 <= x <= 400 and 0 <= y <= 300 for points in strokes for x, y in points)
+def test_any_numbers_are_drawn_inside_the_axes(tmp_path_factory, values, log):
+    chart = Chart("流", Axis(), Axis(log=log), [Series("", range(len(values)), values)])
+    with sheet(400, 300) as figure:
+        axes = chart.draw(figure, 0, 0, 400, 300)
+        save_png(figure, tmp_path_factory.getbasetemp() / "chart.png")
+    (low, high), drawn = axes.get_ylim(), axes.lines[0].get_ydata()
+    assert low < high and not ((drawn < low) | (drawn > high)).any()
+
+
+def test_the_helper_draws_the_same_picture_and_its_failure_is_not_lost(tmp_path, monkeypatch):
+    history = History(time=np.arange(5.0), flow_rates={"in": np.arange(5.0) ** 2})
+    here = write_history(tmp_path / "here", history)[1]
+    monkeypatch.setattr(painter, "_helpers", [])
+    painter.start_helper()
+    [helper] = painter._helpers
+    with helper:
+        with monkeypatch.context() as patch:
+            patch.setattr(pictures, "measurements", None)
+            assert write_history(tmp_path / "there", history)[1].read_bytes() == here.read_bytes()
+        (tmp_path / "blocked/history.png").mkdir(parents=True)
+        with pytest.raises(StokesGenError, match="cannot write"):
+            write_history(tmp_path / "blocked", history)

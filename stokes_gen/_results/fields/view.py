@@ -6,37 +6,19 @@ cell. They are subdivided, which shows curved cells and the fields' full degree,
 
 import itertools
 import math
-from dataclasses import dataclass
 
 import numpy as np
 from dolfinx import fem
 from dolfinx.mesh import Mesh, exterior_facet_indices
 from mpi4py import MPI
 
-from stokes_gen._results.fields.evaluation import Indices, Mask, NodalField, Pixels
+from stokes_gen._results.fields.evaluation import Indices, NodalField
 from stokes_gen._results.fields.raster import Raster
+from stokes_gen._results.painter import View
 from stokes_gen._results.record import Array
 
 _TRIANGLES = 40_000  # patches are subdivided until the picture has about this many
 _TURN, _TILT = math.radians(27), math.radians(20)
-
-
-@dataclass(frozen=True)
-class View:
-    """Images of equal size, complete on rank 0.
-
-    Attributes:
-        fields: "speed" and "pressure"; for a flow also "vorticity" (in 3D its component across
-            the cut) and the velocity's components "right" and "up".
-        covered: Where the domain is.
-        light: The brightness of the surface, from 0 to 1.
-        caption: What part of the domain is shown.
-    """
-
-    fields: dict[str, Pixels]
-    covered: Mask
-    light: Pixels
-    caption: str
 
 
 class Camera:

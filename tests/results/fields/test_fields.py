@@ -166,7 +166,7 @@ def test_any_field_can_be_drawn_and_a_broken_one_shows(tmp_path, value):
     u, p = fields(2, 2, mesh=create_rectangle(MPI.COMM_WORLD, [[0, 0], [1, 1e-3]], [4, 1]))
     u.x.array[:] = p.x.array[:] = value
     for path in (draw_solution(tmp_path, u, p, [1, value], "μ\n"), draw_flow(tmp_path, u, p, "")):
-        magenta = np.all(np.array(Image.open(path)) == (255, 0, 255), axis=2).any()
+        magenta = np.all(np.array(Image.open(path).convert("RGB")) == (255, 0, 255), axis=2).any()
         assert magenta == (not value < 1e38)
 
 

@@ -61,7 +61,7 @@ def test_every_experiment_has_its_tables_and_figures(whole):
             assert (whole / f"report/tables/{experiment.name}.{kind}").stat().st_size > 200
         assert list(whole.glob(f"report/figures/{experiment.name}_*.svg"))
     for path in whole.glob("report/figures/*.svg"):
-        assert ElementTree.parse(path).findall("{*}polyline")
+        assert ElementTree.parse(path).findall(".//{*}path")
 
 
 def test_the_published_values_stand_beside_ours(whole):

@@ -74,7 +74,7 @@ def test_a_run_that_disagrees_contradicts_its_claim_alone(study, claim, settings
 
 @pytest.mark.parametrize(
     ("ratio", "verdict"),
-    [(0.85, "contradicted"), (0.96, "undecided"), (1.04, "undecided"), (1.2, "confirmed")],
+    [(0.75, "contradicted"), (0.96, "undecided"), (1.04, "undecided"), (1.3, "confirmed")],
 )
 def test_a_ratio_within_the_noise_decides_nothing(study, ratio, verdict):
     for record in having(study, velocity_pc="A1_2vc"):

@@ -1,0 +1,195 @@
+"""A run's two pictures: its fields, and what it measured over time. ``painter`` calls these."""
+
+import io
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
+from matplotlib.ticker import MaxNLocator
+from numpy.typing import NDArray
+
+from stokes_gen._results.chart import FAINT, Axis, Chart, Series, place, save_png, sheet, shortened
+from stokes_gen._results.painter import View
+from stokes_gen._results.record import Array, History
+
+type Mask = NDArray[np.bool_]
+
+_NOT_FINITE = (255, 0, 255)
+_TITLES = {"speed": "Speed |u|", "pressure": "Pressure p", "vorticity": "Vorticity"}
+_MARGIN, _HEADER, _ABOVE, _BELOW, _CHART = 32, 84, 30, 62, 440
+
+_SCALARS = {
+    "kinetic_energy": "Kinetic energy",
+    "divergence": "Divergence, L² norm",
+    "cfl": "CFL number",
+    "iterations": "Iterations in each step",
+}
+_WIDTH, _HEIGHT, _COLUMNS = 480, 270, 3
+
+
+def warm_up() -> None:
+    """Load the fonts and the renderer, which the first picture would otherwise wait for."""
+    with sheet(200, 200) as figure:
+        Chart("x", Axis(), Axis(log=True), []).draw(figure, 0, 0, 200, 200)
+        figure.savefig(io.BytesIO(), format="png")
+
+
+def measurements(path: Path, history: History) -> None:
+    """Draw a chart of each kind of series."""
+    charts = _charts(history)
+    rows = [charts[i : i + _COLUMNS] for i in range(0, len(charts), _COLUMNS)]
+    heights = [_HEIGHT + max(chart.legend_height(_WIDTH) for chart in row) for row in rows]
+    with sheet(32 + _WIDTH * len(rows[0]), 32 + sum(heights)) as figure:
+        for i, row in enumerate(rows):
+            for j, chart in enumerate(row):
+                chart.draw(figure, 16 + j * _WIDTH, 16 + sum(heights[:i]), _WIDTH, _HEIGHT - 10)
+        save_png(figure, path)
+
+
+def fields(
+    path: Path,
+    view: View,
+    title: str,
+    size: tuple[int, int],
+    stacked: bool,
+    residuals: Sequence[float] | None,
+) -> None:
+    """Draw a panel of ``size`` pixels for each field, in a row or stacked, and any residuals."""
+    names, chart = (
+        [name for name in ("speed", "vorticity", "pressure") if name in view.fields],
+        None,
+    )
+    if residuals is not None:
+        series = Series("", range(len(residuals)), residuals, markers=True)
+        chart = Chart("Relative residual", Axis("iteration", whole=True), Axis(log=True), [series])
+    column, row = max(size[0], 300) + _MARGIN, _ABOVE + size[1] + _BELOW
+    columns, rows = (1, len(names)) if stacked else (len(names), 1)
+    right, tall = _MARGIN + columns * column, max(rows * row, 360 if chart else 0)
+    W, H = right + (_CHART + _MARGIN if chart else 0), _HEADER + tall + 12
+    with sheet(W, H) as figure:
+        figure.text(_MARGIN / W, 1 - 38 / H, shortened(title, W / 13), size=19, weight="bold")
+        figure.text(_MARGIN / W, 1 - 62 / H, view.caption, size=13, color=FAINT)
+        for k, name in enumerate(names):
+            x, y = (0, k * row) if stacked else (k * column, 0)
+            x, y = x + _MARGIN, y + _HEADER + _ABOVE
+            bar = place(figure, x, y + size[1] + 12, min(max(size[0], 300), 440), 10)
+            _panel(place(figure, x, y, *size), bar, view, name)
+        if chart:
+            chart.draw(figure, right - 16, _HEADER, _CHART + 16, min(tall - 12, 560))
+        save_png(figure, path)
+
+
+def _panel(axes: Axes, bar: Axes, view: View, name: str) -> None:
+    """Draw one field with its title above and its colour bar below."""
+    values = view.fields[name].astype(float)
+    finite = view.covered & np.isfinite(values)
+    low, high, cut_low, cut_high = _limits(values[finite], name)
+    scale = ScalarMappable(
+        Normalize(low, high), colormaps["viridis" if name == "speed" else "RdBu_r"]
+    )
+    level = (np.clip(np.where(finite, values, low), low, high) - low) / (high - low)
+    colours = scale.cmap(level, bytes=True)
+    shaded, broken = finite & (view.light < 0.99), view.covered & ~finite
+    colours[shaded, :3] = colours[shaded, :3] * view.light[shaded, None]
+    colours[broken, :3] = _NOT_FINITE
+    colours[~view.covered] = 255
+    colours[_outline(view.covered), :3] = 110
+    axes.imshow(colours, aspect="auto", interpolation="bilinear")
+    axes.set_axis_off()
+    axes.set_title(_TITLES[name] + " (magenta: not finite)" * bool(broken.any()), pad=10)
+    if name == "speed" and "right" in view.fields:
+        _arrows(axes, view, finite & ~shaded, level)
+    beyond = ("neither", "min", "max", "both")[cut_low + 2 * cut_high]
+    ticks = MaxNLocator(5, steps=(1, 2, 5, 10))
+    axes.figure.colorbar(scale, bar, orientation="horizontal", extend=beyond, ticks=ticks)
+
+
+def _limits(values: Array, name: str) -> tuple[float, float, bool, bool]:
+    """Return the range of the colours, and whether values lie below and above it.
+
+    The range leaves out a singular corner or a boundary layer, which would wash out all the rest.
+    """
+    if not values.size:
+        return 0.0, 1.0, False, False
+    least, most = float(values.min()), float(values.max())
+    share = 3 if name == "vorticity" else 0.5
+    low, high = np.percentile(values[:: 1 + len(values) // 20_000], [share, 100 - share])
+    if name == "speed" or most - least < 1.5 * (high - low) or low == high:
+        low, high = 0.0 if name == "speed" else least, most
+    if name == "vorticity":
+        high = max(-low, high)
+        low = -high
+    if high - low <= 1e-6 * max(abs(low), abs(high)):  # constant, to single precision
+        spread = abs(high) or 1.0
+        low, high = 0.0 if name == "speed" else low - spread, high + spread
+    return float(low), float(high), least < low, most > high
+
+
+def _outline(covered: Mask) -> Mask:
+    around = np.pad(covered, 1)
+    return covered & ~(around[:-2, 1:-1] & around[2:, 1:-1] & around[1:-1, :-2] & around[1:-1, 2:])
+
+
+def _arrows(axes: Axes, view: View, allowed: Mask, speed: Array) -> None:
+    """Show the direction of the flow on a staggered grid, wherever the fluid moves."""
+    gap = round(min(32, min(allowed.shape) / 3))
+    grid = np.zeros_like(allowed)
+    grid[gap // 2 :: 2 * gap, gap // 2 :: gap] = grid[3 * gap // 2 :: 2 * gap, gap::gap] = True
+    v = view.fields["right"].astype(complex)
+    v.imag = view.fields["up"]
+    at = np.nonzero(grid & allowed & (speed > 0.002) & (v != 0))
+    if at[0].size:
+        arrows = v[at] / abs(v[at]) * (6 + 12 * speed[at] ** 0.5)
+        colours = np.where(speed[at] < 0.6, "#dfe8f5", "#1b3050")
+        in_pixels: Any = {
+            "units": "dots",
+            "scale": 1,
+            "width": 1.1,
+            "headwidth": 4.5,
+            "pivot": "middle",
+        }
+        axes.quiver(*at[::-1], arrows.real, arrows.imag, color=colours, **in_pixels)
+
+
+def _charts(history: History) -> list[Chart]:
+    def components(title: str, vectors: dict[str, Array]) -> dict[str, dict[str, Array]]:
+        d = max((vector.shape[1] for vector in vectors.values()), default=0)
+        return {
+            f"{title}, {'xyz'[i]}": {name: vector[:, i] for name, vector in vectors.items()}
+            for i in range(d)
+        }
+
+    panels = {
+        **components("Force", history.forces),
+        **components("Velocity at probes", history.probe_velocities),
+        "Pressure at probes": history.probe_pressures,
+        "Flow rate, outwards": history.flow_rates,
+        **{
+            title: {"": history.scalars[k]} for k, title in _SCALARS.items() if k in history.scalars
+        },
+    }
+    charts = []
+    for title, curves in panels.items():
+        if not curves:
+            continue
+        limits = _without_start(np.array(list(curves.values()), float))
+        counted = title == _SCALARS["iterations"]
+        y = Axis(whole=True) if counted else Axis(limits=limits)
+        note = " (start off scale)" if y.limits else ""
+        series = [Series(name, history.time, values) for name, values in curves.items()]
+        charts.append(Chart(title + note, Axis("time"), y, series))
+    return charts
+
+
+def _without_start(curves: Array) -> tuple[float, float] | None:
+    """Return the range after the first steps, if an impulsive start would flatten all the rest."""
+    start = min(10, curves.shape[1] // 10)
+    later = curves[:, start:]
+    if not np.isfinite(curves).all() or np.ptp(curves) <= 5 * np.ptp(later):
+        return None
+    return float(later.min()), float(later.max())
