@@ -9,6 +9,7 @@ import basix
 import numpy as np
 import scipy.sparse
 from dolfinx import fem, la
+from dolfinx.mesh import Mesh, exterior_facet_indices
 
 from stokes_gen._operator.spaces import Indices, Reals
 
@@ -31,7 +32,7 @@ class Face:
         self.V, mesh = V, V.mesh
         d = self.dim = mesh.geometry.dim
         element = V.element.basix_element
-        cells, self._sides = _cells_and_sides(V, facets)
+        cells, self._sides = cells_and_sides(mesh, facets).T
         xi, weights = basix.make_quadrature(
             basix.cell.subentity_types(element.cell_type)[d - 1][0], 2 * element.degree + 2
         )
@@ -98,12 +99,14 @@ class Face:
         return self.integrate(self.normals)
 
 
-def _cells_and_sides(V: fem.FunctionSpace, facets: Indices) -> tuple[Indices, Indices]:
-    """Return each facet's cell, and its number in that cell."""
-    topology, d = V.mesh.topology, V.mesh.topology.dim
+def cells_and_sides(mesh: Mesh, facets: Indices | None = None) -> Indices:
+    """Return the cell of each exterior facet, by default of all, and its number in that cell."""
+    topology, d = mesh.topology, mesh.topology.dim
     topology.create_connectivity(d - 1, d)
     topology.create_connectivity(d, d - 1)
+    facets = exterior_facet_indices(topology) if facets is None else facets
     to_cells = topology.connectivity(d - 1, d)
     cells = to_cells.array[to_cells.offsets[facets]]
     of_cells = topology.connectivity(d, d - 1).array.reshape(-1, d + 1)[cells]
-    return cells, np.argmax(of_cells == np.asarray(facets)[:, None], axis=1).astype(np.int32)
+    sides = np.argmax(of_cells == np.asarray(facets)[:, None], axis=1)
+    return np.column_stack([cells, sides]).astype(np.int32)

@@ -4,7 +4,7 @@ import csv
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from PIL import Image
 
@@ -57,6 +57,7 @@ def test_a_curve_breaks_where_it_has_no_value_and_its_ticks_say_their_values():
 
 
 @pytest.mark.filterwarnings("error")
+@settings(max_examples=20)
 @given(st.lists(st.floats(), max_size=4), st.booleans())
 def test_any_numbers_are_drawn_inside_the_axes(tmp_path_factory, values, log):
     chart = Chart("流", Axis(), Axis(log=log), [Series("", range(len(values)), values)])

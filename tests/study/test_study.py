@@ -85,9 +85,12 @@ def test_a_changed_preconditioner_is_marked_as_a_variant():
 
 
 def test_the_docs_add_a_preconditioner(cli, tmp_path):
-    page = (Path(__file__).parents[2] / "docs/study.md").read_text()
-    section = page.partition("## Adding a preconditioner")[2]
-    module, settings, command, experiment = re.findall(r"```\w+\n(.*?)```", section, re.S)
+    def blocks(page, heading):
+        text = (Path(__file__).parents[2] / "docs" / page).read_text()
+        return re.findall(r"```\w+\n(.*?)```", text.partition(heading)[2], re.S)
+
+    module, settings, command = blocks("architecture.md", "## Add a preconditioner")
+    [experiment] = blocks("study.md", "## Adding an experiment")
     files = {
         "my_pc.py": module,
         "my_conf/pc/assembled.yaml": settings,

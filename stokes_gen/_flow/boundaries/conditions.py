@@ -22,7 +22,7 @@ from stokes_gen._flow.case.fields import Callback
 from stokes_gen._flow.case.model import Case
 from stokes_gen._flow.case.schema import check_dimension
 from stokes_gen._operator.constraints import Slip
-from stokes_gen._operator.faces import Face
+from stokes_gen._operator.faces import Face, cells_and_sides
 from stokes_gen._operator.spaces import Indices, Reals, node_positions, touched
 from stokes_gen._operator.terms.viscous import Stress
 
@@ -172,8 +172,7 @@ class Conditions:
         if self.stress == "gradient" or not outlets:
             return None
         mesh, facets = self._V.mesh, self._facets(outlets)
-        kind = fem.IntegralType.exterior_facet
-        entities = fem.compute_integration_domains(kind, mesh.topology, facets)
+        entities = cells_and_sides(mesh, facets).ravel()
         degree = 2 * self._V.ufl_element().degree
         ds = ufl.ds(1, domain=mesh, subdomain_data=[(1, entities)], degree=degree)
         u, v, n = ufl.TrialFunction(self._V), ufl.TestFunction(self._V), ufl.FacetNormal(mesh)

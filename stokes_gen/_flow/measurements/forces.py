@@ -6,6 +6,7 @@ from dolfinx import fem
 from dolfinx.mesh import exterior_facet_indices
 from numpy.typing import NDArray
 
+from stokes_gen._operator.faces import cells_and_sides
 from stokes_gen._operator.jit import compile_form
 from stokes_gen._operator.spaces import Vector, assemble_owned, set_owned
 from stokes_gen._operator.system import StokesSystem
@@ -53,12 +54,8 @@ def force_functionals(
 
 def _split_boundary(system: StokesSystem, facets: NDArray[np.int32]) -> ufl.Measure:
     """Return ds with some exterior facets as subdomain 0, and all the others as subdomain 1."""
-    topology, d = system.mesh.topology, system.dim
-    topology.create_connectivity(d - 1, d)
-    topology.create_connectivity(d, d - 1)
-    parts = facets, np.setdiff1d(exterior_facet_indices(topology), facets)
-    kind = fem.IntegralType.exterior_facet
-    domains = [fem.compute_integration_domains(kind, topology, p.astype(np.int32)) for p in parts]
+    others = np.setdiff1d(exterior_facet_indices(system.mesh.topology), facets)
+    domains = [cells_and_sides(system.mesh, each).ravel() for each in (facets, others)]
     return ufl.ds(
         system.mesh, subdomain_data=list(enumerate(domains)), degree=system.quadrature_degree
     )

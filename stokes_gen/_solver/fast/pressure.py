@@ -6,9 +6,10 @@ Unless a function takes the space, it works in the numbering of ``system.layout.
 import numpy as np
 import scipy.sparse
 import ufl
-from dolfinx import fem, la, mesh
+from dolfinx import fem, la
 from petsc4py import PETSc
 
+from stokes_gen._operator.faces import cells_and_sides
 from stokes_gen._operator.kernels.library import Kernels
 from stokes_gen._operator.matrices import assemble
 from stokes_gen._operator.matrix_free.operator import Array
@@ -60,12 +61,7 @@ def darcy_matrix(system: StokesSystem, mobility: Array) -> PETSc.Mat:
 
 def open_facets(system: StokesSystem) -> Array:
     """Return (cell, local facet) for the boundary facets that fluid is free to cross."""
-    topology, d = system.mesh.topology, system.dim
-    topology.create_connectivity(d - 1, d)
-    topology.create_connectivity(d, d - 1)
-    exterior = mesh.exterior_facet_indices(topology)
-    kind = fem.IntegralType.exterior_facet
-    facets = fem.compute_integration_domains(kind, topology, exterior).reshape(-1, 2)
+    facets, d = cells_and_sides(system.mesh), system.dim
     closures = np.array(system.layout.reference.velocity.entity_closure_dofs[d - 1])
     nodes = system.V.dofmap.list[facets[:, :1], closures[facets[:, 1]]]
 
