@@ -23,7 +23,7 @@ class MeshSource:
 class Time:
     """The interval from 0 to ``end``. A ``step`` of None follows the CFL number.
 
-    ``cfl`` and ``max_step`` are None where the stepper's own defaults hold.
+    ``cfl`` and ``max_step`` are None where the clock's own defaults hold.
     """
 
     end: float

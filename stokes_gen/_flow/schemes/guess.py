@@ -26,7 +26,7 @@ def combine(weights: Sequence[float], vectors: Sequence[Vector]) -> Vector:
 class Corrections:
     """The latest solutions d of Π K d = r, and the best guess among their combinations.
 
-    The stepper solves only for what polynomial extrapolation misses. These corrections change
+    A step solves only for what polynomial extrapolation misses. These corrections change
     smoothly from step to step, apart from the solver's own error. Extrapolating to a higher order
     would amplify that error; least squares on the true products K d takes it into account instead.
     They are also far less dependent than the solutions, so the normal equations suffice.
