@@ -63,7 +63,7 @@ class Worker:
         """Solve from zero. MUMPS makes one back-substitution, whatever residual that leaves."""
         method, b = self._method, self._rhs.b
         watch = Stopwatch(_COMM)
-        if method.factorises:
+        if self._solver == "mumps":
             self._x, iterations, converged = method.approximate(b), 1, True
         else:
             self._x = np.zeros(b.size)

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from mpi4py import MPI
 
 from stokes_gen._common.errors import StokesGenError
-from validation import benchmarks, exact
+from validation import benchmarks, exact, steady
 from validation.table import HEADER
 
 _CHECKS = {
@@ -15,6 +15,10 @@ _CHECKS = {
     "order": ("Known solution", exact.order),
     "pipe": ("Pipe", benchmarks.pipe),
     "cavity": ("Cavity, Re 1000", benchmarks.cavity),
+    "cavity_5000": ("Cavity, Re 5000", steady.cavity_5000),
+    "cavity_10000": ("Cavity, Re 10,000", steady.cavity_10000),
+    "cubic_cavity": ("Cubic cavity, Re 1000", steady.cubic_cavity),
+    "step": ("Step, Re 800", steady.step),
     "cylinder_2d1": ("Cylinder 2D-1", benchmarks.cylinder_2d1),
     "cylinder_2d2": ("Cylinder 2D-2", benchmarks.cylinder_2d2),
     "cylinder_2d3": ("Cylinder 2D-3", benchmarks.cylinder_2d3),

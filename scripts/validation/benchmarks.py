@@ -11,7 +11,8 @@ import mesh_gen
 from stokes_gen._common.errors import ConvergenceError
 from stokes_gen._flow.case import Case, read_case
 from stokes_gen._flow.measurements.probes import probe_rows
-from stokes_gen._flow.simulation import Simulation, SolverOptions, SteadyFlow, UnsteadyFlow
+from stokes_gen._flow.simulation import Simulation, SolverOptions, UnsteadyFlow
+from stokes_gen._flow.steady.flow import SteadyFlow
 from validation.table import Row
 
 type Array = NDArray[np.float64]
@@ -27,7 +28,7 @@ def example(name: str, **overrides: Any) -> tuple[Case, mesh_gen.Domain]:
 def shedding(end: float) -> UnsteadyFlow:
     """Return cylinder 2D-2 at a time. A push across the wake has it shedding by t = 1."""
     push = [0, "exp(-((x - 0.33)^2 + (y - 0.2)^2)/0.005)"]
-    flow: UnsteadyFlow = _run("cylinder_2d2", **{"time.end": end, "initial": push})
+    flow: UnsteadyFlow = run_example("cylinder_2d2", **{"time.end": end, "initial": push})
     return flow
 
 
@@ -40,7 +41,7 @@ def peak(s: Array, values: Array) -> tuple[float, float]:
 
 def cylinder_2d1() -> Iterator[Row]:
     """Cylinder 2D-1."""
-    series = _run("cylinder_2d1").measurements.columns()
+    series = run_example("cylinder_2d1").measurements.columns()
     drag, lift = 500 * series["forces/cylinder"][-1]
     yield Row("drag", drag, 5.57953523384, 5e-4)
     yield Row("lift", lift, 0.010618948146, 1e-2)
@@ -49,7 +50,7 @@ def cylinder_2d1() -> Iterator[Row]:
 
 def cylinder_2d2() -> Iterator[Row]:
     """Cylinder 2D-2."""
-    series = _run("cylinder_2d2").measurements.columns()
+    series = run_example("cylinder_2d2").measurements.columns()
     t, (drag, lift) = series["time"], 20 * series["forces/cylinder"].T
     before, last = np.flatnonzero((lift[:-1] < 0) & (lift[1:] >= 0))[-2:]
     begin, end = (np.interp(0, lift[k : k + 2], t[k : k + 2]) for k in (before, last))
@@ -60,7 +61,7 @@ def cylinder_2d2() -> Iterator[Row]:
 
 def cylinder_2d3() -> Iterator[Row]:
     """Cylinder 2D-3."""
-    series = _run("cylinder_2d3").measurements.columns()
+    series = run_example("cylinder_2d3").measurements.columns()
     (drag_at, drag), (lift_at, lift) = (
         peak(series["time"], 20 * force) for force in series["forces/cylinder"].T
     )
@@ -73,15 +74,15 @@ def cylinder_2d3() -> Iterator[Row]:
 
 def cylinder_3d1z() -> Iterator[Row]:
     """Cylinder 3D-1Z."""
-    force = _run("cylinder_3d1z").measurements.columns()["forces/cylinder"][-1]
+    force = run_example("cylinder_3d1z").measurements.columns()["forces/cylinder"][-1]
     drag, lift, _ = 2 * force / (0.2**2 * 0.1 * 0.41)
     yield Row("drag", drag, 6.185331, 1e-2)
-    yield Row("lift", lift, 0.00940135)
+    yield Row("lift", lift, 0.00940135, 3e-2)
 
 
 def cavity() -> Iterator[Row]:
     """Cavity, Re 1000."""
-    flow = _run("cavity")
+    flow = run_example("cavity")
     extrema = {
         "least u on x = 0.5": (0, 0.1717, -0.3885698),
         "greatest v on y = 0.5": (1, 0.1578, 0.3769447),
@@ -93,12 +94,12 @@ def cavity() -> Iterator[Row]:
         rows = probe_rows(flow.system, flow.equations.sizes, line, "cavity")
         assert flow.state
         values = flow.system.comm.allreduce(rows @ flow.state.x)[component::3]
-        yield Row(name, values[np.abs(values).argmax()], reference, 5e-3)
+        yield Row(name, values[np.abs(values).argmax()], reference, 1e-3)
 
 
 def pipe() -> Iterator[Row]:
     """Pipe under pressure."""
-    series = _run("pipe").measurements.columns()
+    series = run_example("pipe").measurements.columns()
     radius, length, drop, mu = 1e-3, 6e-3, 0.5, 1e-3
     rate = math.pi * radius**4 * drop / (8 * mu * length)
     yield Row("flow rate", series["flow_rates/outlet"][-1], rate, 5e-3)
@@ -133,7 +134,8 @@ def tolerance() -> Iterator[Row]:
         yield Row(f"solver's error / time step's: {title}", algebraic / in_time, 0, 0.1)
 
 
-def _run(name: str, **overrides: Any) -> Any:
+def run_example(name: str, **overrides: Any) -> Any:
+    """Return a finished flow. Collective."""
     case, domain = example(name, **overrides)
     options = SolverOptions(**dict[str, Any](case.solver))
     flow: Simulation

@@ -8,7 +8,6 @@ from dolfinx import fem
 
 from stokes_gen._flow.boundaries.backflow import Backflow
 from stokes_gen._flow.boundaries.conditions import Conditions
-from stokes_gen._flow.sizes import Sizes
 from stokes_gen._operator.coefficients import Coefficients
 from stokes_gen._operator.spaces import Vector, node_positions
 from stokes_gen._operator.system import StokesSystem
@@ -73,7 +72,7 @@ class Equations:
             assembled=data.outflow_term,
             slip=data.slip,
         )
-        self.sizes = Sizes(self.system)
+        self.sizes = self.system.sizes
         self.backflow = Backflow(V, data.open_faces if convective else [], rho)
         self._lifted: tuple[Coefficients, Lifted] | None = None
         self._body: Vector | None = None

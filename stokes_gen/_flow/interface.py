@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 import mesh_gen
 from stokes_gen._common.errors import ConvergenceError, InputError, StokesGenError
 from stokes_gen._flow.case import build_case
-from stokes_gen._flow.simulation import SolverOptions, SteadyFlow, UnsteadyFlow
+from stokes_gen._flow.simulation import SolverOptions, UnsteadyFlow
+from stokes_gen._flow.steady.flow import SteadyFlow
 
 
 class Flow:

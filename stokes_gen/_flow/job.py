@@ -5,7 +5,7 @@ import math
 import signal
 import time
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -20,7 +20,8 @@ from stokes_gen._flow.checkpoint import read_checkpoint, write_checkpoint
 from stokes_gen._flow.progress import ProgressBar
 from stokes_gen._flow.schemes.clock import BlowUpError
 from stokes_gen._flow.signals import StopRequests
-from stokes_gen._flow.simulation import Simulation, SolverOptions, SteadyFlow, UnsteadyFlow
+from stokes_gen._flow.simulation import Simulation, SolverOptions, UnsteadyFlow
+from stokes_gen._flow.steady.flow import SteadyFlow, steady_velocity
 from stokes_gen._results.fields.paraview import FieldSeries, write_fields
 from stokes_gen._results.fields.picture import draw_flow
 from stokes_gen._results.history import write_history
@@ -65,18 +66,20 @@ def run_flow(case: Case, domain: Domain, folder: Path, options: FlowOptions) -> 
 def _run_steady(
     case: Case, domain: Domain, folder: Path, options: FlowOptions
 ) -> tuple[Simulation, RunRecord]:
-    if options.restart is not None:
-        raise InputError("restart= continues a flow in time, but this case has `time: steady`")
     watch = Stopwatch(domain.mesh.comm)
     flow = SteadyFlow(case, domain, options)
+    V, Q = flow.system.V, flow.system.Q
+    if options.restart is not None:
+        flow.restore(read_checkpoint(options.restart, V, Q))
     setup_seconds = watch.lap()
-    outcome = flow.solve(lambda step, size: log.info("Newton step %d: residual %.2e", step, size))
+    outcome = flow.solve(lambda stage, size: log.info("Newton, %s: residual %.2e", stage, size))
     record = _record(flow, "converged" if outcome.converged else "unconverged", outcome.reason)
     record.setup_seconds, record.solve_seconds = setup_seconds, watch.lap()
     record.residual_history = tuple(outcome.history)
     record.inner_iterations, record.tau = outcome.inner_iterations, math.inf
     if options.fields:
         write_fields(folder, *flow.fields())
+    write_checkpoint(folder, V, Q, flow.checkpoint())
     return flow, record
 
 
@@ -86,8 +89,13 @@ def _run_in_time(
     watch = Stopwatch(domain.mesh.comm)
     flow = UnsteadyFlow(case, domain, options)
     clock, V, Q = flow.clock, flow.system.V, flow.system.Q
-    if options.restart is not None:
-        flow.restore(read_checkpoint(options.restart, V, Q))
+    earlier = read_checkpoint(options.restart, V, Q) if options.restart else None
+    if earlier and (velocity := steady_velocity(earlier)) is not None:
+        flow.start(velocity)
+        options = replace(options, restart=None)
+        log.info("Starting from the steady flow at t = 0")
+    elif earlier:
+        flow.restore(earlier)
         if clock.t > clock.end * (1 + 1e-9):
             raise InputError(
                 f"{options.restart} has reached t = {clock.t:g}, which is past "
@@ -185,7 +193,7 @@ def _march(flow: UnsteadyFlow, files: _Files, options: FlowOptions) -> tuple[Sta
     bar = ProgressBar(clock.t, clock.end, options.progress and comm.rank == 0)
     votes = np.zeros(2, int)
     with StopRequests() as stop, bar:
-        if options.restart is None:
+        if flow.state is None:
             flow.start()
         # From here on, a killed run can always be continued.
         files.write_checkpoint()

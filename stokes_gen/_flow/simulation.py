@@ -7,21 +7,22 @@ from typing import Any
 from dolfinx import fem
 
 from mesh_gen import Domain
-from stokes_gen._common.errors import ConvergenceError, InputError
+from stokes_gen._common.errors import ConvergenceError
 from stokes_gen._flow.boundaries.conditions import Conditions
 from stokes_gen._flow.case.model import Case
 from stokes_gen._flow.checkpoint import Checkpoint
 from stokes_gen._flow.equations import Equations, State
 from stokes_gen._flow.measurements.table import Measurements
-from stokes_gen._flow.schemes import bdf2, steady
+from stokes_gen._flow.schemes import bdf2
 from stokes_gen._flow.schemes.clock import Clock
 from stokes_gen._flow.schemes.projection import PressureCorrection
 from stokes_gen._flow.schemes.scheme import Scheme
-from stokes_gen._operator.anchoring import free_motion
-from stokes_gen._operator.spaces import set_owned, taylor_hood
+from stokes_gen._operator.spaces import Vector, set_owned, taylor_hood
 from stokes_gen._solver import arguments
 from stokes_gen._solver.catalogue import create_method, listing
-from stokes_gen._solver.method import Monitor, Outcome
+
+_UNRESOLVED = 30
+"""The cell Reynolds number above which a run gets a notice; see docs/flows.md."""
 
 
 @dataclass(frozen=True)
@@ -68,39 +69,26 @@ class Simulation:
             set_owned(self._fields[1], p + self.equations.reference_pressure(self.state.reference))
         return self._fields
 
+    def _judge_resolution(self) -> None:
+        """Add a notice if the cells are too large for the latest flow."""
+        if not self.equations.convective:
+            return
+        number, place = self.system.sizes.coarsest_cell(
+            self.fields()[0], self.case.rho / self.case.mu
+        )
+        if number > _UNRESOLVED:
+            at = ", ".join(f"{x:.3g}" for x in place)
+            self.notices.append(
+                f"the cell Reynolds number is {number:.0f} near ({at}). Above {_UNRESOLVED} the "
+                "cells do not resolve the flow, and the answer may be wrong: try a finer mesh"
+            )
+
     def _set_up(self, name: str) -> None:
         options = self.options
         self.method = create_method(
             name, self.system, self.rtol, options.max_iterations, **options.method_options
         )
         self.notices += self.method.notices
-
-
-class SteadyFlow(Simulation):
-    """A flow with ``time: steady``."""
-
-    default_rtol = steady.DEFAULT_RTOL
-
-    def __init__(self, case: Case, domain: Domain, options: SolverOptions) -> None:
-        if not listing(options.method).coupled:
-            raise InputError(
-                f"method={options.method} is a time-stepping scheme. Choose a coupled method for "
-                "a steady flow, or give time.end."
-            )
-        super().__init__(case, domain, options)
-        if motion := free_motion(self.system, self.system.coefficients):
-            raise InputError(
-                f"{case.source}: no boundary holds the fluid back, so a steady flow is not unique: "
-                f"{motion}. Add a wall or a given velocity, or run in time."
-            )
-        self._set_up(options.method)
-
-    def solve(self, monitor: Monitor | None = None) -> Outcome:
-        """Solve and measure. What was reached is kept even if the outcome says that it failed."""
-        self.state, outcome = steady.solve(self.equations, self.method, self.rtol, monitor)
-        self.measurements.take(self.state, cfl=0)
-        self.notices += outcome.notices
-        return outcome
 
 
 class UnsteadyFlow(Simulation):
@@ -121,9 +109,10 @@ class UnsteadyFlow(Simulation):
         kind = bdf2.Bdf2 if coupled else PressureCorrection
         self.scheme: Scheme = kind(self.equations, self.method, self.rtol, self.notices)
 
-    def start(self) -> None:
-        """Begin at t = 0 with the case's initial velocity."""
-        self.state = self.scheme.start(self.clock.next_time())
+    def start(self, velocity: Vector | None = None) -> None:
+        """Begin at t = 0 with the case's initial velocity, or with another."""
+        initial = self.equations.data.initial() if velocity is None else velocity
+        self.state = self.scheme.start(self.clock.next_time(), initial)
         self.clock.begin(self.measurements.rate(self.state.x))
 
     def advance(self) -> int:
@@ -142,6 +131,8 @@ class UnsteadyFlow(Simulation):
         self.equations.data.accept(t, state.x[: self.system.n_u])
         self.state = state
         self.measurements.take(state, clock.cfl)
+        if clock.finished:
+            self._judge_resolution()
         return state.iterations
 
     def finish(self) -> None:

@@ -72,7 +72,9 @@ def sum_at_nodes(V: fem.FunctionSpace, nodes: Indices, values: Reals) -> Reals:
     """
     width = values.shape[-1]
     sums = la.vector(V.dofmap.index_map, width)
-    np.add.at(sums.array.reshape(-1, width), nodes, values)
+    for k, column in enumerate(sums.array.reshape(-1, width).T):
+        spread = np.broadcast_to(values[..., k], nodes.shape)
+        column[:] = np.bincount(nodes.ravel(), spread.ravel(), column.size)
     sums.scatter_reverse(la.InsertMode.add)
     sums.scatter_forward()
     return sums.array.reshape(-1, width).copy()

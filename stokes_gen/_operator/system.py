@@ -1,6 +1,5 @@
 """The discrete generalized Stokes system, which every method solves."""
 
-import copy
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -20,6 +19,7 @@ from stokes_gen._operator.jit import compile_form
 from stokes_gen._operator.kernels.library import Steps, run, zeros
 from stokes_gen._operator.matrix_free.layout import Layout
 from stokes_gen._operator.matrix_free.operator import Operator, Terms
+from stokes_gen._operator.sizes import Sizes
 from stokes_gen._operator.spaces import Vector, assemble_owned
 from stokes_gen._operator.terms.mass import Mass
 from stokes_gen._operator.terms.viscous import Stress, Viscous
@@ -40,7 +40,13 @@ class StokesSystem:
         assembled: A bilinear form that is added to A as a matrix, such as one over a boundary.
             It need not be symmetric, and preconditioners may leave it out.
         slip: The nodes with u·n = 0.
+
+    Attributes:
+        symmetric: Whether A is.
+        windy: Whether it is an ``OseenSystem``.
     """
+
+    windy = False
 
     def __init__(
         self,
@@ -54,7 +60,7 @@ class StokesSystem:
         slip: Slip | None = None,
     ) -> None:
         self.V, self.Q, self.coefficients, self.assembled = V, Q, coefficients, assembled
-        self.viscous = Viscous(stress)
+        self.viscous, self.symmetric = Viscous(stress), assembled is None
         others = [term for term in terms.OPTIONAL if term.key in coefficients]
         self.terms: Terms = (Mass(), self.viscous, *others)
         self.mesh = V.mesh
@@ -95,15 +101,6 @@ class StokesSystem:
         for operator in self._operators.values():
             operator.weigh(coefficients)
 
-    def plus(self, form: ufl.Form, coefficients: Coefficients) -> "StokesSystem":
-        """Return a system with other coefficients and one more assembled form, for a factorisation.
-
-        It shares what this one knows of the boundary. Its own products are not available.
-        """
-        other = copy.copy(self)
-        other.coefficients, other.assembled = coefficients, form + (self.assembled or 0)
-        return other
-
     @cached_property
     def layout(self) -> Layout:
         """The kernels' numbering of this system."""
@@ -113,6 +110,11 @@ class StokesSystem:
         elif matrix is not None:
             late = matrix.row // self.dim
         return Layout(self.V, self.Q, self.quadrature_degree, late)
+
+    @cached_property
+    def sizes(self) -> Sizes:
+        """The mesh's metric."""
+        return Sizes(self)
 
     def operator(self, dtype: DTypeLike = np.float64) -> Operator:
         """Return the matrix-free K in one precision."""

@@ -13,6 +13,7 @@ from dolfinx import default_scalar_type, fem
 from stokes_gen._common.errors import InputError, StokesGenError
 from stokes_gen._operator.anchoring import free_motion
 from stokes_gen._operator.coefficients import Coefficients
+from stokes_gen._operator.spaces import Vector
 from stokes_gen._operator.system import StokesSystem
 
 
@@ -111,6 +112,16 @@ def linear_form(f: Any, system: StokesSystem) -> ufl.Form | fem.Form:
     elif getattr(f, "ufl_shape", None) == (system.dim,):
         return ufl.inner(f, ufl.TestFunction(V)) * ufl.dx(V.mesh)
     raise InputError(f"f must be a UFL vector of length {system.dim} or a linear form on V")
+
+
+def wind(function: Any, system: StokesSystem) -> Vector:
+    """Return the owned values of a finite function on the system's velocity space."""
+    if not isinstance(function, fem.Function) or function.function_space != system.V:
+        raise InputError("wind must be a DOLFINx function on V")
+    values = np.asarray(function.x.array[: system.n_u])
+    if system.comm.allreduce(not np.isfinite(values).all()):
+        raise InputError("wind is not finite everywhere")
+    return values
 
 
 def check_guess(pair: Any, system: StokesSystem) -> None:

@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from stokes_gen._common.errors import InputError
 
 if TYPE_CHECKING:
+    from stokes_gen._operator.oseen import OseenSystem
     from stokes_gen._operator.system import StokesSystem
     from stokes_gen._solver.method import Method
+    from stokes_gen._solver.oseen.method import TwoLevel
 
 
 class Listing(NamedTuple):
@@ -17,25 +19,27 @@ class Listing(NamedTuple):
         path: Its class, below this package. It is imported when it is first used.
         options: The keywords that it takes.
         coupled: False if its solve is one split step, and no solution of K x = b.
+        with_wind: Its class for an Oseen system, if it can solve one.
     """
 
     path: str
     options: tuple[str, ...] = ()
     coupled: bool = True
+    with_wind: str | None = None
 
 
 MULTIGRID = ("amg", "boundary_rows", "coarsening", "petsc_options")
 _FACTORISED = ("pc", "velocity_pc", "lam", *MULTIGRID)
 
 METHODS = {
-    "fast": Listing("fast.method.Fast"),
+    "fast": Listing("fast.method.Fast", with_wind="oseen.method.TwoLevel"),
     "schur": Listing("published.method_1.Schur", _FACTORISED),
     "coupled": Listing("published.method_2.Coupled", (*_FACTORISED, "velocity_solve")),
     "coupled_incomplete": Listing(
         "published.method_2.CoupledIncomplete", (*_FACTORISED, "velocity_solve")
     ),
     "projection": Listing("published.projection.Projection", ("velocity_pc", *MULTIGRID), False),
-    "direct": Listing("direct.Direct"),
+    "direct": Listing("direct.Direct", with_wind="direct.Direct"),
 }
 
 
@@ -50,13 +54,38 @@ def create_method(
     name: str, system: "StokesSystem", rtol: float, max_iterations: int, **options: Any
 ) -> "Method":
     """Return the named method, set up for ``system``. Collective."""
-    path, known, coupled = listing(name)
+    method = _construct(name, system, rtol, max_iterations, options)
+    method.set_up()
+    return method
+
+
+def create_for_newton(
+    name: str, jacobian: "OseenSystem", max_iterations: int, **options: Any
+) -> "TwoLevel":
+    """Return the solver of Newton's steps, in which the named method preconditions. Collective."""
+    from stokes_gen._solver.oseen.method import Borrowing, TwoLevel
+
+    if listing(name).with_wind:
+        method = _construct(name, jacobian, 0.1, max_iterations, options)
+    else:
+        method = create_method(name, jacobian.stokes, 0.1, max_iterations, **options)
+    solver = method if isinstance(method, TwoLevel) else Borrowing(jacobian, max_iterations, method)
+    solver.set_up()
+    return solver
+
+
+def _construct(
+    name: str, system: "StokesSystem", rtol: float, max_iterations: int, options: dict[str, Any]
+) -> "Method":
+    path, known, coupled, with_wind = listing(name)
     if unknown := sorted(set(options) - set(known)):
         takes = f"its options are {', '.join(known)}" if known else "it has no options"
         raise InputError(f"method {name!r} does not take {', '.join(unknown)}; {takes}")
-    module, _, kind = path.rpartition(".")
+    if system.windy and not with_wind:
+        able = " or ".join(key for key, each in METHODS.items() if each.with_wind)
+        raise InputError(f"method {name!r} cannot take a wind; choose {able}")
+    module, _, kind = (with_wind if with_wind and system.windy else path).rpartition(".")
     create = getattr(importlib.import_module(f"{__package__}.{module}"), kind)
     method: Method = create(system, rtol, max_iterations, **options)
     method.coupled = coupled
-    method.set_up()
     return method

@@ -12,15 +12,13 @@ from stokes_gen._solver.refinement import refine
 
 
 class Direct(Method):
-    """LDLᵀ of [[A, −Bᵀ], [−B, 0]], or LU if an assembled form may break the symmetry.
+    """LDLᵀ of [[A, −Bᵀ], [−B, 0]], or LU if a wind or an assembled form breaks the symmetry.
 
     Where the pressure floats, one diagonal entry of the zero block is made negative. Summing the
     divergence rows then shows that this pressure is zero for a compatible right side, so every
     original equation still holds. An iteration is a back-substitution; a second one refines the
     solution only if the first misses the tolerance.
     """
-
-    factorises = True
 
     def set_up(self) -> None:
         """Assemble and factorise."""
@@ -45,7 +43,7 @@ class Direct(Method):
         self._factors = PETSc.PC().create(system.comm)
         self._factors.setOptionsPrefix("direct_")
         self._factors.setOperators(K)
-        self._factors.setType("cholesky" if system.assembled is None else "lu")
+        self._factors.setType("cholesky" if system.symmetric else "lu")
         self._factors.setFactorSolverType("mumps")
         self._factors.setFactorSetUpSolverType()
         self._factors.getFactorMatrix().setOptionsPrefix("direct_")

@@ -13,6 +13,7 @@ from stokes_gen._common.errors import ConvergenceError, InputError
 from stokes_gen._common.timing import Stopwatch
 from stokes_gen._operator import terms
 from stokes_gen._operator.jit import compile_form
+from stokes_gen._operator.oseen import OseenSystem
 from stokes_gen._operator.spaces import Vector, assemble_owned, set_owned
 from stokes_gen._operator.system import StokesSystem
 from stokes_gen._solver import arguments
@@ -56,7 +57,7 @@ class Solution:
 
 
 class StokesSolver:
-    """Solves u/τ − div 2με(u) + ∇p = f, div u = 0. The set-up is paid once, here.
+    """Solves u/τ − div 2με(u) + w·∇u + ∇p = f, div u = 0. The set-up is paid once, here.
 
     The boundary is traction-free wherever ``bcs`` says nothing. Construction and ``solve`` are
     collective over the mesh's communicator.
@@ -72,6 +73,8 @@ class StokesSolver:
         max_iterations: The limit on outer iterations.
         max_imbalance: In an enclosed domain, the largest net flux of the boundary values that is
             taken for discretisation error and removed, as a share of ∫|u| over the boundary.
+        wind: A function w in ``V``, which adds w·∇u to the equations. ``update`` reads it again.
+            Only "fast" and "direct" take one.
         **options: The method's own options, such as ``pc``, ``velocity_pc``, ``lam`` and ``amg``.
 
     Attributes:
@@ -94,6 +97,7 @@ class StokesSolver:
         *,
         max_iterations: int = 1000,
         max_imbalance: float = 0.02,
+        wind: fem.Function | None = None,
         **options: Any,
     ) -> None:
         arguments.check_spaces(V, Q, bcs)
@@ -106,16 +110,26 @@ class StokesSolver:
         self._name = method
         self._system = StokesSystem(V, Q, bcs, coefficients)
         arguments.check_anchored(self._system, coefficients)
+        self._wind = wind
+        if wind is not None:
+            self._system = OseenSystem(self._system)
+            self._system.set_wind(arguments.wind(wind, self._system))
         self._method = create_method(method, self._system, rtol, max_iterations, **options)
         self._last_load: tuple[Any, fem.Form] | None = None
         self.amg = self._method.amg
         self.setup_seconds = watch.lap()
 
-    def update(self, **coefficients: float | fem.Constant) -> None:
-        """Change coefficients, as in ``update(tau=0.05)``, and read all constants again.
+    def update(
+        self, *, wind: fem.Function | None = None, **coefficients: float | fem.Constant
+    ) -> None:
+        """Change coefficients, as in ``update(tau=0.05)``, and read all constants and the wind again.
 
         The default method keeps its whole set-up while μτ stays within a factor of two, and beyond
-        that builds only its multigrid levels again. The others assemble their matrices anew.
+        that builds only its multigrid levels again. If only the wind changes, it keeps its
+        preconditioner until the change reaches a tenth. The other methods assemble anew.
+
+        Args:
+            wind: Takes the place of the solver's wind.
 
         Raises:
             InputError: If a name is unknown or a value is out of range. Nothing is changed then.
@@ -125,8 +139,13 @@ class StokesSolver:
         values = arguments.coefficients(self._given | coefficients)
         if values.tau != self._system.coefficients.tau:
             arguments.check_anchored(self._system, values)
+        if isinstance(self._system, OseenSystem):
+            self._system.set_wind(arguments.wind(wind or self._wind, self._system))
+            self._wind = wind or self._wind
+        elif wind is not None:
+            raise InputError("update takes a wind only if the solver was made with one")
         self._given |= coefficients
-        self._method.update(values)
+        self._method.update(values, blown=self._wind is not None)
 
     def solve(
         self,

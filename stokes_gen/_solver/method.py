@@ -1,10 +1,8 @@
 """What every method promises, and the steps that they all share around a solve."""
 
-import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Self
 
 import numpy as np
 
@@ -73,14 +71,12 @@ class Method(ABC):
 
     Attributes:
         coupled: False if a solve is a split step and not a solution of K x = b.
-        factorises: Whether it inverts any assembled system, so that it can take a Jacobian.
         slack: How many times ``rtol`` the true residual may be, if the method stops by another.
         amg: The multigrid that runs: "gamg", "boomeramg" or "none".
         notices: Whatever the set-up did other than what was asked.
     """
 
     coupled = True
-    factorises = False
     slack = 1.0
     amg = "none"
 
@@ -99,22 +95,21 @@ class Method(ABC):
         b is nonzero and compatible; b and x are zero in the constrained directions.
         """
 
-    def update(self, coefficients: Coefficients) -> None:
-        """Change the system's coefficients, and adapt to them."""
+    def update(self, coefficients: Coefficients, *, blown: bool = False) -> None:
+        """Change the system's coefficients and adapt to them, and if ``blown``, to its new wind."""
         if coefficients != self.system.coefficients:
             self.system.update(coefficients)
             self.adapt()
+        elif blown:
+            self.follow_wind()
+
+    def follow_wind(self) -> None:
+        """Adapt to a new wind alone."""
+        self.set_up()
 
     def adapt(self) -> None:
         """Follow new coefficients. A method that can do better than a new set-up overrides this."""
         self.set_up()
-
-    def for_system(self, system: StokesSystem) -> Self:
-        """Return this method with the same options, set up for another system."""
-        other = copy.copy(self)
-        other.system = system
-        other.set_up()
-        return other
 
     def approximate(self, r: Vector) -> Vector:
         """Return roughly K⁻¹r, at little cost, to precondition a flexible outer solver."""

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from stokes_gen._common.ranks import total
 from stokes_gen._operator.faces import Face
+from stokes_gen._operator.matrix_free.oseen import Blocks
 from stokes_gen._operator.spaces import Vector, sum_at_nodes
 
 
@@ -47,14 +48,19 @@ class Backflow:
             if inflow.any():
                 np.add.at(out, self._rows, factor * inflow * self._damped(values, spared))
 
-    def add_derivative(self, u: Vector, v: Vector, out: Vector) -> None:
-        """Add the term's derivative at u in the direction v to ``out``, with θ held fixed."""
-        if self._count:
-            values, changes = u[self._rows], v[self._rows]
-            inflow, spared = self._state(values)
-            more = -self._weights * self._normal(changes) * (inflow > 0)
-            terms = inflow * self._damped(changes, spared) + more * self._damped(values, spared)
-            np.add.at(out, self._rows, terms)
+    def derivative(self, u: Vector, factor: float = 1) -> Blocks | None:
+        """Return ``factor`` times the term's derivative at u, with θ held fixed."""
+        if not self._count:
+            return None
+        values, n, d = u[self._rows], self._normals, self._rows.shape[1]
+        inflow, spared = self._state(values)
+        damping = np.eye(d) - spared[:, None] * n[:, :, None] * n[:, None]
+        more = -self._weights * (inflow > 0) * self._damped(values, spared)
+        terms = inflow[:, None] * damping + more[:, :, None] * n[:, None]
+        nodes, place = np.unique(self._rows[:, 0] // d, return_inverse=True)
+        blocks = np.zeros((nodes.size, d, d))
+        np.add.at(blocks, place, factor * terms)
+        return nodes, blocks
 
     def _normal(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
         return np.asarray((values * self._normals).sum(axis=1, keepdims=True))

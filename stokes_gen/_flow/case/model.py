@@ -62,6 +62,7 @@ class Case:
         solver: Those of method, element, rtol and max_iterations that the case sets.
         notices: Whatever the reader had to assume or ignore.
         text: The case as YAML, with the overrides in it; empty for a mapping.
+        streamline: Whether the equations get the streamline and grad-div terms.
     """
 
     source: str
@@ -80,3 +81,4 @@ class Case:
     solver: Mapping[str, str | float | int] = field(default_factory=dict)
     notices: tuple[str, ...] = ()
     text: str = ""
+    streamline: bool = False

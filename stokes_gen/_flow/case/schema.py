@@ -17,7 +17,7 @@ from stokes_gen._flow.case.values import Entry, keyword
 
 CASE_KEYS = (
     *("mesh", "equations", "parameters", "mu", "rho", "initial", "force"),
-    *("where", "boundaries", "time", "forces", "probes", "output"),
+    *("where", "boundaries", "time", "forces", "probes", "output", "stabilisation"),
 )
 """The keys that describe the flow. A file may also hold those that choose the solver."""
 
@@ -70,7 +70,13 @@ def build_case(data: Mapping[str, Any], source: str = "case", folder: Path = Pat
         probes={name: _point(entry) for name, entry in named("probes").items()},
         output=_output(top["output"]) if "output" in top else Output(),
         solver=_solver(top),
+        streamline="stabilisation" in top
+        and top["stabilisation"].choice(("none", "streamline")) == "streamline",
     )
+    if case.streamline and case.time and not stokes:
+        top["stabilisation"].fail(
+            "streamline needs `time: steady`, because a step's convection is explicit"
+        )
     for field in _driving_fields(case) if case.time is None else []:
         if any(isinstance(part, Formula) and part.moves for part in field.parts):
             raise InputError(f"{field.key}: depends on t, but the flow is steady. Set time.end.")

@@ -8,7 +8,7 @@ import scipy.sparse
 from numpy.typing import NDArray
 
 from stokes_gen._common.errors import InputError
-from stokes_gen._flow.sizes import Sizes
+from stokes_gen._operator.sizes import Sizes
 from stokes_gen._operator.system import StokesSystem
 
 _NEAR = 0.05

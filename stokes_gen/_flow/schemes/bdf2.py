@@ -57,7 +57,7 @@ class Bdf2:
         self._solver = StepSolver(equations, method, rtol, notices)
         self.levels: deque[State] = deque(maxlen=_LEVELS)
 
-    def start(self, step: float) -> State:
+    def start(self, step: float, velocity: Vector) -> State:
         """Take the initial velocity, or the nearest one that is solenoidal and meets the boundary.
 
         Without that projection, the jump would enter the pressure of the first two steps divided
@@ -66,7 +66,7 @@ class Bdf2:
         equations, system = self.equations, self.system
         self._method.update(system.coefficients.changed(tau=instant(step, equations.rho)))
         b, x = np.zeros((2, system.size))
-        x[: system.n_u] = equations.data.initial()
+        x[: system.n_u] = velocity
         b[: system.n_u] = system.apply(x)[: system.n_u]
         self._solver.solve(0.0, b, x, False, "the initial velocity's projection")
         x[system.n_u :] = 0

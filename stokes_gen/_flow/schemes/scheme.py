@@ -4,13 +4,14 @@ from typing import Protocol
 
 from stokes_gen._flow.checkpoint import Checkpoint
 from stokes_gen._flow.equations import State
+from stokes_gen._operator.spaces import Vector
 
 
 class Scheme(Protocol):
     """Call ``start`` or ``restore``, then ``step`` and ``accept`` in turns. All are collective."""
 
-    def start(self, step: float) -> State:
-        """Return the state at t = 0, given the length of the first step."""
+    def start(self, step: float, velocity: Vector) -> State:
+        """Return the state at t = 0, given the first step's length and the initial velocity."""
 
     def step(self, t: float) -> State:
         """Return the solution at time t. It counts only once it is accepted.

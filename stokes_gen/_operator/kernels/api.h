@@ -52,6 +52,27 @@ typedef struct {
   real inertia, viscosity;
 } Weights;
 
+/* Those, and density (w.grad u + u.grad w if `reaction`) for a wind w. */
+typedef struct {
+  real inertia, viscosity, density;
+  int reaction;
+} Oseen;
+
+/* The streamline terms of a flow, or their derivative there. The force may be NULL. */
+typedef struct {
+  real viscosity, density;
+  int derivative;
+  const real *force;
+} Streamline;
+
+/* What those need besides a Rule. */
+typedef struct {
+  const real *u_second; /* [points][DIM][DIM][NU] */
+  const real *p_slopes; /* [points][DIM][NP] */
+  const real *bend;     /* [batch][points][DIM][LANES]: Laplacians of the reference coordinates;
+                           NULL for straight cells */
+} Curvature;
+
 /* What becomes of a finished entry y of a product, before y is cleared for the next one:
  *   STORE  out = a rhs + b y, or 0 where the weight is 0
  *   START  the same, and guess = omega weights out
@@ -97,6 +118,14 @@ void sweep_straight(const Chains *chains, int blocks, const Weights *c, int64_t 
 /* y += K x by quadrature, for curved cells. */
 void sweep_curved(const Cells *cells, const Rule *rule, int blocks, const Weights *c,
                   int64_t offset, const real *x, real *y);
+
+/* y += K x with convection by w, by quadrature. */
+void sweep_oseen(const Cells *cells, const Rule *rule, const Oseen *c, int64_t offset,
+                 const real *w, const real *x, real *y);
+
+/* y += the streamline terms of the flow w, or their derivative in the direction x. */
+void sweep_streamline(const Cells *cells, const Rule *rule, const Curvature *more,
+                      const Streamline *c, int64_t offset, const real *w, const real *x, real *y);
 
 /* Update the entries from `begin` to before `end`. */
 void finish(const Update *update, int64_t begin, int64_t end, real *y);

@@ -12,7 +12,8 @@ from stokes_gen._common.cache import cache_folder, draft_of, in_turn
 from stokes_gen._common.errors import StokesGenError
 from stokes_gen._operator.jit import c_compiler
 
-_FLAGS = ["-std=gnu11", "-O2", "-ffp-contract=fast", "-fopenmp-simd", "-fno-trapping-math", "-w"]
+_FLAGS = ["-std=gnu11", "-O2", "-ffp-contract=fast", "-fopenmp-simd", "-w"]
+_FLAGS += ["-fno-trapping-math", "-fno-math-errno"]
 
 
 @cache

@@ -25,6 +25,7 @@ _SWEEP = (
     "void sweep_{}(const Cells *, const Rule *, const real *weight, int64_t offset, "
     "const real *w, const real *x, real *y);"
 )
+_SWEEP_LINE = re.compile(r"^SWEEP\((\w+).*", re.MULTILINE)
 _HUGE_PAGE = 2 << 20
 _STAGGER = itertools.cycle(range(0, 1 << 16, 69 * 64))
 
@@ -167,26 +168,32 @@ class Kernels(_Library):
     """
 
     def __init__(
-        self, comm: MPI.Comm, reference: Reference, dtype: DTypeLike, symmetric: bool
+        self, comm: MPI.Comm, reference: Reference, dtype: DTypeLike, symmetric: bool, *files: str
     ) -> None:
         self.dtype, self.dim, self.width = np.dtype(dtype), reference.dim, reference.width
 
         terms = _texts(*sorted(_HERE.parent.glob("terms/*.h")))
-        sweeps = [_SWEEP.format(name) for name in re.findall(r"^SWEEP\((\w+)", terms, re.MULTILINE)]
+        sweeps = [_SWEEP.format(name) for name in _SWEEP_LINE.findall(terms)]
+
+        self._made_from = comm, reference, dtype, symmetric
 
         def source() -> str:
             self.lanes = vector_bytes() // self.dtype.itemsize
             cell = "quadratic.h" if reference.velocity.degree == 2 else "cubic.h"
             below = _texts("simd.h", "vectors.c", "basis.h", "quadrature.h")
-            above = _texts("stress.h", cell, "chains.c", "cells.c", "sparse.c")
-            code = "\n".join([below, terms, above])
+            above = _texts(*files or ("stress.h", cell, "chains.c", "cells.c", "sparse.c"))
+            code = "\n".join([below, _SWEEP_LINE.sub("", terms) if files else terms, above])
             return f"{reference.header(self.dtype, self.lanes, symmetric)}\n{code}"
 
         self.arranger = Arranger(comm)
         real = _C_REALS[self.dtype.name]
         super().__init__(
-            comm, "\n".join([f"typedef {real} real;", _texts("api.h"), *sweeps]), source
+            comm, "\n".join([f"typedef {real} real;", _texts("api.h", "blocks.h"), *sweeps]), source
         )
+
+    def extension(self, *files: str) -> "Kernels":
+        """Return the kernels of other C files, which few runs need. Structs are shared."""
+        return Kernels(*self._made_from, *files)
 
     def zeros(self, size: int | tuple[int, ...]) -> NDArray[Any]:
         """Return an aligned array of reals."""

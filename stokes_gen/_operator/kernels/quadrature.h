@@ -2,21 +2,42 @@
 
 typedef struct {
   vec u[DIM], grad_u[DIM][DIM], p, w[DIM]; /* given; grad_u[i][j] is du_i/dx_j, and w is the wind */
+  vec grad_w[DIM][DIM];
   vec force[DIM], stress[DIM][DIM], source; /* to add to; they multiply v, grad v and q */
 } Point;
 
-/* Which optional members of a Point a term uses; the others cost nothing. AT_REST makes u zero. */
-enum { PRESSURE = 1, WIND = 2, FORCE = 4, STRESSES = 8, SOURCE = 16, AT_REST = 32 };
+/* Which optional members of a Point a term uses; the others cost nothing. AT_REST makes u zero,
+ * and SHEAR asks for grad_w. */
+enum { PRESSURE = 1, WIND = 2, FORCE = 4, STRESSES = 8, SOURCE = 16, AT_REST = 32, SHEAR = 64 };
 
 INLINE void value_at(const real *basis, vec u[NU][WIDTH], vec value[DIM]) {
   EACH(i, DIM) value[i] = NOTHING;
   for (int n = 0; n < NU; n++) EACH(i, DIM) value[i] += basis[n] * u[n][i];
 }
 
-INLINE void derivatives_at(const real *basis, vec u[NU][WIDTH], vec G[DIM][DIM]) {
-  EACH(i, DIM) EACH(a, DIM) G[i][a] = NOTHING;
+INLINE void gradient_at(const real *basis, const vec *inverse_J, vec u[NU][WIDTH],
+                        vec gradient[DIM][DIM]) {
+  vec G[DIM][DIM]; /* in reference coordinates */
+  EACH(i, DIM) EACH(a, DIM) G[i][a] = gradient[i][a] = NOTHING;
   for (int n = 1; n < NU; n++)
     EACH(i, DIM) EACH(a, DIM) G[i][a] += basis[(1 + a) * NU + n] * (u[n][i] - u[0][i]);
+  EACH(i, DIM) EACH(j, DIM) EACH(a, DIM) gradient[i][j] += G[i][a] * inverse_J[a * DIM + j];
+}
+
+/* v += measure (force.phi + stress:grad phi), for each basis function phi. */
+INLINE void test_at(int uses, const real *phi, const vec *inverse_J, vec measure,
+                    const vec force[DIM], vec stress[DIM][DIM], vec v[NU][WIDTH]) {
+  vec G[DIM][DIM];
+  EACH(i, DIM) EACH(a, DIM) {
+    G[i][a] = NOTHING;
+    EACH(j, DIM) G[i][a] += measure * stress[i][j] * inverse_J[a * DIM + j];
+  }
+  for (int n = 0; n < NU; n++) EACH(i, DIM) {
+    vec row = v[n][i];
+    if (uses & FORCE) row += phi[n] * (measure * force[i]);
+    if (uses & STRESSES) EACH(a, DIM) row += phi[(1 + a) * NU + n] * G[i][a];
+    v[n][i] = row;
+  }
 }
 
 INLINE const vec *geometry_at(const Cells *cells, int64_t batch, int64_t point) {
@@ -40,29 +61,18 @@ INLINE void integrate(void (*term)(const real *, Point *), int uses, const Cells
       const real *phi = rule->u_basis + point * (1 + DIM) * NU, *psi = rule->p_basis + point * NP;
       const vec *inverse_J = geometry_at(cells, batch, point);
       const vec measure = rule->weights[point] * inverse_J[DIM * DIM];
-      vec G[DIM][DIM]; /* derivatives in reference coordinates: of u, then those that meet v's */
       Point at = {.p = NOTHING, .source = NOTHING};
       value_at(phi, u, at.u);
       if (uses & WIND) value_at(phi, wind, at.w);
       if (uses & PRESSURE) EACH(k, NP) at.p += psi[k] * p[k];
-      derivatives_at(phi, u, G);
-      EACH(i, DIM) EACH(j, DIM) {
-        at.force[i] = at.stress[i][j] = at.grad_u[i][j] = NOTHING;
-        EACH(a, DIM) at.grad_u[i][j] += G[i][a] * inverse_J[a * DIM + j];
-      }
+      gradient_at(phi, inverse_J, u, at.grad_u);
+      if (uses & SHEAR) gradient_at(phi, inverse_J, wind, at.grad_w);
+      EACH(i, DIM) EACH(j, DIM) at.force[i] = at.stress[i][j] = NOTHING;
 
       term(weight, &at);
 
       if (uses & SOURCE) EACH(k, NP) q[k] += psi[k] * (measure * at.source);
-      EACH(i, DIM) EACH(a, DIM) {
-        G[i][a] = NOTHING;
-        EACH(j, DIM) G[i][a] += measure * at.stress[i][j] * inverse_J[a * DIM + j];
-      }
-      if (uses & (FORCE | STRESSES)) for (int n = 0; n < NU; n++) EACH(i, DIM) {
-        vec row = v[n][i] + phi[n] * (measure * at.force[i]);
-        if (uses & STRESSES) EACH(a, DIM) row += phi[(1 + a) * NU + n] * G[i][a];
-        v[n][i] = row;
-      }
+      if (uses & (FORCE | STRESSES)) test_at(uses, phi, inverse_J, measure, at.force, at.stress, v);
     }
     if (uses & SOURCE) scatter_pressure(q, p_nodes, y + offset);
     if (uses & (FORCE | STRESSES)) scatter_velocity(v, u_nodes, y);

@@ -37,6 +37,15 @@ def tabulate(element: basix.finite_element.FiniteElement, points: Table) -> Tabl
     return np.asarray(element.tabulate(1, points), np.float64)[..., 0].transpose(1, 0, 2)
 
 
+def second_derivatives(element: basix.finite_element.FiniteElement, points: Table) -> Table:
+    """Return them with shape (points, d, d, nodes)."""
+    table, unit = (
+        np.asarray(element.tabulate(2, points))[..., 0],
+        np.eye(points.shape[1], dtype=int),
+    )
+    return table[[[basix.index(*(a + b)) for b in unit] for a in unit]].transpose(2, 0, 1, 3)
+
+
 def segment_lanes(dtype: np.dtype, lanes: int) -> int:
     """Return how many lanes a cheap shuffle spans: half a register with AVX2, otherwise all."""
     return lanes // 2 if lanes * dtype.itemsize == 32 else lanes

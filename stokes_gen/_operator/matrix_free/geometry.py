@@ -6,7 +6,7 @@ import numpy as np
 from dolfinx.mesh import Mesh
 from numpy.typing import NDArray
 
-from stokes_gen._operator.kernels.tables import Rule, tabulate
+from stokes_gen._operator.kernels.tables import Rule, second_derivatives, tabulate
 
 
 @dataclass(frozen=True)
@@ -46,9 +46,21 @@ def split_cells(mesh: Mesh, rule: Rule) -> tuple[CellSet, CellSet]:
     derivatives = tabulate(element, rule.points)[:, 1:]
     J_curved = np.einsum("qan,cni->qiac", derivatives, bent - bent[:, :1])
     return (
-        CellSet(np.flatnonzero(~curved), *_invert(J[None][..., ~curved])),
-        CellSet(np.flatnonzero(curved), *_invert(J_curved)),
+        CellSet(np.flatnonzero(~curved), *invert(J[None][..., ~curved])),
+        CellSet(np.flatnonzero(curved), *invert(J_curved)),
     )
+
+
+def bends(mesh: Mesh, curved: CellSet, rule: Rule) -> NDArray[np.float64]:
+    """Return curved cells' Laplacians of the reference coordinates; shape (points, d, cells)."""
+    element = mesh.ufl_domain().ufl_coordinate_element().basix_element
+    x, K = (
+        mesh.geometry.x[_owned_cell_nodes(mesh)[curved.cells], : mesh.geometry.dim],
+        curved.inverse,
+    )
+    second = np.einsum("qabn,cni->qiabc", second_derivatives(element, rule.points), x - x[:, :1])
+    traced = np.einsum("qiabc,qabc->qic", second, np.einsum("qajc,qbjc->qabc", K, K))
+    return np.asarray(-np.einsum("qaic,qic->qac", K, traced))
 
 
 def _owned_cell_nodes(mesh: Mesh) -> NDArray[np.int32]:
@@ -56,7 +68,7 @@ def _owned_cell_nodes(mesh: Mesh) -> NDArray[np.int32]:
     return np.asarray(mesh.geometry.dofmaps[0][:owned])
 
 
-def _invert(J: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+def invert(J: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """Return J⁻¹ and |det J| by cofactors, for J of shape (points, d, d, cells)."""
     d, inverse = J.shape[1], np.empty(J.shape)
     for a, i in np.ndindex(d, d):

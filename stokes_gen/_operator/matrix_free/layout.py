@@ -12,7 +12,7 @@ from stokes_gen._operator.matrix_free.chains import Chains, Indices
 from stokes_gen._operator.matrix_free.collection import Collection, collecting_order
 from stokes_gen._operator.matrix_free.geometry import split_cells
 from stokes_gen._operator.matrix_free.halo import Halo, entries_of
-from stokes_gen._operator.matrix_free.numbering import banded, renumber, vertex_ranks
+from stokes_gen._operator.matrix_free.numbering import banded, numbered, renumber, vertex_ranks
 from stokes_gen._operator.matrix_free.stretch import close_pairs
 
 
@@ -60,10 +60,10 @@ class Layout:
         self.chains = Chains(V, self.straight, self._ranks)
         entering, leaving = self.chains.nodes(V, self.reference.u_order)
         order, self.collected = collecting_order(leaving, late[: nodes.size_local])
-        self.u_number, renumbered = renumber(nodes, order)
+        self.u_number, self._u_nodes = renumber(nodes, order)
         self.u_halo, self.p_halo = (
             Halo(self.comm, each.size_local, each.ghosts)
-            for each in (renumbered, self.Q.dofmap.index_map)
+            for each in (self._u_nodes, self.Q.dofmap.index_map)
         )
         self.collection = Collection(
             np.append(self.u_number, -1)[leaving], self.collected, self.width
@@ -100,6 +100,10 @@ class Layout:
             return self.Q
         space = fem.functionspace(self.V.mesh, ("Lagrange", 1, shape) if shape else ("Lagrange", 1))
         return banded(space, self._ranks)[1]
+
+    def component_space(self) -> fem.FunctionSpace:
+        """Return the space of one velocity component, with the new numbers."""
+        return numbered(self.V, self.u_number, self._u_nodes, scalar=True)
 
     def pack(self, x: NDArray[Any], out: NDArray[Any] | None = None) -> NDArray[Any]:
         """Put a vector of the system, or only its velocities, into the kernels' order."""

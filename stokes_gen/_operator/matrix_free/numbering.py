@@ -64,9 +64,17 @@ def banded(
     space: fem.FunctionSpace, ranks: NDArray[np.int64]
 ) -> tuple[NDArray[np.int32], fem.FunctionSpace]:
     """Return each node's number in ``banded_order``, and the space so numbered. Collective."""
-    old = space.dofmap
-    number, nodes = renumber(old.index_map, banded_order(space, ranks))
-    by_cell = dolfinx.graph.adjacencylist(number[old.list])._cpp_object
-    new = dolfinx.cpp.fem.DofMap(old.dof_layout, nodes, old.index_map_bs, by_cell, old.bs)
-    compiled = type(space._cpp_object)(space.mesh._cpp_object, space.element._cpp_object, new)
-    return number, fem.FunctionSpace(space.mesh, space.ufl_element(), compiled)
+    number, nodes = renumber(space.dofmap.index_map, banded_order(space, ranks))
+    return number, numbered(space, number, nodes)
+
+
+def numbered(
+    space: fem.FunctionSpace, number: NDArray[np.int32], nodes: IndexMap, scalar: bool = False
+) -> fem.FunctionSpace:
+    """Return a space with the numbers of ``renumber``, or if ``scalar``, that of one component."""
+    one = space.sub(0) if scalar else space
+    block = 1 if scalar else space.dofmap.bs
+    by_cell = dolfinx.graph.adjacencylist(number[space.dofmap.list])._cpp_object
+    new = dolfinx.cpp.fem.DofMap(one.dofmap.dof_layout, nodes, block, by_cell, block)
+    compiled = type(space._cpp_object)(space.mesh._cpp_object, one.element._cpp_object, new)
+    return fem.FunctionSpace(space.mesh, one.ufl_element(), compiled)

@@ -11,7 +11,7 @@ from numpy.typing import DTypeLike, NDArray
 from stokes_gen._operator.coefficients import Coefficients
 from stokes_gen._operator.constraints import Slip
 from stokes_gen._operator.kernels.library import Kernels, Step, Steps, aligned
-from stokes_gen._operator.kernels.tables import Rule
+from stokes_gen._operator.matrix_free.batches import batched, tabulated
 from stokes_gen._operator.matrix_free.geometry import CellSet
 from stokes_gen._operator.matrix_free.halo import entries_of
 from stokes_gen._operator.matrix_free.layout import Layout
@@ -76,7 +76,7 @@ class Operator:
         self.y = kernels.zeros(layout.size)
         self._terms, self._weights = terms, np.zeros(len(terms), dtype)
         self._fused = kernels.struct("Weights")
-        self._rule = self._tabulated(layout.rule)
+        self._rule = tabulated(kernels, layout.rule)
 
         ring = kernels.zeros(layout.collection.ring_nodes * layout.width)
         self._chains = kernels.struct(
@@ -86,7 +86,7 @@ class Operator:
             **layout.chain_fields,
         )
         self._keep = kernels.struct("Update", kind=KEEP, out=self.y)
-        self._curved = self._batched(layout.curved)
+        self.curved = batched(kernels, layout, layout.curved)
         self.slip = projection(kernels, layout.u_number[slip.nodes], slip.projectors)
         self._boundary = None if boundary is None else self._boundary_rows(boundary)
 
@@ -115,14 +115,9 @@ class Operator:
 
         steps = layout.u_halo.forward(x, layout.width) if u else []
         steps += layout.p_halo.forward(x[layout.offset :], 1) if p else []
-        for k, term in enumerate(self._terms):
-            if u and term.kernel:
-                degree = 2 * (layout.reference.velocity.degree - term.derivatives)
-                steps += self.sweep(term.kernel, degree, self._weights[k:], x)
-        if u and self._boundary:
-            steps.append(Step("boundary term", kernels.bind("add_rows", *self._boundary, x, y)))
-        if self._curved.batches:
-            call = kernels.bind("sweep_curved", self._curved, self._rule, *arguments)
+        steps += self.further_terms(x) if u else []
+        if self.curved.batches:
+            call = kernels.bind("sweep_curved", self.curved, self._rule, *arguments)
             steps.append(Step("curved cells", call))
         call = kernels.bind("sweep_straight", self._chains, *arguments, struct)
         steps.append(Step(f"sweep {blocks}", call, *self._cost(blocks, update)))
@@ -131,6 +126,19 @@ class Operator:
         if update:
             end = layout.size if blocks == "K" else layout.offset
             steps += [*(between or []), *self.finish(update, layout.collected * layout.width, end)]
+        return steps
+
+    def further_terms(self, x: Array) -> Steps:
+        """Return the steps that add the optional terms and the boundary's matrix to ``y``."""
+        steps, order = [], self.layout.reference.velocity.degree
+        for k, term in enumerate(self._terms):
+            if term.kernel:
+                steps += self.sweep(
+                    term.kernel, 2 * (order - term.derivatives), self._weights[k:], x
+                )
+        if self._boundary:
+            call = self.kernels.bind("add_rows", *self._boundary, x, self.y)
+            steps.append(Step("boundary term", call))
         return steps
 
     def residual(self, blocks: Blocks, weights: Array) -> Callable[[Array, Array, Array], Steps]:
@@ -155,7 +163,7 @@ class Operator:
         arguments = kernels.lib.BLOCK_A, only_mass, layout.offset, x, self.y
         return [
             *layout.u_halo.forward(x, layout.width),
-            Step("mass", kernels.bind("sweep_curved", self._curved, self._rule, *arguments)),
+            Step("mass", kernels.bind("sweep_curved", self.curved, self._rule, *arguments)),
             Step("mass", kernels.bind("sweep_straight", self._chains, *arguments, self._keep)),
             *layout.u_halo.reverse(self.y, layout.width),
         ]
@@ -170,45 +178,23 @@ class Operator:
             degree: That of its integrand on a straight cell.
             weight: An array whose first entry the kernel gets, as it is at the time.
         """
-        exact, steps = self._tabulated(self.layout.reference.rule(degree)), []
-        for cells, rule in ((self._straight, exact), (self._curved, self._rule)):
+        exact, steps = tabulated(self.kernels, self.layout.reference.rule(degree)), []
+        for cells, rule in ((self.straight, exact), (self.curved, self._rule)):
             arguments = cells, rule, weight, self.layout.offset, wind, x, self.y
             steps.append(Step(kernel, self.kernels.bind(f"sweep_{kernel}", *arguments)))
         return steps
 
     @cached_property
-    def _straight(self) -> Any:
-        return self._batched(self.layout.straight)
-
-    def _tabulated(self, rule: Rule) -> Any:
-        names = ("weights", "u_basis", "p_basis")
-        tables = {name: aligned(getattr(rule, name), self.kernels.dtype) for name in names}
-        return self.kernels.struct("Rule", points=rule.weights.size, **tables)
-
-    def _batched(self, cells: CellSet) -> Any:
-        """Lay cells out by batch. The last cell fills the last batch, with no measure."""
-        layout, lanes, count = self.layout, self.kernels.lanes, cells.cells.size
-        batches, points = -(-count // lanes), len(cells.determinant)
-
-        def by_lane(values: Array, dtype: DTypeLike) -> Array:
-            filled = np.concatenate([values, *[values[:, -1:]] * (-count % lanes)], 1, dtype=dtype)
-            return aligned(filled.reshape(len(values), batches, lanes).swapaxes(0, 1), dtype)
-
-        per_point = layout.dim**2 + 1
-        inverse = cells.inverse.reshape(points, per_point - 1, count)
-        rows = np.concatenate([inverse, cells.determinant[:, None]], 1, dtype=self.kernels.dtype)
-        geometry = by_lane(rows.reshape(points * per_point, count), self.kernels.dtype)
-        geometry[-1:, per_point - 1 :: per_point, count % lanes or lanes :] = 0
-        return self.kernels.struct(
-            "Cells",
-            batches=batches,
-            u_nodes=by_lane(
-                layout.u_number[layout.V.dofmap.list[cells.cells]].T * layout.width, np.int32
-            ),
-            p_nodes=by_lane(layout.Q.dofmap.list[cells.cells].T, np.int32),
-            points=points,
-            geometry=geometry,
+    def straight(self) -> Any:
+        """The straight cells, for a sweep by quadrature, in about the order of their nodes."""
+        cells, layout = self.layout.straight, self.layout
+        order = np.argsort(
+            layout.Q.dofmap.list[cells.cells, : layout.dim + 1].min(axis=1), kind="stable"
         )
+        ordered = CellSet(
+            cells.cells[order], cells.inverse[..., order], cells.determinant[:, order]
+        )
+        return batched(self.kernels, layout, ordered)
 
     def _boundary_rows(self, matrix: scipy.sparse.coo_array) -> tuple[int, Array, Any]:
         entries = entries_of(self.layout.u_number, self.layout.width, self.layout.dim)

@@ -1,4 +1,4 @@
-"""The convection N(w) u by a wind w. Flows apply it beside the operator, not as a part of A."""
+"""The convection N(w) u by a wind w: a load in a time step, and a part of A in an Oseen system."""
 
 import ufl
 from ufl.core.expr import Expr

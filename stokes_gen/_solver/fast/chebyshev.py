@@ -72,4 +72,4 @@ def spectrum(
         H[: k + 1, k] = comm.allreduce(basis[: k + 1] @ (metric * w))
         w -= H[: k + 1, k].astype(w.dtype) @ basis[: k + 1]
     ritz = np.abs(np.linalg.eigvals(H[:k, :k]))
-    return float(ritz.min(initial=1)), _SAFETY * float(ritz.max(initial=1))
+    return float(ritz.min(initial=1)), _SAFETY * float(ritz.max(initial=0) or 1)

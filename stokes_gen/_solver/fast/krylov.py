@@ -47,10 +47,11 @@ class Refinement:
         x: The guess, and then the solution.
         r: The last residual.
         rounded_out: Whether the last solve stopped because rounding errors spoilt the cycles.
+        plain: Whether the plain residual must be small too, and not only the weighted one.
         run: Takes the steps. A profile puts its own function here.
     """
 
-    def __init__(self, comm: MPI.Comm, equations: Equations) -> None:
+    def __init__(self, comm: MPI.Comm, equations: Equations, length: int = _LENGTH) -> None:
         self._comm, self._equations, self._size = comm, equations, equations.weights.size
         self.b, self.x, self.r = (zeros(self._size, np.float64) for _ in range(3))
         self.run: Callable[[Steps], None] = run
@@ -61,8 +62,8 @@ class Refinement:
             equations.kernels.bind("measure", self._size, equations.weights, each, self._numbers)
             for each in (self.b, self.r)
         )
-        self.rounded_out = False
-        self._allocate(_LENGTH)
+        self.rounded_out, self.plain = False, True
+        self._allocate(length)
 
     def _allocate(self, length: int) -> None:
         self._length = length
@@ -90,7 +91,7 @@ class Refinement:
             self.x[:], self.r[:], plain, weighted = 0, self.b, plain_b, weighted_b
         if plain_b == 0:
             return Outcome(True, 0, [0.0], residual=0.0)
-        history, reason = [max(plain / plain_b, weighted / weighted_b)], ""
+        history, reason = [max(self.plain * plain / plain_b, weighted / weighted_b)], ""
         notices: list[str] = []
         self.rounded_out = False
         reach = _REACH[self._V.itemsize]
@@ -105,7 +106,7 @@ class Refinement:
             reduction = self._cycle(weighted, aim, min(left, self._length), history, monitor)
             self.run(self._residual)
             before, (plain, weighted) = weighted, self._norms(self._measure_r)
-            history[-1] = max(plain / plain_b, weighted / weighted_b)
+            history[-1] = max(self.plain * plain / plain_b, weighted / weighted_b)
             if history[-1] <= rtol:
                 break
             if not weighted < max(0.5, 1.01 * reduction) * before or weighted >= before:

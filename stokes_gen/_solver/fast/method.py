@@ -52,12 +52,21 @@ class Fast(Method):
         if self.refinement.rounded_out and self._dtype is np.float32 and done < self.max_iterations:
             self._dtype = np.float64
             self.set_up()
-            resumed = (lambda k, error: monitor(done + k, error)) if monitor else None
-            first, outcome = outcome, self._refine(b, x, self.max_iterations - done, resumed)
-            outcome.iterations += done
-            outcome.history[:1] = first.history
-            notice = f"single precision stalled at {first.history[-1]:.1e}; going on in double"
-            outcome.notices[:0] = [*first.notices, notice]
+            outcome.notices.append(
+                f"single precision stalled at {outcome.history[-1]:.1e}; going on in double"
+            )
+            return self._resume(outcome, b, x, self.max_iterations, monitor)
+        return outcome
+
+    def _resume(
+        self, first: Outcome, b: Vector, x: Vector, limit: int, monitor: Monitor | None
+    ) -> Outcome:
+        """Go on after an attempt, and return the account of both."""
+        done = first.iterations
+        resumed = (lambda k, error: monitor(done + k, error)) if monitor else None
+        outcome = self._refine(b, x, limit - done, resumed)
+        outcome.iterations += done
+        outcome.history[:1], outcome.notices[:0] = first.history, first.notices
         return outcome
 
     def _refine(self, b: Vector, x: Vector, limit: int, monitor: Monitor | None) -> Outcome:

@@ -1,0 +1,78 @@
+"""Steady Navier–Stokes as a DOLFINx user writes it: Newton's method, with MUMPS for each step."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import ufl
+from dolfinx import fem
+from dolfinx.fem import petsc
+from petsc4py import PETSc
+
+from mesh_gen import Domain
+from stokes_gen._flow.boundaries.conditions import Conditions
+from stokes_gen._flow.case import Case
+from stokes_gen._operator.jit import compile_form
+from stokes_gen._operator.spaces import Vector, taylor_hood
+
+_RTOL, _STEPS = 1e-10, 30
+
+
+def solve(
+    case: Case, domain: Domain, stages: Sequence[float] = (), ordering: int = 7
+) -> tuple[Vector, int]:
+    """Return the velocity and the number of factorisations. It runs on one rank.
+
+    The ordering is analysed once, and the last steps keep their factors while each gains a digit
+    and a half. Only the case's boundary values and loads come from stokes-gen.
+
+    Args:
+        stages: Shares of the Reynolds number, at each of which it takes one step on the way.
+        ordering: MUMPS's ICNTL(7).
+    """
+    V, Q = taylor_hood(domain.mesh, str(case.solver.get("element", "P2P1")))
+    data, mesh = Conditions(case, domain, V), domain.mesh
+    u, p, (v, q) = fem.Function(V), fem.Function(Q), (ufl.TestFunction(each) for each in (V, Q))
+    du, dp = ufl.TrialFunction(V), ufl.TrialFunction(Q)
+    mu, rho, nothing = (fem.Constant(mesh, float(each)) for each in (case.mu, 0, 0))
+    dx = ufl.dx(mesh, degree=3 * V.ufl_element().degree - 1)
+    momentum = mu * ufl.inner(ufl.grad(u), ufl.grad(v)) + rho * ufl.dot(ufl.grad(u) * u, v)
+    F = [(momentum - p * ufl.div(v)) * dx, -q * ufl.div(u) * dx]
+    J = [
+        [ufl.derivative(F[0], u, du), ufl.derivative(F[0], p, dp)],
+        [ufl.derivative(F[1], u, du), nothing * dp * q * ufl.dx(mesh, degree=0)],
+    ]
+    residuals = [compile_form(each) for each in F]
+    jacobian = [[compile_form(each) for each in row] for row in J]
+    bcs = [*data.bcs, *[fem.dirichletbc(0.0, np.zeros(1, np.int32), Q)] * data.enclosed]
+    n, surface = u.x.array.size, data.loads.at(0).surface
+    fixed = np.concatenate([bcs[0].dof_indices()[0], np.full(int(data.enclosed), n)])
+    bcs[0].set(u.x.array)
+
+    A = petsc.create_matrix(jacobian)
+    step, r = A.createVecs()
+    lu = PETSc.PC().create(mesh.comm)
+    lu.setOperators(A)
+    lu.setType("lu")
+    lu.setFactorSolverType("mumps")
+    lu.setFactorSetUpSolverType()
+    lu.getFactorMatrix().setMumpsIcntl(7, ordering)
+    lu.getFactorMatrix().setMumpsIcntl(14, 50)
+
+    sizes, factorisations = [], 0
+    for k, share in enumerate([*stages, *[1.0] * _STEPS]):
+        rho.value = share * case.rho
+        r.array[:] = np.concatenate([fem.assemble_vector(each).array for each in residuals])
+        r.array[:n] -= 0 if surface is None else surface
+        r.array[fixed] = 0
+        sizes.append(r.norm())
+        if k >= len(stages) and sizes[-1] <= _RTOL * sizes[0]:
+            return u.x.array, factorisations
+        if k <= len(stages) or sizes[-1] > sizes[-2] / 30:
+            A.zeroEntries()
+            petsc.assemble_matrix(A, jacobian, bcs)
+            A.assemble()
+            factorisations += 1
+        lu.apply(r, step)
+        u.x.array[:] -= step.array[:n]
+        p.x.array[:] -= step.array[n:]
+    raise ArithmeticError(f"Newton's method stopped at a residual of {sizes[-1] / sizes[0]:.1e}")

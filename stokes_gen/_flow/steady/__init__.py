@@ -1,0 +1,1 @@
+"""Steady flows: Newton's method, continued in the Reynolds number, first on a coarse level."""

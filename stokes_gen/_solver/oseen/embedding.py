@@ -1,0 +1,87 @@
+"""Linear velocities and pressures as a part of the system's spaces."""
+
+import numpy as np
+import scipy.sparse
+
+from stokes_gen._operator.kernels.library import run
+from stokes_gen._operator.matrix_free.halo import entries_of
+from stokes_gen._operator.matrix_free.operator import Array
+from stokes_gen._operator.spaces import Vector
+from stokes_gen._operator.system import StokesSystem
+from stokes_gen._solver.fast.coarsening import interpolation
+from stokes_gen._solver.fast.sparse import localize, with_ghosts
+
+
+class Embedding:
+    """Moves vectors between the two. Construction and all methods are collective.
+
+    A coarse vector has a row of four for each owned vertex: its velocity, its pressure, and in 2D a
+    zero.
+
+    Attributes:
+        linear: The scalar space that numbers the vertices.
+        scalar: The matrix from the local vertices to the owned velocity nodes.
+        halo: The exchange for those vertices.
+        held: The owned vertices whose velocity is not free.
+        projectors: Onto the free directions of each owned vertex; shape (vertices, 4, 4).
+    """
+
+    def __init__(self, system: StokesSystem) -> None:
+        layout, constraints, d = system.layout, system.constraints, system.dim
+        self.linear, self._d, self._n_u = layout.linear_space(), d, system.n_u
+        owned = self.linear.dofmap.index_map.size_local
+        to_u, to_p = interpolation(self.linear, system.V), interpolation(self.linear, system.Q)
+        self._u_nodes, self._p_nodes = _at_vertices(to_u), _at_vertices(to_p)
+        both, self.halo = localize(system.comm, scipy.sparse.vstack([to_u, to_p], "csr"), owned)
+        self.scalar = both[: to_u.shape[0]]
+
+        u, p = self.scalar.tocoo(), both[to_u.shape[0] :].tocoo()
+        free = ~constraints.fixed[u.row].ravel()
+        rows = entries_of(layout.u_number[u.row], layout.width, d)[free]
+        rows = np.append(rows, layout.offset + layout.p_number[p.row]).astype(np.int32)
+        columns = np.append(entries_of(u.col, 4, d)[free], 4 * p.col + d).astype(np.int32)
+        values = np.append(u.data.repeat(d)[free], p.data).astype(np.float32)
+        self._up = scipy.sparse.csr_array(
+            (values, (rows, columns)), (layout.size, 4 * self.halo.size)
+        )
+        self._down = self._up.T.tocsr()
+
+        self.projectors = np.tile(np.eye(4), (owned, 1, 1))
+        self.projectors[:, :d, :d] = constraints.projectors(self._u_nodes)
+        self.held = np.flatnonzero(np.einsum("nii->n", self.projectors) < 3.5)
+        self._held = self.projectors[self.held]
+
+    def values(self, x: Vector) -> Array:
+        """Return a vector of the system at the vertices."""
+        coarse, d = np.zeros((self.halo.owned, 4)), self._d
+        coarse[:, :d] = x[: self._n_u].reshape(-1, d)[self._u_nodes]
+        coarse[:, d] = x[self._n_u + self._p_nodes]
+        return coarse
+
+    def project(self, coarse: Array) -> Array:
+        """Remove the constrained directions in place."""
+        coarse[self.held] = np.einsum("nij,nj->ni", self._held, coarse[self.held])
+        return coarse
+
+    def restrict(self, r: Array) -> Array:
+        """Return the coarse part of a residual in the kernels' layout."""
+        local = self._down @ r
+        run(self.halo.reverse(local, 4))
+        return self.project(local.reshape(-1, 4)[: self.halo.owned])
+
+    def prolong(self, coarse: Array) -> Array:
+        """Return a coarse vector in the kernels' layout. Slipping nodes still need their Π."""
+        return np.asarray(self._up @ with_ghosts(self.halo, coarse).ravel())
+
+    def smoothed(self, values: Vector) -> Vector:
+        """Return local means of numbers at the owned velocity nodes."""
+        sums = self.scalar.T @ np.column_stack([values, np.ones(values.size)])
+        run(self.halo.reverse(sums.reshape(-1), 2))
+        weighted, weights = sums[: self.halo.owned].T
+        return np.asarray(self.scalar @ with_ghosts(self.halo, weighted / weights))
+
+
+def _at_vertices(P: scipy.sparse.csr_array) -> Array:
+    """Return the rows of an interpolation that lie at the owned vertices, in their order."""
+    rows = np.flatnonzero(np.diff(P.indptr) == 1)
+    return np.asarray(rows[np.argsort(P.indices[P.indptr[rows]])])

@@ -1,0 +1,133 @@
+"""Relaxation of velocity and pressure together, from the operator and two diagonals.
+
+For a residual (r, s) a step adds ω times
+
+    p = α S⁻¹(s − B D⁻¹r),    u = D⁻¹(r + Bᵀp),
+
+where D is the diagonal of A without the wind, plus a mass term that outweighs the convection, and S
+bounds the diagonal of B D⁻¹Bᵀ, cell by cell.
+"""
+
+import numpy as np
+
+from stokes_gen._common.ranks import total
+from stokes_gen._operator.kernels.library import Step, Steps, run
+from stokes_gen._operator.matrix_free.operator import RELAX, START, STORE, Array, Update
+from stokes_gen._operator.matrix_free.oseen import OseenOperator
+from stokes_gen._operator.oseen import OseenSystem
+from stokes_gen._solver.fast import chebyshev
+from stokes_gen._solver.fast.sparse import with_ghosts
+from stokes_gen._solver.oseen.embedding import Embedding
+
+_WIND = 2.0
+"""D's mass term, as a multiple of the rate at which the wind crosses the nodes."""
+
+_OMEGA, _ALPHA = 1.5, 0.5
+"""ω times the largest eigenvalue of D⁻¹A, and α times that of S⁻¹B D⁻¹Bᵀ. The counts hardly depend
+on them, until at about 1.7 and 0.9 a step flips some errors and does not damp them."""
+
+
+class Relaxation:
+    """Construction and ``renew`` are collective.
+
+    Attributes:
+        weights: 1/D and 1/S in the kernels' layout; zero on fixed velocities, ghosts and padding.
+        windy: The share of the nodes at which the wind makes most of D.
+    """
+
+    def __init__(self, system: OseenSystem, operator: OseenOperator, embedding: Embedding) -> None:
+        self._system, self._operator, self._embedding = system, operator, embedding
+        layout, sizes, d = system.layout, system.sizes, system.dim
+        self._order = np.argsort(layout.u_number[: layout.u_halo.owned])
+        self._diagonals = [term.diagonal(system.moments) for term in system.terms]
+        self._free = ~system.constraints.fixed[self._order]
+        # The squares of a cell's entries in B are its metric times a table of the reference cell.
+        rule = layout.reference.rule(2 * system.degree)
+        B = np.einsum(
+            "k,kq,kan->nqa", rule.weights / rule.weights.sum(), rule.p_basis, rule.u_basis[:, 1:]
+        )
+        self._table = np.einsum("nqa,nqb->nqab", B, B).reshape(len(B), -1)
+        slopes = sizes.gradients[:, 1:]
+        self._metric = (slopes @ slopes.swapaxes(1, 2)).reshape(-1, d * d) * sizes.volumes[:, None]
+        self._nodes = layout.u_number[system.V.dofmap.list[: len(slopes)]]
+        self._volumes = sizes.u_volumes[self._order] * len(B)
+        self.weights, self._r, self._t, self._s = (
+            operator.kernels.zeros(layout.size) for _ in range(4)
+        )
+        self._weigh(np.zeros((self._order.size, 1)))
+        self._largest = self._largest_eigenvalues()
+
+    def renew(self) -> None:
+        """Follow the system's wind and coefficients."""
+        system = self._system
+        rates = np.sqrt(system.sizes.squared_rates(system.wind[: system.n_u]))
+        # At the centre of a vortex, it is the wind around a node that counts.
+        rates = np.maximum(rates, self._embedding.smoothed(rates))[self._order, None]
+        self._weigh(_WIND * system.density * rates * system.moments.squares)
+
+    def _weigh(self, carried: Array) -> None:
+        system, layout, d = self._system, self._system.layout, self._system.dim
+        pairs = zip(system.terms, self._diagonals, strict=True)
+        D = sum((term.weight(system.coefficients) * each for term, each in pairs), carried)
+        windy, nodes = total(system.comm, [int(np.sum(2 * carried[:, 0] > D[:, 0])), len(D)])
+        self.windy = float(windy / nodes)
+        slipping = layout.u_number[system.constraints.slip.nodes]
+        D[slipping] = D[slipping].mean(axis=1, keepdims=True)  # One weight commutes with Π.
+        self.weights[: len(D) * layout.width].reshape(-1, layout.width)[:, :d] = self._free / D
+
+        mobilities = with_ghosts(layout.u_halo, self._volumes / D.mean(axis=1))[self._nodes]
+        sums = (mobilities @ self._table).reshape(
+            len(mobilities), layout.reference.pressure.dim, d * d
+        )
+        local = np.einsum("cqk,ck->cq", sums, self._metric)
+        S = np.bincount(
+            layout.Q.dofmap.list[: len(local)].ravel(), local.ravel(), layout.p_halo.size
+        ).astype(float)
+        run(layout.p_halo.reverse(S, 1))
+        self.weights[layout.offset :][: system.n_p] = 1 / S[: system.n_p]
+
+    def _largest_eigenvalues(self) -> tuple[float, float]:
+        """Estimate those of D⁻¹A and of S⁻¹B D⁻¹Bᵀ, without the wind."""
+        stokes, weights, offset = self._operator.stokes, self.weights, self._system.layout.offset
+        x, t, out = self._r, self._t, self._s
+        scaled = Update(START, weights, x, out, a=0, b=1, omega=1, guess=t)
+        velocity = stokes.slip(x) + stokes.product("A", x, scaled)
+        pressure = stokes.product("-B^T", x, scaled._replace(b=-1))
+        pressure += stokes.product("A, B", t, Update(STORE, weights, x, out, a=0, b=1))
+        pressure += stokes.finish(scaled, offset, x.size)
+
+        def largest(steps: Steps, part: slice) -> float:
+            def apply(v: Array) -> Array:
+                x[part] = v
+                run(steps)
+                return t[part].copy()
+
+            metric = np.divide(
+                1, weights[part], out=np.zeros_like(x[part]), where=weights[part] > 0
+            )
+            return chebyshev.spectrum(self._system.comm, apply, metric, 8)[1]
+
+        return largest(velocity, slice(offset)), largest(pressure, slice(offset, None))
+
+    def residual(self, v: Array, z: Array) -> tuple[Steps, Array]:
+        """Return the steps for about v − K z, and where that lies."""
+        update = Update(STORE, self.weights, v, self._r)
+        return self._operator.product(z, update, 2 * self._system.degree - 2), self._r
+
+    def relax(self, v: Array, z: Array) -> Steps:
+        """Return the steps that improve z towards K z = v."""
+        system, stokes, weights = self._system, self._operator.stokes, self.weights
+        r, t, s, offset = self._r, self._t, self._s, system.layout.offset
+        omega, p = _OMEGA / self._largest[0], z[offset:]
+        first = Update(START, weights, v, r, omega=1, guess=t)
+        return [
+            *self._operator.product(z, first, 2 * system.degree - 2),
+            *stokes.product("A, B", t, Update(STORE, weights, r, s)),
+            *stokes.finish(
+                Update(START, weights, r, s, omega=_ALPHA / self._largest[1], guess=t),
+                offset,
+                z.size,
+            ),
+            *stokes.product("-B^T", t, Update(RELAX, weights, r, z, omega=omega)),
+            Step("pressure update", lambda: np.add(p, omega * t[offset:], out=p)),
+        ]
