@@ -24,7 +24,7 @@ Curve Loop(1) = {1:4};  Curve Loop(2) = {9:14};
 Curve Loop(3) = {15, 9, 10, 11, 16, -6, -5};  Curve Loop(4) = {-15, -8, -7, -16, 12, 13, 14};
 Plane Surface(1) = {1, 2};  Plane Surface(2) = {3};  Plane Surface(3) = {4};
 Periodic Surface{3} = {2} Affine{1, 0, 0, 0,  0, -1, 0, 2*cy,  0, 0, 1, 0,  0, 0, 0, 1};
-Extrude {0, 0, height} { Surface{1:3}; Layers{ {1, 6, 1}, {0.08, 0.92, 1} }; }
+Extrude {0, 0, height} { Surface{1:3}; Layers{ {1, 5, 1}, {0.1, 0.9, 1} }; }
 
 gap = 1e-6;
 inlet() = Surface In BoundingBox{-gap, -1, -1, gap, 1, 1};
@@ -41,7 +41,7 @@ Physical Volume("fluid") = Volume{:};
 
 // Cells grow away from the cylinder.
 Field[1] = MathEval;
-Field[1].F = "Min(0.016 + 0.2*(Sqrt((x - 0.5)^2 + (y - 0.2)^2) - 0.05), 0.08)";
+Field[1].F = "Min(0.009 + 0.2*(Sqrt((x - 0.5)^2 + (y - 0.2)^2) - 0.05), 0.08)";
 Background Field = 1;
 Mesh.MeshSizeExtendFromBoundary = 0;
 Mesh.ElementOrder = 2;  // Curved cells follow the cylinder.

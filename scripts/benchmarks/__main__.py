@@ -25,7 +25,8 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
     parser = argparse.ArgumentParser(
         prog="scripts/benchmark",
         description=__doc__,
-        epilog="scripts/benchmark flow compares the steps of a flow, and has its own --help.",
+        epilog="scripts/benchmark flow compares the steps of a flow, and scripts/benchmark steady "
+        "whole steady flows. Each has its own --help.",
     )
     add = parser.add_argument
     add("parts", nargs="*", metavar="PART", help=f"{', '.join(_PARTS)} or all; by default square")
@@ -38,7 +39,9 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
     add("--rounds", type=int, default=7, help="the solves of which each time is the median")
     arguments = parser.parse_args(argv)
     if unknown := set(arguments.parts) - {*_PARTS, "all"}:
-        parser.error(f"unknown part {min(unknown)!r}; choose from {', '.join(_PARTS)}, flow, all")
+        parser.error(
+            f"unknown part {min(unknown)!r}; choose from {', '.join(_PARTS)}, flow, steady, all"
+        )
     if arguments.rounds < 1:
         parser.error("--rounds must be positive")
     return arguments
@@ -85,6 +88,10 @@ def main(argv: Sequence[str]) -> int:
         from benchmarks import flow
 
         return flow.main(argv[1:])
+    if argv and argv[0] == "steady":
+        from benchmarks import steady
+
+        return steady.main(argv[1:])
     try:
         faults = _run(_parse(argv))
     except (StokesGenError, MeshError) as error:

@@ -17,9 +17,7 @@ from stokes_gen._operator.spaces import Vector, taylor_hood
 _RTOL, _STEPS = 1e-10, 30
 
 
-def solve(
-    case: Case, domain: Domain, stages: Sequence[float] = (), ordering: int = 7
-) -> tuple[Vector, int]:
+def solve(case: Case, domain: Domain, stages: Sequence[float] = ()) -> tuple[Vector, int]:
     """Return the velocity and the number of factorisations. It runs on one rank.
 
     The ordering is analysed once, and the last steps keep their factors while each gains a digit
@@ -27,7 +25,6 @@ def solve(
 
     Args:
         stages: Shares of the Reynolds number, at each of which it takes one step on the way.
-        ordering: MUMPS's ICNTL(7).
     """
     V, Q = taylor_hood(domain.mesh, str(case.solver.get("element", "P2P1")))
     data, mesh = Conditions(case, domain, V), domain.mesh
@@ -55,7 +52,7 @@ def solve(
     lu.setType("lu")
     lu.setFactorSolverType("mumps")
     lu.setFactorSetUpSolverType()
-    lu.getFactorMatrix().setMumpsIcntl(7, ordering)
+    lu.getFactorMatrix().setMumpsIcntl(7, 2 if mesh.geometry.dim == 2 else 5)  # AMF or METIS
     lu.getFactorMatrix().setMumpsIcntl(14, 50)
 
     sizes, factorisations = [], 0

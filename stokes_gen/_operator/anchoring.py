@@ -1,15 +1,17 @@
-"""Whether the boundary conditions leave a steady flow free to move like a rigid body."""
+"""Whether the boundary conditions hold a steady flow too little, or too much."""
 
 import itertools
 
 import numpy as np
 import scipy.sparse
 from dolfinx import la
+from mpi4py import MPI
 from numpy.typing import NDArray
 from scipy.sparse.csgraph import connected_components
 
 from stokes_gen._common.text import extent, place
 from stokes_gen._operator.coefficients import Coefficients
+from stokes_gen._operator.spaces import Vector, node_positions
 from stokes_gen._operator.system import StokesSystem
 
 
@@ -98,3 +100,19 @@ def _describe(gram: NDArray[np.float64], centre: NDArray[np.float64], size: floa
 
 def _direction(vector: NDArray[np.float64]) -> str:
     return place(np.round(vector / vector[abs(vector).argmax()], 3) + 0.0)
+
+
+def locked_vertex(system: StokesSystem, g: Vector) -> list[float] | None:
+    """Return the position of a pressure node whose divergence nothing can cancel, or None.
+
+    In a corner, all velocities around a node may be given. If their values ``g`` do not happen to
+    conserve mass there, the equations have no solution. Collective.
+    """
+    noise = np.random.default_rng(system.comm.rank).normal(size=system.n_u)
+    usual = np.abs(system.divergence(noise))
+    system.constraints.project(noise)
+    speed = system.comm.allreduce(np.abs(g).max(initial=0), MPI.MAX)
+    locked = np.abs(system.divergence(noise)) < 1e-12 * usual
+    locked &= np.abs(system.divergence(g)) > 1e-9 * speed * usual
+    mine = node_positions(system.Q)[: system.n_p][locked][:1].tolist() if locked.any() else []
+    return min((place for each in system.comm.allgather(mine) for place in each), default=None)

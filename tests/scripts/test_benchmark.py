@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from benchmarks import roofline, tables
+from benchmarks import roofline, steady, tables
 from benchmarks.__main__ import main
 from benchmarks.contest import contest
 from benchmarks.suite import Case, Entrant, field
@@ -43,3 +43,10 @@ def test_profile_accounts_for_the_kernels():
 def test_a_missing_mesh_is_named(capsys):
     assert main(["--mesh", "nowhere.msh"]) == 1
     assert "nowhere.msh" in capsys.readouterr().err
+
+
+def test_the_steady_peer_finds_our_flow(capsys, monkeypatch):
+    monkeypatch.setattr(steady, "_ROUNDS", 1)
+    monkeypatch.setitem(steady.CONTESTS, "cavity", steady.CONTESTS["cavity"]._replace(cells=3))
+    assert main(["steady", "cavity"]) == 0
+    assert float(capsys.readouterr().out.splitlines()[2].split("|")[-2]) < 1e-7

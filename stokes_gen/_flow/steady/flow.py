@@ -11,7 +11,7 @@ from stokes_gen._flow.checkpoint import Checkpoint
 from stokes_gen._flow.simulation import Simulation, SolverOptions
 from stokes_gen._flow.steady.journey import Journey
 from stokes_gen._flow.steady.walker import Progress, Station
-from stokes_gen._operator.anchoring import free_motion
+from stokes_gen._operator.anchoring import free_motion, locked_vertex
 from stokes_gen._operator.oseen import OseenSystem
 from stokes_gen._operator.spaces import Vector
 from stokes_gen._solver.catalogue import create_for_newton, listing
@@ -43,6 +43,12 @@ class SteadyFlow(Simulation):
             raise InputError(
                 f"{case.source}: no boundary holds the fluid back, so a steady flow is not unique: "
                 f"{motion}. Add a wall or a given velocity, or run in time."
+            )
+        if place := locked_vertex(system, self.equations.boundary_values(0).g[: system.n_u]):
+            raise InputError(
+                f"{case.source}: at ({', '.join(f'{x:.4g}' for x in place)}) every velocity in the "
+                "cells around is given, and those values do not conserve mass. Mesh that corner so "
+                "that an edge leads from it into the fluid."
             )
         self._share = 1.0
         self._guess: Station | None = None
