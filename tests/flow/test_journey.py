@@ -139,16 +139,21 @@ def test_streamline_terms_keep_the_order(element, order):
     assert np.log2(errors[0] / errors[1]) > order - 0.2
 
 
-def test_streamline_terms_leave_an_exact_flow_alone_and_damp_wiggles(channel):
+def test_streamline_terms_leave_an_exact_flow_alone(channel):
     exact = channel(stabilisation="streamline", force=[0.5, 0])
     exact.run()
     y = exact.u.function_space.tabulate_dof_coordinates()[:, 1]
     assert exact.u.x.array[::2] == pytest.approx(4 * y * (1 - y), abs=1e-8)
-    with_it, without = (
-        solved(12, CAVITY | {"mu": 1e-3, "stabilisation": each}).history["divergence"][0]
-        for each in ("streamline", "none")
+
+
+def test_streamline_terms_help_on_a_mesh_that_is_too_coarse():
+    case = CAVITY | {"mu": 1e-3, "probes": {"low": [0.5, 0.17]}}
+    case["boundaries"] = {"lid": {"velocity": ["16*x^2*(1 - x)^2", 0]}, "default": "wall"}
+    resolved, plain, stabilised = (
+        solved(cells, case | {"stabilisation": each}).history["probes/low/velocity"][0, 0]
+        for cells, each in ((48, "none"), (8, "none"), (8, "streamline"))
     )
-    assert with_it < 0.8 * without
+    assert abs(stabilised - resolved) < abs(plain - resolved) / 3
 
 
 def test_streamline_terms_are_refused_in_time(channel):

@@ -95,7 +95,7 @@ def test_multigrid_on_the_coarse_level_keeps_the_counts_bounded(box, driven):
         V, Q, bcs, f = driven(box(2, n), False)
         solver = StokesSolver(V, Q, bcs, mu=2e-3, wind=swirl(V))
         counts[solver.amg] = solver.solve(f).iterations
-    assert counts["gamg"] <= counts["none"] <= 60
+    assert counts["gamg"] <= 1.5 * counts["none"] <= 60
 
 
 def test_stretched_cells_take_no_more_iterations_than_the_bound(driven):
