@@ -13,7 +13,8 @@ from mpi4py import MPI
 from benchmarks.splitting import Explicit, Usual
 from stokes_gen._flow.case.model import Time
 from stokes_gen._flow.checkpoint import Checkpoint
-from stokes_gen._flow.simulation import SolverOptions, UnsteadyFlow
+from stokes_gen._flow.simulation import SolverOptions
+from stokes_gen._flow.unsteady import UnsteadyFlow
 from stokes_gen._operator.matrices import assemble
 from stokes_gen._operator.spaces import Vector
 from validation.benchmarks import example, shedding

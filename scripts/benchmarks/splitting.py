@@ -13,7 +13,7 @@ from petsc4py import PETSc
 
 from stokes_gen._common.errors import ConvergenceError
 from stokes_gen._flow.schemes.bdf2 import Bdf2
-from stokes_gen._flow.simulation import UnsteadyFlow
+from stokes_gen._flow.unsteady import UnsteadyFlow
 from stokes_gen._operator.jit import compile_form
 from stokes_gen._operator.matrices import assemble
 from stokes_gen._operator.spaces import Vector, set_owned

@@ -11,8 +11,9 @@ import mesh_gen
 from stokes_gen._common.errors import ConvergenceError
 from stokes_gen._flow.case import Case, read_case
 from stokes_gen._flow.measurements.probes import probe_rows
-from stokes_gen._flow.simulation import Simulation, SolverOptions, UnsteadyFlow
+from stokes_gen._flow.simulation import Simulation, SolverOptions
 from stokes_gen._flow.steady.flow import SteadyFlow
+from stokes_gen._flow.unsteady import UnsteadyFlow
 from validation.table import Row
 
 type Array = NDArray[np.float64]

@@ -1,12 +1,15 @@
 """The state of a flow in one file, which any number of ranks can read.
 
-The file is a ZIP archive of NumPy arrays, whose checksums show any damage. Format 1 holds:
+The file is a ZIP archive of NumPy arrays, whose checksums show any damage. It holds:
 
 - ``header.json``: the version, time and step, the sizes of the spaces, and the names of the
   numbers, series and fields in the order in which they are stored.
 - ``numbers/i.npy`` and ``history/i.npy``: the i-th of each.
 - ``velocities/j.npy`` and ``pressures/j.npy``: blocks with a row for each node: its marker, then
   the components of every field. A node is found again by its marker, so no numbering is stored.
+
+Format 1 has the same layout. It was always of BDF2 with explicit convection, and its reader would
+take the wrong three of the further levels that format 2 may hold.
 
 Rank 0 alone touches the file, and holds one block of the other ranks' values at a time.
 """
@@ -34,7 +37,7 @@ from stokes_gen._common.ranks import from_root, on_root
 from stokes_gen._operator.spaces import Vector, sum_at_nodes
 
 FILE_NAME = "checkpoint.npz"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _BLOCK_ROWS = 2**16
 _TAG = 7001
 

@@ -30,6 +30,8 @@ class State:
             None if it did not come from a step.
         iterations: The outer iterations that it took.
         residual: The relative residual that was reached.
+        order: That of the step which found it.
+        implicit: Whether that step's convection was.
     """
 
     t: float
@@ -39,6 +41,8 @@ class State:
     inertia: Vector | None = None
     iterations: int = 0
     residual: float = 0.0
+    order: int = 2
+    implicit: bool = False
 
 
 class Equations:

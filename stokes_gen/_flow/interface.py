@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 import mesh_gen
 from stokes_gen._common.errors import ConvergenceError, InputError, StokesGenError
 from stokes_gen._flow.case import build_case
-from stokes_gen._flow.simulation import SolverOptions, UnsteadyFlow
+from stokes_gen._flow.simulation import SolverOptions
 from stokes_gen._flow.steady.flow import SteadyFlow
+from stokes_gen._flow.unsteady import UnsteadyFlow
 
 
 class Flow:

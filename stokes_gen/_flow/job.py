@@ -20,8 +20,9 @@ from stokes_gen._flow.checkpoint import read_checkpoint, write_checkpoint
 from stokes_gen._flow.progress import ProgressBar
 from stokes_gen._flow.schemes.clock import BlowUpError
 from stokes_gen._flow.signals import StopRequests
-from stokes_gen._flow.simulation import Simulation, SolverOptions, UnsteadyFlow
+from stokes_gen._flow.simulation import Simulation, SolverOptions
 from stokes_gen._flow.steady.flow import SteadyFlow, steady_velocity
+from stokes_gen._flow.unsteady import UnsteadyFlow
 from stokes_gen._results.fields.paraview import FieldSeries, write_fields
 from stokes_gen._results.fields.picture import draw_flow
 from stokes_gen._results.history import write_history
@@ -120,6 +121,7 @@ def _run_in_time(
         status, message = "unconverged", f"{str(error).rstrip('.')}. {files.last_checkpoint()}"
     record = _record(flow, status, message)
     record.setup_seconds, record.solve_seconds = setup_seconds, watch.lap() - files.seconds
+    record.inner_iterations = {"repeated_steps": flow.repeated}
     record.phases = {"output": files.seconds}
     record.steps, record.tau = clock.steps - earlier_steps, flow.system.coefficients.tau
     return flow, record
@@ -144,23 +146,27 @@ class _Files:
         self._fields_at, self._checkpoint_at = flow.clock.t, math.nan
         self._checkpoint_wall_time, self.seconds = time.monotonic(), 0.0
 
-    def fields_due(self) -> bool:
-        """Whether the last step reached a multiple of the interval. No step aims at one."""
-        interval, t = self._flow.case.output.interval, self._flow.clock.t
-        return interval is not None and (
-            math.floor(t / interval + 1e-9) > math.floor(self._fields_at / interval + 1e-9)
-        )
-
     def checkpoint_due(self) -> bool:
         """Whether this rank's clock calls for a checkpoint."""
         waited = time.monotonic() - self._checkpoint_wall_time
         return waited >= self._flow.case.output.checkpoint_seconds
 
-    def write_fields(self) -> None:
-        """Add the present fields to the series, unless it has them. Collective."""
-        began, t = time.monotonic(), self._flow.clock.t
+    def write_due_fields(self) -> None:
+        """Add the fields at each multiple of the interval within the last step. Collective."""
+        interval, t = self._flow.case.output.interval, self._flow.clock.t
+        if self._series is None or interval is None:
+            return
+        first, last = (math.floor(each / interval + 1e-9) for each in (self._fields_at, t))
+        for count in range(first + 1, last + 1):
+            due = float(f"{count * interval:.15g}")
+            self.write_fields(due if t - due > 1e-9 * interval else t)
+
+    def write_fields(self, t: float | None = None) -> None:
+        """Add the fields of a time in the last step, or its end, unless they are there. Collective."""
+        began, flow = time.monotonic(), self._flow
+        t = flow.clock.t if t is None else t
         if self._series is not None and t > self._fields_at:
-            self._series.write(t, *self._flow.fields())
+            self._series.write(t, *flow.fields(flow.scheme.at(t) if t < flow.clock.t else None))
         self._fields_at = t
         self.seconds += time.monotonic() - began
 
@@ -200,8 +206,7 @@ def _march(flow: UnsteadyFlow, files: _Files, options: FlowOptions) -> tuple[Sta
         while not clock.finished and not votes[0]:
             iterations = flow.advance()
             bar.update(clock.t, clock.cfl, iterations)
-            if files.fields_due():
-                files.write_fields()
+            files.write_due_fields()
             comm.Allreduce(np.array([stop.received, files.checkpoint_due()], int), votes, MPI.MAX)
             stop.received = int(votes[0]) or stop.received
             if votes[1] and not clock.unsettled:

@@ -7,19 +7,13 @@ from typing import Any
 from dolfinx import fem
 
 from mesh_gen import Domain
-from stokes_gen._common.errors import ConvergenceError
 from stokes_gen._flow.boundaries.conditions import Conditions
 from stokes_gen._flow.case.model import Case
-from stokes_gen._flow.checkpoint import Checkpoint
 from stokes_gen._flow.equations import Equations, State
 from stokes_gen._flow.measurements.table import Measurements
-from stokes_gen._flow.schemes import bdf2
-from stokes_gen._flow.schemes.clock import Clock
-from stokes_gen._flow.schemes.projection import PressureCorrection
-from stokes_gen._flow.schemes.scheme import Scheme
-from stokes_gen._operator.spaces import Vector, set_owned, taylor_hood
+from stokes_gen._operator.spaces import set_owned, taylor_hood
 from stokes_gen._solver import arguments
-from stokes_gen._solver.catalogue import create_method, listing
+from stokes_gen._solver.catalogue import create_method
 
 _UNRESOLVED = 30
 """The cell Reynolds number above which a run gets a notice; see docs/flows.md."""
@@ -61,12 +55,12 @@ class Simulation:
         self.state: State | None = None
         self._fields = fem.Function(V, name="velocity"), fem.Function(Q, name="pressure")
 
-    def fields(self) -> tuple[fem.Function, fem.Function]:
-        """Return the latest velocity and pressure, in two functions that are reused."""
-        if self.state:
-            u, p = self.system.split(self.state.x)
+    def fields(self, state: State | None = None) -> tuple[fem.Function, fem.Function]:
+        """Return a state's or the latest velocity and pressure, in two functions that are reused."""
+        if state := state or self.state:
+            u, p = self.system.split(state.x)
             set_owned(self._fields[0], u)
-            set_owned(self._fields[1], p + self.equations.reference_pressure(self.state.reference))
+            set_owned(self._fields[1], p + self.equations.reference_pressure(state.reference))
         return self._fields
 
     def _judge_resolution(self) -> None:
@@ -89,68 +83,3 @@ class Simulation:
             name, self.system, self.rtol, options.max_iterations, **options.method_options
         )
         self.notices += self.method.notices
-
-
-class UnsteadyFlow(Simulation):
-    """A flow in time. Call ``start`` or ``restore``, then ``advance`` or ``finish``."""
-
-    default_rtol = bdf2.DEFAULT_RTOL
-
-    def __init__(self, case: Case, domain: Domain, options: SolverOptions) -> None:
-        super().__init__(case, domain, options)
-        assert case.time is not None
-        self.clock = Clock(case.time.end, case.time.step, case.time.cfl, case.time.max_step)
-        coupled, tau = (
-            listing(options.method).coupled,
-            bdf2.instant(self.clock.next_time(), case.rho),
-        )
-        self.system.update(self.system.coefficients.changed(tau=tau))
-        self._set_up(options.method if coupled else "fast")
-        kind = bdf2.Bdf2 if coupled else PressureCorrection
-        self.scheme: Scheme = kind(self.equations, self.method, self.rtol, self.notices)
-
-    def start(self, velocity: Vector | None = None) -> None:
-        """Begin at t = 0 with the case's initial velocity, or with another."""
-        initial = self.equations.data.initial() if velocity is None else velocity
-        self.state = self.scheme.start(self.clock.next_time(), initial)
-        self.clock.begin(self.measurements.rate(self.state.x))
-
-    def advance(self) -> int:
-        """Take and measure one step, and return its iterations.
-
-        Raises:
-            ConvergenceError: If the solve fails or the flow blows up. The step is then not kept.
-        """
-        clock, t = self.clock, self.clock.next_time()
-        try:
-            state = self.scheme.step(t)
-        except ConvergenceError as error:
-            raise ConvergenceError(f"{error} (the CFL number was {clock.cfl:.3g})") from None
-        clock.record(t, self.measurements.rate(state.x), self.equations.convective)
-        self.scheme.accept(state)
-        self.equations.data.accept(t, state.x[: self.system.n_u])
-        self.state = state
-        self.measurements.take(state, clock.cfl)
-        if clock.finished:
-            self._judge_resolution()
-        return state.iterations
-
-    def finish(self) -> None:
-        """Advance to the end."""
-        while not self.clock.finished:
-            self.advance()
-
-    def checkpoint(self) -> Checkpoint:
-        """Return all that a later run needs to go on as this one would."""
-        numbers = {"clock": self.clock.memory(), **self.equations.data.state()}
-        history = self.measurements.columns()
-        checkpoint = Checkpoint(self.clock.t, self.clock.steps, numbers, history=history)
-        self.scheme.save(checkpoint)
-        return checkpoint
-
-    def restore(self, checkpoint: Checkpoint) -> None:
-        """Continue from a checkpoint."""
-        self.clock.restore(checkpoint.time, checkpoint.step, checkpoint.numbers["clock"])
-        self.equations.data.restore(checkpoint.numbers)
-        self.state = self.scheme.restore(checkpoint)
-        self.notices += self.measurements.restore(checkpoint.history)

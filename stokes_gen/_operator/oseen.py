@@ -32,6 +32,8 @@ class OseenSystem(StokesSystem):
     Attributes:
         wind: A vector of the system. Only the streamline terms use its pressures.
         density: ρ.
+        neutral: The share of ½ρ(div w)u in A, with all of which the convection does no work.
+            ``set_wind`` puts a change of it, or of ``newton``, into effect.
         blocks: Matrices at single nodes that are added to A, or None.
     """
 
@@ -46,7 +48,7 @@ class OseenSystem(StokesSystem):
         vars(self).update(vars(stokes), layout=stokes.layout, _products={})
         self.stokes, self.newton, self.streamline, self.force = stokes, newton, streamline, force
         self.symmetric, self.windy = False, True
-        self.wind, self.density = np.zeros(self.size), 1.0
+        self.wind, self.density, self.neutral = np.zeros(self.size), 1.0, 0.0
         self.blocks: Blocks | None = None
         self._linear: dict[np.dtype, OseenOperator] = {}
         self._own_winds: dict[str, OseenOperator] = {}
@@ -116,5 +118,6 @@ class OseenSystem(StokesSystem):
 
     def _refresh(self, operator: OseenOperator) -> OseenOperator:
         operator.weigh(self.coefficients, self.density)
+        operator.linearise(self.newton, self.neutral)
         operator.set_wind(self.wind, self.blocks)
         return operator

@@ -74,6 +74,21 @@ def create_for_newton(
     return solver
 
 
+def create_for_steps(name: str, oseen: "OseenSystem", plain: "Method") -> "Method":
+    """Return the solver of steps with implicit convection, given that without. Collective."""
+    from stokes_gen._solver.fast.method import Fast
+    from stokes_gen._solver.oseen.method import Borrowing, TwoLevel
+    from stokes_gen._solver.oseen.stepping import Stepping
+
+    limit = plain.max_iterations
+    other = _construct(name, oseen, 0.1, limit, {}) if listing(name).with_wind else plain
+    if isinstance(other, TwoLevel) and isinstance(plain, Fast):
+        return Stepping(plain, other)
+    solver = Borrowing(oseen, limit, other, in_time=True)
+    solver.set_up()
+    return solver
+
+
 def _construct(
     name: str, system: "StokesSystem", rtol: float, max_iterations: int, options: dict[str, Any]
 ) -> "Method":

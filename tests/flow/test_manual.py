@@ -3,7 +3,8 @@ from pathlib import Path
 
 import mesh_gen
 from stokes_gen._flow.case import read_case
-from stokes_gen._flow.simulation import SolverOptions, UnsteadyFlow
+from stokes_gen._flow.simulation import SolverOptions
+from stokes_gen._flow.unsteady import UnsteadyFlow
 
 DOCS = Path(__file__).parents[2] / "docs"
 

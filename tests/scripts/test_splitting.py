@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from benchmarks.splitting import Explicit, Usual
-from stokes_gen._flow.simulation import SolverOptions, UnsteadyFlow
+from stokes_gen._flow.simulation import SolverOptions
+from stokes_gen._flow.unsteady import UnsteadyFlow
 from validation.benchmarks import example
 
 

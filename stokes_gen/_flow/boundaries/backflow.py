@@ -48,14 +48,14 @@ class Backflow:
             if inflow.any():
                 np.add.at(out, self._rows, factor * inflow * self._damped(values, spared))
 
-    def derivative(self, u: Vector, factor: float = 1) -> Blocks | None:
-        """Return ``factor`` times the term's derivative at u, with θ held fixed."""
+    def derivative(self, u: Vector, factor: float = 1, newton: bool = True) -> Blocks | None:
+        """Return ``factor`` times its derivative at u: θ is fixed, and unless ``newton``, u·n too."""
         if not self._count:
             return None
         values, n, d = u[self._rows], self._normals, self._rows.shape[1]
         inflow, spared = self._state(values)
         damping = np.eye(d) - spared[:, None] * n[:, :, None] * n[:, None]
-        more = -self._weights * (inflow > 0) * self._damped(values, spared)
+        more = -self._weights * newton * (inflow > 0) * self._damped(values, spared)
         terms = inflow[:, None] * damping + more[:, :, None] * n[:, None]
         nodes, place = np.unique(self._rows[:, 0] // d, return_inverse=True)
         blocks = np.zeros((nodes.size, d, d))

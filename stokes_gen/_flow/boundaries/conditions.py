@@ -43,6 +43,8 @@ class Conditions:
         objects: The condition of each.
         bcs: The velocity's Dirichlet conditions, whose values ``update`` sets.
         moving: Whether those values depend on t.
+        changing: Whether they or the loads do.
+        foreseeable: Whether they do so by formulas alone, which may be tried at any time.
         loads: The body force and the loads on open boundaries.
         slip: The slipping nodes, or None if no boundary slips.
         stress: The viscous form: "gradient", whose natural condition is that of an outflow, unless
@@ -54,7 +56,7 @@ class Conditions:
     """
 
     def __init__(self, case: Case, domain: Domain, V: fem.FunctionSpace) -> None:
-        self._case, self._V, self._comm, self._dim = case, V, V.mesh.comm, V.mesh.geometry.dim
+        self._case, self._V, self.comm, self._dim = case, V, V.mesh.comm, V.mesh.geometry.dim
         check_dimension(case, self._dim)
         self._assignment = Assignment(case, domain)
         self.boundaries, self._parts = self._assignment.named, self._assignment.parts
@@ -90,6 +92,15 @@ class Conditions:
         if self.moving:
             self._set_velocities(t)
 
+    def values(self, t: float) -> list[Reals]:
+        """Return the owned boundary velocities, forces, surface loads and the reference pressure."""
+        self.update(t)
+        loads, none = self.loads.at(t), np.zeros(0)
+        g = self._g.x.array[self._rows] if self.moving else none
+        force = loads.force if self.loads.force_moves and loads.force is not None else none
+        surface = none if loads.surface is None else loads.surface
+        return [g, force, surface, loads.reference * (self.comm.rank == 0)]
+
     def accept(self, t: float, u: Reals) -> None:
         """Tell every boundary of a finished step, given its owned velocities."""
         for boundary in self.objects.values():
@@ -114,17 +125,17 @@ class Conditions:
         """Return the owned initial velocities as the case gives them, also on the boundary."""
         if self._case.initial is None:
             return np.zeros(self._owned * self._dim)
-        with together(self._comm):
+        with together(self.comm):
             return self._case.initial.at(self._x[: self._owned], self._dim)(0.0).ravel()
 
     def _centroid(self) -> Reals:
         """Return the centre of the volume, from the boundary by the divergence theorem."""
         origin = self._x[0] if len(self._x) else np.zeros(self._dim)
-        origin, sums = self._comm.bcast(origin), np.zeros((2, self._dim))
+        origin, sums = self.comm.bcast(origin), np.zeros((2, self._dim))
         for face in (each.face for each in self.objects.values()):
             x, areas = face.points - origin, face.normals * face.weights[..., None]
             sums += (x * areas).sum(axis=(0, 1)), (x**2 / 2 * areas).sum(axis=(0, 1))
-        volumes, moments = self._comm.allreduce(sums)
+        volumes, moments = self.comm.allreduce(sums)
         return np.asarray(origin + moments / volumes)
 
     def _of[T](self, family: type[T]) -> dict[str, T]:
@@ -158,11 +169,12 @@ class Conditions:
             boundary.place(nodes, self._x[nodes], held, self.slip)
             taken |= on[label]
         self.bcs = [fem.dirichletbc(self._g, np.flatnonzero(taken).astype(np.int32))]
+        self._rows = np.flatnonzero(taken[: self._owned].repeat(self._dim))
 
     def _set_velocities(self, t: float) -> float:
         """Set the boundary values, and return their net outflow if the domain is enclosed."""
         g = self._g.x.array
-        with together(self._comm):
+        with together(self.comm):
             for boundary in self._given.values():
                 boundary.set_velocity(t, g.reshape(-1, self._dim))
         return self._balance.check(t, g) if self._balance else 0.0
@@ -183,9 +195,10 @@ class Conditions:
         case = self._case
         fields = filter(None, [case.force, *(each.value for each in case.boundaries.values())])
         moving = [part for field in fields for part in field.parts if part.moves]
-        times = [0.0]
+        times, self.changing = [0.0], bool(moving)
         # A caller's function may keep state, such as a controller's: it never sees the future.
-        if case.time and moving and not any(isinstance(part, Callback) for part in moving):
+        self.foreseeable = self.changing and not any(isinstance(part, Callback) for part in moving)
+        if case.time and self.foreseeable:
             times = np.linspace(0, case.time.end, _TRIAL_TIMES).tolist()
         if self._balance:
             self._balance.survey(times if self.moving else [0.0])

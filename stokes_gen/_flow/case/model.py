@@ -21,15 +21,18 @@ class MeshSource:
 
 @dataclass(frozen=True)
 class Time:
-    """The interval from 0 to ``end``. A ``step`` of None follows the CFL number.
+    """The interval from 0 to ``end``. A ``step`` of None is automatic.
 
-    ``cfl`` and ``max_step`` are None where the clock's own defaults hold.
+    The others are None where the defaults hold.
     """
 
     end: float
     step: float | None = None
     cfl: float | None = None
     max_step: float | None = None
+    tolerance: float | None = None
+    order: int | None = None
+    convection: str | None = None
 
 
 @dataclass(frozen=True)

@@ -64,6 +64,8 @@ def read_case(path: str | os.PathLike[str], overrides: Mapping[str, Any] | None 
             data = _overridden(data, ["mesh", key], str(file), source)
     if case.time and case.time.step and (case.time.cfl or case.time.max_step):
         notices.append("time.cfl and time.max_step are ignored, because time.step is fixed")
+    if case.time and case.time.step and case.time.tolerance:
+        notices.append("time.tolerance is ignored, because time.step is fixed")
     text = yaml.safe_dump(data, sort_keys=False, allow_unicode=True, default_flow_style=None)
     return replace(case, notices=tuple(notices), text=text)
 

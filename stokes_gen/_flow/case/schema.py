@@ -75,7 +75,7 @@ def build_case(data: Mapping[str, Any], source: str = "case", folder: Path = Pat
     )
     if case.streamline and case.time and not stokes:
         top["stabilisation"].fail(
-            "streamline needs `time: steady`, because a step's convection is explicit"
+            "streamline needs `time: steady`; a flow in time has no such terms"
         )
     for field in _driving_fields(case) if case.time is None else []:
         if any(isinstance(part, Formula) and part.moves for part in field.parts):
@@ -125,10 +125,22 @@ def _time(entry: Entry) -> Time | None:
         return None
     if not isinstance(entry.value, Mapping):
         entry.expected("steady, or a mapping such as {end: 8, step: auto}")
-    keys = entry.section(("end", "step", "cfl", "max_step"), required=("end",))
+    known = ("end", "step", "cfl", "max_step", "tolerance", "order", "convection")
+    keys = entry.section(known, required=("end",))
     if "step" in keys and keys["step"].means("auto"):
         del keys["step"]
-    time = Time(**{key: each.positive() for key, each in keys.items()})
+    order, convection = keys.pop("order", None), keys.pop("convection", None)
+    if order and order.number() not in (1, 2, 3, 4):
+        order.expected("1, 2, 3 or 4")
+    time = Time(
+        **{key: each.positive() for key, each in keys.items()},
+        order=int(order.number()) if order else None,
+        convection=convection.choice(("auto", "explicit", "implicit")) if convection else None,
+    )
+    if time.tolerance and not 1e-12 <= time.tolerance <= 0.1:
+        keys["tolerance"].expected("a relative error between 1e-12 and 0.1")
+    if time.tolerance and time.cfl and not time.step:
+        keys["cfl"].fail("a step follows either this or time.tolerance; set one of them to null")
     for key in ("step", "max_step"):
         if key in keys and time.end + getattr(time, key) / 1000 == time.end:
             keys[key].fail(f"too small to advance a time of {time.end:g} in double precision")

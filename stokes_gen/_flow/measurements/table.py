@@ -17,6 +17,11 @@ from stokes_gen._operator.spaces import Vector
 from stokes_gen._results.record import History
 
 _SCALARS = ("kinetic_energy", "divergence", "cfl", "iterations", "residual")
+_OF_STEPS = {"order": 2, "implicit": 0}
+"""The further series of a flow in time, with their values in a history that lacks them."""
+
+_MINOR = 1e-3
+"""A force's component is measured against at least this share of the whole force."""
 
 
 class Measurements:
@@ -50,7 +55,13 @@ class Measurements:
         widths = {"time": 1} | {f"forces/{name}": d for name in case.forces}
         for name in case.probes:
             widths |= {f"probes/{name}/velocity": d, f"probes/{name}/pressure": 1}
-        widths |= {f"flow_rates/{name}": 1 for name in data.boundaries} | dict.fromkeys(_SCALARS, 1)
+        self._scalars = (*_SCALARS, *(_OF_STEPS if case.time else ()))
+        widths |= {f"flow_rates/{name}": 1 for name in data.boundaries}
+        widths |= dict.fromkeys(self._scalars, 1)
+        self._forces, self._peaks = (
+            slice(1, 1 + d * len(case.forces)),
+            np.zeros(d * len(case.forces)),
+        )
         starts = np.cumsum([0, *widths.values()]).tolist()
         self._columns: dict[str, int | slice] = {
             name: start if width == 1 else slice(start, start + width)
@@ -75,9 +86,27 @@ class Measurements:
         if self._count == len(self._table):
             self._table = np.concatenate([self._table, np.empty_like(self._table)])
         row = self._table[self._count]
-        row[1:-3] = total(system.comm, [*linear.tolist(), energy, system.divergence_squared(u)])
-        row[0], row[-4:] = state.t, (math.sqrt(row[-4]), cfl, state.iterations, state.residual)
+        *sums, squared = total(
+            system.comm, [*linear.tolist(), energy, system.divergence_squared(u)]
+        )
+        step = (state.order, state.implicit) if self._case.time else ()
+        row[:] = state.t, *sums, math.sqrt(squared), cfl, state.iterations, state.residual, *step
         self._count += 1
+        np.fmax(self._peaks, state.t * np.abs(row[self._forces]), out=self._peaks)
+
+    def bend(self) -> float:
+        """Return the largest second derivative of a force's component, relative to its size.
+
+        The size is the largest so far, but fades as 1/t, so that a sudden start is soon forgotten.
+        """
+        if self._count < 3 or not self._peaks.any():
+            return 0.0
+        rows = self._table[self._count - 3 : self._count]
+        t, sizes = rows[:, 0], self._peaks.reshape(-1, self._equations.system.dim) / rows[-1, 0]
+        slopes = np.diff(rows[:, self._forces], axis=0) / np.diff(t)[:, None]
+        bends = 2 * np.abs(slopes[1] - slopes[0]) / (t[2] - t[0])
+        sizes = np.maximum(sizes, _MINOR * sizes.max(axis=1, keepdims=True)).ravel()
+        return float(np.nan_to_num(bends[sizes > 0] / sizes[sizes > 0]).max())
 
     def columns(self) -> dict[str, NDArray[np.float64]]:
         """Return read-only views of the series so far."""
@@ -88,9 +117,14 @@ class Measurements:
     def restore(self, columns: Mapping[str, NDArray[np.float64]]) -> list[str]:
         """Start from an earlier run's series, and return notices of those that do not match."""
         self._count = len(columns["time"])
+        columns = {name: np.full(self._count, each) for name, each in _OF_STEPS.items()} | {
+            **columns
+        }
         self._table = np.full((self._count + 64, self._table.shape[1]), np.nan)
         for name in self._columns.keys() & columns.keys():
             self._table[: self._count, self._columns[name]] = columns[name]
+        rows = self._table[: self._count]
+        self._peaks = np.nan_to_num(rows[:, :1] * np.abs(rows[:, self._forces])).max(0, initial=0)
         changes = {
             "not measured before the restart, so NaN until then": self._columns.keys() - columns,
             "no longer measured, and left in the earlier run": columns.keys() - self._columns,
@@ -107,7 +141,7 @@ class Measurements:
             probe_velocities={name: series[f"probes/{name}/velocity"] for name in case.probes},
             probe_pressures={name: series[f"probes/{name}/pressure"] for name in case.probes},
             flow_rates={name: series[f"flow_rates/{name}"] for name in boundaries},
-            scalars={name: series[name] for name in _SCALARS},
+            scalars={name: series[name] for name in self._scalars},
         )
 
 

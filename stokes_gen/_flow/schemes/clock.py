@@ -36,6 +36,7 @@ class Clock:
         t: The time reached.
         steps: The number of steps taken.
         cfl: The CFL number of the last step.
+        watchful: Whether the scheme can be unstable, so that a growing speed is suspect.
     """
 
     def __init__(
@@ -46,23 +47,28 @@ class Clock:
         max_step: float | None = None,
     ) -> None:
         self.t, self.steps, self.cfl = 0.0, 0, 0.0
-        self._last_step = self._longest_step = self._highest_rate = 0.0
+        self.last_step = self._longest_step = self._highest_rate = 0.0
         self._rates: deque[float] = deque([0.0], maxlen=_WINDOW)
-        self.end, self._step = end, step
+        self.end, self._step, self.watchful = end, step, True
         self._target = cfl or DEFAULT_CFL
-        self._max_step = max_step or end / _STEPS_AT_LEAST
+        self.max_step = max_step or end / _STEPS_AT_LEAST
 
     @property
     def finished(self) -> bool:
         """Whether the end is reached."""
-        return self.t >= self.end - 1e-6 * self._last_step
+        return self.t >= self.end - 1e-6 * self.last_step
 
     @property
     def unsettled(self) -> bool:
         """Whether the flow may be starting to blow up, so that it is no state to keep."""
         # An automatic step holds the CFL number down, however the speed grows.
         suspect = self.cfl > 1 or not self._step
-        return suspect and self._rates[-1] > 1.1 * min(self._rates)
+        return self.watchful and suspect and self._rates[-1] > 1.1 * min(self._rates)
+
+    @property
+    def rate(self) -> float:
+        """The latest velocity's CFL number for a step of 1."""
+        return self._rates[-1]
 
     def begin(self, rate: float) -> None:
         """Note the initial velocity's CFL number for a step of 1."""
@@ -72,10 +78,27 @@ class Clock:
         """Return the time at the end of the next step."""
         step = self._step or self._automatic_step()
         # BDF2 is stable only while steps grow by less than 1 + √2; a restart may ask for more.
-        step = min(step, 2 * self._last_step or step)
-        left = self.end - self.t
+        step = min(step, 2 * self.last_step or step)
+        return self.time_after(step)
+
+    def explicit_step(self) -> float:
+        """Return the longest step that the CFL number and ``max_step`` allow."""
+        return (
+            rung_below(self._target / self.rate)
+            if self.rate * self.max_step > self._target
+            else self.max_step
+        )
+
+    def first_step(self) -> float:
+        """Return a short step. A fluid at rest says nothing about the speeds to come."""
+        return rung_below(self.explicit_step() * _FIRST_SHARE)
+
+    def time_after(self, step: float, stop: float = math.inf) -> float:
+        """Return the time after a step of about that length, at most the end or an earlier stop."""
+        end = min(self.end, stop)
+        left = end - self.t
         if left <= step * (1 + 1e-6):
-            return self.end
+            return end
         if left < 1.5 * step:  # a sliver of a last step would magnify the pressure's error
             return self.t + left / 2
         count = (self.t + step) / step
@@ -91,7 +114,7 @@ class Clock:
         self._rates.append(rate)
         if not math.isfinite(rate) or (convective and self._runs_away(step)):
             raise BlowUpError(self.blow_up(t, rate * step))
-        self.t, self.steps, self.cfl, self._last_step = t, self.steps + 1, rate * step, step
+        self.t, self.steps, self.cfl, self.last_step = t, self.steps + 1, rate * step, step
         self._longest_step = max(self._longest_step, step)
         self._highest_rate = max(self._highest_rate, rate)
 
@@ -106,7 +129,7 @@ class Clock:
             )
         before = min(self._rates) * step
         remedy = (
-            "Shorten the step, or let it follow the CFL number (time.step=auto)."
+            "Shorten the step, or set time.convection=auto."
             if self._step
             else "Lower time.cfl, or refine the mesh where the speed grows."
         )
@@ -117,28 +140,27 @@ class Clock:
 
     def memory(self) -> Vector:
         """Return what ``restore`` needs besides the time and the number of steps."""
-        return np.array([self._last_step, self._longest_step, self._highest_rate, *self._rates])
+        return np.array([self.last_step, self._longest_step, self._highest_rate, *self._rates])
 
     def restore(self, t: float, steps: int, memory: Vector) -> None:
         """Continue from another clock."""
-        self._last_step, self._longest_step, self._highest_rate, *rates = memory.tolist()
-        self.t, self.steps, self.cfl = t, steps, rates[-1] * self._last_step
+        self.last_step, self._longest_step, self._highest_rate, *rates = memory.tolist()
+        self.t, self.steps, self.cfl = t, steps, rates[-1] * self.last_step
         self._rates = deque(rates, maxlen=_WINDOW)
 
     def _automatic_step(self) -> float:
-        rate, last = self._rates[-1], self._last_step
-        allowed = min(self._target / rate if rate else math.inf, self._max_step)
+        rate, last = self._rates[-1], self.last_step
+        allowed = min(self._target / rate if rate else math.inf, self.max_step)
         if not last:
-            # A fluid at rest says nothing about the speeds to come.
-            return _rung_below(allowed * _FIRST_SHARE)
+            return self.first_step()
         if allowed < last * (1 - 1e-6):
-            return _rung_below(allowed)
+            return rung_below(allowed)
         # Rise only with a rung to spare, or a periodic flow would change the step in each period.
-        higher = min(_rung_below(last) * 2 ** (1 / _RUNGS), self._max_step)
+        higher = min(rung_below(last) * 2 ** (1 / _RUNGS), self.max_step)
         return higher if higher * rate * 2 ** (1 / _RUNGS) <= self._target else last
 
     def _collapsed(self, step: float) -> bool:
-        return not self._step and step < 1e-7 * self._longest_step
+        return not self._step and step < 1e-7 * self._longest_step and self.rate * step > 0.01
 
     def _runs_away(self, step: float) -> bool:
         """Whether the speed grows ever faster past all earlier ones, or the step has collapsed.
@@ -148,12 +170,13 @@ class Clock:
         """
         if self._collapsed(step):
             return True
-        if len(self._rates) < 3:
+        if len(self._rates) < 3 or not self.watchful:
             return False
         first, second, third = (self._rates[k] for k in (-3, -2, -1))
         accelerating = second > 1.5 * first and third * first > second**2
         return accelerating and third * step > 10 and third > 2 * self._highest_rate
 
 
-def _rung_below(step: float) -> float:
+def rung_below(step: float) -> float:
+    """Return the longest automatic step that is no longer."""
     return float(2 ** (math.floor(_RUNGS * math.log2(step) + 1e-6) / _RUNGS))

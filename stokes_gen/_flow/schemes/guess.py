@@ -1,6 +1,5 @@
 """Guesses from earlier steps. They decide how many iterations a step takes."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,19 +7,6 @@ import numpy as np
 from stokes_gen._common.ranks import total
 from stokes_gen._operator.spaces import Vector
 from stokes_gen._operator.system import StokesSystem
-
-
-def extrapolation(times: Sequence[float], t: float) -> list[float]:
-    """Return the weights that evaluate at t the polynomial through values at ``times``."""
-    return [math.prod((t - s) / (own - s) for s in times if s != own) for own in times]
-
-
-def combine(weights: Sequence[float], vectors: Sequence[Vector]) -> Vector:
-    """Return the weighted sum of as many vectors as there are weights."""
-    result = weights[0] * vectors[0]
-    for weight, vector in zip(weights[1:], vectors[1:], strict=False):
-        result += weight * vector
-    return result
 
 
 class Corrections:
@@ -54,11 +40,13 @@ class Corrections:
         held = range(max(self._count - capacity, 0), self._count)
         return [self._vectors[k % capacity].copy() for k in held]
 
-    def renew(self, weights: Vector, vectors: Sequence[Vector]) -> None:
-        """Start again from ``vectors``, for the current K and a norm with these row weights."""
+    def renew(
+        self, weights: Vector, vectors: Sequence[Vector], system: StokesSystem | None = None
+    ) -> None:
+        """Start again from ``vectors``, for a system's present K and a norm with these weights."""
         self._weights, self._count = weights, 0
         for d in vectors:
-            product = self._system.apply(d)
+            product = (system or self._system).apply(d)
             self._system.constraints.project(product)
             self.add(d, product)
         self._gram = self._products @ self._products.T

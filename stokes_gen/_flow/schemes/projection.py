@@ -7,25 +7,24 @@ import numpy as np
 from stokes_gen._common.errors import ConvergenceError
 from stokes_gen._flow.checkpoint import Checkpoint
 from stokes_gen._flow.equations import Equations, State
-from stokes_gen._flow.schemes.bdf2 import Bdf2, derivative_weights
-from stokes_gen._flow.schemes.guess import combine, extrapolation
+from stokes_gen._flow.schemes.bdf import Bdf
+from stokes_gen._flow.schemes.polynomials import combine, derivative_weights, extrapolation
+from stokes_gen._flow.schemes.scheme import Levels, Plan
+from stokes_gen._flow.schemes.step_solver import StepSolver
 from stokes_gen._solver.fast.split import SplitSolvers
-from stokes_gen._solver.method import Method
 from stokes_gen._solver.splitting import split_step
 
 
-class PressureCorrection(Bdf2):
+class PressureCorrection(Bdf):
     """BDF2 with ``split_step`` in place of the coupled solve.
 
     The solenoidal velocity u − ∇ψ is never formed; u is the one that meets the boundary conditions.
     So the earlier levels' ψ enter the time derivative as a lag of the pressure. The scheme needs a
-    pressure to start from, so ``method`` takes the first step, fully coupled.
+    pressure to start from, so ``solver`` takes the first step, fully coupled.
     """
 
-    def __init__(
-        self, equations: Equations, method: Method, rtol: float, notices: list[str]
-    ) -> None:
-        super().__init__(equations, method, rtol, notices)
+    def __init__(self, equations: Equations, solver: StepSolver, rtol: float) -> None:
+        super().__init__(equations, solver, 2)
         self._parts = SplitSolvers(self.system, rtol)
         zero = np.zeros(self.system.n_p)
         self._increments = {name: deque([zero, zero], maxlen=2) for name in ("psi", "q")}
@@ -42,9 +41,12 @@ class PressureCorrection(Bdf2):
                 vectors[k] = checkpoint.pressures.get(f"{name}_{k}", vectors[k])
         return super().restore(checkpoint)
 
-    def _step(self, t: float, levels: list[State]) -> State:
+    def _step(self, t: float, levels: Levels, plan: Plan) -> State:
         equations, system, n_u = self.equations, self.system, self.system.n_u
-        tau, b, load = self._terms(t, levels)
+        tau, load = self._stages.past(*self._derivative(t, levels[:2]))
+        w, neutral = self._carried(t, levels, 2)
+        load += equations.volume_load(t, w, neutral)
+        b = equations.right_side(t, w, load)
         self._parts.set_tau(tau)
         lifted, times = equations.boundary_values(t), [level.t for level in levels]
         x = combine(extrapolation(times, t), [level.x for level in levels])
@@ -68,4 +70,4 @@ class PressureCorrection(Bdf2):
         x += lifted.g
         if system.floating:
             system.remove_mean(x[n_u:])
-        return self._result(t, x, load, iterations, outcome.history[-1])
+        return self._stages.result(t, x, load, iterations, outcome.history[-1])

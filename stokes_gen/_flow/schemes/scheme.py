@@ -1,27 +1,42 @@
 """What a time scheme has to provide."""
 
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from stokes_gen._flow.checkpoint import Checkpoint
 from stokes_gen._flow.equations import State
 from stokes_gen._operator.spaces import Vector
 
+type Levels = list[State]
+"""The solutions at the latest times, newest first."""
+
+
+class Plan(NamedTuple):
+    """How a step is taken: its order, and whether its convection is implicit."""
+
+    order: int
+    implicit: bool
+
 
 class Scheme(Protocol):
     """Call ``start`` or ``restore``, then ``step`` and ``accept`` in turns. All are collective."""
 
-    def start(self, step: float, velocity: Vector) -> State:
-        """Return the state at t = 0, given the first step's length and the initial velocity."""
+    levels: Levels
 
-    def step(self, t: float) -> State:
-        """Return the solution at time t. It counts only once it is accepted.
+    def start(self, t: float, step: float, velocity: Vector) -> State:
+        """Forget the past, and return the state at t, given a velocity and the next step."""
+
+    def step(self, t: float, plan: Plan) -> Levels:
+        """Return the levels up to time t. They count only once they are accepted.
 
         Raises:
             ConvergenceError: If a solve fails.
         """
 
-    def accept(self, state: State) -> None:
+    def accept(self, levels: Levels) -> None:
         """Go on from a step's result."""
+
+    def at(self, t: float) -> State:
+        """Return the solution at a time within the last step, to that step's order."""
 
     def save(self, checkpoint: Checkpoint) -> None:
         """Add the named entries that it needs to go on exactly as it would have."""

@@ -2,6 +2,7 @@
 
 import math
 import re
+from functools import cached_property
 
 import numpy as np
 
@@ -9,13 +10,16 @@ from stokes_gen._common.errors import ConvergenceError
 from stokes_gen._common.ranks import total
 from stokes_gen._flow.equations import Equations
 from stokes_gen._flow.schemes.guess import Corrections
+from stokes_gen._operator.oseen import OseenSystem
 from stokes_gen._operator.spaces import Vector
-from stokes_gen._solver.method import Method, Outcome
+from stokes_gen._solver.catalogue import create_for_steps
+from stokes_gen._solver.method import Lifted, Method, Outcome
 
 _CORRECTIONS = 8
 
-_BELOW_TIME_ERROR = 2e-5
-"""The velocity would do with 1e-2. But a residual says little of the smoothest pressures."""
+_BELOW_TIME_ERROR = {True: 2e-5, False: 1e-3}
+"""By whether the steps are given and of at most second order. The velocity would do with 1e-2, but a
+residual says little of the smoothest pressures. A higher order's guess is itself far closer."""
 
 _WHILE_STARTING = 1e-9
 """What the first solves leave of the divergence enters the pressure divided by the step."""
@@ -25,42 +29,82 @@ _TIGHTEST = 1e-11
 """The most that one solve is asked to reduce its residual."""
 
 
+def instant(step: float, rho: float) -> float:
+    """Return a τ so short that viscosity has no time to act: a solve is then an L² projection."""
+    return 1e-6 * step / rho
+
+
 class StepSolver:
     """A coupled method, with what it has learnt from earlier steps. All methods are collective.
 
     Args:
-        rtol: The relative residual that every step must reach.
+        name: The method's.
+        method: That method, set up for the system without a wind.
         notices: Where the solves' notices go: the first of each wording, whatever its figures.
     """
 
-    def __init__(
-        self, equations: Equations, method: Method, rtol: float, notices: list[str]
-    ) -> None:
-        self._equations, self._system, self._method = equations, equations.system, method
-        self._rtol, self._notices = rtol, notices
+    def __init__(self, equations: Equations, name: str, method: Method, notices: list[str]) -> None:
+        self._equations, self._system, self._notices = equations, equations.system, notices
+        self._name, self._plain, self._method = name, method, method
+        self._windy: Method | None = None
         self.corrections = Corrections(self._system, _CORRECTIONS)
-        self._tau = math.nan
+        self._tau = self._renewed_for = math.nan
         method.slack = 1
 
-    def set_tau(self, tau: float) -> None:
-        """Prepare for steps with this τ."""
-        if tau != self._tau:
-            self._tau = tau
-            self._method.update(self._system.coefficients.changed(tau=tau))
-            self.corrections.renew(self._equations.sizes.row_weights(tau), self.corrections.vectors)
+    def aim(self, rtol: float, second_order: bool) -> None:
+        """Set the relative residual that every step must reach, and the kind of its guess."""
+        self._rtol, self._share = rtol, _BELOW_TIME_ERROR[second_order]
 
-    def solve(self, t: float, b: Vector, x: Vector, settled: bool, what: str) -> Outcome:
-        """Turn the guess x into the solution of K x = b with the boundary values of time t.
-
-        Args:
-            settled: Whether the guess is a quadratic extrapolation. Its residual is then a few
-                times the scheme's truncation error, and the solve goes well below that, however
-                loose ``rtol`` may be for this step and these units.
-            what: The solve's name in an error.
-        """
-        system, method, lifted = self._system, self._method, self._equations.boundary_values(t)
+    def project(self, t: float, step: float, velocity: Vector) -> Vector:
+        """Return the nearest solenoidal flow with the boundary values of time t, and no pressure."""
+        system = self._system
+        self.corrections.renew(np.ones(system.size), [])
+        self.prepare(instant(step, self._equations.rho), implicit=False)
+        b, x, lifted = *np.zeros((2, system.size)), self._equations.boundary_values(t)
+        x[: system.n_u] = velocity
+        b[: system.n_u] = system.apply(x)[: system.n_u]
         system.constraints.project(x)
         x += lifted.g
+        self.solve(lifted, b, x, False, "the initial velocity's projection")
+        x[system.n_u :] = 0
+        return x
+
+    def prepare(self, tau: float, implicit: bool) -> None:
+        """Prepare for steps with this τ. One with implicit convection must then ``linearise``."""
+        if tau == self._tau and implicit == (self._method is self._windy):
+            return
+        self._tau, system = tau, self._oseen if implicit else self._system
+        system.update(system.coefficients.changed(tau=tau))
+        if implicit and self._windy is None:
+            self._windy = create_for_steps(self._name, self._oseen, self._plain)
+        self._method = self._windy if implicit and self._windy else self._plain
+        self._method.adapt()
+
+    @cached_property
+    def _oseen(self) -> OseenSystem:
+        return OseenSystem(self._system)
+
+    def linearise(self, w: Vector, neutral: float, newton: bool) -> None:
+        """Make the convection and the backflow's traction implicit, about the velocity w."""
+        oseen, equations = self._oseen, self._equations
+        oseen.newton, oseen.neutral = newton, neutral
+        oseen.set_wind(w, equations.rho, equations.backflow.derivative(w, newton=newton))
+
+    def solve(self, lifted: Lifted, b: Vector, x: Vector, settled: bool, what: str) -> Outcome:
+        """Turn the guess x, which has the boundary values, into the solution.
+
+        Args:
+            b: The right side, with any convection of the guess in it.
+            settled: Whether the guess is extrapolated to the scheme's order. Its residual is then a
+                few times the truncation error, and the solve goes well below that, however loose
+                ``rtol`` may be for this step and these units.
+            what: The solve's name in an error.
+        """
+        system, method = self._system, self._method
+        # With a wind, the corrections' products are out of date in any case.
+        if not math.isclose(self._tau, self._renewed_for, rel_tol=0.1 * method.system.windy):
+            weights, self._renewed_for = self._equations.sizes.row_weights(self._tau), self._tau
+            self.corrections.renew(weights, self.corrections.vectors, method.system)
         r = self._equations.residual(b, x)
         system.constraints.project(b)
         b += lifted.b
@@ -71,7 +115,7 @@ class StepSolver:
         if missed <= _ROUNDING * scale:
             return Outcome(True, 0, [], residual=missed / (scale or 1))
 
-        share = _BELOW_TIME_ERROR if settled else _WHILE_STARTING
+        share = self._share if settled else _WHILE_STARTING
         target = max(min(self._rtol * scale, share * missed), _ROUNDING * scale)
         target = max(target, _TIGHTEST * missed)
         d = self.corrections.guess(r) if settled else np.zeros(system.size)

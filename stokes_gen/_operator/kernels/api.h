@@ -52,9 +52,10 @@ typedef struct {
   real inertia, viscosity;
 } Weights;
 
-/* Those, and density (w.grad u + u.grad w if `reaction`) for a wind w. */
+/* Those, and density (w.grad u + u.grad w if `reaction`) for a wind w, each with
+ * `neutral` times the half divergence with which convection does no work. */
 typedef struct {
-  real inertia, viscosity, density;
+  real inertia, viscosity, density, neutral;
   int reaction;
 } Oseen;
 

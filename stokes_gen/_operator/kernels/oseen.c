@@ -1,18 +1,24 @@
 /* The Stokes operator and a wind's convection, in one pass over any cells. */
 
-INLINE void oseen_at(const Oseen *c, int reaction, Point *at) {
+INLINE void picard_at(const real *weights, Point *at) {
+  const Oseen *c = (const Oseen *)weights;
   mass_at(&c->inertia, at);
   viscous_at(&c->viscosity, at);
   divergence_at(at);
-  transport_at(c->density, reaction, at);
+  transport_at(c->density, at);
 }
 
-INLINE void picard_at(const real *c, Point *at) { oseen_at((const Oseen *)c, 0, at); }
-INLINE void newton_at(const real *c, Point *at) { oseen_at((const Oseen *)c, 1, at); }
+INLINE void sheared_at(const real *weights, Point *at) {
+  const Oseen *c = (const Oseen *)weights;
+  picard_at(weights, at);
+  shear_at(c->density * c->neutral / 2, c->density * c->reaction, c->neutral, at);
+}
 
 void sweep_oseen(const Cells *cells, const Rule *rule, const Oseen *c, int64_t offset,
                  const real *w, const real *x, real *y) {
   enum { ALL = PRESSURE | WIND | FORCE | STRESSES | SOURCE };
-  if (c->reaction) integrate(newton_at, ALL | SHEAR, cells, rule, (const real *)c, offset, w, x, y);
-  else integrate(picard_at, ALL, cells, rule, (const real *)c, offset, w, x, y);
+  const Oseen own = *c; /* which no store can change */
+  const real *weights = (const real *)&own;
+  if (c->reaction || c->neutral) integrate(sheared_at, ALL | SHEAR, cells, rule, weights, offset, w, x, y);
+  else integrate(picard_at, ALL, cells, rule, weights, offset, w, x, y);
 }

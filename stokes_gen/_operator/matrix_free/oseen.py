@@ -45,6 +45,10 @@ class OseenOperator:
         for each in filter(None, (self._weights, self._streamline)):
             each.viscosity, each.density = coefficients.mu, density
 
+    def linearise(self, newton: bool, neutral: float) -> None:
+        """Choose the convection's form, likewise."""
+        self._weights.reaction, self._weights.neutral = newton, neutral
+
     def set_wind(self, wind: Array, blocks: Blocks | None) -> None:
         """Take a vector of the system as the wind, and nodal blocks that are added to A."""
         self._with_ghosts(wind, self._wind)

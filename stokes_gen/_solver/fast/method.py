@@ -19,7 +19,12 @@ from stokes_gen._solver.petsc.garbage import free_dropped
 
 
 class Fast(Method):
-    """Cycles in single precision, residuals in double. docs/method.md has the design."""
+    """Cycles in single precision, residuals in double. docs/method.md has the design.
+
+    Attributes:
+        preconditioner: The block preconditioner.
+        adapted: The coefficients that it is adapted to.
+    """
 
     amg = "gamg"
     _dtype: DTypeLike = np.float32
@@ -30,16 +35,17 @@ class Fast(Method):
         system, operator = self.system, self.system.operator(self._dtype)
         velocity = VelocityCycle(system, operator)
         schur = MobilitySchur(system, operator.kernels, mobility(system, velocity), velocity.tuning)
-        self._preconditioner = BlockPreconditioner(system, operator, velocity, schur)
-        self._built_for = system.coefficients
-        self.refinement = Refinement(self.system.comm, self._preconditioner.equations())
+        self.preconditioner = BlockPreconditioner(system, operator, velocity, schur)
+        self._built_for = self.adapted = system.coefficients
+        self.refinement = Refinement(self.system.comm, self.preconditioner.equations())
         self._left = np.empty(self.system.size)
         self.__dict__.pop("_one_cycle", None)
 
     def adapt(self) -> None:
         """Change factors only; just a large change of μτ builds new hierarchies."""
         if moved := drift(self._built_for, self.system.coefficients):
-            self._preconditioner.follow(moved)
+            self.preconditioner.follow(moved)
+            self.adapted = self.system.coefficients
             self.refinement.forget_steps()
             self.__dict__.pop("_one_cycle", None)
         else:
@@ -85,7 +91,7 @@ class Fast(Method):
     @cached_property
     def _one_cycle(self) -> tuple[Array, Array, Steps]:
         v, z = (np.zeros(self.system.layout.size, self._dtype) for _ in range(2))
-        return v, z, self._preconditioner.apply(v, z)
+        return v, z, self.preconditioner.apply(v, z)
 
     def approximate(self, r: Vector) -> Vector:
         """Apply the preconditioner once."""

@@ -46,6 +46,7 @@ class TwoLevel(Fast):
     def __init__(self, system: OseenSystem, rtol: float, max_iterations: int) -> None:
         super().__init__(system, rtol, max_iterations)
         self.embedding, self.renewals, self._sturdy = Embedding(system), 0, False
+        self._plain_too = not system.newton
 
     def set_up(self) -> None:
         """Do the work that does not depend on the wind."""
@@ -65,7 +66,7 @@ class TwoLevel(Fast):
         weights, residual = self._relaxation.weights, system.oseen_operator().residual
         equations = Equations(operator.kernels, weights, self._expand, residual(weights))
         self.refinement = Refinement(system.comm, equations, _CYCLE)
-        self.refinement.plain = not system.newton
+        self.refinement.plain = self._plain_too
         self._left, self._w = np.empty(system.size), operator.kernels.zeros(system.layout.size)
         self._product = operator.product(
             self._z, Update(STORE, weights, self._v, self._w, a=-1, b=1)
@@ -144,14 +145,14 @@ class Borrowing(TwoLevel):
     """The same iteration, preconditioned by another method.
 
     One that factorises takes the Oseen system itself. Any other solves a Stokes problem, whose mass
-    term stands in for the convection.
+    term stands in for the convection, unless it is that of a step ``in_time``.
     """
 
     _dtype = np.float64
 
-    def __init__(self, system: OseenSystem, max_iterations: int, other: Method) -> None:
+    def __init__(self, system: OseenSystem, max_iterations: int, other: Method, in_time: bool = False) -> None:
         super().__init__(system, other.rtol, max_iterations)
-        self._other = other
+        self._other, self._in_time = other, in_time
         self.notices += other.notices
 
     def set_up(self) -> None:
@@ -162,6 +163,8 @@ class Borrowing(TwoLevel):
         system, other, layout = self.system, self._other, self.system.layout
         if other.system is system:
             other.set_up()
+        elif self._in_time:
+            other.adapt()
         else:
             w = system.density * system.wind[: system.n_u]
             momentum = math.sqrt(system.comm.allreduce(w @ system.mass(w)) / system.volume)

@@ -10,7 +10,8 @@ from mpi4py import MPI
 from mesh_gen._wrap import from_dolfinx
 from stokes_gen._flow.case import build_case
 from stokes_gen._flow.checkpoint import FORMAT_VERSION, read_checkpoint
-from stokes_gen._flow.simulation import SolverOptions, UnsteadyFlow
+from stokes_gen._flow.simulation import SolverOptions
+from stokes_gen._flow.unsteady import UnsteadyFlow
 
 # Poiseuille flow that a body force accelerates: u = (4 t y (1 - y), 0) and p = 0.8 t (2 - x).
 CASE = {

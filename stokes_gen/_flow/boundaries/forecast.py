@@ -1,0 +1,70 @@
+"""What the boundary values and loads will do, so that no long step passes over a change."""
+
+import numpy as np
+
+from stokes_gen._common.ranks import total
+from stokes_gen._flow.boundaries.conditions import Conditions
+from stokes_gen._operator.spaces import Reals
+
+_SAMPLES = 1000
+
+_BULGE = 0.02
+"""Within a step, the data's size may leave a straight line by this share of its range."""
+
+_SUDDEN, _HALVINGS = 1e-3, 30
+"""The data jump if this share of a step's change is left after halving the step so often."""
+
+
+class Forecast:
+    """Construction, ``remember`` and ``jump`` are collective.
+
+    Args:
+        end: The last time.
+    """
+
+    def __init__(self, data: Conditions, end: float) -> None:
+        self._data, self._comm = data, data.comm
+        self._times = np.linspace(0, end, _SAMPLES + 1) if data.foreseeable else np.zeros(0)
+        squares = [[each @ each for each in data.values(t)] for t in self._times.tolist()]
+        self._sizes = np.sqrt(total(self._comm, np.reshape(squares, (-1, 4))))
+        self._ranges = (
+            np.ptp(self._sizes, axis=0) + 1e-9 * self._sizes.max(axis=0) if squares else 0
+        )
+        self._known: list[Reals] = []
+
+    def allows(self, t: float, step: float) -> bool:
+        """Return whether a step from t passes over nothing that its end would not show."""
+        first, last = np.searchsorted(self._times, [t, t + step])
+        sizes = self._sizes[max(first - 1, 0) : last + 1]
+        if last - first < 2:
+            return True
+        bulges = np.abs(sizes - np.linspace(sizes[0], sizes[-1], len(sizes)))
+        return bool((bulges <= _BULGE * self._ranges).all())
+
+    def remember(self, t: float) -> None:
+        """Note the data of an accepted step. A caller's function may change its mind later."""
+        self._known = self._data.values(t) if self._data.changing else []
+
+    def jump(self, t: float, end: float) -> tuple[float, float] | None:
+        """Return the times just before and after a jump in a step from the remembered time t."""
+        if not self._known:
+            return None
+        left, right = self._known, self._data.values(end)
+        whole = self._distances(left, right)
+        weights = np.divide(1, whole, out=np.zeros_like(whole), where=whole > 0)
+        for _ in range(_HALVINGS):
+            values = self._data.values(middle := (t + end) / 2)
+            early, late = ((weights * self._distances(values, s)).max() for s in (left, right))
+            if not max(early, late) > _SUDDEN:
+                return None
+            if early > late:
+                end, right = middle, values
+            else:
+                t, left = middle, values
+        return t, end
+
+    def _distances(self, these: list[Reals], those: list[Reals]) -> Reals:
+        """Return how far each kind of data differs, or 0 if that is only rounding."""
+        pairs = zip(these, those, strict=True)
+        apart, sizes = total(self._comm, [[(a - b) @ (a - b), a @ a] for a, b in pairs]).T
+        return np.asarray(np.sqrt(apart) * (apart > 1e-18 * sizes))

@@ -1,0 +1,133 @@
+"""The backward difference formulas of orders 1 to 4: each step is one linear solve."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from stokes_gen._flow.checkpoint import Checkpoint
+from stokes_gen._flow.equations import Equations, State
+from stokes_gen._flow.schemes import first_step
+from stokes_gen._flow.schemes.polynomials import combine, derivative_weights, extrapolation
+from stokes_gen._flow.schemes.scheme import Levels, Plan
+from stokes_gen._flow.schemes.stage import Stages
+from stokes_gen._flow.schemes.step_solver import StepSolver
+from stokes_gen._operator.spaces import Vector
+
+
+def convection_weights(t: float, earlier: list[float], share: float) -> list[float]:
+    """Return the weights that extrapolate to t: linear ones, with a share of the quadratic ones.
+
+    The linear ones allow the longest steps where viscosity damps the shortest waves, but BDF2 then
+    amplifies every undamped wave. With a share of ½ those are stable up to |λ Δt| = 0.68.
+    """
+    linear, quadratic = [*extrapolation(earlier[:2], t), 0.0], extrapolation(earlier[:3], t)
+    return [a + share * (b - a) for a, b in zip(linear, quadratic, strict=False)]
+
+
+class Bdf:
+    """The fully coupled ``Scheme``.
+
+    Args:
+        highest: The highest order that a step may ask for.
+        estimated: Whether even the first step must leave the levels for an estimate of its error.
+    """
+
+    def __init__(
+        self, equations: Equations, solver: StepSolver, highest: int, estimated: bool = False
+    ) -> None:
+        self.equations, self.system, self._solver = equations, equations.system, solver
+        self._stages, self._estimated = Stages(equations, solver), estimated
+        self._kept, self._began = max(highest, 2) + 1, 0.0
+        self.levels: Levels = []
+
+    def start(self, t: float, step: float, velocity: Vector) -> State:
+        """Take the velocity, or the nearest one that is solenoidal and meets the boundary.
+
+        Without that projection, the jump would enter the pressure of the first steps divided by
+        the step, and the forces with it.
+        """
+        self.levels = [self.equations.state(t, self._solver.project(t, step, velocity))]
+        self._began = t
+        return self.levels[0]
+
+    def step(self, t: float, plan: Plan) -> Levels:
+        levels = self.levels
+        if self._estimated and len(levels) == 1:
+            return first_step.corrected(self._stages, levels[0], t, plan._replace(order=2))
+        if len(levels) < plan.order:
+            start = first_step.extrapolated if plan.order == 2 else first_step.corrected
+            return start(self._stages, levels[0], t, plan)
+        before: Levels = []
+        # After the short parts of a first step, a whole one would extrapolate too far.
+        if plan.order > 2 and t - levels[0].t > 2.001 * (levels[0].t - levels[1].t):
+            before = [self._step((levels[0].t + t) / 2, levels, plan)]
+        return [
+            first_step.with_costs(self._step(t, before + levels, plan), before),
+            *before,
+            *levels,
+        ]
+
+    def accept(self, levels: Levels) -> None:
+        self.levels = [replace(levels[0], inertia=None), *levels[1 : self._kept]]
+
+    def at(self, t: float) -> State:
+        levels, n_u = self.levels[: self.levels[0].order + 1], self.system.n_u
+        pressed = [level for level in levels if level.t > self._began]
+        weights, others = (extrapolation([s.t for s in each], t) for each in (levels, pressed))
+        u = combine(weights, [level.x[:n_u] for level in levels])
+        p = combine(others, [level.x[n_u:] for level in pressed])
+        reference = combine(others, [level.reference for level in pressed])
+        return State(t, np.concatenate([u, p]), reference, self.system.mass(u))
+
+    def save(self, checkpoint: Checkpoint) -> None:
+        split, numbers = self.system.split, checkpoint.numbers
+        velocities, pressures = checkpoint.velocities, checkpoint.pressures
+        numbers["times"] = np.array([level.t for level in self.levels])
+        numbers["references"] = np.array([level.reference for level in self.levels])
+        numbers["began"] = np.array(self._began)
+        for k, level in enumerate(self.levels):
+            velocities[f"level_{k}"], above = split(level.x)
+            pressures[f"level_{k}"] = above + self.equations.reference_pressure(level.reference)
+            if level.reference.any():  # The whole pressure has lost digits.
+                pressures[f"above_reference_{k}"] = above
+        for k, d in enumerate(self._solver.corrections.vectors):
+            velocities[f"correction_{k}"], pressures[f"correction_{k}"] = split(d)
+
+    def restore(self, checkpoint: Checkpoint) -> State:
+        equations, numbers = self.equations, checkpoint.numbers
+        velocities, pressures = checkpoint.velocities, checkpoint.pressures
+        self.levels, self._began = [], float(numbers.get("began", 0))
+        for k, t in enumerate(numbers["times"].tolist()[: self._kept]):
+            known = "references" in numbers
+            reference = numbers["references"][k] if known else equations.data.loads.at(t).reference
+            above = pressures[f"level_{k}"] - equations.reference_pressure(reference)
+            u, p = velocities[f"level_{k}"], pressures.get(f"above_reference_{k}", above)
+            self.levels.append(State(t, np.concatenate([u, p]), reference, self.system.mass(u)))
+        names = [name for name in velocities if name.startswith("correction_")]
+        vectors = [np.concatenate([velocities[name], pressures[name]]) for name in names]
+        self._solver.corrections.renew(np.ones(self.system.size), vectors)
+        return self.levels[0]
+
+    def _step(self, t: float, levels: Levels, plan: Plan) -> State:
+        known = levels[: max(plan.order, 2) + 1]
+        guess = combine(extrapolation([each.t for each in known], t), [each.x for each in known])
+        # The first level has no pressure, so a guess from it says nothing of the time error.
+        settled = len(known) > max(plan.order, 2) and known[-1].t > self._began
+        weights, momenta = self._derivative(t, levels[: plan.order])
+        carried = None if plan.implicit else self._carried(t, levels, plan.order)
+        return self._stages.solve(t, weights, momenta, guess, carried, plan.order, settled)
+
+    def _derivative(self, t: float, levels: Levels) -> tuple[list[float], list[Vector]]:
+        weights = derivative_weights(t, [level.t for level in levels])
+        return weights, [level.momentum for level in levels]
+
+    def _carried(self, t: float, levels: Levels, order: int) -> tuple[Vector, float]:
+        """Return the velocity of an explicit convection, and the mesh's coarseness for it."""
+        times = [level.t for level in levels]
+        velocities = [level.x[: self.system.n_u] for level in levels]
+        if order > 2:
+            w = combine(extrapolation(times[:order], t), velocities)
+            return w, self.equations.coarseness(w)
+        coarseness = self.equations.coarseness(velocities[0])
+        share = coarseness / 2 if order == 2 else 0
+        return combine(convection_weights(t, times, share), velocities), coarseness

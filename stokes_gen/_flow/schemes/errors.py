@@ -1,0 +1,69 @@
+"""What the latest levels show of a step's error, and of the order that suits the flow."""
+
+import math
+
+import numpy as np
+
+from stokes_gen._common.ranks import total
+from stokes_gen._flow.schemes.polynomials import derivative_weights, extrapolation
+from stokes_gen._flow.schemes.scheme import Levels
+from stokes_gen._operator.system import StokesSystem
+
+_NOISE, _REST = 1e-11, 1e-13
+"""Below these shares of the speed that the pressure could drive, and of the speed that crosses the
+domain once during the run, a velocity is no more than rounding."""
+
+
+class Errors:
+    """All sizes are root mean squares over the nodes, which are dense where the flow matters.
+
+    Construction is collective.
+
+    Args:
+        end: The length of the run.
+
+    Attributes:
+        speed: The size of the newest velocity.
+        noise: A size below which a change of the velocity means nothing.
+        misses: By degree, how far the newest velocity lies from the polynomial through those before.
+    """
+
+    def __init__(self, system: StokesSystem, levels: Levels, end: float) -> None:
+        self._times, n_u = [level.t for level in levels], system.n_u
+        (t, *earlier), newest = self._times, levels[0]
+        degrees = range(max(min(newest.order, len(earlier)) - 2, 0), len(earlier))[:4]
+        weights = np.zeros((len(degrees), degrees[-1] + 2))
+        for row, degree in zip(weights, degrees, strict=True):
+            row[: degree + 2] = -1, *extrapolation(earlier[: degree + 1], t)
+        misses = weights @ np.array([level.x[:n_u] for level in levels[: weights.shape[1]]])
+        squares = [each @ each for each in (*system.split(newest.x), *misses)]
+        nodes = system.V.dofmap.index_map.size_global
+        self.speed, pressure, *sizes = np.sqrt(total(system.comm, squares) / nodes).tolist()
+        self.misses = dict(zip(degrees, sizes, strict=True))
+
+        length, mu, tau = (
+            system.volume ** (1 / system.dim),
+            *map(system.coefficients.get, ("mu", "tau")),
+        )
+        driven = pressure / length * min(tau, length**2 / mu)
+        self.noise = max(_NOISE * max(driven, self.speed / 100), _REST * length / end)
+
+    def local(self, order: int) -> float:
+        """Return the error that the formula of an order makes in this step."""
+        t, *earlier = self._times[: order + 2]
+        leading = derivative_weights(t, earlier[:order])[0]
+        return self.misses[order] / (leading * (t - earlier[-1]))
+
+    def step_for(self, order: int, error: float) -> float:
+        """Return the length of equal steps in which that formula would make a given error."""
+        t, *earlier = self._times[: order + 2]
+        span, harmonic = t - earlier[0], sum(1 / (j + 1) for j in range(order))
+        spread = math.prod((t - s) / span for s in earlier)
+        now = self.misses[order] / spread * math.factorial(order) / harmonic
+        return span * (error / now) ** (1 / (order + 1)) if now else math.inf
+
+    def roughness(self, order: int) -> float | None:
+        """Return about the angle by which the flow turns in a step, as that order sees it."""
+        if not {order, order - 2} <= self.misses.keys():
+            return None
+        return math.sqrt(self.misses[order] / (self.misses[order - 2] + 100 * self.noise))

@@ -1,0 +1,70 @@
+"""A step of full order from a single level, made of Euler steps."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from stokes_gen._flow.equations import State
+from stokes_gen._flow.schemes.polynomials import derivative_weights
+from stokes_gen._flow.schemes.scheme import Levels, Plan
+from stokes_gen._flow.schemes.stage import Stages
+from stokes_gen._operator.spaces import Vector
+
+
+def extrapolated(stages: Stages, start: State, t: float, plan: Plan) -> Levels:
+    """Reach order 2 from one Euler step and two of half the length.
+
+    One Euler step would do for the velocity, but leave the first pressure at first order.
+    """
+    half = _euler(stages, start, (start.t + t) / 2, plan)
+    fine, coarse = _euler(stages, half, t, plan), _euler(stages, start, t, plan)
+    assert fine.inertia is not None and coarse.inertia is not None
+    better = replace(
+        fine,
+        x=2 * fine.x - coarse.x,
+        momentum=2 * fine.momentum - coarse.momentum,
+        inertia=2 * fine.inertia - coarse.inertia,
+        order=2,
+    )
+    return [with_costs(better, [half, coarse]), start]
+
+
+def corrected(stages: Stages, start: State, t: float, plan: Plan) -> Levels:
+    """Reach order k by k sweeps over k equal parts of the step, which all become levels.
+
+    Each sweep adds to Euler's difference what it lacked, in the sweep before, of the derivative of
+    the polynomial through all parts. That gains one order, in the pressure too.
+    """
+    times = np.linspace(start.t, t, plan.order + 1).tolist()
+    sweep = [start]
+    for time in times[1:]:
+        sweep.append(_euler(stages, sweep[-1], time, plan))
+    for _ in range(plan.order - 1):
+        old, sweep = sweep, [start]
+        for j, time in enumerate(times[1:], 1):
+            others = [old[j - 1], *old[: j - 1], *old[j + 1 :]]
+            own, nearest, *rest = derivative_weights(time, [each.t for each in others])
+            rate = 1 / (time - times[j - 1])
+            weights = [rate, -rate, own - rate, nearest + rate, *rest]
+            momenta = [each.momentum for each in (sweep[-1], old[j], *others)]
+            guess = old[j].x + (sweep[-1].x - old[j - 1].x)
+            state = stages.solve(time, weights, momenta, guess, _carried(stages, guess, plan), 1)
+            sweep.append(with_costs(state, [old[j]]))
+    return [with_costs(replace(sweep[-1], order=plan.order), sweep[1:-1]), *sweep[-2::-1]]
+
+
+def with_costs(state: State, helpers: Levels) -> State:
+    """Return a state that also answers for the solves of some others."""
+    iterations = sum(each.iterations for each in (state, *helpers))
+    residual = max(each.residual for each in (state, *helpers))
+    return replace(state, iterations=iterations, residual=residual)
+
+
+def _euler(stages: Stages, start: State, t: float, plan: Plan) -> State:
+    weights, carried = derivative_weights(t, [start.t]), _carried(stages, start.x, plan)
+    return stages.solve(t, weights, [start.momentum], start.x.copy(), carried, 1)
+
+
+def _carried(stages: Stages, x: Vector, plan: Plan) -> tuple[Vector, float] | None:
+    u = x[: stages.equations.system.n_u].copy()
+    return None if plan.implicit else (u, stages.equations.coarseness(u))

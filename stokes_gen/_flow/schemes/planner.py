@@ -1,0 +1,83 @@
+"""The choice of each step's order, and between explicit and implicit convection."""
+
+import numpy as np
+
+from stokes_gen._common.ranks import largest
+from stokes_gen._flow.case.model import Time
+from stokes_gen._flow.equations import Equations, State
+from stokes_gen._flow.schemes.errors import Errors
+from stokes_gen._flow.schemes.scheme import Plan
+from stokes_gen._operator.spaces import Vector
+
+_STABLE = {1: (0.25, 0.9), 2: (0.3, 1.2), 3: (0.28, 0.45), 4: (0.24, 0.15)}
+"""By order, the limits of explicit convection, from a Fourier analysis: a CFL number, and
+ρ|u|²Δt/μ, below which viscosity damps every wave on any mesh. It is enough to meet one."""
+
+_RETURN = 0.7
+"""Convection turns explicit again only below this share of the limit, so it seldom changes."""
+
+_ROUGH, _SMOOTH = 0.8, 0.65
+"""The ``Errors.roughness`` above which the order falls, and below which it rises. The waves that
+orders 3 and 4 amplify most have a roughness of 1 and more, so they end at order 2, which is stable."""
+
+
+class Planner:
+    """All methods are collective.
+
+    Args:
+        highest: The order that it may rise to.
+
+    Attributes:
+        order: That of the next step.
+    """
+
+    def __init__(self, equations: Equations, time: Time, highest: int) -> None:
+        self._equations, self._convection = equations, time.convection or "auto"
+        self._highest, self._lowest = highest, min(highest, 2)
+        # A step that follows the error starts short, and can afford to start at a low order.
+        self._first = self._lowest if time.tolerance else highest
+        self._implicit = False
+        self.begin()
+
+    def begin(self) -> None:
+        """Prepare for a first step."""
+        self.order, self._held = self._first, 0
+
+    def plan(self, step: float, state: State, rate: float) -> Plan:
+        """Return how to take a step from a state, given its CFL number for a step of 1."""
+        equations, order = self._equations, self.order
+        if not equations.convective or self._convection != "auto":
+            return Plan(order, equations.convective and self._convection == "implicit")
+        cfl, damped = np.multiply(_STABLE[order], _RETURN if self._implicit else 1)
+        self._implicit = bool(step * rate > cfl) and self._speed(state.x) ** 2 * step > (
+            damped * equations.system.coefficients.mu / equations.rho
+        )
+        return Plan(order, self._implicit)
+
+    def learn(self, errors: Errors) -> None:
+        """Choose the order after an accepted step."""
+        order, self._held = self.order, self._held + 1
+        here, above = errors.roughness(order), errors.roughness(order + 1)
+        if here is not None and here > _ROUGH and order > self._lowest:
+            self.order, self._held = order - 1, 0
+        elif above is not None and above < _SMOOTH and order < min(self._highest, self._held):
+            self.order, self._held = order + 1, 0
+
+    def retreat(self) -> None:
+        """Go to a safe order, after a step has failed."""
+        self.order, self._held = self._lowest, 0
+
+    def memory(self) -> Vector:
+        """Return what ``restore`` needs."""
+        return np.array([self._highest, self.order, self._held, self._implicit], float)
+
+    def restore(self, memory: Vector) -> None:
+        """Continue from another planner, if that had the same highest order."""
+        highest, order, held, implicit = map(int, memory)
+        if highest == self._highest:
+            self.order, self._held, self._implicit = order, held, bool(implicit)
+
+    def _speed(self, x: Vector) -> float:
+        system = self._equations.system
+        u = x[: system.n_u].reshape(-1, system.dim)
+        return largest(system.comm, float(np.einsum("ni,ni->n", u, u).max(initial=0))) ** 0.5

@@ -1,0 +1,250 @@
+"""A flow in time: each step is planned, taken, judged and measured."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from mesh_gen import Domain
+from stokes_gen._common.errors import ConvergenceError, InputError
+from stokes_gen._flow.boundaries.forecast import Forecast
+from stokes_gen._flow.case.model import Case, Time
+from stokes_gen._flow.checkpoint import Checkpoint
+from stokes_gen._flow.schemes.bdf import Bdf
+from stokes_gen._flow.schemes.clock import Clock, rung_below
+from stokes_gen._flow.schemes.errors import Errors
+from stokes_gen._flow.schemes.planner import Planner
+from stokes_gen._flow.schemes.projection import PressureCorrection
+from stokes_gen._flow.schemes.scheme import Levels, Scheme
+from stokes_gen._flow.schemes.steering import DEFAULT_TOLERANCE, Steering
+from stokes_gen._flow.schemes.step_solver import StepSolver, instant
+from stokes_gen._flow.simulation import Simulation, SolverOptions
+from stokes_gen._operator.spaces import Vector
+from stokes_gen._solver.catalogue import listing
+
+_RTOL, _HIGH_ORDER_RTOL, _RTOL_SHARE = 1e-8, 1e-6, 0.1
+"""The default ``rtol``: up to order 2, above it, and as a share of ``time.tolerance``."""
+
+_ATTEMPTS, _FAILED_SOLVES = 25, 4
+"""The most for one step: in all, and with a solve that does not converge."""
+
+_INHERITED = "explicit_bdf2"
+"""The number that marks a checkpoint whose run began in format 1, and still has that scheme."""
+
+
+class UnsteadyFlow(Simulation):
+    """Call ``start`` or ``restore``, then ``advance`` or ``finish``.
+
+    Attributes:
+        time: The case's, with the scheme's defaults filled in.
+        repeated: How many attempts at a step it has thrown away.
+    """
+
+    def __init__(self, case: Case, domain: Domain, options: SolverOptions) -> None:
+        assert case.time is not None
+        self._coupled, self._inherited = listing(options.method).coupled, False
+        if not self._coupled:
+            _check_splitting(case, options.method)
+        self.default_rtol, self.repeated = _RTOL, 0
+        super().__init__(case, domain, options)
+        self._choose(not self._coupled)
+        tau = instant(self._next_time(), case.rho)
+        self.system.update(self.system.coefficients.changed(tau=tau))
+        name = options.method if self._coupled else "fast"
+        self._set_up(name)
+        self._solver = StepSolver(self.equations, name, self.method, self.notices)
+        self._build()
+
+    def start(self, velocity: Vector | None = None) -> None:
+        """Begin at t = 0 with the case's initial velocity, or with another."""
+        initial = self.equations.data.initial() if velocity is None else velocity
+        self.state = self.scheme.start(0.0, self._next_time(), initial)
+        self.clock.begin(self.measurements.rate(self.state.x))
+        if self._steering:
+            self._forecast.remember(0.0)
+
+    def advance(self) -> int:
+        """Take and measure one step, and return its iterations.
+
+        Raises:
+            ConvergenceError: If the solve fails or the flow blows up. The step is then not kept.
+        """
+        clock, before = self.clock, self.clock.t
+        levels, errors = self._steered_step() if self._steering else self._given_step()
+        state = levels[0]
+        clock.record(state.t, self.measurements.rate(state.x), self.equations.convective)
+        self.scheme.accept(levels)
+        self.equations.data.accept(state.t, state.x[: self.system.n_u])
+        self.state = state
+        self.measurements.take(state, clock.cfl)
+        if errors:
+            self._planner.learn(errors)
+        if errors and self._steering:
+            bend = self.measurements.bend()
+            self._steering.follow(state, state.t - before, errors, self._planner.order, bend)
+            self._forecast.remember(state.t)
+        if clock.finished:
+            self._judge_resolution()
+            self._judge_order()
+        return state.iterations
+
+    def finish(self) -> None:
+        """Advance to the end."""
+        while not self.clock.finished:
+            self.advance()
+
+    def checkpoint(self) -> Checkpoint:
+        """Return all that a later run needs to go on as this one would."""
+        numbers = {"clock": self.clock.memory(), "planner": self._planner.memory()}
+        numbers |= {_INHERITED: np.array(self._inherited), **self.equations.data.state()}
+        if self._steering:
+            numbers["steering"] = self._steering.memory()
+        history = self.measurements.columns()
+        checkpoint = Checkpoint(self.clock.t, self.clock.steps, numbers, history=history)
+        self.scheme.save(checkpoint)
+        return checkpoint
+
+    def restore(self, checkpoint: Checkpoint) -> None:
+        """Continue from a checkpoint. One of format 1 keeps its scheme, unless the case names one."""
+        numbers, asked = checkpoint.numbers, self.case.time
+        assert asked is not None
+        if numbers.get(_INHERITED, True) and not (
+            asked.order or asked.convection or asked.tolerance
+        ):
+            self._inherited = True
+            self._choose(explicit_bdf2=True)
+            self._build()
+        self.clock.restore(checkpoint.time, checkpoint.step, numbers["clock"])
+        self.equations.data.restore(numbers)
+        self.state = self.scheme.restore(checkpoint)
+        self.notices += self.measurements.restore(checkpoint.history)
+        if "planner" in numbers:
+            self._planner.restore(numbers["planner"])
+        if self._steering:
+            self._steering.step = self.clock.last_step
+            self._steering.restore(numbers.get("steering", self._steering.memory()))
+            self._forecast.remember(checkpoint.time)
+
+    def _choose(self, explicit_bdf2: bool) -> None:
+        """Fill in the defaults, and make what chooses the steps."""
+        time = self.case.time
+        assert time is not None
+        if explicit_bdf2:
+            time = replace(time, order=2, convection="explicit", tolerance=None)
+        elif time.step or time.cfl:
+            time = replace(time, order=time.order or 2, tolerance=None)
+        else:
+            time = replace(
+                time, order=time.order or 4, tolerance=time.tolerance or DEFAULT_TOLERANCE
+            )
+        self.time, self._highest = time, time.order or 2
+        self.clock = Clock(time.end, time.step, time.cfl, time.max_step)
+        self.clock.watchful = time.convection == "explicit" and not time.tolerance
+        self._planner = Planner(self.equations, time, self._highest)
+        self._steering, self._stop = None, (math.inf, math.inf)
+        if time.tolerance:
+            self._steering = Steering(time.tolerance, self.equations.convective)
+            self._forecast = Forecast(self.equations.data, time.end)
+        default = _RTOL if self._highest <= 2 else _HIGH_ORDER_RTOL
+        default = _RTOL_SHARE * time.tolerance if time.tolerance else default
+        self.rtol = default if self.options.rtol is None else self.options.rtol
+
+    def _build(self) -> None:
+        self._solver.aim(self.rtol, self._highest <= 2 and not self._steering)
+        self.scheme: Scheme = (
+            Bdf(self.equations, self._solver, self._highest, estimated=bool(self._steering))
+            if self._coupled
+            else PressureCorrection(self.equations, self._solver, self.rtol)
+        )
+
+    def _next_time(self) -> float:
+        clock, steering = self.clock, self._steering
+        if not steering:
+            return clock.next_time()
+        step = min(steering.step or clock.first_step(), clock.max_step)
+        if self.time.convection == "explicit" and self.equations.convective:
+            step = min(step, clock.explicit_step())
+        while not self._forecast.allows(clock.t, step):
+            step = rung_below(step / 2)
+        return clock.time_after(step, self._stop[0])
+
+    def _attempt(self, t: float) -> Levels:
+        plan = self._planner.plan(t - self.clock.t, self.scheme.levels[0], self.clock.rate)
+        try:
+            return self.scheme.step(t, plan)
+        except ConvergenceError as error:
+            raise ConvergenceError(f"{error} (the CFL number was {self.clock.cfl:.3g})") from None
+
+    def _given_step(self) -> tuple[Levels, Errors | None]:
+        levels = self._attempt(self.clock.next_time())
+        return levels, Errors(self.system, levels, self.clock.end) if self._highest > 2 else None
+
+    def _steered_step(self) -> tuple[Levels, Errors]:
+        """Repeat the step until its error is small enough."""
+        clock, steering, failed, iterations = self.clock, self._steering, 0, 0
+        assert steering
+        for attempt in range(_ATTEMPTS):
+            if self._stop[0] - clock.t <= 1e-3 * steering.step:
+                self._pass_jump()
+            t = self._next_time()
+            try:
+                levels = self._attempt(t)
+            except ConvergenceError:
+                if (failed := failed + 1) == _FAILED_SOLVES:
+                    raise
+                steering.shorten(t - clock.t, 0.25)
+            else:
+                errors, taken = Errors(self.system, levels, clock.end), t - clock.t
+                iterations += levels[0].iterations
+                if steering.judge(levels[0], taken, errors, attempt):
+                    return [replace(levels[0], iterations=iterations), *levels[1:]], errors
+                if jump := self._forecast.jump(clock.t, t):
+                    self._stop, steering.step = jump, taken
+                    continue
+            finally:
+                self.repeated += bool(attempt)
+            if attempt:
+                self._planner.retreat()
+            if steering.step < 1e-13 * (clock.t + clock.max_step):
+                break
+        raise ConvergenceError(
+            f"no step from t = {clock.t:g} meets time.tolerance={self.time.tolerance:g}, not even "
+            f"one of {t - clock.t:.2g}. Raise it, or give time.cfl or a fixed time.step"
+        )
+
+    def _pass_jump(self) -> None:
+        """Start afresh just after a jump in the data, across which no polynomial holds."""
+        assert self._steering
+        (_, t), self._stop = self._stop, (math.inf, math.inf)
+        velocity = self.scheme.levels[0].x[: self.system.n_u]
+        state = self.scheme.start(t, self._steering.step, velocity)
+        self.clock.t = t
+        self.clock.begin(self.measurements.rate(state.x))
+        self._planner.begin()
+        self._forecast.remember(t)
+
+    def _judge_order(self) -> None:
+        orders = self.measurements.columns()["order"]
+        lowered = np.flatnonzero(orders == self._highest)[:1]
+        count = np.count_nonzero(orders[lowered[0] :] < self._highest) if lowered.size else 0
+        if count and not self._steering:
+            self.notices.append(
+                f"{count} of {orders.size} steps ran below time.order={self._highest}, because the "
+                "flow changed too abruptly for that order. The history has each step's order"
+            )
+
+
+def _check_splitting(case: Case, method: str) -> None:
+    time: Time | None = case.time
+    assert time is not None
+    asked = {
+        f"time.order={time.order}": time.order not in (None, 2),
+        "time.convection=implicit": time.convection == "implicit",
+        "time.tolerance": time.tolerance and not time.step,
+    }
+    for key, wrong in asked.items():
+        if wrong:
+            raise InputError(
+                f"{case.source}: method={method} is of order 2, with explicit convection and a step "
+                f"that is fixed or follows the CFL number. {key} needs a coupled method."
+            )
