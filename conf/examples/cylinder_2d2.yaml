@@ -9,7 +9,7 @@ boundaries:
   walls: wall
   cylinder: wall
   outlet: outflow
-time: {end: 8, step: 5e-4}
+time: {end: 8}
 output: {interval: 0.1}
 forces: [cylinder]
 probes: {front: [0.15, 0.2], back: [0.25, 0.2]}

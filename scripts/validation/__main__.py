@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from mpi4py import MPI
 
 from stokes_gen._common.errors import StokesGenError
-from validation import benchmarks, exact, steady
+from validation import benchmarks, exact, long_steps, steady
 from validation.table import HEADER
 
 _CHECKS = {
@@ -23,6 +23,10 @@ _CHECKS = {
     "cylinder_2d2": ("Cylinder 2D-2", benchmarks.cylinder_2d2),
     "cylinder_2d3": ("Cylinder 2D-3", benchmarks.cylinder_2d3),
     "cylinder_3d1z": ("Cylinder 3D-1Z", benchmarks.cylinder_3d1z),
+    "cylinder_2d3_fine": ("Cylinder 2D-3, refined", benchmarks.cylinder_2d3_fine),
+    "bounded": ("Long steps", long_steps.bounded),
+    "tiny_cells": ("Tiny cells", long_steps.tiny_cells),
+    "time_tolerance": ("Time tolerance", long_steps.tolerances),
     "tolerance": ("Default tolerance", benchmarks.tolerance),
 }
 

@@ -26,10 +26,11 @@ def example(name: str, **overrides: Any) -> tuple[Case, mesh_gen.Domain]:
     return case, mesh_gen.read(case.mesh.file, refine=case.mesh.refine)
 
 
-def shedding(end: float) -> UnsteadyFlow:
+def shedding(end: float, step: float | str = "auto") -> UnsteadyFlow:
     """Return cylinder 2D-2 at a time. A push across the wake has it shedding by t = 1."""
     push = [0, "exp(-((x - 0.33)^2 + (y - 0.2)^2)/0.005)"]
-    flow: UnsteadyFlow = run_example("cylinder_2d2", **{"time.end": end, "initial": push})
+    keys = {"time.end": end, "time.step": step, "initial": push}
+    flow: UnsteadyFlow = run_example("cylinder_2d2", **keys)
     return flow
 
 
@@ -73,6 +74,12 @@ def cylinder_2d3() -> Iterator[Row]:
     yield Row("final pressure drop", _pressure_drop(series), -0.1116)
 
 
+def cylinder_2d3_fine() -> Iterator[Row]:
+    """Cylinder 2D-3 on cells of half the size, until its greatest lift."""
+    series = run_example("cylinder_2d3", **{"mesh.refine": 1, "time.end": 5.8}).measurements.columns()
+    yield Row("maximum lift", 20 * series["forces/cylinder"][:, 1].max(), 0.47795, 3e-3)
+
+
 def cylinder_3d1z() -> Iterator[Row]:
     """Cylinder 3D-1Z."""
     force = run_example("cylinder_3d1z").measurements.columns()["forces/cylinder"][-1]
@@ -109,10 +116,10 @@ def pipe() -> Iterator[Row]:
 
 def tolerance() -> Iterator[Row]:
     """Default tolerance."""
-    start = shedding(1.0).checkpoint()
+    start = shedding(1.0, 5e-4).checkpoint()
 
     def series(step: float, rtol: float | None) -> dict[str, Array]:
-        case, domain = example("cylinder_2d2", **{"time.end": 1.35, "time.step": step})
+        case, domain = example("cylinder_2d2", **{"time.end": 1.35, "time.step": step, "time.convection": "explicit"})
         flow = UnsteadyFlow(case, domain, SolverOptions(rtol=rtol))
         flow.restore(start)
         flow.finish()

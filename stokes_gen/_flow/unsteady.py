@@ -45,7 +45,7 @@ class UnsteadyFlow(Simulation):
         self._coupled, self._inherited = listing(options.method).coupled, False
         if not self._coupled:
             _check_splitting(case, options.method)
-        self.default_rtol, self.repeated = _RTOL, 0
+        self.default_rtol, self.repeated, self._earlier = _RTOL, 0, 0
         super().__init__(case, domain, options)
         self._choose(not self._coupled)
         tau = instant(self._next_time(), case.rho)
@@ -70,6 +70,8 @@ class UnsteadyFlow(Simulation):
             ConvergenceError: If the solve fails or the flow blows up. The step is then not kept.
         """
         clock, before = self.clock, self.clock.t
+        if self._steering and self._forecast.fickle(before):
+            self._follow_cfl()
         levels, errors = self._steered_step() if self._steering else self._given_step()
         state = levels[0]
         clock.record(state.t, self.measurements.rate(state.x), self.equations.convective)
@@ -116,6 +118,7 @@ class UnsteadyFlow(Simulation):
             self._build()
         self.clock.restore(checkpoint.time, checkpoint.step, numbers["clock"])
         self.equations.data.restore(numbers)
+        self._earlier = checkpoint.step
         self.state = self.scheme.restore(checkpoint)
         self.notices += self.measurements.restore(checkpoint.history)
         if "planner" in numbers:
@@ -176,8 +179,16 @@ class UnsteadyFlow(Simulation):
             raise ConvergenceError(f"{error} (the CFL number was {self.clock.cfl:.3g})") from None
 
     def _given_step(self) -> tuple[Levels, Errors | None]:
-        levels = self._attempt(self.clock.next_time())
-        return levels, Errors(self.system, levels, self.clock.end) if self._highest > 2 else None
+        t = self.clock.next_time()
+        try:
+            levels = self._attempt(t)
+        except ConvergenceError:
+            if self._planner.order <= 2:
+                raise
+            self._planner.retreat()
+            self.repeated, levels = self.repeated + 1, self._attempt(t)
+        watched = self._highest > 2 or levels[0].implicit
+        return levels, Errors(self.system, levels, self.clock.end) if watched else None
 
     def _steered_step(self) -> tuple[Levels, Errors]:
         """Repeat the step until its error is small enough."""
@@ -212,6 +223,15 @@ class UnsteadyFlow(Simulation):
             f"one of {t - clock.t:.2g}. Raise it, or give time.cfl or a fixed time.step"
         )
 
+    def _follow_cfl(self) -> None:
+        self._steering, self.time = None, replace(self.time, tolerance=None)
+        self._highest = min(self._highest, self.case.time and self.case.time.order or 2)
+        self._planner = Planner(self.equations, self.time, self._highest)
+        self.notices.append(
+            "a function of the case changes its values between the steps, so their error cannot be "
+            f"estimated; from t = {self.clock.t:g} on, the step follows the CFL number"
+        )
+
     def _pass_jump(self) -> None:
         """Start afresh just after a jump in the data, across which no polynomial holds."""
         assert self._steering
@@ -225,11 +245,10 @@ class UnsteadyFlow(Simulation):
 
     def _judge_order(self) -> None:
         orders = self.measurements.columns()["order"]
-        lowered = np.flatnonzero(orders == self._highest)[:1]
-        count = np.count_nonzero(orders[lowered[0] :] < self._highest) if lowered.size else 0
+        count = np.count_nonzero(orders[self._earlier :] < self._highest)
         if count and not self._steering:
             self.notices.append(
-                f"{count} of {orders.size} steps ran below time.order={self._highest}, because the "
+                f"{count} of {orders.size - self._earlier} steps ran below time.order={self._highest}, because the "
                 "flow changed too abruptly for that order. The history has each step's order"
             )
 

@@ -95,7 +95,7 @@ class Conditions:
     def values(self, t: float) -> list[Reals]:
         """Return the owned boundary velocities, forces, surface loads and the reference pressure."""
         self.update(t)
-        loads, none = self.loads.at(t), np.zeros(0)
+        loads, none = self.loads.at(t, anew=True), np.zeros(0)
         g = self._g.x.array[self._rows] if self.moving else none
         force = loads.force if self.loads.force_moves and loads.force is not None else none
         surface = none if loads.surface is None else loads.surface

@@ -14,9 +14,12 @@ _BULGE = 0.02
 _SUDDEN, _HALVINGS = 1e-3, 30
 """The data jump if this share of a step's change is left after halving the step so often."""
 
+_FICKLE = 2
+"""A caller's function may change its mind so often, and each time that counts as a jump."""
+
 
 class Forecast:
-    """Construction, ``remember`` and ``jump`` are collective.
+    """Construction and all methods but ``allows`` are collective.
 
     Args:
         end: The last time.
@@ -31,6 +34,7 @@ class Forecast:
             np.ptp(self._sizes, axis=0) + 1e-9 * self._sizes.max(axis=0) if squares else 0
         )
         self._known: list[Reals] = []
+        self._changes = 0
 
     def allows(self, t: float, step: float) -> bool:
         """Return whether a step from t passes over nothing that its end would not show."""
@@ -44,6 +48,12 @@ class Forecast:
     def remember(self, t: float) -> None:
         """Note the data of an accepted step. A caller's function may change its mind later."""
         self._known = self._data.values(t) if self._data.changing else []
+
+    def fickle(self, t: float) -> bool:
+        """Return whether the data at the remembered time have changed since, again and again."""
+        if self._known and not self._data.foreseeable:
+            self._changes += self._distances(self._known, self._data.values(t)).any()
+        return bool(self._changes > _FICKLE)
 
     def jump(self, t: float, end: float) -> tuple[float, float] | None:
         """Return the times just before and after a jump in a step from the remembered time t."""

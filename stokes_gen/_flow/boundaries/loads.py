@@ -62,9 +62,9 @@ class Loads:
         self._last: tuple[float, Loading] | None = None
         self._gradient, self._rest = np.zeros(d), np.zeros((0, d))
 
-    def at(self, t: float) -> Loading:
+    def at(self, t: float, anew: bool = False) -> Loading:
         """Return the loads at time t. The caller must not change them."""
-        if self._last is None or (self._moves and self._last[0] != t):
+        if self._last is None or (self._moves and (anew or self._last[0] != t)):
             self._last = t, self._evaluate(t)
         return self._last[1]
 

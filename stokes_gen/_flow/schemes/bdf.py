@@ -109,13 +109,23 @@ class Bdf:
         return self.levels[0]
 
     def _step(self, t: float, levels: Levels, plan: Plan) -> State:
-        known = levels[: max(plan.order, 2) + 1]
-        guess = combine(extrapolation([each.t for each in known], t), [each.x for each in known])
+        known = levels[: plan.degree + 1]
+        guess = self._extrapolated(t, known)
         # The first level has no pressure, so a guess from it says nothing of the time error.
-        settled = len(known) > max(plan.order, 2) and known[-1].t > self._began
+        settled = len(known) > plan.degree and known[-1].t > self._began
         weights, momenta = self._derivative(t, levels[: plan.order])
         carried = None if plan.implicit else self._carried(t, levels, plan.order)
         return self._stages.solve(t, weights, momenta, guess, carried, plan.order, settled)
+
+    def _extrapolated(self, t: float, levels: Levels) -> Vector:
+        weights = extrapolation([each.t for each in levels], t)
+        x = combine(weights, [each.x for each in levels])
+        # The reference pressure need not be smooth in time, but the whole pressure is.
+        now = self.equations.data.loads.at(t).reference
+        shift = combine(weights, [each.reference - now for each in levels])
+        if shift.any():
+            x[self.system.n_u :] += self.equations.reference_pressure(shift)
+        return x
 
     def _derivative(self, t: float, levels: Levels) -> tuple[list[float], list[Vector]]:
         weights = derivative_weights(t, [level.t for level in levels])

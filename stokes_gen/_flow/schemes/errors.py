@@ -31,7 +31,7 @@ class Errors:
     def __init__(self, system: StokesSystem, levels: Levels, end: float) -> None:
         self._times, n_u = [level.t for level in levels], system.n_u
         (t, *earlier), newest = self._times, levels[0]
-        degrees = range(max(min(newest.order, len(earlier)) - 2, 0), len(earlier))[:4]
+        degrees = range(min(newest.order + 2, len(earlier)))
         weights = np.zeros((len(degrees), degrees[-1] + 2))
         for row, degree in zip(weights, degrees, strict=True):
             row[: degree + 2] = -1, *extrapolation(earlier[: degree + 1], t)
@@ -63,7 +63,13 @@ class Errors:
         return span * (error / now) ** (1 / (order + 1)) if now else math.inf
 
     def roughness(self, order: int) -> float | None:
-        """Return about the angle by which the flow turns in a step, as that order sees it."""
+        """Return about the angle by which the flow turns in a step, as that order sees it.
+
+        It compares two lower degrees, since a smooth flow's miss may pass through zero in one.
+        """
         if not {order, order - 2} <= self.misses.keys():
             return None
-        return math.sqrt(self.misses[order] / (self.misses[order - 2] + 100 * self.noise))
+        return min(
+            (self.misses[order] / (self.misses[order - k] + 100 * self.noise)) ** (1 / k)
+            for k in (1, 2)
+        )

@@ -41,27 +41,30 @@ class Planner:
 
     def begin(self) -> None:
         """Prepare for a first step."""
-        self.order, self._held = self._first, 0
+        self.order, self._held, self._degree = self._first, 0, 2
 
     def plan(self, step: float, state: State, rate: float) -> Plan:
         """Return how to take a step from a state, given its CFL number for a step of 1."""
         equations, order = self._equations, self.order
-        if not equations.convective or self._convection != "auto":
-            return Plan(order, equations.convective and self._convection == "implicit")
-        cfl, damped = np.multiply(_STABLE[order], _RETURN if self._implicit else 1)
-        self._implicit = bool(step * rate > cfl) and self._speed(state.x) ** 2 * step > (
-            damped * equations.system.coefficients.mu / equations.rho
+        self._implicit = equations.convective and self._convection != "explicit" and (
+            self._convection == "implicit" or self._too_long(step, state, rate)
         )
-        return Plan(order, self._implicit)
+        degree = self._degree if self._implicit and order <= 2 else max(order, 2)
+        return Plan(order, self._implicit, degree)
 
     def learn(self, errors: Errors) -> None:
-        """Choose the order after an accepted step."""
+        """Choose the order and the guess after an accepted step."""
         order, self._held = self.order, self._held + 1
-        here, above = errors.roughness(order), errors.roughness(order + 1)
-        if here is not None and here > _ROUGH and order > self._lowest:
-            self.order, self._held = order - 1, 0
-        elif above is not None and above < _SMOOTH and order < min(self._highest, self._held):
-            self.order, self._held = order + 1, 0
+        known = min(order, max(errors.misses))
+        while known > self._lowest and (errors.roughness(known) or 0) > _ROUGH:
+            self.order = known = known - 1
+        above = errors.roughness(order + 1)
+        if above is not None and above < _SMOOTH and order == self.order < self._highest:
+            self.order += self._held > order
+        self._held *= self.order == order
+        # The guess is an implicit step's wind. Steps that miss the flow's changes cannot extrapolate.
+        misses = [errors.misses.get(k, 0) + errors.noise / (k + 1) for k in range(3)]
+        self._degree = int(np.argmin(misses))
 
     def retreat(self) -> None:
         """Go to a safe order, after a step has failed."""
@@ -69,15 +72,20 @@ class Planner:
 
     def memory(self) -> Vector:
         """Return what ``restore`` needs."""
-        return np.array([self._highest, self.order, self._held, self._implicit], float)
+        return np.array([self._highest, self.order, self._held, self._degree, self._implicit], float)
 
     def restore(self, memory: Vector) -> None:
         """Continue from another planner, if that had the same highest order."""
-        highest, order, held, implicit = map(int, memory)
+        highest, order, held, self._degree, implicit = map(int, memory)
         if highest == self._highest:
             self.order, self._held, self._implicit = order, held, bool(implicit)
 
-    def _speed(self, x: Vector) -> float:
-        system = self._equations.system
-        u = x[: system.n_u].reshape(-1, system.dim)
-        return largest(system.comm, float(np.einsum("ni,ni->n", u, u).max(initial=0))) ** 0.5
+    def _too_long(self, step: float, state: State, rate: float) -> bool:
+        """Return whether explicit convection might be unstable."""
+        system, share = self._equations.system, _RETURN if self._implicit else 1
+        cfl, damped = _STABLE[self.order]
+        if step * rate <= share * cfl:
+            return False
+        u = state.x[: system.n_u].reshape(-1, system.dim)
+        squared = largest(system.comm, float(np.einsum("ni,ni->n", u, u).max(initial=0)))
+        return self._equations.rho * squared * step > share * damped * system.coefficients.mu

@@ -11,10 +11,16 @@ type Levels = list[State]
 
 
 class Plan(NamedTuple):
-    """How a step is taken: its order, and whether its convection is implicit."""
+    """How a step is taken.
+
+    Attributes:
+        implicit: Whether its convection is.
+        degree: That of the polynomial through earlier levels which gives its guess.
+    """
 
     order: int
     implicit: bool
+    degree: int
 
 
 class Scheme(Protocol):

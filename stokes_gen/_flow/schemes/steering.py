@@ -74,8 +74,10 @@ class Steering:
         if bend > 0:
             readable = math.sqrt(8 * _PEAK * math.sqrt(self._tolerance) / bend)
             best = min(best, max(readable, _FOR_PEAKS * best))
-        self.step, longer = rung_below(taken), rung_below(min(_SAFETY * best, 2 * taken))
-        self._spare = self._spare + 1 if longer > self.step else 0
+        # The clock may have cut this step a little, to meet the end or its limit.
+        self.step = max(taken, min(self.step, rung_below(min(best, 1.5 * taken))))
+        longer = rung_below(min(_SAFETY * best, 2 * taken))
+        self._spare = self._spare + 1 if longer > 1.001 * self.step else 0
         if best < taken:
             self.step = rung_below(max(best, taken / 2))
             if self._grew:
