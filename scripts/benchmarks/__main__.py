@@ -1,6 +1,7 @@
 """Time the default solver beside its peers. Run it on idle cores; docs/benchmark.md has more."""
 
 import argparse
+import importlib
 import math
 import os
 import platform
@@ -13,6 +14,7 @@ from mesh_gen import MeshError
 from stokes_gen._common.errors import StokesGenError
 
 _PARTS = [*suite.CONTESTS, "start-up", "kernels"]
+_OF_FLOWS = ("flow", "step", "steady")
 
 
 def _positive(text: str) -> float:
@@ -25,8 +27,8 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
     parser = argparse.ArgumentParser(
         prog="scripts/benchmark",
         description=__doc__,
-        epilog="scripts/benchmark flow compares the steps of a flow, and scripts/benchmark steady "
-        "whole steady flows. Each has its own --help.",
+        epilog="scripts/benchmark flow compares whole flows in time, step the cost of one step, "
+        "and steady whole steady flows. Each has its own --help.",
     )
     add = parser.add_argument
     add("parts", nargs="*", metavar="PART", help=f"{', '.join(_PARTS)} or all; by default square")
@@ -39,9 +41,8 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
     add("--rounds", type=int, default=7, help="the solves of which each time is the median")
     arguments = parser.parse_args(argv)
     if unknown := set(arguments.parts) - {*_PARTS, "all"}:
-        parser.error(
-            f"unknown part {min(unknown)!r}; choose from {', '.join(_PARTS)}, flow, steady, all"
-        )
+        known = ", ".join([*_PARTS, *_OF_FLOWS, "all"])
+        parser.error(f"unknown part {min(unknown)!r}; choose from {known}")
     if arguments.rounds < 1:
         parser.error("--rounds must be positive")
     return arguments
@@ -84,14 +85,8 @@ def main(argv: Sequence[str]) -> int:
     """Return 0 if every solve converged, and to the same solution."""
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
         os.environ[name] = "1"
-    if argv and argv[0] == "flow":
-        from benchmarks import flow
-
-        return flow.main(argv[1:])
-    if argv and argv[0] == "steady":
-        from benchmarks import steady
-
-        return steady.main(argv[1:])
+    if argv and argv[0] in _OF_FLOWS:
+        return int(importlib.import_module(f"benchmarks.{argv[0]}").main(argv[1:]))
     try:
         faults = _run(_parse(argv))
     except (StokesGenError, MeshError) as error:

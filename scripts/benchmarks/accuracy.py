@@ -12,11 +12,11 @@ from typing import Any
 
 import numpy as np
 from dolfinx import fem
-from matplotlib.figure import Figure
 from mpi4py import MPI
 
 import mesh_gen
-from benchmarks import newton, openfoam
+from benchmarks import foam_cavity, newton
+from benchmarks.curves import draw
 from benchmarks.tables import markdown
 from stokes_gen._common.errors import ConvergenceError
 from stokes_gen._common.timing import Stopwatch
@@ -87,8 +87,8 @@ def _results(folder: Path, ngsolve: str | None, foam: Path | None) -> Iterator[R
     for element, factors in _CELLS.items():
         for factor in factors:
             yield from elements(element, factor)
-    for order, factors in _NGSOLVE_CELLS.items() if ngsolve else ():
-        for factor in factors:
+    for order, sizes in _NGSOLVE_CELLS.items() if ngsolve else ():
+        for factor in sizes:
             linear = fem.functionspace(
                 mesh_gen.read(with_cells_of(geometry, factor, folder)).mesh, ("Lagrange", 1)
             )
@@ -103,9 +103,10 @@ def _results(folder: Path, ngsolve: str | None, foam: Path | None) -> Iterator[R
             done = subprocess.run(
                 command, input=json.dumps(job), text=True, stdout=subprocess.PIPE, check=True
             )
-            yield f"NGSolve, order {order}", *json.loads(done.stdout.splitlines()[-1])
+            seconds, found = json.loads(done.stdout.splitlines()[-1])
+            yield f"NGSolve, order {order}", seconds, found
     if foam:
-        yield from openfoam.cavity(foam, folder, PLACES)
+        yield from foam_cavity.cavity(foam, folder, PLACES)
 
 
 def compare(folder: Path, plot: Path, ngsolve: str | None, foam: Path | None) -> str:
@@ -121,23 +122,7 @@ def compare(folder: Path, plot: Path, ngsolve: str | None, foam: Path | None) ->
         values = np.array(found)[[0, 1, 2], [0, 1, 1]]
         curves[name].append((seconds, float(np.abs(values / _EXTREMA - 1).max())))
 
-    figure = Figure(figsize=(8, 4.2), layout="constrained")
-    axes = figure.add_subplot(
-        xlabel="Seconds from the mesh to the answer", ylabel="Error of the extrema"
-    )
-    families = list(dict.fromkeys(name.split(",")[0] for name in curves))
-    for family in families:
-        members = [name for name in curves if name.startswith(family)]
-        for name, marker in zip(members, "os^v", strict=False):
-            style = {"marker": marker, "markersize": 4, "color": f"C{families.index(family)}"}
-            axes.loglog(*zip(*curves[name], strict=True), label=name, **style)
-    for target in _TARGETS:
-        axes.axhline(target, color="grey", linestyle=":", linewidth=1)
-    axes.xaxis.set_major_formatter("{x:g}")
-    axes.xaxis.set_minor_formatter("")
-    figure.legend(loc="outside right center", frameon=False)
-    plot.parent.mkdir(parents=True, exist_ok=True)
-    figure.savefig(plot, metadata={"Date": None} if plot.suffix == ".svg" else None)
+    draw(plot, curves, "Error of the extrema", _TARGETS)
 
     def soonest(points: list[tuple[float, float]], target: float) -> str:
         """Count only a result that is not followed by a worse one: an error may pass through 0."""

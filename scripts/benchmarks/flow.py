@@ -1,111 +1,196 @@
-"""The cost and the accuracy of a time step on the shedding cylinder, beside splitting schemes."""
+"""The time error of the greatest lift on the cylinder 2D-3, against the wait for it."""
 
 import argparse
-import time
+import math
+import sys
+import tempfile
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
 from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
-import ufl
 from mpi4py import MPI
 
+from benchmarks import curves, foam_cylinder, step
 from benchmarks.splitting import Explicit, Usual
-from stokes_gen._flow.case.model import Time
-from stokes_gen._flow.checkpoint import Checkpoint
+from benchmarks.tables import markdown
+from stokes_gen._common.errors import ConvergenceError
+from stokes_gen._common.timing import Stopwatch
+from stokes_gen._flow.measurements.forces import force_functionals
 from stokes_gen._flow.simulation import SolverOptions
 from stokes_gen._flow.unsteady import UnsteadyFlow
-from stokes_gen._operator.matrices import assemble
 from stokes_gen._operator.spaces import Vector
-from validation.benchmarks import example, shedding
+from validation.benchmarks import example
 
-_ROUND = 20
-"""The schemes take turns after this many steps, so that they share any change in the load."""
+_WINDOW = (5.6, 5.8)
+"""The lift peaks between these times, and every run ends at the second."""
 
+_TARGETS, _REFERENCE_STEP = (1e-3, 1e-5), 1e-3
 
-@dataclass
-class _Scheme:
-    step: Callable[[], object]
-    solution: Callable[[], Vector]
-    seconds: float = 0.0
+type Lift = tuple[float, Vector, Vector]
+"""A run's seconds, and some times with their lift coefficients."""
 
 
-def main(argv: Sequence[str] | None = None) -> int:
-    """Print the table."""
+def _flow(refine: int, method: str = "fast", **time: Any) -> tuple[UnsteadyFlow, Stopwatch]:
+    keys = {f"time.{key}": value for key, value in {"end": _WINDOW[1], **time}.items()}
+    case, domain = example("cylinder_2d3", **keys, **{"mesh.refine": refine})
+    watch = Stopwatch(MPI.COMM_WORLD)
+    flow = UnsteadyFlow(case, domain, SolverOptions(method))
+    flow.start()
+    return flow, watch
+
+
+def _ours(refine: int, value: float, key: str = "step", **settings: Any) -> Lift:
+    flow, watch = _flow(refine, **settings | {key: value})
+    flow.finish()
+    series = flow.measurements.columns()
+    return watch.lap(), series["time"], 20 * series["forces/cylinder"][:, 1]
+
+
+def _peer(kind: type[Usual | Explicit], refine: int, step: float) -> Lift:
+    """Hand over to a peer after three steps. It pays neither for those nor for its forces."""
+    flow, watch = _flow(refine, step=step, convection="explicit")
+    for _ in range(3):
+        flow.advance()
+    system, rows = flow.system, []
+    on_x, on_inertia = force_functionals(system, flow.equations.data.facets("cylinder"))[1]
+    watch.lap()
+    peer, seconds = kind(flow), 0.0
+    while peer.t < _WINDOW[1]:
+        peer.step()
+        if peer.t >= _WINDOW[0]:
+            seconds += watch.lap()
+            t, x, rate = peer.sample()
+            u = x[: system.n_u]
+            inertia = peer.rho * (system.mass(rate) + system.convection(u, u))
+            rows.append((t, 20 * (on_x @ x + on_inertia @ inertia)))
+            watch.lap()
+    times, lifts = np.array(rows).T
+    return seconds, times, lifts
+
+
+class Entrant(NamedTuple):
+    """A scheme, and its steps or tolerances, from its longest useful one down."""
+
+    title: str
+    run: Callable[[int, float], Lift] | None
+    values: Sequence[float]
+
+
+_EXPLICIT = (8.5e-4, 4e-4)
+ENTRANTS = {
+    "auto": Entrant(
+        "stokes-gen, by tolerance", partial(_ours, key="tolerance"), (1e-5, 1e-6, 1e-7, 1e-8)
+    ),
+    "order4": Entrant("stokes-gen, order 4", partial(_ours, order=4), (6e-3, 5e-3, 3.5e-3, 2.5e-3)),
+    "order3": Entrant("stokes-gen, order 3", partial(_ours, order=3), (5e-3, 2.5e-3, 1.25e-3)),
+    "order2": Entrant("stokes-gen, order 2", partial(_ours, convection="implicit"), (2e-3, 1e-3)),
+    "explicit": Entrant("Explicit BDF2, coupled", partial(_ours, convection="explicit"), _EXPLICIT),
+    "projection": Entrant(
+        "Explicit BDF2, projection", partial(_ours, method="projection"), _EXPLICIT
+    ),
+    "usual": Entrant("DOLFINx, the usual splitting", partial(_peer, Usual), (2e-3, 1e-3)),
+    "constant": Entrant("DOLFINx, constant matrices", partial(_peer, Explicit), _EXPLICIT),
+    "pimple": Entrant("pimpleFoam", None, (4e-3, 2e-3, 1e-3)),
+}
+
+
+def greatest(times: Vector, lifts: Vector) -> float:
+    """Return the peak within the window, by a polynomial through the seven nearest samples."""
+    k = int(np.where(times >= _WINDOW[0], lifts, -np.inf).argmax())
+    near = slice(first := min(max(k - 3, 0), times.size - 7), first + 7)
+    fitted = np.polynomial.Polynomial.fit(times[near], lifts[near], 6)
+    return float(fitted.linspace(20_001)[1].max())
+
+
+def _parse(argv: Sequence[str]) -> argparse.Namespace:
+    def entry(text: str) -> tuple[str, Sequence[float]]:
+        name, _, listed = text.partition("=")
+        values = [float(each) for each in listed.split(",")] if listed else None
+        if name not in ENTRANTS or not all(0 < each < 0.02 for each in values or ()):
+            raise argparse.ArgumentTypeError(f"{text!r} is no scheme with steps below 0.02")
+        return name, values or ENTRANTS[name].values
+
     parser = argparse.ArgumentParser(prog="scripts/benchmark flow", description=__doc__)
-    parser.add_argument("--spin-up", type=float, default=1.0, help="time until the comparison")
-    parser.add_argument("--rounds", type=int, default=33, help=f"of {_ROUND} steps each")
-    arguments = parser.parse_args(argv)
-    if arguments.spin_up <= 0 or arguments.rounds < 1:
-        parser.error("--spin-up and --rounds must be positive")
+    add = parser.add_argument
+    schemes = f"{', '.join(ENTRANTS)}; by default all. order4=4e-3,2e-3 chooses the steps"
+    add("schemes", nargs="*", type=entry, metavar="SCHEME", help=schemes)
+    add("--refine", type=int, default=0, choices=range(4), metavar="N", help="refines our mesh")
+    add("--reference", type=float, default=_REFERENCE_STEP, help="its step, at order 4")
+    add("--openfoam", metavar="FOLDER", type=Path, help="a conda environment that has OpenFOAM")
+    add("--plot", type=Path, default=Path("outputs/flow.svg"), help="where the curves are drawn")
     if MPI.COMM_WORLD.size > 1:
         parser.error("this benchmark runs on one rank")
-    case, domain = example("cylinder_2d2")
-    assert case.time is not None and case.time.step is not None
-    step, steps = case.time.step, arguments.rounds * _ROUND
-    begin = max(round(arguments.spin_up / step), 3) * step
+    return parser.parse_args(argv)
 
-    def flow(method: str, span: Time, start: Checkpoint) -> UnsteadyFlow:
-        made = UnsteadyFlow(replace(case, time=span), domain, SolverOptions(method))
-        made.restore(start)
-        return made
 
-    spin_up = shedding(begin)
-    start, span = spin_up.checkpoint(), Time(begin + steps * step, step)
-    reference = flow("fast", replace(span, step=step / 5), start)
-    reference.finish()
+def main(argv: Sequence[str]) -> int:
+    """Print each run and a table, and draw the curves."""
+    if any(word.startswith(("--spin-up", "--rounds")) for word in argv):
+        return step.main(argv)
+    arguments = _parse(argv)
+    chosen = dict(arguments.schemes) or {name: each.values for name, each in ENTRANTS.items()}
+    if not arguments.openfoam and chosen.pop("pimple", None):
+        print("benchmark: OpenFOAM takes no part; see --openfoam", file=sys.stderr)
+    reference = greatest(*_ours(arguments.refine, arguments.reference, order=4)[1:])
+    print(f"The reference's greatest lift is {reference:.7f}.", flush=True)
 
-    coupled, projection = flow("fast", span, start), flow("projection", span, start)
-    bare = flow("fast", span, start)
-    usual, explicit = Usual(spin_up), Explicit(spin_up)
-    schemes = {
-        "Coupled (`method=fast`)": _Scheme(coupled.advance, partial(_solution, coupled)),
-        "Coupled, measuring nothing": _Scheme(
-            partial(_bare_step, bare, step), partial(_solution, bare)
-        ),
-        "`method=projection`": _Scheme(projection.advance, partial(_solution, projection)),
-        "DOLFINx, the usual splitting": _Scheme(usual.step, usual.solution),
-        "DOLFINx, constant matrices": _Scheme(explicit.step, explicit.solution),
-    }
-    for _ in range(arguments.rounds):
-        for scheme in schemes.values():
-            began = time.perf_counter()
-            for _ in range(_ROUND):
-                scheme.step()
-            scheme.seconds += time.perf_counter() - began
-
-    print(f"{spin_up.system.dofs:,} dofs, {steps} steps of {step:g} from t = {begin:g}\n")
-    print("| Scheme | ms a step | Ratio | Velocity error | Pressure error |\n|---|---|---|---|---|")
-    first = next(iter(schemes.values()))
-    for name, scheme in schemes.items():
-        u_error, p_error = _errors(reference, scheme.solution())
-        cost = f"{1e3 * scheme.seconds / steps:.2f} | {scheme.seconds / first.seconds:.2f}"
-        print(f"| {name} | {cost} | {u_error:.1e} | {p_error:.1e} |")
+    found, rows = {}, []
+    for name, values in chosen.items():
+        entrant = ENTRANTS[name]
+        with tempfile.TemporaryDirectory() as folder:
+            run = (
+                partial(entrant.run, arguments.refine)
+                if entrant.run
+                else partial(foam_cylinder.lift, arguments.openfoam, Path(folder), window=_WINDOW)
+            )
+            runs = _runs(entrant.title, run, values)
+        limit = reference
+        if entrant.run is None and len(runs) > 1:  # Its mesh has another limit.
+            (long, _, coarse), (short, _, fine) = runs[-2:]
+            limit = fine + (fine - coarse) / ((long / short) ** 2 - 1)
+        points = found[entrant.title] = [
+            (seconds, abs(lift / limit - 1)) for _, seconds, lift in runs
+        ]
+        rows.append([entrant.title, *(wait(points, each) for each in _TARGETS)])
+    curves.draw(arguments.plot, found, "Time error of the greatest lift", _TARGETS)
+    print(f"\n{markdown(['Scheme', *(f'To {100 * each:g}%, s' for each in _TARGETS)], rows)}")
+    print(f"\nThe curves are in {arguments.plot}.")
     return 0
 
 
-def _bare_step(flow: UnsteadyFlow, step: float) -> None:
-    """Advance as the peers do: without the CFL number, forces, probes and norms."""
-    assert flow.state
-    flow.state = flow.scheme.step(flow.state.t + step)
-    flow.scheme.accept(flow.state)
+def _runs(
+    title: str, run: Callable[[float], Lift], values: Sequence[float]
+) -> list[tuple[float, float, float]]:
+    """Return the value, the seconds and the greatest lift of each run that arrives."""
+    runs = []
+    for value in values:
+        try:
+            seconds, *series = run(value)
+        except ConvergenceError as error:
+            print(f"{title}, {value:g}: failed: {error}", flush=True)
+            continue
+        runs.append((value, seconds, greatest(*series)))
+        print(f"{title}, {value:g}: {runs[-1][2]:.7f} in {seconds:.1f} s", flush=True)
+    return runs
 
 
-def _solution(flow: UnsteadyFlow) -> Vector:
-    assert flow.state
-    return flow.state.x
+def wait(points: Sequence[tuple[float, float]], target: float) -> str:
+    """Return the seconds in which a curve comes within the target for good.
 
-
-def _errors(reference: UnsteadyFlow, x: Vector) -> tuple[float, float]:
-    """Return the L² distances of velocity and pressure from the reference's, relative to them."""
-    system = reference.system
-    M = assemble(ufl.TrialFunction(system.Q) * ufl.TestFunction(system.Q) * system.dx)
-    left, right = M.createVecs()
-
-    def norms(vector: Vector) -> Vector:
-        u, right.array[:] = system.split(vector)
-        M.mult(right, left)
-        return np.sqrt([u @ system.mass(u), left.dot(right)])
-
-    u_error, p_error = norms(x - _solution(reference)) / norms(_solution(reference))
-    return u_error, p_error
+    Between two points, and past the last two, the curve is a straight line on logarithmic axes.
+    """
+    if not points:
+        return "failed"
+    above = [k for k, (_, error) in enumerate(points) if not error <= target]
+    if not above:
+        return f"{points[0][0]:.3g}"
+    if len(points) == 1:
+        return "not reached"
+    first = min(above[-1], len(points) - 2)
+    (before, larger), (after, smaller) = points[first : first + 2]
+    if not larger > smaller > 0:
+        return "not reached"
+    share = math.log(larger / target) / math.log(larger / smaller)
+    return f"{'about ' * (share > 1)}{before * (after / before) ** share:.3g}"

@@ -1,6 +1,6 @@
 """Two splitting schemes made of DOLFINx's assembly and PETSc's solvers: the peers of a flow step.
 
-Both need fixed boundary velocities, no body force and an outlet, as the shedding cylinder has.
+Both need an outlet, no body force, and boundary velocities that change by one factor if at all.
 """
 
 from collections.abc import Sequence
@@ -12,7 +12,7 @@ from dolfinx.fem import petsc
 from petsc4py import PETSc
 
 from stokes_gen._common.errors import ConvergenceError
-from stokes_gen._flow.schemes.bdf2 import Bdf2
+from stokes_gen._flow.schemes.bdf import Bdf
 from stokes_gen._flow.unsteady import UnsteadyFlow
 from stokes_gen._operator.jit import compile_form
 from stokes_gen._operator.matrices import assemble
@@ -29,12 +29,18 @@ class _Splitting:
     """A peer that takes over a running flow at its latest levels, with the same step."""
 
     def __init__(self, flow: UnsteadyFlow) -> None:
-        assert isinstance(flow.scheme, Bdf2)
+        assert isinstance(flow.scheme, Bdf)
         system, levels = flow.system, flow.scheme.levels
         self.V, self.Q, self.bcs = system.V, system.Q, system.constraints.bcs
         self.u = [_function(self.V, level.x[: system.n_u]) for level in levels]
         self.p = [_function(self.Q, level.x[system.n_u :]) for level in levels]
         self.dt, self.mu, self.rho = levels[0].t - levels[1].t, flow.case.mu, flow.equations.rho
+        self.t, self._data, self._values = (
+            levels[0].t,
+            flow.equations.data,
+            system.constraints.values,
+        )
+        self._data.update(self.t)
         # The rules for straight cells, which most are: FFCx would choose far longer ones.
         self.dx, self.dx_convection, self.dx_low = (
             ufl.dx(system.mesh, degree=degree)
@@ -47,6 +53,10 @@ class _Splitting:
         # At this size a factorisation beats multigrid several times over.
         self.poisson = _solver(assemble(laplace, self.outlet), "preonly", "cholesky")
         self.phi = fem.Function(self.Q)
+
+    def _advance_boundary(self) -> None:
+        self.t += self.dt
+        self._data.update(self.t)
 
 
 class Usual(_Splitting):
@@ -89,6 +99,7 @@ class Usual(_Splitting):
 
     def step(self) -> None:
         """Advance by one step."""
+        self._advance_boundary()
         now, before, A, work = self._now.x, self._before.x, self._A, self._work
         self._w.x.array[:] = 1.5 * now.array - 0.5 * before.array
         self._fixed.copy(A, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
@@ -113,6 +124,12 @@ class Usual(_Splitting):
         _solve(self._projection, _assemble(self._b[2], self._loads[2]), self._correction)
         before.array[:] = now.array
         now.array[:] = self._tentative.x.array + self._correction.x.array
+
+    def sample(self) -> tuple[float, Vector, Vector]:
+        """Return a time, the solution and ∂u/∂t: in the middle of the step, where they are best."""
+        now, before = self._now.x.petsc_vec.array, self._before.x.petsc_vec.array
+        x = np.concatenate([(now + before) / 2, self.p[0].x.petsc_vec.array])
+        return self.t - self.dt / 2, x, (now - before) / self.dt
 
     def solution(self) -> Vector:
         """Return the owned velocities, and the pressures extrapolated to their time."""
@@ -142,10 +159,12 @@ class Explicit(_Splitting):
         self._b, self._lifting = petsc.create_vector(self.V), petsc.create_vector(self.V)
         petsc.apply_lifting(self._lifting, [compile_form(a)], [self.bcs])
         self._lifting.ghostUpdate(PETSc.InsertMode.ADD, PETSc.ScatterMode.REVERSE)
+        self._lifted_for = self._values().sum()
         self._q, self._phi_before, self._divergence = (fem.Function(self.Q) for _ in range(3))
 
     def step(self) -> None:
         """Advance by one step."""
+        self._advance_boundary()
         (now, before, oldest), w = (each.x.array for each in self.u), self._w.x
         p, phi, q, divergence = self.p[0].x, self.phi.x, self._q.x, self._divergence.x.petsc_vec
         w.array[:] = 2 * now - before
@@ -154,7 +173,7 @@ class Explicit(_Splitting):
         self._M.multAdd(w.petsc_vec, b, b)
         q.array[:] = p.array + (4 * phi.array - self._phi_before.x.array) / 3
         self._B.multTransposeAdd(q.petsc_vec, b, b)
-        b.axpy(1, self._lifting)
+        b.axpy(self._values().sum() / self._lifted_for if self._data.moving else 1, self._lifting)
         petsc.set_bc(b, self.bcs)
         oldest += 3 * (now - before)
         self.u.insert(0, self.u.pop())
@@ -167,6 +186,11 @@ class Explicit(_Splitting):
         self._phi_before.x.array[:] = phi.array
         _solve(self.poisson, divergence, self.phi)
         p.array[:] += phi.array - self.mu * q.array
+
+    def sample(self) -> tuple[float, Vector, Vector]:
+        """Return the time, the solution and ∂u/∂t."""
+        now, before, oldest = (each.x.petsc_vec.array for each in self.u)
+        return self.t, self.solution(), (3 * now - 4 * before + oldest) / (2 * self.dt)
 
     def solution(self) -> Vector:
         """Return the owned velocities and pressures."""

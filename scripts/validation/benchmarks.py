@@ -76,7 +76,9 @@ def cylinder_2d3() -> Iterator[Row]:
 
 def cylinder_2d3_fine() -> Iterator[Row]:
     """Cylinder 2D-3 on cells of half the size, until its greatest lift."""
-    series = run_example("cylinder_2d3", **{"mesh.refine": 1, "time.end": 5.8}).measurements.columns()
+    series = run_example(
+        "cylinder_2d3", **{"mesh.refine": 1, "time.end": 5.8}
+    ).measurements.columns()
     yield Row("maximum lift", 20 * series["forces/cylinder"][:, 1].max(), 0.47795, 3e-3)
 
 
@@ -119,7 +121,9 @@ def tolerance() -> Iterator[Row]:
     start = shedding(1.0, 5e-4).checkpoint()
 
     def series(step: float, rtol: float | None) -> dict[str, Array]:
-        case, domain = example("cylinder_2d2", **{"time.end": 1.35, "time.step": step, "time.convection": "explicit"})
+        case, domain = example(
+            "cylinder_2d2", **{"time.end": 1.35, "time.step": step, "time.convection": "explicit"}
+        )
         flow = UnsteadyFlow(case, domain, SolverOptions(rtol=rtol))
         flow.restore(start)
         flow.finish()

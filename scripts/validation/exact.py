@@ -1,12 +1,19 @@
 """Flows that the elements hold exactly, so that only the solver and the time step err."""
 
+import itertools
 import math
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from dolfinx import fem
-from dolfinx.mesh import Mesh, create_unit_square, locate_entities_boundary, meshtags
+from dolfinx.mesh import (
+    Mesh,
+    create_unit_cube,
+    create_unit_square,
+    locate_entities_boundary,
+    meshtags,
+)
 from mpi4py import MPI
 from numpy.typing import NDArray
 
@@ -64,23 +71,25 @@ def poiseuille() -> Iterator[Row]:
 def time_errors(
     mesh: Mesh, time: dict[str, Any], after: float = 0, **settings: Any
 ) -> tuple[float, float, Array]:
-    """Return the largest errors of u and p on the unit square ``after`` a time, and all times.
+    """Return the largest errors of u and p ``after`` a time, and all times.
 
-    The flow is u = (a y² + b x, c − b y) and p = a (x − y), where a, b and c vary in time.
+    On the unit square or cube, u = (a y² + b x, c − b y, b x + c) and p = a (x − y), where a, b and
+    c vary in time.
     """
-    mu, rho = 0.05, 2.0
+    mu, rho, d = 0.05, 2.0, mesh.geometry.dim
 
     def velocity(x: Array, t: float) -> Array:
         a, b, c = 1.5 + math.sin(3 * t), math.cos(2 * t) / 2, math.sin(t)
-        return np.array([a * x[1] ** 2 + b * x[0], c - b * x[1]])
+        return np.array([a * x[1] ** 2 + b * x[0], c - b * x[1], b * x[0] + c][:d])
 
     def force(x: Array, t: float) -> Array:
         a, b = 1.5 + math.sin(3 * t), math.cos(2 * t) / 2
         da, db, dc = 3 * math.cos(3 * t), -math.sin(2 * t), math.cos(t)
-        u, v = velocity(x, t)
+        u, v = velocity(x, t)[:2]
         u_rate = da * x[1] ** 2 + db * x[0] + b * u + 2 * a * x[1] * v
         v_rate = dc - db * x[1] - b * v
-        return np.array([rho * u_rate + a - 2 * mu * a, rho * v_rate - a])
+        w_rate = db * x[0] + dc + b * u
+        return np.array([rho * u_rate + a - 2 * mu * a, rho * v_rate - a, rho * w_rate][:d])
 
     def compare(flow: Flow) -> None:
         pressure = (1.5 + math.sin(3 * flow.t)) * (x_p[0] - x_p[1])
@@ -99,15 +108,17 @@ def time_errors(
 
 def order() -> Iterator[Row]:
     """Order in time."""
-    mesh = create_unit_square(MPI.COMM_WORLD, 6, 6)
+    world = MPI.COMM_WORLD
+    meshes = {"2D": create_unit_square(world, 6, 6), "3D": create_unit_cube(world, 3, 3, 3)}
     rules: dict[str, list[dict[str, Any]]] = {
-        "fixed": [{"step": step} for step in (1 / 256, 1 / 512)],
-        "varying": [{"step": "auto", "cfl": cfl, "max_step": 1} for cfl in (0.1, 0.05)],
+        "fixed": [{"step": step} for step in (1 / 128, 1 / 256)],
+        "varying": [{"cfl": cfl, "max_step": 1} for cfl in (0.2, 0.1)],
     }
-    for name, pair in rules.items():
-        coarse, fine = (time_errors(mesh, {"end": 2} | rule) for rule in pair)
-        for k, field in enumerate("up"):
-            yield Row(f"{name} steps: order of {field}", math.log2(coarse[k] / fine[k]), 2, 0.05)
+    for (space, mesh), k, (name, pair) in itertools.product(meshes.items(), (3, 4), rules.items()):
+        time = {"end": 2, "order": k, "convection": "implicit"}
+        coarse, fine = (np.array(time_errors(mesh, time | rule)[:2]) for rule in pair)
+        for field, found in zip("up", np.log2(coarse / fine), strict=True):
+            yield Row(f"{space}, {name} steps: order of {field}", found, k, 0.1)
 
 
 def _nodes(function: fem.Function) -> Array:

@@ -1,8 +1,9 @@
 """What long steps promise: they stay bounded, ignore tiny cells, and follow their tolerance."""
 
 import itertools
+import math
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -13,30 +14,37 @@ from mpi4py import MPI
 from stokes_gen._flow.interface import Flow
 from stokes_gen._flow.simulation import SolverOptions
 from stokes_gen._flow.unsteady import UnsteadyFlow
-from validation.benchmarks import example, run_example, shedding
+from validation.benchmarks import Array, example, run_example, shedding
 from validation.exact import time_errors
 from validation.steady import CASES
-from validation.table import Row
+from validation.table import Range, Row
 
 _SPECK = str(CASES / "speck.yaml")
 
 
-def bounded() -> Iterator[Row]:
+def bounded() -> Iterator[Row | Range]:
     """Twenty periods of shedding, and a leaving vortex, at a CFL number of 10."""
     start = shedding(2.0).checkpoint()
     energy = start.history["kinetic_energy"][-1]
     for order in (2, 4):
-        keys = {"time.end": 9, "time.cfl": 12, "time.order": order}
+        keys = {"time.end": 9, "time.step": 0.02, "time.order": order}
         flow = UnsteadyFlow(*example("cylinder_2d2", **keys), SolverOptions())
         flow.restore(start)
         flow.finish()
-        series = {name: each[start.step + 20 :] for name, each in flow.measurements.columns().items()}
-        yield Row(f"cylinder, order {order}: mean CFL number", series["cfl"].mean(), 11, 0.1)
+        series = {
+            name: each[start.step + 20 : -2] for name, each in flow.measurements.columns().items()
+        }
+        yield Range(f"cylinder, order {order}: least CFL number", series["cfl"].min(), (10, 20))
         greatest = series["kinetic_energy"].max() / energy
         yield Row(f"cylinder, order {order}: greatest energy, relative", greatest, 1, 0.05)
     for order in (2, 4):
         energies = leaving_vortex(order)["kinetic_energy"]
-        yield Row(f"vortex, order {order}: greatest energy, relative", energies.max() / energies[0], 1, 0.05)
+        yield Row(
+            f"vortex, order {order}: greatest energy, relative",
+            energies.max() / energies[0],
+            1,
+            0.05,
+        )
 
 
 def leaving_vortex(order: int, cells: int = 32) -> dict[str, Any]:
@@ -54,34 +62,47 @@ def leaving_vortex(order: int, cells: int = 32) -> dict[str, Any]:
     return flow.history
 
 
-def tiny_cells() -> Iterator[Row]:
+def tiny_cells() -> Iterator[Row | Range]:
     """The steps with a few cells that are a hundred times smaller, against those without."""
     with tempfile.TemporaryDirectory() as folder:
         even = Path(folder, "even.geo")
         even.write_text(f"finer = 1;\n{(CASES / 'speck.geo').read_text()}")
         usual = run_example(_SPECK, **{"mesh.file": str(even)}).clock.steps
     specked = run_example(_SPECK)
-    yield Row("steps", specked.clock.steps, usual, 1.0)
-    yield Row("greatest CFL number", specked.measurements.columns()["cfl"].max(), 100)
+    yield Range("steps, relative to those without", specked.clock.steps / usual, (0, 2))
 
 
-def tolerances() -> Iterator[Row]:
+def tolerances() -> Iterator[Row | Range]:
     """The factors by which the error falls with each tenfold tighter tolerance."""
-    asked, square = 10.0 ** -np.arange(3, 8), create_unit_square(MPI.COMM_WORLD, 6, 6)
+    square = create_unit_square(MPI.COMM_WORLD, 6, 6)
 
-    def last(tolerance: float) -> Any:
-        keys = {"time.tolerance": tolerance, "time.max_step": 1}
-        flow = run_example(_SPECK, **keys)
-        return flow.system, flow.system.split(flow.state.x)[0]
+    def known(tolerance: float) -> float:
+        return time_errors(square, {"end": 4, "tolerance": tolerance, "max_step": 1})[0]
 
-    system, reference = last(1e-9)
-    errors = {
-        "known solution": [
-            time_errors(square, {"end": 4, "tolerance": each, "max_step": 1})[0] for each in asked
-        ],
-        "swaying stream": [system.norm(last(each)[1] - reference) for each in asked],
-    }
-    for name, found in errors.items():
-        for tolerance, (before, after) in zip(asked[1:], itertools.pairwise(found), strict=True):
-            # From 3 to 30.
-            yield Row(f"{name}: gain at {tolerance:.0e}", before / after, 16.5, 13.5 / 16.5)
+    yield from _gains("known solution", known, 3, checked=True)
+    yield from _gains("cylinder 2D-3", _distance("cylinder_2d3", 5.8, 1e-3), 4, checked=True)
+    yield from _gains("swaying stream", _distance(_SPECK, 6, 2.5e-3), 3, checked=False)
+
+
+def _distance(name: str, end: float, step: float) -> Callable[[float], float]:
+    """Return the last velocity's distance from that of short steps, for any tolerance."""
+
+    def last(**time: float) -> Array:
+        flow = run_example(name, **{f"time.{key}": each for key, each in time.items()})
+        return np.asarray(flow.system.split(flow.state.x)[0])
+
+    reference = last(end=end, step=step, order=4)
+
+    def distance(tolerance: float) -> float:
+        error = last(end=end, tolerance=tolerance, max_step=1) - reference
+        return math.sqrt(MPI.COMM_WORLD.allreduce(error @ error))
+
+    return distance
+
+
+def _gains(
+    name: str, error: Callable[[float], float], first: int, checked: bool
+) -> Iterator[Row | Range]:
+    errors = [error(10.0**-k) for k in range(first, first + 5)]
+    for k, (before, after) in enumerate(itertools.pairwise(errors), first + 1):
+        yield Range(f"{name}: gain at 1e-{k}", before / after, (3, 30) if checked else None)

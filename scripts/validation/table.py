@@ -39,3 +39,23 @@ class Row:
             limit = "" if self.allowed is None else f"{self.allowed:g}"
         cells = [flow, self.quantity, *figures, limit + ("" if self.passed else " **missed**")]
         return f"| {' | '.join(cells)} |"
+
+
+@dataclass(frozen=True)
+class Range:
+    """A figure that has no reference, but must lie between two limits, unless those are None."""
+
+    quantity: str
+    ours: float
+    limits: tuple[float, float] | None
+
+    @property
+    def passed(self) -> bool:
+        """Whether it does."""
+        return self.limits is None or self.limits[0] <= self.ours <= self.limits[1]
+
+    def markdown(self, flow: str) -> str:
+        """Return the line of the table."""
+        limit = "{:g} to {:g}".format(*self.limits) if self.limits else ""
+        missed = "" if self.passed else " **missed**"
+        return f"| {flow} | {self.quantity} | {self.ours:.3g} |  |  | {limit}{missed} |"

@@ -162,7 +162,7 @@ class _Files:
             self.write_fields(due if t - due > 1e-9 * interval else t)
 
     def write_fields(self, t: float | None = None) -> None:
-        """Add the fields of a time in the last step, or its end, unless they are there. Collective."""
+        """Add the fields of a time in the last step, or its end, if they are new. Collective."""
         began, flow = time.monotonic(), self._flow
         t = flow.clock.t if t is None else t
         if self._series is not None and t > self._fields_at:

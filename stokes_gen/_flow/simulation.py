@@ -56,7 +56,7 @@ class Simulation:
         self._fields = fem.Function(V, name="velocity"), fem.Function(Q, name="pressure")
 
     def fields(self, state: State | None = None) -> tuple[fem.Function, fem.Function]:
-        """Return a state's or the latest velocity and pressure, in two functions that are reused."""
+        """Return a state's or the latest velocity and pressure, in two reused functions."""
         if state := state or self.state:
             u, p = self.system.split(state.x)
             set_owned(self._fields[0], u)

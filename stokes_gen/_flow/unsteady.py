@@ -6,24 +6,22 @@ from dataclasses import replace
 import numpy as np
 
 from mesh_gen import Domain
-from stokes_gen._common.errors import ConvergenceError, InputError
+from stokes_gen._common.errors import ConvergenceError
 from stokes_gen._flow.boundaries.forecast import Forecast
 from stokes_gen._flow.case.model import Case, Time
 from stokes_gen._flow.checkpoint import Checkpoint
+from stokes_gen._flow.schemes import defaults
 from stokes_gen._flow.schemes.bdf import Bdf
 from stokes_gen._flow.schemes.clock import Clock, rung_below
 from stokes_gen._flow.schemes.errors import Errors
 from stokes_gen._flow.schemes.planner import Planner
 from stokes_gen._flow.schemes.projection import PressureCorrection
 from stokes_gen._flow.schemes.scheme import Levels, Scheme
-from stokes_gen._flow.schemes.steering import DEFAULT_TOLERANCE, Steering
+from stokes_gen._flow.schemes.steering import Steering
 from stokes_gen._flow.schemes.step_solver import StepSolver, instant
 from stokes_gen._flow.simulation import Simulation, SolverOptions
 from stokes_gen._operator.spaces import Vector
 from stokes_gen._solver.catalogue import listing
-
-_RTOL, _HIGH_ORDER_RTOL, _RTOL_SHARE = 1e-8, 1e-6, 0.1
-"""The default ``rtol``: up to order 2, above it, and as a share of ``time.tolerance``."""
 
 _ATTEMPTS, _FAILED_SOLVES = 25, 4
 """The most for one step: in all, and with a solve that does not converge."""
@@ -42,12 +40,14 @@ class UnsteadyFlow(Simulation):
 
     def __init__(self, case: Case, domain: Domain, options: SolverOptions) -> None:
         assert case.time is not None
-        self._coupled, self._inherited = listing(options.method).coupled, False
+        self._asked, self._coupled = case.time, listing(options.method).coupled
         if not self._coupled:
-            _check_splitting(case, options.method)
-        self.default_rtol, self.repeated, self._earlier = _RTOL, 0, 0
+            defaults.check_splitting(case.time, case.source, options.method)
+        time = (defaults.completed if self._coupled else defaults.as_explicit_bdf2)(case.time)
+        self.default_rtol = defaults.default_rtol(time)
+        self._inherited, self.repeated, self._earlier = False, 0, 0
         super().__init__(case, domain, options)
-        self._choose(not self._coupled)
+        self._choose(time)
         tau = instant(self._next_time(), case.rho)
         self.system.update(self.system.coefficients.changed(tau=tau))
         name = options.method if self._coupled else "fast"
@@ -107,14 +107,11 @@ class UnsteadyFlow(Simulation):
         return checkpoint
 
     def restore(self, checkpoint: Checkpoint) -> None:
-        """Continue from a checkpoint. One of format 1 keeps its scheme, unless the case names one."""
-        numbers, asked = checkpoint.numbers, self.case.time
-        assert asked is not None
-        if numbers.get(_INHERITED, True) and not (
-            asked.order or asked.convection or asked.tolerance
-        ):
+        """Continue from a checkpoint. One of format 1 keeps its scheme, unless another is named."""
+        numbers = checkpoint.numbers
+        if numbers.get(_INHERITED, True) and not defaults.names_a_scheme(self._asked):
             self._inherited = True
-            self._choose(explicit_bdf2=True)
+            self._choose(defaults.as_explicit_bdf2(self._asked))
             self._build()
         self.clock.restore(checkpoint.time, checkpoint.step, numbers["clock"])
         self.equations.data.restore(numbers)
@@ -128,29 +125,17 @@ class UnsteadyFlow(Simulation):
             self._steering.restore(numbers.get("steering", self._steering.memory()))
             self._forecast.remember(checkpoint.time)
 
-    def _choose(self, explicit_bdf2: bool) -> None:
-        """Fill in the defaults, and make what chooses the steps."""
-        time = self.case.time
-        assert time is not None
-        if explicit_bdf2:
-            time = replace(time, order=2, convection="explicit", tolerance=None)
-        elif time.step or time.cfl:
-            time = replace(time, order=time.order or 2, tolerance=None)
-        else:
-            time = replace(
-                time, order=time.order or 4, tolerance=time.tolerance or DEFAULT_TOLERANCE
-            )
+    def _choose(self, time: Time) -> None:
+        """Make what chooses the steps."""
         self.time, self._highest = time, time.order or 2
         self.clock = Clock(time.end, time.step, time.cfl, time.max_step)
         self.clock.watchful = time.convection == "explicit" and not time.tolerance
         self._planner = Planner(self.equations, time, self._highest)
         self._steering, self._stop = None, (math.inf, math.inf)
         if time.tolerance:
-            self._steering = Steering(time.tolerance, self.equations.convective)
+            self._steering = Steering(time.tolerance)
             self._forecast = Forecast(self.equations.data, time.end)
-        default = _RTOL if self._highest <= 2 else _HIGH_ORDER_RTOL
-        default = _RTOL_SHARE * time.tolerance if time.tolerance else default
-        self.rtol = default if self.options.rtol is None else self.options.rtol
+        self.rtol = self.options.rtol or defaults.default_rtol(time)
 
     def _build(self) -> None:
         self._solver.aim(self.rtol, self._highest <= 2 and not self._steering)
@@ -173,6 +158,8 @@ class UnsteadyFlow(Simulation):
 
     def _attempt(self, t: float) -> Levels:
         plan = self._planner.plan(t - self.clock.t, self.scheme.levels[0], self.clock.rate)
+        if self._steering:
+            self._steering.penalty = plan.order if plan.crude and self.equations.convective else 1
         try:
             return self.scheme.step(t, plan)
         except ConvergenceError as error:
@@ -225,7 +212,7 @@ class UnsteadyFlow(Simulation):
 
     def _follow_cfl(self) -> None:
         self._steering, self.time = None, replace(self.time, tolerance=None)
-        self._highest = min(self._highest, self.case.time and self.case.time.order or 2)
+        self._highest = min(self._highest, self._asked.order or 2)
         self._planner = Planner(self.equations, self.time, self._highest)
         self.notices.append(
             "a function of the case changes its values between the steps, so their error cannot be "
@@ -244,26 +231,9 @@ class UnsteadyFlow(Simulation):
         self._forecast.remember(t)
 
     def _judge_order(self) -> None:
-        orders = self.measurements.columns()["order"]
-        count = np.count_nonzero(orders[self._earlier :] < self._highest)
-        if count and not self._steering:
+        orders = self.measurements.columns()["order"][self._earlier :]
+        if not self._steering and (count := np.count_nonzero(orders < self._highest)):
             self.notices.append(
-                f"{count} of {orders.size - self._earlier} steps ran below time.order={self._highest}, because the "
+                f"{count} of {orders.size} steps ran below time.order={self._highest}, because the "
                 "flow changed too abruptly for that order. The history has each step's order"
-            )
-
-
-def _check_splitting(case: Case, method: str) -> None:
-    time: Time | None = case.time
-    assert time is not None
-    asked = {
-        f"time.order={time.order}": time.order not in (None, 2),
-        "time.convection=implicit": time.convection == "implicit",
-        "time.tolerance": time.tolerance and not time.step,
-    }
-    for key, wrong in asked.items():
-        if wrong:
-            raise InputError(
-                f"{case.source}: method={method} is of order 2, with explicit convection and a step "
-                f"that is fixed or follows the CFL number. {key} needs a coupled method."
             )

@@ -122,7 +122,7 @@ class StokesSolver:
     def update(
         self, *, wind: fem.Function | None = None, **coefficients: float | fem.Constant
     ) -> None:
-        """Change coefficients, as in ``update(tau=0.05)``, and read all constants and the wind again.
+        """Change coefficients, as in ``update(tau=0.05)``, and reread all constants and the wind.
 
         The default method keeps its whole set-up while μτ stays within a factor of two, and beyond
         that builds only its multigrid levels again. If only the wind changes, it keeps its

@@ -27,7 +27,8 @@ def orders(mesh, rules, **settings):
 
 @pytest.mark.parametrize("element", ["P2P1", "P3P2"])
 def test_fixed_steps_are_of_second_order_from_the_first(square, element):
-    found, _ = orders(square, [{"step": 1 / 64}, {"step": 1 / 128}], element=element)
+    rules = [{"step": 1 / n, "convection": "explicit"} for n in (64, 128)]
+    found, _ = orders(square, rules, element=element)
     assert found == pytest.approx([2, 2], abs=0.1)
 
 
@@ -157,7 +158,9 @@ def test_a_callback_can_pause_a_run_without_changing_it(channel):
 
 
 def test_a_blow_up_stops_early_and_names_the_cfl_number(channel):
-    flow = channel(mu=1e-3, boundaries=SWELLING, time={"end": 100, "step": 0.25})
+    flow = channel(
+        mu=1e-3, boundaries=SWELLING, time={"end": 100, "step": 0.25, "convection": "explicit"}
+    )
     with pytest.raises(ConvergenceError, match=r"blew up at t = .* CFL number rose from"):
         flow.run()
     assert flow.t < 10
@@ -176,11 +179,11 @@ def test_a_blow_up_keeps_a_checkpoint_that_a_shorter_step_can_continue(cli, tmp_
     )
     (tmp_path / "box.yaml").write_text(
         "mesh: box.geo\nmu: 1e-3\nforce: [(0.5 - y), (x - 0.5)]\nboundaries: {default: wall}\n"
-        "time: {end: 8, step: 0.1}\noutput: {checkpoint_seconds: 1e-9}\n"
+        "time: {end: 8, step: 0.1, convection: explicit}\noutput: {checkpoint_seconds: 1e-9}\n"
     )
     failed = cli("case=box.yaml", "folder=first", cwd=tmp_path)
     assert failed.returncode == 1
     assert "CFL number rose" in failed.stderr
     assert "Traceback" not in failed.stderr
-    resumed = cli("restart=first", "time.step=auto", cwd=tmp_path)
+    resumed = cli("restart=first", "time.step=auto", "time.cfl=0.25", cwd=tmp_path)
     assert resumed.returncode == 0, resumed.stderr

@@ -1,4 +1,4 @@
-"""Solve steady flows with multigrid on the coarse level; print iterations, energy and divergence."""
+"""Solve steady flows with coarse multigrid; print iterations, energy and divergence."""
 
 import numpy as np
 from dolfinx.mesh import create_rectangle, create_unit_cube

@@ -49,7 +49,7 @@ class Backflow:
                 np.add.at(out, self._rows, factor * inflow * self._damped(values, spared))
 
     def derivative(self, u: Vector, factor: float = 1, newton: bool = True) -> Blocks | None:
-        """Return ``factor`` times its derivative at u: θ is fixed, and unless ``newton``, u·n too."""
+        """Return ``factor`` times its derivative at u, with θ and, unless ``newton``, u·n fixed."""
         if not self._count:
             return None
         values, n, d = u[self._rows], self._normals, self._rows.shape[1]

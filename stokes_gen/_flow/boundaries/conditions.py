@@ -93,7 +93,7 @@ class Conditions:
             self._set_velocities(t)
 
     def values(self, t: float) -> list[Reals]:
-        """Return the owned boundary velocities, forces, surface loads and the reference pressure."""
+        """Return the owned given velocities, forces and surface loads, and the reference."""
         self.update(t)
         loads, none = self.loads.at(t, anew=True), np.zeros(0)
         g = self._g.x.array[self._rows] if self.moving else none

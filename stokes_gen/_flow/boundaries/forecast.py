@@ -8,8 +8,8 @@ from stokes_gen._operator.spaces import Reals
 
 _SAMPLES = 1000
 
-_BULGE = 0.02
-"""Within a step, the data's size may leave a straight line by this share of its range."""
+_UNSEEN = 1e-3
+"""A pulse of this share of the data's range may fall between two steps."""
 
 _SUDDEN, _HALVINGS = 1e-3, 30
 """The data jump if this share of a step's change is left after halving the step so often."""
@@ -37,13 +37,16 @@ class Forecast:
         self._changes = 0
 
     def allows(self, t: float, step: float) -> bool:
-        """Return whether a step from t passes over nothing that its end would not show."""
-        first, last = np.searchsorted(self._times, [t, t + step])
-        sizes = self._sizes[max(first - 1, 0) : last + 1]
+        """Return whether a step from t passes over no pulse that its ends would hide.
+
+        A smooth peak does not count: the data have then changed by more in the time before.
+        """
+        earlier, first, last = np.searchsorted(self._times, [t - step, t, t + step], "right")
         if last - first < 2:
             return True
-        bulges = np.abs(sizes - np.linspace(sizes[0], sizes[-1], len(sizes)))
-        return bool((bulges <= _BULGE * self._ranges).all())
+        within, before = self._sizes[first - 1 : last + 1], self._sizes[max(earlier - 1, 0) : first]
+        hidden = np.ptp(within, axis=0) - np.abs(within[-1] - within[0])
+        return bool((hidden <= np.ptp(before, axis=0) + _UNSEEN * self._ranges).all())
 
     def remember(self, t: float) -> None:
         """Note the data of an accepted step. A caller's function may change its mind later."""
@@ -52,8 +55,8 @@ class Forecast:
     def fickle(self, t: float) -> bool:
         """Return whether the data at the remembered time have changed since, again and again."""
         if self._known and not self._data.foreseeable:
-            self._changes += self._distances(self._known, self._data.values(t)).any()
-        return bool(self._changes > _FICKLE)
+            self._changes += bool(self._distances(self._known, self._data.values(t)).any())
+        return self._changes > _FICKLE
 
     def jump(self, t: float, end: float) -> tuple[float, float] | None:
         """Return the times just before and after a jump in a step from the remembered time t."""

@@ -114,7 +114,7 @@ class Bdf:
         # The first level has no pressure, so a guess from it says nothing of the time error.
         settled = len(known) > plan.degree and known[-1].t > self._began
         weights, momenta = self._derivative(t, levels[: plan.order])
-        carried = None if plan.implicit else self._carried(t, levels, plan.order)
+        carried = None if plan.implicit else self._carried(t, levels, plan)
         return self._stages.solve(t, weights, momenta, guess, carried, plan.order, settled)
 
     def _extrapolated(self, t: float, levels: Levels) -> Vector:
@@ -131,13 +131,13 @@ class Bdf:
         weights = derivative_weights(t, [level.t for level in levels])
         return weights, [level.momentum for level in levels]
 
-    def _carried(self, t: float, levels: Levels, order: int) -> tuple[Vector, float]:
+    def _carried(self, t: float, levels: Levels, plan: Plan) -> tuple[Vector, float]:
         """Return the velocity of an explicit convection, and the mesh's coarseness for it."""
         times = [level.t for level in levels]
         velocities = [level.x[: self.system.n_u] for level in levels]
-        if order > 2:
-            w = combine(extrapolation(times[:order], t), velocities)
+        if plan.order > 2:
+            w = combine(extrapolation(times[: plan.order + (not plan.crude)], t), velocities)
             return w, self.equations.coarseness(w)
         coarseness = self.equations.coarseness(velocities[0])
-        share = coarseness / 2 if order == 2 else 0
+        share = coarseness / 2 if plan.order == 2 else 0
         return combine(convection_weights(t, times, share), velocities), coarseness

@@ -25,7 +25,7 @@ class Errors:
     Attributes:
         speed: The size of the newest velocity.
         noise: A size below which a change of the velocity means nothing.
-        misses: By degree, how far the newest velocity lies from the polynomial through those before.
+        misses: By degree, how far the newest velocity lies from the extrapolation of those before.
     """
 
     def __init__(self, system: StokesSystem, levels: Levels, end: float) -> None:
@@ -41,11 +41,8 @@ class Errors:
         self.speed, pressure, *sizes = np.sqrt(total(system.comm, squares) / nodes).tolist()
         self.misses = dict(zip(degrees, sizes, strict=True))
 
-        length, mu, tau = (
-            system.volume ** (1 / system.dim),
-            *map(system.coefficients.get, ("mu", "tau")),
-        )
-        driven = pressure / length * min(tau, length**2 / mu)
+        length, mu = system.volume ** (1 / system.dim), system.coefficients.mu
+        driven = pressure / length * min(system.coefficients.tau, length**2 / mu)
         self.noise = max(_NOISE * max(driven, self.speed / 100), _REST * length / end)
 
     def local(self, order: int) -> float:

@@ -9,7 +9,7 @@ from stokes_gen._flow.schemes.errors import Errors
 from stokes_gen._flow.schemes.scheme import Plan
 from stokes_gen._operator.spaces import Vector
 
-_STABLE = {1: (0.25, 0.9), 2: (0.3, 1.2), 3: (0.28, 0.45), 4: (0.24, 0.15)}
+_STABLE = {1: (0.25, 0.9), 2: (0.3, 1.2), 3: (0.2, 0.15), 4: (0.16, 0.07)}
 """By order, the limits of explicit convection, from a Fourier analysis: a CFL number, and
 ρ|u|²Δt/μ, below which viscosity damps every wave on any mesh. It is enough to meet one."""
 
@@ -18,7 +18,7 @@ _RETURN = 0.7
 
 _ROUGH, _SMOOTH = 0.8, 0.65
 """The ``Errors.roughness`` above which the order falls, and below which it rises. The waves that
-orders 3 and 4 amplify most have a roughness of 1 and more, so they end at order 2, which is stable."""
+orders 3 and 4 amplify most have a roughness of 1 and more, so they end at the stable order 2."""
 
 
 class Planner:
@@ -46,11 +46,14 @@ class Planner:
     def plan(self, step: float, state: State, rate: float) -> Plan:
         """Return how to take a step from a state, given its CFL number for a step of 1."""
         equations, order = self._equations, self.order
-        self._implicit = equations.convective and self._convection != "explicit" and (
-            self._convection == "implicit" or self._too_long(step, state, rate)
+        self._implicit = (
+            equations.convective
+            and self._convection != "explicit"
+            and (self._convection == "implicit" or self._too_long(step, state, rate))
         )
         degree = self._degree if self._implicit and order <= 2 else max(order, 2)
-        return Plan(order, self._implicit, degree)
+        crude = not self._implicit and (order <= 2 or self._convection == "explicit")
+        return Plan(order, self._implicit, degree, crude)
 
     def learn(self, errors: Errors) -> None:
         """Choose the order and the guess after an accepted step."""
@@ -62,7 +65,7 @@ class Planner:
         if above is not None and above < _SMOOTH and order == self.order < self._highest:
             self.order += self._held > order
         self._held *= self.order == order
-        # The guess is an implicit step's wind. Steps that miss the flow's changes cannot extrapolate.
+        # The guess is an implicit step's wind. Steps that are too long must not extrapolate it.
         misses = [errors.misses.get(k, 0) + errors.noise / (k + 1) for k in range(3)]
         self._degree = int(np.argmin(misses))
 
@@ -72,7 +75,9 @@ class Planner:
 
     def memory(self) -> Vector:
         """Return what ``restore`` needs."""
-        return np.array([self._highest, self.order, self._held, self._degree, self._implicit], float)
+        return np.array(
+            [self._highest, self.order, self._held, self._degree, self._implicit], float
+        )
 
     def restore(self, memory: Vector) -> None:
         """Continue from another planner, if that had the same highest order."""

@@ -44,7 +44,7 @@ class PressureCorrection(Bdf):
     def _step(self, t: float, levels: Levels, plan: Plan) -> State:
         equations, system, n_u = self.equations, self.system, self.system.n_u
         tau, load = self._stages.past(*self._derivative(t, levels[:2]))
-        w, neutral = self._carried(t, levels, 2)
+        w, neutral = self._carried(t, levels, plan)
         load += equations.volume_load(t, w, neutral)
         b = equations.right_side(t, w, load)
         self._parts.set_tau(tau)

@@ -16,11 +16,14 @@ class Plan(NamedTuple):
     Attributes:
         implicit: Whether its convection is.
         degree: That of the polynomial through earlier levels which gives its guess.
+        crude: Whether an explicit convection is not the guess's, but extrapolated to a degree less.
+            That allows longer steps, and multiplies the error of a carried wave by the order.
     """
 
     order: int
     implicit: bool
     degree: int
+    crude: bool = False
 
 
 class Scheme(Protocol):

@@ -62,7 +62,7 @@ class Stages:
         return tau, combine([-rho * weight for weight in older], momenta)
 
     def result(self, t: float, x: Vector, load: Vector, iterations: int, residual: float) -> State:
-        """Return a solution as a state, given the part of its right side that acts in the volume."""
+        """Return a solution as a state, given the part of its right side in the volume."""
         state = self.equations.state(t, x)
         inertia = state.momentum / self._system.coefficients.tau - load
         return replace(state, inertia=inertia, iterations=iterations, residual=residual)

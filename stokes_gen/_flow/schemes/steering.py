@@ -9,9 +9,6 @@ from stokes_gen._flow.schemes.clock import rung_below
 from stokes_gen._flow.schemes.errors import Errors
 from stokes_gen._operator.spaces import Vector
 
-DEFAULT_TOLERANCE = 1e-6
-"""A looser one saves little, because a longer step takes more iterations."""
-
 _FORGIVEN = 2.0
 """A step is repeated if its error is above this multiple of the tolerance."""
 
@@ -19,8 +16,8 @@ _SAFETY = 0.9
 """A step grows only to this share of what the error allows, so that it seldom shrinks again."""
 
 _PATIENCE = 64
-"""The most steps that must have had room to spare before the step grows. Each change spoils the next
-guesses, so that number doubles whenever a growth is undone, as it would be in each period."""
+"""The most steps that must have had room to spare before the step grows. Each change spoils the
+next guesses, so that number doubles whenever a growth is undone, as it would be in each period."""
 
 _PEAK, _FOR_PEAKS = 0.3, 1 / 3
 """A peak force may hide between two rows by the first share of the tolerance's square root. To that
@@ -32,14 +29,14 @@ class Steering:
 
     Args:
         tolerance: The error of one step, relative to the greatest speed so far.
-        convective: Whether explicit steps extrapolate a convection.
 
     Attributes:
         step: The length that the next attempt should have; 0 before the first.
+        penalty: How many times its formula's own error the present attempt makes.
     """
 
-    def __init__(self, tolerance: float, convective: bool) -> None:
-        self._tolerance, self._convective = tolerance, convective
+    def __init__(self, tolerance: float) -> None:
+        self._tolerance, self.penalty = tolerance, 1
         self.step = self._peak = self._glimpsed = self._glimpsed_at = 0.0
         self._spare = self._patience = 0
         self._grew = False
@@ -99,8 +96,5 @@ class Steering:
 
     def _allowed(self, state: State, errors: Errors) -> float:
         glimpsed = self._glimpsed if state.t <= self._glimpsed_at else 0
-        allowed = self._tolerance * max(self._peak, errors.speed, glimpsed)
-        # For a wave that convection carries, extrapolating multiplies the error by the order.
-        if self._convective and not state.implicit:
-            allowed /= state.order
-        return max(allowed, errors.noise)
+        speed = max(self._peak, errors.speed, glimpsed)
+        return max(self._tolerance * speed / self.penalty, errors.noise)

@@ -18,8 +18,8 @@ from stokes_gen._solver.method import Lifted, Method, Outcome
 _CORRECTIONS = 8
 
 _BELOW_TIME_ERROR = {True: 2e-5, False: 1e-3}
-"""By whether the steps are given and of at most second order. The velocity would do with 1e-2, but a
-residual says little of the smoothest pressures. A higher order's guess is itself far closer."""
+"""By whether the steps are given and of at most second order. The velocity would do with 1e-2, but
+a residual says little of the smoothest pressures. A higher order's guess is itself far closer."""
 
 _WHILE_STARTING = 1e-9
 """What the first solves leave of the divergence enters the pressure divided by the step."""
@@ -56,7 +56,7 @@ class StepSolver:
         self._rtol, self._share = rtol, _BELOW_TIME_ERROR[second_order]
 
     def project(self, t: float, step: float, velocity: Vector) -> Vector:
-        """Return the nearest solenoidal flow with the boundary values of time t, and no pressure."""
+        """Return the nearest solenoidal flow with the boundary values of t, and no pressure."""
         system = self._system
         self.corrections.renew(np.ones(system.size), [])
         self.prepare(instant(step, self._equations.rho), implicit=False)

@@ -60,7 +60,8 @@ INLINE void invert(Block A) {
 /* The fill fades away against the wind, down to subnormal numbers, which are slow. */
 #ifdef __SSE__
 #define FLUSHING_TO_ZERO                                                                           \
-  for (unsigned usual = __builtin_ia32_stmxcsr(), once = (__builtin_ia32_ldmxcsr(usual | 0x8000), 1); \
+  for (unsigned usual = __builtin_ia32_stmxcsr(),                                                  \
+                once = (__builtin_ia32_ldmxcsr(usual | 0x8000), 1); \
        once; once = 0, __builtin_ia32_ldmxcsr(usual))
 #else
 #define FLUSHING_TO_ZERO
@@ -116,7 +117,8 @@ void solve_blocks(const Factors *factors, const real *b, real *x) {
     }
     for (int64_t i = factors->pattern->rows - 1; i >= 0; i--) {
       quad sum = work[i];
-      for (int64_t k = starts[i + 1] - 1; k > diagonal[i]; k--) sum -= times(F[k], work[columns[k]]);
+      for (int64_t k = starts[i + 1] - 1; k > diagonal[i]; k--)
+        sum -= times(F[k], work[columns[k]]);
       ((quad *)x)[order[i]] = work[i] = times(F[diagonal[i]], sum);
     }
   }

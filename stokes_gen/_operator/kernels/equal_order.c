@@ -1,4 +1,4 @@
-/* Linear velocity and pressure on one cell, stabilised. _solver/oseen/equal_order.py has the form. */
+/* Linear velocity and pressure on a cell, stabilised. _solver/oseen/equal_order.py has the form. */
 
 typedef struct {
   const real (*g)[DIM];           /* the gradients of the basis */
@@ -65,7 +65,8 @@ void assemble_blocks(const Simplices *cells, const Oseen *c, const real *flow, r
       EACH(j, SIDE) {
         real R[DIM];
         EACH(i, DIM)
-          R[i] = j == DIM ? e.g[b][i] : (i == j ? e.along[b] : 0) + reaction[j % DIM][i] * (real)(1. / SIDE);
+          R[i] = j == DIM ? e.g[b][i]
+                          : (i == j ? e.along[b] : 0) + reaction[j % DIM][i] * (real)(1. / SIDE);
         TR[j] = weighted(&e, R);
       }
       EACH(a, SIDE) {

@@ -19,6 +19,7 @@ void sweep_oseen(const Cells *cells, const Rule *rule, const Oseen *c, int64_t o
   enum { ALL = PRESSURE | WIND | FORCE | STRESSES | SOURCE };
   const Oseen own = *c; /* which no store can change */
   const real *weights = (const real *)&own;
-  if (c->reaction || c->neutral) integrate(sheared_at, ALL | SHEAR, cells, rule, weights, offset, w, x, y);
+  if (c->reaction || c->neutral)
+    integrate(sheared_at, ALL | SHEAR, cells, rule, weights, offset, w, x, y);
   else integrate(picard_at, ALL, cells, rule, weights, offset, w, x, y);
 }

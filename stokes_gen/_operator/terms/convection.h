@@ -19,7 +19,7 @@ INLINE void transport_at(real density, Point *at) {
   }
 }
 
-/* The terms with grad w: skew (div w) u, and Newton's reaction (u.grad w + neutral (div u) w / 2). */
+/* The terms with grad w: skew (div w) u, and reaction (u.grad w + neutral (div u) w / 2). */
 INLINE void shear_at(real skew, real reaction, real neutral, Point *at) {
   vec of_u = NOTHING, of_w = NOTHING;
   EACH(i, DIM) of_u += at->grad_u[i][i], of_w += at->grad_w[i][i];

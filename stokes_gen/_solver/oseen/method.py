@@ -150,7 +150,9 @@ class Borrowing(TwoLevel):
 
     _dtype = np.float64
 
-    def __init__(self, system: OseenSystem, max_iterations: int, other: Method, in_time: bool = False) -> None:
+    def __init__(
+        self, system: OseenSystem, max_iterations: int, other: Method, in_time: bool = False
+    ) -> None:
         super().__init__(system, other.rtol, max_iterations)
         self._other, self._in_time = other, in_time
         self.notices += other.notices

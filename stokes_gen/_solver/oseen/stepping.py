@@ -15,7 +15,7 @@ from stokes_gen._solver.method import Monitor, Outcome
 from stokes_gen._solver.oseen.method import TwoLevel
 
 _PER_DIGIT = 9
-"""The two levels gain a digit in about three iterations, each of which costs three of the others."""
+"""The two levels gain a digit in about three iterations, each as dear as three of the others."""
 
 _CYCLE = 60
 
@@ -27,7 +27,7 @@ _NEAR_DRIFT, _FAR_DRIFT = 0.1, 0.25
 
 
 class Stepping(Fast):
-    """Flexible GMRES with the preconditioner of a step without wind, for as long as that is cheaper.
+    """Flexible GMRES with the preconditioner of a step without wind, while that is cheaper.
 
     Args:
         plain: The default method for the Stokes system, which lends that preconditioner.

@@ -11,6 +11,7 @@ from contextlib import suppress
 
 import h5py
 import numpy as np
+import pytest
 
 from stokes_gen._flow.checkpoint import FILE_NAME
 
@@ -91,3 +92,17 @@ def test_sigkill_then_sigterm_leave_the_history_of_an_unbroken_run(cli, tmp_path
     assert len(history(last)) == steps
     np.testing.assert_allclose(history(last), history(unbroken), atol=1e-6, rtol=0)
     assert not [name for name in os.listdir(last) if name.endswith(".partial")]
+
+
+@pytest.mark.parametrize("scheme", ["order=1", "order=3", "order=4", "step=auto time.max_step=0.1"])
+def test_every_order_survives_sigkill_on_another_number_of_ranks(cli, tmp_path, scheme):
+    (tmp_path / "channel.geo").write_text(GEO)
+    (tmp_path / "flow.yaml").write_text(CASE.replace("step: 0.01", "step: 0.05"))
+    killed, last, unbroken = (tmp_path / name for name in "abc")
+    words = ["case=flow.yaml", *f"time.{scheme}".split()]
+    assert stop_after(60, signal.SIGKILL, killed, *words)[0] == -signal.SIGKILL
+    end = f"time.end={round(saved(killed)['time'] + 1, 1)}"
+    for folder, start in ((last, [f"restart={killed}", "ranks=2"]), (unbroken, words)):
+        done = cli(*start, f"folder={folder}", end, *QUIET, cwd=tmp_path)
+        assert done.returncode == 0, done.stderr
+    np.testing.assert_allclose(history(last), history(unbroken), atol=1e-6, rtol=0)

@@ -24,9 +24,11 @@ CASE = {
 }
 
 
-def channel_flow():
+def channel_flow(**time):
     domain = from_dolfinx(create_rectangle(MPI.COMM_WORLD, [[0, 0], [2, 1]], [2, 2]))
-    return UnsteadyFlow(build_case(CASE), domain, SolverOptions(rtol=1e-10))
+    return UnsteadyFlow(
+        build_case(CASE | {"time": CASE["time"] | time}), domain, SolverOptions(rtol=1e-10)
+    )
 
 
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
@@ -40,3 +42,18 @@ def test_a_flow_continues_from_it(version):
     np.testing.assert_allclose(history["time"], t)
     np.testing.assert_allclose(history["probes/middle/velocity"][:, 0], t, rtol=1e-6)
     np.testing.assert_allclose(history["probes/middle/pressure"], 0.8 * t, rtol=1e-5)
+
+
+@pytest.mark.parametrize(("asked", "order"), [({}, 2), ({"order": 4}, 4), ({"tolerance": 1e-5}, 4)])
+def test_format_1_keeps_its_scheme_until_another_is_asked_for(asked, order):
+    first, second = (channel_flow(step="auto", end=end, **asked) for end in (0.5, 1))
+    folder = Path(__file__).parent / "data" / "format_1"
+    first.restore(read_checkpoint(folder, first.system.V, first.system.Q))
+    first.finish()
+    second.restore(first.checkpoint())
+    second.finish()
+    history = second.measurements.columns()
+    assert history["order"][:4].tolist() == [2] * 4 and history["order"].max() == order
+    assert bool(second.time.tolerance) == bool(asked)
+    assert not second.notices
+    np.testing.assert_allclose(history["probes/middle/velocity"][:, 0], history["time"], rtol=1e-6)

@@ -1,13 +1,12 @@
 """The cavity at a Reynolds number of 1000 by OpenFOAM's simpleFoam, on graded squares."""
 
-import os
-import re
-import subprocess
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 from scipy.interpolate import RectBivariateSpline
+
+from benchmarks import foam
 
 _MESHES = {64: 1000, 192: 3000}
 """The cells along a side, and the iterations after which the answer has settled."""
@@ -36,8 +35,6 @@ _FILES = {
                  U {solver smoothSolver; smoother symGaussSeidel; tolerance 1e-12; relTol 0.1;}}
         SIMPLE {consistent yes; pRefCell 0; pRefValue 0;}
         relaxationFactors {equations {U 0.98;}}""",
-    "constant/transportProperties": "transportModel Newtonian; nu 1e-3;",
-    "constant/turbulenceProperties": "simulationType laminar;",
     "0/U": """
         dimensions [0 1 -1 0 0 0 0]; internalField uniform (0 0 0);
         boundaryField {lid {type fixedValue; value uniform (1 0 0);} walls {type noSlip;}
@@ -46,7 +43,6 @@ _FILES = {
         dimensions [0 2 -2 0 0 0 0]; internalField uniform 0;
         boundaryField {"lid|walls" {type zeroGradient;} sides {type empty;}}""",
 }
-_CLASSES = {"U": "volVectorField", "p": "volScalarField"}
 
 
 def cavity(
@@ -57,35 +53,10 @@ def cavity(
     Args:
         prefix: The conda environment that has OpenFOAM.
     """
-    path = os.pathsep.join([str(prefix / "bin"), os.defpath])
-    environment = {"PATH": path, "WM_PROJECT_DIR": str(prefix), "HOME": str(folder)}
     for cells, end in _MESHES.items():
-        case, every = folder / f"openfoam_{cells}", end // _LOOKS
-        words = {
-            "CELLS": cells,
-            "END": end,
-            "EVERY": every,
-            "GRADING": _GRADING,
-            "INVERSE": 1 / _GRADING,
-        }
-        for name, text in _FILES.items():
-            file = case / name
-            file.parent.mkdir(parents=True, exist_ok=True)
-            kind = _CLASSES.get(file.name, "dictionary")
-            header = f"FoamFile {{version 2.0; format ascii; class {kind}; object {file.name};}}"
-            for word, value in words.items():
-                text = text.replace(word, str(value))
-            file.write_text(f"{header}\n{text}\n")
-        for program in ("blockMesh", "simpleFoam"):
-            log = subprocess.run(
-                [prefix / "bin" / program],
-                cwd=case,
-                env=environment,
-                check=True,
-                stdout=subprocess.PIPE,
-                text=True,
-            ).stdout
-        seconds = re.findall(r"ExecutionTime = ([\d.]+) s", log)
+        case, every = folder / f"simpleFoam_{cells}", end // _LOOKS
+        words = {"CELLS": cells, "END": end, "EVERY": every, "GRADING": _GRADING}
+        seconds = foam.solve(prefix, "simpleFoam", case, _FILES, **words, INVERSE=1 / _GRADING)
 
         half = _GRADING ** np.linspace(0, 1, cells // 2)
         widths = np.append(half, half[::-1]) / (2 * half.sum())
@@ -96,4 +67,4 @@ def cavity(
             U = np.frombuffer(data, float, 3 * cells**2, start).reshape(cells, cells, 3)
             splines = [RectBivariateSpline(centres, centres, U[..., i].T) for i in range(2)]
             found = [[float(each.ev(*at)) for each in splines] for at in places]
-            yield f"simpleFoam, {cells}² cells", float(seconds[iteration - 1]), found
+            yield f"simpleFoam, {cells}² cells", seconds[iteration - 1], found

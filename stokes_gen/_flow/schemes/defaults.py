@@ -1,0 +1,48 @@
+"""The scheme that a case's ``time`` stands for, where it leaves keys out."""
+
+from dataclasses import replace
+
+from stokes_gen._common.errors import InputError
+from stokes_gen._flow.case.model import Time
+
+_TOLERANCE = 1e-6
+"""A looser one saves little, because a longer step takes more iterations."""
+
+
+def completed(time: Time) -> Time:
+    """Return it with an order, and with a tolerance exactly if the step is to follow its error."""
+    if time.step or time.cfl:
+        return replace(time, order=time.order or 2, tolerance=None)
+    return replace(time, order=time.order or 4, tolerance=time.tolerance or _TOLERANCE)
+
+
+def as_explicit_bdf2(time: Time) -> Time:
+    """Return it for the scheme of ``projection``, and of a checkpoint of format 1."""
+    return replace(time, order=2, convection="explicit", tolerance=None)
+
+
+def names_a_scheme(time: Time) -> bool:
+    """Return whether the case has any of the keys that choose one."""
+    return bool(time.order or time.convection or time.tolerance)
+
+
+def default_rtol(time: Time) -> float:
+    """Return the linear tolerance. Above order 2, the guess's residual often sets a tighter one."""
+    if time.tolerance:
+        return time.tolerance / 10
+    return 1e-6 if time.order in (3, 4) else 1e-8
+
+
+def check_splitting(time: Time, source: str, method: str) -> None:
+    """Refuse what a splitting scheme cannot do."""
+    asked = {
+        f"time.order={time.order}": time.order not in (None, 2),
+        "time.convection=implicit": time.convection == "implicit",
+        "time.tolerance": time.tolerance and not time.step,
+    }
+    for key, wrong in asked.items():
+        if wrong:
+            raise InputError(
+                f"{source}: {key} needs a coupled method. method={method} is of order 2, with "
+                "explicit convection and a step that is fixed or follows the CFL number."
+            )
