@@ -71,13 +71,9 @@ class Bdf:
         self.levels = [replace(levels[0], inertia=None), *levels[1 : self._kept]]
 
     def at(self, t: float) -> State:
-        levels, n_u = self.levels[: self.levels[0].order + 1], self.system.n_u
-        pressed = [level for level in levels if level.t > self._began]
-        weights, others = (extrapolation([s.t for s in each], t) for each in (levels, pressed))
-        u = combine(weights, [level.x[:n_u] for level in levels])
-        p = combine(others, [level.x[n_u:] for level in pressed])
-        reference = combine(others, [level.reference for level in pressed])
-        return State(t, np.concatenate([u, p]), reference, self.system.mass(u))
+        reference = self.levels[0].reference
+        x = self._polynomial(t, self.levels[: self.levels[0].order + 1], reference)
+        return State(t, x, reference, self.system.mass(x[: self.system.n_u]))
 
     def save(self, checkpoint: Checkpoint) -> None:
         split, numbers = self.system.split, checkpoint.numbers
@@ -110,21 +106,25 @@ class Bdf:
 
     def _step(self, t: float, levels: Levels, plan: Plan) -> State:
         known = levels[: plan.degree + 1]
-        guess = self._extrapolated(t, known)
+        guess = self._polynomial(t, known, self.equations.data.loads.at(t).reference)
         # The first level has no pressure, so a guess from it says nothing of the time error.
         settled = len(known) > plan.degree and known[-1].t > self._began
         weights, momenta = self._derivative(t, levels[: plan.order])
         carried = None if plan.implicit else self._carried(t, levels, plan)
         return self._stages.solve(t, weights, momenta, guess, carried, plan.order, settled)
 
-    def _extrapolated(self, t: float, levels: Levels) -> Vector:
-        weights = extrapolation([each.t for each in levels], t)
+    def _polynomial(self, t: float, levels: Levels, reference: Vector) -> Vector:
+        """Return the polynomial through some levels at t, with its pressure above a reference."""
+        weights, n_u = extrapolation([each.t for each in levels], t), self.system.n_u
         x = combine(weights, [each.x for each in levels])
+        if levels[-1].t == self._began and len(levels) > 1:  # That level has no pressure.
+            levels = levels[:-1]
+            weights = extrapolation([each.t for each in levels], t)
+            x[n_u:] = combine(weights, [each.x[n_u:] for each in levels])
         # The reference pressure need not be smooth in time, but the whole pressure is.
-        now = self.equations.data.loads.at(t).reference
-        shift = combine(weights, [each.reference - now for each in levels])
+        shift = combine(weights, [each.reference - reference for each in levels])
         if shift.any():
-            x[self.system.n_u :] += self.equations.reference_pressure(shift)
+            x[n_u:] += self.equations.reference_pressure(shift)
         return x
 
     def _derivative(self, t: float, levels: Levels) -> tuple[list[float], list[Vector]]:
