@@ -90,7 +90,7 @@ ENTRANTS = {
     "projection": Entrant(
         "Explicit BDF2, projection", partial(_ours, method="projection"), _EXPLICIT
     ),
-    "usual": Entrant("DOLFINx, the usual splitting", partial(_peer, Usual), (2e-3, 1e-3)),
+    "usual": Entrant("DOLFINx, the usual splitting", partial(_peer, Usual), (2e-3, 1e-3, 5e-4)),
     "constant": Entrant("DOLFINx, constant matrices", partial(_peer, Explicit), _EXPLICIT),
     "pimple": Entrant("pimpleFoam", None, (4e-3, 2e-3, 1e-3)),
 }

@@ -9,6 +9,7 @@ from dolfinx.fem import petsc
 from petsc4py import PETSc
 
 from mesh_gen import Domain
+from stokes_gen._flow.boundaries.backflow import Backflow
 from stokes_gen._flow.boundaries.conditions import Conditions
 from stokes_gen._flow.case import Case
 from stokes_gen._operator.jit import compile_form
@@ -21,7 +22,7 @@ def solve(case: Case, domain: Domain, stages: Sequence[float] = ()) -> tuple[Vec
     """Return the velocity and the number of factorisations. It runs on one rank.
 
     The ordering is analysed once, and the last steps keep their factors while each gains a digit
-    and a half. Only the case's boundary values and loads come from stokes-gen.
+    and a half. Only the case's boundary values and tractions come from stokes-gen.
 
     Args:
         stages: Shares of the Reynolds number, at each of which it takes one step on the way.
@@ -44,6 +45,7 @@ def solve(case: Case, domain: Domain, stages: Sequence[float] = ()) -> tuple[Vec
     n, surface = u.x.array.size, data.loads.at(0).surface
     fixed = np.concatenate([bcs[0].dof_indices()[0], np.full(int(data.enclosed), n)])
     bcs[0].set(u.x.array)
+    backflow = Backflow(V, data.open_faces, case.rho)
 
     A = petsc.create_matrix(jacobian)
     step, r = A.createVecs()
@@ -60,6 +62,7 @@ def solve(case: Case, domain: Domain, stages: Sequence[float] = ()) -> tuple[Vec
         rho.value = share * case.rho
         r.array[:] = np.concatenate([fem.assemble_vector(each).array for each in residuals])
         r.array[:n] -= 0 if surface is None else surface
+        backflow.add(u.x.array, r.array, share)
         r.array[fixed] = 0
         sizes.append(r.norm())
         if k >= len(stages) and sizes[-1] <= _RTOL * sizes[0]:
