@@ -78,7 +78,9 @@ class Entrant(NamedTuple):
     values: Sequence[float]
 
 
-_EXPLICIT = (8.5e-4, 4e-4)
+_EXPLICIT = (8e-4, 4e-4)
+"""With 8.5e-4, explicit convection blows up."""
+
 ENTRANTS = {
     "auto": Entrant(
         "stokes-gen, by tolerance", partial(_ours, key="tolerance"), (1e-5, 1e-6, 1e-7, 1e-8)
@@ -94,6 +96,9 @@ ENTRANTS = {
     "constant": Entrant("DOLFINx, constant matrices", partial(_peer, Explicit), _EXPLICIT),
     "pimple": Entrant("pimpleFoam", None, (4e-3, 2e-3, 1e-3)),
 }
+
+_OWN_LIMIT = ("usual", "pimple")
+"""As their steps shrink, these tend to another lift than ours, so their two finest runs give it."""
 
 
 def greatest(times: Vector, lifts: Vector) -> float:
@@ -147,9 +152,10 @@ def main(argv: Sequence[str]) -> int:
             )
             runs = _runs(entrant.title, run, values)
         limit = reference
-        if entrant.run is None and len(runs) > 1:  # Its mesh has another limit.
+        if name in _OWN_LIMIT and len(runs) > 1:
             (long, _, coarse), (short, _, fine) = runs[-2:]
             limit = fine + (fine - coarse) / ((long / short) ** 2 - 1)
+            print(f"{entrant.title} tends to {limit:.7f}.", flush=True)
         points = found[entrant.title] = [
             (seconds, abs(lift / limit - 1)) for _, seconds, lift in runs
         ]

@@ -1,11 +1,12 @@
 """What a person reads of a run: a few lines at its end, or one line in a sweep."""
 
 import math
+import statistics
 from pathlib import Path
 
 from stokes_gen._app.folders import products
 from stokes_gen._common.text import counted, printable
-from stokes_gen._results.record import RunRecord
+from stokes_gen._results.record import History, RunRecord
 
 
 def summary(record: RunRecord, folder: Path) -> str:
@@ -88,9 +89,21 @@ def _measurements(record: RunRecord) -> dict[str, str]:
     }
     return {
         "reached": "" if record.steps is None else f"t = {history.time[-1]:g}",
+        "scheme": _scheme(history),
         **{f"force {name}": text for name, text in forces.items()},
         **{f"probe {name}": text for name, text in probes.items()},
     }
+
+
+def _scheme(history: History) -> str:
+    if "order" not in history.scalars:
+        return ""
+    orders, implicit = history.scalars["order"], history.scalars["implicit"]
+    commonest = statistics.mode(orders.tolist())
+    return (
+        f"order {commonest:g} in {(orders == commonest).mean():.0%} of the steps, "
+        f"implicit convection in {implicit.mean():.0%}"
+    )
 
 
 def _vector(values: list[float]) -> str:

@@ -29,6 +29,9 @@ from stokes_gen._results.history import write_history
 from stokes_gen._results.record import RunRecord, Status, StoppedError
 from stokes_gen._solver.catalogue import listing
 
+_FRAMES = 10_000
+"""An interval that gives more frames than this is a way of asking for every step."""
+
 log = logging.getLogger("stokes_gen")
 
 
@@ -157,6 +160,11 @@ class _Files:
         if self._series is None or interval is None:
             return
         first, last = (math.floor(each / interval + 1e-9) for each in (self._fields_at, t))
+        if last - first > 1 and self._flow.clock.end / interval > _FRAMES:
+            notice = f"output.interval asks for over {_FRAMES:,} frames, so no step gets several"
+            self._flow.notices += [notice] * (notice not in self._flow.notices)
+            self.write_fields()
+            return
         for count in range(first + 1, last + 1):
             due = float(f"{count * interval:.15g}")
             self.write_fields(due if t - due > 1e-9 * interval else t)

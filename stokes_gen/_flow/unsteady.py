@@ -26,6 +26,9 @@ from stokes_gen._solver.catalogue import listing
 _ATTEMPTS, _FAILED_SOLVES = 25, 4
 """The most for one step: in all, and with a solve that does not converge."""
 
+_SHORTEST = 1e-13
+"""As a share of the time, a step that rounding would spoil."""
+
 _INHERITED = "explicit_bdf2"
 """The number that marks a checkpoint whose run began in format 1, and still has that scheme."""
 
@@ -74,7 +77,8 @@ class UnsteadyFlow(Simulation):
             self._follow_cfl()
         levels, errors = self._steered_step() if self._steering else self._given_step()
         state = levels[0]
-        clock.record(state.t, self.measurements.rate(state.x), self.equations.convective)
+        watched = self.equations.convective and not self._steering
+        clock.record(state.t, self.measurements.rate(state.x), watched)
         self.scheme.accept(levels)
         self.equations.data.accept(state.t, state.x[: self.system.n_u])
         self.state = state
@@ -185,6 +189,8 @@ class UnsteadyFlow(Simulation):
             if self._stop[0] - clock.t <= 1e-3 * steering.step:
                 self._pass_jump()
             t = self._next_time()
+            if t - clock.t < _SHORTEST * (clock.t or clock.max_step):
+                break
             try:
                 levels = self._attempt(t)
             except ConvergenceError:
@@ -203,8 +209,6 @@ class UnsteadyFlow(Simulation):
                 self.repeated += bool(attempt)
             if attempt:
                 self._planner.retreat()
-            if steering.step < 1e-13 * (clock.t + clock.max_step):
-                break
         raise ConvergenceError(
             f"no step from t = {clock.t:g} meets time.tolerance={self.time.tolerance:g}, not even "
             f"one of {t - clock.t:.2g}. Raise it, or give time.cfl or a fixed time.step"

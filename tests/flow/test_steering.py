@@ -118,6 +118,7 @@ def test_fields_are_written_at_the_very_times_asked_for(cli, tmp_path):
     )
     done = cli("case=box.yaml", "folder=run", "output.picture=false", cwd=tmp_path)
     assert done.returncode == 0, done.stderr
+    assert "order 4 in" in done.stdout + done.stderr
     frames = ElementTree.parse(tmp_path / "run/fields.pvd").findall("Collection/DataSet")
     times = [float(frame.get("timestep")) for frame in frames]
     assert times == [*(round(0.03 * k, 2) for k in range(1, 34)), 1]
@@ -126,3 +127,8 @@ def test_fields_are_written_at_the_very_times_asked_for(cli, tmp_path):
         assert grid.point_data["velocity"][:, 0] == pytest.approx(np.sin(t), abs=1e-5)
         pressure = np.cos(t) * (0.5 - grid.points[:, 0])
         assert grid.point_data["pressure"].ravel() == pytest.approx(pressure, abs=1e-4)
+
+    words = "output.interval=1e-9", "time.step=0.25", "output.picture=false"
+    done = cli("case=box.yaml", "folder=each", *words, cwd=tmp_path)
+    assert "no step gets several" in done.stdout + done.stderr
+    assert len(list((tmp_path / "each/fields").iterdir())) == 4

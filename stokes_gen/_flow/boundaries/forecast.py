@@ -27,7 +27,9 @@ class Forecast:
 
     def __init__(self, data: Conditions, end: float) -> None:
         self._data, self._comm = data, data.comm
-        self._times = np.linspace(0, end, _SAMPLES + 1) if data.foreseeable else np.zeros(0)
+        # These avoid round times, at which a formula such as sin(t - 1)/(t - 1) has no value.
+        times = np.append(0, np.arange(1 / np.pi, _SAMPLES) * end / _SAMPLES)
+        self._times = times if data.foreseeable else np.zeros(0)
         squares = [[each @ each for each in data.values(t)] for t in self._times.tolist()]
         self._sizes = np.sqrt(total(self._comm, np.reshape(squares, (-1, 4))))
         self._ranges = (

@@ -160,7 +160,7 @@ class Clock:
         return higher if higher * rate * 2 ** (1 / _RUNGS) <= self._target else last
 
     def _collapsed(self, step: float) -> bool:
-        return not self._step and step < 1e-7 * self._longest_step and self.rate * step > 0.01
+        return not self._step and step < 1e-7 * self._longest_step
 
     def _runs_away(self, step: float) -> bool:
         """Whether the speed grows ever faster past all earlier ones, or the step has collapsed.
