@@ -42,7 +42,8 @@ def _flow(refine: int, method: str = "fast", **time: Any) -> tuple[UnsteadyFlow,
 
 
 def _ours(refine: int, value: float, key: str = "step", **settings: Any) -> Lift:
-    flow, watch = _flow(refine, **settings | {key: value})
+    settings[key] = value
+    flow, watch = _flow(refine, **settings)
     flow.finish()
     series = flow.measurements.columns()
     return watch.lap(), series["time"], 20 * series["forces/cylinder"][:, 1]
