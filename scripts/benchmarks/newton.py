@@ -70,6 +70,7 @@ def solve(case: Case, domain: Domain, stages: Sequence[float] = ()) -> tuple[Vec
         if k <= len(stages) or sizes[-1] > sizes[-2] / 30:
             A.zeroEntries()
             petsc.assemble_matrix(A, jacobian, bcs)
+            A.assemble()
             for node, block in zip(*backflow.derivative(u.x.array, share) or (), strict=True):
                 rows = (len(block) * node + np.arange(len(block))).astype(PETSc.IntType)
                 A.setValues(rows, rows, block, addv=True)

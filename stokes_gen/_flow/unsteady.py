@@ -12,7 +12,7 @@ from stokes_gen._flow.case.model import Case, Time
 from stokes_gen._flow.checkpoint import Checkpoint
 from stokes_gen._flow.schemes import defaults
 from stokes_gen._flow.schemes.bdf import Bdf
-from stokes_gen._flow.schemes.clock import Clock, rung_below
+from stokes_gen._flow.schemes.clock import BlowUpError, Clock, rung_below
 from stokes_gen._flow.schemes.errors import Errors
 from stokes_gen._flow.schemes.planner import Planner
 from stokes_gen._flow.schemes.projection import PressureCorrection
@@ -209,6 +209,8 @@ class UnsteadyFlow(Simulation):
                 self.repeated += bool(attempt)
             if attempt:
                 self._planner.retreat()
+        if (cfl := clock.rate * (t - clock.t)) > 1e-4 and clock.unsettled:
+            raise BlowUpError(clock.blow_up(t, cfl))
         raise ConvergenceError(
             f"no step from t = {clock.t:g} meets time.tolerance={self.time.tolerance:g}, not even "
             f"one of {t - clock.t:.2g}. Raise it, or give time.cfl or a fixed time.step"

@@ -71,8 +71,7 @@ class Bdf:
         self.levels = [replace(levels[0], inertia=None), *levels[1 : self._kept]]
 
     def at(self, t: float) -> State:
-        reference = self.levels[0].reference
-        x = self._polynomial(t, self.levels[: self.levels[0].order + 1], reference)
+        x, reference = self._polynomial(t, self.levels[: self.levels[0].order + 1])
         return State(t, x, reference, self.system.mass(x[: self.system.n_u]))
 
     def save(self, checkpoint: Checkpoint) -> None:
@@ -106,26 +105,33 @@ class Bdf:
 
     def _step(self, t: float, levels: Levels, plan: Plan) -> State:
         known = levels[: plan.degree + 1]
-        guess = self._polynomial(t, known, self.equations.data.loads.at(t).reference)
+        guess = self._guess(t, known)
         # The first level has no pressure, so a guess from it says nothing of the time error.
         settled = len(known) > plan.degree and known[-1].t > self._began
         weights, momenta = self._derivative(t, levels[: plan.order])
         carried = None if plan.implicit else self._carried(t, levels, plan)
         return self._stages.solve(t, weights, momenta, guess, carried, plan.order, settled)
 
-    def _polynomial(self, t: float, levels: Levels, reference: Vector) -> Vector:
-        """Return the polynomial through some levels at t, with its pressure above a reference."""
+    def _guess(self, t: float, levels: Levels) -> Vector:
+        x, reference = self._polynomial(t, levels)
+        # The reference pressure need not be smooth in time, while the whole pressure is. Where it
+        # is nearly all of the pressure, as in still water, the rest is the better guess.
+        if (shift := reference - self.equations.data.loads.at(t).reference).any():
+            p, more = self.system.split(x)[1], self.equations.reference_pressure(shift)
+            if self.system.norm(more) < self.system.norm(p):
+                p += more
+        return x
+
+    def _polynomial(self, t: float, levels: Levels) -> tuple[Vector, Vector]:
+        """Return the solution and the reference at t, by the polynomial through some levels."""
         weights, n_u = extrapolation([each.t for each in levels], t), self.system.n_u
         x = combine(weights, [each.x for each in levels])
         if levels[-1].t == self._began and len(levels) > 1:  # That level has no pressure.
             levels = levels[:-1]
             weights = extrapolation([each.t for each in levels], t)
             x[n_u:] = combine(weights, [each.x[n_u:] for each in levels])
-        # The reference pressure need not be smooth in time, but the whole pressure is.
-        shift = combine(weights, [each.reference - reference for each in levels])
-        if shift.any():
-            x[n_u:] += self.equations.reference_pressure(shift)
-        return x
+        newest = levels[0].reference
+        return x, newest + combine(weights, [each.reference - newest for each in levels])
 
     def _derivative(self, t: float, levels: Levels) -> tuple[list[float], list[Vector]]:
         weights = derivative_weights(t, [level.t for level in levels])

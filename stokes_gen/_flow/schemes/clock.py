@@ -62,8 +62,9 @@ class Clock:
     def unsettled(self) -> bool:
         """Whether the flow may be starting to blow up, so that it is no state to keep."""
         # An automatic step holds the CFL number down, however the speed grows.
-        suspect = self.cfl > 1 or not self._step
-        return self.watchful and suspect and self._rates[-1] > 1.1 * min(self._rates)
+        suspect = self.watchful and (self.cfl > 1 or not self._step)
+        shrunk = self.last_step < 1e-4 * self._longest_step
+        return (suspect or shrunk) and self._rates[-1] > 1.1 * min(self._rates)
 
     @property
     def rate(self) -> float:
@@ -125,7 +126,7 @@ class Clock:
             return (
                 f"the flow blew up at t = {t:g}: its speed grew until the automatic step, at a CFL "
                 f"number of {cfl:.2g}, had shrunk from {self._longest_step:.2g} to {step:.2g}. "
-                "Lower time.cfl, or refine the mesh where the speed grows."
+                "Refine the mesh where the speed grows, or lower time.cfl if it is given."
             )
         before = min(self._rates) * step
         remedy = (
