@@ -23,6 +23,9 @@ def free_motion(system: StokesSystem, coefficients: Coefficients) -> str | None:
     """
     if any(not term.derivatives and term.weight(coefficients) for term in system.terms):
         return None
+    resistance = coefficients.fields.resistance if coefficients.fields else None
+    if resistance is not None and system.comm.allreduce(bool(resistance.any())):
+        return None
     d, comm, constraints = system.dim, system.comm, system.constraints
     count, pieces = _pieces(system)
     x = system.V.tabulate_dof_coordinates()[: len(pieces), :d]
@@ -33,7 +36,7 @@ def free_motion(system: StokesSystem, coefficients: Coefficients) -> str | None:
         motion = "can move freely, since no condition holds any of it"
         if np.isfinite(box).all():
             centre, size = box.mean(axis=0), np.ptp(box, axis=0).max() or 1.0
-            modes = _rigid_motions((x[nodes] - centre) / size, system.viscous.symmetric)
+            modes = rigid_motions((x[nodes] - centre) / size, system.viscous.symmetric)
             forbidden = np.eye(d) - constraints.projectors(nodes)
             gram = comm.allreduce(np.einsum("nia,nij,njb->ab", modes, forbidden, modes))
             motion = _describe(gram, centre, size)
@@ -71,7 +74,7 @@ def _box(system: StokesSystem, x: NDArray[np.float64]) -> NDArray[np.float64]:
     return np.array([boxes[:, 0].min(axis=0), boxes[:, 1].max(axis=0)])
 
 
-def _rigid_motions(x: NDArray[np.float64], rotations: bool) -> NDArray[np.float64]:
+def rigid_motions(x: NDArray[np.float64], rotations: bool) -> NDArray[np.float64]:
     """Return the translations and then the rotations at some points; shape (n, d, motions)."""
     d = x.shape[1]
     planes = list(itertools.combinations(range(d), 2)) if rotations else []

@@ -19,7 +19,12 @@ class Face:
 
     Below, f counts facets, q the points on each, and m the velocity nodes on each.
 
+    Args:
+        facets: Their numbers, or rows as from ``cells_and_sides``.
+
     Attributes:
+        cells: The cell of each facet; shape (f).
+        cell_nodes: All n velocity nodes of those cells; shape (f, n).
         nodes: The local numbers of the nodes, ghosts among them; shape (f, m).
         vertices: Those of the nodes that are the facets' corners; shape (f, d).
         phi: The nodes' basis functions at the points; shape (f, q, m).
@@ -32,7 +37,8 @@ class Face:
         self.V, mesh = V, V.mesh
         d = self.dim = mesh.geometry.dim
         element = V.element.basix_element
-        cells, self._sides = cells_and_sides(mesh, facets).T
+        cells, self._sides = (facets if facets.ndim > 1 else cells_and_sides(mesh, facets)).T
+        self.cells, self.cell_nodes = cells, V.dofmap.list[cells]
         xi, weights = basix.make_quadrature(
             basix.cell.subentity_types(element.cell_type)[d - 1][0], 2 * element.degree + 2
         )
@@ -43,9 +49,9 @@ class Face:
         closures = np.array(element.entity_closure_dofs[d - 1])
         self.nodes: Indices = V.dofmap.list[cells[:, None], closures[self._sides]]
         self.vertices = self.nodes[:, :d]
-        tables = np.array(
-            [element.tabulate(1, reference[s])[..., closures[s], 0] for s in range(d + 1)]
-        )
+        self._tables = np.array([element.tabulate(1, each)[..., 0] for each in reference])
+        tables = np.take_along_axis(self._tables, closures[:, None, None], axis=3)
+        self._reference = reference
         self.phi: Reals = tables[self._sides, 0]
         self._slopes = np.einsum("sak,skqm->sqam", edges, tables[:, 1:])
 
@@ -59,13 +65,35 @@ class Face:
         self._metric = tangents @ tangents.swapaxes(2, 3)
         self.weights: Reals = weights * np.sqrt(np.linalg.det(self._metric))
         outward = basix.cell.facet_outward_normals(element.cell_type)[self._sides]
-        normals = np.einsum("fqki,fk->fqi", np.linalg.inv(J), outward)
+        self._inverse = np.linalg.inv(J)
+        normals = np.einsum("fqki,fk->fqi", self._inverse, outward)
         self.normals: Reals = normals / np.linalg.norm(normals, axis=2, keepdims=True)
 
     @cached_property
     def areas(self) -> Reals:
         """Each facet's ∫ n; shape (f, d)."""
         return np.einsum("fq,fqi->fi", self.weights, self.normals)
+
+    @cached_property
+    def cell_basis(self) -> tuple[Reals, Reals]:
+        """The basis of ``cell_nodes`` at the points, and its gradients; shapes (f, q, n[, d])."""
+        tables = self._tables[self._sides]
+        return tables[:, 0], np.einsum("fkqn,fqki->fqni", tables[:, 1:], self._inverse)
+
+    def basis_of(self, space: fem.FunctionSpace) -> Reals:
+        """Return the basis of another space's cells at the points; shape (f, q, its nodes)."""
+        element = space.element.basix_element
+        tables = np.array([element.tabulate(0, each)[0, :, :, 0] for each in self._reference])
+        return np.asarray(tables[self._sides])
+
+    def values(self, nodal: Reals) -> Reals:
+        """Return a scalar function at the points, given its values at the local nodes."""
+        return np.asarray(np.einsum("fqm,fm->fq", self.phi, nodal[self.nodes]))
+
+    def gradients(self, nodal: Reals) -> Reals:
+        """Return its gradient; shape (d, f, q)."""
+        local = nodal[self.cell_nodes]
+        return np.asarray(np.einsum("fqni,fn->ifq", self.cell_basis[1], local - local[:, :1]))
 
     def stiffness(self) -> Reals:
         """Return each facet's ∫ ∇φ·∇φ, with gradients along the facet; shape (f, m, m)."""

@@ -8,6 +8,8 @@ from dolfinx.fem.petsc import assemble_matrix
 from petsc4py import PETSc
 
 from stokes_gen._operator.jit import compile_form
+from stokes_gen._operator.spaces import set_owned
+from stokes_gen._operator.terms.outflow import block_entries
 from stokes_gen._operator.system import StokesSystem
 from stokes_gen._operator.terms.divergence import divergence_form
 
@@ -20,22 +22,24 @@ def assemble(form: ufl.Form, bcs: list[fem.DirichletBC] | None = None) -> PETSc.
 
 
 def velocity_matrix(
-    system: StokesSystem, form: ufl.Form | None = None, *, keep_columns: bool = False
+    system: StokesSystem, form: ufl.Form | None = None, *, keep_columns: bool = False, outflow: bool = False
 ) -> PETSc.Mat:
     """Assemble Π X Π + (I − Π) for a form X on the velocity space, by default for A.
 
     Args:
         keep_columns: Assemble Π X + (I − Π), which is not symmetric. No node may slip.
+        outflow: Whether a given form gets the outflow's term, as A does.
     """
+    whole = outflow or form is None
     if form is None:
         form = system.form(ufl.TrialFunction(system.V), ufl.TestFunction(system.V))
-        form += system.assembled or 0
+    matrix = assemble(form, None if keep_columns else system.constraints.bcs)
+    if whole and system.outflow:
+        _add_outflow(system, matrix, keep_columns)
     if keep_columns:
-        matrix = assemble(form)
         rows = np.flatnonzero(system.constraints.fixed) + matrix.owner_range[0]
         matrix.zeroRows(rows.astype(PETSc.IntType))
         return matrix
-    matrix = assemble(form, system.constraints.bcs)
     if not system.constraints.slips:
         return matrix
     along = _slip_projector(system)
@@ -57,6 +61,17 @@ def divergence_matrix(system: StokesSystem, *, keep_columns: bool = False) -> PE
         return assemble(form)
     matrix = assemble(form, system.constraints.bcs)
     return matrix.matMult(_slip_projector(system)) if system.constraints.slips else matrix
+
+
+def _add_outflow(system: StokesSystem, matrix: PETSc.Mat, keep_columns: bool) -> None:
+    assert system.outflow
+    set_owned(free := fem.Function(system.V), 1.0 - system.constraints.fixed.ravel())
+    (rows, columns), blocks = block_entries(system.outflow), system.outflow_blocks()
+    kept = free.x.array[rows] * (1 if keep_columns else free.x.array[columns])
+    blocks = blocks * kept.reshape(blocks.shape)
+    for nodes, block in zip(system.outflow.cell_nodes.astype(PETSc.IntType), blocks, strict=True):
+        matrix.setValuesBlockedLocal(nodes, nodes, block.ravel(), addv=True)
+    matrix.assemble()
 
 
 def _slip_projector(system: StokesSystem) -> PETSc.Mat:

@@ -1,7 +1,5 @@
 """The Oseen system: a Stokes system whose velocity is also carried by a given wind."""
 
-from functools import cached_property
-
 import numpy as np
 import ufl
 from dolfinx import fem
@@ -9,13 +7,12 @@ from numpy.typing import DTypeLike
 from ufl.core.expr import Expr
 
 from stokes_gen._operator.coefficients import Coefficients
-from stokes_gen._operator.matrix_free.moments import basis_moments
 from stokes_gen._operator.matrix_free.oseen import Blocks, OseenOperator
-from stokes_gen._operator.spaces import Vector, set_owned
+from stokes_gen._operator.spaces import Reals, Vector, set_owned
 from stokes_gen._operator.system import StokesSystem
 from stokes_gen._operator.terms.convection import convection_form
 from stokes_gen._operator.terms.streamline import cell_metric, streamline_form
-from stokes_gen._operator.terms.term import Moments
+from stokes_gen._operator.terms.tangent import Tangent, tangent_form
 
 
 class OseenSystem(StokesSystem):
@@ -35,6 +32,8 @@ class OseenSystem(StokesSystem):
         neutral: The share of ½ρ(div w)u in A, with all of which the convection does no work.
             ``set_wind`` puts a change of it, or of ``newton``, into effect.
         blocks: Matrices at single nodes that are added to A, or None.
+        tangent: What a viscosity that depends on the wind adds to A, or None. ``set_wind`` puts it
+            into effect too. A system has one from before its first product, or never.
     """
 
     def __init__(
@@ -46,6 +45,8 @@ class OseenSystem(StokesSystem):
         force: Vector | None = None,
     ) -> None:
         vars(self).update(vars(stokes), layout=stokes.layout, _products={})
+        self.diagonals = stokes.diagonals
+        self.tangent: Tangent | None = None
         self.stokes, self.newton, self.streamline, self.force = stokes, newton, streamline, force
         self.symmetric, self.windy = False, True
         self.wind, self.density, self.neutral = np.zeros(self.size), 1.0, 0.0
@@ -98,19 +99,23 @@ class OseenSystem(StokesSystem):
         added = convection_form(w, u, v) + (convection_form(u, w, v) if self.newton else 0)
         if self.streamline:
             added += streamline_form(w, mu, self.degree**2 * cell_metric(self.mesh), u, v)
-        return super().form(u, v, decoupled) + added * ufl.dx(self.mesh, degree=3 * self.degree - 1)
+        form = super().form(u, v, decoupled) + added * ufl.dx(self.mesh, degree=3 * self.degree - 1)
+        if self.tangent:
+            set_owned(flow := fem.Function(self.V), self.wind[: self.n_u])
+            stress, drag = map(self.points.function, (self.tangent.stress, self.tangent.drag))
+            form += mu * tangent_form(stress, drag, flow, u, v) * self.dx
+        return form
 
-    @cached_property
-    def moments(self) -> Moments:
-        """What the terms make their diagonals from, in the layout's order."""
-        return basis_moments(self.layout)
+    def outflow_blocks(self) -> Reals:
+        added = self.tangent.outflow if self.tangent else None
+        return super().outflow_blocks() + (0 if added is None else added)
 
     def like_stokes(self) -> tuple[float, float]:
         """Return 1/τ and μ, raised by any further terms in proportion to their diagonals."""
         weights = [term.weight(self.coefficients) for term in self.terms]
         for weight, term in zip(weights[2:], self.terms[2:], strict=True):
             its, usual = (
-                self.comm.allreduce(each.diagonal(self.moments).mean(axis=1).sum())
+                self.comm.allreduce(each.diagonal(self.diagonals.moments).mean(axis=1).sum())
                 for each in (term, self.terms[term.derivatives])
             )
             weights[term.derivatives] += weight * its / usual
@@ -120,4 +125,6 @@ class OseenSystem(StokesSystem):
         operator.weigh(self.coefficients, self.density)
         operator.linearise(self.newton, self.neutral)
         operator.set_wind(self.wind, self.blocks)
+        if self.tangent:
+            operator.set_tangent(self.tangent)
         return operator

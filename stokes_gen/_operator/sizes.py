@@ -57,14 +57,19 @@ class Sizes:
             squares += entries * components[i] * components[j]
         return squares
 
+    def least_viscosity(self) -> float:
+        """Return this rank's least μ."""
+        mu, fields = self._system.coefficients.mu, self._system.coefficients.fields
+        return mu * float(fields.viscosity.min(initial=np.inf)) if fields else mu
+
     def cell_reynolds(self, u: Vector, rho: float) -> float:
         """Return the largest ρ|uᵢ|h/μ, where h is the spacing of the nodes. Collective."""
         products = u * self._spacing
         mine = float(np.abs(products, out=products).max(initial=0))
-        return rho / self._system.coefficients.mu * largest(self._system.comm, mine)
+        return rho * largest(self._system.comm, mine / self.least_viscosity())
 
-    def coarsest_cell(self, u: fem.Function, fluidity: float) -> tuple[float, list[float]]:
-        """Return the largest Δu h ρ/μ, and its cell's centre, given ρ/μ. Collective.
+    def coarsest_cell(self, u: fem.Function, rho: float) -> tuple[float, list[float]]:
+        """Return the largest Δu h ρ/μ, and its cell's centre. Collective.
 
         Δu is the velocity's range within a cell. Unlike the speed, it is small in a uniform stream,
         which large cells carry without harm.
@@ -72,6 +77,7 @@ class Sizes:
         system, d = self._system, self._system.dim
         values = u.x.array.reshape(-1, d)[system.V.dofmap.list[: self.volumes.size].T]
         spacing = (self.volumes * math.factorial(d)) ** (1 / d) / system.degree
+        fluidity = rho / (system.coefficients.mu * system.cell_coefficients()[0])
         numbers = fluidity * spacing * np.linalg.norm(np.ptp(values, axis=0), axis=1)
         mine = (0.0, [0.0] * d)
         if numbers.size:
@@ -83,11 +89,24 @@ class Sizes:
 
     def row_weights(self, tau: float) -> Vector:
         """Return about 1/√diag A and 1/√diag(B A⁻¹ Bᵀ), which give all rows of K the same units."""
-        mu, d = self._system.coefficients.mu, self._system.dim
+        system, factors = self._system, []
+        for space in (system.V, system.Q):
+            shares, resistance = 1.0, 0.0
+            if system.coefficients.fields:
+                shares, resistance = self._means(space, np.array(system.cell_coefficients())).T
+            factors.append((1 / tau + resistance, 2 * system.coefficients.mu * shares))
+        (u_mass, u_mu), (p_mass, p_mu) = factors
         u_scale, p_scale = (np.einsum("nii->n", G) for G in (self._metric, self._p_metric))
-        velocity = self.u_volumes * (1 / tau + 2 * mu * u_scale)
-        pressure = self._p_volumes * p_scale / (4 / tau + 2 * mu * p_scale)
-        return np.concatenate([velocity.repeat(d), pressure]) ** -0.5
+        velocity = self.u_volumes * (u_mass + u_mu * u_scale)
+        pressure = self._p_volumes * p_scale / (4 * p_mass + p_mu * p_scale)
+        return np.concatenate([velocity.repeat(system.dim), pressure]) ** -0.5
+
+    def _means(self, space: fem.FunctionSpace, by_cell: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Return each owned node's mean of some rows of numbers on its cells."""
+        nodes = space.dofmap.list[: self.volumes.size]
+        values = np.vstack([np.ones(len(nodes)), by_cell]).T
+        sums = sum_at_nodes(space, nodes, values[:, None])[: space.dofmap.index_map.size_local]
+        return np.asarray(sums[:, 1:] / sums[:, :1])
 
     def _at_nodes(
         self, space: fem.FunctionSpace, G: NDArray[np.float64]

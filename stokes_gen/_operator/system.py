@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
-import scipy.sparse
 import ufl
 from dolfinx import fem
 from mpi4py import MPI
@@ -15,13 +14,17 @@ from stokes_gen._common.ranks import total
 from stokes_gen._operator import terms
 from stokes_gen._operator.coefficients import Coefficients
 from stokes_gen._operator.constraints import Constraints, Slip
+from stokes_gen._operator.faces import Face, cells_and_sides
+from stokes_gen._operator.points import Points
+from stokes_gen._operator.matrix_free.moments import Diagonals
+from stokes_gen._operator.terms.outflow import outflow_blocks
 from stokes_gen._operator.jit import compile_form
 from stokes_gen._operator.kernels.library import Steps, run, zeros
 from stokes_gen._operator.matrix_free.layout import Layout
 from stokes_gen._operator.matrix_free.operator import Operator, Terms
 from stokes_gen._operator.sizes import Sizes
-from stokes_gen._operator.spaces import Vector, assemble_owned
-from stokes_gen._operator.terms.mass import Mass
+from stokes_gen._operator.spaces import Reals, Vector, assemble_owned
+from stokes_gen._operator.terms.mass import Mass, mass_form
 from stokes_gen._operator.terms.viscous import Stress, Viscous
 
 
@@ -35,10 +38,10 @@ class StokesSystem:
         V: The velocity space, vector P2 or P3.
         Q: The pressure space, one degree lower.
         bcs: The velocity's Dirichlet conditions.
-        coefficients: Their keys choose the terms. ``Method.update`` changes their values.
+        coefficients: Their keys choose the terms. ``Method.update`` changes their values, but
+            not which fields they have.
         stress: "gradient" puts L_V in the place of E, so that μ ∂u/∂n − p n = 0 is natural.
-        assembled: A bilinear form that is added to A as a matrix, such as one over a boundary.
-            It need not be symmetric, and preconditioners may leave it out.
+        outflow: Where the term of ``terms.outflow`` gives the symmetric form that condition.
         slip: The nodes with u·n = 0.
 
     Attributes:
@@ -56,11 +59,11 @@ class StokesSystem:
         coefficients: Coefficients,
         *,
         stress: Stress = "symmetric",
-        assembled: ufl.Form | None = None,
+        outflow: Face | None = None,
         slip: Slip | None = None,
     ) -> None:
-        self.V, self.Q, self.coefficients, self.assembled = V, Q, coefficients, assembled
-        self.viscous, self.symmetric = Viscous(stress), assembled is None
+        self.V, self.Q, self.coefficients, self.outflow = V, Q, coefficients, outflow
+        self.viscous, self.symmetric = Viscous(stress), outflow is None
         others = [term for term in terms.OPTIONAL if term.key in coefficients]
         self.terms: Terms = (Mass(), self.viscous, *others)
         self.mesh = V.mesh
@@ -87,12 +90,16 @@ class StokesSystem:
             decoupled: The κ of ``Term.decoupled``, if that stand-in is wanted.
         """
         degree, integrals = u.ufl_element().degree, []
-        curved = self.quadrature_degree > 2 * self.degree
+        curved, fields = self.quadrature_degree > 2 * self.degree, self.coefficients.fields
         for term in self.terms:  # On straight cells, each gets the shortest exact rule.
             exact = ufl.dx(self.mesh, degree=max(2 * (degree - term.derivatives), 2))
             weight = fem.Constant(self.mesh, float(term.weight(self.coefficients)))
             integrand = term.decoupled(u, v, decoupled) if decoupled else term.integrand(u, v)
+            if fields and term is self.viscous:
+                integrand, exact = self.points.function(fields.viscosity) * integrand, self.dx
             integrals.append(weight * integrand * (self.dx if curved and degree > 1 else exact))
+        if fields and fields.resistance is not None:
+            integrals.append(self.points.function(fields.resistance) * mass_form(u, v) * self.dx)
         return sum(integrals)
 
     def update(self, coefficients: Coefficients) -> None:
@@ -104,12 +111,36 @@ class StokesSystem:
     @cached_property
     def layout(self) -> Layout:
         """The kernels' numbering of this system."""
-        matrix, late = self._assembled_matrix, np.zeros(0, np.int32)
+        late = np.zeros(0, np.int32)
         if any(term.kernel for term in self.terms):
             late = self.V.dofmap.list.ravel()
-        elif matrix is not None:
-            late = matrix.row // self.dim
+        elif self.outflow:
+            late = self.outflow.cell_nodes.ravel()
         return Layout(self.V, self.Q, self.quadrature_degree, late)
+
+    @cached_property
+    def points(self) -> Points:
+        """Where fields of coefficients live."""
+        return Points(self.layout, self.quadrature_degree)
+
+    @cached_property
+    def diagonals(self) -> Diagonals:
+        """What gives diag A."""
+        return Diagonals(self.layout, self.terms)
+
+    def outflow_blocks(self) -> Reals:
+        """Return the outflow's term on each of its facets."""
+        assert self.outflow
+        mu, fields = self.coefficients.mu, self.coefficients.fields
+        return outflow_blocks(self.outflow, mu * (fields.outflow if fields else 1.0))
+
+    def cell_coefficients(self) -> tuple[Vector, Vector]:
+        """Return each owned cell's mean of the viscosity over μ, and of the resistance."""
+        fields, none = self.coefficients.fields, np.zeros(self.sizes.volumes.size)
+        if fields is None:
+            return none + 1, none
+        resistance = none if fields.resistance is None else self.points.means(fields.resistance)
+        return self.points.means(fields.viscosity), resistance
 
     @cached_property
     def sizes(self) -> Sizes:
@@ -120,20 +151,10 @@ class StokesSystem:
         """Return the matrix-free K in one precision."""
         key, slip = np.dtype(dtype), self.constraints.slip
         if key not in self._operators:
-            operator = Operator(self.layout, key, self.terms, slip, self._assembled_matrix)
-            operator.weigh(self.coefficients)
-            self._operators[key] = operator
+            self._operators[key] = Operator(
+                self.layout, key, self.terms, slip, self.outflow, self.coefficients
+            )
         return self._operators[key]
-
-    @cached_property
-    def _assembled_matrix(self) -> scipy.sparse.coo_array | None:
-        """Assemble that form over this rank's own cells and facets, ghost rows included."""
-        if self.assembled is None:
-            return None
-        local = fem.assemble_matrix(compile_form(self.assembled)).to_scipy(ghosted=True)
-        matrix = scipy.sparse.coo_array(local, copy=True)
-        matrix.eliminate_zeros()  # they hold the places of other ranks' entries
-        return matrix
 
     @cached_property
     def _operands(self) -> tuple[Vector, Vector]:
@@ -234,7 +255,9 @@ class StokesSystem:
         """Whether nothing can flow out, so that the pressure is known only up to a constant."""
         free = self.normals.copy()
         self.constraints.project(free)
-        return self.norm(free) <= 1e-8 * self.norm(self.normals)
+        # A mesh that is periodic all round has no boundary, and only rounding in these.
+        closed = not self.comm.allreduce(len(cells_and_sides(self.mesh)))
+        return closed or self.norm(free) <= 1e-8 * self.norm(self.normals)
 
     def remove_net_flux(self, G: Vector) -> float:
         """Make divergence rows sum to zero if the pressure floats, and return what they summed to.

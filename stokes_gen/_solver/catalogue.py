@@ -19,7 +19,8 @@ class Listing(NamedTuple):
         path: Its class, below this package. It is imported when it is first used.
         options: The keywords that it takes.
         coupled: False if its solve is one split step, and no solution of K x = b.
-        with_wind: Its class for an Oseen system, if it can solve one.
+        with_wind: Its class for an Oseen system, if it can solve one. It then also takes fields of
+            coefficients.
     """
 
     path: str
@@ -48,6 +49,13 @@ def listing(name: str) -> Listing:
     if name not in METHODS:
         raise InputError(f"unknown method {name!r}; choose from {', '.join(METHODS)}")
     return METHODS[name]
+
+
+def check_general(name: str, what: str) -> None:
+    """Refuse a method that takes neither a wind nor fields, saying what it was asked to take."""
+    if not listing(name).with_wind:
+        able = " or ".join(key for key, each in METHODS.items() if each.with_wind)
+        raise InputError(f"method {name!r} cannot take {what}; choose {able}")
 
 
 def create_method(
@@ -96,9 +104,10 @@ def _construct(
     if unknown := sorted(set(options) - set(known)):
         takes = f"its options are {', '.join(known)}" if known else "it has no options"
         raise InputError(f"method {name!r} does not take {', '.join(unknown)}; {takes}")
-    if system.windy and not with_wind:
-        able = " or ".join(key for key, each in METHODS.items() if each.with_wind)
-        raise InputError(f"method {name!r} cannot take a wind; choose {able}")
+    if system.windy:
+        check_general(name, "a wind")
+    if system.coefficients.fields:
+        check_general(name, "a viscosity or a tau that varies in space")
     module, _, kind = (with_wind if with_wind and system.windy else path).rpartition(".")
     create = getattr(importlib.import_module(f"{__package__}.{module}"), kind)
     method: Method = create(system, rtol, max_iterations, **options)

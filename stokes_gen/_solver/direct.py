@@ -12,7 +12,7 @@ from stokes_gen._solver.refinement import refine
 
 
 class Direct(Method):
-    """LDLᵀ of [[A, −Bᵀ], [−B, 0]], or LU if a wind or an assembled form breaks the symmetry.
+    """LDLᵀ of [[A, −Bᵀ], [−B, 0]], or LU if a wind or an outflow's term breaks the symmetry.
 
     Where the pressure floats, one diagonal entry of the zero block is made negative. Summing the
     divergence rows then shows that this pressure is zero for a compatible right side, so every

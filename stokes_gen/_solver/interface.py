@@ -3,11 +3,13 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 import ufl
 from dolfinx import fem
+from ufl.core.expr import Expr
 
 from stokes_gen._common.errors import ConvergenceError, InputError
 from stokes_gen._common.timing import Stopwatch
@@ -16,7 +18,7 @@ from stokes_gen._operator.jit import compile_form
 from stokes_gen._operator.oseen import OseenSystem
 from stokes_gen._operator.spaces import Vector, assemble_owned, set_owned
 from stokes_gen._operator.system import StokesSystem
-from stokes_gen._solver import arguments
+from stokes_gen._solver import arguments, fields
 from stokes_gen._solver.catalogue import create_method
 from stokes_gen._solver.method import Lifted, Monitor, lift
 
@@ -66,7 +68,8 @@ class StokesSolver:
         V: The velocity space: vector Lagrange of degree 2 or 3, on triangles or tetrahedra.
         Q: The pressure space: Lagrange of one degree less, on the same mesh.
         bcs: Dirichlet conditions on ``V`` or on its components.
-        mu: The viscosity μ: a number, or a DOLFINx constant that ``update`` reads again.
+        mu: The viscosity μ: a number, or a DOLFINx constant, a DOLFINx function or a UFL
+            expression, which ``update`` reads again. Only "fast" and "direct" take the last two.
         tau: Likewise τ, a time step divided by the density. Infinity is steady Stokes flow.
         method: "fast", "direct", "schur", "coupled", "coupled_incomplete" or "projection".
         rtol: The relative residual to reach.
@@ -90,8 +93,8 @@ class StokesSolver:
         V: fem.FunctionSpace,
         Q: fem.FunctionSpace,
         bcs: Sequence[fem.DirichletBC],
-        mu: float | fem.Constant = 1.0,
-        tau: float | fem.Constant = math.inf,
+        mu: float | Expr = 1.0,
+        tau: float | Expr = math.inf,
         method: str = "fast",
         rtol: float = 1e-10,
         *,
@@ -103,30 +106,39 @@ class StokesSolver:
         arguments.check_spaces(V, Q, bcs)
         others = {term.key: options.pop(term.key) for term in terms.OPTIONAL if term.key in options}
         self._given = {"mu": mu, "tau": tau, **others}
-        coefficients = arguments.coefficients(self._given)
+        fields.numbers(self._given)
         arguments.check_stopping(rtol, max_iterations)
         self._max_imbalance = arguments.positive("max_imbalance", max_imbalance, infinite=True)
         watch = Stopwatch(V.mesh.comm)
-        self._name = method
-        self._system = StokesSystem(V, Q, bcs, coefficients)
-        arguments.check_anchored(self._system, coefficients)
-        self._wind = wind
-        if wind is not None:
-            self._system = OseenSystem(self._system)
-            self._system.set_wind(arguments.wind(wind, self._system))
-        self._method = create_method(method, self._system, rtol, max_iterations, **options)
+        self._name, self._spaces, self._wind = method, (V, Q, bcs), wind
+        self._create = partial(
+            create_method, method, rtol=rtol, max_iterations=max_iterations, **options
+        )
+        self._set_up(self._given, wind)
         self._last_load: tuple[Any, fem.Form] | None = None
         self.amg = self._method.amg
         self.setup_seconds = watch.lap()
 
+    def _set_up(self, given: dict[str, Any], wind: fem.Function | None) -> None:
+        system = StokesSystem(*self._spaces, fields.numbers(given))
+        reader = fields.FieldReader(system)
+        system.update(reader.coefficients(given))
+        arguments.check_anchored(system, system.coefficients)
+        if wind is not None:
+            system = OseenSystem(system)
+            system.set_wind(arguments.wind(wind, system))
+        self._method = self._create(system)
+        self._system, self._reader = system, reader
+
     def update(
-        self, *, wind: fem.Function | None = None, **coefficients: float | fem.Constant
+        self, *, wind: fem.Function | None = None, **coefficients: float | Expr
     ) -> None:
-        """Change coefficients, as in ``update(tau=0.05)``, and reread all constants and the wind.
+        """Change coefficients, as in ``update(tau=0.05)``, and reread all that are no numbers.
 
         The default method keeps its whole set-up while μτ stays within a factor of two, and beyond
-        that builds only its multigrid levels again. If only the wind changes, it keeps its
-        preconditioner until the change reaches a tenth. The other methods assemble anew.
+        that, or for a field that has changed, builds only its multigrid levels again.
+        If only the wind changes, it keeps its preconditioner until the change reaches a tenth. The
+        other methods assemble anew.
 
         Args:
             wind: Takes the place of the solver's wind.
@@ -136,16 +148,19 @@ class StokesSolver:
         """
         if unknown := sorted(coefficients.keys() - self._given):
             raise InputError(f"update takes {', '.join(self._given)}, not {', '.join(unknown)}")
-        values = arguments.coefficients(self._given | coefficients)
-        if values.tau != self._system.coefficients.tau:
-            arguments.check_anchored(self._system, values)
-        if isinstance(self._system, OseenSystem):
-            self._system.set_wind(arguments.wind(wind or self._wind, self._system))
-            self._wind = wind or self._wind
-        elif wind is not None:
+        if wind is not None and self._wind is None:
             raise InputError("update takes a wind only if the solver was made with one")
-        self._given |= coefficients
-        self._method.update(values, blown=self._wind is not None)
+        given, wind, system = self._given | coefficients, wind or self._wind, self._system
+        if fields.varying(given) != fields.varying(self._given):
+            self._set_up(given, wind)
+        else:
+            values = self._reader.coefficients(given)
+            if values.tau != system.coefficients.tau or "tau" in fields.varying(given):
+                arguments.check_anchored(system, values)
+            if isinstance(system, OseenSystem):
+                system.set_wind(arguments.wind(wind, system))
+            self._method.update(values, blown=wind is not None)
+        self._given, self._wind = given, wind
 
     def solve(
         self,

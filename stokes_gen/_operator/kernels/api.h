@@ -38,6 +38,9 @@ typedef struct {
   const real *geometry;  /* [bundle][LINKS][DIM*DIM + 1][BUNDLE] */
   const Collection *collection;
   int64_t lead; /* how many entries the velocities that enter run ahead of those that are settled */
+  /* With fields of coefficients, each cell's matrices; see varying.h. The second may be NULL. */
+  const real *viscosities; /* [bundle][LINKS][NP*NP][BUNDLE] */
+  const real *resistances; /* [bundle][LINKS][NU*(NU + 1)/2][BUNDLE] */
 } Chains;
 
 typedef struct {
@@ -45,6 +48,8 @@ typedef struct {
   const real *weights; /* [points] */
   const real *u_basis; /* [points][1 + DIM][NU]: values, then reference derivatives */
   const real *p_basis; /* [points][NP] */
+  int64_t count;       /* the values of coefficients at each point of the cells that it is used on */
+  const real *values;  /* [batch][points][count][LANES] */
 } Rule;
 
 /* A u = inertia M u + viscosity (E u if SYMMETRIC, or L u) */
@@ -123,6 +128,12 @@ void sweep_curved(const Cells *cells, const Rule *rule, int blocks, const Weight
 /* y += K x with convection by w, by quadrature. */
 void sweep_oseen(const Cells *cells, const Rule *rule, const Oseen *c, int64_t offset,
                  const real *w, const real *x, real *y);
+
+/* y += that convection alone; and the term of terms/tangent.py, whose data are the rule's values. */
+void sweep_wind(const Cells *cells, const Rule *rule, const Oseen *c, int64_t offset, const real *w,
+                const real *x, real *y);
+void sweep_tangent(const Cells *cells, const Rule *rule, const Oseen *c, int64_t offset,
+                   const real *w, const real *x, real *y);
 
 /* y += the streamline terms of the flow w, or their derivative in the direction x. */
 void sweep_streamline(const Cells *cells, const Rule *rule, const Curvature *more,

@@ -9,6 +9,8 @@ typedef struct {
   const int32_t *places; /* [count][DIM + 1][DIM + 1]: the block of each pair of nodes */
   const real *slopes;    /* [count][DIM + 1][DIM]: the gradients of the basis */
   const real *volumes, *drags;
+  const real *viscosities, *resistances; /* multiply the viscosity, and add to the inertia */
+  const real *tangents; /* [count][DIM][DIM][DIM][DIM]: stress from gradient, over mu; or NULL */
 } Simplices;
 
 /* Compressed rows. The values belong to the caller. */

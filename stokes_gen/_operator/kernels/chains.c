@@ -61,6 +61,9 @@ INLINE void look_ahead(const Chains *chains, int64_t bundle, int link, int block
   PREFETCH(update->rhs + i, ENTRIES * sizeof(real));
   if (blocks != BLOCK_A) PREFETCH(update->out + i, ENTRIES * sizeof(real));
   if (blocks & BLOCK_A) {
+#if VARYING
+    PREFETCH(chains->viscosities + next * NP * NP * BUNDLE, NP * NP * BUNDLE * sizeof(real));
+#endif
     PREFETCH(chains->u_entering + next * U_ROWS * BUNDLE / LINKS, (U_NEW + 1) * ROW);
     PREFETCH(x + i + chains->lead, ENTRIES * sizeof(real));
   } else PREFETCH(update->guess + i, ENTRIES * sizeof(real));
@@ -95,7 +98,13 @@ INLINE void walk(const Chains *chains, int64_t bundle, int lane, int blocks, con
         slopes[0][j] -= slopes[1 + a][j];
       }
     }
-    straight_cell(blocks, c, slopes, *(const vec *)(geometry + DIM * DIM * BUNDLE), u, p, v, q);
+    const vec measure = *(const vec *)(geometry + DIM * DIM * BUNDLE);
+    const real *field = chains->viscosities + cell * NP * NP * BUNDLE + lane;
+    straight_cell(blocks, c, field, slopes, measure, u, p, v, q);
+#if VARYING
+    if (blocks & BLOCK_A && chains->resistances)
+      add_resistance(chains->resistances + cell * (NU * (NU + 1) / 2) * BUNDLE + lane, u, v);
+#endif
 
     int exits[DIM];
     EACH(j, DIM) exits[j] = chains->turns[cell * DIM + j] >> lane;

@@ -1,8 +1,8 @@
 /* P3/P2 on a straight cell, in Bernstein's basis: a derivative there is a difference. */
 
 /* (v, q) += K (u, p). */
-INLINE void straight_cell(int blocks, const Weights *c, vec slopes[CORNERS][DIM], vec measure,
-                          vec u[DIM][NU], const vec p[NP], vec v[DIM][NU], vec q[NP]) {
+INLINE void straight_cell(int blocks, const Weights *c, const real *field, vec slopes[CORNERS][DIM],
+                          vec measure, vec u[DIM][NU], const vec p[NP], vec v[DIM][NU], vec q[NP]) {
   vec stress[DIM][DIM][NP], divergence[NP], pressure[NP], sums[DIM][NU];
   EACH_STRESS(BLOCK_A, i, j) EACH(k, NP) stress[i][j][k] = NOTHING;
   EACH(i, DIM) EACH(n, NU) sums[i][n] = NOTHING;
@@ -24,7 +24,7 @@ INLINE void straight_cell(int blocks, const Weights *c, vec slopes[CORNERS][DIM]
   }
   /* Each derivative brings a factor of 3. */
   const vec weight = 3 * QUADRATIC_MASS * measure;
-  make_stress(blocks, 3 * c->viscosity * weight, weight, pressure, stress, divergence);
+  make_stress(blocks, 3 * c->viscosity * weight, field, weight, pressure, stress, divergence);
   if (blocks & BLOCK_DIVERGENCE) {
     quadratic_mass(divergence);
     EACH(k, NP) EACH(m, NP) ADD(q[m], P_BERNSTEIN[k][m], weight * divergence[k]);

@@ -2,7 +2,8 @@
 
 typedef struct {
   const real (*g)[DIM];           /* the gradients of the basis */
-  real volume, m[SIDE][DIM];      /* m is density times the wind, at the vertices */
+  real volume, inertia, viscosity;
+  real m[SIDE][DIM];              /* density times the wind, at the vertices */
   real centre[DIM], J[DIM][DIM];  /* m at the centre, and its gradient */
   real along[SIDE], T[DIM][DIM];  /* centre.g, and the stabilisation's tensor times the volume */
 } Linear;
@@ -11,6 +12,8 @@ INLINE void describe(const Simplices *cells, int64_t cell, const Oseen *c, const
                      Linear *e) {
   real G[DIM][DIM] = {0}, rate = 0;
   *e = (Linear){(const real(*)[DIM])(cells->slopes + cell * SIDE * DIM), cells->volumes[cell]};
+  e->inertia = c->inertia + cells->resistances[cell];
+  e->viscosity = c->viscosity * cells->viscosities[cell];
   EACH(a, SIDE) EACH(i, DIM) {
     e->m[a][i] = c->density * flow[4 * (int64_t)cells->nodes[cell * SIDE + a] + i];
     e->centre[i] += e->m[a][i] * (real)(1. / SIDE);
@@ -20,9 +23,9 @@ INLINE void describe(const Simplices *cells, int64_t cell, const Oseen *c, const
     EACH(i, DIM) e->along[a] += e->centre[i] * e->g[a][i];
     rate += e->along[a] * e->along[a];
   }
-  const real a = c->inertia + cells->drags[cell] + __builtin_sqrt(2 * rate);
+  const real a = e->inertia + cells->drags[cell] + __builtin_sqrt(2 * rate);
   EACH(i, DIM) {
-    EACH(j, DIM) G[i][j] *= 12 * c->viscosity;
+    EACH(j, DIM) G[i][j] *= 12 * e->viscosity;
     G[i][i] += a, e->T[i][i] = e->volume / 2;
   }
   EACH(k, DIM) {
@@ -54,7 +57,7 @@ void assemble_blocks(const Simplices *cells, const Oseen *c, const real *flow, r
     Linear e;
     describe(cells, cell, c, flow, &e);
     const real pair = e.volume * (real)(1. / (SIDE * (SIDE + 1))), share = e.volume / SIDE;
-    const real viscous = c->viscosity * e.volume;
+    const real viscous = e.viscosity * e.volume;
     quad g[SIDE] = {0}, reaction[DIM] = {0};
     EACH(i, DIM) {
       EACH(a, SIDE) g[a][i] = e.g[a][i];
@@ -69,14 +72,19 @@ void assemble_blocks(const Simplices *cells, const Oseen *c, const real *flow, r
                           : (i == j ? e.along[b] : 0) + reaction[j % DIM][i] * (real)(1. / SIDE);
         TR[j] = weighted(&e, R);
       }
+      quad stress[DIM][DIM] = {0}; /* [j][k]: column k of the tangent's stress, for u_j = phi_b */
+      if (cells->tangents) EACH(i, DIM) EACH(k, DIM) EACH(j, DIM) EACH(l, DIM)
+        stress[j][k][i] += c->viscosity * e.volume * e.g[b][l] *
+                           cells->tangents[(((cell * DIM + i) * DIM + k) * DIM + j) * DIM + l];
       EACH(a, SIDE) {
         quad *block = ((Block *)blocks)[cells->places[(cell * SIDE + a) * SIDE + b]];
         const real mass = a == b ? 2 * pair : pair;
-        real scalar = c->inertia * mass + pair * SIDE * e.along[b];
+        real scalar = e.inertia * mass + pair * SIDE * e.along[b];
         EACH(i, DIM) scalar += (pair * e.m[a][i] + viscous * e.g[a][i]) * e.g[b][i];
         EACH(j, DIM) {
           quad column = tested(&e, a, TR[j]) + scalar * UNIT[j] + mass * reaction[j];
           if (SYMMETRIC) column += viscous * e.g[a][j] * g[b];
+          if (cells->tangents) EACH(k, DIM) column += e.g[a][k] * stress[j][k];
           block[j] += column + share * e.g[b][j] * UNIT[DIM];
         }
         block[DIM] += tested(&e, a, TR[DIM]) - share * g[a];

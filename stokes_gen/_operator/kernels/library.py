@@ -165,6 +165,7 @@ class Kernels(_Library):
         lanes: The reals in a register.
         width: The reals that a velocity node takes.
         arranger: For those who lay out data for them.
+        stokes_files: The sources of the Stokes operator's sweeps.
     """
 
     def __init__(
@@ -176,12 +177,13 @@ class Kernels(_Library):
         sweeps = [_SWEEP.format(name) for name in _SWEEP_LINE.findall(terms)]
 
         self._made_from = comm, reference, dtype, symmetric
+        cell = "quadratic.h" if reference.velocity.degree == 2 else "cubic.h"
+        self.stokes_files = "stress.h", cell, "chains.c", "cells.c"
 
         def source() -> str:
             self.lanes = vector_bytes() // self.dtype.itemsize
-            cell = "quadratic.h" if reference.velocity.degree == 2 else "cubic.h"
             below = _texts("simd.h", "vectors.c", "basis.h", "quadrature.h")
-            above = _texts(*files or ("stress.h", cell, "chains.c", "cells.c", "sparse.c"))
+            above = _texts(*files or (*self.stokes_files, "sparse.c"))
             code = "\n".join([below, _SWEEP_LINE.sub("", terms) if files else terms, above])
             return f"{reference.header(self.dtype, self.lanes, symmetric)}\n{code}"
 

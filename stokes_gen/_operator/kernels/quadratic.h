@@ -1,8 +1,8 @@
 /* P2/P1 on a straight cell. The basis is l_k (2 l_k - 1) at vertices and 4 l_k l_j on edges. */
 
 /* (v, q) += K (u, p). The stress's coefficients are its values at the vertices. */
-INLINE void straight_cell(int blocks, const Weights *c, vec slopes[CORNERS][DIM], vec measure,
-                          vec u[DIM][NU], const vec p[NP], vec v[DIM][NU], vec q[NP]) {
+INLINE void straight_cell(int blocks, const Weights *c, const real *field, vec slopes[CORNERS][DIM],
+                          vec measure, vec u[DIM][NU], const vec p[NP], vec v[DIM][NU], vec q[NP]) {
   vec stress[DIM][DIM][NP], moment[DIM][DIM][NP], divergence[NP];
   EACH_STRESS(BLOCK_A, i, j) EACH(k, NP) stress[i][j][k] = NOTHING;
   if (blocks & BLOCK_A) EACH(i, DIM) {
@@ -16,7 +16,7 @@ INLINE void straight_cell(int blocks, const Weights *c, vec slopes[CORNERS][DIM]
     add_mass(c->inertia * measure, u[i], v[i]);
   }
   const vec weight = 4 * LINEAR_MASS * measure;
-  make_stress(blocks, c->viscosity * weight, weight, p, stress, divergence);
+  make_stress(blocks, c->viscosity * weight, field, weight, p, stress, divergence);
   if (blocks & BLOCK_DIVERGENCE)
     EACH(k, NP) q[k] += weight / 4 * (divergence[k] + sum_of(divergence));
 

@@ -3,6 +3,7 @@
 typedef struct {
   vec u[DIM], grad_u[DIM][DIM], p, w[DIM]; /* given; grad_u[i][j] is du_i/dx_j, and w is the wind */
   vec grad_w[DIM][DIM];
+  const vec *values; /* the rule's */
   vec force[DIM], stress[DIM][DIM], source; /* to add to; they multiply v, grad v and q */
 } Point;
 
@@ -62,6 +63,7 @@ INLINE void integrate(void (*term)(const real *, Point *), int uses, const Cells
       const vec *inverse_J = geometry_at(cells, batch, point);
       const vec measure = rule->weights[point] * inverse_J[DIM * DIM];
       Point at = {.p = NOTHING, .source = NOTHING};
+      at.values = (const vec *)rule->values + (batch * rule->points + point) * rule->count;
       value_at(phi, u, at.u);
       if (uses & WIND) value_at(phi, wind, at.w);
       if (uses & PRESSURE) EACH(k, NP) at.p += psi[k] * p[k];

@@ -80,12 +80,15 @@ class ChainOrder:
         raised = powers[:, None] + np.eye(powers.shape[1], dtype=int)
         return (raised[:, :, None] == self.powers).all(axis=3).argmax(axis=2)
 
-    def to_bernstein(self) -> Table:
-        """Return the matrix from values at the nodes to coefficients in Bernstein's basis."""
+    def bernstein(self, barycentric: Table) -> Table:
+        """Return Bernstein's basis at some points; shape (points, nodes)."""
         factorials = np.vectorize(math.factorial)
         multinomials = factorials(self.powers.sum(axis=1)) / factorials(self.powers).prod(axis=1)
-        at_nodes = (self._barycentric[self.nodes, None] ** self.powers).prod(axis=2)
-        return _snap(np.linalg.inv(at_nodes * multinomials))
+        return np.asarray((barycentric[:, None] ** self.powers).prod(axis=2) * multinomials)
+
+    def to_bernstein(self) -> Table:
+        """Return the matrix from values at the nodes to coefficients in that basis."""
+        return _snap(np.linalg.inv(self.bernstein(self._barycentric[self.nodes])))
 
 
 class Reference:
@@ -109,6 +112,22 @@ class Reference:
         )
         u_basis, p_basis = tabulate(self.velocity, points), tabulate(self.pressure, points)[:, 0]
         return Rule(points, weights, u_basis, p_basis)
+
+    def weighted_products(self, rule: Rule, corners: Sequence[int]) -> tuple[Table, Table]:
+        """Return the tables that turn a field at the rule's points into the matrices of varying.h.
+
+        Args:
+            corners: The cell's own numbers for its vertices in the order of its chain.
+        """
+        seen = np.column_stack([1 - rule.points.sum(axis=1), rule.points])[:, list(corners)]
+        psi = self.p_order.bernstein(seen)
+        phi = tabulate(self.velocity, np.ascontiguousarray(seen[:, 1:]))[:, 0, self.u_order.nodes]
+        products = np.einsum("q,qk,qm->qkm", rule.weights, psi, psi)
+        rows, columns = np.tril_indices(self.velocity.dim)
+        return (
+            np.linalg.solve(products.sum(axis=0), products).reshape(len(seen), -1),
+            rule.weights[:, None] * phi[:, rows] * phi[:, columns],
+        )
 
     @cached_property
     def velocity_integrals(self) -> Table:

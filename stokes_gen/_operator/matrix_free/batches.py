@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import scipy.sparse
 from numpy.typing import DTypeLike, NDArray
 
 from stokes_gen._operator.kernels.library import Kernels, aligned
@@ -11,11 +12,11 @@ from stokes_gen._operator.matrix_free.geometry import CellSet
 from stokes_gen._operator.matrix_free.layout import Layout
 
 
-def tabulated(kernels: Kernels, rule: Rule) -> Any:
+def tabulated(kernels: Kernels, rule: Rule, **coefficients: Any) -> Any:
     """Return the ``Rule`` of api.h."""
     names = ("weights", "u_basis", "p_basis")
     tables = {name: aligned(getattr(rule, name), kernels.dtype) for name in names}
-    return kernels.struct("Rule", points=rule.weights.size, **tables)
+    return kernels.struct("Rule", points=rule.weights.size, **tables, **coefficients)
 
 
 def by_lane(values: NDArray[Any], lanes: int, dtype: DTypeLike) -> NDArray[Any]:
@@ -41,4 +42,14 @@ def batched(kernels: Kernels, layout: Layout, cells: CellSet) -> Any:
         p_nodes=by_lane(layout.Q.dofmap.list[cells.cells].T, lanes, np.int32),
         points=points,
         geometry=geometry,
+    )
+
+
+def compressed_rows(kernels: Kernels, matrix: scipy.sparse.csr_array) -> Any:
+    """Return a matrix as the ``Rows`` of api.h. Values of the kernels' precision are shared."""
+    return kernels.struct(
+        "Rows",
+        starts=matrix.indptr.astype(np.int32),
+        columns=matrix.indices.astype(np.int32),
+        values=matrix.data.astype(kernels.dtype, copy=False),
     )

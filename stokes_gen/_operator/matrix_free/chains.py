@@ -79,6 +79,16 @@ class Chains:
         leaving.append(held[:, :facet])
         return _bundled(np.hstack(entering).T), _bundled(np.hstack(leaving).T)
 
+    def places(self, corners: tuple[int, ...]) -> tuple[NDArray[np.intp], ...]:
+        """Find the cells whose vertices have this order in their chains.
+
+        Returns:
+            Each one's link, counted through all bundles; its lane; and its place in the set.
+        """
+        link, chain = np.nonzero((self._cells >= 0) & (self._corners == corners).all(axis=2))
+        order = np.argsort(links := chain // BUNDLE * LINKS + link, kind="stable")
+        return links[order], chain[order] % BUNDLE, self._order[self._cells[link, chain]][order]
+
     def geometry(self, dtype: np.dtype) -> NDArray[np.floating]:
         """Return J⁻¹ by rows and |det J|; shape (bundles, LINKS, d² + 1, BUNDLE)."""
         inverse, d = self._set.inverse[0], self._corners.shape[-1] - 1

@@ -5,7 +5,6 @@ from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
-import scipy.sparse
 from numpy.typing import DTypeLike, NDArray
 
 from stokes_gen._operator.coefficients import Coefficients
@@ -13,7 +12,9 @@ from stokes_gen._operator.constraints import Slip
 from stokes_gen._operator.kernels.library import Kernels, Step, Steps, aligned
 from stokes_gen._operator.matrix_free.batches import batched, tabulated
 from stokes_gen._operator.matrix_free.geometry import CellSet
-from stokes_gen._operator.matrix_free.halo import entries_of
+from stokes_gen._operator.matrix_free.fields import CellFields, FaceRows
+from stokes_gen._operator.faces import Face
+from stokes_gen._operator.terms.outflow import outflow_blocks
 from stokes_gen._operator.matrix_free.layout import Layout
 from stokes_gen._operator.terms.mass import Mass
 from stokes_gen._operator.terms.term import Term
@@ -56,7 +57,8 @@ class Operator:
         dtype: The precision.
         terms: The mass term, the viscous term, and any others.
         slip: The nodes at which updated vectors are projected.
-        boundary: A matrix that is added to A, over this rank's local DOLFINx entries.
+        outflow: The face that has the term of ``terms.outflow``, or None.
+        coefficients: The first ones. Later ones must have the same kinds of field.
 
     Attributes:
         y: Where products accumulate. It is zero between steps that end in an update.
@@ -69,31 +71,47 @@ class Operator:
         dtype: DTypeLike,
         terms: Terms,
         slip: Slip,
-        boundary: scipy.sparse.coo_array | None,
+        outflow: Face | None,
+        coefficients: Coefficients,
     ) -> None:
-        self.layout = layout
+        self.layout, self.varying = layout, coefficients.fields is not None
         self.kernels = kernels = Kernels(layout.comm, layout.reference, dtype, terms[1].symmetric)
         self.y = kernels.zeros(layout.size)
         self._terms, self._weights = terms, np.zeros(len(terms), dtype)
         self._fused = kernels.struct("Weights")
         self._rule = tabulated(kernels, layout.rule)
 
+        self._sweeps, self._curved_rule, self._fields = kernels, self._rule, None
+        if fields := coefficients.fields:
+            self._sweeps = kernels.extension("varying.h", *kernels.stokes_files)
+            self._fields = CellFields(kernels, layout, fields.resistance is not None)
+            self._curved_rule = self._fields.curved.rule
         ring = kernels.zeros(layout.collection.ring_nodes * layout.width)
         self._chains = kernels.struct(
             "Chains",
             geometry=aligned(layout.chains.geometry(kernels.dtype), dtype),
             collection=kernels.struct("Collection", ring=ring, **layout.collection.fields),
             **layout.chain_fields,
+            **self._fields.arrays if self._fields else {},
         )
         self._keep = kernels.struct("Update", kind=KEEP, out=self.y)
         self.curved = batched(kernels, layout, layout.curved)
         self.slip = projection(kernels, layout.u_number[slip.nodes], slip.projectors)
-        self._boundary = None if boundary is None else self._boundary_rows(boundary)
+        self.outflow, self._weighed = outflow, coefficients.changed(mu=0)
+        self._outflow_rows = outflow and FaceRows(kernels, layout, outflow)
+        self.weigh(coefficients)
 
     def weigh(self, coefficients: Coefficients) -> None:
         """Give the terms their weights, also in the steps that are already bound."""
         self._weights[:] = weights = [term.weight(coefficients) for term in self._terms]
-        self._fused[0] = weights[:2]
+        self._fused[0], mu, fields = weights[:2], coefficients.mu, coefficients.fields
+        if self._fields and fields:
+            self._fields.fill(fields)
+        if self._outflow_rows and (mu, fields) != (self._weighed.mu, self._weighed.fields):
+            assert self.outflow
+            shares = fields.outflow if fields else 1.0
+            self._outflow_rows.fill(outflow_blocks(self.outflow, mu * shares))
+        self._weighed = coefficients
 
     def product(
         self, blocks: Blocks, x: Array, update: Update | None = None, between: Steps | None = None
@@ -107,20 +125,12 @@ class Operator:
             between: Steps to take when ``y`` is complete on the nodes that a sweep does not settle,
                 before the update reaches them.
         """
-        layout, kernels, y, lib = self.layout, self.kernels, self.y, self.kernels.lib
+        layout, y = self.layout, self.y
         u, p, q = _parts(blocks)
-        mask = u * lib.BLOCK_A | p * lib.BLOCK_GRADIENT | q * lib.BLOCK_DIVERGENCE
-        arguments = mask, self._fused, layout.offset, x, y
-        struct = kernels.struct("Update", **update._asdict()) if update else self._keep
-
         steps = layout.u_halo.forward(x, layout.width) if u else []
         steps += layout.p_halo.forward(x[layout.offset :], 1) if p else []
         steps += self.further_terms(x) if u else []
-        if self.curved.batches:
-            call = kernels.bind("sweep_curved", self.curved, self._rule, *arguments)
-            steps.append(Step("curved cells", call))
-        call = kernels.bind("sweep_straight", self._chains, *arguments, struct)
-        steps.append(Step(f"sweep {blocks}", call, *self._cost(blocks, update)))
+        steps += self.stokes_terms(blocks, x, self._fused, update)
         steps += layout.u_halo.reverse(y, layout.width)
         steps += layout.p_halo.reverse(y[layout.offset :], 1) if q else []
         if update:
@@ -128,18 +138,28 @@ class Operator:
             steps += [*(between or []), *self.finish(update, layout.collected * layout.width, end)]
         return steps
 
+    def stokes_terms(
+        self, blocks: Blocks, x: Array, weights: Any, update: Update | None = None
+    ) -> Steps:
+        """Return the sweeps of the mass, the viscous term and the divergence, for ``Weights``."""
+        kernels, lib, (u, p, q) = self._sweeps, self.kernels.lib, _parts(blocks)
+        mask = u * lib.BLOCK_A | p * lib.BLOCK_GRADIENT | q * lib.BLOCK_DIVERGENCE
+        arguments = mask, weights, self.layout.offset, x, self.y
+        struct = kernels.struct("Update", **update._asdict()) if update else self._keep
+        curved = kernels.bind("sweep_curved", self.curved, self._curved_rule, *arguments)
+        straight = kernels.bind("sweep_straight", self._chains, *arguments, struct)
+        steps = [Step("curved cells", curved)] if self.curved.batches else []
+        return [*steps, Step(f"sweep {blocks}", straight, *self._cost(blocks, update))]
+
     def further_terms(self, x: Array) -> Steps:
-        """Return the steps that add the optional terms and the boundary's matrix to ``y``."""
+        """Return the steps that add the optional terms and the outflow's to ``y``."""
         steps, order = [], self.layout.reference.velocity.degree
         for k, term in enumerate(self._terms):
             if term.kernel:
                 steps += self.sweep(
                     term.kernel, 2 * (order - term.derivatives), self._weights[k:], x
                 )
-        if self._boundary:
-            call = self.kernels.bind("add_rows", *self._boundary, x, self.y)
-            steps.append(Step("boundary term", call))
-        return steps
+        return [*steps, self._outflow_rows.step(x, self.y)] if self._outflow_rows else steps
 
     def residual(self, blocks: Blocks, weights: Array) -> Callable[[Array, Array, Array], Steps]:
         """Return a function of b, x and r for the steps r = b − K x, on rows that have a weight."""
@@ -184,24 +204,19 @@ class Operator:
             steps.append(Step(kernel, self.kernels.bind(f"sweep_{kernel}", *arguments)))
         return steps
 
-    @cached_property
-    def straight(self) -> Any:
-        """The straight cells, for a sweep by quadrature, in about the order of their nodes."""
+    @property
+    def straight_cells(self) -> CellSet:
+        """The straight cells, in about the order of their nodes."""
         cells, layout = self.layout.straight, self.layout
         order = np.argsort(
             layout.Q.dofmap.list[cells.cells, : layout.dim + 1].min(axis=1), kind="stable"
         )
-        ordered = CellSet(
-            cells.cells[order], cells.inverse[..., order], cells.determinant[:, order]
-        )
-        return batched(self.kernels, layout, ordered)
+        return CellSet(cells.cells[order], cells.inverse[..., order], cells.determinant[:, order])
 
-    def _boundary_rows(self, matrix: scipy.sparse.coo_array) -> tuple[int, Array, Any]:
-        entries = entries_of(self.layout.u_number, self.layout.width, self.layout.dim)
-        rows, place = np.unique(entries[matrix.row], return_inverse=True)
-        shape = rows.size, self.layout.offset
-        packed = scipy.sparse.csr_array((matrix.data, (place, entries[matrix.col])), shape)
-        return rows.size, rows.astype(np.int32), compressed_rows(self.kernels, packed)
+    @cached_property
+    def straight(self) -> Any:
+        """Those, for a sweep by quadrature."""
+        return batched(self.kernels, self.layout, self.straight_cells)
 
     def _cost(self, blocks: Blocks, update: Update | None) -> tuple[int, int]:
         """Count the bytes and flops of a straight sweep. The ring stays in the cache."""
@@ -227,14 +242,4 @@ def projection(kernels: Kernels, nodes: Array, projectors: Array) -> Callable[[A
     arguments = nodes.size, nodes.astype(np.int32), aligned(projectors, kernels.dtype)
     return lambda x: (
         [Step("constraints", kernels.bind("project", *arguments, x))] if nodes.size else []
-    )
-
-
-def compressed_rows(kernels: Kernels, matrix: scipy.sparse.csr_array) -> Any:
-    """Return a matrix as the ``Rows`` of api.h."""
-    return kernels.struct(
-        "Rows",
-        starts=matrix.indptr.astype(np.int32),
-        columns=matrix.indices.astype(np.int32),
-        values=matrix.data.astype(kernels.dtype),
     )

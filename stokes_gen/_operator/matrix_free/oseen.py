@@ -1,4 +1,4 @@
-"""Products with the Stokes operator plus a wind's convection, all in one pass over the cells."""
+"""Products with the Stokes operator plus a wind's convection, in one pass over the cells."""
 
 from collections.abc import Callable
 from typing import Any
@@ -9,6 +9,8 @@ from stokes_gen._operator.coefficients import Coefficients
 from stokes_gen._operator.kernels.library import Step, Steps, aligned, run
 from stokes_gen._operator.kernels.tables import Rule, second_derivatives, tabulate
 from stokes_gen._operator.matrix_free.batches import by_lane, tabulated
+from stokes_gen._operator.matrix_free.fields import FaceRows, RuleValues
+from stokes_gen._operator.terms.tangent import Tangent
 from stokes_gen._operator.matrix_free.geometry import bends
 from stokes_gen._operator.matrix_free.halo import entries_of
 from stokes_gen._operator.matrix_free.operator import STORE, Array, Operator, Update
@@ -31,7 +33,10 @@ class OseenOperator:
         self, stokes: Operator, newton: bool, streamline: bool, force: Array | None
     ) -> None:
         self.stokes, self.layout = stokes, stokes.layout
-        self.kernels = stokes.kernels.extension("oseen.c", *["../terms/streamline.c"] * streamline)
+        files = ["wind.c" if stokes.varying else "oseen.c", *["../terms/streamline.c"] * streamline]
+        self.kernels, self._fused = stokes.kernels.extension(*files), stokes.kernels.struct("Weights")
+        self._tangent_values: list[tuple[Any, RuleValues]] = []
+        self._tangent_rows: FaceRows | None = None
         self._wind = self.kernels.zeros(self.layout.size)
         self._weights, self._streamline = self.kernels.struct("Oseen", reaction=newton), None
         self._blocks: Blocks | None = None
@@ -42,6 +47,7 @@ class OseenOperator:
     def weigh(self, coefficients: Coefficients, density: float) -> None:
         """Give the terms their weights, also in the steps that are already bound."""
         self._weights.inertia = 1 / coefficients.tau
+        self._fused[0] = self._weights.inertia, coefficients.mu
         for each in filter(None, (self._weights, self._streamline)):
             each.viscosity, each.density = coefficients.mu, density
 
@@ -57,6 +63,21 @@ class OseenOperator:
             rows = entries_of(self.layout.u_number[blocks[0]], self.layout.width, self.layout.dim)
             self._blocks = rows.reshape(-1, self.layout.dim), blocks[1].astype(self.kernels.dtype)
 
+    def set_tangent(self, tangent: Tangent) -> None:
+        """Take the term of a viscosity that depends on the wind. Do so before any ``product``."""
+        stokes, layout, kernels = self.stokes, self.layout, self.kernels
+        values = [tangent.drag, *(tangent.stress[at] for at in zip(*np.tril_indices(layout.dim), strict=True))]
+        if not self._tangent_values:
+            sets = (stokes.straight, stokes.straight_cells), (stokes.curved, layout.curved)
+            self._tangent_values = [
+                (cells, RuleValues(kernels, layout, its.cells, len(values))) for cells, its in sets
+            ]
+            self._tangent_rows = stokes.outflow and FaceRows(stokes.kernels, layout, stokes.outflow)
+        for _, each in self._tangent_values:
+            each.fill(values)
+        if self._tangent_rows and tangent.outflow is not None:
+            self._tangent_rows.fill(tangent.outflow)
+
     def product(self, x: Array, update: Update | None = None, degree: int = 0) -> Steps:
         """Return the steps that add the product with x to ``y`` and, given an update, consume it.
 
@@ -68,11 +89,18 @@ class OseenOperator:
         vectors, y = (layout.offset, self._wind, x, stokes.y), stokes.y
         steps = self._exchange(x) + stokes.further_terms(x)
         steps.append(Step("backflow", lambda: self._add_blocks(x)))
+        # Fields of coefficients have their own quadrature, so one pass cannot serve all terms.
+        sweep = "sweep_wind" if stokes.varying else "sweep_oseen"
+        steps += stokes.stokes_terms("K", x, self._fused) if stokes.varying else []
+        steps += [self._tangent_rows.step(x, y)] if self._tangent_rows else []
+        for cells, values in self._tangent_values:
+            call = kernels.bind("sweep_tangent", cells, values.rule, self._weights, *vectors)
+            steps.append(Step("tangent", call))
         for cells, its in ((stokes.straight, rule), (stokes.curved, layout.rule)):
             if cells.batches:
                 where = cells, tabulated(kernels, its)
                 steps.append(
-                    Step("Oseen", kernels.bind("sweep_oseen", *where, self._weights, *vectors))
+                    Step("Oseen", kernels.bind(sweep, *where, self._weights, *vectors))
                 )
                 if self._streamline:
                     more = self._curvature(its, cells is stokes.curved), self._streamline

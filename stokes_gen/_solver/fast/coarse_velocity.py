@@ -1,6 +1,7 @@
 """The velocity's coarse problem: A on P1, with the constraints of the velocity's vertex nodes."""
 
 import numpy as np
+import scipy.sparse
 import ufl
 from dolfinx import fem
 from petsc4py import PETSc
@@ -8,6 +9,10 @@ from petsc4py import PETSc
 from stokes_gen._operator.kernels.library import Kernels
 from stokes_gen._operator.matrices import assemble
 from stokes_gen._operator.matrix_free.operator import Array, projection
+from stokes_gen._common.ranks import largest
+from stokes_gen._operator.anchoring import rigid_motions
+from stokes_gen._operator.matrix_free.halo import entries_of
+from stokes_gen._operator.spaces import node_positions
 from stokes_gen._operator.system import StokesSystem
 from stokes_gen._solver.fast.coarsening import (
     Hierarchy,
@@ -16,10 +21,13 @@ from stokes_gen._solver.fast.coarsening import (
     interpolation,
 )
 from stokes_gen._solver.fast.multigrid import Multigrid
-from stokes_gen._solver.fast.sparse import localize, row_numbers, rows_of, to_petsc, with_ghosts
+from stokes_gen._solver.fast.sparse import Rows, localize, row_numbers, rows_of, to_petsc, with_ghosts
 
 _KAPPA = 1.5
 """E lies between L and 2L; this multiple of L stands in for it on the scalar levels."""
+
+_CONTRAST = 30
+"""Beyond this ratio of viscosities, a stiff body may turn far more easily than L can tell."""
 
 
 def coarse_cycle(system: StokesSystem, kernels: Kernels) -> Multigrid:
@@ -33,6 +41,9 @@ def coarse_cycle(system: StokesSystem, kernels: Kernels) -> Multigrid:
     at_vertices = np.flatnonzero(np.diff(P.indptr) == 1)
     vertex_nodes = at_vertices[np.argsort(P.indices[P.indptr[at_vertices]])]
 
+    fields = system.coefficients.fields
+    if fields and largest(system.comm, fields.viscosity.max(initial=0)) ** 2 > _CONTRAST:
+        return _elastic_cycle(system, kernels, P, vertex_nodes)
     scalar = _scalar_matrix(system, linear, fixed[vertex_nodes])
     hierarchy: Hierarchy = aggregate(scalar, "fast_velocity_", system.layout.stretched)
     if system.comm.allreduce(constraints.partly_free.size):
@@ -47,6 +58,30 @@ def coarse_cycle(system: StokesSystem, kernels: Kernels) -> Multigrid:
     return Multigrid(kernels, "velocity AMG", hierarchy, P, kernels.width, constrain=constrain)
 
 
+def _elastic_cycle(system: StokesSystem, kernels: Kernels, P: Rows, vertex_nodes: Array) -> Multigrid:
+    """Return a cycle on the true P1 matrix, whose aggregates can turn as well as shift."""
+    d, layout, constraints = system.dim, system.layout, system.constraints
+    projectors = constraints.projectors(vertex_nodes)
+    matrix = _block_matrix(system, projectors, regular=True)
+    x = node_positions(system.V)[vertex_nodes]
+    x = (x - system.comm.bcast(x[:1])) / system.volume ** (1 / d)
+    modes = []
+    for mode in (projectors @ rigid_motions(x, True)).transpose(2, 0, 1):
+        modes.append(matrix.createVecLeft())
+        modes[-1].array[:] = mode.ravel()
+        for earlier in modes[:-1]:
+            modes[-1].axpy(-modes[-1].dot(earlier), earlier)
+        modes[-1].normalize()
+    matrix.setNearNullSpace(PETSc.NullSpace().create(vectors=modes, comm=system.comm))
+    hierarchy = aggregate(matrix, "fast_velocity_", layout.stretched)
+    P = P.tocoo()
+    free = ~constraints.fixed[P.row].ravel()
+    rows = entries_of(layout.u_number[P.row], layout.width, d)[free]
+    entries = P.data.repeat(d)[free], (rows, entries_of(P.col, d)[free])
+    entry = scipy.sparse.csr_array(entries, (P.shape[0] * layout.width, P.shape[1] * d))
+    return Multigrid(kernels, "velocity AMG", hierarchy, entry, 1)
+
+
 def _scalar_matrix(system: StokesSystem, linear: fem.FunctionSpace, fixed: Array) -> PETSc.Mat:
     """Assemble M/τ + κμL."""
     u, v = ufl.TrialFunction(linear), ufl.TestFunction(linear)
@@ -57,8 +92,12 @@ def _scalar_matrix(system: StokesSystem, linear: fem.FunctionSpace, fixed: Array
     return matrix
 
 
-def _block_matrix(system: StokesSystem, projectors: Array) -> PETSc.Mat:
-    """Assemble Π A Π on vector P1, given the owned vertices' blocks of Π."""
+def _block_matrix(system: StokesSystem, projectors: Array, regular: bool = False) -> PETSc.Mat:
+    """Assemble Π A Π on vector P1, given the owned vertices' blocks of Π.
+
+    Args:
+        regular: Gives the constrained directions a diagonal, so that GAMG can take the matrix.
+    """
     d = system.dim
     linear = system.layout.linear_space((d,))
     u, v = ufl.TrialFunction(linear), ufl.TestFunction(linear)
@@ -67,5 +106,10 @@ def _block_matrix(system: StokesSystem, projectors: Array) -> PETSc.Mat:
     Pi, rows, columns = with_ghosts(halo, projectors), row_numbers(A), local.indices
     held = np.trace(Pi, axis1=1, axis2=2) < d - 0.5
     some = np.flatnonzero(held[rows] | held[columns])
+    diagonal = some[rows[some] == columns[some]]
+    sizes = np.trace(A.data[diagonal], axis1=1, axis2=2)[:, None, None] / d
     A.data[some] = Pi[rows[some]] @ A.data[some] @ Pi[columns[some]]
-    return to_petsc(system.comm, A)
+    A.data[diagonal] += regular * sizes * (np.eye(d) - Pi[rows[diagonal]])
+    matrix = to_petsc(system.comm, A)
+    matrix.setBlockSize(d if regular else 1)
+    return matrix

@@ -19,6 +19,8 @@ class Drift(NamedTuple):
 def drift(built: Coefficients, now: Coefficients) -> Drift | None:
     """Return how the coefficients have moved, or None if that is too far for the hierarchies."""
     scale = now.mu / built.mu
+    if now.fields is not built.fields or (now.fields and scale != 1):
+        return None
     tau, others = scale * now.tau, built.keys() - {"mu", "tau"}
     near = tau == built.tau or 1 / _RANGE <= tau / built.tau <= _RANGE
     if near and all(math.isclose(now[key], scale * built[key]) for key in others):

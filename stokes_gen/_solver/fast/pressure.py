@@ -27,8 +27,15 @@ _ROBIN = 2.5
 
 
 def mass_matrix(system: StokesSystem, Q: fem.FunctionSpace) -> PETSc.Mat:
-    """Assemble M_Q, in the numbering of ``system.Q`` or of ``system.layout.Q``."""
-    return assemble(mass_form(ufl.TrialFunction(Q), ufl.TestFunction(Q)) * system.dx)
+    """Assemble M_Q, in the numbering of ``system.Q`` or of ``system.layout.Q``.
+
+    A viscosity that varies divides it by each cell's mean, since a cell's stiff part holds it all.
+    """
+    integrand = mass_form(ufl.TrialFunction(Q), ufl.TestFunction(Q))
+    if fields := system.coefficients.fields:
+        means = np.broadcast_to(system.cell_coefficients()[0], fields.viscosity.shape)
+        integrand *= system.points.function(1 / means)
+    return assemble(integrand * system.dx)
 
 
 def laplacian(system: StokesSystem) -> PETSc.Mat:

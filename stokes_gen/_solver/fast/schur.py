@@ -9,6 +9,7 @@ import numpy as np
 
 from stokes_gen._operator.kernels.library import Kernels, Steps, run
 from stokes_gen._operator.matrix_free.operator import Array
+from stokes_gen._operator.spaces import sum_at_nodes
 from stokes_gen._operator.system import StokesSystem
 from stokes_gen._solver.fast import pressure
 from stokes_gen._solver.fast.drift import Drift
@@ -48,7 +49,7 @@ class MobilitySchur:
 
 def mobility(system: StokesSystem, velocity: VelocityCycle) -> Array:
     """Return the mean of the diagonal of A⁻¹M_V I on each owned cell. Collective."""
-    layout, d = system.layout, system.dim
+    layout, d, fields = system.layout, system.dim, system.coefficients.fields
     equations = velocity.equations()
     solver, nodal = Refinement(system.comm, equations), np.zeros(layout.u_halo.size)
     # One oblique force does for all directions, unless a slip face could be normal to it.
@@ -58,7 +59,10 @@ def mobility(system: StokesSystem, velocity: VelocityCycle) -> Array:
         system.constraints.project(load)
         layout.pack(load, solver.b)
         solver.solve(_MOBILITY_RTOL, _MOBILITY_ITERATIONS, guessed=False)
-        nodal += solver.x.reshape(-1, layout.width)[: nodal.size, :d] @ (force / d)
+        u = solver.x.reshape(-1, layout.width)[: nodal.size, :d]
+        # A stiff body may swing against the force, and is mobile all the same.
+        along = np.linalg.norm(u, axis=1) * np.linalg.norm(force) if fields else u @ force
+        nodal += along / d
     run(layout.u_halo.forward(nodal, 1))
     count = layout.straight.cells.size + layout.curved.cells.size
     nodes = layout.u_number[system.V.dofmap.list[:count]]
@@ -68,4 +72,20 @@ def mobility(system: StokesSystem, velocity: VelocityCycle) -> Array:
     least = np.zeros(nodal.size)
     least[: layout.u_halo.owned] = velocity.own_mobility()
     run(layout.u_halo.forward(least, 1))
+    if fields:
+        means /= 1 + np.abs(means) * _confinement(system)
     return np.maximum(means, 0.25 * least[nodes].min(axis=1))
+
+
+def _confinement(system: StokesSystem) -> Array:
+    """Return μ/ℓ² on each owned cell, where ℓ is the length over which μ changes by e².
+
+    Stiffer fluid nearby holds a flow back as a wall at that distance would. A body force does not
+    show it, because the stiff fluid then moves too.
+    """
+    mu = system.coefficients.mu * system.cell_coefficients()[0]
+    vertices = system.V.dofmap.list[: mu.size, : system.dim + 1]
+    logarithms = np.column_stack([np.ones(mu.size), np.log(mu)])[:, None]
+    counts, sums = sum_at_nodes(system.V, vertices, logarithms)[vertices].transpose(2, 0, 1)
+    slopes = np.einsum("ck,cki->ci", sums / counts, system.sizes.gradients)
+    return np.asarray(mu * (slopes**2).sum(axis=1) / 4)

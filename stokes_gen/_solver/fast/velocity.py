@@ -3,7 +3,6 @@
 import numpy as np
 
 from stokes_gen._operator.kernels.library import Steps, run
-from stokes_gen._operator.matrix_free.moments import basis_moments
 from stokes_gen._operator.matrix_free.operator import (
     RELAX,
     START,
@@ -30,17 +29,13 @@ class VelocityCycle:
     def __init__(self, system: StokesSystem, operator: Operator) -> None:
         self._system, self._operator = system, operator
         layout, comm, constraints = system.layout, system.comm, system.constraints
-        self._moments = basis_moments(layout)
-        self._diagonals = [term.diagonal(self._moments) for term in system.terms]
-        slipping = layout.u_number[constraints.slip.nodes]
-        for diagonal in self._diagonals:  # One weight for a slipping node commutes with Π.
-            diagonal[slipping] = diagonal[slipping].mean(axis=1, keepdims=True)
         self._free = ~constraints.fixed[np.argsort(layout.u_number[: layout.u_halo.owned])]
         self.weights = operator.kernels.zeros(layout.size)
         self.follow(Drift())
 
+        inertial, stiff = self._diagonals()
         with np.errstate(divide="ignore"):
-            self.tuning = tuning.choose(system, self._diagonal(1)[:, 0] / self._diagonal(0)[:, 0])
+            self.tuning = tuning.choose(system, stiff[:, 0] / inertial[:, 0])
         viscous = self.tuning.viscous
         self._coarse = coarse_cycle(system, operator.kernels) if viscous else None
         self._lines = None
@@ -60,11 +55,12 @@ class VelocityCycle:
         # Too large a coarse correction does more harm than too small a one.
         self._scale, self._coarse_factor = drift.scale, min(1 / slowing, 1) / drift.scale
         by_node = self.weights[: self._system.layout.offset].reshape(-1, self._system.layout.width)
-        by_node[: len(self._free), : self._system.dim] = self._free / self._diagonal(0, 1)
+        by_node[: len(self._free), : self._system.dim] = self._free / np.add(*self._diagonals())
 
     def own_mobility(self) -> Array:
         """Return the velocity that a unit force gives each owned node if no other may move."""
-        return self._moments.squares[:, 0] / self._diagonal(0, 1)[:, 0]
+        squares = self._system.diagonals.moments.squares
+        return np.asarray((squares / np.add(*self._diagonals()))[:, 0])
 
     def apply(self, v: Array, z: Array, *, pushed: bool = False) -> Steps:
         operator, r, omegas = self._operator, self.load, self._omegas
@@ -93,14 +89,14 @@ class VelocityCycle:
         residual = self._system.operator().residual("A", weights)
         return Equations(operator.kernels, weights, expand, residual)
 
-    def _diagonal(self, *derivatives: int) -> Array:
-        """Return the part of diag A that comes from the terms with so many derivatives."""
+    def _diagonals(self) -> list[Array]:
+        """Return the parts of diag A without derivatives and with them."""
         system = self._system
-        pairs = zip(system.terms, self._diagonals, strict=True)
-        weighed = [
-            t.weight(system.coefficients) * d for t, d in pairs if t.derivatives in derivatives
-        ]
-        return sum(weighed[1:], weighed[0])
+        parts = system.diagonals.parts(system.coefficients)
+        slipping = system.layout.u_number[system.constraints.slip.nodes]
+        for part in parts:  # One weight for a slipping node commutes with Π.
+            part[slipping] = part[slipping].mean(axis=1, keepdims=True)
+        return parts
 
     def _relax(self, omega: float, r: Array, x: Array, out: Array) -> Steps:
         """Return the steps for out += ω D⁻¹(r − A x), with D the diagonal or the lines' blocks."""

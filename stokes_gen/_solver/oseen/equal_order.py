@@ -31,6 +31,7 @@ class EqualOrder:
 
     Attributes:
         matrix: What ``assemble`` fills.
+        drags: Those, which a caller may change.
     """
 
     def __init__(
@@ -55,6 +56,9 @@ class EqualOrder:
         )
         places = scipy.sparse.csr_array((matrix.places, pairs.indices, pairs.indptr), pairs.shape)
         at = nodes.repeat(side, axis=1).ravel(), np.tile(nodes, side).ravel()
+        self.drags = aligned(drags, kernels.dtype)
+        self._fields = kernels.zeros((2, len(nodes)))
+        self._tangents = kernels.zeros((len(nodes), *[system.dim] * 4)) if system.tangent else None
         self._cells = kernels.struct(
             "Simplices",
             count=len(nodes),
@@ -62,8 +66,12 @@ class EqualOrder:
             places=places[at] if nodes.size else None,
             slopes=aligned(system.sizes.gradients, kernels.dtype),
             volumes=aligned(system.sizes.volumes, kernels.dtype),
-            drags=aligned(drags, kernels.dtype),
+            drags=self.drags,
+            viscosities=self._fields[0],
+            resistances=self._fields[1],
+            tangents=self._tangents,
         )
+        self._fields[:] = system.cell_coefficients()
         self._force = self._local(
             np.zeros(system.size) if system.force is None else np.pad(system.force, (0, system.n_p))
         )
@@ -80,6 +88,10 @@ class EqualOrder:
         system, embedding, matrix, d = self._system, self._embedding, self.matrix, self._system.dim
         blocks, weights = matrix.values, self._weights(system.density, *system.like_stokes())
         blocks.fill(0)
+        if system.coefficients.fields:
+            self._fields[:] = system.cell_coefficients()
+        if system.tangent and self._tangents is not None:
+            self._tangents[:] = system.tangent.means
         self._kernels.bind(
             "assemble_blocks", self._cells, weights, self._local(system.wind), blocks
         )()

@@ -25,7 +25,7 @@ _WINDY = 0.05
 """The sweep along the wind pays if convection outweighs viscosity at this share of the nodes."""
 
 _MOVED = 0.1
-"""A preconditioner serves until ρw has changed by this share."""
+"""A preconditioner serves until ρw, or a field of coefficients somewhere, has changed so much."""
 
 
 class TwoLevel(Fast):
@@ -66,7 +66,7 @@ class TwoLevel(Fast):
         weights, residual = self._relaxation.weights, system.oseen_operator().residual
         equations = Equations(operator.kernels, weights, self._expand, residual(weights))
         self.refinement = Refinement(system.comm, equations, _CYCLE)
-        self.refinement.plain = self._plain_too
+        self.refinement.plain, self._built_for = self._plain_too, system.coefficients
         self._left, self._w = np.empty(system.size), operator.kernels.zeros(system.layout.size)
         self._product = operator.product(
             self._z, Update(STORE, weights, self._v, self._w, a=-1, b=1)
@@ -102,8 +102,11 @@ class TwoLevel(Fast):
     def _refine(self, b: Vector, x: Vector, limit: int, monitor: Monitor | None) -> Outcome:
         system, last = self.system, self._carried
         carried = system.density * system.wind[: system.n_u]
-        if last is None or system.norm(carried - last) > _MOVED * system.norm(carried):
+        if last is None or self._fields_moved() or system.norm(carried - last) > _MOVED * system.norm(carried):
+            if self._transport and system.layout.stretched and self._fields_moved():
+                self.problem.drags[:] = self._transport.wall_drags()
             self._carried, self.renewals = carried, self.renewals + 1
+            self._built_for = system.coefficients
             self._relaxation.renew()
             self._steps = self._renewed()
         if limit <= _CYCLE or self._sturdy or self.coarse.exact:
@@ -114,6 +117,10 @@ class TwoLevel(Fast):
         if not first.history[-1] < first.history[0] / 10:
             self.fortify()
         return self._resume(first, b, x, limit, monitor)
+
+    def _fields_moved(self) -> bool:
+        now = self.system.coefficients
+        return bool(now.fields) and now.distance(self._built_for, self.system.comm) > 1 + _MOVED
 
     def _renewed(self) -> Steps:
         """Build the preconditioner, and return its steps from ``_v`` to ``_z``."""

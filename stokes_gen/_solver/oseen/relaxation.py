@@ -39,7 +39,6 @@ class Relaxation:
         self._system, self._operator, self._embedding = system, operator, embedding
         layout, sizes, d = system.layout, system.sizes, system.dim
         self._order = np.argsort(layout.u_number[: layout.u_halo.owned])
-        self._diagonals = [term.diagonal(system.moments) for term in system.terms]
         self._free = ~system.constraints.fixed[self._order]
         # The squares of a cell's entries in B are its metric times a table of the reference cell.
         rule = layout.reference.rule(2 * system.degree)
@@ -54,21 +53,28 @@ class Relaxation:
         self.weights, self._r, self._t, self._s = (
             operator.kernels.zeros(layout.size) for _ in range(4)
         )
-        self._weigh(np.zeros((self._order.size, 1)))
-        self._largest = self._largest_eigenvalues()
+        self._measure()
 
     def renew(self) -> None:
         """Follow the system's wind and coefficients."""
         system = self._system
+        if system.coefficients.fields is not self._measured:
+            self._measure()
         rates = np.sqrt(system.sizes.squared_rates(system.wind[: system.n_u]))
         # At the centre of a vortex, it is the wind around a node that counts.
         rates = np.maximum(rates, self._embedding.smoothed(rates))[self._order, None]
-        self._weigh(_WIND * system.density * rates * system.moments.squares)
+        carried = _WIND * system.density * rates * system.diagonals.moments.squares
+        self._weigh(carried, system.tangent.stiffening if system.tangent else 1)
 
-    def _weigh(self, carried: Array) -> None:
+    def _measure(self) -> None:
+        system = self._system
+        self._weigh(np.zeros((self._order.size, 1)), 1)
+        self._largest, self._measured = self._largest_eigenvalues(), system.coefficients.fields
+
+    def _weigh(self, carried: Array, stiffening: float) -> None:
         system, layout, d = self._system, self._system.layout, self._system.dim
-        pairs = zip(system.terms, self._diagonals, strict=True)
-        D = sum((term.weight(system.coefficients) * each for term, each in pairs), carried)
+        inertial, stiff = system.diagonals.parts(system.coefficients)
+        D = carried + inertial + stiffening * stiff
         windy, nodes = total(system.comm, [int(np.sum(2 * carried[:, 0] > D[:, 0])), len(D)])
         self.windy = float(windy / nodes)
         slipping = layout.u_number[system.constraints.slip.nodes]

@@ -29,12 +29,11 @@ class Transport:
     def __init__(self, system: OseenSystem) -> None:
         self._system, layout, mesh = system, system.layout, system.mesh
         space, self._momentum = layout.component_space(), fem.Function(system.V)
-        self._cells = fem.Function(fem.functionspace(mesh, ("DG", 0, (2,))))
-        self._mu = fem.Constant(mesh, 1.0)
+        self._cells = fem.Function(fem.functionspace(mesh, ("DG", 0, (3,))))
         u, v, w = ufl.TrialFunction(space), ufl.TestFunction(space), self._momentum
-        mass, diffusion = self._cells
+        mass, mu, diffusion = self._cells
         tested = v + diffusion * ufl.dot(w, ufl.grad(v))
-        form = self._mu * laplace_form(u, v) + mass * u * v + ufl.dot(w, ufl.grad(u)) * tested
+        form = mu * laplace_form(u, v) + mass * u * v + ufl.dot(w, ufl.grad(u)) * tested
         self._form = compile_form(form * ufl.dx(mesh, degree=2 * system.degree))
         self._matrix: PETSc.Mat = None
         self._order = np.argsort(layout.u_number[: layout.u_halo.owned])
@@ -45,15 +44,15 @@ class Transport:
         """Assemble and factorise for the system's present wind."""
         system, sizes = self._system, self._system.sizes
         inertia, mu = system.like_stokes()
-        self._mu.value = mu * (1.5 if system.viscous.symmetric else 1)
+        shares, resistance = system.cell_coefficients()
         set_owned(self._momentum, system.density * system.wind[: system.n_u])
         nodal = np.sqrt(sizes.squared_rates(self._momentum.x.array[: system.n_u]))
         rates = self._on_cells(nodal[self._order]).mean(axis=1)
-        viscous = 6 * mu * system.degree**2 * (sizes.gradients**2).sum(axis=(1, 2))
+        viscous = 6 * mu * shares * system.degree**2 * (sizes.gradients**2).sum(axis=(1, 2))
         streamline = 1 if system.streamline else _STREAMLINE
         rows = self._cells.function_space.dofmap.list[: rates.size, 0]
-        self._cells.x.array.reshape(-1, 2)[rows] = np.column_stack(
-            [inertia + _DAMPING * rates, streamline / (2 * rates + viscous)]
+        self._cells.x.array.reshape(-1, 3)[rows] = np.column_stack(
+            [inertia + resistance + _DAMPING * rates, mu * shares * (1.5 if system.viscous.symmetric else 1), streamline / (2 * rates + viscous)]
         )
 
         if self._matrix is None:

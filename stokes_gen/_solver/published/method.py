@@ -135,9 +135,9 @@ class Published(Method):
         set_shell(pc, action, name, inner)
 
     def set_velocity_solver(self, ksp: PETSc.KSP, recipe: Recipe) -> None:
-        """Make a KSP an exact velocity solve: CG, or GMRES if an assembled form forbids CG."""
+        """Make a KSP an exact velocity solve: CG, or GMRES if an outflow forbids CG."""
         set_shell(ksp.pc, *self.preconditioner(recipe))
-        kind = "cg" if self.system.assembled is None else "gmres"
+        kind = "cg" if self.system.symmetric else "gmres"
         inverse.configure_krylov(ksp, kind, self.blocks._rtol, inverse.MAX_INNER_ITERATIONS)
 
     def count(self, name: str, ksp: PETSc.KSP) -> None:

@@ -3,6 +3,7 @@
 import ufl
 from dolfinx import fem
 
+from stokes_gen._operator.matrices import velocity_matrix
 from stokes_gen._operator.terms.divergence import grad_div_form
 from stokes_gen._solver.petsc.shells import Action
 from stokes_gen._solver.published.blocks import Blocks
@@ -13,8 +14,9 @@ def grad_div(blocks: Blocks, inner: str, threshold: float) -> Action:
     system = blocks._system
     u, v = ufl.TrialFunction(blocks.V), ufl.TestFunction(blocks.V)
     weight = fem.Constant(system.mesh, blocks.lam * blocks.mu)
-    form = system.form(u, v) + weight * grad_div_form(u, v) * system.dx + (system.assembled or 0)
-    return blocks.multigrid("velocity", blocks.velocity_matrix(form), inner, threshold=threshold)
+    form = system.form(u, v) + weight * grad_div_form(u, v) * system.dx
+    matrix = velocity_matrix(system, form, keep_columns=blocks._conventions.keeps_columns, outflow=True)
+    return blocks.multigrid("velocity", matrix, inner, threshold=threshold)
 
 
 def unaugmented(blocks: Blocks, inner: str, threshold: float) -> Action:

@@ -15,6 +15,7 @@ from stokes_gen import ConvergenceError, InputError
 from stokes_gen._operator.coefficients import Coefficients
 from stokes_gen._operator.constraints import Slip
 from stokes_gen._operator.jit import compile_form
+from stokes_gen._operator.faces import Face
 from stokes_gen._operator.system import StokesSystem
 from stokes_gen._solver.catalogue import create_method
 from stokes_gen._solver.published.method import SLACK
@@ -75,10 +76,9 @@ def channel(problem, tau, stress):
 
     bcs = [fem.dirichletbc(np.zeros(2), nodes("left", "bottom"), V)]
     slip = Slip(nodes("top"), np.tile(np.diag([1.0, 0.0]), (nodes("top").size, 1, 1)))
-    u, v, n = ufl.TrialFunction(V), ufl.TestFunction(V), ufl.FacetNormal(V.mesh)
-    term = -problem.mu * ufl.inner(ufl.grad(u).T * n, v) * ufl.ds if stress == "symmetric" else None
+    face = Face(V, domain.exterior.facets) if stress == "symmetric" else None
     return StokesSystem(
-        V, problem.Q, bcs, Coefficients(problem.mu, tau), stress=stress, assembled=term, slip=slip
+        V, problem.Q, bcs, Coefficients(problem.mu, tau), stress=stress, outflow=face, slip=slip
     )
 
 

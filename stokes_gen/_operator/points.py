@@ -1,0 +1,87 @@
+"""The quadrature points of the cells, at which fields of coefficients live."""
+
+from functools import cached_property
+
+import basix.ufl
+import numpy as np
+from dolfinx import fem
+
+from stokes_gen._operator.coefficients import PointValues
+from stokes_gen._operator.kernels.tables import tabulate
+from stokes_gen._operator.matrix_free.layout import Layout
+from stokes_gen._operator.spaces import Indices, Reals
+
+
+class Points:
+    """Evaluates functions there, in NumPy. Arrays end in the axes (points, owned cells).
+
+    Args:
+        degree: That of the layout's rule.
+
+    Attributes:
+        nodes: The local velocity nodes of each cell; shape (nodes, cells).
+        weights: They sum to this rank's volume.
+    """
+
+    def __init__(self, layout: Layout, degree: int) -> None:
+        self._layout, self._degree, rule = layout, degree, layout.rule
+        straight, curved, d = layout.straight, layout.curved, layout.dim
+        self.cells = np.arange(straight.cells.size + curved.cells.size)
+        self.nodes: Indices = np.ascontiguousarray(layout.V.dofmap.list[: self.cells.size].T)
+        self._inverse = np.zeros((d, d, self.cells.size))
+        self._inverse[..., straight.cells] = straight.inverse[0]
+        self.weights = np.empty((rule.weights.size, self.cells.size))
+        for each in (straight, curved):
+            self.weights[:, each.cells] = rule.weights[:, None] * each.determinant
+        self._spaces: dict[tuple[int, ...], fem.FunctionSpace] = {}
+
+    @cached_property
+    def positions(self) -> Reals:
+        """Shape (points, cells, d)."""
+        mesh = self._layout.V.mesh
+        element = mesh.ufl_domain().ufl_coordinate_element().basix_element
+        nodes = mesh.geometry.x[:, : self._layout.dim][mesh.geometry.dofmaps[0][self.cells].T]
+        return np.tensordot(tabulate(element, self._layout.rule.points)[:, 0], nodes, 1)
+
+    def values(self, nodal: Reals) -> PointValues:
+        """Return a scalar function, given its values at the local velocity nodes."""
+        return self._layout.rule.u_basis[:, 0] @ nodal.take(self.nodes)
+
+    def gradients(self, nodal: Reals) -> Reals:
+        """Return its gradient; shape (d, points, cells)."""
+        local, curved = nodal.take(self.nodes), self._layout.curved
+        along = self._layout.rule.u_basis[:, 1:, 1:].swapaxes(0, 1) @ (local[1:] - local[0])
+        gradients = np.einsum("aqc,ajc->jqc", along, self._inverse)
+        gradients[..., curved.cells] = np.einsum(
+            "aqc,qajc->jqc", along[..., curved.cells], curved.inverse
+        )
+        return np.asarray(gradients)
+
+    def matrices(self, value: PointValues, gradient: Reals) -> Reals:
+        """Return each cell's ∫ (value v + gradient·∇v) φ; shape (cells, nodes of v, nodes of φ)."""
+        basis, curved = self._layout.rule.u_basis, self._layout.curved
+        along = np.einsum("jqc,ajc->aqc", gradient, self._inverse)
+        along[..., curved.cells] = np.einsum(
+            "jqc,qajc->aqc", gradient[..., curved.cells], curved.inverse
+        )
+        factors = np.concatenate([value[None], along]) * self.weights
+        return np.tensordot(factors, np.einsum("qam,qn->aqmn", basis, basis[:, 0]), ([0, 1], [0, 1]))
+
+    def means(self, field: Reals) -> Reals:
+        """Return each cell's mean."""
+        return np.asarray(np.einsum("...qc,qc->...c", field, self.weights) / self.weights.sum(0))
+
+    def space(self, shape: tuple[int, ...] = ()) -> fem.FunctionSpace:
+        """Return the space of values at the points. Collective."""
+        if shape not in self._spaces:
+            mesh = self._layout.V.mesh
+            element = basix.ufl.quadrature_element(mesh.basix_cell(), shape, degree=self._degree)
+            self._spaces[shape] = fem.functionspace(mesh, element)
+        return self._spaces[shape]
+
+    def function(self, field: Reals) -> fem.Function:
+        """Return a field as a coefficient of forms that use the same rule. Collective."""
+        function = fem.Function(space := self.space(field.shape[:-2]))
+        by_point = function.x.array.reshape(-1, *field.shape[:-2])
+        by_point[space.dofmap.list[self.cells].T] = np.moveaxis(field, (-2, -1), (0, 1))
+        return function

@@ -1,0 +1,26 @@
+"""The boundary term −∫ μ (∇uᵀn)·v, by which the two viscous forms' natural conditions differ.
+
+Added to the symmetric form, it makes μ ∂u/∂n − p n the natural traction, which is what lets
+parallel flow leave undisturbed. It is not symmetric, and preconditioners may leave it out.
+"""
+
+import numpy as np
+
+from stokes_gen._operator.faces import Face
+from stokes_gen._operator.spaces import Indices, Reals
+
+
+def outflow_blocks(face: Face, viscosity: Reals | float) -> Reals:
+    """Return the term on each facet, for μ at its points; shape (f, nodes, d, nodes, d)."""
+    values, slopes = face.cell_basis
+    weighted = -(face.weights * viscosity)[..., None] * values
+    return np.asarray(np.einsum("fqm,fqni,fqj->fminj", weighted, slopes, face.normals))
+
+
+def block_entries(face: Face) -> tuple[Indices, Indices]:
+    """Return the local row and column of each number in such blocks."""
+    entries = (face.cell_nodes[..., None] * face.dim + np.arange(face.dim, dtype=np.int32)).reshape(
+        len(face.cell_nodes), face.cell_nodes.shape[1] * face.dim
+    )
+    rows, columns = np.broadcast_arrays(entries[:, :, None], entries[:, None])
+    return rows.ravel(), columns.ravel()
