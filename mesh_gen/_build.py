@@ -145,15 +145,16 @@ def _build(
         for _ in range(early):
             whole = split(*whole)
         measure = float(measures(coarse.nodes, coarse.order, coarse.dim).sum())
-        return whole, (refine - early, coarse.boundaries, measure, coarse.notices)
+        return whole, (refine - early, coarse.boundaries, coarse.regions, measure, coarse.notices)
 
     whole, summary = on_root(comm, prepare) or (None, None)
-    levels, groups, measure, notices = comm.bcast(summary)
+    levels, groups, regions, measure, notices = comm.bcast(summary)
     straight, cells = partition(comm, whole)
     del whole
     mesh = _refine.refine(straight, cells, levels)
     facets, marks = _refine.exterior_facets(mesh, cells, levels)
-    return Domain(mesh, facets, marks, groups, measure, notices)
+    parents = np.asarray(mesh.topology.original_cell_index) >> (mesh.topology.dim * refine)
+    return Domain(mesh, facets, marks, groups, measure, notices, regions, parents)
 
 
 def _check_size(coarse: CoarseMesh, refine: int, ranks: int) -> None:

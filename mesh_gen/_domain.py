@@ -63,7 +63,10 @@ class Domain:
         groups: Sequence[Group],
         measure: float,
         notices: Sequence[str],
+        regions: Sequence[Group] = (),
+        parents: np.ndarray | None = None,
     ) -> None:
+        self._regions, self._parents = regions, parents
         self.mesh = mesh
         self.measure = measure
         self.notices = tuple(notices)
@@ -92,6 +95,15 @@ class Domain:
         """
         number = lookup(self._groups, key, "boundary").number
         return next(boundary for boundary in self.boundaries if boundary.number == number)
+
+    def region(self, key: str | int) -> np.ndarray:
+        """Return this rank's own cells in the cell group with that name or number, in order.
+
+        Raises:
+            MeshError: If there is none. The message gives the nearest names.
+        """
+        members = lookup(self._regions, key, "region").members
+        return members if self._parents is None else np.flatnonzero(np.isin(self._parents, members))
 
     def select(
         self, where: Callable[[np.ndarray], np.ndarray], name: str | None = None

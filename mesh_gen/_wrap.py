@@ -16,12 +16,14 @@ def from_dolfinx(
     mesh: dolfinx.mesh.Mesh,
     facet_tags: dolfinx.mesh.MeshTags | None = None,
     names: Mapping[str, int] | None = None,
+    cell_tags: dolfinx.mesh.MeshTags | None = None,
 ) -> Domain:
     """Describe a caller's mesh as it is, ghost cells included, and unchecked. Collective.
 
     Args:
         facet_tags: Each value becomes a boundary, of the exterior facets that this rank owns.
         names: The boundaries' names, each with its value in ``facet_tags``.
+        cell_tags: Each value becomes a region.
     """
     comm, topology, dim = mesh.comm, mesh.topology, mesh.topology.dim
     if topology.cell_name() not in ("triangle", "tetrahedron") or mesh.geometry.dim != dim:
@@ -49,7 +51,18 @@ def from_dolfinx(
         owned = members[members < topology.index_map(dim - 1).size_local]
         inside = comm.allreduce(len(np.setdiff1d(owned, facets)))
         groups.append(Group(number, name_of.get(number), members, absence, inside))
-    return Domain(mesh, facets, facets, groups, comm.allreduce(_owned_measure(mesh)), ())
+    measure = comm.allreduce(_owned_measure(mesh))
+    return Domain(mesh, facets, facets, groups, measure, (), _regions(mesh, cell_tags))
+
+
+def _regions(mesh: dolfinx.mesh.Mesh, tags: dolfinx.mesh.MeshTags | None) -> list[Group]:
+    if tags is None:
+        return []
+    if tags.dim != (dim := mesh.topology.dim):
+        raise MeshError(f"the tags are of dimension {tags.dim}; cells have {dim}.")
+    owned = tags.indices < mesh.topology.index_map(dim).size_local
+    numbers = sorted(set().union(*mesh.comm.allgather(np.unique(tags.values).tolist())))
+    return [Group(int(n), None, tags.indices[owned & (tags.values == n)]) for n in numbers]
 
 
 def _owned_measure(mesh: dolfinx.mesh.Mesh) -> float:

@@ -35,6 +35,8 @@ def resolved(job: Job, settings: Settings) -> dict[str, Any]:
     config["mesh"] = json.loads(json.dumps(asdict(settings.mesh), default=str))
     if settings.case:
         config["resolved_case"] = yaml.safe_load(settings.case.text)
+        if settings.case.viscosity:
+            config["mu"] = "varies"
     return config
 
 

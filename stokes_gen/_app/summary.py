@@ -17,9 +17,10 @@ def summary(record: RunRecord, folder: Path) -> str:
         if (value := getattr(record, key)) not in (None, "none")
     )
     tau = "" if record.problem == "flow" or record.tau is None else f", tau={record.tau:.3g}"
+    mu = "mu varies" if math.isnan(record.mu or 0) else f"mu={record.mu:g}"
     names = [name for name in products(folder) if not (folder / name).is_dir()]
     rows = {
-        "problem": f"{record.problem}, {record.element}, mu={record.mu:g}{tau}",
+        "problem": f"{record.problem}, {record.element}, {mu}{tau}",
         "mesh": f"{record.mesh}, {record.cells:,} cells, {record.dofs:,} dofs",
         "solver": f"{solver} on {counted(record.ranks, 'rank')}",
         "outcome": _outcome(record),
@@ -85,6 +86,7 @@ def _measurements(record: RunRecord) -> dict[str, str]:
     forces = {name: _vector(series[-1]) for name, series in history.forces.items()}
     probes = {
         name: f"u = {_vector(series[-1])}, p = {history.probe_pressures[name][-1]:.6g}"
+        + "".join(f", {s} = {each[name][-1]:.6g}" for s, each in history.probe_scalars.items())
         for name, series in history.probe_velocities.items()
     }
     return {
@@ -92,6 +94,10 @@ def _measurements(record: RunRecord) -> dict[str, str]:
         "scheme": _scheme(history),
         **{f"force {name}": text for name, text in forces.items()},
         **{f"probe {name}": text for name, text in probes.items()},
+        **{
+            f"flux of {scalar}": ", ".join(f"{name} {each[-1]:.6g}" for name, each in series.items())
+            for scalar, series in history.fluxes.items()
+        },
     }
 
 

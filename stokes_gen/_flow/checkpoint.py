@@ -5,8 +5,9 @@ The file is a ZIP archive of NumPy arrays, whose checksums show any damage. It h
 - ``header.json``: the version, time and step, the sizes of the spaces, and the names of the
   numbers, series and fields in the order in which they are stored.
 - ``numbers/i.npy`` and ``history/i.npy``: the i-th of each.
-- ``velocities/j.npy`` and ``pressures/j.npy``: blocks with a row for each node: its marker, then
-  the components of every field. A node is found again by its marker, so no numbering is stored.
+- ``velocities/j.npy``, ``pressures/j.npy`` and, if there are any, ``scalars/j.npy``: blocks with a
+  row for each node: its marker, then the components of every field. A node is found again by its
+  marker, so no numbering is stored.
 
 Format 1 has the same layout. It was always of BDF2 with explicit convection, and its reader would
 take the wrong three of the further levels that format 2 may hold.
@@ -34,7 +35,7 @@ from scipy.spatial import KDTree
 from stokes_gen._common.errors import InputError
 from stokes_gen._common.files import replacing
 from stokes_gen._common.ranks import from_root, on_root
-from stokes_gen._operator.spaces import Vector, sum_at_nodes
+from stokes_gen._operator.spaces import Vector, node_positions, sum_at_nodes
 
 FILE_NAME = "checkpoint.npz"
 FORMAT_VERSION = 2
@@ -53,6 +54,7 @@ class Checkpoint:
         velocities: Each field's owned entries in V.
         pressures: Each field's owned entries in Q.
         history: The series so far. Rank 0's are written, and all ranks get them back.
+        scalars: Each field's values at the owned nodes of V.
     """
 
     time: float
@@ -61,6 +63,12 @@ class Checkpoint:
     velocities: dict[str, Vector] = field(default_factory=dict)
     pressures: dict[str, Vector] = field(default_factory=dict)
     history: dict[str, NDArray[Any]] = field(default_factory=dict)
+    scalars: dict[str, Vector] = field(default_factory=dict)
+
+    def level(self, k: int) -> dict[str, Vector]:
+        """Return by their names the scalars that are stored as ``NAME/level_k``; 0 is the latest."""
+        end = f"/level_{k}"
+        return {key.removesuffix(end): each for key, each in self.scalars.items() if key.endswith(end)}
 
 
 def write_checkpoint(
@@ -74,12 +82,13 @@ def write_checkpoint(
     comm, path = V.mesh.comm, folder / FILE_NAME
     header = {"format_version": FORMAT_VERSION, **_sizes(V, Q)}
     header |= {"time": float(checkpoint.time), "step": int(checkpoint.step)}
-    for group in ("numbers", "history", "velocities", "pressures"):
+    for group in ("numbers", "history", "velocities", "pressures", "scalars"):
         header[group] = list(getattr(checkpoint, group))
     blocks = _blocks_on_root(
         comm,
-        velocities=(_markers(V), checkpoint.velocities, V.dofmap.index_map_bs),
+        velocities=(markers := _markers(V), checkpoint.velocities, V.dofmap.index_map_bs),
         pressures=(_markers(Q), checkpoint.pressures, 1),
+        scalars=(markers[: len(markers) * bool(checkpoint.scalars)], checkpoint.scalars, 1),
     )
 
     def write() -> None:
@@ -123,14 +132,19 @@ def read_checkpoint(folder: Path, V: fem.FunctionSpace, Q: fem.FunctionSpace) ->
                 for group in ("numbers", "history"):
                     names = enumerate(header[group])
                     found[group] = {name: _get(archive, f"{group}/{i}.npy") for i, name in names}
-                for group in ("velocities", "pressures"):
+                for group in ("velocities", "pressures", "scalars"):
                     members = [name for name in archive.namelist() if name.startswith(group)]
-                    found[group] = list(header[group]), members
+                    found[group] = list(header.get(group, [])), members
                 return found
 
         found = from_root(comm, describe)
-        for group, space in (("velocities", V), ("pressures", Q)):
-            found[group] = _read_fields(archive, path, space, *found[group])
+        for group, space, width in (
+            ("velocities", V, V.dofmap.index_map_bs),
+            ("pressures", Q, 1),
+            ("scalars", V, 1),
+        ):
+            stored = group != "scalars" or found[group][0]
+            found[group] = _read_fields(archive, path, space, width, *found[group]) if stored else {}
     return Checkpoint(**found)
 
 
@@ -150,12 +164,14 @@ def _markers(space: fem.FunctionSpace) -> NDArray[np.float64]:
     two nodes on either side of a thin plate, and two meshes that join the same nodes differently.
     """
     mesh, d = space.mesh, space.mesh.geometry.dim
-    x = space.tabulate_dof_coordinates()[:, :d]
     cells = space.dofmap.list[: mesh.topology.index_map(d).size_local]
-    middles = np.column_stack([x[cells[:, : d + 1]].mean(axis=1), np.ones(len(cells))])
+    geometry = mesh.ufl_domain().ufl_coordinate_element().basix_element
+    ways = -geometry.tabulate(0, space.element.basix_element.points)[0, :, :, 0]
+    ways[:, : d + 1] += 1 / (d + 1)
+    moves = ways @ mesh.geometry.x[mesh.geometry.dofmaps[0][: len(cells)], :d]
     owned = space.dofmap.index_map.size_local
-    sums = sum_at_nodes(space, cells, middles[:, None])[:owned]
-    return 0.9 * x[:owned] + 0.1 * sums[:, :d] / sums[:, d:]
+    sums = sum_at_nodes(space, cells, np.dstack([moves, np.ones(cells.shape)]))[:owned]
+    return node_positions(space)[:owned] + 0.1 * sums[:, :d] / sums[:, d:]
 
 
 def _blocks_on_root(
@@ -179,10 +195,10 @@ def _blocks_on_root(
 
 
 def _read_fields(
-    archive: Any, path: Path, space: fem.FunctionSpace, names: list[str], members: list[str]
+    archive: Any, path: Path, space: fem.FunctionSpace, width: int, names: list[str], members: list[str]
 ) -> dict[str, Vector]:
     """Show every block to all ranks, each of which keeps the rows of its own nodes."""
-    comm, markers, width = space.mesh.comm, _markers(space), space.dofmap.index_map_bs
+    comm, markers = space.mesh.comm, _markers(space)
     count, d = markers.shape
     tolerance = 1e-10 * comm.allreduce(abs(markers).max(initial=0), MPI.MAX)
     tree, hits = KDTree(markers), np.zeros(count, int)

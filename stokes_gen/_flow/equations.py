@@ -1,17 +1,24 @@
 """The equations of a flow: ρ(∂u/∂t + u·∇u) − div σ = f and div u = 0, with their data."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 from dolfinx import fem
 
+from mesh_gen import Domain
+from stokes_gen._flow.case.model import Case
+from stokes_gen._flow.physics.material import Material
+from stokes_gen._flow.physics.scalars import Scalars
 from stokes_gen._flow.boundaries.backflow import Backflow
 from stokes_gen._flow.boundaries.conditions import Conditions
 from stokes_gen._operator.coefficients import Coefficients
-from stokes_gen._operator.spaces import Vector, node_positions
+from stokes_gen._operator.spaces import Reals, Vector, node_positions, with_ghosts
 from stokes_gen._operator.system import StokesSystem
 from stokes_gen._solver.method import Lifted, lift
+
+NO_SCALARS = np.zeros((0, 0))
 
 _RESOLVED = 50
 """The cell Reynolds number at which a mesh begins to count as coarse; at twice this, fully."""
@@ -32,6 +39,8 @@ class State:
         residual: The relative residual that was reached.
         order: That of the step which found it.
         implicit: Whether that step's convection was.
+        scalars: A row over the owned velocity nodes for each scalar.
+        fluxes: Theirs through the boundaries; see ``measurements.fluxes``.
     """
 
     t: float
@@ -43,6 +52,8 @@ class State:
     residual: float = 0.0
     order: int = 2
     implicit: bool = False
+    scalars: Reals = field(default_factory=lambda: NO_SCALARS)
+    fluxes: Vector = field(default_factory=lambda: np.zeros(0))
 
 
 class Equations:
@@ -52,38 +63,63 @@ class Equations:
         V: The velocity space.
         Q: The pressure space.
         data: The boundary conditions and loads.
-        mu: The dynamic viscosity.
-        rho: The density.
+
+    Attributes:
         convective: False for the Stokes equations.
+        buoyant: Whether the scalars enter the force. ``volume_load`` leaves their part out.
+        material: What gives the coefficients, if they are fields.
+        scalars: Their equations, if there are any.
     """
 
     def __init__(
-        self,
-        V: fem.FunctionSpace,
-        Q: fem.FunctionSpace,
-        data: Conditions,
-        mu: float,
-        rho: float,
-        convective: bool = True,
+        self, V: fem.FunctionSpace, Q: fem.FunctionSpace, data: Conditions, case: Case, domain: Domain
     ) -> None:
-        self.data, self.rho, self.convective = data, rho, convective
-        self.system = StokesSystem(
+        self.data, self.rho, self.buoyant = data, case.rho, case.buoyant
+        self.convective = case.equations == "navier_stokes"
+        self.system = system = StokesSystem(
             V,
             Q,
             data.bcs,
-            Coefficients(mu),
+            Coefficients(case.mu),
             stress=data.stress,
-            assembled=data.outflow_term,
+            outflow=data.outflow,
             slip=data.slip,
         )
-        self.sizes = self.system.sizes
-        self.backflow = Backflow(V, data.open_faces if convective else [], rho)
+        self.sizes = system.sizes
+        self.backflow = Backflow(V, data.open_faces if self.convective else [], case.rho)
         self._lifted: tuple[Coefficients, Lifted] | None = None
         self._body: Vector | None = None
+        self.scalars = Scalars(case, domain, system, data) if case.scalars else None
+        self.material = Material(case, domain, system) if case.material else None
+        self._steady = case.time is None
+        if self.material:
+            self.follow(0.0, data.initial(), self.initial_scalars(), uniform=True)
 
-    def state(self, t: float, x: Vector) -> State:
+    def initial_scalars(self, stored: Mapping[str, Vector] | None = None, t: float = 0.0) -> Reals:
+        """Return the case's values, or those that are stored by name, with the boundary's of t."""
+        if not self.scalars:
+            return NO_SCALARS
+        values = self.scalars.initial(self._steady)
+        for name, row in zip(self.scalars.names, values, strict=True):
+            row[:] = (stored or {}).get(name, row)
+        self.scalars.impose(t, values)
+        return values
+
+    def at_nodes(self, u: Vector) -> Reals:
+        """Return a row over the local nodes for each component of a velocity."""
+        return np.ascontiguousarray(with_ghosts(self.system.V, u, self.system.dim).T)
+
+    def follow(self, t: float, u: Vector, values: Reals, uniform: bool = False) -> None:
+        """Give the system the coefficients of a state; see ``Material.update``."""
+        if self.material:
+            rows = dict(zip(self.scalars.names, values, strict=True)) if self.scalars else {}
+            local = {n: with_ghosts(self.system.V, rows[n])[:, 0] for n in self.material.scalars}
+            self.material.update(t, self.at_nodes(u), local, uniform)
+
+    def state(self, t: float, x: Vector, scalars: Reals = NO_SCALARS) -> State:
         """Return a solution at the time of the present loads as a state."""
-        return State(t, x, self.data.loads.at(t).reference, self.system.mass(x[: self.system.n_u]))
+        momentum = self.system.mass(x[: self.system.n_u])
+        return State(t, x, self.data.loads.at(t).reference, momentum, scalars=scalars)
 
     def boundary_values(self, t: float) -> Lifted:
         """Return the given velocities at time t, lifted for the present operator and no load."""

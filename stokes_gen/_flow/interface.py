@@ -26,11 +26,13 @@ class Flow:
         case: The keys of a case file, without ``mesh``. A function ``f(x, t)``, with x of shape
             (3, n), may stand for a formula or for a vector of them.
         facet_tags: Numbers for the boundaries of a DOLFINx mesh.
+        cell_tags: Numbers for its regions.
 
     Attributes:
         u: The velocity: one function, which ``run`` updates before each callback and at its end.
             Changing it has no effect on the flow.
         p: The pressure, likewise.
+        scalars: The case's scalars by their names, likewise.
 
     Raises:
         InputError: If the case is malformed or does not fit the mesh.
@@ -41,8 +43,11 @@ class Flow:
         mesh: "Mesh | mesh_gen.Domain",
         case: Mapping[str, Any],
         facet_tags: MeshTags | None = None,
+        cell_tags: MeshTags | None = None,
     ) -> None:
-        domain = mesh_gen.from_dolfinx(mesh, facet_tags) if isinstance(mesh, Mesh) else mesh
+        domain = mesh
+        if isinstance(mesh, Mesh):
+            domain = mesh_gen.from_dolfinx(mesh, facet_tags, cell_tags=cell_tags)
         if not isinstance(domain, mesh_gen.Domain):
             raise InputError("mesh must be a DOLFINx mesh or a domain from mesh_gen")
         checked = build_case(case)
@@ -53,7 +58,8 @@ class Flow:
             self._flow.start()
         self.u: fem.Function
         self.p: fem.Function
-        self.u, self.p = self._flow.fields()
+        self.u, self.p, others = self._flow.functions()
+        self.scalars: dict[str, fem.Function] = {name: others[name] for name in checked.scalars}
 
     @property
     def t(self) -> float:

@@ -63,7 +63,8 @@ def run_flow(case: Case, domain: Domain, folder: Path, options: FlowOptions) -> 
     if history is not None and history.time.size and options.picture:
         when = "steady" if case.time is None else f"t = {history.time[-1]:g}"
         state = "" if record.converged else f" ({record.status})"
-        draw_flow(folder, *flow.fields(), f"{Path(case.source).stem}, {when}{state}")
+        u, p, others = flow.functions()
+        draw_flow(folder, u, p, f"{Path(case.source).stem}, {when}{state}", others)
     return record
 
 
@@ -82,7 +83,7 @@ def _run_steady(
     record.residual_history = tuple(outcome.history)
     record.inner_iterations, record.tau = outcome.inner_iterations, math.inf
     if options.fields:
-        write_fields(folder, *flow.fields())
+        write_fields(folder, *flow.functions())
     write_checkpoint(folder, V, Q, flow.checkpoint())
     return flow, record
 
@@ -95,7 +96,7 @@ def _run_in_time(
     clock, V, Q = flow.clock, flow.system.V, flow.system.Q
     earlier = read_checkpoint(options.restart, V, Q) if options.restart else None
     if earlier and (velocity := steady_velocity(earlier)) is not None:
-        flow.start(velocity)
+        flow.start(velocity, earlier.level(0))
         options = replace(options, restart=None)
         log.info("Starting from the steady flow at t = 0")
     elif earlier:
@@ -108,7 +109,7 @@ def _run_in_time(
         log.info("Continuing from t = %g, step %d", clock.t, clock.steps)
     series = None
     if options.fields:
-        series = FieldSeries(folder, V, earlier=options.restart, until=clock.t)
+        series = FieldSeries(folder, flow.fields()[0].function_space, earlier=options.restart, until=clock.t)
     files = _Files(flow, folder, series)
     earlier_steps, setup_seconds = clock.steps, watch.lap()
 
@@ -174,7 +175,7 @@ class _Files:
         began, flow = time.monotonic(), self._flow
         t = flow.clock.t if t is None else t
         if self._series is not None and t > self._fields_at:
-            self._series.write(t, *flow.fields(flow.scheme.at(t) if t < flow.clock.t else None))
+            self._series.write(t, *flow.functions(flow.scheme.at(t) if t < flow.clock.t else None))
         self._fields_at = t
         self.seconds += time.monotonic() - began
 
@@ -236,7 +237,7 @@ def _record(flow: Simulation, status: Status, message: str) -> RunRecord:
         method=options.method,
         element=options.element,
         dim=system.dim,
-        mu=system.coefficients.mu,
+        mu=flow.case.mu,
         amg=flow.method.amg,
         rtol=flow.rtol,
         dofs=system.dofs,

@@ -8,12 +8,17 @@ from dolfinx import fem
 
 from mesh_gen import Domain
 from stokes_gen._flow.boundaries.conditions import Conditions
+from stokes_gen._flow.boundaries.assignment import Assignment
+from stokes_gen._flow.case.schema import check_dimension
+from stokes_gen._flow.physics.jacobian import FlowBlock
+from stokes_gen._flow.physics.newton import Newton
+from stokes_gen._flow.view import Functions, View
 from stokes_gen._flow.case.model import Case
 from stokes_gen._flow.equations import Equations, State
 from stokes_gen._flow.measurements.table import Measurements
-from stokes_gen._operator.spaces import set_owned, taylor_hood
+from stokes_gen._operator.spaces import Reals, Vector, taylor_hood
 from stokes_gen._solver import arguments
-from stokes_gen._solver.catalogue import create_method
+from stokes_gen._solver.catalogue import check_general, create_method
 
 _UNRESOLVED = 30
 """The cell Reynolds number above which a run gets a notice; see docs/flows.md."""
@@ -45,31 +50,44 @@ class Simulation:
         self.case, self.options = case, options
         self.rtol = self.default_rtol if options.rtol is None else options.rtol
         arguments.check_stopping(self.rtol, options.max_iterations)
-        V, Q = taylor_hood(domain.mesh, options.element)
-        conditions = Conditions(case, domain, V)
-        convective = case.equations == "navier_stokes"
-        self.equations = Equations(V, Q, conditions, case.mu, case.rho, convective)
-        self.system = self.equations.system
-        self.measurements = Measurements(self.equations, case)
+        if case.material:
+            check_general(options.method, "a mu that varies, or a permeability")
+        check_dimension(case, domain.mesh.geometry.dim)
+        assignment = Assignment(case, domain)
+        V, Q = taylor_hood(assignment.mesh, options.element)
+        conditions = Conditions(case, domain, V, assignment)
+        self.equations = equations = Equations(V, Q, conditions, case, domain)
+        self.system = equations.system
+        self.measurements = Measurements(equations, case)
         self.notices = [*case.notices, *conditions.notices]
         self.state: State | None = None
-        self._fields = fem.Function(V, name="velocity"), fem.Function(Q, name="pressure")
+        names = [*case.scalars, *["viscosity"] * bool(case.viscosity)]
+        self._view, exact = View(equations, domain.mesh, options.element, names), options.method == "direct"
+        self._coupled_newton = self._scalar_newton = None
+        if case.active or case.changeable:
+            self._coupled_newton = Newton(equations, FlowBlock(equations), case.active, exact)
+        if case.scalars and not case.active:
+            self._scalar_newton = Newton(equations, None, True, exact)
 
-    def fields(self, state: State | None = None) -> tuple[fem.Function, fem.Function]:
-        """Return a state's or the latest velocity and pressure, in two reused functions."""
+    def functions(self, state: State | None = None) -> Functions:
+        """Return a state's or the latest fields, in functions that are reused."""
         if state := state or self.state:
-            u, p = self.system.split(state.x)
-            set_owned(self._fields[0], u)
-            set_owned(self._fields[1], p + self.equations.reference_pressure(state.reference))
-        return self._fields
+            self._view.show(state)
+        return self._view.functions
+
+    def fields(self) -> tuple[fem.Function, fem.Function]:
+        """Return the latest velocity and pressure, likewise."""
+        return self.functions()[:2]
+
+    def _named(self, values: Reals) -> dict[str, Vector]:
+        return dict(zip(self.case.scalars, values, strict=True))
 
     def _judge_resolution(self) -> None:
         """Add a notice if the cells are too large for the latest flow."""
-        if not self.equations.convective:
+        if not (self.equations.convective and self.state):
             return
-        number, place = self.system.sizes.coarsest_cell(
-            self.fields()[0], self.case.rho / self.case.mu
-        )
+        u = self.state.x[: self.system.n_u]
+        number, place = self.system.sizes.coarsest_cell(u, self.case.rho)
         if number > _UNRESOLVED:
             at = ", ".join(f"{x:.3g}" for x in place)
             self.notices.append(

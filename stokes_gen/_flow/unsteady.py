@@ -1,6 +1,7 @@
 """A flow in time: each step is planned, taken, judged and measured."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +11,7 @@ from stokes_gen._common.errors import ConvergenceError
 from stokes_gen._flow.boundaries.forecast import Forecast
 from stokes_gen._flow.case.model import Case, Time
 from stokes_gen._flow.checkpoint import Checkpoint
+from stokes_gen._flow.equations import State
 from stokes_gen._flow.schemes import defaults
 from stokes_gen._flow.schemes.bdf import Bdf
 from stokes_gen._flow.schemes.clock import BlowUpError, Clock, rung_below
@@ -21,7 +23,7 @@ from stokes_gen._flow.schemes.steering import Steering
 from stokes_gen._flow.schemes.step_solver import StepSolver, instant
 from stokes_gen._flow.simulation import Simulation, SolverOptions
 from stokes_gen._operator.spaces import Vector
-from stokes_gen._solver.catalogue import listing
+from stokes_gen._solver.catalogue import create_for_newton, create_for_steps, listing
 
 _ATTEMPTS, _FAILED_SOLVES = 25, 4
 """The most for one step: in all, and with a solve that does not converge."""
@@ -45,7 +47,7 @@ class UnsteadyFlow(Simulation):
         assert case.time is not None
         self._asked, self._coupled = case.time, listing(options.method).coupled
         if not self._coupled:
-            defaults.check_splitting(case.time, case.source, options.method)
+            defaults.check_splitting(case, options.method)
         time = (defaults.completed if self._coupled else defaults.as_explicit_bdf2)(case.time)
         self.default_rtol = defaults.default_rtol(time)
         self._inherited, self.repeated, self._earlier = False, 0, 0
@@ -55,13 +57,24 @@ class UnsteadyFlow(Simulation):
         self.system.update(self.system.coefficients.changed(tau=tau))
         name = options.method if self._coupled else "fast"
         self._set_up(name)
-        self._solver = StepSolver(self.equations, name, self.method, self.notices)
+        newtons = self._coupled_newton, self._scalar_newton
+        if newtons[0] and (flow := newtons[0].flow):
+            # Only the two levels can follow a changing material at little cost.
+            flow.method = (
+                create_for_newton(name, flow.system, options.max_iterations)
+                if case.changeable
+                else create_for_steps(name, flow.system, self.method)
+            )
+        self._solver = StepSolver(
+            self.equations, name, self.method, self.notices, *newtons, self.measurements.fluxes
+        )
+        self._usual = np.array([*self.equations.data.levels.values()])
         self._build()
 
-    def start(self, velocity: Vector | None = None) -> None:
-        """Begin at t = 0 with the case's initial velocity, or with another."""
+    def start(self, velocity: Vector | None = None, scalars: Mapping[str, Vector] | None = None) -> None:
+        """Begin at t = 0 with the case's initial velocity and scalars, or with others."""
         initial = self.equations.data.initial() if velocity is None else velocity
-        self.state = self.scheme.start(0.0, self._next_time(), initial)
+        self.state = self.scheme.start(0.0, self._next_time(), initial, self.equations.initial_scalars(scalars))
         self.clock.begin(self.measurements.rate(self.state.x))
         if self._steering:
             self._forecast.remember(0.0)
@@ -128,6 +141,9 @@ class UnsteadyFlow(Simulation):
             self._steering.step = self.clock.last_step
             self._steering.restore(numbers.get("steering", self._steering.memory()))
             self._forecast.remember(checkpoint.time)
+        if new := [name for name in self.case.scalars if name not in checkpoint.level(0)]:
+            self.notices.append(f"not in the checkpoint, so started from initial: {', '.join(new)}")
+            self.state = self._begin_anew(checkpoint.time, self._next_time() - checkpoint.time)
 
     def _choose(self, time: Time) -> None:
         """Make what chooses the steps."""
@@ -137,7 +153,7 @@ class UnsteadyFlow(Simulation):
         self._planner = Planner(self.equations, time, self._highest)
         self._steering, self._stop = None, (math.inf, math.inf)
         if time.tolerance:
-            self._steering = Steering(time.tolerance)
+            self._steering = Steering(time.tolerance, 1 + len(self.case.scalars))
             self._forecast = Forecast(self.equations.data, time.end)
         self.rtol = self.options.rtol or defaults.default_rtol(time)
 
@@ -179,7 +195,7 @@ class UnsteadyFlow(Simulation):
             self._planner.retreat()
             self.repeated, levels = self.repeated + 1, self._attempt(t)
         watched = self._highest > 2 or levels[0].implicit
-        return levels, Errors(self.system, levels, self.clock.end) if watched else None
+        return levels, Errors(self.system, levels, self.clock.end, self._usual) if watched else None
 
     def _steered_step(self) -> tuple[Levels, Errors]:
         """Repeat the step until its error is small enough."""
@@ -198,7 +214,7 @@ class UnsteadyFlow(Simulation):
                     raise
                 steering.shorten(t - clock.t, 0.25)
             else:
-                errors, taken = Errors(self.system, levels, clock.end), t - clock.t
+                errors, taken = Errors(self.system, levels, clock.end, self._usual), t - clock.t
                 iterations += levels[0].iterations
                 if steering.judge(levels[0], taken, errors, attempt):
                     return [replace(levels[0], iterations=iterations), *levels[1:]], errors
@@ -229,12 +245,17 @@ class UnsteadyFlow(Simulation):
         """Start afresh just after a jump in the data, across which no polynomial holds."""
         assert self._steering
         (_, t), self._stop = self._stop, (math.inf, math.inf)
-        velocity = self.scheme.levels[0].x[: self.system.n_u]
-        state = self.scheme.start(t, self._steering.step, velocity)
+        self._begin_anew(t, self._steering.step)
+        self._forecast.remember(t)
+
+    def _begin_anew(self, t: float, step: float) -> State:
+        last = self.scheme.levels[0]
+        scalars = self.equations.initial_scalars(self._named(last.scalars), t)
+        state = self.scheme.start(t, step, last.x[: self.system.n_u], scalars)
         self.clock.t = t
         self.clock.begin(self.measurements.rate(state.x))
         self._planner.begin()
-        self._forecast.remember(t)
+        return state
 
     def _judge_order(self) -> None:
         orders = self.measurements.columns()["order"][self._earlier :]

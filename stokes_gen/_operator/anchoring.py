@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 
 from stokes_gen._common.text import extent, place
 from stokes_gen._operator.coefficients import Coefficients
-from stokes_gen._operator.spaces import Vector, node_positions
+from stokes_gen._operator.spaces import Vector, node_positions, periods
 from stokes_gen._operator.system import StokesSystem
 
 
@@ -28,7 +28,7 @@ def free_motion(system: StokesSystem, coefficients: Coefficients) -> str | None:
         return None
     d, comm, constraints = system.dim, system.comm, system.constraints
     count, pieces = _pieces(system)
-    x = system.V.tabulate_dof_coordinates()[: len(pieces), :d]
+    x = node_positions(system.V)[: len(pieces)]
     held = np.union1d(np.flatnonzero(constraints.fixed.any(axis=1)), constraints.slip.nodes)
     for piece in range(count):
         nodes = held[pieces[held] == piece]
@@ -39,6 +39,8 @@ def free_motion(system: StokesSystem, coefficients: Coefficients) -> str | None:
             modes = rigid_motions((x[nodes] - centre) / size, system.viscous.symmetric)
             forbidden = np.eye(d) - constraints.projectors(nodes)
             gram = comm.allreduce(np.einsum("nia,nij,njb->ab", modes, forbidden, modes))
+            turned = rigid_motions(periods(system.mesh) / size, system.viscous.symmetric)[..., d:]
+            gram[d:, d:] += np.einsum("nia,nib->ab", turned, turned)  # It must be periodic too.
             motion = _describe(gram, centre, size)
         if motion:
             where = extent(_box(system, x[pieces == piece]))
@@ -117,5 +119,5 @@ def locked_vertex(system: StokesSystem, g: Vector) -> list[float] | None:
     speed = system.comm.allreduce(np.abs(g).max(initial=0), MPI.MAX)
     locked = np.abs(system.divergence(noise)) < 1e-12 * usual
     locked &= np.abs(system.divergence(g)) > 1e-9 * speed * usual
-    mine = node_positions(system.Q)[: system.n_p][locked][:1].tolist() if locked.any() else []
+    mine = node_positions(system.Q)[: system.n_p][locked][:1].tolist()
     return min((place for each in system.comm.allgather(mine) for place in each), default=None)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from stokes_gen._common.ranks import largest
 from stokes_gen._operator.matrix_free.geometry import corners, invert
-from stokes_gen._operator.spaces import Vector, sum_at_nodes
+from stokes_gen._operator.spaces import Vector, sum_at_nodes, with_ghosts
 
 if TYPE_CHECKING:
     from stokes_gen._operator.system import StokesSystem
@@ -68,14 +68,14 @@ class Sizes:
         mine = float(np.abs(products, out=products).max(initial=0))
         return rho * largest(self._system.comm, mine / self.least_viscosity())
 
-    def coarsest_cell(self, u: fem.Function, rho: float) -> tuple[float, list[float]]:
+    def coarsest_cell(self, u: Vector, rho: float) -> tuple[float, list[float]]:
         """Return the largest Δu h ρ/μ, and its cell's centre. Collective.
 
         Δu is the velocity's range within a cell. Unlike the speed, it is small in a uniform stream,
         which large cells carry without harm.
         """
         system, d = self._system, self._system.dim
-        values = u.x.array.reshape(-1, d)[system.V.dofmap.list[: self.volumes.size].T]
+        values = with_ghosts(system.V, u, d)[system.V.dofmap.list[: self.volumes.size].T]
         spacing = (self.volumes * math.factorial(d)) ** (1 / d) / system.degree
         fluidity = rho / (system.coefficients.mu * system.cell_coefficients()[0])
         numbers = fluidity * spacing * np.linalg.norm(np.ptp(values, axis=0), axis=1)
@@ -93,7 +93,7 @@ class Sizes:
         for space in (system.V, system.Q):
             shares, resistance = 1.0, 0.0
             if system.coefficients.fields:
-                shares, resistance = self._means(space, np.array(system.cell_coefficients())).T
+                shares, resistance = self.means(space, np.array(system.cell_coefficients())).T
             factors.append((1 / tau + resistance, 2 * system.coefficients.mu * shares))
         (u_mass, u_mu), (p_mass, p_mu) = factors
         u_scale, p_scale = (np.einsum("nii->n", G) for G in (self._metric, self._p_metric))
@@ -101,7 +101,12 @@ class Sizes:
         pressure = self._p_volumes * p_scale / (4 * p_mass + p_mu * p_scale)
         return np.concatenate([velocity.repeat(system.dim), pressure]) ** -0.5
 
-    def _means(self, space: fem.FunctionSpace, by_cell: NDArray[np.float64]) -> NDArray[np.float64]:
+    def scalar_diagonal(self, u: Vector, rate: float, diffusivity: float) -> Vector:
+        """Return about the diagonal of a scalar's matrix, whose mass term has the factor given."""
+        diffusion = 2 * diffusivity * np.einsum("nii->n", self._metric)
+        return np.asarray(self.u_volumes * (rate + np.sqrt(self.squared_rates(u)) + diffusion))
+
+    def means(self, space: fem.FunctionSpace, by_cell: NDArray[np.float64]) -> NDArray[np.float64]:
         """Return each owned node's mean of some rows of numbers on its cells."""
         nodes = space.dofmap.list[: self.volumes.size]
         values = np.vstack([np.ones(len(nodes)), by_cell]).T

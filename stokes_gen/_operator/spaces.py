@@ -18,6 +18,17 @@ VELOCITY_DEGREES = {"P2P1": 2, "P3P2": 3}
 _VARIANTS = {"gll": basix.LagrangeVariant.unset, "equispaced": basix.LagrangeVariant.equispaced}
 
 
+class PeriodicMesh(Mesh):
+    """What ``periodic.glue`` returns. Its ``shifts`` are the independent periods, as rows."""
+
+    shifts: Reals
+
+
+def periods(mesh: Mesh) -> Reals:
+    """Return a mesh's periods as rows; an ordinary mesh has none."""
+    return mesh.shifts if isinstance(mesh, PeriodicMesh) else np.zeros((0, mesh.geometry.dim))
+
+
 def taylor_hood(
     mesh: Mesh, element: str = "P2P1", nodes: str = "gll"
 ) -> tuple[fem.FunctionSpace, fem.FunctionSpace]:
@@ -48,10 +59,19 @@ def set_owned(function: fem.Function, values: Vector) -> None:
     function.x.scatter_forward()
 
 
+def with_ghosts(V: fem.FunctionSpace, owned: Vector, width: int = 1) -> Reals:
+    """Return a row of ``width`` values for each local node, given the owned ones. Collective."""
+    local = la.vector(V.dofmap.index_map, width)
+    local.array[: owned.size] = owned
+    local.scatter_forward()
+    return local.array.reshape(-1, width).copy()
+
+
 def node_positions(V: fem.FunctionSpace) -> Reals:
     """Return the local nodes' positions, with no rounding across a face such as x = 0.
 
-    DOLFINx's own may be off by 1e-17, which would make sqrt(x) fail there and 1/x pass.
+    DOLFINx's own may be off by 1e-17, which would make sqrt(x) fail there and 1/x pass. A node on
+    glued faces has its place on the first of them, and the call is then collective.
     """
     mesh, index_map = V.mesh, V.dofmap.index_map
     geometry = mesh.ufl_domain().ufl_coordinate_element().basix_element
@@ -62,6 +82,10 @@ def node_positions(V: fem.FunctionSpace) -> Reals:
         first, *others = np.flatnonzero(abs(row) > 1e-12)
         origin = X[cells[:, first]]
         x[nodes] = origin + sum(row[k] * (X[cells[:, k]] - origin) for k in others)
+    if len(shifts := periods(mesh)):
+        nodes, mine = V.dofmap.list, shapes @ X[cells]
+        sums = sum_at_nodes(V, nodes, np.concatenate([np.ones_like(mine[..., :1]), mine], axis=2))
+        x -= np.ceil((x - sums[:, 1:] / sums[:, :1]) @ np.linalg.pinv(shifts) - 1e-6) @ shifts
     return x
 
 

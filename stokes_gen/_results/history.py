@@ -40,4 +40,7 @@ def _columns(history: History) -> dict[str, Array]:
         }
         columns[f"pressure:{name}"] = history.probe_pressures[name]
     columns |= {f"flow_rate:{name}": rate for name, rate in history.flow_rates.items()}
+    for kind, groups in (("scalar", history.probe_scalars), ("flux", history.fluxes)):
+        for scalar, series in groups.items():
+            columns |= {f"{kind}_{scalar}:{name}": values for name, values in series.items()}
     return columns | history.scalars

@@ -16,6 +16,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+OTHER = "scalar "
+"""What stands before the name of a further field in a view."""
+
 _helpers: list[subprocess.Popen[bytes]] = []
 
 
@@ -25,7 +28,7 @@ class View:
 
     Attributes:
         fields: "speed" and "pressure"; for a flow also "vorticity" (in 3D its component across
-            the cut) and the velocity's components "right" and "up".
+            the cut) and the velocity's components "right" and "up", and further scalars.
         covered: Where the domain is.
         light: The brightness of the surface, from 0 to 1.
         caption: What part of the domain is shown.

@@ -14,7 +14,7 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 from stokes_gen._results.chart import FAINT, Axis, Chart, Series, place, save_png, sheet, shortened
-from stokes_gen._results.painter import View
+from stokes_gen._results.painter import OTHER, View
 from stokes_gen._results.record import Array, History
 
 type Mask = NDArray[np.bool_]
@@ -60,22 +60,20 @@ def fields(
     residuals: Sequence[float] | None,
 ) -> None:
     """Draw a panel of ``size`` pixels for each field, in a row or stacked, and any residuals."""
-    names, chart = (
-        [name for name in ("speed", "vorticity", "pressure") if name in view.fields],
-        None,
-    )
+    names = [name for name in ("speed", "vorticity", "pressure") if name in view.fields]
+    names, chart = names + [name for name in view.fields if name.startswith(OTHER)], None
     if residuals is not None:
         series = Series("", range(len(residuals)), residuals, markers=True)
         chart = Chart("Relative residual", Axis("iteration", whole=True), Axis(log=True), [series])
     column, row = max(size[0], 300) + _MARGIN, _ABOVE + size[1] + _BELOW
-    columns, rows = (1, len(names)) if stacked else (len(names), 1)
+    columns, rows = (1, len(names)) if stacked else (min(len(names), 3), -(-len(names) // 3))
     right, tall = _MARGIN + columns * column, max(rows * row, 360 if chart else 0)
     W, H = right + (_CHART + _MARGIN if chart else 0), _HEADER + tall + 12
     with sheet(W, H) as figure:
         figure.text(_MARGIN / W, 1 - 38 / H, shortened(title, W / 13), size=19, weight="bold")
         figure.text(_MARGIN / W, 1 - 62 / H, view.caption, size=13, color=FAINT)
         for k, name in enumerate(names):
-            x, y = (0, k * row) if stacked else (k * column, 0)
+            x, y = k % columns * column, k // columns * row
             x, y = x + _MARGIN, y + _HEADER + _ABOVE
             bar = place(figure, x, y + size[1] + 12, min(max(size[0], 300), 440), 10)
             _panel(place(figure, x, y, *size), bar, view, name)
@@ -101,7 +99,7 @@ def _panel(axes: Axes, bar: Axes, view: View, name: str) -> None:
     colours[_outline(view.covered), :3] = 110
     axes.imshow(colours, aspect="auto", interpolation="bilinear")
     axes.set_axis_off()
-    axes.set_title(_TITLES[name] + " (magenta: not finite)" * bool(broken.any()), pad=10)
+    axes.set_title(_TITLES.get(name, name.removeprefix(OTHER)) + " (magenta: not finite)" * bool(broken.any()), pad=10)
     if name == "speed" and "right" in view.fields:
         _arrows(axes, view, finite & ~shaded, level)
     beyond = ("neither", "min", "max", "both")[cut_low + 2 * cut_high]
@@ -169,6 +167,8 @@ def _charts(history: History) -> list[Chart]:
         **components("Velocity at probes", history.probe_velocities),
         "Pressure at probes": history.probe_pressures,
         "Flow rate, outwards": history.flow_rates,
+        **{f"Scalar {name} at probes": each for name, each in history.probe_scalars.items()},
+        **{f"Flux of {name}, outwards": each for name, each in history.fluxes.items()},
         **{
             title: {"": history.scalars[k]} for k, title in _SCALARS.items() if k in history.scalars
         },

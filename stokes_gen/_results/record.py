@@ -26,6 +26,8 @@ class History:
         flow_rates: The outflow through each boundary, (n).
         scalars: Other series of length n, by their stored names: "kinetic_energy", "divergence"
             (its L² norm), "cfl", "iterations" and "residual".
+        probe_scalars: For each of the case's carried scalars, (n) for each probe.
+        fluxes: For each of those, what leaves through each boundary, (n).
     """
 
     time: Array
@@ -34,6 +36,8 @@ class History:
     probe_pressures: dict[str, Array] = field(default_factory=dict)
     flow_rates: dict[str, Array] = field(default_factory=dict)
     scalars: dict[str, Array] = field(default_factory=dict)
+    probe_scalars: dict[str, dict[str, Array]] = field(default_factory=dict)
+    fluxes: dict[str, dict[str, Array]] = field(default_factory=dict)
 
 
 @dataclass(kw_only=True)

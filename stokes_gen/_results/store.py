@@ -169,11 +169,17 @@ def _write_history(group: h5py.Group, history: History) -> None:
     probes = group.create_group("probes", track_order=True)
     for name, velocity in history.probe_velocities.items():
         series = {"velocity": velocity, "pressure": history.probe_pressures[name]}
-        _write_series(probes.create_group(_link(name)), series)
+        series |= {scalar: each[name] for scalar, each in history.probe_scalars.items()}
+        _write_series(probes.create_group(_link(name), track_order=True), series)
+    if history.fluxes:
+        fluxes = group.create_group("fluxes", track_order=True)
+        for scalar, series in history.fluxes.items():
+            _write_series(fluxes.create_group(_link(scalar), track_order=True), series)
 
 
 def _read_history(group: h5py.Group) -> History:
     scalars, probes = _read_series(group), _members(group["probes"])
+    fluxes = _members(group["fluxes"]) if "fluxes" in group else {}
     return History(
         time=scalars.pop("time"),
         forces=_read_series(group["forces"]),
@@ -181,4 +187,10 @@ def _read_history(group: h5py.Group) -> History:
         probe_pressures={name: probe["pressure"][()] for name, probe in probes.items()},
         flow_rates=_read_series(group["flow_rates"]),
         scalars=scalars,
+        probe_scalars={
+            scalar: {name: probe[scalar][()] for name, probe in probes.items()}
+            for scalar in fluxes
+            if probes
+        },
+        fluxes={scalar: _read_series(each) for scalar, each in fluxes.items()},
     )

@@ -1,6 +1,6 @@
 """Which facets of the mesh each name in a case stands for."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from stokes_gen._common.text import counted, extent, suggestion
 from stokes_gen._flow.boundaries import KINDS
 from stokes_gen._flow.case.formula import Formula
 from stokes_gen._flow.case.model import Case, Condition
+from stokes_gen._operator.faces import cells_and_sides
 from stokes_gen._operator.spaces import Indices
 
 _NEAR = 1e-3
@@ -24,9 +25,12 @@ _ROUNDING = 4e-16
 class Assignment:
     """Gives every exterior facet exactly one condition, or says why not. Collective.
 
-    All facets are this rank's; the labels are the same on all ranks.
+    All facets are this rank's, in the numbering of ``mesh``. The labels are the same on all ranks.
 
     Attributes:
+        mesh: The domain's, with the case's periodic faces glued together.
+        seams: The cell and the side of each facet of those faces, by their names.
+        exterior: All other facets of the boundary.
         named: The facets of each entry of the case's ``boundaries``. Entries with equal
             conditions may overlap. A ``default`` with nothing left to cover is absent.
         parts: The same, with each facet under one label only.
@@ -35,23 +39,81 @@ class Assignment:
     def __init__(self, case: Case, domain: Domain) -> None:
         self._case, self._domain, self._comm = case, domain, domain.mesh.comm
         self._chosen = {name.casefold(): self._select(name, c) for name, c in case.where.items()}
-        self._rest = domain.exterior.facets
         self.named: dict[str, Indices] = {}
         self.parts: dict[str, Indices] = {}
+        self._glue()
+        self._rest = self._open
 
         default = next((label for label in case.boundaries if label.casefold() == "default"), None)
         for label in case.boundaries:
             if label != default:
-                self._add(label, self.facets(label, f"boundaries.{label}"))
-                self._refuse_interior(label)
+                self._add(label, self._find(label, f"boundaries.{label}"))
+                self._refuse_interior(label, f"boundaries.{label}")
         if self._count(self._rest):
             if default is None:
                 self._refuse_uncovered()
             else:
                 self.named[default] = self.parts[default] = self._rest
+        self.exterior = self._renumbered(self._open)
+        for facets in (self.named, self.parts):
+            facets.update({label: self._renumbered(each) for label, each in facets.items()})
 
     def facets(self, name: str, key: str) -> Indices:
         """Return the facets of a mesh's group, of an entry of ``where``, or of ``default``."""
+        return self._renumbered(self._find(name, key))
+
+    def share(self, labels: Collection[str], key: str) -> dict[str, Indices]:
+        """Return the facets of some names that must not overlap; ``default`` has the rest."""
+        rest, parts = self._open, {}
+        for label in sorted(labels, key=lambda label: label.casefold() == "default"):
+            facets = rest
+            if label.casefold() != "default":
+                facets = self._find(label, f"{key}.{label}")
+                self._refuse_interior(label, f"{key}.{label}")
+            if self._count(shared := np.setdiff1d(facets, rest)):
+                raise InputError(
+                    f"{self._case.source}: {key}: {label} and an earlier entry give conditions to "
+                    f"the same {self._describe(shared)}. Keep one of the two."
+                )
+            parts[label], rest = self._renumbered(facets), np.setdiff1d(rest, facets)
+        return parts
+
+    def _glue(self) -> None:
+        domain, source = self._domain, self._case.source
+        self.mesh, self._open, pairs = domain.mesh, domain.exterior.facets, {}
+        self.seams: dict[str, Indices] = {}
+        for pair in self._case.periodic:
+            faces = []
+            for name in pair:
+                faces.append(self._find(name, "periodic"))
+                self._open = np.setdiff1d(self._open, faces[-1])
+                self.seams[name] = cells_and_sides(domain.mesh, faces[-1])
+            pairs[f"{source}: periodic: {pair[0]} and {pair[1]}"] = faces[0], faces[1]
+        if pairs:
+            from stokes_gen._operator.periodic import glue
+
+            self.mesh = glue(domain.mesh, pairs)
+            cells_and_sides(self.mesh)  # This makes its facets, for which all ranks must meet.
+
+    def _renumbered(self, facets: Indices) -> Indices:
+        if not self.seams:
+            return facets
+        d, (cells, sides) = self.mesh.topology.dim, cells_and_sides(self._domain.mesh, facets).T
+        return np.sort(self.mesh.topology.connectivity(d, d - 1).array[cells * (d + 1) + sides])
+
+    def _find(self, name: str, key: str) -> Indices:
+        """Return a name's facets in the domain's numbering, unless they are glued."""
+        facets = self._look_up(name, key)
+        if self.seams and self._count(glued := np.setdiff1d(facets, self._open)):
+            raise InputError(
+                f"{self._case.source}: {key}: {name} has {self._describe(glued)} that are periodic "
+                "already, and so are no boundary"
+            )
+        return facets
+
+    def _look_up(self, name: str, key: str) -> Indices:
+        if name.casefold() == "default" and key == "periodic":
+            raise InputError(f"{self._case.source}: periodic: default cannot be a periodic face")
         if name.casefold() in self._chosen:
             return self._chosen[name.casefold()]
         if name.casefold() == "default" and any(n.casefold() == "default" for n in self.named):
@@ -109,12 +171,12 @@ class Assignment:
             )
         return facets
 
-    def _refuse_interior(self, label: str) -> None:
+    def _refuse_interior(self, label: str, key: str) -> None:
         if label.casefold() in self._chosen:
             return
         if inside := self._domain.boundary(label).interior:
             raise InputError(
-                f"{self._case.source}: boundaries.{label}: this group has "
+                f"{self._case.source}: {key}: this group has "
                 f"{counted(inside, 'facet')} with fluid on both sides, where a condition cannot "
                 "hold. Give a thin wall a thickness, leave out a solid with mesh.regions, or take "
                 "those facets out of the group."

@@ -5,9 +5,9 @@ depend on t, at the boundary, and assembles nothing.
 """
 
 from collections.abc import Mapping
+from contextlib import nullcontext
 
 import numpy as np
-import ufl
 from dolfinx import fem
 
 from mesh_gen import Domain
@@ -17,12 +17,14 @@ from stokes_gen._flow.boundaries import KINDS, kinds
 from stokes_gen._flow.boundaries.assignment import Assignment
 from stokes_gen._flow.boundaries.balance import Balance
 from stokes_gen._flow.boundaries.loads import Loads
+from stokes_gen._flow.boundaries.scalars import ScalarConditions
+from stokes_gen._flow.case.formula import SHEAR_RATE
 from stokes_gen._flow.boundaries.slip import check_plane, slip_nodes
 from stokes_gen._flow.case.fields import Callback
 from stokes_gen._flow.case.model import Case
 from stokes_gen._flow.case.schema import check_dimension
 from stokes_gen._operator.constraints import Slip
-from stokes_gen._operator.faces import Face, cells_and_sides
+from stokes_gen._operator.faces import Face
 from stokes_gen._operator.spaces import Indices, Reals, node_positions, touched
 from stokes_gen._operator.terms.viscous import Stress
 
@@ -48,20 +50,23 @@ class Conditions:
         loads: The body force and the loads on open boundaries.
         slip: The slipping nodes, or None if no boundary slips.
         stress: The viscous form: "gradient", whose natural condition is that of an outflow, unless
-            a boundary has a traction.
-        outflow_term: With the symmetric form, what restores the outflow's condition; else None.
+            a boundary has a traction or the coefficients are fields.
+        outflow: With the symmetric form, the outlets, whose condition needs a term; else None.
+        scalars: The conditions of each scalar.
+        levels: A usual value of each. ``loads`` has the force at these.
+        assignment: Which facets each name stands for.
         open_faces: This rank's facets of each outflow or pressure boundary.
         enclosed: Whether the flux through every boundary is given.
         notices: What the user should know.
     """
 
-    def __init__(self, case: Case, domain: Domain, V: fem.FunctionSpace) -> None:
+    def __init__(self, case: Case, domain: Domain, V: fem.FunctionSpace, assignment: Assignment | None = None) -> None:
         self._case, self._V, self.comm, self._dim = case, V, V.mesh.comm, V.mesh.geometry.dim
         check_dimension(case, self._dim)
-        self._assignment = Assignment(case, domain)
-        self.boundaries, self._parts = self._assignment.named, self._assignment.parts
+        self.assignment = assignment or Assignment(case, domain)
+        self.boundaries, self._parts = self.assignment.named, self.assignment.parts
         for name in case.forces:
-            self._assignment.facets(name, "forces")
+            self.facets(name)
         self.objects: dict[str, kinds.Boundary] = {}
         for label, facets in self._parts.items():
             kind, value = case.boundaries[label].kind, case.boundaries[label].value
@@ -76,16 +81,27 @@ class Conditions:
         opened = self._of(kinds.Open)  # type: ignore[type-abstract]
         outlets = [label for label, each in opened.items() if each.outlet]
         self.open_faces, self.enclosed = [self._parts[label] for label in outlets], not opened
-        self.stress: Stress = "symmetric" if len(outlets) < len(opened) else "gradient"
-        self.outflow_term = self._outflow_term(outlets)
-        self.loads = Loads(case.force, V, opened, self._x[: self._owned], self._centroid())
-        self._balance = Balance(case.source, self.objects) if self.enclosed else None
+        symmetric = len(outlets) < len(opened) or case.material
+        self.stress: Stress = "symmetric" if symmetric else "gradient"
+        self.outflow = Face(V, self._facets(outlets)) if symmetric and outlets else None
+        self.scalars = {
+            name: ScalarConditions(scalar, name, self.assignment, V, self._x)
+            for name, scalar in case.scalars.items()
+        }
+        self.levels = {name: each.level for name, each in self.scalars.items()}
+        x, force = self._x[: self._owned], case.force and case.force.given(self.levels)
+        self.loads = Loads(force, V, opened, x, self._centroid())
+        usual = self.levels | {SHEAR_RATE: 1.0}
+        self._watched = [
+            each.given(usual).at(x, 1, finite=False) for each in case.volume_fields if each.moves
+        ]
+        self._balance = Balance(case.source, self.objects) if self.enclosed and self.objects else None
         self.notices: list[str] = []
         self._try_out()
 
     def facets(self, name: str) -> Indices:
         """Return this rank's facets of any boundary that the case could name."""
-        return self._assignment.facets(name, "forces")
+        return self.assignment.facets(name, "forces")
 
     def update(self, t: float) -> None:
         """Set the given velocities to their values at time t."""
@@ -93,13 +109,16 @@ class Conditions:
             self._set_velocities(t)
 
     def values(self, t: float) -> list[Reals]:
-        """Return the owned given velocities, forces and surface loads, and the reference."""
+        """Return the owned given velocities, forces and surface loads, and all other data."""
         self.update(t)
         loads, none = self.loads.at(t, anew=True), np.zeros(0)
         g = self._g.x.array[self._rows] if self.moving else none
         force = loads.force if self.loads.force_moves and loads.force is not None else none
         surface = none if loads.surface is None else loads.surface
-        return [g, force, surface, loads.reference * (self.comm.rank == 0)]
+        with together(self.comm) if self._watched or self.scalars else nullcontext():
+            others = [np.nan_to_num(each(t), posinf=0, neginf=0).ravel() for each in self._watched]
+            others += [each for scalar in self.scalars.values() for each in scalar.values(t)]
+        return [g, force, surface, loads.reference * (self.comm.rank == 0), *others]
 
     def accept(self, t: float, u: Reals) -> None:
         """Tell every boundary of a finished step, given its owned velocities."""
@@ -132,7 +151,8 @@ class Conditions:
         """Return the centre of the volume, from the boundary by the divergence theorem."""
         origin = self._x[0] if len(self._x) else np.zeros(self._dim)
         origin, sums = self.comm.bcast(origin), np.zeros((2, self._dim))
-        for face in (each.face for each in self.objects.values()):
+        seams = [Face(self._V, each) for each in self.assignment.seams.values()]
+        for face in [*(each.face for each in self.objects.values()), *seams]:
             x, areas = face.points - origin, face.normals * face.weights[..., None]
             sums += (x * areas).sum(axis=(0, 1)), (x**2 / 2 * areas).sum(axis=(0, 1))
         volumes, moments = self.comm.allreduce(sums)
@@ -179,22 +199,10 @@ class Conditions:
                 boundary.set_velocity(t, g.reshape(-1, self._dim))
         return self._balance.check(t, g) if self._balance else 0.0
 
-    def _outflow_term(self, outlets: list[str]) -> ufl.Form | None:
-        """Return −∫ μ (∇uᵀ n)·v, by which the two forms' natural conditions differ."""
-        if self.stress == "gradient" or not outlets:
-            return None
-        mesh, facets = self._V.mesh, self._facets(outlets)
-        entities = cells_and_sides(mesh, facets).ravel()
-        degree = 2 * self._V.ufl_element().degree
-        ds = ufl.ds(1, domain=mesh, subdomain_data=[(1, entities)], degree=degree)
-        u, v, n = ufl.TrialFunction(self._V), ufl.TestFunction(self._V), ufl.FacetNormal(mesh)
-        return -fem.Constant(mesh, self._case.mu) * ufl.dot(ufl.grad(u).T * n, v) * ds
-
     def _try_out(self) -> None:
         """Refuse now what would otherwise end the run later."""
         case = self._case
-        fields = filter(None, [case.force, *(each.value for each in case.boundaries.values())])
-        moving = [part for field in fields for part in field.parts if part.moves]
+        moving = [part for field in case.data for part in field.parts if part.moves]
         times, self.changing = [0.0], bool(moving)
         # A caller's function may keep state, such as a controller's: it never sees the future.
         self.foreseeable = self.changing and not any(isinstance(part, Callback) for part in moving)
@@ -207,6 +215,9 @@ class Conditions:
             if self.moving or t == 0:
                 net = max(net, self._set_velocities(t), key=abs)
             self.loads.at(t)
+            with together(self.comm):
+                for scalar in self.scalars.values():
+                    scalar.values(t)
         self.initial()
         self.notices += self.loads.notices()
         if self._balance:

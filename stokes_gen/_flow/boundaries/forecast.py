@@ -31,7 +31,7 @@ class Forecast:
         times = np.append(0, np.arange(1 / np.pi, _SAMPLES) * end / _SAMPLES)
         self._times = times if data.foreseeable else np.zeros(0)
         squares = [[each @ each for each in data.values(t)] for t in self._times.tolist()]
-        self._sizes = np.sqrt(total(self._comm, np.reshape(squares, (-1, 4))))
+        self._sizes = np.sqrt(total(self._comm, squares or np.zeros((0, 1))))
         self._ranges = (
             np.ptp(self._sizes, axis=0) + 1e-9 * self._sizes.max(axis=0) if squares else 0
         )

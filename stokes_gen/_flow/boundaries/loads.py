@@ -16,7 +16,7 @@ from mpi4py import MPI
 from stokes_gen._common.ranks import together
 from stokes_gen._flow.boundaries.kinds import Open
 from stokes_gen._flow.case.fields import Field
-from stokes_gen._operator.spaces import Reals
+from stokes_gen._operator.spaces import Reals, periods
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ class Loads:
         nodes: Reals,
         centre: Reals,
     ) -> None:
-        self._opened, self._centre = opened, centre
+        self._opened, self._centre, self._periods = opened, centre, periods(V.mesh)
         self._comm, d = V.mesh.comm, len(centre)
         self.force_moves = force is not None and force.moves
         self._moves = self.force_moves or any(each.moves for each in opened.values())
@@ -95,7 +95,9 @@ class Loads:
         if self._force and (self._last is None or self.force_moves):
             with together(self._comm):
                 values = self._force(t)
-            self._gradient = self._shared_part(values)
+            shared = self._shared_part(values)
+            # No periodic pressure can balance a force along a period.
+            self._gradient = shared - np.linalg.pinv(self._periods) @ (self._periods @ shared)
             self._rest = values - self._gradient
         force = self._rest.ravel() if self._force else None
         if not self._opened:

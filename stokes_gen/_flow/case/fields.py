@@ -1,7 +1,7 @@
 """Scalar and vector data of a case, given by formulas or by a Python caller's functions."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,8 +12,9 @@ from stokes_gen._common.errors import InputError
 from stokes_gen._common.text import brief, place
 from stokes_gen._flow.case.formula import Formula
 
-type Sampler = Callable[[float], NDArray[np.float64]]
-"""A field's values at fixed points, as a function of time; shape (points, components)."""
+type Sampler = Callable[..., NDArray[np.float64]]
+"""A field's values at fixed points; shape (points, components). It takes the time and, if it needs
+them, a mapping with the further variables at those points."""
 
 
 @dataclass(frozen=True)
@@ -32,12 +33,12 @@ class Callback:
             return False
         return signature.parameters[name].default is signature.empty or name in ("t", "time")
 
-    def bind(self, x: NDArray[np.float64]) -> Callable[[float], Any]:
+    def bind(self, x: NDArray[np.float64]) -> Callable[..., Any]:
         """Return the function of t alone at the points x."""
         if self.moves:
-            return lambda t: self.function(x, t)
+            return lambda t, more=None: self.function(x, t)
         values = self.function(x)
-        return lambda t: values
+        return lambda t, more=None: values
 
 
 @dataclass(frozen=True)
@@ -62,20 +63,30 @@ class Field:
         """Whether every component is the number 0."""
         return all(isinstance(part, Formula) and part.program == (0.0,) for part in self.parts)
 
-    def at(self, points: NDArray[np.float64], size: int) -> Sampler:
+    @property
+    def variables(self) -> set[str]:
+        """Those that its formulas use."""
+        return {name for part in self.parts if isinstance(part, Formula) for name in part.variables}
+
+    def given(self, values: Mapping[str, float]) -> "Field":
+        """Return the field with numbers in the place of some variables."""
+        parts = (part.given(values) if isinstance(part, Formula) else part for part in self.parts)
+        return Field(self.key, tuple(parts))
+
+    def at(self, points: NDArray[np.float64], size: int, finite: bool = True) -> Sampler:
         """Return the sampler of ``size`` components at some points, of shape (n, 2) or (n, 3).
 
-        The sampler raises InputError, on this rank alone, if a value is not finite.
+        The sampler raises InputError, on this rank alone, if ``finite`` and a value is not.
         """
         if not len(points):
-            return lambda t: np.zeros((0, size))
+            return lambda t, more=None: np.zeros((0, size))
         x = np.zeros((3, len(points)))
         x[: points.shape[1]] = points.T
         bound = [part.bind(x) for part in self.parts]
 
-        def sample(t: float) -> NDArray[np.float64]:
+        def sample(t: float, more: Mapping[str, Any] | None = None) -> NDArray[np.float64]:
             values = np.empty((len(points), size))
-            components = [part(t) for part in bound]
+            components = [part(t, more or {}) for part in bound]
             try:
                 rows = components if len(components) == size else components[0]
                 for column, row in zip(values.T, rows, strict=True):
@@ -86,7 +97,7 @@ class Field:
                     f"{self.key}: the function must return real values of the shape {shape} for "
                     "x of the shape (3, n)"
                 ) from None
-            if not np.isfinite(values).all():
+            if finite and not np.isfinite(values).all():
                 self._refuse(values, points, t)
             return values
 

@@ -5,7 +5,7 @@ The text never reaches Python's own parser: a formula can only do arithmetic.
 
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple, NoReturn
 
@@ -48,6 +48,7 @@ FUNCTIONS: dict[str, tuple[Callable[..., Any], int]] = {
 """Each function with its number of arguments; min and max also take more."""
 
 VARIABLES = ("x", "y", "z", "t")
+SHEAR_RATE = "shear_rate"
 RESERVED = frozenset([*VARIABLES, *FUNCTIONS, "pi", "and", "or", "not"])
 
 # Each comparison of a and b, in terms of the gap a − b and the slack within which they are equal.
@@ -91,21 +92,26 @@ class Formula:
 
     @property
     def variables(self) -> set[str]:
-        """Those of x, y, z and t that appear."""
-        return {name for name in VARIABLES if name in self.program}
+        """Those that appear: x, y, z, t, the shear rate and the scalars."""
+        return {step for step in self.program if isinstance(step, str) and step not in _OPERATIONS}
+
+    def given(self, values: Mapping[str, float]) -> "Formula":
+        """Return the formula with numbers in the place of some variables."""
+        return Formula(self.text, tuple(values.get(str(step), step) for step in self.program))
 
     @property
     def moves(self) -> bool:
         """Whether t appears."""
         return "t" in self.program
 
-    def bind(self, x: NDArray[np.float64]) -> Callable[[float], Any]:
+    def bind(self, x: NDArray[np.float64]) -> Callable[..., Any]:
         """Return the formula as a function of t at the points x, of shape (3, n).
 
-        All that does not depend on t is computed here, once. The function returns n values or one.
+        All that depends only on x is computed here, once. The function takes any further variables
+        as a mapping, and returns n values or one.
         """
         rest = _reduce(list(self.program), dict(zip("xyz", x, strict=True)))
-        return lambda t: _reduce(rest, {"t": np.float64(t)})[0]
+        return lambda t, more={}: _reduce(rest, {"t": np.float64(t), **more})[0]
 
     def holds(self, x: NDArray[np.float64], distance: float, noise: float) -> NDArray[np.bool_]:
         """Return where a condition is true.
@@ -144,7 +150,7 @@ def _reduce(
         for step in program:
             if not isinstance(step, str):
                 left.append(step)
-            elif step in VARIABLES:
+            elif step not in operations:
                 left.append(known.get(step, step))
             else:
                 function, count = operations[step]
@@ -176,8 +182,9 @@ _TYPESET = str.maketrans(
 class _Parser:
     """Recursive descent, one method for each level of precedence, the loosest first."""
 
-    def __init__(self, text: str, constants: Mapping[str, float]) -> None:
-        self.text = text
+    def __init__(self, text: str, constants: Mapping[str, float], scalars: Collection[str]) -> None:
+        self.text, self.scalars = text, scalars
+        self.variables = {name.lower(): name for name in (*scalars, SHEAR_RATE, *VARIABLES)}
         self.constants = {"e": math.e, **constants, "pi": math.pi}
         self.tokens = [
             _Token(str(match.lastgroup), match[0].lower(), match.start())
@@ -268,7 +275,7 @@ class _Parser:
             self.program.append("pow")
 
     def atom(self) -> None:
-        kind, text, _ = self.tokens[self.position]
+        kind, text, start = self.tokens[self.position]
         if self.take("("):
             self.nested(self.either)
             if not self.take(")"):
@@ -281,11 +288,15 @@ class _Parser:
             self.program.append(float(text.replace("d", "e")))
         elif text in FUNCTIONS:
             self.call(text)
-        elif text in VARIABLES or text in self.constants:
-            self.program.append(self.constants.get(text, text))
+        elif (spelt := self.text[start : start + len(text)]) in self.scalars:
+            self.program.append(spelt)  # So a scalar T is not the time.
+        elif text in self.constants:
+            self.program.append(self.constants[text])
+        elif text in self.variables:
+            self.program.append(self.variables[text])
         else:
             called = self.take("(")
-            choices = FUNCTIONS if called else [*VARIABLES, *self.constants]
+            choices = FUNCTIONS if called else [*VARIABLES, *self.constants, *self.scalars, SHEAR_RATE]
             what = "function" if called else "name"
             self.fail(f"unknown {what} {brief(text)}", suggestion(text, choices))
 
@@ -307,15 +318,15 @@ class _Parser:
         self.program += [name] * (count - wanted + 1)
 
 
-def parse(text: str, constants: Mapping[str, float] | None = None) -> Formula:
-    """Parse a formula that may use some named constants, whose names are in lower case.
+def parse(text: str, constants: Mapping[str, float] | None = None, scalars: Collection[str] = ()) -> Formula:
+    """Parse a formula that may use some scalars, and constants whose names are in lower case.
 
     Raises:
         InputError: The text is no formula, or is too long or too deeply nested.
     """
     if len(text) > MAX_LENGTH:
         raise InputError(f"a formula may have {MAX_LENGTH:,} characters, not {len(text):,}")
-    parser = _Parser(text.translate(_TYPESET), constants or {})
+    parser = _Parser(text.translate(_TYPESET), constants or {}, scalars)
     parser.either()
     if parser.tokens[parser.position].kind != "end":
         parser.unexpected()

@@ -52,12 +52,68 @@ class Condition:
 
 
 @dataclass(frozen=True)
+class Property:
+    """A scalar field for each region of the mesh, by its name or number, or "default" for the rest.
+
+    Attributes:
+        key: The file and the key that give it; messages start with this.
+    """
+
+    key: str
+    regions: Mapping[str, Field]
+
+    @property
+    def variables(self) -> set[str]:
+        """Those that its formulas use."""
+        return {name for each in self.regions.values() for name in each.variables}
+
+    @property
+    def moves(self) -> bool:
+        """Whether it may depend on time."""
+        return any(each.moves for each in self.regions.values())
+
+    @property
+    def varies(self) -> bool:
+        """Whether it is more than one number."""
+        parts = [part for each in self.regions.values() for part in each.parts]
+        plain = list(self.regions) == ["default"] and isinstance(parts[0], Formula)
+        return not plain or bool(self.variables)
+
+
+@dataclass(frozen=True)
+class ScalarCondition:
+    """A scalar's value on a boundary, or its inward flux, or ``transfer`` (``ambient`` − value)."""
+
+    value: Field | None = None
+    flux: Field | None = None
+    transfer: Field | None = None
+    ambient: Field | None = None
+
+    @property
+    def fields(self) -> list[Field]:
+        """Those that it has."""
+        return [each for each in (self.value, self.flux, self.transfer, self.ambient) if each]
+
+
+@dataclass(frozen=True)
+class Scalar:
+    """What is carried by the flow and diffuses, such as a temperature."""
+
+    key: str
+    diffusivity: Property
+    source: Property | None
+    initial: Field | None
+    boundaries: Mapping[str, ScalarCondition]
+
+
+@dataclass(frozen=True)
 class Case:
     """A flow problem.
 
     Attributes:
         source: The file's name, or "case" for a mapping; messages start with it.
         mesh: None if a Python caller brings the mesh.
+        mu: The viscosity, or NaN if ``viscosity`` says how it varies.
         time: None for a steady flow.
         boundaries: The conditions in the file's order, by name or number as text, or "default".
         where: Further boundaries, each chosen by a condition on the position.
@@ -66,6 +122,7 @@ class Case:
         notices: Whatever the reader had to assume or ignore.
         text: The case as YAML, with the overrides in it; empty for a mapping.
         streamline: Whether the equations get the streamline and grad-div terms.
+        periodic: The pairs of boundaries that are glued together.
     """
 
     source: str
@@ -85,3 +142,41 @@ class Case:
     notices: tuple[str, ...] = ()
     text: str = ""
     streamline: bool = False
+    viscosity: Property | None = None
+    permeability: Property | None = None
+    scalars: Mapping[str, Scalar] = field(default_factory=dict)
+    periodic: tuple[tuple[str, str], ...] = ()
+
+    @property
+    def material(self) -> list[Property]:
+        """What makes the flow's coefficients fields."""
+        return [each for each in (self.viscosity, self.permeability) if each]
+
+    @property
+    def buoyant(self) -> bool:
+        """Whether a scalar enters the force."""
+        return bool(self.force and self.force.variables & self.scalars.keys())
+
+    @property
+    def active(self) -> bool:
+        """Whether the scalars act on the flow."""
+        return self.buoyant or any(each.variables & self.scalars.keys() for each in self.material)
+
+    @property
+    def changeable(self) -> bool:
+        """Whether the material depends on more than the position."""
+        return any(each.moves or each.variables - set("xyz") for each in self.material)
+
+    @property
+    def volume_fields(self) -> list[Field]:
+        """The formulas of the material, and of the scalars' diffusivities and sources."""
+        theirs = [each for s in self.scalars.values() for each in (s.diffusivity, s.source) if each]
+        return [part for each in (*self.material, *theirs) for part in each.regions.values()]
+
+    @property
+    def data(self) -> list[Field]:
+        """All fields but the initial values."""
+        flow = [self.force, *(condition.value for condition in self.boundaries.values())]
+        conditions = [each for s in self.scalars.values() for each in s.boundaries.values()]
+        given = [each for condition in conditions for each in condition.fields]
+        return [*filter(None, flow), *given, *self.volume_fields]

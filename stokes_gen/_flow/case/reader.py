@@ -18,7 +18,10 @@ from stokes_gen._flow.case.schema import build_case
 from stokes_gen._flow.case.values import keyword
 
 # Below these keys are the user's own names, in which "-" and "_" differ.
-NAMED = ("boundaries", "probes", "where", "parameters")
+NAMED = ("boundaries", "probes", "where", "parameters", "scalars")
+
+# A mapping for one of these replaces the file's, since two laws do not mix.
+_WHOLE = ("mu", "permeability")
 
 
 def examples() -> dict[str, Path]:
@@ -108,7 +111,7 @@ def _leaves(
         keys[0] = keyword(keys[0])
         if keys[0] == "boundaries" and len(keys) == 3:
             yield keys[:2], {keys[2]: value}
-        elif isinstance(value, Mapping) and len(keys) == 1:
+        elif isinstance(value, Mapping) and len(keys) == 1 and keys[0] not in _WHOLE:
             yield from _leaves(value, tuple(keys))
         else:
             yield keys, list(value) if isinstance(value, tuple) else value

@@ -1,5 +1,6 @@
 """The keys of a case and what each may hold. docs/case-file.md describes them."""
 
+import math
 import os
 import re
 from collections.abc import Mapping
@@ -10,7 +11,7 @@ from typing import Any
 from stokes_gen._common.errors import InputError
 from stokes_gen._common.text import brief, suggestion
 from stokes_gen._flow.boundaries import KINDS
-from stokes_gen._flow.case.fields import Field
+from stokes_gen._flow.case import materials
 from stokes_gen._flow.case.formula import RESERVED, Formula
 from stokes_gen._flow.case.model import Case, Condition, MeshSource, Output, Time
 from stokes_gen._flow.case.values import Entry, keyword
@@ -18,6 +19,7 @@ from stokes_gen._flow.case.values import Entry, keyword
 CASE_KEYS = (
     *("mesh", "equations", "parameters", "mu", "rho", "initial", "force"),
     *("where", "boundaries", "time", "forces", "probes", "output", "stabilisation"),
+    *("permeability", "scalars", "periodic"),
 )
 """The keys that describe the flow. A file may also hold those that choose the solver."""
 
@@ -39,7 +41,9 @@ def build_case(data: Mapping[str, Any], source: str = "case", folder: Path = Pat
         InputError: Anything that can be refused without seeing the mesh.
     """
     root = Entry(data, source, (), {})
-    top = root.section((*CASE_KEYS, *SOLVER_KEYS), required=("mu", "boundaries"))
+    top = root.section((*CASE_KEYS, *SOLVER_KEYS), required=("mu",))
+    if "periodic" not in top:
+        root.section((*CASE_KEYS, *SOLVER_KEYS), required=("boundaries",))
 
     def named(key: str) -> dict[str, Entry]:
         return top[key].named() if key in top else {}
@@ -51,7 +55,11 @@ def build_case(data: Mapping[str, Any], source: str = "case", folder: Path = Pat
             entry.fail("formulas already use this name; choose another")
         root.constants[name.lower()] = entry.number()
     rho = root.constants["rho"] = top["rho"].positive() if "rho" in top else 1.0
-    mu = root.constants["mu"] = top["mu"].positive()
+    names = materials.scalar_names(named("scalars"), list(root.constants))
+    top = {key: replace(entry, scalars=names) for key, entry in top.items()}
+    mu, variables = materials.viscosity(top["mu"]), (*"xyzt", *names)
+    if isinstance(mu, float):
+        root.constants["mu"] = mu
 
     stokes = "equations" in top and top["equations"].choice(("navier_stokes", "stokes")) == "stokes"
     forces = [each.name() for each in top["forces"].items()] if "forces" in top else []
@@ -59,17 +67,21 @@ def build_case(data: Mapping[str, Any], source: str = "case", folder: Path = Pat
         source=source,
         mesh=_mesh(top["mesh"], folder) if "mesh" in top else None,
         equations="stokes" if stokes else "navier_stokes",
-        mu=mu,
+        mu=mu if isinstance(mu, float) else math.nan,
+        viscosity=None if isinstance(mu, float) else mu,
         rho=rho,
         time=_time(top["time"]) if "time" in top else None,
         boundaries={name: _condition(entry) for name, entry in named("boundaries").items()},
         initial=top["initial"].vector("xyzt") if "initial" in top else None,
-        force=top["force"].vector("xyzt") if "force" in top else None,
+        force=top["force"].vector(variables) if "force" in top else None,
         where={name: _selection(name, entry) for name, entry in named("where").items()},
         forces=tuple(dict.fromkeys(forces)),
         probes={name: _point(entry) for name, entry in named("probes").items()},
         output=_output(top["output"]) if "output" in top else Output(),
         solver=_solver(top),
+        permeability=materials.spread(top["permeability"], variables) if "permeability" in top else None,
+        scalars={name: materials.scalar(entry) for name, entry in named("scalars").items()},
+        periodic=_periodic(top["periodic"]) if "periodic" in top else (),
         streamline="stabilisation" in top
         and top["stabilisation"].choice(("none", "streamline")) == "streamline",
     )
@@ -77,7 +89,11 @@ def build_case(data: Mapping[str, Any], source: str = "case", folder: Path = Pat
         top["stabilisation"].fail(
             "streamline needs `time: steady`; a flow in time has no such terms"
         )
-    for field in _driving_fields(case) if case.time is None else []:
+    if case.streamline and not stokes and (case.material or case.buoyant):
+        top["stabilisation"].fail(
+            "streamline needs a constant mu, no permeability, and no scalar in the force"
+        )
+    for field in case.data if case.time is None else []:
         if any(isinstance(part, Formula) and part.moves for part in field.parts):
             raise InputError(f"{field.key}: depends on t, but the flow is steady. Set time.end.")
     return case
@@ -85,7 +101,7 @@ def build_case(data: Mapping[str, Any], source: str = "case", folder: Path = Pat
 
 def check_dimension(case: Case, dim: int) -> None:
     """Refuse a vector whose length is not the mesh's dimension."""
-    fields = [*_driving_fields(case), *filter(None, [case.initial])]
+    fields = [*case.data, *filter(None, [case.initial])]
     lengths = {field.key: len(field.parts) for field in fields if len(field.parts) > 1}
     lengths |= {f"{case.source}: probes.{name}": len(at) for name, at in case.probes.items()}
     for key, length in lengths.items():
@@ -93,9 +109,13 @@ def check_dimension(case: Case, dim: int) -> None:
             raise InputError(f"{key}: has {length} components, but the mesh is {dim}D")
 
 
-def _driving_fields(case: Case) -> list[Field]:
-    fields = [case.force, *(condition.value for condition in case.boundaries.values())]
-    return [field for field in fields if field is not None]
+def _periodic(entry: Entry) -> tuple[tuple[str, str], ...]:
+    pairs = entry.items()
+    if pairs and not any(isinstance(each.value, list | tuple) for each in pairs):
+        pairs = [entry]
+    if any(len(each.items()) != 2 for each in pairs):
+        entry.expected("pairs of boundaries, such as [[left, right]]")
+    return tuple((first.name(), second.name()) for first, second in (p.items() for p in pairs))
 
 
 def _mesh(entry: Entry, folder: Path) -> MeshSource:

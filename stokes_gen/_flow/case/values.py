@@ -30,12 +30,14 @@ class Entry:
         source: The file's name.
         path: The keys that lead to it.
         constants: The names that formulas may use; shared by all entries of a case.
+        scalars: The names of the case's scalars.
     """
 
     value: Any
     source: str
     path: tuple[str, ...]
     constants: dict[str, float]
+    scalars: tuple[str, ...] = ()
 
     @property
     def key(self) -> str:
@@ -104,8 +106,8 @@ class Entry:
         """Return whether the value is this keyword."""
         return isinstance(self.value, str) and keyword(self.value) == word
 
-    def formula(self, variables: str, what: str = "a number or a formula") -> Formula:
-        """Return a formula in some of the variables x, y, z and t."""
+    def formula(self, variables: Collection[str], what: str = "a number or a formula") -> Formula:
+        """Return a formula in no variables but these."""
         if isinstance(self.value, bool) or not isinstance(self.value, str | numbers.Real):
             self.expected(what)
         if isinstance(self.value, float) and not math.isfinite(self.value):
@@ -114,7 +116,7 @@ class Entry:
         if re.fullmatch(r"[-+]?\.?(inf|infinity|nan)", text.strip().lower()):
             self.fail(f"{text.strip()} is not finite")
         try:
-            formula = parse(text, self.constants)
+            formula = parse(text, self.constants, self.scalars)
         except InputError as error:
             self.fail(str(error))
         if extra := formula.variables - set(variables):
@@ -144,22 +146,22 @@ class Entry:
         items = self.items()
         for item in items:  # A formula cut at its comma explains a wrong length best.
             if isinstance(item.value, str):
-                item.formula("xyzt")
+                item.formula((*"xyzt", *self.scalars))
         if len(items) not in (2, 3):
             self.expected("a vector of 2 or 3 components, such as [1.5, 0]")
         return items
 
-    def scalar(self, variables: str) -> Field:
+    def scalar(self, variables: Collection[str]) -> Field:
         """Return a scalar field."""
         return Field(self.key, (self._part(variables),))
 
-    def vector(self, variables: str) -> Field:
+    def vector(self, variables: Collection[str]) -> Field:
         """Return a vector field."""
         if callable(self.value):
             return self.scalar(variables)
         return Field(self.key, tuple(each._part(variables) for each in self.components()))
 
-    def _part(self, variables: str) -> Formula | Callback:
+    def _part(self, variables: Collection[str]) -> Formula | Callback:
         return Callback(self.value) if callable(self.value) else self.formula(variables)
 
 

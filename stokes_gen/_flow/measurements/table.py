@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 from stokes_gen._common.ranks import largest, total
 from stokes_gen._flow.case.model import Case
 from stokes_gen._flow.equations import Equations, State
+from stokes_gen._flow.measurements.fluxes import Fluxes
+from stokes_gen._flow.measurements.material_forces import MaterialForces
 from stokes_gen._flow.measurements.forces import force_functionals
 from stokes_gen._flow.measurements.probes import probe_rows
 from stokes_gen._operator.faces import Face
@@ -34,10 +36,17 @@ class Measurements:
         self._equations, self._case = equations, case
         system, data, d = equations.system, equations.data, equations.system.dim
         probes = probe_rows(system, equations.sizes, case.probes, case.source)
-        forces = [
-            pair for name in case.forces for pair in force_functionals(system, data.facets(name))
-        ]
-        fluxes = [Face(system.V, facets).flux_weights() for facets in data.boundaries.values()]
+        named, self._material_forces = [data.facets(name) for name in case.forces], None
+        if equations.material and named:
+            self._material_forces = MaterialForces(equations, named)
+            forces = [(np.zeros(0), np.zeros(0))] * (d * len(named))
+        else:
+            forces = [pair for facets in named for pair in force_functionals(system, facets)]
+        self._faces = data.boundaries | data.assignment.seams
+        fluxes = [Face(system.V, facets).flux_weights() for facets in self._faces.values()]
+        self.fluxes = equations.scalars and Fluxes(system, data, equations.scalars)
+        self._flux_names = self.fluxes.names if self.fluxes else []
+        self._at_probes = probes[:: d + 1, : system.n_u : d].tocoo()
         on_x = [_rows([a for a, _ in forces], system.size), probes, _rows(fluxes, system.size)]
         self._on_x = scipy.sparse.vstack(on_x, format="coo")
         self._on_inertia = _rows([c for _, c in forces], system.n_u).tocoo()
@@ -56,7 +65,9 @@ class Measurements:
         for name in case.probes:
             widths |= {f"probes/{name}/velocity": d, f"probes/{name}/pressure": 1}
         self._scalars = (*_SCALARS, *(_OF_STEPS if case.time else ()))
-        widths |= {f"flow_rates/{name}": 1 for name in data.boundaries}
+        widths |= {f"flow_rates/{name}": 1 for name in self._faces}
+        widths |= {f"probes/{name}/{each}": 1 for each in case.scalars for name in case.probes}
+        widths |= {f"fluxes/{each}/{name}": 1 for each, name in self._flux_names}
         widths |= dict.fromkeys(self._scalars, 1)
         self._forces, self._peaks = (
             slice(1, 1 + d * len(case.forces)),
@@ -82,6 +93,12 @@ class Measurements:
         u, linear = state.x[: system.n_u], _product(self._on_x, state.x)
         linear[: self._on_inertia.shape[0]] += _product(self._on_inertia, state.inertia)
         linear[: len(self._on_reference)] += self._on_reference @ state.reference
+        if self._material_forces:
+            linear[: self._on_inertia.shape[0]] += self._material_forces.measure(state)
+        for values in state.scalars:
+            linear = np.append(linear, _product(self._at_probes, values))
+        if self.fluxes:
+            linear = np.append(linear, state.fluxes * (system.comm.rank == 0))
         energy = self._equations.rho / 2 * float(u @ state.momentum)
         if self._count == len(self._table):
             self._table = np.concatenate([self._table, np.empty_like(self._table)])
@@ -134,13 +151,21 @@ class Measurements:
     def history(self) -> History:
         """Return the series in the form of the result file."""
         series, case = self.columns(), self._case
-        boundaries = self._equations.data.boundaries
         return History(
             time=series["time"],
             forces={name: series[f"forces/{name}"] for name in case.forces},
             probe_velocities={name: series[f"probes/{name}/velocity"] for name in case.probes},
             probe_pressures={name: series[f"probes/{name}/pressure"] for name in case.probes},
-            flow_rates={name: series[f"flow_rates/{name}"] for name in boundaries},
+            flow_rates={name: series[f"flow_rates/{name}"] for name in self._faces},
+            probe_scalars={
+                each: {name: series[f"probes/{name}/{each}"] for name in case.probes}
+                for each in case.scalars
+                if case.probes
+            },
+            fluxes={
+                each: {n: series[f"fluxes/{s}/{n}"] for s, n in self._flux_names if s == each}
+                for each in case.scalars
+            },
             scalars={name: series[name] for name in self._scalars},
         )
 

@@ -11,7 +11,7 @@ from stokes_gen._flow.schemes.polynomials import combine, derivative_weights, ex
 from stokes_gen._flow.schemes.scheme import Levels, Plan
 from stokes_gen._flow.schemes.stage import Stages
 from stokes_gen._flow.schemes.step_solver import StepSolver
-from stokes_gen._operator.spaces import Vector
+from stokes_gen._operator.spaces import Reals, Vector
 
 
 def convection_weights(t: float, earlier: list[float], share: float) -> list[float]:
@@ -39,14 +39,15 @@ class Bdf:
         self._stages, self._estimated = Stages(equations, solver), estimated
         self._kept, self._began = max(highest, 2) + 1, 0.0
         self.levels: Levels = []
+        self._names = equations.scalars.names if equations.scalars else []
 
-    def start(self, t: float, step: float, velocity: Vector) -> State:
+    def start(self, t: float, step: float, velocity: Vector, scalars: Reals) -> State:
         """Take the velocity, or the nearest one that is solenoidal and meets the boundary.
 
         Without that projection, the jump would enter the pressure of the first steps divided by
         the step, and the forces with it.
         """
-        self.levels = [self.equations.state(t, self._solver.project(t, step, velocity))]
+        self.levels = [self.equations.state(t, self._solver.project(t, step, velocity), scalars)]
         self._began = t
         return self.levels[0]
 
@@ -71,8 +72,9 @@ class Bdf:
         self.levels = [replace(levels[0], inertia=None), *levels[1 : self._kept]]
 
     def at(self, t: float) -> State:
-        x, reference = self._polynomial(t, self.levels[: self.levels[0].order + 1])
-        return State(t, x, reference, self.system.mass(x[: self.system.n_u]))
+        x, reference = self._polynomial(t, levels := self.levels[: self.levels[0].order + 1])
+        momentum = self.system.mass(x[: self.system.n_u])
+        return State(t, x, reference, momentum, scalars=self._scalars(t, levels))
 
     def save(self, checkpoint: Checkpoint) -> None:
         split, numbers = self.system.split, checkpoint.numbers
@@ -85,6 +87,8 @@ class Bdf:
             pressures[f"level_{k}"] = above + self.equations.reference_pressure(level.reference)
             if level.reference.any():  # The whole pressure has lost digits.
                 pressures[f"above_reference_{k}"] = above
+            for name, values in zip(self._names, level.scalars, strict=True):
+                checkpoint.scalars[f"{name}/level_{k}"] = values
         for k, d in enumerate(self._solver.corrections.vectors):
             velocities[f"correction_{k}"], pressures[f"correction_{k}"] = split(d)
 
@@ -97,7 +101,8 @@ class Bdf:
             reference = numbers["references"][k] if known else equations.data.loads.at(t).reference
             above = pressures[f"level_{k}"] - equations.reference_pressure(reference)
             u, p = velocities[f"level_{k}"], pressures.get(f"above_reference_{k}", above)
-            self.levels.append(State(t, np.concatenate([u, p]), reference, self.system.mass(u)))
+            x, scalars = np.concatenate([u, p]), equations.initial_scalars(checkpoint.level(k), t)
+            self.levels.append(State(t, x, reference, self.system.mass(u), scalars=scalars))
         names = [name for name in velocities if name.startswith("correction_")]
         vectors = [np.concatenate([velocities[name], pressures[name]]) for name in names]
         self._solver.corrections.renew(np.ones(self.system.size), vectors)
@@ -105,12 +110,12 @@ class Bdf:
 
     def _step(self, t: float, levels: Levels, plan: Plan) -> State:
         known = levels[: plan.degree + 1]
-        guess = self._guess(t, known)
+        guess = self._guess(t, known), self._scalars(t, known)
         # The first level has no pressure, so a guess from it says nothing of the time error.
         settled = len(known) > plan.degree and known[-1].t > self._began
-        weights, momenta = self._derivative(t, levels[: plan.order])
+        weights, earlier = self._derivative(t, levels[: plan.order])
         carried = None if plan.implicit else self._carried(t, levels, plan)
-        return self._stages.solve(t, weights, momenta, guess, carried, plan.order, settled)
+        return self._stages.solve(t, weights, earlier, guess, carried, plan.order, settled)
 
     def _guess(self, t: float, levels: Levels) -> Vector:
         x, reference = self._polynomial(t, levels)
@@ -133,9 +138,14 @@ class Bdf:
         newest = levels[0].reference
         return x, newest + combine(weights, [each.reference - newest for each in levels])
 
-    def _derivative(self, t: float, levels: Levels) -> tuple[list[float], list[Vector]]:
-        weights = derivative_weights(t, [level.t for level in levels])
-        return weights, [level.momentum for level in levels]
+    def _derivative(self, t: float, levels: Levels) -> tuple[list[float], Levels]:
+        return derivative_weights(t, [level.t for level in levels]), levels
+
+    def _scalars(self, t: float, levels: Levels) -> Reals:
+        """Return the scalars at t, by the polynomial through some levels."""
+        if not self._names:
+            return levels[0].scalars
+        return combine(extrapolation([s.t for s in levels], t), [s.scalars for s in levels])
 
     def _carried(self, t: float, levels: Levels, plan: Plan) -> tuple[Vector, float]:
         """Return the velocity of an explicit convection, and the mesh's coarseness for it."""

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from stokes_gen._common.errors import InputError
-from stokes_gen._flow.case.model import Time
+from stokes_gen._flow.case.model import Case, Time
 
 _TOLERANCE = 1e-6
 """A looser one saves little, because a longer step takes more iterations."""
@@ -33,9 +33,12 @@ def default_rtol(time: Time) -> float:
     return 1e-6 if time.order in (3, 4) else 1e-8
 
 
-def check_splitting(time: Time, source: str, method: str) -> None:
+def check_splitting(case: Case, method: str) -> None:
     """Refuse what a splitting scheme cannot do."""
+    time, source = case.time, case.source
+    assert time
     asked = {
+        "a scalar in the force": case.buoyant,
         f"time.order={time.order}": time.order not in (None, 2),
         "time.convection=implicit": time.convection == "implicit",
         "time.tolerance": time.tolerance and not time.step,

@@ -7,6 +7,7 @@ import numpy as np
 from stokes_gen._common.ranks import total
 from stokes_gen._flow.schemes.polynomials import derivative_weights, extrapolation
 from stokes_gen._flow.schemes.scheme import Levels
+from stokes_gen._operator.spaces import Vector
 from stokes_gen._operator.system import StokesSystem
 
 _NOISE, _REST = 1e-11, 1e-13
@@ -17,10 +18,11 @@ domain once during the run, a velocity is no more than rounding."""
 class Errors:
     """All sizes are root mean squares over the nodes, which are dense where the flow matters.
 
-    Construction is collective.
+    Each is an array: first the velocity's, then each scalar's. Construction is collective.
 
     Args:
         end: The length of the run.
+        usual: The scalars' levels, from which their sizes are measured.
 
     Attributes:
         speed: The size of the newest velocity.
@@ -28,7 +30,7 @@ class Errors:
         misses: By degree, how far the newest velocity lies from the extrapolation of those before.
     """
 
-    def __init__(self, system: StokesSystem, levels: Levels, end: float) -> None:
+    def __init__(self, system: StokesSystem, levels: Levels, end: float, usual: Vector) -> None:
         self._times, n_u = [level.t for level in levels], system.n_u
         (t, *earlier), newest = self._times, levels[0]
         degrees = range(min(newest.order + 2, len(earlier)))
@@ -37,27 +39,32 @@ class Errors:
             row[: degree + 2] = -1, *extrapolation(earlier[: degree + 1], t)
         misses = weights @ np.array([level.x[:n_u] for level in levels[: weights.shape[1]]])
         squares = [each @ each for each in (*system.split(newest.x), *misses)]
+        table = [squares]
+        for k, level in enumerate(usual):
+            values = np.array([each.scalars[k] for each in levels[: weights.shape[1]]]) - level
+            table.append([each @ each for each in (values[0], values[0, :0], *(weights @ values))])
         nodes = system.V.dofmap.index_map.size_global
-        self.speed, pressure, *sizes = np.sqrt(total(system.comm, squares) / nodes).tolist()
-        self.misses = dict(zip(degrees, sizes, strict=True))
+        self.speed, pressures, *sizes = np.sqrt(total(system.comm, table) / nodes).T
+        self.misses, pressure = dict(zip(degrees, sizes, strict=True)), pressures[0]
 
         length, mu = system.volume ** (1 / system.dim), system.coefficients.mu
         driven = pressure / length * min(system.coefficients.tau, length**2 / mu)
-        self.noise = max(_NOISE * max(driven, self.speed / 100), _REST * length / end)
+        rest = [max(_NOISE * driven, _REST * length / end), *(_REST * np.abs(usual) + 1e-100)]
+        self.noise = np.maximum(_NOISE * self.speed / 100, rest)
 
-    def local(self, order: int) -> float:
+    def local(self, order: int) -> Vector:
         """Return the error that the formula of an order makes in this step."""
         t, *earlier = self._times[: order + 2]
         leading = derivative_weights(t, earlier[:order])[0]
         return self.misses[order] / (leading * (t - earlier[-1]))
 
-    def step_for(self, order: int, error: float) -> float:
-        """Return the length of equal steps in which that formula would make a given error."""
+    def step_for(self, order: int, error: Vector) -> float:
+        """Return the length of equal steps in which that formula would make given errors."""
         t, *earlier = self._times[: order + 2]
         span, harmonic = t - earlier[0], sum(1 / (j + 1) for j in range(order))
         spread = math.prod((t - s) / span for s in earlier)
-        now = self.misses[order] / spread * math.factorial(order) / harmonic
-        return span * (error / now) ** (1 / (order + 1)) if now else math.inf
+        now = float((self.misses[order] / error).max()) / spread * math.factorial(order) / harmonic
+        return span / now ** (1 / (order + 1)) if now else math.inf
 
     def roughness(self, order: int) -> float | None:
         """Return about the angle by which the flow turns in a step, as that order sees it.
@@ -66,7 +73,8 @@ class Errors:
         """
         if not {order, order - 2} <= self.misses.keys():
             return None
-        return min(
+        angles = (
             (self.misses[order] / (self.misses[order - k] + 100 * self.noise)) ** (1 / k)
             for k in (1, 2)
         )
+        return float(np.minimum(*angles).max())

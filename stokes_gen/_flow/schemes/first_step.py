@@ -25,6 +25,8 @@ def extrapolated(stages: Stages, start: State, t: float, plan: Plan) -> Levels:
         momentum=2 * fine.momentum - coarse.momentum,
         inertia=2 * fine.inertia - coarse.inertia,
         order=2,
+        scalars=2 * fine.scalars - coarse.scalars,
+        fluxes=2 * fine.fluxes - coarse.fluxes,
     )
     return [with_costs(better, [half, coarse]), start]
 
@@ -46,9 +48,9 @@ def corrected(stages: Stages, start: State, t: float, plan: Plan) -> Levels:
             own, nearest, *rest = derivative_weights(time, [each.t for each in others])
             rate = 1 / (time - times[j - 1])
             weights = [rate, -rate, own - rate, nearest + rate, *rest]
-            momenta = [each.momentum for each in (sweep[-1], old[j], *others)]
-            guess = old[j].x + (sweep[-1].x - old[j - 1].x)
-            state = stages.solve(time, weights, momenta, guess, _carried(stages, guess, plan), 1)
+            earlier, x = [sweep[-1], old[j], *others], old[j].x + (sweep[-1].x - old[j - 1].x)
+            guess = x, old[j].scalars + (sweep[-1].scalars - old[j - 1].scalars)
+            state = stages.solve(time, weights, earlier, guess, _carried(stages, x, plan), 1)
             sweep.append(with_costs(state, [old[j]]))
     return [with_costs(replace(sweep[-1], order=plan.order), sweep[1:-1]), *sweep[-2::-1]]
 
@@ -62,7 +64,7 @@ def with_costs(state: State, helpers: Levels) -> State:
 
 def _euler(stages: Stages, start: State, t: float, plan: Plan) -> State:
     weights, carried = derivative_weights(t, [start.t]), _carried(stages, start.x, plan)
-    return stages.solve(t, weights, [start.momentum], start.x.copy(), carried, 1)
+    return stages.solve(t, weights, [start], (start.x.copy(), start.scalars.copy()), carried, 1)
 
 
 def _carried(stages: Stages, x: Vector, plan: Plan) -> tuple[Vector, float] | None:

@@ -66,7 +66,7 @@ class Planner:
             self.order += self._held > order
         self._held *= self.order == order
         # The guess is an implicit step's wind. Steps that are too long must not extrapolate it.
-        misses = [errors.misses.get(k, 0) + errors.noise / (k + 1) for k in range(3)]
+        misses = [(errors.misses.get(k, 0) + errors.noise / (k + 1))[0] for k in range(3)]
         self._degree = int(np.argmin(misses))
 
     def retreat(self) -> None:
@@ -93,4 +93,5 @@ class Planner:
             return False
         u = state.x[: system.n_u].reshape(-1, system.dim)
         squared = largest(system.comm, float(np.einsum("ni,ni->n", u, u).max(initial=0)))
-        return self._equations.rho * squared * step > share * damped * system.coefficients.mu
+        mu = -largest(system.comm, -system.sizes.least_viscosity())
+        return self._equations.rho * squared * step > share * damped * mu

@@ -43,7 +43,7 @@ class PressureCorrection(Bdf):
 
     def _step(self, t: float, levels: Levels, plan: Plan) -> State:
         equations, system, n_u = self.equations, self.system, self.system.n_u
-        tau, load = self._stages.past(*self._derivative(t, levels[:2]))
+        tau, load = self._stages.past(*(derivative := self._derivative(t, levels[:2])))
         w, neutral = self._carried(t, levels, plan)
         load += equations.volume_load(t, w, neutral)
         b = equations.right_side(t, w, load)
@@ -70,4 +70,5 @@ class PressureCorrection(Bdf):
         x += lifted.g
         if system.floating:
             system.remove_mean(x[n_u:])
-        return self._stages.result(t, x, load, iterations, outcome.history[-1])
+        state = self._stages.result(t, x, load, iterations, outcome.history[-1])
+        return self._stages.carry(state, *derivative, self._scalars(t, levels), len(levels) > 2)

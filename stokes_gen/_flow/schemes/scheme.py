@@ -4,7 +4,7 @@ from typing import NamedTuple, Protocol
 
 from stokes_gen._flow.checkpoint import Checkpoint
 from stokes_gen._flow.equations import State
-from stokes_gen._operator.spaces import Vector
+from stokes_gen._operator.spaces import Reals, Vector
 
 type Levels = list[State]
 """The solutions at the latest times, newest first."""
@@ -31,8 +31,8 @@ class Scheme(Protocol):
 
     levels: Levels
 
-    def start(self, t: float, step: float, velocity: Vector) -> State:
-        """Forget the past, and return the state at t, given a velocity and the next step."""
+    def start(self, t: float, step: float, velocity: Vector, scalars: Reals) -> State:
+        """Forget the past, and return the state at t, given the next step and the fields."""
 
     def step(self, t: float, plan: Plan) -> Levels:
         """Return the levels up to time t. They count only once they are accepted.

@@ -29,26 +29,28 @@ class Steering:
 
     Args:
         tolerance: The error of one step, relative to the greatest speed so far.
+        count: The number of fields: the velocity and the scalars. Each counts by its own size.
 
     Attributes:
         step: The length that the next attempt should have; 0 before the first.
         penalty: How many times its formula's own error the present attempt makes.
     """
 
-    def __init__(self, tolerance: float) -> None:
+    def __init__(self, tolerance: float, count: int) -> None:
         self._tolerance, self.penalty = tolerance, 1
-        self.step = self._peak = self._glimpsed = self._glimpsed_at = 0.0
+        self.step = self._glimpsed_at = 0.0
+        self._peak = self._glimpsed = np.zeros(count)
         self._spare = self._patience = 0
         self._grew = False
 
     def judge(self, state: State, taken: float, errors: Errors, attempt: int) -> bool:
         """Return whether a step of length ``taken`` will do. If not, shorten the next attempt."""
         order = min(state.order, max(errors.misses))
-        excess = errors.local(order) / self._allowed(state, errors)
+        excess = float((errors.local(order) / self._allowed(state, errors)).max())
         if excess <= _FORGIVEN:
             return True
         # A fluid that starts to move has no speed of its own yet, so this attempt lends it one.
-        if not attempt and state.t > self._glimpsed_at and errors.speed > 2 * self._peak:
+        if not attempt and state.t > self._glimpsed_at and (errors.speed > 2 * self._peak).any():
             self._glimpsed, self._glimpsed_at = errors.speed, state.t
         factor = _SAFETY * excess ** (-1 / (order + 1)) if math.isfinite(excess) else 0
         self.shorten(taken, min(max(factor, 0.1), 0.5 if attempt else 0.8))
@@ -65,7 +67,7 @@ class Steering:
             order: That of the next step.
             bend: The forces' largest second derivative in time, relative to their size.
         """
-        self._peak = max(self._peak, errors.speed)
+        self._peak = np.maximum(self._peak, errors.speed)
         known = min(max(order, min(errors.misses)), max(errors.misses))
         best = errors.step_for(known, self._allowed(state, errors))
         if bend > 0:
@@ -86,15 +88,20 @@ class Steering:
 
     def memory(self) -> Vector:
         """Return what ``restore`` needs."""
-        sizes = self.step, self._peak, self._glimpsed, self._glimpsed_at
-        return np.array([*sizes, self._spare, self._patience, self._grew])
+        sizes = self.step, self._peak[0], self._glimpsed[0], self._glimpsed_at
+        scalars = *self._peak[1:], *self._glimpsed[1:]
+        return np.array([*sizes, self._spare, self._patience, self._grew, *scalars])
 
     def restore(self, memory: Vector) -> None:
         """Continue from another run."""
-        self.step, self._peak, self._glimpsed, self._glimpsed_at, *counts = memory.tolist()
+        self.step, peak, glimpsed, self._glimpsed_at, *counts = memory[:7].tolist()
+        scalars = np.zeros((2, self._peak.size - 1))
+        if memory[7:].size == scalars.size:
+            scalars.flat = memory[7:]
+        self._peak, self._glimpsed = np.column_stack([[peak, glimpsed], scalars])
         self._spare, self._patience, self._grew = int(counts[0]), int(counts[1]), bool(counts[2])
 
-    def _allowed(self, state: State, errors: Errors) -> float:
+    def _allowed(self, state: State, errors: Errors) -> Vector:
         glimpsed = self._glimpsed if state.t <= self._glimpsed_at else 0
-        speed = max(self._peak, errors.speed, glimpsed)
-        return max(self._tolerance * speed / self.penalty, errors.noise)
+        speed = np.maximum(np.maximum(self._peak, errors.speed), glimpsed)
+        return np.maximum(self._tolerance * speed / self.penalty, errors.noise)

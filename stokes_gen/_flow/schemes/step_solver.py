@@ -11,7 +11,9 @@ from stokes_gen._common.ranks import total
 from stokes_gen._flow.equations import Equations
 from stokes_gen._flow.schemes.guess import Corrections
 from stokes_gen._operator.oseen import OseenSystem
-from stokes_gen._operator.spaces import Vector
+from stokes_gen._operator.spaces import Reals, Vector
+from stokes_gen._flow.physics.newton import Instant, Iterate, Newton
+from stokes_gen._flow.measurements.fluxes import Fluxes
 from stokes_gen._solver.catalogue import create_for_steps
 from stokes_gen._solver.method import Lifted, Method, Outcome
 
@@ -23,6 +25,9 @@ a residual says little of the smoothest pressures. A higher order's guess is its
 
 _WHILE_STARTING = 1e-9
 """What the first solves leave of the divergence enters the pressure divided by the step."""
+
+_NONLINEAR_START, _NEGLIGIBLE, _NEWTON_STEPS = 1e-7, 1e-12, 40
+"""For Newton's method: that share, a relative residual that always will do, and the most steps."""
 
 _ROUNDING = 1e-14
 _TIGHTEST = 1e-11
@@ -41,9 +46,22 @@ class StepSolver:
         name: The method's.
         method: That method, set up for the system without a wind.
         notices: Where the solves' notices go: the first of each wording, whatever its figures.
+        coupled: Solves the steps in its place, if the material or the force depends on the solution.
+        passive: Solves for scalars that do not act on the flow.
+        fluxes: Measures the scalars' fluxes.
     """
 
-    def __init__(self, equations: Equations, name: str, method: Method, notices: list[str]) -> None:
+    def __init__(
+        self,
+        equations: Equations,
+        name: str,
+        method: Method,
+        notices: list[str],
+        coupled: Newton | None = None,
+        passive: Newton | None = None,
+        fluxes: Fluxes | None = None,
+    ) -> None:
+        self.coupled, self.passive, self._fluxes = coupled, passive, fluxes
         self._equations, self._system, self._notices = equations, equations.system, notices
         self._name, self._plain, self._method = name, method, method
         self._windy: Method | None = None
@@ -71,10 +89,10 @@ class StepSolver:
 
     def prepare(self, tau: float, implicit: bool) -> None:
         """Prepare for steps with this τ. One with implicit convection must then ``linearise``."""
-        if tau == self._tau and implicit == (self._method is self._windy):
+        if tau == self._tau == self._system.coefficients.tau and implicit == (self._method is self._windy):
             return
         self._tau, system = tau, self._oseen if implicit else self._system
-        system.update(system.coefficients.changed(tau=tau))
+        system.update(self._system.coefficients.changed(tau=tau))
         if implicit and self._windy is None:
             self._windy = create_for_steps(self._name, self._oseen, self._plain)
         self._method = self._windy if implicit and self._windy else self._plain
@@ -131,14 +149,39 @@ class StepSolver:
                 f"{what} did not converge: residual {outcome.residual:.2e} after "
                 f"{outcome.iterations} iterations, for {target / scale:.2e}; {outcome.reason}"
             )
-        for notice in outcome.notices:
-            if _wording(notice) not in map(_wording, self._notices):
-                self._notices.append(notice)
+        self._note(outcome.notices)
         if settled:
             self.corrections.add(d, r - left)
         if system.floating:
             system.remove_mean(x[system.n_u :])
         return outcome
+
+    def converge(
+        self, newton: Newton, at: Instant, x: Vector, scalars: Reals, settled: bool
+    ) -> tuple[Iterate, Outcome, Vector]:
+        """Solve a step's nonlinear equations likewise, and also return the scalars' fluxes."""
+        share = _BELOW_TIME_ERROR[False] if settled else _NONLINEAR_START
+        last, outcome = newton.converge(
+            at,
+            newton.evaluate(at, x, scalars),
+            lambda first: max(min(self._rtol, share * first), min(self._rtol, _NEGLIGIBLE)),
+            _NEWTON_STEPS,
+        )
+        if not outcome.converged:
+            raise ConvergenceError(
+                f"the step to t = {at.t:g} did not converge: residual {outcome.residual:.2e}; "
+                + outcome.reason
+            )
+        self._note(newton.notices)
+        if newton.flow and self._system.floating:
+            self._system.remove_mean(last.x[self._system.n_u :])
+        measured = self._fluxes.measure(last.rows) if self._fluxes and newton.jacobian else np.zeros(0)
+        return last, outcome, measured
+
+    def _note(self, notices: list[str]) -> None:
+        for notice in notices:
+            if _wording(notice) not in map(_wording, self._notices):
+                self._notices.append(notice)
 
 
 def _wording(notice: str) -> str:

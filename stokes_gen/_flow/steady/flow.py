@@ -1,6 +1,7 @@
 """A flow with ``time: steady``, from its case and mesh to its one row of history."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -13,9 +14,14 @@ from stokes_gen._flow.steady.journey import Journey
 from stokes_gen._flow.steady.walker import Progress, Station
 from stokes_gen._operator.anchoring import free_motion, locked_vertex
 from stokes_gen._operator.oseen import OseenSystem
-from stokes_gen._operator.spaces import Vector
+from stokes_gen._operator.spaces import Reals, Vector
+from stokes_gen._flow.physics.newton import Instant, Iterate, Newton
+from stokes_gen._flow.steady.pseudo_time import PseudoTime
+from stokes_gen._solver.rounding import EXCUSE
 from stokes_gen._solver.catalogue import create_for_newton, listing
 from stokes_gen._solver.method import Outcome, lift
+
+_SCALAR_STEPS = 30
 
 _VISCOSITY = "steady_viscosity"
 """The number that marks a steady flow's checkpoint: the μ/ρ at which the flow is steady."""
@@ -50,10 +56,22 @@ class SteadyFlow(Simulation):
                 "cells around is given, and those values do not conserve mass. Mesh that corner so "
                 "that an edge leads from it into the fluid."
             )
-        self._share = 1.0
+        for name, scalar in case.scalars.items():
+            anchored = any(each.value or each.transfer for each in scalar.boundaries.values())
+            if not (anchored or (scalar.source and name in scalar.source.variables)):
+                raise InputError(
+                    f"{scalar.key}: nothing fixes its level, so a steady state is not unique. Give "
+                    "a boundary a value or a transfer, or run in time."
+                )
+        self._share, self._scalars = 1.0, self.equations.initial_scalars()
         self._guess: Station | None = None
         if system.norm(initial := data.initial()):
             self._guess = Station(1, np.pad(initial, (0, system.n_p)))
+        if self._coupled_newton and (flow := self._coupled_newton.flow):
+            self.method = flow.method = create_for_newton(
+                options.method, flow.system, options.max_iterations, **options.method_options
+            )
+            return
         if not self.equations.convective:
             self._set_up(options.method)
             return
@@ -68,8 +86,9 @@ class SteadyFlow(Simulation):
         """Take the last flow of a checkpoint, steady or in time, as the first guess."""
         u, p = checkpoint.velocities["level_0"], checkpoint.pressures["level_0"]
         p = p - self.equations.reference_pressure(self.equations.data.loads.at(0).reference)
-        own = self.case.mu / self.case.rho
-        share = own / float(checkpoint.numbers.get(_VISCOSITY, own))
+        self._scalars = self.equations.initial_scalars(checkpoint.level(0))
+        own = self.system.coefficients.mu / self.case.rho
+        share = 1 if self._coupled_newton else own / float(checkpoint.numbers.get(_VISCOSITY, own))
         self._guess = (
             Station(1 if np.isclose(share, 1) else share, np.concatenate([u, p])) if share else None
         )
@@ -78,11 +97,11 @@ class SteadyFlow(Simulation):
         """Return the flow, with the kinematic viscosity at which it is steady."""
         assert self.state
         u, p = self.system.split(self.state.x)
-        viscosity = self.case.mu / self.case.rho / self._share if self._share else np.inf
+        viscosity = self.system.coefficients.mu / self.case.rho / self._share if self._share else np.inf
         whole = p + self.equations.reference_pressure(self.state.reference)
-        return Checkpoint(
-            0.0, 0, {_VISCOSITY: np.array(viscosity)}, {"level_0": u}, {"level_0": whole}
-        )
+        scalars = {f"{name}/level_0": row for name, row in self._named(self.state.scalars).items()}
+        numbers = {_VISCOSITY: np.array(viscosity)}
+        return Checkpoint(0.0, 0, numbers, {"level_0": u}, {"level_0": whole}, scalars=scalars)
 
     def solve(self, progress: Progress | None = None) -> Outcome:
         """Solve and measure. What was reached is kept even if the outcome says that it failed.
@@ -92,7 +111,11 @@ class SteadyFlow(Simulation):
         equations, system, n_u = self.equations, self.system, self.system.n_u
         rest = np.zeros(n_u)
         inertia = -equations.volume_load(0, rest)
-        if equations.convective:
+        scalars, rows = self._scalars, None
+        if self._coupled_newton:
+            last, outcome = self._coupled(self._coupled_newton, progress)
+            x, scalars, inertia, rows = last.x, last.scalars, -last.load, last.rows
+        elif equations.convective:
             journey = Journey(
                 equations, self._solver, self.rtol, self.options.max_iterations, progress
             )
@@ -100,14 +123,18 @@ class SteadyFlow(Simulation):
             self.notices += self.method.notices
             terms = self._solver.system.nonlinear
             inertia += (terms(x, self._share * equations.rho) - terms(x, 0))[:n_u]
-            if system.floating:
-                system.remove_mean(x[n_u:])
         else:
             self._share = 0.0
             x, outcome = self._stokes(equations.right_side(0, rest, -inertia)[:n_u])
+        if system.floating:
+            system.remove_mean(x[n_u:])
+        if self._scalar_newton:
+            scalars, rows = self._carry(self._scalar_newton, x, outcome, progress)
         assert outcome.residual is not None
+        fluxes = self.measurements.fluxes
         self.state = replace(
-            equations.state(0.0, x),
+            equations.state(0.0, x, scalars),
+            fluxes=fluxes.measure(rows) if fluxes and rows is not None else np.zeros(0),
             inertia=inertia,
             iterations=outcome.iterations,
             residual=outcome.residual,
@@ -116,6 +143,44 @@ class SteadyFlow(Simulation):
         self.notices += outcome.notices
         self._judge_resolution()
         return outcome
+
+    def _coupled(self, newton: Newton, progress: Progress | None) -> tuple[Iterate, Outcome]:
+        x = self._guess.x.copy() if self._guess else np.zeros(self.system.size)
+        self.system.constraints.project(x)
+        x += self.equations.boundary_values(0).g
+        way = PseudoTime(newton, self.rtol, self.options.max_iterations, progress)
+        last, outcome = way.solve(x, self._scalars, guessed=bool(self._guess))
+        outcome.inner_iterations = {"gmres": newton.iterations}
+        if newton.jacobian:
+            outcome.inner_iterations["with_scalars"] = newton.jacobian.iterations
+        outcome.notices += [*self.method.notices, *newton.notices, *self._rounded(outcome)]
+        return last, outcome
+
+    def _carry(
+        self, newton: Newton, x: Vector, outcome: Outcome, progress: Progress | None
+    ) -> tuple[Reals, Reals]:
+        """Solve for scalars that do not act on the flow, and add that to its outcome."""
+        first = newton.evaluate(Instant(), x, self._scalars)
+        report = progress and partial(progress, "scalars")
+        last, own = newton.converge(Instant(), first, lambda _: self.rtol, _SCALAR_STEPS, report)
+        outcome.inner_iterations["scalars"] = own.iterations
+        outcome.notices += [*newton.notices, *self._rounded(own)]
+        outcome.residual = max(outcome.residual or 0, own.residual or 0)
+        if outcome.converged and not own.converged:
+            outcome.converged = False
+            outcome.reason = (
+                f"the scalars did not converge: residual {own.residual:.2e}, for "
+                f"rtol={self.rtol:g}; {own.reason}"
+            )
+        return last.scalars, last.rows
+
+    def _rounded(self, outcome: Outcome) -> list[str]:
+        if not (outcome.converged and outcome.residual and outcome.residual > self.rtol):
+            return []
+        return [
+            f"{EXCUSE} {outcome.residual:.1e}, above the tolerance of {self.rtol:.1g}. It counts as "
+            "converged because it is as small as rounding allows"
+        ]
 
     def _stokes(self, load: Vector) -> tuple[Vector, Outcome]:
         x, outcome = self.method.solve_lifted(

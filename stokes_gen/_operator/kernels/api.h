@@ -79,6 +79,26 @@ typedef struct {
                            NULL for straight cells */
 } Curvature;
 
+/* A field at the quadrature points, as [point][cell]; or one number, if the stride is 0. */
+typedef struct {
+  const real *values;
+  int64_t stride;
+} Given;
+
+/* A scalar on some Cells, in DOLFINx's own numbering. */
+typedef struct {
+  const int32_t *cells;  /* [batch][LANES] */
+  const int32_t *nodes;  /* [batch][NU][LANES] */
+  const int32_t *places; /* [cell][NU][NU]: the entries of a matrix */
+  const real *excess;    /* [points][NU]: the basis less its linear interpolant */
+  int64_t size;
+  const real *nodal; /* [DIM + 2][size]: the velocity, the scalar and its rate of change */
+  Given diffusivity, source, factor;
+} Scalar;
+
+/* Its rows; or their derivative in itself, in another scalar, or in each component of the wind. */
+enum { SCALAR_ROWS, SCALAR_OWN, SCALAR_OTHER, SCALAR_WIND };
+
 /* What becomes of a finished entry y of a product, before y is cleared for the next one:
  *   STORE  out = a rhs + b y, or 0 where the weight is 0
  *   START  the same, and guess = omega weights out
@@ -138,6 +158,10 @@ void sweep_tangent(const Cells *cells, const Rule *rule, const Oseen *c, int64_t
 /* y += the streamline terms of the flow w, or their derivative in the direction x. */
 void sweep_streamline(const Cells *cells, const Rule *rule, const Curvature *more,
                       const Streamline *c, int64_t offset, const real *w, const real *x, real *y);
+
+/* out += a scalar's rows, or the entries of a derivative. */
+void assemble_scalar(const Cells *cells, const Rule *rule, const Curvature *more, const Scalar *s,
+                     int mode, real *out);
 
 /* Update the entries from `begin` to before `end`. */
 void finish(const Update *update, int64_t begin, int64_t end, real *y);

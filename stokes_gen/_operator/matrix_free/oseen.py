@@ -8,7 +8,7 @@ import numpy as np
 from stokes_gen._operator.coefficients import Coefficients
 from stokes_gen._operator.kernels.library import Step, Steps, aligned, run
 from stokes_gen._operator.kernels.tables import Rule, second_derivatives, tabulate
-from stokes_gen._operator.matrix_free.batches import by_lane, tabulated
+from stokes_gen._operator.matrix_free.batches import curvature, tabulated
 from stokes_gen._operator.matrix_free.fields import FaceRows, RuleValues
 from stokes_gen._operator.terms.tangent import Tangent
 from stokes_gen._operator.matrix_free.geometry import bends
@@ -103,7 +103,7 @@ class OseenOperator:
                     Step("Oseen", kernels.bind(sweep, *where, self._weights, *vectors))
                 )
                 if self._streamline:
-                    more = self._curvature(its, cells is stokes.curved), self._streamline
+                    more = curvature(kernels, layout, its, cells is stokes.curved), self._streamline
                     steps.append(
                         Step(
                             "streamline", kernels.bind("sweep_streamline", *where, *more, *vectors)
@@ -132,15 +132,3 @@ class OseenOperator:
         if self._blocks:
             rows, blocks = self._blocks
             self.stokes.y[rows] += np.einsum("nij,nj->ni", blocks, x[rows])
-
-    def _curvature(self, rule: Rule, curved: bool) -> Any:
-        layout, dtype, bend = self.layout, self.kernels.dtype, None
-        if curved:
-            values = bends(layout.V.mesh, layout.curved, rule)
-            bend = by_lane(values.reshape(-1, values.shape[-1]), self.kernels.lanes, dtype)
-        return self.kernels.struct(
-            "Curvature",
-            u_second=aligned(second_derivatives(layout.reference.velocity, rule.points), dtype),
-            p_slopes=aligned(tabulate(layout.reference.pressure, rule.points)[:, 1:], dtype),
-            bend=bend,
-        )

@@ -8,6 +8,7 @@ import logging
 import os
 import re
 import shutil
+from collections.abc import Mapping
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -30,13 +31,17 @@ _SERIES, _FOLDER = "fields.pvd", "fields"
 _FRAME = re.compile(rf"{_FOLDER}/(\d+)\.p?vtu")
 
 
-def write_fields(folder: Path, u: fem.Function, p: fem.Function) -> Path:
+type Others = Mapping[str, fem.Function] | None
+"""Further scalar fields, by names of letters, digits and underscores."""
+
+
+def write_fields(folder: Path, u: fem.Function, p: fem.Function, others: Others = None) -> Path:
     """Write ``fields.vtu``, or ``fields.pvtu`` on several ranks, and return its path. Collective.
 
     Raises:
         OutputError: On all ranks, if any cannot write.
     """
-    return _Grid(u.function_space).write(folder / "fields", f"{_FOLDER}/piece", u, p)
+    return _Grid(u.function_space).write(folder / "fields", f"{_FOLDER}/piece", u, p, others)
 
 
 class FieldSeries:
@@ -67,7 +72,7 @@ class FieldSeries:
         if earlier is not None:
             self._frames = from_root(self._comm, lambda: self._adopt(earlier, until))
 
-    def write(self, t: float, u: fem.Function, p: fem.Function) -> None:
+    def write(self, t: float, u: fem.Function, p: fem.Function, others: Others = None) -> None:
         """Add the fields at time t, unless the series already reaches that far.
 
         Raises:
@@ -77,7 +82,7 @@ class FieldSeries:
         if self._frames and t <= self._frames[last][0]:
             return
         name = f"{last + 1:06d}"
-        path = self._grid.write(self.path.parent / _FOLDER / name, name, u, p, t)
+        path = self._grid.write(self.path.parent / _FOLDER / name, name, u, p, others, t)
         self._frames[last + 1] = float(t), f"{_FOLDER}/{path.name}"
         on_root(self._comm, lambda: self._list(self._frames))
 
@@ -144,12 +149,13 @@ class _Grid:
         self._writers = np.flatnonzero(self._comm.allgather(len(self._cells)))
 
     def write(
-        self, stem: Path, prefix: str, u: fem.Function, p: fem.Function, t: float | None = None
+        self, stem: Path, prefix: str, u: fem.Function, p: fem.Function, others: Others, t: float | None = None
     ) -> Path:
         """Write ``stem.vtu``, or ``stem.pvtu`` and its pieces ``prefix_RANK.vtu`` beside it."""
         fields = {}
-        for name, function, components in (("velocity", u, 3), ("pressure", p, 1)):
+        for name, function in {"velocity": u, "pressure": p, **(others or {})}.items():
             function.x.scatter_forward()
+            components = 3 if function is u else 1
             fields[name] = self._at_nodes(NodalField.of(function), components)
         parts = piece(self._points, self._cells, self._type, fields, t)
         if self._comm.size == 1:

@@ -1,6 +1,6 @@
 """The picture that a run leaves of its fields. All ranks sample them, and one has them drawn."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from dolfinx import fem
@@ -9,6 +9,7 @@ from stokes_gen._common.ranks import on_root
 from stokes_gen._results.fields.view import Camera
 from stokes_gen._results.painter import paint
 
+_OTHERS = 6  # the most further panels
 _SAMPLES = 1.25  # for each pixel and direction, which smooths the outline
 
 
@@ -19,13 +20,13 @@ def draw_solution(
     return _draw(folder / "solution.png", u, p, title, residual_history)
 
 
-def draw_flow(folder: Path, u: fem.Function, p: fem.Function, title: str) -> Path:
-    """Draw speed, vorticity and pressure into ``folder/flow.png``. Collective."""
-    return _draw(folder / "flow.png", u, p, title, None)
+def draw_flow(folder: Path, u: fem.Function, p: fem.Function, title: str, others: Mapping[str, fem.Function] | None = None) -> Path:
+    """Draw speed, vorticity, pressure and other scalars into ``folder/flow.png``. Collective."""
+    return _draw(folder / "flow.png", u, p, title, None, others)
 
 
 def _draw(
-    path: Path, u: fem.Function, p: fem.Function, title: str, residuals: Sequence[float] | None
+    path: Path, u: fem.Function, p: fem.Function, title: str, residuals: Sequence[float] | None, others: Mapping[str, fem.Function] | None = None
 ) -> Path:
     camera = Camera(u)
     stacked = camera.aspect > 1.8
@@ -34,7 +35,7 @@ def _draw(
     # A domain too slender to see is drawn wider than it is.
     size = max(round(height * camera.aspect), 40), max(round(height), 40)
     across, down = (round(_SAMPLES * side) for side in size)
-    view = camera.look(u, p, across, down, flow=residuals is None)
+    view = camera.look(u, p, across, down, flow=residuals is None, others=dict(list((others or {}).items())[:_OTHERS]))
     if abs(size[0] / size[1] / camera.aspect - 1) > 0.05:
         view.caption += " (not to scale)"
     on_root(

@@ -6,6 +6,7 @@ cell. They are subdivided, which shows curved cells and the fields' full degree,
 
 import itertools
 import math
+from collections.abc import Mapping
 
 import numpy as np
 from dolfinx import fem
@@ -14,7 +15,7 @@ from mpi4py import MPI
 
 from stokes_gen._results.fields.evaluation import Indices, NodalField
 from stokes_gen._results.fields.raster import Raster
-from stokes_gen._results.painter import View
+from stokes_gen._results.painter import OTHER, View
 from stokes_gen._results.record import Array
 
 _TRIANGLES = 40_000  # patches are subdivided until the picture has about this many
@@ -49,13 +50,15 @@ class Camera:
         self._origin, self._extent = seen.min(axis=0), np.ptp(seen, axis=0)
         self.aspect = float(self._extent[0] / self._extent[1])
 
-    def look(self, u: fem.Function, p: fem.Function, width: int, height: int, flow: bool) -> View:
+    def look(self, u: fem.Function, p: fem.Function, width: int, height: int, flow: bool, others: Mapping[str, fem.Function] | None = None) -> View:
         """Sample the fields onto images of that size, which should have this camera's aspect."""
         mesh = u.function_space.mesh
         for function in (u, p):
             function.x.scatter_forward()
         position, velocity, pressure = NodalField.position(mesh), NodalField.of(u), NodalField.of(p)
         names = ["speed", "pressure", *(("vorticity", "right", "up") if flow else ())]
+        more = {OTHER + name: NodalField.of(each) for name, each in (others or {}).items()}
+        names += more
         raster = Raster(width, height, len(names) + 1)
         surfaces = self._surfaces(mesh, position)
         patches = self._comm.allreduce(sum(len(cells) for cells, _, _ in surfaces))
@@ -70,6 +73,7 @@ class Camera:
             if flow:
                 curl = self._vorticity(*(f.gradients(cells, points) for f in (velocity, position)))
                 fields += [curl, v @ self._frame[0], v @ self._frame[1]]
+            fields += [each.values(cells, points)[..., 0] for each in more.values()]
             screen = corners(np.tensordot(x, self._eye.T, 1))
             light = _light(screen) if outer else np.ones_like(screen[0])
             screen[0] = (screen[0] - self._origin[0]) / self._extent[0] * width - 0.5

@@ -1,0 +1,107 @@
+"""The keys of a case that describe the fluid's material and its scalars."""
+
+import re
+from collections.abc import Mapping, Sequence
+
+from stokes_gen._flow.case.fields import Field
+from stokes_gen._flow.case.formula import RESERVED, SHEAR_RATE, VARIABLES, parse
+from stokes_gen._flow.case.model import Property, Scalar, ScalarCondition
+from stokes_gen._flow.case.values import Entry, keyword
+
+_LAWS = {
+    "power_law": ("k*shear_rate^(n - 1)", ("k", "n"), ()),
+    "carreau": (
+        "mu_inf + (mu_0 - mu_inf)*(1 + (lam*shear_rate)^a)^((n - 1)/a)",
+        ("mu_0", "lam", "n"),
+        ("mu_inf", "a"),
+    ),
+    "herschel_bulkley": (
+        "k*hypot(shear_rate, least_rate)^(n - 1) + yield_stress/hypot(shear_rate, least_rate)",
+        ("yield_stress", "k"),
+        ("n", "least_rate"),
+    ),
+}
+"""Each law's formula, the numbers that it needs, and those that have a default."""
+
+_DEFAULTS = {"mu_inf": 0.0, "a": 2.0, "n": 1.0}
+_MAY_BE_ZERO = ("mu_inf", "lam", "yield_stress")
+
+_CREEP = 1e-3
+"""By default, a plug creeps at this share of the rate at which the stress is twice the yield's."""
+
+_TAKEN = {"mu", "rho", "negate", SHEAR_RATE, "velocity", "pressure", "viscosity"}
+
+
+def scalar_names(entries: Mapping[str, Entry], parameters: Sequence[str]) -> tuple[str, ...]:
+    """Return the names of the scalars, if formulas can tell them from all others."""
+    for name, entry in entries.items():
+        if not re.fullmatch(r"[A-Za-z_][A-Za-z_0-9]*", name):
+            entry.fail("a scalar's name has only the letters a to z, digits and _")
+        if name in VARIABLES or name.lower() in {*RESERVED, *_TAKEN, *parameters} - {*VARIABLES}:
+            entry.fail("formulas or results already use this name; choose another")
+    return tuple(entries)
+
+
+def viscosity(entry: Entry) -> float | Property:
+    """Return ``mu``: a number, or else how it varies."""
+    found = spread(entry, (*VARIABLES, *entry.scalars, SHEAR_RATE), laws=True)
+    return found if isinstance(entry.value, Mapping) or found.varies else entry.positive()
+
+
+def spread(entry: Entry, variables: Sequence[str], laws: bool = False) -> Property:
+    """Return a property that is one formula, or one for each region."""
+    parts = {"default": entry}
+    if isinstance(entry.value, Mapping):
+        keys = entry.section(("regions", *_LAWS) if laws else ("regions",))
+        if len(keys) != 1:
+            entry.expected("a formula, or one mapping such as {regions: {name: 1, default: 2}}")
+        parts = keys["regions"].named() if "regions" in keys else parts
+    if not parts:
+        entry.expected("at least one region")
+    return Property(
+        entry.key,
+        {
+            name: _law(each) if laws and isinstance(each.value, Mapping) else each.scalar(variables)
+            for name, each in parts.items()
+        },
+    )
+
+
+def _law(entry: Entry) -> Field:
+    if len(chosen := entry.section(_LAWS)) != 1:
+        entry.expected(f"one of the laws {', '.join(_LAWS)}")
+    ((name, entry),) = chosen.items()
+    text, required, optional = _LAWS[name]
+    numbers = dict(_DEFAULTS)
+    for key, each in entry.section((*required, *optional), required).items():
+        numbers[key] = 0.0 if key in _MAY_BE_ZERO and not each.number() else each.positive()
+    if "yield_stress" in numbers and "least_rate" not in numbers:
+        try:
+            rate = (numbers["yield_stress"] / numbers["k"]) ** (1 / numbers["n"])
+        except OverflowError:
+            entry.fail("(yield_stress/k)^(1/n) is too large; give least_rate")
+        numbers["least_rate"] = _CREEP * rate
+    return Field(entry.key, (parse(text, numbers),))
+
+
+def scalar(entry: Entry) -> Scalar:
+    """Return one entry of ``scalars``."""
+    keys = entry.section(("diffusivity", "source", "initial", "boundaries"), ("diffusivity",))
+    named = keys["boundaries"].named() if "boundaries" in keys else {}
+    return Scalar(
+        key=entry.key,
+        diffusivity=spread(keys["diffusivity"], VARIABLES),
+        source=spread(keys["source"], (*VARIABLES, *entry.scalars)) if "source" in keys else None,
+        initial=keys["initial"].scalar(VARIABLES) if "initial" in keys else None,
+        boundaries={name: _condition(each) for name, each in named.items()},
+    )
+
+
+def _condition(entry: Entry) -> ScalarCondition:
+    forms = "{value: VALUE}, {flux: VALUE} or {transfer: VALUE, ambient: VALUE}"
+    if not isinstance(entry.value, Mapping):
+        entry.expected(forms)
+    keys = entry.section(("value", "flux", "transfer", "ambient"))
+    if set(map(keyword, keys)) not in ({"value"}, {"flux"}, {"transfer", "ambient"}):
+        entry.expected(forms)
+    return ScalarCondition(**{key: each.scalar(VARIABLES) for key, each in keys.items()})

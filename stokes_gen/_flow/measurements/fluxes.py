@@ -1,0 +1,67 @@
+"""What each scalar loses through each boundary, carried and diffused."""
+
+import numpy as np
+
+from stokes_gen._common.ranks import total
+from stokes_gen._flow.boundaries.conditions import Conditions
+from stokes_gen._flow.physics.scalars import Scalars
+from stokes_gen._operator.faces import Face
+from stokes_gen._operator.spaces import Reals, Vector
+from stokes_gen._operator.system import StokesSystem
+
+
+class Fluxes:
+    """Construction and ``measure`` are collective.
+
+    Where a scalar's value is given, what diffuses is the residual of its equation at those nodes.
+    That converges twice as fast as the gradient, and makes the fluxes balance exactly. Two facets
+    that share a node each take their own gradient's flux, and share the small remainder.
+
+    Attributes:
+        names: The scalar and the boundary of each flux. A scalar has one for every entry of its own
+            ``boundaries`` and of the flow's; ``default`` is what all the others leave.
+    """
+
+    def __init__(self, system: StokesSystem, data: Conditions, scalars: Scalars) -> None:
+        self._system, self._scalars, self._facets = system, scalars, data.assignment.exterior
+        self._face = Face(system.V, self._facets)
+        self._held = [Face(system.V, each.held) for each in scalars.conditions]
+        self.names: list[tuple[str, str]] = []
+        self._members: list[Reals] = []
+        for name, conditions in zip(scalars.names, scalars.conditions, strict=True):
+            entries = {n.casefold(): (n, at) for n, at in (data.boundaries | conditions.parts).items()}
+            default = entries.pop("default", None)
+            members = {label: np.isin(self._facets, at) for label, at in entries.values()}
+            rest = ~np.any([np.zeros(self._facets.size, bool), *members.values()], axis=0)
+            if default and system.comm.allreduce(bool(rest.any())):
+                members[default[0]] = rest
+            self.names += [(name, label) for label in members]
+            self._members.append(np.array([*members.values()], float).reshape(len(members), rest.size))
+
+    def measure(self, rows: Reals) -> Vector:
+        """Return them for the scalars' latest ``rows``, positive outwards."""
+        scalars, face, sums = self._scalars, self._face, []
+        velocity = np.stack([face.values(each) for each in scalars.nodal[0][:-2]], axis=-1)
+        outflow = face.weights * (velocity * face.normals).sum(axis=-1)
+        for k, conditions in enumerate(scalars.conditions):
+            T = scalars.nodal[k][-2]
+            fluxes = (outflow * face.values(T)).sum(axis=1)
+            for (at, each), (supply, transfer) in zip(conditions.exchanges, scalars.exchanged[k], strict=True):
+                loss = each.face.weights * (transfer * each.face.values(T) - supply)
+                fluxes[np.searchsorted(self._facets, at)] += loss.sum(axis=1)
+            fluxes[np.searchsorted(self._facets, conditions.held)] += self._diffused(k, T, rows[k])
+            sums += (self._members[k] @ fluxes).tolist()
+        return total(self._system.comm, sums)
+
+    def _diffused(self, k: int, T: Reals, rows: Vector) -> Reals:
+        face, nodes = self._held[k], self._scalars.matrices
+        kappa = self._scalars.diffusivities[k][:, face.cells].mean(axis=0)
+        slopes = np.einsum("ifq,fqi->fq", face.gradients(T), face.normals)
+        direct = np.einsum("fq,fqm->fm", -kappa[:, None] * slopes * face.weights, face.phi)
+        shares = np.einsum("fq,fqm->fm", face.weights, face.phi**2)
+        found, whole = (
+            nodes.summed(np.bincount(face.nodes.ravel(), each.ravel(), T.size))
+            for each in (direct, shares)
+        )
+        remainder = nodes.with_ghosts((-rows - found) / np.where(whole > 0, whole, np.inf))
+        return np.asarray((direct + shares * remainder[face.nodes]).sum(axis=1))

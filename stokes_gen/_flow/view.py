@@ -1,0 +1,62 @@
+"""A flow's state as DOLFINx functions on the user's own mesh, which is never glued."""
+
+from typing import NamedTuple
+
+import numpy as np
+from dolfinx import fem
+from dolfinx.mesh import Mesh
+
+from stokes_gen._flow.equations import Equations, State
+from stokes_gen._operator.spaces import Reals, set_owned, taylor_hood, with_ghosts
+
+
+class Functions(NamedTuple):
+    """The velocity, the pressure, and by their names the scalars and a viscosity that varies."""
+
+    u: fem.Function
+    p: fem.Function
+    others: dict[str, fem.Function]
+
+
+class View:
+    """Construction and ``show`` are collective.
+
+    Attributes:
+        functions: Those that ``show`` fills.
+    """
+
+    def __init__(self, equations: Equations, mesh: Mesh, element: str, names: list[str]) -> None:
+        self._equations, system = equations, equations.system
+        V, Q = (system.V, system.Q) if system.mesh is mesh else taylor_hood(mesh, element)
+        others = {}
+        if names:
+            space = fem.functionspace(mesh, V.ufl_element().sub_elements[0])
+            others = {name: fem.Function(space, name=name) for name in names}
+        u, p = fem.Function(V, name="velocity"), fem.Function(Q, name="pressure")
+        self.functions = Functions(u, p, others)
+
+    def show(self, state: State) -> None:
+        """Fill the functions."""
+        equations, system, (u, p, others) = self._equations, self._equations.system, self.functions
+        velocity, above = system.split(state.x)
+        _fill(u, system.V, velocity)
+        _fill(p, system.Q, above + equations.reference_pressure(state.reference))
+        rows = list(state.scalars)
+        if len(others) > len(rows):
+            equations.follow(state.t, velocity, state.scalars)
+            means = system.sizes.means(system.V, np.log(system.cell_coefficients()[0]))
+            rows.append(system.coefficients.mu * np.exp(means[:, 0]))
+        for function, row in zip(others.values(), rows, strict=True):
+            _fill(function, system.V, row)
+
+
+def _fill(function: fem.Function, space: fem.FunctionSpace, owned: Reals) -> None:
+    """Give a function the values of another space's nodes, which has the same owned cells."""
+    own = function.function_space
+    if own is space:
+        set_owned(function, owned)
+        return
+    count, width = space.mesh.topology.index_map(space.mesh.topology.dim).size_local, own.dofmap.bs
+    local = with_ghosts(space, owned, width)
+    function.x.array.reshape(-1, width)[own.dofmap.list[:count]] = local[space.dofmap.list[:count]]
+    function.x.scatter_forward()

@@ -1,0 +1,154 @@
+"""A mesh whose opposite faces are glued together, so that every space on it is periodic.
+
+Only the topology is glued. Each cell keeps its own coordinates, so forms, kernels and ghost
+exchanges work as on any mesh, and the glued facets are interior ones.
+"""
+
+import itertools
+from collections.abc import Mapping
+
+import dolfinx
+import numpy as np
+import scipy.sparse
+import ufl
+from dolfinx.common import IndexMap
+from dolfinx.mesh import Mesh, entities_to_geometry
+from numpy.typing import NDArray
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
+
+from stokes_gen._common.errors import InputError
+from stokes_gen._common.text import place
+from stokes_gen._operator.faces import cells_and_sides
+from stokes_gen._operator.spaces import Indices, PeriodicMesh, Reals
+
+type Labels = NDArray[np.int64]
+
+_NEAR = 1e-3
+"""Two nodes are partners within this share of the faces' shortest edge."""
+
+
+def glue(mesh: Mesh, pairs: Mapping[str, tuple[Indices, Indices]]) -> PeriodicMesh:
+    """Return the mesh's owned cells, in their order, with some pairs of faces glued. Collective.
+
+    Args:
+        pairs: This rank's facets of two faces, by what a message about them starts with.
+
+    Raises:
+        InputError: If a face is no translation of its partner, or too few cells lie between them.
+    """
+    comm, topology, d = mesh.comm, mesh.topology, mesh.topology.dim
+    count, vertices = topology.index_map(d).size_local, topology.index_map(0)
+    cells = topology.connectivity(d, 0).array[: count * (d + 1)]
+    labels = vertices.local_to_global(cells).reshape(-1, d + 1)
+    x, nodes = mesh.geometry.x[:, :d].copy(), mesh.geometry.dofmaps[0][:count]
+    shifts, links = np.zeros((0, d)), np.zeros((2, 0), np.int64)
+    for key, faces in pairs.items():
+        shift, partners = _match(mesh, x, labels, faces, key)
+        links = np.hstack([links, partners])
+        known = np.vstack([shifts, shift])
+        if np.linalg.matrix_rank(known, 1e-6 * np.linalg.norm(shift)) > len(shifts):
+            shifts = known
+        seam, leaders = _leaders(links)
+        _check_width(mesh, x[nodes[:, : d + 1]], labels, seam, leaders, key)
+    removed = seam[seam != leaders]
+    labels = _glued(labels, seam, leaders)
+    labels -= np.searchsorted(removed, labels)
+
+    starts = np.cumsum([0, *comm.allgather(vertices.size_local)])
+    starts -= np.searchsorted(removed, starts)
+    first, end = starts[comm.rank : comm.rank + 2].tolist()
+    foreign = (labels < first) | (labels >= end)
+    ghosts, places = np.unique(labels[foreign], return_inverse=True)
+    local = labels - first
+    local[foreign] = end - first + places
+    owners = (np.searchsorted(starts, ghosts, "right") - 1).astype(np.int32)
+    glued = dolfinx.cpp.mesh.Topology(
+        cell_type=topology.cell_type,
+        vertex_map=IndexMap(comm, end - first, ghosts, owners, tag=2409),
+        cell_map=IndexMap(comm, count),
+        cells=dolfinx.graph.adjacencylist(local.astype(np.int32))._cpp_object,
+        original_index=np.array(topology.original_cell_index[:count]),
+    )
+    old = mesh.geometry
+    geometry = dolfinx.mesh.create_geometry(
+        old.index_map(), np.array(nodes), old.cmaps[0], x, np.array(old.input_global_indices)
+    )
+    whole = dolfinx.cpp.mesh.Mesh_float64(comm, glued, geometry._cpp_object)
+    periodic = PeriodicMesh(whole, ufl.Mesh(mesh.ufl_domain().ufl_coordinate_element()))
+    periodic.shifts = shifts
+    return periodic
+
+
+def _match(
+    mesh: Mesh, x: Reals, labels: Labels, faces: tuple[Indices, Indices], key: str
+) -> tuple[Reals, Labels]:
+    """Return the shift from one face to the other, and the pairs of vertices.
+
+    The second face's nodes in x are moved exactly onto the first one's image. Rounded coordinates
+    would otherwise leave gaps, through which an enclosed flow leaks.
+    """
+    comm, d = mesh.comm, mesh.topology.dim
+    numbers, corners, points = [], [], []
+    for facets in faces:
+        cells, sides = cells_and_sides(mesh, facets).T
+        own = np.array([np.delete(np.arange(d + 1), side) for side in range(d + 1)])[sides]
+        at = mesh.geometry.dofmaps[0][cells[:, None], own]
+        numbers.append(np.concatenate(comm.allgather(labels[cells[:, None], own])).ravel())
+        corners.append(np.concatenate(comm.allgather(x[at])))
+        curved = np.concatenate(comm.allgather(x[entities_to_geometry(mesh, d - 1, facets)]))
+        # The edges' middles tell apart two triangulations of the same vertices.
+        middles = (corners[-1] + np.roll(corners[-1], 1, axis=1)) / 2
+        points.append(np.vstack([each.reshape(-1, d) for each in (corners[-1], curved, middles)]))
+    near = _NEAR * np.linalg.norm(corners[0] - np.roll(corners[0], 1, axis=1), axis=2).min()
+    first, second = ((each.min(axis=(0, 1)) + each.max(axis=(0, 1))) / 2 for each in corners)
+    if np.linalg.norm(shift := second - first) <= near:
+        raise InputError(f"{key}: neither face is the other one moved along a straight line")
+    images, tree = points[0] + shift, KDTree(points[1])
+    distances, sources = KDTree(images).query(points[1])
+    for lying, apart, step in (
+        (points[0], tree.query(images)[0], shift),
+        (points[1], distances, -shift),
+    ):
+        if (apart > near).any():
+            lonely = lying[np.argmax(apart > near)]
+            raise InputError(
+                f"{key}: the node at {place(lonely)} has no partner at {place(lonely + step)}. "
+                "Mesh both faces alike: gmsh does that with Periodic Curve or Periodic Surface."
+            )
+    distances, found = tree.query(x, distance_upper_bound=1e-6 * near)
+    x[np.isfinite(distances)] = images[sources[found[np.isfinite(distances)]]]
+    partners = KDTree(images[: numbers[0].size]).query(points[1][: numbers[1].size])[1]
+    return shift, np.array([numbers[0][partners], numbers[1]])
+
+
+def _leaders(links: Labels) -> tuple[Labels, Labels]:
+    """Return the linked vertices in order, and for each the least of those that it is glued to."""
+    seam, ends = np.unique(links, return_inverse=True)
+    graph = scipy.sparse.coo_array((np.ones(links.shape[1]), tuple(ends)), (seam.size,) * 2)
+    groups = connected_components(graph, directed=False)[1]
+    return seam, seam[np.unique(groups, return_index=True)[1][groups]]
+
+
+def _glued(labels: Labels, seam: Labels, leaders: Labels) -> Labels:
+    at = np.searchsorted(seam, labels).clip(max=seam.size - 1)
+    return np.where(seam[at] == labels, leaders[at], labels)
+
+
+def _check_width(
+    mesh: Mesh, corners: Reals, labels: Labels, seam: Labels, leaders: Labels, key: str
+) -> None:
+    """Refuse two different edges between the same vertices, which DOLFINx would take for one."""
+    d, touching = mesh.topology.dim, np.isin(labels, seam).any(axis=1)
+    edges = list(itertools.permutations(range(d + 1), 2))
+    mine = _glued(labels[touching], seam, leaders)[:, edges], corners[touching][:, edges]
+    ends, places = map(np.concatenate, zip(*mesh.comm.allgather(mine), strict=True))
+    ends, places = ends.reshape(-1, 2), places.reshape(-1, 2, d)
+    keys, vectors = ends[:, 0] * (ends.max() + 1) + ends[:, 1], places[:, 1] - places[:, 0]
+    _, first, same = np.unique(keys, return_index=True, return_inverse=True)
+    apart = np.linalg.norm(vectors - vectors[first[same]], axis=1)
+    if (wrong := apart > 0.1 * np.linalg.norm(vectors, axis=1)).any():
+        raise InputError(
+            f"{key}: fewer than three cells lie between the faces near "
+            f"{place(places[wrong.argmax()].mean(axis=0))}. Refine the mesh."
+        )

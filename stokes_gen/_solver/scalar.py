@@ -1,0 +1,104 @@
+"""A cheap inverse of a scalar's matrix of convection and diffusion, from PETSc's parts."""
+
+import numpy as np
+from petsc4py import PETSc
+
+from stokes_gen._operator.scalar import NodeMatrices
+from stokes_gen._operator.spaces import Reals, Vector
+from stokes_gen._operator.system import StokesSystem
+from stokes_gen._solver.fast.coarsening import interpolation
+from stokes_gen._solver.fast.sparse import row_numbers, to_petsc
+from stokes_gen._solver.petsc.garbage import free_dropped
+from stokes_gen._solver.petsc.options import lent_options
+
+_FACTORISED = {2: 20_000, 3: 1500}
+"""By dimension, the most vertices for which a factorisation of the coarse level is cheaper."""
+
+_LOCAL = 30
+"""A step needs no coarse level while the diagonal is at most this many times its mass term's."""
+
+
+def _incomplete(prefix: str, fill: int) -> dict[str, str | int]:
+    return {
+        f"{prefix}pc_type": "asm",
+        f"{prefix}sub_pc_factor_levels": fill,
+        f"{prefix}sub_pc_factor_mat_ordering_type": "rcm",
+        f"{prefix}sub_pc_factor_shift_type": "nonzero",
+    }
+
+
+def _smoother(prefix: str, fill: int) -> dict[str, str | int]:
+    steps = {f"{prefix}ksp_type": "richardson", f"{prefix}ksp_max_it": 1}
+    return {**steps, **_incomplete(prefix, fill)}
+
+
+class ScalarInverse:
+    """Incomplete factors, around a correction in P1 unless the step is short. All is collective.
+
+    Args:
+        fixed: Whether the scalar is given at each local node.
+
+    Attributes:
+        exact: Whether the next ``renew`` factorises the whole matrix.
+    """
+
+    def __init__(
+        self, system: StokesSystem, matrices: NodeMatrices, fixed: Reals, exact: bool
+    ) -> None:
+        self._system, self._fixed, self.exact = system, fixed[: matrices.owned], exact
+        self._matrices, nodes, pattern = matrices, matrices.index_map, matrices.pattern
+        labels = np.append(np.arange(*nodes.local_range), nodes.ghosts).astype(PETSc.IntType)
+        rows, columns = row_numbers(pattern), pattern.indices
+        self._kept = np.flatnonzero(~(fixed[rows] | fixed[columns]) | (rows == columns))
+        self._matrix = PETSc.Mat().createAIJ(((matrices.owned, None),) * 2, comm=system.comm)
+        self._matrix.setPreallocationCOO(labels[rows[self._kept]], labels[columns[self._kept]])
+        self._x, self._b = self._matrix.createVecs()
+        self._kinds: dict[str, PETSc.PC] = {}
+
+    def renew(self, matrix: Reals, rate: float) -> None:
+        """Build it for a matrix, whose mass term has the given factor."""
+        system, kind = self._system, "exact"
+        free_dropped(system.mesh)
+        self._matrix.setValuesCOO(matrix[self._kept], PETSc.InsertMode.INSERT)
+        if not self.exact:
+            sizes = self._matrices.diagonal(matrix) > _LOCAL * rate * system.sizes.u_volumes
+            kind = "two levels" if 10 * system.comm.allreduce(sizes.sum()) > self._x.size else "one"
+        if kind in self._kinds:
+            self._inverse = self._kinds[kind]
+            self._inverse.setReusePreconditioner(False)
+            self._inverse.setUp()
+        else:
+            self._inverse = self._kinds[kind] = self._create(kind)
+
+    def apply(self, r: Vector) -> Vector:
+        """Return roughly the solution, for a right side that is zero at the given nodes."""
+        self._b.array[:] = r
+        self._inverse.apply(self._b, self._x)
+        return np.where(self._fixed, 0, self._x.array_r)
+
+    def _create(self, kind: str) -> PETSc.PC:
+        system, inverse = self._system, PETSc.PC().create(self._system.comm)
+        inverse.setOptionsPrefix("scalar_")
+        inverse.setOperators(self._matrix)
+        fill, factorise = 3 - system.dim, {"pc_type": "lu", "pc_factor_mat_solver_type": "mumps"}
+        settings = dict(factorise) if kind == "exact" else _incomplete("", fill)
+        if kind == "two levels":
+            linear = system.layout.linear_space()
+            vertices, P = linear.dofmap.index_map, interpolation(linear, system.V)
+            # The given nodes keep a trace, so that no coarse row is empty.
+            P.data *= np.where(self._fixed, 1e-4, 1)[row_numbers(P)]
+            inverse.setType("mg")
+            inverse.setMGLevels(2)
+            inverse.setMGInterpolation(1, to_petsc(system.comm, P, vertices.size_local))
+            coarse = {"pc_type": "redundant", "redundant_pc_factor_shift_type": "nonzero"}
+            if vertices.size_global > _FACTORISED[system.dim]:
+                coarse = {"pc_type": "gamg", "pc_gamg_eigenvalues": "0.1,2.0"}
+                coarse |= _smoother("mg_levels_", 1)  # type: ignore[arg-type]
+            settings = {"pc_mg_galerkin": "both", **_smoother("mg_levels_", fill)}
+            settings |= {f"mg_coarse_{key}": value for key, value in coarse.items()}
+        with lent_options(settings, "scalar_"):
+            inverse.setFromOptions()
+            inverse.setUp()
+            self._b.zeroEntries()
+            inverse.apply(self._b, self._x)  # Inner solvers read their options only now.
+        return inverse
