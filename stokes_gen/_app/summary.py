@@ -95,7 +95,9 @@ def _measurements(record: RunRecord) -> dict[str, str]:
         **{f"force {name}": text for name, text in forces.items()},
         **{f"probe {name}": text for name, text in probes.items()},
         **{
-            f"flux of {scalar}": ", ".join(f"{name} {each[-1]:.6g}" for name, each in series.items())
+            f"flux of {scalar}": ", ".join(
+                f"{name} {each[-1]:.6g}" for name, each in series.items()
+            )
             for scalar, series in history.fluxes.items()
         },
     }

@@ -68,7 +68,9 @@ class Checkpoint:
     def level(self, k: int) -> dict[str, Vector]:
         """Return by their names the scalars that are stored as ``NAME/level_k``; 0 is the latest."""
         end = f"/level_{k}"
-        return {key.removesuffix(end): each for key, each in self.scalars.items() if key.endswith(end)}
+        return {
+            key.removesuffix(end): each for key, each in self.scalars.items() if key.endswith(end)
+        }
 
 
 def write_checkpoint(
@@ -144,7 +146,9 @@ def read_checkpoint(folder: Path, V: fem.FunctionSpace, Q: fem.FunctionSpace) ->
             ("scalars", V, 1),
         ):
             stored = group != "scalars" or found[group][0]
-            found[group] = _read_fields(archive, path, space, width, *found[group]) if stored else {}
+            found[group] = (
+                _read_fields(archive, path, space, width, *found[group]) if stored else {}
+            )
     return Checkpoint(**found)
 
 
@@ -195,7 +199,12 @@ def _blocks_on_root(
 
 
 def _read_fields(
-    archive: Any, path: Path, space: fem.FunctionSpace, width: int, names: list[str], members: list[str]
+    archive: Any,
+    path: Path,
+    space: fem.FunctionSpace,
+    width: int,
+    names: list[str],
+    members: list[str],
 ) -> dict[str, Vector]:
     """Show every block to all ranks, each of which keeps the rows of its own nodes."""
     comm, markers = space.mesh.comm, _markers(space)

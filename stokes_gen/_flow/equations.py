@@ -8,11 +8,11 @@ import numpy as np
 from dolfinx import fem
 
 from mesh_gen import Domain
+from stokes_gen._flow.boundaries.backflow import Backflow
+from stokes_gen._flow.boundaries.conditions import Conditions
 from stokes_gen._flow.case.model import Case
 from stokes_gen._flow.physics.material import Material
 from stokes_gen._flow.physics.scalars import Scalars
-from stokes_gen._flow.boundaries.backflow import Backflow
-from stokes_gen._flow.boundaries.conditions import Conditions
 from stokes_gen._operator.coefficients import Coefficients
 from stokes_gen._operator.spaces import Reals, Vector, node_positions, with_ghosts
 from stokes_gen._operator.system import StokesSystem
@@ -72,7 +72,12 @@ class Equations:
     """
 
     def __init__(
-        self, V: fem.FunctionSpace, Q: fem.FunctionSpace, data: Conditions, case: Case, domain: Domain
+        self,
+        V: fem.FunctionSpace,
+        Q: fem.FunctionSpace,
+        data: Conditions,
+        case: Case,
+        domain: Domain,
     ) -> None:
         self.data, self.rho, self.buoyant = data, case.rho, case.buoyant
         self.convective = case.equations == "navier_stokes"

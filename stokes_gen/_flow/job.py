@@ -109,7 +109,9 @@ def _run_in_time(
         log.info("Continuing from t = %g, step %d", clock.t, clock.steps)
     series = None
     if options.fields:
-        series = FieldSeries(folder, flow.fields()[0].function_space, earlier=options.restart, until=clock.t)
+        series = FieldSeries(
+            folder, flow.fields()[0].function_space, earlier=options.restart, until=clock.t
+        )
     files = _Files(flow, folder, series)
     earlier_steps, setup_seconds = clock.steps, watch.lap()
 

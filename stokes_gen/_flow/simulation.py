@@ -7,15 +7,15 @@ from typing import Any
 from dolfinx import fem
 
 from mesh_gen import Domain
-from stokes_gen._flow.boundaries.conditions import Conditions
 from stokes_gen._flow.boundaries.assignment import Assignment
+from stokes_gen._flow.boundaries.conditions import Conditions
+from stokes_gen._flow.case.model import Case
 from stokes_gen._flow.case.schema import check_dimension
+from stokes_gen._flow.equations import Equations, State
+from stokes_gen._flow.measurements.table import Measurements
 from stokes_gen._flow.physics.jacobian import FlowBlock
 from stokes_gen._flow.physics.newton import Newton
 from stokes_gen._flow.view import Functions, View
-from stokes_gen._flow.case.model import Case
-from stokes_gen._flow.equations import Equations, State
-from stokes_gen._flow.measurements.table import Measurements
 from stokes_gen._operator.spaces import Reals, Vector, taylor_hood
 from stokes_gen._solver import arguments
 from stokes_gen._solver.catalogue import check_general, create_method
@@ -62,7 +62,10 @@ class Simulation:
         self.notices = [*case.notices, *conditions.notices]
         self.state: State | None = None
         names = [*case.scalars, *["viscosity"] * bool(case.viscosity)]
-        self._view, exact = View(equations, domain.mesh, options.element, names), options.method == "direct"
+        self._view, exact = (
+            View(equations, domain.mesh, options.element, names),
+            options.method == "direct",
+        )
         self._coupled_newton = self._scalar_newton = None
         if case.active or case.changeable:
             self._coupled_newton = Newton(equations, FlowBlock(equations), case.active, exact)

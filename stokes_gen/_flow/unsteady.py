@@ -71,10 +71,14 @@ class UnsteadyFlow(Simulation):
         self._usual = np.array([*self.equations.data.levels.values()])
         self._build()
 
-    def start(self, velocity: Vector | None = None, scalars: Mapping[str, Vector] | None = None) -> None:
+    def start(
+        self, velocity: Vector | None = None, scalars: Mapping[str, Vector] | None = None
+    ) -> None:
         """Begin at t = 0 with the case's initial velocity and scalars, or with others."""
         initial = self.equations.data.initial() if velocity is None else velocity
-        self.state = self.scheme.start(0.0, self._next_time(), initial, self.equations.initial_scalars(scalars))
+        self.state = self.scheme.start(
+            0.0, self._next_time(), initial, self.equations.initial_scalars(scalars)
+        )
         self.clock.begin(self.measurements.rate(self.state.x))
         if self._steering:
             self._forecast.remember(0.0)

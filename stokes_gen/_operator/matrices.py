@@ -9,9 +9,9 @@ from petsc4py import PETSc
 
 from stokes_gen._operator.jit import compile_form
 from stokes_gen._operator.spaces import set_owned
-from stokes_gen._operator.terms.outflow import block_entries
 from stokes_gen._operator.system import StokesSystem
 from stokes_gen._operator.terms.divergence import divergence_form
+from stokes_gen._operator.terms.outflow import block_entries
 
 
 def assemble(form: ufl.Form, bcs: list[fem.DirichletBC] | None = None) -> PETSc.Mat:
@@ -22,7 +22,11 @@ def assemble(form: ufl.Form, bcs: list[fem.DirichletBC] | None = None) -> PETSc.
 
 
 def velocity_matrix(
-    system: StokesSystem, form: ufl.Form | None = None, *, keep_columns: bool = False, outflow: bool = False
+    system: StokesSystem,
+    form: ufl.Form | None = None,
+    *,
+    keep_columns: bool = False,
+    outflow: bool = False,
 ) -> PETSc.Mat:
     """Assemble Π X Π + (I − Π) for a form X on the velocity space, by default for A.
 

@@ -65,7 +65,9 @@ class Points:
             "jqc,qajc->aqc", gradient[..., curved.cells], curved.inverse
         )
         factors = np.concatenate([value[None], along]) * self.weights
-        return np.tensordot(factors, np.einsum("qam,qn->aqmn", basis, basis[:, 0]), ([0, 1], [0, 1]))
+        return np.tensordot(
+            factors, np.einsum("qam,qn->aqmn", basis, basis[:, 0]), ([0, 1], [0, 1])
+        )
 
     def means(self, field: Reals) -> Reals:
         """Return each cell's mean."""

@@ -15,16 +15,16 @@ from stokes_gen._operator import terms
 from stokes_gen._operator.coefficients import Coefficients
 from stokes_gen._operator.constraints import Constraints, Slip
 from stokes_gen._operator.faces import Face, cells_and_sides
-from stokes_gen._operator.points import Points
-from stokes_gen._operator.matrix_free.moments import Diagonals
-from stokes_gen._operator.terms.outflow import outflow_blocks
 from stokes_gen._operator.jit import compile_form
 from stokes_gen._operator.kernels.library import Steps, run, zeros
 from stokes_gen._operator.matrix_free.layout import Layout
+from stokes_gen._operator.matrix_free.moments import Diagonals
 from stokes_gen._operator.matrix_free.operator import Operator, Terms
+from stokes_gen._operator.points import Points
 from stokes_gen._operator.sizes import Sizes
 from stokes_gen._operator.spaces import Reals, Vector, assemble_owned
 from stokes_gen._operator.terms.mass import Mass, mass_form
+from stokes_gen._operator.terms.outflow import outflow_blocks
 from stokes_gen._operator.terms.viscous import Stress, Viscous
 
 

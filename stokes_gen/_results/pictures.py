@@ -99,7 +99,10 @@ def _panel(axes: Axes, bar: Axes, view: View, name: str) -> None:
     colours[_outline(view.covered), :3] = 110
     axes.imshow(colours, aspect="auto", interpolation="bilinear")
     axes.set_axis_off()
-    axes.set_title(_TITLES.get(name, name.removeprefix(OTHER)) + " (magenta: not finite)" * bool(broken.any()), pad=10)
+    axes.set_title(
+        _TITLES.get(name, name.removeprefix(OTHER)) + " (magenta: not finite)" * bool(broken.any()),
+        pad=10,
+    )
     if name == "speed" and "right" in view.fields:
         _arrows(axes, view, finite & ~shaded, level)
     beyond = ("neither", "min", "max", "both")[cut_low + 2 * cut_high]

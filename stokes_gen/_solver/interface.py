@@ -130,9 +130,7 @@ class StokesSolver:
         self._method = self._create(system)
         self._system, self._reader = system, reader
 
-    def update(
-        self, *, wind: fem.Function | None = None, **coefficients: float | Expr
-    ) -> None:
+    def update(self, *, wind: fem.Function | None = None, **coefficients: float | Expr) -> None:
         """Change coefficients, as in ``update(tau=0.05)``, and reread all that are no numbers.
 
         The default method keeps its whole set-up while μτ stays within a factor of two, and beyond

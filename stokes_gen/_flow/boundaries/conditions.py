@@ -18,9 +18,9 @@ from stokes_gen._flow.boundaries.assignment import Assignment
 from stokes_gen._flow.boundaries.balance import Balance
 from stokes_gen._flow.boundaries.loads import Loads
 from stokes_gen._flow.boundaries.scalars import ScalarConditions
-from stokes_gen._flow.case.formula import SHEAR_RATE
 from stokes_gen._flow.boundaries.slip import check_plane, slip_nodes
 from stokes_gen._flow.case.fields import Callback
+from stokes_gen._flow.case.formula import SHEAR_RATE
 from stokes_gen._flow.case.model import Case
 from stokes_gen._flow.case.schema import check_dimension
 from stokes_gen._operator.constraints import Slip
@@ -60,7 +60,9 @@ class Conditions:
         notices: What the user should know.
     """
 
-    def __init__(self, case: Case, domain: Domain, V: fem.FunctionSpace, assignment: Assignment | None = None) -> None:
+    def __init__(
+        self, case: Case, domain: Domain, V: fem.FunctionSpace, assignment: Assignment | None = None
+    ) -> None:
         self._case, self._V, self.comm, self._dim = case, V, V.mesh.comm, V.mesh.geometry.dim
         check_dimension(case, self._dim)
         self.assignment = assignment or Assignment(case, domain)
@@ -95,7 +97,9 @@ class Conditions:
         self._watched = [
             each.given(usual).at(x, 1, finite=False) for each in case.volume_fields if each.moves
         ]
-        self._balance = Balance(case.source, self.objects) if self.enclosed and self.objects else None
+        self._balance = (
+            Balance(case.source, self.objects) if self.enclosed and self.objects else None
+        )
         self.notices: list[str] = []
         self._try_out()
 

@@ -72,13 +72,17 @@ class ScalarConditions:
         with together(comm):
             values = [field.at(points, 1)(0.0).ravel() for field, points in usual]
             found = np.concatenate(values or [self.initial()])
-        least, most = (sign * largest(comm, (sign * found).max(initial=-np.inf)) for sign in (-1, 1))
+        least, most = (
+            sign * largest(comm, (sign * found).max(initial=-np.inf)) for sign in (-1, 1)
+        )
         self.level = (least + most) / 2 if least <= most else 0.0
 
     def initial(self, otherwise: float = 0) -> Reals:
         """Return the case's initial values at the local nodes."""
         field = self._scalar.initial
-        return field.at(self._x, 1)(0.0).ravel() if field else np.full(len(self._x), float(otherwise))
+        return (
+            field.at(self._x, 1)(0.0).ravel() if field else np.full(len(self._x), float(otherwise))
+        )
 
     def impose(self, t: float, owned: Reals) -> None:
         """Write the given values into the owned nodes."""

@@ -296,7 +296,9 @@ class _Parser:
             self.program.append(self.variables[text])
         else:
             called = self.take("(")
-            choices = FUNCTIONS if called else [*VARIABLES, *self.constants, *self.scalars, SHEAR_RATE]
+            choices = (
+                FUNCTIONS if called else [*VARIABLES, *self.constants, *self.scalars, SHEAR_RATE]
+            )
             what = "function" if called else "name"
             self.fail(f"unknown {what} {brief(text)}", suggestion(text, choices))
 
@@ -318,7 +320,9 @@ class _Parser:
         self.program += [name] * (count - wanted + 1)
 
 
-def parse(text: str, constants: Mapping[str, float] | None = None, scalars: Collection[str] = ()) -> Formula:
+def parse(
+    text: str, constants: Mapping[str, float] | None = None, scalars: Collection[str] = ()
+) -> Formula:
     """Parse a formula that may use some scalars, and constants whose names are in lower case.
 
     Raises:

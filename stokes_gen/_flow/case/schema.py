@@ -79,7 +79,9 @@ def build_case(data: Mapping[str, Any], source: str = "case", folder: Path = Pat
         probes={name: _point(entry) for name, entry in named("probes").items()},
         output=_output(top["output"]) if "output" in top else Output(),
         solver=_solver(top),
-        permeability=materials.spread(top["permeability"], variables) if "permeability" in top else None,
+        permeability=materials.spread(top["permeability"], variables)
+        if "permeability" in top
+        else None,
         scalars={name: materials.scalar(entry) for name, entry in named("scalars").items()},
         periodic=_periodic(top["periodic"]) if "periodic" in top else (),
         streamline="stabilisation" in top

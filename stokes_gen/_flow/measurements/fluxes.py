@@ -29,14 +29,18 @@ class Fluxes:
         self.names: list[tuple[str, str]] = []
         self._members: list[Reals] = []
         for name, conditions in zip(scalars.names, scalars.conditions, strict=True):
-            entries = {n.casefold(): (n, at) for n, at in (data.boundaries | conditions.parts).items()}
+            entries = {
+                n.casefold(): (n, at) for n, at in (data.boundaries | conditions.parts).items()
+            }
             default = entries.pop("default", None)
             members = {label: np.isin(self._facets, at) for label, at in entries.values()}
             rest = ~np.any([np.zeros(self._facets.size, bool), *members.values()], axis=0)
             if default and system.comm.allreduce(bool(rest.any())):
                 members[default[0]] = rest
             self.names += [(name, label) for label in members]
-            self._members.append(np.array([*members.values()], float).reshape(len(members), rest.size))
+            self._members.append(
+                np.array([*members.values()], float).reshape(len(members), rest.size)
+            )
 
     def measure(self, rows: Reals) -> Vector:
         """Return them for the scalars' latest ``rows``, positive outwards."""
@@ -46,7 +50,9 @@ class Fluxes:
         for k, conditions in enumerate(scalars.conditions):
             T = scalars.nodal[k][-2]
             fluxes = (outflow * face.values(T)).sum(axis=1)
-            for (at, each), (supply, transfer) in zip(conditions.exchanges, scalars.exchanged[k], strict=True):
+            for (at, each), (supply, transfer) in zip(
+                conditions.exchanges, scalars.exchanged[k], strict=True
+            ):
                 loss = each.face.weights * (transfer * each.face.values(T) - supply)
                 fluxes[np.searchsorted(self._facets, at)] += loss.sum(axis=1)
             fluxes[np.searchsorted(self._facets, conditions.held)] += self._diffused(k, T, rows[k])

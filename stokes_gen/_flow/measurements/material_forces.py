@@ -20,7 +20,9 @@ class MaterialForces:
         assert equations.material
         self._equations, system, data = equations, equations.system, equations.data
         exterior, self._material = data.assignment.exterior, equations.material
-        self._on = np.array([touched(system.V, Face(system.V, at).nodes) for at in boundaries], float)
+        self._on = np.array(
+            [touched(system.V, Face(system.V, at).nodes) for at in boundaries], float
+        )
         nodes = Face(system.V, exterior).nodes
         beside = np.array([~np.isin(exterior, facets) for facets in boundaries])
         outlets = np.isin(exterior, np.concatenate([exterior[:0], *data.open_faces]))
@@ -43,7 +45,8 @@ class MaterialForces:
         mu = self._material.read(self._site).viscosity
         gradient = np.array([face.gradients(each) for each in equations.at_nodes(u)])
         direct, transposed = (
-            mu * np.einsum(indices, gradient, face.normals) for indices in ("ijfq,fqj->ifq", "jifq,fqj->ifq")
+            mu * np.einsum(indices, gradient, face.normals)
+            for indices in ("ijfq,fqj->ifq", "jifq,fqj->ifq")
         )
         pressure = np.einsum("fqk,fk->fq", self._psi, with_ghosts(system.Q, p)[self._p_nodes, 0])
         traction = direct + transposed - pressure * face.normals.transpose(2, 0, 1)

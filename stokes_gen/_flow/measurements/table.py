@@ -11,8 +11,8 @@ from stokes_gen._common.ranks import largest, total
 from stokes_gen._flow.case.model import Case
 from stokes_gen._flow.equations import Equations, State
 from stokes_gen._flow.measurements.fluxes import Fluxes
-from stokes_gen._flow.measurements.material_forces import MaterialForces
 from stokes_gen._flow.measurements.forces import force_functionals
+from stokes_gen._flow.measurements.material_forces import MaterialForces
 from stokes_gen._flow.measurements.probes import probe_rows
 from stokes_gen._operator.faces import Face
 from stokes_gen._operator.spaces import Vector

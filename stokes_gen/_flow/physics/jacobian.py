@@ -48,7 +48,12 @@ class FlowBlock:
         self.notices: list[str] = []
 
     def linearise(
-        self, x: Vector, tau: float, neutral: float | None, frozen: bool = False, fresh: bool = False
+        self,
+        x: Vector,
+        tau: float,
+        neutral: float | None,
+        frozen: bool = False,
+        fresh: bool = False,
     ) -> None:
         """Form K at the state of the latest residual.
 
@@ -97,7 +102,8 @@ class Jacobian:
         system, self._nodes = equations.system, self._scalars.matrices
         self._system, self._start = system, system.size if flow else 0
         self._inverses = [
-            ScalarInverse(system, self._nodes, each.fixed, exact) for each in self._scalars.conditions
+            ScalarInverse(system, self._nodes, each.fixed, exact)
+            for each in self._scalars.conditions
         ]
         self._size, kernels = self._start + self._scalars.free.size, system.operator().kernels
         self._weights = kernels.zeros(padded(self._size))
@@ -115,7 +121,9 @@ class Jacobian:
         self._rate, self._S = rate, scalars.derivatives(rate, sizes)
         if self._flow:
             self._W, self._C = scalars.by_wind(), {}
-            self._lifts = scalars.buoyancy_slopes(t, values, sizes) if self._equations.buoyant else {}
+            self._lifts = (
+                scalars.buoyancy_slopes(t, values, sizes) if self._equations.buoyant else {}
+            )
             for name in material.scalars if material else []:
                 assert self._flow.linearisation
                 k = scalars.names.index(name)
@@ -136,9 +144,13 @@ class Jacobian:
         self._weights[: self._size], solver.b[: self._size] = weights**2, r
         outcome = solver.solve(reduction, _MOST if flow else _MOST // 4, guessed=False)
         self.iterations += outcome.iterations
-        if not outcome.history[-1] < max(reduction, 0.3) and not (self._fresh and self._inverses[0].exact):
+        if not outcome.history[-1] < max(reduction, 0.3) and not (
+            self._fresh and self._inverses[0].exact
+        ):
             if self._fresh:
-                self.notices.append("the scalars' cheap preconditioner was slow, so they are factorised")
+                self.notices.append(
+                    "the scalars' cheap preconditioner was slow, so they are factorised"
+                )
                 for inverse in self._inverses:
                     inverse.exact = True
             self._renew()
@@ -188,7 +200,9 @@ class Jacobian:
     def _carried(self, u: Vector) -> Reals:
         """Return W u."""
         nodes, velocity = self._nodes, self._equations.at_nodes(u)
-        rows = [nodes.summed(sum(map(nodes.times, each, velocity), np.zeros(1))) for each in self._W]
+        rows = [
+            nodes.summed(sum(map(nodes.times, each, velocity), np.zeros(1))) for each in self._W
+        ]
         return np.asarray(self._scalars.free * rows)
 
     def _by_scalars(self, change: Reals) -> tuple[Vector, Reals]:

@@ -44,7 +44,10 @@ class Linearisation:
         mu, points, found = system.coefficients.mu, system.points, material.readings[material.cells]
         slope, factor, stress = self._at(material.cells, frozen)
         weighted = found.strain * (points.weights / points.weights.sum(axis=0))
-        pairs = (stress / mu).reshape(-1, *points.weights.shape), weighted.reshape(-1, *points.weights.shape)
+        pairs = (
+            (stress / mu).reshape(-1, *points.weights.shape),
+            weighted.reshape(-1, *points.weights.shape),
+        )
         means = pairs[0].transpose(2, 0, 1) @ pairs[1].transpose(2, 1, 0)
         return Tangent(
             stress=stress / mu,
@@ -66,7 +69,9 @@ class Linearisation:
         if site := material.outlet:
             assert isinstance(face := site.where, Face)
             slope, phi = self._slopes(site, name, NUDGE * size)[0], face.cell_basis[0]
-            for part, traction in zip(parts, _transposed(face, material.readings[site]), strict=True):
+            for part, traction in zip(
+                parts, _transposed(face, material.readings[site]), strict=True
+            ):
                 blocks = np.einsum("fq,fqm,fqn->fmn", face.weights * slope * traction, phi, phi)
                 part -= matrices.from_cells(blocks, face.cells)
         return parts
@@ -74,9 +79,14 @@ class Linearisation:
     def _slopes(self, site: Site, name: str, step: Reals | float) -> tuple[Reals, Reals | float]:
         """Return the derivatives of the viscosity and the drag in one variable."""
         found = self._material.readings[site]
-        viscosity, drag = site.evaluate(self._material.t, found.known | {name: found.known[name] + step})
+        viscosity, drag = site.evaluate(
+            self._material.t, found.known | {name: found.known[name] + step}
+        )
         with np.errstate(all="ignore"):
-            slopes = (viscosity - found.viscosity) / step, 0 if drag is None else (drag - found.drag) / step
+            slopes = (
+                (viscosity - found.viscosity) / step,
+                0 if drag is None else (drag - found.drag) / step,
+            )
         return _finite(slopes[0]), _finite(slopes[1])
 
     def _at(self, site: Site, frozen: bool) -> tuple[Reals, Reals, Reals]:

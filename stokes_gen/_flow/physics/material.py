@@ -148,7 +148,9 @@ class Material:
     def _read(self, site: Site, gradient: Reals | None) -> Reading:
         known = {name: site.where.values(self._scalars[name]) for name in self.scalars}
         if self.thinning:
-            known[SHEAR_RATE] = np.sqrt(_squared_rate(gradient) * (not self._uniform) + self._floor**2)
+            known[SHEAR_RATE] = np.sqrt(
+                _squared_rate(gradient) * (not self._uniform) + self._floor**2
+            )
         with together(self._system.comm):
             return Reading(known, gradient, *site.evaluate(self.t, known, check=True))
 

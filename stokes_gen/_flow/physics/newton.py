@@ -80,7 +80,12 @@ class Newton:
     ) -> None:
         self.equations, self.system, self.flow, self.steps = equations, equations.system, flow, 0
         self.jacobian = Jacobian(equations, flow, exact) if carrying else None
-        self._start = self.system.size if flow else 0
+        self._start, self._exact = self.system.size if flow else 0, exact
+
+    def part(self, flow: bool) -> "Newton":
+        """Return the method for the flow alone, or for the scalars alone."""
+        carrying = not flow and self.jacobian is not None
+        return Newton(self.equations, self.flow if flow else None, carrying, self._exact)
 
     @property
     def iterations(self) -> int:
@@ -122,7 +127,12 @@ class Newton:
         The flow's rows and each scalar's count relative to the terms that they hold. The second size
         leaves out those of them in which only rounding is left.
         """
-        system, equations, comm, u = self.system, self.equations, self.system.comm, now.x[: self.system.n_u]
+        system, equations, comm, u = (
+            self.system,
+            self.equations,
+            self.system.comm,
+            now.x[: self.system.n_u],
+        )
         length = system.volume ** (1 / system.dim)
         crossing = self.speed(u) / length
         blocks = []  # of each: the weights, the scale's square and the unknowns
@@ -131,17 +141,24 @@ class Newton:
             weights = system.sizes.row_weights(1 / inertia if inertia else math.inf)
             blocks.append((weights, now.energy + system.norm(weights * now.right) ** 2, now.x))
         if self.jacobian and equations.scalars:
-            kappas, spans = equations.scalars.mean_diffusivities(), equations.scalars.spans(now.scalars)[0]
+            kappas, spans = (
+                equations.scalars.mean_diffusivities(),
+                equations.scalars.spans(now.scalars)[0],
+            )
             for kappa, span, values in zip(kappas, spans, now.scalars, strict=True):
                 rate = at.rate + crossing + kappa / length**2 or 1.0
                 diagonal = system.sizes.scalar_diagonal(u, rate, kappa)
                 blocks.append((diagonal**-0.5, span**2 * rate * system.volume, values))
         residuals = np.split(now.r, np.cumsum([weights.size for weights, *_ in blocks[:-1]]))
         pairs = list(zip(blocks, residuals, strict=True))
-        left, terms = total(comm, [[((w * r) ** 2).sum(), ((y / w) ** 2).sum()] for (w, _, y), r in pairs]).T
+        left, terms = total(
+            comm, [[((w * r) ** 2).sum(), ((y / w) ** 2).sum()] for (w, _, y), r in pairs]
+        ).T
         scales = np.maximum([scale for _, scale, _ in blocks], left)
         scales[scales == 0] = 1
-        self._weights = np.concatenate([w / math.sqrt(s) for (w, *_), s in zip(blocks, scales, strict=True)])
+        self._weights = np.concatenate(
+            [w / math.sqrt(s) for (w, *_), s in zip(blocks, scales, strict=True)]
+        )
         floors = _ROUNDING**2 * terms
         size = math.sqrt((left / scales).sum())
         return size, math.sqrt((np.where(left <= floors, 0, left) / scales).sum())
@@ -153,7 +170,12 @@ class Newton:
         return math.sqrt(total(system.comm, squares)[0] / system.volume)
 
     def direction(
-        self, at: Instant, now: Iterate, reduction: float, pseudo: float = math.inf, stokes: bool = False
+        self,
+        at: Instant,
+        now: Iterate,
+        reduction: float,
+        pseudo: float = math.inf,
+        stokes: bool = False,
     ) -> tuple[Vector, Reals] | None:
         """Return the step from the iterate that was evaluated and weighed last, or None.
 
@@ -181,7 +203,9 @@ class Newton:
         change[1].ravel()[: step.size - self._start] = step[self._start :]
         return change
 
-    def moved(self, at: Instant, now: Iterate, step: tuple[Vector, Reals], share: float = 1) -> Iterate:
+    def moved(
+        self, at: Instant, now: Iterate, step: tuple[Vector, Reals], share: float = 1
+    ) -> Iterate:
         """Return the iterate after a share of a step, or less if the material has no value there."""
         for _ in range(_HALVINGS):
             try:

@@ -75,7 +75,9 @@ class Spread:
             return
         at, known = np.unravel_index(np.argmin(valid), valid.shape), known or {}
         state = [f"t = {t:.6g}"] * self.given.moves
-        state += [f"{name} = {known[name][at]:.6g}" for name in known if name in self.given.variables]
+        state += [
+            f"{name} = {known[name][at]:.6g}" for name in known if name in self.given.variables
+        ]
         raise OutOfRangeError(
             f"{self.given.key}: must be {demand}, but is {values[at]:.3g} at "
             f"{place(self.positions[at])}" + (f", where {' and '.join(state)}" if state else "")

@@ -32,9 +32,7 @@ class Scalars:
         nodal: Each one's argument for ``ScalarOperator``.
     """
 
-    def __init__(
-        self, case: Case, domain: Domain, system: StokesSystem, data: Conditions
-    ) -> None:
+    def __init__(self, case: Case, domain: Domain, system: StokesSystem, data: Conditions) -> None:
         nodes = NodeMatrices(system)
         self._system, self._comm, self.matrices, points = system, system.comm, nodes, system.points
         self.names, self.conditions = list(case.scalars), list(data.scalars.values())
@@ -96,7 +94,9 @@ class Scalars:
         rows = []
         for k, nodal in enumerate(self.nodal):
             local = self.operator.rows(nodal, self.diffusivities[k], self._supplies[k])
-            for (_, each), (supply, transfer) in zip(self.conditions[k].exchanges, self.exchanged[k], strict=True):
+            for (_, each), (supply, transfer) in zip(
+                self.conditions[k].exchanges, self.exchanged[k], strict=True
+            ):
                 face = each.face
                 loss = face.weights * (transfer * face.values(nodal[-2]) - supply)
                 np.add.at(local, face.nodes, np.einsum("fq,fqm->fm", loss, face.phi))
@@ -114,8 +114,12 @@ class Scalars:
         for k, (nodal, kappa) in enumerate(zip(self.nodal, self.diffusivities, strict=True)):
             slopes = self._source_slopes(k, sizes)
             matrices[k, k] = self.operator.by_itself(nodal, kappa, rate - slopes.pop(k, 0.0))
-            matrices |= {(k, j): self.operator.by_other(nodal, kappa, -s) for j, s in slopes.items()}
-            for (_, each), (_, transfer) in zip(self.conditions[k].exchanges, self.exchanged[k], strict=True):
+            matrices |= {
+                (k, j): self.operator.by_other(nodal, kappa, -s) for j, s in slopes.items()
+            }
+            for (_, each), (_, transfer) in zip(
+                self.conditions[k].exchanges, self.exchanged[k], strict=True
+            ):
                 if each.condition.transfer:
                     phi, weights = each.face.cell_basis[0], each.face.weights * transfer
                     blocks = np.einsum("fq,fqm,fqn->fmn", weights, phi, phi)
@@ -139,7 +143,9 @@ class Scalars:
             known = dict(zip(self.names, values, strict=True))
             force = self._force(t, known) - self._force(t, self._usual)
             if not (finite := np.isfinite(force).all(axis=1)).all():
-                state = " and ".join(f"{n} = {each[finite.argmin()]:.6g}" for n, each in known.items())
+                state = " and ".join(
+                    f"{n} = {each[finite.argmin()]:.6g}" for n, each in known.items()
+                )
                 raise OutOfRangeError(f"{self._key}: is not finite where {state}")
         return force.ravel()
 
@@ -148,7 +154,9 @@ class Scalars:
         known, steps = dict(zip(self.names, values, strict=True)), NUDGE * sizes
         force = self._force(t, known)
         return {
-            k: np.nan_to_num((self._force(t, known | {name: values[k] + steps[k]}) - force) / steps[k])
+            k: np.nan_to_num(
+                (self._force(t, known | {name: values[k] + steps[k]}) - force) / steps[k]
+            )
             for k, name in enumerate(self.names)
             if self._in_force[k]
         }

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from stokes_gen._flow.equations import Equations, State
+from stokes_gen._flow.physics.newton import Instant
 from stokes_gen._flow.schemes.polynomials import combine
 from stokes_gen._flow.schemes.step_solver import StepSolver
 from stokes_gen._operator.spaces import Reals, Vector
-from stokes_gen._flow.physics.newton import Instant
 
 
 class Stages:
@@ -62,13 +62,20 @@ class Stages:
         return replace(state, order=order, implicit=carried is None)
 
     def carry(
-        self, state: State, weights: Sequence[float], earlier: Sequence[State], guess: Reals, settled: bool
+        self,
+        state: State,
+        weights: Sequence[float],
+        earlier: Sequence[State],
+        guess: Reals,
+        settled: bool,
     ) -> State:
         """Return a state with those scalars that do not act on the flow, carried by its velocity."""
         if not self._solver.passive:
             return state
         at = self._instant(state.t, weights, earlier, guess)
-        last, outcome, fluxes = self._solver.converge(self._solver.passive, at, state.x, guess, settled)
+        last, outcome, fluxes = self._solver.converge(
+            self._solver.passive, at, state.x, guess, settled
+        )
         residual = max(state.residual, outcome.residual or 0)
         return replace(state, scalars=last.scalars, fluxes=fluxes, residual=residual)
 
@@ -88,7 +95,9 @@ class Stages:
         if math.isclose(tau, present := self._system.coefficients.tau, rel_tol=1e-9):
             older[0] -= (1 / present - 1 / tau) / rho
             tau = present
-        return tau, combine([-rho * weight for weight in older], [each.momentum for each in earlier])
+        return tau, combine(
+            [-rho * weight for weight in older], [each.momentum for each in earlier]
+        )
 
     def result(self, t: float, x: Vector, load: Vector, iterations: int, residual: float) -> State:
         """Return a solution as a state, given the part of its right side in the volume."""

@@ -9,11 +9,11 @@ import numpy as np
 from stokes_gen._common.errors import ConvergenceError
 from stokes_gen._common.ranks import total
 from stokes_gen._flow.equations import Equations
+from stokes_gen._flow.measurements.fluxes import Fluxes
+from stokes_gen._flow.physics.newton import Instant, Iterate, Newton
 from stokes_gen._flow.schemes.guess import Corrections
 from stokes_gen._operator.oseen import OseenSystem
 from stokes_gen._operator.spaces import Reals, Vector
-from stokes_gen._flow.physics.newton import Instant, Iterate, Newton
-from stokes_gen._flow.measurements.fluxes import Fluxes
 from stokes_gen._solver.catalogue import create_for_steps
 from stokes_gen._solver.method import Lifted, Method, Outcome
 
@@ -89,7 +89,9 @@ class StepSolver:
 
     def prepare(self, tau: float, implicit: bool) -> None:
         """Prepare for steps with this τ. One with implicit convection must then ``linearise``."""
-        if tau == self._tau == self._system.coefficients.tau and implicit == (self._method is self._windy):
+        if tau == self._tau == self._system.coefficients.tau and implicit == (
+            self._method is self._windy
+        ):
             return
         self._tau, system = tau, self._oseen if implicit else self._system
         system.update(self._system.coefficients.changed(tau=tau))
@@ -175,7 +177,9 @@ class StepSolver:
         self._note(newton.notices)
         if newton.flow and self._system.floating:
             self._system.remove_mean(last.x[self._system.n_u :])
-        measured = self._fluxes.measure(last.rows) if self._fluxes and newton.jacobian else np.zeros(0)
+        measured = (
+            self._fluxes.measure(last.rows) if self._fluxes and newton.jacobian else np.zeros(0)
+        )
         return last, outcome, measured
 
     def _note(self, notices: list[str]) -> None:

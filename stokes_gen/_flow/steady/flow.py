@@ -9,17 +9,17 @@ from mesh_gen import Domain
 from stokes_gen._common.errors import InputError
 from stokes_gen._flow.case.model import Case
 from stokes_gen._flow.checkpoint import Checkpoint
+from stokes_gen._flow.physics.newton import Instant, Iterate, Newton
 from stokes_gen._flow.simulation import Simulation, SolverOptions
 from stokes_gen._flow.steady.journey import Journey
+from stokes_gen._flow.steady.pseudo_time import PseudoTime
 from stokes_gen._flow.steady.walker import Progress, Station
 from stokes_gen._operator.anchoring import free_motion, locked_vertex
 from stokes_gen._operator.oseen import OseenSystem
 from stokes_gen._operator.spaces import Reals, Vector
-from stokes_gen._flow.physics.newton import Instant, Iterate, Newton
-from stokes_gen._flow.steady.pseudo_time import PseudoTime
-from stokes_gen._solver.rounding import EXCUSE
 from stokes_gen._solver.catalogue import create_for_newton, listing
 from stokes_gen._solver.method import Outcome, lift
+from stokes_gen._solver.rounding import EXCUSE
 
 _SCALAR_STEPS = 30
 
@@ -97,7 +97,9 @@ class SteadyFlow(Simulation):
         """Return the flow, with the kinematic viscosity at which it is steady."""
         assert self.state
         u, p = self.system.split(self.state.x)
-        viscosity = self.system.coefficients.mu / self.case.rho / self._share if self._share else np.inf
+        viscosity = (
+            self.system.coefficients.mu / self.case.rho / self._share if self._share else np.inf
+        )
         whole = p + self.equations.reference_pressure(self.state.reference)
         scalars = {f"{name}/level_0": row for name, row in self._named(self.state.scalars).items()}
         numbers = {_VISCOSITY: np.array(viscosity)}
@@ -148,8 +150,9 @@ class SteadyFlow(Simulation):
         x = self._guess.x.copy() if self._guess else np.zeros(self.system.size)
         self.system.constraints.project(x)
         x += self.equations.boundary_values(0).g
+        primed = any(each.initial for each in self.case.scalars.values())
         way = PseudoTime(newton, self.rtol, self.options.max_iterations, progress)
-        last, outcome = way.solve(x, self._scalars, guessed=bool(self._guess))
+        last, outcome = way.solve(x, self._scalars, bool(self._guess), primed)
         outcome.inner_iterations = {"gmres": newton.iterations}
         if newton.jacobian:
             outcome.inner_iterations["with_scalars"] = newton.jacobian.iterations

@@ -9,14 +9,14 @@ from numpy.typing import DTypeLike, NDArray
 
 from stokes_gen._operator.coefficients import Coefficients
 from stokes_gen._operator.constraints import Slip
+from stokes_gen._operator.faces import Face
 from stokes_gen._operator.kernels.library import Kernels, Step, Steps, aligned
 from stokes_gen._operator.matrix_free.batches import batched, tabulated
-from stokes_gen._operator.matrix_free.geometry import CellSet
 from stokes_gen._operator.matrix_free.fields import CellFields, FaceRows
-from stokes_gen._operator.faces import Face
-from stokes_gen._operator.terms.outflow import outflow_blocks
+from stokes_gen._operator.matrix_free.geometry import CellSet
 from stokes_gen._operator.matrix_free.layout import Layout
 from stokes_gen._operator.terms.mass import Mass
+from stokes_gen._operator.terms.outflow import outflow_blocks
 from stokes_gen._operator.terms.term import Term
 from stokes_gen._operator.terms.viscous import Viscous
 

@@ -7,13 +7,11 @@ import numpy as np
 
 from stokes_gen._operator.coefficients import Coefficients
 from stokes_gen._operator.kernels.library import Step, Steps, aligned, run
-from stokes_gen._operator.kernels.tables import Rule, second_derivatives, tabulate
 from stokes_gen._operator.matrix_free.batches import curvature, tabulated
 from stokes_gen._operator.matrix_free.fields import FaceRows, RuleValues
-from stokes_gen._operator.terms.tangent import Tangent
-from stokes_gen._operator.matrix_free.geometry import bends
 from stokes_gen._operator.matrix_free.halo import entries_of
 from stokes_gen._operator.matrix_free.operator import STORE, Array, Operator, Update
+from stokes_gen._operator.terms.tangent import Tangent
 
 type Blocks = tuple[Array, Array]
 """Some owned velocity nodes, each once, and a d × d matrix for each."""
@@ -34,7 +32,10 @@ class OseenOperator:
     ) -> None:
         self.stokes, self.layout = stokes, stokes.layout
         files = ["wind.c" if stokes.varying else "oseen.c", *["../terms/streamline.c"] * streamline]
-        self.kernels, self._fused = stokes.kernels.extension(*files), stokes.kernels.struct("Weights")
+        self.kernels, self._fused = (
+            stokes.kernels.extension(*files),
+            stokes.kernels.struct("Weights"),
+        )
         self._tangent_values: list[tuple[Any, RuleValues]] = []
         self._tangent_rows: FaceRows | None = None
         self._wind = self.kernels.zeros(self.layout.size)
@@ -66,7 +67,10 @@ class OseenOperator:
     def set_tangent(self, tangent: Tangent) -> None:
         """Take the term of a viscosity that depends on the wind. Do so before any ``product``."""
         stokes, layout, kernels = self.stokes, self.layout, self.kernels
-        values = [tangent.drag, *(tangent.stress[at] for at in zip(*np.tril_indices(layout.dim), strict=True))]
+        values = [
+            tangent.drag,
+            *(tangent.stress[at] for at in zip(*np.tril_indices(layout.dim), strict=True)),
+        ]
         if not self._tangent_values:
             sets = (stokes.straight, stokes.straight_cells), (stokes.curved, layout.curved)
             self._tangent_values = [
@@ -99,9 +103,7 @@ class OseenOperator:
         for cells, its in ((stokes.straight, rule), (stokes.curved, layout.rule)):
             if cells.batches:
                 where = cells, tabulated(kernels, its)
-                steps.append(
-                    Step("Oseen", kernels.bind(sweep, *where, self._weights, *vectors))
-                )
+                steps.append(Step("Oseen", kernels.bind(sweep, *where, self._weights, *vectors)))
                 if self._streamline:
                     more = curvature(kernels, layout, its, cells is stokes.curved), self._streamline
                     steps.append(

@@ -149,7 +149,13 @@ class _Grid:
         self._writers = np.flatnonzero(self._comm.allgather(len(self._cells)))
 
     def write(
-        self, stem: Path, prefix: str, u: fem.Function, p: fem.Function, others: Others, t: float | None = None
+        self,
+        stem: Path,
+        prefix: str,
+        u: fem.Function,
+        p: fem.Function,
+        others: Others,
+        t: float | None = None,
     ) -> Path:
         """Write ``stem.vtu``, or ``stem.pvtu`` and its pieces ``prefix_RANK.vtu`` beside it."""
         fields = {}

@@ -20,13 +20,24 @@ def draw_solution(
     return _draw(folder / "solution.png", u, p, title, residual_history)
 
 
-def draw_flow(folder: Path, u: fem.Function, p: fem.Function, title: str, others: Mapping[str, fem.Function] | None = None) -> Path:
+def draw_flow(
+    folder: Path,
+    u: fem.Function,
+    p: fem.Function,
+    title: str,
+    others: Mapping[str, fem.Function] | None = None,
+) -> Path:
     """Draw speed, vorticity, pressure and other scalars into ``folder/flow.png``. Collective."""
     return _draw(folder / "flow.png", u, p, title, None, others)
 
 
 def _draw(
-    path: Path, u: fem.Function, p: fem.Function, title: str, residuals: Sequence[float] | None, others: Mapping[str, fem.Function] | None = None
+    path: Path,
+    u: fem.Function,
+    p: fem.Function,
+    title: str,
+    residuals: Sequence[float] | None,
+    others: Mapping[str, fem.Function] | None = None,
 ) -> Path:
     camera = Camera(u)
     stacked = camera.aspect > 1.8
@@ -35,7 +46,14 @@ def _draw(
     # A domain too slender to see is drawn wider than it is.
     size = max(round(height * camera.aspect), 40), max(round(height), 40)
     across, down = (round(_SAMPLES * side) for side in size)
-    view = camera.look(u, p, across, down, flow=residuals is None, others=dict(list((others or {}).items())[:_OTHERS]))
+    view = camera.look(
+        u,
+        p,
+        across,
+        down,
+        flow=residuals is None,
+        others=dict(list((others or {}).items())[:_OTHERS]),
+    )
     if abs(size[0] / size[1] / camera.aspect - 1) > 0.05:
         view.caption += " (not to scale)"
     on_root(

@@ -50,7 +50,15 @@ class Camera:
         self._origin, self._extent = seen.min(axis=0), np.ptp(seen, axis=0)
         self.aspect = float(self._extent[0] / self._extent[1])
 
-    def look(self, u: fem.Function, p: fem.Function, width: int, height: int, flow: bool, others: Mapping[str, fem.Function] | None = None) -> View:
+    def look(
+        self,
+        u: fem.Function,
+        p: fem.Function,
+        width: int,
+        height: int,
+        flow: bool,
+        others: Mapping[str, fem.Function] | None = None,
+    ) -> View:
         """Sample the fields onto images of that size, which should have this camera's aspect."""
         mesh = u.function_space.mesh
         for function in (u, p):

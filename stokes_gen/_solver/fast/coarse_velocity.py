@@ -6,12 +6,12 @@ import ufl
 from dolfinx import fem
 from petsc4py import PETSc
 
-from stokes_gen._operator.kernels.library import Kernels
-from stokes_gen._operator.matrices import assemble
-from stokes_gen._operator.matrix_free.operator import Array, projection
 from stokes_gen._common.ranks import largest
 from stokes_gen._operator.anchoring import rigid_motions
+from stokes_gen._operator.kernels.library import Kernels
+from stokes_gen._operator.matrices import assemble
 from stokes_gen._operator.matrix_free.halo import entries_of
+from stokes_gen._operator.matrix_free.operator import Array, projection
 from stokes_gen._operator.spaces import node_positions
 from stokes_gen._operator.system import StokesSystem
 from stokes_gen._solver.fast.coarsening import (
@@ -21,7 +21,14 @@ from stokes_gen._solver.fast.coarsening import (
     interpolation,
 )
 from stokes_gen._solver.fast.multigrid import Multigrid
-from stokes_gen._solver.fast.sparse import Rows, localize, row_numbers, rows_of, to_petsc, with_ghosts
+from stokes_gen._solver.fast.sparse import (
+    Rows,
+    localize,
+    row_numbers,
+    rows_of,
+    to_petsc,
+    with_ghosts,
+)
 
 _KAPPA = 1.5
 """E lies between L and 2L; this multiple of L stands in for it on the scalar levels."""
@@ -58,7 +65,9 @@ def coarse_cycle(system: StokesSystem, kernels: Kernels) -> Multigrid:
     return Multigrid(kernels, "velocity AMG", hierarchy, P, kernels.width, constrain=constrain)
 
 
-def _elastic_cycle(system: StokesSystem, kernels: Kernels, P: Rows, vertex_nodes: Array) -> Multigrid:
+def _elastic_cycle(
+    system: StokesSystem, kernels: Kernels, P: Rows, vertex_nodes: Array
+) -> Multigrid:
     """Return a cycle on the true P1 matrix, whose aggregates can turn as well as shift."""
     d, layout, constraints = system.dim, system.layout, system.constraints
     projectors = constraints.projectors(vertex_nodes)

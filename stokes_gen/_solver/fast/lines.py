@@ -9,9 +9,9 @@ from scipy.sparse.linalg import splu
 
 from stokes_gen._operator.kernels.library import Step, Steps
 from stokes_gen._operator.matrices import velocity_matrix
+from stokes_gen._operator.matrix_free.batches import compressed_rows
 from stokes_gen._operator.matrix_free.halo import entries_of
 from stokes_gen._operator.matrix_free.operator import Array, Operator
-from stokes_gen._operator.matrix_free.batches import compressed_rows
 from stokes_gen._operator.system import StokesSystem
 from stokes_gen._solver.fast.sparse import rows_of
 

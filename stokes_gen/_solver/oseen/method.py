@@ -102,7 +102,11 @@ class TwoLevel(Fast):
     def _refine(self, b: Vector, x: Vector, limit: int, monitor: Monitor | None) -> Outcome:
         system, last = self.system, self._carried
         carried = system.density * system.wind[: system.n_u]
-        if last is None or self._fields_moved() or system.norm(carried - last) > _MOVED * system.norm(carried):
+        if (
+            last is None
+            or self._fields_moved()
+            or system.norm(carried - last) > _MOVED * system.norm(carried)
+        ):
             if self._transport and system.layout.stretched and self._fields_moved():
                 self.problem.drags[:] = self._transport.wall_drags()
             self._carried, self.renewals = carried, self.renewals + 1

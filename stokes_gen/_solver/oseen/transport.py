@@ -52,7 +52,11 @@ class Transport:
         streamline = 1 if system.streamline else _STREAMLINE
         rows = self._cells.function_space.dofmap.list[: rates.size, 0]
         self._cells.x.array.reshape(-1, 3)[rows] = np.column_stack(
-            [inertia + resistance + _DAMPING * rates, mu * shares * (1.5 if system.viscous.symmetric else 1), streamline / (2 * rates + viscous)]
+            [
+                inertia + resistance + _DAMPING * rates,
+                mu * shares * (1.5 if system.viscous.symmetric else 1),
+                streamline / (2 * rates + viscous),
+            ]
         )
 
         if self._matrix is None:

@@ -15,7 +15,9 @@ def grad_div(blocks: Blocks, inner: str, threshold: float) -> Action:
     u, v = ufl.TrialFunction(blocks.V), ufl.TestFunction(blocks.V)
     weight = fem.Constant(system.mesh, blocks.lam * blocks.mu)
     form = system.form(u, v) + weight * grad_div_form(u, v) * system.dx
-    matrix = velocity_matrix(system, form, keep_columns=blocks._conventions.keeps_columns, outflow=True)
+    matrix = velocity_matrix(
+        system, form, keep_columns=blocks._conventions.keeps_columns, outflow=True
+    )
     return blocks.multigrid("velocity", matrix, inner, threshold=threshold)
 
 

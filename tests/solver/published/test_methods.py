@@ -14,8 +14,8 @@ from petsc4py import PETSc
 from stokes_gen import ConvergenceError, InputError
 from stokes_gen._operator.coefficients import Coefficients
 from stokes_gen._operator.constraints import Slip
-from stokes_gen._operator.jit import compile_form
 from stokes_gen._operator.faces import Face
+from stokes_gen._operator.jit import compile_form
 from stokes_gen._operator.system import StokesSystem
 from stokes_gen._solver.catalogue import create_method
 from stokes_gen._solver.published.method import SLACK
