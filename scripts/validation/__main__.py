@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from mpi4py import MPI
 
 from stokes_gen._common.errors import StokesGenError
-from validation import benchmarks, exact, long_steps, steady
+from validation import benchmarks, exact, long_steps, materials, steady, viscosity
 from validation.table import HEADER
 
 _CHECKS = {
@@ -28,6 +28,12 @@ _CHECKS = {
     "tiny_cells": ("Tiny cells", long_steps.tiny_cells),
     "time_tolerance": ("Time tolerance", long_steps.tolerances),
     "tolerance": ("Default tolerance", benchmarks.tolerance),
+    "viscosity": ("Varying viscosity", viscosity.smooth),
+    "inclusions": ("Stiff inclusions", viscosity.stiff_inclusions),
+    "channels": ("Channels", materials.channels),
+    "heated_cavity": ("Heated cavity", materials.heated_cavity),
+    "blankenbach": ("Blankenbach", materials.blankenbach),
+    "periodic": ("Periodic cells", materials.periodic),
 }
 
 

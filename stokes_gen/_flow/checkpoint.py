@@ -66,7 +66,7 @@ class Checkpoint:
     scalars: dict[str, Vector] = field(default_factory=dict)
 
     def level(self, k: int) -> dict[str, Vector]:
-        """Return by their names the scalars that are stored as ``NAME/level_k``; 0 is the latest."""
+        """Return by name the scalars that are stored as ``NAME/level_k``; 0 is the latest."""
         end = f"/level_{k}"
         return {
             key.removesuffix(end): each for key, each in self.scalars.items() if key.endswith(end)

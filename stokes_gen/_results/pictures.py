@@ -60,7 +60,7 @@ def fields(
     residuals: Sequence[float] | None,
 ) -> None:
     """Draw a panel of ``size`` pixels for each field, in a row or stacked, and any residuals."""
-    names = [name for name in ("speed", "vorticity", "pressure") if name in view.fields]
+    names: list[str] = [name for name in ("speed", "vorticity", "pressure") if name in view.fields]
     names, chart = names + [name for name in view.fields if name.startswith(OTHER)], None
     if residuals is not None:
         series = Series("", range(len(residuals)), residuals, markers=True)

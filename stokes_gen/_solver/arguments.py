@@ -33,7 +33,7 @@ def coefficients(given: Mapping[str, Any]) -> Coefficients:
         is_constant = isinstance(value, fem.Constant) and value.value.shape == ()
         number = value.value.item() if is_constant else value
         values[key] = positive(key, number, infinite=key == "tau")
-    return Coefficients(**values)
+    return Coefficients().changed(**values)
 
 
 def check_stopping(rtol: Any, max_iterations: Any) -> None:

@@ -127,7 +127,7 @@ class StokesSolver:
         if wind is not None:
             system = OseenSystem(system)
             system.set_wind(arguments.wind(wind, system))
-        self._method = self._create(system)
+        self._method = self._create(system=system)
         self._system, self._reader = system, reader
 
     def update(self, *, wind: fem.Function | None = None, **coefficients: float | Expr) -> None:

@@ -28,7 +28,7 @@ def _incomplete(prefix: str, fill: int) -> dict[str, str | int]:
 
 
 def _smoother(prefix: str, fill: int) -> dict[str, str | int]:
-    steps = {f"{prefix}ksp_type": "richardson", f"{prefix}ksp_max_it": 1}
+    steps: dict[str, str | int] = {f"{prefix}ksp_type": "richardson", f"{prefix}ksp_max_it": 1}
     return {**steps, **_incomplete(prefix, fill)}
 
 

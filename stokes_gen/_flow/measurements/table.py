@@ -44,7 +44,7 @@ class Measurements:
             forces = [pair for facets in named for pair in force_functionals(system, facets)]
         self._faces = data.boundaries | data.assignment.seams
         fluxes = [Face(system.V, facets).flux_weights() for facets in self._faces.values()]
-        self.fluxes = equations.scalars and Fluxes(system, data, equations.scalars)
+        self.fluxes = Fluxes(system, data, equations.scalars) if equations.scalars else None
         self._flux_names = self.fluxes.names if self.fluxes else []
         self._at_probes = probes[:: d + 1, : system.n_u : d].tocoo()
         on_x = [_rows([a for a, _ in forces], system.size), probes, _rows(fluxes, system.size)]

@@ -18,10 +18,11 @@ from stokes_gen._solver.fast import krylov
 from stokes_gen._solver.method import Method, Outcome
 from stokes_gen._solver.scalar import ScalarInverse
 
-X = dict(rough=0.1, cycle=100)
+_CYCLE, _MOST = 40, 400
+"""The first length of a Krylov cycle, and the most iterations for one linear system."""
 
-_MOST = 400
-"""The most iterations for one linear system."""
+_ROUGH, _ROUGH_STEPS = 0.1, 20
+"""How far K is solved within the preconditioner."""
 
 _DRIFT = 0.2
 """A preconditioner is kept until the step's length, or the wind, has changed by this share."""
@@ -39,7 +40,7 @@ class FlowBlock:
     def __init__(self, equations: Equations) -> None:
         self._equations, self.system = equations, OseenSystem(equations.system, newton=True)
         material = equations.material
-        self.linearisation = material and Linearisation(material, equations.system)
+        self.linearisation = Linearisation(material, equations.system) if material else None
         self._thinning = self.linearisation if material and material.thinning else None
         if self._thinning:
             self.system.tangent = self._thinning.tangent(frozen=True)
@@ -64,7 +65,7 @@ class FlowBlock:
         """
         equations, system = self._equations, self.system
         system.update(equations.system.coefficients.changed(tau=tau))
-        system.tangent = self._thinning and self._thinning.tangent(frozen)
+        system.tangent = self._thinning.tangent(frozen) if self._thinning else None
         system.neutral, carried = neutral or 0, neutral is not None
         blocks = equations.backflow.derivative(x[: system.n_u]) if carried else None
         system.set_wind(x, equations.rho * carried, blocks)
@@ -108,7 +109,7 @@ class Jacobian:
         self._size, kernels = self._start + self._scalars.free.size, system.operator().kernels
         self._weights = kernels.zeros(padded(self._size))
         problem = krylov.Equations(kernels, self._weights, self._expand, self._residual)
-        self._krylov = krylov.Refinement(system.comm, problem, X["cycle"] if flow else 30)
+        self._krylov = krylov.Refinement(system.comm, problem, _CYCLE)
         self._krylov.plain, self.iterations = False, 0
         self._built: tuple[float, Vector] | None = None
         self.notices: list[str] = []
@@ -165,7 +166,8 @@ class Jacobian:
     def _expand(self, v: Vector, z: Vector, w: Vector) -> Steps:
         def call() -> None:
             start, size = self._start, self._size
-            rest, carried = v[start:size].reshape(self._scalars.free.shape), 0.0
+            rest = v[start:size].reshape(self._scalars.free.shape)
+            carried = np.zeros((1, 1))
             if self._flow:
                 z[:start], w[:start] = self._rough_flow(v[:start].copy())
                 carried = self._carried(z[: self._system.n_u])
@@ -181,7 +183,7 @@ class Jacobian:
         """Return z ≈ K⁻¹r, and K z − r."""
         assert self._flow
         given = r.copy()
-        step, outcome = self._flow.solve(r, X["rough"], X.get("limit", 20))
+        step, outcome = self._flow.solve(r, _ROUGH, _ROUGH_STEPS)
         assert outcome.residual_vector
         return step, r - given - outcome.residual_vector()
 

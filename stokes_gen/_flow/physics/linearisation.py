@@ -53,7 +53,7 @@ class Linearisation:
             stress=stress / mu,
             drag=factor * (0 if found.drag is None else found.drag / mu),
             means=means.reshape(-1, *[system.dim] * 4),
-            outflow=material.outlet and self._outflow(material.outlet, frozen),
+            outflow=self._outflow(frozen),
             stiffening=1 + largest(system.comm, float(slope.max(initial=0))),
         )
 
@@ -66,8 +66,7 @@ class Linearisation:
             matrices.from_cells(points.matrices(drag * points.values(u), row))
             for u, row in zip(material.velocity, stress, strict=True)
         ]
-        if site := material.outlet:
-            assert isinstance(face := site.where, Face)
+        if (site := material.outlet) and (face := self._system.outflow):
             slope, phi = self._slopes(site, name, NUDGE * size)[0], face.cell_basis[0]
             for part, traction in zip(
                 parts, _transposed(face, material.readings[site]), strict=True
@@ -82,15 +81,13 @@ class Linearisation:
         viscosity, drag = site.evaluate(
             self._material.t, found.known | {name: found.known[name] + step}
         )
+        before = 0.0 if found.drag is None else found.drag
         with np.errstate(all="ignore"):
-            slopes = (
-                (viscosity - found.viscosity) / step,
-                0 if drag is None else (drag - found.drag) / step,
-            )
-        return _finite(slopes[0]), _finite(slopes[1])
+            of_drag = 0.0 if drag is None else _finite((drag - before) / step)
+            return _finite((viscosity - found.viscosity) / step), of_drag
 
     def _at(self, site: Site, frozen: bool) -> tuple[Reals, Reals, Reals]:
-        """Return d log μ / d log γ̇, the change of log μ for each ε(w):∇u, and that of the stress."""
+        """Return d log μ / d log γ̇, and for each ε(w):∇u the changes of log μ and the stress."""
         found = self._material.readings[site]
         mu, rate, strain = found.viscosity, found.known[SHEAR_RATE], found.strain
         slope = self._slopes(site, SHEAR_RATE, NUDGE * rate)[0] * rate / mu * (not frozen)
@@ -106,8 +103,10 @@ class Linearisation:
         self._last[site] = found, factor * stress
         return slope, factor, self._last[site][1]
 
-    def _outflow(self, site: Site, frozen: bool) -> Reals:
-        assert isinstance(face := site.where, Face)
+    def _outflow(self, frozen: bool) -> Reals | None:
+        site, face = self._material.outlet, self._system.outflow
+        if not (site and face):
+            return None
         found, stress = self._material.readings[site], self._at(site, frozen)[2]
         strain, (phi, slopes) = found.strain, face.cell_basis
         with np.errstate(all="ignore"):  # The change of μ, with the same safeguard.

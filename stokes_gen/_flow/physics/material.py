@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mesh_gen import Domain
-from stokes_gen._common.ranks import together, total
+from stokes_gen._common.ranks import largest, together, total
 from stokes_gen._flow.case.formula import SHEAR_RATE
 from stokes_gen._flow.case.model import Case
 from stokes_gen._flow.physics.regions import OutOfRangeError, Spread
@@ -20,6 +20,9 @@ from stokes_gen._operator.system import StokesSystem
 _LEAST_SHARE, _LEAST_STRAIN = 1e-4, 1e-6
 """A law sees a shear rate of at least this share of its root mean square over the fluid, and at
 least the rate that gives this strain over the whole run. A power law has no value at zero."""
+
+_CONTRAST = 1e20
+"""No solver can resolve a greater ratio of viscosities."""
 
 
 @dataclass(frozen=True)
@@ -49,7 +52,7 @@ class Site:
 
     def __init__(self, case: Case, domain: Domain, where: Points | Face) -> None:
         self.where, self._mu = where, case.mu
-        self._viscosity = case.viscosity and Spread(case.viscosity, domain, where)
+        self._viscosity = Spread(case.viscosity, domain, where) if case.viscosity else None
         self._permeability = None
         if case.permeability and isinstance(where, Points):
             self._permeability = Spread(case.permeability, domain, where, math.inf)
@@ -93,7 +96,7 @@ class Material:
         self.thinning, self._changeable = SHEAR_RATE in variables, case.changeable
         self.scalars = [name for name in case.scalars if name in variables]
         self.cells = self.site(system.points)
-        self.outlet = system.outflow and self.site(system.outflow)
+        self.outlet = self.site(system.outflow) if system.outflow else None
         self.readings: dict[Site, Reading] = {}
         self._least = _LEAST_STRAIN / case.time.end if case.time else 0.0
 
@@ -131,6 +134,11 @@ class Material:
         self.readings = {self.cells: found}
         mu = typical(found.viscosity, system.comm)
         fields = Fields(found.viscosity / mu, found.drag)
+        if (spread := largest(system.comm, fields.viscosity.max(initial=0))) > _CONTRAST**0.5:
+            raise OutOfRangeError(
+                f"{self._case.source}: mu: ranges from {mu / spread:.3g} to {mu * spread:.3g}, but "
+                f"may vary only by a factor of {_CONTRAST:g}. Limit it with min and max."
+            )
         if self.outlet:
             self.readings[self.outlet] = self.read(self.outlet)
             fields = Fields(fields.viscosity, found.drag, self.readings[self.outlet].viscosity / mu)

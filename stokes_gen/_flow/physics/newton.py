@@ -124,8 +124,8 @@ class Newton:
     def weigh(self, at: Instant, now: Iterate) -> tuple[float, float]:
         """Fix the norm by an iterate, and return its residual's size, whole and above rounding.
 
-        The flow's rows and each scalar's count relative to the terms that they hold. The second size
-        leaves out those of them in which only rounding is left.
+        The flow's rows and each scalar's count relative to the terms that they hold. The second
+        size leaves out those of them in which only rounding is left.
         """
         system, equations, comm, u = (
             self.system,
@@ -159,6 +159,10 @@ class Newton:
         self._weights = np.concatenate(
             [w / math.sqrt(s) for (w, *_), s in zip(blocks, scales, strict=True)]
         )
+        if self.flow and equations.buoyant:  # It is a small difference of two whole weights.
+            weight = np.linalg.norm(equations.data.loads.at(at.t).reference[1:])
+            rows = blocks[0][0][: system.n_u : system.dim] * system.sizes.u_volumes
+            terms[0] += (weight * system.norm(rows)) ** 2
         floors = _ROUNDING**2 * terms
         size = math.sqrt((left / scales).sum())
         return size, math.sqrt((np.where(left <= floors, 0, left) / scales).sum())
@@ -206,7 +210,7 @@ class Newton:
     def moved(
         self, at: Instant, now: Iterate, step: tuple[Vector, Reals], share: float = 1
     ) -> Iterate:
-        """Return the iterate after a share of a step, or less if the material has no value there."""
+        """Return the iterate after a share of a step; less if the material has no value there."""
         for _ in range(_HALVINGS):
             try:
                 return self.evaluate(at, now.x + share * step[0], now.scalars + share * step[1])

@@ -3,6 +3,7 @@
 The values of all scalars are one array, with a row over the owned velocity nodes for each.
 """
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -41,7 +42,9 @@ class Scalars:
         self.operator = ScalarOperator(system, nodes)
         given = case.scalars.values()
         self._diffusivities = [Spread(each.diffusivity, domain, points) for each in given]
-        self._sources = [each.source and Spread(each.source, domain, points, 0) for each in given]
+        self._sources = [
+            Spread(each.source, domain, points, 0) if each.source else None for each in given
+        ]
         self._needed = {name for each in given if each.source for name in each.source.variables}
         self.diffusivities: list[Reals] = []
         self._supplies: list[Given] = []
@@ -151,15 +154,13 @@ class Scalars:
 
     def buoyancy_slopes(self, t: float, values: Reals, sizes: Vector) -> dict[int, Reals]:
         """Return its derivative in each scalar that it depends on; shape (nodes, d)."""
-        known, steps = dict(zip(self.names, values, strict=True)), NUDGE * sizes
-        force = self._force(t, known)
-        return {
-            k: np.nan_to_num(
-                (self._force(t, known | {name: values[k] + steps[k]}) - force) / steps[k]
-            )
-            for k, name in enumerate(self.names)
-            if self._in_force[k]
-        }
+        # A density changes by little, so the step is long, and the difference a central one.
+        known, slopes = dict(zip(self.names, values, strict=True)), {}
+        for k in np.flatnonzero(self._in_force).tolist():
+            name, step = self.names[k], math.sqrt(NUDGE) * sizes[k]
+            above, below = (self._force(t, known | {name: values[k] + s}) for s in (step, -step))
+            slopes[k] = np.nan_to_num((above - below) / (2 * step), posinf=0, neginf=0)
+        return slopes
 
     def _read_properties(self, t: float) -> None:
         """Evaluate the diffusivities and the sources, but those that cannot change only once."""

@@ -69,7 +69,7 @@ class Stages:
         guess: Reals,
         settled: bool,
     ) -> State:
-        """Return a state with those scalars that do not act on the flow, carried by its velocity."""
+        """Return a state with the scalars that do not act on the flow, carried by its velocity."""
         if not self._solver.passive:
             return state
         at = self._instant(state.t, weights, earlier, guess)

@@ -46,7 +46,7 @@ class StepSolver:
         name: The method's.
         method: That method, set up for the system without a wind.
         notices: Where the solves' notices go: the first of each wording, whatever its figures.
-        coupled: Solves the steps in its place, if the material or the force depends on the solution.
+        coupled: Takes its place if the material changes, or a scalar acts on the flow.
         passive: Solves for scalars that do not act on the flow.
         fluxes: Measures the scalars' fluxes.
     """

@@ -181,8 +181,8 @@ class SteadyFlow(Simulation):
         if not (outcome.converged and outcome.residual and outcome.residual > self.rtol):
             return []
         return [
-            f"{EXCUSE} {outcome.residual:.1e}, above the tolerance of {self.rtol:.1g}. It counts as "
-            "converged because it is as small as rounding allows"
+            f"{EXCUSE} {outcome.residual:.1e}, above the tolerance of {self.rtol:.1g}. It counts "
+            "as converged because it is as small as rounding allows"
         ]
 
     def _stokes(self, load: Vector) -> tuple[Vector, Outcome]:

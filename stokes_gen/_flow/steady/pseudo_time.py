@@ -62,7 +62,7 @@ class PseudoTime:
         step, carrying = math.inf, self._whole.jacobian is not None
         if not guessed:
             if carrying and not primed:
-                scalars = self._carried(0 * x, scalars)
+                scalars = self._carried(self._first_flow(x, scalars), scalars)
             x = self._first_flow(x, scalars)
             if (
                 carrying
@@ -78,8 +78,9 @@ class PseudoTime:
         if not outcome.converged:
             outcome.reason = (
                 f"the steady flow did not converge: residual {outcome.residual:.2e} after "
-                f"{outcome.iterations} Newton steps, for rtol={self._rtol:g}{outcome.reason}. The last "
-                "flow is kept. Refine the mesh, or run it in time (time.end=T time.step=auto)."
+                f"{outcome.iterations} Newton steps, for rtol={self._rtol:g}{outcome.reason}. "
+                "The last flow is kept. Refine the mesh, or run it in time (time.end=T "
+                "time.step=auto)."
             )
         return last, outcome
 

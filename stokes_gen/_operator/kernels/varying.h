@@ -7,14 +7,16 @@
 /* Multiply the velocity's gradient by the viscosity's field, and project it back onto the
  * polynomials. Tested with another gradient, that is the same as the product itself. */
 INLINE void weigh_gradient(const real *matrix, vec gradient[DIM][DIM][NP]) {
-  EACH_STRESS(BLOCK_A, i, j) {
-    vec product[NP];
-    EACH(k, NP) {
-      product[k] = NOTHING;
-      EACH(m, NP) product[k] += OF_CELL(matrix, k * NP + m) * gradient[i][j][m];
-    }
-    EACH(k, NP) gradient[i][j][k] = product[k];
+  vec product[DIM][DIM][NP];
+#if DEGREE == 2 /* unrolled, the longer loop is slow to compile */
+  UNROLLED
+#endif
+  for (int k = 0; k < NP; k++) EACH_STRESS(BLOCK_A, i, j) {
+    vec sum = NOTHING;
+    EACH(m, NP) sum += OF_CELL(matrix, k * NP + m) * gradient[i][j][m];
+    product[i][j][k] = sum;
   }
+  EACH_STRESS(BLOCK_A, i, j) EACH(k, NP) gradient[i][j][k] = product[i][j][k];
 }
 
 /* v += R u, for a symmetric R that is stored as its lower triangle. */

@@ -20,7 +20,7 @@ type Array = NDArray[Any]
 
 
 class RuleValues:
-    """The layout's ``Rule`` of api.h, with room for ``count`` values at each point of some cells."""
+    """The layout's ``Rule`` of api.h, with ``count`` values at each point of some cells."""
 
     def __init__(self, kernels: Kernels, layout: Layout, cells: Array, count: int) -> None:
         self._cells, self._lanes = cells, kernels.lanes
@@ -43,14 +43,15 @@ class CellFields:
     """
 
     def __init__(self, kernels: Kernels, layout: Layout, resisting: bool) -> None:
-        self._layout, self._fields = layout, None
+        self._layout = layout
+        self._fields: Fields | None = None
         self.curved = RuleValues(kernels, layout, layout.curved.cells, 2)
         reference, links = layout.reference, layout.chain_fields["bundles"] * LINKS
         sizes = {"viscosities": reference.pressure.dim**2}
         if resisting:
             sizes["resistances"] = reference.velocity.dim * (reference.velocity.dim + 1) // 2
         self.arrays = {name: kernels.zeros((links, size, BUNDLE)) for name, size in sizes.items()}
-        self._groups = [
+        self._groups: list[tuple[Array, ...]] = [
             (*layout.chains.places(corners), *reference.weighted_products(layout.rule, corners))
             for corners in itertools.permutations(range(layout.dim + 1))
         ]

@@ -98,7 +98,7 @@ class Operator:
         self.curved = batched(kernels, layout, layout.curved)
         self.slip = projection(kernels, layout.u_number[slip.nodes], slip.projectors)
         self.outflow, self._weighed = outflow, coefficients.changed(mu=0)
-        self._outflow_rows = outflow and FaceRows(kernels, layout, outflow)
+        self._outflow_rows = FaceRows(kernels, layout, outflow) if outflow else None
         self.weigh(coefficients)
 
     def weigh(self, coefficients: Coefficients) -> None:

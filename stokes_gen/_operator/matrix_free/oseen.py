@@ -76,7 +76,8 @@ class OseenOperator:
             self._tangent_values = [
                 (cells, RuleValues(kernels, layout, its.cells, len(values))) for cells, its in sets
             ]
-            self._tangent_rows = stokes.outflow and FaceRows(stokes.kernels, layout, stokes.outflow)
+            if stokes.outflow:
+                self._tangent_rows = FaceRows(stokes.kernels, layout, stokes.outflow)
         for _, each in self._tangent_values:
             each.fill(values)
         if self._tangent_rows and tangent.outflow is not None:

@@ -71,5 +71,5 @@ def spectrum(
         w = apply(basis[k])
         H[: k + 1, k] = comm.allreduce(basis[: k + 1] @ (metric * w))
         w -= H[: k + 1, k].astype(w.dtype) @ basis[: k + 1]
-    ritz = np.abs(np.linalg.eigvals(H[:k, :k]))
+    ritz = np.abs(np.linalg.eigvals(np.nan_to_num(H[:k, :k], posinf=0, neginf=0)))
     return float(ritz.min(initial=1)), _SAFETY * float(ritz.max(initial=0) or 1)
