@@ -71,13 +71,19 @@ def _run(arguments: argparse.Namespace) -> list[str]:
             print(start_up.compare(arguments.rounds), end="\n\n")
             continue
         entrants = contests[part]
-        if arguments.solvers and part != "scaling":
-            entrants = suite.field(entrants[0].case, *arguments.solvers)
-        if platform.machine() != "x86_64":
-            entrants = [each for each in entrants if each.solver != "avx2"]
-        results = contest(entrants, list(dict.fromkeys(arguments.mu)), arguments.rounds)
-        print(tables.table(results), end="\n\n", flush=True)
-        faults += [f"{part}: {fault}" for fault in tables.faults(results)]
+        mus = [1.0] if part == "viscosity" else list(dict.fromkeys(arguments.mu))
+        cases = [None] if part == "scaling" else dict.fromkeys(each.case for each in entrants)
+        for own in cases:
+            chosen = [each for each in entrants if own in (None, each.case)]
+            if own and arguments.solvers:
+                chosen = suite.field(own, *arguments.solvers)
+            if platform.machine() != "x86_64":
+                chosen = [each for each in chosen if each.solver != "avx2"]
+            if own and own.viscosity:
+                print(f"The {own.shape}, with the viscosity's {own.viscosity}:\n")
+            results = contest(chosen, mus, arguments.rounds)
+            print(tables.table(results), end="\n\n", flush=True)
+            faults += [f"{part}: {fault}" for fault in tables.faults(results)]
     return faults
 
 

@@ -1,5 +1,7 @@
 """The problems that the benchmark solves."""
 
+import math
+
 import numpy as np
 from dolfinx import fem, mesh
 from mpi4py import MPI
@@ -10,8 +12,10 @@ from stokes_gen._operator.coefficients import Coefficients
 from stokes_gen._operator.jit import compile_form
 from stokes_gen._operator.spaces import assemble_owned, taylor_hood
 from stokes_gen._operator.system import StokesSystem
+from stokes_gen._solver.fields import FieldReader
 from stokes_gen._solver.method import Lifted, lift
 from stokes_gen._study.manufactured import Manufactured, default_tau
+from validation.viscosity import Varying
 
 WALL_ASPECT = 200
 
@@ -43,6 +47,24 @@ class Problem:
     def right_side(self, system: StokesSystem) -> Lifted:
         """Return the lifted right side."""
         return lift(system, assemble_owned(compile_form(self._exact.load)))
+
+
+class VaryingProblem:
+    """The same for a case whose viscosity varies."""
+
+    def __init__(self, case: Case, domain: mesh.Mesh, mu: float) -> None:
+        self._known = Varying(domain, str(case.viscosity), case.element)
+
+    def system(self) -> StokesSystem:
+        """Return a new system, which has read its field."""
+        known = self._known
+        system = StokesSystem(known.V, known.Q, known.bcs, Coefficients())
+        system.update(FieldReader(system).coefficients({"mu": known.mu, "tau": math.inf}))
+        return system
+
+    def right_side(self, system: StokesSystem) -> Lifted:
+        """Return the lifted right side."""
+        return lift(system, assemble_owned(self._known.load))
 
 
 def boundary_layer(comm: MPI.Comm, size: float, aspect: float) -> mesh.Mesh:

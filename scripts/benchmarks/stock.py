@@ -1,5 +1,8 @@
 """The peer: the same kind of solver from assembled matrices and PETSc's own parts."""
 
+import math
+
+import numpy as np
 import ufl
 from petsc4py import PETSc
 
@@ -36,6 +39,9 @@ class Stock(Method):
     Ã⁻¹ is one V-cycle on M_V/τ + κμL_V, stored without the zeros between components. C is 2μ times
     one SOR sweep on M_Q, plus 1/τ times one V-cycle on M_Q + L_Q, whose diagonal grows by 1.5 times
     on open boundaries. It stops on the plain residual alone, which asks less than ``fast`` does.
+
+    A viscosity that varies weighs L_V and divides M_Q. K is then scaled by about its diagonal,
+    without which the residual says nothing of the soft parts, and the answer is less accurate.
     """
 
     amg = "gamg"
@@ -56,22 +62,32 @@ class Stock(Method):
             L.setDiagonal(diagonal)
         L.axpy(1, M, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
         # Of κ = 1 and 1.5, the one that takes fewer iterations.
-        kappa = 1 if self.amg == "gamg" and system.dim == 2 and mu > 0.1 else 1.5
+        plain = system.coefficients.fields is None
+        kappa = 1 if self.amg == "gamg" and system.dim == 2 and mu > 0.1 and plain else 1.5
         A3 = without_zeros(velocity_matrix(system, system.form(u, v, decoupled=kappa)))
-        velocity, laplace = self._multigrid(A3), self._multigrid(L)
+        velocity, laplace = self._multigrid(A3), self._multigrid(L) if tau < math.inf else None
         mass = PETSc.PC().create(comm)
         mass.setOperators(M)
         mass.setType("sor")
         mass.setUp()
 
-        K = PETSc.Mat().createNest([[A, gradient], [B, None]], comm=comm)
+        self._weights, blocks = np.ones(system.size), [A, gradient, B]
+        if system.coefficients.fields:
+            self._weights, blocks = system.sizes.row_weights(tau), [each.copy() for each in blocks]
+            W_u, W_p = (
+                PETSc.Vec().createWithArray(each, comm=comm) for each in system.split(self._weights)
+            )
+            for block, sides in zip(blocks, [(W_u, W_u), (W_u, W_p), (W_p, W_u)], strict=True):
+                block.diagonalScale(*sides)
+        K = PETSc.Mat().createNest([blocks[:2], [blocks[2], None]], comm=comm)
         rows = K.getNestISs()[0]
         load, work = A.createVecLeft(), M.createVecLeft()
 
         def precondition(r: PETSc.Vec, z: PETSc.Vec) -> None:
             r_u, r_p = (r.getSubVector(each) for each in rows)
             z_u, z_p = (z.getSubVector(each) for each in rows)
-            laplace.apply(r_p, z_p)
+            if laplace:
+                laplace.apply(r_p, z_p)
             mass.apply(r_p, work)
             z_p.axpby(2 * mu, 1 / tau, work)
             gradient.mult(z_p, load)
@@ -81,11 +97,21 @@ class Stock(Method):
                 for each, part in zip(rows, parts, strict=True):
                     whole.restoreSubVector(each, part)
 
+        def scaled(r: PETSc.Vec, z: PETSc.Vec) -> None:
+            np.divide(r.array_r, self._weights, out=unscaled.array_w)
+            precondition(unscaled, z)
+            z.array[:] /= self._weights
+
+        unscaled = PETSc.Vec().createMPI((system.size, None), comm=comm)
         self._ksp = PETSc.KSP().create(comm)
         self._ksp.setOperators(K)
         self._ksp.setType("fgmres")
         self._ksp.setTolerances(self.rtol, 0, max_it=self.max_iterations)
-        set_shell(self._ksp.getPC(), precondition, "block triangular")
+        set_shell(
+            self._ksp.getPC(),
+            scaled if system.coefficients.fields else precondition,
+            "block triangular",
+        )
         self._ksp.setUp()
         self._b, self._x = (PETSc.Vec().createMPI((system.size, None), comm=comm) for _ in "bx")
 
@@ -103,9 +129,9 @@ class Stock(Method):
 
     def solve(self, b: Vector, x: Vector, monitor: Monitor | None = None) -> Outcome:
         """Iterate from zero."""
-        self._b.array[:] = b
+        self._b.array[:] = b * self._weights
         self._ksp.solve(self._b, self._x)
-        x[:] = self._x.array
+        x[:] = self._x.array * self._weights
         converged, iterations = self._ksp.getConvergedReason() > 0, self._ksp.getIterationNumber()
         return Outcome(converged, iterations, [], "" if converged else "FGMRES did not converge")
 

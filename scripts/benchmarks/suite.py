@@ -23,12 +23,15 @@ class Case:
         size: The cell size of the built-in shapes.
         refine: The number of uniform refinements.
         element: "P2P1" or "P3P2".
+        viscosity: A shape of ``validation.viscosity.Varying``. The case is then that steady
+            problem, whatever μ is asked for.
     """
 
     shape: str
     size: float = 1 / 40
     refine: int = 0
     element: str = "P2P1"
+    viscosity: str | None = None
 
     def small(self) -> "Case":
         """Return a case that needs the same compiled code, and little time."""
@@ -63,5 +66,11 @@ CONTESTS = {
     "cubic": field(Case("square", refine=1, element="P3P2")),
     "cube": field(Case("cube", 1 / 20), "avx2", "stock", "boomeramg", "mumps"),
     "layer": field(Case("layer")),
+    "viscosity": [
+        entrant
+        for shape in ("slope", "core")
+        for case in (replace(MESH_1, viscosity=shape), Case("cube", 1 / 20, viscosity=shape))
+        for entrant in field(case, "stock", "boomeramg")
+    ],
     "scaling": [Entrant("fast", case, ranks) for case in (MESH_1, _MESH_3) for ranks in (1, 2)],
 }

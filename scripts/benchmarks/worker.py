@@ -16,7 +16,7 @@ import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
-from benchmarks.cases import Problem, build
+from benchmarks.cases import Problem, VaryingProblem, build
 from benchmarks.contest import ANSWER
 from benchmarks.suite import Case
 from mesh_gen import MeshError
@@ -49,7 +49,7 @@ class Worker:
         for name in ("_method", "_rhs", "_x"):
             self.__dict__.pop(name, None)
         _forget_peak_memory()
-        problem = Problem(self._case, self._mesh, mu)
+        problem = (VaryingProblem if self._case.viscosity else Problem)(self._case, self._mesh, mu)
         system = problem.system()
         if not self._ours:  # the lifting builds our operator, which a peer must not pay for
             problem.right_side(system)

@@ -35,7 +35,7 @@ class Varying:
         logarithm = fem.Constant(mesh, math.log(CONTRAST) * (shape != "constant"))
         viscosity = ufl.exp(logarithm * power)
         self.mu = 1.0 if shape == "constant" else viscosity
-        self.u, self.p = ufl.as_vector(_velocity(sines, cosines)), math.prod(cosines)
+        self.u, self.p = ufl.as_vector(_velocity(sines, cosines)), viscosity * math.prod(cosines)
         force = ufl.grad(self.p) - ufl.div(2 * viscosity * ufl.sym(ufl.grad(self.u)))
         self._dx = ufl.dx(mesh, degree=2 * self.V.ufl_element().degree + 2)
         self.load = compile_form(ufl.inner(force, ufl.TestFunction(self.V)) * self._dx)

@@ -98,7 +98,11 @@ class Equations:
         self.material = Material(case, domain, system) if case.material else None
         self._steady = case.time is None
         if self.material:
-            self.follow(0.0, data.initial(), self.initial_scalars(), uniform=True)
+            u, scalars = data.initial(), self.initial_scalars()
+            moves = any(each.moves for each in case.material)
+            known = moves and not (self.material.thinning or self.material.scalars)
+            for t in [*data.trial_times[1:] * known, 0.0]:  # Refuse now what would end the run.
+                self.follow(t, u, scalars, uniform=True)
 
     def initial_scalars(self, stored: Mapping[str, Vector] | None = None, t: float = 0.0) -> Reals:
         """Return the case's values, or those that are stored by name, with the boundary's of t."""

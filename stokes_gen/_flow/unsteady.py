@@ -12,6 +12,7 @@ from stokes_gen._flow.boundaries.forecast import Forecast
 from stokes_gen._flow.case.model import Case, Time
 from stokes_gen._flow.checkpoint import Checkpoint
 from stokes_gen._flow.equations import State
+from stokes_gen._flow.physics.regions import OutOfRangeError
 from stokes_gen._flow.schemes import defaults
 from stokes_gen._flow.schemes.bdf import Bdf
 from stokes_gen._flow.schemes.clock import BlowUpError, Clock, rung_below
@@ -213,8 +214,8 @@ class UnsteadyFlow(Simulation):
                 break
             try:
                 levels = self._attempt(t)
-            except ConvergenceError:
-                if (failed := failed + 1) == _FAILED_SOLVES:
+            except (ConvergenceError, OutOfRangeError):  # The guess alone may be out of range.
+                if (failed := failed + 1) == _FAILED_SOLVES or t - clock.t < 1e3 * _SHORTEST * t:
                     raise
                 steering.shorten(t - clock.t, 0.25)
             else:

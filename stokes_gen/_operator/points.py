@@ -81,6 +81,16 @@ class Points:
             self._spaces[shape] = fem.functionspace(mesh, element)
         return self._spaces[shape]
 
+    def cell_function(self, values: Reals) -> fem.Function:
+        """Return a coefficient of forms with one value on each owned cell. Collective."""
+        function = fem.Function(self._cell_space)
+        function.x.array[self._cell_space.dofmap.list[self.cells, 0]] = values
+        return function
+
+    @cached_property
+    def _cell_space(self) -> fem.FunctionSpace:
+        return fem.functionspace(self._layout.V.mesh, ("DG", 0))
+
     def function(self, field: Reals) -> fem.Function:
         """Return a field as a coefficient of forms that use the same rule. Collective."""
         function = fem.Function(space := self.space(field.shape[:-2]))

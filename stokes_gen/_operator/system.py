@@ -95,7 +95,9 @@ class StokesSystem:
             exact = ufl.dx(self.mesh, degree=max(2 * (degree - term.derivatives), 2))
             weight = fem.Constant(self.mesh, float(term.weight(self.coefficients)))
             integrand = term.decoupled(u, v, decoupled) if decoupled else term.integrand(u, v)
-            if fields and term is self.viscous:
+            if fields and term is self.viscous and degree == 1:  # Its gradients are constant.
+                integrand *= self.points.cell_function(self.points.means(fields.viscosity))
+            elif fields and term is self.viscous:
                 integrand, exact = self.points.function(fields.viscosity) * integrand, self.dx
             integrals.append(weight * integrand * (self.dx if curved and degree > 1 else exact))
         if fields and fields.resistance is not None:

@@ -47,6 +47,7 @@ class Conditions:
         moving: Whether those values depend on t.
         changing: Whether they or the loads do.
         foreseeable: Whether they do so by formulas alone, which may be tried at any time.
+        trial_times: The times from 0 on at which they have been tried.
         loads: The body force and the loads on open boundaries.
         slip: The slipping nodes, or None if no boundary slips.
         stress: The viscous form: "gradient", whose natural condition is that of an outflow, unless
@@ -212,6 +213,7 @@ class Conditions:
         self.foreseeable = self.changing and not any(isinstance(part, Callback) for part in moving)
         if case.time and self.foreseeable:
             times = np.linspace(0, case.time.end, _TRIAL_TIMES).tolist()
+        self.trial_times = times
         if self._balance:
             self._balance.survey(times if self.moving else [0.0])
         net = 0.0

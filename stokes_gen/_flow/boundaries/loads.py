@@ -77,9 +77,7 @@ class Loads:
         g, notices = self.at(0.0).reference[1:], []
         for label, boundary in self._opened.items():
             value, face = boundary.value, boundary.face
-            uniform = value is None or all(
-                getattr(part, "variables", {"x"}) <= {"t"} for part in value.parts
-            )
+            uniform = value is None or value.is_uniform
             across = np.linalg.norm(g - (face.normals @ g)[..., None] * face.normals, axis=-1)
             tilted = self._comm.allreduce(across.max(initial=0), MPI.MAX) > 1e-6 * np.linalg.norm(g)
             if uniform and tilted and boundary.outlet:

@@ -68,6 +68,11 @@ class Field:
         """Those that its formulas use."""
         return {name for part in self.parts if isinstance(part, Formula) for name in part.variables}
 
+    @property
+    def is_uniform(self) -> bool:
+        """Whether it is the same everywhere."""
+        return all(isinstance(part, Formula) and part.variables <= {"t"} for part in self.parts)
+
     def given(self, values: Mapping[str, float]) -> "Field":
         """Return the field with numbers in the place of some variables."""
         parts = (part.given(values) if isinstance(part, Formula) else part for part in self.parts)

@@ -68,13 +68,17 @@ class Scalars:
                 conditions.impose(t, row)
 
     def spans(self, values: Reals) -> tuple[Vector, Vector]:
-        """Return how far each scalar ranges, its level included; and its greatest magnitude."""
+        """Return how far each scalar ranges, its level included; and its greatest magnitude.
+
+        A uniform one gets a small range, so that its rounding errors do not look large.
+        """
         both = np.hstack([values, self.levels])
         least, most = (
             sign * np.array([largest(self._comm, each) for each in (sign * both).max(axis=1)])
             for sign in (-1, 1)
         )
-        return most - least, np.maximum(most, -least)
+        magnitudes = np.maximum(most, -least)
+        return np.maximum(most - least, 1e-4 * magnitudes), magnitudes
 
     def rows(self, t: float, velocity: Reals, values: Reals, rates: Reals | float) -> Reals:
         """Return what the equations leave at every node. At a given one, that has diffused in.

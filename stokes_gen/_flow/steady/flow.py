@@ -150,7 +150,8 @@ class SteadyFlow(Simulation):
         x = self._guess.x.copy() if self._guess else np.zeros(self.system.size)
         self.system.constraints.project(x)
         x += self.equations.boundary_values(0).g
-        primed = any(each.initial for each in self.case.scalars.values())
+        initials = [each.initial for each in self.case.scalars.values() if each.initial]
+        primed = not all(each.is_uniform for each in initials)
         way = PseudoTime(newton, self.rtol, self.options.max_iterations, progress)
         last, outcome = way.solve(x, self._scalars, bool(self._guess), primed)
         outcome.inner_iterations = {"gmres": newton.iterations}

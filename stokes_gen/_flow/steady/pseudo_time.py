@@ -12,6 +12,7 @@ import numpy as np
 
 from stokes_gen._common.ranks import total
 from stokes_gen._flow.physics.newton import ROUGH, Instant, Iterate, Newton
+from stokes_gen._flow.physics.regions import OutOfRangeError
 from stokes_gen._flow.steady.walker import Progress
 from stokes_gen._operator.spaces import Reals, Vector
 from stokes_gen._solver.method import Outcome
@@ -57,21 +58,14 @@ class PseudoTime:
 
         Args:
             guessed: Whether x is a flow, and not just the boundary values.
-            primed: Whether the scalars are a guess of the user's.
+            primed: Whether the scalars have a pattern of the user's.
         """
-        step, carrying = math.inf, self._whole.jacobian is not None
+        step = math.inf
         if not guessed:
-            if carrying and not primed:
-                scalars = self._carried(self._first_flow(x, scalars), scalars)
-            x = self._first_flow(x, scalars)
-            if (
-                carrying
-                and not self._equations.convective
-                and (found := self._in_turns(x, scalars))
-            ):
-                x, scalars = found
-            elif carrying or self._reynolds(x) > _CREEPING:
-                self._whole.evaluate(_STEADY, x, scalars)
+            try:
+                x, scalars, step = self._start(x, scalars, primed)
+            except OutOfRangeError:  # A leap of the scalars has led there, so take small steps.
+                x = self._first_flow(x, scalars)
                 step = self._first_step(x)
         last, outcome = self._march(self._whole.evaluate(_STEADY, x, scalars), step)
         outcome.iterations = sum(each.steps for each in (self._whole, self._flow, self._scalars))
@@ -83,6 +77,18 @@ class PseudoTime:
                 "time.step=auto)."
             )
         return last, outcome
+
+    def _start(self, g: Vector, scalars: Reals, primed: bool) -> tuple[Vector, Reals, float]:
+        """Return a first flow with its scalars, and the step to take from there."""
+        carrying = self._whole.jacobian is not None
+        if carrying and not primed:
+            scalars = self._carried(self._first_flow(g, scalars), scalars)
+        x = self._first_flow(g, scalars)
+        if carrying and not self._equations.convective and (found := self._in_turns(x, scalars)):
+            return *found, math.inf
+        self._whole.evaluate(_STEADY, x, scalars)
+        slow = not carrying and self._reynolds(x) <= _CREEPING
+        return x, scalars, math.inf if slow else self._first_step(x)
 
     def _march(self, now: Iterate, step: float) -> tuple[Iterate, Outcome]:
         newton, history, failures, reason = self._whole, [], 0, ""
@@ -111,7 +117,10 @@ class PseudoTime:
                 step = min(step / 4, 10 / pace)
                 now = newton.evaluate(_STEADY, now.x, now.scalars)
                 continue
-            now, failures = newton.moved(_STEADY, now, change, 1 / max(excess / _TOO_FAR, 1)), 0
+            try:
+                now, failures = newton.moved(_STEADY, now, change, 1 / max(excess / _TOO_FAR, 1)), 0
+            except OutOfRangeError as error:
+                now, reason = newton.evaluate(_STEADY, now.x, now.scalars), f"; next, {error}"
             step /= min(max(excess, 0.25 if excess > 0.03 else 1e-3), 2)
 
     def _in_turns(self, x: Vector, scalars: Reals) -> tuple[Vector, Reals] | None:

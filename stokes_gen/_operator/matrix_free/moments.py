@@ -34,10 +34,22 @@ def basis_moments(layout: Layout, fields: Fields | None = None) -> Moments:
         stiffness = stiffness.sum(0, keepdims=True) if len(viscous) == 1 else stiffness
         at = layout.u_number[layout.V.dofmap.list[cells.cells]].ravel()
         sums[:, 0] += np.bincount(at, (heavy.T @ mass).ravel(), nodes)
-        for i in range(d):
-            column = cells.inverse[:, :, i]
-            metric = column[:, :, None] * column[:, None] * viscous[:, None, None]
-            local = np.tensordot(metric, stiffness, ([0, 1, 2], [0, 1, 2]))
+        if fields and cells is layout.straight:  # Sum over the points first, which is cheaper.
+            summed = (viscous.T @ stiffness.reshape(len(stiffness), -1)).reshape(
+                -1, d * d, values.shape[1]
+            )
+            metric = np.einsum("aic,bic->ciab", cells.inverse[0], cells.inverse[0])
+            slopes = list((metric.reshape(-1, d, d * d) @ summed).swapaxes(0, 1))
+        else:
+            slopes = [
+                np.tensordot(
+                    column[:, :, None] * (column * viscous[:, None])[:, None],
+                    stiffness,
+                    ([0, 1, 2], [0, 1, 2]),
+                )
+                for column in np.moveaxis(cells.inverse, 2, 0)
+            ]
+        for i, local in enumerate(slopes):
             sums[:, 1 + i] += np.bincount(at, local.ravel(), nodes)
     run(layout.u_halo.reverse(sums.reshape(-1), 1 + d))
     owned = sums[: layout.u_halo.owned]

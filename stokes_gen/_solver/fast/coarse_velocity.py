@@ -1,7 +1,6 @@
 """The velocity's coarse problem: A on P1, with the constraints of the velocity's vertex nodes."""
 
 import numpy as np
-import scipy.sparse
 import ufl
 from dolfinx import fem
 from petsc4py import PETSc
@@ -10,7 +9,6 @@ from stokes_gen._common.ranks import largest
 from stokes_gen._operator.anchoring import rigid_motions
 from stokes_gen._operator.kernels.library import Kernels
 from stokes_gen._operator.matrices import assemble
-from stokes_gen._operator.matrix_free.halo import entries_of
 from stokes_gen._operator.matrix_free.operator import Array, projection
 from stokes_gen._operator.spaces import node_positions
 from stokes_gen._operator.system import StokesSystem
@@ -22,7 +20,6 @@ from stokes_gen._solver.fast.coarsening import (
 )
 from stokes_gen._solver.fast.multigrid import Multigrid
 from stokes_gen._solver.fast.sparse import (
-    Rows,
     localize,
     row_numbers,
     rows_of,
@@ -50,13 +47,13 @@ def coarse_cycle(system: StokesSystem, kernels: Kernels) -> Multigrid:
 
     fields = system.coefficients.fields
     if fields and largest(system.comm, fields.viscosity.max(initial=0)) ** 2 > _CONTRAST:
-        return _elastic_cycle(system, kernels, P, vertex_nodes)
-    scalar = _scalar_matrix(system, linear, fixed[vertex_nodes])
-    hierarchy: Hierarchy = aggregate(scalar, "fast_velocity_", system.layout.stretched)
-    if system.comm.allreduce(constraints.partly_free.size):
-        blocks = _block_matrix(system, constraints.projectors(vertex_nodes))
-        hierarchy = for_blocks(hierarchy, blocks, system.dim)
-
+        hierarchy = _elastic_hierarchy(system, vertex_nodes)
+    else:
+        scalar = _scalar_matrix(system, linear, fixed[vertex_nodes])
+        hierarchy = aggregate(scalar, "fast_velocity_", system.layout.stretched)
+        if system.comm.allreduce(constraints.partly_free.size):
+            blocks = _block_matrix(system, constraints.projectors(vertex_nodes))
+            hierarchy = for_blocks(hierarchy, blocks, system.dim)
     # Whatever the cycle leaves in a constrained direction would spread to the free nodes nearby.
     held = np.flatnonzero(np.isin(vertex_nodes, constraints.partly_free) | fixed[vertex_nodes])
     constrain = projection(kernels, held, constraints.projectors(vertex_nodes[held]))
@@ -65,10 +62,8 @@ def coarse_cycle(system: StokesSystem, kernels: Kernels) -> Multigrid:
     return Multigrid(kernels, "velocity AMG", hierarchy, P, kernels.width, constrain=constrain)
 
 
-def _elastic_cycle(
-    system: StokesSystem, kernels: Kernels, P: Rows, vertex_nodes: Array
-) -> Multigrid:
-    """Return a cycle on the true P1 matrix, whose aggregates can turn as well as shift."""
+def _elastic_hierarchy(system: StokesSystem, vertex_nodes: Array) -> Hierarchy:
+    """Return GAMG's levels for the true P1 matrix, whose aggregates can turn as well as shift."""
     d, layout, constraints = system.dim, system.layout, system.constraints
     projectors = constraints.projectors(vertex_nodes)
     matrix = _block_matrix(system, projectors, regular=True)
@@ -82,13 +77,7 @@ def _elastic_cycle(
             modes[-1].axpy(-modes[-1].dot(earlier), earlier)
         modes[-1].normalize()
     matrix.setNearNullSpace(PETSc.NullSpace().create(vectors=modes, comm=system.comm))
-    hierarchy = aggregate(matrix, "fast_velocity_", layout.stretched)
-    P = P.tocoo()
-    free = ~constraints.fixed[P.row].ravel()
-    rows = entries_of(layout.u_number[P.row], layout.width, d)[free]
-    entries = P.data.repeat(d)[free], (rows, entries_of(P.col, d)[free])
-    entry = scipy.sparse.csr_array(entries, (P.shape[0] * layout.width, P.shape[1] * d))
-    return Multigrid(kernels, "velocity AMG", hierarchy, entry, 1)
+    return aggregate(matrix, "fast_velocity_", layout.stretched)._replace(block=d, flat=True)
 
 
 def _scalar_matrix(system: StokesSystem, linear: fem.FunctionSpace, fixed: Array) -> PETSc.Mat:

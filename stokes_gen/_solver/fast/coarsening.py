@@ -17,12 +17,14 @@ _COARSEST = 60
 class Hierarchy(NamedTuple):
     """Galerkin matrices, the finest first, and the scalar prolongators between them.
 
-    A matrix has ``block`` rows for each node.
+    A matrix has ``block`` rows for each node. If ``flat``, only the finest has; the others then
+    have plain unknowns, to which the first prolongator takes each of those rows.
     """
 
     matrices: list[PETSc.Mat]
     prolongators: list[PETSc.Mat]
     block: int = 1
+    flat: bool = False
 
 
 def interpolation(linear: fem.FunctionSpace, space: fem.FunctionSpace) -> Rows:

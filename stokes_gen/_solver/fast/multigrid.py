@@ -164,7 +164,7 @@ class Multigrid:
         floating: bool = False,
         constrain: Callable[[Array], Steps] = lambda _: [],
     ) -> None:
-        matrices, prolongators, block = hierarchy
+        matrices, prolongators, block, flat = hierarchy
         comm, P = matrices[0].comm.tompi4py(), entry
         self.levels: list[Level] = []
         self._omegas: list[list[float]] = []
@@ -191,7 +191,13 @@ class Multigrid:
             self._omegas.append((own or _SMOOTHERS[steep]).weights(upper))
             self._twice.append(steep)
             P = rows_of(prolongator)
-            P.data *= level.root[row_numbers(P)]
+            if flat and block > 1:
+                nodes, components = np.divmod(row_numbers(P), block)
+                entries = P.data * level.root[nodes], (nodes * width + components, P.indices)
+                P = scipy.sparse.csr_array(entries, (level.owned * width, P.shape[1]))
+                block = width = 1
+            else:
+                P.data *= level.root[row_numbers(P)]
         steps, self._result = self._cycle(0, None)
         self._steps = constrain(self.levels[0].b) + steps + constrain(self._result)
 

@@ -32,9 +32,8 @@ def mass_matrix(system: StokesSystem, Q: fem.FunctionSpace) -> PETSc.Mat:
     A viscosity that varies divides it by each cell's mean, since a cell's stiff part holds it all.
     """
     integrand = mass_form(ufl.TrialFunction(Q), ufl.TestFunction(Q))
-    if fields := system.coefficients.fields:
-        means = np.broadcast_to(system.cell_coefficients()[0], fields.viscosity.shape)
-        integrand *= system.points.function(1 / means)
+    if system.coefficients.fields:
+        integrand *= system.points.cell_function(1 / system.cell_coefficients()[0])
     return assemble(integrand * system.dx)
 
 

@@ -136,7 +136,7 @@ def test_a_filter_follows_darcy_however_tight_it_is(permeability):
     ("keys", "message"),
     [
         ({"mu": "0.9 - x"}, r"mu: must be positive, but is -\S+ at \(0\.9"),
-        ({"mu": "1 - t", "time": {"end": 2, "step": 0.4}}, r"must be positive.* where t = 1\.2"),
+        ({"mu": "1 - t", "time": {"end": 2, "step": 0.4}}, r"must be positive.* where t = 1$"),
         ({"mu": "1 + t"}, "mu: depends on t, but the flow is steady"),
         ({"permeability": "x - 0.5"}, "permeability: must be positive"),
         ({"permeability": "shear_rate"}, "cannot depend on shear_rate here"),

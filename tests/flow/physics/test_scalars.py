@@ -178,7 +178,7 @@ def test_the_jacobian_is_the_derivative_of_everything(box, d):
             "default": "wall",
         },
         "scalars": {
-            "T": {"diffusivity": 1e-3, "source": "c*T", "boundaries": {"inlet": {"value": "y"}}},
+            "T": {"diffusivity": 1e-3, "source": "-c*T", "boundaries": {"inlet": {"value": "y"}}},
             "c": {
                 "diffusivity": "0.1 + x",
                 "boundaries": {"default": {"transfer": 2, "ambient": 1}},
