@@ -67,10 +67,10 @@ CONTESTS = {
     "cube": field(Case("cube", 1 / 20), "avx2", "stock", "boomeramg", "mumps"),
     "layer": field(Case("layer")),
     "viscosity": [
-        entrant
-        for shape in ("slope", "core")
-        for case in (replace(MESH_1, viscosity=shape), Case("cube", 1 / 20, viscosity=shape))
-        for entrant in field(case, "stock", "boomeramg")
+        *field(replace(MESH_1, viscosity="slope"), "stock", "boomeramg"),
+        *field(Case("cube", 1 / 20, viscosity="slope"), "stock", "boomeramg"),
+        *field(replace(MESH_1, viscosity="core"), "boomeramg"),  # GAMG does not converge here.
+        *field(Case("cube", 1 / 20, viscosity="core"), "stock", "boomeramg"),
     ],
     "scaling": [Entrant("fast", case, ranks) for case in (MESH_1, _MESH_3) for ranks in (1, 2)],
 }

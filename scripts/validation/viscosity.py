@@ -63,7 +63,7 @@ def inclusions(mesh: Mesh, seed: int = 0) -> Solution:
     soft: Expr = math.prod(1 - ufl.exp(-200 * ufl.max_value(0, r - 0.05) ** 2) for r in distances)
     walls = [fem.dirichletbc(np.zeros(d), _boundary_nodes(V), V)]
     solver = StokesSolver(V, Q, walls, 1e-2 + (1e2 - 1e-2) * (1 - soft))
-    return solver.solve(ufl.as_vector([0] * (d - 1) + [10 * (soft - 1)]))
+    return solver.solve(10 * (soft - 1) * ufl.TestFunction(V)[d - 1] * ufl.dx(mesh, degree=6))
 
 
 def smooth() -> Iterator[Range]:
@@ -89,9 +89,8 @@ def smooth() -> Iterator[Range]:
 def stiff_inclusions() -> Iterator[Range]:
     """Stiff inclusions."""
     for size in (1 / 17, 1 / 37):
-        solutions = (
-            inclusions(mesh, seed) for mesh in [mesh_gen.cube(size=size).mesh] for seed in range(3)
-        )
+        mesh = mesh_gen.cube(size=size).mesh
+        solutions = (inclusions(mesh, seed) for seed in range(3))
         counts, dofs = zip(*((each.iterations, _dofs(each)) for each in solutions), strict=True)
         yield Range(f"most iterations at {dofs[0]:,} dofs", max(counts), (0, 120))
 

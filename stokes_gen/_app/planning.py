@@ -12,7 +12,7 @@ from stokes_gen._app import matrix
 from stokes_gen._app.compose import EXPERIMENT, Composer
 from stokes_gen._app.console import log
 from stokes_gen._app.job import Job
-from stokes_gen._app.overrides import prefixed, to_hydra
+from stokes_gen._app.overrides import NUMBERS, prefixed, to_hydra
 from stokes_gen._common.errors import InputError
 
 # These only serve to compose a job, which holds the values that follow from them.
@@ -145,6 +145,8 @@ def _value(config: Any, choices: Mapping[str, str | None], key: str) -> Any:
     """Return what a dotted key holds; for a group of several keys, the name of its choice."""
     for part in key.split("."):
         config = config.get(part) if isinstance(config, Mapping) else None
+    if key in NUMBERS and config is not None:  # A mapping there is a law, and no group's file.
+        return config
     return choices[key] if key in choices and isinstance(config, Mapping | None) else config
 
 

@@ -21,6 +21,7 @@ type Mask = NDArray[np.bool_]
 
 _NOT_FINITE = (255, 0, 255)
 _TITLES = {"speed": "Speed |u|", "pressure": "Pressure p", "vorticity": "Vorticity"}
+_TITLES[OTHER + "viscosity"] = "Viscosity, log₁₀ μ"
 _MARGIN, _HEADER, _ABOVE, _BELOW, _CHART = 32, 84, 30, 62, 440
 
 _SCALARS = {
@@ -85,6 +86,9 @@ def fields(
 def _panel(axes: Axes, bar: Axes, view: View, name: str) -> None:
     """Draw one field with its title above and its colour bar below."""
     values = view.fields[name].astype(float)
+    if name == OTHER + "viscosity":
+        with np.errstate(all="ignore"):
+            values = np.log10(values)
     finite = view.covered & np.isfinite(values)
     low, high, cut_low, cut_high = _limits(values[finite], name)
     scale = ScalarMappable(

@@ -88,4 +88,7 @@ def test_a_steady_flow_is_the_same_on_three_ranks_and_starts_from_its_checkpoint
         job("three", "case=all.yaml", "time=steady", "ranks=3"), serial, atol=1e-8
     )
     job("again", "restart=three")
+    law = "mu={power_law: {k: 0.05, n: 0.5}}"
+    job("other", "case=all.yaml", "time=steady", law)
+    assert "power_law" in (job.home / "other/resolved_case.yaml").read_text()
     assert read_result(job.home / "again").iterations <= 1
