@@ -224,7 +224,7 @@ def test_examples_are_found_by_name():
     assert {"cavity", "pipe", "cylinder_2d2"} <= examples().keys()
     for name in examples():
         assert read_case(name.upper()).mesh.file.suffix == ".geo"
-    with pytest.raises(InputError, match="no file cavty. The examples are cavity, "):
+    with pytest.raises(InputError, match="no file cavty. The examples are blankenbach, cavity, "):
         read_case("cavty")
 
 
