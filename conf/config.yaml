@@ -18,10 +18,11 @@ nodes: null            # of P3: gll, or equispaced
 tau: null              # N^(-1/d) for N velocity nodes; inf is steady Stokes
 wave_number: null      # of the exact solution: 16*pi in 2D, 2*pi in 3D
 mesh:
-  size: null           # gmsh's cell size: 1/40 for the square, 1/16 for the cube
+  size: null           # gmsh's cell size: 1/40 for the square, 1/16 for the cube, to suit STEP or STL
   refine: null         # uniform refinements: 2 for the square, otherwise 0
   file: null           # your mesh, in place of the built-in one
-  tags: null           # the file with an XDMF mesh's facet tags: looked for beside it
+  tags: null           # the file with an XDMF or DOLFIN mesh's facet tags: looked for beside it
+  scale: null          # a factor for the file's coordinates: 1
   regions: null        # the file's regions to keep, as [name, number, ...]: all
 
 # A flow. Keys of the case file, such as mu=, time.end= or boundaries.inlet=, win over the file.

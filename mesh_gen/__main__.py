@@ -21,7 +21,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        mesh = load(options.file, options.regions, options.tags)
+        mesh = load(options.file, options.regions, options.tags, None, options.size, options.scale)
     except MeshError as error:
         print(f"error: {error}", file=sys.stderr)
         return 1
@@ -55,7 +55,7 @@ def _parser() -> argparse.ArgumentParser:
     info = parser.add_subparsers(required=True, dest="command").add_parser(
         "info", help=summary, description=summary.capitalize() + "."
     )
-    info.add_argument("file", type=Path, metavar="FILE", help="a mesh, or a gmsh script (.geo)")
+    info.add_argument("file", type=Path, metavar="FILE", help="a mesh, a gmsh script, STEP or STL")
     info.add_argument(
         "--plot",
         nargs="?",
@@ -67,7 +67,11 @@ def _parser() -> argparse.ArgumentParser:
     info.add_argument(
         "--regions", nargs="+", metavar="NAME", help="keep only these regions, by name or number"
     )
-    info.add_argument("--tags", metavar="XDMF", help="the file with an XDMF mesh's facet tags")
+    info.add_argument("--tags", metavar="FILE", help="the facet tags of an XDMF or DOLFIN mesh")
+    info.add_argument(
+        "--size", type=float, help="the cell size for STEP or STL, in the file's unit"
+    )
+    info.add_argument("--scale", type=float, help="a factor for all coordinates")
     return parser
 
 

@@ -1,8 +1,7 @@
 """The public constructors. Rank 0 makes the coarse mesh; all ranks refine their share of it."""
 
-import math
-from collections.abc import Callable
-from numbers import Integral, Real
+from collections.abc import Callable, Collection
+from numbers import Integral
 from pathlib import Path
 
 import numpy as np
@@ -15,16 +14,11 @@ from mesh_gen._coarse import CoarseMesh
 from mesh_gen._collective import on_root
 from mesh_gen._domain import Domain
 from mesh_gen._errors import MeshError
-from mesh_gen._formats.geo import Check
+from mesh_gen._formats.geo import MOST_CELLS_PER_RANK, Check, check_estimate
 from mesh_gen._geometry import measures
 from mesh_gen._partition import INTERIOR, Cells, early_levels, partition, split
-from mesh_gen._sources import PathLike, Regions, blaming, load, unit_box
+from mesh_gen._sources import PathLike, Regions, blaming, load, positive, unit_box
 from mesh_gen._words import counted
-
-# gmsh fills a unit of area or volume with about this many cells of size 1.
-_CELLS_PER_UNIT = {2: 2.3, 3: 4.5}
-# DOLFINx counts a rank's links from cells to their edges, up to six each, in 32 bits.
-_MOST_CELLS_PER_RANK = 2**31 // 6
 
 
 def square(
@@ -75,24 +69,29 @@ def read(
     regions: Regions = None,
     tags: PathLike | None = None,
     check: Check | None = None,
+    size: float | None = None,
+    scale: float | None = None,
 ) -> Domain:
-    """Read a mesh file, or run a .geo script. Collective.
+    """Read a mesh file, run a .geo script, or mesh a STEP or STL file. Collective.
 
     Args:
-        path: The file. Only rank 0 opens it.
+        path: The file, or SimVascular's folder. Only rank 0 opens it.
         comm: The ranks that share the mesh; by default all.
         refine: How many times to halve every edge.
         regions: Names or numbers of the cell groups to keep; by default all cells.
-        tags: A second file with the facet tags of an XDMF mesh; by default it is looked for.
+        tags: A second file with the facet tags of an XDMF or DOLFIN mesh; by default it is
+            looked for.
         check: Called on rank 0 with the number of cells before refinement and the dimension, so
             that it can refuse a job that is too large. What it raises is raised on all ranks.
             ``square`` and ``cube`` also call it with an estimate before they run gmsh, and so
             does a script on which gmsh takes more than two seconds.
+        size: The cell size for a STEP or STL file, in its own unit; by default it suits the shape.
+        scale: A factor for all coordinates, such as 1e-3 from millimetres to metres.
 
     Raises:
         MeshError: If the file cannot be read or the mesh cannot be used.
     """
-    return _build(lambda: load(path, regions, tags, check), path, comm, refine, check)
+    return build(lambda: load(path, regions, tags, check, size, scale), path, comm, refine, check)
 
 
 def _unit_box(
@@ -103,24 +102,16 @@ def _unit_box(
     check: Check | None,
     cache: PathLike | None,
 ) -> Domain:
-    if isinstance(size, bool) or not isinstance(size, Real) or not 0 < size < math.inf:
-        raise MeshError(f"the cell size must be a positive number, not {size!r}.")
+    size = positive(size, "the cell size")
 
     def make() -> CoarseMesh:
-        estimate = math.ceil(_CELLS_PER_UNIT[dim] / min(max(size, 1e-30), 1) ** dim)
-        if check:
-            check(estimate, dim)
-        if estimate > _MOST_CELLS_PER_RANK:
-            raise MeshError(
-                f"the cell size {size:g} asks gmsh for about {estimate:.1e} cells. Use a larger "
-                "size, and refine."
-            )
+        check_estimate(1, size, dim, check)
         return cached_box(dim, float(size), Path(cache)) if cache else unit_box(dim, float(size))
 
-    return _build(make, "the unit square" if dim == 2 else "the unit cube", comm, refine, check)
+    return build(make, "the unit square" if dim == 2 else "the unit cube", comm, refine, check)
 
 
-def _build(
+def build(
     make: Callable[[], CoarseMesh],
     source: PathLike,
     comm: MPI.Comm | None,
@@ -132,8 +123,16 @@ def _build(
     comm = MPI.COMM_WORLD if comm is None else comm
     ranks, refine = comm.size, int(refine)
 
+    kept: list[CoarseMesh] = []  # on rank 0, if a thin wall may be asked for
+
+    def cut_along(numbers: Collection[int]) -> Domain:
+        from mesh_gen._cut import cut
+
+        return build(lambda: cut(kept[0], numbers), source, comm, refine, None)
+
     def prepare() -> tuple[tuple[np.ndarray, Cells], tuple]:
         coarse = make()
+        kept.extend([coarse] * any(group.inside for group in coarse.boundaries))
         if check:
             check(len(coarse.cells), coarse.dim)
         with blaming(source):
@@ -154,15 +153,15 @@ def _build(
     mesh = _refine.refine(straight, cells, levels)
     facets, marks = _refine.exterior_facets(mesh, cells, levels)
     parents = np.asarray(mesh.topology.original_cell_index) >> (mesh.topology.dim * refine)
-    return Domain(mesh, facets, marks, groups, measure, notices, regions, parents)
+    return Domain(mesh, facets, marks, groups, measure, notices, regions, parents, cut_along)
 
 
 def _check_size(coarse: CoarseMesh, refine: int, ranks: int) -> None:
     cells = len(coarse.cells) << (coarse.dim * min(refine, 64))
-    if cells > _MOST_CELLS_PER_RANK * ranks:
+    if cells > MOST_CELLS_PER_RANK * ranks:
         raise MeshError(
             f"{refine} refinements of {counted(len(coarse.cells), 'cell')} give more than the "
-            f"{_MOST_CELLS_PER_RANK:.1e} cells that a rank can number. Refine less."
+            f"{MOST_CELLS_PER_RANK:.1e} cells that a rank can number. Refine less."
         )
     if cells < ranks:
         raise MeshError(

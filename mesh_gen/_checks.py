@@ -133,7 +133,7 @@ def check_resolution(mesh: CoarseMesh) -> None:
         )
 
 
-def remarks(mesh: CoarseMesh) -> list[str]:
+def remarks(mesh: CoarseMesh, slit: bool) -> list[str]:
     """Return notices about what is legal, but often a mistake."""
     notices = []
     if len(loose := mesh.untagged()):
@@ -141,7 +141,7 @@ def remarks(mesh: CoarseMesh) -> list[str]:
             f"{len(loose):,} of the {len(mesh.exterior):,} boundary facets are in no group; they "
             f"lie in {extent(mesh.facet_nodes()[loose])}."
         )
-    if len(twins := _coincident_vertices(mesh)):
+    if not slit and len(twins := _coincident_vertices(mesh)):
         notices.append(
             f"The mesh has a slit: at {counted(len(twins), 'place')} in {extent(twins)}, two nodes "
             "coincide. Both of its sides are boundary."

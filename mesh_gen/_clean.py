@@ -12,20 +12,30 @@ import numpy as np
 
 from mesh_gen import _checks
 from mesh_gen._coarse import CoarseMesh
-from mesh_gen._elements import simplices
+from mesh_gen._elements import check_nodes, simplices
 from mesh_gen._errors import MeshError
 from mesh_gen._geometry import curved, signed_volumes
 from mesh_gen._groups import Group, collect, lookup
 from mesh_gen._raw import NO_GROUP, RawMesh
 from mesh_gen._rows import rank_rows
 from mesh_gen._simplex import facet_vertices, find, lattice
+from mesh_gen._solids import with_tetrahedra
 from mesh_gen._words import counted, extent, listed, near
 
 
-def clean(raw: RawMesh, regions: Sequence[str | int] | None = None) -> CoarseMesh:
-    """Check a mesh, keep the chosen regions, and sort its facet groups into boundaries."""
+def clean(
+    raw: RawMesh, regions: Sequence[str | int] | None = None, slit: bool = False
+) -> CoarseMesh:
+    """Check a mesh, keep the chosen regions, and sort its facet groups into boundaries.
+
+    Args:
+        slit: Whether nodes at one place are intended.
+    """
     notices = list(raw.notices)
+    check_nodes(raw)
+    raw = with_tetrahedra(raw, notices)
     elements = simplices(raw, notices)
+    changes = list(notices)
     dim, order = elements.points.shape[1], elements.order
 
     used = np.flatnonzero(np.bincount(elements.cells.ravel()))
@@ -57,10 +67,12 @@ def clean(raw: RawMesh, regions: Sequence[str | int] | None = None) -> CoarseMes
         nodes, order = nodes[:, : dim + 1].copy(), 1
     exterior = _checks.check_neighbours(cells, nodes, facets)
     boundaries = _boundaries(facet_groups, facets, exterior, notices)
-    mesh = CoarseMesh(cells, nodes, order, exterior, boundaries, cell_groups, raw.format, notices)
+    mesh = CoarseMesh(
+        cells, nodes, order, exterior, boundaries, cell_groups, raw.format, notices, changes
+    )
     _checks.check_connected(mesh, facets)
     _checks.check_conforming(mesh)
-    notices += _checks.remarks(mesh)
+    notices += _checks.remarks(mesh, slit)
     return mesh
 
 
@@ -141,7 +153,10 @@ def _boundaries(
             interior += [str(group)] if inside else []
         elif inside:
             notices.append(f"Group {group} has {counted(inside, 'interior facet')}, left out.")
-        boundaries.append(replace(group, inside=inside))
+        if inside:
+            both = whole.members[sides[whole.members] == 2]
+            group = replace(group, inside=inside, sheet=np.flatnonzero(np.isin(facets, both)))
+        boundaries.append(group)
     if interior:
         notices.append(f"Interior groups are not boundaries: {listed(interior)}.")
     return boundaries

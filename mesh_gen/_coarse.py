@@ -19,6 +19,7 @@ class CoarseMesh:
         exterior: The facets on the boundary, as cell × (d + 1) + local facet.
         boundaries: The facet groups, whose members index ``exterior``.
         regions: The cell groups.
+        changes: Those of the notices that tell what reading has changed.
     """
 
     cells: np.ndarray
@@ -29,6 +30,7 @@ class CoarseMesh:
     regions: list[Group]
     format: str
     notices: list[str]
+    changes: list[str]
 
     @property
     def dim(self) -> int:

@@ -30,6 +30,14 @@ def companions(path: PathLike, tags: PathLike | None = None) -> list[Path]:
 
 
 def _possible_tags(path: Path) -> list[Path]:
+    if path.is_dir():
+        from mesh_gen._formats.simvascular import files
+
+        return files(path)
+    if path.name.lower().endswith((".xml", ".xml.gz")):
+        from mesh_gen._formats.dolfin import marker_files
+
+        return marker_files(path)
     if path.suffix.lower() not in _XDMF:
         return []
     from mesh_gen._formats.xdmf import _File

@@ -1,12 +1,13 @@
 """A distributed mesh with its boundary groups."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 
 import dolfinx
 import numpy as np
 from mpi4py import MPI
 
+from mesh_gen._errors import MeshError
 from mesh_gen._groups import Group, lookup
 from mesh_gen._words import counted, extent, printable
 
@@ -65,8 +66,9 @@ class Domain:
         notices: Sequence[str],
         regions: Sequence[Group] = (),
         parents: np.ndarray | None = None,
+        cut: Callable[[Collection[int]], "Domain"] | None = None,
     ) -> None:
-        self._regions, self._parents = regions, parents
+        self._regions, self._parents, self._cut = regions, parents, cut
         self.mesh = mesh
         self.measure = measure
         self.notices = tuple(notices)
@@ -95,6 +97,28 @@ class Domain:
         """
         number = lookup(self._groups, key, "boundary").number
         return next(boundary for boundary in self.boundaries if boundary.number == number)
+
+    def inside(self, key: str | int) -> int:
+        """Return how many facets of a group have fluid on both sides; 0 for an unknown group."""
+        try:
+            return self._sheet(key).inside
+        except MeshError:
+            return 0
+
+    def cut(self, keys: Collection[str | int]) -> "Domain":
+        """Return the domain cut open along these groups' facets inside the fluid. Collective.
+
+        Each such facet becomes two exterior ones, so that a pressure can jump across a thin wall.
+
+        Raises:
+            MeshError: If a group does not exist, or the fluid would fall apart.
+        """
+        numbers = {group.number for group in map(self._sheet, keys) if group.inside}
+        return self._cut(numbers) if numbers and self._cut else self
+
+    def _sheet(self, key: str | int) -> Group:
+        groups = [replace(group, absence="") if group.inside else group for group in self._groups]
+        return lookup(groups, key, "boundary")
 
     def region(self, key: str | int) -> np.ndarray:
         """Return this rank's own cells in the cell group with that name or number, in order.

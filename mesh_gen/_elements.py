@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mesh_gen._errors import MeshError
-from mesh_gen._raw import Block, RawMesh
+from mesh_gen._raw import NO_GROUP, Block, RawMesh
 from mesh_gen._simplex import basis, find, lattice
 from mesh_gen._words import counted, extent, near, position
 
@@ -44,8 +44,8 @@ class Elements:
     order: int
 
 
-def simplices(raw: RawMesh, notices: list[str]) -> Elements:
-    """Collect the elements of the highest dimension, splitting quadrilaterals."""
+def check_nodes(raw: RawMesh) -> None:
+    """Refuse a file without cells, and elements whose nodes are missing or not finite."""
     blocks = [block for block in raw.blocks if len(block.nodes)]
     dim = max((block.dim for block in blocks), default=0)
     if dim < 2:
@@ -61,11 +61,21 @@ def simplices(raw: RawMesh, notices: list[str]) -> Elements:
     if not (np.abs(raw.points[used]) < 1e30).all():
         wrong = raw.points[used][~(np.abs(raw.points[used]) < 1e30)][0]
         raise MeshError(f"a node has the coordinate {wrong}.")
-    blocks = [block for block in blocks if block.dim == dim]
+    if raw.points.shape[1] < dim:
+        raise MeshError("the cells are solids, but the nodes have only two coordinates.")
+
+
+def simplices(raw: RawMesh, notices: list[str]) -> Elements:
+    """Collect the elements of the highest dimension, splitting quadrilaterals."""
+    dim = max((block.dim for block in raw.blocks if len(block.nodes)), default=0)
+    if dim < 2:
+        raise MeshError("none of its cells has a volume.")
+    blocks = [block for block in raw.blocks if block.dim == dim and len(block.nodes)]
+    used = np.zeros(len(raw.points), dtype=bool)
+    for block in blocks:
+        used[block.nodes] = True
     layouts = [_layout(block, raw.points) for block in blocks]
     points = _flatten(raw, used, notices) if dim == 2 else raw.points
-    if points.shape[1] != dim:
-        raise MeshError("the cells are tetrahedra, but the nodes have only two coordinates.")
 
     order = max(int(layout.max()) for layout in layouts)
     parts = []
@@ -82,6 +92,28 @@ def simplices(raw: RawMesh, notices: list[str]) -> Elements:
     return Elements(points, cells, nodes, groups, order)
 
 
+def in_lattice_order(block: Block) -> np.ndarray:
+    """Return the nodes of a block of complete simplices in the order of ``lattice``."""
+    layout = _rows_of(_LAYOUTS[block.shape, block.nodes.shape[1]])
+    return block.nodes[:, find(lattice(block.dim, int(layout.max())), layout)]
+
+
+def as_block(cells: np.ndarray, nodes: np.ndarray, order: int) -> tuple[np.ndarray, Block]:
+    """Return the points and the block from which ``simplices`` would make these cells."""
+    count, width, dim = nodes.shape
+    shape = "triangle" if dim == 2 else "tetrahedron"
+    x = nodes[:, find(_rows_of(_LAYOUTS[shape, width]), lattice(dim, order))]
+    vertices = np.zeros((cells.max() + 1, dim))
+    vertices[cells] = x[:, : dim + 1]
+    others = len(vertices) + np.arange(count * (width - dim - 1)).reshape(count, -1)
+    points = np.concatenate([vertices, x[:, dim + 1 :].reshape(-1, dim)])
+    return points, Block(shape, np.hstack([cells, others]), np.full(count, NO_GROUP))
+
+
+def _rows_of(layout: str) -> np.ndarray:
+    return np.array([list(map(int, node)) for node in layout.split()])
+
+
 def _where_cells_are(raw: RawMesh) -> str:
     if not raw.format.startswith("gmsh"):
         return "If it holds only the boundary, give the file with the cells."
@@ -94,14 +126,14 @@ def _where_cells_are(raw: RawMesh) -> str:
 def _layout(block: Block, points: np.ndarray) -> np.ndarray:
     count, width = block.nodes.shape
     if (block.shape, width) in _LAYOUTS:
-        return np.array([list(map(int, node)) for node in _LAYOUTS[block.shape, width].split()])
+        return _rows_of(_LAYOUTS[block.shape, width])
     found = f"{counted(count, block.shape)} with {width} nodes"
     place = f"the first {near(points[block.nodes[0]])}"
     if any(shape == block.shape for shape, _ in _LAYOUTS):
         raise MeshError(f"it has {found}, {place}. Use complete elements of order 1, 2 or 3.")
     raise MeshError(
-        f"it has {found}, {place}. Only triangles, quadrilaterals and tetrahedra are read: mesh "
-        "again without recombination."
+        f"it has {found}, {place}. Polygons and polyhedra are not read: export the mesh before "
+        "its conversion to them."
     )
 
 
@@ -145,7 +177,7 @@ type _Part = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
 def _reorder(block: Block, layout: np.ndarray, points: np.ndarray) -> _Part:
-    nodes = block.nodes[:, find(lattice(block.dim, int(layout.max())), layout)]
+    nodes = in_lattice_order(block)
     return nodes[:, : block.dim + 1], points[nodes], block.groups
 
 

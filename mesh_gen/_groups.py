@@ -3,7 +3,7 @@
 import difflib
 import unicodedata
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -19,6 +19,7 @@ class Group:
         members: Sorted indices of its cells, or of its facets among the exterior ones.
         absence: Why it has no members, as the end of a sentence.
         inside: The number of its facets that have fluid on both sides, and so are no members.
+        sheet: Both sides of those facets, as cell × (d + 1) + local facet.
     """
 
     number: int
@@ -26,6 +27,7 @@ class Group:
     members: np.ndarray
     absence: str = ""
     inside: int = 0
+    sheet: np.ndarray = field(default_factory=lambda: np.empty(0, dtype=int))
 
     def __str__(self) -> str:
         return f"{printable(self.name)} ({self.number})" if self.name else str(self.number)

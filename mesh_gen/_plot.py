@@ -1,5 +1,6 @@
 """A picture of a mesh with its boundaries in colour."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -104,6 +105,20 @@ def _draw_solid(
             corners[seen], facecolors=fills, edgecolors="0.2", linewidths=pen
         )
     )
+    centres = corners.mean(axis=1)
+    for label, _, members in layers:
+        if len(shown := members[seen[members]]) and (number := re.search(r"(\d+)\)?$", label)):
+            middle = np.linalg.norm(centres[shown] - centres[shown].mean(axis=0), axis=1).argmin()
+            box = {"boxstyle": "round,pad=0.15", "color": "white", "alpha": 0.85}
+            axes.text(
+                *centres[shown[middle]],
+                number[1],
+                ha="center",
+                va="center",
+                size=8,
+                bbox=box,
+                zorder=10,
+            )
     low, high = corners.min(axis=(0, 1)), corners.max(axis=(0, 1))
     for name, a, b in zip("xyz", low, high, strict=True):
         axes.set(**{f"{name}lim": (a, b), f"{name}label": name})

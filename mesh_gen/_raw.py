@@ -86,3 +86,9 @@ def from_vtk(shape: str, nodes: np.ndarray, groups: np.ndarray | None = None) ->
         shape = {3: "triangle", 4: "quadrilateral"}.get(nodes.shape[1], shape)
     nodes = nodes[:, _FROM_VTK.get((shape, nodes.shape[1]), slice(None))].astype(np.int64)
     return Block(shape, nodes, np.full(len(nodes), NO_GROUP) if groups is None else groups)
+
+
+def face_of(nodes: np.ndarray, corners: str, group: int) -> Block:
+    """Make a block of one face of some elements, given by the digits of its corners."""
+    shape = {2: "line", 3: "triangle", 4: "quadrilateral"}[len(corners)]
+    return Block(shape, nodes[:, list(map(int, corners))], np.full(len(nodes), group))

@@ -1,9 +1,14 @@
 """Where coarse meshes come from: the built-in shapes and users' files. Serial."""
 
+import math
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
+from numbers import Real
 from pathlib import Path
+
+import numpy as np
 
 from mesh_gen._clean import clean
 from mesh_gen._coarse import CoarseMesh
@@ -45,6 +50,8 @@ def load(
     regions: Regions = None,
     tags: PathLike | None = None,
     check: Check | None = None,
+    size: float | None = None,
+    scale: float | None = None,
 ) -> CoarseMesh:
     """Read and check a file."""
     with blaming(path):
@@ -53,17 +60,32 @@ def load(
         if regions is not None and len(regions) == 0:
             raise MeshError("`regions` is empty; name at least one, or leave it out.")
         second = None if tags is None else Path(tags).expanduser()
-        return clean(read_raw(Path(path).expanduser(), second, check), regions)
+        size = None if size is None else positive(size, "the cell size")
+        scale = 1.0 if scale is None else positive(scale, "the scale")
+        raw = read_raw(Path(path).expanduser(), second, check, size)
+        with np.errstate(over="ignore"):
+            return clean(replace(raw, points=scale * raw.points), regions)
+
+
+def positive(number: float, what: str) -> float:
+    """Return a number that a caller gave, or refuse it."""
+    if isinstance(number, bool) or not isinstance(number, Real) or not 0 < number < math.inf:
+        raise MeshError(f"{what} must be a positive number, not {number!r}.")
+    return float(number)
 
 
 def count_cells(
-    path: PathLike, *, regions: Regions = None, tags: PathLike | None = None
+    path: PathLike,
+    *,
+    regions: Regions = None,
+    tags: PathLike | None = None,
+    size: float | None = None,
 ) -> tuple[int, int]:
     """Return the number of a file's cells and their dimension. Needs neither DOLFINx nor MPI.
 
     The arguments are those of ``read``.
     """
-    coarse = load(path, regions, tags)
+    coarse = load(path, regions, tags, size=size)
     return len(coarse.cells), coarse.dim
 
 

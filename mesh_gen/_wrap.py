@@ -1,14 +1,17 @@
 """A Domain around a mesh that the caller has made with DOLFINx."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import replace
 
 import dolfinx
 import numpy as np
 
+from mesh_gen._clean import clean
 from mesh_gen._domain import Domain
 from mesh_gen._errors import MeshError
 from mesh_gen._geometry import measures
 from mesh_gen._groups import Group
+from mesh_gen._raw import RawMesh
 from mesh_gen._simplex import lattice
 
 
@@ -51,8 +54,44 @@ def from_dolfinx(
         owned = members[members < topology.index_map(dim - 1).size_local]
         inside = comm.allreduce(len(np.setdiff1d(owned, facets)))
         groups.append(Group(number, name_of.get(number), members, absence, inside))
-    measure = comm.allreduce(_owned_measure(mesh))
-    return Domain(mesh, facets, facets, groups, measure, (), _regions(mesh, cell_tags))
+    order, nodes = _owned_nodes(mesh)
+    measure = comm.allreduce(float(measures(nodes, order, dim).sum()))
+    regions = _regions(mesh, cell_tags)
+
+    def cut_along(walls: Collection[int]) -> Domain:
+        from mesh_gen._build import build
+        from mesh_gen._cut import cut
+
+        raw = _gathered(mesh, groups, regions)
+        return build(lambda: cut(clean(raw()), walls), "the mesh", comm, 0, None)
+
+    return Domain(mesh, facets, facets, groups, measure, (), regions, None, cut_along)
+
+
+def _gathered(
+    mesh: dolfinx.mesh.Mesh, boundaries: list[Group], regions: list[Group]
+) -> Callable[[], RawMesh]:
+    """Send the mesh to rank 0, and return what puts it together there. Collective."""
+    from mesh_gen._cut import assembled
+
+    topology, dim = mesh.topology, mesh.topology.dim
+    order, nodes = _owned_nodes(mesh)
+    vertices, facets = (
+        topology.connectivity(dim, e).array[: len(nodes) * (dim + 1)] for e in (0, dim - 1)
+    )
+    cells = topology.index_map(0).local_to_global(vertices).reshape(-1, dim + 1)
+    start = topology.index_map(dim).local_range[0]
+    members = [start * (dim + 1) + np.flatnonzero(np.isin(facets, g.members)) for g in boundaries]
+    members += [start + group.members for group in regions]
+    parts = mesh.comm.gather([cells, nodes, *members])
+
+    def whole() -> RawMesh:
+        cells, nodes, *members = map(np.concatenate, zip(*parts or [], strict=True))
+        groups = [replace(g, members=m) for g, m in zip(boundaries + regions, members, strict=True)]
+        count = len(boundaries)
+        return assembled(cells, nodes, order, groups[:count], groups[count:], "DOLFINx")
+
+    return whole
 
 
 def _regions(mesh: dolfinx.mesh.Mesh, tags: dolfinx.mesh.MeshTags | None) -> list[Group]:
@@ -65,10 +104,9 @@ def _regions(mesh: dolfinx.mesh.Mesh, tags: dolfinx.mesh.MeshTags | None) -> lis
     return [Group(int(n), None, tags.indices[owned & (tags.values == n)]) for n in numbers]
 
 
-def _owned_measure(mesh: dolfinx.mesh.Mesh) -> float:
+def _owned_nodes(mesh: dolfinx.mesh.Mesh) -> tuple[int, np.ndarray]:
     dim = mesh.topology.dim
     element = mesh.ufl_domain().ufl_coordinate_element().basix_element
     to_lattice = element.tabulate(0, lattice(dim, element.degree)[:, 1:] / element.degree)
     dofmap = mesh.geometry.dofmaps[0][: mesh.topology.index_map(dim).size_local]
-    nodes = to_lattice[0, :, :, 0] @ mesh.geometry.x[:, :dim][dofmap]
-    return float(measures(nodes, element.degree, dim).sum())
+    return element.degree, to_lattice[0, :, :, 0] @ mesh.geometry.x[:, :dim][dofmap]

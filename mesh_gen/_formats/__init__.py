@@ -1,56 +1,94 @@
 """The readers, one module for each family of formats. Each is imported when it is needed."""
 
+import importlib
+import re
 from pathlib import Path
 
 from mesh_gen._errors import MeshError
+from mesh_gen._formats.advice import advice
 from mesh_gen._formats.geo import Check, read_geo
 from mesh_gen._formats.msh import read_msh
-from mesh_gen._formats.text import normalized
+from mesh_gen._formats.text import normalized, unpacked
 from mesh_gen._raw import RawMesh
 from mesh_gen._words import printable
 
-_FORMATS = {
-    ".msh": "gmsh",
-    ".geo": "gmsh script",
-    ".xdmf": "XDMF",
-    ".xmf": "XDMF",
-    ".vtu": "VTU",
-    ".vtk": "VTK",
-    ".med": "MED",
-    ".inp": "Abaqus",
-    ".bdf": "Nastran",
-    ".nas": "Nastran",
-    ".fem": "Nastran",
-    ".mesh": "Medit",
-    ".meshb": "Medit",
+_EXTENSIONS = {
+    "gmsh": ".msh",
+    "gmsh script": ".geo",
+    "STEP": ".step .stp",
+    "STL": ".stl",
+    "XDMF": ".xdmf .xmf",
+    "VTU": ".vtu",
+    "VTK": ".vtk",
+    "MED": ".med",
+    "Abaqus": ".inp",
+    "Nastran": ".bdf .nas .fem",
+    "Medit": ".mesh .meshb",
+    "SU2": ".su2",
+    "Exodus": ".exo .e .g .gen .ex2 .exii",
+    "Fluent": ".cas .cas.gz .msh.gz",
+    "DOLFIN": ".xml .xml.gz",
 }
 
 
-def read_raw(path: Path, tags: Path | None = None, check: Check | None = None) -> RawMesh:
-    """Read a file in the format that its extension names, unless it starts as a gmsh mesh."""
+def read_raw(
+    path: Path, tags: Path | None = None, check: Check | None = None, size: float | None = None
+) -> RawMesh:
+    """Read a file, or mesh it with cells of that size if it holds only geometry."""
+    name = format_of(path)
+    if tags is not None and name not in ("XDMF", "DOLFIN"):
+        raise MeshError(
+            "`tags` is for XDMF and DOLFIN meshes; other formats carry their own groups."
+        )
+    if name in ("STEP", "STL"):
+        from mesh_gen._formats.cad import mesh_step, mesh_stl
+
+        return (mesh_step if name == "STEP" else mesh_stl)(path.read_bytes(), size, check)
+    if name == "gmsh":
+        raw = read_msh(path.read_bytes())
+    elif name == "gmsh script":
+        raw = read_geo(path, check)
+    else:
+        raw = _read_other(path, name, tags)
+    if size is not None:
+        raw.notices.append("mesh.size is ignored by a mesh from a file that is not STEP or STL")
+    return raw
+
+
+def format_of(path: Path) -> str:
+    """Return the format that a file's extension names, unless its start tells otherwise."""
+    if path.is_dir():
+        from mesh_gen._formats.simvascular import files
+
+        if files(path):
+            return "SimVascular"
+        if remedy := advice(path):
+            raise MeshError(f"its format is not read: {remedy}.")
     if not path.is_file():
-        raise MeshError("this is not a file." if path.exists() else "no such file.")
+        other = "this is not a file, nor a folder with SimVascular's mesh-complete.mesh.vtu."
+        raise MeshError(other if path.exists() else "no such file.")
     with path.open("rb") as file:
         start = normalized(file.read(256))
     if not start:
         raise MeshError("the file is empty.")
     if start.startswith(b"version https://git-lfs"):
         raise MeshError("this is a Git LFS pointer, not the mesh; run `git lfs pull`.")
-    name = (
-        "gmsh" if start.lstrip().startswith(b"$MeshFormat") else _FORMATS.get(path.suffix.lower())
+    if start.lstrip().startswith(b"$MeshFormat"):
+        return "gmsh"
+    for name, extensions in _EXTENSIONS.items():
+        if path.name.lower().endswith(tuple(extensions.split())):
+            return "Fluent" if name == "gmsh" and re.match(rb"\s*\(\s*\d+[\s(\"]", start) else name
+    if remedy := advice(path):
+        raise MeshError(f"its format is not read: {remedy}.")
+    raise MeshError(
+        f"its extension is none of those that are read: {' '.join(_EXTENSIONS.values())}. gmsh "
+        "and `meshio convert` can turn many others into .msh or .vtu."
     )
-    if name is None and path.suffix.lower() in (".h5", ".hdf5"):
-        raise MeshError("this file holds only arrays; give the .xdmf file that describes them.")
-    if name is None:
-        raise MeshError(f"its extension is none of those that are read: {' '.join(_FORMATS)}.")
-    if tags is not None and name != "XDMF":
-        raise MeshError("`tags` is for XDMF meshes; other formats carry their own groups.")
-    if name == "gmsh":
-        return read_msh(path.read_bytes())
-    if name == "gmsh script":
-        return read_geo(path, check)
+
+
+def _read_other(path: Path, name: str, tags: Path | None) -> RawMesh:
     try:
-        raw = _read_other(path, name, tags)
+        raw = _reader(path, name, tags)
     except (MeshError, MemoryError, ImportError, FileNotFoundError, PermissionError):
         raise
     except Exception as error:  # meshio, h5py and NumPy report damage in a dozen ways
@@ -61,19 +99,13 @@ def read_raw(path: Path, tags: Path | None = None, check: Check | None = None) -
     return raw
 
 
-def _read_other(path: Path, name: str, tags: Path | None) -> RawMesh:
-    if name == "XDMF":
-        from mesh_gen._formats.xdmf import read_xdmf
+def _reader(path: Path, name: str, tags: Path | None) -> RawMesh:
+    if name in ("VTU", "VTK", "Nastran", "Medit"):
+        from mesh_gen._formats.exchange import as_raw, with_meshio
 
-        return read_xdmf(path, tags)
-    if name == "MED":
-        from mesh_gen._formats.med import read_med
-
-        return read_med(path)
-    if name == "Abaqus":
-        from mesh_gen._formats.abaqus import read_abaqus
-
-        return read_abaqus(path)
-    from mesh_gen._formats.exchange import read_exchange
-
-    return read_exchange(path, name)
+        return as_raw(with_meshio(path, name), name)
+    own = name.lower()
+    read = getattr(importlib.import_module(f"{__name__}.{own}"), f"read_{own}")
+    if name in ("SU2", "Exodus", "Fluent"):
+        return read(unpacked(path.read_bytes()))
+    return read(path, tags) if name in ("XDMF", "DOLFIN") else read(path)

@@ -12,7 +12,7 @@ import numpy as np
 
 from mesh_gen._errors import MeshError
 from mesh_gen._formats.text import decoded, normalized
-from mesh_gen._raw import Block, RawMesh, by_row, from_vtk
+from mesh_gen._raw import Block, RawMesh, by_row, face_of, from_vtk
 from mesh_gen._words import printable
 
 _SOLIDS = {4: "tetrahedron", 10: "tetrahedron", 5: "pyramid", 6: "prism", 15: "prism"}
@@ -20,9 +20,12 @@ _SOLIDS |= {8: "hexahedron", 20: "hexahedron", 27: "hexahedron"}
 _PLANES = {3: "triangle", 6: "triangle", 4: "quadrilateral", 8: "quadrilateral", 9: "quadrilateral"}
 # The corners of the faces S1, S2, ...
 _FACES = {
-    "triangle": ("line", [[0, 1], [1, 2], [2, 0]]),
-    "quadrilateral": ("line", [[0, 1], [1, 2], [2, 3], [3, 0]]),
-    "tetrahedron": ("triangle", [[0, 1, 2], [0, 3, 1], [1, 3, 2], [2, 3, 0]]),
+    "triangle": "01 12 20",
+    "quadrilateral": "01 12 23 30",
+    "tetrahedron": "012 031 132 230",
+    "pyramid": "0123 041 142 243 340",
+    "prism": "012 354 0341 1452 2530",
+    "hexahedron": "0123 4765 0451 1562 2673 3740",
 }
 
 
@@ -127,8 +130,7 @@ class _Deck:
             if len(nodes := table[np.isin(table[:, 0], members), 1:]):
                 groups = np.full(len(nodes), number)
                 if re.fullmatch(r"[SE][1-9]", side) and shape in _FACES:
-                    face, corners = _FACES[shape]
-                    yield from_vtk(face, nodes[:, corners[int(side[1]) - 1]], groups)
+                    yield face_of(nodes, _FACES[shape].split()[int(side[1]) - 1], number)
                 else:
                     yield from_vtk(shape, nodes, groups)
 

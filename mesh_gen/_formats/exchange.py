@@ -30,7 +30,7 @@ _SHAPES = {
 }
 
 
-def read_exchange(path: Path, name: str) -> RawMesh:
+def with_meshio(path: Path, name: str) -> meshio.Mesh:
     """Read a file of the format ``name``: VTU, VTK, Nastran or Medit."""
     data = path.read_bytes()
     if not _is_binary(data, path):
@@ -51,7 +51,11 @@ def read_exchange(path: Path, name: str) -> RawMesh:
     complaint = " ".join(complaints.getvalue().split())
     if "cannot handle" in complaint:
         raise MeshError(f"it has cells of a type that is not read: {printable(complaint)}")
+    return mesh
 
+
+def as_raw(mesh: meshio.Mesh, name: str) -> RawMesh:
+    """Take the groups from the cell array that looks most like them."""
     raw = RawMesh(np.asarray(mesh.points, dtype=float), [], format=name)
     if (mesh.point_data.get("nastran:ref", np.zeros(0)) != 0).any():
         raise MeshError("its GRID points use local coordinate systems; export global coordinates.")
@@ -61,7 +65,7 @@ def read_exchange(path: Path, name: str) -> RawMesh:
     for block, numbers in zip(mesh.cells, groups, strict=False):
         shape = next((s for key, s in _SHAPES.items() if key in block.type.lower()), None)
         if shape is None:
-            raise MeshError(f"it has {block.type} cells; only triangles and tetrahedra are read.")
+            raise MeshError(f"it has {block.type} cells, which are not read.")
         raw.blocks.append(from_vtk(shape, np.asarray(block.data), numbers))
     return raw
 

@@ -1,5 +1,6 @@
 """gmsh scripts: users' .geo files and the built-in shapes."""
 
+import math
 import re
 import subprocess
 import sys
@@ -18,8 +19,25 @@ from mesh_gen._words import printable
 type Check = Callable[[int, int], object]
 """Hears the number of cells and the dimension."""
 
+MOST_CELLS_PER_RANK = 2**31 // 6
+"""DOLFINx counts a rank's links from cells to their edges, up to six each, in 32 bits."""
+
+# gmsh fills a unit of area or volume with about this many cells of size 1.
+_CELLS_PER_UNIT = {2: 2.3, 3: 4.5}
 _QUICK_SECONDS = 2.0
 _REFERENCE = re.compile(rb'\b((?:Include|Merge|ShapeFromFile\s*\()\s*")(?!/)')
+
+
+def check_estimate(measure: float, size: float, dim: int, check: Check | None) -> None:
+    """Refuse a cell size that would give too many cells, before gmsh starts on them."""
+    estimate = math.ceil(_CELLS_PER_UNIT[dim] * max(measure / max(size, 1e-30) ** dim, 1))
+    if check:
+        check(estimate, dim)
+    if estimate > MOST_CELLS_PER_RANK:
+        raise MeshError(
+            f"the cell size {size:g} asks gmsh for about {estimate:.1e} cells. Use a larger size, "
+            "and refine."
+        )
 
 
 def read_geo(path: Path, check: Check | None = None) -> RawMesh:

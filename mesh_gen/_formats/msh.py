@@ -43,7 +43,7 @@ def read_msh(data: bytes) -> RawMesh:
     if not header:
         raise MeshError(
             "this is no gmsh mesh of format 2.2 or 4.1: it has no valid $MeshFormat header. "
-            "A gmsh script must be named .geo, and Fluent's .msh is not read."
+            "A gmsh script must be named .geo."
         )
     version, binary, size = header[1].decode(), header[2] == b"1", int(header[3])
     if version not in ("2", "2.0", "2.1", "2.2", "4.1"):

@@ -1,6 +1,27 @@
 """Text as editors and other systems save it."""
 
 import codecs
+import gzip
+import io
+
+from mesh_gen._errors import MeshError
+
+_MOST_COMPRESSION = 100
+
+
+def unpacked(data: bytes) -> bytes:
+    """Undo gzip, if it was used. No mesh shrinks to a hundredth, so what grows more is refused."""
+    if not data.startswith(b"\x1f\x8b"):
+        return data
+    limit = _MOST_COMPRESSION * len(data) + 2**20
+    parts, file = [], gzip.GzipFile(fileobj=io.BytesIO(data))
+    while part := file.read(2**22):
+        parts.append(part)
+        if (limit := limit - len(part)) < 0:
+            raise MeshError(
+                f"it unpacks to over {_MOST_COMPRESSION} times its size, as no mesh does."
+            )
+    return b"".join(parts)
 
 
 def normalized(data: bytes) -> bytes:

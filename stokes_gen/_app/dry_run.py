@@ -42,5 +42,5 @@ def list_jobs(tasks: Sequence[Task], queue: "Launcher | None") -> None:
 @cache
 def _coarse_size(mesh: MeshSettings) -> tuple[int, int]:
     if mesh.file:
-        return mesh_gen.count_cells(mesh.file, regions=mesh.regions, tags=mesh.tags)
+        return mesh_gen.count_cells(mesh.file, regions=mesh.regions, tags=mesh.tags, size=mesh.size)
     return memory.box_cells(mesh)

@@ -77,8 +77,13 @@ def _make_mesh(settings: Settings, comm: MPI.Comm, ranks_here: int) -> mesh_gen.
 
     mesh = settings.mesh
     if mesh.file:
-        regions, tags = mesh.regions, mesh.tags
-        return mesh_gen.read(mesh.file, comm, mesh.refine, regions=regions, tags=tags, check=check)
+        options = {key: getattr(mesh, key) for key in ("regions", "tags", "size", "scale")}
+        domain = mesh_gen.read(mesh.file, comm, mesh.refine, check=check, **options)
+        if settings.case:
+            from stokes_gen._flow.boundaries.assignment import with_thin_walls
+
+            return with_thin_walls(settings.case, domain)
+        return domain
     assert mesh.size
     make = mesh_gen.square if mesh.shape == "square" else mesh_gen.cube
     return make(comm, mesh.size, mesh.refine, check=check, cache=cache_folder("meshes"))

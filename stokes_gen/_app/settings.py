@@ -46,6 +46,7 @@ class MeshSettings:
     file: Path | None = None
     tags: Path | None = None
     regions: tuple[str | int, ...] | None = None
+    scale: float | None = None
 
     @property
     def name(self) -> str:
@@ -169,8 +170,7 @@ def _case(job: Job, path: Path | None, restart: Path | None) -> Case | None:
     overrides = {
         key: value
         for key, value in job.given.items()
-        if key.split(".")[0] in (*CASE_KEYS, *SOLVER_KEYS)
-        and key not in ("mesh", "mesh.size", *_SWITCHES)
+        if key.split(".")[0] in (*CASE_KEYS, *SOLVER_KEYS) and key not in ("mesh", *_SWITCHES)
     }
     if path is None:
         for key in overrides:
@@ -186,14 +186,27 @@ def _case(job: Job, path: Path | None, restart: Path | None) -> Case | None:
 
 
 def _mesh(entry: Entry, case: Case | None) -> MeshSettings:
-    keys = entry.section(("shape", "size", "refine", "file", "tags", "regions"), ("shape",))
+    keys = entry.section(
+        ("shape", "size", "refine", "file", "tags", "regions", "scale"), ("shape",)
+    )
     if case and case.mesh:
         return MeshSettings(**asdict(case.mesh))
     refine = keys["refine"].integer(0) if "refine" in keys else None
     if "file" in keys:
         file, tags = _file(keys["file"]), _file(keys["tags"]) if "tags" in keys else None
         names = [each.name() for each in keys["regions"].items()] if "regions" in keys else []
-        return MeshSettings(refine or 0, file=file, tags=tags, regions=tuple(names) or None)
+        if file.suffix.lower() not in (".step", ".stp", ".stl"):
+            keys.pop("size", None)
+        sizes = {key: keys[key].positive() for key in ("size", "scale") if key in keys}
+        return MeshSettings(
+            refine or 0,
+            None,
+            sizes.get("size"),
+            file,
+            tags,
+            tuple(names) or None,
+            sizes.get("scale"),
+        )
     shape = keys["shape"].choice(_SHAPES)
     size, usual = _SHAPES[shape]
     if "size" in keys and not 1e-9 <= (size := keys["size"].positive()) <= 1:
@@ -211,9 +224,10 @@ def _ignored(job: Job, settings: Settings, taken: Collection[str]) -> tuple[str,
     if settings.problem.startswith("pressure"):
         by |= dict.fromkeys(("mu", "tau"), problem)
     if settings.mesh.file:
-        by |= dict.fromkeys(("mesh", "mesh.size"), "a mesh from a file")
+        unsized = ["mesh.size"] * (settings.mesh.size is None)
+        by |= dict.fromkeys(("mesh", *unsized), "a mesh from a file")
     else:
-        by |= dict.fromkeys(("mesh.regions", "mesh.tags"), "a built-in mesh")
+        by |= dict.fromkeys(("mesh.regions", "mesh.tags", "mesh.scale"), "a built-in mesh")
     if settings.case:
         by |= dict.fromkeys(("problem", "nodes", "tau", "wave_number", "repeats"), "a flow")
     if job.experiment is None:
@@ -227,7 +241,7 @@ def _path(entry: Entry) -> Path:
 
 
 def _file(entry: Entry) -> Path:
-    if not os.path.isfile(path := _path(entry)):
+    if not (os.path.isfile(path := _path(entry)) or os.path.isdir(path)):
         entry.fail(f"{path} is not a file" if os.path.exists(path) else f"there is no file {path}")
     return path.absolute()
 

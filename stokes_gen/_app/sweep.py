@@ -150,6 +150,8 @@ def _varied(jobs: Sequence[Job]) -> dict[str | None, list[str]]:
 def _digest(job: Job, settings: Settings) -> str:
     """Return a name for all that decides a job's result, the content of its files included."""
     config = {k: v for k, v in records.resolved(job, settings).items() if k not in _INCIDENTAL}
+    if settings.mesh.scale is None:
+        config["mesh"].pop("scale", None)
     if file := settings.mesh.file:
         # A sweep that has been moved along with its mesh is still the same sweep.
         config["mesh"]["file"] = _mesh_digest(file, settings.mesh.tags)
@@ -170,4 +172,4 @@ def _file_digest(path: Path) -> str:
         with path.open("rb") as file:
             return hashlib.file_digest(file, "sha256").hexdigest()
     except OSError:
-        return str(path)  # The job will say what is wrong with it.
+        return "" if path.is_dir() else str(path)  # The job will say what is wrong with it.

@@ -7,7 +7,7 @@ from typing import Any
 from dolfinx import fem
 
 from mesh_gen import Domain
-from stokes_gen._flow.boundaries.assignment import Assignment
+from stokes_gen._flow.boundaries.assignment import Assignment, with_thin_walls
 from stokes_gen._flow.boundaries.conditions import Conditions
 from stokes_gen._flow.case.model import Case
 from stokes_gen._flow.case.schema import check_dimension
@@ -53,6 +53,7 @@ class Simulation:
         if case.material:
             check_general(options.method, "a mu that varies, or a permeability")
         check_dimension(case, domain.mesh.geometry.dim)
+        whole, domain = domain, with_thin_walls(case, domain)
         assignment = Assignment(case, domain)
         V, Q = taylor_hood(assignment.mesh, options.element)
         conditions = Conditions(case, domain, V, assignment)
@@ -60,6 +61,7 @@ class Simulation:
         self.system = equations.system
         self.measurements = Measurements(equations, case)
         self.notices = [*case.notices, *conditions.notices]
+        self.notices += [each for each in domain.notices if each not in whole.notices]
         self.state: State | None = None
         names = [*case.scalars, *["viscosity"] * bool(case.viscosity)]
         self._view, exact = (

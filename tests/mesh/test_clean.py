@@ -202,7 +202,6 @@ FAULTS = {
         CORNER,
         [(TETRAHEDRON, 0, range(4)), (TRIANGLE, 8, [0, 1, 2]), (TRIANGLE, 8, [0, 2, 4])],
     ),
-    r"1 pyramid with 5 nodes, the first near \(0.4, 0.4, 0.4\)": (CORNER, [(7, 0, range(5))]),
     "surface in space.*Physical Surface or Volume": (
         CORNER,
         [(2, 1, [0, 1, 2]), (2, 1, [0, 1, 3])],

@@ -22,6 +22,19 @@ _ROUNDING = 4e-16
 """The same for < and >, as a share of the largest coordinate."""
 
 
+def with_thin_walls(case: Case, domain: Domain) -> Domain:
+    """Return the domain, cut open where a case's boundary lies inside the fluid. Collective."""
+    thin = [label for label in case.boundaries if domain.inside(label)]
+    for label in thin:
+        if not KINDS[kind := case.boundaries[label].kind].two_sided:
+            raise InputError(
+                f"{case.source}: boundaries.{label}: this group has "
+                f"{counted(domain.inside(label), 'facet')} with fluid on both sides. A thin wall "
+                f"takes wall, slip or a velocity, but no {kind}."
+            )
+    return domain.cut(thin)
+
+
 class Assignment:
     """Gives every exterior facet exactly one condition, or says why not. Collective.
 
@@ -48,7 +61,6 @@ class Assignment:
         for label in case.boundaries:
             if label != default:
                 self._add(label, self._find(label, f"boundaries.{label}"))
-                self._refuse_interior(label, f"boundaries.{label}")
         if self._count(self._rest):
             if default is None:
                 self._refuse_uncovered()
@@ -177,9 +189,8 @@ class Assignment:
         if inside := self._domain.boundary(label).interior:
             raise InputError(
                 f"{self._case.source}: {key}: this group has "
-                f"{counted(inside, 'facet')} with fluid on both sides, where a condition cannot "
-                "hold. Give a thin wall a thickness, leave out a solid with mesh.regions, or take "
-                "those facets out of the group."
+                f"{counted(inside, 'facet')} with fluid on both sides, which are no boundary. "
+                "Make them a thin wall under the flow's boundaries, or take them out of the group."
             )
 
     def _refuse_uncovered(self) -> None:

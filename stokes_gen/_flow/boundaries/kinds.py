@@ -22,12 +22,14 @@ class Boundary:
 
     Attributes:
         takes: What follows its keyword in a case. A "total" is a function of time alone.
+        two_sided: Whether it may hold on a thin wall inside the fluid.
         value: What the case gives; None for a bare keyword.
         state: Numbers that it carries from step to step, the same on all ranks. Checkpoints keep
             them. A boundary that has any cannot be part of a steady flow.
     """
 
     takes: ClassVar[Literal["nothing", "total", "scalar", "vector"]] = "nothing"
+    two_sided: ClassVar[bool] = True
 
     def __init__(self, value: Field | None, face: Face) -> None:
         self.value, self.face = value, face
@@ -105,6 +107,7 @@ class FlowRate(Wall):
     """The profile of developed flow, scaled to a given inflow."""
 
     takes = "total"
+    two_sided = False
 
     def place(
         self, nodes: Indices, x: Reals, held: NDArray[np.bool_], slip: constraints.Slip | None
@@ -131,6 +134,7 @@ class Open(Boundary, ABC):
     """
 
     outlet = True
+    two_sided = False
 
     @abstractmethod
     def load(self, t: float) -> tuple[Reals, Reals | float]:

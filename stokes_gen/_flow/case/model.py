@@ -17,6 +17,8 @@ class MeshSource:
     tags: Path | None = None
     refine: int = 0
     regions: tuple[str, ...] | None = None
+    size: float | None = None
+    scale: float | None = None
 
 
 @dataclass(frozen=True)

@@ -62,7 +62,7 @@ def read_case(path: str | os.PathLike[str], overrides: Mapping[str, Any] | None 
         raise InputError(f"{source}: mesh: this key needs a value")
     for key, file in (("file", case.mesh.file), ("tags", case.mesh.tags)):
         if file is not None:
-            if not os.path.isfile(file):
+            if not (os.path.isfile(file) or os.path.isdir(file)):
                 raise InputError(f"{source}: mesh: {_missing(file)}")
             data = _overridden(data, ["mesh", key], str(file), source)
     if case.time and case.time.step and (case.time.cfl or case.time.max_step):

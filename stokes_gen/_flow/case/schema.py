@@ -123,13 +123,16 @@ def _periodic(entry: Entry) -> tuple[tuple[str, str], ...]:
 def _mesh(entry: Entry, folder: Path) -> MeshSource:
     keys = {"file": entry}
     if isinstance(entry.value, Mapping):
-        keys = entry.section(("file", "tags", "refine", "regions"), required=("file",))
+        keys = entry.section(
+            ("file", "tags", "refine", "regions", "size", "scale"), required=("file",)
+        )
     regions = [each.name() for each in keys["regions"].items()] if "regions" in keys else []
     return MeshSource(
         file=_path(keys["file"], folder),
         tags=_path(keys["tags"], folder) if "tags" in keys else None,
         refine=keys["refine"].integer(0) if "refine" in keys else 0,
         regions=tuple(regions) or None,
+        **{key: keys[key].positive() for key in ("size", "scale") if key in keys},
     )
 
 

@@ -1,0 +1,175 @@
+"""Geometry that gmsh must mesh first: solids from CAD, and the inside of an STL surface."""
+
+import math
+import re
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from mesh_gen._elements import in_lattice_order
+from mesh_gen._errors import MeshError
+from mesh_gen._formats.geo import Check, check_estimate, mesh_script
+from mesh_gen._formats.stl import read_stl
+from mesh_gen._formats.text import normalized
+from mesh_gen._geometry import least_jacobians, signed_volumes
+from mesh_gen._raw import RawMesh
+from mesh_gen._simplex import basis, lattice
+from mesh_gen._surface import SHARP, Surface, closed
+from mesh_gen._words import counted
+
+# The default size over volume / area: a pipe gets seven cells across, and a cube ten.
+_DEFAULT_SIZE = 0.6
+# A curved cell's Jacobian must keep this share of the straight cell's.
+_LEAST_JACOBIAN = 0.2
+_UNITS = {"METRE": "M", "CENTIMETRE": "CM", "MICROMETRE": "UM", "INCH": "INCH", "FOOT": "FT"}
+
+_SOLIDS = """
+SetFactory("OpenCASCADE");
+Geometry.OCCTargetUnit = "{unit}";
+v() = ShapeFromFile("part.step");
+v() = Volume{{:}};
+If (#v() > 1)
+  BooleanFragments{{Volume{{:}}; Delete;}}{{}}
+EndIf
+volume = 0; area = 0; v() = Volume{{:}}; s() = Surface{{:}};
+For i In {{0 : #v() - 1}}
+  Physical Volume(v(i)) = {{v(i)}};  volume += Abs(Mass Volume{{v(i)}});
+EndFor
+For i In {{0 : #s() - 1}}
+  Physical Surface(s(i)) = {{s(i)}};  area += Mass Surface{{s(i)}};
+EndFor
+size = {size};
+Printf("%.3g", size) > "size.txt";
+Mesh.MeshSizeMax = size;  Mesh.MeshSizeMin = size / 5;  Mesh.MeshSizeFromCurvature = 12;
+Mesh.ElementOrder = 2;
+"""
+_REMESHED = """
+CreateTopology{{0, 0}};
+ClassifySurfaces{{{angle}, 1, 1, {angle}}};
+CreateGeometry;
+Mesh.MeshSizeMin = {size};  Mesh.ElementOrder = 2;
+"""
+_INSIDE = """
+Merge "surface.msh";
+{surface}
+Mesh.MeshSizeMax = {size};
+s() = Surface{{:}};
+Surface Loop(1) = {{s()}};  Volume(1) = {{1}};  Physical Volume("fluid", 1) = {{1}};
+For i In {{0 : #s() - 1}}
+  Physical Surface(s(i)) = {{s(i)}};
+EndFor
+"""
+
+
+def mesh_step(data: bytes, size: float | None, check: Check | None) -> RawMesh:
+    """Mesh the solids of a STEP file in its own unit. Faces keep the order of the file."""
+    data = normalized(data).strip()
+    if not data.startswith(b"ISO-10303-21") or b"END-ISO-10303-21" not in data[-1000:]:
+        raise MeshError("it is truncated, or no STEP file: it lacks the first or the last line.")
+    if not re.search(rb"SOLID_BREP|BREP_WITH_VOIDS|FACETED_BREP", data):
+        raise MeshError("it has no solid. Export the space that the fluid fills, as a solid.")
+    unit, name = _unit(data)
+    formula = repr(size) if size else f"{_DEFAULT_SIZE} * volume / area"
+    with tempfile.TemporaryDirectory(prefix="mesh_gen-") as scratch:
+        Path(scratch, "part.step").write_bytes(data + b"\n")
+        (script := Path(scratch, "part.geo")).write_text(_SOLIDS.format(unit=unit, size=formula))
+        raw = mesh_script(script, check)
+        used = Path(scratch, "size.txt").read_text().strip()
+    raw.format = "STEP"
+    raw.notices.append(f"Meshed with the cell size {used}, in the file's unit, the {name}.")
+    return _unfolded(raw)
+
+
+def mesh_stl(data: bytes, size: float | None, check: Check | None) -> RawMesh:
+    """Close a surface, lay new triangles over it, and fill it with tetrahedra."""
+    surface = closed(*read_stl(data))
+    area = np.linalg.norm(surface.normals, axis=1).sum()
+    size = size or float(f"{_DEFAULT_SIZE * surface.volume / area:.3g}")
+    check_estimate(surface.volume, size, 3, check)
+    notices = [*surface.notices, f"Meshed with the cell size {size:g}, in the file's unit."]
+    with tempfile.TemporaryDirectory(prefix="mesh_gen-") as scratch:
+        Path(scratch, "surface.msh").write_text(_as_msh(surface))
+        script = Path(scratch, "inside.geo")
+        try:
+            anew = _REMESHED.format(angle=SHARP, size=size)
+            script.write_text(_INSIDE.format(surface=anew, size=size))
+            raw = mesh_script(script)
+        except MeshError as error:
+            notices.append(f"Kept the file's own triangles, since on new ones {error}")
+            script.write_text(_INSIDE.format(surface="", size=size))
+            raw = mesh_script(script)
+    raw.format, raw.notices = "STL", notices
+    _number_faces(raw, surface)
+    return _unfolded(raw)
+
+
+def _unit(data: bytes) -> tuple[str, str]:
+    """Return the file's unit of length, for OpenCASCADE and for the reader."""
+    found: list[str] = []
+    for entity in re.findall(rb"=\s*\(([^;]{0,300}LENGTH_UNIT[^;]{0,300});", data):
+        text = entity.decode("latin-1").upper()
+        if other := re.search(r"CONVERSION_BASED_UNIT\s*\(\s*'(\w+)'", text):
+            found.insert(0, other[1].replace("METER", "METRE"))
+        elif metric := re.search(r"SI_UNIT\s*\(\s*(?:\.(\w+)\.|\$)", text):
+            found.append(f"{metric[1] or ''}METRE")
+    name = found[0] if found and found[0] in _UNITS else "MILLIMETRE"
+    return _UNITS.get(name, "MM"), name.lower()
+
+
+def _as_msh(surface: Surface) -> str:
+    lines = ["$MeshFormat", "2.2 0 8", "$EndMeshFormat", "$Nodes", str(len(surface.points))]
+    lines += [f"{i} {x!r} {y!r} {z!r}" for i, (x, y, z) in enumerate(surface.points.tolist(), 1)]
+    lines += ["$EndNodes", "$Elements", str(len(surface.triangles))]
+    rows = np.column_stack([surface.faces, surface.triangles + 1]).tolist()
+    lines += [f"{i} 2 2 0 {face} {a} {b} {c}" for i, (face, a, b, c) in enumerate(rows, 1)]
+    return "\n".join([*lines, "$EndElements", ""])
+
+
+def _number_faces(raw: RawMesh, surface: Surface) -> None:
+    """Give each of gmsh's patches the number of the face that most of it lies on."""
+    # Samples all over each triangle, since those of an STL can be long and thin. A sample counts
+    # as near only if it also faces the same way, which tells two faces apart at their edge.
+    samples = basis(1, 3 * lattice(2, 3) + 1) @ surface.points[surface.triangles]
+    tree, each = KDTree(samples.reshape(-1, 3)), samples.shape[1]
+    normals = surface.normals / (np.linalg.norm(surface.normals, axis=1, keepdims=True) + 1e-300)
+    for index, block in enumerate(raw.blocks):
+        if block.dim == 2:
+            x = raw.points[block.nodes[:, :3]]
+            own = np.cross(x[:, 1] - x[:, 0], x[:, 2] - x[:, 0])
+            own /= np.linalg.norm(own, axis=1, keepdims=True)
+            near = tree.query(x.mean(axis=1), min(30, tree.n))[1] // each
+            alike = abs(np.einsum("nkd,nd->nk", normals[near], own)) > math.cos(SHARP)
+            votes, groups = surface.faces[near[range(len(x)), alike.argmax(1)]], block.groups.copy()
+            for patch in np.unique(block.groups):
+                groups[block.groups == patch] = np.bincount(votes[block.groups == patch]).argmax()
+            raw.blocks[index] = replace(block, groups=groups)
+    raw.names |= {(2, number): name for number, name in surface.names.items()}
+
+
+def _unfolded(raw: RawMesh) -> RawMesh:
+    """Move the nodes on the edges of cells that fold, or nearly, back towards the straight edge."""
+    curved = [block for block in raw.blocks if block.dim == 3 and block.nodes.shape[1] == 10]
+    if not curved:
+        return raw
+    nodes, points = in_lattice_order(curved[0]), raw.points.copy()
+    eased, suspects = np.zeros(len(nodes), dtype=bool), np.arange(len(nodes))
+    for attempt in range(len(nodes)):
+        x = points[nodes[suspects]]
+        bad = suspects[least_jacobians(x, 2) < _LEAST_JACOBIAN * 6 * signed_volumes(x)]
+        if not len(bad) or attempt > 50:
+            break
+        straight = basis(1, lattice(3, 2)) @ points[nodes[bad, :4]]
+        points[nodes[bad]] = straight + (points[nodes[bad]] - straight) * (
+            0.6 if attempt < 8 else 0
+        )
+        eased[bad] = True
+        suspects = np.flatnonzero(np.isin(nodes[:, 4:], nodes[bad, 4:]).any(axis=1))
+    if eased.any():
+        raw.notices.append(
+            f"Made {counted(eased.sum(), 'cell')} less curved than the geometry, since they would "
+            "fold."
+        )
+    return replace(raw, points=points)
