@@ -105,7 +105,7 @@ def exodus(source, path, hdf5=False):
         for name, values in arrays.items():
             kind = kinds[int(name[7:]) - 1].upper() if name.startswith("connect") else "-"
             if hdf5:
-                file.create_dataset(name, data=values).attrs["elem_type"] = kind
+                file.create_dataset(name, data=values).attrs["elem_type"] = np.bytes_(kind)
                 continue
             for axis, size in enumerate(values.shape):
                 file.createDimension(f"{name}{axis}", size)

@@ -77,7 +77,14 @@ def _variables(data: bytes) -> _Variables:
             raise MeshError("its arrays are links, which are not followed.")
         if sum(file[name].nbytes for name in names) > _MOST_COMPRESSION * len(data):
             raise MeshError("it announces far more data than it can hold; the file is damaged.")
-        return {name: (file[name][()], file[name].attrs.get("elem_type", "")) for name in names}
+        return {name: (file[name][()], _element_type(file[name])) for name in names}
+
+
+def _element_type(table: h5py.Dataset) -> Any:
+    """Exodus writes text of fixed length. HDF5 can crash on damaged text of the other kind."""
+    if "elem_type" not in table.attrs or table.attrs.get_id("elem_type").dtype.kind != "S":
+        return ""
+    return table.attrs["elem_type"]
 
 
 def _sets(arrays: dict[str, np.ndarray], kind: str, table: str) -> Iterator[tuple[int, int, str]]:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from mpi4py import MPI
 
 from stokes_gen._common.errors import StokesGenError
-from validation import benchmarks, exact, long_steps, materials, steady, viscosity
+from validation import benchmarks, engineering, exact, long_steps, materials, steady, viscosity
 from validation.table import HEADER
 
 _CHECKS = {
@@ -34,6 +34,10 @@ _CHECKS = {
     "heated_cavity": ("Heated cavity", materials.heated_cavity),
     "blankenbach": ("Blankenbach", materials.blankenbach),
     "periodic": ("Periodic cells", materials.periodic),
+    "womersley": ("Womersley, α = 6", engineering.womersley),
+    "windkessel": ("Windkessel", engineering.windkessel),
+    "couette": ("Couette", engineering.couette),
+    "prisms": ("Prism layers", engineering.prism_layers),
 }
 
 

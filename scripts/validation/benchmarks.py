@@ -23,7 +23,8 @@ def example(name: str, **overrides: Any) -> tuple[Case, mesh_gen.Domain]:
     """Return an example's case and mesh. Collective."""
     case = read_case(name, overrides)
     assert case.mesh is not None
-    return case, mesh_gen.read(case.mesh.file, refine=case.mesh.refine)
+    mesh = case.mesh
+    return case, mesh_gen.read(mesh.file, refine=mesh.refine, size=mesh.size, scale=mesh.scale)
 
 
 def shedding(end: float, step: float | str = "auto") -> UnsteadyFlow:
@@ -101,7 +102,7 @@ def cavity() -> Iterator[Row]:
     for name, (component, near, reference) in extrema.items():
         s = near + np.linspace(-0.02, 0.02, 41)
         line = {str(at): (at, 0.5) if component else (0.5, at) for at in s}
-        rows = probe_rows(flow.system, flow.equations.sizes, line, "cavity")
+        rows = probe_rows(flow.system, line, "cavity")
         assert flow.state
         values = flow.system.comm.allreduce(rows @ flow.state.x)[component::3]
         yield Row(name, values[np.abs(values).argmax()], reference, 1e-3)

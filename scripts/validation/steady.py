@@ -17,7 +17,7 @@ def velocities(flow: Simulation, points: Sequence[Sequence[float]]) -> Array:
     """Return the velocity at each point. Collective."""
     assert flow.state
     named = {str(k): point for k, point in enumerate(points)}
-    rows = probe_rows(flow.system, flow.equations.sizes, named, flow.case.source)
+    rows = probe_rows(flow.system, named, flow.case.source)
     return np.asarray(flow.system.comm.allreduce(rows @ flow.state.x)).reshape(len(points), -1)[
         :, :-1
     ]

@@ -4,6 +4,7 @@ import errno
 import fcntl
 import itertools
 import os
+import re
 import shutil
 import time
 from collections.abc import Iterator
@@ -19,7 +20,15 @@ OUTPUTS = Path("outputs")
 LOG = "run.log"
 CONFIG = ".hydra/config.yaml"
 
-_PRODUCTS = ("result.h5", "checkpoint", "fields", "history", "solution.png", "flow.png")
+_PRODUCTS: tuple[str, ...] = (
+    "result.h5",
+    "checkpoint",
+    "fields",
+    "history",
+    "solution.png",
+    "flow.png",
+)
+_PRODUCTS += ("wall_shear.png",)
 # The ranks of a killed run hold on to their lock for a moment.
 _PATIENCE_SECONDS = 3.0
 
@@ -74,7 +83,9 @@ def _try_lock(file: TextIO) -> bool:
 def products(folder: Path) -> list[str]:
     """Return the names of the results, fields and checkpoints in a folder."""
     names = os.listdir(folder) if os.path.isdir(folder) else []
-    return sorted(name for name in names if name.startswith(_PRODUCTS))
+    lines = [name for name in names if re.fullmatch(r"line_.*\.(csv|png)", name)]
+    own = [name for name in names if name.startswith(_PRODUCTS)]
+    return sorted(own + lines * bool(own))
 
 
 def refuse_used(folder: Path) -> None:

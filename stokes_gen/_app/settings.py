@@ -117,7 +117,7 @@ def read_settings(job: Job) -> Settings:
     options = {
         "pc": job.config["pc"],
         "velocity_pc": job.config["velocity_pc"],
-        "lam": optional("lam", _not_negative),
+        "lam": optional("lam", Entry.not_negative),
         "amg": top["amg"].choice(("auto", "boomeramg", "gamg")),
     }
     for key, choices in conventions.CHOICES.items():
@@ -127,7 +127,7 @@ def read_settings(job: Job) -> Settings:
         taken = ()  # A flow's split scheme runs on the parts of the default method.
     output = {key: each for key, each in top["output"].named().items() if each.value is not None}
     fields, picture = (
-        _switch(output[key]) if key in output else job.experiment is None
+        output[key].switch() if key in output else job.experiment is None
         for key in ("fields", "picture")
     )
     gibibytes = optional("memory_limit", _up_to_infinity)
@@ -150,7 +150,7 @@ def read_settings(job: Job) -> Settings:
         repeats=top["repeats"].integer(1),
         time_limit=optional("time_limit", _up_to_infinity) or math.inf,
         memory_limit=gibibytes and gibibytes * 2**30,
-        dry_run=optional("dry_run", _switch) or False,
+        dry_run=optional("dry_run", Entry.switch) or False,
         folder=optional("folder", _path),
         fields=fields,
         picture=picture,
@@ -246,20 +246,9 @@ def _file(entry: Entry) -> Path:
     return path.absolute()
 
 
-def _not_negative(entry: Entry) -> float:
-    if (number := entry.number()) < 0:
-        entry.expected("a number of at least 0")
-    return number
-
-
 def _up_to_infinity(entry: Entry) -> float:
     infinite = str(entry.value).lower().lstrip("+.") in ("inf", "infinity")
     return math.inf if infinite else entry.positive()
-
-
-def _switch(entry: Entry) -> bool:
-    word = replace(entry, value=str(entry.value)).choice(("true", "false", "yes", "no", "1", "0"))
-    return word in ("true", "yes", "1")
 
 
 def _petsc(entry: Entry) -> tuple[str, ...]:

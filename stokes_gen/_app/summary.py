@@ -79,7 +79,7 @@ def _errors(record: RunRecord) -> str:
 
 
 def _measurements(record: RunRecord) -> dict[str, str]:
-    """Return a flow's last forces and probes."""
+    """Return a flow's last measurements."""
     history = record.history
     if history is None or not history.time.size:
         return {}
@@ -93,6 +93,8 @@ def _measurements(record: RunRecord) -> dict[str, str]:
         "reached": "" if record.steps is None else f"t = {history.time[-1]:g}",
         "scheme": _scheme(history),
         **{f"force {name}": text for name, text in forces.items()},
+        **{f"torque {name}": _vector(each[-1]) for name, each in history.torques.items()},
+        **{f"wall shear {n}": f"{each[-1]:.6g} (mean)" for n, each in history.wall_shear.items()},
         **{f"probe {name}": text for name, text in probes.items()},
         **{
             f"flux of {scalar}": ", ".join(
@@ -114,7 +116,9 @@ def _scheme(history: History) -> str:
     )
 
 
-def _vector(values: list[float]) -> str:
+def _vector(values: list[float] | float) -> str:
+    if isinstance(values, float):
+        return f"{values:.6g}"
     return f"({', '.join(f'{value:.6g}' for value in values)})"
 
 

@@ -157,6 +157,8 @@ def _digest(job: Job, settings: Settings) -> str:
         config["mesh"]["file"] = _mesh_digest(file, settings.mesh.tags)
         config["mesh"]["tags"] = None
         config.get("resolved_case", {}).pop("mesh", None)
+    if settings.case and settings.case.tables:
+        config["tables"] = [_file_digest(each.file) for each in settings.case.tables.values()]
     # A key that a later version adds, with null for its default, changes no job's name.
     entries = sorted((key, repr(value)) for key, value in config.items() if value is not None)
     return hashlib.sha256(repr(entries).replace(HOME, FIRST_HOME).encode()).hexdigest()[:10]

@@ -41,6 +41,7 @@ class State:
         implicit: Whether that step's convection was.
         scalars: A row over the owned velocity nodes for each scalar.
         fluxes: Theirs through the boundaries; see ``measurements.fluxes``.
+        circuits: The ``values`` of ``boundaries.circuits``.
     """
 
     t: float
@@ -54,6 +55,7 @@ class State:
     implicit: bool = False
     scalars: Reals = field(default_factory=lambda: NO_SCALARS)
     fluxes: Vector = field(default_factory=lambda: np.zeros(0))
+    circuits: Reals = field(default_factory=lambda: NO_SCALARS)
 
 
 class Equations:
@@ -128,7 +130,14 @@ class Equations:
     def state(self, t: float, x: Vector, scalars: Reals = NO_SCALARS) -> State:
         """Return a solution at the time of the present loads as a state."""
         momentum = self.system.mass(x[: self.system.n_u])
-        return State(t, x, self.data.loads.at(t).reference, momentum, scalars=scalars)
+        circuits = self.data.circuits.values if self.data.circuits else NO_SCALARS
+        reference = self.data.loads.at(t).reference
+        return State(t, x, reference, momentum, scalars=scalars, circuits=circuits)
+
+    def try_circuits(self, values: Reals) -> None:
+        """Give the outlets' circuits, if there are any, the values that belong to a guess."""
+        if self.data.circuits:
+            self.data.circuits.try_out(values)
 
     def boundary_values(self, t: float) -> Lifted:
         """Return the given velocities at time t, lifted for the present operator and no load."""

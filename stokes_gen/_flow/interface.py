@@ -33,6 +33,7 @@ class Flow:
             Changing it has no effect on the flow.
         p: The pressure, likewise.
         scalars: The case's scalars by their names, likewise.
+        fields: Those that ``wall_shear`` and ``averages`` add, by name; likewise.
 
     Raises:
         InputError: If the case is malformed or does not fit the mesh.
@@ -60,6 +61,7 @@ class Flow:
         self.p: fem.Function
         self.u, self.p, others = self._flow.functions()
         self.scalars: dict[str, fem.Function] = {name: others[name] for name in checked.scalars}
+        self.fields: dict[str, fem.Function] = {n: others[n] for n in self._flow.averages.kinds}
 
     @property
     def t(self) -> float:
@@ -75,6 +77,10 @@ class Flow:
     def notices(self) -> tuple[str, ...]:
         """Whatever was done other than what was asked."""
         return tuple(self._flow.notices)
+
+    def lines(self) -> dict[str, dict[str, NDArray[np.float64]]]:
+        """Return the columns of each of the case's ``lines`` for the latest fields. Collective."""
+        return self._flow.lines()
 
     def run(self, callback: Callable[["Flow"], bool | None] | None = None) -> None:
         """Step to the case's end, or solve the steady flow.

@@ -6,6 +6,7 @@ import signal
 import time
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -24,8 +25,9 @@ from stokes_gen._flow.simulation import Simulation, SolverOptions
 from stokes_gen._flow.steady.flow import SteadyFlow, steady_velocity
 from stokes_gen._flow.unsteady import UnsteadyFlow
 from stokes_gen._results.fields.paraview import FieldSeries, write_fields
-from stokes_gen._results.fields.picture import draw_flow
+from stokes_gen._results.fields.picture import draw_flow, draw_wall_shear
 from stokes_gen._results.history import write_history
+from stokes_gen._results.lines import write_line
 from stokes_gen._results.record import RunRecord, Status, StoppedError
 from stokes_gen._solver.catalogue import listing
 
@@ -60,11 +62,19 @@ def run_flow(case: Case, domain: Domain, folder: Path, options: FlowOptions) -> 
     history = record.history
     if history is not None and history.time.size:
         on_root(comm, lambda: write_history(folder, history, plot=options.picture))
+        for name, columns in flow.lines().items():
+            on_root(comm, partial(write_line, folder, name, columns, plot=options.picture))
     if history is not None and history.time.size and options.picture:
         when = "steady" if case.time is None else f"t = {history.time[-1]:g}"
         state = "" if record.converged else f" ({record.status})"
         u, p, others = flow.functions()
-        draw_flow(folder, u, p, f"{Path(case.source).stem}, {when}{state}", others)
+        title = f"{Path(case.source).stem}, {when}{state}"
+        draw_flow(folder, u, p, title, {name: others[name] for name in flow.carried})
+        if walls := flow.measurements.surfaces.walls:
+            faces = dict(zip(case.wall_shear, walls.faces, strict=True))
+            draw_wall_shear(
+                folder, u, title, others, {name: (f.cells, f.corners) for name, f in faces.items()}
+            )
     return record
 
 
@@ -96,6 +106,8 @@ def _run_in_time(
     clock, V, Q = flow.clock, flow.system.V, flow.system.Q
     earlier = read_checkpoint(options.restart, V, Q) if options.restart else None
     if earlier and (velocity := steady_velocity(earlier)) is not None:
+        if circuits := flow.equations.data.circuits:
+            circuits.try_out(circuits.stored(earlier.numbers, fresh=True))
         flow.start(velocity, earlier.level(0))
         options = replace(options, restart=None)
         log.info("Starting from the steady flow at t = 0")

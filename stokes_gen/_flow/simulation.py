@@ -12,6 +12,8 @@ from stokes_gen._flow.boundaries.conditions import Conditions
 from stokes_gen._flow.case.model import Case
 from stokes_gen._flow.case.schema import check_dimension
 from stokes_gen._flow.equations import Equations, State
+from stokes_gen._flow.measurements.averages import Averages
+from stokes_gen._flow.measurements.lines import Samples
 from stokes_gen._flow.measurements.table import Measurements
 from stokes_gen._flow.physics.jacobian import FlowBlock
 from stokes_gen._flow.physics.newton import Newton
@@ -41,6 +43,7 @@ class Simulation:
     Attributes:
         notices: Whatever was done other than what was asked.
         state: The latest solution; None before the first.
+        carried: The names of the scalars, and of a viscosity that varies.
     """
 
     default_rtol: float
@@ -63,9 +66,14 @@ class Simulation:
         self.notices = [*case.notices, *conditions.notices]
         self.notices += [each for each in domain.notices if each not in whole.notices]
         self.state: State | None = None
-        names = [*case.scalars, *["viscosity"] * bool(case.viscosity)]
+        self.averages = Averages(equations, case)
+        self._lines = {
+            name: Samples(self.system, line, f"{case.source}: lines.{name}")
+            for name, line in case.lines.items()
+        }
+        self.carried = names = [*case.scalars, *["viscosity"] * bool(case.viscosity)]
         self._view, exact = (
-            View(equations, domain.mesh, options.element, names),
+            View(equations, domain.mesh, options.element, names, self.averages),
             options.method == "direct",
         )
         self._coupled_newton = self._scalar_newton = None
@@ -83,6 +91,17 @@ class Simulation:
     def fields(self) -> tuple[fem.Function, fem.Function]:
         """Return the latest velocity and pressure, likewise."""
         return self.functions()[:2]
+
+    def lines(self) -> dict[str, dict[str, Reals]]:
+        """Return the latest fields along each of the case's lines."""
+        if not self._lines:
+            return {}
+        u, p, others = self.functions()
+        inside = [
+            name for name in others if name in (*self.carried, "mean_velocity", "mean_pressure")
+        ]
+        functions = {"velocity": u, "pressure": p} | {name: others[name] for name in inside}
+        return {name: each.take(functions) for name, each in self._lines.items()}
 
     def _named(self, values: Reals) -> dict[str, Vector]:
         return dict(zip(self.case.scalars, values, strict=True))

@@ -101,6 +101,7 @@ class UnsteadyFlow(Simulation):
         self.equations.data.accept(state.t, state.x[: self.system.n_u])
         self.state = state
         self.measurements.take(state, clock.cfl)
+        self.averages.add(before, state.t, self.scheme.at, self.measurements.surfaces.shear)
         if errors:
             self._planner.learn(errors)
         if errors and self._steering:
@@ -126,6 +127,7 @@ class UnsteadyFlow(Simulation):
         history = self.measurements.columns()
         checkpoint = Checkpoint(self.clock.t, self.clock.steps, numbers, history=history)
         self.scheme.save(checkpoint)
+        self.averages.save(checkpoint)
         return checkpoint
 
     def restore(self, checkpoint: Checkpoint) -> None:
@@ -140,6 +142,11 @@ class UnsteadyFlow(Simulation):
         self._earlier = checkpoint.step
         self.state = self.scheme.restore(checkpoint)
         self.notices += self.measurements.restore(checkpoint.history)
+        walls = [
+            {name for name in each if name.startswith("wall_shear/")}
+            for each in (checkpoint.history, self.measurements.columns())
+        ]
+        self.notices += self.averages.restore(checkpoint, walls[1] in (walls[0], set()))
         if "planner" in numbers:
             self._planner.restore(numbers["planner"])
         if self._steering:
@@ -200,7 +207,12 @@ class UnsteadyFlow(Simulation):
             self._planner.retreat()
             self.repeated, levels = self.repeated + 1, self._attempt(t)
         watched = self._highest > 2 or levels[0].implicit
-        return levels, Errors(self.system, levels, self.clock.end, self._usual) if watched else None
+        return levels, self._errors(levels) if watched else None
+
+    def _errors(self, levels: Levels) -> Errors:
+        return Errors(
+            self.system, levels, self.clock.end, self._usual, self.equations.data.circuits
+        )
 
     def _steered_step(self) -> tuple[Levels, Errors]:
         """Repeat the step until its error is small enough."""
@@ -219,7 +231,7 @@ class UnsteadyFlow(Simulation):
                     raise
                 steering.shorten(t - clock.t, 0.25)
             else:
-                errors, taken = Errors(self.system, levels, clock.end, self._usual), t - clock.t
+                errors, taken = self._errors(levels), t - clock.t
                 iterations += levels[0].iterations
                 if steering.judge(levels[0], taken, errors, attempt):
                     return [replace(levels[0], iterations=iterations), *levels[1:]], errors
@@ -256,6 +268,7 @@ class UnsteadyFlow(Simulation):
     def _begin_anew(self, t: float, step: float) -> State:
         last = self.scheme.levels[0]
         scalars = self.equations.initial_scalars(self._named(last.scalars), t)
+        self.equations.try_circuits(last.circuits)
         state = self.scheme.start(t, step, last.x[: self.system.n_u], scalars)
         self.clock.t = t
         self.clock.begin(self.measurements.rate(state.x))

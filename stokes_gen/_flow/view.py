@@ -7,11 +7,15 @@ from dolfinx import fem
 from dolfinx.mesh import Mesh
 
 from stokes_gen._flow.equations import Equations, State
+from stokes_gen._flow.measurements.averages import Averages
 from stokes_gen._operator.spaces import Reals, set_owned, taylor_hood, with_ghosts
 
 
 class Functions(NamedTuple):
-    """The velocity, the pressure, and by their names the scalars and a viscosity that varies."""
+    """The velocity, the pressure, and the further fields by their names.
+
+    Those are the scalars, a viscosity that varies, and the fields of ``measurements.averages``.
+    """
 
     u: fem.Function
     p: fem.Function
@@ -25,13 +29,16 @@ class View:
         functions: Those that ``show`` fills.
     """
 
-    def __init__(self, equations: Equations, mesh: Mesh, element: str, names: list[str]) -> None:
+    def __init__(
+        self, equations: Equations, mesh: Mesh, element: str, names: list[str], derived: Averages
+    ) -> None:
         self._equations, system = equations, equations.system
         V, Q = (system.V, system.Q) if system.mesh is mesh else taylor_hood(mesh, element)
-        others = {}
-        if names:
-            space = fem.functionspace(mesh, V.ufl_element().sub_elements[0])
-            others = {name: fem.Function(space, name=name) for name in names}
+        self._names, self._derived, spaces = names, derived, {"velocities": V, "pressures": Q}
+        kinds = dict.fromkeys(names, "scalars") | derived.kinds
+        if "scalars" in kinds.values():
+            spaces["scalars"] = fem.functionspace(mesh, V.ufl_element().sub_elements[0])
+        others = {name: fem.Function(spaces[kind], name=name) for name, kind in kinds.items()}
         u, p = fem.Function(V, name="velocity"), fem.Function(Q, name="pressure")
         self.functions = Functions(u, p, others)
 
@@ -42,12 +49,14 @@ class View:
         _fill(u, system.V, velocity)
         _fill(p, system.Q, above + equations.reference_pressure(state.reference))
         rows = list(state.scalars)
-        if len(others) > len(rows):
+        if len(self._names) > len(rows):
             equations.follow(state.t, velocity, state.scalars)
             means = system.sizes.means(system.V, np.log(system.cell_coefficients()[0]))
             rows.append(system.coefficients.mu * np.exp(means[:, 0]))
-        for function, row in zip(others.values(), rows, strict=True):
-            _fill(function, system.V, row)
+        values = dict(zip(self._names, rows, strict=True)) | self._derived.fields(state.t)
+        for name, row in values.items():
+            space = system.Q if self._derived.kinds.get(name) == "pressures" else system.V
+            _fill(others[name], space, row)
 
 
 def _fill(function: fem.Function, space: fem.FunctionSpace, owned: Reals) -> None:

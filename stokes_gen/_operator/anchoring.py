@@ -14,6 +14,9 @@ from stokes_gen._operator.coefficients import Coefficients
 from stokes_gen._operator.spaces import Vector, node_positions, periods
 from stokes_gen._operator.system import StokesSystem
 
+_NEARLY_FREE = 1e-4
+"""The squared angle by which a mesh's normals may miss those of a round wall."""
+
 
 def free_motion(system: StokesSystem, coefficients: Coefficients) -> str | None:
     """Describe a motion that costs no viscous work and that nothing forbids. Collective.
@@ -41,7 +44,10 @@ def free_motion(system: StokesSystem, coefficients: Coefficients) -> str | None:
             gram = comm.allreduce(np.einsum("nia,nij,njb->ab", modes, forbidden, modes))
             turned = rigid_motions(periods(system.mesh) / size, system.viscous.symmetric)[..., d:]
             gram[d:, d:] += np.einsum("nia,nib->ab", turned, turned)  # It must be periodic too.
-            motion = _describe(gram, centre, size)
+            loose = constraints.slip.leaks is not None and not comm.allreduce(
+                constraints.fixed.any()
+            )
+            motion = _describe(gram, centre, size, _NEARLY_FREE if loose else 0)
         if motion:
             where = extent(_box(system, x[pieces == piece]))
             return f"{'the fluid' if count == 1 else f'the piece of the mesh in {where}'} {motion}"
@@ -87,19 +93,21 @@ def rigid_motions(x: NDArray[np.float64], rotations: bool) -> NDArray[np.float64
     return modes
 
 
-def _describe(gram: NDArray[np.float64], centre: NDArray[np.float64], size: float) -> str:
+def _describe(
+    gram: NDArray[np.float64], centre: NDArray[np.float64], size: float, slack: float
+) -> str:
     """Return the motion in the null space of the conditions, or "" if that is empty."""
     d = len(centre)
     values, vectors = np.linalg.eigh(gram[:d, :d])
-    if values[0] < 1e-12 * values[-1]:
+    if values[0] < (1e-12 + slack / 100) * values[-1]:
         return f"can drift along {_direction(vectors[:, 0])}"
     values, vectors = np.linalg.eigh(gram)
-    if values[0] > 1e-13 * values[-1]:
+    if values[0] > (1e-13 + slack) * values[-1]:
         return ""
     shift, turn = vectors[:d, 0], vectors[d:, 0]
     axis = np.array([0, 0, turn[0]] if d == 2 else [turn[2], -turn[1], turn[0]])
     offset = np.cross(axis, np.pad(shift, (0, 3 - d)))[:d] / (axis @ axis)
-    point = place(np.round(centre / size + offset, 9) * size + 0.0)
+    point = place(np.round(centre / size + offset, 2 if slack else 9) * size + 0.0)
     return "can rotate about " + (point if d == 2 else f"{_direction(axis)} through {point}")
 
 

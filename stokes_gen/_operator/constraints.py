@@ -1,4 +1,4 @@
-"""What the velocity may not do: fixed components, and slip along plane faces."""
+"""What the velocity may not do: fixed components, and slip along walls."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,10 +15,12 @@ class Slip:
     Attributes:
         nodes: Local numbers of owned nodes, each once.
         projectors: For each, the orthogonal projector onto its free directions; shape (n, d, d).
+        leaks: On a curved wall, the outflow that each one's free motion makes; see ``terms.leak``.
     """
 
     nodes: NDArray[np.int32]
     projectors: NDArray[np.float64]
+    leaks: NDArray[np.float64] | None = None
 
 
 class Constraints:
@@ -47,7 +49,8 @@ class Constraints:
 
         slip = slip or Slip(np.zeros(0, np.int32), np.zeros((0, d, d)))
         free = ~self.fixed[slip.nodes].any(axis=1)
-        self.slip = Slip(slip.nodes[free], slip.projectors[free])
+        leaks = None if slip.leaks is None else slip.leaks[free]
+        self.slip = Slip(slip.nodes[free], slip.projectors[free], leaks)
         self.slips = bool(V.mesh.comm.allreduce(self.slip.nodes.size))
         mixed = self.fixed.any(axis=1) & ~self.fixed.all(axis=1)
         self.partly_free = np.union1d(np.flatnonzero(mixed), self.slip.nodes)

@@ -26,6 +26,7 @@ class Face:
         cells: The cell of each facet; shape (f).
         cell_nodes: All n velocity nodes of those cells; shape (f, n).
         nodes: The local numbers of the nodes, ghosts among them; shape (f, m).
+        corners: The positions of ``vertices``; shape (f, d, d).
         vertices: Those of the nodes that are the facets' corners; shape (f, d).
         phi: The nodes' basis functions at the points; shape (f, q, m).
         points: Shape (f, q, d).
@@ -51,19 +52,23 @@ class Face:
         self.vertices = self.nodes[:, :d]
         self._tables = np.array([element.tabulate(1, each)[..., 0] for each in reference])
         tables = np.take_along_axis(self._tables, closures[:, None, None], axis=3)
-        self._reference = reference
-        self.phi: Reals = tables[self._sides, 0]
+        self._reference, self._barycentric = reference, np.column_stack([1 - xi.sum(axis=1), xi])
+        self._phi = tables[:, 0]
+        self.phi: Reals = self._phi[self._sides]
         self._slopes = np.einsum("sak,skqm->sqam", edges, tables[:, 1:])
 
         geometry = mesh.ufl_domain().ufl_coordinate_element().basix_element
         shapes = np.array([geometry.tabulate(1, each)[..., 0] for each in reference])
         X = mesh.geometry.x[mesh.geometry.dofmaps[0][cells], :d]
+        ends = np.array(basix.topology(element.cell_type)[d - 1])[self._sides]
+        self.corners: Reals = np.take_along_axis(X, ends[:, :, None], axis=1)
         self.points: Reals = shapes[self._sides, 0] @ X
         # Differences from one vertex keep the digits of a mesh that lies far from the origin.
         J = np.einsum("fkqg,fgi->fqik", shapes[self._sides, 1:], X - X[:, :1])
         tangents = np.einsum("fqik,fak->fqai", J, edges[self._sides])
         self._metric = tangents @ tangents.swapaxes(2, 3)
-        self.weights: Reals = weights * np.sqrt(np.linalg.det(self._metric))
+        self._jacobians = np.sqrt(np.linalg.det(self._metric))
+        self.weights: Reals = weights * self._jacobians
         outward = basix.cell.facet_outward_normals(element.cell_type)[self._sides]
         self._inverse = np.linalg.inv(J)
         normals = np.einsum("fqki,fk->fqi", self._inverse, outward)
@@ -73,6 +78,23 @@ class Face:
     def areas(self) -> Reals:
         """Each facet's ∫ n; shape (f, d)."""
         return np.einsum("fq,fqi->fi", self.weights, self.normals)
+
+    @cached_property
+    def centre(self) -> Reals:
+        """The centroid of all ranks' facets. Collective."""
+        comm, moment = self.V.mesh.comm, np.tensordot(self.weights, self.points, 2)
+        return np.asarray(comm.allreduce(moment) / comm.allreduce(self.weights.sum()))
+
+    @cached_property
+    def nodal_normals(self) -> Reals:
+        """Each facet's normal at its nodes, longer on larger facets; shape (f, m, d)."""
+        fit = np.linalg.pinv(self._phi)[self._sides]
+        return np.asarray(fit @ (self.normals * self._jacobians[..., None]))
+
+    @cached_property
+    def hats(self) -> Reals:
+        """The linear functions of ``vertices`` at each facet's nodes; shape (f, m, d)."""
+        return np.asarray((np.linalg.pinv(self._phi) @ self._barycentric)[self._sides])
 
     @cached_property
     def cell_basis(self) -> tuple[Reals, Reals]:

@@ -61,9 +61,13 @@ def velocity_matrix(
 def divergence_matrix(system: StokesSystem, *, keep_columns: bool = False) -> PETSc.Mat:
     """Assemble B Π, or with ``keep_columns`` B itself."""
     form = divergence_form(ufl.TrialFunction(system.V), ufl.TestFunction(system.Q)) * system.dx
+    matrix, leak = assemble(form, None if keep_columns else system.constraints.bcs), system.leak
+    if system.constraints.slip.leaks is not None:
+        for row, column, value in zip(leak.row.tolist(), leak.col.tolist(), leak.data, strict=True):
+            matrix.setValueLocal(row, column, -value, addv=True)
+        matrix.assemble()
     if keep_columns:
-        return assemble(form)
-    matrix = assemble(form, system.constraints.bcs)
+        return matrix
     return matrix.matMult(_slip_projector(system)) if system.constraints.slips else matrix
 
 

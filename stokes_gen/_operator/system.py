@@ -23,6 +23,7 @@ from stokes_gen._operator.matrix_free.operator import Operator, Terms
 from stokes_gen._operator.points import Points
 from stokes_gen._operator.sizes import Sizes
 from stokes_gen._operator.spaces import Reals, Vector, assemble_owned
+from stokes_gen._operator.terms.leak import leak_matrix
 from stokes_gen._operator.terms.mass import Mass, mass_form
 from stokes_gen._operator.terms.outflow import outflow_blocks
 from stokes_gen._operator.terms.viscous import Stress, Viscous
@@ -71,6 +72,7 @@ class StokesSystem:
         self.dim: int = V.mesh.geometry.dim
         self.degree: int = V.ufl_element().degree
         self.constraints = Constraints(V, bcs, slip)
+        self.leak = leak_matrix(V, Q, self.constraints.slip)
         self.n_u: int = V.dofmap.index_map.size_local * self.dim
         self.n_p: int = Q.dofmap.index_map.size_local
         self.size = self.n_u + self.n_p
@@ -118,6 +120,7 @@ class StokesSystem:
             late = self.V.dofmap.list.ravel()
         elif self.outflow:
             late = self.outflow.cell_nodes.ravel()
+        late = np.append(late, self.leak.col // self.dim)
         return Layout(self.V, self.Q, self.quadrature_degree, late)
 
     @cached_property
@@ -154,7 +157,7 @@ class StokesSystem:
         key, slip = np.dtype(dtype), self.constraints.slip
         if key not in self._operators:
             self._operators[key] = Operator(
-                self.layout, key, self.terms, slip, self.outflow, self.coefficients
+                self.layout, key, self.terms, slip, self.leak, self.outflow, self.coefficients
             )
         return self._operators[key]
 

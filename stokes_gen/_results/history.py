@@ -19,28 +19,31 @@ def write_history(folder: Path, history: History, *, plot: bool = True) -> list[
     Raises:
         OutputError: If one cannot be written.
     """
-    columns = _columns(history)
-    rows = zip(*(np.asarray(values).tolist() for values in columns.values()), strict=True)
+    table = columns(history)
+    rows = zip(*(np.asarray(values).tolist() for values in table.values()), strict=True)
     paths = [folder / "history.csv"]
-    write_atomically(paths[0], as_csv([columns, *rows]).encode())
+    write_atomically(paths[0], as_csv([table, *rows]).encode())
     if plot and len(history.time) > 1:
         paths.append(folder / "history.png")
         paint("measurements", paths[1], history)
     return paths
 
 
-def _columns(history: History) -> dict[str, Array]:
+def columns(history: History) -> dict[str, Array]:
     """Name the columns by kind first, so that no name of a user's can collide with another."""
-    columns = {"time": history.time}
+    table = {"time": history.time}
     for name, force in history.forces.items():
-        columns |= {f"force_{axis}:{name}": f for axis, f in zip("xyz", force.T, strict=False)}
+        table |= {f"force_{axis}:{name}": f for axis, f in zip("xyz", force.T, strict=False)}
     for name, velocity in history.probe_velocities.items():
-        columns |= {
-            f"velocity_{axis}:{name}": u for axis, u in zip("xyz", velocity.T, strict=False)
-        }
-        columns[f"pressure:{name}"] = history.probe_pressures[name]
-    columns |= {f"flow_rate:{name}": rate for name, rate in history.flow_rates.items()}
+        table |= {f"velocity_{axis}:{name}": u for axis, u in zip("xyz", velocity.T, strict=False)}
+        table[f"pressure:{name}"] = history.probe_pressures[name]
+    table |= {f"flow_rate:{name}": rate for name, rate in history.flow_rates.items()}
     for kind, groups in (("scalar", history.probe_scalars), ("flux", history.fluxes)):
         for scalar, series in groups.items():
-            columns |= {f"{kind}_{scalar}:{name}": values for name, values in series.items()}
-    return columns | history.scalars
+            table |= {f"{kind}_{scalar}:{name}": values for name, values in series.items()}
+    table |= history.scalars
+    for name, torque in history.torques.items():
+        axes = zip("xyz" if torque.ndim > 1 else "z", np.atleast_2d(torque.T), strict=True)
+        table |= {f"torque_{axis}:{name}": values for axis, values in axes}
+    table |= {f"mean_pressure:{name}": values for name, values in history.pressures.items()}
+    return table | {f"wall_shear:{name}": values for name, values in history.wall_shear.items()}

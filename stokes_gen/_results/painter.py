@@ -19,6 +19,15 @@ from numpy.typing import NDArray
 OTHER = "scalar "
 """What stands before the name of a further field in a view."""
 
+SHEAR_TITLES = {
+    "tawss": "Wall shear stress, time average",
+    "osi": "Oscillatory shear index",
+    "wall_shear": "Wall shear stress",
+}
+
+type Curves = dict[str, dict[str, tuple[NDArray[Any], NDArray[Any]]]]
+"""By a chart's title and a curve's label, its x and y."""
+
 _helpers: list[subprocess.Popen[bytes]] = []
 
 

@@ -1,4 +1,4 @@
-"""A run's two pictures: its fields, and what it measured over time. ``painter`` calls these."""
+"""A run's pictures: its fields, and charts of what it measured. ``painter`` calls these."""
 
 import io
 from collections.abc import Sequence
@@ -14,7 +14,7 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 from stokes_gen._results.chart import FAINT, Axis, Chart, Series, place, save_png, sheet, shortened
-from stokes_gen._results.painter import OTHER, View
+from stokes_gen._results.painter import OTHER, SHEAR_TITLES, Curves, View
 from stokes_gen._results.record import Array, History
 
 type Mask = NDArray[np.bool_]
@@ -22,6 +22,8 @@ type Mask = NDArray[np.bool_]
 _NOT_FINITE = (255, 0, 255)
 _TITLES = {"speed": "Speed |u|", "pressure": "Pressure p", "vorticity": "Vorticity"}
 _TITLES[OTHER + "viscosity"] = "Viscosity, log₁₀ μ"
+_TITLES |= {OTHER + name: title for name, title in SHEAR_TITLES.items()}
+_SIZES = ("speed", *(OTHER + name for name in SHEAR_TITLES))
 _MARGIN, _HEADER, _ABOVE, _BELOW, _CHART = 32, 84, 30, 62, 440
 
 _SCALARS = {
@@ -42,7 +44,19 @@ def warm_up() -> None:
 
 def measurements(path: Path, history: History) -> None:
     """Draw a chart of each kind of series."""
-    charts = _charts(history)
+    _arrange(path, history_charts(history))
+
+
+def curves(path: Path, x: str, panels: Curves) -> None:
+    """Draw some charts with the same horizontal axis."""
+    charts = [
+        Chart(title, Axis(x), Axis(), [Series(label, *xy) for label, xy in series.items()])
+        for title, series in panels.items()
+    ]
+    _arrange(path, charts)
+
+
+def _arrange(path: Path, charts: list[Chart]) -> None:
     rows = [charts[i : i + _COLUMNS] for i in range(0, len(charts), _COLUMNS)]
     heights = [_HEIGHT + max(chart.legend_height(_WIDTH) for chart in row) for row in rows]
     with sheet(32 + _WIDTH * len(rows[0]), 32 + sum(heights)) as figure:
@@ -92,7 +106,7 @@ def _panel(axes: Axes, bar: Axes, view: View, name: str) -> None:
     finite = view.covered & np.isfinite(values)
     low, high, cut_low, cut_high = _limits(values[finite], name)
     scale = ScalarMappable(
-        Normalize(low, high), colormaps["viridis" if name == "speed" else "RdBu_r"]
+        Normalize(low, high), colormaps["viridis" if name in _SIZES else "RdBu_r"]
     )
     level = (np.clip(np.where(finite, values, low), low, high) - low) / (high - low)
     colours = scale.cmap(level, bytes=True)
@@ -125,14 +139,15 @@ def _limits(values: Array, name: str) -> tuple[float, float, bool, bool]:
     share = 3 if name == "vorticity" else 0.5
     low, high = np.percentile(values[:: 1 + len(values) // 20_000], [share, 100 - share])
     if name == "speed" or most - least < 1.5 * (high - low) or low == high:
-        low, high = 0.0 if name == "speed" else least, most
+        low, high = least, most
+    low = 0.0 if name in _SIZES else low
     if name == "vorticity":
         high = max(-low, high)
         low = -high
     if high - low <= 1e-6 * max(abs(low), abs(high)):  # constant, to single precision
         spread = abs(high) or 1.0
-        low, high = 0.0 if name == "speed" else low - spread, high + spread
-    return float(low), float(high), least < low, most > high
+        low, high = 0.0 if name in _SIZES else low - spread, high + spread
+    return float(low), float(high), least < low and name not in _SIZES, most > high
 
 
 def _outline(covered: Mask) -> Mask:
@@ -161,7 +176,9 @@ def _arrows(axes: Axes, view: View, allowed: Mask, speed: Array) -> None:
         axes.quiver(*at[::-1], arrows.real, arrows.imag, color=colours, **in_pixels)
 
 
-def _charts(history: History) -> list[Chart]:
+def history_charts(history: History) -> list[Chart]:
+    """Return a chart of each kind of series."""
+
     def components(title: str, vectors: dict[str, Array]) -> dict[str, dict[str, Array]]:
         d = max((vector.shape[1] for vector in vectors.values()), default=0)
         return {
@@ -169,11 +186,15 @@ def _charts(history: History) -> list[Chart]:
             for i in range(d)
         }
 
+    spatial = any(each.ndim > 1 for each in history.torques.values())
     panels = {
         **components("Force", history.forces),
         **components("Velocity at probes", history.probe_velocities),
         "Pressure at probes": history.probe_pressures,
         "Flow rate, outwards": history.flow_rates,
+        "Mean pressure": history.pressures,
+        **(components("Torque", history.torques) if spatial else {"Torque": history.torques}),
+        "Wall shear stress, mean": history.wall_shear,
         **{f"Scalar {name} at probes": each for name, each in history.probe_scalars.items()},
         **{f"Flux of {name}, outwards": each for name, each in history.fluxes.items()},
         **{

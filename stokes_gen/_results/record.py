@@ -28,6 +28,10 @@ class History:
             (its L² norm), "cfl", "iterations" and "residual".
         probe_scalars: For each of the case's carried scalars, (n) for each probe.
         fluxes: For each of those, what leaves through each boundary, (n).
+        torques: On each named boundary, (n) in 2D and (n, 3) in 3D.
+        pressures: The mean on each boundary, (n).
+        wall_shear: The mean of its magnitude on each named wall, (n).
+        outline: The corners of each boundary's f facets, (f, d, d), for pictures.
     """
 
     time: Array
@@ -38,6 +42,10 @@ class History:
     scalars: dict[str, Array] = field(default_factory=dict)
     probe_scalars: dict[str, dict[str, Array]] = field(default_factory=dict)
     fluxes: dict[str, dict[str, Array]] = field(default_factory=dict)
+    torques: dict[str, Array] = field(default_factory=dict)
+    pressures: dict[str, Array] = field(default_factory=dict)
+    wall_shear: dict[str, Array] = field(default_factory=dict)
+    outline: dict[str, Array] = field(default_factory=dict)
 
 
 @dataclass(kw_only=True)

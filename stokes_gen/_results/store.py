@@ -35,6 +35,8 @@ _GROUPS: dict[str, type] = {
     "inner_iterations": int, "phases": float, "machine": str, "versions": str,
 }  # fmt: skip
 
+_OPTIONAL_SERIES = ("torques", "pressures", "wall_shear")
+
 # Scripts may count on these attributes in every file, so an unknown value has a stand-in.
 _STAND_INS: dict[str, Any] = {
     "method": "", "dofs": -1, "cells": -1, "iterations": -1, "volume": math.nan,
@@ -71,6 +73,7 @@ def write_result(folder: Path, record: RunRecord) -> Path:
         file["notices"] = np.array(list(map(printable, record.notices)), h5py.string_dtype())
         if record.history is not None:
             _write_history(file.create_group("history", track_order=True), record.history)
+            _write_series(file.create_group("outline", track_order=True), record.history.outline)
     path = Path(folder) / FILE_NAME
     write_atomically(path, image.getvalue())
     return path
@@ -171,6 +174,9 @@ def _write_history(group: h5py.Group, history: History) -> None:
         series = {"velocity": velocity, "pressure": history.probe_pressures[name]}
         series |= {scalar: each[name] for scalar, each in history.probe_scalars.items()}
         _write_series(probes.create_group(_link(name), track_order=True), series)
+    for name in _OPTIONAL_SERIES:
+        if getattr(history, name):
+            _write_series(group.create_group(name, track_order=True), getattr(history, name))
     if history.fluxes:
         fluxes = group.create_group("fluxes", track_order=True)
         for scalar, series in history.fluxes.items():
@@ -180,6 +186,7 @@ def _write_history(group: h5py.Group, history: History) -> None:
 def _read_history(group: h5py.Group) -> History:
     scalars, probes = _read_series(group), _members(group["probes"])
     fluxes = _members(group["fluxes"]) if "fluxes" in group else {}
+    more: dict[str, Any] = {n: _read_series(group[n]) for n in _OPTIONAL_SERIES if n in group}
     return History(
         time=scalars.pop("time"),
         forces=_read_series(group["forces"]),
@@ -193,4 +200,6 @@ def _read_history(group: h5py.Group) -> History:
             if probes
         },
         fluxes={scalar: _read_series(each) for scalar, each in fluxes.items()},
+        outline=_read_series(group.file["outline"]) if "outline" in group.file else {},
+        **more,
     )

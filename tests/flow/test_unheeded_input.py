@@ -28,10 +28,10 @@ def boxes(tmp_path):
     return tmp_path / "boxes.geo"
 
 
-def test_a_wall_with_facets_inside_the_fluid_is_refused(boxes):
+def test_a_wall_that_parts_the_fluid_is_refused(boxes):
     """jaheyns/CfdOF#32."""
     case = {"mu": 1, "boundaries": {"walls": "wall", "default": "outflow"}}
-    with pytest.raises(InputError, match=r"boundaries.walls: .* facets with fluid on both sides"):
+    with pytest.raises(InputError, match=r"boundaries: the thin wall walls .* parts the fluid"):
         Flow(mesh_gen.read(boxes, MPI.COMM_SELF), case)
     Flow(mesh_gen.read(boxes, MPI.COMM_SELF, regions="fluid"), case).run()
 
@@ -40,7 +40,7 @@ def test_so_is_such_a_tag_on_a_callers_mesh():
     mesh = create_unit_square(MPI.COMM_SELF, 4, 4)
     facets = locate_entities(mesh, 1, lambda x: (x[0] == 0.5) | (x[0] == 0))
     tags = meshtags(mesh, 1, facets, 7)
-    with pytest.raises(InputError, match="4 facets with fluid on both sides"):
+    with pytest.raises(InputError, match="the thin wall 7 parts the fluid"):
         Flow(mesh, {"mu": 1, "boundaries": {7: "wall", "default": "outflow"}}, tags)
 
 

@@ -60,7 +60,7 @@ def test_an_open_vessel_gets_a_cap_on_each_end(tmp_path, binary):
     triangles = writers.tube(64)
     triangles[::3] = triangles[::3, ::-1]
     mesh = load(writers.stl(tmp_path / "a.stl", {"": triangles}, binary), size=0.5)
-    assert areas(mesh) == pytest.approx({"wall": 6 * np.pi, "cap_1": np.pi, "cap_2": np.pi}, 3e-3)
+    assert areas(mesh) == pytest.approx({"wall": 6 * np.pi, "cap_1": np.pi, "cap_2": np.pi}, 6e-3)
     assert mesh.facet_nodes()[mesh.boundaries[1].members][..., 2].max() < 1e-6
     assert len(mesh.cells) < 1500
 

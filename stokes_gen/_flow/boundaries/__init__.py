@@ -4,10 +4,12 @@ from stokes_gen._flow.boundaries.kinds import (
     Boundary,
     FlowRate,
     Pressure,
+    Resistance,
     Slip,
     Traction,
     Velocity,
     Wall,
+    Windkessel,
 )
 
 KINDS: dict[str, type[Boundary]] = {
@@ -17,5 +19,7 @@ KINDS: dict[str, type[Boundary]] = {
     "slip": Slip,
     "pressure": Pressure,
     "traction": Traction,
+    "resistance": Resistance,
+    "windkessel": Windkessel,
 }
 """By their keywords in a case. Register a new one here. Where two meet, the earlier one wins."""

@@ -32,7 +32,10 @@ def with_thin_walls(case: Case, domain: Domain) -> Domain:
                 f"{counted(domain.inside(label), 'facet')} with fluid on both sides. A thin wall "
                 f"takes wall, slip or a velocity, but no {kind}."
             )
-    return domain.cut(thin)
+    try:
+        return domain.cut(thin)
+    except MeshError as error:
+        raise InputError(f"{case.source}: boundaries: {error}") from None
 
 
 class Assignment:
@@ -223,6 +226,8 @@ def _agree(first: Condition, second: Condition) -> bool:
 
     def meaning(condition: Condition) -> tuple[Any, ...]:
         parts = condition.value.parts if condition.value else ()
-        return condition.kind, [getattr(part, "program", part) for part in parts]
+        return condition.kind, condition.options, [getattr(part, "program", part) for part in parts]
 
-    return KINDS[first.kind].takes != "total" and meaning(first) == meaning(second)
+    return KINDS[first.kind].takes not in ("total", "number", "circuit") and meaning(
+        first
+    ) == meaning(second)

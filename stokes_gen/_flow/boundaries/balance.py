@@ -1,4 +1,4 @@
-"""In an enclosed domain, what flows in must flow out."""
+"""The flux of given velocities: on each inlet, and in an enclosed domain, where it must cancel."""
 
 from collections.abc import Iterable, Mapping
 
@@ -6,12 +6,49 @@ import numpy as np
 from mpi4py import MPI
 
 from stokes_gen._common.errors import InputError
-from stokes_gen._common.ranks import together
+from stokes_gen._common.ranks import together, total
 from stokes_gen._flow.boundaries.kinds import Boundary, Wall
 from stokes_gen._operator.spaces import Reals
 
 TOLERANCE = 0.005
 """The net flux that is put down to the mesh, as a share of the largest inflow."""
+
+
+_SHORTFALL = 0.01
+"""The share by which an inlet's flux may differ from its formula's without a notice."""
+
+
+class Inlets:
+    """Compares the flux of the nodal velocities with their formulas', where that is largest."""
+
+    def __init__(self, given: Mapping[str, Wall]) -> None:
+        self._given = given
+        self._weights = {label: each.face.flux_weights() for label, each in given.items()}
+        self._largest = dict.fromkeys(given, (0.0, 0.0))
+
+    def compare(self, t: float, g: Reals) -> None:
+        """Take note of the nodal velocities at time t. Collective."""
+        for label, boundary in self._given.items():
+            comm, weights = boundary.face.V.mesh.comm, self._weights[label]
+            try:
+                with together(comm):
+                    outflow, values = boundary.flow(t)
+            except InputError:  # A formula need only have values at the nodes.
+                continue
+            sums = outflow.sum(), weights @ g[: weights.size], abs(values).sum()
+            nominal, nodal, motion = total(comm, sums).tolist()
+            if abs(nominal) > max(abs(self._largest[label][0]), 0.1 * motion):
+                self._largest[label] = nominal, nodal
+
+    def notices(self) -> list[str]:
+        """Name those that differ."""
+        return [
+            f"on this mesh the flux through {label} is {nodal / nominal:.2f} of the nominal one, "
+            "since the velocity is given at the nodes, and a wall wins at the rim. A flow_rate is "
+            "exact"
+            for label, (nominal, nodal) in self._largest.items()
+            if abs(nodal - nominal) > _SHORTFALL * abs(nominal)
+        ]
 
 
 class Balance:

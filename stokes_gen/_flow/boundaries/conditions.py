@@ -15,10 +15,11 @@ from stokes_gen._common.errors import InputError
 from stokes_gen._common.ranks import together
 from stokes_gen._flow.boundaries import KINDS, kinds
 from stokes_gen._flow.boundaries.assignment import Assignment
-from stokes_gen._flow.boundaries.balance import Balance
+from stokes_gen._flow.boundaries.balance import Balance, Inlets
+from stokes_gen._flow.boundaries.circuits import Circuits
 from stokes_gen._flow.boundaries.loads import Loads
 from stokes_gen._flow.boundaries.scalars import ScalarConditions
-from stokes_gen._flow.boundaries.slip import check_plane, slip_nodes
+from stokes_gen._flow.boundaries.slip import slip_nodes
 from stokes_gen._flow.case.fields import Callback
 from stokes_gen._flow.case.formula import SHEAR_RATE
 from stokes_gen._flow.case.model import Case
@@ -49,9 +50,10 @@ class Conditions:
         foreseeable: Whether they do so by formulas alone, which may be tried at any time.
         trial_times: The times from 0 on at which they have been tried.
         loads: The body force and the loads on open boundaries.
+        circuits: Those behind the resistance and Windkessel outlets, if there are any.
         slip: The slipping nodes, or None if no boundary slips.
         stress: The viscous form: "gradient", whose natural condition is that of an outflow, unless
-            a boundary has a traction or the coefficients are fields.
+            a boundary has a traction, a curved one slips, or the coefficients are fields.
         outflow: With the symmetric form, the outlets, whose condition needs a term; else None.
         scalars: The conditions of each scalar.
         levels: A usual value of each. ``loads`` has the force at these.
@@ -74,6 +76,8 @@ class Conditions:
         for label, facets in self._parts.items():
             kind, value = case.boundaries[label].kind, case.boundaries[label].value
             self.objects[label] = KINDS[kind](value, Face(V, facets))
+            end = {"end": case.time.end} if case.time else {}
+            self.objects[label].options = {**case.boundaries[label].options, **end}
             if self.objects[label].state and case.time is None:
                 raise InputError(f"{self._key(label)}: {kind} needs a flow in time. Set time.end.")
         self._x = node_positions(V)
@@ -84,7 +88,8 @@ class Conditions:
         opened = self._of(kinds.Open)  # type: ignore[type-abstract]
         outlets = [label for label, each in opened.items() if each.outlet]
         self.open_faces, self.enclosed = [self._parts[label] for label in outlets], not opened
-        symmetric = len(outlets) < len(opened) or case.material
+        curved = self.slip is not None and self.slip.leaks is not None
+        symmetric = len(outlets) < len(opened) or case.material or curved
         self.stress: Stress = "symmetric" if symmetric else "gradient"
         self.outflow = Face(V, self._facets(outlets)) if symmetric and outlets else None
         self.scalars = {
@@ -94,6 +99,8 @@ class Conditions:
         self.levels = {name: each.level for name, each in self.scalars.items()}
         x, force = self._x[: self._owned], case.force and case.force.given(self.levels)
         self.loads = Loads(force, V, opened, x, self._centroid())
+        lumped = self._of(kinds.Resistance)
+        self.circuits = Circuits(lumped, self.loads, len(lumped) == len(opened)) if lumped else None
         usual = self.levels | {SHEAR_RATE: 1.0}
         self._watched = [
             each.given(usual).at(x, 1, finite=False) for each in case.volume_fields if each.moves
@@ -104,9 +111,9 @@ class Conditions:
         self.notices: list[str] = []
         self._try_out()
 
-    def facets(self, name: str) -> Indices:
+    def facets(self, name: str, key: str = "forces") -> Indices:
         """Return this rank's facets of any boundary that the case could name."""
-        return self.assignment.facets(name, "forces")
+        return self.assignment.facets(name, key)
 
     def update(self, t: float) -> None:
         """Set the given velocities to their values at time t."""
@@ -116,7 +123,8 @@ class Conditions:
     def values(self, t: float) -> list[Reals]:
         """Return the owned given velocities, forces and surface loads, and all other data."""
         self.update(t)
-        loads, none = self.loads.at(t, anew=True), np.zeros(0)
+        with self.circuits.silenced() if self.circuits else nullcontext():
+            loads, none = self.loads.at(t, anew=True), np.zeros(0)
         g = self._g.x.array[self._rows] if self.moving else none
         force = loads.force if self.loads.force_moves and loads.force is not None else none
         surface = none if loads.surface is None else loads.surface
@@ -178,9 +186,7 @@ class Conditions:
     def _slip(self) -> Slip | None:
         if not (labels := list(self._of(kinds.Slip))):
             return None
-        face = Face(self._V, self._facets(labels))
-        check_plane(face, self._key(" and ".join(labels)))
-        return slip_nodes(face)
+        return slip_nodes(Face(self._V, self._facets(labels)))
 
     def _give_velocities(self) -> None:
         on = {label: touched(self._V, each.face.nodes) for label, each in self.objects.items()}
@@ -216,15 +222,17 @@ class Conditions:
         self.trial_times = times
         if self._balance:
             self._balance.survey(times if self.moving else [0.0])
-        net = 0.0
+        net, inlets = 0.0, Inlets(self._of(kinds.Velocity))
         for t in [*times[1:], 0.0]:
             if self.moving or t == 0:
                 net = max(net, self._set_velocities(t), key=abs)
+                inlets.compare(t, self._g.x.array)
             self.loads.at(t)
             with together(self.comm):
                 for scalar in self.scalars.values():
                     scalar.values(t)
         self.initial()
-        self.notices += self.loads.notices()
+        self.notices += [f"{n} {each}" for n, own in self.objects.items() for each in own.notices]
+        self.notices += inlets.notices() + self.loads.notices()
         if self._balance:
             self.notices += self._balance.notices(net)

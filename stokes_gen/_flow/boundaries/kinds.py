@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, ClassVar, Literal
 
@@ -24,16 +25,22 @@ class Boundary:
         takes: What follows its keyword in a case. A "total" is a function of time alone.
         two_sided: Whether it may hold on a thin wall inside the fluid.
         value: What the case gives; None for a bare keyword.
+        options: The case's further numbers for it.
+        notices: What the user should know about it.
         state: Numbers that it carries from step to step, the same on all ranks. Checkpoints keep
             them. A boundary that has any cannot be part of a steady flow.
     """
 
-    takes: ClassVar[Literal["nothing", "total", "scalar", "vector"]] = "nothing"
+    takes: ClassVar[Literal["nothing", "total", "scalar", "vector", "number", "circuit"]] = (
+        "nothing"
+    )
     two_sided: ClassVar[bool] = True
 
     def __init__(self, value: Field | None, face: Face) -> None:
         self.value, self.face = value, face
         self.state: dict[str, float] = {}
+        self.options: Mapping[str, float] = {}
+        self.notices: list[str] = []
 
     @property
     def moves(self) -> bool:
@@ -104,7 +111,10 @@ class Velocity(Wall):
 
 
 class FlowRate(Wall):
-    """The profile of developed flow, scaled to a given inflow."""
+    """The profile of developed flow, scaled to a given inflow.
+
+    With a kinematic ``viscosity`` among the options, it is Womersley's up to the time ``end``.
+    """
 
     takes = "total"
     two_sided = False
@@ -113,12 +123,25 @@ class FlowRate(Wall):
         self, nodes: Indices, x: Reals, held: NDArray[np.bool_], slip: constraints.Slip | None
     ) -> None:
         from stokes_gen._flow.boundaries.profile import developed_profile
+        from stokes_gen._flow.boundaries.womersley import Amplitudes
 
         assert self.value is not None
-        self._nodes, self._profile = developed_profile(self.face, held, slip, self.value.key)
+        pulsing = self.moves and "viscosity" in self.options
+        self._profile = profile = developed_profile(self.face, held, slip, self.value.key, pulsing)
+        self._lag = None
+        if profile.rates.size:
+            rates = self.options["viscosity"] * profile.rates
+            self._lag = Amplitudes(self.value, rates, self.options["end"])
+        if profile.warp:
+            self.notices.append(
+                f"leaves its plane by {100 * profile.warp:.2g}% of its radius. The fluid crosses "
+                "it along its mean normal, at exactly the flow rate given"
+            )
 
     def set_velocity(self, t: float, g: Reals) -> None:
-        g[self._nodes] = self.sample(t) * self._profile
+        g[self._profile.nodes] = self.sample(t) * self._profile.steady
+        if self._lag:
+            g[self._profile.nodes] += self._profile.modes @ self._lag(t)
 
     def flow(self, t: float) -> tuple[Reals, Reals]:
         inflow = self.sample(t) * (self.face.V.mesh.comm.rank == 0)
@@ -131,9 +154,11 @@ class Open(Boundary, ABC):
     Attributes:
         outlet: If true, the load equals μ ∂u/∂n − p n, which lets parallel flow pass undisturbed,
             and inflow is damped. If false, it equals the whole traction 2μ ε(u) n − p n.
+        hydrostatic: Whether the fluid's weight adds to its pressure, from the face's centre on.
     """
 
     outlet = True
+    hydrostatic = False
     two_sided = False
 
     @abstractmethod
@@ -148,6 +173,27 @@ class Pressure(Open):
 
     def load(self, t: float) -> tuple[Reals, Reals | float]:
         return self.sample(t), 0.0
+
+
+class Resistance(Open):
+    """A pressure that follows the outflow; see ``circuits``, which sets ``pressure``."""
+
+    takes: ClassVar[Literal["number", "circuit"]] = "number"
+    hydrostatic = True
+    pressure = 0.0
+
+    @property
+    def moves(self) -> bool:
+        return True
+
+    def load(self, t: float) -> tuple[Reals, Reals | float]:
+        return np.full((self.face.weights.size, 1), self.pressure), 0.0
+
+
+class Windkessel(Resistance):
+    """The same, with a capacitor and a second resistance behind the first."""
+
+    takes = "circuit"
 
 
 class Traction(Open):

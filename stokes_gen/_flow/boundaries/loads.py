@@ -68,6 +68,11 @@ class Loads:
             self._last = t, self._evaluate(t)
         return self._last[1]
 
+    def forget(self) -> None:
+        """Learn that a boundary's load has changed, even at the same time."""
+        if self._last:
+            self._last = np.nan, self._last[1]
+
     def basis(self, points: Reals) -> Reals:
         """Return (1, x − centre) at each point; times ``reference`` that is its pressure."""
         return np.concatenate([np.ones((*points.shape[:-1], 1)), points - self._centre], axis=-1)
@@ -77,7 +82,7 @@ class Loads:
         g, notices = self.at(0.0).reference[1:], []
         for label, boundary in self._opened.items():
             value, face = boundary.value, boundary.face
-            uniform = value is None or value.is_uniform
+            uniform = not boundary.hydrostatic and (value is None or value.is_uniform)
             across = np.linalg.norm(g - (face.normals @ g)[..., None] * face.normals, axis=-1)
             tilted = self._comm.allreduce(across.max(initial=0), MPI.MAX) > 1e-6 * np.linalg.norm(g)
             if uniform and tilted and boundary.outlet:
@@ -102,11 +107,13 @@ class Loads:
             return Loading(np.append(0.0, self._gradient), force, None)
 
         with together(self._comm):
-            given = [(each.face, *each.load(t)) for each in self._opened.values()]
+            given = [(each, *each.load(t)) for each in self._opened.values()]
         parts = []  # of each face: the pressure above g·x, and the traction that is no pressure
-        for face, pressure, shear in given:
+        for boundary, pressure, shear in given:
+            face = boundary.face
             normals = face.normals.reshape(-1, face.dim)
-            weight = (face.points.reshape(-1, face.dim) - self._centre) @ self._gradient
+            points = face.centre if boundary.hydrostatic else face.points
+            weight = (points.reshape(-1, face.dim) - self._centre) @ self._gradient
             parts.append((face, normals, pressure - weight[:, None], shear))
         level = self._shared_part(np.concatenate([part[2] for part in parts]))
         self._sums.array[:] = 0

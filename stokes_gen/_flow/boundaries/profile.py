@@ -1,4 +1,6 @@
-"""The velocity of developed flow through a plane face of any shape."""
+"""The velocity of developed flow through a face of any shape that is plane, or nearly."""
+
+from dataclasses import dataclass
 
 import numpy as np
 import scipy.sparse
@@ -9,34 +11,57 @@ from scipy.sparse.linalg import spsolve
 
 from stokes_gen._common.errors import InputError
 from stokes_gen._common.ranks import from_root
+from stokes_gen._flow.boundaries import womersley
 from stokes_gen._flow.boundaries.slip import FLAT
 from stokes_gen._operator.constraints import Slip
 from stokes_gen._operator.faces import Face
 from stokes_gen._operator.spaces import Indices, Reals, sum_at_nodes, touched
 
+_MOST_WARP = 0.1
+"""How far a face may leave its plane, as a share of its radius."""
+
+
+@dataclass(frozen=True)
+class Profile:
+    """Velocities at a face's local nodes.
+
+    Attributes:
+        steady: Those with an inflow of exactly 1; shape (nodes, d).
+        modes: The parts of those that lag behind a change, each with no inflow; (nodes, d, modes).
+        rates: How fast each decays, over the kinematic viscosity; see ``womersley``.
+        warp: How far the face leaves its plane, as a share of its radius.
+    """
+
+    nodes: Indices
+    steady: Reals
+    modes: Reals
+    rates: Reals
+    warp: float
+
 
 def developed_profile(
-    face: Face, held: NDArray[np.bool_], slip: Slip | None, key: str
-) -> tuple[Indices, Reals]:
-    """Return the face's local nodes, and velocities there with an inflow of exactly 1. Collective.
+    face: Face, held: NDArray[np.bool_], slip: Slip | None, key: str, pulsing: bool = False
+) -> Profile:
+    """Return the flow in a long straight duct with the face as its section. Collective.
 
-    The speed w is that in a long straight duct with the face as its section: −Δw is constant.
-    Where the rim meets a slip face, ∂w/∂n = 0, so that half a duct gets half the profile.
+    Its speed w has a uniform −Δw. Where the rim meets a slip face, ∂w/∂n = 0, so that half a duct
+    gets half the profile.
 
     Args:
         face: The inlet.
         held: Whether w = 0 at each local node.
         slip: The slipping nodes, whose velocity is turned to lie along their faces.
         key: What a message starts with.
+        pulsing: Whether the modes are wanted.
     """
     V, d, comm = face.V, face.dim, face.V.mesh.comm
-    normal = _common_normal(face, key)
+    normal, warp = _common_normal(face, key)
     numbers = V.dofmap.index_map.local_to_global(face.nodes.ravel()).reshape(face.nodes.shape)
-    loads = np.einsum("fq,fqm->fm", face.weights, face.phi)
+    masses = np.einsum("fq,fqm,fqn->fmn", face.weights, face.phi, face.phi)
     # A face has far fewer nodes than the mesh, so one rank can factorize its matrix.
-    parts = comm.gather((numbers, held[face.nodes], face.stiffness(), loads))
-    solved, speeds = from_root(
-        comm, lambda: _solve(key, *map(np.concatenate, zip(*parts, strict=True)))
+    parts = comm.gather((numbers, held[face.nodes], face.stiffness(), masses))
+    solved, speeds, rates = from_root(
+        comm, lambda: _solve(key, pulsing, *map(np.concatenate, zip(*parts, strict=True)))
     )
 
     nodes = np.flatnonzero(touched(V, face.nodes)).astype(np.int32)
@@ -47,30 +72,47 @@ def developed_profile(
         turned = through > FLAT
         directions[turned] = -along[turned] / through[turned, None]
     speeds = speeds[np.searchsorted(solved, V.dofmap.index_map.local_to_global(nodes))]
-    velocities = speeds[:, None] * directions
+    velocities = directions[:, :, None] * speeds[:, None]
     weights, owned = face.flux_weights().reshape(-1, d), nodes < V.dofmap.index_map.size_local
-    return nodes, velocities / -comm.allreduce(np.vdot(weights[nodes[owned]], velocities[owned]))
+    inflows = -comm.allreduce(np.tensordot(weights[nodes[owned]], velocities[owned], 2))
+    steady = velocities[..., 0] / inflows[0]
+    return Profile(
+        nodes, steady, velocities[..., 1:] - steady[..., None] * inflows[1:], rates, warp
+    )
 
 
-def _common_normal(face: Face, key: str) -> Reals:
+def _common_normal(face: Face, key: str) -> tuple[Reals, float]:
     comm = face.V.mesh.comm
-    mean = comm.allreduce(face.areas.sum(axis=0)) / comm.allreduce(face.weights.sum())
-    if comm.allreduce(abs(face.normals - mean).max(initial=0), MPI.MAX) > FLAT:
+    area = comm.allreduce(face.weights.sum())
+    mean = comm.allreduce(face.areas.sum(axis=0)) / area
+    normal = mean / (np.linalg.norm(mean) or 1)
+    if comm.allreduce(abs(face.normals - mean).max(initial=0), MPI.MAX) <= FLAT:
+        return normal, 0.0
+    radius = area / 2 if face.dim == 2 else np.sqrt(area / np.pi)
+    warp = (
+        comm.allreduce(abs((face.points - face.centre) @ normal).max(initial=0), MPI.MAX) / radius
+    )
+    if warp > _MOST_WARP or np.linalg.norm(mean) < 0.8:
         raise InputError(
             f"{key}: a flow rate needs one plane face, but this boundary is curved or has "
             "several directions. Give each face its own rate, or give a velocity."
         )
-    return mean / np.linalg.norm(mean)
+    return normal, float(warp)
 
 
 def _solve(
-    key: str, numbers: NDArray[np.int64], held: NDArray[np.bool_], stiffness: Reals, loads: Reals
-) -> tuple[NDArray[np.int64], Reals]:
-    """Solve −Δw = 1 from all facets' matrices; return the sorted node numbers, and w."""
+    key: str,
+    pulsing: bool,
+    numbers: NDArray[np.int64],
+    held: NDArray[np.bool_],
+    stiffness: Reals,
+    masses: Reals,
+) -> tuple[NDArray[np.int64], Reals, Reals]:
+    """Return the sorted node numbers, columns of w with −Δw = 1 and of any modes, and the rates."""
     nodes, index = np.unique(numbers, return_inverse=True)
     index = index.reshape(numbers.shape)
     if not held.any():
-        return nodes, np.ones(nodes.size)
+        return nodes, np.ones((nodes.size, 1)), np.zeros(0)
     rows, columns = (a.ravel() for a in np.broadcast_arrays(index[:, :, None], index[:, None, :]))
     count, pieces = connected_components(
         scipy.sparse.csr_array((np.ones(rows.size), (rows, columns)))
@@ -83,7 +125,11 @@ def _solve(
     free = np.setdiff1d(index, index[held])
     if not free.size:
         raise InputError(f"{key}: every node of this face lies on its rim. Refine the mesh.")
-    K = scipy.sparse.csc_array((stiffness.ravel(), (rows, columns)))
-    w = np.zeros(nodes.size)
-    w[free] = spsolve(K[free][:, free], np.bincount(index.ravel(), loads.ravel())[free])
-    return nodes, w
+    K, M = (scipy.sparse.csc_array((a.ravel(), (rows, columns))) for a in (stiffness, masses))
+    loads, K, M = M.sum(axis=1)[free], K[free][:, free], M[free][:, free]
+    rates, modes = (
+        womersley.modes(K, M, loads) if pulsing else (np.zeros(0), np.zeros((free.size, 0)))
+    )
+    w = np.zeros((nodes.size, 1 + rates.size))
+    w[free] = np.column_stack([spsolve(K, loads), modes])
+    return nodes, w, rates

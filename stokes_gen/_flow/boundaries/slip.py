@@ -1,11 +1,9 @@
-"""The directions in which the nodes of plane slip faces may move."""
+"""The directions in which the nodes of slip faces may move."""
 
 import math
 
 import numpy as np
 
-from stokes_gen._common.errors import InputError
-from stokes_gen._common.text import place
 from stokes_gen._operator.constraints import Slip
 from stokes_gen._operator.faces import Face
 from stokes_gen._operator.spaces import Reals, sum_at_nodes, touched
@@ -20,13 +18,22 @@ def slip_nodes(face: Face) -> Slip:
     """Return the projectors of all nodes of the slip facets. Collective.
 
     A node moves in the directions that are tangent to every facet around it: in a plane, along
-    the edge between two planes, or not at all in a corner.
+    the edge between two planes, or not at all in a corner. On a curved wall, facets that meet at
+    less than 40° count as one surface, whose normal is their mean.
     """
     V, d = face.V, face.dim
-    sums = sum_at_nodes(V, face.nodes, _moments(face)[:, None])[: V.dofmap.index_map.size_local]
+    curved, moments = _is_curved(face), _moments(face)[:, None]
+    if curved:
+        normals = face.nodal_normals
+        squares = (normals[..., None] * normals[..., None, :]).reshape(*face.nodes.shape, d * d)
+        moments = np.dstack([normals, squares / np.linalg.norm(normals, axis=2, keepdims=True)])
+    sums = sum_at_nodes(V, face.nodes, moments)[: V.dofmap.index_map.size_local]
     nodes = np.flatnonzero(sums.any(axis=1)).astype(np.int32)
     spread, directions = np.linalg.eigh(sums[nodes, d:].reshape(-1, d, d))
-    free = directions * (spread < (FLAT / 2) ** 2 * spread[:, -1:])[:, None, :]
+    free = (
+        directions
+        * (spread < math.tan((_SHARP if curved else FLAT) / 2) ** 2 * spread[:, -1:])[:, None, :]
+    )
 
     # Where rounding has bent a plane, only the mean normal lets exactly nothing through. Without
     # that, an enclosed flow would not be seen as enclosed. The two sides of a plate have no mean.
@@ -35,11 +42,17 @@ def slip_nodes(face: Face) -> Slip:
     mean = np.divide(mean, length, out=np.zeros_like(mean), where=length > spread[:, -1:] / 2)
     free -= mean[:, :, None] * (mean[:, None, :] @ free)
     free /= np.maximum(np.linalg.norm(free, axis=1, keepdims=True), 0.5)
-    return Slip(nodes, free @ free.swapaxes(1, 2))
+    if not curved:
+        return Slip(nodes, free @ free.swapaxes(1, 2))
+    free = np.linalg.qr(free)[0] * free.any(axis=1)[:, None]
+    projectors = free @ free.swapaxes(1, 2)
+    leaks = np.einsum("nij,nj->ni", projectors, face.flux_weights().reshape(-1, d)[nodes])
+    leaks[np.linalg.norm(leaks, axis=1) < 1e-13 * spread[:, -1]] = 0
+    return Slip(nodes, projectors, leaks)
 
 
-def check_plane(face: Face, key: str) -> None:
-    """Refuse slip on a curved boundary, where it would hold the fluid as a wall does. Collective.
+def _is_curved(face: Face) -> bool:
+    """Tell whether a face is more than a few planes. Collective.
 
     Straight cells turn a curve into many narrow planes. They are told from true planes by facets
     that have a shallow bend at every corner.
@@ -53,10 +66,7 @@ def check_plane(face: Face, key: str) -> None:
     curved = np.ptp(face.normals, axis=1).max(axis=1) > FLAT
     counts = V.mesh.comm.allreduce(np.array([curved.sum(), narrow.sum()]))
     # A chamfer, or the corner of a true plane, can give a few narrow facets.
-    if counts[0] or counts[1] > 2 * (d - 1):
-        points = face.points[curved if counts[0] else narrow].mean(axis=1).tolist()
-        point = min(V.mesh.comm.allreduce(sorted(points)[:1]))
-        raise InputError(f"{key}: slip needs plane faces, but this is curved near {place(point)}")
+    return bool(counts[0] or counts[1] > 2 * (d - 1))
 
 
 def _moments(face: Face) -> Reals:

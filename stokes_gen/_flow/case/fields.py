@@ -115,4 +115,12 @@ class Field:
         if isinstance(part, Formula):
             what, where = brief(part.text), where if part.variables - {"t"} else []
         where += [f"t = {t:.6g}"] if part.moves else []
-        raise InputError(f"{self.key}: {what} is not finite at {' and '.join(where)}")
+        limits = [
+            f". The table {table.name} runs from {table.times[0]:g} to {table.times[-1]:g}; with "
+            "`repeat: true` it starts again"
+            for table in (part.tables if isinstance(part, Formula) else ())
+            if not table.period
+        ]
+        raise InputError(
+            f"{self.key}: {what} is not finite at {' and '.join(where)}{''.join(limits)}"
+        )

@@ -6,7 +6,7 @@ The text never reaches Python's own parser: a formula can only do arithmetic.
 import math
 import re
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from stokes_gen._common.errors import InputError
 from stokes_gen._common.text import brief, suggestion
+from stokes_gen._flow.case.tables import Table
 
 MAX_LENGTH = 10_000
 MAX_DEPTH = 50
@@ -89,20 +90,38 @@ class Formula:
 
     text: str
     program: tuple[float | str, ...]
+    tables: tuple[Table, ...] = ()
+
+    @property
+    def _operations(self) -> dict[str, tuple[Callable[..., Any], int]]:
+        return _OPERATIONS | {f"{table.name}()": (table, 1) for table in self.tables}
 
     @property
     def variables(self) -> set[str]:
         """Those that appear: x, y, z, t, the shear rate and the scalars."""
-        return {step for step in self.program if isinstance(step, str) and step not in _OPERATIONS}
+        return {step for step in self.program if isinstance(step, str)} - self._operations.keys()
 
     def given(self, values: Mapping[str, float]) -> "Formula":
         """Return the formula with numbers in the place of some variables."""
-        return Formula(self.text, tuple(values.get(str(step), step) for step in self.program))
+        return replace(self, program=tuple(values.get(str(step), step) for step in self.program))
 
     @property
     def moves(self) -> bool:
         """Whether t appears."""
         return "t" in self.program
+
+    @property
+    def repeats(self) -> bool:
+        """Whether t appears only inside sin, cos, mod and tables that repeat."""
+        periodic = {"sin", "cos", "mod", *(f"{t.name}()" for t in self.tables if t.period)}
+        operations, drifting = self._operations, list[bool]()
+        for step in self.program:
+            if isinstance(step, str) and step in operations:
+                count = operations[step][1]
+                drifting[-count:] = [any(drifting[-count:]) and step not in periodic]
+            else:
+                drifting.append(step == "t")
+        return not drifting[0]
 
     def bind(self, x: NDArray[np.float64]) -> Callable[..., Any]:
         """Return the formula as a function of t at the points x, of shape (3, n).
@@ -110,8 +129,9 @@ class Formula:
         All that depends only on x is computed here, once. The function takes any further variables
         as a mapping, and returns n values or one.
         """
-        rest = _reduce(list(self.program), dict(zip("xyz", x, strict=True)))
-        return lambda t, more={}: _reduce(rest, {"t": np.float64(t), **more})[0]
+        operations = self._operations
+        rest = _reduce(list(self.program), dict(zip("xyz", x, strict=True)), operations)
+        return lambda t, more={}: _reduce(rest, {"t": np.float64(t), **more}, operations)[0]
 
     def holds(self, x: NDArray[np.float64], distance: float, noise: float) -> NDArray[np.bool_]:
         """Return where a condition is true.
@@ -130,7 +150,9 @@ class Formula:
             slack = np.nansum(abs(gap[1:] - gap[0]), axis=0)
             return _compare(symbol, gap[0], slack if "=" in symbol else slack * noise / distance)
 
-        loose = {s: (lambda a, b, s=s: compare(s, a, b), 2) for s in _COMPARISONS}
+        loose = self._operations | {
+            s: (lambda a, b, s=s: compare(s, a, b), 2) for s in _COMPARISONS
+        }
         (truth,) = _reduce(list(self.program), dict(zip("xyz", rows, strict=True)), loose)
         return abs(np.broadcast_to(truth, rows.shape[1:])[0]) > 0
 
@@ -140,11 +162,8 @@ class Formula:
         return self.program[-1] in (*_COMPARISONS, "and", "or", "not")
 
 
-def _reduce(
-    program: _Program, known: Mapping[str, Any], replaced: Mapping[str, Any] | None = None
-) -> _Program:
+def _reduce(program: _Program, known: Mapping[str, Any], operations: Mapping[str, Any]) -> _Program:
     """Carry out each operation whose arguments are known, and return the program that is left."""
-    operations = {**_OPERATIONS, **replaced} if replaced else _OPERATIONS
     left: _Program = []
     with np.errstate(all="ignore"):
         for step in program:
@@ -182,8 +201,14 @@ _TYPESET = str.maketrans(
 class _Parser:
     """Recursive descent, one method for each level of precedence, the loosest first."""
 
-    def __init__(self, text: str, constants: Mapping[str, float], scalars: Collection[str]) -> None:
-        self.text, self.scalars = text, scalars
+    def __init__(
+        self,
+        text: str,
+        constants: Mapping[str, float],
+        scalars: Collection[str],
+        tables: Collection[str],
+    ) -> None:
+        self.text, self.scalars, self.tables = text, scalars, tables
         self.variables = {name.lower(): name for name in (*scalars, SHEAR_RATE, *VARIABLES)}
         self.constants = {"e": math.e, **constants, "pi": math.pi}
         self.tokens = [
@@ -286,7 +311,7 @@ class _Parser:
         self.position += 1
         if kind == "number":
             self.program.append(float(text.replace("d", "e")))
-        elif text in FUNCTIONS:
+        elif text in FUNCTIONS or text in self.tables:
             self.call(text)
         elif (spelt := self.text[start : start + len(text)]) in self.scalars:
             self.program.append(spelt)  # So a scalar T is not the time.
@@ -297,7 +322,9 @@ class _Parser:
         else:
             called = self.take("(")
             choices = (
-                FUNCTIONS if called else [*VARIABLES, *self.constants, *self.scalars, SHEAR_RATE]
+                [*self.tables, *FUNCTIONS]
+                if called
+                else [*VARIABLES, *self.constants, *self.scalars, SHEAR_RATE]
             )
             what = "function" if called else "name"
             self.fail(f"unknown {what} {brief(text)}", suggestion(text, choices))
@@ -311,27 +338,31 @@ class _Parser:
             count += 1
         if not self.take(")"):
             self.unexpected()
-        wanted = FUNCTIONS[name][1]
+        wanted = FUNCTIONS[name][1] if name in FUNCTIONS else 1
         if count != wanted and not (name in ("min", "max") and count > wanted):
             self.fail(
                 f"{name} takes {wanted} argument{'s' * (wanted > 1)}, not {count},",
                 "Write a decimal point, not a decimal comma." if count > wanted else "",
             )
-        self.program += [name] * (count - wanted + 1)
+        self.program += [name if name in FUNCTIONS else f"{name}()"] * (count - wanted + 1)
 
 
 def parse(
-    text: str, constants: Mapping[str, float] | None = None, scalars: Collection[str] = ()
+    text: str,
+    constants: Mapping[str, float] | None = None,
+    scalars: Collection[str] = (),
+    tables: Mapping[str, Table] | None = None,
 ) -> Formula:
-    """Parse a formula that may use some scalars, and constants whose names are in lower case.
+    """Parse a formula that may use some scalars, and constants and tables named in lower case.
 
     Raises:
         InputError: The text is no formula, or is too long or too deeply nested.
     """
     if len(text) > MAX_LENGTH:
         raise InputError(f"a formula may have {MAX_LENGTH:,} characters, not {len(text):,}")
-    parser = _Parser(text.translate(_TYPESET), constants or {}, scalars)
+    parser = _Parser(text.translate(_TYPESET), constants or {}, scalars, tables or {})
     parser.either()
     if parser.tokens[parser.position].kind != "end":
         parser.unexpected()
-    return Formula(text, tuple(parser.program))
+    used = (table for name, table in (tables or {}).items() if f"{name}()" in parser.program)
+    return Formula(text, tuple(parser.program), tuple(used))

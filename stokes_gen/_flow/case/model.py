@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 from stokes_gen._flow.case.fields import Field
 from stokes_gen._flow.case.formula import Formula
+from stokes_gen._flow.case.tables import Table
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,16 @@ class Condition:
 
     kind: str
     value: Field | None = None
+    options: Mapping[str, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Line:
+    """Equally spaced points at which the last fields are sampled."""
+
+    start: tuple[float, ...]
+    end: tuple[float, ...]
+    points: int
 
 
 @dataclass(frozen=True)
@@ -125,6 +136,9 @@ class Case:
         text: The case as YAML, with the overrides in it; empty for a mapping.
         streamline: Whether the equations get the streamline and grad-div terms.
         periodic: The pairs of boundaries that are glued together.
+        torques: The boundaries whose torque is recorded, each with the point that it is about.
+        wall_shear: The boundaries whose shear stress is recorded.
+        averages: The time from which the fields are averaged, if they are.
     """
 
     source: str
@@ -148,6 +162,11 @@ class Case:
     permeability: Property | None = None
     scalars: Mapping[str, Scalar] = field(default_factory=dict)
     periodic: tuple[tuple[str, str], ...] = ()
+    tables: Mapping[str, Table] = field(default_factory=dict)
+    torques: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
+    wall_shear: tuple[str, ...] = ()
+    averages: float | None = None
+    lines: Mapping[str, Line] = field(default_factory=dict)
 
     @property
     def material(self) -> list[Property]:

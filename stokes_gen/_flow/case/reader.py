@@ -18,7 +18,7 @@ from stokes_gen._flow.case.schema import build_case
 from stokes_gen._flow.case.values import keyword
 
 # Below these keys are the user's own names, in which "-" and "_" differ.
-NAMED = ("boundaries", "probes", "where", "parameters", "scalars")
+NAMED = ("boundaries", "probes", "where", "parameters", "scalars", "tables", "torques", "lines")
 
 # A mapping for one of these replaces the file's, since two laws do not mix.
 _WHOLE = ("mu", "permeability")
@@ -53,7 +53,10 @@ def read_case(path: str | os.PathLike[str], overrides: Mapping[str, Any] | None 
         )
     for keys, value in _leaves(overrides or {}):
         keys = ["mesh", "file"] if keys == ["mesh"] else keys
-        if keys in (["mesh", "file"], ["mesh", "tags"]) and value is not None:
+        if keys[0] == "tables" and len(keys) == 2 and isinstance(value, str):
+            keys = [*keys, "file"]
+        table = keys[::2] == ["tables", "file"]
+        if (table or keys in (["mesh", "file"], ["mesh", "tags"])) and value is not None:
             value = os.path.abspath(os.path.expanduser(str(value)))
         data = _overridden(data, keys, value, source)
 
@@ -65,12 +68,14 @@ def read_case(path: str | os.PathLike[str], overrides: Mapping[str, Any] | None 
             if not (os.path.isfile(file) or os.path.isdir(file)):
                 raise InputError(f"{source}: mesh: {_missing(file)}")
             data = _overridden(data, ["mesh", key], str(file), source)
+    for name, each in case.tables.items():
+        data = _overridden(data, ["tables", name, "file"], str(each.file), source)
     if case.time and case.time.step and (case.time.cfl or case.time.max_step):
         notices.append("time.cfl and time.max_step are ignored, because time.step is fixed")
     if case.time and case.time.step and case.time.tolerance:
         notices.append("time.tolerance is ignored, because time.step is fixed")
     text = yaml.safe_dump(data, sort_keys=False, allow_unicode=True, default_flow_style=None)
-    return replace(case, notices=tuple(notices), text=text)
+    return replace(case, notices=(*notices, *case.notices), text=text)
 
 
 def _read_bytes(path: Path) -> bytes:
@@ -110,7 +115,7 @@ def _leaves(
         keys = [*above, *([str(key)] if above else str(key).split("."))]
         keys[0] = keyword(keys[0])
         if keys[0] == "boundaries" and len(keys) == 3:
-            yield keys[:2], {keys[2]: value}
+            yield (keys, value) if keys[2] in ("profile", "mu") else (keys[:2], {keys[2]: value})
         elif isinstance(value, Mapping) and len(keys) == 1 and keys[0] not in _WHOLE:
             yield from _leaves(value, tuple(keys))
         else:
@@ -122,7 +127,8 @@ def _overridden(data: dict[str, Any], keys: list[str], value: Any, source: str) 
 
     def set_below(tree: Any, depth: int) -> dict[str, Any]:
         if not isinstance(tree, dict):
-            tree = {"file": tree} if keys[:depth] == ["mesh"] else {}
+            is_path = keys[:depth] == ["mesh"] or (keys[0], depth) == ("tables", 2)
+            tree = {"file": tree} if is_path else {}
         fold = str.casefold if depth == 1 and keys[0] in NAMED else keyword
         key = next((each for each in tree if fold(each) == fold(keys[depth])), keys[depth])
         if depth == 1 and keys[0] == "parameters" and key not in tree:

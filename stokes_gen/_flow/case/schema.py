@@ -9,21 +9,33 @@ from pathlib import Path
 from typing import Any
 
 from stokes_gen._common.errors import InputError
-from stokes_gen._common.text import brief, suggestion
-from stokes_gen._flow.boundaries import KINDS
 from stokes_gen._flow.case import materials
+from stokes_gen._flow.case.conditions import condition
 from stokes_gen._flow.case.formula import RESERVED, Formula
-from stokes_gen._flow.case.model import Case, Condition, MeshSource, Output, Time
+from stokes_gen._flow.case.model import Case, Line, MeshSource, Output, Time
+from stokes_gen._flow.case.tables import Table, read_columns
 from stokes_gen._flow.case.values import Entry, keyword
 
 CASE_KEYS = (
     *("mesh", "equations", "parameters", "mu", "rho", "initial", "force"),
     *("where", "boundaries", "time", "forces", "probes", "output", "stabilisation"),
-    *("permeability", "scalars", "periodic"),
+    *("permeability", "scalars", "periodic", "tables"),
+    *("torques", "wall_shear", "averages", "lines"),
 )
 """The keys that describe the flow. A file may also hold those that choose the solver."""
 
 SOLVER_KEYS = ("method", "element", "rtol", "max_iterations")
+
+_MOST_POINTS = 100_000
+_OF_FIELDS = (
+    "wall_shear",
+    "mean_wall_shear",
+    "tawss",
+    "osi",
+    "mean_velocity",
+    "mean_pressure",
+    "distance",
+)
 
 
 def build_case(data: Mapping[str, Any], source: str = "case", folder: Path = Path()) -> Case:
@@ -49,20 +61,22 @@ def build_case(data: Mapping[str, Any], source: str = "case", folder: Path = Pat
         return top[key].named() if key in top else {}
 
     for name, entry in named("parameters").items():
-        if not re.fullmatch(r"[A-Za-z_][A-Za-z_0-9]*", name):
-            entry.fail("a parameter's name has only the letters a to z, digits and _")
-        if name.lower() in RESERVED | {"mu", "rho"}:
-            entry.fail("formulas already use this name; choose another")
-        root.constants[name.lower()] = entry.number()
+        root.constants[_name_for_formulas(name, entry, "parameter")] = entry.number()
+    for name, entry in named("tables").items():
+        key = _name_for_formulas(name, entry, "table")
+        root.tables[key] = _table(key, entry, folder)
     rho = root.constants["rho"] = top["rho"].positive() if "rho" in top else 1.0
-    names = materials.scalar_names(named("scalars"), list(root.constants))
+    names = materials.scalar_names(named("scalars"), [*root.constants, *root.tables, *_OF_FIELDS])
     top = {key: replace(entry, scalars=names) for key, entry in top.items()}
     mu, variables = materials.viscosity(top["mu"]), (*"xyzt", *names)
     if isinstance(mu, float):
         root.constants["mu"] = mu
 
     stokes = "equations" in top and top["equations"].choice(("navier_stokes", "stokes")) == "stokes"
-    forces = [each.name() for each in top["forces"].items()] if "forces" in top else []
+
+    def boundaries(key: str) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(each.name() for each in top[key].items())) if key in top else ()
+
     case = Case(
         source=source,
         mesh=_mesh(top["mesh"], folder) if "mesh" in top else None,
@@ -71,11 +85,16 @@ def build_case(data: Mapping[str, Any], source: str = "case", folder: Path = Pat
         viscosity=None if isinstance(mu, float) else mu,
         rho=rho,
         time=_time(top["time"]) if "time" in top else None,
-        boundaries={name: _condition(entry) for name, entry in named("boundaries").items()},
+        boundaries={name: condition(entry) for name, entry in named("boundaries").items()},
         initial=top["initial"].vector("xyzt") if "initial" in top else None,
         force=top["force"].vector(variables) if "force" in top else None,
         where={name: _selection(name, entry) for name, entry in named("where").items()},
-        forces=tuple(dict.fromkeys(forces)),
+        forces=boundaries("forces"),
+        tables=root.tables,
+        torques={name: _point(entry) for name, entry in named("torques").items()},
+        wall_shear=boundaries("wall_shear"),
+        averages=_averages(top["averages"]) if "averages" in top else None,
+        lines={name: _line(name, entry) for name, entry in named("lines").items()},
         probes={name: _point(entry) for name, entry in named("probes").items()},
         output=_output(top["output"]) if "output" in top else Output(),
         solver=_solver(top),
@@ -98,7 +117,7 @@ def build_case(data: Mapping[str, Any], source: str = "case", folder: Path = Pat
     for field in case.data if case.time is None else []:
         if any(isinstance(part, Formula) and part.moves for part in field.parts):
             raise InputError(f"{field.key}: depends on t, but the flow is steady. Set time.end.")
-    return case
+    return replace(case, notices=_notices(case))
 
 
 def check_dimension(case: Case, dim: int) -> None:
@@ -106,6 +125,12 @@ def check_dimension(case: Case, dim: int) -> None:
     fields = [*case.data, *filter(None, [case.initial])]
     lengths = {field.key: len(field.parts) for field in fields if len(field.parts) > 1}
     lengths |= {f"{case.source}: probes.{name}": len(at) for name, at in case.probes.items()}
+    points = {
+        f"torques.{n}": at[:dim] if not any(at[dim:]) else at for n, at in case.torques.items()
+    }
+    for name, line in case.lines.items():
+        points |= {f"lines.{name}.from": line.start, f"lines.{name}.to": line.end}
+    lengths |= {f"{case.source}: {key}": len(at) for key, at in points.items()}
     for key, length in lengths.items():
         if length != dim:
             raise InputError(f"{key}: has {length} components, but the mesh is {dim}D")
@@ -139,7 +164,7 @@ def _mesh(entry: Entry, folder: Path) -> MeshSource:
 def _path(entry: Entry, folder: Path) -> Path:
     name = os.fspath(entry.value) if isinstance(entry.value, os.PathLike) else entry.value
     if not isinstance(name, str) or not name.strip() or re.search(r"[\0\ud800-\udc7f]", name):
-        entry.expected("the path of a mesh file")
+        entry.expected(f"the path of a {'mesh' if entry.path[0] == 'mesh' else 'CSV'} file")
     # A path typed on Windows has backslashes.
     paths = [folder / os.path.expanduser(each) for each in (name, name.replace("\\", "/"))]
     return next(filter(os.path.exists, paths), paths[0]).absolute()
@@ -177,35 +202,70 @@ def _output(entry: Entry) -> Output:
     return Output(**{key: each.positive() for key, each in keys.items()})
 
 
-def _condition(entry: Entry) -> Condition:
-    bare = {name: Condition(name) for name, kind in KINDS.items() if kind.takes == "nothing"}
-    bare["outflow"], valued = Condition("pressure"), [name for name in KINDS if name not in bare]
-    shown = (
-        f"{{{name}: {'[...]' if KINDS[name].takes == 'vector' else 'VALUE'}}}" for name in valued
-    )
-    forms = f"{', '.join(bare)}, or one of {', '.join(shown)}"
-    if isinstance(entry.value, str):
-        if keyword(entry.value) in bare:
-            return bare[keyword(entry.value)]
-        if keyword(entry.value) in ("noslip", "no_slip"):  # Its nearest name is its opposite.
-            entry.fail(f"{brief(entry.value)} is unknown. Did you mean wall?")
-        if keyword(entry.value.partition(":")[0]) not in valued:
-            entry.fail(
-                f"{brief(entry.value)} is unknown. {suggestion(entry.value, [*bare, *valued])}"
-            )
-    if not isinstance(entry.value, Mapping) or any(keyword(key) in bare for key in entry.value):
-        entry.expected(forms)
-    keys = entry.section(valued)
-    if len(keys) != 1:
-        entry.expected(forms)
-    ((name, value),) = keys.items()
-    if KINDS[name].takes == "total":
-        if callable(total := value.value):
-            value = replace(value, value=lambda x, t: total(t))
-        return Condition(name, value.scalar("t"))
-    return Condition(
-        name, (value.vector if KINDS[name].takes == "vector" else value.scalar)("xyzt")
-    )
+def _table(name: str, entry: Entry, folder: Path) -> Table:
+    keys = {"file": entry}
+    if isinstance(entry.value, Mapping):
+        known = ("file", "repeat", "period", "interpolation", "columns", "time", "value")
+        keys = entry.section(known, required=("file",))
+    time, value = (keys[k].name() if k in keys else n for k, n in (("time", "1"), ("value", "2")))
+    if "columns" in keys:
+        if len(pair := keys["columns"].items()) != 2:
+            keys["columns"].expected("two headings or numbers, such as [time, flow]")
+        time, value = (each.name() for each in pair)
+    file = _path(keys["file"], folder)
+    try:
+        times, values = read_columns(file, (time, value))
+    except InputError as error:
+        entry.fail(str(error))
+    period = span = float(times[-1] - times[0])
+    if "period" in keys and (period := keys["period"].positive()) < (1 - 1e-9) * span:
+        keys["period"].expected(f"at least the {span:g} that the rows span")
+    repeats = keys["repeat"].switch() if "repeat" in keys else "period" in keys
+    joint = keys["interpolation"].choice(("linear", "cubic")) if "interpolation" in keys else ""
+    return Table(name, file, times, values, period if repeats else None, joint == "cubic")
+
+
+def _line(name: str, entry: Entry) -> Line:
+    if not re.fullmatch(r"\w[\w .+-]{0,60}", name):
+        entry.fail("a line's name is part of a file's: use letters, digits, _ and -")
+    keys = entry.section(("from", "to", "points"), required=("from", "to"))
+    points = keys["points"].integer(2) if "points" in keys else 200
+    if points > _MOST_POINTS:
+        keys["points"].expected(f"at most {_MOST_POINTS:,}")
+    if (line := Line(_point(keys["from"]), _point(keys["to"]), points)).start == line.end:
+        entry.fail("its two ends are the same point")
+    return line
+
+
+def _averages(entry: Entry) -> float | None:
+    if not isinstance(entry.value, Mapping):
+        return 0.0 if entry.switch() else None
+    keys = entry.section(("start",))
+    return keys["start"].not_negative() if keys else 0.0
+
+
+def _name_for_formulas(name: str, entry: Entry, what: str) -> str:
+    if not re.fullmatch(r"[A-Za-z_][A-Za-z_0-9]*", name):
+        entry.fail(f"a {what}'s name has only the letters a to z, digits and _")
+    if name.lower() in RESERVED | {"mu", "rho", *entry.constants}:
+        entry.fail("formulas already use this name; choose another")
+    return name.lower()
+
+
+def _notices(case: Case) -> tuple[str, ...]:
+    notices = []
+    for label, each in case.boundaries.items():
+        formula = each.value.parts[0] if each.kind == "flow_rate" and each.value else None
+        for table in formula.tables if isinstance(formula, Formula) else ():
+            plain = getattr(formula, "program", ()) == ("t", f"{table.name}()")
+            if plain and table.file.suffix.lower() == ".flow" and table.values.mean() < 0:
+                notices.append(
+                    f"the fluid leaves through {label}, since a .flow file counts inflow as "
+                    f"negative. For an inlet, write -{table.name}(t)"
+                )
+    if case.averages is not None and (not case.time or case.averages >= case.time.end):
+        notices.append("nothing is averaged, since the run has no time after averages.start")
+    return tuple(notices)
 
 
 def _selection(name: str, entry: Entry) -> Any:

@@ -5,7 +5,7 @@ import numbers
 import re
 import unicodedata
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NoReturn
 
 import numpy as np
@@ -14,6 +14,7 @@ from stokes_gen._common.errors import InputError
 from stokes_gen._common.text import brief, suggestion
 from stokes_gen._flow.case.fields import Callback, Field
 from stokes_gen._flow.case.formula import Formula, parse
+from stokes_gen._flow.case.tables import Table
 
 
 def keyword(text: object) -> str:
@@ -31,6 +32,7 @@ class Entry:
         path: The keys that lead to it.
         constants: The names that formulas may use; shared by all entries of a case.
         scalars: The names of the case's scalars.
+        tables: The case's tables; shared likewise.
     """
 
     value: Any
@@ -38,6 +40,7 @@ class Entry:
     path: tuple[str, ...]
     constants: dict[str, float]
     scalars: tuple[str, ...] = ()
+    tables: dict[str, Table] = field(default_factory=dict)
 
     @property
     def key(self) -> str:
@@ -102,6 +105,17 @@ class Entry:
             self.fail(f"{brief(self.value)} is unknown. {suggestion(self.value, choices)}")
         return keyword(self.value)
 
+    def switch(self) -> bool:
+        """Return a truth value."""
+        word = replace(self, value=str(self.value)).choice(("true", "false", "yes", "no", "1", "0"))
+        return word in ("true", "yes", "1")
+
+    def not_negative(self) -> float:
+        """Return a number of at least zero."""
+        if (number := self.number()) < 0:
+            self.expected("a number of at least 0")
+        return number
+
     def means(self, word: str) -> bool:
         """Return whether the value is this keyword."""
         return isinstance(self.value, str) and keyword(self.value) == word
@@ -116,7 +130,7 @@ class Entry:
         if re.fullmatch(r"[-+]?\.?(inf|infinity|nan)", text.strip().lower()):
             self.fail(f"{text.strip()} is not finite")
         try:
-            formula = parse(text, self.constants, self.scalars)
+            formula = parse(text, self.constants, self.scalars, self.tables)
         except InputError as error:
             self.fail(str(error))
         if extra := formula.variables - set(variables):

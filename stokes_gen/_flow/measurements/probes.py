@@ -8,20 +8,22 @@ import scipy.sparse
 from numpy.typing import NDArray
 
 from stokes_gen._common.errors import InputError
-from stokes_gen._operator.sizes import Sizes
+from stokes_gen._operator.spaces import Indices, Reals
 from stokes_gen._operator.system import StokesSystem
 
-_NEAR = 0.05
+NEAR = 0.05
 """A point on a curved boundary may miss the mesh by this share of a cell's height."""
 
 _CANDIDATES = 8
+_BULGE = 1.0
+"""A curved cell leaves its straight shape by at most this share of its height."""
 
 type Stencil = tuple[NDArray[np.int64], NDArray[np.float64]]
 """The global nodes of a cell, and the values of their basis functions at a point."""
 
 
 def probe_rows(
-    system: StokesSystem, sizes: Sizes, probes: Mapping[str, Sequence[float]], source: str
+    system: StokesSystem, probes: Mapping[str, Sequence[float]], source: str
 ) -> scipy.sparse.csr_array:
     """Return this rank's columns of d + 1 rows for each probe: u, then p. Collective.
 
@@ -29,11 +31,11 @@ def probe_rows(
         InputError: If a probe is outside the mesh. The message starts with ``source``.
     """
     d = system.dim
-    offers = system.comm.allgather([_locate(system, sizes, point) for point in probes.values()])
+    offers = system.comm.allgather([_stencils(system, point) for point in probes.values()])
     rows = scipy.sparse.lil_array((len(probes) * (d + 1), system.size))
     for k, (name, point) in enumerate(probes.items()):
         depth, stencils = max((offer[k] for offer in offers), key=lambda found: found[0])
-        if depth < -_NEAR:
+        if depth < -NEAR:
             place = ", ".join(f"{coordinate:g}" for coordinate in point)
             raise InputError(f"{source}: probes.{name}: the point ({place}) is outside the mesh")
         for space, (nodes, values) in zip((system.V, system.Q), stencils, strict=True):
@@ -48,30 +50,48 @@ def probe_rows(
     return rows.tocsr()
 
 
-def _locate(
-    system: StokesSystem, sizes: Sizes, point: Sequence[float]
-) -> tuple[float, list[Stencil]]:
-    """Return the least barycentric coordinate in this rank's best cell, and its stencils."""
-    geometry, d = system.mesh.geometry, system.dim
-    cell_nodes = geometry.dofmaps[0][: len(sizes.gradients)]
-    offsets = np.asarray(point) - geometry.x[cell_nodes[:, 0], :d]
-    straight = np.einsum("cki,ci->ck", sizes.gradients, offsets) + np.eye(d + 1)[0]
-    nearest = np.argsort(-straight.min(axis=1))[:_CANDIDATES]
+def locate(system: StokesSystem, points: Reals) -> tuple[Reals, Indices, Reals]:
+    """Return this rank's best cell for one point, or for each of several along a line.
 
-    best, stencils = -np.inf, []
-    for cell in nearest:
-        with suppress(RuntimeError):  # Newton's method need not converge outside a curved cell
-            nodes = geometry.x[cell_nodes[cell], :d]
-            X = geometry.cmaps[0].pull_back(np.array([point], float), nodes)
-            if (depth := min(X.min(), 1 - X.sum())) > best:
-                best, stencils = (
-                    depth,
-                    [
-                        (
-                            space.dofmap.index_map.local_to_global(space.dofmap.list[cell]),
-                            space.ufl_element().basix_element.tabulate(0, X).ravel(),
-                        )
-                        for space in (system.V, system.Q)
-                    ],
-                )
-    return best, stencils
+    Returns:
+        Its least barycentric coordinate there, the cell, and the point in the reference cell.
+    """
+    geometry, d, gradients = system.mesh.geometry, system.dim, system.sizes.gradients
+    cell_nodes = geometry.dofmaps[0][: len(gradients)]
+    depths, cells = np.full(len(points), -np.inf), np.zeros(len(points), np.int32)
+    reference, origins = np.zeros(points.shape), geometry.x[cell_nodes[:, 0], :d]
+
+    def straight(among: Indices, point: Reals) -> Reals:
+        offsets = np.einsum("cki,ci->ck", gradients[among], point - origins[among])
+        return np.asarray(offsets + np.eye(d + 1)[0])
+
+    among = np.arange(len(gradients), dtype=np.int32)
+    if len(points) > 2:  # They lie on a line, so its ends show which cells it can reach.
+        ends = straight(among, points[0]), straight(among, points[-1])
+        with np.errstate(all="ignore"):
+            crossing = (-_BULGE - ends[0]) / (ends[1] - ends[0])
+        first = np.where(ends[1] > ends[0], crossing, 0).max(axis=1)
+        last = np.where(ends[1] < ends[0], crossing, 1).min(axis=1)
+        among = among[(first <= last) & (np.maximum(*ends).min(axis=1) > -_BULGE)]
+    for k, point in enumerate(points):
+        for cell in among[np.argsort(-straight(among, point).min(axis=1))[:_CANDIDATES]]:
+            with suppress(RuntimeError):  # Newton's method need not converge outside a curved cell
+                X = geometry.cmaps[0].pull_back(point[None], geometry.x[cell_nodes[cell], :d])[0]
+                if (depth := min(X.min(), 1 - X.sum())) > depths[k]:
+                    depths[k], cells[k], reference[k] = depth, cell, X
+            if depths[k] > 0:
+                break
+    return depths, cells, reference
+
+
+def _stencils(system: StokesSystem, point: Sequence[float]) -> tuple[float, list[Stencil]]:
+    """Return the least barycentric coordinate in this rank's best cell, and its stencils."""
+    (depth,), (cell,), X = locate(system, np.array([point], float))
+    return depth, [
+        (
+            space.dofmap.index_map.local_to_global(space.dofmap.list[cell]),
+            space.ufl_element().basix_element.tabulate(0, X).ravel(),
+        )
+        for space in (system.V, system.Q)
+        if depth > -np.inf
+    ]

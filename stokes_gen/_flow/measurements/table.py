@@ -1,4 +1,4 @@
-"""What a flow records at each step. All of it costs two sparse products and two reductions."""
+"""What a flow records at each step."""
 
 import math
 from collections.abc import Mapping
@@ -8,12 +8,13 @@ import scipy.sparse
 from numpy.typing import NDArray
 
 from stokes_gen._common.ranks import largest, total
+from stokes_gen._flow.boundaries.kinds import Slip
 from stokes_gen._flow.case.model import Case
 from stokes_gen._flow.equations import Equations, State
 from stokes_gen._flow.measurements.fluxes import Fluxes
 from stokes_gen._flow.measurements.forces import force_functionals
-from stokes_gen._flow.measurements.material_forces import MaterialForces
 from stokes_gen._flow.measurements.probes import probe_rows
+from stokes_gen._flow.measurements.surfaces import Surfaces
 from stokes_gen._operator.faces import Face
 from stokes_gen._operator.spaces import Vector
 from stokes_gen._results.record import History
@@ -35,15 +36,26 @@ class Measurements:
     def __init__(self, equations: Equations, case: Case) -> None:
         self._equations, self._case = equations, case
         system, data, d = equations.system, equations.data, equations.system.dim
-        probes = probe_rows(system, equations.sizes, case.probes, case.source)
-        named, self._material_forces = [data.facets(name) for name in case.forces], None
-        if equations.material and named:
-            self._material_forces = MaterialForces(equations, named)
+        probes = probe_rows(system, case.probes, case.source)
+        named, self.surfaces = (
+            [data.facets(name) for name in case.forces],
+            Surfaces(equations, case),
+        )
+        if equations.material:
             forces = [(np.zeros(0), np.zeros(0))] * (d * len(named))
         else:
             forces = [pair for facets in named for pair in force_functionals(system, facets)]
         self._faces = data.boundaries | data.assignment.seams
-        fluxes = [Face(system.V, facets).flux_weights() for facets in self._faces.values()]
+        faces = {name: Face(system.V, facets) for name, facets in self._faces.items()}
+        fluxes = [face.flux_weights() for face in faces.values()]
+        for name, weights in zip(faces, fluxes, strict=True):
+            if isinstance(data.objects.get(name), Slip) and system.leak.nnz:
+                system.constraints.project(leak := weights.copy())
+                weights -= leak  # which the divergence discounts too
+        corners = system.comm.gather([face.corners.astype(np.float32) for face in faces.values()])
+        self._outline = dict(
+            zip(faces, map(np.concatenate, zip(*corners or [], strict=True)), strict=False)
+        )
         self.fluxes = Fluxes(system, data, equations.scalars) if equations.scalars else None
         self._flux_names = self.fluxes.names if self.fluxes else []
         self._at_probes = probes[:: d + 1, : system.n_u : d].tocoo()
@@ -68,7 +80,7 @@ class Measurements:
         widths |= {f"flow_rates/{name}": 1 for name in self._faces}
         widths |= {f"probes/{name}/{each}": 1 for each in case.scalars for name in case.probes}
         widths |= {f"fluxes/{each}/{name}": 1 for each, name in self._flux_names}
-        widths |= dict.fromkeys(self._scalars, 1)
+        widths |= self.surfaces.widths | dict.fromkeys(self._scalars, 1)
         self._forces, self._peaks = (
             slice(1, 1 + d * len(case.forces)),
             np.zeros(d * len(case.forces)),
@@ -93,8 +105,8 @@ class Measurements:
         u, linear = state.x[: system.n_u], _product(self._on_x, state.x)
         linear[: self._on_inertia.shape[0]] += _product(self._on_inertia, state.inertia)
         linear[: len(self._on_reference)] += self._on_reference @ state.reference
-        if self._material_forces:
-            linear[: self._on_inertia.shape[0]] += self._material_forces.measure(state)
+        forces, on_surfaces = self.surfaces.measure(state)
+        linear[: forces.size] += forces
         for values in state.scalars:
             linear = np.append(linear, _product(self._at_probes, values))
         if self.fluxes:
@@ -104,7 +116,8 @@ class Measurements:
             self._table = np.concatenate([self._table, np.empty_like(self._table)])
         row = self._table[self._count]
         *sums, squared = total(
-            system.comm, [*linear.tolist(), energy, system.divergence_squared(u)]
+            system.comm,
+            [*linear.tolist(), *on_surfaces.tolist(), energy, system.divergence_squared(u)],
         )
         step = (state.order, state.implicit) if self._case.time else ()
         row[:] = state.t, *sums, math.sqrt(squared), cfl, state.iterations, state.residual, *step
@@ -142,8 +155,9 @@ class Measurements:
             self._table[: self._count, self._columns[name]] = columns[name]
         rows = self._table[: self._count]
         self._peaks = np.nan_to_num(rows[:, :1] * np.abs(rows[:, self._forces])).max(0, initial=0)
+        asked_for = {name for name in self._columns if not name.startswith("pressures/")}
         changes = {
-            "not measured before the restart, so NaN until then": self._columns.keys() - columns,
+            "not measured before the restart, so NaN until then": asked_for - columns.keys(),
             "no longer measured, and left in the earlier run": columns.keys() - self._columns,
         }
         return [f"{what}: {', '.join(sorted(names))}" for what, names in changes.items() if names]
@@ -167,6 +181,10 @@ class Measurements:
                 for each in case.scalars
             },
             scalars={name: series[name] for name in self._scalars},
+            torques={name: series[f"torques/{name}"] for name in case.torques},
+            pressures={n: series[f"pressures/{n}"] for n in self._equations.data.boundaries},
+            wall_shear={name: series[f"wall_shear/{name}"] for name in case.wall_shear},
+            outline=self._outline,
         )
 
 

@@ -207,6 +207,22 @@ class Newton:
         change[1].ravel()[: step.size - self._start] = step[self._start :]
         return change
 
+    def responder(
+        self, at: Instant, now: Iterate, stokes: bool = False
+    ) -> Callable[[Vector, float], Vector]:
+        """Return what solves with the flow's Jacobian at the iterate that was evaluated last."""
+        flow, formed = self.flow, list[bool]()
+        assert flow
+
+        def solve(r: Vector, reduction: float) -> Vector:
+            if not formed:
+                formed.append(True)
+                carried = self.equations.convective and at.carried is None and not stokes
+                flow.linearise(now.x, at.tau, at.neutral if carried else None, stokes, not at.rate)
+            return flow.solve(r, reduction)[0]
+
+        return solve
+
     def moved(
         self, at: Instant, now: Iterate, step: tuple[Vector, Reals], share: float = 1
     ) -> Iterate:

@@ -39,6 +39,7 @@ class Bdf:
         self._stages, self._estimated = Stages(equations, solver), estimated
         self._kept, self._began = max(highest, 2) + 1, 0.0
         self.levels: Levels = []
+        self._circuits = equations.data.circuits
         self._names = equations.scalars.names if equations.scalars else []
 
     def start(self, t: float, step: float, velocity: Vector, scalars: Reals) -> State:
@@ -47,7 +48,10 @@ class Bdf:
         Without that projection, the jump would enter the pressure of the first steps divided by
         the step, and the forces with it.
         """
-        self.levels = [self.equations.state(t, self._solver.project(t, step, velocity), scalars)]
+        x = self._solver.project(t, step, velocity)
+        if self._circuits:
+            self._circuits.begin(x)
+        self.levels = [self.equations.state(t, x, scalars)]
         self._began = t
         return self.levels[0]
 
@@ -82,6 +86,8 @@ class Bdf:
         numbers["times"] = np.array([level.t for level in self.levels])
         numbers["references"] = np.array([level.reference for level in self.levels])
         numbers["began"] = np.array(self._began)
+        if self._circuits:
+            numbers |= self._circuits.saved([level.circuits for level in self.levels])
         for k, level in enumerate(self.levels):
             velocities[f"level_{k}"], above = split(level.x)
             pressures[f"level_{k}"] = above + self.equations.reference_pressure(level.reference)
@@ -102,7 +108,10 @@ class Bdf:
             above = pressures[f"level_{k}"] - equations.reference_pressure(reference)
             u, p = velocities[f"level_{k}"], pressures.get(f"above_reference_{k}", above)
             x, scalars = np.concatenate([u, p]), equations.initial_scalars(checkpoint.level(k), t)
-            self.levels.append(State(t, x, reference, self.system.mass(u), scalars=scalars))
+            level = State(t, x, reference, self.system.mass(u), scalars=scalars)
+            if self._circuits:
+                level = replace(level, circuits=self._circuits.stored(numbers, k))
+            self.levels.append(level)
         names = [name for name in velocities if name.startswith("correction_")]
         vectors = [np.concatenate([velocities[name], pressures[name]]) for name in names]
         self._solver.corrections.renew(np.ones(self.system.size), vectors)
@@ -110,6 +119,9 @@ class Bdf:
 
     def _step(self, t: float, levels: Levels, plan: Plan) -> State:
         known = levels[: plan.degree + 1]
+        if self._circuits:
+            weights = extrapolation([each.t for each in known], t)
+            self._circuits.try_out(combine(weights, [each.circuits for each in known]))
         guess = self._guess(t, known), self._scalars(t, known)
         # The first level has no pressure, so a guess from it says nothing of the time error.
         settled = len(known) > plan.degree and known[-1].t > self._began

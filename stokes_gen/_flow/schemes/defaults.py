@@ -39,6 +39,9 @@ def check_splitting(case: Case, method: str) -> None:
     assert time
     asked = {
         "a scalar in the force": case.buoyant,
+        "a resistance or a windkessel": any(
+            each.kind in ("resistance", "windkessel") for each in case.boundaries.values()
+        ),
         f"time.order={time.order}": time.order not in (None, 2),
         "time.convection=implicit": time.convection == "implicit",
         "time.tolerance": time.tolerance and not time.step,

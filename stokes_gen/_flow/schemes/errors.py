@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from stokes_gen._common.ranks import total
+from stokes_gen._flow.boundaries.circuits import Circuits
 from stokes_gen._flow.schemes.polynomials import derivative_weights, extrapolation
 from stokes_gen._flow.schemes.scheme import Levels
 from stokes_gen._operator.spaces import Vector
@@ -23,6 +24,7 @@ class Errors:
     Args:
         end: The length of the run.
         usual: The scalars' levels, from which their sizes are measured.
+        circuits: The outlets' circuits, whose capacitors count among the velocities.
 
     Attributes:
         speed: The size of the newest velocity.
@@ -30,7 +32,14 @@ class Errors:
         misses: By degree, how far the newest velocity lies from the extrapolation of those before.
     """
 
-    def __init__(self, system: StokesSystem, levels: Levels, end: float, usual: Vector) -> None:
+    def __init__(
+        self,
+        system: StokesSystem,
+        levels: Levels,
+        end: float,
+        usual: Vector,
+        circuits: Circuits | None = None,
+    ) -> None:
         self._times, n_u = [level.t for level in levels], system.n_u
         (t, *earlier), newest = self._times, levels[0]
         degrees = range(min(newest.order + 2, len(earlier)))
@@ -39,6 +48,15 @@ class Errors:
             row[: degree + 2] = -1, *extrapolation(earlier[: degree + 1], t)
         misses = weights @ np.array([level.x[:n_u] for level in levels[: weights.shape[1]]])
         squares = [each @ each for each in (*system.split(newest.x), *misses)]
+        if circuits:
+            speeds = np.array(
+                [circuits.speeds(each.circuits) for each in levels[: weights.shape[1]]]
+            )
+            more = (speeds[0], speeds[0, :0], *(weights @ speeds))
+            squares = [
+                a + n_u / system.dim * (b @ b) / speeds.shape[1]
+                for a, b in zip(squares, more, strict=True)
+            ]
         table = [squares]
         for k, level in enumerate(usual):
             values = np.array([each.scalars[k] for each in levels[: weights.shape[1]]]) - level

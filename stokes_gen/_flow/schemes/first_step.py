@@ -27,6 +27,8 @@ def extrapolated(stages: Stages, start: State, t: float, plan: Plan) -> Levels:
         order=2,
         scalars=2 * fine.scalars - coarse.scalars,
         fluxes=2 * fine.fluxes - coarse.fluxes,
+        circuits=2 * fine.circuits - coarse.circuits,
+        reference=2 * fine.reference - coarse.reference,
     )
     return [with_costs(better, [half, coarse]), start]
 
@@ -50,6 +52,7 @@ def corrected(stages: Stages, start: State, t: float, plan: Plan) -> Levels:
             weights = [rate, -rate, own - rate, nearest + rate, *rest]
             earlier, x = [sweep[-1], old[j], *others], old[j].x + (sweep[-1].x - old[j - 1].x)
             guess = x, old[j].scalars + (sweep[-1].scalars - old[j - 1].scalars)
+            stages.equations.try_circuits(old[j].circuits)
             state = stages.solve(time, weights, earlier, guess, _carried(stages, x, plan), 1)
             sweep.append(with_costs(state, [old[j]]))
     return [with_costs(replace(sweep[-1], order=plan.order), sweep[1:-1]), *sweep[-2::-1]]
@@ -64,6 +67,7 @@ def with_costs(state: State, helpers: Levels) -> State:
 
 def _euler(stages: Stages, start: State, t: float, plan: Plan) -> State:
     weights, carried = derivative_weights(t, [start.t]), _carried(stages, start.x, plan)
+    stages.equations.try_circuits(start.circuits)
     return stages.solve(t, weights, [start], (start.x.copy(), start.scalars.copy()), carried, 1)
 
 

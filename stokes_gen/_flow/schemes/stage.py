@@ -39,6 +39,10 @@ class Stages:
         """
         equations, solver, (x, scalars) = self.equations, self._solver, guess
         tau, past = self.past(weights, earlier)
+        if (circuits := equations.data.circuits) and order == 2:
+            circuits.make_exact_step(t - earlier[0].t, earlier[0].circuits)
+        elif circuits:
+            circuits.make_step(weights, [each.circuits for each in earlier])
         if not solver.coupled:
             solver.prepare(tau, implicit=carried is None)
         lifted, u = equations.boundary_values(t), x[: self._system.n_u]
@@ -56,7 +60,7 @@ class Stages:
                 solver.linearise(u, neutral, newton=order > 2)
             load = equations.volume_load(t, w, neutral) + past
             b = equations.right_side(t, w, load)
-            outcome = solver.solve(lifted, b, x, settled, f"the step to t = {t:g}")
+            outcome = solver.solve(lifted, b, x, settled, f"the step to t = {t:g}", t)
             state = self.result(t, x, load, outcome.iterations, outcome.residual or 0.0)
         state = self.carry(state, weights, earlier, scalars, settled)
         return replace(state, order=order, implicit=carried is None)

@@ -11,6 +11,7 @@ from stokes_gen._common.ranks import total
 from stokes_gen._flow.equations import Equations
 from stokes_gen._flow.measurements.fluxes import Fluxes
 from stokes_gen._flow.physics.newton import Instant, Iterate, Newton
+from stokes_gen._flow.physics.responses import ROUNDS, Responses
 from stokes_gen._flow.schemes.guess import Corrections
 from stokes_gen._operator.oseen import OseenSystem
 from stokes_gen._operator.spaces import Reals, Vector
@@ -28,6 +29,9 @@ _WHILE_STARTING = 1e-9
 
 _NONLINEAR_START, _NEGLIGIBLE, _NEWTON_STEPS = 1e-7, 1e-12, 40
 """For Newton's method: that share, a relative residual that always will do, and the most steps."""
+
+_ROUND = 1e-5
+"""The most that a solve is reduced while the outlets' pressures are still changing."""
 
 _ROUNDING = 1e-14
 _TIGHTEST = 1e-11
@@ -68,6 +72,8 @@ class StepSolver:
         self.corrections = Corrections(self._system, _CORRECTIONS)
         self._tau = self._renewed_for = math.nan
         method.slack = 1
+        circuits = equations.data.circuits
+        self._responses = Responses(equations, circuits) if circuits else None
 
     def aim(self, rtol: float, second_order: bool) -> None:
         """Set the relative residual that every step must reach, and the kind of its guess."""
@@ -110,7 +116,9 @@ class StepSolver:
         oseen.newton, oseen.neutral = newton, neutral
         oseen.set_wind(w, equations.rho, equations.backflow.derivative(w, newton=newton))
 
-    def solve(self, lifted: Lifted, b: Vector, x: Vector, settled: bool, what: str) -> Outcome:
+    def solve(
+        self, lifted: Lifted, b: Vector, x: Vector, settled: bool, what: str, t: float | None = None
+    ) -> Outcome:
         """Turn the guess x, which has the boundary values, into the solution.
 
         Args:
@@ -119,6 +127,7 @@ class StepSolver:
                 few times the truncation error, and the solve goes well below that, however loose
                 ``rtol`` may be for this step and these units.
             what: The solve's name in an error.
+            t: The time, if the outlets' circuits are to be obeyed.
         """
         system, method = self._system, self._method
         # With a wind, the corrections' products are out of date in any case.
@@ -132,13 +141,26 @@ class StepSolver:
         if not math.isfinite(scale + missed):
             raise ConvergenceError(f"{what} has a right side that is not finite")
         scale = scale or missed
-        if missed <= _ROUNDING * scale:
-            return Outcome(True, 0, [], residual=missed / (scale or 1))
-
         share = self._share if settled else _WHILE_STARTING
         target = max(min(self._rtol * scale, share * missed), _ROUNDING * scale)
         target = max(target, _TIGHTEST * missed)
-        d = self.corrections.guess(r) if settled else np.zeros(system.size)
+        outcome, left = Outcome(True, 0, [], residual=missed / (scale or 1)), r
+        if missed > _ROUNDING * scale:
+            d = self.corrections.guess(r) if settled else np.zeros(system.size)
+            outcome, left = self._correct(x, r, d, (missed, target, scale), what)
+            if settled:
+                self.corrections.add(d, r - left)
+            if system.floating:
+                system.remove_mean(x[system.n_u :])
+        if self._responses and t is not None:
+            self._obey(t, x, left, outcome, (share, target, scale), what)
+        return outcome
+
+    def _correct(
+        self, x: Vector, r: Vector, d: Vector, sizes: tuple[float, float, float], what: str
+    ) -> tuple[Outcome, Vector]:
+        """Solve for d and add it to x, given the sizes of r, the target and the right side."""
+        method, (missed, target, scale) = self._method, sizes
         method.rtol = target / missed
         outcome = method.solve(r, d)
         assert outcome.residual is not None and outcome.residual_vector
@@ -152,23 +174,73 @@ class StepSolver:
                 f"{outcome.iterations} iterations, for {target / scale:.2e}; {outcome.reason}"
             )
         self._note(outcome.notices)
-        if settled:
-            self.corrections.add(d, r - left)
-        if system.floating:
-            system.remove_mean(x[system.n_u :])
-        return outcome
+        return outcome, left
+
+    def _obey(
+        self,
+        t: float,
+        x: Vector,
+        left: Vector,
+        outcome: Outcome,
+        sizes: tuple[float, float, float],
+        what: str,
+    ) -> None:
+        """Correct the outlets' pressures and the flow in turns, until both hold."""
+        assert self._responses
+        system, method, loads = self._system, self._method, self._equations.data.loads
+        share, target, scale = sizes
+
+        def respond(r: Vector, reduction: float) -> Vector:
+            method.rtol, d = reduction, np.zeros(r.size)
+            outcome.iterations += method.solve(r, d).iterations
+            return d
+
+        self._responses.begin()
+        for _ in range(ROUNDS):
+            before = loads.at(t).surface
+            step, after = self._responses.correction(t, x, respond), loads.at(t).surface
+            assert before is not None and after is not None
+            x += step
+            left = left + np.pad(after - before, (0, system.n_p)) - method.system.apply(step)
+            system.constraints.project(left)
+            # A fluid at rest that only a capacitor sets moving had no residual to go by.
+            push = system.norm(after - before)
+            scale, missed = max(scale, push), system.norm(left)
+            target = max(target, min(self._rtol * scale, share * push), _ROUNDING * scale)
+            if missed <= target:
+                outcome.residual = missed / (scale or 1)
+                return
+            goal = max(target / 2, _ROUND * missed)
+            more, left = self._correct(x, left, np.zeros(x.size), (missed, goal, scale), what)
+            outcome.iterations += more.iterations
+        raise ConvergenceError(f"{what} found no pressures that suit the outlets' circuits")
 
     def converge(
         self, newton: Newton, at: Instant, x: Vector, scalars: Reals, settled: bool
     ) -> tuple[Iterate, Outcome, Vector]:
         """Solve a step's nonlinear equations likewise, and also return the scalars' fluxes."""
         share = _BELOW_TIME_ERROR[False] if settled else _NONLINEAR_START
-        last, outcome = newton.converge(
-            at,
-            newton.evaluate(at, x, scalars),
-            lambda first: max(min(self._rtol, share * first), min(self._rtol, _NEGLIGIBLE)),
-            _NEWTON_STEPS,
-        )
+        goals: list[float] = []
+
+        def goal(first: float) -> float:
+            goals.append(max(min(self._rtol, share * first), min(self._rtol, _NEGLIGIBLE)))
+            return max(goals)
+
+        before = newton.iterations
+        last, outcome = newton.converge(at, newton.evaluate(at, x, scalars), goal, _NEWTON_STEPS)
+        if self._responses and newton.flow:
+            self._responses.begin()
+            for _ in range(ROUNDS):
+                if not outcome.converged:
+                    break
+                step = self._responses.correction(at.t, last.x, newton.responder(at, last))
+                moved = newton.evaluate(at, last.x + step, last.scalars)
+                last, outcome = newton.converge(at, moved, goal, _NEWTON_STEPS)
+                if len(outcome.history) == 1:
+                    break
+            else:
+                outcome.converged, outcome.reason = False, "no pressures suit the outlets' circuits"
+            outcome.iterations = newton.iterations - before
         if not outcome.converged:
             raise ConvergenceError(
                 f"the step to t = {at.t:g} did not converge: residual {outcome.residual:.2e}; "

@@ -2,16 +2,20 @@
 
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from mesh_gen import Domain
 from stokes_gen._common.errors import InputError
+from stokes_gen._flow.boundaries.circuits import FLOW
 from stokes_gen._flow.case.model import Case
 from stokes_gen._flow.checkpoint import Checkpoint
 from stokes_gen._flow.physics.newton import Instant, Iterate, Newton
+from stokes_gen._flow.physics.responses import ROUNDS, Responses, Solve
 from stokes_gen._flow.simulation import Simulation, SolverOptions
 from stokes_gen._flow.steady.journey import Journey
+from stokes_gen._flow.steady.levels import Fine
 from stokes_gen._flow.steady.pseudo_time import PseudoTime
 from stokes_gen._flow.steady.walker import Progress, Station
 from stokes_gen._operator.anchoring import free_motion, locked_vertex
@@ -23,8 +27,20 @@ from stokes_gen._solver.rounding import EXCUSE
 
 _SCALAR_STEPS = 30
 
+_PREDICTION, _SETTLED = 1e-6, 100
+"""For outlets with circuits: how far the Stokes flow is solved, and the multiple of ``rtol`` below
+which a last correction of the velocity needs no further solve."""
+
 _VISCOSITY = "steady_viscosity"
 """The number that marks a steady flow's checkpoint: the μ/ρ at which the flow is steady."""
+
+
+class _Found(NamedTuple):
+    x: Vector
+    scalars: Reals
+    inertia: Vector
+    rows: Reals | None
+    outcome: Outcome
 
 
 def steady_velocity(checkpoint: Checkpoint) -> Vector | None:
@@ -85,6 +101,8 @@ class SteadyFlow(Simulation):
     def restore(self, checkpoint: Checkpoint) -> None:
         """Take the last flow of a checkpoint, steady or in time, as the first guess."""
         u, p = checkpoint.velocities["level_0"], checkpoint.pressures["level_0"]
+        if circuits := self.equations.data.circuits:
+            circuits.try_out(circuits.stored(checkpoint.numbers))
         p = p - self.equations.reference_pressure(self.equations.data.loads.at(0).reference)
         self._scalars = self.equations.initial_scalars(checkpoint.level(0))
         own = self.system.coefficients.mu / self.case.rho
@@ -103,6 +121,8 @@ class SteadyFlow(Simulation):
         whole = p + self.equations.reference_pressure(self.state.reference)
         scalars = {f"{name}/level_0": row for name, row in self._named(self.state.scalars).items()}
         numbers = {_VISCOSITY: np.array(viscosity)}
+        if circuits := self.equations.data.circuits:
+            numbers |= circuits.saved([self.state.circuits])
         return Checkpoint(0.0, 0, numbers, {"level_0": u}, {"level_0": whole}, scalars=scalars)
 
     def solve(self, progress: Progress | None = None) -> Outcome:
@@ -111,30 +131,15 @@ class SteadyFlow(Simulation):
         The outcome's ``reason`` is a whole message.
         """
         equations, system, n_u = self.equations, self.system, self.system.n_u
-        rest = np.zeros(n_u)
-        inertia = -equations.volume_load(0, rest)
-        scalars, rows = self._scalars, None
-        if self._coupled_newton:
-            last, outcome = self._coupled(self._coupled_newton, progress)
-            x, scalars, inertia, rows = last.x, last.scalars, -last.load, last.rows
-        elif equations.convective:
-            journey = Journey(
-                equations, self._solver, self.rtol, self.options.max_iterations, progress
-            )
-            (self._share, x), outcome = journey.solve(self._guess)
-            self.notices += self.method.notices
-            terms = self._solver.system.nonlinear
-            inertia += (terms(x, self._share * equations.rho) - terms(x, 0))[:n_u]
-        else:
-            self._share = 0.0
-            x, outcome = self._stokes(equations.right_side(0, rest, -inertia)[:n_u])
+        find = self._with_circuits if equations.data.circuits else self._find
+        x, scalars, inertia, rows, outcome = find(progress)
         if system.floating:
             system.remove_mean(x[n_u:])
         if self._scalar_newton:
             scalars, rows = self._carry(self._scalar_newton, x, outcome, progress)
         assert outcome.residual is not None
         fluxes = self.measurements.fluxes
-        self.state = replace(
+        self.state = state = replace(
             equations.state(0.0, x, scalars),
             fluxes=fluxes.measure(rows) if fluxes and rows is not None else np.zeros(0),
             inertia=inertia,
@@ -142,9 +147,77 @@ class SteadyFlow(Simulation):
             residual=outcome.residual,
         )
         self.measurements.take(self.state, cfl=0)
+        self.averages.add(0.0, 0.0, lambda _: state, self.measurements.surfaces.shear)
         self.notices += outcome.notices
         self._judge_resolution()
         return outcome
+
+    def _find(self, progress: Progress | None) -> _Found:
+        """Solve for the flow under the present loads."""
+        equations, n_u = self.equations, self.system.n_u
+        rest = np.zeros(n_u)
+        inertia = -equations.volume_load(0, rest)
+        if self._coupled_newton:
+            last, outcome = self._coupled(self._coupled_newton, progress)
+            return _Found(last.x, last.scalars, -last.load, last.rows, outcome)
+        if equations.convective:
+            journey = Journey(
+                equations, self._solver, self.rtol, self.options.max_iterations, progress
+            )
+            (self._share, x), outcome = journey.solve(self._guess)
+            self.notices += [each for each in self.method.notices if each not in self.notices]
+            terms = self._solver.system.nonlinear
+            inertia += (terms(x, self._share * equations.rho) - terms(x, 0))[:n_u]
+        else:
+            self._share = 0.0
+            x, outcome = self._stokes(equations.right_side(0, rest, -inertia)[:n_u])
+        return _Found(x, self._scalars, inertia, None, outcome)
+
+    def _with_circuits(self, progress: Progress | None) -> _Found:
+        """Find the outlets' pressures by Newton's method, from those of the Stokes flow."""
+        equations, system, circuits = self.equations, self.system, self.equations.data.circuits
+        assert circuits
+        responses, iterations = Responses(equations, circuits), 0
+        if not (self._guess and circuits.values[FLOW].any()):
+            x, rest = equations.boundary_values(0).g.copy(), np.zeros(system.n_u)
+            solve = self._linear_solve(x, stokes=True)
+            b = equations.right_side(0, rest, equations.volume_load(0, rest))
+            responses.correction(0, x + solve(equations.residual(b, x), _PREDICTION), solve)
+        for attempt in range(ROUNDS):
+            found = self._find(progress)
+            taken = found.outcome.iterations
+            found.outcome.iterations = iterations = iterations + taken
+            if not found.outcome.converged:
+                return found
+            if equations.convective or self._coupled_newton:
+                responses.forget()
+            x = found.x + responses.correction(0, found.x, self._linear_solve(found.x))
+            # A flow that took no iteration already met the tolerance with the last correction.
+            small = responses.change <= _SETTLED * self.rtol * system.norm(x[: system.n_u])
+            if small or (attempt and not taken):
+                return found._replace(x=x)
+            self._guess, self._scalars = Station(1, x), found.scalars
+        found.outcome.converged = False
+        found.outcome.reason = "the steady flow found no pressures that suit the outlets' circuits"
+        return found
+
+    def _linear_solve(self, x: Vector, stokes: bool = False) -> Solve:
+        """Return what solves with the Jacobian at x, or with that of the Stokes equations."""
+        if newton := self._coupled_newton:
+            now = newton.evaluate(Instant(), x, self._scalars, uniform=stokes)
+            return newton.responder(Instant(), now, stokes)
+        if self.equations.convective:
+            Fine(self.equations, self._solver).linearise(x, 0 if stokes else 1)
+
+        def solve(r: Vector, reduction: float) -> Vector:
+            method, step = self.method, np.zeros(r.size)
+            usual, method.rtol = method.rtol, reduction
+            method.solve(r, step)
+            method.rtol = usual
+            self.system.constraints.project(step)
+            return step
+
+        return solve
 
     def _coupled(self, newton: Newton, progress: Progress | None) -> tuple[Iterate, Outcome]:
         x = self._guess.x.copy() if self._guess else np.zeros(self.system.size)

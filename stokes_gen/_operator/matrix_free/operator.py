@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
+import scipy.sparse
 from numpy.typing import DTypeLike, NDArray
 
 from stokes_gen._operator.coefficients import Coefficients
@@ -57,6 +58,7 @@ class Operator:
         dtype: The precision.
         terms: The mass term, the viscous term, and any others.
         slip: The nodes at which updated vectors are projected.
+        leak: The matrix of ``terms.leak``.
         outflow: The face that has the term of ``terms.outflow``, or None.
         coefficients: The first ones. Later ones must have the same kinds of field.
 
@@ -71,6 +73,7 @@ class Operator:
         dtype: DTypeLike,
         terms: Terms,
         slip: Slip,
+        leak: scipy.sparse.coo_array,
         outflow: Face | None,
         coefficients: Coefficients,
     ) -> None:
@@ -97,6 +100,9 @@ class Operator:
         self._keep = kernels.struct("Update", kind=KEEP, out=self.y)
         self.curved = batched(kernels, layout, layout.curved)
         self.slip = projection(kernels, layout.u_number[slip.nodes], slip.projectors)
+        nodes, axes = np.divmod(leak.col, layout.dim)
+        velocities = layout.u_number[nodes] * layout.width + axes
+        self._leak = velocities, layout.offset + layout.p_number[leak.row], leak.data.astype(dtype)
         self.outflow, self._weighed = outflow, coefficients.changed(mu=0)
         self._outflow_rows = FaceRows(kernels, layout, outflow) if outflow else None
         self.weigh(coefficients)
@@ -130,7 +136,7 @@ class Operator:
         steps = layout.u_halo.forward(x, layout.width) if u else []
         steps += layout.p_halo.forward(x[layout.offset :], 1) if p else []
         steps += self.further_terms(x) if u else []
-        steps += self.stokes_terms(blocks, x, self._fused, update)
+        steps += self.leak(blocks, x) + self.stokes_terms(blocks, x, self._fused, update)
         steps += layout.u_halo.reverse(y, layout.width)
         steps += layout.p_halo.reverse(y[layout.offset :], 1) if q else []
         if update:
@@ -160,6 +166,18 @@ class Operator:
                     term.kernel, 2 * (order - term.derivatives), self._weights[k:], x
                 )
         return [*steps, self._outflow_rows.step(x, self.y)] if self._outflow_rows else steps
+
+    def leak(self, blocks: Blocks, x: Array) -> Steps:
+        """Return the steps that add the term of ``terms.leak`` to ``y``."""
+        (_, gradient, divergence), (u, p, values) = _parts(blocks), self._leak
+
+        def add() -> None:
+            if gradient:
+                np.add.at(self.y, u, values * x[p])
+            if divergence:
+                np.subtract.at(self.y, p, values * x[u])
+
+        return [Step("leak", add)] if values.size and (gradient or divergence) else []
 
     def residual(self, blocks: Blocks, weights: Array) -> Callable[[Array, Array, Array], Steps]:
         """Return a function of b, x and r for the steps r = b − K x, on rows that have a weight."""

@@ -92,7 +92,7 @@ class OseenOperator:
         layout, kernels, stokes = self.layout, self.kernels, self.stokes
         rule = layout.reference.rule(degree or 3 * layout.reference.velocity.degree - 1)
         vectors, y = (layout.offset, self._wind, x, stokes.y), stokes.y
-        steps = self._exchange(x) + stokes.further_terms(x)
+        steps = self._exchange(x) + stokes.further_terms(x) + stokes.leak("K", x)
         steps.append(Step("backflow", lambda: self._add_blocks(x)))
         # Fields of coefficients have their own quadrature, so one pass cannot serve all terms.
         sweep = "sweep_wind" if stokes.varying else "sweep_oseen"

@@ -32,7 +32,7 @@ _FRAME = re.compile(rf"{_FOLDER}/(\d+)\.p?vtu")
 
 
 type Others = Mapping[str, fem.Function] | None
-"""Further scalar fields, by names of letters, digits and underscores."""
+"""Further fields, by names of letters, digits and underscores."""
 
 
 def write_fields(folder: Path, u: fem.Function, p: fem.Function, others: Others = None) -> Path:
@@ -161,7 +161,7 @@ class _Grid:
         fields = {}
         for name, function in {"velocity": u, "pressure": p, **(others or {})}.items():
             function.x.scatter_forward()
-            components = 3 if function is u else 1
+            components = 3 if function.ufl_shape else 1
             fields[name] = self._at_nodes(NodalField.of(function), components)
         parts = piece(self._points, self._cells, self._type, fields, t)
         if self._comm.size == 1:

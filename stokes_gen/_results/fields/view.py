@@ -28,12 +28,15 @@ class Camera:
     A 3D domain is cut across its thinnest direction; among equally thin ones, across that in which
     the fluid moves least. The half behind the cut is seen from a little above and to the right.
 
+    Args:
+        cut: False shows all of a 3D domain from outside.
+
     Attributes:
         aspect: The width of the view over its height.
     """
 
-    def __init__(self, u: fem.Function) -> None:
-        mesh = u.function_space.mesh
+    def __init__(self, u: fem.Function, cut: bool = True) -> None:
+        mesh, self._cut = u.function_space.mesh, cut
         self._dim, self._comm = mesh.geometry.dim, mesh.comm
         x = NodalField.position(mesh).nodal
         self._low, self._high = -self._largest(-x), self._largest(x)
@@ -47,24 +50,31 @@ class Camera:
         corners -= self._middle
         behind = corners - np.maximum(corners @ self._frame[2], 0)[:, None] * self._frame[2]
         seen = behind @ self._eye[:2].T
+        if not cut:
+            own = (x - self._middle) @ self._eye[:2].T
+            seen = 1.02 * np.array([-self._largest(-own), self._largest(own)])
         self._origin, self._extent = seen.min(axis=0), np.ptp(seen, axis=0)
         self.aspect = float(self._extent[0] / self._extent[1])
 
     def look(
         self,
         u: fem.Function,
-        p: fem.Function,
+        p: fem.Function | None,
         width: int,
         height: int,
         flow: bool,
         others: Mapping[str, fem.Function] | None = None,
     ) -> View:
-        """Sample the fields onto images of that size, which should have this camera's aspect."""
+        """Sample the fields onto images of that size, which should have this camera's aspect.
+
+        Without a pressure, only ``others`` are shown. A vector among them shows its length.
+        """
         mesh = u.function_space.mesh
-        for function in (u, p):
+        for function in (u,) if p is None else (u, p):
             function.x.scatter_forward()
-        position, velocity, pressure = NodalField.position(mesh), NodalField.of(u), NodalField.of(p)
-        names = ["speed", "pressure", *(("vorticity", "right", "up") if flow else ())]
+        position, velocity = NodalField.position(mesh), NodalField.of(u)
+        pressure = None if p is None else NodalField.of(p)
+        names = ["speed", "pressure"] * bool(pressure) + ["vorticity", "right", "up"] * flow
         more = {OTHER + name: NodalField.of(each) for name, each in (others or {}).items()}
         names += more
         raster = Raster(width, height, len(names) + 1)
@@ -77,18 +87,20 @@ class Camera:
 
         def paint(cells: Indices, points: Array, outer: bool) -> None:
             x, v = position.values(cells, points) - self._middle, velocity.values(cells, points)
-            fields = [np.sqrt(np.einsum("...i,...i", v, v)), pressure.values(cells, points)[..., 0]]
+            fields = [_plain(v), _plain(pressure.values(cells, points))] if pressure else []
             if flow:
                 curl = self._vorticity(*(f.gradients(cells, points) for f in (velocity, position)))
                 fields += [curl, v @ self._frame[0], v @ self._frame[1]]
-            fields += [each.values(cells, points)[..., 0] for each in more.values()]
+            fields += [_plain(each.values(cells, points)) for each in more.values()]
             screen = corners(np.tensordot(x, self._eye.T, 1))
             light = _light(screen) if outer else np.ones_like(screen[0])
             screen[0] = (screen[0] - self._origin[0]) / self._extent[0] * width - 0.5
             screen[1] = (1 - (screen[1] - self._origin[1]) / self._extent[1]) * height - 0.5
             screen[2] /= self._extent.max()
             channels = np.stack([*map(corners, fields), light])
-            raster.paint(screen, channels, corners(x @ self._frame[2]) if outer else None)
+            raster.paint(
+                screen, channels, corners(x @ self._frame[2]) if outer and self._cut else None
+            )
 
         step = max(1, 20_000 // len(triangles))
         with np.errstate(all="ignore"):  # flat triangles, and fields that blew up
@@ -139,7 +151,7 @@ class Camera:
         )
         cells, opposite = faces.reshape(-1, 2).T
         sides = np.array([np.delete(vertices, vertex, axis=0) for vertex in range(4)])
-        return [(*_cut(heights, vertices), False), (cells, sides[opposite], True)]
+        return [(*_cut(heights, vertices), False)] * self._cut + [(cells, sides[opposite], True)]
 
     def _vorticity(self, du: Array, dx: Array) -> Array:
         """Return the curl's component towards the eye, from gradients in the reference cell."""
@@ -155,7 +167,14 @@ class Camera:
             return box
         right, up, across = ("xyz"[np.argmax(abs(row))] for row in self._frame)
         at = _tidy(self._middle[self._across], 1e-3 * (self._high - self._low)[self._across])
-        return f"{box}, cut at {across} = {at}; {right} runs right and {up} up"
+        return f"{box}{f', cut at {across} = {at}' * self._cut}; {right} runs right and {up} up"
+
+
+def _plain(values: Array) -> Array:
+    """Return a scalar without its last axis, or a vector's length."""
+    return (
+        values[..., 0] if values.shape[-1] == 1 else np.sqrt(np.einsum("...i,...i", values, values))
+    )
 
 
 def _tidy(value: float, noise: float) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 from stokes_gen._study.report import components, coupled
-from stokes_gen._study.report.figures import Figure
+from stokes_gen._study.report.figures import Figure, Listing, Picture
 from stokes_gen._study.report.runs import METHOD_1, Run, Solver
 from stokes_gen._study.report.tables import Table
 
@@ -16,7 +16,7 @@ class Section:
     name: str
     title: str
     introduction: str
-    items: list[Table | Figure]
+    items: Sequence[Table | Figure | Picture | Listing]
 
 
 @dataclass(frozen=True)

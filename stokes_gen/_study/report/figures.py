@@ -25,16 +25,34 @@ class Figure:
     panels: list[str]
 
 
-def panels(name: str, caption: str, charts: Sequence[Chart], shared: bool = False) -> list[Figure]:
+@dataclass(frozen=True)
+class Picture:
+    """A PNG image in base 64, which stands in the page itself."""
+
+    caption: str
+    data: str
+
+
+@dataclass(frozen=True)
+class Listing:
+    """Text whose lines are kept."""
+
+    text: str
+
+
+def panels(
+    name: str, caption: str, charts: Sequence[Chart], shared: bool = False, signed: bool = False
+) -> list[Figure]:
     """Return a figure of the charts that have something to show, or no figure.
 
     Args:
         shared: Whether they share their vertical range.
+        signed: Whether a chart without a positive value has something to show too.
     """
-    charts = [chart for chart in charts if _shown([chart]).size]
+    charts = [chart for chart in charts if signed or _shown([chart]).size]
     if not charts:
         return []
-    limits = float(_shown(charts).min()), float(_shown(charts).max())
+    limits = (float(_shown(charts).min()), float(_shown(charts).max())) if shared else None
     documents = []
     for chart in charts:
         with sheet(_WIDTH, _HEIGHT + 8 + chart.legend_height(_WIDTH)) as figure:

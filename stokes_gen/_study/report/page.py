@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 import jinja2
@@ -12,10 +13,11 @@ from stokes_gen._common.errors import InputError
 from stokes_gen._common.files import write_atomically, writing
 from stokes_gen._results.load import find_runs
 from stokes_gen._results.summary import FILE_NAME, write_summary
-from stokes_gen._study.report import listings
+from stokes_gen._study.report import flows, listings
+from stokes_gen._study.report.convergence import comparisons
 from stokes_gen._study.report.experiments import EXPERIMENTS, Section
-from stokes_gen._study.report.figures import Figure
-from stokes_gen._study.report.runs import classify, distinct
+from stokes_gen._study.report.figures import Figure, Listing, Picture
+from stokes_gen._study.report.runs import Run, classify, distinct
 from stokes_gen._study.report.tables import Failure, Table, Value, show
 from stokes_gen._study.report.verdicts import Claim, judge
 
@@ -57,38 +59,62 @@ def write_report(root: Path, output: Path | None = None, summary: Path | None = 
     claims = judge(chosen)
     verdicts, evidence = listings.verdicts(claims), [listings.evidence(claim) for claim in claims]
     experiments = [experiment.section(chosen) for experiment in EXPERIMENTS]
+    own = [flows.load(run, root) for run in runs if run.record.problem == "flow"]
+    study = len(own) < len(runs) or not runs
+    alone = flows.sections(own[0], root, "") if len(own) == 1 and not study else []
     sections = [
-        Section("problems", "Failures and notices", "", [*listings.problems(runs)]),
+        *(alone or [Section("problems", "Failures and notices", "", [*listings.problems(runs)])]),
         *experiments,
-        Section("flows", "Flows", "", [*listings.flows(runs)]),
+        Section("comparison", "Side by side", "", [*comparisons(own)]),
+        Section("flows", "Flows" if study else "Cost", "", [*listings.flows(runs)]),
         Section("runs", "All runs", "", [listings.all_runs(runs)] if runs else []),
         Section("machine", "Machine and libraries", "", [*listings.machines(runs)]),
     ]
-    statuses = Counter[str](run.record.status for run in runs)
-    page = _template().render(
-        folder=root.resolve().name,
-        statuses=statuses,
-        dates=sorted({run.record.created[:10] for run in runs}),
+    pages = {f"flow_{k}.html": flow for k, flow in enumerate([] if alone else own, 1)}
+    names = ", ".join(dict.fromkeys(flow.name for flow in own))
+    page = _render(
+        root,
+        runs,
+        sections,
+        title="" if study else names,
         skipped=skipped,
         claims=list(zip(claims, evidence, strict=True)),
         verdicts=verdicts,
         caveats=listings.caveats([run for claim in claims for run in claim.runs]),
-        sections=[section for section in sections if section.items],
         missing=[section.name for section in experiments if not section.items],
+        links={name: f"{flow.run.folder} ({flow.name})" for name, flow in pages.items()},
     )
-    items = [verdicts, *(table for table in evidence if table.rows)]
-    files = _files([*items, *(item for section in sections for item in section.items)])
+    files = _files([verdicts, *(table for table in evidence if table.rows)] * study, sections)
+    for k, (name, flow) in enumerate(pages.items(), 1):
+        parts = flows.sections(flow, root, f"_of_flow_{k}")
+        title, links = f"{flow.name}, {flow.run.folder}", {"index.html": "All runs"}
+        files |= _files([], parts)
+        files[name] = _render(root, [flow.run], parts, title=title, skipped=[], links=links)
     _write(output, files, page)
-    return Report(output / "index.html", claims, statuses, skipped)
+    return Report(output / "index.html", claims if study else [], _statuses(runs), skipped)
 
 
-def _files(items: list[Table | Figure]) -> dict[str, str]:
+def _statuses(runs: list[Run]) -> Counter[str]:
+    return Counter[str](run.record.status for run in runs)
+
+
+def _render(root: Path, runs: list[Run], sections: list[Section], **more: object) -> str:
+    return _template().render(
+        folder=root.resolve().name,
+        statuses=_statuses(runs),
+        dates=sorted({run.record.created[:10] for run in runs}),
+        sections=[section for section in sections if section.items],
+        **more,
+    )
+
+
+def _files(tables: list[Table], sections: list[Section]) -> dict[str, str]:
     files: dict[str, str] = {}
-    for item in items:
+    for item in [*tables, *(item for section in sections for item in section.items)]:
         if isinstance(item, Table):
             texts = {"csv": item.csv(), "md": item.markdown(), "tex": item.latex()}
             files |= {f"tables/{item.name}.{kind}": text for kind, text in texts.items()}
-        else:
+        elif isinstance(item, Figure):
             files |= {f"figures/{item.name}_{k}.svg": svg for k, svg in enumerate(item.panels, 1)}
     return files
 
@@ -100,9 +126,14 @@ def _write(output: Path, files: dict[str, str], page: str) -> None:
         earlier = index.read_text("utf-8", "replace") if index.exists() else ""
         if earlier and "stokes-gen report</title>" not in earlier:
             raise InputError(f"{index} is not a report and would be lost; choose another --output")
+        linked = re.findall(r'<a href="(flow_\d+\.html)">', earlier)
+        for path in (output / name for name in linked):
+            earlier += path.read_text("utf-8", "replace") if path.is_file() else ""
         for name, text in {**files, index.name: page}.items():
             write_atomically(output / name, text.encode(), durable=False)
-        for name in re.findall(r'<a href="((?:tables|figures)/\w+\.\w+)" download>', earlier):
+        for name in linked + re.findall(
+            r'<a href="((?:tables|figures)/\w+\.\w+)" download>', earlier
+        ):
             if name not in files:
                 (output / name).unlink(missing_ok=True)
 
@@ -111,6 +142,7 @@ def _typeset(value: Value) -> Markup:
     return Markup(re.sub(r"C\^([ΛΔ])", r"C<sup>\1</sup>", escape(show(value))))
 
 
+@cache
 def _template() -> jinja2.Template:
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
@@ -122,4 +154,6 @@ def _template() -> jinja2.Template:
     environment.filters |= {"show": show, "typeset": _typeset}
     environment.tests["failure"] = lambda value: isinstance(value, Failure)
     environment.tests["table"] = lambda item: isinstance(item, Table)
+    environment.tests["picture"] = lambda item: isinstance(item, Picture)
+    environment.tests["listing"] = lambda item: isinstance(item, Listing)
     return environment.get_template("page.html")

@@ -194,7 +194,7 @@ def _departures(record: RunRecord) -> dict[str, str]:
         return words
     if record.rtol not in (1e-10, None):
         words["rtol"] = f"rtol = {record.rtol:g}"
-    config = _parse(record.config)
+    config = parse_config(record.config)
     for key, name in (("tau", "τ"), ("wave_number", "wave number"), ("petsc", "petsc")):
         if isinstance(value := config.get(key), int | float):
             words[key] = f"{name} = {value:.4g}"
@@ -204,7 +204,7 @@ def _departures(record: RunRecord) -> dict[str, str]:
 
 
 def _conventions(record: RunRecord) -> tuple[str, ...]:
-    if record.problem == "flow" or not (config := _parse(record.config)):
+    if record.problem == "flow" or not (config := parse_config(record.config)):
         return ()
     differences = {
         "boundary eliminated": config.get("boundary_rows") != "identity",
@@ -214,7 +214,8 @@ def _conventions(record: RunRecord) -> tuple[str, ...]:
     return tuple(words for words, differs in differences.items() if differs)
 
 
-def _parse(config: str) -> dict[str, Any]:
+def parse_config(config: str) -> dict[str, Any]:
+    """Return a record's configuration; nothing if it cannot be read."""
     try:
         parsed = yaml.load(config, getattr(yaml, "CSafeLoader", yaml.SafeLoader))
     except (yaml.YAMLError, ValueError):

@@ -25,6 +25,10 @@ class Failure(str):
     """The status of a run that did not converge, in the place of one of its figures."""
 
 
+class Precise(float):
+    """A measured quantity, which is shown with more digits than a cost."""
+
+
 type Value = str | int | float | None
 
 
@@ -107,6 +111,8 @@ def show(value: Value) -> str:
         return ""
     if isinstance(value, str):
         return " ".join(printable(value).split())
+    if isinstance(value, Precise):
+        return f"{value:.7g}"
     if math.isfinite(value) and (isinstance(value, int) or value == 0 or 99.95 <= abs(value) < 1e7):
         return f"{value:,.0f}"
     return (

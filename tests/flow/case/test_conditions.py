@@ -124,8 +124,6 @@ def test_a_flow_rate_gives_the_paraboloid_of_an_elliptic_pipe(tmp_path_factory):
     x, y, z = applied.x.T
     np.testing.assert_allclose(applied.g[:, 2], (1 - x**2 / 4 - y**2) * (z < 1e-9), atol=3e-3)
     assert applied.outflow("in") == pytest.approx(-np.pi, rel=1e-12)
-    with pytest.raises(InputError, match="boundaries.default: slip needs plane faces"):
-        Applied(domain, conditions | {"default": "slip"}, where=where)
 
 
 def test_a_flow_rate_does_not_leak_through_slanting_slip_faces():
@@ -155,14 +153,12 @@ def test_slip_faces_with_rounded_coordinates_are_plane_and_tight(dim, element):
     assert abs(leak).max(initial=0) < 1e-12
 
 
-def test_slip_takes_a_ramp_but_not_a_polygon_that_stands_for_a_curve():
+def test_slip_takes_a_ramp_and_slides_round_a_polygon_that_stands_for_a_curve():
     ramp = box(move=lambda x: x + np.outer(np.maximum(x[:, 0] - 0.5, 0), [0, 0.2, 0]))
     assert Applied(ramp, {"default": "slip"}).data.enclosed
     arch = box(n=8, move=lambda x: x + np.outer(x[:, 0] ** 2, [0, 0.2, 0]))
-    with pytest.raises(
-        InputError, match=r"top: slip needs plane faces, but this is curved near \("
-    ):
-        Applied(arch, {"top": "slip", "default": "wall"})
+    slip = Applied(arch, {"top": "slip", "default": "wall"}).data.slip
+    np.testing.assert_allclose(np.trace(slip.projectors, axis1=1, axis2=2), 1)
 
 
 @pytest.mark.parametrize("scale", [1e-9, 1e9])
@@ -179,7 +175,7 @@ def test_balanced_data_are_accepted(conditions, logged, scale):
     data = Applied(box(), conditions | {"default": "wall"}, **keys).data
     data.update(1.0)
     assert data.enclosed
-    assert ["net flux" in notice for notice in data.notices] == [True] * logged
+    assert ["net flux" in notice for notice in data.notices] == [False, True] * logged
 
 
 def test_a_function_is_judged_when_its_time_comes():

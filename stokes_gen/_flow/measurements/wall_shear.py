@@ -1,0 +1,61 @@
+"""The shear stress on walls, as a field that is linear on each facet."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from dolfinx import fem
+
+from stokes_gen._common.ranks import total
+from stokes_gen._operator.faces import Face
+from stokes_gen._operator.spaces import Indices, Reals, Vector, sum_at_nodes
+
+_SWEEPS = 3
+"""Of Jacobi's method on the mass matrix. All of its inverse would only sharpen the mesh's noise."""
+
+
+class WallShear:
+    """Finds the field whose loads are the viscous forces on the nodes. Collective throughout.
+
+    That is more accurate than the velocity's gradient, most of all in a thin layer.
+
+    Args:
+        walls: This rank's facets of each.
+
+    Attributes:
+        facets: Those of all walls together.
+        faces: The walls.
+    """
+
+    def __init__(self, V: fem.FunctionSpace, walls: Sequence[Indices]) -> None:
+        self._V, self.facets = V, np.unique(np.concatenate(walls))
+        self.faces = [Face(V, facets) for facets in walls]
+        self._face = face = Face(V, self.facets)
+        self._areas = total(V.mesh.comm, [each.weights.sum() for each in self.faces])
+        self._counts = sum_at_nodes(V, face.nodes, np.ones(1))[face.nodes]
+        at_points = face.phi @ face.hats
+        self._mass = np.einsum("fq,fqa,fqb->fab", face.weights, at_points, at_points)
+        self._lumped = self._summed(self._mass.sum(axis=2, keepdims=True))
+        normals = sum_at_nodes(V, face.nodes, face.nodal_normals)[face.nodes]
+        self._normals = normals / (np.linalg.norm(normals, axis=2, keepdims=True) + 1e-300)
+
+    def field(self, nodes: Indices, loads: Reals) -> Reals:
+        """Return the stress at all local nodes, zero off the walls, given shares of the forces."""
+        face = self._face
+        whole = sum_at_nodes(self._V, nodes, loads)[face.nodes]
+        right = self._summed(face.hats.swapaxes(1, 2) @ (whole / self._counts))
+        stress = right / self._lumped
+        for _ in range(_SWEEPS):
+            stress += (right - self._summed(self._mass @ stress)) / self._lumped
+        stress = face.hats @ stress
+        stress -= self._normals * (stress * self._normals).sum(axis=2, keepdims=True)
+        return sum_at_nodes(self._V, face.nodes, stress / self._counts)
+
+    def means(self, field: Reals) -> Vector:
+        """Return this rank's share of the mean magnitude on each wall."""
+        sums = [
+            (f.weights * np.linalg.norm(f.phi @ field[f.nodes], axis=2)).sum() for f in self.faces
+        ]
+        return np.asarray(sums / self._areas)
+
+    def _summed(self, at_vertices: Reals) -> Reals:
+        return sum_at_nodes(self._V, self._face.vertices, at_vertices)[self._face.vertices]
