@@ -30,7 +30,7 @@ class Surface:
     @property
     def normals(self) -> np.ndarray:
         """One for each triangle, as long as its area."""
-        return _normals(self.points[self.triangles])
+        return area_vectors(self.points[self.triangles])
 
     @property
     def volume(self) -> float:
@@ -63,7 +63,8 @@ def closed(corners: np.ndarray, solids: np.ndarray, names: list[str]) -> Surface
     return surface
 
 
-def _normals(x: np.ndarray) -> np.ndarray:
+def area_vectors(x: np.ndarray) -> np.ndarray:
+    """Return the normals of triangles, shape (n, 3, 3), as long as their areas."""
     return np.cross(x[:, 1] - x[:, 0], x[:, 2] - x[:, 0]) / 2
 
 
@@ -173,7 +174,7 @@ def _ears(x: np.ndarray, normal: np.ndarray) -> np.ndarray:
         for tip in np.argsort(np.linalg.norm(x[ears[:, 0]] - x[ears[:, 2]], axis=1)):
             own, others = x[ears[tip]], x[np.setdiff1d(left, ears[tip])]
             sides = np.cross(np.roll(own, -1, axis=0) - own, others[:, None] - own) @ normal
-            area = _normals(own[None])[0] @ normal
+            area = area_vectors(own[None])[0] @ normal
             if area > 1e-9 * np.ptp(own, axis=0).max() ** 2 and (sides.min(1) < -1e-9 * area).all():
                 found.append(ears[tip])
                 left = np.delete(left, tip)

@@ -89,3 +89,9 @@ def wait_for():
             time.sleep(0.02)
 
     return wait
+
+
+@pytest.fixture(scope="session")
+def fuzz_trials():
+    """How many damaged copies of a file to try. The environment's FUZZ_TRIALS asks for more."""
+    return int(os.environ.get("FUZZ_TRIALS", 40))

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 from scipy.spatial import KDTree
 
+from mesh_gen._collapse import without_short_edges
 from mesh_gen._elements import in_lattice_order
 from mesh_gen._errors import MeshError
 from mesh_gen._formats.geo import Check, check_estimate, mesh_script
@@ -47,10 +48,11 @@ Mesh.MeshSizeMax = size;  Mesh.MeshSizeMin = size / 5;  Mesh.MeshSizeFromCurvatu
 Mesh.ElementOrder = 2;
 """
 _REMESHED = """
+Mesh.ReparamMaxTriangles = 5000;
 CreateTopology{{0, 0}};
-ClassifySurfaces{{{angle}, 1, 1, {angle}}};
+ClassifySurfaces{{{angle}, 1, 1, Pi}};
 CreateGeometry;
-Mesh.MeshSizeMin = {size};  Mesh.ElementOrder = 2;
+Mesh.MeshSizeExtendFromBoundary = 0;  Mesh.ElementOrder = 2;
 """
 _INSIDE = """
 Merge "surface.msh";
@@ -89,6 +91,7 @@ def mesh_stl(data: bytes, size: float | None, check: Check | None) -> RawMesh:
     area = np.linalg.norm(surface.normals, axis=1).sum()
     size = size or float(f"{_DEFAULT_SIZE * surface.volume / area:.3g}")
     check_estimate(surface.volume, size, 3, check)
+    surface = without_short_edges(surface, size / 6)
     notices = [*surface.notices, f"Meshed with the cell size {size:g}, in the file's unit."]
     with tempfile.TemporaryDirectory(prefix="mesh_gen-") as scratch:
         Path(scratch, "surface.msh").write_text(_as_msh(surface))

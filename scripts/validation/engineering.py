@@ -1,4 +1,4 @@
-"""Pulsing flow, Windkessel outlets, torque, curved slip and prism layers, against exact solutions."""
+"""Pulsing flow, Windkessels, torque, curved slip and prism layers, against exact solutions."""
 
 import itertools
 import math
@@ -53,7 +53,7 @@ def womersley() -> Iterator[Row]:
 
 def windkessel() -> Iterator[Row]:
     """The same pipe at 50 steps for each period, with 1000 times its resistance behind it."""
-    proximal, distal = np.array([0.1, 0.9]) * 1000 * 8 * _MU * 2 / math.pi
+    proximal, distal = (share * 1000 * 8 * _MU * 2 / math.pi for share in (0.1, 0.9))
     for life in (0.2, 1.5):
         circuit = {"proximal": proximal, "distal": distal, "capacitance": life / distal}
         keys = {"boundaries.outlet.windkessel": circuit, "time.step": 0.02}

@@ -2,7 +2,6 @@
 
 import contextlib
 import itertools
-import os
 
 import gmsh
 import numpy as np
@@ -121,9 +120,3 @@ def _assert_same_sets(a, b, atol):
     a, b = (np.sort(x @ direction, axis=1) for x in (a, b))
     a, b = (x[np.argsort(x.sum(axis=1))] for x in (a, b))
     np.testing.assert_allclose(a, b, rtol=0, atol=6 * atol)
-
-
-@pytest.fixture(scope="session")
-def fuzz_trials():
-    """How many damaged copies of a file to try. The environment's FUZZ_TRIALS asks for more."""
-    return int(os.environ.get("FUZZ_TRIALS", 40))

@@ -115,7 +115,7 @@ def _parse(lines: list[str], columns: tuple[str, str], counted: bool) -> NDArray
     rows = [row for row in rows if not row[1][0].startswith(("#", "%"))]
     cells = [(n, [fields[k] if k < len(fields) else "" for k in at]) for n, fields in rows]
     # A title and headings are whatever comes before the first row that has a time.
-    starts = (k for k, (_, pair) in enumerate(cells) if _is_number(pair[0]) and pair[1])
+    starts = (k for k, (_, pair) in enumerate(cells) if _is_number(pair[0]))
     cells = cells[next(starts, len(cells)) :]
     head = re.fullmatch(r"([0-9]{1,18}) [0-9]+", " ".join(cells[0][1])) if cells else None
     if counted and head and int(head[1]) > 1:

@@ -10,6 +10,7 @@ from stokes_gen._common.ranks import total
 from stokes_gen._flow.equations import Equations
 from stokes_gen._flow.physics.jacobian import FlowBlock, Jacobian
 from stokes_gen._flow.physics.regions import OutOfRangeError
+from stokes_gen._flow.physics.responses import ROUNDS, Responses
 from stokes_gen._operator.spaces import Reals, Vector
 from stokes_gen._solver.method import Outcome
 
@@ -241,12 +242,14 @@ class Newton:
         target: Callable[[float], float],
         limit: int,
         progress: Callable[[float], None] | None = None,
+        responses: Responses | None = None,
     ) -> tuple[Iterate, Outcome]:
         """Take full steps from the iterate that was evaluated last.
 
         Args:
             target: Returns the residual to reach, given the first one.
             limit: The most steps.
+            responses: Those of the outlets' circuits, which each step then obeys.
         """
         before, history, reason = self.iterations, [], ""
         if self.flow and self.flow.linearisation and at.rate:
@@ -263,10 +266,25 @@ class Newton:
             elif len(history) > limit:
                 reason = f"Newton's method took {limit} steps"
             elif step := self.direction(at, now, self.reduction(size, goal)):
+                if responses:
+                    self._obey(at.t, now, step[0], responses)
                 now = self.moved(at, now, step)
             else:
                 reason = "a linear solve failed"
         return now, Outcome(not reason, self.iterations - before, history, reason, history[-1])
+
+    def _obey(self, t: float, now: Iterate, step: Vector, responses: Responses) -> None:
+        """Change a step to suit the circuits. Where that cancels most of it, solve for the rest."""
+        system, flow, before = self.system, self.flow, responses.load(t)
+        assert flow
+        for _ in range(ROUNDS):
+            step += responses.correction(t, now.x + step, lambda r, to: flow.solve(r, to)[0])
+            if responses.change <= system.norm(step[: system.n_u]):
+                return
+            left = now.r[: system.size] - flow.system.apply(step)
+            left[: system.n_u] += responses.load(t) - before
+            system.constraints.project(left)
+            step += flow.solve(left, ROUGH)[0]
 
     def reduction(self, size: float, goal: float) -> float:
         """Return how far a linear solve is worth going. A step leaves about its error's square."""

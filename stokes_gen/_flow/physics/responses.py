@@ -41,6 +41,12 @@ class Responses:
         """Have the responses found again."""
         self._tau = math.nan
 
+    def load(self, t: float) -> Vector:
+        """Return the load on all open boundaries, with the outlets' present pressures."""
+        surface = self._equations.data.loads.at(t).surface
+        assert surface is not None
+        return surface
+
     def correction(self, t: float, x: Vector, solve: Solve) -> Vector:
         """Give the outlets the pressures that their laws ask for, and return x's response."""
         circuits, system, loads = self._circuits, self._system, self._equations.data.loads

@@ -30,7 +30,7 @@ _WHILE_STARTING = 1e-9
 _NONLINEAR_START, _NEGLIGIBLE, _NEWTON_STEPS = 1e-7, 1e-12, 40
 """For Newton's method: that share, a relative residual that always will do, and the most steps."""
 
-_ROUND = 1e-5
+_ROUND = 1e-2
 """The most that a solve is reduced while the outlets' pressures are still changing."""
 
 _ROUNDING = 1e-14
@@ -147,7 +147,8 @@ class StepSolver:
         outcome, left = Outcome(True, 0, [], residual=missed / (scale or 1)), r
         if missed > _ROUNDING * scale:
             d = self.corrections.guess(r) if settled else np.zeros(system.size)
-            outcome, left = self._correct(x, r, d, (missed, target, scale), what)
+            goal = max(target, _ROUND * missed) if self._responses and t is not None else target
+            outcome, left = self._correct(x, r, d, (missed, goal, scale), what)
             if settled:
                 self.corrections.add(d, r - left)
             if system.floating:
@@ -187,7 +188,7 @@ class StepSolver:
     ) -> None:
         """Correct the outlets' pressures and the flow in turns, until both hold."""
         assert self._responses
-        system, method, loads = self._system, self._method, self._equations.data.loads
+        system, method = self._system, self._method
         share, target, scale = sizes
 
         def respond(r: Vector, reduction: float) -> Vector:
@@ -197,9 +198,8 @@ class StepSolver:
 
         self._responses.begin()
         for _ in range(ROUNDS):
-            before = loads.at(t).surface
-            step, after = self._responses.correction(t, x, respond), loads.at(t).surface
-            assert before is not None and after is not None
+            before = self._responses.load(t)
+            step, after = self._responses.correction(t, x, respond), self._responses.load(t)
             x += step
             left = left + np.pad(after - before, (0, system.n_p)) - method.system.apply(step)
             system.constraints.project(left)
@@ -220,27 +220,18 @@ class StepSolver:
     ) -> tuple[Iterate, Outcome, Vector]:
         """Solve a step's nonlinear equations likewise, and also return the scalars' fluxes."""
         share = _BELOW_TIME_ERROR[False] if settled else _NONLINEAR_START
-        goals: list[float] = []
-
-        def goal(first: float) -> float:
-            goals.append(max(min(self._rtol, share * first), min(self._rtol, _NEGLIGIBLE)))
-            return max(goals)
-
-        before = newton.iterations
-        last, outcome = newton.converge(at, newton.evaluate(at, x, scalars), goal, _NEWTON_STEPS)
-        if self._responses and newton.flow:
-            self._responses.begin()
-            for _ in range(ROUNDS):
-                if not outcome.converged:
-                    break
-                step = self._responses.correction(at.t, last.x, newton.responder(at, last))
-                moved = newton.evaluate(at, last.x + step, last.scalars)
-                last, outcome = newton.converge(at, moved, goal, _NEWTON_STEPS)
-                if len(outcome.history) == 1:
-                    break
-            else:
-                outcome.converged, outcome.reason = False, "no pressures suit the outlets' circuits"
-            outcome.iterations = newton.iterations - before
+        now, responses = newton.evaluate(at, x, scalars), self._responses if newton.flow else None
+        if responses:
+            responses.begin()
+            x = x + responses.correction(at.t, x, newton.responder(at, now))
+            now = newton.evaluate(at, x, scalars)
+        last, outcome = newton.converge(
+            at,
+            now,
+            lambda first: max(min(self._rtol, share * first), min(self._rtol, _NEGLIGIBLE)),
+            _NEWTON_STEPS,
+            responses=responses,
+        )
         if not outcome.converged:
             raise ConvergenceError(
                 f"the step to t = {at.t:g} did not converge: residual {outcome.residual:.2e}; "

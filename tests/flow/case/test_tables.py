@@ -1,0 +1,101 @@
+"""Measured signals, as spreadsheets and solvers save them (KratosMultiphysics/Kratos#9932)."""
+
+import numpy as np
+import pytest
+from mesh_writers import damaged
+
+from stokes_gen import InputError
+from stokes_gen._flow.case import build_case, read_case
+
+ROWS = [("0", "1.5"), ("0.25", "-2.5e-1"), ("1", "1.5")]
+FORMS = {
+    "commas": lambda row: ",".join(row),
+    "spaced": lambda row: " , ".join(row) + ",",
+    "semicolons": lambda row: ";".join(row).replace(".", ","),
+    "tabs": lambda row: "\t".join(row).replace("-2", "−2"),
+    "tabs with decimal commas": lambda row: "\t".join(row).replace(".", ","),
+    "quotes": lambda row: ",".join(f'"{each}"' for each in row).replace(".", ","),
+    "blanks": lambda row: "  " + "   ".join(row),
+}
+
+
+def signal(folder, data, formula="q(t)", name="q.csv", **options):
+    (folder / name).write_bytes(data if isinstance(data, bytes) else data.encode())
+    keys = {"tables": {"Q": {"file": name, **options}}, "boundaries": {"a": {"flow_rate": formula}}}
+    sample = build_case({"mu": 1, "time": {"end": 1}, **keys}, folder=folder).boundaries["a"].value
+    return lambda t: sample.at(np.zeros((1, 2)), 1)(t).item()
+
+
+@pytest.mark.parametrize("head", [[], [("time (s)", "débit")], [("Patient 7", ""), ("t", "Q")]])
+@pytest.mark.parametrize("form", FORMS)
+def test_every_dialect_gives_the_same_signal(tmp_path, form, head):
+    text = "\r\n".join(map(FORMS[form], head + ROWS))
+    for encoding in ("utf-8-sig", "utf-16"):
+        q = signal(tmp_path, text.encode(encoding))
+        assert [q(0), q(0.125), q(0.25), q(1)] == [1.5, 0.625, -0.25, 1.5]
+
+
+def test_columns_go_by_heading_or_number(tmp_path):
+    text = "date;Time;p;flow\n3.1.2020;0;7;1.000,5\n3.1.2020;1;7;2.000,5\n"
+    assert signal(tmp_path, text, columns=["time", "Flow"])(0.5) == 1500.5
+    assert signal(tmp_path, text, time=2, value="p")(0.5) == 7
+
+
+def test_a_table_repeats_and_enters_any_formula(tmp_path):
+    text = "0,0\n1,2\n2,1\n"
+    assert signal(tmp_path, text, "2*q(t - 1) + 1", repeat=True)(6.5) == 4
+    assert signal(tmp_path, text, period=4)(7) == 0.5
+    waves = "".join(f"{t},{np.sin(2 * np.pi * t):.12f}\n" for t in np.arange(20) / 20)
+    q = signal(tmp_path, waves, period=1, interpolation="cubic")
+    assert q(2.98) == pytest.approx(np.sin(2 * np.pi * 0.98), abs=1e-4)
+
+
+def test_simvasculars_first_line_is_no_data(tmp_path):
+    assert signal(tmp_path, "3 10\n0 -1\n0.5 -3\n1 -1\n", "-q(t)", "in.flow")(0.25) == 2
+    (tmp_path / "a.geo").touch()
+    case = "mesh: a.geo\nmu: 1\ntables: {q: in.flow}\nboundaries: {a: {flow_rate: q(t)}}\n"
+    (tmp_path / "a.yaml").write_text(case + "time: {end: 1}")
+    case = read_case(tmp_path / "a.yaml", {"tables.q.repeat": True})
+    assert "write -q(t)" in case.notices[0]
+    assert case.tables["q"].period == 1 and str(tmp_path / "in.flow") in case.text
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("t,q\n0,1\n2,1\n1,1\n", "row 4: the time 1 is not after 2"),
+        ("t,q\n0,x\n1,1\n2,1\n", "row 2: expected a number, but found 'x'"),
+        ("t,q\n0,\n1,1\n2,1\n", "row 2: expected a number"),
+        ("0,1\n1,2\n2", "row 3: expected a number"),
+        ("0;1,234\n1;2.5\n", "different decimal marks"),
+        ("0,1\n1,1e999\n", "too large"),
+        ("t,q\n0,1\n", "at least two rows"),
+        ("PK\x03\x04", "workbook"),
+        (" " * (2**24 + 1), "16 MiB at most"),
+    ],
+    ids=lambda each: repr(each[:20]),
+)
+def test_faults_are_named_with_their_row(tmp_path, text, message):
+    with pytest.raises(InputError, match=f"tables.Q: .*q.csv.*{message}"):
+        signal(tmp_path, text)
+
+
+def test_a_run_that_outlasts_its_table_is_refused_before_it_starts(channel, tmp_path):
+    (tmp_path / "q.csv").write_text("0,1\n1,2\n")
+    ends = {"inlet": {"flow_rate": "q(t)"}, "outlet": "outflow", "default": "wall"}
+    with pytest.raises(InputError, match=r"at t = 1\.0\d+\. The table q runs from 0 to 1; with"):
+        channel(tables={"q": tmp_path / "q.csv"}, boundaries=ends, time={"end": 1.1})
+
+
+def test_damage_gives_a_signal_or_a_refusal(tmp_path, fuzz_trials):
+    whole, random, refused = (
+        "\n".join(map(FORMS["quotes"], ROWS)).encode(),
+        np.random.default_rng(0),
+        0,
+    )
+    for _ in range(5 * fuzz_trials):
+        try:
+            assert np.isfinite(signal(tmp_path, damaged(whole, random), repeat=True)(0.3))
+        except InputError:
+            refused += 1
+    assert refused
