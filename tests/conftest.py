@@ -15,7 +15,7 @@ from hypothesis import HealthCheck, settings
 
 from stokes_gen._app.processes import mpiexec
 
-pytest_plugins = ["fixtures.meshes", "fixtures.problems", "fixtures.records"]
+pytest_plugins = ["fixtures.browser", "fixtures.meshes", "fixtures.problems", "fixtures.records"]
 
 settings.register_profile(
     "seeded",

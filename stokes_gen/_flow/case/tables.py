@@ -19,7 +19,9 @@ MAX_BYTES = 2**24
 
 _PLAIN = re.compile(r"[-+]?([0-9]+([.,][0-9]+|\.)?|[.,][0-9]+)([ed][-+]?[0-9]+)?", re.I)
 _GROUPED = re.compile(r"[-+]?[0-9]{1,3}([.,])[0-9]{3}(\1[0-9]{3})*(?!\1)[.,][0-9]+")
-_TYPESET = str.maketrans({"−": "-", "\u00a0": "", "\u202f": ""})
+_TYPESET = str.maketrans("−０１２３４５６７８９", "-0123456789", "\u00a0\u202f")
+_TIME = re.compile(r"(t|time)\b", re.I)
+_COMMENT = re.compile(r"%|#(?!N/A|[A-Z/0]+[!?])")  # but no spreadsheet's error, such as #DIV/0!
 _DELIMITERS = "\t;, "
 
 type _Row = tuple[int, list[str]]  # the line's number, and its fields
@@ -112,11 +114,15 @@ def _parse(lines: list[str], columns: tuple[str, str], counted: bool) -> NDArray
     sample = [line for line in lines if line.strip() and line.lstrip()[0] not in "#%"][-50:]
     rows = _rows(lines, max(_DELIMITERS, key=fit))
     at = [_column(name, rows) for name in columns]
-    rows = [row for row in rows if not row[1][0].startswith(("#", "%"))]
+    rows = [row for row in rows if not _COMMENT.match(row[1][0])]
     cells = [(n, [fields[k] if k < len(fields) else "" for k in at]) for n, fields in rows]
     # A title and headings are whatever comes before the first row that has a time.
     starts = (k for k, (_, pair) in enumerate(cells) if _is_number(pair[0]))
-    cells = cells[next(starts, len(cells)) :]
+    start = next(starts, len(cells))
+    above = cells[start - 1][1] if start else ["", ""]
+    if columns == ("1", "2") and _TIME.match(above[1]) and not _TIME.match(above[0]):
+        cells = [(number, pair[::-1]) for number, pair in cells]
+    cells = cells[start - _is_number(above[1]) :]  # A value marks a row whose time is damaged.
     head = re.fullmatch(r"([0-9]{1,18}) [0-9]+", " ".join(cells[0][1])) if cells else None
     if counted and head and int(head[1]) > 1:
         cells = cells[1:]
@@ -143,6 +149,8 @@ def _column(name: str, rows: list[_Row]) -> int:
         if name.casefold() in folded and len(list(filter(None, folded))) > 1:
             return folded.index(name.casefold())
         headings += [field for field in fields if field and not _is_number(field)]
+    if not headings or name in headings or len(rows) < 2:
+        raise InputError("expected a row of headings, and below it rows with a time and a value")
     raise InputError(f"it has no column {brief(name)}. {suggestion(name, headings[:20])}")
 
 

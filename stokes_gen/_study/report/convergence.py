@@ -131,6 +131,7 @@ def _table(number: int, flows: list[Flow], sizes: list[float], keys: Sequence[st
             *(figure(f.run.record, Precise(v)) for f, v in zip(flows, values, strict=True)),
         ]
         kin = [abs(v) for other, v in measured[-1].items() if other[:5] == name[:5]]
+        kin += [_stirred(flows[-1])] * name.startswith("flow_rate")
         rows.append(row + (_trend(sizes[-3:], values[-3:], max(kin, default=0)) if sizes else []))
     columns = [Column("quantity", text=True), *(Column(flow.run.folder) for flow in flows)]
     caption = f"{flows[0].name}: the last value of each quantity."
@@ -142,6 +143,16 @@ def _table(number: int, flows: list[Flow], sizes: list[float], keys: Sequence[st
             ", and by Richardson's method the value at size zero."
         )
     return Table(f"comparison_{number + 1}", caption, columns, rows)
+
+
+def _stirred(flow: Flow) -> float:
+    """Return the flow across the domain at the fluid's mean speed, as a scale for a closed one."""
+    record, energy = flow.run.record, flow.quantities.get("kinetic_energy", 0.0)
+    try:
+        speed = math.sqrt(2 * energy / float(flow.case.get("rho", 1)) / (record.volume or 1))
+    except (TypeError, ValueError):
+        return 0.0
+    return float(speed * (record.volume or 0) ** (1 - 1 / (record.dim or 2)))
 
 
 def _trend(sizes: list[float], values: list[float], scale: float) -> list[Value]:

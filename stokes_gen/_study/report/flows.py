@@ -3,6 +3,7 @@
 import base64
 import io
 import itertools
+import re
 from contextlib import suppress
 from pathlib import Path
 
@@ -48,6 +49,7 @@ def sections(flow: Flow, root: Path, suffix: str) -> list[Section]:
     said: list[list[Value]] = [[each] for each in (record.message, *record.notices) if each]
     notices = Table(f"remarks{suffix}", "", [Column("notice", text=True)], said)
     text = yaml.safe_dump(flow.case, sort_keys=False, allow_unicode=True, default_flow_style=None)
+    text = re.sub(r"'([-+.\w]+)'", r"\1", text)  # A case's numbers are kept as text.
     found = [
         Section("problems", "Notices", "", [notices] * bool(said)),
         Section("results", "Results", "", [*_results(flow, suffix)]),

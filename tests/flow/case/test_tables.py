@@ -39,6 +39,7 @@ def test_columns_go_by_heading_or_number(tmp_path):
     text = "date;Time;p;flow\n3.1.2020;0;7;1.000,5\n3.1.2020;1;7;2.000,5\n"
     assert signal(tmp_path, text, columns=["time", "Flow"])(0.5) == 1500.5
     assert signal(tmp_path, text, time=2, value="p")(0.5) == 7
+    assert signal(tmp_path, "q,Time (s)\n4,0\n6,1\n")(0.5) == 5
 
 
 def test_a_table_repeats_and_enters_any_formula(tmp_path):
@@ -66,6 +67,8 @@ def test_simvasculars_first_line_is_no_data(tmp_path):
         ("t,q\n0,1\n2,1\n1,1\n", "row 4: the time 1 is not after 2"),
         ("t,q\n0,x\n1,1\n2,1\n", "row 2: expected a number, but found 'x'"),
         ("t,q\n0,\n1,1\n2,1\n", "row 2: expected a number"),
+        ("t,q\nn/a,1\n1,1\n2,1\n", "row 2: expected a number"),
+        ("t,q\n#DIV/0!,1\n1,1\n2,1\n", "row 2: expected a number"),
         ("0,1\n1,2\n2", "row 3: expected a number"),
         ("0;1,234\n1;2.5\n", "different decimal marks"),
         ("0,1\n1,1e999\n", "too large"),

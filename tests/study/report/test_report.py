@@ -10,7 +10,6 @@ from xml.etree import ElementTree
 
 import pytest
 from markdown_it import MarkdownIt
-from playwright.sync_api import sync_playwright
 
 from stokes_gen._results.record import RunRecord
 from stokes_gen._results.store import write_result
@@ -32,27 +31,6 @@ def whole(study_folder, without_dolfinx):
     done = without_dolfinx(code, study_folder)
     assert done.returncode == 0 and done.stdout.count("confirmed") == 6, done.stderr
     return study_folder
-
-
-@pytest.fixture(scope="module")
-def browser():
-    program = shutil.which("chromium") or shutil.which("chromium-browser")
-    if program is None:
-        stop = pytest.fail if os.environ.get("CI") else pytest.skip
-        stop("the page is tested in Chromium, which is not on the PATH")
-    quiet = ["--disable-gpu", "--disable-quic", "--disable-background-networking"]
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program, args=quiet)
-
-
-def visit(browser, path):
-    """Open a page, and check that it needs no other file and raises no complaint."""
-    page, requests, complaints = browser.new_page(offline=True), [], []
-    page.on("request", lambda request: requests.append(request.url))
-    page.on("console", lambda message: complaints.append(message.text))
-    page.goto(path.as_uri())
-    assert len(requests) == 1 and not complaints
-    return page
 
 
 def test_every_experiment_has_its_tables_and_figures(whole):
@@ -141,8 +119,8 @@ def test_numbers_are_shown_to_three_digits():
     assert shown == ["268,003", "1,234", "100", "2.00", "0.0312", "3.04e-4", "1.00e-10", "", ""]
 
 
-def test_the_page_in_a_browser(whole, browser):
-    page = visit(browser, whole / "report/index.html")
+def test_the_page_in_a_browser(whole, visit):
+    page = visit(whole / "report/index.html")
     assert page.locator("article .badge").all_inner_texts() == ["confirmed"] * 6
     assert "Abacus 9000" in page.inner_text("#machine") and "0.11.0" in page.inner_text("#machine")
     for link in page.eval_on_selector_all("a", "all => all.map(a => a.getAttribute('href'))"):
@@ -164,7 +142,7 @@ def test_the_page_in_a_browser(whole, browser):
         assert page.evaluate("document.documentElement.scrollWidth") <= width
 
 
-def test_failures_damage_and_odd_names_in_a_browser(study, store, tmp_path, browser, capsys):
+def test_failures_damage_and_odd_names_in_a_browser(study, store, tmp_path, visit, capsys):
     root = tmp_path / ODD
     fast = next(record for record in study if record.method == "fast")
     store(root, [replace(study[0], status="unconverged", message=ODD), study[1]])
@@ -174,7 +152,7 @@ def test_failures_damage_and_odd_names_in_a_browser(study, store, tmp_path, brow
     assert main([str(root)]) == 0
     assert "1/result.h5 is damaged" in capsys.readouterr().err
 
-    page = visit(browser, root / "report/index.html")
+    page = visit(root / "report/index.html")
     assert page.title().startswith(ODD) and page.locator("img, script").count() == 0
     assert ODD in page.locator("#table-runs td").all_inner_texts()
     assert "1/result.h5" in page.inner_text("#skipped")
