@@ -17,13 +17,23 @@ from stokes_gen._solver.method import Lifted, lift
 from stokes_gen._study.manufactured import Manufactured, default_tau
 from validation.viscosity import Varying
 
-WALL_ASPECT = 200
-
 
 def build(case: Case) -> mesh.Mesh:
     """Return a case's mesh. Collective."""
-    if case.shape == "layer":
-        return boundary_layer(MPI.COMM_WORLD, case.size, WALL_ASPECT)
+    comm, n, none = MPI.COMM_WORLD, round(1 / case.size), mesh.GhostMode.none
+    many = round(case.aspect * n)
+    if case.shape in ("layer", "layer3d"):
+        return boundary_layer(comm, case.size, case.aspect, 3 if case.shape == "layer3d" else 2)
+    if case.shape == "grid":
+        return mesh.create_unit_square(comm, n, many, ghost_mode=none)
+    if case.shape in ("plates", "needles"):
+        return mesh.create_unit_cube(
+            comm, n, many, many if case.shape == "needles" else n, ghost_mode=none
+        )
+    if case.shape == "squeezed":
+        square = mesh_gen.square(size=case.size, refine=case.refine).mesh
+        square.geometry.x[:, 1] /= case.aspect
+        return square
     if case.shape in ("square", "cube"):
         return getattr(mesh_gen, case.shape)(size=case.size, refine=case.refine).mesh
     return mesh_gen.read(case.shape, refine=case.refine).mesh
@@ -37,7 +47,7 @@ class Problem:
         self.mu, self.tau = mu, default_tau(self.V)
         self._exact = Manufactured(self.V, self.Q, mu, self.tau)
         self.bcs = self._exact.bcs
-        if case.shape not in ("square", "cube"):
+        if case.shape not in ("square", "cube", "grid", "squeezed", "plates", "needles"):
             self.bcs = [fem.dirichletbc(self._exact.interpolant, _all_but_outlet(self.V))]
 
     def system(self) -> StokesSystem:
@@ -67,7 +77,7 @@ class VaryingProblem:
         return lift(system, assemble_owned(self._known.load))
 
 
-def boundary_layer(comm: MPI.Comm, size: float, aspect: float) -> mesh.Mesh:
+def boundary_layer(comm: MPI.Comm, size: float, aspect: float, dim: int = 2) -> mesh.Mesh:
     """Mesh a channel of length 2 and about unit height, with cells that flatten toward both walls.
 
     Cells are ``size`` long. Their height is size / aspect at the walls, and grows by a fifth with
@@ -78,9 +88,12 @@ def boundary_layer(comm: MPI.Comm, size: float, aspect: float) -> mesh.Mesh:
         half.append(min(1.2 * half[-1], size))
     levels = np.cumsum([0, *half, *half[::-1]])
     rows = levels.size - 1
-    channel = mesh.create_rectangle(
-        comm, [(0, 0), (2, rows)], (round(2 / size), rows), ghost_mode=mesh.GhostMode.none
+    create = mesh.create_rectangle if dim == 2 else mesh.create_box
+    corners, counts = (
+        np.array([(0, 0, 0), (2, rows, 1)], float),
+        (round(2 / size), rows, round(1 / size)),
     )
+    channel = create(comm, list(corners[:, :dim]), counts[:dim], ghost_mode=mesh.GhostMode.none)
     y = channel.geometry.x[:, 1]
     y[:] = levels[np.rint(y).astype(int)]
     return channel

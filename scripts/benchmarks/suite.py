@@ -12,19 +12,30 @@ SOLVERS = {
     "coupled": "Method 2",
 }
 
+STRETCHED = {
+    "layer": "a channel whose cells flatten toward both walls",
+    "layer3d": "the same in 3D",
+    "grid": "the unit square in equal rectangles, each cut in two",
+    "squeezed": "the unstructured square, squeezed",
+    "plates": "the unit cube in equal boxes that are short in one direction",
+    "needles": "the same, short in two directions",
+}
+_SOLID = ("cube", "layer3d", "plates", "needles")
+
 
 @dataclass(frozen=True)
 class Case:
     """A mesh and an element, with the manufactured force and boundary values.
 
     Attributes:
-        shape: "square", "cube", "layer", or the path of a mesh file. A layer and a file have an
-            outlet, without a condition, where x is greatest.
+        shape: "square", "cube", one of ``STRETCHED``, or the path of a mesh file. Layers and files
+            have an outlet, without a condition, where x is greatest.
         size: The cell size of the built-in shapes.
         refine: The number of uniform refinements.
         element: "P2P1" or "P3P2".
         viscosity: A shape of ``validation.viscosity.Varying``. The case is then that steady
             problem, whatever μ is asked for.
+        aspect: The length of the most stretched cells over their height.
     """
 
     shape: str
@@ -32,10 +43,11 @@ class Case:
     refine: int = 0
     element: str = "P2P1"
     viscosity: str | None = None
+    aspect: float = 200
 
     def small(self) -> "Case":
         """Return a case that needs the same compiled code, and little time."""
-        return replace(self, size=1 / 6 if self.shape == "cube" else 1 / 12, refine=0)
+        return replace(self, size=1 / 6 if self.shape in _SOLID else 1 / 12, refine=0)
 
 
 @dataclass(frozen=True)

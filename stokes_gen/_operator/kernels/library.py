@@ -176,6 +176,7 @@ class Kernels(_Library):
         terms = _texts(*sorted(_HERE.parent.glob("terms/*.h")))
         sweeps = [_SWEEP.format(name) for name in _SWEEP_LINE.findall(terms)]
 
+        self.comm: Any = comm
         self._made_from = comm, reference, dtype, symmetric
         cell = "quadratic.h" if reference.velocity.degree == 2 else "cubic.h"
         self.stokes_files = "stress.h", cell, "chains.c", "cells.c"

@@ -1,6 +1,9 @@
 """Ghost exchange for plain arrays of either precision, which PETSc's own cannot add up."""
 
-from typing import Any
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, cast
 
 import numpy as np
 from mpi4py import MPI
@@ -9,6 +12,53 @@ from numpy.typing import NDArray
 from stokes_gen._operator.kernels.library import Step, Steps
 
 _TAG = 2407
+
+
+@dataclass(frozen=True)
+class Exchange:
+    """Messages that travel at the same time, so that a rank waits only once for them all.
+
+    Every rank must have the same exchanges in the same order, even where it has nothing to send.
+
+    Attributes:
+        begins: Each posts some messages.
+        ends: What is left to do once they have arrived.
+    """
+
+    begins: list[Callable[[], list[MPI.Request]]]
+    ends: list[Callable[[], None]]
+    messages: int
+
+    def __call__(self) -> None:
+        MPI.Request.Waitall([request for begin in self.begins for request in begin()])
+        for end in self.ends:
+            end()
+
+    def steps(self) -> Steps:
+        """Return it as the one step of a list."""
+        return [Step("halo", self, messages=self.messages)]
+
+
+def side_by_side(*lists: Steps) -> Steps:
+    """Return the steps of independent lists, with the k-th exchanges of all of them as one."""
+    steps: Steps = []
+    queues = [deque(each) for each in lists]
+    while any(queues):
+        due: list[Exchange] = []
+        for queue in queues:
+            while queue and not isinstance(queue[0].call, Exchange):
+                steps.append(queue.popleft())
+            due += [cast(Exchange, queue.popleft().call)] if queue else []
+        if due:
+            begins = [begin for each in due for begin in each.begins]
+            ends = [end for each in due for end in each.ends]
+            steps += Exchange(begins, ends, sum(each.messages for each in due)).steps()
+    return steps
+
+
+def summed(comm: MPI.Comm, x: NDArray[Any]) -> Steps:
+    """Return the steps that give every rank the sum of all ranks' x."""
+    return Exchange([lambda: [comm.Iallreduce(MPI.IN_PLACE, x)]], [], 1).steps()
 
 
 class Halo:
@@ -47,26 +97,26 @@ class Halo:
         """Return the steps that copy owners' values into ghosts; a node has ``width`` entries."""
         comm, (exports, imports) = self._comm, self._routes(x, width)
 
-        def exchange() -> None:
+        def begin() -> list[MPI.Request]:
             requests = [comm.Irecv(ghosts, rank, _TAG) for rank, ghosts in imports]
-            requests += [comm.Isend(x.take(entries), rank, _TAG) for rank, entries in exports]
-            MPI.Request.Waitall(requests)
+            return requests + [comm.Isend(x.take(entries), rank, _TAG) for rank, entries in exports]
 
-        return [Step("halo", exchange, messages=len(exports))] if exports or imports else []
+        return Exchange([begin], [], len(exports)).steps() if comm.size > 1 else []
 
     def reverse(self, x: NDArray[Any], width: int) -> Steps:
         """Return the steps that add ghosts' values to their owners'."""
         comm, (exports, imports) = self._comm, self._routes(x, width)
         inbox = [(rank, entries, np.empty(entries.size, x.dtype)) for rank, entries in exports]
 
-        def exchange() -> None:
+        def begin() -> list[MPI.Request]:
             requests = [comm.Irecv(values, rank, _TAG) for rank, _, values in inbox]
-            requests += [comm.Isend(ghosts, rank, _TAG) for rank, ghosts in imports]
-            MPI.Request.Waitall(requests)
+            return requests + [comm.Isend(ghosts, rank, _TAG) for rank, ghosts in imports]
+
+        def end() -> None:
             for _, entries, values in inbox:
                 x[entries] += values
 
-        return [Step("halo", exchange, messages=len(imports))] if exports or imports else []
+        return Exchange([begin], [end], len(imports)).steps() if comm.size > 1 else []
 
     def _routes(
         self, x: NDArray[Any], width: int

@@ -6,12 +6,12 @@ import numpy as np
 from dolfinx import fem, la
 from numpy.typing import NDArray
 
-from stokes_gen._operator.kernels.library import aligned, padded, zeros
+from stokes_gen._operator.kernels.library import Steps, aligned, padded, zeros
 from stokes_gen._operator.kernels.tables import BUNDLE, Reference
 from stokes_gen._operator.matrix_free.chains import Chains, Indices
 from stokes_gen._operator.matrix_free.collection import Collection, collecting_order
 from stokes_gen._operator.matrix_free.geometry import split_cells
-from stokes_gen._operator.matrix_free.halo import Halo, entries_of
+from stokes_gen._operator.matrix_free.halo import Halo, entries_of, side_by_side
 from stokes_gen._operator.matrix_free.numbering import banded, numbered, renumber, vertex_ranks
 from stokes_gen._operator.matrix_free.stretch import close_pairs
 
@@ -93,6 +93,20 @@ class Layout:
             "turns": np.stack(turns, axis=-1).astype(np.uint16),
             "lead": ahead.max(initial=0) * self.width,
         }
+
+    def forward(self, x: NDArray[Any], u: bool = True, p: bool = True) -> Steps:
+        """Return the steps that fill the ghosts of a vector's velocities, pressures or both."""
+        return side_by_side(
+            self.u_halo.forward(x, self.width) if u else [],
+            self.p_halo.forward(x[self.offset :], 1) if p else [],
+        )
+
+    def reverse(self, y: NDArray[Any], p: bool = True) -> Steps:
+        """Return the steps that add ghost velocities, and perhaps pressures, to the owners'."""
+        return side_by_side(
+            self.u_halo.reverse(y, self.width),
+            self.p_halo.reverse(y[self.offset :], 1) if p else [],
+        )
 
     def linear_space(self, shape: tuple[int, ...] = ()) -> fem.FunctionSpace:
         """Return P1, numbered like the vertices of ``Q``. Collective."""

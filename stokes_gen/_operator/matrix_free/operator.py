@@ -133,12 +133,10 @@ class Operator:
         """
         layout, y = self.layout, self.y
         u, p, q = _parts(blocks)
-        steps = layout.u_halo.forward(x, layout.width) if u else []
-        steps += layout.p_halo.forward(x[layout.offset :], 1) if p else []
+        steps = layout.forward(x, u, p)
         steps += self.further_terms(x) if u else []
         steps += self.leak(blocks, x) + self.stokes_terms(blocks, x, self._fused, update)
-        steps += layout.u_halo.reverse(y, layout.width)
-        steps += layout.p_halo.reverse(y[layout.offset :], 1) if q else []
+        steps += layout.reverse(y, q)
         if update:
             end = layout.size if blocks == "K" else layout.offset
             steps += [*(between or []), *self.finish(update, layout.collected * layout.width, end)]

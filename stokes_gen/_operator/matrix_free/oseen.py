@@ -92,7 +92,7 @@ class OseenOperator:
         layout, kernels, stokes = self.layout, self.kernels, self.stokes
         rule = layout.reference.rule(degree or 3 * layout.reference.velocity.degree - 1)
         vectors, y = (layout.offset, self._wind, x, stokes.y), stokes.y
-        steps = self._exchange(x) + stokes.further_terms(x) + stokes.leak("K", x)
+        steps = layout.forward(x) + stokes.further_terms(x) + stokes.leak("K", x)
         steps.append(Step("backflow", lambda: self._add_blocks(x)))
         # Fields of coefficients have their own quadrature, so one pass cannot serve all terms.
         sweep = "sweep_wind" if stokes.varying else "sweep_oseen"
@@ -112,9 +112,7 @@ class OseenOperator:
                             "streamline", kernels.bind("sweep_streamline", *where, *more, *vectors)
                         )
                     )
-        steps += layout.u_halo.reverse(y, layout.width) + layout.p_halo.reverse(
-            y[layout.offset :], 1
-        )
+        steps += layout.reverse(y)
         return steps + (stokes.finish(update, 0, layout.size) if update else [])
 
     def residual(self, weights: Array) -> Callable[[Array, Array, Array], Steps]:
@@ -122,13 +120,9 @@ class OseenOperator:
         rows = aligned(weights != 0, self.kernels.dtype)
         return lambda b, x, r: self.stokes.slip(x) + self.product(x, Update(STORE, rows, b, r))
 
-    def _exchange(self, x: Array) -> Steps:
-        layout = self.layout
-        return layout.u_halo.forward(x, layout.width) + layout.p_halo.forward(x[layout.offset :], 1)
-
     def _with_ghosts(self, owned: Array, out: Array | None) -> Array:
         out = self.layout.pack(owned, self.kernels.zeros(self.layout.size) if out is None else out)
-        run(self._exchange(out))
+        run(self.layout.forward(out))
         return out
 
     def _add_blocks(self, x: Array) -> None:

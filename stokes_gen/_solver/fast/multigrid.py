@@ -9,6 +9,7 @@ import scipy.sparse
 from mpi4py import MPI
 
 from stokes_gen._operator.kernels.library import Kernels, Steps, padded, run
+from stokes_gen._operator.matrix_free.halo import summed
 from stokes_gen._operator.matrix_free.operator import Array
 from stokes_gen._solver.fast import chebyshev
 from stokes_gen._solver.fast.chebyshev import Polynomial
@@ -16,6 +17,7 @@ from stokes_gen._solver.fast.coarsening import Hierarchy
 from stokes_gen._solver.fast.sliced import Sliced
 from stokes_gen._solver.fast.sparse import (
     Rows,
+    gathered,
     localize,
     rescaled,
     row_numbers,
@@ -25,6 +27,10 @@ from stokes_gen._solver.fast.sparse import (
 
 _DIRECT = 120
 """A level of at most this many nodes is solved exactly."""
+
+_GATHERED = 6000
+"""Every rank keeps all of a level of at most this many nodes. A product with it then takes about as
+long as the exchange that it saves."""
 
 _STEEP = 6
 """A level this many times the size of the next smooths more, and calls it twice (a W-cycle)."""
@@ -49,6 +55,7 @@ class Level:
         rows: The matrix, with global columns.
         transfer: The prolongator from this level, with global columns.
         width: The entries that the vectors have at each node.
+        above: If each rank has all of this level but only a part of the one above, all the ranks.
     """
 
     def __init__(
@@ -59,8 +66,9 @@ class Level:
         rows: Rows,
         transfer: Rows,
         width: int,
+        above: MPI.Intracomm | None = None,
     ) -> None:
-        self._kernels, self._comm, self.name = kernels, comm, name
+        self._kernels, self._comm, self.name, self._above = kernels, comm, name, above
         self.owned, blocks = rows.indptr.size - 1, rows.data.ndim > 1
         self.width = width
         local, self._halo = localize(comm, rows, self.owned)
@@ -77,6 +85,7 @@ class Level:
         self._matrix = Sliced(kernels, self._scaled, width)
 
         P, self._transfer_halo = localize(comm, transfer, self.owned)
+        self._crossing = bool(comm.allreduce(self._transfer_halo.size > self.owned))
         P = rescaled(P, np.ones(P.shape[0]), with_ghosts(self._transfer_halo, scale))
         self._up, self._down = Sliced(kernels, P, width), Sliced(kernels, P.T.tocsr(), width)
         size = padded(max(self._halo.size, self._transfer_halo.size)) * width
@@ -89,11 +98,13 @@ class Level:
     def restrict(self, r: Array) -> Steps:
         """Return the steps that make ``b`` from a residual of the level above."""
         steps = self._down.step(f"{self.name} transfer", self.b, 1, r)
-        return steps + self._transfer_halo.reverse(self.b, self.width)
+        if self._above:
+            return steps + summed(self._above, self.b[: self.owned * self.width])
+        return steps + self._transfer_halo.reverse(self.b, self.width) * self._crossing
 
     def prolong(self, out: Array, c: float, x: Array, *terms: tuple[float, Array]) -> Steps:
         """Return the steps for out = c P x + terms, on the level above."""
-        steps = self._transfer_halo.forward(x, self.width)
+        steps = self._transfer_halo.forward(x, self.width) * self._crossing
         return steps + self._up.step(f"{self.name} transfer", out, c, x, *terms)
 
     def spectrum(self) -> tuple[float, float]:
@@ -165,13 +176,20 @@ class Multigrid:
         constrain: Callable[[Array], Steps] = lambda _: [],
     ) -> None:
         matrices, prolongators, block, flat = hierarchy
-        comm, P = matrices[0].comm.tompi4py(), entry
+        comm = everyone = kernels.comm
+        P = entry
         self.levels: list[Level] = []
         self._omegas: list[list[float]] = []
         self._twice: list[bool] = []
         self._direct: Steps = []
         for matrix, prolongator in itertools.zip_longest(matrices, prolongators):
-            level = Level(kernels, comm, name, rows_of(matrix, block), P, width)
+            rows, above = rows_of(matrix, block), None
+            if self.levels and comm.size > 1 and matrix.size[0] <= _GATHERED * block:
+                comm, above = MPI.COMM_SELF, comm
+            if comm is not everyone:
+                rows = gathered(everyone, rows)
+            level = Level(kernels, comm, name, rows, P, width, above)
+            del rows
             self.levels.append(level)
             if matrix.size[0] <= _DIRECT * block:
                 self._direct = level.solve(floating)
@@ -191,6 +209,7 @@ class Multigrid:
             self._omegas.append((own or _SMOOTHERS[steep]).weights(upper))
             self._twice.append(steep)
             P = rows_of(prolongator)
+            P = P if comm is everyone else gathered(everyone, P)
             if flat and block > 1:
                 nodes, components = np.divmod(row_numbers(P), block)
                 entries = P.data * level.root[nodes], (nodes * width + components, P.indices)
@@ -203,8 +222,15 @@ class Multigrid:
 
     def apply(self, r: Array, out: Array, factor: float, *terms: tuple[float, Array]) -> Steps:
         """Return the steps for out = factor P A⁻¹ Pᵀ r + terms."""
-        top = self.levels[0]
-        return top.restrict(r) + self._steps + top.prolong(out, factor, self._result, *terms)
+        return self.prepare(r) + self.deliver(out, factor, *terms)
+
+    def prepare(self, r: Array) -> Steps:
+        """Return the first of those steps, which do not need ``out`` or the terms."""
+        return self.levels[0].restrict(r) + self._steps
+
+    def deliver(self, out: Array, factor: float, *terms: tuple[float, Array]) -> Steps:
+        """Return the others."""
+        return self.levels[0].prolong(out, factor, self._result, *terms)
 
     def _cycle(self, depth: int, x: Array | None) -> tuple[Steps, Array]:
         """Return the steps that improve a guess, or start from zero, and where the result lies."""

@@ -8,6 +8,7 @@ profile, which keeps C accurate for steady flow too.
 import numpy as np
 
 from stokes_gen._operator.kernels.library import Kernels, Steps, run
+from stokes_gen._operator.matrix_free.halo import side_by_side
 from stokes_gen._operator.matrix_free.operator import Array
 from stokes_gen._operator.spaces import sum_at_nodes
 from stokes_gen._operator.system import StokesSystem
@@ -43,8 +44,9 @@ class MobilitySchur:
         return self._factors[0] / self._diagonals[0] + self._factors[1] / self._diagonals[1]
 
     def apply(self, v: Array, z: Array) -> Steps:
-        steps = self._mass.apply(v, z, self._tuning.mass_factor * self._factors[0])
-        return steps + self._darcy.apply(v, z, self._tuning.darcy_factor * self._factors[1], (1, z))
+        steps = side_by_side(self._mass.prepare(v), self._darcy.prepare(v))
+        steps += self._mass.deliver(z, self._tuning.mass_factor * self._factors[0])
+        return steps + self._darcy.deliver(z, self._tuning.darcy_factor * self._factors[1], (1, z))
 
 
 def mobility(system: StokesSystem, velocity: VelocityCycle) -> Array:

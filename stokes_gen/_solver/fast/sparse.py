@@ -37,6 +37,14 @@ def to_petsc(comm: MPI.Comm, rows: Rows, owned_columns: int | None = None) -> PE
     return PETSc.Mat().createAIJ(((rows.shape[0], None), (width, None)), csr=csr, comm=comm)
 
 
+def gathered(comm: MPI.Comm, rows: Rows) -> Rows:
+    """Return all ranks' rows on every rank."""
+    parts = comm.allgather((rows.data, rows.indices, np.diff(rows.indptr), [rows.shape[0]]))
+    data, columns, lengths, heights = map(np.concatenate, zip(*parts, strict=True))
+    starts = np.append(0, np.cumsum(lengths)).astype(columns.dtype)
+    return type(rows)((data, columns, starts), (heights.sum(), rows.shape[1]))
+
+
 def row_numbers(rows: Rows) -> Array:
     """Return the row of each stored entry or block."""
     return np.repeat(np.arange(rows.indptr.size - 1, dtype=np.int32), np.diff(rows.indptr))

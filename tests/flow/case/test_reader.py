@@ -228,9 +228,11 @@ def test_examples_are_found_by_name():
         read_case("cavty")
 
 
-def test_the_manual_shows_valid_cases():
+def test_the_manual_shows_valid_cases(tmp_path):
+    for name in ("inflow.csv", "pressure.csv"):
+        (tmp_path / name).write_text("0,1\n8,2\n")
     page = Path(__file__).parents[3] / "docs" / "case-file.md"
     blocks = re.findall(r"```yaml\n(.*?)```", page.read_text(), re.DOTALL)
     assert blocks
     for block in blocks:
-        assert build_case(yaml.safe_load(blocks[0]) | yaml.safe_load(block)).boundaries
+        assert build_case(yaml.safe_load(blocks[0]) | yaml.safe_load(block), folder=tmp_path).boundaries
