@@ -186,8 +186,8 @@ void project(int64_t count, const int32_t *nodes, const real *projectors, real *
 /* products[k] = sum of weights basis[k] basis[last], for k = 0 .. last. */
 void dot_basis(int64_t n, const real *weights, const real *basis, double *products, int last);
 
-/* basis[last] = sum of factors[k] basis[k], for k = 0 .. last. */
-void mix_basis(int64_t n, const double *factors, real *basis, int last);
+/* basis[into] = sum of factors[k] basis[k], for k = 0 .. last. */
+void mix_basis(int64_t n, const double *factors, real *basis, int last, int into);
 
 /* x += sum of factors[k] basis[k], for k < count, in double precision. */
 void add_basis(int64_t n, const double *factors, const real *basis, double *x, int count);

@@ -63,13 +63,13 @@ void dot_basis(int64_t n, const real *weights, const real *basis, double *produc
   }
 }
 
-void mix_basis(int64_t n, const double *factors, real *basis, int last) {
+void mix_basis(int64_t n, const double *factors, real *basis, int last, int into) {
   real rounded[last + 1];
   for (int k = 0; k <= last; k++) rounded[k] = factors[k];
   for (int64_t i = 0; i < n; i += LANES) {
     vec sum = {0};
     for (int k = 0; k <= last; k++) sum += rounded[k] * *(const vec *)(basis + k * n + i);
-    *(vec *)(basis + last * n + i) = sum;
+    *(vec *)(basis + into * n + i) = sum;
   }
 }
 

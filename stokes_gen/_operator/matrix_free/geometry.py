@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 
 from stokes_gen._operator.kernels.tables import Rule, second_derivatives, tabulate
 
+_CHUNK = 2**14
+
 
 @dataclass(frozen=True)
 class CellSet:
@@ -24,31 +26,49 @@ class CellSet:
     determinant: NDArray[np.float64]
 
 
-def corners(mesh: Mesh) -> NDArray[np.float64]:
-    """Return the vertices of the owned cells; shape (d + 1, d, cells)."""
-    d, nodes = mesh.geometry.dim, _owned_cell_nodes(mesh)
-    return np.ascontiguousarray(mesh.geometry.x[:, :d].T)[:, nodes[:, : d + 1].T].swapaxes(0, 1)
+def chunks(count: int) -> list[slice]:
+    """Return runs of cells whose temporary arrays fit in the cache; at least one."""
+    return [slice(start, start + _CHUNK) for start in range(0, count or 1, _CHUNK)]
+
+
+def corners(mesh: Mesh, cells: NDArray[np.integer] | slice = slice(None)) -> NDArray[np.float64]:
+    """Return the vertices of some owned cells, by default of all; shape (d + 1, d, cells)."""
+    d, x = mesh.geometry.dim, mesh.geometry.x.ravel()
+    starts = 3 * _owned_cell_nodes(mesh)[cells, : d + 1].T.astype(np.intp)
+    return np.asarray(x[starts[:, None] + np.arange(d)[:, None]])
 
 
 def split_cells(mesh: Mesh, rule: Rule) -> tuple[CellSet, CellSet]:
     """Return the owned cells that are straight, and the others with their geometry on ``rule``."""
-    d, nodes, vertices = mesh.geometry.dim, _owned_cell_nodes(mesh), corners(mesh)
+    d, nodes = mesh.geometry.dim, _owned_cell_nodes(mesh)
     element = mesh.ufl_domain().ufl_coordinate_element().basix_element
-    J = (vertices[1:] - vertices[0]).swapaxes(0, 1)
     curved = np.zeros(len(nodes), bool)
-    for node in range(d + 1, element.dim):
-        position = mesh.geometry.x[nodes[:, node], :d].T
-        affine = vertices[0] + np.einsum("a,iac->ic", element.points[node], J)
+    for part in chunks(len(nodes)) if element.degree > 1 else ():
+        vertices = corners(mesh, part)
         rounding = 16 * np.finfo(float).eps * np.abs(vertices).max(axis=(0, 1))
-        curved |= np.abs(position - affine).max(axis=0) > rounding
-
-    bent = mesh.geometry.x[nodes[curved], :d]
+        for node in range(d + 1, element.dim):
+            affine = vertices[0] + np.tensordot(element.points[node], vertices[1:] - vertices[0], 1)
+            position = mesh.geometry.x[nodes[part, node], :d].T
+            curved[part] |= np.abs(position - affine).max(axis=0) > rounding
     derivatives = tabulate(element, rule.points)[:, 1:]
-    J_curved = np.einsum("qan,cni->qiac", derivatives, bent - bent[:, :1])
-    return (
-        CellSet(np.flatnonzero(~curved), *invert(J[None][..., ~curved])),
-        CellSet(np.flatnonzero(curved), *invert(J_curved)),
-    )
+
+    def straight_jacobians(cells: NDArray[np.int32]) -> NDArray[np.float64]:
+        vertices = corners(mesh, cells)
+        return (vertices[1:] - vertices[0]).swapaxes(0, 1)[None]
+
+    def curved_jacobians(cells: NDArray[np.int32]) -> NDArray[np.float64]:
+        x = mesh.geometry.x[nodes[cells], :d].transpose(1, 2, 0)
+        return np.tensordot(derivatives, x - x[:1], 1).swapaxes(1, 2)
+
+    sets = []
+    kinds = (~curved, 1, straight_jacobians), (curved, len(derivatives), curved_jacobians)
+    for chosen, points, jacobians in kinds:
+        cells = np.flatnonzero(chosen).astype(np.int32)
+        each = CellSet(cells, np.empty((points, d, d, cells.size)), np.empty((points, cells.size)))
+        for part in chunks(cells.size):
+            each.inverse[..., part], each.determinant[:, part] = invert(jacobians(cells[part]))
+        sets.append(each)
+    return sets[0], sets[1]
 
 
 def bends(mesh: Mesh, curved: CellSet, rule: Rule) -> NDArray[np.float64]:

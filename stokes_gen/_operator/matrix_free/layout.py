@@ -13,7 +13,7 @@ from stokes_gen._operator.matrix_free.collection import Collection, collecting_o
 from stokes_gen._operator.matrix_free.geometry import split_cells
 from stokes_gen._operator.matrix_free.halo import Halo, entries_of, side_by_side
 from stokes_gen._operator.matrix_free.numbering import banded, numbered, renumber, vertex_ranks
-from stokes_gen._operator.matrix_free.stretch import close_pairs
+from stokes_gen._operator.matrix_free.stretch import STRETCHED, aspects, close_pairs
 
 
 class Layout:
@@ -29,7 +29,8 @@ class Layout:
         straight: The owned straight cells.
         curved: The owned curved cells, with their geometry on ``rule``.
         close_pairs: The pairs of DOLFINx nodes that make up the smoother's lines.
-        stretched: Whether these are more than a few slivers make.
+        stretched: Whether more cells than a few slivers are five times as long as high.
+        anisotropic: Whether that holds, or a quarter of the cells are far from regular.
         u_number: The new number of each local velocity node of DOLFINx.
         p_number: The same for the pressure.
         chains: The straight cells in the order of a sweep.
@@ -47,11 +48,12 @@ class Layout:
         self.dim, self.width = self.reference.dim, self.reference.width
         self.rule = self.reference.rule(quadrature_degree)
         self.straight, self.curved = split_cells(V.mesh, self.rule)
-        self.close_pairs = close_pairs(V, self.reference, (self.straight, self.curved))
-
-        nodes = V.dofmap.index_map
-        on_lines = self.comm.allreduce(np.unique(self.close_pairs).size)
-        self.stretched = bool(on_lines > 0.02 * nodes.size_global)
+        ratios, nodes = aspects(V, (self.straight, self.curved)), V.dofmap.index_map
+        self.close_pairs = close_pairs(V, self.reference, ratios)
+        counts = [ratios.size, *(np.count_nonzero(ratios > r) for r in (STRETCHED[self.dim], 5))]
+        cells, uneven, flat = self.comm.allreduce(np.array(counts)).tolist()
+        self.stretched = flat > 0.02 * cells
+        self.anisotropic = self.stretched or uneven > 0.25 * cells
         shared = la.vector(nodes)
         shared.array[nodes.size_local :] = 1
         shared.scatter_reverse(la.InsertMode.add)

@@ -1,44 +1,87 @@
-"""Find the velocity nodes that lie close together across stretched cells."""
+"""How stretched the cells are, and which velocity nodes lie close together across them."""
 
 import itertools
 
 import numpy as np
+import scipy.sparse
 from dolfinx import fem
 from numpy.typing import NDArray
 
 from stokes_gen._operator.kernels.tables import Reference
-from stokes_gen._operator.matrix_free.geometry import CellSet, corners
+from stokes_gen._operator.matrix_free.geometry import CellSet, chunks, corners
 
-_ASPECT = 5.0
-"""A cell is stretched if its longest edge is this many times its least height."""
+STRETCHED = {2: 2.0, 3: 2.9}
+"""By dimension, the aspect ratio that only a few cells of a regular mesh exceed."""
+
+_LINES = ((2.5, 12.0), (5.0, 12.0))
+"""A line may run through cells above the first aspect ratio, if one of them is above the second."""
+
+_SHEETS = 16.0
+"""Above this aspect ratio, close nodes are solved together even if they form no thin line."""
 
 _CLOSE = 0.45
 """Nodes are close if they are nearer than this share of the spacing along the longest edge."""
 
+_THIN = 4
+"""A line has at most this many nodes, times the degree, for each step along it."""
+
+
+def aspects(V: fem.FunctionSpace, cell_sets: tuple[CellSet, ...]) -> NDArray[np.float32]:
+    """Return each owned cell's longest edge over its least height."""
+    ratios = np.zeros(sum(each.cells.size for each in cell_sets), np.float32)
+    for each in cell_sets:
+        for part in chunks(each.cells.size):
+            inverse, cells = each.inverse[0, ..., part], each.cells[part]
+            steepest = np.max([(g**2).sum(axis=0) for g in (*inverse, inverse.sum(axis=0))], axis=0)
+            ratios[cells] = np.sqrt(_longest(corners(V.mesh, cells)) * steepest)
+    return ratios
+
 
 def close_pairs(
-    V: fem.FunctionSpace, reference: Reference, cell_sets: tuple[CellSet, ...]
+    V: fem.FunctionSpace, reference: Reference, ratios: NDArray[np.float32]
 ) -> NDArray[np.int32]:
-    """Return the pairs of owned nodes that are close in some stretched cell; shape (2, pairs).
+    """Return the pairs of owned nodes that the smoother solves for together; shape (2, pairs).
 
-    A point smoother cannot damp an error that is smooth along the chains of these pairs.
+    A point smoother cannot damp an error that is smooth along the chains of these pairs. Lines are
+    cheap to solve. Where close nodes form sheets, a longer polynomial is cheaper, up to a point.
     """
-    vertices = corners(V.mesh)
-    longest = np.zeros(vertices.shape[-1])
-    for a, b in itertools.combinations(vertices, 2):
-        longest = np.maximum(longest, ((a - b) ** 2).sum(axis=0))
-    steepest = np.zeros_like(longest)  # 1 / height², from the barycentric gradients
-    for each in cell_sets:
-        gradients = [*each.inverse[0], each.inverse[0].sum(axis=0)]
-        steepest[each.cells] = np.max([(g**2).sum(axis=0) for g in gradients], axis=0)
-    stretched = np.flatnonzero(longest * steepest > _ASPECT**2)
-
-    element, vertices = reference.velocity, vertices[..., stretched]
+    if ratios.max(initial=0) <= min(needed for _, needed in _LINES):
+        return np.zeros((2, 0), np.int32)
+    cells = np.flatnonzero(ratios > _LINES[0][0])
+    element, vertices = reference.velocity, corners(V.mesh, cells)
     positions = np.einsum("na,aic->nic", element.points, vertices[1:] - vertices[0])
-    reach = longest[stretched] * (_CLOSE / element.degree) ** 2
-    nodes, found = V.dofmap.list[stretched], []
+    reach = _longest(vertices) * (_CLOSE / element.degree) ** 2
+    nodes, found, owned = V.dofmap.list[cells], [], V.dofmap.index_map.size_local
     for a, b in itertools.combinations(range(element.dim), 2):
         close = ((positions[a] - positions[b]) ** 2).sum(axis=0) < reach
-        found.append(nodes[close][:, [a, b]])
-    pairs = np.concatenate(found)
-    return pairs[(pairs < V.dofmap.index_map.size_local).all(axis=1)].T
+        close &= (nodes[:, a] < owned) & (nodes[:, b] < owned)
+        found.append((nodes[close][:, [a, b]], ratios[cells[close]]))
+    pairs, ratio = map(np.concatenate, zip(*found, strict=True))
+    kept = ratio > _SHEETS
+    for least, needed in _LINES:
+        among = np.flatnonzero(ratio > least)
+        line, width = _chains(pairs[among], owned)
+        wanted = np.bincount(line, ratio[among] > needed, width.size) > 0
+        kept[among[(wanted & (width <= _THIN * element.degree))[line]]] = True
+    return pairs[kept].T
+
+
+def _longest(vertices: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Return the square of each cell's longest edge."""
+    squares = [((a - b) ** 2).sum(axis=0) for a, b in itertools.combinations(vertices, 2)]
+    return np.asarray(np.max(squares, axis=0))
+
+
+def _chains(pairs: NDArray[np.int32], size: int) -> tuple[NDArray[np.int32], NDArray[np.float64]]:
+    """Return each pair's connected set, and each set's nodes over the steps that it is long."""
+    from scipy.sparse.csgraph import connected_components, dijkstra
+
+    graph = scipy.sparse.csr_array((np.ones(len(pairs)), tuple(pairs.T)), (size, size))
+    count, sets = connected_components(graph, directed=False)
+    steps = np.zeros(size)
+    for _ in range(2):  # The node that is furthest from any other is an end.
+        ends = np.lexsort([steps, sets])[np.cumsum(np.bincount(sets)) - 1]
+        steps = dijkstra(graph, False, ends, unweighted=True, min_only=True)
+    lengths = np.ones(count)
+    np.maximum.at(lengths, sets, steps + 1)
+    return sets[pairs[:, 0]], np.bincount(sets) / lengths

@@ -1,5 +1,6 @@
 """Chebyshev smoothing, written as Jacobi steps with the polynomial's inverse roots as weights."""
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -13,9 +14,16 @@ _SAFETY = 1.05
 
 
 def weights(degree: int, lower: float, upper: float) -> list[float]:
-    """Return the ω for which ∏(1 − ωλ) is least on [lower, upper], the smallest first."""
+    """Return the ω for which ∏(1 − ωλ) is least on [lower, upper].
+
+    In Leja's order no part of the product grows large, which would amplify rounding errors.
+    """
     angles = np.pi * (np.arange(degree) + 0.5) / max(degree, 1)
-    return [float(2 / (upper + lower + (upper - lower) * np.cos(angle))) for angle in angles]
+    left, roots = ((upper + lower + (upper - lower) * np.cos(angles)) / 2).tolist(), list[float]()
+    while left:
+        roots.append(max(left, key=lambda root: math.prod(abs(root - each) for each in roots)))
+        left.remove(roots[-1])
+    return [1 / root for root in roots]
 
 
 class Polynomial(NamedTuple):
@@ -53,7 +61,7 @@ def spectrum(
 
     Args:
         comm: The communicator.
-        apply: Returns the operator's product in a new array.
+        apply: Returns the operator's product, in an array that may then be changed.
         metric: The weights of the inner product, zero on entries that take no part.
         steps: The number of products.
     """

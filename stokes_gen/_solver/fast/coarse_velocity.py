@@ -50,7 +50,7 @@ def coarse_cycle(system: StokesSystem, kernels: Kernels) -> Multigrid:
         hierarchy = _elastic_hierarchy(system, vertex_nodes)
     else:
         scalar = _scalar_matrix(system, linear, fixed[vertex_nodes])
-        hierarchy = aggregate(scalar, "fast_velocity_", system.layout.stretched)
+        hierarchy = aggregate(scalar, "fast_velocity_", system.layout.anisotropic)
         if system.comm.allreduce(constraints.partly_free.size):
             blocks = _block_matrix(system, constraints.projectors(vertex_nodes))
             hierarchy = for_blocks(hierarchy, blocks, system.dim)
@@ -77,7 +77,7 @@ def _elastic_hierarchy(system: StokesSystem, vertex_nodes: Array) -> Hierarchy:
             modes[-1].axpy(-modes[-1].dot(earlier), earlier)
         modes[-1].normalize()
     matrix.setNearNullSpace(PETSc.NullSpace().create(vectors=modes, comm=system.comm))
-    return aggregate(matrix, "fast_velocity_", layout.stretched)._replace(block=d, flat=True)
+    return aggregate(matrix, "fast_velocity_", layout.anisotropic)._replace(block=d, flat=True)
 
 
 def _scalar_matrix(system: StokesSystem, linear: fem.FunctionSpace, fixed: Array) -> PETSc.Mat:

@@ -7,11 +7,14 @@ import scipy.sparse
 from dolfinx import fem
 from petsc4py import PETSc
 
-from stokes_gen._solver.fast.sparse import Rows, rows_of, to_petsc
+from stokes_gen._solver.fast.sparse import Rows, row_numbers, rows_of, to_petsc
 from stokes_gen._solver.petsc.options import lent_options
 
 _COARSEST = 60
 """GAMG stops coarsening at about this many nodes."""
+
+_STRONG = 0.25
+"""On stretched cells, a link is strong if it has this share of the strongest in its row."""
 
 
 class Hierarchy(NamedTuple):
@@ -48,14 +51,53 @@ def interpolation(linear: fem.FunctionSpace, space: fem.FunctionSpace) -> Rows:
 
 
 def aggregate(matrix: PETSc.Mat, prefix: str, stretched: bool) -> Hierarchy:
-    """Return GAMG's hierarchy for a scalar elliptic matrix.
+    """Return GAMG's hierarchy for an elliptic matrix.
 
     GAMG also moves the coarser levels onto fewer ranks. Options under ``prefix`` win over ours.
+
+    Args:
+        stretched: Whether the cells are. A scalar matrix is then coarsened one level at a time, by
+            its strong links alone. Otherwise the levels would fill in along the weak direction.
     """
     if matrix.size[0] <= _COARSEST:
         return Hierarchy([matrix], [])
+    if not stretched or matrix.block_size > 1:
+        return _gamg(matrix, prefix, {"pc_gamg_threshold": 0.06 if stretched else 0.02})
+    hierarchy = Hierarchy([matrix], [])
+    settings = {"pc_gamg_threshold": 0.0, "pc_gamg_aggressive_coarsening": 0}
+    settings["pc_gamg_agg_nsmooths"] = 0
+    settings["pc_gamg_parallel_coarse_grid_solver"] = 1  # or each level would go to one rank
+    while (last := hierarchy.matrices[-1]).size[0] > _COARSEST:
+        settings["pc_gamg_coarse_eq_limit"] = last.size[0] - 1
+        found = _gamg(strong := _strong_part(last), prefix, settings).prolongators
+        if not found or not 0 < found[0].size[1] < 0.9 * last.size[0]:
+            break
+        members = rows_of(found[0])
+        members.data[:] = 1
+        tentative = to_petsc(last.comm, members, found[0].local_size[1])
+        strong.diagonalScale(L=-2 / 3 / strong.getDiagonal())
+        strong.shift(1)  # which makes it a step of Jacobi's method
+        hierarchy.prolongators.append(smoothed := strong.matMult(tentative))
+        hierarchy.matrices.append(last.ptap(smoothed))
+    return hierarchy
+
+
+def _strong_part(matrix: PETSc.Mat) -> PETSc.Mat:
+    """Move the weak entries to the diagonal, and the positive ones of obtuse angles too."""
+    rows = rows_of(matrix)
+    numbers, strongest = row_numbers(rows), np.zeros(rows.shape[0])
+    diagonal = rows.indices == numbers + matrix.owner_range[0]
+    np.minimum.at(strongest, numbers, rows.data)
+    dropped = rows.data * (~diagonal & (rows.data > _STRONG * strongest[numbers]))
+    rows.data -= dropped
+    lumped = rows.data[diagonal] + np.bincount(numbers, dropped, rows.shape[0])[numbers[diagonal]]
+    rows.data[diagonal] = np.maximum(lumped, 0.1 * rows.data[diagonal])
+    rows.eliminate_zeros()
+    return to_petsc(matrix.comm, rows)
+
+
+def _gamg(matrix: PETSc.Mat, prefix: str, own: dict[str, float]) -> Hierarchy:
     settings = {
-        "pc_gamg_threshold": 0.06 if stretched else 0.02,
         "pc_gamg_threshold_scale": 1.0,
         "pc_gamg_aggressive_coarsening": 1,
         "pc_gamg_coarse_eq_limit": _COARSEST,
@@ -71,7 +113,7 @@ def aggregate(matrix: PETSc.Mat, prefix: str, stretched: bool) -> Hierarchy:
     gamg.setOptionsPrefix(prefix)
     gamg.setType("gamg")
     gamg.setOperators(matrix)
-    with lent_options(settings, prefix):
+    with lent_options(settings | own, prefix):
         gamg.setFromOptions()
         gamg.setUp()
     levels = range(gamg.getMGLevels() - 1, 0, -1)

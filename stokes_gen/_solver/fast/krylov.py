@@ -15,6 +15,10 @@ from stokes_gen._solver.method import Monitor, Outcome
 _LENGTH, _LONGEST = 20, 160
 """A cycle's steps. One that makes slow progress doubles its length, up to the second figure."""
 
+_SHORT, _BRISK = 5, 0.56
+"""A cycle of the usual length restarts in its own precision after so many steps, which keeps the
+basis small. Restarts come half as often whenever a step leaves more than the second figure."""
+
 _REACH = {4: 8e-6, 8: 1e-11}
 """By the bytes of a real, the reduction of a cycle at which rounding errors soon take over."""
 
@@ -93,7 +97,7 @@ class Refinement:
             return Outcome(True, 0, [0.0], residual=0.0)
         history, reason = [max(self.plain * plain / plain_b, weighted / weighted_b)], ""
         notices: list[str] = []
-        self.rounded_out = False
+        self.rounded_out, self._stride = False, _SHORT if self._length == _LENGTH else _LONGEST
         reach = _REACH[self._V.itemsize]
 
         while not history[-1] <= rtol and not reason:
@@ -139,15 +143,33 @@ class Refinement:
     def _cycle(
         self, norm: float, aim: float, length: int, history: list[float], monitor: Monitor | None
     ) -> float:
-        """Add one cycle's correction to x, and return the reduction that it expects.
+        """Add one cycle's correction to x, and return the reduction that it expects."""
+        self._numbers[0], reduction, end = 1 / norm, 1.0, len(history) + length
+        self._pass("start and end of cycles", self._begin, singles=1, doubles=1, flops=1)
+        while True:
+            before, stride = len(history), min(self._stride, end - len(history))
+            gain, rest = self._arnoldi(norm * reduction, aim / reduction, stride, history, monitor)
+            reduction *= gain
+            if not rest or len(history) == end:
+                return reduction
+            self._numbers[: len(rest)] = rest
+            mix = partial(self._mix, len(rest) - 1, 0)
+            self._pass("start and end of cycles", mix, singles=len(rest) + 1, flops=2 * len(rest))
+            self._stride *= 1 + (gain > _BRISK ** (len(history) - before))
+
+    def _arnoldi(
+        self, norm: float, aim: float, length: int, history: list[float], monitor: Monitor | None
+    ) -> tuple[float, list[float]]:
+        """Take some steps from the basis's first vector, and add their correction to x.
 
         The new direction is K z − v and not K z, which is nearly v. Without that cancellation one
         classical Gram–Schmidt pass keeps the basis orthogonal, and its one reduction also gives
         the new norm, by Pythagoras.
+
+        Returns:
+            The reduction and, if more steps are called for, the new unit residual in the basis.
         """
         numbers, error = self._numbers, history[-1]
-        numbers[0] = 1 / norm
-        self._pass("start and end of cycles", self._begin, singles=1, doubles=1, flops=1)
         R: list[list[float]] = []  # by columns
         rotations: list[tuple[float, float]] = []
         g = [1.0]
@@ -179,7 +201,9 @@ class Refinement:
             if spent or abs(g[-1]) <= aim or j + 1 == length:
                 break
             numbers[: j + 2] = [*(-each / below for each in h), 1 / below]
-            self._pass("Gram–Schmidt", partial(self._mix, j + 1), singles=j + 3, flops=2 * j + 4)
+            self._pass(
+                "Gram–Schmidt", partial(self._mix, j + 1, j + 1), singles=j + 3, flops=2 * j + 4
+            )
 
         y = g[:-1]
         for j in reversed(range(len(R))):
@@ -189,4 +213,10 @@ class Refinement:
             numbers[: len(y)] = [norm * each for each in y]
             end = partial(self._end, len(y))
             self._pass("start and end of cycles", end, singles=len(y), doubles=2, flops=2 * len(y))
-        return abs(g[-1])
+        if spent or not abs(g[-1]) > aim:
+            return abs(g[-1]), []
+        rest = [math.copysign(1, g[-1])]
+        for c, s in reversed(rotations):
+            rest[:1] = -s * rest[0], c * rest[0]
+        last = rest.pop() / below  # The newest vector has not been orthogonalised.
+        return abs(g[-1]), [*(each - last * own for each, own in zip(rest, h, strict=True)), last]

@@ -15,6 +15,8 @@ from stokes_gen._operator.matrix_free.operator import Array, Operator
 from stokes_gen._operator.system import StokesSystem
 from stokes_gen._solver.fast.sparse import rows_of
 
+_IN_TURNS = 16
+
 
 class Lines:
     """The blocks of A that couple the nodes of each line, factorised. Construction is collective.
@@ -42,11 +44,14 @@ class Lines:
         factors = splu(
             blocks.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
         )
-        order = np.argsort(factors.perm_c)
+        L = scipy.sparse.tril(factors.L, -1, format="csr")
+        mixed = _interleaved(line[np.argsort(factors.perm_c)])
+        order = np.argsort(factors.perm_c)[mixed]
         free = ~system.constraints.fixed[nodes].ravel()[order]
         self._rows = entries_of(layout.u_number[nodes], layout.width, d)[order].astype(np.int32)
-        self._L = compressed_rows(kernels, scipy.sparse.tril(factors.L, -1, format="csr"))
-        self._inverse_D = (free / factors.U.diagonal()).astype(kernels.dtype)
+        self._L = compressed_rows(kernels, L[mixed][:, mixed])
+        self._inverse_D = (free / factors.U.diagonal()[mixed]).astype(kernels.dtype)
+        self._entries = L.nnz
         self._work = kernels.zeros(self._count)
 
     def relax(self, omega: float, r: Array, x: Array) -> Steps:
@@ -55,9 +60,20 @@ class Lines:
             return []
         factors = self._count, self._rows, self._L, self._inverse_D
         vectors = r, self._operator.y, x, self._work
-        return [
-            Step("lines", self._operator.kernels.bind("relax_lines", *factors, omega, *vectors))
-        ]
+        call = self._operator.kernels.bind("relax_lines", *factors, omega, *vectors)
+        return [Step("lines", call, 16 * self._entries + 44 * self._count, 4 * self._entries)]
+
+
+def _interleaved(lines: Array) -> Array:
+    """Return an order in which a few lines take turns, and each keeps its own order.
+
+    A row must wait for those before it in its line, and meanwhile the processor does the others'.
+    """
+    by_line, sizes = np.argsort(lines, kind="stable"), np.bincount(lines)
+    steps = np.empty(lines.size, int)
+    steps[by_line] = np.arange(lines.size) - np.repeat(np.cumsum(sizes) - sizes, sizes)
+    groups = np.argsort(np.argsort(sizes, kind="stable")) // _IN_TURNS
+    return np.lexsort([lines, steps, groups[lines]])
 
 
 def _assemble_around(system: StokesSystem, nodes: Array) -> scipy.sparse.csr_array:

@@ -101,7 +101,7 @@ def laplace_inverse(
 
     P2 coarsens to P1 first, unless cells are stretched: aggregates then follow the short direction.
     """
-    Q, linear, stretched = system.layout.Q, system.layout.linear_space(), system.layout.stretched
+    Q, linear, stretched = system.layout.Q, system.layout.linear_space(), system.layout.anisotropic
     if linear is Q or stretched:
         hierarchy = aggregate(L, "fast_pressure_", stretched)
     else:

@@ -1,10 +1,12 @@
 """The preconditioner's polynomials and factors, for each kind of problem.
 
-Each row is near the least solve time over uniform, structured and graded meshes and a range of
-viscosities. The minimum is flat, so the figures are rounded.
+The numbers stand in ``tuning.json``, which ``scripts/tune`` fits and judges.
 """
 
-from typing import NamedTuple
+import json
+import math
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 from mpi4py import MPI
@@ -39,44 +41,53 @@ class Tuning(NamedTuple):
     darcy_factor: float = 1
 
 
-_P = Polynomial
+TABLE = Path(__file__).with_name("tuning.json")
 
-# By dimension and the velocity's degree.
-_VISCOUS = {
-    (2, 2): Tuning(True, _P(2, 4.8, 0.97, free=1.9), _P(3, 9, 1.15), 0.92, _P(3, 8, free=1.8), 1.2),
-    (2, 3): Tuning(True, _P(3, 7.5, free=3.2), _P(2, 4, 0.9), 1.3, _P(0, 1, free=1.6), 1.2),
-    (3, 2): Tuning(True, _P(2, 3.6, free=2.8), _P(3, 22), 1.3, _P(2, 5, 1.1, free=1.2), 1.7),
-    (3, 3): Tuning(True, _P(3, 16, 1.2, free=2.7), _P(2, 7, 0.9), 2.4, _P(1, 4, free=1.8), 2.8),
-}
-_INERTIAL = {
-    (2, 2): Tuning(False, _P(3, 1.8, 0.93), _P(2, 4), 1.3, _P(5, 10, 1.1, free=1.8), 1.15),
-    (2, 3): Tuning(False, _P(2, 1.4, 0.85), _P(2, 10), 1.15, _P(1, 6, free=0.7), 1.1),
-    (3, 2): Tuning(False, _P(3, 4, 0.93), _P(2, 4), 3.5, _P(3, 8, 1.05, free=3), 1.3),
-    (3, 3): Tuning(False, _P(3, 3.8, 0.97), _P(2, 8), 2, _P(2, 5, free=1.2), 1.5),
-}
+ROWS: dict[str, dict[str, float]] = json.loads(TABLE.read_text())
+"""By a key such as "viscous 2D P2": the kind of problem, the dimension and the degree."""
+
+
+def row_name(kind: str, system: StokesSystem) -> str:
+    """Return a key of ``ROWS``."""
+    return f"{kind} {system.dim}D P{system.degree}"
+
+
+def _row(kind: str, system: StokesSystem) -> Tuning:
+    numbers = ROWS[row_name(kind, system)]
+
+    def polynomial(name: str) -> Polynomial:
+        own: dict[str, Any] = {k.split(".")[1]: v for k, v in numbers.items() if k.startswith(name)}
+        return Polynomial(**own)
+
+    parts = polynomial("velocity."), polynomial("mass."), numbers["mass_factor"]
+    return Tuning(kind != "inertial", *parts, polynomial("darcy."), numbers["darcy_factor"])
 
 
 def choose(system: StokesSystem, ratios: Array) -> Tuning:
     """Return the row for a system, given μτ diag E / diag M_V on the nodes. Collective."""
-    comm, key = system.comm, (system.dim, system.degree)
+    comm, inertial = system.comm, _row("inertial", system)
     largest = comm.allreduce(ratios.max(initial=0), MPI.MAX)
-    if system.layout.stretched:
-        if largest <= _LIMIT:
-            return Tuning(False, _P(3, 4.4), _P(2, 4))
-        # No step is free, because each solves along the lines.
-        return Tuning(True, _P(5, 12), _P(3 if system.degree == 2 else 2, 4))
-    viscous, inertial = _VISCOUS[key], _INERTIAL[key]
     if largest <= _LIMIT:
         # Gradients of pressures lie high in M_V's spectrum, until viscosity moves smooth ones down.
         span = inertial.velocity.span * (1.27 if system.dim == 2 else 1.07) ** largest
         return inertial._replace(velocity=inertial.velocity._replace(span=span))
+    if system.layout.anisotropic:
+        return _row("stretched", system)
+    viscous = _row("viscous", system)
     above, nodes = comm.allreduce(np.array([np.sum(ratios > _LIMIT), ratios.size]))
     if 2 * above >= nodes:
         return viscous
     # On most of this graded mesh, L_w does the work and the polynomial alone must invert M_V.
     degree, span, top, free = viscous.velocity
     return viscous._replace(
-        velocity=_P(degree + 1, 0.9 * span, top, 0.85 * free),
+        velocity=Polynomial(degree + 1, 0.9 * span, top, 0.85 * free),
         darcy=inertial.darcy,
         darcy_factor=inertial.darcy_factor,
     )
+
+
+def for_condition(polynomial: Polynomial, condition: float) -> Polynomial:
+    """Return a smoother for this ratio of eigenvalues, given that for a ratio of 100."""
+    share = condition / 100
+    degree = max(round(polynomial.degree * math.sqrt(share)), 2)
+    return polynomial._replace(degree=degree, span=max(polynomial.span * share, 2))

@@ -18,6 +18,8 @@ from stokes_gen._solver.fast.coarse_velocity import coarse_cycle
 from stokes_gen._solver.fast.drift import Drift
 from stokes_gen._solver.fast.krylov import Equations
 
+_STEPS_FOR_LEAST = 20
+
 
 class VelocityCycle:
     """A ``VelocityPart``: one multigrid cycle for Π A Π. Construction is collective.
@@ -48,8 +50,17 @@ class VelocityCycle:
             operator.kernels, layout.u_number[partly], constraints.projectors(partly)
         )
         self.load = operator.kernels.zeros(layout.size)
-        self._free_step = not (viscous and layout.stretched)
-        self._omegas = self.tuning.velocity.weights(self._largest_eigenvalue())
+        polynomial, largest = self.tuning.velocity, self._spectrum()[1]
+        if viscous and layout.anisotropic:
+            polynomial = tuning.for_condition(
+                polynomial, largest / self._spectrum(with_coarse=True)[0]
+            )
+        if self._lines:  # A free step would know nothing of the lines.
+            polynomial = polynomial._replace(free=polynomial.free * (not layout.stretched))
+        self._free_step, self._omegas = (
+            not viscous or polynomial.free > 0,
+            polynomial.weights(largest),
+        )
 
     def follow(self, drift: Drift, slowing: float = 1) -> None:
         # Too large a coarse correction does more harm than too small a one.
@@ -104,16 +115,23 @@ class VelocityCycle:
         update = Update(RELAX, self.weights, r, out, omega=omega)
         return self._operator.product("A", x, update, lines)
 
-    def _largest_eigenvalue(self) -> float:
-        size = self._system.layout.offset
-        x, out, zero = (self._operator.kernels.zeros(size) for _ in range(3))
-        steps = self._operator.slip(x) + self._relax(-1, zero, x, out)
+    def _spectrum(self, with_coarse: bool = False) -> tuple[float, float]:
+        """Estimate the extreme eigenvalues of the smoother, or of it plus the coarse cycle.
+
+        The least of that sum is the lowest that the polynomial must reach without the cycle's help.
+        """
+        operator, size = self._operator, self._system.layout.offset
+        x, out, r = (operator.kernels.zeros(size) for _ in range(3))
+        steps, weights = operator.slip(x) + self._relax(-1, r, x, out), self.weights[:size]
+        if with_coarse and self._coarse:
+            steps += operator.product("A", x, Update(STORE, weights, r, self.load, a=0, b=1))
+            steps += self._coarse.apply(self.load, out, 1, (1, out)) + self._project(out)
 
         def apply(v: Array) -> Array:
             x[:], out[:] = v, 0
             run(steps)
-            return out.copy()
+            return out
 
-        weights = self.weights[:size]
         diagonal = np.divide(1, weights, out=np.zeros_like(weights), where=weights > 0)
-        return chebyshev.spectrum(self._system.comm, apply, diagonal)[1]
+        count = _STEPS_FOR_LEAST if with_coarse else 10
+        return chebyshev.spectrum(self._system.comm, apply, diagonal, count)

@@ -235,4 +235,6 @@ def test_the_manual_shows_valid_cases(tmp_path):
     blocks = re.findall(r"```yaml\n(.*?)```", page.read_text(), re.DOTALL)
     assert blocks
     for block in blocks:
-        assert build_case(yaml.safe_load(blocks[0]) | yaml.safe_load(block), folder=tmp_path).boundaries
+        assert build_case(
+            yaml.safe_load(blocks[0]) | yaml.safe_load(block), folder=tmp_path
+        ).boundaries
