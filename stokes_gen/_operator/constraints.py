@@ -30,6 +30,7 @@ class Constraints:
 
     Attributes:
         fixed: Whether each component of each owned node is given; shape (nodes, d).
+        fixed_rows: Those components' places in a vector.
         slip: The slipping nodes, possibly none on this rank.
         slips: Whether any rank has one.
         partly_free: The owned nodes that slip, or have some components fixed but not all.
@@ -45,7 +46,7 @@ class Constraints:
             marks.array[bc.dof_indices()[0]] = 1
         self._local_size = marks.array.size
         self.fixed = marks.array[: owned * d].reshape(owned, d) > 0
-        self._fixed_rows = np.flatnonzero(self.fixed)
+        self.fixed_rows = np.flatnonzero(self.fixed)
 
         slip = slip or Slip(np.zeros(0, np.int32), np.zeros((0, d, d)))
         free = ~self.fixed[slip.nodes].any(axis=1)
@@ -57,7 +58,7 @@ class Constraints:
 
     def project(self, x: NDArray[np.float64]) -> None:
         """Apply Π in place to a vector that starts with the owned velocities."""
-        x[self._fixed_rows] = 0
+        x[self.fixed_rows] = 0
         if self.slip.nodes.size:
             u = x[: self.fixed.size].reshape(self.fixed.shape)
             nodes = self.slip.nodes

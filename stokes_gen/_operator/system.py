@@ -22,7 +22,7 @@ from stokes_gen._operator.matrix_free.moments import Diagonals
 from stokes_gen._operator.matrix_free.operator import Operator, Terms
 from stokes_gen._operator.points import Points
 from stokes_gen._operator.sizes import Sizes
-from stokes_gen._operator.spaces import Reals, Vector, assemble_owned
+from stokes_gen._operator.spaces import Indices, Reals, Vector, assemble_owned, touched
 from stokes_gen._operator.terms.leak import leak_matrix
 from stokes_gen._operator.terms.mass import Mass, mass_form
 from stokes_gen._operator.terms.outflow import outflow_blocks
@@ -236,7 +236,8 @@ class StokesSystem:
 
     def residual(self, b: Vector, x: Vector) -> Vector:
         """Return Π(b − K x), the residual of the free rows."""
-        r = b - self.apply(x)
+        r = self.apply(x)
+        np.subtract(b, r, out=r)
         self.constraints.project(r)
         return r
 
@@ -251,18 +252,26 @@ class StokesSystem:
         return float(self.comm.allreduce(self.pressure_weights.sum()))
 
     @cached_property
+    def boundary_normals(self) -> tuple[Indices, Reals]:
+        """The owned nodes on the boundary, and the rows of ``normals`` there."""
+        rows = self.gradient(np.ones(self.n_p)).reshape(-1, self.dim)
+        closures = np.array(self.V.element.basix_element.entity_closure_dofs[self.dim - 1])
+        cells, sides = cells_and_sides(self.mesh).T
+        on = touched(self.V, self.V.dofmap.list[cells[:, None], closures[sides]])[: len(rows)]
+        return np.flatnonzero(on).astype(np.int32), rows[on]
+
+    @property
     def normals(self) -> Vector:
         """Bᵀ1, which is ∫ v·n over the boundary: its product with a velocity is the net outflow."""
-        return self.gradient(np.ones(self.n_p))
+        (nodes, rows), whole = self.boundary_normals, np.zeros(self.n_u)
+        whole.reshape(-1, self.dim)[nodes] = rows
+        return whole
 
     @cached_property
     def floating(self) -> bool:
         """Whether nothing can flow out, so that the pressure is known only up to a constant."""
-        free = self.normals.copy()
-        self.constraints.project(free)
-        # A mesh that is periodic all round has no boundary, and only rounding in these.
-        closed = not self.comm.allreduce(len(cells_and_sides(self.mesh)))
-        return closed or self.norm(free) <= 1e-8 * self.norm(self.normals)
+        self.constraints.project(free := self.normals)
+        return self.norm(free) <= 1e-8 * self.norm(self.boundary_normals[1].ravel())
 
     def remove_net_flux(self, G: Vector) -> float:
         """Make divergence rows sum to zero if the pressure floats, and return what they summed to.

@@ -171,6 +171,7 @@ class StokesSolver:
 
         Args:
             f: A UFL vector expression, a linear form on ``V`` (compiled or not), or None for zero.
+                A function in ``V`` is the quickest, since it needs no assembly.
             guess: An earlier solution, or a pair (u, p), to start from in place of zero.
             monitor: Called on all ranks with each iteration's number and relative residual.
 
@@ -185,7 +186,8 @@ class StokesSolver:
         start = None if guess is None else self._as_vector(guess)
         assembly_seconds = watch.lap()
         x, outcome = self._method.solve_lifted(rhs, start, monitor)
-        solve_seconds = watch.lap()
+        solve_seconds, net_flux = watch.lap(), rhs.net_flux
+        del rhs, start  # The functions take their memory.
 
         u, p = fem.Function(system.V, name="velocity"), fem.Function(system.Q, name="pressure")
         for function, values in zip((u, p), system.split(x), strict=True):
@@ -203,7 +205,7 @@ class StokesSolver:
             solve_seconds=solve_seconds,
             assembly_seconds=assembly_seconds,
             phases=outcome.phases,
-            net_flux=rhs.net_flux,
+            net_flux=net_flux,
             notices=(*self._method.notices, *outcome.notices),
         )
         if not outcome.converged:
@@ -218,6 +220,8 @@ class StokesSolver:
     def _assemble(self, f: Any) -> Vector:
         if f is None:
             return np.zeros(self._system.n_u)
+        if isinstance(f, fem.Function) and f.function_space == self._system.V:
+            return self._system.mass(f.x.array[: self._system.n_u])
         if self._last_load is None or self._last_load[0] is not f:
             form = arguments.linear_form(f, self._system)
             if isinstance(form, ufl.Form) and not form.arguments():  # UFL drops a zero's
@@ -231,11 +235,11 @@ class StokesSolver:
             raise InputError("f or the boundary values are not finite everywhere")
         if not system.floating:
             return
-        speeds, areas = (
-            np.linalg.norm(vector[: system.n_u].reshape(-1, system.dim), axis=1)
-            for vector in (rhs.g, system.normals)
-        )
-        total = system.comm.allreduce(speeds @ areas)
+        nodes, normals = system.boundary_normals
+        given = rhs.rows // system.dim
+        on = np.isin(given, nodes)
+        squares = np.bincount(np.searchsorted(nodes, given[on]), rhs.values[on] ** 2, nodes.size)
+        total = system.comm.allreduce(np.sqrt(squares) @ np.linalg.norm(normals, axis=1))
         if total > 0 and abs(rhs.net_flux) > self._max_imbalance * total:
             raise InputError(
                 f"the boundary values have a net outflow of {rhs.net_flux:.4g} "

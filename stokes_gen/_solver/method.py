@@ -3,8 +3,10 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from stokes_gen._operator.coefficients import Coefficients
 from stokes_gen._operator.spaces import Vector
@@ -49,21 +51,33 @@ class Lifted:
 
     Attributes:
         b: Π(load − K g), made compatible if the pressure floats.
-        g: The boundary values, as a vector of the system.
+        rows: Where the boundary values go in a vector of the system.
+        values: Those values.
         net_flux: The net outflow of g that was removed from an enclosed domain.
     """
 
     b: Vector
-    g: Vector
+    rows: NDArray[np.intp]
+    values: Vector
     net_flux: float
+
+    @cached_property
+    def g(self) -> Vector:
+        """The boundary values, as a vector of the system."""
+        g = np.zeros(self.b.size)
+        g[self.rows] = self.values
+        return g
 
 
 def lift(system: StokesSystem, force: Vector) -> Lifted:
     """Lift the current boundary values into the owned entries of F. Collective."""
-    g, b = np.zeros(system.size), np.zeros(system.size)
-    g[: system.n_u], b[: system.n_u] = system.constraints.values(), force
-    b = system.residual(b, g)
-    return Lifted(b, g, 0.0 - system.remove_net_flux(b[system.n_u :]))
+    rows, g = system.constraints.fixed_rows, np.zeros(system.size)
+    values = system.constraints.values()[rows]
+    g[rows] = -values
+    b = system.apply(g)
+    b[: system.n_u] += force
+    system.constraints.project(b)
+    return Lifted(b, rows, values, 0.0 - system.remove_net_flux(b[system.n_u :]))
 
 
 class Method(ABC):
@@ -146,5 +160,5 @@ class Method(ABC):
             self.allow_for_rounding(outcome, x, system.residual(rhs.b, x), scale, self.rtol)
         if system.floating:
             system.remove_mean(system.split(x)[1])
-        x += rhs.g
+        x[rhs.rows] += rhs.values
         return x, outcome

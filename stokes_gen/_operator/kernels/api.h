@@ -100,7 +100,7 @@ typedef struct {
 enum { SCALAR_ROWS, SCALAR_OWN, SCALAR_OTHER, SCALAR_WIND };
 
 /* What becomes of a finished entry y of a product, before y is cleared for the next one:
- *   STORE  out = a rhs + b y, or 0 where the weight is 0
+ *   STORE  out = a rhs + b y, or 0 where the weight is 0; the weights may be NULL
  *   START  the same, and guess = omega weights out
  *   RELAX  out += omega weights (rhs - y)
  *   KEEP   out += y */

@@ -53,3 +53,18 @@ void find_windows(int64_t rows, const int32_t *row_starts, const int32_t *indice
     *++starts = count;
   }
 }
+
+static inline __attribute__((always_inline)) void move(int64_t nodes, const int32_t *places, int size,
+                                                       int stride, int back, char *dense, char *spread) {
+  for (int64_t i = 0; i < nodes; i++) {
+    char *here = dense + i * size, *there = spread + (int64_t)places[i] * stride;
+    __builtin_memcpy(back ? here : there, back ? there : here, size);
+  }
+}
+
+void permute(int64_t nodes, const int32_t *places, int count, int width, int bytes, int back,
+             char *dense, char *spread) {
+#define MOVE(size) move(nodes, places, size, width * bytes, back, dense, spread)
+  const int size = count * bytes; /* The usual sizes are constants, so that the copies are inlined. */
+  size == 8 ? MOVE(8) : size == 16 ? MOVE(16) : size == 24 ? MOVE(24) : MOVE(size);
+}

@@ -15,3 +15,8 @@ int64_t link_cells(int64_t cells, int sides, const int32_t *neighbours, int long
  *   columns  [entries]: receives each entry's column */
 void find_windows(int64_t rows, const int32_t *row_starts, const int32_t *indices, int lanes,
                   int64_t *starts, int32_t *bases, int32_t *columns);
+
+/* Copy nodes of `count` numbers, `bytes` each, from a dense array to their `places` in one whose nodes
+ * are `width` numbers apart; or if `back`, the other way. */
+void permute(int64_t nodes, const int32_t *places, int count, int width, int bytes, int back,
+             char *dense, char *spread);

@@ -156,6 +156,22 @@ class Arranger(_Library):
     def __init__(self, comm: MPI.Comm) -> None:
         super().__init__(comm, _texts("arrange.h"), lambda: _texts("arrange.c"))
 
+    def permute(
+        self,
+        places: NDArray[np.int32],
+        dense: NDArray[Any],
+        spread: NDArray[Any],
+        shape: tuple[int, int],
+        back: bool,
+    ) -> None:
+        """Call ``permute``, where ``shape`` is its count and width."""
+        buffer, (count, width) = self._ffi.from_buffer, shape
+        assert dense.dtype == spread.dtype and dense.size == places.size * count
+        arrays = buffer(dense, require_writable=back), buffer(spread, require_writable=not back)
+        self.lib.permute(
+            places.size, buffer("int32_t[]", places), count, width, dense.itemsize, back, *arrays
+        )
+
 
 class Kernels(_Library):
     """The kernels of api.h and of the terms, for one element, precision and viscous form.

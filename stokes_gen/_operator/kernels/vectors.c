@@ -5,6 +5,7 @@ INLINE void consume(int kind, const Update *u, int64_t i, vec y) {
 #define AT(array) (*(vec *)(u->array + i))
   if (kind == KEEP) AT(out) += y;
   else if (kind == RELAX) AT(out) += u->omega * AT(weights) * (AT(rhs) - y);
+  else if (kind == STORE && !u->weights) AT(out) = u->a * AT(rhs) + u->b * y;
   else {
     vec weights = AT(weights), sum = u->a * AT(rhs) + u->b * y;
     AT(out) = (vec)((mask)sum & (weights != 0));

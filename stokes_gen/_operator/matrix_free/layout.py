@@ -6,12 +6,12 @@ import numpy as np
 from dolfinx import fem, la
 from numpy.typing import NDArray
 
-from stokes_gen._operator.kernels.library import Steps, aligned, padded, zeros
+from stokes_gen._operator.kernels.library import Arranger, Steps, aligned, padded, zeros
 from stokes_gen._operator.kernels.tables import BUNDLE, Reference
 from stokes_gen._operator.matrix_free.chains import Chains, Indices
 from stokes_gen._operator.matrix_free.collection import Collection, collecting_order
 from stokes_gen._operator.matrix_free.geometry import split_cells
-from stokes_gen._operator.matrix_free.halo import Halo, entries_of, side_by_side
+from stokes_gen._operator.matrix_free.halo import Halo, side_by_side
 from stokes_gen._operator.matrix_free.numbering import banded, numbered, renumber, vertex_ranks
 from stokes_gen._operator.matrix_free.stretch import STRETCHED, aspects, close_pairs
 
@@ -74,10 +74,7 @@ class Layout:
 
         self.offset = padded(self.u_halo.size) * self.width
         self.size = self.offset + padded(self.p_halo.size)
-        velocities = entries_of(self.u_number[: nodes.size_local], self.width, self.dim)
-        self._entries = np.concatenate(
-            [velocities, self.offset + self.p_number[: self.p_halo.owned]]
-        )
+        self._arranger = Arranger(self.comm)
 
     def _chain_fields(self, u_entering: Indices) -> dict[str, Any]:
         """Return those fields of ``Chains`` in api.h that serve either precision."""
@@ -124,10 +121,20 @@ class Layout:
     def pack(self, x: NDArray[Any], out: NDArray[Any] | None = None) -> NDArray[Any]:
         """Put a vector of the system, or only its velocities, into the kernels' order."""
         out = zeros(self.size, x.dtype) if out is None else out
-        out[self._entries[: x.size]] = x
+        self._permute(np.ascontiguousarray(x, out.dtype), out, back=False)
         return out
 
     def unpack(self, x: NDArray[Any], out: NDArray[Any] | None = None) -> NDArray[Any]:
         """Put a vector into the system's order; ``out`` may have room for only the velocities."""
-        entries = self._entries if out is None else self._entries[: out.size]
-        return x.take(entries, out=out, mode="clip")  # the default mode goes through a copy
+        if out is None:
+            out = np.empty(self.u_halo.owned * self.dim + self.p_halo.owned, x.dtype)
+        self._permute(out, x.astype(out.dtype, copy=False), back=True)
+        return out
+
+    def _permute(self, dense: NDArray[Any], spread: NDArray[Any], back: bool) -> None:
+        nodes, n_u = self.u_number[: self.u_halo.owned], self.u_halo.owned * self.dim
+        assert spread.size >= (self.size if dense.size > n_u else self.offset)
+        self._arranger.permute(nodes, dense[:n_u], spread, (self.dim, self.width), back)
+        if dense.size > n_u:
+            nodes = self.p_number[: self.p_halo.owned]
+            self._arranger.permute(nodes, dense[n_u:], spread[self.offset :], (1, 1), back)

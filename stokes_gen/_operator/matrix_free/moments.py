@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from stokes_gen._operator.coefficients import Coefficients, Fields
 from stokes_gen._operator.kernels.library import run
+from stokes_gen._operator.matrix_free.geometry import chunks
 from stokes_gen._operator.matrix_free.layout import Layout
 from stokes_gen._operator.terms.term import Moments, Term
 
@@ -24,33 +25,28 @@ def basis_moments(layout: Layout, fields: Fields | None = None) -> Moments:
     products = np.einsum("q,qan,qbn->qabn", rule.weights, derivatives, derivatives)
     # Column 0 is ∫ φ², and column 1 + i is ∫ (∂φ/∂x_i)².
     sums = np.zeros((nodes, 1 + d))
-    for cells in (layout.straight, layout.curved):
-        mass, stiffness = squares, products
-        heavy = viscous = cells.determinant
-        if fields:
-            viscous = viscous * fields.viscosity[:, cells.cells]
-            heavy = heavy * (0 if fields.resistance is None else fields.resistance[:, cells.cells])
-        mass = mass.sum(0, keepdims=True) if len(heavy) == 1 else mass
-        stiffness = stiffness.sum(0, keepdims=True) if len(viscous) == 1 else stiffness
-        at = layout.u_number[layout.V.dofmap.list[cells.cells]].ravel()
-        sums[:, 0] += np.bincount(at, (heavy.T @ mass).ravel(), nodes)
-        if fields and cells is layout.straight:  # Sum over the points first, which is cheaper.
-            summed = (viscous.T @ stiffness.reshape(len(stiffness), -1)).reshape(
-                -1, d * d, values.shape[1]
-            )
-            metric = np.einsum("aic,bic->ciab", cells.inverse[0], cells.inverse[0])
-            slopes = list((metric.reshape(-1, d, d * d) @ summed).swapaxes(0, 1))
-        else:
-            slopes = [
-                np.tensordot(
-                    column[:, :, None] * (column * viscous[:, None])[:, None],
-                    stiffness,
-                    ([0, 1, 2], [0, 1, 2]),
+    for whole in (layout.straight, layout.curved):
+        for part in chunks(whole.cells.size):
+            cells, inverse = whole.cells[part], whole.inverse[..., part]
+            heavy = viscous = whole.determinant[:, part]
+            if fields:
+                viscous = viscous * fields.viscosity[:, cells]
+                heavy = heavy * (0 if fields.resistance is None else fields.resistance[:, cells])
+            mass = squares.sum(0, keepdims=True) if len(heavy) == 1 else squares
+            stiffness = products.sum(0, keepdims=True) if len(viscous) == 1 else products
+            if fields and whole is layout.straight:  # Sum over the points first, which is cheaper.
+                summed = viscous.T @ stiffness.reshape(len(stiffness), -1)
+                metric = np.einsum("aic,bic->ciab", inverse[0], inverse[0]).reshape(-1, d, d * d)
+                slopes = list((metric @ summed.reshape(-1, d * d, values.shape[1])).swapaxes(0, 1))
+            else:
+                metrics = (
+                    c[:, :, None] * (c * viscous[:, None])[:, None]
+                    for c in np.moveaxis(inverse, 2, 0)
                 )
-                for column in np.moveaxis(cells.inverse, 2, 0)
-            ]
-        for i, local in enumerate(slopes):
-            sums[:, 1 + i] += np.bincount(at, local.ravel(), nodes)
+                slopes = [np.tensordot(each, stiffness, ([0, 1, 2], [0, 1, 2])) for each in metrics]
+            at = layout.u_number[layout.V.dofmap.list[cells]].ravel().astype(np.intp) * (1 + d)
+            for i, local in enumerate([heavy.T @ mass, *slopes]):
+                np.add.at(sums.reshape(-1), at + i, local.ravel())
     run(layout.u_halo.reverse(sums.reshape(-1), 1 + d))
     owned = sums[: layout.u_halo.owned]
     return Moments(owned[:, :1], owned[:, 1:])
@@ -71,6 +67,10 @@ class Diagonals:
     def moments(self) -> Moments:
         """Those without a weight."""
         return basis_moments(self._layout)
+
+    def release(self) -> None:
+        """Free the moments. Whoever needs them again has them computed again."""
+        self.__dict__.pop("moments", None)
 
     def parts(self, coefficients: Coefficients) -> list[NDArray[np.float64]]:
         """Return the sum of the terms without derivatives, and that of the others."""

@@ -1,7 +1,7 @@
 """Products with K and its blocks, as steps on vectors in the kernels' layout."""
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -41,7 +41,7 @@ class Update(NamedTuple):
     """What becomes of a product y: see ``Update`` in api.h."""
 
     kind: int
-    weights: Array
+    weights: Array | None
     rhs: Array
     out: Array
     a: float = 1
@@ -179,9 +179,21 @@ class Operator:
 
     def residual(self, blocks: Blocks, weights: Array) -> Callable[[Array, Array, Array], Steps]:
         """Return a function of b, x and r for the steps r = b − K x, on rows that have a weight."""
-        rows = aligned(weights != 0, self.kernels.dtype)
-        # Corrections in single precision leave a trace of normal velocity on slanted slip faces.
-        return lambda b, x, r: self.slip(x) + self.product(blocks, x, Update(STORE, rows, b, r))
+        return self.residual_of(lambda x, update: self.product(blocks, x, update), weights)
+
+    def residual_of(
+        self, product: Callable[[Array, Update], Steps], weights: Array
+    ) -> Callable[[Array, Array, Array], Steps]:
+        """Return the same for any product."""
+        layout, idle = self.layout, np.flatnonzero(weights == 0)
+        idle = idle[(idle >= layout.offset) | (idle % layout.width < layout.dim)]
+
+        def steps(b: Array, x: Array, r: Array) -> Steps:
+            clear = Step("constraints", partial(r.put, idle, 0))
+            # Single precision leaves a trace of normal velocity on slanted slip faces.
+            return [*self.slip(x), *product(x, Update(STORE, None, b, r)), clear]
+
+        return steps
 
     def finish(self, update: Update, begin: int, end: int) -> Steps:
         """Return the steps that update a range of entries from ``y``, and then apply the slip."""

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from stokes_gen._operator.coefficients import Coefficients
-from stokes_gen._operator.kernels.library import Step, Steps, aligned, run
+from stokes_gen._operator.kernels.library import Step, Steps, run
 from stokes_gen._operator.matrix_free.batches import curvature, tabulated
 from stokes_gen._operator.matrix_free.fields import FaceRows, RuleValues
 from stokes_gen._operator.matrix_free.halo import entries_of
-from stokes_gen._operator.matrix_free.operator import STORE, Array, Operator, Update
+from stokes_gen._operator.matrix_free.operator import Array, Operator, Update
 from stokes_gen._operator.terms.tangent import Tangent
 
 type Blocks = tuple[Array, Array]
@@ -117,8 +117,7 @@ class OseenOperator:
 
     def residual(self, weights: Array) -> Callable[[Array, Array, Array], Steps]:
         """Return a function of b, x and r for the steps r = b − K x, on rows that have a weight."""
-        rows = aligned(weights != 0, self.kernels.dtype)
-        return lambda b, x, r: self.stokes.slip(x) + self.product(x, Update(STORE, rows, b, r))
+        return self.stokes.residual_of(self.product, weights)
 
     def _with_ghosts(self, owned: Array, out: Array | None) -> Array:
         out = self.layout.pack(owned, self.kernels.zeros(self.layout.size) if out is None else out)

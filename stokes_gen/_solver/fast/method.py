@@ -17,6 +17,9 @@ from stokes_gen._solver.fast.velocity import VelocityCycle
 from stokes_gen._solver.method import Method, Monitor, Outcome
 from stokes_gen._solver.petsc.garbage import free_dropped
 
+_LARGE = 10**6
+"""With more dofs on a rank, memory counts for more than the time of a first ``adapt``."""
+
 
 class Fast(Method):
     """Cycles in single precision, residuals in double. docs/method.md has the design.
@@ -36,6 +39,8 @@ class Fast(Method):
         velocity = VelocityCycle(system, operator)
         schur = MobilitySchur(system, operator.kernels, mobility(system, velocity), velocity.tuning)
         self.preconditioner = BlockPreconditioner(system, operator, velocity, schur)
+        if system.dofs > _LARGE * system.comm.size:
+            system.diagonals.release()
         self._built_for = self.adapted = system.coefficients
         self.refinement = Refinement(self.system.comm, self.preconditioner.equations())
         self._left = np.empty(self.system.size)

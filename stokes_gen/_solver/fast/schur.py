@@ -60,11 +60,13 @@ def mobility(system: StokesSystem, velocity: VelocityCycle) -> Array:
         load = system.mass(np.tile(force, system.n_u // d))
         system.constraints.project(load)
         layout.pack(load, solver.b)
+        del load
         solver.solve(_MOBILITY_RTOL, _MOBILITY_ITERATIONS, guessed=False)
         u = solver.x.reshape(-1, layout.width)[: nodal.size, :d]
         # A stiff body may swing against the force, and is mobile all the same.
         along = np.linalg.norm(u, axis=1) * np.linalg.norm(force) if fields else u @ force
         nodal += along / d
+    del solver, equations, u, along
     run(layout.u_halo.forward(nodal, 1))
     count = layout.straight.cells.size + layout.curved.cells.size
     nodes = layout.u_number[system.V.dofmap.list[:count]]
