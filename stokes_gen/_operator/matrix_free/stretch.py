@@ -13,11 +13,11 @@ from stokes_gen._operator.matrix_free.geometry import CellSet, chunks, corners
 STRETCHED = {2: 2.0, 3: 2.9}
 """By dimension, the aspect ratio that only a few cells of a regular mesh exceed."""
 
-_LINES = ((2.5, 12.0), (5.0, 12.0))
-"""A line may run through cells above the first aspect ratio, if one of them is above the second."""
+_FLAT = 16.0
+"""Above this aspect ratio, close nodes are solved together. Below it a polynomial is cheaper."""
 
-_SHEETS = 16.0
-"""Above this aspect ratio, close nodes are solved together even if they form no thin line."""
+_ONWARD = (2.5, 5.0)
+"""A line from such a cell goes on through cells above one of these ratios, if it then stays thin."""
 
 _CLOSE = 0.45
 """Nodes are close if they are nearer than this share of the spacing along the longest edge."""
@@ -42,12 +42,12 @@ def close_pairs(
 ) -> NDArray[np.int32]:
     """Return the pairs of owned nodes that the smoother solves for together; shape (2, pairs).
 
-    A point smoother cannot damp an error that is smooth along the chains of these pairs. Lines are
-    cheap to solve. Where close nodes form sheets, a longer polynomial is cheaper, up to a point.
+    A point smoother cannot damp an error that is smooth along the chains of these pairs. They
+    make lines, or in cells that are long in one direction only, sheets.
     """
-    if ratios.max(initial=0) <= min(needed for _, needed in _LINES):
+    if ratios.max(initial=0) <= _FLAT:
         return np.zeros((2, 0), np.int32)
-    cells = np.flatnonzero(ratios > _LINES[0][0])
+    cells = np.flatnonzero(ratios > min(_ONWARD))
     element, vertices = reference.velocity, corners(V.mesh, cells)
     positions = np.einsum("na,aic->nic", element.points, vertices[1:] - vertices[0])
     reach = _longest(vertices) * (_CLOSE / element.degree) ** 2
@@ -57,11 +57,11 @@ def close_pairs(
         close &= (nodes[:, a] < owned) & (nodes[:, b] < owned)
         found.append((nodes[close][:, [a, b]], ratios[cells[close]]))
     pairs, ratio = map(np.concatenate, zip(*found, strict=True))
-    kept = ratio > _SHEETS
-    for least, needed in _LINES:
+    kept = ratio > _FLAT
+    for least in _ONWARD:
         among = np.flatnonzero(ratio > least)
         line, width = _chains(pairs[among], owned)
-        wanted = np.bincount(line, ratio[among] > needed, width.size) > 0
+        wanted = np.bincount(line, ratio[among] > _FLAT, width.size) > 0
         kept[among[(wanted & (width <= _THIN * element.degree))[line]]] = True
     return pairs[kept].T
 

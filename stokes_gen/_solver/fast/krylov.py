@@ -15,7 +15,7 @@ from stokes_gen._solver.method import Monitor, Outcome
 _LENGTH, _LONGEST = 20, 160
 """A cycle's steps. One that makes slow progress doubles its length, up to the second figure."""
 
-_SHORT, _BRISK = 5, 0.56
+_SHORT, _BRISK = 7, 0.56
 """A cycle of the usual length restarts in its own precision after so many steps, which keeps the
 basis small. Restarts come half as often whenever a step leaves more than the second figure."""
 

@@ -18,7 +18,7 @@ from stokes_gen._solver.fast.coarse_velocity import coarse_cycle
 from stokes_gen._solver.fast.drift import Drift
 from stokes_gen._solver.fast.krylov import Equations
 
-_STEPS_FOR_LEAST = 20
+_STEPS_FOR_LEAST = 30
 
 
 class VelocityCycle:
