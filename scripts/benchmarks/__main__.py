@@ -7,6 +7,7 @@ import os
 import platform
 import sys
 from collections.abc import Sequence
+from dataclasses import replace
 
 from benchmarks import start_up, suite, tables
 from benchmarks.contest import contest
@@ -14,7 +15,7 @@ from mesh_gen import MeshError
 from stokes_gen._common.errors import StokesGenError
 
 _PARTS = [*suite.CONTESTS, "start-up", "kernels"]
-_OF_FLOWS = ("flow", "step", "steady")
+_APART = ("flow", "step", "steady", "hosts")
 
 
 def _positive(text: str) -> float:
@@ -28,11 +29,12 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
         prog="scripts/benchmark",
         description=__doc__,
         epilog="scripts/benchmark flow compares whole flows in time, step the cost of one step, "
-        "and steady whole steady flows. Each has its own --help.",
+        "steady whole steady flows, and hosts a solve across a network. Each has its own --help.",
     )
     add = parser.add_argument
     add("parts", nargs="*", metavar="PART", help=f"{', '.join(_PARTS)} or all; by default square")
-    add("--mesh", help="square, cube, layer or a file, whose side of greatest x is left open")
+    add("--mesh", help=f"square, cube, {', '.join(suite.STRETCHED)}, or a file")
+    add("--aspect", type=_positive, help="that of a stretched --mesh: 200 for a layer, else 4")
     add("--size", type=_positive, default=1 / 40, help="the cell size of a built-in --mesh")
     add("--refine", type=int, default=0, choices=range(8), metavar="N", help="refines --mesh")
     add("--element", default="P2P1", choices=["P2P1", "P3P2"], help="the element on --mesh")
@@ -41,7 +43,7 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
     add("--rounds", type=int, default=7, help="the solves of which each time is the median")
     arguments = parser.parse_args(argv)
     if unknown := set(arguments.parts) - {*_PARTS, "all"}:
-        known = ", ".join([*_PARTS, *_OF_FLOWS, "all"])
+        known = ", ".join([*_PARTS, *_APART, "all"])
         parser.error(f"unknown part {min(unknown)!r}; choose from {known}")
     if arguments.rounds < 1:
         parser.error("--rounds must be positive")
@@ -54,6 +56,7 @@ def _run(arguments: argparse.Namespace) -> list[str]:
     parts = list(_PARTS if "all" in arguments.parts else arguments.parts)
     if arguments.mesh:
         case = suite.Case(arguments.mesh, arguments.size, arguments.refine, arguments.element)
+        case = replace(case, aspect=arguments.aspect or (200 if "layer" in case.shape else 4))
         contests["mesh"] = suite.field(case)
         if parts != ["kernels"]:
             parts.insert(0, "mesh")
@@ -79,6 +82,8 @@ def _run(arguments: argparse.Namespace) -> list[str]:
                 chosen = suite.field(own, *arguments.solvers)
             if platform.machine() != "x86_64":
                 chosen = [each for each in chosen if each.solver != "avx2"]
+            if own and part == "factorised":
+                print(f"The {own.shape}, with {own.element}:\n")
             if own and own.viscosity:
                 print(f"The {own.shape}, with the viscosity's {own.viscosity}:\n")
             results = contest(chosen, mus, arguments.rounds)
@@ -91,7 +96,7 @@ def main(argv: Sequence[str]) -> int:
     """Return 0 if every solve converged, and to the same solution."""
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
         os.environ[name] = "1"
-    if argv and argv[0] in _OF_FLOWS:
+    if argv and argv[0] in _APART:
         return int(importlib.import_module(f"benchmarks.{argv[0]}").main(argv[1:]))
     try:
         faults = _run(_parse(argv))

@@ -46,7 +46,12 @@ class Problem:
         self.V, self.Q = taylor_hood(domain, case.element)
         self.mu, self.tau = mu, default_tau(self.V)
         self._exact = Manufactured(self.V, self.Q, mu, self.tau)
-        self.bcs = self._exact.bcs
+        self.bcs, self.force = self._exact.bcs, None
+        if case.nodal:
+            self.force = fem.Function(self.V)
+            self.force.interpolate(
+                fem.Expression(self._exact.f, self.V.element.interpolation_points)
+            )
         if case.shape not in ("square", "cube", "grid", "squeezed", "plates", "needles"):
             self.bcs = [fem.dirichletbc(self._exact.interpolant, _all_but_outlet(self.V))]
 
@@ -56,6 +61,8 @@ class Problem:
 
     def right_side(self, system: StokesSystem) -> Lifted:
         """Return the lifted right side."""
+        if self.force is not None:
+            return lift(system, system.mass(self.force.x.array[: system.n_u]))
         return lift(system, assemble_owned(compile_form(self._exact.load)))
 
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 SOLVERS = {
     "fast": "fast",
+    "call": "fast, a whole call",
     "avx2": "fast, AVX2",
     "stock": "stock PETSc, GAMG",
     "boomeramg": "stock PETSc, BoomerAMG",
@@ -36,6 +37,7 @@ class Case:
         viscosity: A shape of ``validation.viscosity.Varying``. The case is then that steady
             problem, whatever μ is asked for.
         aspect: The length of the most stretched cells over their height.
+        nodal: Whether the force is given by its values at the velocity nodes.
     """
 
     shape: str
@@ -44,6 +46,7 @@ class Case:
     element: str = "P2P1"
     viscosity: str | None = None
     aspect: float = 200
+    nodal: bool = False
 
     def small(self) -> "Case":
         """Return a case that needs the same compiled code, and little time."""
@@ -67,17 +70,31 @@ class Entrant:
 def field(case: Case, *solvers: str) -> list[Entrant]:
     """Return ``fast`` and its peers on one case; by default the three that every case has."""
     peers = solvers or ("stock", "boomeramg", "mumps")
+    if "call" in peers:  # It takes the place of ``fast``, and a force that needs no assembly.
+        return [
+            Entrant(solver, replace(case, nodal=True)) for solver in dict.fromkeys(("call", *peers))
+        ]
     return [Entrant(solver, case) for solver in dict.fromkeys(("fast", *peers))]
 
 
 MESH_1, _MESH_3 = Case("square", refine=2), Case("square", refine=4)
 
 CONTESTS = {
-    "square": field(MESH_1, *SOLVERS),
+    "square": field(MESH_1, *(solver for solver in SOLVERS if solver != "call")),
     "million": field(Case("square", refine=3)),
     "cubic": field(Case("square", refine=1, element="P3P2")),
     "cube": field(Case("cube", 1 / 20), "avx2", "stock", "boomeramg", "mumps"),
     "layer": field(Case("layer")),
+    "factorised": [
+        entrant
+        for case in (
+            MESH_1,
+            Case("square", refine=1, element="P3P2"),
+            Case("cube", 1 / 20),
+            Case("layer", 1 / 100),
+        )
+        for entrant in field(case, "call", "mumps")
+    ],
     "viscosity": [
         *field(replace(MESH_1, viscosity="slope"), "stock", "boomeramg"),
         *field(Case("cube", 1 / 20, viscosity="slope"), "stock", "boomeramg"),

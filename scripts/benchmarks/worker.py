@@ -9,6 +9,7 @@ import json
 import sys
 import time
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -20,10 +21,11 @@ from benchmarks.cases import Problem, VaryingProblem, build
 from benchmarks.contest import ANSWER
 from benchmarks.suite import Case
 from mesh_gen import MeshError
-from stokes_gen._common.errors import StokesGenError
+from stokes_gen._common.errors import ConvergenceError, StokesGenError
 from stokes_gen._common.timing import Stopwatch, peak_memory
 from stokes_gen._operator.system import StokesSystem
 from stokes_gen._solver.catalogue import create_method
+from stokes_gen._solver.interface import StokesSolver
 from stokes_gen._solver.method import Method
 
 RTOL, _MAX_ITERATIONS = 1e-10, 1000
@@ -33,20 +35,22 @@ _COMM = MPI.COMM_WORLD
 class Worker:
     """The calls that a contest makes, in this order. Each is collective."""
 
+    method: Any
+
     def load(self, solver: str, case: dict[str, Any]) -> None:
         """Solve a small problem, so that nothing is left to compile or import; build the mesh."""
-        self._solver, self._ours = solver, solver in ("fast", "avx2")
+        self._solver, self._ours = solver, solver in ("fast", "avx2", "call")
         self._case = Case(**case).small()
         self._mesh = build(self._case)
         self.set_up(1.0)
-        self._method.max_iterations = 2
+        self.method.max_iterations = 2
         self.solve()
         self._case = Case(**case)
         self._mesh = build(self._case)
 
     def set_up(self, mu: float) -> dict[str, Any]:
         """Assemble and set up, from having the spaces on. The right side is not timed."""
-        for name in ("_method", "_rhs", "_x"):
+        for name in ("method", "_call", "_rhs", "_x"):
             self.__dict__.pop(name, None)
         _forget_peak_memory()
         problem = (VaryingProblem if self._case.viscosity else Problem)(self._case, self._mesh, mu)
@@ -54,15 +58,22 @@ class Worker:
         if not self._ours:  # the lifting builds our operator, which a peer must not pay for
             problem.right_side(system)
         watch = Stopwatch(_COMM)
-        self._method = self._create(system)
+        if self._solver == "call" and isinstance(problem, Problem):
+            spaces = problem.V, problem.Q, problem.bcs
+            solver = StokesSolver(*spaces, mu, problem.tau, max_imbalance=np.inf)
+            self._call, self.method = partial(solver.solve, problem.force), solver._method
+        else:
+            self.method = self._create(system)
         seconds = watch.lap()
-        self._rhs = problem.right_side(system)
+        self._rhs = problem.right_side(self.method.system)
         return {"dofs": system.dofs, "setup_seconds": seconds}
 
     def solve(self) -> dict[str, Any]:
         """Solve from zero. MUMPS makes one back-substitution, whatever residual that leaves."""
-        method, b = self._method, self._rhs.b
+        method, b = self.method, self._rhs.b
         watch = Stopwatch(_COMM)
+        if self._solver == "call":
+            return self._whole_call()
         if self._solver == "mumps":
             self._x, iterations, converged = method.approximate(b), 1, True
         else:
@@ -71,9 +82,23 @@ class Worker:
             iterations, converged = outcome.iterations, outcome.converged
         return {"seconds": watch.lap(), "iterations": iterations, "converged": converged}
 
+    def _whole_call(self) -> dict[str, Any]:
+        watch, system = Stopwatch(_COMM), self.method.system
+        try:
+            solution = self._call()
+        except ConvergenceError as error:
+            solution = error.solution
+        seconds, (u, p) = watch.lap(), (each.x.array for each in (solution.u, solution.p))
+        self._x = np.concatenate([u[: system.n_u], p[: system.n_p]]) - self._rhs.g
+        return {
+            "seconds": seconds,
+            "iterations": solution.iterations,
+            "converged": solution.converged,
+        }
+
     def report(self, path: str) -> dict[str, Any]:
         """Store the solution in an order that the partition does not change."""
-        memory, system = _COMM.allreduce(peak_memory()), self._method.system
+        memory, system = _COMM.allreduce(peak_memory()), self.method.system
         residual = system.norm(system.residual(self._rhs.b, self._x)) / system.norm(self._rhs.b)
         u, p = system.split(self._x + self._rhs.g)
         if system.floating:

@@ -28,6 +28,7 @@ class Layout:
         Q: The pressure space, with the new numbers.
         straight: The owned straight cells.
         curved: The owned curved cells, with their geometry on ``rule``.
+        shared: Whether each local velocity node of DOLFINx is on another rank too.
         close_pairs: The pairs of DOLFINx nodes that make up the smoother's lines.
         stretched: Whether more cells than a few slivers are five times as long as high.
         anisotropic: Whether that holds, or a quarter of the cells are far from regular.
@@ -57,7 +58,8 @@ class Layout:
         shared = la.vector(nodes)
         shared.array[nodes.size_local :] = 1
         shared.scatter_reverse(la.InsertMode.add)
-        late = shared.array > 0
+        self.shared = shared.array > 0
+        late = self.shared.copy()
         late[self.close_pairs] = late[V.dofmap.list[self.curved.cells]] = late[touched] = True
         self.chains = Chains(V, self.straight, self._ranks)
         entering, leaving = self.chains.nodes(V, self.reference.u_order)

@@ -7,8 +7,10 @@ import scipy.sparse
 from dolfinx import fem
 from numpy.typing import NDArray
 
+from stokes_gen._common.ranks import largest
 from stokes_gen._operator.kernels.tables import Reference
 from stokes_gen._operator.matrix_free.geometry import CellSet, chunks, corners
+from stokes_gen._operator.spaces import touched
 
 STRETCHED = {2: 2.0, 3: 2.9}
 """By dimension, the aspect ratio that only a few cells of a regular mesh exceed."""
@@ -17,7 +19,7 @@ _FLAT = 16.0
 """Above this aspect ratio, close nodes are solved together. Below it a polynomial is cheaper."""
 
 _ONWARD = (2.5, 5.0)
-"""A line from such a cell goes on through cells above one of these ratios, if it then stays thin."""
+"""A line from such a cell goes on through cells above one of these ratios, if it stays thin."""
 
 _CLOSE = 0.45
 """Nodes are close if they are nearer than this share of the spacing along the longest edge."""
@@ -40,28 +42,30 @@ def aspects(V: fem.FunctionSpace, cell_sets: tuple[CellSet, ...]) -> NDArray[np.
 def close_pairs(
     V: fem.FunctionSpace, reference: Reference, ratios: NDArray[np.float32]
 ) -> NDArray[np.int32]:
-    """Return the pairs of owned nodes that the smoother solves for together; shape (2, pairs).
+    """Return the pairs of local nodes that the smoother solves together; shape (2, n). Collective.
 
     A point smoother cannot damp an error that is smooth along the chains of these pairs. They
     make lines, or in cells that are long in one direction only, sheets.
     """
-    if ratios.max(initial=0) <= _FLAT:
+    if largest(V.mesh.comm, float(ratios.max(initial=0))) <= _FLAT:
         return np.zeros((2, 0), np.int32)
     cells = np.flatnonzero(ratios > min(_ONWARD))
     element, vertices = reference.velocity, corners(V.mesh, cells)
     positions = np.einsum("na,aic->nic", element.points, vertices[1:] - vertices[0])
     reach = _longest(vertices) * (_CLOSE / element.degree) ** 2
-    nodes, found, owned = V.dofmap.list[cells], [], V.dofmap.index_map.size_local
+    nodes, found, index_map = V.dofmap.list[cells], [], V.dofmap.index_map
     for a, b in itertools.combinations(range(element.dim), 2):
         close = ((positions[a] - positions[b]) ** 2).sum(axis=0) < reach
-        close &= (nodes[:, a] < owned) & (nodes[:, b] < owned)
         found.append((nodes[close][:, [a, b]], ratios[cells[close]]))
     pairs, ratio = map(np.concatenate, zip(*found, strict=True))
     kept = ratio > _FLAT
     for least in _ONWARD:
         among = np.flatnonzero(ratio > least)
-        line, width = _chains(pairs[among], owned)
+        line, width = _chains(pairs[among], index_map.size_local + index_map.num_ghosts)
         wanted = np.bincount(line, ratio[among] > _FLAT, width.size) > 0
+        if V.mesh.comm.size > 1:  # The flat end of a line may lie on a neighbour.
+            marked = touched(V, pairs[among[wanted[line]]])[pairs[among]].any(axis=1)
+            wanted = np.bincount(line, marked, width.size) > 0
         kept[among[(wanted & (width <= _THIN * element.degree))[line]]] = True
     return pairs[kept].T
 

@@ -3,40 +3,111 @@
 import numpy as np
 import scipy.sparse
 import ufl
-from dolfinx import la, mesh
+from dolfinx import mesh
+from petsc4py import PETSc
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from stokes_gen._operator.kernels.library import Step, Steps
 from stokes_gen._operator.matrices import velocity_matrix
 from stokes_gen._operator.matrix_free.batches import compressed_rows
-from stokes_gen._operator.matrix_free.halo import entries_of
+from stokes_gen._operator.matrix_free.halo import Halo, entries_of
 from stokes_gen._operator.matrix_free.operator import Array, Operator
+from stokes_gen._operator.spaces import touched
 from stokes_gen._operator.system import StokesSystem
 from stokes_gen._solver.fast.sparse import rows_of
 
 _IN_TURNS = 16
 
+_LARGEST_SHARED = 2000
+"""A rank's part of a sheet that has more nodes than this is solved by itself."""
+
 
 class Lines:
     """The blocks of A that couple the nodes of each line, factorised. Construction is collective.
 
-    A line is a connected set of the layout's close pairs, so it ends at a rank's border. In cells
-    that are long in one direction only, it is a sheet.
+    A line is a connected set of the layout's close pairs. In cells that are long in one direction
+    only, it is a sheet. One that crosses a border is solved whole by every rank that it touches.
     """
 
     def __init__(self, system: StokesSystem, operator: Operator) -> None:
-        layout, d, kernels = system.layout, system.dim, operator.kernels
-        self._operator = operator
-        nodes, pairs = np.unique(layout.close_pairs, return_inverse=True)
-        A = _assemble_around(system, nodes)
-        self._count = nodes.size * d
-        if not nodes.size:
+        layout, d, comm = system.layout, system.dim, system.comm
+        self._operator, self._dim, index_map = operator, d, system.V.dofmap.index_map
+        pairs, (first, end) = layout.close_pairs, index_map.local_range
+        A = _assemble_around(system, pairs)
+        nodes, line = _connected(pairs)
+        crossing = (np.bincount(line, layout.shared[nodes]) > 0) & (
+            np.bincount(line) < _LARGEST_SHARED
+        )
+        crossing = crossing[line[np.searchsorted(nodes, pairs[0])]]
+
+        def rows(owned: Array) -> tuple[Array, Array]:
+            free = ~system.constraints.fixed[owned].ravel()
+            return entries_of(layout.u_number[owned], layout.width, d), free
+
+        theirs = index_map.local_to_global(pairs[:, crossing].ravel()).reshape(2, -1)
+        shared, line = _connected(np.hstack(comm.allgather(theirs)))
+        own = (shared >= first) & (shared < end)
+        self._halo = None
+        if shared.size:
+            foreign = np.flatnonzero(np.isin(line, line[own]) & ~own)
+            self._halo, order = (
+                Halo(comm, int(own.sum()), foreign),
+                np.r_[np.flatnonzero(own), foreign],
+            )
+            self._rows, self._free = rows(shared[own] - first)
+            places = np.arange(d * order.size)
+            self._crossing = _Factors(operator, A, shared[order], line[order], places, places >= 0)
+        inside = ~crossing & (pairs < end - first).all(axis=0)
+        nodes, line = _connected(pairs[:, inside & ~np.isin(pairs + first, shared).any(axis=0)])
+        self._inside = _Factors(operator, A, nodes + first, line, *rows(nodes))
+        A.destroy()
+
+    def relax(self, omega: float, r: Array, x: Array) -> Steps:
+        """Return the steps that relax the lines, and leave a point update nothing to do there."""
+        y = self._operator.y
+        if not self._halo:
+            return self._inside.steps(omega, r, y, x)
+        rows, own = self._rows, slice(self._rows.size)
+        work = np.zeros((3, self._dim * self._halo.size), y.dtype)
+
+        def gather() -> None:
+            work[1:], wanted = 0, r[rows]
+            work[0, own], y[rows] = wanted - y[rows], wanted
+
+        def scatter() -> None:
+            x[rows] += self._free * work[2, own]
+
+        return [
+            Step("lines", gather),
+            *self._halo.forward(work[0], self._dim),
+            *self._crossing.steps(omega, *work),
+            Step("lines", scatter),
+            *self._inside.steps(omega, r, y, x),
+        ]
+
+
+class _Factors:
+    """L D Lᵀ of some lines' blocks. Construction is collective.
+
+    Args:
+        nodes: Their global numbers.
+        line: Each one's line.
+        rows: Where their components are in the vectors.
+        free: Whether each component may change.
+    """
+
+    def __init__(
+        self, operator: Operator, A: PETSc.Mat, nodes: Array, line: Array, rows: Array, free: Array
+    ) -> None:
+        self._kernels = kernels = operator.kernels
+        entries, line = entries_of(nodes, kernels.dim), line.repeat(kernels.dim)
+        ascending = np.argsort(entries)
+        chosen = PETSc.IS().createGeneral(entries[ascending].astype(PETSc.IntType), PETSc.COMM_SELF)
+        blocks = rows_of(A.createSubMatrices(chosen)[0]).tocoo()
+        self._count, line = entries.size, line[ascending]
+        if not self._count:
             return
-        graph = scipy.sparse.coo_array((np.ones(pairs.shape[1]), tuple(pairs)), (nodes.size,) * 2)
-        line = connected_components(graph, directed=False)[1].repeat(d)
-        entries = entries_of(nodes, d)
-        blocks = A[entries][:, entries].tocoo()
         blocks.data *= line[blocks.row] == line[blocks.col]
         blocks.eliminate_zeros()
 
@@ -44,24 +115,32 @@ class Lines:
         factors = splu(
             blocks.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
         )
-        L = scipy.sparse.tril(factors.L, -1, format="csr")
-        mixed = _interleaved(line[np.argsort(factors.perm_c)])
-        order = np.argsort(factors.perm_c)[mixed]
-        free = ~system.constraints.fixed[nodes].ravel()[order]
-        self._rows = entries_of(layout.u_number[nodes], layout.width, d)[order].astype(np.int32)
-        self._L = compressed_rows(kernels, L[mixed][:, mixed])
-        self._inverse_D = (free / factors.U.diagonal()[mixed]).astype(kernels.dtype)
-        self._entries = L.nnz
+        eliminated = np.argsort(factors.perm_c)
+        mixed = _interleaved(line[eliminated])
+        L, order = scipy.sparse.tril(factors.L, -1, format="csr"), ascending[eliminated[mixed]]
+        self._entries, inverse_D = L.nnz, free[order] / factors.U.diagonal()[mixed]
+        self._arrays = (
+            rows[order].astype(np.int32),
+            compressed_rows(kernels, L[mixed][:, mixed]),
+            inverse_D.astype(kernels.dtype),
+        )
         self._work = kernels.zeros(self._count)
 
-    def relax(self, omega: float, r: Array, x: Array) -> Steps:
-        """Return the steps that relax the lines, and leave a point update nothing to do there."""
+    def steps(self, omega: float, *vectors: Array) -> Steps:
+        """Return the step of ``relax_lines`` in api.h, for its vectors rhs, y and x."""
         if not self._count:
             return []
-        factors = self._count, self._rows, self._L, self._inverse_D
-        vectors = r, self._operator.y, x, self._work
-        call = self._operator.kernels.bind("relax_lines", *factors, omega, *vectors)
+        call = self._kernels.bind(
+            "relax_lines", self._count, *self._arrays, omega, *vectors, self._work
+        )
         return [Step("lines", call, 16 * self._entries + 44 * self._count, 4 * self._entries)]
+
+
+def _connected(pairs: Array) -> tuple[Array, Array]:
+    """Return the pairs' nodes in order, and the number of each one's connected set."""
+    nodes, ends = np.unique(pairs, return_inverse=True)
+    graph = scipy.sparse.coo_array((np.ones(pairs.shape[1]), tuple(ends)), (nodes.size,) * 2)
+    return nodes, connected_components(graph, directed=False)[1]
 
 
 def _interleaved(lines: Array) -> Array:
@@ -76,17 +155,11 @@ def _interleaved(lines: Array) -> Array:
     return np.lexsort([lines, steps, groups[lines]])
 
 
-def _assemble_around(system: StokesSystem, nodes: Array) -> scipy.sparse.csr_array:
-    """Return this rank's diagonal block of A, from just the cells that touch anyone's nodes."""
+def _assemble_around(system: StokesSystem, nodes: Array) -> PETSc.Mat:
+    """Return A from just the cells that touch anyone's nodes."""
     V, topology = system.V, system.mesh.topology
-    marks = la.vector(V.dofmap.index_map)
-    marks.array[nodes] = 1
-    marks.scatter_forward()
-    cells = np.flatnonzero(marks.array[V.dofmap.list].any(axis=1)).astype(np.int32)
+    cells = np.flatnonzero(touched(V, nodes)[V.dofmap.list].any(axis=1)).astype(np.int32)
     tags = mesh.meshtags(system.mesh, topology.dim, cells, 1)
     form = system.form(ufl.TrialFunction(V), ufl.TestFunction(V))
     some = [each.reconstruct(subdomain_id=1, subdomain_data=tags) for each in form.integrals()]
-    matrix = velocity_matrix(system, ufl.Form(some))
-    rows = rows_of(matrix.getDiagonalBlock())
-    matrix.destroy()
-    return rows
+    return velocity_matrix(system, ufl.Form(some))

@@ -1,0 +1,143 @@
+"""Solve across two hosts, which are network namespaces of this machine, under added latency.
+
+It needs root, iproute2 and MPICH. Each host runs one rank, and they talk only through TCP.
+"""
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.tables import AGREEMENT, markdown
+from stokes_gen._app.processes import mpiexec
+
+_ADDRESSES = ("10.201.0.1", "10.201.0.2")
+_DEVICE, _SECONDS = "wire", 600
+# MPICH calls this in the place of ssh, with options, a host and a command.
+_LAUNCHER = """#!/bin/sh
+while [ "${1#-}" != "$1" ]; do shift; done
+host=$1; shift
+exec ip netns exec "%s-$host" unshare --uts sh -c "hostname $host; $*"
+"""
+
+
+def _ip(*words: str) -> None:
+    subprocess.run(["ip", *words], check=True, capture_output=True, text=True)
+
+
+@contextmanager
+def _hosts(prefix: str) -> Iterator[list[str]]:
+    """Yield two namespaces that one cable joins to each other, and to nothing else."""
+    names = [f"{prefix}-{address}" for address in _ADDRESSES]
+    with ExitStack() as stack:
+        for name in names:
+            _ip("netns", "add", name)
+            stack.callback(_ip, "netns", "delete", name)
+        ends = [("name", _DEVICE, "netns", name) for name in names]
+        _ip("link", "add", *ends[0], "type", "veth", "peer", *ends[1])
+        for name, address in zip(names, _ADDRESSES, strict=True):
+            _ip("-n", name, "address", "add", f"{address}/24", "dev", _DEVICE)
+            for device in (_DEVICE, "lo"):
+                _ip("-n", name, "link", "set", device, "up")
+        yield names
+
+
+def _solve(path: str) -> None:
+    """Be a rank: solve on mesh 1, store the solution, and print the figures. Collective."""
+    from dataclasses import asdict
+
+    from mpi4py import MPI
+
+    from benchmarks.suite import MESH_1
+    from benchmarks.worker import Worker
+    from stokes_gen._operator.kernels.library import Steps, run
+
+    comm, worker, waits = MPI.COMM_WORLD, Worker(), [0]
+    worker.load("fast", asdict(MESH_1))
+    worker.set_up(1.0)
+    solves = [worker.solve() for _ in range(9)]
+
+    def counted(steps: Steps) -> None:
+        waits[0] += sum(step.name.startswith("halo") for step in steps)
+        run(steps)
+
+    worker.method.refinement.run = counted
+    figures = worker.solve() | {"seconds": np.median([each["seconds"] for each in solves])}
+    worker.report(path)
+    one, began = np.zeros(1), time.perf_counter()
+    for _ in range(1000):
+        comm.Allreduce(MPI.IN_PLACE, one)
+    figures |= {"latency": (time.perf_counter() - began) / 1000, "waits": waits[0]}
+    figures["hosts"] = len(set(comm.allgather(os.uname().nodename)))
+    if comm.rank == 0:
+        print(json.dumps(figures))
+
+
+def _run(launcher: list[str], path: Path, **environment: str) -> dict[str, float]:
+    code = f"from benchmarks.hosts import _solve; _solve({str(path)!r})"
+    done = subprocess.run(
+        [*launcher, sys.executable, "-c", code],
+        env=os.environ | environment,
+        check=True,
+        capture_output=True,
+        text=True,
+        timeout=_SECONDS,
+    )
+    return dict(json.loads(done.stdout.splitlines()[-1]))
+
+
+def _runs(folder: Path, delays: Sequence[int]) -> Iterator[tuple[str, dict[str, float]]]:
+    yield "One rank", _run([], folder / "serial.npz")
+    yield "Two ranks on one host", _run(mpiexec(2), folder / "latest.npz")
+    prefix, script = f"stokes-gen-{os.getpid()}", folder / "launch"
+    script.write_text(_LAUNCHER % prefix)
+    script.chmod(0o700)
+    options = ["-launcher", "ssh", "-launcher-exec", str(script), "-localhost", _ADDRESSES[0]]
+    tcp = {"FI_PROVIDER": "tcp", "UCX_TLS": "tcp,self", "UCX_NET_DEVICES": _DEVICE}
+    with _hosts(prefix) as names:
+        for delay in delays:
+            for name in names if delay else ():
+                rule = ["qdisc", "replace", "dev", _DEVICE, "root", "netem", "delay", f"{delay}us"]
+                _ip("netns", "exec", name, "tc", *rule)
+            launcher = [*mpiexec(2), *options, "-hosts", ",".join(_ADDRESSES)]
+            figures = _run(
+                ["ip", "netns", "exec", names[0], *launcher], folder / "latest.npz", **tcp
+            )
+            yield f"Two hosts, {delay} µs added", figures
+
+
+def main(argv: Sequence[str]) -> int:
+    """Print each run beside the model; return 1 if one fails or finds another solution."""
+    parser = argparse.ArgumentParser(prog="scripts/benchmark hosts", description=__doc__)
+    parser.add_argument("--delays", nargs="+", type=int, default=[0, 100, 500], metavar="µs")
+    delays, rows, passed, arithmetic = sorted(parser.parse_args(argv).delays), [], True, 0.0
+    with tempfile.TemporaryDirectory() as scratch:
+        try:
+            for name, run in _runs(folder := Path(scratch), delays):
+                each, waits = (run[key] / run["iterations"] for key in ("seconds", "waits"))
+                distance, model = 0.0, ""
+                if rows:
+                    with np.load(folder / "serial.npz") as a, np.load(folder / "latest.npz") as b:
+                        distance = max(
+                            np.linalg.norm(a[k] - b[k]) / np.linalg.norm(a[k]) for k in "up"
+                        )
+                    arithmetic = arithmetic or each
+                    model = f"{1e3 * (arithmetic + (waits + 1) * run['latency']):.1f}"
+                passed &= bool(run["converged"]) and distance <= AGREEMENT
+                counts = [f"{run['hosts']}", f"{run['iterations']}", f"{waits:.0f}"]
+                times = [f"{1e6 * run['latency']:.0f}", f"{1e3 * each:.1f}", model]
+                rows.append([name, *counts, *times, f"{distance:.0e}"])
+        except (OSError, subprocess.SubprocessError) as error:
+            passed = False
+            print(f"benchmark: {error} {getattr(error, 'stderr', '')}", file=sys.stderr)
+    header = ["Run", "Hosts", "Iterations", "Exchanges", "Latency, µs", "ms an iteration", "Model"]
+    print(markdown([*header, "Distance"], rows))
+    return int(not passed)
