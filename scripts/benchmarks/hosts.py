@@ -11,43 +11,21 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import numpy as np
 
+from benchmarks.network import ADDRESSES, DEVICE, two_hosts
 from benchmarks.tables import AGREEMENT, markdown
 from stokes_gen._app.processes import mpiexec
 
-_ADDRESSES = ("10.201.0.1", "10.201.0.2")
-_DEVICE, _SECONDS = "wire", 600
+_SECONDS = 180
 # MPICH calls this in the place of ssh, with options, a host and a command.
 _LAUNCHER = """#!/bin/sh
 while [ "${1#-}" != "$1" ]; do shift; done
 host=$1; shift
 exec ip netns exec "%s-$host" unshare --uts sh -c "hostname $host; $*"
 """
-
-
-def _ip(*words: str) -> None:
-    subprocess.run(["ip", *words], check=True, capture_output=True, text=True)
-
-
-@contextmanager
-def _hosts(prefix: str) -> Iterator[list[str]]:
-    """Yield two namespaces that one cable joins to each other, and to nothing else."""
-    names = [f"{prefix}-{address}" for address in _ADDRESSES]
-    with ExitStack() as stack:
-        for name in names:
-            _ip("netns", "add", name)
-            stack.callback(_ip, "netns", "delete", name)
-        ends = [("name", _DEVICE, "netns", name) for name in names]
-        _ip("link", "add", *ends[0], "type", "veth", "peer", *ends[1])
-        for name, address in zip(names, _ADDRESSES, strict=True):
-            _ip("-n", name, "address", "add", f"{address}/24", "dev", _DEVICE)
-            for device in (_DEVICE, "lo"):
-                _ip("-n", name, "link", "set", device, "up")
-        yield names
 
 
 def _solve(path: str) -> None:
@@ -100,25 +78,21 @@ def _runs(folder: Path, delays: Sequence[int]) -> Iterator[tuple[str, dict[str, 
     prefix, script = f"stokes-gen-{os.getpid()}", folder / "launch"
     script.write_text(_LAUNCHER % prefix)
     script.chmod(0o700)
-    options = ["-launcher", "ssh", "-launcher-exec", str(script), "-localhost", _ADDRESSES[0]]
-    tcp = {"FI_PROVIDER": "tcp", "UCX_TLS": "tcp,self", "UCX_NET_DEVICES": _DEVICE}
-    with _hosts(prefix) as names:
-        for delay in delays:
-            for name in names if delay else ():
-                rule = ["qdisc", "replace", "dev", _DEVICE, "root", "netem", "delay", f"{delay}us"]
-                _ip("netns", "exec", name, "tc", *rule)
-            launcher = [*mpiexec(2), *options, "-hosts", ",".join(_ADDRESSES)]
-            figures = _run(
-                ["ip", "netns", "exec", names[0], *launcher], folder / "latest.npz", **tcp
-            )
-            yield f"Two hosts, {delay} µs added", figures
+    options = ["-launcher", "ssh", "-launcher-exec", str(script), "-localhost", ADDRESSES[0]]
+    tcp = {"MPIR_CVAR_CH4_NETMOD": "ofi", "FI_PROVIDER": "tcp", "FI_TCP_IFACE": DEVICE}
+    launcher = [*mpiexec(2), *options, "-hosts", ",".join(ADDRESSES)]
+    for delay in delays:
+        with two_hosts(prefix, 1e-6 * delay) as (first, _):
+            figures = _run(["ip", "netns", "exec", first, *launcher], folder / "latest.npz", **tcp)
+        yield f"Two hosts, {delay} µs added", figures
 
 
 def main(argv: Sequence[str]) -> int:
     """Print each run beside the model; return 1 if one fails or finds another solution."""
     parser = argparse.ArgumentParser(prog="scripts/benchmark hosts", description=__doc__)
     parser.add_argument("--delays", nargs="+", type=int, default=[0, 100, 500], metavar="µs")
-    delays, rows, passed, arithmetic = sorted(parser.parse_args(argv).delays), [], True, 0.0
+    delays, passed, arithmetic = sorted(parser.parse_args(argv).delays), True, 0.0
+    rows: list[list[str]] = []
     with tempfile.TemporaryDirectory() as scratch:
         try:
             for name, run in _runs(folder := Path(scratch), delays):

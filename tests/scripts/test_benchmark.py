@@ -4,10 +4,11 @@ from dataclasses import replace
 
 import pytest
 
-from benchmarks import roofline, steady, tables
+from benchmarks import roofline, steady, tables, tune
 from benchmarks.__main__ import main
 from benchmarks.contest import contest
 from benchmarks.suite import Case, Entrant, field
+from stokes_gen._solver.fast import tuning
 
 SMALL = Case("square", size=1 / 12)
 
@@ -38,6 +39,16 @@ def test_profile_accounts_for_the_kernels():
     rows = [line.split("|") for line in roofline.profile(SMALL, 1, 1).splitlines() if "%" in line]
     assert {"sweep A", "Gram–Schmidt", "pressure AMG"} <= {row[1].strip() for row in rows}
     assert sum(float(row[2].strip(" %")) for row in rows) == pytest.approx(100, abs=1)
+
+
+def test_the_fit_mends_a_spoilt_row(monkeypatch):
+    trial, row = tune.Trial(SMALL, 1.0), dict(tuning.ROWS["viscous 2D P2"])
+    good = trial.cost()
+    monkeypatch.setitem(tuning.ROWS, "viscous 2D P2", row)
+    row["mass_factor"] *= 16
+    assert trial.cost() > good + 0.1
+    tune.fit(row, [trial])
+    assert trial.cost() < good + 0.05
 
 
 def test_a_missing_mesh_is_named(capsys):

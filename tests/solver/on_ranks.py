@@ -10,6 +10,7 @@ from mpi4py import MPI
 
 from benchmarks.cases import boundary_layer
 from stokes_gen import StokesSolver
+from stokes_gen._operator.kernels.library import run
 from stokes_gen._operator.spaces import taylor_hood
 
 WORLD = MPI.COMM_WORLD
@@ -23,7 +24,7 @@ PROBLEMS = {
 
 
 def solve(domain, element, outlet, method="fast"):
-    """Return the iterations, and the owned values by the position of their nodes."""
+    """Return the iterations, the values by their nodes' position, and an iteration's exchanges."""
     V, Q = taylor_hood(domain, element)
     d, f = domain.geometry.dim, fem.Function(V)
     f.interpolate(lambda x: np.sin(3 * x[:d][::-1] + x[0] * x[1]))
@@ -32,7 +33,15 @@ def solve(domain, element, outlet, method="fast"):
     else:
         facets = mesh.locate_entities_boundary(domain, d - 1, lambda x: x[0] > -1)
     bcs = [fem.dirichletbc(np.zeros(d), fem.locate_dofs_topological(V, d - 1, facets), V)]
-    solution = StokesSolver(V, Q, bcs, 1, 0.1, method).solve(f)
+    solver, waits = StokesSolver(V, Q, bcs, 1, 0.1, method), []
+
+    def counted(steps):
+        waits.extend(step for step in steps if step.name.startswith("halo"))
+        run(steps)
+
+    if method == "fast":
+        solver._method.refinement.run = counted
+    solution = solver.solve(f)
     fields = []
     for function in (solution.u, solution.p):
         space = function.function_space
@@ -43,7 +52,7 @@ def solve(domain, element, outlet, method="fast"):
             np.concatenate(domain.comm.allgather(a[:owned])) for a in (places, values)
         )
         fields.append(values[np.argsort(places)])
-    return solution.iterations, fields
+    return solution.iterations, fields, len(waits) / max(solution.iterations, 1)
 
 
 report = {}
@@ -51,12 +60,13 @@ for name, (make, *rest) in PROBLEMS.items():
     shared = make(WORLD)
     runs = [solve(shared, *rest, method) for method in ("fast", "direct")]
     if WORLD.rank == 0:
-        alone, expected = solve(make(MPI.COMM_SELF), *rest)
+        alone, expected, _ = solve(make(MPI.COMM_SELF), *rest)
         distances = [
             np.linalg.norm(ours - theirs) / np.linalg.norm(theirs)
-            for _, fields in runs
+            for _, fields, _ in runs
             for ours, theirs in zip(fields, expected, strict=True)
         ]
         report[name] = {"alone": alone, "shared": runs[0][0], "distance": np.max(distances)}
+        report[name]["waits"] = runs[0][2]
 if WORLD.rank == 0:
     print(json.dumps(report))

@@ -134,3 +134,13 @@ def test_a_missing_compiler_says_what_to_install(problem, monkeypatch, tmp_path)
     monkeypatch.setenv("CC", "no-such-compiler")
     with pytest.raises(StokesGenError, match="no-such-compiler was not found. Install GCC"):
         StokesSolver(*problem[:3])
+
+
+def test_a_force_in_the_velocity_space_is_integrated_like_any_other(plate, driven):
+    V, Q, bcs, _ = driven(plate, True)
+    force = fem.Function(V)
+    force.interpolate(lambda x: np.sin(3 * x[1::-1]))
+    solver = StokesSolver(V, Q, bcs, 1e-2, 0.1)
+    nodal = solver.solve(force).p.x.array.copy()
+    assembled = solver.solve(force / 2 + force / 2).p.x.array
+    assert np.linalg.norm(nodal - assembled) < 1e-7 * np.linalg.norm(assembled)

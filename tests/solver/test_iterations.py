@@ -8,6 +8,8 @@ from dolfinx import mesh
 from mpi4py import MPI
 
 import mesh_gen
+from benchmarks.suite import Case
+from benchmarks.tune import Trial
 from stokes_gen import StokesSolver
 from stokes_gen._operator.coefficients import Coefficients
 from stokes_gen._operator.spaces import taylor_hood
@@ -34,6 +36,20 @@ def test_iterations_are_bounded(shape, size, refine, element, bounds):
         assert solution.iterations <= bound
 
 
+@pytest.mark.parametrize(
+    ("case", "bound"),
+    [
+        *[(Case("grid", 1 / 20, aspect=aspect), 45) for aspect in (2, 4, 8)],
+        (Case("squeezed", 1 / 30, aspect=4), 45),
+        (Case("grid", 1 / 12, element="P3P2", aspect=4), 60),
+        (Case("plates", 1 / 5, aspect=4), 60),
+        (Case("layer", 1 / 20), 45),
+    ],
+)
+def test_iterations_are_bounded_on_stretched_cells(case, bound):
+    assert Trial(case, 1.0).measure()[0] <= bound
+
+
 def test_steady_flow_in_a_long_channel(driven):
     channel = mesh.create_rectangle(MPI.COMM_SELF, [(0, 0), (60, 1)], (360, 6))
     V, Q, bcs, f = driven(channel, True)
@@ -51,9 +67,9 @@ def test_chebyshev_weights_reach_the_least_maximum():
     assert abs(errors).max() == pytest.approx(1 / math.cosh(4 * math.acosh(2.25 / 1.75)))
 
 
-@pytest.mark.parametrize("row", [*tuning._VISCOUS.values(), *tuning._INERTIAL.values()])
-def test_no_smoother_amplifies_an_error(row):
-    eigenvalues = np.linspace(0.01, 1, 100)
+@pytest.mark.parametrize("name", tuning.ROWS)
+def test_no_smoother_amplifies_an_error(name):
+    eigenvalues, row = np.linspace(0.01, 1, 100), tuning._row(name)
     for polynomial in (row.velocity, row.mass, row.darcy):
         errors = np.prod([1 - omega * eigenvalues for omega in polynomial.weights(1)], axis=0)
         assert abs(errors).max() < 1

@@ -14,3 +14,5 @@ def test_three_ranks_find_one_ranks_solution(mpirun):
     for name, figures in report.items():
         assert figures["distance"] < 1e-6, (name, figures)
         assert figures["shared"] <= 1.5 * figures["alone"], (name, figures)
+    assert report["layer"]["shared"] <= report["layer"]["alone"] + 3  # lines cross the borders
+    assert 0 < report["enclosed"]["waits"] <= 20

@@ -47,33 +47,29 @@ ROWS: dict[str, dict[str, float]] = json.loads(TABLE.read_text())
 """By a key such as "viscous 2D P2": the kind of problem, the dimension and the degree."""
 
 
-def row_name(kind: str, system: StokesSystem) -> str:
-    """Return a key of ``ROWS``."""
-    return f"{kind} {system.dim}D P{system.degree}"
-
-
-def _row(kind: str, system: StokesSystem) -> Tuning:
-    numbers = ROWS[row_name(kind, system)]
+def _row(key: str) -> Tuning:
+    numbers = ROWS[key]
 
     def polynomial(name: str) -> Polynomial:
         own: dict[str, Any] = {k.split(".")[1]: v for k, v in numbers.items() if k.startswith(name)}
         return Polynomial(**own)
 
     parts = polynomial("velocity."), polynomial("mass."), numbers["mass_factor"]
-    return Tuning(kind != "inertial", *parts, polynomial("darcy."), numbers["darcy_factor"])
+    return Tuning("inertial" not in key, *parts, polynomial("darcy."), numbers["darcy_factor"])
 
 
 def choose(system: StokesSystem, ratios: Array) -> Tuning:
     """Return the row for a system, given μτ diag E / diag M_V on the nodes. Collective."""
-    comm, inertial = system.comm, _row("inertial", system)
+    space = f"{system.dim}D P{system.degree}"
+    comm, inertial = system.comm, _row(f"inertial {space}")
     largest = comm.allreduce(ratios.max(initial=0), MPI.MAX)
     if largest <= _LIMIT:
         # Gradients of pressures lie high in M_V's spectrum, until viscosity moves smooth ones down.
         span = inertial.velocity.span * (1.27 if system.dim == 2 else 1.07) ** largest
         return inertial._replace(velocity=inertial.velocity._replace(span=span))
     if system.layout.anisotropic:
-        return _row("stretched", system)
-    viscous = _row("viscous", system)
+        return _row(f"stretched {space}")
+    viscous = _row(f"viscous {space}")
     above, nodes = comm.allreduce(np.array([np.sum(ratios > _LIMIT), ratios.size]))
     if 2 * above >= nodes:
         return viscous
