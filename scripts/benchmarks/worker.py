@@ -3,7 +3,6 @@
 It reads calls as lines of JSON, and answers each on a line that starts with ``ANSWER``.
 """
 
-import ctypes
 import gc
 import json
 import sys
@@ -22,7 +21,7 @@ from benchmarks.contest import ANSWER
 from benchmarks.suite import Case
 from mesh_gen import MeshError
 from stokes_gen._common.errors import ConvergenceError, StokesGenError
-from stokes_gen._common.timing import Stopwatch, peak_memory
+from stokes_gen._common.timing import Stopwatch, peak_memory, return_freed_memory
 from stokes_gen._operator.system import StokesSystem
 from stokes_gen._solver.catalogue import create_method
 from stokes_gen._solver.interface import StokesSolver
@@ -134,8 +133,8 @@ def _forget_peak_memory() -> None:
     """Hand freed memory back, and on Linux start the high-water mark anew."""
     gc.collect()
     PETSc.garbage_cleanup()
-    with suppress(OSError, AttributeError):
-        ctypes.CDLL(None).malloc_trim(0)
+    return_freed_memory()
+    with suppress(OSError):
         Path("/proc/self/clear_refs").write_text("5")
 
 

@@ -1,5 +1,6 @@
 """Wall time with compilation set aside, and peak memory."""
 
+import ctypes
 import resource
 import time
 from collections.abc import Iterator
@@ -35,6 +36,12 @@ class Stopwatch:
         slowest = float(self._comm.allreduce(seconds, MPI.MAX))
         self._start = time.perf_counter() - _compile_seconds
         return slowest
+
+
+def return_freed_memory() -> None:
+    """Have the C library hand its free pages to the system, where it can."""
+    with suppress(OSError, AttributeError):
+        ctypes.CDLL(None).malloc_trim(0)
 
 
 def peak_memory() -> int:

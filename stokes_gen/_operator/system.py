@@ -16,7 +16,7 @@ from stokes_gen._operator.coefficients import Coefficients
 from stokes_gen._operator.constraints import Constraints, Slip
 from stokes_gen._operator.faces import Face, cells_and_sides
 from stokes_gen._operator.jit import compile_form
-from stokes_gen._operator.kernels.library import Steps, run, zeros
+from stokes_gen._operator.kernels.library import Steps, give_back, run, zeros
 from stokes_gen._operator.matrix_free.layout import Layout
 from stokes_gen._operator.matrix_free.moments import Diagonals
 from stokes_gen._operator.matrix_free.operator import Operator, Terms
@@ -193,7 +193,9 @@ class StokesSystem:
     def _multiply(self, name: str, x: Vector) -> Vector:
         y = self._run(name, x)
         product = self.layout.unpack(y, np.empty(x.size))
-        y.fill(0)
+        if not give_back(y):
+            y.fill(0)
+        give_back(self._operands[0])
         return product
 
     def apply(self, x: Vector) -> Vector:

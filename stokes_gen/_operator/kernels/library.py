@@ -27,6 +27,8 @@ _SWEEP = (
 )
 _SWEEP_LINE = re.compile(r"^SWEEP\((\w+).*", re.MULTILINE)
 _HUGE_PAGE = 2 << 20
+_VAST = 64 << 20
+"""For an array of more bytes, memory counts for more than the time to fault its pages in."""
 _STAGGER = itertools.cycle(range(0, 1 << 16, 69 * 64))
 
 
@@ -81,6 +83,19 @@ def zeros(shape: int | tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
     return raw[start : start + size].view(dtype).reshape(shape)
 
 
+def give_back(array: NDArray[Any]) -> bool:
+    """Free a vast array that ``zeros`` made until it is written again, which also zeroes it.
+
+    Returns:
+        Whether it was vast. Any other array is left as it is.
+    """
+    pages = getattr(getattr(array.base, "base", None), "obj", None)
+    if array.nbytes <= _VAST or not isinstance(pages, mmap.mmap):
+        return False
+    pages.madvise(mmap.MADV_DONTNEED)
+    return True
+
+
 def aligned(values: NDArray[Any], dtype: DTypeLike) -> NDArray[Any]:
     """Return a contiguous copy that starts on a cache line."""
     copy = zeros(values.shape, dtype)
@@ -88,17 +103,20 @@ def aligned(values: NDArray[Any], dtype: DTypeLike) -> NDArray[Any]:
     return copy
 
 
-def sliced_places(row_starts: NDArray[Any], lanes: int) -> tuple[NDArray[Any], ...]:
-    """Pad each ``lanes`` compressed rows to one length.
-
-    Returns:
-        The first column of each slice and the end of the last; each entry's column; its lane.
-    """
+def slice_starts(row_starts: NDArray[Any], lanes: int) -> NDArray[Any]:
+    """Pad each ``lanes`` compressed rows to one length; return where these slices start and end."""
     lengths = np.diff(row_starts)
     longest = np.append(lengths, np.zeros(-lengths.size % lanes, int)).reshape(-1, lanes).max(1)
-    starts, rows = np.append(0, np.cumsum(longest)), np.arange(lengths.size)
-    columns = (starts[rows // lanes] - row_starts[:-1]).repeat(lengths) + np.arange(row_starts[-1])
-    return starts, columns, (rows % lanes).repeat(lengths)
+    return np.append(0, np.cumsum(longest))
+
+
+def sliced_places(row_starts: NDArray[Any], lanes: int) -> tuple[NDArray[Any], ...]:
+    """Return ``slice_starts``, each entry's column among the slices, and its lane."""
+    lengths, starts = np.diff(row_starts), slice_starts(row_starts, lanes)
+    shifts = starts[:-1].repeat(lanes)[: lengths.size] - row_starts[:-1]
+    columns = shifts.astype(row_starts.dtype).repeat(lengths)
+    columns += np.arange(columns.size, dtype=columns.dtype)
+    return starts, columns, (np.arange(lengths.size) % lanes).astype(np.uint8).repeat(lengths)
 
 
 @cache

@@ -6,6 +6,7 @@ import numpy as np
 from mpi4py import MPI
 from numpy.typing import DTypeLike
 
+from stokes_gen._common.timing import return_freed_memory
 from stokes_gen._operator.kernels.library import Steps, run
 from stokes_gen._operator.matrix_free.operator import Array
 from stokes_gen._operator.spaces import Vector
@@ -34,13 +35,22 @@ class Fast(Method):
 
     def set_up(self) -> None:
         """Build the preconditioner."""
-        free_dropped(self.system.mesh)
         system, operator = self.system, self.system.operator(self._dtype)
+        large = system.dofs > _LARGE * system.comm.size
+
+        def tidy() -> None:
+            free_dropped(system.mesh)
+            if large:
+                return_freed_memory()
+
+        tidy()
         velocity = VelocityCycle(system, operator)
+        tidy()
         schur = MobilitySchur(system, operator.kernels, mobility(system, velocity), velocity.tuning)
         self.preconditioner = BlockPreconditioner(system, operator, velocity, schur)
-        if system.dofs > _LARGE * system.comm.size:
+        if large:
             system.diagonals.release()
+        tidy()
         self._built_for = self.adapted = system.coefficients
         self.refinement = Refinement(self.system.comm, self.preconditioner.equations())
         self._left = np.empty(self.system.size)

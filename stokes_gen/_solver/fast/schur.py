@@ -28,10 +28,13 @@ class MobilitySchur:
     def __init__(self, system: StokesSystem, kernels: Kernels, w: Array, tuning: Tuning) -> None:
         total, cells = system.comm.allreduce(np.array([w.sum(), w.size]))
         self._mean_mobility, self._tuning = total / cells, tuning
-        M, L = pressure.mass_matrix(system, system.layout.Q), pressure.darcy_matrix(system, w)
-        self._diagonals = M.getDiagonal().array.copy(), L.getDiagonal().array.copy()
+        M = pressure.mass_matrix(system, system.layout.Q)
         self._mass = pressure.mass_inverse(kernels, M, tuning.mass)
+        self._diagonals = [M.getDiagonal().array.copy()]
+        M.destroy()  # One matrix at a time keeps the peak of memory low.
+        L = pressure.darcy_matrix(system, w)
         self._darcy = pressure.laplace_inverse(kernels, system, L, tuning.darcy)
+        self._diagonals.append(L.getDiagonal().array.copy())
         self._viscosity = system.coefficients.mu * (2 if system.viscous.symmetric else 1)
         self.follow(Drift())
 

@@ -4,7 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from stokes_gen._operator.kernels.library import Kernels, Step, Steps, padded, sliced_places, zeros
+from stokes_gen._operator.kernels.library import (
+    Kernels,
+    Step,
+    Steps,
+    padded,
+    slice_starts,
+    sliced_places,
+    zeros,
+)
 from stokes_gen._operator.kernels.tables import segment_lanes
 from stokes_gen._operator.matrix_free.operator import Array
 from stokes_gen._solver.fast.sparse import Rows, row_numbers
@@ -25,12 +33,15 @@ class Sliced:
 
     def __init__(self, kernels: Kernels, rows: Rows, width: int, exact: bool = False) -> None:
         self._kernels, blocks = kernels, rows.data.ndim > 1
-        places = sliced_places(rows.indptr, kernels.lanes)
         fields = None
         if not (blocks or exact):
-            most = places[0][-1] * kernels.lanes / (_WINDOW_COST + width)
+            most = (
+                slice_starts(rows.indptr, kernels.lanes)[-1]
+                * kernels.lanes
+                / (_WINDOW_COST + width)
+            )
             fields = _windows(kernels, rows.sorted_indices(), width, most)
-        fields = fields or _gathered(kernels, rows, width, *places)
+        fields = fields or _gathered(kernels, rows, width)
         slices = fields["starts"].size - 1
         self._struct = kernels.struct("Sparse", width=width, slices=slices, **fields)
         self._written = slices * kernels.lanes * width
@@ -51,10 +62,9 @@ class Sliced:
         return [Step(name, call, self._bytes, self._flops)] if self._written else []
 
 
-def _gathered(
-    kernels: Kernels, rows: Rows, width: int, starts: Array, column: Array, lane: Array
-) -> dict[str, Any]:
+def _gathered(kernels: Kernels, rows: Rows, width: int) -> dict[str, Any]:
     blocks = rows.data.ndim > 1
+    starts, column, lane = sliced_places(rows.indptr, kernels.lanes)
     indices = zeros((starts[-1], kernels.lanes), np.int32)
     values = kernels.zeros((starts[-1], kernels.dim**2 if blocks else 1, kernels.lanes))
     indices[column, lane] = rows.indices * width
