@@ -65,8 +65,8 @@ def choose(system: StokesSystem, ratios: Array) -> Tuning:
     largest = comm.allreduce(ratios.max(initial=0), MPI.MAX)
     if largest <= _LIMIT:
         # Gradients of pressures lie high in M_V's spectrum, until viscosity moves smooth ones down.
-        span = inertial.velocity.span * (1.27 if system.dim == 2 else 1.07) ** largest
-        return inertial._replace(velocity=inertial.velocity._replace(span=span))
+        wider = (1.27 if system.dim == 2 else 1.07) ** largest
+        return inertial._replace(velocity=_widened(inertial.velocity, wider))
     if system.layout.anisotropic:
         return _row(f"stretched {space}")
     viscous = _row(f"viscous {space}")
@@ -84,6 +84,11 @@ def choose(system: StokesSystem, ratios: Array) -> Tuning:
 
 def for_condition(polynomial: Polynomial, condition: float) -> Polynomial:
     """Return a smoother for this ratio of eigenvalues, given that for a ratio of 100."""
-    share = condition / 100
-    degree = max(round(polynomial.degree * math.sqrt(share)), 2)
-    return polynomial._replace(degree=degree, span=max(polynomial.span * share, 2))
+    widened = _widened(polynomial, condition / 100)
+    return widened._replace(degree=max(widened.degree, 2), span=max(widened.span, 2))
+
+
+def _widened(polynomial: Polynomial, factor: float) -> Polynomial:
+    """Return a polynomial that damps as well, on an interval that is so many times as wide."""
+    degree = round(polynomial.degree * math.sqrt(factor))
+    return polynomial._replace(degree=degree, span=polynomial.span * factor)
