@@ -31,6 +31,12 @@ settings.load_profile("seeded")
 os.environ.setdefault("MPIR_CVAR_CH4_PROGRESS_THROTTLE", "1")
 
 
+def pytest_collection_modifyitems(items):
+    """Start with the files that launch processes. They are slow, and would end on one core."""
+    launching = {item.path for item in items if {"mpirun", "cli"} & set(item.fixturenames)}
+    items.sort(key=lambda item: item.path not in launching)
+
+
 def _run(command, cwd, timeout, env):
     """Run a command to its end; on a hang, stop it with all that it started and fail."""
     command = [str(word) for word in command]

@@ -18,9 +18,9 @@ from stokes_gen._study.manufactured import Manufactured, default_tau
 from validation.viscosity import Varying
 
 
-def build(case: Case) -> mesh.Mesh:
+def build(case: Case, comm: MPI.Intracomm = MPI.COMM_WORLD) -> mesh.Mesh:
     """Return a case's mesh. Collective."""
-    comm, n, none = MPI.COMM_WORLD, round(1 / case.size), mesh.GhostMode.none
+    n, none = round(1 / case.size), mesh.GhostMode.none
     many = round(case.aspect * n)
     if case.shape in ("layer", "layer3d"):
         return boundary_layer(comm, case.size, case.aspect, 3 if case.shape == "layer3d" else 2)
@@ -31,12 +31,12 @@ def build(case: Case) -> mesh.Mesh:
             comm, n, many, many if case.shape == "needles" else n, ghost_mode=none
         )
     if case.shape == "squeezed":
-        square = mesh_gen.square(size=case.size, refine=case.refine).mesh
+        square = mesh_gen.square(comm, size=case.size, refine=case.refine).mesh
         square.geometry.x[:, 1] /= case.aspect
         return square
     if case.shape in ("square", "cube"):
-        return getattr(mesh_gen, case.shape)(size=case.size, refine=case.refine).mesh
-    return mesh_gen.read(case.shape, refine=case.refine).mesh
+        return getattr(mesh_gen, case.shape)(comm, size=case.size, refine=case.refine).mesh
+    return mesh_gen.read(case.shape, comm, refine=case.refine).mesh
 
 
 class Problem:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 SOLVERS = {
     "fast": "fast",
     "call": "fast, a whole call",
+    "copies": "fast, a copy on each rank",
     "avx2": "fast, AVX2",
     "stock": "stock PETSc, GAMG",
     "boomeramg": "stock PETSc, BoomerAMG",
@@ -80,7 +81,7 @@ def field(case: Case, *solvers: str) -> list[Entrant]:
 MESH_1, _MESH_3 = Case("square", refine=2), Case("square", refine=4)
 
 CONTESTS = {
-    "square": field(MESH_1, *(solver for solver in SOLVERS if solver != "call")),
+    "square": field(MESH_1, *(solver for solver in SOLVERS if solver not in ("call", "copies"))),
     "million": field(Case("square", refine=3)),
     "cubic": field(Case("square", refine=1, element="P3P2")),
     "cube": field(Case("cube", 1 / 20), "avx2", "stock", "boomeramg", "mumps"),
@@ -101,5 +102,8 @@ CONTESTS = {
         *field(replace(MESH_1, viscosity="core"), "boomeramg"),  # GAMG does not converge here.
         *field(Case("cube", 1 / 20, viscosity="core"), "stock", "boomeramg"),
     ],
-    "scaling": [Entrant("fast", case, ranks) for case in (MESH_1, _MESH_3) for ranks in (1, 2)],
+    "scaling": [
+        *(Entrant("fast", case, ranks) for case in (MESH_1, _MESH_3) for ranks in (1, 2)),
+        Entrant("copies", MESH_1, 2),  # They exchange nothing, so they show what the cores allow.
+    ],
 }

@@ -38,14 +38,15 @@ class Worker:
 
     def load(self, solver: str, case: dict[str, Any]) -> None:
         """Solve a small problem, so that nothing is left to compile or import; build the mesh."""
-        self._solver, self._ours = solver, solver in ("fast", "avx2", "call")
+        self._solver, self._ours = solver, solver in ("fast", "avx2", "call", "copies")
+        comm = MPI.COMM_SELF if solver == "copies" else _COMM
         self._case = Case(**case).small()
-        self._mesh = build(self._case)
+        self._mesh = build(self._case, comm)
         self.set_up(1.0)
         self.method.max_iterations = 2
         self.solve()
         self._case = Case(**case)
-        self._mesh = build(self._case)
+        self._mesh = build(self._case, comm)
 
     def set_up(self, mu: float) -> dict[str, Any]:
         """Assemble and set up, from having the spaces on. The right side is not timed."""
@@ -65,7 +66,7 @@ class Worker:
             self.method = self._create(system)
         seconds = watch.lap()
         self._rhs = problem.right_side(self.method.system)
-        return {"dofs": system.dofs, "setup_seconds": seconds}
+        return {"dofs": _COMM.allreduce(system.size), "setup_seconds": seconds}
 
     def solve(self) -> dict[str, Any]:
         """Solve from zero. MUMPS makes one back-substitution, whatever residual that leaves."""
@@ -105,10 +106,10 @@ class Worker:
         fields = {}
         for name, space, values in (("u", system.V, u.reshape(-1, system.dim)), ("p", system.Q, p)):
             places = space.tabulate_dof_coordinates()[: len(values)] @ [1, np.sqrt(2), np.e]
-            if (parts := _COMM.gather((places, values))) is not None:
+            if (parts := system.comm.gather((places, values))) is not None:
                 places, values = map(np.concatenate, zip(*parts, strict=True))
                 fields[name] = values[np.argsort(places)]
-        if fields:
+        if _COMM.rank == 0:
             np.savez(path, u=fields["u"], p=fields["p"])
         return {"residual": residual, "memory": memory}
 

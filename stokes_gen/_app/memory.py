@@ -21,11 +21,11 @@ _NODES_PER_CELL = {
 # each rank, and bytes for each dof of the coupled system, in the order of the keys above.
 _RANK_BYTES = 200 * 2**20
 _DOF_BYTES = {
-    "fast": (500, 600, 750, 800),
+    "fast": (300, 400, 550, 550),
     "published": (2000, 3000, 5000, 9000),
     "direct": (2500, 3000, 15000, 20000),
 }
-_FLOW_DOF_BYTES = 550
+_FLOW_DOF_BYTES = 750
 _CELLS_PER_UNIT = {2: 2.35, 3: 4.6}
 _DIRECT_MEASURED_AT = {2: 270_000, 3: 50_000}
 

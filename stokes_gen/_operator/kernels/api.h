@@ -174,8 +174,9 @@ void multiply_sparse(const Sparse *M, real a, const real *u, real b, const real 
 void add_rows(int64_t count, const int32_t *rows, const Rows *M, const real *x, real *y);
 
 /* x[rows] += omega (L D L^T)^-1 (rhs - y)[rows], then y[rows] = rhs[rows]. L has a unit diagonal
- * that is not stored; `work` holds `count` reals. */
-void relax_lines(int64_t count, const int32_t *rows, const Rows *L, const real *inverse_D,
+ * that is not stored. `lanes` is 1 or LANES: so many independent systems share L's pattern, and
+ * every entry of `rows`, L, `inverse_D` and `work` has one number for each. */
+void relax_lines(int lanes, int64_t count, const int32_t *rows, const Rows *L, const real *inverse_D,
                  real omega, const real *rhs, real *y, real *x, real *work);
 
 /* Multiply some nodes of u by their DIM x DIM projectors. */

@@ -61,17 +61,32 @@ void add_rows(int64_t count, const int32_t *rows, const Rows *M, const real *x, 
   for (int64_t i = 0; i < count; i++) y[rows[i]] += row_product(M, i, x);
 }
 
-void relax_lines(int64_t count, const int32_t *rows, const Rows *L, const real *inverse_D,
+#define FIRST_OF(x, at) x[*at]
+#define RELAX_LINES(type, lanes, fetch)                                                            \
+  do {                                                                                             \
+    type *w = (type *)work;                                                                        \
+    const type *values = (const type *)L->values;                                                  \
+    const int32_t *starts = L->starts, *columns = L->columns;                                      \
+    for (int64_t i = 0; i < count; i++) {                                                          \
+      const int32_t *at = rows + i * lanes;                                                        \
+      type sum = fetch(rhs, at) - fetch(y, at);                                                    \
+      for (int32_t k = starts[i]; k < starts[i + 1]; k++) sum -= values[k] * w[columns[k]];        \
+      w[i] = sum;                                                                                  \
+    }                                                                                              \
+    for (int64_t i = 0; i < count; i++) w[i] *= ((const type *)inverse_D)[i];                      \
+    for (int64_t i = count - 1; i >= 0; i--) {                                                     \
+      const type solved = w[i];                                                                    \
+      for (int32_t k = starts[i]; k < starts[i + 1]; k++) w[columns[k]] -= values[k] * solved;     \
+      EACH(l, lanes) {                                                                             \
+        const int32_t row = rows[i * lanes + l];                                                   \
+        x[row] += omega * work[i * lanes + l];                                                     \
+        y[row] = rhs[row];                                                                         \
+      }                                                                                            \
+    }                                                                                              \
+  } while (0)
+
+void relax_lines(int lanes, int64_t count, const int32_t *rows, const Rows *L, const real *inverse_D,
                  real omega, const real *rhs, real *y, real *x, real *work) {
-  for (int64_t i = 0; i < count; i++) {
-    work[i] = rhs[rows[i]] - y[rows[i]] - row_product(L, i, work);
-    y[rows[i]] = rhs[rows[i]];
-  }
-  for (int64_t i = 0; i < count; i++) work[i] *= inverse_D[i];
-  for (int64_t i = count - 1; i >= 0; i--) {
-    real solved = work[i];
-    x[rows[i]] += omega * solved;
-    for (int32_t k = L->starts[i]; k < L->starts[i + 1]; k++)
-      work[L->columns[k]] -= L->values[k] * solved;
-  }
+  if (lanes == 1) RELAX_LINES(real, 1, FIRST_OF);
+  else RELAX_LINES(vec, LANES, fetch_scalars);
 }

@@ -6,18 +6,14 @@ import ufl
 from dolfinx import mesh
 from petsc4py import PETSc
 from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import splu
 
 from stokes_gen._operator.kernels.library import Step, Steps
 from stokes_gen._operator.matrices import velocity_matrix
-from stokes_gen._operator.matrix_free.batches import compressed_rows
 from stokes_gen._operator.matrix_free.halo import Halo, entries_of
 from stokes_gen._operator.matrix_free.operator import Array, Operator
 from stokes_gen._operator.spaces import touched
 from stokes_gen._operator.system import StokesSystem
-from stokes_gen._solver.fast.sparse import rows_of
-
-_IN_TURNS = 16
+from stokes_gen._solver.fast.line_factors import Factors
 
 _LARGEST_SHARED = 2000
 """A rank's part of a sheet that has more nodes than this is solved by itself."""
@@ -57,10 +53,12 @@ class Lines:
             )
             self._rows, self._free = rows(shared[own] - first)
             places = np.arange(d * order.size)
-            self._crossing = _Factors(operator, A, shared[order], line[order], places, places >= 0)
+            self._crossing = Factors(
+                operator.kernels, A, shared[order], line[order], places, places >= 0
+            )
         inside = ~crossing & (pairs < end - first).all(axis=0)
         nodes, line = _connected(pairs[:, inside & ~np.isin(pairs + first, shared).any(axis=0)])
-        self._inside = _Factors(operator, A, nodes + first, line, *rows(nodes))
+        self._inside = Factors(operator.kernels, A, nodes + first, line, *rows(nodes))
         A.destroy()
 
     def relax(self, omega: float, r: Array, x: Array) -> Steps:
@@ -87,72 +85,11 @@ class Lines:
         ]
 
 
-class _Factors:
-    """L D Lᵀ of some lines' blocks. Construction is collective.
-
-    Args:
-        nodes: Their global numbers.
-        line: Each one's line.
-        rows: Where their components are in the vectors.
-        free: Whether each component may change.
-    """
-
-    def __init__(
-        self, operator: Operator, A: PETSc.Mat, nodes: Array, line: Array, rows: Array, free: Array
-    ) -> None:
-        self._kernels = kernels = operator.kernels
-        entries, line = entries_of(nodes, kernels.dim), line.repeat(kernels.dim)
-        ascending = np.argsort(entries)
-        chosen = PETSc.IS().createGeneral(entries[ascending].astype(PETSc.IntType), PETSc.COMM_SELF)
-        blocks = rows_of(A.createSubMatrices(chosen)[0]).tocoo()
-        self._count, line = entries.size, line[ascending]
-        if not self._count:
-            return
-        blocks.data *= line[blocks.row] == line[blocks.col]
-        blocks.eliminate_zeros()
-
-        # Without pivoting, U = D Lᵀ.
-        factors = splu(
-            blocks.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
-        )
-        eliminated = np.argsort(factors.perm_c)
-        mixed = _interleaved(line[eliminated])
-        L, order = scipy.sparse.tril(factors.L, -1, format="csr"), ascending[eliminated[mixed]]
-        self._entries, inverse_D = L.nnz, free[order] / factors.U.diagonal()[mixed]
-        self._arrays = (
-            rows[order].astype(np.int32),
-            compressed_rows(kernels, L[mixed][:, mixed]),
-            inverse_D.astype(kernels.dtype),
-        )
-        self._work = kernels.zeros(self._count)
-
-    def steps(self, omega: float, *vectors: Array) -> Steps:
-        """Return the step of ``relax_lines`` in api.h, for its vectors rhs, y and x."""
-        if not self._count:
-            return []
-        call = self._kernels.bind(
-            "relax_lines", self._count, *self._arrays, omega, *vectors, self._work
-        )
-        return [Step("lines", call, 16 * self._entries + 44 * self._count, 4 * self._entries)]
-
-
 def _connected(pairs: Array) -> tuple[Array, Array]:
     """Return the pairs' nodes in order, and the number of each one's connected set."""
     nodes, ends = np.unique(pairs, return_inverse=True)
     graph = scipy.sparse.coo_array((np.ones(pairs.shape[1]), tuple(ends)), (nodes.size,) * 2)
     return nodes, connected_components(graph, directed=False)[1]
-
-
-def _interleaved(lines: Array) -> Array:
-    """Return an order in which a few lines take turns, and each keeps its own order.
-
-    A row must wait for those before it in its line, and meanwhile the processor does the others'.
-    """
-    by_line, sizes = np.argsort(lines, kind="stable"), np.bincount(lines)
-    steps = np.empty(lines.size, int)
-    steps[by_line] = np.arange(lines.size) - np.repeat(np.cumsum(sizes) - sizes, sizes)
-    groups = np.argsort(np.argsort(sizes, kind="stable")) // _IN_TURNS
-    return np.lexsort([lines, steps, groups[lines]])
 
 
 def _assemble_around(system: StokesSystem, nodes: Array) -> PETSc.Mat:
