@@ -120,8 +120,12 @@ def _heat(remotes: list[Remote], mu: float, rounds: int, folder: Path) -> list[R
         rivals = [each for each in files if each.case == result.entrant.case]
         reference = next((each for each in rivals if each.solver == "mumps"), rivals[0])
         if reference != result.entrant:
-            with np.load(files[result.entrant]) as ours, np.load(files[reference]) as theirs:
-                norm = np.linalg.norm
-                shares = [norm(ours[key] - theirs[key]) / norm(theirs[key]) for key in "up"]
-                result.distance = float(np.max(shares))
+            result.distance = distance(files[result.entrant], files[reference])
     return results
+
+
+def distance(solution: Path, reference: Path) -> float:
+    """Return the larger relative distance, in velocity or pressure, of two workers' reports."""
+    with np.load(solution) as ours, np.load(reference) as theirs:
+        norm = np.linalg.norm
+        return float(np.max([norm(ours[key] - theirs[key]) / norm(theirs[key]) for key in "up"]))

@@ -15,6 +15,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.contest import distance
 from benchmarks.network import ADDRESSES, DEVICE, two_hosts
 from benchmarks.tables import AGREEMENT, markdown
 from stokes_gen._app.processes import mpiexec
@@ -97,18 +98,15 @@ def main(argv: Sequence[str]) -> int:
         try:
             for name, run in _runs(folder := Path(scratch), delays):
                 each, waits = (run[key] / run["iterations"] for key in ("seconds", "waits"))
-                distance, model = 0.0, ""
+                apart, model = 0.0, ""
                 if rows:
-                    with np.load(folder / "serial.npz") as a, np.load(folder / "latest.npz") as b:
-                        distance = max(
-                            np.linalg.norm(a[k] - b[k]) / np.linalg.norm(a[k]) for k in "up"
-                        )
+                    apart = distance(folder / "latest.npz", folder / "serial.npz")
                     arithmetic = arithmetic or each
                     model = f"{1e3 * (arithmetic + (waits + 1) * run['latency']):.1f}"
-                passed &= bool(run["converged"]) and distance <= AGREEMENT
+                passed &= bool(run["converged"]) and apart <= AGREEMENT
                 counts = [f"{run['hosts']}", f"{run['iterations']}", f"{waits:.0f}"]
                 times = [f"{1e6 * run['latency']:.0f}", f"{1e3 * each:.1f}", model]
-                rows.append([name, *counts, *times, f"{distance:.0e}"])
+                rows.append([name, *counts, *times, f"{apart:.0e}"])
         except (OSError, subprocess.SubprocessError) as error:
             passed = False
             print(f"benchmark: {error} {getattr(error, 'stderr', '')}", file=sys.stderr)

@@ -46,6 +46,14 @@ def taylor_hood(
     return fem.functionspace(mesh, velocity), fem.functionspace(mesh, ("Lagrange", degree - 1))
 
 
+def cells_of_nodes(space: fem.FunctionSpace, chosen: Indices | slice) -> tuple[Indices, Indices]:
+    """Return a cell that has each of some local nodes, and the node's place in that cell."""
+    nodes = space.dofmap.list
+    place = np.empty(nodes.max(initial=-1) + 1, np.int64)
+    place[nodes.ravel()] = np.arange(nodes.size)
+    return np.divmod(place[chosen], nodes.shape[1])
+
+
 def assemble_owned(form: fem.Form) -> Vector:
     """Assemble a compiled linear form and return its owned entries. Collective."""
     b = fem.assemble_vector(form)

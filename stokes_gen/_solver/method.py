@@ -127,10 +127,14 @@ class Method(ABC):
 
     def approximate(self, r: Vector) -> Vector:
         """Return roughly K⁻¹r, at little cost, to precondition a flexible outer solver."""
-        z, usual, self.rtol = np.zeros(r.size), self.rtol, 0.1
-        self.solve(r, z)
+        return self.reduce(r, 0.1)[0]
+
+    def reduce(self, r: Vector, reduction: float) -> tuple[Vector, Outcome]:
+        """Solve from zero, to another tolerance than ``rtol``."""
+        z, usual, self.rtol = np.zeros(r.size), self.rtol, reduction
+        outcome = self.solve(r, z)
         self.rtol = usual
-        return z
+        return z, outcome
 
     def allow_for_rounding(
         self, outcome: Outcome, x: Vector, r: Vector, scale: float, rtol: float

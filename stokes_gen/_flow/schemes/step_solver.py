@@ -192,8 +192,8 @@ class StepSolver:
         share, target, scale = sizes
 
         def respond(r: Vector, reduction: float) -> Vector:
-            method.rtol, d = reduction, np.zeros(r.size)
-            outcome.iterations += method.solve(r, d).iterations
+            d, more = method.reduce(r, reduction)
+            outcome.iterations += more.iterations
             return d
 
         self._responses.begin()

@@ -210,10 +210,7 @@ class SteadyFlow(Simulation):
             Fine(self.equations, self._solver).linearise(x, 0 if stokes else 1)
 
         def solve(r: Vector, reduction: float) -> Vector:
-            method, step = self.method, np.zeros(r.size)
-            usual, method.rtol = method.rtol, reduction
-            method.solve(r, step)
-            method.rtol = usual
+            step, _ = self.method.reduce(r, reduction)
             self.system.constraints.project(step)
             return step
 

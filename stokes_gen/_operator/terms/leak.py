@@ -10,6 +10,7 @@ import scipy.sparse
 from dolfinx import fem
 
 from stokes_gen._operator.constraints import Slip
+from stokes_gen._operator.spaces import cells_of_nodes
 
 
 def leak_matrix(V: fem.FunctionSpace, Q: fem.FunctionSpace, slip: Slip) -> scipy.sparse.coo_array:
@@ -18,9 +19,7 @@ def leak_matrix(V: fem.FunctionSpace, Q: fem.FunctionSpace, slip: Slip) -> scipy
     shape = local, V.dofmap.index_map.size_local * d
     if slip.leaks is None:
         return scipy.sparse.coo_array(shape)
-    nodes, place = V.dofmap.list, np.zeros(V.dofmap.list.max() + 1, int)
-    place[nodes.ravel()] = np.arange(nodes.size)
-    cells, within = np.divmod(place[slip.nodes], nodes.shape[1])
+    cells, within = cells_of_nodes(V, slip.nodes)
     basis = Q.element.basix_element.tabulate(0, V.element.basix_element.points)[0, :, :, 0]
     values = np.where(abs(basis) > 1e-12, basis, 0)[within, :, None] * slip.leaks[:, None]
     node, pressure, axis = np.nonzero(values)

@@ -7,6 +7,7 @@ import scipy.sparse
 from dolfinx import fem
 from petsc4py import PETSc
 
+from stokes_gen._operator.spaces import cells_of_nodes
 from stokes_gen._solver.fast.sparse import Rows, row_numbers, rows_of, to_petsc
 from stokes_gen._solver.petsc.options import lent_options
 
@@ -32,12 +33,10 @@ class Hierarchy(NamedTuple):
 
 def interpolation(linear: fem.FunctionSpace, space: fem.FunctionSpace) -> Rows:
     """Return the scalar matrix from global P1 nodes to the owned nodes of a Lagrange space."""
-    points, nodes = space.ufl_element().basix_element.points, space.dofmap.list
+    points = space.ufl_element().basix_element.points
     barycentric = np.column_stack([1 - points.sum(axis=1), points])
     barycentric[barycentric < 1e-12] = 0
-    place = np.empty(nodes.max(initial=-1) + 1, np.int64)
-    place[nodes.ravel()] = np.arange(nodes.size)
-    cell, node = np.divmod(place[: space.dofmap.index_map.size_local], nodes.shape[1])
+    cell, node = cells_of_nodes(space, slice(space.dofmap.index_map.size_local))
 
     vertices = linear.dofmap.index_map
     labels = np.append(np.arange(*vertices.local_range), vertices.ghosts)
