@@ -17,10 +17,10 @@ from stokes_gen._flow.schemes import defaults
 from stokes_gen._flow.schemes.bdf import Bdf
 from stokes_gen._flow.schemes.clock import BlowUpError, Clock, rung_below
 from stokes_gen._flow.schemes.errors import Errors
-from stokes_gen._flow.schemes.planner import Planner
+from stokes_gen._flow.schemes.order import OrderController
 from stokes_gen._flow.schemes.projection import PressureCorrection
 from stokes_gen._flow.schemes.scheme import Levels, Scheme
-from stokes_gen._flow.schemes.steering import Steering
+from stokes_gen._flow.schemes.step_size import StepSizeController
 from stokes_gen._flow.schemes.step_solver import StepSolver, instant
 from stokes_gen._flow.simulation import Simulation, SolverOptions
 from stokes_gen._operator.spaces import Vector
@@ -81,7 +81,7 @@ class UnsteadyFlow(Simulation):
             0.0, self._next_time(), initial, self.equations.initial_scalars(scalars)
         )
         self.clock.begin(self.measurements.rate(self.state.x))
-        if self._steering:
+        if self._step_size:
             self._forecast.remember(0.0)
 
     def advance(self) -> int:
@@ -91,11 +91,11 @@ class UnsteadyFlow(Simulation):
             ConvergenceError: If the solve fails or the flow blows up. The step is then not kept.
         """
         clock, before = self.clock, self.clock.t
-        if self._steering and self._forecast.fickle(before):
+        if self._step_size and self._forecast.fickle(before):
             self._follow_cfl()
-        levels, errors = self._steered_step() if self._steering else self._given_step()
+        levels, errors = self._controlled_step() if self._step_size else self._given_step()
         state = levels[0]
-        watched = self.equations.convective and not self._steering
+        watched = self.equations.convective and not self._step_size
         clock.record(state.t, self.measurements.rate(state.x), watched)
         self.scheme.accept(levels)
         self.equations.data.accept(state.t, state.x[: self.system.n_u])
@@ -103,10 +103,10 @@ class UnsteadyFlow(Simulation):
         self.measurements.take(state, clock.cfl)
         self.averages.add(before, state.t, self.scheme.at, self.measurements.surfaces.shear)
         if errors:
-            self._planner.learn(errors)
-        if errors and self._steering:
+            self._order.learn(errors)
+        if errors and self._step_size:
             bend = self.measurements.bend()
-            self._steering.follow(state, state.t - before, errors, self._planner.order, bend)
+            self._step_size.follow(state, state.t - before, errors, self._order.order, bend)
             self._forecast.remember(state.t)
         if clock.finished:
             self._judge_resolution()
@@ -120,10 +120,10 @@ class UnsteadyFlow(Simulation):
 
     def checkpoint(self) -> Checkpoint:
         """Return all that a later run needs to go on as this one would."""
-        numbers = {"clock": self.clock.memory(), "planner": self._planner.memory()}
+        numbers = {"clock": self.clock.memory(), "planner": self._order.memory()}
         numbers |= {_INHERITED: np.array(self._inherited), **self.equations.data.state()}
-        if self._steering:
-            numbers["steering"] = self._steering.memory()
+        if self._step_size:
+            numbers["steering"] = self._step_size.memory()
         history = self.measurements.columns()
         checkpoint = Checkpoint(self.clock.t, self.clock.steps, numbers, history=history)
         self.scheme.save(checkpoint)
@@ -148,10 +148,10 @@ class UnsteadyFlow(Simulation):
         ]
         self.notices += self.averages.restore(checkpoint, walls[1] in (walls[0], set()))
         if "planner" in numbers:
-            self._planner.restore(numbers["planner"])
-        if self._steering:
-            self._steering.step = self.clock.last_step
-            self._steering.restore(numbers.get("steering", self._steering.memory()))
+            self._order.restore(numbers["planner"])
+        if self._step_size:
+            self._step_size.step = self.clock.last_step
+            self._step_size.restore(numbers.get("steering", self._step_size.memory()))
             self._forecast.remember(checkpoint.time)
         if new := [name for name in self.case.scalars if name not in checkpoint.level(0)]:
             self.notices.append(f"not in the checkpoint, so started from initial: {', '.join(new)}")
@@ -162,26 +162,26 @@ class UnsteadyFlow(Simulation):
         self.time, self._highest = time, time.order or 2
         self.clock = Clock(time.end, time.step, time.cfl, time.max_step)
         self.clock.watchful = time.convection == "explicit" and not time.tolerance
-        self._planner = Planner(self.equations, time, self._highest)
-        self._steering, self._stop = None, (math.inf, math.inf)
+        self._order = OrderController(self.equations, time, self._highest)
+        self._step_size, self._stop = None, (math.inf, math.inf)
         if time.tolerance:
-            self._steering = Steering(time.tolerance, 1 + len(self.case.scalars))
+            self._step_size = StepSizeController(time.tolerance, 1 + len(self.case.scalars))
             self._forecast = Forecast(self.equations.data, time.end)
         self.rtol = self.options.rtol or defaults.default_rtol(time)
 
     def _build(self) -> None:
-        self._solver.aim(self.rtol, self._highest <= 2 and not self._steering)
+        self._solver.aim(self.rtol, self._highest <= 2 and not self._step_size)
         self.scheme: Scheme = (
-            Bdf(self.equations, self._solver, self._highest, estimated=bool(self._steering))
+            Bdf(self.equations, self._solver, self._highest, estimated=bool(self._step_size))
             if self._coupled
             else PressureCorrection(self.equations, self._solver, self.rtol)
         )
 
     def _next_time(self) -> float:
-        clock, steering = self.clock, self._steering
-        if not steering:
+        clock, controller = self.clock, self._step_size
+        if not controller:
             return clock.next_time()
-        step = min(steering.step or clock.first_step(), clock.max_step)
+        step = min(controller.step or clock.first_step(), clock.max_step)
         if self.time.convection == "explicit" and self.equations.convective:
             step = min(step, clock.explicit_step())
         while not self._forecast.allows(clock.t, step):
@@ -189,9 +189,9 @@ class UnsteadyFlow(Simulation):
         return clock.time_after(step, self._stop[0])
 
     def _attempt(self, t: float) -> Levels:
-        plan = self._planner.plan(t - self.clock.t, self.scheme.levels[0], self.clock.rate)
-        if self._steering:
-            self._steering.penalty = plan.order if plan.crude and self.equations.convective else 1
+        plan = self._order.plan(t - self.clock.t, self.scheme.levels[0], self.clock.rate)
+        if self._step_size:
+            self._step_size.penalty = plan.order if plan.crude and self.equations.convective else 1
         try:
             return self.scheme.step(t, plan)
         except ConvergenceError as error:
@@ -202,9 +202,9 @@ class UnsteadyFlow(Simulation):
         try:
             levels = self._attempt(t)
         except ConvergenceError:
-            if self._planner.order <= 2:
+            if self._order.order <= 2:
                 raise
-            self._planner.retreat()
+            self._order.retreat()
             self.repeated, levels = self.repeated + 1, self._attempt(t)
         watched = self._highest > 2 or levels[0].implicit
         return levels, self._errors(levels) if watched else None
@@ -214,12 +214,12 @@ class UnsteadyFlow(Simulation):
             self.system, levels, self.clock.end, self._usual, self.equations.data.circuits
         )
 
-    def _steered_step(self) -> tuple[Levels, Errors]:
+    def _controlled_step(self) -> tuple[Levels, Errors]:
         """Repeat the step until its error is small enough."""
-        clock, steering, failed, iterations = self.clock, self._steering, 0, 0
-        assert steering
+        clock, controller, failed, iterations = self.clock, self._step_size, 0, 0
+        assert controller
         for attempt in range(_ATTEMPTS):
-            if self._stop[0] - clock.t <= 1e-3 * steering.step:
+            if self._stop[0] - clock.t <= 1e-3 * controller.step:
                 self._pass_jump()
             t = self._next_time()
             if t - clock.t < _SHORTEST * (clock.t or clock.max_step):
@@ -229,19 +229,19 @@ class UnsteadyFlow(Simulation):
             except (ConvergenceError, OutOfRangeError):  # The guess alone may be out of range.
                 if (failed := failed + 1) == _FAILED_SOLVES or t - clock.t < 1e3 * _SHORTEST * t:
                     raise
-                steering.shorten(t - clock.t, 0.25)
+                controller.shorten(t - clock.t, 0.25)
             else:
                 errors, taken = self._errors(levels), t - clock.t
                 iterations += levels[0].iterations
-                if steering.judge(levels[0], taken, errors, attempt):
+                if controller.judge(levels[0], taken, errors, attempt):
                     return [replace(levels[0], iterations=iterations), *levels[1:]], errors
                 if jump := self._forecast.jump(clock.t, t):
-                    self._stop, steering.step = jump, taken
+                    self._stop, controller.step = jump, taken
                     continue
             finally:
                 self.repeated += bool(attempt)
             if attempt:
-                self._planner.retreat()
+                self._order.retreat()
         if (cfl := clock.rate * (t - clock.t)) > 1e-4 and clock.unsettled:
             raise BlowUpError(clock.blow_up(t, cfl))
         raise ConvergenceError(
@@ -250,9 +250,9 @@ class UnsteadyFlow(Simulation):
         )
 
     def _follow_cfl(self) -> None:
-        self._steering, self.time = None, replace(self.time, tolerance=None)
+        self._step_size, self.time = None, replace(self.time, tolerance=None)
         self._highest = min(self._highest, self._asked.order or 2)
-        self._planner = Planner(self.equations, self.time, self._highest)
+        self._order = OrderController(self.equations, self.time, self._highest)
         self.notices.append(
             "a function of the case changes its values between the steps, so their error cannot be "
             f"estimated; from t = {self.clock.t:g} on, the step follows the CFL number"
@@ -260,9 +260,9 @@ class UnsteadyFlow(Simulation):
 
     def _pass_jump(self) -> None:
         """Start afresh just after a jump in the data, across which no polynomial holds."""
-        assert self._steering
+        assert self._step_size
         (_, t), self._stop = self._stop, (math.inf, math.inf)
-        self._begin_anew(t, self._steering.step)
+        self._begin_anew(t, self._step_size.step)
         self._forecast.remember(t)
 
     def _begin_anew(self, t: float, step: float) -> State:
@@ -272,12 +272,12 @@ class UnsteadyFlow(Simulation):
         state = self.scheme.start(t, step, last.x[: self.system.n_u], scalars)
         self.clock.t = t
         self.clock.begin(self.measurements.rate(state.x))
-        self._planner.begin()
+        self._order.begin()
         return state
 
     def _judge_order(self) -> None:
         orders = self.measurements.columns()["order"][self._earlier :]
-        if not self._steering and (count := np.count_nonzero(orders < self._highest)):
+        if not self._step_size and (count := np.count_nonzero(orders < self._highest)):
             self.notices.append(
                 f"{count} of {orders.size} steps ran below time.order={self._highest}, because the "
                 "flow changed too abruptly for that order. The history has each step's order"

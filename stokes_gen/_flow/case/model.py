@@ -135,6 +135,7 @@ class Case:
         notices: Whatever the reader had to assume or ignore.
         text: The case as YAML, with the overrides in it; empty for a mapping.
         streamline: Whether the equations get the streamline and grad-div terms.
+        extensions: The field of each term in ``_flow.extensions`` that the case names.
         periodic: The pairs of boundaries that are glued together.
         torques: The boundaries whose torque is recorded, each with the point that it is about.
         wall_shear: The boundaries whose shear stress is recorded.
@@ -167,11 +168,17 @@ class Case:
     wall_shear: tuple[str, ...] = ()
     averages: float | None = None
     lines: Mapping[str, Line] = field(default_factory=dict)
+    extensions: Mapping[str, Property] = field(default_factory=dict)
 
     @property
     def material(self) -> list[Property]:
         """What makes the flow's coefficients fields."""
         return [each for each in (self.viscosity, self.permeability) if each]
+
+    @property
+    def laws(self) -> list[Property]:
+        """Those, and the fields of further terms."""
+        return [*self.material, *self.extensions.values()]
 
     @property
     def buoyant(self) -> bool:
@@ -181,18 +188,18 @@ class Case:
     @property
     def active(self) -> bool:
         """Whether the scalars act on the flow."""
-        return self.buoyant or any(each.variables & self.scalars.keys() for each in self.material)
+        return self.buoyant or any(each.variables & self.scalars.keys() for each in self.laws)
 
     @property
     def changeable(self) -> bool:
-        """Whether the material depends on more than the position."""
-        return any(each.moves or each.variables - set("xyz") for each in self.material)
+        """Whether any of those depends on more than the position."""
+        return any(each.moves or each.variables - set("xyz") for each in self.laws)
 
     @property
     def volume_fields(self) -> list[Field]:
         """The formulas of the material, and of the scalars' diffusivities and sources."""
         theirs = [each for s in self.scalars.values() for each in (s.diffusivity, s.source) if each]
-        return [part for each in (*self.material, *theirs) for part in each.regions.values()]
+        return [part for each in (*self.laws, *theirs) for part in each.regions.values()]
 
     @property
     def data(self) -> list[Field]:

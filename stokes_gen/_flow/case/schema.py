@@ -9,9 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from stokes_gen._common.errors import InputError
+from stokes_gen._flow import extensions
 from stokes_gen._flow.case import materials
 from stokes_gen._flow.case.conditions import condition
-from stokes_gen._flow.case.formula import RESERVED, Formula
+from stokes_gen._flow.case.formula import RESERVED, SHEAR_RATE, Formula
 from stokes_gen._flow.case.model import Case, Line, MeshSource, Output, Time
 from stokes_gen._flow.case.tables import Table, read_columns
 from stokes_gen._flow.case.values import Entry, keyword
@@ -21,6 +22,7 @@ CASE_KEYS = (
     *("where", "boundaries", "time", "forces", "probes", "output", "stabilisation"),
     *("permeability", "scalars", "periodic", "tables"),
     *("torques", "wall_shear", "averages", "lines"),
+    *extensions.KEYS,
 )
 """The keys that describe the flow. A file may also hold those that choose the solver."""
 
@@ -101,6 +103,11 @@ def build_case(data: Mapping[str, Any], source: str = "case", folder: Path = Pat
         permeability=materials.spread(top["permeability"], variables)
         if "permeability" in top
         else None,
+        extensions={
+            key: materials.spread(top[key], (*variables, SHEAR_RATE))
+            for key in extensions.KEYS
+            if key in top
+        },
         scalars={name: materials.scalar(entry) for name, entry in named("scalars").items()},
         periodic=_periodic(top["periodic"]) if "periodic" in top else (),
         streamline="stabilisation" in top

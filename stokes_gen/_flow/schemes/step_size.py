@@ -24,7 +24,7 @@ _PEAK, _FOR_PEAKS = 0.3, 1 / 3
 end, a step shrinks at most to the second share of what its error allows."""
 
 
-class Steering:
+class StepSizeController:
     """No communication.
 
     Args:

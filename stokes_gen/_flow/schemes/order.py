@@ -21,7 +21,7 @@ _ROUGH, _SMOOTH = 0.8, 0.65
 orders 3 and 4 amplify most have a roughness of 1 and more, so they end at the stable order 2."""
 
 
-class Planner:
+class OrderController:
     """All methods are collective.
 
     Args:
