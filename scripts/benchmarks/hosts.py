@@ -48,7 +48,7 @@ def _solve(path: str) -> None:
         waits[0] += sum(step.name.startswith("halo") for step in steps)
         run(steps)
 
-    worker.method.refinement.run = counted
+    worker.method.fgmres.run = counted
     figures = worker.solve() | {"seconds": np.median([each["seconds"] for each in solves])}
     worker.report(path)
     one, began = np.zeros(1), time.perf_counter()

@@ -10,7 +10,8 @@ from stokes_gen._operator.matrices import assemble, divergence_matrix, velocity_
 from stokes_gen._operator.spaces import Vector
 from stokes_gen._operator.terms.viscous import laplace_form
 from stokes_gen._solver.fast.pressure import mass_matrix, open_nodes
-from stokes_gen._solver.method import Method, Monitor, Outcome
+from stokes_gen._solver.method import Method
+from stokes_gen._solver.outcome import Monitor, Outcome
 from stokes_gen._solver.petsc.amg import set_up_boomeramg, without_zeros
 from stokes_gen._solver.petsc.options import lent_options
 from stokes_gen._solver.petsc.shells import set_shell

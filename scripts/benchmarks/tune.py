@@ -14,7 +14,7 @@ from benchmarks.suite import Case
 from benchmarks.tables import markdown
 from stokes_gen._operator.kernels.library import Steps, run
 from stokes_gen._solver.fast import tuning
-from stokes_gen._solver.fast.method import Fast
+from stokes_gen._solver.fast.method import fast
 
 type Row = dict[str, float]
 
@@ -58,14 +58,14 @@ class Trial:
 
     def measure(self) -> tuple[float, float]:
         """Return the iterations, with a fraction for the last one, and the work for each dof."""
-        method, work = Fast(self._system, _RTOL, _LIMIT), [0.0]
+        method, work = fast(self._system, _RTOL, _LIMIT), [0.0]
 
         def counted(steps: Steps) -> None:
             work[0] += sum(step.bytes + step.flops / _FLOPS_PER_BYTE for step in steps)
             run(steps)
 
         method.set_up()
-        method.refinement.run = counted
+        method.fgmres.run = counted
         outcome = method.solve(self._b, np.zeros(self._b.size))
         reached = outcome.history[-1]
         share = math.log(_RTOL) / math.log(reached) if 0 < reached < 0.5 else math.inf

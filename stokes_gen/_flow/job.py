@@ -34,6 +34,9 @@ from stokes_gen._solver.catalogue import listing
 _FRAMES = 10_000
 """An interval that gives more frames than this is a way of asking for every step."""
 
+_SAME_TIME = 1e-9
+"""Times that differ by this share differ only by rounding."""
+
 log = logging.getLogger("stokes_gen")
 
 
@@ -106,14 +109,14 @@ def _run_in_time(
     clock, V, Q = flow.clock, flow.system.V, flow.system.Q
     earlier = read_checkpoint(options.restart, V, Q) if options.restart else None
     if earlier and (velocity := steady_velocity(earlier)) is not None:
-        if circuits := flow.equations.data.circuits:
-            circuits.try_out(circuits.stored(earlier.numbers, fresh=True))
-        flow.start(velocity, earlier.level(0))
+        outlets = flow.equations.data.circuits
+        circuits = outlets.stored(earlier.numbers, fresh=True) if outlets else None
+        flow.start(velocity, earlier.level(0), circuits)
         options = replace(options, restart=None)
         log.info("Starting from the steady flow at t = 0")
     elif earlier:
         flow.restore(earlier)
-        if clock.t > clock.end * (1 + 1e-9):
+        if clock.t > clock.end * (1 + _SAME_TIME):
             raise InputError(
                 f"{options.restart} has reached t = {clock.t:g}, which is past "
                 f"time.end = {clock.end:g}; give a later end"
@@ -174,7 +177,7 @@ class _Files:
         interval, t = self._flow.case.output.interval, self._flow.clock.t
         if self._series is None or interval is None:
             return
-        first, last = (math.floor(each / interval + 1e-9) for each in (self._fields_at, t))
+        first, last = (math.floor(each / interval + _SAME_TIME) for each in (self._fields_at, t))
         if last - first > 1 and self._flow.clock.end / interval > _FRAMES:
             notice = f"output.interval asks for over {_FRAMES:,} frames, so no step gets several"
             self._flow.notices += [notice] * (notice not in self._flow.notices)
@@ -182,7 +185,7 @@ class _Files:
             return
         for count in range(first + 1, last + 1):
             due = float(f"{count * interval:.15g}")
-            self.write_fields(due if t - due > 1e-9 * interval else t)
+            self.write_fields(due if t - due > _SAME_TIME * interval else t)
 
     def write_fields(self, t: float | None = None) -> None:
         """Add the fields of a time in the last step, or its end, if they are new. Collective."""
@@ -252,7 +255,7 @@ def _record(flow: Simulation, status: Status, message: str) -> RunRecord:
         element=options.element,
         dim=system.dim,
         mu=flow.case.mu,
-        amg=flow.method.amg,
+        amg=flow.linear.amg,
         rtol=flow.rtol,
         dofs=system.dofs,
         cells=system.mesh.topology.index_map(system.dim).size_global,

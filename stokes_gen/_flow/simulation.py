@@ -7,23 +7,29 @@ from typing import Any
 from dolfinx import fem
 
 from mesh_gen import Domain
+from stokes_gen._flow import combinations
 from stokes_gen._flow.boundaries.assignment import Assignment, with_thin_walls
 from stokes_gen._flow.boundaries.conditions import Conditions
 from stokes_gen._flow.case.model import Case
 from stokes_gen._flow.case.schema import check_dimension
-from stokes_gen._flow.equations import Equations, State
 from stokes_gen._flow.measurements.averages import Averages
 from stokes_gen._flow.measurements.lines import Samples
 from stokes_gen._flow.measurements.table import Measurements
-from stokes_gen._flow.physics.jacobian import FlowBlock
-from stokes_gen._flow.physics.newton import Newton
+from stokes_gen._flow.physics.equations import Equations
+from stokes_gen._flow.physics.jacobian_solver import JacobianSolver
+from stokes_gen._flow.physics.problem import Problem
+from stokes_gen._flow.physics.state import State
 from stokes_gen._flow.view import Functions, View
 from stokes_gen._operator.spaces import Reals, Vector, taylor_hood
 from stokes_gen._solver import arguments
-from stokes_gen._solver.catalogue import check_general, create_method
+from stokes_gen._solver.catalogue import listing
+from stokes_gen._solver.flow_solver import FlowSolver
 
 _UNRESOLVED = 30
 """The cell Reynolds number above which a run gets a notice; see docs/flows.md."""
+
+_INNER_RTOL = 0.1
+"""A published method only preconditions a steady flow's Newton steps, so its solves may be rough."""
 
 
 @dataclass(frozen=True)
@@ -44,6 +50,9 @@ class Simulation:
         notices: Whatever was done other than what was asked.
         state: The latest solution; None before the first.
         carried: The names of the scalars, and of a viscosity that varies.
+        problem: The flow's, with the scalars that act on it. Others are solved after it.
+        solver: Solves with that problem's Jacobian.
+        linear: Solves with the block for velocity and pressure, by the method that is named.
     """
 
     default_rtol: float
@@ -53,8 +62,7 @@ class Simulation:
         self.case, self.options = case, options
         self.rtol = self.default_rtol if options.rtol is None else options.rtol
         arguments.check_stopping(self.rtol, options.max_iterations)
-        if case.material:
-            check_general(options.method, "a mu that varies, or a permeability")
+        noticed = combinations.check(case, options.method)
         check_dimension(case, domain.mesh.geometry.dim)
         whole, domain = domain, with_thin_walls(case, domain)
         assignment = Assignment(case, domain)
@@ -63,7 +71,7 @@ class Simulation:
         self.equations = equations = Equations(V, Q, conditions, case, domain)
         self.system = equations.system
         self.measurements = Measurements(equations, case)
-        self.notices = [*case.notices, *conditions.notices]
+        self.notices = [*case.notices, *noticed, *conditions.notices]
         self.notices += [each for each in domain.notices if each not in whole.notices]
         self.state: State | None = None
         self.averages = Averages(equations, case)
@@ -72,15 +80,25 @@ class Simulation:
             for name, line in case.lines.items()
         }
         self.carried = names = [*case.scalars, *["viscosity"] * bool(case.viscosity)]
-        self._view, exact = (
-            View(equations, domain.mesh, options.element, names, self.averages),
+        self._view = View(equations, domain.mesh, options.element, names, self.averages)
+
+        coupled = listing(options.method).coupled
+        self.linear = FlowSolver(
+            equations.operator,
+            options.method if coupled else "fast",
+            self.rtol if case.time or not equations.convective else _INNER_RTOL,
+            options.max_iterations,
+            options.method_options,
+            in_time=case.time is not None,
+            changeable=case.changeable,
+        )
+        self.problem, self._exact = (
+            Problem(equations, scalars=case.active),
             options.method == "direct",
         )
-        self._coupled_newton = self._scalar_newton = None
-        if case.active or case.changeable:
-            self._coupled_newton = Newton(equations, FlowBlock(equations), case.active, exact)
+        self.solver, self._passive = JacobianSolver(self.problem, self.linear, self._exact), None
         if case.scalars and not case.active:
-            self._scalar_newton = Newton(equations, None, True, exact)
+            self._passive = JacobianSolver(Problem(equations, flow=False), self.linear, self._exact)
 
     def functions(self, state: State | None = None) -> Functions:
         """Return a state's or the latest fields, in functions that are reused."""
@@ -111,17 +129,12 @@ class Simulation:
         if not (self.equations.convective and self.state):
             return
         u = self.state.x[: self.system.n_u]
-        number, place = self.system.sizes.coarsest_cell(u, self.case.rho)
+        coefficients = self.equations.coefficients_of(self.state)
+        nu = coefficients.mu / self.case.rho * self.system.cell_coefficients(coefficients)[0]
+        number, place = self.system.sizes.coarsest_cell(u, nu)
         if number > _UNRESOLVED:
             at = ", ".join(f"{x:.3g}" for x in place)
             self.notices.append(
                 f"the cell Reynolds number is {number:.0f} near ({at}). Above {_UNRESOLVED} the "
                 "cells do not resolve the flow, and the answer may be wrong: try a finer mesh"
             )
-
-    def _set_up(self, name: str) -> None:
-        options = self.options
-        self.method = create_method(
-            name, self.system, self.rtol, options.max_iterations, **options.method_options
-        )
-        self.notices += self.method.notices

@@ -11,8 +11,7 @@ from stokes_gen._common.errors import ConvergenceError
 from stokes_gen._flow.boundaries.forecast import Forecast
 from stokes_gen._flow.case.model import Case, Time
 from stokes_gen._flow.checkpoint import Checkpoint
-from stokes_gen._flow.equations import State
-from stokes_gen._flow.physics.regions import OutOfRangeError
+from stokes_gen._flow.physics.state import NOTHING, State
 from stokes_gen._flow.schemes import defaults
 from stokes_gen._flow.schemes.bdf import Bdf
 from stokes_gen._flow.schemes.clock import BlowUpError, Clock, rung_below
@@ -23,14 +22,25 @@ from stokes_gen._flow.schemes.scheme import Levels, Scheme
 from stokes_gen._flow.schemes.step_size import StepSizeController
 from stokes_gen._flow.schemes.step_solver import StepSolver, instant
 from stokes_gen._flow.simulation import Simulation, SolverOptions
-from stokes_gen._operator.spaces import Vector
-from stokes_gen._solver.catalogue import create_for_newton, create_for_steps, listing
+from stokes_gen._nonlinear.problem import OutOfRangeError
+from stokes_gen._operator.spaces import Reals, Vector
+from stokes_gen._solver.catalogue import listing
 
 _ATTEMPTS, _FAILED_SOLVES = 25, 4
 """The most for one step: in all, and with a solve that does not converge."""
 
 _SHORTEST = 1e-13
 """As a share of the time, a step that rounding would spoil."""
+
+_TOO_SHORT, _AFTER_FAILURE = 1e-10, 0.25
+"""A failed solve is repeated with the second share of its step, unless that was already as short as
+the first share of the time."""
+
+_ARRIVED = 1e-3
+"""A jump in the data that is within this share of a step counts as reached."""
+
+_MOVING = 1e-4
+"""If no step will do, the flow has blown up only if its CFL number is still above this."""
 
 _INHERITED = "explicit_bdf2"
 """The number that marks a checkpoint whose run began in format 1, and still has that scheme."""
@@ -47,8 +57,6 @@ class UnsteadyFlow(Simulation):
     def __init__(self, case: Case, domain: Domain, options: SolverOptions) -> None:
         assert case.time is not None
         self._asked, self._coupled = case.time, listing(options.method).coupled
-        if not self._coupled:
-            defaults.check_splitting(case, options.method)
         time = (defaults.completed if self._coupled else defaults.as_explicit_bdf2)(case.time)
         self.default_rtol = defaults.default_rtol(time)
         self._inherited, self.repeated, self._earlier = False, 0, 0
@@ -56,30 +64,23 @@ class UnsteadyFlow(Simulation):
         self._choose(time)
         tau = instant(self._next_time(), case.rho)
         self.system.update(self.system.coefficients.changed(tau=tau))
-        name = options.method if self._coupled else "fast"
-        self._set_up(name)
-        newtons = self._coupled_newton, self._scalar_newton
-        if newtons[0] and (flow := newtons[0].flow):
-            # Only the two levels can follow a changing material at little cost.
-            flow.method = (
-                create_for_newton(name, flow.system, options.max_iterations)
-                if case.changeable
-                else create_for_steps(name, flow.system, self.method)
-            )
-        self._solver = StepSolver(
-            self.equations, name, self.method, self.notices, *newtons, self.measurements.fluxes
-        )
+        self.linear.stokes  # noqa: B018  The initial projection needs it, so it counts as set-up.
+        self._solver = StepSolver(self.solver, self._passive, self.measurements, self.notices)
         self._usual = np.array([*self.equations.data.levels.values()])
         self._build()
 
     def start(
-        self, velocity: Vector | None = None, scalars: Mapping[str, Vector] | None = None
+        self,
+        velocity: Vector | None = None,
+        scalars: Mapping[str, Vector] | None = None,
+        circuits: Reals | None = None,
     ) -> None:
-        """Begin at t = 0 with the case's initial velocity and scalars, or with others."""
-        initial = self.equations.data.initial() if velocity is None else velocity
-        self.state = self.scheme.start(
-            0.0, self._next_time(), initial, self.equations.initial_scalars(scalars)
-        )
+        """Begin at t = 0 with the case's initial velocity, scalars and circuits, or with others."""
+        data, values = self.equations.data, self.equations.initial_scalars(scalars)
+        if circuits is None:
+            circuits = data.circuits.initial if data.circuits else NOTHING
+        initial = data.initial() if velocity is None else velocity
+        self.state = self.scheme.start(0.0, self._next_time(), initial, values, circuits)
         self.clock.begin(self.measurements.rate(self.state.x))
         if self._step_size:
             self._forecast.remember(0.0)
@@ -219,7 +220,7 @@ class UnsteadyFlow(Simulation):
         clock, controller, failed, iterations = self.clock, self._step_size, 0, 0
         assert controller
         for attempt in range(_ATTEMPTS):
-            if self._stop[0] - clock.t <= 1e-3 * controller.step:
+            if self._stop[0] - clock.t <= _ARRIVED * controller.step:
                 self._pass_jump()
             t = self._next_time()
             if t - clock.t < _SHORTEST * (clock.t or clock.max_step):
@@ -227,9 +228,9 @@ class UnsteadyFlow(Simulation):
             try:
                 levels = self._attempt(t)
             except (ConvergenceError, OutOfRangeError):  # The guess alone may be out of range.
-                if (failed := failed + 1) == _FAILED_SOLVES or t - clock.t < 1e3 * _SHORTEST * t:
+                if (failed := failed + 1) == _FAILED_SOLVES or t - clock.t < _TOO_SHORT * t:
                     raise
-                controller.shorten(t - clock.t, 0.25)
+                controller.shorten(t - clock.t, _AFTER_FAILURE)
             else:
                 errors, taken = self._errors(levels), t - clock.t
                 iterations += levels[0].iterations
@@ -242,7 +243,7 @@ class UnsteadyFlow(Simulation):
                 self.repeated += bool(attempt)
             if attempt:
                 self._order.retreat()
-        if (cfl := clock.rate * (t - clock.t)) > 1e-4 and clock.unsettled:
+        if (cfl := clock.rate * (t - clock.t)) > _MOVING and clock.unsettled:
             raise BlowUpError(clock.blow_up(t, cfl))
         raise ConvergenceError(
             f"no step from t = {clock.t:g} meets time.tolerance={self.time.tolerance:g}, not even "
@@ -268,8 +269,7 @@ class UnsteadyFlow(Simulation):
     def _begin_anew(self, t: float, step: float) -> State:
         last = self.scheme.levels[0]
         scalars = self.equations.initial_scalars(self._named(last.scalars), t)
-        self.equations.try_circuits(last.circuits)
-        state = self.scheme.start(t, step, last.x[: self.system.n_u], scalars)
+        state = self.scheme.start(t, step, last.x[: self.system.n_u], scalars, last.circuits)
         self.clock.t = t
         self.clock.begin(self.measurements.rate(state.x))
         self._order.begin()

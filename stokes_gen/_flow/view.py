@@ -6,8 +6,9 @@ import numpy as np
 from dolfinx import fem
 from dolfinx.mesh import Mesh
 
-from stokes_gen._flow.equations import Equations, State
 from stokes_gen._flow.measurements.averages import Averages
+from stokes_gen._flow.physics.equations import Equations
+from stokes_gen._flow.physics.state import State
 from stokes_gen._operator.spaces import Reals, set_owned, taylor_hood, with_ghosts
 
 
@@ -50,9 +51,9 @@ class View:
         _fill(p, system.Q, above + equations.reference_pressure(state.reference))
         rows = list(state.scalars)
         if len(self._names) > len(rows):
-            equations.follow(state.t, velocity, state.scalars)
-            means = system.sizes.means(system.V, np.log(system.cell_coefficients()[0]))
-            rows.append(system.coefficients.mu * np.exp(means[:, 0]))
+            coefficients = equations.coefficients_of(state)
+            means = system.sizes.means(system.V, np.log(system.cell_coefficients(coefficients)[0]))
+            rows.append(coefficients.mu * np.exp(means[:, 0]))
         values = dict(zip(self._names, rows, strict=True)) | self._derived.fields(state.t)
         for name, row in values.items():
             space = system.Q if self._derived.kinds.get(name) == "pressures" else system.V

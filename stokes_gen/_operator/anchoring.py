@@ -17,14 +17,20 @@ from stokes_gen._operator.system import StokesSystem
 _NEARLY_FREE = 1e-4
 """The squared angle by which a mesh's normals may miss those of a round wall."""
 
+_SINGULAR = 1e-12
+"""A motion, or a node's divergence, that is below this share of a usual one is only rounding."""
+
+_UNBALANCED = 1e-9
+"""Given velocities fail to conserve mass above this share of a usual divergence at their speed."""
+
 
 def free_motion(system: StokesSystem, coefficients: Coefficients) -> str | None:
     """Describe a motion that costs no viscous work and that nothing forbids. Collective.
 
     These are the translations of each piece of the mesh and, with the symmetric stress, its
-    rotations. Returns None if there is none, as when a term such as the mass resists every motion.
+    rotations. Returns None if there is none, as when the mass or a drag resists every motion.
     """
-    if any(not term.derivatives and term.weight(coefficients) for term in system.terms):
+    if 1 / coefficients.tau:
         return None
     resistance = coefficients.fields.resistance if coefficients.fields else None
     if resistance is not None and system.comm.allreduce(bool(resistance.any())):
@@ -39,10 +45,10 @@ def free_motion(system: StokesSystem, coefficients: Coefficients) -> str | None:
         motion = "can move freely, since no condition holds any of it"
         if np.isfinite(box).all():
             centre, size = box.mean(axis=0), np.ptp(box, axis=0).max() or 1.0
-            modes = rigid_motions((x[nodes] - centre) / size, system.viscous.symmetric)
+            modes = rigid_motions((x[nodes] - centre) / size, system.symmetric_stress)
             forbidden = np.eye(d) - constraints.projectors(nodes)
             gram = comm.allreduce(np.einsum("nia,nij,njb->ab", modes, forbidden, modes))
-            turned = rigid_motions(periods(system.mesh) / size, system.viscous.symmetric)[..., d:]
+            turned = rigid_motions(periods(system.mesh) / size, system.symmetric_stress)[..., d:]
             gram[d:, d:] += np.einsum("nia,nib->ab", turned, turned)  # It must be periodic too.
             loose = constraints.slip.leaks is not None and not comm.allreduce(
                 constraints.fixed.any()
@@ -99,10 +105,10 @@ def _describe(
     """Return the motion in the null space of the conditions, or "" if that is empty."""
     d = len(centre)
     values, vectors = np.linalg.eigh(gram[:d, :d])
-    if values[0] < (1e-12 + slack / 100) * values[-1]:
+    if values[0] < (_SINGULAR + slack / 100) * values[-1]:
         return f"can drift along {_direction(vectors[:, 0])}"
     values, vectors = np.linalg.eigh(gram)
-    if values[0] > (1e-13 + slack) * values[-1]:
+    if values[0] > (_SINGULAR / 10 + slack) * values[-1]:
         return ""
     shift, turn = vectors[:d, 0], vectors[d:, 0]
     axis = np.array([0, 0, turn[0]] if d == 2 else [turn[2], -turn[1], turn[0]])
@@ -123,9 +129,9 @@ def locked_vertex(system: StokesSystem, g: Vector) -> list[float] | None:
     """
     noise = np.random.default_rng(system.comm.rank).normal(size=system.n_u)
     usual = np.abs(system.divergence(noise))
-    system.constraints.project(noise)
+    system.free(noise)
     speed = system.comm.allreduce(np.abs(g).max(initial=0), MPI.MAX)
-    locked = np.abs(system.divergence(noise)) < 1e-12 * usual
-    locked &= np.abs(system.divergence(g)) > 1e-9 * speed * usual
+    locked = np.abs(system.divergence(noise)) < _SINGULAR * usual
+    locked &= np.abs(system.divergence(g)) > _UNBALANCED * speed * usual
     mine = node_positions(system.Q)[: system.n_p][locked][:1].tolist()
     return min((place for each in system.comm.allgather(mine) for place in each), default=None)

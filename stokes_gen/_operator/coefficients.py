@@ -1,7 +1,6 @@
 """The numbers that the equations depend on, as one object that every layer passes on whole."""
 
 import math
-from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,26 +28,23 @@ class Fields:
     outflow: NDArray[np.float64] | float = 1.0
 
 
-class Coefficients(Mapping[str, float]):
-    """Each term's coefficient, by the term's key. It never changes; ``changed`` makes another.
+@dataclass(frozen=True)
+class Coefficients:
+    """Those of the Stokes operator. With ``fields``, ``mu`` is a typical viscosity."""
 
-    ``mu`` and ``tau`` are always there. A further term joins the equations when its key is. With
-    ``fields``, ``mu`` is a typical viscosity.
-    """
-
-    def __init__(
-        self, mu: float = 1.0, tau: float = math.inf, fields: Fields | None = None, **others: float
-    ) -> None:
-        self.mu, self.tau, self.fields = mu, tau, fields
-        self._values = {"mu": mu, "tau": tau, **others}
+    mu: float = 1.0
+    tau: float = math.inf
+    fields: Fields | None = None
 
     def changed(self, **values: float) -> "Coefficients":
         """Return these coefficients with some numbers replaced."""
-        return Coefficients(fields=self.fields, **self._values | values)
+        return Coefficients(fields=self.fields, **{"mu": self.mu, "tau": self.tau} | values)
 
-    def with_fields(self, mu: float, fields: Fields) -> "Coefficients":
-        """Return them with another viscosity and resistance."""
-        return Coefficients(fields=fields, **self._values | {"mu": mu})
+    def least_viscosity(self, comm: MPI.Comm) -> float:
+        """Return the least μ anywhere. Collective."""
+        if not self.fields:
+            return self.mu
+        return -self.mu * largest(comm, -self.fields.viscosity.min(initial=math.inf))
 
     def distance(self, other: "Coefficients", comm: MPI.Comm) -> float:
         """Return the largest factor between the two viscosities, or drags, anywhere. Collective."""
@@ -62,19 +58,6 @@ class Coefficients(Mapping[str, float]):
                     ratios.append((mine.resistance + least) / (theirs.resistance + least))
         with np.errstate(over="ignore", divide="ignore"):
             return largest(comm, max(max(r.max(initial=1), 1 / r.min(initial=1)) for r in ratios))
-
-    def __eq__(self, other: object) -> bool:
-        same = isinstance(other, Coefficients) and self.fields is other.fields
-        return same and super().__eq__(other)
-
-    def __getitem__(self, key: str) -> float:
-        return self._values[key]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._values)
-
-    def __len__(self) -> int:
-        return len(self._values)
 
 
 def typical(viscosity: PointValues, comm: MPI.Comm) -> float:

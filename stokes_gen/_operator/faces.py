@@ -3,6 +3,7 @@
 A face is small beside the mesh, so tabulating it costs far less than compiling a form for it.
 """
 
+from collections.abc import Callable
 from functools import cached_property
 
 import basix
@@ -32,6 +33,7 @@ class Face:
         points: Shape (f, q, d).
         weights: They sum to the area; shape (f, q).
         normals: Of unit length, outward; shape (f, q, d).
+        inverse_jacobians: Those of the cells, at the points; shape (f, q, d, d).
     """
 
     def __init__(self, V: fem.FunctionSpace, facets: Indices) -> None:
@@ -70,8 +72,8 @@ class Face:
         self._jacobians = np.sqrt(np.linalg.det(self._metric))
         self.weights: Reals = weights * self._jacobians
         outward = basix.cell.facet_outward_normals(element.cell_type)[self._sides]
-        self._inverse = np.linalg.inv(J)
-        normals = np.einsum("fqki,fk->fqi", self._inverse, outward)
+        self.inverse_jacobians = np.linalg.inv(J)
+        normals = np.einsum("fqki,fk->fqi", self.inverse_jacobians, outward)
         self.normals: Reals = normals / np.linalg.norm(normals, axis=2, keepdims=True)
 
     @cached_property
@@ -100,13 +102,16 @@ class Face:
     def cell_basis(self) -> tuple[Reals, Reals]:
         """The basis of ``cell_nodes`` at the points, and its gradients; shapes (f, q, n[, d])."""
         tables = self._tables[self._sides]
-        return tables[:, 0], np.einsum("fkqn,fqki->fqni", tables[:, 1:], self._inverse)
+        return tables[:, 0], np.einsum("fkqn,fqki->fqni", tables[:, 1:], self.inverse_jacobians)
 
     def basis_of(self, space: fem.FunctionSpace) -> Reals:
         """Return the basis of another space's cells at the points; shape (f, q, its nodes)."""
         element = space.element.basix_element
-        tables = np.array([element.tabulate(0, each)[0, :, :, 0] for each in self._reference])
-        return np.asarray(tables[self._sides])
+        return self.tabulate(lambda points: element.tabulate(0, points)[0, :, :, 0])
+
+    def tabulate(self, function: Callable[[Reals], Reals]) -> Reals:
+        """Return a function of points in the reference cell, at each facet's own."""
+        return np.asarray(np.array([function(each) for each in self._reference])[self._sides])
 
     def values(self, nodal: Reals) -> Reals:
         """Return a scalar function at the points, given its values at the local nodes."""

@@ -1,130 +1,243 @@
-"""The Oseen system: a Stokes system whose velocity is also carried by a given wind."""
+"""The Oseen operator: the derivative of the flow's equations in velocity and pressure."""
+
+from collections import ChainMap
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cache, cached_property, partial
+from typing import Any, NamedTuple
 
 import numpy as np
-import ufl
-from dolfinx import fem
 from numpy.typing import DTypeLike
-from ufl.core.expr import Expr
 
+from stokes_gen._common.ranks import total
 from stokes_gen._operator.coefficients import Coefficients
-from stokes_gen._operator.matrix_free.oseen import Blocks, OseenOperator
-from stokes_gen._operator.spaces import Reals, Vector, set_owned
+from stokes_gen._operator.faces import Face
+from stokes_gen._operator.forms.assembler import Assembler
+from stokes_gen._operator.forms.form import Form, residual_form
+from stokes_gen._operator.forms.packing import Array, Packing, flow_parts
+from stokes_gen._operator.forms.point import FLOW, PRESSURE, VELOCITY, Law
+from stokes_gen._operator.forms.rows import Rows
+from stokes_gen._operator.forms.term import Data, Entries, NodalDerivative, NodalTerm, Term
+from stokes_gen._operator.kernels.library import Step, Steps, run
+from stokes_gen._operator.matrix_free.fields import SparseRows
+from stokes_gen._operator.matrix_free.operator import Update
+from stokes_gen._operator.spaces import Vector, with_ghosts
 from stokes_gen._operator.system import StokesSystem
-from stokes_gen._operator.terms.convection import convection_form
-from stokes_gen._operator.terms.streamline import cell_metric, streamline_form
-from stokes_gen._operator.terms.tangent import Tangent, tangent_form
+from stokes_gen._operator.terms.convection import CONVECTING, DENSITY, Convection
+from stokes_gen._operator.terms.divergence import Divergence
+from stokes_gen._operator.terms.drag import DRAG, Drag
+from stokes_gen._operator.terms.mass import RATE, RHO, Inertia
+from stokes_gen._operator.terms.viscous import VISCOSITY, Viscous
 
 
-class OseenSystem(StokesSystem):
-    """K x = b, where A also holds ρ w·∇u. All methods are collective.
-
-    It shares the spaces, the constraints and the numbering of its Stokes system.
-
-    Args:
-        stokes: The system without the wind.
-        newton: Makes K the Jacobian of the Navier–Stokes equations at the flow w, by adding ρ u·∇w.
-        streamline: Whether those equations have the terms of ``terms.streamline``.
-        force: Their force for each unit of volume, at the owned nodes.
+@dataclass(frozen=True, eq=False)
+class Linearisation:
+    """Some terms, and the state at which they are differentiated.
 
     Attributes:
-        wind: A vector of the system. Only the streamline terms use its pressures.
-        density: ρ.
-        neutral: The share of ½ρ(div w)u in A, with all of which the convection does no work.
-            ``set_wind`` puts a change of it, or of ``newton``, into effect.
-        blocks: Matrices at single nodes that are added to A, or None.
-        tangent: What a viscosity that depends on the wind adds to A, or None. ``set_wind`` puts it
-            into effect too. A system has one from before its first product, or never.
+        coefficients: Those of the Stokes terms in that state.
+        picard: Whether the convecting velocity is held fixed.
+        transposed: Whether the derivative's transpose is meant.
+        stiffening: The most by which a law's derivative multiplies the viscous term.
     """
 
-    def __init__(
-        self,
-        stokes: StokesSystem,
-        *,
-        newton: bool = False,
-        streamline: bool = False,
-        force: Vector | None = None,
-    ) -> None:
-        vars(self).update(vars(stokes), layout=stokes.layout, _products={})
-        self.diagonals = stokes.diagonals
-        self.tangent: Tangent | None = None
-        self.stokes, self.newton, self.streamline, self.force = stokes, newton, streamline, force
-        self.symmetric, self.windy = False, True
-        self.wind, self.density, self.neutral = np.zeros(self.size), 1.0, 0.0
-        self.blocks: Blocks | None = None
-        self._linear: dict[np.dtype, OseenOperator] = {}
-        self._own_winds: dict[str, OseenOperator] = {}
+    terms: tuple[Term, ...]
+    data: Data
+    coefficients: Coefficients
+    picard: bool = False
+    transposed: bool = False
+    stiffening: float = 1.0
 
-    def set_wind(self, wind: Vector, density: float = 1.0, blocks: Blocks | None = None) -> None:
-        """Change the wind, given as a vector of the system or as its velocities."""
-        self.wind[: wind.size], self.density, self.blocks = wind, density, blocks
-        for operator in self._linear.values():
-            self._refresh(operator)
+    def with_data(self, more: dict[Any, Any]) -> "Linearisation":
+        """Return it with some data added or replaced."""
+        return replace(self, data=ChainMap(more, self.data))  # type: ignore[arg-type]
 
-    def update(self, coefficients: Coefficients) -> None:
-        self.coefficients = coefficients
-        self.stokes.update(coefficients)
-        for operator in self._linear.values():
-            operator.weigh(coefficients, self.density)
+    @cached_property
+    def stated(self) -> tuple[Term, ...]:
+        """The terms that have an integrand."""
+        return tuple(each for each in self.terms if not isinstance(each, NodalTerm))
 
-    def oseen_operator(self, dtype: DTypeLike = np.float64) -> OseenOperator:
-        """Return the matrix-free K in one precision; ``operator`` is that without the wind."""
-        if (key := np.dtype(dtype)) not in self._linear:
-            made = OseenOperator(self.operator(key), self.newton, self.streamline, self.force)
-            self._linear[key] = self._refresh(made)
-        return self._linear[key]
 
-    def apply(self, x: Vector) -> Vector:
-        if "Oseen" not in self._products:
-            self._products["Oseen"] = self.oseen_operator().product(self._operands[0])
-        return self._multiply("Oseen", x)
+class _Forms(NamedTuple):
+    whole: Form
+    beyond_stokes: Form
+    unsmoothed: Form
 
-    def nonlinear(self, x: Vector, density: float, *, plain: bool = False) -> Vector:
-        """Return the left side of the steady Navier–Stokes equations for x, on all rows.
+
+@cache
+def _derivatives(terms: tuple[Term, ...], dim: int, k: int, picard: bool, flip: bool) -> _Forms:
+    def derivative(chosen: Any, laws_only: bool = False) -> Form:
+        form = residual_form(chosen, dim, k).rows(FLOW).derivative(FLOW, picard, laws_only)
+        return form.transposed(saddle=True) if flip else form
+
+    return _Forms(
+        derivative(terms),
+        derivative(t for t in terms if not t.stokes)
+        + derivative((t for t in terms if t.stokes), laws_only=True),
+        derivative(t for t in terms if not (t.stokes or t.smoothed)).reactions(),
+    )
+
+
+class OseenOperator:
+    """K = [[A, −Bᵀ], [B, 0]] plus whatever further terms add, without a matrix. All is collective.
+
+    If transposed, it is Kᵀ with the signs of the pressure's rows and columns changed, which has the
+    same shape as K. The Stokes system gives it its spaces, constraints and numbering.
+
+    Args:
+        faces: Those that the terms may name.
+
+    Attributes:
+        at: The linearisation that ``set`` has given it.
+        form: Its own, without the nodal terms and the leak of ``terms.leak``.
+        nodal: The derivatives of the nodal terms.
+        is_stokes: Whether it is no more than the Stokes system's K.
+    """
+
+    def __init__(self, system: StokesSystem, faces: Mapping[str, Face] | None = None) -> None:
+        self.system, self.rows = system, Rows(system, faces)
+        self._assemblers = {np.dtype(np.float64): self.rows.assembler}
+        self._products: dict[str, Steps] = {}
+        self._sparse: dict[Any, list[SparseRows]] = {}
+        self._known_faces: dict[Any, tuple[list[Any], list[Entries]]] = {}
+
+    def set(self, at: Linearisation) -> None:
+        """Become the derivative at a state. Steps that ``product`` has returned stay valid."""
+        system = self.system
+        system.update(at.coefficients)
+        self.at, self.coefficients = at, at.coefficients
+        self._forms = _derivatives(at.stated, system.dim, system.degree, at.picard, at.transposed)
+        self.form = self._forms.whole
+        found = (t.derivative(at.data, at.picard) for t in at.terms if isinstance(t, NodalTerm))
+        self.nodal = [e.transposed() if at.transposed else e for e in found if e is not None]
+        more = self._forms.beyond_stokes.parts or self.nodal
+        self.is_stokes = not (more or (at.transposed and system.outflow))
+        self._variant = self.form, len(self.nodal)
+        for name in ("momentum", "boundary_entries"):
+            vars(self).pop(name, None)
+        for (variant, _), matrices in self._sparse.items():
+            if variant == self._variant:
+                self._fill(matrices)
+
+    @cached_property
+    def momentum(self) -> Vector | None:
+        """ρw at the owned nodes, if the operator convects by a velocity w."""
+        for term in self.at.terms:
+            if isinstance(term, Convection) and term.carried == VELOCITY:
+                return np.asarray(self.at.data[DENSITY] * self.at.data[term.convecting.name])
+        return None
+
+    def reactions(self) -> Vector | None:
+        """Return a rate at each owned node that bounds the terms that are not ``smoothed``."""
+        system, form = self.system, self._forms.unsmoothed
+        if not form.parts:
+            return None
+        # The pressure's basis tests them, so that means over a cell's nodes are local means.
+        rows = self.rows.on_cells(form, self.at.data)[PRESSURE]
+        local = with_ghosts(system.Q, rows / system.sizes.p_volumes)[:, 0]
+        by_cell = local[system.Q.dofmap.list[: system.sizes.volumes.size]].mean(axis=1)
+        return system.sizes.means(system.V, by_cell)[:, 0]
+
+    @cached_property
+    def boundary_entries(self) -> list[Entries]:
+        """The matrices of the terms on faces, and of the nodal terms' blocks."""
+        found, data, packed = [], self.at.data, self.rows.assembler.packed
+        for face in self.rows.face_forms(self.form):
+            inputs, known = [data[key] for key in face.matrix_inputs], self._known_faces.get(face)
+            if not (known and all(a is b for a, b in zip(inputs, known[0], strict=True))):
+                entries = face.entries(data, lambda _, field: packed(field, data))
+                known = self._known_faces[face] = inputs, entries
+            found += known[1]
+        for each in self.nodal:
+            places = np.broadcast_arrays(each.rows[:, :, None], each.rows[:, None])
+            found.append(Entries(VELOCITY, VELOCITY, *map(np.ravel, (*places, each.blocks))))
+        return found
+
+    def assembler(self, dtype: DTypeLike) -> Assembler:
+        """Return what runs its forms in one precision."""
+        if (key := np.dtype(dtype)) not in self._assemblers:
+            self._assemblers[key] = Assembler(self.system, key)
+        return self._assemblers[key]
+
+    def product(self, x: Array, update: Update | None = None, rough: bool = False) -> Steps:
+        """Return the steps of K x in x's precision; see ``Operator.product``.
 
         Args:
-            plain: Leaves the streamline terms out.
+            rough: Asks for the cheaper operator that preconditioners use, with fewer points.
         """
-        name = "stabilised" if self.streamline and not plain else "Navier–Stokes"
-        if name not in self._products:
-            made = OseenOperator(self.operator(), False, name == "stabilised", self.force)
-            self._own_winds[name], self._products[name] = made, made.product(self._operands[0])
-        self._own_winds[name].weigh(self.coefficients.changed(tau=np.inf), density)
-        self._own_winds[name].set_wind(x, None)
-        return self._multiply(name, x)
+        layout, stokes = self.system.layout, self.system.operator(x.dtype)
+        bound: dict[Any, Steps] = {}
 
-    def form(self, u: Expr, v: Expr, decoupled: float | None = None) -> ufl.Form:
-        """Return A's form, without the nodal blocks and with a part of the streamline terms."""
-        w, mu = fem.Function(self.V), fem.Constant(self.mesh, float(self.coefficients.mu))
-        set_owned(w, self.density * self.wind[: self.n_u])
-        added = convection_form(w, u, v) + (convection_form(u, w, v) if self.newton else 0)
-        if self.streamline:
-            added += streamline_form(w, mu, self.degree**2 * cell_metric(self.mesh), u, v)
-        form = super().form(u, v, decoupled) + added * ufl.dx(self.mesh, degree=3 * self.degree - 1)
-        if self.tangent:
-            set_owned(flow := fem.Function(self.V), self.wind[: self.n_u])
-            stress, drag = map(self.points.function, (self.tangent.stress, self.tangent.drag))
-            form += mu * tangent_form(stress, drag, flow, u, v) * self.dx
-        return form
+        def add() -> None:
+            if self._variant not in bound:
+                bound[self._variant] = self._local_steps(x, rough)
+            run(bound[self._variant])
 
-    def outflow_blocks(self) -> Reals:
-        added = self.tangent.outflow if self.tangent else None
-        return super().outflow_blocks() + (0 if added is None else added)
+        steps = [*layout.forward(x), Step("Oseen", add), *layout.reverse(stokes.y)]
+        return steps + (stokes.finish(update, 0, layout.size) if update else [])
 
-    def like_stokes(self) -> tuple[float, float]:
-        """Return 1/τ and μ, raised by any further terms in proportion to their diagonals."""
-        weights = [term.weight(self.coefficients) for term in self.terms]
-        for weight, term in zip(weights[2:], self.terms[2:], strict=True):
-            its, usual = (
-                self.comm.allreduce(each.diagonal(self.diagonals.moments).mean(axis=1).sum())
-                for each in (term, self.terms[term.derivatives])
-            )
-            weights[term.derivatives] += weight * its / usual
-        return weights[0], weights[1]
+    def apply(self, x: Vector) -> Vector:
+        """Return K x on all rows, for a vector of the system."""
+        if self.is_stokes:
+            return self.system.apply(x)
+        return self.system.multiply(self._products, "K", self.product, x)
 
-    def _refresh(self, operator: OseenOperator) -> OseenOperator:
-        operator.weigh(self.coefficients, self.density)
-        operator.linearise(self.newton, self.neutral)
-        operator.set_wind(self.wind, self.blocks)
-        if self.tangent:
-            operator.set_tangent(self.tangent)
-        return operator
+    def residual(self, b: Vector, x: Vector) -> Vector:
+        """Return Π(b − K x)."""
+        return self.system.free(b - self.apply(x))
+
+    def rough_degree(self) -> int:
+        """Return the degree of the cheaper operator's quadrature: that of the viscous term."""
+        return 2 * self.system.degree - 2
+
+    def _local_steps(self, x: Array, rough: bool) -> Steps:
+        """Return those between the exchanges. Fields of coefficients have their own tuned sweep."""
+        layout, stokes = self.system.layout, self.system.operator(x.dtype)
+        inputs, outputs = flow_parts(layout, x), flow_parts(layout, stokes.y)
+        form = self._forms.beyond_stokes if stokes.varying else self.form
+        degree = self.rough_degree() if rough else None
+        sweep = self.assembler(x.dtype).rows(form, inputs, outputs, degree)
+        steps = [Step("cells", lambda: sweep(self.at.data)), *stokes.leak("K", x)]
+        steps += stokes.stokes_terms("K", x) if stokes.varying else []
+
+        if (key := (self._variant, x.dtype)) not in self._sparse:
+            self._sparse[key] = [
+                SparseRows(
+                    stokes.kernels,
+                    Packing(layout, each.row_field).places(each.rows),
+                    Packing(layout, each.column_field).places(each.columns),
+                )
+                for each in self.boundary_entries
+            ]
+            self._fill(self._sparse[key])
+        for matrix, each in zip(self._sparse[key], self.boundary_entries, strict=True):
+            steps.append(matrix.step(inputs[each.column_field], outputs[each.row_field]))
+        for k, each in enumerate(self.nodal):
+            places = Packing(layout, VELOCITY).places(each.rows)
+            steps.append(Step("low rank", partial(self._add_low_rank, k, places, x, stokes.y)))
+        return steps
+
+    def _fill(self, matrices: list[SparseRows]) -> None:
+        for matrix, each in zip(matrices, self.boundary_entries, strict=True):
+            matrix.fill(each.values)
+
+    def _add_low_rank(self, k: int, places: Array, x: Array, y: Array) -> None:
+        part: NodalDerivative = self.nodal[k]
+        if len(part.left):
+            sums = total(self.system.comm, np.tensordot(part.right, x[places], 2))
+            np.add.at(y, places, np.tensordot(sums, part.left, 1))
+
+
+def with_wind(system: StokesSystem, coefficients: Coefficients, wind: Vector) -> Linearisation:
+    """Return a Stokes system's own terms, with the convection by a given velocity."""
+    mu, fields = coefficients.mu, coefficients.fields
+    viscous = Viscous(Law(VISCOSITY, uniform=not fields), system.symmetric_stress)
+    terms: list[Term] = [Inertia(), viscous, Divergence(), Convection(CONVECTING)]
+    data: dict[Any, Any] = {RHO: 1.0, RATE: 1 / coefficients.tau, DENSITY: 1.0, VISCOSITY: mu}
+    data[CONVECTING.name] = wind
+    if fields:
+        data[VISCOSITY,] = mu * fields.viscosity
+    if fields and fields.resistance is not None:
+        terms.append(Drag(Law(DRAG)))
+        data[DRAG,] = fields.resistance
+    return Linearisation(tuple(terms), data, coefficients)

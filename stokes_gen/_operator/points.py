@@ -57,18 +57,6 @@ class Points:
         )
         return np.asarray(gradients)
 
-    def matrices(self, value: PointValues, gradient: Reals) -> Reals:
-        """Return each cell's ∫ (value v + gradient·∇v) φ; shape (cells, nodes of v, nodes of φ)."""
-        basis, curved = self._layout.rule.u_basis, self._layout.curved
-        along = np.einsum("jqc,ajc->aqc", gradient, self._inverse)
-        along[..., curved.cells] = np.einsum(
-            "jqc,qajc->aqc", gradient[..., curved.cells], curved.inverse
-        )
-        factors = np.concatenate([value[None], along]) * self.weights
-        return np.tensordot(
-            factors, np.einsum("qam,qn->aqmn", basis, basis[:, 0]), ([0, 1], [0, 1])
-        )
-
     def means(self, field: Reals) -> Reals:
         """Return each cell's mean."""
         return np.asarray(np.einsum("...qc,qc->...c", field, self.weights) / self.weights.sum(0))

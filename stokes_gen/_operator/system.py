@@ -1,17 +1,17 @@
 """The discrete generalized Stokes system, which every method solves."""
 
-from collections.abc import Sequence
-from functools import cached_property
+import math
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
 
 import numpy as np
 import ufl
-from dolfinx import fem
+from dolfinx import fem, la
 from mpi4py import MPI
 from numpy.typing import DTypeLike
 from ufl.core.expr import Expr
 
 from stokes_gen._common.ranks import total
-from stokes_gen._operator import terms
 from stokes_gen._operator.coefficients import Coefficients
 from stokes_gen._operator.constraints import Constraints, Slip
 from stokes_gen._operator.faces import Face, cells_and_sides
@@ -19,38 +19,43 @@ from stokes_gen._operator.jit import compile_form
 from stokes_gen._operator.kernels.library import Steps, give_back, run, zeros
 from stokes_gen._operator.matrix_free.layout import Layout
 from stokes_gen._operator.matrix_free.moments import Diagonals
-from stokes_gen._operator.matrix_free.operator import Operator, Terms
+from stokes_gen._operator.matrix_free.operator import Array, Operator, Update
 from stokes_gen._operator.points import Points
 from stokes_gen._operator.sizes import Sizes
-from stokes_gen._operator.spaces import Indices, Reals, Vector, assemble_owned, touched
+from stokes_gen._operator.spaces import Indices, Reals, Vector, assemble_owned, touched, with_ghosts
 from stokes_gen._operator.terms.leak import leak_matrix
-from stokes_gen._operator.terms.mass import Mass, mass_form
+from stokes_gen._operator.terms.mass import mass_form
 from stokes_gen._operator.terms.outflow import outflow_blocks
-from stokes_gen._operator.terms.viscous import Stress, Viscous
+from stokes_gen._operator.terms.viscous import Stress, laplace_form, stress_form
+
+_ENCLOSED = 1e-8
+"""If free velocities have only this share of the boundary's flux weights, that is rounding."""
 
 
 class StokesSystem:
-    """K x = b, with K = [[A, −Bᵀ], [B, 0]] and A a sum of terms: M_V/τ + μE, and any others.
+    """K x = b, with K = [[A, −Bᵀ], [B, 0]] and A = M_V/τ + μE.
 
     A vector of the system holds this rank's owned velocities, then its owned pressures, each in
-    DOLFINx's order and without ghosts. All methods are collective.
+    DOLFINx's order and without ghosts. It owns the constraints, so that no solver
+    applies them itself: a *free* vector is one that their projector Π leaves alone. All methods
+    are collective.
 
     Args:
         V: The velocity space, vector P2 or P3.
         Q: The pressure space, one degree lower.
         bcs: The velocity's Dirichlet conditions.
-        coefficients: Their keys choose the terms. ``Method.update`` changes their values, but
-            not which fields they have.
+        coefficients: ``update`` changes their values, but not which fields they have.
         stress: "gradient" puts L_V in the place of E, so that μ ∂u/∂n − p n = 0 is natural.
         outflow: Where the term of ``terms.outflow`` gives the symmetric form that condition.
         slip: The nodes with u·n = 0.
 
     Attributes:
         symmetric: Whether A is.
-        windy: Whether it is an ``OseenSystem``.
+        symmetric_stress: Whether the viscous term has the symmetric stress.
+        momentum: As for an Oseen operator; here nothing is convected.
     """
 
-    windy = False
+    momentum = None
 
     def __init__(
         self,
@@ -64,9 +69,7 @@ class StokesSystem:
         slip: Slip | None = None,
     ) -> None:
         self.V, self.Q, self.coefficients, self.outflow = V, Q, coefficients, outflow
-        self.viscous, self.symmetric = Viscous(stress), outflow is None
-        others = [term for term in terms.OPTIONAL if term.key in coefficients]
-        self.terms: Terms = (Mass(), self.viscous, *others)
+        self.symmetric_stress, self.symmetric = stress == "symmetric", outflow is None
         self.mesh = V.mesh
         self.comm: MPI.Intracomm = V.mesh.comm
         self.dim: int = V.mesh.geometry.dim
@@ -83,31 +86,42 @@ class StokesSystem:
         self.dx = ufl.dx(V.mesh, degree=self.quadrature_degree)
         self._operators: dict[np.dtype, Operator] = {}
         self._products: dict[str, Steps] = {}
-        self._neutral = np.zeros(1)
 
     def form(self, u: Expr, v: Expr, decoupled: float | None = None) -> ufl.Form:
-        """Return the sum of the terms, on the velocity's space or on a coarser one.
+        """Return A's form, on the velocity's space or on a coarser one.
 
         Args:
-            decoupled: The κ of ``Term.decoupled``, if that stand-in is wanted.
+            decoupled: Asks for a stand-in that treats each component alone, for multigrid. It is
+                the multiple of the Laplacian that takes the symmetric stress's place.
         """
-        degree, integrals = u.ufl_element().degree, []
-        curved, fields = self.quadrature_degree > 2 * self.degree, self.coefficients.fields
-        for term in self.terms:  # On straight cells, each gets the shortest exact rule.
-            exact = ufl.dx(self.mesh, degree=max(2 * (degree - term.derivatives), 2))
-            weight = fem.Constant(self.mesh, float(term.weight(self.coefficients)))
-            integrand = term.decoupled(u, v, decoupled) if decoupled else term.integrand(u, v)
-            if fields and term is self.viscous and degree == 1:  # Its gradients are constant.
-                integrand *= self.points.cell_function(self.points.means(fields.viscosity))
-            elif fields and term is self.viscous:
-                integrand, exact = self.points.function(fields.viscosity) * integrand, self.dx
-            integrals.append(weight * integrand * (self.dx if curved and degree > 1 else exact))
+        degree, coefficients = u.ufl_element().degree, self.coefficients
+        curved, fields = self.quadrature_degree > 2 * self.degree, coefficients.fields
+
+        def dx(derivatives: int) -> ufl.Measure:  # On straight cells, the shortest exact rule.
+            exact = ufl.dx(self.mesh, degree=max(2 * (degree - derivatives), 2))
+            return self.dx if curved and degree > 1 else exact
+
+        if decoupled and self.symmetric_stress:
+            viscous = decoupled * laplace_form(u, v)
+        else:
+            viscous = ufl.inner(stress_form(u, self.symmetric_stress), ufl.grad(v))
+        its = dx(1)
+        if fields and degree == 1:  # Its gradients are constant.
+            viscous *= self.points.cell_function(self.points.means(fields.viscosity))
+        elif fields:
+            viscous, its = self.points.function(fields.viscosity) * viscous, self.dx
+        inertia, mu = (
+            fem.Constant(self.mesh, float(each)) for each in (1 / coefficients.tau, coefficients.mu)
+        )
+        integrals = [inertia * mass_form(u, v) * dx(0), mu * viscous * its]
         if fields and fields.resistance is not None:
             integrals.append(self.points.function(fields.resistance) * mass_form(u, v) * self.dx)
         return sum(integrals)
 
     def update(self, coefficients: Coefficients) -> None:
-        """Change the coefficients, also in the operators that exist. A method calls this."""
+        """Change the coefficients, also in the operators that exist."""
+        if coefficients == self.coefficients:
+            return
         self.coefficients = coefficients
         for operator in self._operators.values():
             operator.weigh(coefficients)
@@ -115,11 +129,7 @@ class StokesSystem:
     @cached_property
     def layout(self) -> Layout:
         """The kernels' numbering of this system."""
-        late = np.zeros(0, np.int32)
-        if any(term.kernel for term in self.terms):
-            late = self.V.dofmap.list.ravel()
-        elif self.outflow:
-            late = self.outflow.cell_nodes.ravel()
+        late = self.outflow.cell_nodes.ravel() if self.outflow else np.zeros(0, np.int32)
         late = np.append(late, self.leak.col // self.dim)
         return Layout(self.V, self.Q, self.quadrature_degree, late)
 
@@ -131,7 +141,7 @@ class StokesSystem:
     @cached_property
     def diagonals(self) -> Diagonals:
         """What gives diag A."""
-        return Diagonals(self.layout, self.terms)
+        return Diagonals(self.layout, self.symmetric_stress)
 
     def outflow_blocks(self) -> Reals:
         """Return the outflow's term on each of its facets."""
@@ -139,9 +149,9 @@ class StokesSystem:
         mu, fields = self.coefficients.mu, self.coefficients.fields
         return outflow_blocks(self.outflow, mu * (fields.outflow if fields else 1.0))
 
-    def cell_coefficients(self) -> tuple[Vector, Vector]:
+    def cell_coefficients(self, coefficients: Coefficients | None = None) -> tuple[Vector, Vector]:
         """Return each owned cell's mean of the viscosity over μ, and of the resistance."""
-        fields, none = self.coefficients.fields, np.zeros(self.sizes.volumes.size)
+        fields, none = (coefficients or self.coefficients).fields, np.zeros(self.sizes.volumes.size)
         if fields is None:
             return none + 1, none
         resistance = none if fields.resistance is None else self.points.means(fields.resistance)
@@ -150,83 +160,81 @@ class StokesSystem:
     @cached_property
     def sizes(self) -> Sizes:
         """The mesh's metric."""
-        return Sizes(self)
+        return Sizes(self.V, self.Q)
+
+    def row_weights(self, coefficients: Coefficients) -> Vector:
+        """Return the weights that give all rows of K the same units, for any coefficients."""
+        on_cells = np.array(self.cell_coefficients(coefficients)) if coefficients.fields else None
+        return self.sizes.row_weights(1 / coefficients.tau, coefficients.mu, on_cells)
 
     def operator(self, dtype: DTypeLike = np.float64) -> Operator:
         """Return the matrix-free K in one precision."""
-        key, slip = np.dtype(dtype), self.constraints.slip
+        key, slip, stress = np.dtype(dtype), self.constraints.slip, self.symmetric_stress
         if key not in self._operators:
             self._operators[key] = Operator(
-                self.layout, key, self.terms, slip, self.leak, self.outflow, self.coefficients
+                self.layout, key, stress, slip, self.leak, self.outflow, self.coefficients
             )
         return self._operators[key]
 
+    def product(self, x: Array, update: Update | None = None) -> Steps:
+        """Return the steps of K x in x's precision; see ``Operator.product``."""
+        return self.operator(x.dtype).product("K", x, update)
+
     @cached_property
-    def _operands(self) -> tuple[Vector, Vector]:
-        return zeros(self.layout.size, np.float64), zeros(self.layout.size, np.float64)
+    def _operand(self) -> Vector:
+        return zeros(self.layout.size, np.float64)
 
-    def _run(self, name: str, x: Vector) -> Vector:
-        """Add a product to the operator's ``y``, and return that."""
-        operator, (packed, w) = self.operator(), self._operands
-        halo, width = self.layout.u_halo, self.layout.width
+    def multiply(
+        self, kept: dict[str, Steps], key: str, steps: Callable[[Vector], Steps], x: Vector
+    ) -> Vector:
+        """Return a product with a vector of the system, or with its velocities.
 
-        def sweep(kernel: str, degree: int, wind: Vector) -> Steps:
-            steps = halo.forward(packed, width) + ([] if wind is packed else halo.forward(w, width))
-            return steps + operator.sweep(kernel, degree, self._neutral, packed, wind)
-
-        def convect(wind: Vector) -> Steps:
-            return sweep("convection", 3 * self.degree - 1, wind) + halo.reverse(operator.y, width)
-
-        if name not in self._products:
-            self._products[name] = {
-                "K": lambda: operator.product("K", packed),
-                "-B^T": lambda: operator.product("-B^T", packed),
-                "M": lambda: operator.mass(packed),
-                "N(w)": lambda: convect(w),
-                "N(u)": lambda: convect(packed),
-                "div^2": lambda: sweep("divergence_squared", 2 * self.degree - 2, packed),
-            }[name]()
-        self.layout.pack(x, packed)
-        run(self._products[name])
-        return operator.y
-
-    def _multiply(self, name: str, x: Vector) -> Vector:
-        y = self._run(name, x)
+        Args:
+            kept: Where the steps are kept, under the key.
+            steps: Returns those that add the product with a packed vector to the operator's ``y``.
+        """
+        if key not in kept:
+            kept[key] = steps(self._operand)
+        self.layout.pack(x, self._operand)
+        run(kept[key])
+        y = self.operator().y
         product = self.layout.unpack(y, np.empty(x.size))
         if not give_back(y):
             y.fill(0)
-        give_back(self._operands[0])
+        give_back(self._operand)
         return product
 
     def apply(self, x: Vector) -> Vector:
         """Return K x on all rows, the constrained ones too: there it is the reaction."""
-        return self._multiply("K", x)
+        return self.multiply(self._products, "K", self.product, x)
 
     def mass(self, u: Vector) -> Vector:
         """Return M_V u for owned velocities."""
-        return self._multiply("M", u)
-
-    def convection(self, w: Vector, u: Vector, neutral: float = 0) -> Vector:
-        """Return N(w) u = ∫ (w·∇u + neutral ½(div u)w)·v. With 1, N(u)u does no work."""
-        self._neutral[0] = neutral
-        if w is u:
-            return self._multiply("N(u)", u)
-        self.layout.pack(w, self._operands[1])
-        return self._multiply("N(w)", u)
+        return self.multiply(self._products, "M", self.operator().mass, u)
 
     def gradient(self, p: Vector) -> Vector:
         """Return Bᵀp for owned pressures."""
-        return self._multiply("-B^T", np.concatenate([np.zeros(self.n_u), -p]))[: self.n_u]
+        x = np.concatenate([np.zeros(self.n_u), -p])
+        return self.multiply(self._products, "-B^T", partial(self.operator().product, "-B^T"), x)[
+            : self.n_u
+        ]
 
     def divergence(self, u: Vector) -> Vector:
         """Return B u for owned velocities."""
         return self.apply(np.concatenate([u, np.zeros(self.n_p)]))[self.n_u :]
 
-    def divergence_squared(self, u: Vector) -> float:
-        """Return this rank's part of ∫ (div u)² for owned velocities."""
-        rows = self._run("div^2", u)[self.layout.offset :]
-        integral, rows[:] = float(rows.sum()), 0
-        return integral
+    def add_leak(self, x: Vector, rows: Vector) -> None:
+        """Add the term of ``terms.leak`` to some rows, given the velocities and pressures."""
+        if self.constraints.slip.leaks is not None:
+            rows[: self.n_u] += with_ghosts(self.Q, x[self.n_u : self.size])[:, 0] @ self.leak
+            lost = la.vector(self.Q.dofmap.index_map)
+            lost.array[:] = self.leak.tocsr() @ x[: self.n_u]
+            lost.scatter_reverse(la.InsertMode.add)
+            rows[self.n_u : self.size] -= lost.array[: self.n_p]
+
+    def speed(self, u: Vector) -> float:
+        """Return a velocity's root mean square."""
+        return math.sqrt(total(self.comm, (self.sizes.entry_volumes * u) @ u)[0] / self.volume)
 
     def split(self, x: Vector) -> tuple[Vector, Vector]:
         """Return views of a vector's velocities and pressures."""
@@ -234,14 +242,31 @@ class StokesSystem:
 
     def norm(self, x: Vector) -> float:
         """Return the Euclidean norm over all ranks."""
-        return float(np.sqrt(self.comm.allreduce(x @ x)))
+        return math.sqrt(total(self.comm, x @ x)[0])
+
+    def free(self, x: Vector) -> Vector:
+        """Apply Π in place to a vector that starts with the owned velocities, and return it."""
+        self.constraints.project(x)
+        return x
+
+    def free_rows(self, r: Vector) -> Vector:
+        """Likewise make a residual of all rows a right side that K x can match."""
+        self.remove_net_flux(self.free(r)[self.n_u : self.size])
+        return r
+
+    def with_boundary_values(self, x: Vector, g: Vector) -> Vector:
+        """Likewise give a vector the values of g in the constrained directions."""
+        self.free(x)[self.constraints.fixed_rows] = g[self.constraints.fixed_rows]
+        return x
+
+    def unpacked(self, z: Array) -> Vector:
+        """Return a solver's result, in the kernels' layout, as a free vector of the system."""
+        return self.free(self.layout.unpack(z).astype(np.float64, copy=False))
 
     def residual(self, b: Vector, x: Vector) -> Vector:
         """Return Π(b − K x), the residual of the free rows."""
         r = self.apply(x)
-        np.subtract(b, r, out=r)
-        self.constraints.project(r)
-        return r
+        return self.free(np.subtract(b, r, out=r))
 
     @cached_property
     def pressure_weights(self) -> Vector:
@@ -252,6 +277,11 @@ class StokesSystem:
     def volume(self) -> float:
         """The measure of the domain."""
         return float(self.comm.allreduce(self.pressure_weights.sum()))
+
+    @property
+    def length(self) -> float:
+        """The edge of a square or a cube of that measure."""
+        return float(self.volume ** (1 / self.dim))
 
     @cached_property
     def boundary_normals(self) -> tuple[Indices, Reals]:
@@ -272,8 +302,8 @@ class StokesSystem:
     @cached_property
     def floating(self) -> bool:
         """Whether nothing can flow out, so that the pressure is known only up to a constant."""
-        self.constraints.project(free := self.normals)
-        return self.norm(free) <= 1e-8 * self.norm(self.boundary_normals[1].ravel())
+        leaving = self.norm(self.free(self.normals))
+        return leaving <= _ENCLOSED * self.norm(self.boundary_normals[1].ravel())
 
     def remove_net_flux(self, G: Vector) -> float:
         """Make divergence rows sum to zero if the pressure floats, and return what they summed to.

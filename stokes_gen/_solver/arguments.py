@@ -118,7 +118,7 @@ def wind(function: Any, system: StokesSystem) -> Vector:
     """Return the owned values of a finite function on the system's velocity space."""
     if not isinstance(function, fem.Function) or function.function_space != system.V:
         raise InputError("wind must be a DOLFINx function on V")
-    values = np.asarray(function.x.array[: system.n_u])
+    values = np.array(function.x.array[: system.n_u])
     if system.comm.allreduce(not np.isfinite(values).all()):
         raise InputError("wind is not finite everywhere")
     return values

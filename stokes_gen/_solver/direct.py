@@ -5,16 +5,20 @@ from petsc4py import PETSc
 
 from stokes_gen._common.errors import StokesGenError
 from stokes_gen._operator.matrices import divergence_matrix, velocity_matrix
+from stokes_gen._operator.oseen import OseenOperator
+from stokes_gen._operator.oseen_matrix import oseen_matrix
 from stokes_gen._operator.spaces import Vector
-from stokes_gen._solver.method import Method, Monitor, Outcome
+from stokes_gen._operator.system import StokesSystem
+from stokes_gen._solver.correction import refine_with
+from stokes_gen._solver.method import Method
+from stokes_gen._solver.outcome import Monitor, Outcome
 from stokes_gen._solver.petsc.garbage import free_dropped
-from stokes_gen._solver.refinement import refine
 
 
 class Direct(Method):
-    """LDLᵀ of [[A, −Bᵀ], [−B, 0]], or LU if a wind or an outflow's term breaks the symmetry.
+    """LDLᵀ of [[A, −Bᵀ], [−B, 0]], or LU if convection or an outflow's term breaks the symmetry.
 
-    Where the pressure floats, one diagonal entry of the zero block is made negative. Summing the
+    Where the pressure floats, one diagonal entry of the zero block is changed. Summing the
     divergence rows then shows that this pressure is zero for a compatible right side, so every
     original equation still holds. An iteration is a back-substitution; a second one refines the
     solution only if the first misses the tolerance.
@@ -22,28 +26,22 @@ class Direct(Method):
 
     def set_up(self) -> None:
         """Assemble and factorise."""
-        system = self.system
+        system, operator = self.system, self.operator
+        self._symmetrised = operator is system
         if not PETSc.Sys.hasExternalPackage("mumps"):
             raise StokesGenError("method=direct needs a PETSc that was built with MUMPS")
         self._factors: PETSc.PC = None
         free_dropped(system.mesh)
-        A, B = velocity_matrix(system), divergence_matrix(system)
-        B.scale(-1)
-        corner = B.createVecLeft()
-        if system.floating:
-            # About the size of the Schur complement's diagonal, in any units.
-            size = B.norm() ** 2 / (corner.size * A.getDiagonal().sum() / A.size[0])
-            if corner.owner_range[0] == 0:
-                corner.array[:1] = -size
-        C = PETSc.Mat().createAIJ((corner.sizes, corner.sizes), nnz=1, comm=system.comm)
-        C.setDiagonal(corner)
-        blocks = [[A, B.transpose(PETSc.Mat())], [B, C]]
-        K = PETSc.Mat().createNest(blocks, comm=system.comm).convert("aij")
+        K = (
+            _oseen_matrix(operator)
+            if isinstance(operator, OseenOperator)
+            else _stokes_matrix(system)
+        )
 
         self._factors = PETSc.PC().create(system.comm)
         self._factors.setOptionsPrefix("direct_")
         self._factors.setOperators(K)
-        self._factors.setType("cholesky" if system.symmetric else "lu")
+        self._factors.setType("cholesky" if self._symmetrised and system.symmetric else "lu")
         self._factors.setFactorSolverType("mumps")
         self._factors.setFactorSetUpSolverType()
         self._factors.getFactorMatrix().setOptionsPrefix("direct_")
@@ -61,12 +59,43 @@ class Direct(Method):
     def approximate(self, r: Vector) -> Vector:
         """Return K⁻¹r by one back-substitution, in storage that the next call overwrites."""
         self._right.array[:] = r
-        self._right.array[self.system.n_u :] *= -1
+        self._right.array[self.system.n_u :] *= -1 if self._symmetrised else 1
         self._factors.apply(self._right, self._step)
         return np.asarray(self._step.array)
 
     def solve(self, b: Vector, x: Vector, monitor: Monitor | None = None) -> Outcome:
         """Back-substitute, whatever the guess."""
         x[:] = 0
-        residual = self.system.residual
-        return refine(self, b, x, residual, lambda r, *_: (self.approximate(r), ""), monitor)
+        residual = self.operator.residual
+        return refine_with(self, b, x, residual, lambda r, *_: (self.approximate(r), ""), monitor)
+
+
+def direct_for(operator: OseenOperator, rtol: float, max_iterations: int) -> Direct:
+    """Return the method for an Oseen operator."""
+    return Direct(operator.system, rtol, max_iterations, operator)
+
+
+def _stokes_matrix(system: StokesSystem) -> PETSc.Mat:
+    A, B = velocity_matrix(system), divergence_matrix(system)
+    B.scale(-1)
+    corner = B.createVecLeft()
+    if system.floating:
+        # About the size of the Schur complement's diagonal, in any units.
+        size = B.norm() ** 2 / (corner.size * A.getDiagonal().sum() / A.size[0])
+        if corner.owner_range[0] == 0:
+            corner.array[:1] = -size
+    C = PETSc.Mat().createAIJ((corner.sizes, corner.sizes), nnz=1, comm=system.comm)
+    C.setDiagonal(corner)
+    blocks = [[A, B.transpose(PETSc.Mat())], [B, C]]
+    return PETSc.Mat().createNest(blocks, comm=system.comm).convert("aij")
+
+
+def _oseen_matrix(operator: OseenOperator) -> PETSc.Mat:
+    system, K = operator.system, oseen_matrix(operator)
+    if system.floating:
+        diagonal = K.getDiagonal()
+        sizes = system.row_weights(operator.coefficients)[system.n_u :] ** -2
+        if not system.comm.exscan(system.n_p):
+            diagonal.array[system.n_u :][:1] = sizes[:1]
+        K.setDiagonal(diagonal)
+    return K

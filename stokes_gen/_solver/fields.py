@@ -65,7 +65,7 @@ class FieldReader:
             pairs = (old.viscosity, viscosity), (old.resistance, resistance)
             if not system.comm.allreduce(sum(not np.array_equal(*pair) for pair in pairs)):  # type: ignore[arg-type]
                 fields = old
-        return values.with_fields(mu, fields)
+        return Coefficients(mu, values.tau, fields)
 
     def _evaluate(self, key: str, given: Expr) -> PointValues:
         """Return μ, or 1/τ. A form does it, because forms go through the cache."""

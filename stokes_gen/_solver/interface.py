@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,14 +12,14 @@ from ufl.core.expr import Expr
 
 from stokes_gen._common.errors import ConvergenceError, InputError
 from stokes_gen._common.timing import Stopwatch
-from stokes_gen._operator import terms
 from stokes_gen._operator.jit import compile_form
-from stokes_gen._operator.oseen import OseenSystem
+from stokes_gen._operator.oseen import OseenOperator, with_wind
 from stokes_gen._operator.spaces import Vector, assemble_owned, set_owned
 from stokes_gen._operator.system import StokesSystem
 from stokes_gen._solver import arguments, fields
-from stokes_gen._solver.catalogue import create_method
-from stokes_gen._solver.method import Lifted, Monitor, lift
+from stokes_gen._solver.catalogue import create_for_oseen, create_method
+from stokes_gen._solver.method import Lifted, lift
+from stokes_gen._solver.outcome import Monitor
 
 
 @dataclass(frozen=True)
@@ -104,16 +103,13 @@ class StokesSolver:
         **options: Any,
     ) -> None:
         arguments.check_spaces(V, Q, bcs)
-        others = {term.key: options.pop(term.key) for term in terms.OPTIONAL if term.key in options}
-        self._given = {"mu": mu, "tau": tau, **others}
+        self._given = {"mu": mu, "tau": tau}
         fields.numbers(self._given)
         arguments.check_stopping(rtol, max_iterations)
         self._max_imbalance = arguments.positive("max_imbalance", max_imbalance, infinite=True)
         watch = Stopwatch(V.mesh.comm)
         self._name, self._spaces, self._wind = method, (V, Q, bcs), wind
-        self._create = partial(
-            create_method, method, rtol=rtol, max_iterations=max_iterations, **options
-        )
+        self._options = {"rtol": rtol, "max_iterations": max_iterations, **options}
         self._set_up(self._given, wind)
         self._last_load: tuple[Any, fem.Form] | None = None
         self.amg = self._method.amg
@@ -124,10 +120,14 @@ class StokesSolver:
         reader = fields.FieldReader(system)
         system.update(reader.coefficients(given))
         arguments.check_anchored(system, system.coefficients)
-        if wind is not None:
-            system = OseenSystem(system)
-            system.set_wind(arguments.wind(wind, system))
-        self._method = self._create(system=system)
+        if wind is None:
+            self._method = create_method(self._name, system, **self._options)
+        else:
+            operator = OseenOperator(system)
+            operator.set(with_wind(system, system.coefficients, arguments.wind(wind, system)))
+            method = create_for_oseen(self._name, operator, **self._options)
+            method.set_up()
+            self._method = method
         self._system, self._reader = system, reader
 
     def update(self, *, wind: fem.Function | None = None, **coefficients: float | Expr) -> None:
@@ -135,8 +135,8 @@ class StokesSolver:
 
         The default method keeps its whole set-up while μτ stays within a factor of two, and beyond
         that, or for a field that has changed, builds only its multigrid levels again.
-        If only the wind changes, it keeps its preconditioner until the change reaches a tenth. The
-        other methods assemble anew.
+        With a wind, it keeps its preconditioner until that or the viscosity has changed by a tenth,
+        or τ by a quarter. The other methods assemble anew.
 
         Args:
             wind: Takes the place of the solver's wind.
@@ -155,9 +155,9 @@ class StokesSolver:
             values = self._reader.coefficients(given)
             if values.tau != system.coefficients.tau or "tau" in fields.varying(given):
                 arguments.check_anchored(system, values)
-            if isinstance(system, OseenSystem):
-                system.set_wind(arguments.wind(wind, system))
-            self._method.update(values, blown=wind is not None)
+            if isinstance(operator := self._method.operator, OseenOperator):
+                operator.set(with_wind(system, values, arguments.wind(wind, system)))
+            self._method.update(values)
         self._given, self._wind = given, wind
 
     def solve(
@@ -181,7 +181,7 @@ class StokesSolver:
         """
         system = self._system
         watch = Stopwatch(system.comm)
-        rhs = lift(system, self._assemble(f))
+        rhs = lift(system, self._assemble(f), self._method.operator)
         self._check(rhs)
         start = None if guess is None else self._as_vector(guess)
         assembly_seconds = watch.lap()

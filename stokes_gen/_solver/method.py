@@ -1,48 +1,24 @@
 """What every method promises, and the steps that they all share around a solve."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from stokes_gen._operator.coefficients import Coefficients
+from stokes_gen._operator.oseen import OseenOperator
 from stokes_gen._operator.spaces import Vector
 from stokes_gen._operator.system import StokesSystem
-from stokes_gen._solver.rounding import excuse
+from stokes_gen._solver import round_off
+from stokes_gen._solver.outcome import Monitor, Outcome
 
-type Monitor = Callable[[int, float], None]
-"""Called on all ranks with the outer iteration's number and its relative residual."""
+type LinearOperator = StokesSystem | OseenOperator
+"""The K of K x = b."""
 
-
-@dataclass
-class Outcome:
-    """A method's account of one solve; the same on all ranks.
-
-    Attributes:
-        converged: Whether the method met its own stopping test.
-        iterations: The number of outer iterations.
-        history: The relative residual that the method watches, from iteration 0 on.
-        reason: Why it stopped, if it did not converge.
-        residual: ‖Π(b − Kx)‖/‖b‖ in double precision. ``solve_lifted`` fills it in, unless the
-            method has just recomputed it for the x that it returns.
-        residual_vector: Returns Π(b − Kx) until the next solve, if the method has it at hand.
-        inner_iterations: The total iterations or cycles of each inner solver.
-        phases: Seconds spent in parts of the solve.
-        notices: Whatever the method did other than what was asked.
-    """
-
-    converged: bool
-    iterations: int
-    history: list[float]
-    reason: str = ""
-    residual: float | None = None
-    residual_vector: Callable[[], Vector] | None = None
-    inner_iterations: dict[str, int] = field(default_factory=dict)
-    phases: dict[str, float] = field(default_factory=dict)
-    notices: list[str] = field(default_factory=list)
+_ROUGH = 0.1
+"""A solve that only preconditions gains little from a smaller residual."""
 
 
 @dataclass(frozen=True)
@@ -69,19 +45,21 @@ class Lifted:
         return g
 
 
-def lift(system: StokesSystem, force: Vector) -> Lifted:
+def lift(system: StokesSystem, force: Vector, operator: LinearOperator | None = None) -> Lifted:
     """Lift the current boundary values into the owned entries of F. Collective."""
     rows, g = system.constraints.fixed_rows, np.zeros(system.size)
     values = system.constraints.values()[rows]
     g[rows] = -values
-    b = system.apply(g)
+    b = (operator or system).apply(g)
     b[: system.n_u] += force
-    system.constraints.project(b)
-    return Lifted(b, rows, values, 0.0 - system.remove_net_flux(b[system.n_u :]))
+    return Lifted(b, rows, values, 0.0 - system.remove_net_flux(system.free(b)[system.n_u :]))
 
 
 class Method(ABC):
     """A solver of one system. Subclasses take their own options as keywords.
+
+    Args:
+        operator: K, if that is more than the Stokes system's own.
 
     Attributes:
         coupled: False if a solve is a split step and not a solution of K x = b.
@@ -94,9 +72,17 @@ class Method(ABC):
     slack = 1.0
     amg = "none"
 
-    def __init__(self, system: StokesSystem, rtol: float, max_iterations: int) -> None:
+    def __init__(
+        self,
+        system: StokesSystem,
+        rtol: float,
+        max_iterations: int,
+        operator: LinearOperator | None = None,
+    ) -> None:
         self.system, self.rtol, self.max_iterations = system, rtol, max_iterations
+        self.operator = operator or system
         self.notices: list[str] = []
+        self._followed = self._state()
 
     @abstractmethod
     def set_up(self) -> None:
@@ -109,40 +95,34 @@ class Method(ABC):
         b is nonzero and compatible; b and x are zero in the constrained directions.
         """
 
-    def update(self, coefficients: Coefficients, *, blown: bool = False) -> None:
-        """Change the system's coefficients and adapt to them, and if ``blown``, to its new wind."""
-        if coefficients != self.system.coefficients:
-            self.system.update(coefficients)
-            self.adapt()
-        elif blown:
-            self.follow_wind()
+    def update(self, coefficients: Coefficients) -> None:
+        """Change the system's coefficients, and follow them."""
+        self.system.update(coefficients)
+        self.follow()
 
-    def follow_wind(self) -> None:
-        """Adapt to a new wind alone."""
-        self.set_up()
+    def follow(self) -> None:
+        """Adapt to any change of the operator. A method that can keep its set-up overrides this."""
+        if self._followed != (state := self._state()):
+            self._followed = state
+            self.set_up()
 
-    def adapt(self) -> None:
-        """Follow new coefficients. A method that can do better than a new set-up overrides this."""
-        self.set_up()
+    def _state(self) -> object:
+        operator = self.operator
+        return operator.coefficients if isinstance(operator, StokesSystem) else operator.at
 
     def approximate(self, r: Vector) -> Vector:
         """Return roughly K⁻¹r, at little cost, to precondition a flexible outer solver."""
-        return self.reduce(r, 0.1)[0]
+        return self.reduce(r, _ROUGH)[0]
 
-    def reduce(self, r: Vector, reduction: float) -> tuple[Vector, Outcome]:
-        """Solve from zero, to another tolerance than ``rtol``."""
-        z, usual, self.rtol = np.zeros(r.size), self.rtol, reduction
+    def reduce(
+        self, r: Vector, reduction: float, limit: int | None = None, guess: Vector | None = None
+    ) -> tuple[Vector, Outcome]:
+        """Solve to another tolerance and limit than its own. A guess becomes the solution."""
+        z, usual = np.zeros(r.size) if guess is None else guess, (self.rtol, self.max_iterations)
+        self.rtol, self.max_iterations = reduction, limit or self.max_iterations
         outcome = self.solve(r, z)
-        self.rtol = usual
+        self.rtol, self.max_iterations = usual
         return z, outcome
-
-    def allow_for_rounding(
-        self, outcome: Outcome, x: Vector, r: Vector, scale: float, rtol: float
-    ) -> None:
-        """Let a solve count as converged, with a notice, if only rounding has stopped it."""
-        if notice := excuse(self.system, x, r, scale, rtol):
-            outcome.converged, outcome.reason = True, ""
-            outcome.notices.append(notice)
 
     def solve_lifted(
         self, rhs: Lifted, guess: Vector | None = None, monitor: Monitor | None = None
@@ -154,15 +134,24 @@ class Method(ABC):
             return rhs.g.copy(), Outcome(True, 0, [0.0], residual=0.0)
         if guess is not None:
             x[:] = guess
-            system.constraints.project(x)
+            system.free(x)
         outcome = self.solve(rhs.b, x, monitor)
         if outcome.residual is None:
-            outcome.residual = system.norm(system.residual(rhs.b, x)) / scale
+            outcome.residual = system.norm(self.operator.residual(rhs.b, x)) / scale
         if not np.isfinite(outcome.residual):
             outcome.converged, outcome.reason = False, "the residual is not finite"
         elif not outcome.converged and self.coupled:
-            self.allow_for_rounding(outcome, x, system.residual(rhs.b, x), scale, self.rtol)
+            self._allow_for_round_off(outcome, rhs.b, x, scale)
         if system.floating:
             system.remove_mean(system.split(x)[1])
         x[rhs.rows] += rhs.values
         return x, outcome
+
+    def _allow_for_round_off(self, outcome: Outcome, b: Vector, x: Vector, scale: float) -> None:
+        system, signs = self.system, np.random.default_rng(0).choice([-1.0, 1.0], x.size)
+        # With random signs nothing cancels, so the product has the size of its terms.
+        vectors = self.operator.residual(b, x), system.free(self.operator.apply(x * signs))
+        left, terms = ([system.norm(part) / scale for part in system.split(v)] for v in vectors)
+        if round_off.at_floor(left, terms, self.rtol):
+            outcome.converged, outcome.reason = True, ""
+            outcome.notices.append(round_off.notice(float(np.hypot(*left)), self.rtol))

@@ -1,10 +1,15 @@
 """A cheap inverse of a scalar's matrix of convection and diffusion, from PETSc's parts."""
 
 import numpy as np
+from numpy.typing import NDArray
 from petsc4py import PETSc
 
-from stokes_gen._operator.scalar import NodeMatrices
-from stokes_gen._operator.spaces import Reals, Vector
+from stokes_gen._operator.forms.form import Form
+from stokes_gen._operator.forms.point import Field
+from stokes_gen._operator.forms.rows import Rows
+from stokes_gen._operator.forms.term import Data
+from stokes_gen._operator.node_matrices import NodeMatrix
+from stokes_gen._operator.spaces import Vector
 from stokes_gen._operator.system import StokesSystem
 from stokes_gen._solver.fast.coarsening import interpolation
 from stokes_gen._solver.fast.sparse import row_numbers, to_petsc
@@ -14,8 +19,12 @@ from stokes_gen._solver.petsc.options import lent_options
 _FACTORISED = {2: 20_000, 3: 1500}
 """By dimension, the most vertices for which a factorisation of the coarse level is cheaper."""
 
-_LOCAL = 30
-"""A step needs no coarse level while the diagonal is at most this many times its mass term's."""
+_LOCAL, _FEW = 30, 0.1
+"""A step needs no coarse level while the diagonal is at most this many times its mass term's, on
+all but this share of the nodes."""
+
+_TRACE = 1e-4
+"""The given nodes keep this share of their interpolation, so that no coarse row is empty."""
 
 
 def _incomplete(prefix: str, fill: int) -> dict[str, str | int]:
@@ -36,33 +45,30 @@ class ScalarInverse:
     """Incomplete factors, around a correction in P1 unless the step is short. All is collective.
 
     Args:
-        fixed: Whether the scalar is given at each local node.
+        free: Whether the scalar is unknown at each owned node.
 
     Attributes:
         exact: Whether the next ``renew`` factorises the whole matrix.
     """
 
     def __init__(
-        self, system: StokesSystem, matrices: NodeMatrices, fixed: Reals, exact: bool
+        self, system: StokesSystem, rows: Rows, field: Field, free: NDArray[np.bool_], exact: bool
     ) -> None:
-        self._system, self._fixed, self.exact = system, fixed[: matrices.owned], exact
-        self._matrices, nodes, pattern = matrices, matrices.index_map, matrices.pattern
-        labels = np.append(np.arange(*nodes.local_range), nodes.ghosts).astype(PETSc.IntType)
-        rows, columns = row_numbers(pattern), pattern.indices
-        self._kept = np.flatnonzero(~(fixed[rows] | fixed[columns]) | (rows == columns))
-        self._matrix = PETSc.Mat().createAIJ(((matrices.owned, None),) * 2, comm=system.comm)
-        self._matrix.setPreallocationCOO(labels[rows[self._kept]], labels[columns[self._kept]])
+        self._system, self._fixed, self.exact = system, ~free, exact
+        self._nodes = NodeMatrix(system, rows, field, free)
+        self._matrix = self._nodes.matrix
         self._x, self._b = self._matrix.createVecs()
         self._kinds: dict[str, PETSc.PC] = {}
 
-    def renew(self, matrix: Reals, rate: float) -> None:
-        """Build it for a matrix, whose mass term has the given factor."""
+    def renew(self, form: Form, data: Data, rate: float) -> None:
+        """Build it for a derivative, whose mass term has the given factor."""
         system, kind = self._system, "exact"
         free_dropped(system.mesh)
-        self._matrix.setValuesCOO(matrix[self._kept], PETSc.InsertMode.INSERT)
+        self._nodes.assemble(form, data)
         if not self.exact:
-            sizes = self._matrices.diagonal(matrix) > _LOCAL * rate * system.sizes.u_volumes
-            kind = "two levels" if 10 * system.comm.allreduce(sizes.sum()) > self._x.size else "one"
+            stiff = self._matrix.getDiagonal().array > _LOCAL * rate * system.sizes.u_volumes
+            many = system.comm.allreduce(stiff.sum()) > _FEW * self._x.size
+            kind = "two levels" if many else "one"
         if kind in self._kinds:
             self._inverse = self._kinds[kind]
             self._inverse.setReusePreconditioner(False)
@@ -85,8 +91,7 @@ class ScalarInverse:
         if kind == "two levels":
             linear = system.layout.linear_space()
             vertices, P = linear.dofmap.index_map, interpolation(linear, system.V)
-            # The given nodes keep a trace, so that no coarse row is empty.
-            P.data *= np.where(self._fixed, 1e-4, 1)[row_numbers(P)]
+            P.data *= np.where(self._fixed, _TRACE, 1)[row_numbers(P)]
             inverse.setType("mg")
             inverse.setMGLevels(2)
             inverse.setMGInterpolation(1, to_petsc(system.comm, P, vertices.size_local))

@@ -10,7 +10,7 @@ from typing import Protocol
 
 from stokes_gen._operator.spaces import Vector
 from stokes_gen._operator.system import StokesSystem
-from stokes_gen._solver.method import Monitor, Outcome
+from stokes_gen._solver.outcome import Monitor, Outcome
 
 
 class Parts(Protocol):
@@ -57,8 +57,7 @@ def split_step(
             outcome.reason = f"in the {name} solve, {outcome.reason}"
         return outcome
 
-    load = F + system.gradient(P - lag)
-    system.constraints.project(load)
+    load = system.free(F + system.gradient(P - lag))
     whole = timed("velocity", partial(parts.velocity, load, U, monitor))
     whole.phases, whole.residual, whole.residual_vector = seconds, None, None
     defect = G - system.divergence(U)

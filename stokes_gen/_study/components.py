@@ -23,13 +23,13 @@ from stokes_gen._operator.jit import compile_form
 from stokes_gen._operator.spaces import Vector, assemble_owned, set_owned, taylor_hood
 from stokes_gen._operator.system import StokesSystem
 from stokes_gen._results.record import RunRecord
-from stokes_gen._solver.method import Monitor, Outcome
+from stokes_gen._solver.correction import refine_with
+from stokes_gen._solver.outcome import Monitor, Outcome
 from stokes_gen._solver.petsc import inverse
 from stokes_gen._solver.petsc.arrays import Watched, multiply, wrap
 from stokes_gen._solver.published import choice, schur
 from stokes_gen._solver.published.augmented import Augmented
 from stokes_gen._solver.published.method import Published
-from stokes_gen._solver.refinement import refine
 from stokes_gen._study.manufactured import Manufactured, default_tau
 
 
@@ -81,7 +81,7 @@ class _Component(Published):
         self._watched = Watched(self.ksp)
 
     def solve(self, b: Vector, x: Vector, monitor: Monitor | None = None) -> Outcome:
-        return self.account(refine(self, b, x, self._watched.residual, self._watched, monitor))
+        return self.account(refine_with(self, b, x, self._watched.residual, self._watched, monitor))
 
 
 class _Velocity(_Component):
@@ -106,7 +106,7 @@ class _Velocity(_Component):
     def solve(self, b: Vector, x: Vector, monitor: Monitor | None = None) -> Outcome:
         self.leave_to_find(self.system.constraints.values())
         correct = partial(self._watched, solve=partial(self.correct, self.ksp))
-        return self.account(refine(self, b, x, self._watched.residual, correct, monitor))
+        return self.account(refine_with(self, b, x, self._watched.residual, correct, monitor))
 
     def errors(self, x: Vector) -> dict[str, float]:
         u = fem.Function(self.system.V)

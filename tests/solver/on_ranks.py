@@ -40,7 +40,7 @@ def solve(domain, element, outlet, method="fast"):
         run(steps)
 
     if method == "fast":
-        solver._method.refinement.run = counted
+        solver._method.fgmres.run = counted
     solution = solver.solve(f)
     fields = []
     for function in (solution.u, solution.p):

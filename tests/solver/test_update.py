@@ -8,7 +8,7 @@ from mpi4py import MPI
 
 from benchmarks.cases import boundary_layer
 from stokes_gen import InputError, StokesSolver
-from stokes_gen._solver.fast.method import Fast
+from stokes_gen._solver.fast import method as fast
 
 
 @pytest.mark.parametrize("shape", ["square", "cube", "layer"])
@@ -30,8 +30,8 @@ def test_it_solves_like_a_new_solver(
     V, Q, bcs, f = driven(domain, True)
     solver, fresh = StokesSolver(V, Q, bcs, *before), StokesSolver(V, Q, bcs, *after).solve(f)
     solver.solve(f)
-    set_ups, set_up = [], Fast.set_up
-    monkeypatch.setattr(Fast, "set_up", lambda self: set_ups.append(set_up(self)))
+    set_ups, cycle = [], fast.VelocityCycle
+    monkeypatch.setattr(fast, "VelocityCycle", lambda *a: set_ups.append(a) or cycle(*a))
     solver.update(mu=after[0], tau=after[1])
     assert len(set_ups) == (not kept)
     solution = solver.solve(f)

@@ -5,19 +5,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 import scipy.sparse
-import ufl
 from dolfinx import fem
 from dolfinx.mesh import create_rectangle
 from mpi4py import MPI
 
 from stokes_gen import InputError, StokesSolver
-from stokes_gen._operator.coefficients import Coefficients
-from stokes_gen._operator.jit import compile_form
-from stokes_gen._operator.oseen import OseenSystem
-from stokes_gen._operator.spaces import assemble_owned, taylor_hood
-from stokes_gen._operator.system import StokesSystem
-from stokes_gen._operator.terms.streamline import cell_metric, streamline_factors
-from stokes_gen._solver.oseen import cycle
+from stokes_gen._solver.oseen import coarse_solver
 
 
 def swirl(V, strength=1.0):
@@ -27,37 +20,6 @@ def swirl(V, strength=1.0):
     w.x.array[::d], w.x.array[1::d] = np.sin(x) * np.cos(y), -np.cos(x) * np.sin(y)
     w.x.array[:] *= strength
     return w
-
-
-@pytest.mark.parametrize(("d", "element"), [(2, "P2P1"), (2, "P3P2"), (3, "P2P1")])
-def test_the_stabilised_equations_and_their_jacobian_are_those_of_the_forms(box, d, element):
-    mesh, rng, rho, mu = box(d, 2, curved=True), np.random.default_rng(0), 3.0, 0.01
-    V, Q = taylor_hood(mesh, element)
-    u, p, f = fem.Function(V), fem.Function(Q), fem.Function(V)
-    for each in (u, p, f):
-        each.x.array[:] = rng.normal(size=each.x.array.size)
-    stokes = StokesSystem(V, Q, [], Coefficients(mu))
-    system = OseenSystem(stokes, newton=True, streamline=True, force=f.x.array.copy())
-    x = np.concatenate([u.x.array, p.x.array])
-
-    v, k, m = ufl.TestFunction(V), system.degree, rho * u
-    delta, gamma = streamline_factors(m, mu, k**2 * cell_metric(mesh))
-    R = ufl.grad(u) * m - mu * ufl.div(ufl.grad(u)) + ufl.grad(p) - f
-    rows = ufl.dot(ufl.grad(u) * m, v) + ufl.dot(delta * R, ufl.grad(v) * m)
-    rows += gamma * ufl.div(u) * ufl.div(v)
-    # The integrand is no polynomial, so each cell needs the very rule that the kernels use.
-    kinds = [(1, stokes.layout.straight.cells), (2, stokes.layout.curved.cells)]
-    dx = ufl.Measure("dx", mesh, subdomain_data=[(i, each.astype(np.int32)) for i, each in kinds])
-    form = rows * dx(1, degree=3 * k - 1) + rows * dx(2, degree=stokes.quadrature_degree)
-    expected = stokes.apply(x)
-    expected[: system.n_u] += assemble_owned(compile_form(form))
-    assert all(cells.size for _, cells in kinds)
-    assert system.nonlinear(x, rho) == pytest.approx(expected, abs=1e-10)
-
-    direction = 1e-6 * rng.normal(size=x.size)
-    change = (system.nonlinear(x + direction, rho) - system.nonlinear(x - direction, rho)) / 2
-    system.set_wind(x, rho)
-    assert system.apply(direction) == pytest.approx(change, abs=1e-7 * np.abs(change).max())
 
 
 @pytest.mark.parametrize(
@@ -108,22 +70,22 @@ def test_stretched_cells_take_no_more_iterations_than_the_bound(driven):
 
 
 def test_coarse_levels_are_galerkin_products_and_the_last_is_inverted(box, driven, monkeypatch):
-    monkeypatch.setitem(cycle._FACTORISED, 2, 60)
+    monkeypatch.setitem(coarse_solver._FACTORISED, 2, 60)
     V, Q, bcs, f = driven(box(2, 12), True)
     solver = StokesSolver(V, Q, bcs, mu=0.01, wind=swirl(V))
     solver.solve(f)
-    coarse = solver._method.coarse
+    levels = solver._method.preconditioner.coarse.solver.levels
 
     def dense(A):
         blocks = A.values[..., :3].swapaxes(1, 2).astype(float)
         return scipy.sparse.bsr_array((blocks, A.local.indices, A.local.indptr)).toarray()
 
-    top, last = map(dense, coarse._matrices)
-    P = np.kron(coarse._coarsenings[0]._up.toarray(), np.eye(3))
+    top, last = (dense(each.matrix) for each in levels)
+    P = np.kron(levels[0].below[1]._up.toarray(), np.eye(3))
     assert last == pytest.approx(P.T @ top @ P, abs=1e-5 * np.abs(last).max())
     b = np.random.default_rng(0).random((len(last) // 3, 4), np.float32)
     b[:, 3] = 0
-    x = coarse._factors[-1].solve(b)
+    x = levels[-1].factors.solve(b)
     assert last @ x[:, :3].ravel() == pytest.approx(b[:, :3].ravel(), abs=1e-3)
 
 

@@ -2,78 +2,76 @@
 
 An outlet with the outflow Q has the pressure P = R_p Q + P_c, where C dP_c/dt = Q − P_c/R_d. A
 plain resistance has P_c = 0. A step makes P_c a linear function of the new Q, and so P too.
+
+The circuits' *values* are the rows P, P_c and Q, with a column for each outlet.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse
 
 from stokes_gen._common.ranks import total
 from stokes_gen._flow.boundaries.kinds import Resistance
-from stokes_gen._flow.boundaries.loads import Loads
+from stokes_gen._operator.border import Border
 from stokes_gen._operator.spaces import Reals, Vector
 
 PRESSURE, CAPACITOR, FLOW = range(3)
 
 
+class OutletLaw(NamedTuple):
+    """P_c = slope Q + offset, and so P = impedance Q + offset, with the border that this makes."""
+
+    slope: Vector
+    offset: Vector
+    impedance: Vector
+    border: Border
+
+    def residual(self, x: Vector, pressures: Vector) -> Vector:
+        """Return what it leaves, for a vector that starts with the velocities. Collective."""
+        return pressures - self.impedance * self.border.flows(x) - self.offset
+
+
 class Circuits:
-    """All outlets of this kind together. Construction, ``flows`` and ``close`` are collective.
+    """All outlets of this kind together. Construction, ``values`` and ``start`` are collective.
 
     Args:
-        alone: Whether no other boundary is open.
+        alone: Whether no other boundary is open. The last outlet's pressure is then a part of the
+            reference pressure, so that a high level costs no digits.
 
     Attributes:
-        values: The rows P, P_c and Q, with a column for each outlet. The loads have these P.
-        weights: Their product with the owned velocities, summed over the ranks, gives Q.
-        impedance: dP/dQ under the present law.
+        count: The number of outlets.
+        initial: The values that the case gives.
     """
 
-    def __init__(self, outlets: Mapping[str, Resistance], loads: Loads, alone: bool) -> None:
-        self._outlets, self._loads, self.alone = list(outlets.values()), loads, alone
+    def __init__(self, outlets: Mapping[str, Resistance], alone: bool) -> None:
+        self._outlets, self._alone, self.count = list(outlets.values()), alone, len(outlets)
         self._keys = [f"circuits/{label.casefold()}" for label in outlets]
-        self._comm = self._outlets[0].face.V.mesh.comm
+        comm = self._outlets[0].face.V.mesh.comm
         self._proximal, self._distal, self._capacitance, initial = (
             np.array([each.options.get(key, 0.0) for each in self._outlets])
             for key in ("proximal", "distal", "capacitance", "initial")
         )
-        faces = [each.face for each in self._outlets]
-        self.weights = scipy.sparse.csr_array(np.array([face.flux_weights() for face in faces]))
-        areas = total(self._comm, [face.weights.sum() for face in faces])
-        self._per_speed = self._distal * areas
-        self.try_out(np.array([initial, initial, 0 * initial]))
-        self.make_steady()
+        faces, unit = [each.face for each in self._outlets], np.eye(self.count)
+        weights = scipy.sparse.csr_array(np.array([face.flux_weights() for face in faces]))
+        self._border = Border(comm, weights, unit - alone * unit[-1], 0 * unit, alone)
+        self._per_speed = self._distal * total(comm, [face.weights.sum() for face in faces])
+        self.initial = np.array([initial, initial, 0 * initial])
 
-    def try_out(self, values: Reals) -> None:
-        """Put these values in place."""
-        self.values = values
-        for outlet, pressure in zip(self._outlets, values[PRESSURE].tolist(), strict=True):
-            outlet.pressure = pressure
-        self._loads.forget()
+    def steady_law(self) -> OutletLaw:
+        """Return the law of a steady flow."""
+        return self._law(self._distal, 0 * self._distal)
 
-    @contextmanager
-    def silenced(self) -> Iterator[None]:
-        """Leave their pressures out of the loads for a while."""
-        values = self.values
-        self.try_out(np.zeros_like(values))
-        try:
-            yield
-        finally:
-            self.try_out(values)
-
-    def make_steady(self) -> None:
-        """Choose the law of a steady flow."""
-        self._choose(self._distal, 0 * self._distal)
-
-    def make_step(self, weights: Sequence[float], earlier: Sequence[Reals]) -> None:
-        """Choose the law in which d/dt has these weights, on the new and on earlier ``values``."""
+    def step_law(self, weights: Sequence[float], earlier: Sequence[Reals]) -> OutletLaw:
+        """Return the law in which d/dt has these weights, on the new and on earlier values."""
         life = self._distal * self._capacitance
         past = sum(w * each[CAPACITOR] for w, each in zip(weights[1:], earlier, strict=True))
-        self._choose(self._distal / (1 + life * weights[0]), -life * past / (1 + life * weights[0]))
+        damping = 1 + life * weights[0]
+        return self._law(self._distal / damping, -life * past / damping)
 
-    def make_exact_step(self, span: float, last: Reals) -> None:
-        """Choose the law that is exact if Q is linear in the step.
+    def exact_law(self, span: float, last: Reals) -> OutletLaw:
+        """Return the law that is exact if Q is linear in the step.
 
         It is as stable as BDF2, and its error is a quarter of that formula's.
         """
@@ -81,24 +79,29 @@ class Circuits:
             lives = span / (self._distal * self._capacitance)
         decay, mean = np.exp(-lives), -np.expm1(-lives) / lives
         known = decay * last[CAPACITOR] + self._distal * (mean - decay) * last[FLOW]
-        self._choose(self._distal * (1 - mean), known)
+        return self._law(self._distal * (1 - mean), known)
 
-    def _choose(self, slope: Vector, offset: Vector) -> None:
-        self._slope, self._offset, self.impedance = slope, offset, self._proximal + slope
+    def _law(self, slope: Vector, offset: Vector) -> OutletLaw:
+        impedance = self._proximal + slope
+        return OutletLaw(slope, offset, impedance, self._border._replace(rows=-np.diag(impedance)))
 
-    def flows(self, x: Vector) -> Vector:
-        """Return the outflows of a vector that starts with the owned velocities."""
-        return total(self._comm, self.weights @ x[: self.weights.shape[1]])
+    def values(self, law: OutletLaw, x: Vector, pressures: Vector) -> Reals:
+        """Return those of a solution."""
+        flows = self._border.flows(x)
+        return np.array([pressures, law.slope * flows + law.offset, flows])
 
-    def lawful(self, flows: Vector) -> Reals:
-        """Return the values that the present law gives for some outflows."""
-        capacitors = self._slope * flows + self._offset
+    def start(self, x: Vector, values: Reals) -> Reals:
+        """Return the values for the flow x, with the capacitors as they are."""
+        flows, capacitors = self._border.flows(x), values[CAPACITOR]
         return np.array([self._proximal * flows + capacitors, capacitors, flows])
 
-    def begin(self, x: Vector) -> None:
-        """Take the flow x as the start, with the capacitors as they are."""
-        self._choose(0 * self._distal, self.values[CAPACITOR])
-        self.try_out(self.lawful(self.flows(x)))
+    def pressures(self, values: Reals) -> Vector:
+        """Return the unknowns among some values."""
+        return np.asarray(values[PRESSURE])
+
+    def reference(self, of_loads: Vector, values: Reals) -> Vector:
+        """Return the numbers of the whole reference pressure, given those of the loads."""
+        return of_loads + np.eye(of_loads.size)[0] * self._alone * values[PRESSURE, -1]
 
     def speeds(self, values: Reals) -> Vector:
         """Return the mean speeds with which the capacitors would drain through their outlets."""
@@ -110,12 +113,12 @@ class Circuits:
         return {key: np.array(levels)[..., k] for k, key in enumerate(self._keys)}
 
     def stored(self, numbers: Mapping[str, Reals], level: int = 0, fresh: bool = False) -> Reals:
-        """Return a checkpoint's values. An outlet that it does not know keeps its present ones.
+        """Return a checkpoint's values. An outlet that it does not know has its initial ones.
 
         Args:
             fresh: Whether a run starts, so that an outlet's own ``initial`` wins.
         """
-        values = self.values.copy()
+        values = self.initial.copy()
         for k, (key, outlet) in enumerate(zip(self._keys, self._outlets, strict=True)):
             if key in numbers and not (fresh and "initial" in outlet.options):
                 values[:, k] = numbers[key][level]

@@ -30,6 +30,7 @@ from stokes_gen._operator.spaces import Indices, Reals, node_positions, touched
 from stokes_gen._operator.terms.viscous import Stress
 
 _TRIAL_TIMES = 33
+"""So many times cost little, and show most formulas that fail later in a run."""
 
 
 class Conditions:
@@ -100,7 +101,7 @@ class Conditions:
         x, force = self._x[: self._owned], case.force and case.force.given(self.levels)
         self.loads = Loads(force, V, opened, x, self._centroid())
         lumped = self._of(kinds.Resistance)
-        self.circuits = Circuits(lumped, self.loads, len(lumped) == len(opened)) if lumped else None
+        self.circuits = Circuits(lumped, len(lumped) == len(opened)) if lumped else None
         usual = self.levels | {SHEAR_RATE: 1.0}
         self._watched = [
             each.given(usual).at(x, 1, finite=False) for each in case.volume_fields if each.moves
@@ -123,8 +124,7 @@ class Conditions:
     def values(self, t: float) -> list[Reals]:
         """Return the owned given velocities, forces and surface loads, and all other data."""
         self.update(t)
-        with self.circuits.silenced() if self.circuits else nullcontext():
-            loads, none = self.loads.at(t, anew=True), np.zeros(0)
+        loads, none = self.loads.at(t, anew=True), np.zeros(0)
         g = self._g.x.array[self._rows] if self.moving else none
         force = loads.force if self.loads.force_moves and loads.force is not None else none
         surface = none if loads.surface is None else loads.surface

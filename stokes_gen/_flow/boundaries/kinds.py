@@ -176,18 +176,13 @@ class Pressure(Open):
 
 
 class Resistance(Open):
-    """A pressure that follows the outflow; see ``circuits``, which sets ``pressure``."""
+    """A pressure that follows the outflow. It is an unknown of ``circuits``, and so no load."""
 
     takes: ClassVar[Literal["number", "circuit"]] = "number"
     hydrostatic = True
-    pressure = 0.0
-
-    @property
-    def moves(self) -> bool:
-        return True
 
     def load(self, t: float) -> tuple[Reals, Reals | float]:
-        return np.full((self.face.weights.size, 1), self.pressure), 0.0
+        return np.zeros((self.face.weights.size, 1)), 0.0
 
 
 class Windkessel(Resistance):

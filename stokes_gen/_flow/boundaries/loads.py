@@ -18,6 +18,9 @@ from stokes_gen._flow.boundaries.kinds import Open
 from stokes_gen._flow.case.fields import Field
 from stokes_gen._operator.spaces import Reals, periods
 
+_TILTED = 1e-6
+"""A smaller share of the force along a face comes from rounded coordinates."""
+
 
 @dataclass(frozen=True)
 class Loading:
@@ -58,6 +61,7 @@ class Loads:
         self._moves = self.force_moves or any(each.moves for each in opened.values())
         with together(self._comm):
             self._force = None if force is None or force.is_zero else force.at(nodes, d)
+        self.has_force = self._force is not None
         self._sums, self._owned = la.vector(V.dofmap.index_map, d), nodes.size
         self._last: tuple[float, Loading] | None = None
         self._gradient, self._rest = np.zeros(d), np.zeros((0, d))
@@ -67,11 +71,6 @@ class Loads:
         if self._last is None or (self._moves and (anew or self._last[0] != t)):
             self._last = t, self._evaluate(t)
         return self._last[1]
-
-    def forget(self) -> None:
-        """Learn that a boundary's load has changed, even at the same time."""
-        if self._last:
-            self._last = np.nan, self._last[1]
 
     def basis(self, points: Reals) -> Reals:
         """Return (1, x − centre) at each point; times ``reference`` that is its pressure."""
@@ -84,7 +83,9 @@ class Loads:
             value, face = boundary.value, boundary.face
             uniform = not boundary.hydrostatic and (value is None or value.is_uniform)
             across = np.linalg.norm(g - (face.normals @ g)[..., None] * face.normals, axis=-1)
-            tilted = self._comm.allreduce(across.max(initial=0), MPI.MAX) > 1e-6 * np.linalg.norm(g)
+            tilted = self._comm.allreduce(
+                across.max(initial=0), MPI.MAX
+            ) > _TILTED * np.linalg.norm(g)
             if uniform and tilted and boundary.outlet:
                 formula = " + ".join(f"{c:.12g}*{x}" for c, x in zip(g, "xyz", strict=False) if c)
                 notices.append(
@@ -115,7 +116,11 @@ class Loads:
             points = face.centre if boundary.hydrostatic else face.points
             weight = (points.reshape(-1, face.dim) - self._centre) @ self._gradient
             parts.append((face, normals, pressure - weight[:, None], shear))
-        level = self._shared_part(np.concatenate([part[2] for part in parts]))
+        # An outlet's unknown pressure says nothing of the level, unless all outlets have one.
+        known = [
+            part for part, (each, *_) in zip(parts, given, strict=True) if not each.hydrostatic
+        ]
+        level = self._shared_part(np.concatenate([part[2] for part in known or parts]))
         self._sums.array[:] = 0
         for face, normals, pressure, shear in parts:
             face.add_load(shear - (pressure - level) * normals, self._sums)

@@ -86,6 +86,12 @@ class Property:
         return any(each.moves for each in self.regions.values())
 
     @property
+    def spatial(self) -> bool:
+        """Whether it may depend on the position within a region."""
+        parts = [part for each in self.regions.values() for part in each.parts]
+        return not all(isinstance(e, Formula) and e.variables.isdisjoint("xyz") for e in parts)
+
+    @property
     def varies(self) -> bool:
         """Whether it is more than one number."""
         parts = [part for each in self.regions.values() for part in each.parts]

@@ -6,7 +6,8 @@ import numpy as np
 
 from stokes_gen._flow.case.model import Case
 from stokes_gen._flow.checkpoint import Checkpoint
-from stokes_gen._flow.equations import Equations, State
+from stokes_gen._flow.physics.equations import Equations
+from stokes_gen._flow.physics.state import State
 from stokes_gen._operator.spaces import Vector
 
 _GAUSS = 0.5 - 12**-0.5, 0.5 + 12**-0.5

@@ -4,9 +4,10 @@ import numpy as np
 
 from stokes_gen._common.ranks import total
 from stokes_gen._flow.boundaries.conditions import Conditions
-from stokes_gen._flow.physics.scalars import Scalars
+from stokes_gen._flow.physics.problem import Evaluation
+from stokes_gen._flow.physics.scalars import Scalars, diffusivity_key, exchange_keys
 from stokes_gen._operator.faces import Face
-from stokes_gen._operator.spaces import Reals, Vector
+from stokes_gen._operator.spaces import Reals, Vector, sum_at_nodes, with_ghosts
 from stokes_gen._operator.system import StokesSystem
 
 
@@ -42,32 +43,28 @@ class Fluxes:
                 np.array([*members.values()], float).reshape(len(members), rest.size)
             )
 
-    def measure(self, rows: Reals) -> Vector:
-        """Return them for the scalars' latest ``rows``, positive outwards."""
-        scalars, face, sums = self._scalars, self._face, []
-        velocity = np.stack([face.values(each) for each in scalars.nodal[0][:-2]], axis=-1)
-        outflow = face.weights * (velocity * face.normals).sum(axis=-1)
+    def measure(self, now: Evaluation) -> Vector:
+        """Return them for an iterate of the scalars' equations, positive outwards."""
+        system, scalars, face, sums = self._system, self._scalars, self._face, []
+        velocity = with_ghosts(system.V, now.x[: system.n_u], system.dim)[face.nodes]
+        outflow = face.weights * (face.phi @ velocity * face.normals).sum(axis=-1)
         for k, conditions in enumerate(scalars.conditions):
-            T = scalars.nodal[k][-2]
+            T = with_ghosts(system.V, now.data[scalars.fields[k].name])[:, 0]
             fluxes = (outflow * face.values(T)).sum(axis=1)
-            for (at, each), (supply, transfer) in zip(
-                conditions.exchanges, scalars.exchanged[k], strict=True
-            ):
+            for j, (at, each) in enumerate(conditions.exchanges):
+                supply, transfer = (now.data[key] for key in exchange_keys(k, j))
                 loss = each.face.weights * (transfer * each.face.values(T) - supply)
                 fluxes[np.searchsorted(self._facets, at)] += loss.sum(axis=1)
-            fluxes[np.searchsorted(self._facets, conditions.held)] += self._diffused(k, T, rows[k])
+            fluxes[np.searchsorted(self._facets, conditions.held)] += self._diffused(k, T, now)
             sums += (self._members[k] @ fluxes).tolist()
-        return total(self._system.comm, sums)
+        return total(system.comm, sums)
 
-    def _diffused(self, k: int, T: Reals, rows: Vector) -> Reals:
-        face, nodes = self._held[k], self._scalars.matrices
-        kappa = self._scalars.diffusivities[k][:, face.cells].mean(axis=0)
+    def _diffused(self, k: int, T: Reals, now: Evaluation) -> Reals:
+        face, V = self._held[k], self._system.V
+        kappa = now.data[diffusivity_key(k)][:, face.cells].mean(axis=0)
         slopes = np.einsum("ifq,fqi->fq", face.gradients(T), face.normals)
         direct = np.einsum("fq,fqm->fm", -kappa[:, None] * slopes * face.weights, face.phi)
         shares = np.einsum("fq,fqm->fm", face.weights, face.phi**2)
-        found, whole = (
-            nodes.summed(np.bincount(face.nodes.ravel(), each.ravel(), T.size))
-            for each in (direct, shares)
-        )
-        remainder = nodes.with_ghosts((-rows - found) / np.where(whole > 0, whole, np.inf))
-        return np.asarray((direct + shares * remainder[face.nodes]).sum(axis=1))
+        found, whole = sum_at_nodes(V, face.nodes, np.dstack([direct, shares]))[face.nodes].T
+        remainder = (-with_ghosts(V, now.scalar_rows[k])[face.nodes, 0] - found.T) / whole.T
+        return np.asarray((direct + shares * remainder).sum(axis=1))

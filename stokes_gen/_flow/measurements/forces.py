@@ -10,13 +10,13 @@ from stokes_gen._operator.faces import cells_and_sides
 from stokes_gen._operator.jit import compile_form
 from stokes_gen._operator.spaces import Vector, assemble_owned, set_owned
 from stokes_gen._operator.system import StokesSystem
-from stokes_gen._operator.terms.divergence import divergence_form
+from stokes_gen._operator.terms.viscous import stress_form
 
 
 def force_functionals(
     system: StokesSystem, facets: NDArray[np.int32]
 ) -> list[tuple[Vector, Vector]]:
-    """Return (a, c) for each direction, such that the force is a·x + c·inertia. Collective.
+    """Return (a, c) for each direction, such that the force is a·x + c·reaction. Collective.
 
     Let w be a unit vector at the nodes of the boundary Γ, and zero at all others. Tested with w,
     the momentum equation leaves ∫ t·w over the whole boundary, where t is the natural traction of
@@ -35,11 +35,10 @@ def force_functionals(
     )
     u, p = ufl.TestFunction(V), ufl.TestFunction(system.Q)
 
-    viscous = mu * ufl.dot(system.viscous.stress(u) * n, w) * ds(1)
-    viscous -= mu * system.viscous.integrand(u, w) * system.dx
-    if not system.viscous.symmetric:
+    viscous = mu * ufl.dot(stress_form(u, system.symmetric_stress) * n, w) * ds(1)
+    if not system.symmetric_stress:
         viscous -= mu * ufl.dot(ufl.grad(u).T * n - ufl.div(u) * n, w) * ds(0)
-    pressure = divergence_form(w, p) * system.dx - p * ufl.dot(n, w) * ds(1)
+    pressure = -p * ufl.dot(n, w) * ds(1)
     compiled = compile_form(viscous), compile_form(pressure)
 
     nodes = fem.locate_dofs_topological(V, d - 1, np.asarray(facets, np.int32))

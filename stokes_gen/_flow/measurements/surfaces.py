@@ -4,9 +4,10 @@ import numpy as np
 
 from stokes_gen._common.ranks import total
 from stokes_gen._flow.case.model import Case
-from stokes_gen._flow.equations import Equations, State
 from stokes_gen._flow.measurements.tractions import Tractions
 from stokes_gen._flow.measurements.wall_shear import WallShear
+from stokes_gen._flow.physics.equations import Equations
+from stokes_gen._flow.physics.state import State
 from stokes_gen._operator.faces import Face
 from stokes_gen._operator.spaces import Reals, Vector, node_positions, sum_at_nodes
 
@@ -23,8 +24,8 @@ class Surfaces:
     def __init__(self, equations: Equations, case: Case) -> None:
         self._system = system = equations.system
         data, d = equations.data, system.dim
-        # With constant coefficients, ``forces`` gives the same without a product with the operator.
-        pushed = [data.facets(name) for name in case.forces if equations.material]
+        # With constant coefficients, ``forces`` gives the same as a fixed linear function.
+        pushed = [data.facets(name) for name in case.forces if case.material]
         turned = [data.facets(name, "torques") for name in case.torques]
         walls = [data.facets(name, "wall_shear") for name in case.wall_shear]
         self.walls = WallShear(system.V, walls) if walls else None

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import scipy.sparse
@@ -10,13 +11,18 @@ from numpy.typing import NDArray
 from stokes_gen._common.ranks import largest, total
 from stokes_gen._flow.boundaries.kinds import Slip
 from stokes_gen._flow.case.model import Case
-from stokes_gen._flow.equations import Equations, State
 from stokes_gen._flow.measurements.fluxes import Fluxes
 from stokes_gen._flow.measurements.forces import force_functionals
+from stokes_gen._flow.measurements.norms import Norms
 from stokes_gen._flow.measurements.probes import probe_rows
 from stokes_gen._flow.measurements.surfaces import Surfaces
+from stokes_gen._flow.physics.equations import Equations
+from stokes_gen._flow.physics.problem import Evaluation, Problem
+from stokes_gen._flow.physics.state import State
+from stokes_gen._nonlinear.problem import Iterate
 from stokes_gen._operator.faces import Face
-from stokes_gen._operator.spaces import Vector
+from stokes_gen._operator.forms.rows import Rows
+from stokes_gen._operator.spaces import Vector, touched
 from stokes_gen._results.record import History
 
 _SCALARS = ("kinetic_energy", "divergence", "cfl", "iterations", "residual")
@@ -41,7 +47,7 @@ class Measurements:
             [data.facets(name) for name in case.forces],
             Surfaces(equations, case),
         )
-        if equations.material:
+        if case.material:
             forces = [(np.zeros(0), np.zeros(0))] * (d * len(named))
         else:
             forces = [pair for facets in named for pair in force_functionals(system, facets)]
@@ -50,8 +56,7 @@ class Measurements:
         fluxes = [face.flux_weights() for face in faces.values()]
         for name, weights in zip(faces, fluxes, strict=True):
             if isinstance(data.objects.get(name), Slip) and system.leak.nnz:
-                system.constraints.project(leak := weights.copy())
-                weights -= leak  # which the divergence discounts too
+                weights -= system.free(weights.copy())  # the leak, which the divergence discounts
         corners = system.comm.gather([face.corners.astype(np.float32) for face in faces.values()])
         self._outline = dict(
             zip(faces, map(np.concatenate, zip(*corners or [], strict=True)), strict=False)
@@ -61,7 +66,14 @@ class Measurements:
         self._at_probes = probes[:: d + 1, : system.n_u : d].tocoo()
         on_x = [_rows([a for a, _ in forces], system.size), probes, _rows(fluxes, system.size)]
         self._on_x = scipy.sparse.vstack(on_x, format="coo")
-        self._on_inertia = _rows([c for _, c in forces], system.n_u).tocoo()
+        self._on_reaction = _rows([c for _, c in forces], system.n_u).tocoo()
+
+        self._norms, self._near = Norms(system), None
+        keys = {"forces": case.forces, "torques": case.torques, "wall_shear": case.wall_shear}
+        if pushed := [data.facets(name, key) for key, names in keys.items() for name in names]:
+            on = touched(system.V, Face(system.V, np.concatenate(pushed)).nodes)
+            cells = on[system.V.dofmap.list[: system.sizes.volumes.size]].any(axis=1)
+            self._near = Rows(system, cells=np.flatnonzero(cells).astype(np.int32))
 
         on_reference = [np.zeros((0, d + 1))]
         for name in case.forces:
@@ -98,12 +110,25 @@ class Measurements:
         mine = self._equations.sizes.rate(x[: system.n_u])
         return largest(system.comm, math.inf if math.isnan(mine) else mine)
 
+    def state(self, problem: Problem, flow: Iterate, scalars: Iterate, **more: Any) -> State:
+        """Return a solution with its reaction and its fluxes.
+
+        Args:
+            flow: The last iterate of the flow's problem.
+            scalars: That of the scalars', which is the same unless they were solved afterwards.
+        """
+        more["reaction"] = problem.reaction(flow, self._near) if self._near else None
+        if self.fluxes:
+            assert isinstance(scalars, Evaluation)
+            more["fluxes"] = self.fluxes.measure(scalars)
+        return problem.state(scalars, **more)
+
     def take(self, state: State, cfl: float) -> None:
         """Add a row."""
         system = self._equations.system
-        assert state.inertia is not None
-        u, linear = state.x[: system.n_u], _product(self._on_x, state.x)
-        linear[: self._on_inertia.shape[0]] += _product(self._on_inertia, state.inertia)
+        linear = _product(self._on_x, state.x)
+        if state.reaction is not None:
+            linear[: self._on_reaction.shape[0]] += _product(self._on_reaction, state.reaction)
         linear[: len(self._on_reference)] += self._on_reference @ state.reference
         forces, on_surfaces = self.surfaces.measure(state)
         linear[: forces.size] += forces
@@ -111,13 +136,14 @@ class Measurements:
             linear = np.append(linear, _product(self._at_probes, values))
         if self.fluxes:
             linear = np.append(linear, state.fluxes * (system.comm.rank == 0))
-        energy = self._equations.rho / 2 * float(u @ state.momentum)
+        squares, divergence = self._norms(state.x[: system.n_u])
+        energy = self._equations.rho / 2 * squares
         if self._count == len(self._table):
             self._table = np.concatenate([self._table, np.empty_like(self._table)])
         row = self._table[self._count]
         *sums, squared = total(
             system.comm,
-            [*linear.tolist(), *on_surfaces.tolist(), energy, system.divergence_squared(u)],
+            [*linear.tolist(), *on_surfaces.tolist(), energy, divergence],
         )
         step = (state.order, state.implicit) if self._case.time else ()
         row[:] = state.t, *sums, math.sqrt(squared), cfl, state.iterations, state.residual, *step

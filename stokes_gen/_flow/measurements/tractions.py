@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from stokes_gen._flow.equations import Equations, State
+from stokes_gen._flow.physics.equations import Equations
+from stokes_gen._flow.physics.state import State
 from stokes_gen._operator.faces import Face, cells_and_sides
 from stokes_gen._operator.spaces import Indices, Reals, touched, with_ghosts
 
@@ -30,8 +31,7 @@ class Tractions:
         self._face = face = Face(system.V, cells_and_sides(system.mesh, near))
         self.nodes = [np.flatnonzero(each).astype(np.int32) for each in on]
         self._own = [np.isin(near, facets)[:, None, None] for facets in boundaries]
-        outlets = np.isin(near, np.concatenate([exterior[:0], *data.open_faces]))
-        self._outlets, self._psi = outlets[:, None, None], face.basis_of(system.Q)
+        self._psi = face.basis_of(system.Q)
         self._site = equations.material.site(face) if equations.material else None
         self._p_nodes = system.Q.dofmap.list[face.cells]
 
@@ -41,30 +41,26 @@ class Tractions:
         The reference pressure is not in it.
         """
         equations, system, face = self._equations, self._equations.system, self._face
-        assert state.inertia is not None
-        u, p = system.split(state.x)
-        equations.follow(state.t, u, state.scalars)
-        rows = system.apply(state.x)[: system.n_u] + state.inertia
-        rows -= state.momentum / system.coefficients.tau
-        velocity, n = equations.at_nodes(u), face.normals
-        mu: Reals | float = system.coefficients.mu
-        if equations.material and self._site:
-            mu = equations.material.read(self._site).viscosity[..., None]
+        assert state.reaction is not None
+        (u, p), rows = system.split(state.x), np.pad(state.reaction, (0, system.n_p))
+        system.add_leak(state.x, rows)
+        velocity, n = np.ascontiguousarray(with_ghosts(system.V, u, system.dim).T), face.normals
+        mu: Reals | float = equations.case.mu
+        if self._site and (material := equations.material_of(state)):
+            mu = material.on_face(self._site)[..., None]
         gradient = np.array([face.gradients(each) for each in velocity])
         direct, transposed = (
             mu * np.einsum(indices, gradient, n) for indices in ("ijfq,fqj->fqi", "jifq,fqj->fqi")
         )
         pressure = np.einsum("fqk,fk->fq", self._psi, with_ghosts(system.Q, p)[self._p_nodes, 0])
-        # What the rows lack of the whole traction, where the viscous form leaves something out.
-        lacking = transposed * self._outlets
-        natural = direct + transposed - lacking
-        if not system.viscous.symmetric:
+        natural, lacking = direct + transposed, np.zeros(n.shape)
+        if not system.symmetric_stress:  # Its rows lack a part of the whole traction.
             natural, lacking = direct, transposed - mu * np.trace(gradient)[..., None] * n
         push, loads = pressure[..., None] * n, []
         for nodes, own, viscous in zip(self.nodes, self._own, self._viscous, strict=True):
             values = np.where(own, -lacking - viscous * push, natural - push)
             load = np.zeros(velocity.shape[::-1])
-            load.ravel()[: rows.size] = -rows
+            load.ravel()[: u.size] = -rows[: u.size]
             np.add.at(
                 load, face.nodes, np.einsum("fq,fqm,fqi->fmi", face.weights, face.phi, values)
             )

@@ -1,1 +1,1 @@
-"""What a flow may have besides velocity and pressure: a material that varies, and scalars."""
+"""A case on a mesh as one nonlinear problem: its terms, their data, its residual and its norm."""

@@ -1,21 +1,25 @@
-"""A viscosity that varies, and a porous medium's drag, as fields of the system's coefficients."""
+"""A viscosity that varies, a porous medium's drag, and the fields of further terms, at a state."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from mesh_gen import Domain
 from stokes_gen._common.ranks import largest, together, total
-from stokes_gen._flow.case.formula import SHEAR_RATE
 from stokes_gen._flow.case.model import Case
-from stokes_gen._flow.physics.regions import OutOfRangeError, Spread
-from stokes_gen._operator.coefficients import Fields, typical
+from stokes_gen._flow.physics.laws import Reading, Recipe, Site
+from stokes_gen._nonlinear.problem import OutOfRangeError
+from stokes_gen._operator.coefficients import Coefficients, Fields, typical
 from stokes_gen._operator.faces import Face
-from stokes_gen._operator.points import Points
-from stokes_gen._operator.spaces import Reals
+from stokes_gen._operator.forms.point import SHEAR, scalar_field
+from stokes_gen._operator.spaces import Reals, Vector, with_ghosts
 from stokes_gen._operator.system import StokesSystem
+from stokes_gen._operator.terms.drag import DRAG
+from stokes_gen._operator.terms.viscous import VISCOSITY
+
+ON_FACE = "viscosity on a face"
 
 _LEAST_SHARE, _LEAST_STRAIN = 1e-4, 1e-6
 """A law sees a shear rate of at least this share of its root mean square over the fluid, and at
@@ -25,145 +29,133 @@ _CONTRAST = 1e20
 """No solver can resolve a greater ratio of viscosities."""
 
 
-@dataclass(frozen=True)
-class Reading:
-    """The material at some points.
+@dataclass(frozen=True, eq=False)
+class MaterialState:
+    """The material at one state.
 
     Attributes:
-        known: The scalars and the shear rate, by their names in formulas.
-        gradient: ∂uᵢ/∂xⱼ as [i, j], or None where nothing needs it.
-        drag: μ over the permeability, or None.
+        cells: Its laws at the cells' points.
+        outflow: The viscosity on the system's outflow face, if that varies.
+        strains: 2ε at the points of each of those two, if a law depends on the shear rate.
+        coefficients: The Stokes operator's, for a steady flow.
+        on_face: Returns the viscosity at a site from ``Material.site``. Collective.
     """
 
-    known: dict[str, Reals]
-    gradient: Reals | None
-    viscosity: Reals
-    drag: Reals | None
-
-    @property
-    def strain(self) -> Reals:
-        """ε(u)."""
-        assert self.gradient is not None
-        return (self.gradient + self.gradient.swapaxes(0, 1)) / 2
-
-
-class Site:
-    """The material's formulas at the cells' points or at a face's. Construction is collective."""
-
-    def __init__(self, case: Case, domain: Domain, where: Points | Face) -> None:
-        self.where, self._mu = where, case.mu
-        self._viscosity = Spread(case.viscosity, domain, where) if case.viscosity else None
-        self._permeability = None
-        if case.permeability and isinstance(where, Points):
-            self._permeability = Spread(case.permeability, domain, where, math.inf)
-
-    def evaluate(
-        self, t: float, known: Mapping[str, Reals], check: bool = False
-    ) -> tuple[Reals, Reals | None]:
-        """Return the viscosity and the drag. A failed check is raised on this rank alone."""
-        mu = np.full(self.where.weights.shape, self._mu)
-        if self._viscosity:
-            mu = self._viscosity(t, known)
-            if check:
-                self._viscosity.check(mu, (mu > 0) & np.isfinite(mu), "positive", t, known)
-        if not self._permeability:
-            return mu, None
-        permeability = self._permeability(t, known)
-        with np.errstate(all="ignore"):
-            drag = mu / permeability
-        if check:
-            valid = (permeability > 0) & np.isfinite(drag)
-            self._permeability.check(permeability, valid, "positive", t, known)
-        return mu, drag
+    cells: Reading
+    outflow: Reading | None
+    strains: tuple[Reals | None, Reals | None]
+    coefficients: Coefficients
+    on_face: Callable[[Site], Reals]
 
 
 class Material:
-    """Gives the system its fields. Construction and all methods are collective.
+    """Construction and all methods are collective.
 
     Attributes:
+        cells: The laws at the cells' points.
+        outflow: The viscosity on the system's outflow face, if that varies.
         thinning: Whether the viscosity depends on the shear rate.
-        scalars: The names of the scalars that the viscosity or the drag depends on.
-        cells: The cells' site.
-        outlet: That of the system's outflow face, or None.
-        readings: What the latest ``update`` has found at each of the two.
-        t: Its time.
-        velocity: Its velocity, a row over the local nodes for each component.
     """
 
     def __init__(self, case: Case, domain: Domain, system: StokesSystem) -> None:
         self._case, self._domain, self._system = case, domain, system
-        variables = {name for each in case.material for name in each.variables}
-        self.thinning, self._changeable = SHEAR_RATE in variables, case.changeable
-        self.scalars = [name for name in case.scalars if name in variables]
-        self.cells = self.site(system.points)
-        self.outlet = self.site(system.outflow) if system.outflow else None
-        self.readings: dict[Site, Reading] = {}
+        recipes = {VISCOSITY: Recipe(case.viscosity, "positive")} if case.viscosity else {}
+        if case.permeability:
+            over = VISCOSITY if case.viscosity else case.mu
+            recipes[DRAG] = Recipe(case.permeability, "positive, or infinite", math.inf, over)
+        recipes |= {key: Recipe(each, "finite", 0.0) for key, each in case.extensions.items()}
+        self.cells = Site(system, domain, system.points, recipes, list(case.scalars))
+        self.outflow = self.site(system.outflow) if system.outflow else None
+        self.thinning = VISCOSITY in recipes and SHEAR in self.cells.laws[VISCOSITY].arguments
         self._least = _LEAST_STRAIN / case.time.end if case.time else 0.0
+        self._lasting: MaterialState | None = None
 
-    def site(self, where: Points | Face) -> Site:
-        """Return a site that ``read`` can take."""
-        return Site(self._case, self._domain, where)
+    def site(self, face: Face) -> Site | None:
+        """Return the viscosity's law on a face, or None if it is one number."""
+        if not (viscosity := self._case.viscosity):
+            return None
+        recipes = {ON_FACE: Recipe(viscosity, "positive")}
+        return Site(self._system, self._domain, face, recipes, list(self._case.scalars))
 
-    def update(
-        self, t: float, velocity: Reals, scalars: Mapping[str, Reals], uniform: bool = False
-    ) -> None:
-        """Set the system's coefficients for a state at the local nodes.
-
-        Args:
-            uniform: Takes the shear rate's mean everywhere, for a velocity that is no flow yet.
+    def read(
+        self,
+        t: float,
+        u: Vector,
+        scalars: Reals,
+        sizes: Callable[[str], float] | None = None,
+        uniform_shear: bool = False,
+    ) -> MaterialState:
+        """Return the material at a state; see ``Site.read`` and ``Parameters``.
 
         Raises:
-            OutOfRangeError: If the viscosity or the permeability is not positive somewhere.
+            OutOfRangeError: If a law has no usable value somewhere.
         """
-        if self.readings and not self._changeable:
-            return
-        system, self.t, self.velocity, self._scalars = self._system, t, velocity, scalars
-        gradient, self._uniform, mean = self._gradient(self.cells), uniform, 0.0
-        if self.thinning:
-            weights = system.points.weights
-            squares = total(system.comm, np.vdot(weights, _squared_rate(gradient)))[0]
+        if self._lasting:
+            return self._lasting
+        system, needed = self._system, self.cells.arguments
+        velocity = with_ghosts(system.V, u, system.dim).T if SHEAR in needed else None
+        fields = (scalar_field(k).name for k in range(len(scalars)))
+        nodal = {
+            name: with_ghosts(system.V, row)[:, 0]
+            for name, row in zip(fields, scalars, strict=True)
+            if name in needed
+        }
+
+        def strain_at(site: Site | None) -> Reals | None:
+            if velocity is None or site is None:
+                return None
+            gradient = np.array([site.where.gradients(np.ascontiguousarray(c)) for c in velocity])
+            return gradient + gradient.swapaxes(0, 1)
+
+        def read(site: Site, strain: Reals | None) -> Reading:
+            arguments = {name: site.where.values(each) for name, each in nodal.items()}
+            if strain is not None:
+                arguments[SHEAR] = _shear(strain) * (not uniform_shear) + floor**2
+            with together(system.comm):
+                reading = site.read(t, arguments, sizes)
+            reading.uniform_shear = uniform_shear
+            return reading
+
+        strains, mean = (strain_at(self.cells), strain_at(self.outflow)), 0.0
+        if strains[0] is not None:
+            squares = total(system.comm, np.vdot(system.points.weights, _shear(strains[0])))[0]
             mean = math.sqrt(squares / system.volume)
-        self._floor = max(mean * (1 if uniform else _LEAST_SHARE), self._least)
+        floor = max(mean * (1 if uniform_shear else _LEAST_SHARE), self._least)
         try:
-            found = self._read(self.cells, gradient)
+            cells = read(self.cells, strains[0])
         except OutOfRangeError:
-            if self._floor or not self.thinning:
+            if floor or velocity is None:
                 raise
-            self._floor = 1.0  # Nothing moves yet, so any rate will do for a start.
-            found = self._read(self.cells, gradient)
-        self.readings = {self.cells: found}
-        mu = typical(found.viscosity, system.comm)
-        fields = Fields(found.viscosity / mu, found.drag)
-        if (spread := largest(system.comm, fields.viscosity.max(initial=0))) > _CONTRAST**0.5:
+            floor = 1.0  # Nothing moves yet, so any rate will do for a start.
+            cells = read(self.cells, strains[0])
+        outflow = read(self.outflow, strains[1]) if self.outflow else None
+        state = MaterialState(
+            cells,
+            outflow,
+            strains,
+            self._coefficients(cells, outflow),
+            lambda site: read(site, strain_at(site))[ON_FACE,],
+        )
+        self._lasting = None if self._case.changeable else state
+        return state
+
+    def _coefficients(self, cells: Reading, outflow: Reading | None) -> Coefficients:
+        case, comm = self._case, self._system.comm
+        if not case.material:
+            return Coefficients(case.mu)
+        shape = self._system.points.weights.shape
+        viscosity = cells[VISCOSITY,] if case.viscosity else np.full(shape, case.mu)
+        mu = typical(viscosity, comm)
+        drag = cells[DRAG,] if case.permeability else None
+        fields = Fields(viscosity / mu, drag, outflow[ON_FACE,] / mu if outflow else 1.0)
+        if (spread := largest(comm, fields.viscosity.max(initial=0))) > _CONTRAST**0.5:
             raise OutOfRangeError(
-                f"{self._case.source}: mu: ranges from {mu / spread:.3g} to {mu * spread:.3g}, but "
+                f"{case.source}: mu: ranges from {mu / spread:.3g} to {mu * spread:.3g}, but "
                 f"may vary only by a factor of {_CONTRAST:g}. Limit it with min and max."
             )
-        if self.outlet:
-            self.readings[self.outlet] = self.read(self.outlet)
-            fields = Fields(fields.viscosity, found.drag, self.readings[self.outlet].viscosity / mu)
-        system.update(system.coefficients.with_fields(mu, fields))
-
-    def read(self, site: Site) -> Reading:
-        """Return the material at a site, in the state of the latest ``update``."""
-        return self._read(site, self._gradient(site))
-
-    def _gradient(self, site: Site) -> Reals | None:
-        if not (self.thinning or self.scalars):
-            return None
-        return np.array([site.where.gradients(component) for component in self.velocity])
-
-    def _read(self, site: Site, gradient: Reals | None) -> Reading:
-        known = {name: site.where.values(self._scalars[name]) for name in self.scalars}
-        if self.thinning:
-            known[SHEAR_RATE] = np.sqrt(
-                _squared_rate(gradient) * (not self._uniform) + self._floor**2
-            )
-        with together(self._system.comm):
-            return Reading(known, gradient, *site.evaluate(self.t, known, check=True))
+        return Coefficients(mu, fields=fields)
 
 
-def _squared_rate(gradient: Reals | None) -> Reals:
-    """Return 2 ε:ε."""
-    assert gradient is not None
-    return np.asarray(np.einsum("ij...,ij...->...", gradient + gradient.swapaxes(0, 1), gradient))
+def _shear(strain: Reals) -> Reals:
+    """Return the squared shear rate, given 2ε."""
+    return np.asarray(np.einsum("ij...,ij...->...", strain, strain) / 2)

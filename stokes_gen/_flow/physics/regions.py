@@ -1,6 +1,7 @@
 """A property that a case gives by regions, at fixed points of the mesh."""
 
 from collections.abc import Mapping
+from copy import copy
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +10,7 @@ from mesh_gen import Domain, MeshError
 from stokes_gen._common.errors import InputError
 from stokes_gen._common.text import counted, place
 from stokes_gen._flow.case.model import Property
+from stokes_gen._nonlinear.problem import OutOfRangeError
 from stokes_gen._operator.faces import Face
 from stokes_gen._operator.points import Points
 from stokes_gen._operator.spaces import Reals
@@ -34,7 +36,7 @@ class Spread:
         self.positions: Reals = where.points if isinstance(where, Face) else where.positions
         shape, x = self.positions.shape[:-1], self.positions.reshape(-1, self.positions.shape[-1])
         cells = np.broadcast_to(where.cells[:, None] if on_face else where.cells, shape).ravel()
-        left, self._parts = np.ones(cells.size, bool), []
+        left, self._regions = np.ones(cells.size, bool), []
         for name in sorted(given.regions, key=lambda name: name.casefold() == "default"):
             inside = left.copy()
             if name.casefold() != "default":
@@ -44,7 +46,8 @@ class Spread:
                     raise InputError(f"{given.key}.regions: {error}") from None
             left &= ~inside
             at = slice(None) if inside.all() else np.flatnonzero(inside)
-            self._parts.append((at, given.regions[name].at(x[at], 1, finite=False)))
+            self._regions.append((at, given.regions[name]))
+        self._bind()
         if elsewhere is None and not on_face:
             found = domain.mesh.comm.allgather((np.unique(cells[left]).size, x[left][:1].tolist()))
             if count := sum(each for each, _ in found):
@@ -53,6 +56,18 @@ class Spread:
                     f"{given.key}.regions: no value for {counted(count, 'cell')}, such as the one "
                     f"at {place(point)}. Add their region, or a default for the rest."
                 )
+
+    def shifted(self, axis: int, steps: Reals) -> "Spread":
+        """Return it at points that are moved along an axis, but keep their regions."""
+        other = copy(self)
+        other.positions = self.positions.copy()
+        other.positions[..., axis] += steps
+        other._bind()
+        return other
+
+    def _bind(self) -> None:
+        x = self.positions.reshape(-1, self.positions.shape[-1])
+        self._parts = [(at, field.at(x[at], 1, finite=False)) for at, field in self._regions]
 
     def __call__(self, t: float, known: Mapping[str, Reals] | None = None) -> Reals:
         """Return the values, unchecked, given any further variables at the points."""
@@ -82,7 +97,3 @@ class Spread:
             f"{self.given.key}: must be {demand}, but is {values[at]:.3g} at "
             f"{place(self.positions[at])}" + (f", where {' and '.join(state)}" if state else "")
         )
-
-
-class OutOfRangeError(InputError):
-    """A property that has no usable value. A solver's trial may have led there, and can go back."""

@@ -1,10 +1,11 @@
-"""The equations of a case's scalars, and what the scalars add to the body force.
+"""The terms and the data of a case's scalars, and what the scalars add to the body force.
 
 The values of all scalars are one array, with a row over the owned velocity nodes for each.
 """
 
-import math
-from collections.abc import Sequence
+from collections.abc import Callable
+from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -12,54 +13,75 @@ from mesh_gen import Domain
 from stokes_gen._common.ranks import largest, together, total
 from stokes_gen._flow.boundaries.conditions import Conditions
 from stokes_gen._flow.case.model import Case
-from stokes_gen._flow.physics.linearisation import NUDGE
-from stokes_gen._flow.physics.regions import OutOfRangeError, Spread
-from stokes_gen._operator.scalar import Given, NodeMatrices, ScalarOperator
-from stokes_gen._operator.spaces import Reals, Vector, node_positions
+from stokes_gen._flow.physics.laws import Reading, Recipe, Site
+from stokes_gen._nonlinear.problem import OutOfRangeError
+from stokes_gen._operator.faces import Face
+from stokes_gen._operator.forms.point import Field, Law, scalar_field
+from stokes_gen._operator.forms.term import Data, Term
+from stokes_gen._operator.spaces import Reals, Vector, node_positions, with_ghosts
 from stokes_gen._operator.system import StokesSystem
+from stokes_gen._operator.terms.scalar import ScalarExchange, ScalarTransport
+
+_LEAST_SPAN, _LEAST_SIZE = 1e-4, 1e-3
+"""A uniform scalar's range counts as the first share of its magnitude, so that its rounding errors
+do not look large. For a difference quotient it counts as the second."""
+
+_BUOYANCY_STEP = 3e-4
+"""As a share of a scalar's size. A density changes by little, so its difference needs a long one."""
+
+
+def diffusivity_key(k: int) -> tuple[str]:
+    """Return the key of a scalar's diffusivity in the data."""
+    return (f"diffusivity {k}",)
+
+
+def exchange_keys(k: int, j: int) -> tuple[tuple[str], tuple[str]]:
+    """Return those of the supply and the transfer coefficient on its j-th exchanging boundary."""
+    return (f"supply {k} {j}",), (f"transfer {k} {j}",)
 
 
 class Scalars:
-    """``rows`` evaluates the equations at a state, and the rest works on that state.
-
-    Construction and all methods are collective.
+    """Construction and all methods are collective.
 
     Attributes:
         names: The scalars', in the case's order.
+        fields: Their fields in the terms.
         conditions: Each one's boundary conditions.
         levels: A usual value of each, as a column.
         free: Whether each owned value is unknown.
-        diffusivities: Each one's at the quadrature points.
-        nodal: Each one's argument for ``ScalarOperator``.
+        faces: Those that their terms name.
+        linear: Whether no source depends on a scalar.
     """
 
     def __init__(self, case: Case, domain: Domain, system: StokesSystem, data: Conditions) -> None:
-        nodes = NodeMatrices(system)
-        self._system, self._comm, self.matrices, points = system, system.comm, nodes, system.points
+        self._system, self._comm, owned = system, system.comm, system.n_u // system.dim
         self.names, self.conditions = list(case.scalars), list(data.scalars.values())
+        self.fields = [scalar_field(k) for k in range(len(self.names))]
         self.levels = np.array([[each.level] for each in self.conditions])
-        self.free = np.array([~each.fixed[: nodes.owned] for each in self.conditions])
-        self.operator = ScalarOperator(system, nodes)
-        given = case.scalars.values()
-        self._diffusivities = [Spread(each.diffusivity, domain, points) for each in given]
-        self._sources = [
-            Spread(each.source, domain, points, 0) if each.source else None for each in given
-        ]
-        self._needed = {name for each in given if each.source for name in each.source.variables}
-        self.diffusivities: list[Reals] = []
-        self._supplies: list[Given] = []
+        self.free = np.array([~each.fixed[:owned] for each in self.conditions])
+        recipes = {}
+        for k, each in enumerate(case.scalars.values()):
+            recipes[diffusivity_key(k)[0]] = Recipe(each.diffusivity, "zero or positive")
+            recipes |= {f"source {k}": Recipe(each.source, "finite", 0.0)} if each.source else {}
+        self._site = Site(system, domain, system.points, recipes, self.names)
+        self.linear = not self._site.arguments
+        self._exchanges = {
+            (k, j): exchange
+            for k, conditions in enumerate(self.conditions)
+            for j, (_, exchange) in enumerate(conditions.exchanges)
+        }
+        self.faces: dict[str, Face] = {f"{at}": each.face for at, each in self._exchanges.items()}
         if case.force and case.buoyant:
-            self._x = node_positions(system.V)[: nodes.owned]
             self._key, self._usual = case.force.key, data.levels
             with together(self._comm):
-                self._force = case.force.at(self._x, system.dim, finite=False)
-            self._in_force = [name in case.force.variables for name in self.names]
+                self._force = case.force.at(node_positions(system.V)[:owned], system.dim, False)
+            self._in_force = [k for k, n in enumerate(self.names) if n in case.force.variables]
 
     def initial(self, steady: bool) -> Reals:
         """Return the case's initial values. Without any, a steady flow starts from the levels."""
         with together(self._comm):
             rows = [each.initial(steady * each.level) for each in self.conditions]
-        return np.array([row[: self.matrices.owned] for row in rows])
+        return np.array([row[: self.free.shape[1]] for row in rows])
 
     def impose(self, t: float, values: Reals) -> None:
         """Write the given boundary values into an array."""
@@ -68,81 +90,62 @@ class Scalars:
                 conditions.impose(t, row)
 
     def spans(self, values: Reals) -> tuple[Vector, Vector]:
-        """Return how far each scalar ranges, its level included; and its greatest magnitude.
-
-        A uniform one gets a small range, so that its rounding errors do not look large.
-        """
-        both = np.hstack([values, self.levels])
-        least, most = (
-            sign * np.array([largest(self._comm, each) for each in (sign * both).max(axis=1)])
-            for sign in (-1, 1)
+        """Return how far each scalar ranges, its level included; and its greatest magnitude."""
+        ends = (
+            np.maximum(values.max(axis=1, initial=-np.inf), self.levels[:, 0]),
+            -np.minimum(values.min(axis=1, initial=np.inf), self.levels[:, 0]),
         )
-        magnitudes = np.maximum(most, -least)
-        return np.maximum(most - least, 1e-4 * magnitudes), magnitudes
+        most, negated = (np.array([largest(self._comm, each) for each in end]) for end in ends)
+        magnitudes = np.maximum(most, negated)
+        return np.maximum(most + negated, _LEAST_SPAN * magnitudes), magnitudes
 
-    def rows(self, t: float, velocity: Reals, values: Reals, rates: Reals | float) -> Reals:
-        """Return what the equations leave at every node. At a given one, that has diffused in.
+    def sizes(self, values: Reals) -> Callable[[str], float]:
+        """Return what gives a usual size by a field's name. Its first call is collective."""
 
-        Args:
-            velocity: A row over the local nodes for each component.
-            rates: ∂/∂t of the values.
-        """
-        nodes, self._t = self.matrices, t
-        pairs = zip(values, np.broadcast_to(rates, values.shape), strict=True)
-        self.nodal = [np.vstack([velocity, *map(nodes.with_ghosts, pair)]) for pair in pairs]
-        self._known = {
-            name: self._system.points.values(nodal[-2])
-            for name, nodal in zip(self.names, self.nodal, strict=True)
-            if name in self._needed
+        @cache
+        def all_sizes() -> dict[str, float]:
+            spans, magnitudes = self.spans(values)
+            sizes = np.maximum(spans, _LEAST_SIZE * magnitudes) + (magnitudes == 0)
+            return {field.name: size for field, size in zip(self.fields, sizes, strict=True)}
+
+        return lambda name: all_sizes()[name]
+
+    def terms(self, in_time: bool) -> list[Term]:
+        """Return those of their equations."""
+        laws = self._site.laws
+        terms: list[Term] = [
+            ScalarTransport(field, laws[diffusivity_key(k)[0]], laws.get(f"source {k}"), in_time)
+            for k, field in enumerate(self.fields)
+        ]
+        for at, each in self._exchanges.items():
+            supply, transfer = (Law(*key) for key in exchange_keys(*at))
+            given = transfer if each.condition.transfer else None
+            terms.append(ScalarExchange(self.fields[at[0]], f"{at}", supply, given))
+        return terms
+
+    def read(
+        self, t: float, values: Reals, sizes: Callable[[str], float]
+    ) -> tuple[Reading, dict[Any, Reals]]:
+        """Return their laws at a state, and the data of their boundaries."""
+        system, on_faces = self._system, {}
+        arguments = {
+            field.name: system.points.values(with_ghosts(system.V, row)[:, 0])
+            for field, row in zip(self.fields, values, strict=True)
+            if field.name in self._site.arguments
         }
         with together(self._comm):
-            self._read_properties(t)
-            self.exchanged = [[each.at(t) for _, each in c.exchanges] for c in self.conditions]
-        rows = []
-        for k, nodal in enumerate(self.nodal):
-            local = self.operator.rows(nodal, self.diffusivities[k], self._supplies[k])
-            for (_, each), (supply, transfer) in zip(
-                self.conditions[k].exchanges, self.exchanged[k], strict=True
-            ):
-                face = each.face
-                loss = face.weights * (transfer * face.values(nodal[-2]) - supply)
-                np.add.at(local, face.nodes, np.einsum("fq,fqm->fm", loss, face.phi))
-            rows.append(nodes.summed(local))
-        return np.array(rows)
+            reading = self._site.read(t, arguments, sizes)
+            for at, each in self._exchanges.items():
+                on_faces |= dict(zip(exchange_keys(*at), each.at(t), strict=True))
+        return reading, on_faces
 
-    def derivatives(self, rate: float, sizes: Vector) -> dict[tuple[int, int], Reals]:
-        """Return the matrices of each scalar's rows in each scalar that they depend on.
-
-        Args:
-            rate: The derivative of ∂T/∂t in T.
-            sizes: A usual size of each scalar.
-        """
-        matrices = {}
-        for k, (nodal, kappa) in enumerate(zip(self.nodal, self.diffusivities, strict=True)):
-            slopes = self._source_slopes(k, sizes)
-            matrices[k, k] = self.operator.by_itself(nodal, kappa, rate - slopes.pop(k, 0.0))
-            matrices |= {
-                (k, j): self.operator.by_other(nodal, kappa, -s) for j, s in slopes.items()
-            }
-            for (_, each), (_, transfer) in zip(
-                self.conditions[k].exchanges, self.exchanged[k], strict=True
-            ):
-                if each.condition.transfer:
-                    phi, weights = each.face.cell_basis[0], each.face.weights * transfer
-                    blocks = np.einsum("fq,fqm,fqn->fmn", weights, phi, phi)
-                    matrices[k, k] += self.matrices.from_cells(blocks, each.face.cells)
-        return matrices
-
-    def by_wind(self) -> list[list[Reals]]:
-        """Return the matrices of each scalar's rows in each component of the velocity."""
-        parts = zip(self.nodal, self.diffusivities, self._supplies, strict=True)
-        return [self.operator.by_wind(*each) for each in parts]
-
-    def mean_diffusivities(self) -> Vector:
+    def mean_diffusivities(self, data: Data) -> Vector:
         """Return each scalar's."""
-        system = self._system
-        mine = [np.vdot(system.points.weights, each) for each in self.diffusivities]
-        return total(self._comm, mine) / system.volume
+        system, keys = self._system, map(diffusivity_key, range(len(self.names)))
+        return (
+            total(self._comm, [np.vdot(system.points.weights, data[k]) for k in keys])
+            / system.volume
+        )
 
     def buoyancy(self, t: float, values: Reals) -> Vector:
         """Return the force at the owned nodes, less that at the scalars' levels."""
@@ -156,36 +159,11 @@ class Scalars:
                 raise OutOfRangeError(f"{self._key}: is not finite where {state}")
         return force.ravel()
 
-    def buoyancy_slopes(self, t: float, values: Reals, sizes: Vector) -> dict[int, Reals]:
+    def buoyancy_slopes(self, t: float, values: Reals) -> dict[Field, Reals]:
         """Return its derivative in each scalar that it depends on; shape (nodes, d)."""
-        # A density changes by little, so the step is long, and the difference a central one.
-        known, slopes = dict(zip(self.names, values, strict=True)), {}
-        for k in np.flatnonzero(self._in_force).tolist():
-            name, step = self.names[k], math.sqrt(NUDGE) * sizes[k]
+        known, sizes, slopes = dict(zip(self.names, values, strict=True)), self.sizes(values), {}
+        for k in self._in_force:
+            name, step = self.names[k], _BUOYANCY_STEP * sizes(self.fields[k].name)
             above, below = (self._force(t, known | {name: values[k] + s}) for s in (step, -step))
-            slopes[k] = np.nan_to_num((above - below) / (2 * step), posinf=0, neginf=0)
+            slopes[self.fields[k]] = np.nan_to_num((above - below) / (2 * step), posinf=0, neginf=0)
         return slopes
-
-    def _read_properties(self, t: float) -> None:
-        """Evaluate the diffusivities and the sources, but those that cannot change only once."""
-        kappas, supplies = [], []
-        for k, (spread, source) in enumerate(zip(self._diffusivities, self._sources, strict=True)):
-            if self.diffusivities and not spread.given.moves:
-                kappas.append(self.diffusivities[k])
-            else:
-                kappas.append(kappa := spread(t))
-                spread.check(kappa, (kappa >= 0) & np.isfinite(kappa), "zero or positive", t)
-            supply: Given = 0.0
-            if source:
-                supply = source(t, self._known)
-                source.check(supply, np.isfinite(supply), "finite", t, self._known)
-            supplies.append(supply)
-        self.diffusivities, self._supplies = kappas, supplies
-
-    def _source_slopes(self, k: int, sizes: Sequence[float] | Vector) -> dict[int, Given]:
-        source, slopes = self._sources[k], {}
-        for j, name in enumerate(self.names):
-            if source and name in source.given.variables:
-                moved = source(self._t, self._known | {name: self._known[name] + NUDGE * sizes[j]})
-                slopes[j] = np.nan_to_num((moved - self._supplies[k]) / (NUDGE * sizes[j]))
-        return dict(slopes)

@@ -1,1 +1,1 @@
-"""The ways to advance a flow: steps in time, and Newton's method for a steady state."""
+"""The ways to advance a flow in time, and the choice of each step."""

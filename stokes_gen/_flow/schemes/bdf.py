@@ -1,17 +1,21 @@
-"""The backward difference formulas of orders 1 to 4: each step is one linear solve."""
+"""The backward difference formulas of orders 1 to 4."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from stokes_gen._flow.checkpoint import Checkpoint
-from stokes_gen._flow.equations import Equations, State
+from stokes_gen._flow.physics.equations import Equations
+from stokes_gen._flow.physics.state import NOTHING, State
 from stokes_gen._flow.schemes import first_step
 from stokes_gen._flow.schemes.polynomials import combine, derivative_weights, extrapolation
 from stokes_gen._flow.schemes.scheme import Levels, Plan
-from stokes_gen._flow.schemes.stage import Stages
+from stokes_gen._flow.schemes.stage import Explicit, Stages
 from stokes_gen._flow.schemes.step_solver import StepSolver
 from stokes_gen._operator.spaces import Reals, Vector
+
+_LONGEST_LEAP = 2.001
+"""Above order 2, a step may be twice the one before, with room for rounding."""
 
 
 def convection_weights(t: float, earlier: list[float], share: float) -> list[float]:
@@ -42,16 +46,17 @@ class Bdf:
         self._circuits = equations.data.circuits
         self._names = equations.scalars.names if equations.scalars else []
 
-    def start(self, t: float, step: float, velocity: Vector, scalars: Reals) -> State:
+    def start(
+        self, t: float, step: float, velocity: Vector, scalars: Reals, circuits: Reals
+    ) -> State:
         """Take the velocity, or the nearest one that is solenoidal and meets the boundary.
 
         Without that projection, the jump would enter the pressure of the first steps divided by
         the step, and the forces with it.
         """
         x = self._solver.project(t, step, velocity)
-        if self._circuits:
-            self._circuits.begin(x)
-        self.levels = [self.equations.state(t, x, scalars)]
+        circuits = self._circuits.start(x, circuits) if self._circuits else circuits
+        self.levels = [State(t, x, self.equations.reference(t, circuits), scalars, circuits)]
         self._began = t
         return self.levels[0]
 
@@ -64,7 +69,7 @@ class Bdf:
             return start(self._stages, levels[0], t, plan)
         before: Levels = []
         # After the short parts of a first step, a whole one would extrapolate too far.
-        if plan.order > 2 and t - levels[0].t > 2.001 * (levels[0].t - levels[1].t):
+        if plan.order > 2 and t - levels[0].t > _LONGEST_LEAP * (levels[0].t - levels[1].t):
             before = [self._step((levels[0].t + t) / 2, levels, plan)]
         return [
             first_step.with_costs(self._step(t, before + levels, plan), before),
@@ -73,12 +78,10 @@ class Bdf:
         ]
 
     def accept(self, levels: Levels) -> None:
-        self.levels = [replace(levels[0], inertia=None), *levels[1 : self._kept]]
+        self.levels = [replace(levels[0], reaction=None), *levels[1 : self._kept]]
 
     def at(self, t: float) -> State:
-        x, reference = self._polynomial(t, levels := self.levels[: self.levels[0].order + 1])
-        momentum = self.system.mass(x[: self.system.n_u])
-        return State(t, x, reference, momentum, scalars=self._scalars(t, levels))
+        return self._polynomial(t, self.levels[: self.levels[0].order + 1])
 
     def save(self, checkpoint: Checkpoint) -> None:
         split, numbers = self.system.split, checkpoint.numbers
@@ -95,8 +98,13 @@ class Bdf:
                 pressures[f"above_reference_{k}"] = above
             for name, values in zip(self._names, level.scalars, strict=True):
                 checkpoint.scalars[f"{name}/level_{k}"] = values
-        for k, d in enumerate(self._solver.corrections.vectors):
-            velocities[f"correction_{k}"], pressures[f"correction_{k}"] = split(d)
+        corrections = self._solver.recycling.corrections.vectors
+        for k, d in enumerate(corrections):
+            velocities[f"correction_{k}"], pressures[f"correction_{k}"] = split(
+                d[: self.system.size]
+            )
+        if self._circuits and corrections:
+            numbers["corrections_of_outlets"] = np.array(corrections)[:, self.system.size :]
 
     def restore(self, checkpoint: Checkpoint) -> State:
         equations, numbers = self.equations, checkpoint.numbers
@@ -108,64 +116,67 @@ class Bdf:
             above = pressures[f"level_{k}"] - equations.reference_pressure(reference)
             u, p = velocities[f"level_{k}"], pressures.get(f"above_reference_{k}", above)
             x, scalars = np.concatenate([u, p]), equations.initial_scalars(checkpoint.level(k), t)
-            level = State(t, x, reference, self.system.mass(u), scalars=scalars)
-            if self._circuits:
-                level = replace(level, circuits=self._circuits.stored(numbers, k))
-            self.levels.append(level)
-        names = [name for name in velocities if name.startswith("correction_")]
-        vectors = [np.concatenate([velocities[name], pressures[name]]) for name in names]
-        self._solver.corrections.renew(np.ones(self.system.size), vectors)
+            circuits = self._circuits.stored(numbers, k) if self._circuits else NOTHING
+            self.levels.append(State(t, x, reference, scalars, circuits))
+        self._solver.recycling.restore(self._stored_corrections(checkpoint))
         return self.levels[0]
+
+    def _stored_corrections(self, checkpoint: Checkpoint) -> list[Vector]:
+        """Any vector will do as one, so outlets that the checkpoint lacks get zeros."""
+        velocities, pressures = checkpoint.velocities, checkpoint.pressures
+        names = [n for n in velocities if n.startswith("correction_") and self._solver.linearised]
+        outlets = np.zeros((len(names), self._circuits.count if self._circuits else 0))
+        if (
+            stored := checkpoint.numbers.get("corrections_of_outlets", outlets)
+        ).shape == outlets.shape:
+            outlets = stored
+        pairs = zip(names, outlets, strict=True)
+        return [np.concatenate([velocities[name], pressures[name], more]) for name, more in pairs]
 
     def _step(self, t: float, levels: Levels, plan: Plan) -> State:
         known = levels[: plan.degree + 1]
-        if self._circuits:
-            weights = extrapolation([each.t for each in known], t)
-            self._circuits.try_out(combine(weights, [each.circuits for each in known]))
-        guess = self._guess(t, known), self._scalars(t, known)
         # The first level has no pressure, so a guess from it says nothing of the time error.
         settled = len(known) > plan.degree and known[-1].t > self._began
         weights, earlier = self._derivative(t, levels[: plan.order])
-        carried = None if plan.implicit else self._carried(t, levels, plan)
-        return self._stages.solve(t, weights, earlier, guess, carried, plan.order, settled)
+        explicit = None if plan.implicit else self._explicit(t, levels, plan)
+        guess = self._guess(t, known)
+        return self._stages.solve(weights, earlier, guess, explicit, plan.order, settled)
 
-    def _guess(self, t: float, levels: Levels) -> Vector:
-        x, reference = self._polynomial(t, levels)
+    def _guess(self, t: float, levels: Levels) -> State:
+        guess = self._polynomial(t, levels)
         # The reference pressure need not be smooth in time, while the whole pressure is. Where it
         # is nearly all of the pressure, as in still water, the rest is the better guess.
-        if (shift := reference - self.equations.data.loads.at(t).reference).any():
-            p, more = self.system.split(x)[1], self.equations.reference_pressure(shift)
+        if (shift := guess.reference - self.equations.reference(t, guess.circuits)).any():
+            p, more = self.system.split(guess.x)[1], self.equations.reference_pressure(shift)
             if self.system.norm(more) < self.system.norm(p):
                 p += more
-        return x
+        return guess
 
-    def _polynomial(self, t: float, levels: Levels) -> tuple[Vector, Vector]:
-        """Return the solution and the reference at t, by the polynomial through some levels."""
+    def _polynomial(self, t: float, levels: Levels) -> State:
+        """Return the state at t, by the polynomial through some levels."""
         weights, n_u = extrapolation([each.t for each in levels], t), self.system.n_u
-        x = combine(weights, [each.x for each in levels])
+        x, scalars, circuits = combine(weights, [each.x for each in levels]), NOTHING, NOTHING
+        if self._names:
+            scalars = combine(weights, [each.scalars for each in levels])
+        if self._circuits:
+            circuits = combine(weights, [each.circuits for each in levels])
         if levels[-1].t == self._began and len(levels) > 1:  # That level has no pressure.
             levels = levels[:-1]
             weights = extrapolation([each.t for each in levels], t)
             x[n_u:] = combine(weights, [each.x[n_u:] for each in levels])
         newest = levels[0].reference
-        return x, newest + combine(weights, [each.reference - newest for each in levels])
+        reference = newest + combine(weights, [each.reference - newest for each in levels])
+        return State(t, x, reference, scalars, circuits)
 
     def _derivative(self, t: float, levels: Levels) -> tuple[list[float], Levels]:
         return derivative_weights(t, [level.t for level in levels]), levels
 
-    def _scalars(self, t: float, levels: Levels) -> Reals:
-        """Return the scalars at t, by the polynomial through some levels."""
-        if not self._names:
-            return levels[0].scalars
-        return combine(extrapolation([s.t for s in levels], t), [s.scalars for s in levels])
-
-    def _carried(self, t: float, levels: Levels, plan: Plan) -> tuple[Vector, float]:
-        """Return the velocity of an explicit convection, and the mesh's coarseness for it."""
+    def _explicit(self, t: float, levels: Levels, plan: Plan) -> Explicit:
         times = [level.t for level in levels]
         velocities = [level.x[: self.system.n_u] for level in levels]
         if plan.order > 2:
             w = combine(extrapolation(times[: plan.order + (not plan.crude)], t), velocities)
-            return w, self.equations.coarseness(w)
+            return Explicit(w, self.equations.coarseness(w))
         coarseness = self.equations.coarseness(velocities[0])
         share = coarseness / 2 if plan.order == 2 else 0
-        return combine(convection_weights(t, times, share), velocities), coarseness
+        return Explicit(combine(convection_weights(t, times, share), velocities), coarseness)

@@ -15,6 +15,12 @@ _NOISE, _REST = 1e-11, 1e-13
 """Below these shares of the speed that the pressure could drive, and of the speed that crosses the
 domain once during the run, a velocity is no more than rounding."""
 
+_OF_ITSELF = 1e-13
+"""Nor is a change of this share of a field's own size."""
+
+_CLEAR = 100
+"""A miss must be this many times the noise to say anything of the flow's roughness."""
+
 
 class Errors:
     """All sizes are root mean squares over the nodes, which are dense where the flow matters.
@@ -65,10 +71,10 @@ class Errors:
         self.speed, pressures, *sizes = np.sqrt(total(system.comm, table) / nodes).T
         self.misses, pressure = dict(zip(degrees, sizes, strict=True)), pressures[0]
 
-        length, mu = system.volume ** (1 / system.dim), system.coefficients.mu
+        length, mu = system.length, system.coefficients.mu
         driven = pressure / length * min(system.coefficients.tau, length**2 / mu)
         rest = [max(_NOISE * driven, _REST * length / end), *(_REST * np.abs(usual) + 1e-100)]
-        self.noise = np.maximum(_NOISE * self.speed / 100, rest)
+        self.noise = np.maximum(_OF_ITSELF * self.speed, rest)
 
     def local(self, order: int) -> Vector:
         """Return the error that the formula of an order makes in this step."""
@@ -92,7 +98,7 @@ class Errors:
         if not {order, order - 2} <= self.misses.keys():
             return None
         angles = (
-            (self.misses[order] / (self.misses[order - k] + 100 * self.noise)) ** (1 / k)
+            (self.misses[order] / (self.misses[order - k] + _CLEAR * self.noise)) ** (1 / k)
             for k in (1, 2)
         )
         return float(np.minimum(*angles).max())

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from stokes_gen._flow.equations import State
+from stokes_gen._flow.physics.state import State
 from stokes_gen._flow.schemes.polynomials import derivative_weights
 from stokes_gen._flow.schemes.scheme import Levels, Plan
-from stokes_gen._flow.schemes.stage import Stages
+from stokes_gen._flow.schemes.stage import Explicit, Stages
 from stokes_gen._operator.spaces import Vector
 
 
@@ -18,12 +18,11 @@ def extrapolated(stages: Stages, start: State, t: float, plan: Plan) -> Levels:
     """
     half = _euler(stages, start, (start.t + t) / 2, plan)
     fine, coarse = _euler(stages, half, t, plan), _euler(stages, start, t, plan)
-    assert fine.inertia is not None and coarse.inertia is not None
+    unmeasured = fine.reaction is None or coarse.reaction is None
     better = replace(
         fine,
         x=2 * fine.x - coarse.x,
-        momentum=2 * fine.momentum - coarse.momentum,
-        inertia=2 * fine.inertia - coarse.inertia,
+        reaction=None if unmeasured else 2 * fine.reaction - coarse.reaction,  # type: ignore[operator]
         order=2,
         scalars=2 * fine.scalars - coarse.scalars,
         fluxes=2 * fine.fluxes - coarse.fluxes,
@@ -51,9 +50,9 @@ def corrected(stages: Stages, start: State, t: float, plan: Plan) -> Levels:
             rate = 1 / (time - times[j - 1])
             weights = [rate, -rate, own - rate, nearest + rate, *rest]
             earlier, x = [sweep[-1], old[j], *others], old[j].x + (sweep[-1].x - old[j - 1].x)
-            guess = x, old[j].scalars + (sweep[-1].scalars - old[j - 1].scalars)
-            stages.equations.try_circuits(old[j].circuits)
-            state = stages.solve(time, weights, earlier, guess, _carried(stages, x, plan), 1)
+            scalars = old[j].scalars + (sweep[-1].scalars - old[j - 1].scalars)
+            guess = replace(old[j], x=x, scalars=scalars)
+            state = stages.solve(weights, earlier, guess, _explicit(stages, x, plan), 1)
             sweep.append(with_costs(state, [old[j]]))
     return [with_costs(replace(sweep[-1], order=plan.order), sweep[1:-1]), *sweep[-2::-1]]
 
@@ -66,11 +65,10 @@ def with_costs(state: State, helpers: Levels) -> State:
 
 
 def _euler(stages: Stages, start: State, t: float, plan: Plan) -> State:
-    weights, carried = derivative_weights(t, [start.t]), _carried(stages, start.x, plan)
-    stages.equations.try_circuits(start.circuits)
-    return stages.solve(t, weights, [start], (start.x.copy(), start.scalars.copy()), carried, 1)
+    weights, explicit = derivative_weights(t, [start.t]), _explicit(stages, start.x, plan)
+    return stages.solve(weights, [start], replace(start, t=t), explicit, 1)
 
 
-def _carried(stages: Stages, x: Vector, plan: Plan) -> tuple[Vector, float] | None:
-    u = x[: stages.equations.system.n_u].copy()
-    return None if plan.implicit else (u, stages.equations.coarseness(u))
+def _explicit(stages: Stages, x: Vector, plan: Plan) -> Explicit | None:
+    u = x[: stages.equations.system.n_u]
+    return None if plan.implicit else Explicit(u, stages.equations.coarseness(u))

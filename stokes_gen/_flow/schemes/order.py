@@ -4,7 +4,8 @@ import numpy as np
 
 from stokes_gen._common.ranks import largest
 from stokes_gen._flow.case.model import Time
-from stokes_gen._flow.equations import Equations, State
+from stokes_gen._flow.physics.equations import Equations
+from stokes_gen._flow.physics.state import State
 from stokes_gen._flow.schemes.errors import Errors
 from stokes_gen._flow.schemes.scheme import Plan
 from stokes_gen._operator.spaces import Vector
@@ -93,5 +94,5 @@ class OrderController:
             return False
         u = state.x[: system.n_u].reshape(-1, system.dim)
         squared = largest(system.comm, float(np.einsum("ni,ni->n", u, u).max(initial=0)))
-        mu = -largest(system.comm, -system.sizes.least_viscosity())
+        mu = self._equations.least_viscosity()
         return self._equations.rho * squared * step > share * damped * mu

@@ -1,16 +1,19 @@
 """The rotational pressure-correction scheme: ``method=projection`` in a flow."""
 
 from collections import deque
+from dataclasses import replace
 
 import numpy as np
 
 from stokes_gen._common.errors import ConvergenceError
 from stokes_gen._flow.checkpoint import Checkpoint
-from stokes_gen._flow.equations import Equations, State
+from stokes_gen._flow.physics.equations import Equations
+from stokes_gen._flow.physics.state import State
 from stokes_gen._flow.schemes.bdf import Bdf
 from stokes_gen._flow.schemes.polynomials import combine, derivative_weights, extrapolation
 from stokes_gen._flow.schemes.scheme import Levels, Plan
 from stokes_gen._flow.schemes.step_solver import StepSolver
+from stokes_gen._nonlinear.problem import Iterate
 from stokes_gen._solver.fast.split import SplitSolvers
 from stokes_gen._solver.splitting import split_step
 
@@ -43,14 +46,13 @@ class PressureCorrection(Bdf):
 
     def _step(self, t: float, levels: Levels, plan: Plan) -> State:
         equations, system, n_u = self.equations, self.system, self.system.n_u
-        tau, load = self._stages.past(*(derivative := self._derivative(t, levels[:2])))
-        w, neutral = self._carried(t, levels, plan)
-        load += equations.volume_load(t, w, neutral)
-        b = equations.right_side(t, w, load)
-        self._parts.set_tau(tau)
-        lifted, times = equations.boundary_values(t), [level.t for level in levels]
-        x = combine(extrapolation(times, t), [level.x for level in levels])
-        system.constraints.project(x)
+        guess, problem = self._polynomial(t, levels), self._solver.problem
+        explicit, times = self._explicit(t, levels, plan), [level.t for level in levels]
+        parameters = self._stages.parameters(*self._derivative(t, levels[:2]), guess, explicit, 2)
+        # The step's equations are linear, so their residual at rest is their right side.
+        rest = problem.join(t, np.zeros(system.size), guess.scalars, guess.circuits)
+        b, x = problem.evaluate(rest, parameters).r, system.free(guess.x)
+        self._parts.set_tau(1 / (equations.rho * parameters.rate))
         # The reference pressure need not be smooth in time, so the whole pressure is carried on.
         shift = levels[0].reference - equations.data.loads.at(t).reference
         x[n_u:] = levels[0].x[n_u:] + equations.reference_pressure(shift)
@@ -58,7 +60,7 @@ class PressureCorrection(Bdf):
         earlier = {name: list(vectors) for name, vectors in self._increments.items()}
         new = {name: combine(extrapolation(times[:2], t), earlier[name]) for name in earlier}
         lag = equations.rho * combine(derivative_weights(t, times[:2])[1:], earlier["psi"])
-        outcome = split_step(self._parts, b + lifted.b, x, new, lag=lag)
+        outcome = split_step(self._parts, b, x, new, lag=lag)
         iterations = outcome.iterations + sum(outcome.inner_iterations.values())
         if not outcome.converged:
             raise ConvergenceError(
@@ -67,8 +69,6 @@ class PressureCorrection(Bdf):
             )
         for name, increment in new.items():
             self._increments[name].appendleft(increment)
-        x += lifted.g
-        if system.floating:
-            system.remove_mean(x[n_u:])
-        state = self._stages.result(t, x, load, iterations, outcome.history[-1])
-        return self._stages.carry(state, *derivative, self._scalars(t, levels), len(levels) > 2)
+        flow = Iterate(problem.moved(rest, x), parameters, b)
+        state = self._solver.finish(flow, outcome.history[-1], settled=len(levels) > 2)
+        return replace(state, iterations=iterations)

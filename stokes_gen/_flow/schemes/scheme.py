@@ -3,7 +3,7 @@
 from typing import NamedTuple, Protocol
 
 from stokes_gen._flow.checkpoint import Checkpoint
-from stokes_gen._flow.equations import State
+from stokes_gen._flow.physics.state import State
 from stokes_gen._operator.spaces import Reals, Vector
 
 type Levels = list[State]
@@ -31,7 +31,9 @@ class Scheme(Protocol):
 
     levels: Levels
 
-    def start(self, t: float, step: float, velocity: Vector, scalars: Reals) -> State:
+    def start(
+        self, t: float, step: float, velocity: Vector, scalars: Reals, circuits: Reals
+    ) -> State:
         """Forget the past, and return the state at t, given the next step and the fields."""
 
     def step(self, t: float, plan: Plan) -> Levels:

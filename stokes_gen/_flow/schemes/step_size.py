@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from stokes_gen._flow.equations import State
+from stokes_gen._flow.physics.state import State
 from stokes_gen._flow.schemes.clock import rung_below
 from stokes_gen._flow.schemes.errors import Errors
 from stokes_gen._operator.spaces import Vector

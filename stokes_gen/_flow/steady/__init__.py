@@ -1,1 +1,1 @@
-"""Steady flows: Newton's method, continued in the Reynolds number, first on a coarse level."""
+"""Steady flows: the ways by which Newton's method is led from rest, or a guess, to a solution."""

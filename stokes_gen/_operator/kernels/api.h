@@ -57,47 +57,24 @@ typedef struct {
   real inertia, viscosity;
 } Weights;
 
-/* Those, and density (w.grad u + u.grad w if `reaction`) for a wind w, each with
- * `neutral` times the half divergence with which convection does no work. */
+/* A rule with the tables of forms/point.py, each as [point][row][node]. */
 typedef struct {
-  real inertia, viscosity, density, neutral;
-  int reaction;
-} Oseen;
+  int64_t points;
+  const real *weights, *u_table, *p_table, *linear_table;
+} Quadrature;
 
-/* The streamline terms of a flow, or their derivative there. The force may be NULL. */
+/* What a kernel that forms/source.py has printed works on. Its Source names the parts. */
 typedef struct {
-  real viscosity, density;
-  int derivative;
-  const real *force;
-} Streamline;
-
-/* What those need besides a Rule. */
-typedef struct {
-  const real *u_second; /* [points][DIM][DIM][NU] */
-  const real *p_slopes; /* [points][DIM][NP] */
-  const real *bend;     /* [batch][points][DIM][LANES]: Laplacians of the reference coordinates;
-                           NULL for straight cells */
-} Curvature;
-
-/* A field at the quadrature points, as [point][cell]; or one number, if the stride is 0. */
-typedef struct {
-  const real *values;
-  int64_t stride;
-} Given;
-
-/* A scalar on some Cells, in DOLFINx's own numbering. */
-typedef struct {
-  const int32_t *cells;  /* [batch][LANES] */
-  const int32_t *nodes;  /* [batch][NU][LANES] */
-  const int32_t *places; /* [cell][NU][NU]: the entries of a matrix */
-  const real *excess;    /* [points][NU]: the basis less its linear interpolant */
-  int64_t size;
-  const real *nodal; /* [DIM + 2][size]: the velocity, the scalar and its rate of change */
-  Given diffusivity, source, factor;
-} Scalar;
-
-/* Its rows; or their derivative in itself, in another scalar, or in each component of the wind. */
-enum { SCALAR_ROWS, SCALAR_OWN, SCALAR_OTHER, SCALAR_WIND };
+  const Cells *cells;
+  const Quadrature *rules[2];
+  const double *numbers;
+  real *const *arrays;
+  const real *bends; /* [batch][point][DIM][pair of axes][LANES]; NULL for straight cells */
+  /* For a matrix: */
+  const int32_t *numbering; /* [batch][LANES]: the cells' own numbers */
+  const int32_t *places;    /* [cell][row node][column node]: a block */
+  real *matrix;
+} Sweep;
 
 /* What becomes of a finished entry y of a product, before y is cleared for the next one:
  *   STORE  out = a rhs + b y, or 0 where the weight is 0; the weights may be NULL
@@ -145,23 +122,8 @@ void sweep_straight(const Chains *chains, int blocks, const Weights *c, int64_t 
 void sweep_curved(const Cells *cells, const Rule *rule, int blocks, const Weights *c,
                   int64_t offset, const real *x, real *y);
 
-/* y += K x with convection by w, by quadrature. */
-void sweep_oseen(const Cells *cells, const Rule *rule, const Oseen *c, int64_t offset,
-                 const real *w, const real *x, real *y);
-
-/* y += that convection alone; and the term of terms/tangent.py, whose data are the rule's values. */
-void sweep_wind(const Cells *cells, const Rule *rule, const Oseen *c, int64_t offset, const real *w,
-                const real *x, real *y);
-void sweep_tangent(const Cells *cells, const Rule *rule, const Oseen *c, int64_t offset,
-                   const real *w, const real *x, real *y);
-
-/* y += the streamline terms of the flow w, or their derivative in the direction x. */
-void sweep_streamline(const Cells *cells, const Rule *rule, const Curvature *more,
-                      const Streamline *c, int64_t offset, const real *w, const real *x, real *y);
-
-/* out += a scalar's rows, or the entries of a derivative. */
-void assemble_scalar(const Cells *cells, const Rule *rule, const Curvature *more, const Scalar *s,
-                     int mode, real *out);
+/* Add a form's rows or entries. Each form has a library of its own with this one function. */
+void sweep_form(const Sweep *s);
 
 /* Update the entries from `begin` to before `end`. */
 void finish(const Update *update, int64_t begin, int64_t end, real *y);

@@ -10,6 +10,11 @@ enum {
   BLOCK_ALL = BLOCK_A | BLOCK_GRADIENT | BLOCK_DIVERGENCE,
 };
 
+INLINE const vec *geometry_at(const Cells *cells, int64_t batch, int64_t point) {
+  int64_t stored = batch * cells->points + (cells->points > 1 ? point : 0);
+  return (const vec *)cells->geometry + stored * GEOMETRY;
+}
+
 #if DEGREE == 2
 
 #define EACH_EDGE(k, j) EACH(k, CORNERS) EACH(j, CORNERS) if (k < j)

@@ -1,30 +1,13 @@
-/* The coarse problem under a wind, and sparse matrices of blocks. cffi reads this file too.
+/* Sparse matrices of blocks, for the coarse level of an Oseen operator. cffi reads this file too.
  *
  * A node takes four reals: its velocity, its pressure, and in 2D a zero. A block couples two nodes.
  * It is stored by columns: DIM + 1 of them, each like a node. */
-
-typedef struct {
-  int64_t count;
-  const int32_t *nodes;  /* [count][DIM + 1] */
-  const int32_t *places; /* [count][DIM + 1][DIM + 1]: the block of each pair of nodes */
-  const real *slopes;    /* [count][DIM + 1][DIM]: the gradients of the basis */
-  const real *volumes, *drags;
-  const real *viscosities, *resistances; /* multiply the viscosity, and add to the inertia */
-  const real *tangents; /* [count][DIM][DIM][DIM][DIM]: stress from gradient, over mu; or NULL */
-} Simplices;
 
 /* Compressed rows. The values belong to the caller. */
 typedef struct {
   int64_t rows;
   const int32_t *starts, *columns;
 } Pattern;
-
-/* blocks += the matrix at a flow. */
-void assemble_blocks(const Simplices *cells, const Oseen *c, const real *flow, real *blocks);
-
-/* out += the stabilisation in the nonlinear equations of a flow. */
-void add_stabilisation(const Simplices *cells, const Oseen *c, const real *force, const real *flow,
-                       real *out);
 
 /* out = b - A x. */
 void block_residual(const Pattern *A, const real *blocks, const real *b, const real *x, real *out);

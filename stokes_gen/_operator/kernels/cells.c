@@ -17,5 +17,5 @@ void sweep_curved(const Cells *cells, const Rule *rule, int blocks, const Weight
                   int64_t offset, const real *x, real *y) {
   const int uses = (blocks & BLOCK_A ? 0 : AT_REST) | (blocks & BLOCK_GRADIENT ? PRESSURE : 0) |
                    (blocks & BLOCK_DIVERGENCE ? SOURCE : 0);
-  integrate(stokes_at, uses | FORCE | STRESSES, cells, rule, (const real *)c, offset, 0, x, y);
+  integrate(stokes_at, uses | FORCE | STRESSES, cells, rule, (const real *)c, offset, x, y);
 }

@@ -2,7 +2,6 @@
 
 import itertools
 import mmap
-import re
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import cache, partial
@@ -21,11 +20,6 @@ from stokes_gen._operator.kernels.tables import Reference
 
 _HERE = Path(__file__).parent
 _C_REALS = {"float32": "float", "float64": "double"}
-_SWEEP = (
-    "void sweep_{}(const Cells *, const Rule *, const real *weight, int64_t offset, "
-    "const real *w, const real *x, real *y);"
-)
-_SWEEP_LINE = re.compile(r"^SWEEP\((\w+).*", re.MULTILINE)
 _HUGE_PAGE = 2 << 20
 _VAST = 64 << 20
 """For an array of more bytes, memory counts for more than the time to fault its pages in."""
@@ -132,7 +126,8 @@ def _opened(declarations: str, library: Path) -> Any:
     return _interface(declarations).dlopen(str(library))
 
 
-def _texts(*names: str | Path) -> str:
+@cache
+def _texts(*names: str) -> str:
     return "\n".join((_HERE / name).read_text() for name in names)
 
 
@@ -153,6 +148,11 @@ class _Library:
         """Return a pointer to a struct, which keeps its arrays alive."""
         pointers = {key: self._convert(value) for key, value in fields.items()}
         return self._ffi.gc(self._ffi.new(f"{name} *", pointers), lambda _: pointers)
+
+    def pointers(self, arrays: Iterable[NDArray[Any]]) -> Any:
+        """Return an array of pointers to some arrays of reals, which keeps them alive."""
+        kept = [self._convert(each) for each in arrays]
+        return self._ffi.gc(self._ffi.new("real *[]", kept), lambda _: kept)
 
     def bind(self, function: str, *arguments: Any) -> Callable[..., Any]:
         """Bind a function's leading arguments. cffi refuses an array of the wrong type."""
@@ -192,45 +192,61 @@ class Arranger(_Library):
 
 
 class Kernels(_Library):
-    """The kernels of api.h and of the terms, for one element, precision and viscous form.
+    """The kernels of api.h, for one element, precision and viscous form.
+
+    Args:
+        code: The C text above the common helpers; by default that of the Stokes operator.
 
     Attributes:
         dtype: What ``real`` is.
         lanes: The reals in a register.
         width: The reals that a velocity node takes.
         arranger: For those who lay out data for them.
-        stokes_files: The sources of the Stokes operator's sweeps.
     """
 
     def __init__(
-        self, comm: MPI.Comm, reference: Reference, dtype: DTypeLike, symmetric: bool, *files: str
+        self,
+        comm: MPI.Comm,
+        reference: Reference,
+        dtype: DTypeLike,
+        symmetric: bool,
+        code: str | None = None,
     ) -> None:
         self.dtype, self.dim, self.width = np.dtype(dtype), reference.dim, reference.width
-
-        terms = _texts(*sorted(_HERE.parent.glob("terms/*.h")))
-        sweeps = [_SWEEP.format(name) for name in _SWEEP_LINE.findall(terms)]
-
         self.comm: Any = comm
-        self._made_from = comm, reference, dtype, symmetric
+        self._reference, self._symmetric = reference, symmetric
         cell = "quadratic.h" if reference.velocity.degree == 2 else "cubic.h"
-        self.stokes_files = "stress.h", cell, "chains.c", "cells.c"
+        terms = (f"../terms/{name}.h" for name in ("mass", "viscous", "divergence"))
+        self._stokes = "quadrature.h", *terms, "stress.h", cell, "chains.c", "cells.c"
+        self._others: dict[str, Kernels] = {}
 
         def source() -> str:
             self.lanes = vector_bytes() // self.dtype.itemsize
-            below = _texts("simd.h", "vectors.c", "basis.h", "quadrature.h")
-            above = _texts(*files or (*self.stokes_files, "sparse.c"))
-            code = "\n".join([below, _SWEEP_LINE.sub("", terms) if files else terms, above])
-            return f"{reference.header(self.dtype, self.lanes, symmetric)}\n{code}"
+            own = code or _texts("vectors.c", *self._stokes, "sparse.c")
+            header = reference.header(self.dtype, self.lanes, symmetric)
+            return "\n".join([header, _texts("simd.h", "basis.h"), own])
 
         self.arranger = Arranger(comm)
         real = _C_REALS[self.dtype.name]
-        super().__init__(
-            comm, "\n".join([f"typedef {real} real;", _texts("api.h", "blocks.h"), *sweeps]), source
-        )
+        super().__init__(comm, f"typedef {real} real;\n{_texts('api.h', 'blocks.h')}", source)
 
-    def extension(self, *files: str) -> "Kernels":
-        """Return the kernels of other C files, which few runs need. Structs are shared."""
-        return Kernels(*self._made_from, *files)
+    def varying(self) -> "Kernels":
+        """Return the Stokes operator's sweeps for fields of coefficients. Structs are shared."""
+        before, after = self._stokes[:4], self._stokes[4:]
+        return self._other(_texts("vectors.c", *before, "varying.h", *after), self._symmetric)
+
+    def blocks(self) -> "Kernels":
+        """Return those of blocks.h, likewise."""
+        return self._other(_texts("blocks.c"))
+
+    def printed(self, code: str) -> "Kernels":
+        """Return the library of a form's code, likewise."""
+        return self._other(f"{_texts('forms.h')}\n{code}")
+
+    def _other(self, code: str, symmetric: bool = False) -> "Kernels":
+        if code not in self._others:
+            self._others[code] = Kernels(self.comm, self._reference, self.dtype, symmetric, code)
+        return self._others[code]
 
     def zeros(self, size: int | tuple[int, ...]) -> NDArray[Any]:
         """Return an aligned array of reals."""

@@ -1,15 +1,13 @@
-/* Integrate a term cell by cell, given what it does at one point. SIMD lanes are cells. */
+/* Integrate the Stokes operator on curved cells, point by point. SIMD lanes are cells. */
 
 typedef struct {
-  vec u[DIM], grad_u[DIM][DIM], p, w[DIM]; /* given; grad_u[i][j] is du_i/dx_j, and w is the wind */
-  vec grad_w[DIM][DIM];
-  const vec *values; /* the rule's */
+  vec u[DIM], grad_u[DIM][DIM], p; /* given; grad_u[i][j] is du_i/dx_j */
+  const vec *values;               /* the rule's */
   vec force[DIM], stress[DIM][DIM], source; /* to add to; they multiply v, grad v and q */
 } Point;
 
-/* Which optional members of a Point a term uses; the others cost nothing. AT_REST makes u zero,
- * and SHEAR asks for grad_w. */
-enum { PRESSURE = 1, WIND = 2, FORCE = 4, STRESSES = 8, SOURCE = 16, AT_REST = 32, SHEAR = 64 };
+/* Which optional members of a Point are used; the others cost nothing. AT_REST makes u zero. */
+enum { PRESSURE = 1, FORCE = 2, STRESSES = 4, SOURCE = 8, AT_REST = 16 };
 
 INLINE void value_at(const real *basis, vec u[NU][WIDTH], vec value[DIM]) {
   EACH(i, DIM) value[i] = NOTHING;
@@ -41,22 +39,16 @@ INLINE void test_at(int uses, const real *phi, const vec *inverse_J, vec measure
   }
 }
 
-INLINE const vec *geometry_at(const Cells *cells, int64_t batch, int64_t point) {
-  int64_t stored = batch * cells->points + (cells->points > 1 ? point : 0);
-  return (const vec *)cells->geometry + stored * GEOMETRY;
-}
-
 /* y += the integrals of term(weight, point) against all test functions. */
 INLINE void integrate(void (*term)(const real *, Point *), int uses, const Cells *cells,
-                      const Rule *rule, const real *weight, int64_t offset, const real *w,
-                      const real *x, real *y) {
+                      const Rule *rule, const real *weight, int64_t offset, const real *x,
+                      real *y) {
   for (int64_t batch = 0; batch < cells->batches; batch++) {
     const int32_t *u_nodes = cells->u_nodes + batch * NU * LANES;
     const int32_t *p_nodes = cells->p_nodes + batch * NP * LANES;
-    vec u[NU][WIDTH], wind[NU][WIDTH], v[NU][WIDTH] = {0}, p[NP] = {0}, q[NP] = {0};
+    vec u[NU][WIDTH], v[NU][WIDTH] = {0}, p[NP] = {0}, q[NP] = {0};
     if (uses & AT_REST) __builtin_memset(u, 0, sizeof u);
     else gather_velocity(x, u_nodes, u);
-    if (uses & WIND) gather_velocity(w, u_nodes, wind);
     if (uses & PRESSURE) gather_pressure(x + offset, p_nodes, p);
     for (int64_t point = 0; point < rule->points; point++) {
       const real *phi = rule->u_basis + point * (1 + DIM) * NU, *psi = rule->p_basis + point * NP;
@@ -65,10 +57,8 @@ INLINE void integrate(void (*term)(const real *, Point *), int uses, const Cells
       Point at = {.p = NOTHING, .source = NOTHING};
       at.values = (const vec *)rule->values + (batch * rule->points + point) * rule->count;
       value_at(phi, u, at.u);
-      if (uses & WIND) value_at(phi, wind, at.w);
       if (uses & PRESSURE) EACH(k, NP) at.p += psi[k] * p[k];
       gradient_at(phi, inverse_J, u, at.grad_u);
-      if (uses & SHEAR) gradient_at(phi, inverse_J, wind, at.grad_w);
       EACH(i, DIM) EACH(j, DIM) at.force[i] = at.stress[i][j] = NOTHING;
 
       term(weight, &at);
@@ -80,10 +70,3 @@ INLINE void integrate(void (*term)(const real *, Point *), int uses, const Cells
     if (uses & (FORCE | STRESSES)) scatter_velocity(v, u_nodes, y);
   }
 }
-
-/* Make NAME_at a kernel that Python can call by that name. The wrapper looks for these lines. */
-#define SWEEP(name, uses)                                                                          \
-  void sweep_##name(const Cells *cells, const Rule *rule, const real *weight, int64_t offset,      \
-                    const real *w, const real *x, real *y) {                                       \
-    integrate(name##_at, uses, cells, rule, weight, offset, w, x, y);                              \
-  }

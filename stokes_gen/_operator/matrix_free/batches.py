@@ -1,4 +1,4 @@
-"""Cells and quadrature rules in the form that the kernels of quadrature.h take."""
+"""Cells and quadrature rules in the form that the kernels take."""
 
 from typing import Any
 
@@ -7,8 +7,8 @@ import scipy.sparse
 from numpy.typing import DTypeLike, NDArray
 
 from stokes_gen._operator.kernels.library import Kernels, aligned
-from stokes_gen._operator.kernels.tables import Rule, second_derivatives, tabulate
-from stokes_gen._operator.matrix_free.geometry import CellSet, bends
+from stokes_gen._operator.kernels.tables import Rule
+from stokes_gen._operator.matrix_free.geometry import CellSet
 from stokes_gen._operator.matrix_free.layout import Layout
 
 
@@ -42,20 +42,6 @@ def batched(kernels: Kernels, layout: Layout, cells: CellSet) -> Any:
         p_nodes=by_lane(layout.Q.dofmap.list[cells.cells].T, lanes, np.int32),
         points=points,
         geometry=geometry,
-    )
-
-
-def curvature(kernels: Kernels, layout: Layout, rule: Rule, curved: bool) -> Any:
-    """Return the ``Curvature`` of api.h, for the straight or the curved cells."""
-    dtype, bend = kernels.dtype, None
-    if curved:
-        values = bends(layout.V.mesh, layout.curved, rule)
-        bend = by_lane(values.reshape(-1, values.shape[-1]), kernels.lanes, dtype)
-    return kernels.struct(
-        "Curvature",
-        u_second=aligned(second_derivatives(layout.reference.velocity, rule.points), dtype),
-        p_slopes=aligned(tabulate(layout.reference.pressure, rule.points)[:, 1:], dtype),
-        bend=bend,
     )
 
 

@@ -8,13 +8,10 @@ import scipy.sparse
 from numpy.typing import NDArray
 
 from stokes_gen._operator.coefficients import Fields
-from stokes_gen._operator.faces import Face
 from stokes_gen._operator.kernels.library import Kernels, Step
 from stokes_gen._operator.kernels.tables import BUNDLE, LINKS
 from stokes_gen._operator.matrix_free.batches import by_lane, compressed_rows, tabulated
-from stokes_gen._operator.matrix_free.halo import entries_of
 from stokes_gen._operator.matrix_free.layout import Layout
-from stokes_gen._operator.terms.outflow import block_entries
 
 type Array = NDArray[Any]
 
@@ -70,22 +67,21 @@ class CellFields:
                 self.arrays["resistances"][links, :, lanes] = weighted.T @ mass
 
 
-class FaceRows:
-    """A matrix that is given as blocks on the cells of a face; see ``terms.outflow``."""
+class SparseRows:
+    """A small matrix between packed arrays, such as a face's, whose entries may repeat."""
 
-    def __init__(self, kernels: Kernels, layout: Layout, face: Face) -> None:
-        entries = entries_of(layout.u_number, layout.width, layout.dim)
-        rows, columns = (entries[each].astype(np.int64) for each in block_entries(face))
-        keys, self._places = np.unique(rows * layout.offset + columns, return_inverse=True)
-        rows, starts = np.unique(keys // layout.offset, return_index=True)
-        csr = np.zeros(keys.size, kernels.dtype), keys % layout.offset, np.append(starts, keys.size)
-        matrix = scipy.sparse.csr_array(csr, (rows.size, layout.offset))
+    def __init__(self, kernels: Kernels, rows: Array, columns: Array) -> None:
+        width = int(columns.max(initial=0)) + 1
+        keys, self._places = np.unique(rows.astype(np.int64) * width + columns, return_inverse=True)
+        rows, starts = np.unique(keys // width, return_index=True)
+        csr = np.zeros(keys.size, kernels.dtype), keys % width, np.append(starts, keys.size)
+        matrix = scipy.sparse.csr_array(csr, (rows.size, width))
         self._kernels, self._values = kernels, matrix.data
         self._arguments = rows.size, rows.astype(np.int32), compressed_rows(kernels, matrix)
 
-    def fill(self, blocks: Array) -> None:
-        """Take new blocks."""
-        self._values[:] = np.bincount(self._places, blocks.ravel(), self._values.size)
+    def fill(self, entries: Array) -> None:
+        """Take new values."""
+        self._values[:] = np.bincount(self._places, entries.ravel(), self._values.size)
 
     def step(self, x: Array, y: Array) -> Step:
         """Return the step that adds the product with x to y."""

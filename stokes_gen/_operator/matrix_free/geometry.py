@@ -6,7 +6,7 @@ import numpy as np
 from dolfinx.mesh import Mesh
 from numpy.typing import NDArray
 
-from stokes_gen._operator.kernels.tables import Rule, second_derivatives, tabulate
+from stokes_gen._operator.kernels.tables import Rule, tabulate
 
 _CHUNK = 2**14
 
@@ -69,18 +69,6 @@ def split_cells(mesh: Mesh, rule: Rule) -> tuple[CellSet, CellSet]:
             each.inverse[..., part], each.determinant[:, part] = invert(jacobians(cells[part]))
         sets.append(each)
     return sets[0], sets[1]
-
-
-def bends(mesh: Mesh, curved: CellSet, rule: Rule) -> NDArray[np.float64]:
-    """Return curved cells' Laplacians of the reference coordinates; shape (points, d, cells)."""
-    element = mesh.ufl_domain().ufl_coordinate_element().basix_element
-    x, K = (
-        mesh.geometry.x[_owned_cell_nodes(mesh)[curved.cells], : mesh.geometry.dim],
-        curved.inverse,
-    )
-    second = np.einsum("qabn,cni->qiabc", second_derivatives(element, rule.points), x - x[:, :1])
-    traced = np.einsum("qiabc,qabc->qic", second, np.einsum("qajc,qbjc->qabc", K, K))
-    return np.asarray(-np.einsum("qaic,qic->qac", K, traced))
 
 
 def _owned_cell_nodes(mesh: Mesh) -> NDArray[np.int32]:

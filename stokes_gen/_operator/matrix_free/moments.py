@@ -1,7 +1,7 @@
 """The diagonal of A, from integrals of the basis and without assembling a matrix."""
 
-from collections.abc import Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +10,18 @@ from stokes_gen._operator.coefficients import Coefficients, Fields
 from stokes_gen._operator.kernels.library import run
 from stokes_gen._operator.matrix_free.geometry import chunks
 from stokes_gen._operator.matrix_free.layout import Layout
-from stokes_gen._operator.terms.term import Moments, Term
+
+
+class Moments(NamedTuple):
+    """Integrals of each owned node's basis function φ, from which diagonals are made.
+
+    Attributes:
+        squares: ∫ φ²; shape (nodes, 1).
+        slopes: ∫ (∂φ/∂xᵢ)²; shape (nodes, d).
+    """
+
+    squares: NDArray[np.float64]
+    slopes: NDArray[np.float64]
 
 
 def basis_moments(layout: Layout, fields: Fields | None = None) -> Moments:
@@ -56,11 +67,11 @@ class Diagonals:
     """diag A on the owned velocity nodes, in the layout's order. All methods are collective.
 
     Args:
-        terms: The mass term, the viscous term, and any others.
+        symmetric: Whether the viscous term has the symmetric stress.
     """
 
-    def __init__(self, layout: Layout, terms: Sequence[Term]) -> None:
-        self._layout, self._terms = layout, terms
+    def __init__(self, layout: Layout, symmetric: bool) -> None:
+        self._layout, self._symmetric = layout, symmetric
         self._weighted: tuple[Fields, Moments] | None = None
 
     @cached_property
@@ -73,13 +84,12 @@ class Diagonals:
         self.__dict__.pop("moments", None)
 
     def parts(self, coefficients: Coefficients) -> list[NDArray[np.float64]]:
-        """Return the sum of the terms without derivatives, and that of the others."""
-        fields, parts = coefficients.fields, [np.zeros((self._layout.u_halo.owned, 1))] * 2
-        if fields and not (self._weighted and self._weighted[0] is fields):
-            self._weighted = fields, basis_moments(self._layout, fields)
-        weighted = self._weighted[1] if fields and self._weighted else None
-        for term in self._terms:
-            moments = weighted if weighted and term.key == "mu" else self.moments
-            added = term.weight(coefficients) * term.diagonal(moments)
-            parts[term.derivatives] = parts[term.derivatives] + added
-        return [parts[0] + weighted.squares, parts[1]] if weighted else parts
+        """Return that of the mass and the drag, and that of the viscous term."""
+        fields, (squares, slopes) = coefficients.fields, self.moments
+        inertial = 1 / coefficients.tau * squares
+        if fields:
+            if not (self._weighted and self._weighted[0] is fields):
+                self._weighted = fields, basis_moments(self._layout, fields)
+            inertial, slopes = inertial + self._weighted[1].squares, self._weighted[1].slopes
+        stiffness = slopes.sum(axis=1, keepdims=True) + self._symmetric * slopes
+        return [inertial, coefficients.mu * stiffness]

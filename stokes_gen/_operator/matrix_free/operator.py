@@ -13,16 +13,13 @@ from stokes_gen._operator.constraints import Slip
 from stokes_gen._operator.faces import Face
 from stokes_gen._operator.kernels.library import Kernels, Step, Steps, aligned
 from stokes_gen._operator.matrix_free.batches import batched, tabulated
-from stokes_gen._operator.matrix_free.fields import CellFields, FaceRows
+from stokes_gen._operator.matrix_free.fields import CellFields, SparseRows
 from stokes_gen._operator.matrix_free.geometry import CellSet
+from stokes_gen._operator.matrix_free.halo import entries_of
 from stokes_gen._operator.matrix_free.layout import Layout
-from stokes_gen._operator.terms.mass import Mass
-from stokes_gen._operator.terms.outflow import outflow_blocks
-from stokes_gen._operator.terms.term import Term
-from stokes_gen._operator.terms.viscous import Viscous
+from stokes_gen._operator.terms.outflow import block_entries, outflow_blocks
 
 type Array = NDArray[Any]
-type Terms = tuple[Mass, Viscous, *tuple[Term, ...]]
 type Blocks = Literal["A", "-B^T", "A, B", "K"]
 
 
@@ -56,7 +53,7 @@ class Operator:
     Args:
         layout: The numbering and the cells.
         dtype: The precision.
-        terms: The mass term, the viscous term, and any others.
+        symmetric: Whether the viscous term has the symmetric stress.
         slip: The nodes at which updated vectors are projected.
         leak: The matrix of ``terms.leak``.
         outflow: The face that has the term of ``terms.outflow``, or None.
@@ -71,22 +68,21 @@ class Operator:
         self,
         layout: Layout,
         dtype: DTypeLike,
-        terms: Terms,
+        symmetric: bool,
         slip: Slip,
         leak: scipy.sparse.coo_array,
         outflow: Face | None,
         coefficients: Coefficients,
     ) -> None:
         self.layout, self.varying = layout, coefficients.fields is not None
-        self.kernels = kernels = Kernels(layout.comm, layout.reference, dtype, terms[1].symmetric)
+        self.kernels = kernels = Kernels(layout.comm, layout.reference, dtype, symmetric)
         self.y = kernels.zeros(layout.size)
-        self._terms, self._weights = terms, np.zeros(len(terms), dtype)
         self._fused = kernels.struct("Weights")
         self._rule = tabulated(kernels, layout.rule)
 
         self._sweeps, self._curved_rule, self._fields = kernels, self._rule, None
         if fields := coefficients.fields:
-            self._sweeps = kernels.extension("varying.h", *kernels.stokes_files)
+            self._sweeps = kernels.varying()
             self._fields = CellFields(kernels, layout, fields.resistance is not None)
             self._curved_rule = self._fields.curved.rule
         ring = kernels.zeros(layout.collection.ring_nodes * layout.width)
@@ -104,13 +100,16 @@ class Operator:
         velocities = layout.u_number[nodes] * layout.width + axes
         self._leak = velocities, layout.offset + layout.p_number[leak.row], leak.data.astype(dtype)
         self.outflow, self._weighed = outflow, coefficients.changed(mu=0)
-        self._outflow_rows = FaceRows(kernels, layout, outflow) if outflow else None
+        self._outflow_rows = None
+        if outflow:
+            places = entries_of(layout.u_number, layout.width, layout.dim)
+            self._outflow_rows = SparseRows(kernels, *(places[e] for e in block_entries(outflow)))
         self.weigh(coefficients)
 
     def weigh(self, coefficients: Coefficients) -> None:
         """Give the terms their weights, also in the steps that are already bound."""
-        self._weights[:] = weights = [term.weight(coefficients) for term in self._terms]
-        self._fused[0], mu, fields = weights[:2], coefficients.mu, coefficients.fields
+        mu, fields = coefficients.mu, coefficients.fields
+        self._fused[0] = 1 / coefficients.tau, mu
         if self._fields and fields:
             self._fields.fill(fields)
         if self._outflow_rows and (mu, fields) != (self._weighed.mu, self._weighed.fields):
@@ -134,36 +133,24 @@ class Operator:
         layout, y = self.layout, self.y
         u, p, q = _parts(blocks)
         steps = layout.forward(x, u, p)
-        steps += self.further_terms(x) if u else []
-        steps += self.leak(blocks, x) + self.stokes_terms(blocks, x, self._fused, update)
+        steps += [self._outflow_rows.step(x, y)] if self._outflow_rows and u else []
+        steps += self.leak(blocks, x) + self.stokes_terms(blocks, x, update)
         steps += layout.reverse(y, q)
         if update:
             end = layout.size if blocks == "K" else layout.offset
             steps += [*(between or []), *self.finish(update, layout.collected * layout.width, end)]
         return steps
 
-    def stokes_terms(
-        self, blocks: Blocks, x: Array, weights: Any, update: Update | None = None
-    ) -> Steps:
-        """Return the sweeps of the mass, the viscous term and the divergence, for ``Weights``."""
+    def stokes_terms(self, blocks: Blocks, x: Array, update: Update | None = None) -> Steps:
+        """Return the sweeps of the mass, the viscous term and the divergence. They add to ``y``."""
         kernels, lib, (u, p, q) = self._sweeps, self.kernels.lib, _parts(blocks)
         mask = u * lib.BLOCK_A | p * lib.BLOCK_GRADIENT | q * lib.BLOCK_DIVERGENCE
-        arguments = mask, weights, self.layout.offset, x, self.y
+        arguments = mask, self._fused, self.layout.offset, x, self.y
         struct = kernels.struct("Update", **update._asdict()) if update else self._keep
         curved = kernels.bind("sweep_curved", self.curved, self._curved_rule, *arguments)
         straight = kernels.bind("sweep_straight", self._chains, *arguments, struct)
         steps = [Step("curved cells", curved)] if self.curved.batches else []
         return [*steps, Step(f"sweep {blocks}", straight, *self._cost(blocks, update))]
-
-    def further_terms(self, x: Array) -> Steps:
-        """Return the steps that add the optional terms and the outflow's to ``y``."""
-        steps, order = [], self.layout.reference.velocity.degree
-        for k, term in enumerate(self._terms):
-            if term.kernel:
-                steps += self.sweep(
-                    term.kernel, 2 * (order - term.derivatives), self._weights[k:], x
-                )
-        return [*steps, self._outflow_rows.step(x, self.y)] if self._outflow_rows else steps
 
     def leak(self, blocks: Blocks, x: Array) -> Steps:
         """Return the steps that add the term of ``terms.leak`` to ``y``."""
@@ -215,22 +202,6 @@ class Operator:
             Step("mass", kernels.bind("sweep_straight", self._chains, *arguments, self._keep)),
             *layout.u_halo.reverse(self.y, layout.width),
         ]
-
-    def sweep(
-        self, kernel: str, degree: int, weight: Array, x: Array, wind: Array | None = None
-    ) -> Steps:
-        """Return the steps that add a term's kernel to ``y``. They exchange no ghosts.
-
-        Args:
-            kernel: The name that its file gives to ``SWEEP``.
-            degree: That of its integrand on a straight cell.
-            weight: An array whose first entry the kernel gets, as it is at the time.
-        """
-        exact, steps = tabulated(self.kernels, self.layout.reference.rule(degree)), []
-        for cells, rule in ((self.straight, exact), (self.curved, self._rule)):
-            arguments = cells, rule, weight, self.layout.offset, wind, x, self.y
-            steps.append(Step(kernel, self.kernels.bind(f"sweep_{kernel}", *arguments)))
-        return steps
 
     @property
     def straight_cells(self) -> CellSet:

@@ -1,6 +1,5 @@
-"""The terms of A U − Bᵀ P = F and B U = G. Each has its form here, and its kernel beside it."""
+"""The terms of the equations, each stated once. ``forms`` derives the rest.
 
-from stokes_gen._operator.terms.term import Term
-
-OPTIONAL: list[Term] = []
-"""Terms that join A when their key is among the coefficients. Register a new one here."""
+The mass, the viscous term and the divergence make the Stokes operator. Their modules also hold the
+UFL forms that the published methods assemble, and the ``.h`` files beside them the tuned kernels.
+"""

@@ -1,9 +1,46 @@
-"""The convection N(w) u by a wind w: a load in a time step, and a part of A in an Oseen system."""
+"""The convection ρ w·∇u of a velocity u by a convecting velocity w."""
 
-import ufl
-from ufl.core.expr import Expr
+from dataclasses import dataclass
+
+from stokes_gen._operator.forms.expression import lagged
+from stokes_gen._operator.forms.point import VELOCITY, Field, Jet, Point, Tensor
+from stokes_gen._operator.forms.term import Term
+
+CONVECTING = Field("convecting velocity", "vector")
+"""A given w: a caller's wind, or the extrapolation of an explicit step."""
+
+DENSITY, SKEW = "convected density", "skew"
+"""The numbers ρ, which a continuation scales, and the share of the skew-symmetric form."""
 
 
-def convection_form(w: Expr, u: Expr, v: Expr) -> Expr:
-    """Return the integrand of N(w) u = w·∇u."""
-    return ufl.inner(ufl.dot(ufl.grad(u), w), v)
+def convected(jet: Jet, w: Tensor) -> Tensor:
+    """Return w·∇ of any field or test function."""
+    return jet.grad @ w
+
+
+@dataclass(frozen=True)
+class Convection(Term):
+    """ρ (w·∇u + s ½ (div w) u). With s = 1 it is skew-symmetric, and so does no work.
+
+    Attributes:
+        convecting: w. The default makes the Navier–Stokes equations, and a given one Oseen's.
+        carried: u. If that is given too, the convection is explicit.
+        skew: Whether s may differ from zero.
+    """
+
+    smoothed = True
+    convecting: Field = VELOCITY
+    carried: Field = VELOCITY
+    skew: bool = False
+
+    def degree(self, k: int) -> int:
+        return 3 * k - 1
+
+    def momentum(self, at: Point) -> Tensor:
+        """Return ρw."""
+        return at.number(DENSITY) * lagged(at.field(self.convecting).value)
+
+    def force(self, at: Point) -> Tensor:
+        u, spread = at.field(self.carried), lagged(at.field(self.convecting).div) * self.skew
+        half = at.number(DENSITY) * at.number(SKEW) / 2
+        return convected(u, self.momentum(at)) + half * spread * u.value

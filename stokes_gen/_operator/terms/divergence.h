@@ -14,10 +14,3 @@ INLINE vec trace(vec gradient[DIM][DIM][NP], int k) {
 INLINE void subtract_pressure(vec p, vec stress[DIM][DIM][NP], int k) {
   EACH(i, DIM) stress[i][i][k] -= p;
 }
-
-/* q (div u)^2. The pressure's basis sums to 1, so these rows sum to the integral. */
-INLINE void divergence_squared_at(const real *weight, Point *at) {
-  divergence_at(at);
-  at->source *= at->source;
-}
-SWEEP(divergence_squared, SOURCE)

@@ -1,7 +1,12 @@
-"""The divergence B, whose transpose is the pressure's gradient. It has no diagonal."""
+"""The divergence B, whose transpose is the pressure's gradient."""
+
+from dataclasses import dataclass
 
 import ufl
 from ufl.core.expr import Expr
+
+from stokes_gen._operator.forms.point import Point, Tensor
+from stokes_gen._operator.forms.term import Term
 
 
 def divergence_form(u: Expr, q: Expr) -> Expr:
@@ -12,3 +17,16 @@ def divergence_form(u: Expr, q: Expr) -> Expr:
 def grad_div_form(u: Expr, v: Expr) -> Expr:
     """Return the integrand of D, which penalises the divergence."""
     return ufl.div(u) * ufl.div(v)
+
+
+@dataclass(frozen=True)
+class Divergence(Term):
+    """q div u − p div v."""
+
+    stokes = True
+
+    def integrand(self, at: Point) -> Tensor:
+        return at.q.value * at.u.div - at.p.value * at.v.div
+
+    def force(self, at: Point) -> Tensor:
+        return at.p.grad

@@ -1,12 +1,16 @@
-"""The mass term M_V/τ, which a time step brings."""
+"""The inertia ρ ∂u/∂t, which a time step turns into the mass term M_V/τ."""
 
-import numpy as np
+from dataclasses import dataclass
+
 import ufl
-from numpy.typing import NDArray
 from ufl.core.expr import Expr
 
-from stokes_gen._operator.coefficients import Coefficients
-from stokes_gen._operator.terms.term import Moments, Term
+from stokes_gen._operator.forms.expression import change
+from stokes_gen._operator.forms.point import VELOCITY, Field, Point, Tensor
+from stokes_gen._operator.forms.term import Term
+
+RHO, RATE = "rho", "rate"
+"""The numbers ρ, and the derivative of a field's ∂/∂t in the field itself. 1/τ is their product."""
 
 
 def mass_form(u: Expr, v: Expr) -> Expr:
@@ -14,16 +18,23 @@ def mass_form(u: Expr, v: Expr) -> Expr:
     return ufl.inner(u, v)
 
 
-class Mass(Term):
-    """∫ u·v / τ."""
+def rate_field(field: Field) -> Field:
+    """Return the field of the data that holds another's ∂/∂t, as the time scheme takes it."""
+    return Field(f"rate of {field.name}", field.kind)
 
-    key = "tau"
 
-    def weight(self, coefficients: Coefficients) -> float:
-        return 1 / coefficients.tau
+def time_derivative(at: Point, field: Field, in_time: bool) -> Tensor:
+    """Return a field's ∂/∂t. In a steady flow it is zero, but pseudo-time gives it a derivative."""
+    value = at.field(rate_field(field)).value * in_time
+    return value + at.number(RATE) * change(at.field(field).value)
 
-    def integrand(self, u: Expr, v: Expr) -> Expr:
-        return mass_form(u, v)
 
-    def diagonal(self, moments: Moments) -> NDArray[np.float64]:
-        return moments.squares
+@dataclass(frozen=True)
+class Inertia(Term):
+    """ρ ∂u/∂t."""
+
+    stokes = True
+    in_time: bool = False
+
+    def force(self, at: Point) -> Tensor:
+        return at.number(RHO) * time_derivative(at, VELOCITY, self.in_time)

@@ -4,14 +4,36 @@ Added to the symmetric form, it makes μ ∂u/∂n − p n the natural traction,
 parallel flow leave undisturbed. It is not symmetric, and preconditioners may leave it out.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from stokes_gen._operator.faces import Face
+from stokes_gen._operator.forms.point import Law, Point, Tensor, inner
+from stokes_gen._operator.forms.term import Term
 from stokes_gen._operator.spaces import Indices, Reals
+
+OUTFLOW = "outflow"
+"""The name of the face."""
+
+
+@dataclass(frozen=True)
+class Outflow(Term):
+    """That term, for the viscosity at the face's points."""
+
+    stokes = True
+    viscosity: Law
+
+    @property
+    def face(self) -> str:
+        return OUTFLOW
+
+    def integrand(self, at: Point) -> Tensor:
+        return -inner(self.viscosity.value(at) * (at.normal @ at.u.grad), at.v.value)
 
 
 def outflow_blocks(face: Face, viscosity: Reals | float) -> Reals:
-    """Return the term on each facet, for μ at its points; shape (f, nodes, d, nodes, d)."""
+    """Return its matrix on each facet, for μ at its points; shape (f, nodes, d, nodes, d)."""
     values, slopes = face.cell_basis
     weighted = -(face.weights * viscosity)[..., None] * values
     return np.asarray(np.einsum("fqm,fqni,fqj->fminj", weighted, slopes, face.normals))

@@ -1,31 +1,41 @@
-"""The streamline and grad-div terms, which damp the wiggles of a mesh that is too coarse.
+"""The streamline and grad-div terms, which damp the wiggles of a mesh that is too coarse."""
 
-They are δ R·(ρ u·∇v) + γ div u div v, where R = ρ u·∇u − μΔu + ∇p − f. Both vanish for the exact
-solution, so the element keeps its order.
-"""
+from dataclasses import dataclass
 
-import ufl
-from ufl.core.expr import Expr
+import numpy as np
 
-from stokes_gen._operator.terms.divergence import grad_div_form
+from stokes_gen._operator.forms.expression import sqrt
+from stokes_gen._operator.forms.point import Law, Point, Tensor, inner
+from stokes_gen._operator.forms.term import Term
+from stokes_gen._operator.terms.convection import Convection, convected
 
-
-def cell_metric(mesh: ufl.Mesh) -> Expr:
-    """Return G, which is I/h² on a regular cell with edges h, and follows a cell's stretch."""
-    inverse = ufl.JacobianInverse(mesh)
-    slopes = [inverse[a, :] for a in range(inverse.ufl_shape[0])]
-    return sum(ufl.outer(each, each) for each in (*slopes, sum(slopes[1:], slopes[0]))) / 2
+VISCOUS_LIMIT = 12
+"""Where viscosity rules, 1/δ is this times μ tr G, as the optimal upwinding in 1D has it."""
 
 
-def streamline_factors(momentum: Expr, mu: Expr, G: Expr) -> tuple[Expr, Expr]:
-    """Return δ and γ, given ρu and the metric of the velocity's nodes."""
-    squared_rate = ufl.dot(momentum, G * momentum)
-    delta = 1 / ufl.sqrt(4 * squared_rate + (12 * mu * ufl.tr(G)) ** 2)
-    return delta, delta * squared_rate / (4 * ufl.tr(G))
+@dataclass(frozen=True)
+class Streamline(Term):
+    """δ R·(ρ w·∇v) + γ div u div v, where R is the sum of the other terms' forces.
 
+    Both vanish for the exact solution, and δ does not depend on the time step. So the element and
+    the time scheme keep their orders, and a run in time settles to the steady run's flow.
+    """
 
-def streamline_form(momentum: Expr, mu: Expr, G: Expr, u: Expr, v: Expr) -> Expr:
-    """Return the symmetric part of the terms' derivative, for a preconditioner."""
-    delta, gamma = streamline_factors(momentum, mu, G)
-    along = ufl.inner(ufl.grad(u) * momentum, ufl.grad(v) * momentum)
-    return delta * along + gamma * grad_div_form(u, v)
+    smoothed = True
+    others: tuple[Term, ...]
+    convection: Convection
+    viscosity: Law
+    drag: Law | None = None
+
+    def degree(self, k: int) -> int:
+        return self.convection.degree(k)
+
+    def integrand(self, at: Point) -> Tensor:
+        G, momentum = at.degree**2 * at.metric, self.convection.momentum(at)
+        squared_rate, size = inner(momentum, G @ momentum), np.trace(G)
+        damping = VISCOUS_LIMIT * self.viscosity.value(at) * size
+        damping += self.drag.value(at) if self.drag else 0
+        delta = 1 / sqrt(4 * squared_rate + damping * damping)
+        gamma = delta * squared_rate / (4 * size)
+        R = sum(term.force(at) for term in self.others)
+        return inner(delta * R, convected(at.v, momentum)) + gamma * at.u.div * at.v.div

@@ -1,15 +1,18 @@
 """The viscous term μE, or in its gradient form μL_V."""
 
+from dataclasses import dataclass
 from typing import Literal
 
-import numpy as np
 import ufl
-from numpy.typing import NDArray
 from ufl.core.expr import Expr
 
-from stokes_gen._operator.terms.term import Moments, Term
+from stokes_gen._operator.forms.expression import change
+from stokes_gen._operator.forms.point import Law, Point, Tensor, inner
+from stokes_gen._operator.forms.term import Term
 
 type Stress = Literal["symmetric", "gradient"]
+
+VISCOSITY, STRESS_CORRECTION = "viscosity", "stress correction"
 
 
 def laplace_form(u: Expr, v: Expr) -> Expr:
@@ -17,27 +20,44 @@ def laplace_form(u: Expr, v: Expr) -> Expr:
     return ufl.inner(ufl.grad(u), ufl.grad(v))
 
 
-class Viscous(Term):
-    """∫ μ σ(u):∇v, where σ(u) is 2ε(u) = ∇u + ∇uᵀ if symmetric, and otherwise ∇u.
+def stress_form(u: Expr, symmetric: bool) -> Expr:
+    """Return the σ(u) of ``Viscous``."""
+    return ufl.grad(u) + ufl.grad(u).T if symmetric else ufl.grad(u)
 
-    The two give the same equations, but different natural conditions: μσ(u)n − pn = 0.
+
+@dataclass(frozen=True)
+class Viscous(Term):
+    """μ σ(u):∇v, where σ(u) is 2ε(u) = ∇u + ∇uᵀ if symmetric, and otherwise ∇u.
+
+    For a uniform μ the two give the same equations, but different natural conditions:
+    μσ(u)n − pn = 0.
     """
 
-    key = "mu"
-    derivatives = 1
+    stokes = True
+    viscosity: Law
+    symmetric: bool
 
-    def __init__(self, stress: Stress) -> None:
-        self.symmetric = stress == "symmetric"
+    def _stress(self, at: Point) -> Tensor:
+        return at.u.strain if self.symmetric else at.u.grad
 
-    def stress(self, u: Expr) -> Expr:
-        """Return σ(u)."""
-        return ufl.grad(u) + ufl.grad(u).T if self.symmetric else ufl.grad(u)
+    def integrand(self, at: Point) -> Tensor:
+        return inner(self.viscosity.value(at) * self._stress(at), at.v.grad)
 
-    def integrand(self, u: Expr, v: Expr) -> Expr:
-        return ufl.inner(self.stress(u), ufl.grad(v))
+    def force(self, at: Point) -> Tensor:
+        """Return −div μσ(u) for a solenoidal u."""
+        mu = self.viscosity
+        return -mu.value(at) * at.u.laplacian - self._stress(at) @ mu.grad(at)
 
-    def decoupled(self, u: Expr, v: Expr, kappa: float) -> Expr:
-        return (kappa if self.symmetric else 1) * laplace_form(u, v)
 
-    def diagonal(self, moments: Moments) -> NDArray[np.float64]:
-        return moments.slopes.sum(axis=1, keepdims=True) + self.symmetric * moments.slopes
+@dataclass(frozen=True)
+class StressCorrection(Term):
+    """Nothing, but with the derivative S:∇v times the change of the squared shear rate.
+
+    It lets Newton's method replace the stress in the derivative of a viscosity law, by the tensor S
+    of the data. S is zero at a solution.
+    """
+
+    smoothed = True
+
+    def integrand(self, at: Point) -> Tensor:
+        return inner(change(at.shear) * at.symmetric_tensor(STRESS_CORRECTION), at.v.grad)

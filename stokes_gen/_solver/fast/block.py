@@ -1,12 +1,15 @@
 """The block-triangular preconditioner: p = C r_p, then u = Ã⁻¹(r_u + Bᵀp)."""
 
+from collections.abc import Callable
 from typing import Protocol
 
+from stokes_gen._operator.coefficients import Coefficients
 from stokes_gen._operator.kernels.library import Steps
 from stokes_gen._operator.matrix_free.operator import STORE, Array, Operator, Update
 from stokes_gen._operator.system import StokesSystem
-from stokes_gen._solver.fast.drift import Drift
-from stokes_gen._solver.fast.krylov import Equations
+from stokes_gen._solver.krylov import Preconditioner
+from stokes_gen._solver.method import LinearOperator
+from stokes_gen._solver.rebuild import Drift, drift
 
 
 class VelocityPart(Protocol):
@@ -44,39 +47,45 @@ class SchurPart(Protocol):
         """Adapt to new coefficients, and return the velocity's ``slowing``."""
 
 
-class BlockPreconditioner:
-    """K⁻¹ roughly, from the two parts that it is given."""
+type Parts = Callable[[StokesSystem, Operator], tuple[VelocityPart, SchurPart]]
+"""Builds both parts for a system's present coefficients, in an operator's precision."""
 
-    def __init__(
-        self, system: StokesSystem, operator: Operator, velocity: VelocityPart, schur: SchurPart
-    ) -> None:
-        self._system, self._operator, self.velocity, self.schur = system, operator, velocity, schur
-        self.follow(Drift())
 
-    def follow(self, drift: Drift) -> None:
-        """Adapt to new coefficients: all matrices stay, and factors change."""
-        self.velocity.follow(drift, self.schur.follow(drift))
-        self.velocity.weights[self._system.layout.offset :][: self._system.n_p] = (
-            self.schur.diagonal()
-        )
+class BlockPreconditioner(Preconditioner):
+    """A Stokes system's K⁻¹ roughly, from the two parts that it is given."""
+
+    amg = "gamg"
+    _velocity: VelocityPart
+    _schur: SchurPart
+
+    def __init__(self, system: StokesSystem, parts: Parts) -> None:
+        self._system, self._parts = system, parts
+        self._made_for: Coefficients | None = None
+
+    def build(self) -> None:
+        """Change factors only; just a large change of μτ, or a new precision, makes new parts."""
+        system, moved = self._system, None
+        if self._made_for and self.weights.dtype == self.dtype:
+            moved = drift(self._made_for, system.coefficients)
+        if moved:
+            self._velocity.follow(moved, self._schur.follow(moved))
+        else:
+            self._velocity, self._schur = self._parts(system, system.operator(self.dtype))
+            self._made_for, self.weights = system.coefficients, self._velocity.weights
+        self.weights[system.layout.offset :][: system.n_p] = self._schur.diagonal()
 
     def apply(self, v: Array, z: Array) -> Steps:
-        """Return the steps for z ≈ K⁻¹v."""
         offset = self._system.layout.offset
-        return self.schur.apply(v[offset:], z[offset:]) + self.velocity.apply(v, z, pushed=True)
+        return self._schur.apply(v[offset:], z[offset:]) + self._velocity.apply(v, z, pushed=True)
 
-    def equations(self) -> Equations:
-        """Return K x = b with this preconditioner."""
-        operator, layout, weights = self._operator, self._system.layout, self.velocity.weights
-
-        def expand(v: Array, z: Array, w: Array) -> Steps:
-            # The velocity cycle's load is v + Bᵀp, so the product can do without Bᵀ.
-            shifted = Update(STORE, weights, self.velocity.load, w, a=-1, b=1)
-            return [
-                *self.apply(v, z),
-                *operator.product("A, B", z, shifted),
-                *operator.finish(shifted._replace(rhs=v), layout.offset, layout.size),
-            ]
-
-        residual = self._system.operator().residual("K", weights)
-        return Equations(operator.kernels, weights, expand, residual)
+    def expand(self, operator: LinearOperator, v: Array, z: Array, w: Array) -> Steps:
+        if operator is not self._system:
+            return super().expand(operator, v, z, w)
+        # The velocity cycle's load is v + Bᵀp, so the Stokes product can do without Bᵀ.
+        stokes, layout = self._system.operator(self.dtype), self._system.layout
+        shifted = Update(STORE, self.weights, self._velocity.load, w, a=-1, b=1)
+        return [
+            *self.apply(v, z),
+            *stokes.product("A, B", z, shifted),
+            *stokes.finish(shifted._replace(rhs=v), layout.offset, layout.size),
+        ]

@@ -11,6 +11,7 @@ from mpi4py import MPI
 from stokes_gen._operator.kernels.library import Kernels, Steps, padded, run
 from stokes_gen._operator.matrix_free.halo import summed
 from stokes_gen._operator.matrix_free.operator import Array
+from stokes_gen._solver.cycle import cycle
 from stokes_gen._solver.fast import chebyshev
 from stokes_gen._solver.fast.chebyshev import Polynomial
 from stokes_gen._solver.fast.coarsening import Hierarchy
@@ -44,6 +45,12 @@ _LAST = Polynomial(3, 10)
 _WELL_CONDITIONED = 16
 """A level with a smaller condition number needs no level below it."""
 
+_SOLVING = 1.5
+"""A polynomial of this degree, times the condition number's root, gains a digit."""
+
+_NULL = 1e-11
+"""A smaller share of the largest eigenvalue belongs to a constrained direction."""
+
 
 class Level:
     """One level's matrix, scaled to a unit diagonal, and its transfer to the level above.
@@ -56,7 +63,15 @@ class Level:
         transfer: The prolongator from this level, with global columns.
         width: The entries that the vectors have at each node.
         above: If each rank has all of this level but only a part of the one above, all the ranks.
+
+    Attributes:
+        omegas: The weights of its smoothing steps, all of which come after the coarse correction.
+        direct: The steps of ``solve``, if it is solved exactly.
+        below: The next level, or None.
+        solution: Which of its vectors holds the solution after the steps so far.
     """
+
+    visits = 1
 
     def __init__(
         self,
@@ -90,6 +105,38 @@ class Level:
         self._up, self._down = Sliced(kernels, P, width), Sliced(kernels, P.T.tocsr(), width)
         size = padded(max(self._halo.size, self._transfer_halo.size)) * width
         self.b, self.x, self.spare = (kernels.zeros(size) for _ in range(3))
+        self.omegas: list[float] = []
+        self.direct: Steps = []
+        self.below: Level | None = None
+        self.solution = self.x
+
+    def descend(self, first: bool) -> Steps:
+        if not self.below:
+            return []
+        self._r = self.b if first else self._other()
+        steps = [] if first else self.product(self._r, -1, self.solution, (1, self.b))
+        return steps + self.below.restrict(self._r)
+
+    def ascend(self, first: bool) -> Steps:
+        if not self.omegas:
+            return self.direct * first
+        steps, omegas, kept = [], self.omegas, [] if first else [(1.0, self.solution)]
+        self.solution = self.x if first else self.solution
+        if self.below:
+            free, *omegas = omegas
+            steps = self.below.prolong(
+                self.solution, 1, self.below.solution, *kept, (free, self._r)
+            )
+        elif first:  # two steps from zero take one product
+            a, b, *omegas = omegas
+            steps = self.product(self.x, -a * b, self.b, (a + b, self.b))
+        for omega in omegas:
+            x, self.solution = self.solution, self._other()
+            steps += self.product(self.solution, -omega, x, (1, x), (omega, self.b))
+        return steps
+
+    def _other(self) -> Array:
+        return self.spare if self.solution is self.x else self.x
 
     def product(self, out: Array, c: float, x: Array, *terms: tuple[float, Array]) -> Steps:
         """Return the steps for out = c A x + terms."""
@@ -131,7 +178,7 @@ class Level:
         shape = scaled.shape[0], comm.allreduce(scaled.shape[0])
         mine = type(scaled)((scaled.data, self._columns, scaled.indptr), shape).toarray()
         values, vectors = np.linalg.eigh(np.vstack(comm.allgather(mine)))
-        kept = values > max(1e-11 * values[-1], values[0] if floating else 0)
+        kept = values > max(_NULL * values[-1], values[0] if floating else 0)
         inverse = vectors[:, kept] / values[kept] @ vectors[:, kept].T
         first = comm.exscan(shape[0]) or 0
         rows = scipy.sparse.csr_array(inverse[first : first + shape[0]])
@@ -163,6 +210,8 @@ class Multigrid:
         constrain: Returns the steps that remove a vector's part in the null space of A's rows.
     """
 
+    visits = 0
+
     def __init__(
         self,
         kernels: Kernels,
@@ -179,9 +228,6 @@ class Multigrid:
         comm = everyone = kernels.comm
         P = entry
         self.levels: list[Level] = []
-        self._omegas: list[list[float]] = []
-        self._twice: list[bool] = []
-        self._direct: Steps = []
         for matrix, prolongator in itertools.zip_longest(matrices, prolongators):
             rows, above = rows_of(matrix, block), None
             if self.levels and comm.size > 1 and matrix.size[0] <= _GATHERED * block:
@@ -190,24 +236,25 @@ class Multigrid:
                 rows = gathered(everyone, rows)
             level = Level(kernels, comm, name, rows, P, width, above)
             del rows
+            if self.levels:
+                self.levels[-1].below = level
             self.levels.append(level)
             if matrix.size[0] <= _DIRECT * block:
-                self._direct = level.solve(floating)
+                level.direct = level.solve(floating)
                 break
             level.release()
             lower, upper = level.spectrum()
             if level is not self.levels[0] and upper < _WELL_CONDITIONED * lower:
                 # The mass term has taken over, so that a longer polynomial solves the level.
-                count = math.ceil(1.5 * math.sqrt(upper / lower))
-                self._omegas.append(chebyshev.weights(count, lower, upper))
+                count = math.ceil(_SOLVING * math.sqrt(upper / lower))
+                level.omegas = chebyshev.weights(count, lower, upper)
                 break
             own = finest if level is self.levels[0] else None
             if prolongator is None:
-                self._omegas.append((own if own and not own.free else _LAST).weights(upper))
+                level.omegas = (own if own and not own.free else _LAST).weights(upper)
                 break
             steep = prolongator.size[0] > _STEEP * prolongator.size[1]
-            self._omegas.append((own or _SMOOTHERS[steep]).weights(upper))
-            self._twice.append(steep)
+            level.omegas, level.visits = (own or _SMOOTHERS[steep]).weights(upper), 1 + steep
             P = rows_of(prolongator)
             P = P if comm is everyone else gathered(everyone, P)
             if flat and block > 1:
@@ -217,52 +264,28 @@ class Multigrid:
                 block = width = 1
             else:
                 P.data *= level.root[row_numbers(P)]
-        steps, self._result = self._cycle(0, None)
-        self._steps = constrain(self.levels[0].b) + steps + constrain(self._result)
+        self._constrain, self._steps = constrain, cycle(self.levels)
 
     def apply(self, r: Array, out: Array, factor: float, *terms: tuple[float, Array]) -> Steps:
         """Return the steps for out = factor P A⁻¹ Pᵀ r + terms."""
         return self.prepare(r) + self.deliver(out, factor, *terms)
 
+    def enter(self, r: Array) -> Steps:
+        """Return the first of those steps, which give the finest level its right side."""
+        return self.levels[0].restrict(r) + self._constrain(self.levels[0].b)
+
     def prepare(self, r: Array) -> Steps:
-        """Return the first of those steps, which do not need ``out`` or the terms."""
-        return self.levels[0].restrict(r) + self._steps
+        """Return those and the cycle's, which do not need ``out`` or the terms."""
+        return self.enter(r) + self._steps
+
+    def descend(self, first: bool) -> Steps:
+        """Return the cycle's steps, so that all its levels can stand below a finer one."""
+        return self._steps
+
+    def ascend(self, first: bool) -> Steps:
+        return []
 
     def deliver(self, out: Array, factor: float, *terms: tuple[float, Array]) -> Steps:
-        """Return the others."""
-        return self.levels[0].prolong(out, factor, self._result, *terms)
-
-    def _cycle(self, depth: int, x: Array | None) -> tuple[Steps, Array]:
-        """Return the steps that improve a guess, or start from zero, and where the result lies."""
-        level = self.levels[depth]
-        if depth == len(self._omegas):
-            return self._direct if x is None else [], level.x
-        steps: Steps = []
-        omegas = self._omegas[depth]
-
-        def other() -> Array:
-            return level.spare if x is level.x else level.x
-
-        if depth + 1 < len(self.levels):
-            below = self.levels[depth + 1]
-            r = level.b if x is None else other()
-            if x is not None:
-                steps += level.product(r, -1, x, (1, level.b))
-            steps += below.restrict(r)
-            more, correction = self._cycle(depth + 1, None)
-            steps += more
-            if self._twice[depth]:
-                more, correction = self._cycle(depth + 1, correction)
-                steps += more
-            terms = [] if x is None else [(1.0, x)]
-            x = level.x if x is None else x
-            first, *omegas = omegas
-            steps += below.prolong(x, 1, correction, *terms, (first, r))
-        elif x is None:  # two steps from zero take one product
-            a, b, *omegas = omegas
-            steps += level.product(level.x, -a * b, level.b, (a + b, level.b))
-            x = level.x
-        for omega in omegas:
-            steps += level.product(other(), -omega, x, (1, x), (omega, level.b))
-            x = other()
-        return steps, x
+        """Return the steps after the cycle's."""
+        top = self.levels[0]
+        return self._constrain(top.solution) + top.prolong(out, factor, top.solution, *terms)

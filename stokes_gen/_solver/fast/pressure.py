@@ -71,8 +71,7 @@ def open_facets(system: StokesSystem) -> Array:
     closures = np.array(system.layout.reference.velocity.entity_closure_dofs[d - 1])
     nodes = system.V.dofmap.list[facets[:, :1], closures[facets[:, 1]]]
 
-    normals, free, flux = fem.Function(system.V), system.normals, []
-    system.constraints.project(free)
+    normals, free, flux = fem.Function(system.V), system.free(system.normals), []
     for values in (free, system.normals):
         set_owned(normals, values)
         flux.append((normals.x.array.reshape(-1, d)[nodes] ** 2).sum(axis=(1, 2)))

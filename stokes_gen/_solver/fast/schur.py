@@ -13,13 +13,16 @@ from stokes_gen._operator.matrix_free.operator import Array
 from stokes_gen._operator.spaces import sum_at_nodes
 from stokes_gen._operator.system import StokesSystem
 from stokes_gen._solver.fast import pressure
-from stokes_gen._solver.fast.drift import Drift
-from stokes_gen._solver.fast.krylov import Refinement
 from stokes_gen._solver.fast.tuning import Tuning
 from stokes_gen._solver.fast.velocity import VelocityCycle
+from stokes_gen._solver.fgmres import FGMRES
+from stokes_gen._solver.rebuild import Drift
 
 _MOBILITY_RTOL, _MOBILITY_ITERATIONS = 1e-2, 4
 """The mobility is only a coefficient of the preconditioner, so a rough one serves."""
+
+_OWN_SHARE = 0.25
+"""Of its least mobile node's own mobility, a cell has at least about this share."""
 
 
 class MobilitySchur:
@@ -35,7 +38,7 @@ class MobilitySchur:
         L = pressure.darcy_matrix(system, w)
         self._darcy = pressure.laplace_inverse(kernels, system, L, tuning.darcy)
         self._diagonals.append(L.getDiagonal().array.copy())
-        self._viscosity = system.coefficients.mu * (2 if system.viscous.symmetric else 1)
+        self._viscosity = system.coefficients.mu * (2 if system.symmetric_stress else 1)
         self.follow(Drift())
 
     def follow(self, drift: Drift) -> float:
@@ -56,14 +59,11 @@ def mobility(system: StokesSystem, velocity: VelocityCycle) -> Array:
     """Return the mean of the diagonal of A⁻¹M_V I on each owned cell. Collective."""
     layout, d, fields = system.layout, system.dim, system.coefficients.fields
     equations = velocity.equations()
-    solver, nodal = Refinement(system.comm, equations), np.zeros(layout.u_halo.size)
+    solver, nodal = FGMRES(system.comm, equations), np.zeros(layout.u_halo.size)
     # One oblique force does for all directions, unless a slip face could be normal to it.
     forces = np.eye(d) if system.constraints.slips else np.ones((1, d))
     for force in forces:
-        load = system.mass(np.tile(force, system.n_u // d))
-        system.constraints.project(load)
-        layout.pack(load, solver.b)
-        del load
+        layout.pack(system.free(system.mass(np.tile(force, system.n_u // d))), solver.b)
         solver.solve(_MOBILITY_RTOL, _MOBILITY_ITERATIONS, guessed=False)
         u = solver.x.reshape(-1, layout.width)[: nodal.size, :d]
         # A stiff body may swing against the force, and is mobile all the same.
@@ -81,7 +81,7 @@ def mobility(system: StokesSystem, velocity: VelocityCycle) -> Array:
     run(layout.u_halo.forward(least, 1))
     if fields:
         means /= 1 + np.abs(means) * _confinement(system)
-    return np.maximum(means, 0.25 * least[nodes].min(axis=1))
+    return np.maximum(means, _OWN_SHARE * least[nodes].min(axis=1))
 
 
 def _confinement(system: StokesSystem) -> Array:

@@ -11,13 +11,13 @@ from stokes_gen._operator.spaces import Vector
 from stokes_gen._operator.system import StokesSystem
 from stokes_gen._solver.fast import pressure
 from stokes_gen._solver.fast.chebyshev import Polynomial
-from stokes_gen._solver.fast.drift import drift
-from stokes_gen._solver.fast.krylov import Equations, Refinement
 from stokes_gen._solver.fast.multigrid import Multigrid
 from stokes_gen._solver.fast.sliced import Sliced
 from stokes_gen._solver.fast.sparse import localize, rows_of
 from stokes_gen._solver.fast.velocity import VelocityCycle
-from stokes_gen._solver.method import Monitor, Outcome
+from stokes_gen._solver.fgmres import FGMRES, Equations
+from stokes_gen._solver.outcome import Monitor, Outcome
+from stokes_gen._solver.rebuild import drift
 
 _MAX_ITERATIONS = 1000
 
@@ -41,10 +41,10 @@ class SplitSolvers:
 
     def set_tau(self, tau: float) -> None:
         """Change the system's τ; only a large change builds a new hierarchy."""
+        self.system.update(self.system.coefficients.changed(tau=tau))
         if tau == self._tau:
             return
         self._tau = tau
-        self.system.update(self.system.coefficients.changed(tau=tau))
         if moved := drift(self._built_for, self.system.coefficients):
             self._cycle.follow(moved)
             self._velocity.forget_steps()
@@ -71,7 +71,7 @@ class SplitSolvers:
     def _set_up_velocity(self) -> None:
         system, operator = self.system, self.system.operator(np.float32)
         self._built_for, self._cycle = system.coefficients, VelocityCycle(system, operator)
-        self._velocity = Refinement(system.comm, self._cycle.equations())
+        self._velocity = FGMRES(system.comm, self._cycle.equations())
 
     def _scalar_solver(
         self, matrix: PETSc.Mat, inverse: Multigrid
@@ -89,7 +89,7 @@ class SplitSolvers:
         def residual(b: Array, x: Array, r: Array) -> Steps:
             return halo.forward(x, 1) + exact.step("", r, -1, x, (1, b))
 
-        solver = Refinement(system.comm, Equations(single, weights, expand, residual))
+        solver = FGMRES(system.comm, Equations(single, weights, expand, residual))
 
         number = system.layout.p_number[:n]
 

@@ -13,12 +13,14 @@ from stokes_gen._operator.matrix_free.operator import (
     projection,
 )
 from stokes_gen._operator.system import StokesSystem
+from stokes_gen._solver.cycle import Level, cycle
 from stokes_gen._solver.fast import chebyshev, tuning
 from stokes_gen._solver.fast.coarse_velocity import coarse_cycle
-from stokes_gen._solver.fast.drift import Drift
-from stokes_gen._solver.fast.krylov import Equations
+from stokes_gen._solver.fgmres import Equations
+from stokes_gen._solver.rebuild import Drift
 
-_STEPS_FOR_LEAST = 30
+_STEPS_FOR_LARGEST, _STEPS_FOR_LEAST = 10, 30
+"""Arnoldi's method finds the least eigenvalue far more slowly than the largest."""
 
 
 class VelocityCycle:
@@ -27,6 +29,8 @@ class VelocityCycle:
     Attributes:
         tuning: The polynomials and factors that suit the system.
     """
+
+    visits = 1
 
     def __init__(self, system: StokesSystem, operator: Operator) -> None:
         self._system, self._operator = system, operator
@@ -74,19 +78,30 @@ class VelocityCycle:
         return np.asarray((squares / np.add(*self._diagonals()))[:, 0])
 
     def apply(self, v: Array, z: Array, *, pushed: bool = False) -> Steps:
-        operator, r, omegas = self._operator, self.load, self._omegas
-        update = Update(STORE, self.weights, v, r)
+        self._visit = v, z, pushed
+        levels: list[Level] = [self, self._coarse] if self._coarse else [self]
+        steps = cycle(levels)
+        del self._visit  # or it would keep the vectors alive
+        return steps
+
+    def descend(self, first: bool) -> Steps:
+        (v, z, pushed), operator = self._visit, self._operator
+        update = Update(STORE, self.weights, v, self.load)
         if self._free_step:  # a Jacobi step from zero needs no product
-            update, omegas = update._replace(kind=START, omega=omegas[0], guess=z), omegas[1:]
+            update = update._replace(kind=START, omega=self._omegas[0], guess=z)
         if pushed:
             steps = operator.product("-B^T", z, update)
         else:
             steps = operator.finish(update, 0, self._system.layout.offset)
+        return steps + (self._coarse.enter(self.load) if self._coarse else [])
+
+    def ascend(self, first: bool) -> Steps:
+        z, steps = self._visit[1], []
         if self._coarse:
             started = [(1.0, z)] if self._free_step else []
-            steps += self._coarse.apply(r, z, self._coarse_factor, *started) + self._project(z)
-        for omega in omegas:
-            steps += self._relax(omega, r, z, z)
+            steps = self._coarse.deliver(z, self._coarse_factor, *started) + self._project(z)
+        for omega in self._omegas[self._free_step :]:
+            steps += self._relax(omega, self.load, z, z)
         return steps
 
     def equations(self) -> Equations:
@@ -133,5 +148,5 @@ class VelocityCycle:
             return out
 
         diagonal = np.divide(1, weights, out=np.zeros_like(weights), where=weights > 0)
-        count = _STEPS_FOR_LEAST if with_coarse else 10
+        count = _STEPS_FOR_LEAST if with_coarse else _STEPS_FOR_LARGEST
         return chebyshev.spectrum(self._system.comm, apply, diagonal, count)

@@ -1,1 +1,1 @@
-"""The default method under a wind: a coarse correction, then smoothing of the whole system."""
+"""The default method for an Oseen operator: a coarse correction, then smoothing of all fields."""

@@ -58,7 +58,7 @@ class Embedding:
         coarse[:, d] = x[self._n_u + self._p_nodes]
         return coarse
 
-    def project(self, coarse: Array) -> Array:
+    def _project(self, coarse: Array) -> Array:
         """Remove the constrained directions in place."""
         coarse[self.held] = np.einsum("nij,nj->ni", self._held, coarse[self.held])
         return coarse
@@ -67,11 +67,11 @@ class Embedding:
         """Return the coarse part of a residual in the kernels' layout."""
         local = self._down @ r
         run(self.halo.reverse(local, 4))
-        return self.project(local.reshape(-1, 4)[: self.halo.owned])
+        return self._project(local.reshape(-1, 4)[: self.halo.owned])
 
     def prolong(self, coarse: Array) -> Array:
-        """Return a coarse vector in the kernels' layout. Slipping nodes still need their Π."""
-        return np.asarray(self._up @ with_ghosts(self.halo, coarse).ravel())
+        """Project a coarse vector, and return it in the kernels' layout; slip is left to do."""
+        return np.asarray(self._up @ with_ghosts(self.halo, self._project(coarse)).ravel())
 
     def smoothed(self, values: Vector) -> Vector:
         """Return local means of numbers at the owned velocity nodes."""

@@ -19,7 +19,7 @@ _FILL = {2: 2, 3: 1}
 
 _COMPENSATION = 0.5
 """The share of what is dropped that goes to the diagonal. Without it, or with less fill, the
-factors are unstable under a strong wind."""
+factors are unstable under strong convection."""
 
 
 class Factors:

@@ -4,27 +4,30 @@ For a residual (r, s) a step adds ω times
 
     p = α S⁻¹(s − B D⁻¹r),    u = D⁻¹(r + Bᵀp),
 
-where D is the diagonal of A without the wind, plus a mass term that outweighs the convection, and S
+where D is the diagonal of A without the convection, plus a mass term that outweighs the convection, and S
 bounds the diagonal of B D⁻¹Bᵀ, cell by cell.
 """
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from stokes_gen._common.ranks import total
 from stokes_gen._operator.kernels.library import Step, Steps, run
 from stokes_gen._operator.matrix_free.operator import RELAX, START, STORE, Array, Update
-from stokes_gen._operator.matrix_free.oseen import OseenOperator
-from stokes_gen._operator.oseen import OseenSystem
+from stokes_gen._operator.oseen import OseenOperator
 from stokes_gen._solver.fast import chebyshev
 from stokes_gen._solver.fast.sparse import with_ghosts
 from stokes_gen._solver.oseen.embedding import Embedding
 
-_WIND = 2.0
-"""D's mass term, as a multiple of the rate at which the wind crosses the nodes."""
+_CONVECTION = 2.0
+"""D's mass term, as a multiple of the rate at which the flow crosses the nodes."""
 
 _OMEGA, _ALPHA = 1.5, 0.5
 """ω times the largest eigenvalue of D⁻¹A, and α times that of S⁻¹B D⁻¹Bᵀ. The counts hardly depend
 on them, until at about 1.7 and 0.9 a step flips some errors and does not damp them."""
+
+_ARNOLDI_STEPS = 8
+"""Enough to find those largest eigenvalues within a few percent."""
 
 
 class Relaxation:
@@ -32,11 +35,12 @@ class Relaxation:
 
     Attributes:
         weights: 1/D and 1/S in the kernels' layout; zero on fixed velocities, ghosts and padding.
-        windy: The share of the nodes at which the wind makes most of D.
+        convective: The share of the nodes at which the convection makes most of D.
     """
 
-    def __init__(self, system: OseenSystem, operator: OseenOperator, embedding: Embedding) -> None:
-        self._system, self._operator, self._embedding = system, operator, embedding
+    def __init__(self, operator: OseenOperator, dtype: DTypeLike, embedding: Embedding) -> None:
+        self._system = system = operator.system
+        self._operator, self._embedding, self._stokes = operator, embedding, system.operator(dtype)
         layout, sizes, d = system.layout, system.sizes, system.dim
         self._order = np.argsort(layout.u_number[: layout.u_halo.owned])
         self._free = ~system.constraints.fixed[self._order]
@@ -51,20 +55,23 @@ class Relaxation:
         self._nodes = layout.u_number[system.V.dofmap.list[: len(slopes)]]
         self._volumes = sizes.u_volumes[self._order] * len(B)
         self.weights, self._r, self._t, self._s = (
-            operator.kernels.zeros(layout.size) for _ in range(4)
+            self._stokes.kernels.zeros(layout.size) for _ in range(4)
         )
         self._measure()
 
     def renew(self) -> None:
-        """Follow the system's wind and coefficients."""
-        system = self._system
+        """Follow the operator's present state."""
+        system, operator = self._system, self._operator
         if system.coefficients.fields is not self._measured:
             self._measure()
-        rates = np.sqrt(system.sizes.squared_rates(system.wind[: system.n_u]))
-        # At the centre of a vortex, it is the wind around a node that counts.
-        rates = np.maximum(rates, self._embedding.smoothed(rates))[self._order, None]
-        carried = _WIND * system.density * rates * system.diagonals.moments.squares
-        self._weigh(carried, system.tangent.stiffening if system.tangent else 1)
+        rates, squares = np.zeros(self._order.size), system.diagonals.moments.squares
+        if operator.momentum is not None:
+            rates = np.sqrt(system.sizes.squared_rates(operator.momentum))
+            # At the centre of a vortex, it is the flow around a node that counts.
+            rates = _CONVECTION * np.maximum(rates, self._embedding.smoothed(rates))
+        if (reactions := operator.reactions()) is not None:
+            rates = rates + _CONVECTION * reactions
+        self._weigh(rates[self._order, None] * squares, operator.at.stiffening)
 
     def _measure(self) -> None:
         system = self._system
@@ -75,8 +82,8 @@ class Relaxation:
         system, layout, d = self._system, self._system.layout, self._system.dim
         inertial, stiff = system.diagonals.parts(system.coefficients)
         D = carried + inertial + stiffening * stiff
-        windy, nodes = total(system.comm, [int(np.sum(2 * carried[:, 0] > D[:, 0])), len(D)])
-        self.windy = float(windy / nodes)
+        convective, nodes = total(system.comm, [int(np.sum(2 * carried[:, 0] > D[:, 0])), len(D)])
+        self.convective = float(convective / nodes)
         slipping = layout.u_number[system.constraints.slip.nodes]
         D[slipping] = D[slipping].mean(axis=1, keepdims=True)  # One weight commutes with Π.
         self.weights[: len(D) * layout.width].reshape(-1, layout.width)[:, :d] = self._free / D
@@ -93,8 +100,8 @@ class Relaxation:
         self.weights[layout.offset :][: system.n_p] = 1 / S[: system.n_p]
 
     def _largest_eigenvalues(self) -> tuple[float, float]:
-        """Estimate those of D⁻¹A and of S⁻¹B D⁻¹Bᵀ, without the wind."""
-        stokes, weights, offset = self._operator.stokes, self.weights, self._system.layout.offset
+        """Estimate those of D⁻¹A and of S⁻¹B D⁻¹Bᵀ, without the convection."""
+        stokes, weights, offset = self._stokes, self.weights, self._system.layout.offset
         x, t, out = self._r, self._t, self._s
         scaled = Update(START, weights, x, out, a=0, b=1, omega=1, guess=t)
         velocity = stokes.slip(x) + stokes.product("A", x, scaled)
@@ -111,23 +118,23 @@ class Relaxation:
             metric = np.divide(
                 1, weights[part], out=np.zeros_like(x[part]), where=weights[part] > 0
             )
-            return chebyshev.spectrum(self._system.comm, apply, metric, 8)[1]
+            return chebyshev.spectrum(self._system.comm, apply, metric, _ARNOLDI_STEPS)[1]
 
         return largest(velocity, slice(offset)), largest(pressure, slice(offset, None))
 
     def residual(self, v: Array, z: Array) -> tuple[Steps, Array]:
         """Return the steps for about v − K z, and where that lies."""
         update = Update(STORE, self.weights, v, self._r)
-        return self._operator.product(z, update, 2 * self._system.degree - 2), self._r
+        return self._operator.product(z, update, rough=True), self._r
 
     def relax(self, v: Array, z: Array) -> Steps:
         """Return the steps that improve z towards K z = v."""
-        system, stokes, weights = self._system, self._operator.stokes, self.weights
+        system, stokes, weights = self._system, self._stokes, self.weights
         r, t, s, offset = self._r, self._t, self._s, system.layout.offset
         omega, p = _OMEGA / self._largest[0], z[offset:]
         first = Update(START, weights, v, r, omega=1, guess=t)
         return [
-            *self._operator.product(z, first, 2 * system.degree - 2),
+            *self._operator.product(z, first, rough=True),
             *stokes.product("A, B", t, Update(STORE, weights, r, s)),
             *stokes.finish(
                 Update(START, weights, r, s, omega=_ALPHA / self._largest[1], guess=t),

@@ -1,103 +1,105 @@
-"""A sweep that carries each velocity component's error far along the wind, and across thin cells.
+"""A sweep that carries each velocity component's error far downstream, and across thin cells.
 
 Relaxation moves an error by less than a cell, and the coarse level cannot see one that alternates
 across the streamlines. This sweep is PETSc's incomplete factorisation of one scalar matrix for all
 components: A's own terms, the convection, and just enough damping to keep the factors stable.
 """
 
+from dataclasses import dataclass
+from functools import cache, cached_property
+
 import numpy as np
-import ufl
-from dolfinx import fem
-from dolfinx.fem.petsc import assemble_matrix, create_matrix
 from petsc4py import PETSc
 
-from stokes_gen._operator.jit import compile_form
+from stokes_gen._operator.forms.form import Form, residual_form
+from stokes_gen._operator.forms.point import Field, Point, Tensor, inner
+from stokes_gen._operator.forms.term import Term
 from stokes_gen._operator.matrix_free.operator import Array
-from stokes_gen._operator.oseen import OseenSystem
-from stokes_gen._operator.spaces import set_owned
-from stokes_gen._operator.terms.viscous import laplace_form
-from stokes_gen._solver.fast.sparse import with_ghosts
+from stokes_gen._operator.node_matrices import NodeMatrix
+from stokes_gen._operator.oseen import OseenOperator
+from stokes_gen._operator.spaces import Vector, with_ghosts
+from stokes_gen._operator.terms.convection import convected
+from stokes_gen._operator.terms.streamline import VISCOUS_LIMIT, Streamline
 
 _DAMPING, _STREAMLINE = 0.5, 0.1
-"""The mass term, as a share of the rate at which the wind crosses the nodes; and the share of the
+"""The mass term, as a share of the rate at which the flow crosses the nodes; and the share of the
 usual streamline diffusion, unless the equations have all of it."""
+
+_STRAIN = 1.5
+"""The symmetric stress lies between once and twice the Laplacian, for which this stands in."""
+
+_COMPONENT, _MOMENTUM = Field("component", "scalar"), Field("momentum", "vector")
+
+
+@dataclass(frozen=True)
+class _Model(Term):
+    def integrand(self, at: Point) -> Tensor:
+        u, v, w = at.field(_COMPONENT), at.test(_COMPONENT), at.field(_MOMENTUM).value
+        mass, mu, delta = map(at.on_cell, ("model mass", "model viscosity", "model delta"))
+        tested = v.value + delta * convected(v, w)
+        return inner(mu * u.grad, v.grad) + mass * u.value * v.value + convected(u, w) * tested
+
+
+@cache
+def _form(dim: int, degree: int, transposed: bool) -> Form:
+    form = residual_form([_Model()], dim, degree).derivative([_COMPONENT])
+    return form.transposed() if transposed else form
 
 
 class Transport:
-    """Construction and all methods are collective."""
+    """All methods are collective. Nothing is made before it is needed."""
 
-    def __init__(self, system: OseenSystem) -> None:
-        self._system, layout, mesh = system, system.layout, system.mesh
-        space, self._momentum = layout.component_space(), fem.Function(system.V)
-        self._cells = fem.Function(fem.functionspace(mesh, ("DG", 0, (3,))))
-        u, v, w = ufl.TrialFunction(space), ufl.TestFunction(space), self._momentum
-        mass, mu, diffusion = self._cells
-        tested = v + diffusion * ufl.dot(w, ufl.grad(v))
-        form = mu * laplace_form(u, v) + mass * u * v + ufl.dot(w, ufl.grad(u)) * tested
-        self._form = compile_form(form * ufl.dx(mesh, degree=2 * system.degree))
-        self._matrix: PETSc.Mat = None
-        self._order = np.argsort(layout.u_number[: layout.u_halo.owned])
-        self._free = np.ascontiguousarray(~system.constraints.fixed[self._order].T)
-        self._nodes = space.dofmap.list[: system.sizes.volumes.size]
+    def __init__(self, operator: OseenOperator) -> None:
+        self._operator, self._system = operator, operator.system
 
-    def renew(self) -> None:
-        """Assemble and factorise for the system's present wind."""
-        system, sizes = self._system, self._system.sizes
-        inertia, mu = system.like_stokes()
-        shares, resistance = system.cell_coefficients()
-        set_owned(self._momentum, system.density * system.wind[: system.n_u])
-        nodal = np.sqrt(sizes.squared_rates(self._momentum.x.array[: system.n_u]))
-        rates = self._on_cells(nodal[self._order]).mean(axis=1)
-        viscous = 6 * mu * shares * system.degree**2 * (sizes.gradients**2).sum(axis=(1, 2))
-        streamline = 1 if system.streamline else _STREAMLINE
-        rows = self._cells.function_space.dofmap.list[: rates.size, 0]
-        self._cells.x.array.reshape(-1, 3)[rows] = np.column_stack(
-            [
-                inertia + resistance + _DAMPING * rates,
-                mu * shares * (1.5 if system.viscous.symmetric else 1),
-                streamline / (2 * rates + viscous),
-            ]
+    @cached_property
+    def _matrix(self) -> NodeMatrix:
+        system = self._system
+        self._free = np.ascontiguousarray(~system.constraints.fixed.T)
+        self._places = system.layout.u_number[: self._free.shape[1]] * np.intp(system.layout.width)
+        self._inverse = PETSc.PC().create(PETSc.COMM_SELF)
+        self._inverse.setType("ilu")
+        self._inverse.setFactorOrdering("rcm")
+        self._given, self._solved = (PETSc.Vec().createSeq(self._places.size) for _ in range(2))
+        return NodeMatrix(system, self._operator.rows, _COMPONENT, self._free.any(axis=0))
+
+    def renew(self, convection: bool = True) -> None:
+        """Assemble and factorise for the operator's present state."""
+        operator, system, sizes = self._operator, self._system, self._system.sizes
+        w = operator.momentum if convection else None
+        w = np.zeros(system.n_u) if w is None else w
+        shares, drag = system.cell_coefficients(operator.coefficients)
+        mu, rates = operator.coefficients.mu * shares, np.sqrt(sizes.squared_rates(w))
+        rates = self._on_cells(rates).mean(axis=1)
+        trace = system.degree**2 / 2 * (sizes.gradients**2).sum(axis=(1, 2))
+        share = (
+            1 if any(isinstance(each, Streamline) for each in operator.at.terms) else _STREAMLINE
         )
-
-        if self._matrix is None:
-            self._matrix, self._inverse = (
-                create_matrix(self._form),
-                PETSc.PC().create(PETSc.COMM_SELF),
-            )
-            self._inverse.setType("ilu")
-            self._inverse.setFactorOrdering("rcm")
-            self._matrix.setOption(PETSc.Mat.Option.KEEP_NONZERO_PATTERN, True)
-            self._given, self._solved = (
-                PETSc.Vec().createSeq(self._order.size),
-                PETSc.Vec().createSeq(self._order.size),
-            )
-        self._matrix.zeroEntries()
-        assemble_matrix(self._matrix, self._form)
-        self._matrix.assemble()
-        fixed = np.flatnonzero(~self._free.any(axis=0)) + self._matrix.owner_range[0]
-        self._matrix.zeroRows(fixed.astype(PETSc.IntType))
-        self._inverse.setOperators(self._matrix.getDiagonalBlock())
+        data = {
+            _MOMENTUM.name: w,
+            "model mass": 1 / operator.coefficients.tau + drag + _DAMPING * rates,
+            "model viscosity": mu * (_STRAIN if system.symmetric_stress else 1),
+            "model delta": share / (2 * rates + VISCOUS_LIMIT * mu * trace),
+        }
+        self._matrix.assemble(_form(system.dim, system.degree, operator.at.transposed), data)
+        self._inverse.setOperators(self._matrix.matrix.getDiagonalBlock())
         self._inverse.setUp()
 
     def add(self, r: Array, z: Array) -> None:
         """Add the sweep's answer to a residual to z. Both are in the kernels' layout."""
-        width = self._system.layout.width
         for i, free in enumerate(self._free):
-            entries = slice(i, free.size * width, width)
-            self._given.array_w[:] = r[entries]
+            self._given.array_w[:] = r[i:].take(self._places)
             self._inverse.apply(self._given, self._solved)
-            z[entries] += free * self._solved.array_r
+            z[i:][self._places] += free * self._solved.array_r
 
-    def wall_drags(self) -> Array:
+    def wall_drags(self) -> Vector:
         """Return for each owned cell the force that moves it at unit speed along a thin gap."""
-        system, sizes = self._system, self._system.sizes
-        density, system.density = system.density, 0
-        self.renew()
-        system.density = density
-        self._given.array_w[:] = sizes.u_volumes[self._order] * self._free.any(axis=0)
+        self.renew(convection=False)
+        self._given.array_w[:] = self._system.sizes.u_volumes * self._free.any(axis=0)
         self._inverse.apply(self._given, self._solved)
         mobility = self._on_cells(self._solved.array_r).max(axis=1)
         return np.divide(1, mobility, out=np.zeros_like(mobility), where=mobility > 0)
 
-    def _on_cells(self, nodal: Array) -> Array:
-        return with_ghosts(self._system.layout.u_halo, nodal)[self._nodes]
+    def _on_cells(self, nodal: Vector) -> Array:
+        V = self._system.V
+        return with_ghosts(V, nodal)[V.dofmap.list[: self._system.sizes.volumes.size], 0]

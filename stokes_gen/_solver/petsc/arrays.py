@@ -10,7 +10,7 @@ from stokes_gen._solver.petsc.inverse import failure
 
 
 class Watched:
-    """A KSP as a correction for ``refine``."""
+    """A KSP as a correction for ``refine_with``."""
 
     def __init__(self, ksp: PETSc.KSP) -> None:
         self._ksp, self._listener = ksp, _Listener()

@@ -6,11 +6,11 @@ from functools import partial
 from petsc4py import PETSc
 
 from stokes_gen._operator.spaces import Vector
-from stokes_gen._solver.method import Monitor, Outcome
+from stokes_gen._solver.correction import refine_with
+from stokes_gen._solver.outcome import Monitor, Outcome
 from stokes_gen._solver.petsc.arrays import Watched, wrap
 from stokes_gen._solver.published.augmented import Augmented
 from stokes_gen._solver.published.method import Published
-from stokes_gen._solver.refinement import refine
 
 
 class Factorised(Published):
@@ -54,7 +54,7 @@ class Factorised(Published):
     def solve(self, b: Vector, x: Vector, monitor: Monitor | None = None) -> Outcome:
         """Iterate, and judge the result by the residual of the system without augmentation."""
         correct = partial(self._correct, solve=self._correction)
-        return self.account(refine(self, b, x, self.system.residual, correct, monitor))
+        return self.account(refine_with(self, b, x, self.system.residual, correct, monitor))
 
     def _correction(self, r: Vector) -> Vector:
         F, G = self.system.split(r)

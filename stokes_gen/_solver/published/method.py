@@ -9,7 +9,8 @@ from petsc4py import PETSc
 from stokes_gen._common.errors import InputError
 from stokes_gen._operator.spaces import Vector
 from stokes_gen._operator.system import StokesSystem
-from stokes_gen._solver.method import Lifted, Method, Monitor, Outcome
+from stokes_gen._solver.method import Lifted, Method
+from stokes_gen._solver.outcome import Monitor, Outcome
 from stokes_gen._solver.petsc import inverse
 from stokes_gen._solver.petsc.amg import choose_amg
 from stokes_gen._solver.petsc.arrays import multiply, run
@@ -110,9 +111,7 @@ class Published(Method):
         g, self._to_find = self._to_find, None
         if g is not None:  # This undoes the lifting.
             r = r + multiply(ksp.getOperators()[0], g[: r.size])
-        step = run(ksp, r)
-        self.system.constraints.project(step)
-        return step
+        return self.system.free(run(ksp, r))
 
     def notice(self, *texts: str) -> None:
         """Record what the set-up did other than what was asked, once however often it runs."""

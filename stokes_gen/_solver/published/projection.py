@@ -8,12 +8,12 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 from stokes_gen._operator.spaces import Vector
-from stokes_gen._solver.method import Monitor, Outcome
+from stokes_gen._solver.correction import refine_with
+from stokes_gen._solver.outcome import Monitor, Outcome
 from stokes_gen._solver.petsc import inverse
 from stokes_gen._solver.petsc.arrays import Watched
 from stokes_gen._solver.published import schur
 from stokes_gen._solver.published.method import Published
-from stokes_gen._solver.refinement import refine
 from stokes_gen._solver.splitting import split_step
 
 
@@ -41,13 +41,13 @@ class Projection(Published):
 
     def velocity(self, b: Vector, u: Vector, monitor: Monitor | None) -> Outcome:
         correct = partial(self._velocity, solve=partial(self.correct, self._ksp))
-        return refine(self, b, u, self._velocity.residual, correct, monitor)
+        return refine_with(self, b, u, self._velocity.residual, correct, monitor)
 
     def poisson(self, b: Vector, psi: Vector) -> Outcome:
-        return refine(self, b, psi, self._poisson.residual, self._poisson)
+        return refine_with(self, b, psi, self._poisson.residual, self._poisson)
 
     def mass(self, b: Vector, q: Vector) -> Outcome:
-        return refine(self, b, q, self._mass.residual, self._mass)
+        return refine_with(self, b, q, self._mass.residual, self._mass)
 
     def solve(self, b: Vector, x: Vector, monitor: Monitor | None = None) -> Outcome:
         """Take one split step from x. The outer iterations are those of the velocity."""

@@ -1,0 +1,192 @@
+"""The equations of a flow as terms: ρ(∂u/∂t + u·∇u) − div σ = f, div u = 0, and the scalars'."""
+
+import importlib
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from dolfinx import fem
+
+from mesh_gen import Domain
+from stokes_gen._flow import extensions
+from stokes_gen._flow.boundaries.conditions import Conditions
+from stokes_gen._flow.case.model import Case
+from stokes_gen._flow.physics.material import ON_FACE, Material, MaterialState
+from stokes_gen._flow.physics.scalars import Scalars
+from stokes_gen._flow.physics.state import NOTHING, Parameters, State
+from stokes_gen._operator.coefficients import Coefficients
+from stokes_gen._operator.forms.point import VELOCITY, Law
+from stokes_gen._operator.forms.term import Term
+from stokes_gen._operator.oseen import OseenOperator
+from stokes_gen._operator.spaces import Reals, Vector, node_positions
+from stokes_gen._operator.system import StokesSystem
+from stokes_gen._operator.terms.backflow import Backflow, Openings
+from stokes_gen._operator.terms.body_force import BodyForce
+from stokes_gen._operator.terms.convection import CONVECTING, Convection
+from stokes_gen._operator.terms.divergence import Divergence
+from stokes_gen._operator.terms.drag import DRAG, Drag
+from stokes_gen._operator.terms.mass import Inertia
+from stokes_gen._operator.terms.outflow import OUTFLOW, Outflow
+from stokes_gen._operator.terms.streamline import Streamline
+from stokes_gen._operator.terms.viscous import VISCOSITY, Viscous
+
+_RESOLVED = 50
+"""The cell Reynolds number at which a mesh begins to count as coarse; at twice this, fully."""
+
+
+class Equations:
+    """A case's terms on a mesh, and all that gives them their data. All methods are collective.
+
+    Args:
+        V: The velocity space.
+        Q: The pressure space.
+        data: The boundary conditions and loads.
+
+    Attributes:
+        system: The spaces, the constraints and the Stokes operator. Its coefficients are those of
+            the latest Jacobian, and no residual reads them.
+        operator: That Jacobian's block for velocity and pressure.
+        faces: Those that the terms name.
+        convective: False for the Stokes equations.
+        buoyant: Whether the scalars enter the force.
+        material: What gives the coefficients, unless all are numbers.
+        scalars: Their equations, if there are any.
+    """
+
+    def __init__(
+        self,
+        V: fem.FunctionSpace,
+        Q: fem.FunctionSpace,
+        data: Conditions,
+        case: Case,
+        domain: Domain,
+    ) -> None:
+        self.data, self.case, self.rho, self.buoyant = data, case, case.rho, case.buoyant
+        self.convective = case.equations == "navier_stokes"
+        self.system = system = StokesSystem(
+            V,
+            Q,
+            data.bcs,
+            Coefficients(case.mu),
+            stress=data.stress,
+            outflow=data.outflow,
+            slip=data.slip,
+        )
+        self.sizes = system.sizes
+        opened = self.convective and data.open_faces
+        self._openings = Openings(V, data.open_faces) if opened else None
+        self._g: Vector | None = None
+        self._terms: dict[tuple[bool, ...], tuple[Term, ...]] = {}
+        self.scalars = Scalars(case, domain, system, data) if case.scalars else None
+        self.material = Material(case, domain, system) if case.laws else None
+        self.faces = {OUTFLOW: data.outflow} if data.outflow else {}
+        self.faces |= self.scalars.faces if self.scalars else {}
+        if self.material:
+            u, scalars = data.initial(), self.initial_scalars()
+            known = any(each.moves for each in case.laws) and not self.material.cells.arguments
+            for t in [*data.trial_times[1:] * known, 0.0]:  # Refuse now what would end the run.
+                first = self.material.read(t, u, scalars, uniform_shear=True)
+            system.update(first.coefficients)
+
+    @cached_property
+    def operator(self) -> OseenOperator:
+        return OseenOperator(self.system, self.faces)
+
+    def flow_terms(self, parameters: Parameters) -> tuple[Term, ...]:
+        """Return the terms of the momentum and the continuity equation."""
+        form = parameters.rate > 0, parameters.convecting is not None, parameters.skew > 0
+        if form not in self._terms:
+            self._terms[form] = self._flow_terms(*form)
+        return self._terms[form]
+
+    def _flow_terms(self, in_time: bool, explicit: bool, skew: bool) -> tuple[Term, ...]:
+        case, laws = self.case, self.material.cells.laws if self.material else {}
+        mu = laws.get(VISCOSITY, Law(VISCOSITY, uniform=True))
+        terms: list[Term] = [Inertia(in_time), Viscous(mu, self.system.symmetric_stress)]
+        terms += [Divergence(), *[BodyForce()] * (self.data.loads.has_force or self.buoyant)]
+        terms += [Drag(laws[DRAG])] if DRAG in laws else []
+        terms += [_extension(key)(laws[key]) for key in case.extensions]
+        velocity = CONVECTING if explicit else VELOCITY
+        if self.convective:
+            terms.append(convection := Convection(velocity, velocity, skew))
+            if case.streamline:
+                terms.append(Streamline(tuple(terms), convection, mu, laws.get(DRAG)))
+        if self.data.outflow:
+            site = self.material.outflow if self.material else None
+            terms.append(Outflow(site.laws[ON_FACE] if site else mu))
+        return (*terms, *([Backflow(self._openings, velocity)] if self._openings else []))
+
+    def parameters(self, t: float = 0.0, **others: Any) -> Parameters:
+        """Return those at a time; by default a steady flow's."""
+        circuits = self.data.circuits
+        others.setdefault("outlets", circuits.steady_law() if circuits else None)
+        return Parameters(t, self.data.loads.at(t), **others)
+
+    def initial_scalars(self, stored: Mapping[str, Vector] | None = None, t: float = 0.0) -> Reals:
+        """Return the case's values, or those that are stored by name, with the boundary's of t."""
+        if not self.scalars:
+            return NOTHING
+        values = self.scalars.initial(self.case.time is None)
+        for name, row in zip(self.scalars.names, values, strict=True):
+            row[:] = (stored or {}).get(name, row)
+        self.scalars.impose(t, values)
+        return values
+
+    def boundary_values(self, t: float) -> Vector:
+        """Return the given velocities at time t, as a vector of the system. Do not change it."""
+        if self.data.moving or self._g is None:
+            self.data.update(t)
+            self._g = np.pad(self.system.constraints.values(), (0, self.system.n_p))
+        return self._g
+
+    def material_of(self, state: State) -> MaterialState | None:
+        """Return the material in a state, unless all coefficients are numbers."""
+        u = state.x[: self.system.n_u]
+        return self.material.read(state.t, u, state.scalars) if self.material else None
+
+    def coefficients_of(self, state: State) -> Coefficients:
+        """Return the viscosity and the drag in a state."""
+        material = self.material_of(state)
+        return material.coefficients if material else Coefficients(self.case.mu)
+
+    def reference(self, t: float, circuits: Reals) -> Vector:
+        """Return the numbers of the reference pressure, given the values of any circuits."""
+        reference, outlets = self.data.loads.at(t).reference, self.data.circuits
+        return outlets.reference(reference, circuits) if outlets else reference
+
+    def reference_pressure(self, reference: Vector) -> Vector:
+        """Return what the owned pressures of a state lack, given its ``reference``."""
+        system = self.system
+        if not reference.any():
+            return np.zeros(system.n_p)
+        pressure = self._reference_basis @ reference
+        if system.floating:
+            system.remove_mean(pressure)
+        return pressure
+
+    @cached_property
+    def _reference_basis(self) -> Vector:
+        return self.data.loads.basis(node_positions(self.system.Q)[: self.system.n_p])
+
+    def least_viscosity(self) -> float:
+        """Return the least μ of the latest Jacobian, from which the next step is planned."""
+        return self.system.coefficients.least_viscosity(self.system.comm)
+
+    def coarseness(self, u: Vector) -> float:
+        """Return 0 if viscosity is strong on the scale of the cells, and up to 1 if it is not.
+
+        A step then needs other means to stay bounded: a convection that does no work, and an
+        extrapolation that amplifies no wave. On a fine mesh they only shorten the stable step.
+        """
+        if not self.convective:
+            return 0.0
+        number = self.sizes.cell_reynolds(u, self.least_viscosity() / self.rho)
+        return min(max(number / _RESOLVED - 1, 0.0), 1.0)
+
+
+def _extension(key: str) -> Any:
+    """Return the one kind of term that a module of ``extensions`` defines."""
+    module = importlib.import_module(f"{extensions.__name__}.{key}")
+    (kind,) = (each for each in Term.__subclasses__() if each.__module__ == module.__name__)
+    return kind

@@ -1,0 +1,156 @@
+"""Chooses the way to a steady flow, and says what happened on it. docs/flows.md describes them."""
+
+from typing import NamedTuple
+
+from stokes_gen._flow.physics.jacobian_solver import JacobianSolver
+from stokes_gen._flow.physics.problem import Evaluation
+from stokes_gen._flow.steady.dynamics import CREEPING, Dynamics
+from stokes_gen._flow.steady.reynolds import ReynoldsContinuation
+from stokes_gen._nonlinear.continuation import ContinuationPoint
+from stokes_gen._nonlinear.newton import Newton, Progress
+from stokes_gen._nonlinear.strategies import Linear
+from stokes_gen._operator.spaces import Vector
+from stokes_gen._solver.outcome import Outcome
+
+LINEAR_SOLVES = 4
+"""A linear problem takes one solve. A few more make up for a norm that differs from the solver's."""
+
+_IN_TIME = "or run it in time (time.end=T time.step=auto)."
+
+
+class Found(NamedTuple):
+    """The last flow, and an outcome whose ``reason`` is a whole message.
+
+    Attributes:
+        inertia: The share of the Reynolds number at which the flow is steady.
+    """
+
+    iterate: Evaluation
+    outcome: Outcome
+    inertia: float = 1.0
+
+
+class Search:
+    """All methods are collective.
+
+    Args:
+        solver: That of the flow, with the scalars that act on it.
+        exact: Whether to factorise the scalars' matrices.
+        limit: The most Newton steps on the fine level.
+    """
+
+    def __init__(
+        self,
+        solver: JacobianSolver,
+        exact: bool,
+        rtol: float,
+        limit: int,
+        progress: Progress | None,
+    ) -> None:
+        self._solver, self._problem, self._equations = (
+            solver,
+            solver.problem,
+            solver.problem.equations,
+        )
+        self._exact, self._rtol, self._limit, self._progress = exact, rtol, limit, progress
+
+    def run(self, rest: Vector, guess: ContinuationPoint | None, primed: bool) -> Found:
+        """Search from a guess, or from a state at rest.
+
+        Args:
+            primed: Whether that state's scalars have a pattern of the user's.
+        """
+        case = self._equations.case
+        if case.active or case.changeable:
+            found = self._nonlinear_material(rest, guess, primed)
+        elif self._equations.convective:
+            found = self._continued(rest, guess)
+        else:
+            return self._linear(guess.x if guess else rest)
+        found.outcome.inner_iterations["gmres"] = self._solver.iterations
+        if self._problem.unknowns.scalar_fields:
+            found.outcome.inner_iterations["with_scalars"] = self._solver.coupled.iterations
+        return found
+
+    def _linear(self, x: Vector) -> Found:
+        """Solve Stokes's equations. The outcome's iterations and history are the linear solver's."""
+        strategy, newton = Linear(recomputed=True), Newton(self._problem, self._solver)
+        start = self._problem.evaluate(x, self._equations.parameters())
+        now, outcome = newton.solve(start, strategy, self._rtol, LINEAR_SOLVES)
+        outcome.iterations, history = self._solver.iterations, []
+        for size, linear in zip(outcome.history, strategy.solves, strict=False):
+            history += [size * each / linear.history[0] for each in linear.history[:-1]]
+            for name, count in linear.inner_iterations.items():
+                outcome.inner_iterations[name] = outcome.inner_iterations.get(name, 0) + count
+        outcome.history = [*history, outcome.history[-1]]
+        if not outcome.converged:
+            outcome.reason = (
+                f"the Stokes solve did not converge: residual {outcome.residual:.2e} after "
+                f"{outcome.iterations} iterations, for rtol={self._rtol:g}; {outcome.reason}"
+            )
+        return Found(now, outcome, 0.0)
+
+    def _continued(self, rest: Vector, guess: ContinuationPoint | None) -> Found:
+        way = ReynoldsContinuation(self._solver, self._rtol, self._limit, self._progress)
+        outcome = way.from_guess(guess) if guess else None
+        if not (outcome or way.spent):
+            if guess:
+                way.notices.append(
+                    "the first guess led to no steady flow, so the search began again from rest"
+                )
+            outcome = way.from_rest(rest, at_rest=True)
+        return self._account(way, outcome)
+
+    def _account(self, way: ReynoldsContinuation, outcome: Outcome | None) -> Found:
+        problem, (inertia, x), now = self._problem, way.reached, way.last
+        if outcome is None:
+            size = problem.norm(problem.evaluate(x, self._equations.parameters())).size
+            now = problem.evaluate(x, self._equations.parameters(inertia=inertia))
+            stabilise = "" if self._equations.case.streamline else "add stabilisation=streamline, "
+            reason = (
+                f"{self._unconverged(size, way.fine.steps)}. {way.how_far()}, and that flow is "
+                f"kept. Refine the mesh, {stabilise}{_IN_TIME}"
+            )
+            outcome = Outcome(False, 0, [size], reason, size)
+        outcome.iterations, outcome.history[:-1] = way.fine.steps, way.history
+        outcome.notices[:0] = way.notices
+        outcome.inner_iterations = {"preconditioners": self._solver.flow.builds, **way.counts}
+        assert isinstance(now, Evaluation)
+        return Found(now, outcome, inertia)
+
+    def _nonlinear_material(
+        self, rest: Vector, guess: ContinuationPoint | None, primed: bool
+    ) -> Found:
+        way = Dynamics(self._solver, self._exact, self._rtol, self._limit, self._progress)
+        earlier, counts = 0, {}
+        if guess:
+            now, outcome = way.from_guess(guess.x)
+        elif self._equations.case.active:
+            now, outcome = way.from_rest(rest, primed)
+        else:
+            x = way.first_flow(rest)
+            if way.reynolds(x) > CREEPING:
+                parts = self._solver, self._rtol, self._limit, self._progress
+                continuation = ReynoldsContinuation(*parts, to_the_end=False)
+                if arrived := continuation.from_rest(x, at_rest=False):
+                    found = self._account(continuation, arrived)
+                    found.outcome.iterations += way.steps
+                    return found
+                way.notices.append("the continuation stalled, so the search went on in pseudo-time")
+                earlier, counts = continuation.fine.steps, continuation.counts
+            now, outcome = way.from_first_flow(x)
+        outcome.iterations, outcome.inner_iterations = earlier + way.steps, counts
+        outcome.notices[:0] = way.notices
+        if not outcome.converged:
+            assert outcome.residual is not None
+            outcome.reason = (
+                f"{self._unconverged(outcome.residual, outcome.iterations)}; {outcome.reason}. The "
+                f"last flow is kept. Refine the mesh, {_IN_TIME}"
+            )
+        return Found(now, outcome)
+
+    def _unconverged(self, size: float, steps: int) -> str:
+        return (
+            f"the steady flow did not converge: residual {size:.2e} after {steps} Newton steps, "
+            f"for rtol={self._rtol:g}"
+        )

@@ -1,0 +1,1 @@
+"""Newton's method and its strategies. They work on any problem, and know nothing of fluids."""

@@ -1,0 +1,1 @@
+"""From a term's one statement to its residual, derivative, transpose and matrices."""

@@ -1,0 +1,221 @@
+"""Runs the kernels of forms over the cells, and keeps the data in the shape that they read."""
+
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from typing import Any
+
+import basix
+import numpy as np
+from numpy.typing import DTypeLike
+
+from stokes_gen._operator.forms.form import POINTS, Form
+from stokes_gen._operator.forms.packing import Array, Packing
+from stokes_gen._operator.forms.point import Field, axis_pairs, basis_table
+from stokes_gen._operator.forms.source import Blocks, Source, source_of
+from stokes_gen._operator.forms.term import Data
+from stokes_gen._operator.kernels.library import Kernels, aligned, run
+from stokes_gen._operator.kernels.tables import second_derivatives
+from stokes_gen._operator.matrix_free.batches import batched, by_lane
+from stokes_gen._operator.matrix_free.geometry import CellSet
+from stokes_gen._operator.spaces import Indices
+from stokes_gen._operator.system import StokesSystem
+
+type Sweep = Callable[[Data], None]
+"""Adds to the arrays that it was bound to, given the data. It fetches the data's ghosts, but
+exchanges nothing else. Collective."""
+
+
+class _Batches:
+    """Straight or curved cells, with their data."""
+
+    def __init__(self, system: StokesSystem, kernels: Kernels, cells: CellSet, struct: Any) -> None:
+        self._system, self._kernels, self._cells = system, kernels, cells.cells
+        self.struct, self.curved = struct, len(cells.determinant) > 1
+        self._arrays: dict[tuple[str, Any], Array] = {}
+
+    def array(self, role: str, key: Any) -> Array:
+        """Return the storage for some data at the points, or on the cells."""
+        if (role, key) not in self._arrays:
+            points = self._system.layout.rule.weights.size if role == "point" else 1
+            shape = self.struct.batches, points, self._kernels.lanes
+            self._arrays[role, key] = self._kernels.zeros(shape)
+        return self._arrays[role, key]
+
+    def fill(self, role: str, key: Any, values: Array) -> None:
+        """Take that data from its values on all owned cells."""
+        lanes = self.array(role, key).swapaxes(0, 1)
+        lanes[:] = np.atleast_2d(values).take(self.numbering, axis=1)
+
+    @cached_property
+    def numbering(self) -> Array:
+        """The cell in each lane of each batch."""
+        return by_lane(self._cells[None], self._kernels.lanes, np.int32)[:, 0]
+
+    @cached_property
+    def bends(self) -> Array | None:
+        """The second derivatives of the map from the reference cell."""
+        if not self.curved:
+            return None
+        mesh, d = self._system.mesh, self._system.dim
+        element = mesh.ufl_domain().ufl_coordinate_element().basix_element
+        table = second_derivatives(element, self._system.layout.rule.points)
+        x = mesh.geometry.x[mesh.geometry.dofmaps[0][self._cells], :d]
+        pairs = table[:, *zip(*axis_pairs(d), strict=True)]
+        values = np.einsum("qkn,cni->qikc", pairs, x - x[:, :1]).reshape(-1, self._cells.size)
+        return by_lane(values, self._kernels.lanes, self._kernels.dtype)
+
+
+class Assembler:
+    """Evaluates forms in one precision. All methods are collective.
+
+    It converts an array of the data again only if that is another object than the last time.
+
+    Args:
+        cells: The owned cells to integrate over; by default all.
+    """
+
+    def __init__(
+        self, system: StokesSystem, dtype: DTypeLike = np.float64, cells: Indices | None = None
+    ) -> None:
+        operator, layout = system.operator(dtype), system.layout
+        self._system, self.kernels = system, operator.kernels
+        if cells is None:
+            sets = [(operator.straight_cells, operator.straight), (layout.curved, operator.curved)]
+        else:
+            some = (_among(each, cells) for each in (layout.straight, layout.curved))
+            sets = [(each, batched(self.kernels, layout, each)) for each in some]
+        self._sets = [_Batches(system, self.kernels, *each) for each in sets if each[0].cells.size]
+        self._packed: dict[Field, Array] = {}
+        self._loaded: dict[tuple[str, Any], Any] = {}
+        self._tables: dict[int, Any] = {}
+        self._data: Data | None = None
+        self._ready: set[object] = set()
+
+    def packed(self, field: Field, data: Data) -> Array:
+        """Return a field of the data as a packed array."""
+        self._turn_to(data)
+        self._load("nodal", field, data)
+        return self._storage(field)
+
+    def rows(
+        self,
+        form: Form,
+        inputs: Mapping[Field, Array],
+        outputs: Mapping[Field, Array],
+        degree: int | None = None,
+    ) -> Sweep:
+        """Return the sweep that adds a form's part on the cells to some packed arrays.
+
+        Args:
+            inputs: The direction, if the form is a derivative.
+            degree: A lower one of quadrature on straight cells, which gives a cheaper operator.
+        """
+        return self._bind(form, source_of(form), {"input": inputs, "test": outputs}, degree)
+
+    def matrix(
+        self, form: Form, blocks: Blocks, places: Array, values: Array, degree: int | None = None
+    ) -> Sweep:
+        """Return the sweep that adds a derivative's part on the cells to a matrix's values.
+
+        Args:
+            places: The block of each cell's pairs of nodes; shape (cells, rows, columns).
+        """
+        more = {"places": np.ascontiguousarray(places, np.int32), "matrix": values}
+        return self._bind(form, source_of(form, blocks), {}, degree, **more)
+
+    def _bind(
+        self,
+        form: Form,
+        source: Source,
+        operands: Mapping[str, Mapping[Field, Array]],
+        degree: int | None,
+        **more: Array,
+    ) -> Sweep:
+        if not form.on_cells:
+            return lambda data: None
+        kernels, numbers = self.kernels.printed(source.text), np.zeros(len(source.numbers))
+        given = [(role, key) for role, key in source.arrays if role not in operands]
+        calls, token = [], object()
+        for batches in self._sets:
+            arrays = [
+                operands[role][key]
+                if role in operands
+                else self._storage(key)
+                if role == "nodal"
+                else batches.array(role, key)
+                for role, key in source.arrays
+            ]
+            rules = [
+                POINTS if batches.curved else rule and (degree or rule) for rule in source.rules
+            ]
+            struct = kernels.struct(
+                "Sweep",
+                cells=batches.struct,
+                rules=[self._table(rule) for rule in rules],
+                numbers=numbers,
+                arrays=kernels.pointers(arrays),
+                bends=batches.bends if source.bends else None,
+                numbering=np.ascontiguousarray(batches.numbering) if more else None,
+                **more,
+            )
+            calls.append(kernels.bind("sweep_form", struct))
+
+        def sweep(data: Data) -> None:
+            self._turn_to(data)
+            if token not in self._ready:
+                self._ready.add(token)
+                numbers[:] = [data[name] for name in source.numbers]
+                for role, key in given:
+                    self._load(role, key, data)
+            for call in calls:
+                call()
+
+        return sweep
+
+    def _turn_to(self, data: Data) -> None:
+        if data is not self._data:
+            self._data, self._ready = data, set()
+
+    def _storage(self, field: Field) -> Array:
+        if field not in self._packed:
+            self._packed[field] = Packing(self._system.layout, field).zeros(self.kernels.dtype)
+        return self._packed[field]
+
+    def _load(self, role: str, key: Any, data: Data) -> None:
+        values = data[key.name if role == "nodal" else key]
+        if self._loaded.get((role, key)) is values:
+            return
+        self._loaded[role, key] = values
+        if role == "nodal":
+            packing, packed = Packing(self._system.layout, key), self._storage(key)
+            packing.pack(values, packed)
+            run(packing.forward(packed))
+            return
+        if role == "cell" and values.ndim > 1:
+            values = self._system.points.means(values)
+        for batches in self._sets:
+            batches.fill(role, key, values)
+
+    def _table(self, degree: int) -> Any:
+        """Return the ``Quadrature`` of api.h."""
+        if degree not in self._tables:
+            layout, dtype = self._system.layout, self.kernels.dtype
+            reference = layout.reference
+            rule = layout.rule if degree == POINTS else reference.rule(degree)
+            linear = basix.create_element(basix.ElementFamily.P, reference.velocity.cell_type, 1)
+            elements = {"u": reference.velocity, "p": reference.pressure, "linear": linear}
+            self._tables[degree] = self.kernels.struct(
+                "Quadrature",
+                points=rule.weights.size,
+                weights=aligned(rule.weights, dtype),
+                **{
+                    f"{name}_table": aligned(basis_table(each, rule.points), dtype)
+                    for name, each in elements.items()
+                },
+            )
+        return self._tables[degree]
+
+
+def _among(cells: CellSet, chosen: Indices) -> CellSet:
+    kept = np.isin(cells.cells, chosen)
+    return CellSet(cells.cells[kept], cells.inverse[..., kept], cells.determinant[:, kept])

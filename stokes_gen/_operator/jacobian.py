@@ -1,0 +1,163 @@
+"""The derivative of all of a flow's equations in all of its unknowns."""
+
+from collections.abc import Mapping
+from functools import cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stokes_gen._operator.border import Border
+from stokes_gen._operator.forms.form import Form, residual_form
+from stokes_gen._operator.forms.point import FLOW, Field, scalar_field
+from stokes_gen._operator.forms.term import Term
+from stokes_gen._operator.oseen import Linearisation, OseenOperator
+from stokes_gen._operator.spaces import Reals, Vector
+from stokes_gen._operator.system import StokesSystem
+from stokes_gen._operator.terms.body_force import FORCE
+from stokes_gen._operator.terms.mass import RATE
+
+
+class Unknowns:
+    """The layout of a vector: velocity and pressure, the outlets' pressures, then the scalars.
+
+    Args:
+        flow: Whether it has the first three.
+        outlets: How many of those pressures the flow has.
+        free: Whether each scalar is unknown at each owned node; no row if it has no scalars.
+
+    Attributes:
+        flow: The velocity's and the pressure's entries. ``outlets`` and ``scalars`` are likewise.
+        fields: Those that are unknown.
+    """
+
+    def __init__(
+        self, system: StokesSystem, flow: bool, outlets: int, free: NDArray[np.bool_]
+    ) -> None:
+        self.system, self.has_flow, self.free_scalars = system, flow, free
+        ends = np.cumsum([0, system.size * flow, outlets * flow, free.size]).tolist()
+        self.flow, self.outlets, self.scalars = map(slice, ends, ends[1:])
+        self.size, self.outlet_count = ends[-1], outlets * flow
+        self.scalar_fields = tuple(map(scalar_field, range(len(free))))
+        self.fields = FLOW * flow + self.scalar_fields
+
+    def scalar_rows(self, x: Vector) -> Reals:
+        """Return a view of a vector's scalars, with a row for each."""
+        return x[self.scalars].reshape(self.free_scalars.shape)
+
+    def by_field(self, x: Vector) -> dict[Field, Vector]:
+        """Return views of a vector's fields."""
+        flow = self.system.split(x[self.flow]) * self.has_flow
+        return dict(zip(self.fields, [*flow, *self.scalar_rows(x)], strict=True))
+
+    def add(self, x: Vector, rows: Mapping[Field, Vector]) -> None:
+        """Add to a vector those of some fields' values that it has."""
+        for field, part in self.by_field(x).items() if rows else ():
+            if field in rows:
+                part += rows[field]
+
+    def free(self, x: Vector) -> Vector:
+        """Remove the constrained directions in place, and return the vector."""
+        x[self.scalars] *= self.free_scalars.ravel()
+        return self.system.free(x) if self.has_flow else x
+
+    def free_rows(self, r: Vector) -> Vector:
+        """Likewise make a residual one that a step can remove. Collective."""
+        r[self.scalars] *= self.free_scalars.ravel()
+        return self.system.free_rows(r) if self.has_flow else r
+
+
+@cache
+def _derivative(
+    terms: tuple[Term, ...],
+    shape: tuple[int, int],
+    blocks: tuple[tuple[tuple[Field, ...], tuple[Field, ...]], ...],
+    transposed: bool,
+    mass: bool = False,
+) -> Form:
+    """Return some blocks of it, each given by its rows and its columns."""
+    residual, form = residual_form(terms, *shape), Form(*shape, [])
+    for rows, columns in blocks:
+        form += residual.rows(rows).derivative(columns)
+    form = form.slope(RATE) if mass else form
+    return form.transposed() if transposed else form
+
+
+class Jacobian:
+    """J, or its transpose, on the free directions and without a matrix. All is collective.
+
+    Attributes:
+        flow: Its block for velocity and pressure, which preconditioners see. Jacobians of the same
+            flow may share it. It is only valid if those are among the unknowns.
+        at: The linearisation that ``set`` has given it.
+        border: That of the outlets, or None.
+    """
+
+    def __init__(self, unknowns: Unknowns, flow: OseenOperator) -> None:
+        self.unknowns, self.flow, self.system, self.rows = unknowns, flow, flow.system, flow.rows
+        self._shape = self.system.dim, self.system.degree
+
+    def set(
+        self, at: Linearisation, border: Border | None, force_slopes: Mapping[Field, Reals]
+    ) -> None:
+        """Become the derivative at a state.
+
+        Args:
+            force_slopes: The body force's derivative at the owned nodes, by the scalar.
+        """
+        self.at, self._slopes = at, force_slopes
+        self.border = border.transposed() if border and at.transposed else border
+        if self.unknowns.has_flow:
+            self.flow.set(at)
+
+    def apply(self, x: Vector) -> Vector:
+        """Return its product with a free vector."""
+        unknowns, y = self.unknowns, np.zeros(x.size)
+        if unknowns.has_flow:
+            y[unknowns.flow] = self.signed(self.flow.apply(self.signed(x[unknowns.flow])))
+        if border := self.border:
+            y[: self.system.n_u] += border.load(x[unknowns.outlets])
+            y[unknowns.outlets] = x[unknowns.outlets] + border.rows @ border.flows(x)
+        return unknowns.free(self.add_scalar_blocks(x, y))
+
+    def signed(self, x: Vector) -> Vector:
+        """Return a flow's vector with the pressure's sign that ``flow`` takes and gives."""
+        if not self.at.transposed:
+            return x
+        u, p = self.system.split(x)
+        return np.concatenate([u, -p])
+
+    def add_scalar_blocks(self, x: Vector, y: Vector) -> Vector:
+        """Add to y the product with the scalars' rows and columns, and return y."""
+        unknowns = self.unknowns
+        if scalars := unknowns.scalar_fields:
+            by_scalars = unknowns.fields, scalars + (FORCE,) * bool(self._slopes)
+            blocks = (by_scalars, (scalars, FLOW * unknowns.has_flow))
+            self._add(_derivative(self.at.stated, self._shape, blocks, self.at.transposed), x, y)
+        return y
+
+    def mass(self, x: Vector) -> Vector:
+        """Return M x, where a step of Δt in pseudo-time adds M/Δt to J."""
+        at, fields, y = self.at, self.unknowns.fields, np.zeros(x.size)
+        self._add(
+            _derivative(at.stated, self._shape, ((fields, fields),), at.transposed, True), x, y
+        )
+        return self.unknowns.free(y)
+
+    def own_block(self, field: Field) -> Form:
+        """Return the form of a scalar's equation in that scalar."""
+        block = (field,), (field,)
+        return _derivative(self.at.stated, self._shape, (block,), self.at.transposed)
+
+    def _add(self, form: Form, x: Vector, y: Vector) -> None:
+        direction, data, d = self.unknowns.by_field(x), self.at.data, self.system.dim
+        if self._slopes and not self.at.transposed:
+            changes = (slopes * direction[field][:, None] for field, slopes in self._slopes.items())
+            direction[FORCE] = np.ravel(sum(changes))
+        rows = self.rows.on_cells(form, data, direction)
+        self.unknowns.add(y, rows)
+        self.unknowns.add(y, self.rows.on_faces(form, data, direction))
+        if FORCE in rows:
+            force = rows[FORCE].reshape(-1, d)
+            self.unknowns.add(
+                y, {f: (each * force).sum(axis=1) for f, each in self._slopes.items()}
+            )

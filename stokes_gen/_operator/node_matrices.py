@@ -1,0 +1,55 @@
+"""Scalar matrices on the velocity's nodes, from which preconditioners are built."""
+
+import numpy as np
+from numpy.typing import NDArray
+from petsc4py import PETSc
+
+from stokes_gen._operator.forms.assembler import Sweep
+from stokes_gen._operator.forms.form import Form
+from stokes_gen._operator.forms.pattern import cell_pattern
+from stokes_gen._operator.forms.point import Field
+from stokes_gen._operator.forms.rows import Rows
+from stokes_gen._operator.forms.source import Blocks
+from stokes_gen._operator.forms.term import Data
+from stokes_gen._operator.spaces import with_ghosts
+from stokes_gen._operator.system import StokesSystem
+
+
+class NodeMatrix:
+    """The matrix of a scalar field's equation in that field. All methods are collective.
+
+    Args:
+        rows: What evaluates the forms.
+        free: Whether the field is unknown at each owned node. The other nodes are uncoupled.
+
+    Attributes:
+        matrix: What ``assemble`` fills, in DOLFINx's numbering.
+    """
+
+    def __init__(
+        self, system: StokesSystem, rows: Rows, field: Field, free: NDArray[np.bool_]
+    ) -> None:
+        self._rows, self._blocks = rows, Blocks(((field, 0),), ((field, 0),), 1)
+        nodes, cells = system.V.dofmap.index_map, system.V.dofmap.list[: system.sizes.volumes.size]
+        labels = np.append(np.arange(*nodes.local_range), nodes.ghosts).astype(PETSc.IntType)
+        self._pattern, self._places = cell_pattern(cells, cells, (labels.size, labels.size))
+        self._values, entries = np.zeros(self._pattern.nnz), self._pattern.tocoo()
+        unknown = with_ghosts(system.V, free.astype(float))[:, 0] > 0
+        row, column = entries.row, entries.col
+        self._kept = np.flatnonzero((unknown[row] & unknown[column]) | (row == column))
+        self.matrix = PETSc.Mat().createAIJ(((free.size, None),) * 2, comm=system.comm)
+        self.matrix.setPreallocationCOO(labels[row[self._kept]], labels[column[self._kept]])
+        self._sweeps: dict[Form, Sweep] = {}
+
+    def assemble(self, form: Form, data: Data) -> None:
+        """Fill the matrix with a derivative."""
+        assembler, values = self._rows.assembler, self._values
+        if form not in self._sweeps:
+            self._sweeps[form] = assembler.matrix(form, self._blocks, self._places, values)
+        values.fill(0)
+        self._sweeps[form](data)
+        for face in self._rows.face_forms(form):
+            for each in face.entries(data, lambda _, field: assembler.packed(field, data)):
+                if each.values.size:
+                    np.add.at(values, self._pattern[each.rows, each.columns], each.values)
+        self.matrix.setValuesCOO(values[self._kept], PETSc.InsertMode.INSERT)

@@ -1,0 +1,19 @@
+"""The force on each unit of volume, which is buoyancy where it depends on scalars."""
+
+from dataclasses import dataclass
+
+from stokes_gen._operator.forms.point import Field, Point, Tensor
+from stokes_gen._operator.forms.term import Term
+
+FORCE = Field("force", "vector")
+"""It is interpolated from the nodes. A Jacobian is given its slopes in the scalars there."""
+
+
+@dataclass(frozen=True)
+class BodyForce(Term):
+    """−f."""
+
+    smoothed = True
+
+    def force(self, at: Point) -> Tensor:
+        return -at.field(FORCE).value

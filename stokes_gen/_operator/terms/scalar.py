@@ -1,0 +1,70 @@
+"""The equation of a carried and diffused scalar T, which lives on the velocity's nodes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from stokes_gen._operator.forms.expression import positive, sqrt
+from stokes_gen._operator.forms.point import Field, Law, Point, Tensor, inner
+from stokes_gen._operator.forms.term import Term
+from stokes_gen._operator.terms.convection import convected
+from stokes_gen._operator.terms.mass import time_derivative
+
+_TINY = 1e-150
+"""A squared rate below this counts as rest, so that its reciprocal's powers stay finite."""
+
+
+@dataclass(frozen=True)
+class ScalarTransport(Term):
+    """(R + (T − ΠT) div u) v + κ ∇T·∇v + δ (R − κ ΔT) u·∇v, where R = ∂T/∂t + u·∇T − s.
+
+    Π interpolates linearly. The discrete velocity is solenoidal only against the pressure's space,
+    and the term with Π makes up for that: the scalar is conserved exactly, and a constant stays
+    constant.
+    """
+
+    field: Field
+    diffusivity: Law
+    source: Law | None
+    in_time: bool
+
+    def integrand(self, at: Point) -> Tensor:
+        T, v, u = at.field(self.field), at.test(self.field), at.u.value
+        kappa = self.diffusivity.value(at)
+        R = time_derivative(at, self.field, self.in_time) + convected(T, u)
+        R -= self.source.value(at) if self.source else 0
+        galerkin = (R + T.excess * at.u.div) * v.value + inner(kappa * T.grad, v.grad)
+        return galerkin + _streamline_factor(at, kappa) * (R - kappa * T.laplacian) * convected(
+            v, u
+        )
+
+
+def _streamline_factor(at: Point, kappa: Tensor) -> Tensor:
+    """Return δ = (1 − s²)²/2r, which is smooth, and zero wherever the mesh resolves the scalar.
+
+    Here r is the rate at which u crosses the nodes, and s the reciprocal of the cell Péclet number.
+    """
+    G = at.degree**2 * at.metric
+    squared_rate, diffusive = inner(at.u.value, G @ at.u.value), 2 * kappa * np.trace(G) / at.dim
+    needed = positive(squared_rate - diffusive * diffusive - _TINY)
+    safe = needed * squared_rate + (1 - needed)
+    left = 1 - needed * diffusive * diffusive / safe
+    return needed * left * left / (2 * sqrt(safe))
+
+
+@dataclass(frozen=True)
+class ScalarExchange(Term):
+    """(h T − q) v on a face, through which the supply q less h T diffuses inwards."""
+
+    field: Field
+    boundary: str
+    supply: Law
+    transfer: Law | None
+
+    @property
+    def face(self) -> str:
+        return self.boundary
+
+    def integrand(self, at: Point) -> Tensor:
+        loss = self.transfer.value(at) * at.field(self.field).value if self.transfer else 0
+        return (loss - self.supply.value(at)) * at.test(self.field).value

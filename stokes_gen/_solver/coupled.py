@@ -1,0 +1,184 @@
+"""Solves with a whole Jacobian: the flow, the outlets' pressures and the scalars together.
+
+Flexible GMRES is preconditioned by block Gauss–Seidel: a rough solve for the flow, the elimination
+of the outlets, and then a cheap inverse for each scalar. A flow alone needs no outer iteration.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from stokes_gen._operator.coefficients import Coefficients
+from stokes_gen._operator.forms.point import VELOCITY
+from stokes_gen._operator.jacobian import Jacobian
+from stokes_gen._operator.oseen import Linearisation
+from stokes_gen._operator.spaces import Vector
+from stokes_gen._operator.terms.mass import RATE
+from stokes_gen._solver import fgmres, rebuild
+from stokes_gen._solver.bordered import RESPONSE_REDUCTION, SchurComplement
+from stokes_gen._solver.flow_solver import FlowSolver
+from stokes_gen._solver.outcome import Outcome
+from stokes_gen._solver.scalar import ScalarInverse
+
+_CYCLE = 40
+"""The first length of a Krylov cycle."""
+
+_MOST = {(True, True): 400, (False, True): 100, (True, False): 30}
+"""By whether the flow and the scalars are unknown, the iterations after which a solve has failed."""
+
+_ROUGH, _ROUGH_STEPS = 0.1, 20
+"""Beside scalars, whose coupling limits each iteration's gain, the flow is solved only so far."""
+
+_FAILED = 0.3
+"""The scalars' preconditioner has failed if a solve leaves more than this share of its residual."""
+
+_SLOW = 0.1
+"""The outlets' responses are too old if an iteration leaves more than this share on average."""
+
+
+class CoupledSolver:
+    """All methods are collective.
+
+    Args:
+        flow: Solves with the Jacobian's block for velocity and pressure, and keeps the notices.
+        exact: Whether to factorise the scalars' matrices.
+        in_time: Whether the Jacobians are those of time steps, which change little.
+
+    Attributes:
+        iterations: The outer ones so far.
+    """
+
+    def __init__(self, jacobian: Jacobian, flow: FlowSolver, exact: bool, in_time: bool) -> None:
+        self._jacobian, self._flow, self._in_time = jacobian, flow, in_time
+        self._unknowns, self._system = unknowns, system = jacobian.unknowns, jacobian.system
+        self._inverses = [
+            ScalarInverse(system, jacobian.rows, field, free, exact)
+            for field, free in zip(unknowns.scalar_fields, unknowns.free_scalars, strict=True)
+        ]
+        self.iterations, self._fgmres = 0, None
+        if self._inverses or unknowns.outlet_count:
+            parts = system.operator().kernels, unknowns.size, self._precondition, jacobian.apply
+            self._fgmres, self._weights = fgmres.of_functions(system.comm, *parts, _CYCLE)
+        self._scalars_at: Linearisation | None = None
+        self._built: dict[str, rebuild.OperatorState] = {}
+        self._transposed = False
+
+    def solve(
+        self,
+        r: Vector,
+        weights: Callable[[], Vector],
+        reduction: float,
+        limit: int | None = None,
+        guess: Vector | None = None,
+    ) -> tuple[Vector, Outcome]:
+        """Return about J⁻¹r, or J⁻ᵀr if the Jacobian is transposed.
+
+        Args:
+            weights: Returns what multiplies each row in the norm.
+            limit: The most iterations for the flow alone; by default the method's own.
+        """
+        if self._transposed != self._jacobian.at.transposed:
+            self._transposed, self._built = self._jacobian.at.transposed, {}
+        if self._fgmres is None:
+            return self._solve_flow(r, reduction, limit, guess)
+        fresh, self._limit = self._follow(), limit
+        step, outcome = self._iterate(r, weights(), reduction, guess)
+        if self._jacobian.border and "responses" not in fresh and not self._inverses:
+            if outcome.history[-1] > outcome.history[0] * _SLOW**outcome.iterations:
+                del self._built["responses"]
+        if self._inverses and not outcome.history[-1] < max(reduction, _FAILED):
+            if "scalars" not in fresh:
+                del self._built["scalars"]
+                return self.solve(r, weights, reduction, limit)
+            if not self._inverses[0].exact:
+                self._flow.note(
+                    ["the scalars' cheap preconditioner was slow, so they are factorised"]
+                )
+                for inverse in self._inverses:
+                    inverse.exact = True
+                del self._built["scalars"]
+                return self.solve(r, weights, reduction, limit)
+        return step, outcome
+
+    def _iterate(
+        self, r: Vector, weights: Vector, reduction: float, guess: Vector | None
+    ) -> tuple[Vector, Outcome]:
+        solver, size, self._wanted = self._fgmres, r.size, reduction
+        assert solver
+        self._weights[:], solver.b[:size], self._left = weights**2, r, 1.0
+        if guess is not None:
+            solver.x[:size] = guess
+
+        def watch(iteration: int, left: float) -> None:
+            self._left = left
+
+        most = _MOST[self._unknowns.has_flow, bool(self._inverses)]
+        outcome = solver.solve(reduction, most, guess is not None, watch)
+        outcome.residual_vector = lambda: solver.r[:size].copy()
+        self.iterations += outcome.iterations
+        return solver.x[:size].copy(), outcome
+
+    def _follow(self) -> set[str]:
+        """Build what is due, and return the names of all that is built for this very Jacobian."""
+        jacobian, at, comm, fresh = self._jacobian, self._jacobian.at, self._system.comm, set()
+        if jacobian.border:
+            now = rebuild.OperatorState(at.coefficients)
+            if rebuild.RESPONSES.due(self._built.get("responses"), now, comm):
+                self._schur = SchurComplement(
+                    self._system,
+                    jacobian.border,
+                    lambda r: self._solve_flow(r, RESPONSE_REDUCTION)[0],
+                    at.transposed,
+                )
+                self._built["responses"] = now
+                fresh.add("responses")
+        if self._inverses:
+            rate = at.data[RATE]
+            step = Coefficients(tau=1 / rate if rate else math.inf)
+            now = rebuild.OperatorState(step, at.data[VELOCITY.name])
+            # A steady flow's Jacobians also differ in ways that the rule does not watch.
+            new = not self._in_time and at is not self._scalars_at
+            if new or rebuild.SCALARS.due(self._built.get("scalars"), now, comm):
+                for field, inverse in zip(
+                    self._unknowns.scalar_fields, self._inverses, strict=True
+                ):
+                    inverse.renew(jacobian.own_block(field), at.data, rate)
+                self._built["scalars"], self._scalars_at = now, at
+            fresh |= {"scalars"} if at is self._scalars_at else set()
+        return fresh
+
+    def _solve_flow(
+        self, r: Vector, reduction: float, limit: int | None = None, guess: Vector | None = None
+    ) -> tuple[Vector, Outcome]:
+        signed = self._jacobian.signed
+        step, outcome = self._flow.solve(
+            signed(r), reduction, limit, None if guess is None else signed(guess)
+        )
+        if left := outcome.residual_vector:
+            outcome.residual_vector = lambda: signed(left())
+        return signed(step), outcome
+
+    def _precondition(self, v: Vector) -> Vector:
+        jacobian, unknowns, z = self._jacobian, self._unknowns, np.zeros(v.size)
+        if self._transposed:  # The transposed blocks couple the other way, so the order turns too.
+            self._solve_scalars(v, z)
+            v = v - unknowns.free(jacobian.add_scalar_blocks(z, np.zeros(v.size)))
+        if unknowns.has_flow:
+            r = self._system.free_rows(v[unknowns.flow].copy())
+            enough = max(self._wanted / self._left / 2, RESPONSE_REDUCTION)
+            reach = (_ROUGH, _ROUGH_STEPS) if self._inverses else (min(enough, _ROUGH), self._limit)
+            flow = self._solve_flow(r, *reach)[0]
+            if jacobian.border:
+                flow = self._schur(jacobian.border, flow, v[unknowns.outlets])
+            z[: flow.size] = flow
+        if self._inverses and not self._transposed:
+            if unknowns.has_flow:
+                v = v - unknowns.free(jacobian.add_scalar_blocks(z, np.zeros(v.size)))
+            self._solve_scalars(v, z)
+        return z
+
+    def _solve_scalars(self, v: Vector, z: Vector) -> None:
+        rows = map(self._unknowns.scalar_rows, (v, z))
+        for inverse, right, solution in zip(self._inverses, *rows, strict=True):
+            solution[:] = inverse.apply(right)

@@ -1,0 +1,107 @@
+"""The coarse problem's solver: a factorisation if it is small, and otherwise a multigrid cycle.
+
+Velocity and pressure share GAMG's smoothed aggregates of the mesh's graph. Incomplete block
+factorisations smooth; they also cope with stretched cells, so aggregates may ignore the stretch.
+"""
+
+import numpy as np
+
+from stokes_gen._operator.kernels.library import Step, Steps, run
+from stokes_gen._operator.matrix_free.operator import Array
+from stokes_gen._solver.cycle import cycle
+from stokes_gen._solver.fast.coarsening import aggregate
+from stokes_gen._solver.fast.sparse import rows_of, to_petsc
+from stokes_gen._solver.oseen.blocks import BlockMatrix, Coarsening
+from stokes_gen._solver.oseen.factors import Factors
+
+_FACTORISED = {2: 4000, 3: 500}
+"""By dimension, the most vertices or aggregates for which a factorisation is the cheaper way."""
+
+_STURDY = 16
+"""A factorisation of so many times that size is slow, but still fits into the memory."""
+
+
+class BlockLevel:
+    """A level of the cycle, which smooths by its factors, or solves by them if they are exact.
+
+    Attributes:
+        b: Its right side.
+        x: Its solution.
+        below: The next level and the transfer to it, or None.
+    """
+
+    visits = 2
+
+    def __init__(self, matrix: BlockMatrix, exact: bool) -> None:
+        self.matrix, self.factors = matrix, Factors(matrix, exact)
+        self.b, self.x = (matrix.kernels.zeros((matrix.owned, 4)) for _ in range(2))
+        self.below: tuple[BlockLevel, Coarsening] | None = None
+
+    def descend(self, first: bool) -> Steps:
+        b, x = self.b, self.x
+        steps = [Step("block factors", lambda: np.copyto(x, self.factors.solve(b)))] * first
+        if self.below:
+            (level, transfer), residual = self.below, self.matrix.residual
+            steps.append(
+                Step(
+                    "block transfer", lambda: np.copyto(level.b, transfer.restrict(residual(b, x)))
+                )
+            )
+        return steps
+
+    def ascend(self, first: bool) -> Steps:
+        if not self.below:
+            return []
+        level, transfer = self.below
+
+        def correct_and_smooth() -> None:
+            self.x += transfer.prolong(level.x)
+            self.x += self.factors.solve(self.matrix.residual(self.b, self.x))
+
+        return [Step("block factors", correct_and_smooth)]
+
+
+class CoarseSolver:
+    """Construction and all methods are collective.
+
+    Args:
+        matrix: The coarse problem's matrix, whose values ``renew`` reads.
+        floating: Whether the pressure is known only up to a constant.
+        sturdy: Whether to factorise a larger level, because the usual cycle has failed.
+
+    Attributes:
+        exact: Whether it is a factorisation.
+        levels: Those of its cycle, which is a W.
+    """
+
+    def __init__(self, matrix: BlockMatrix, floating: bool, sturdy: bool = False) -> None:
+        limit = _FACTORISED[matrix.kernels.dim] * (_STURDY if sturdy else 1)
+        self.levels, self._floating = [BlockLevel(matrix, matrix.size <= limit)], floating
+        if matrix.size > limit:
+            laplacian = -matrix.graph.astype(float)
+            laplacian.data[matrix.diagonal] = np.diff(laplacian.indptr) - 1
+            for P in aggregate(to_petsc(matrix.comm, laplacian), "fast_wind_", False).prolongators:
+                if P.size[0] > limit:
+                    transfer = Coarsening(self.levels[-1].matrix, rows_of(P), P.local_size[1])
+                    level = BlockLevel(transfer.coarse, transfer.coarse.size <= limit)
+                    self.levels[-1].below = level, transfer
+                    self.levels.append(level)
+        self.exact, self._steps = len(self.levels) == 1, cycle(self.levels)
+
+    def renew(self) -> None:
+        """Build the levels from the matrix's present values."""
+        for level in self.levels:
+            if level.below:
+                level.below[1].multiply()
+        last = self.levels[-1].matrix
+        if self._floating and last.first == 0:
+            # This gives the pressure a level, and changes no solution of a compatible system.
+            last.values[last.diagonal[:1], last.kernels.dim, last.kernels.dim] *= 2
+        for level in self.levels:
+            level.factors.renew()
+
+    def apply(self, b: Array) -> Array:
+        """Return roughly the solution for a coarse vector, until the next call."""
+        self.levels[0].b[:] = b
+        run(self._steps)
+        return self.levels[0].x

@@ -1,0 +1,48 @@
+"""Another method as the preconditioner of an Oseen operator."""
+
+import math
+
+import numpy as np
+
+from stokes_gen._operator.kernels.library import Step, Steps
+from stokes_gen._operator.matrix_free.operator import Array
+from stokes_gen._operator.oseen import OseenOperator
+from stokes_gen._solver.krylov import Preconditioner
+from stokes_gen._solver.method import Method
+
+_OF_CROSSING = 0.1
+"""A step of this share of the time in which the flow crosses the domain resembles convection."""
+
+
+class MethodPreconditioner(Preconditioner):
+    """Applies a method's rough solve.
+
+    One that factorises takes the Oseen operator itself. Any other solves a Stokes problem, whose
+    mass term stands in for the convection, unless it is that of a step ``in_time``.
+    """
+
+    dtype = np.float64
+
+    def __init__(self, operator: OseenOperator, method: Method, in_time: bool) -> None:
+        self._operator, self._method, self._in_time = operator, method, in_time
+        system = operator.system
+        self.weights, self.amg = system.operator().kernels.zeros(system.layout.size), method.amg
+
+    def build(self) -> None:
+        operator, method, system = self._operator, self._method, self._operator.system
+        if method.operator is system and not self._in_time:
+            w = np.zeros(system.n_u) if operator.momentum is None else operator.momentum
+            momentum = math.sqrt(system.comm.allreduce(w @ system.mass(w)) / system.volume)
+            crossing = system.length / momentum if momentum else math.inf
+            system.update(operator.coefficients.changed(tau=_OF_CROSSING * crossing))
+        if method.operator is system:
+            method.follow()
+        else:
+            method.set_up()
+        squares = system.row_weights(system.coefficients) ** 2
+        squares[system.constraints.fixed_rows] = 0
+        system.layout.pack(squares, self.weights)
+
+    def apply(self, v: Array, z: Array) -> Steps:
+        layout, solve = self._operator.system.layout, self._method.approximate
+        return [Step("another method", lambda: layout.pack(solve(layout.unpack(v)), z))]
