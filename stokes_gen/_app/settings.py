@@ -10,6 +10,7 @@ from typing import Any
 
 from stokes_gen._app.job import Job
 from stokes_gen._common.errors import InputError
+from stokes_gen._flow import combinations
 from stokes_gen._flow.case import CASE_KEYS, Case, document, read_case
 from stokes_gen._flow.case.schema import SOLVER_KEYS
 from stokes_gen._flow.case.values import Entry
@@ -182,7 +183,10 @@ def _case(job: Job, path: Path | None, restart: Path | None) -> Case | None:
         # Hydra's grammar has no formulas, so a list or mapping with one arrives as text.
         if isinstance(value, str) and value.startswith(("[", "{")):
             overrides[key] = document.load(value, key)
-    return read_case(path, overrides)
+    case = read_case(path, overrides)
+    # What only the method cannot do is left to the job, so that a sweep over methods goes on.
+    combinations.check_keys(case)
+    return case
 
 
 def _mesh(entry: Entry, case: Case | None) -> MeshSettings:

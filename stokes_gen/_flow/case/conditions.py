@@ -1,5 +1,6 @@
 """One entry of a case's ``boundaries``."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -58,9 +59,8 @@ def _total(name: str, value: Entry, options: dict[str, Entry]) -> Condition:
         if "mu" in options:
             options["mu"].fail("this key belongs to `profile: womersley`")
         return Condition(name, value.scalar("t"))
-    mu = options["mu"].positive() if "mu" in options else value.constants.get("mu")
-    if mu is None:
-        options["profile"].fail("Womersley's profile needs one viscosity: add mu beside this key")
+    # NaN stands for a viscosity that varies, as in ``Case.mu``.
+    mu = options["mu"].positive() if "mu" in options else value.constants.get("mu", math.nan)
     return Condition(name, value.scalar("t"), {"viscosity": mu / value.constants["rho"]})
 
 

@@ -38,7 +38,7 @@ def read_case(path: str | os.PathLike[str], overrides: Mapping[str, Any] | None 
             ``mesh.file`` among them is relative to the working folder.
 
     Raises:
-        InputError: With the file and the key, for all that can be refused without the mesh.
+        InputError: With the file and the key, if a key or a value is wrong.
     """
     path = Path(os.path.expanduser(path))  # Path's own raises for ~nobody.
     if not os.path.isfile(path):
@@ -70,10 +70,6 @@ def read_case(path: str | os.PathLike[str], overrides: Mapping[str, Any] | None 
             data = _overridden(data, ["mesh", key], str(file), source)
     for name, each in case.tables.items():
         data = _overridden(data, ["tables", name, "file"], str(each.file), source)
-    if case.time and case.time.step and (case.time.cfl or case.time.max_step):
-        notices.append("time.cfl and time.max_step are ignored, because time.step is fixed")
-    if case.time and case.time.step and case.time.tolerance:
-        notices.append("time.tolerance is ignored, because time.step is fixed")
     text = yaml.safe_dump(data, sort_keys=False, allow_unicode=True, default_flow_style=None)
     return replace(case, notices=(*notices, *case.notices), text=text)
 

@@ -52,7 +52,7 @@ def build_case(data: Mapping[str, Any], source: str = "case", folder: Path = Pat
         folder: Where a relative path to the mesh starts.
 
     Raises:
-        InputError: Anything that can be refused without seeing the mesh.
+        InputError: If a key or a value is wrong. ``combinations`` judges their pairs.
     """
     root = Entry(data, source, (), {})
     top = root.section((*CASE_KEYS, *SOLVER_KEYS), required=("mu",))
@@ -113,17 +113,6 @@ def build_case(data: Mapping[str, Any], source: str = "case", folder: Path = Pat
         streamline="stabilisation" in top
         and top["stabilisation"].choice(("none", "streamline")) == "streamline",
     )
-    if case.streamline and case.time and not stokes:
-        top["stabilisation"].fail(
-            "streamline needs `time: steady`; a flow in time has no such terms"
-        )
-    if case.streamline and not stokes and (case.material or case.buoyant):
-        top["stabilisation"].fail(
-            "streamline needs a constant mu, no permeability, and no scalar in the force"
-        )
-    for field in case.data if case.time is None else []:
-        if any(isinstance(part, Formula) and part.moves for part in field.parts):
-            raise InputError(f"{field.key}: depends on t, but the flow is steady. Set time.end.")
     return replace(case, notices=_notices(case))
 
 
@@ -196,8 +185,6 @@ def _time(entry: Entry) -> Time | None:
     )
     if time.tolerance and not 1e-12 <= time.tolerance <= 0.1:
         keys["tolerance"].expected("a relative error between 1e-12 and 0.1")
-    if time.tolerance and time.cfl and not time.step:
-        keys["cfl"].fail("a step follows either this or time.tolerance; set one of them to null")
     for key in ("step", "max_step"):
         if key in keys and time.end + getattr(time, key) / 1000 == time.end:
             keys[key].fail(f"too small to advance a time of {time.end:g} in double precision")
@@ -270,8 +257,6 @@ def _notices(case: Case) -> tuple[str, ...]:
                     f"the fluid leaves through {label}, since a .flow file counts inflow as "
                     f"negative. For an inlet, write -{table.name}(t)"
                 )
-    if case.averages is not None and (not case.time or case.averages >= case.time.end):
-        notices.append("nothing is averaged, since the run has no time after averages.start")
     return tuple(notices)
 
 

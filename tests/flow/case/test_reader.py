@@ -134,7 +134,6 @@ def test_one_stray_byte_does_not_garble_the_other_lines(read):
         ("1e-4", "", "mu: this key needs a value"),
         ("5e-4", "1e-300", "time.step: too small"),
         ("{peak", "{T: 1, peak", "parameters.T: formulas already use"),
-        ("time: {end: 8, step: 5e-4}", "force: [t, 0]", "force: depends on t, but the flow is st"),
         ("rho: 2", "where: {top: y - 1}", "where.top: expected a condition"),
         ("für 2", "fur 2", "mesh: there is no file .*Did you mean Kanal für 2 d.msh"),
         ("1e-4", "!!python/name:os.getcwd", "mu: the tag .* has no meaning"),

@@ -1,0 +1,155 @@
+"""The one table of what a flow refuses, ignores or reroutes. It needs neither a mesh nor DOLFINx.
+
+A pair that no rule names runs as it was asked. Running this module prints the tables of
+docs/combinations.md.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from stokes_gen._common.errors import InputError
+from stokes_gen._flow import features as f
+from stokes_gen._flow.case.model import Case
+from stokes_gen._solver.catalogue import listing
+
+
+class Rule(NamedTuple):
+    """What the user is told if a run has both of two features.
+
+    Attributes:
+        message: ``{first}`` stands for the first one's name, and ``{method}`` for the method's.
+    """
+
+    first: f.Feature
+    second: f.Feature | f.Methods
+    message: str
+
+
+_NEEDS_COUPLING = (
+    "{first} needs a coupled method. method={method} is of order 2, with explicit convection and "
+    "a step that is fixed or follows the CFL number."
+)
+_NO_SUCH_TERMS = "{first} needs a coupled method. method={method} has no such terms."
+_CANNOT_TAKE = "method '{method}' cannot take {first}; choose " + " or ".join(f.GENERAL.names)
+_STEP_IS_FIXED = "{first} is ignored, because time.step is fixed"
+_NO_CONVECTION = "{first} is ignored, because the Stokes equations have no convection"
+_NOT_AVERAGED = "nothing is averaged, since the run has no time after averages.start"
+
+REFUSALS = (
+    Rule(f.FORMULA_OF_TIME, f.STEADY, "depends on t, but the flow is steady. Set time.end."),
+    Rule(
+        f.FLOATING_SCALAR,
+        f.STEADY,
+        "nothing fixes its level, so a steady state is not unique. Give a boundary a value or a "
+        "transfer, or run in time.",
+    ),
+    Rule(
+        f.TOLERANCE_IN_USE,
+        f.CFL,
+        "a step follows either time.cfl or time.tolerance; set one of them to null",
+    ),
+    Rule(
+        f.WOMERSLEY_WITHOUT_MU,
+        f.VARYING_MU,
+        "Womersley's profile needs one viscosity: add mu beside profile",
+    ),
+    Rule(
+        f.STEADY,
+        f.SPLITTING,
+        "method={method} is a time-stepping scheme. Choose a coupled method for a steady flow, or "
+        "give time.end.",
+    ),
+    Rule(f.BUOYANCY, f.SPLITTING, _NEEDS_COUPLING),
+    Rule(f.CIRCUIT, f.SPLITTING, _NEEDS_COUPLING),
+    Rule(f.OTHER_ORDER, f.SPLITTING, _NEEDS_COUPLING),
+    Rule(f.IMPLICIT, f.SPLITTING, _NEEDS_COUPLING),
+    Rule(f.TOLERANCE_IN_USE, f.SPLITTING, _NEEDS_COUPLING),
+    Rule(f.STREAMLINE_IN_USE, f.SPLITTING, _NO_SUCH_TERMS),
+    Rule(f.EXTENSION, f.SPLITTING, _NO_SUCH_TERMS),
+    Rule(f.MATERIAL, f.STOKES_ONLY, _CANNOT_TAKE),
+    Rule(f.CHANGING_EXTENSION, f.PUBLISHED, _CANNOT_TAKE),
+)
+"""The first that applies ends the run."""
+
+NOTICES = (
+    Rule(f.TOLERANCE, f.FIXED_STEP, _STEP_IS_FIXED),
+    Rule(f.CFL, f.FIXED_STEP, _STEP_IS_FIXED),
+    Rule(f.MAX_STEP, f.FIXED_STEP, _STEP_IS_FIXED),
+    Rule(f.STREAMLINE, f.STOKES, _NO_CONVECTION),
+    Rule(f.CONVECTION, f.STOKES, _NO_CONVECTION),
+    Rule(f.INTERVAL, f.STEADY, "{first} is ignored, because a steady flow has one set of fields"),
+    Rule(f.CHECKPOINTS, f.STEADY, "{first} is ignored, because a steady flow has one checkpoint"),
+    Rule(f.AVERAGES, f.STEADY, _NOT_AVERAGED),
+    Rule(f.AVERAGES, f.ENDS_BEFORE_AVERAGES, _NOT_AVERAGED),
+    Rule(f.WOMERSLEY, f.STEADY, "{first} is ignored, because a steady flow does not pulse"),
+    Rule(f.WINDKESSEL, f.STEADY, "in a steady flow, {first} is the resistance proximal + distal"),
+    Rule(f.FUNCTION_OF_TIME, f.STEADY, "the flow is steady, so the function is taken at t = 0"),
+    Rule(
+        f.IN_TIME,
+        f.SPLITTING,
+        "method={method} needs a pressure to start from, so a first step from t = 0 is coupled, "
+        "and method=fast solves it",
+    ),
+    Rule(
+        f.DEFAULT_STEP,
+        f.SPLITTING,
+        "method={method} does not estimate its error, so the step follows the CFL number",
+    ),
+    Rule(
+        f.NOT_STOKES_PROBLEM,
+        f.PUBLISHED,
+        "method={method} solves only Stokes problems, so here it preconditions the GMRES "
+        "iteration of each Newton step",
+    ),
+    Rule(
+        f.MAY_BE_IMPLICIT,
+        f.PUBLISHED,
+        "method={method} solves only Stokes problems, so in a step with implicit convection it "
+        "preconditions a GMRES iteration",
+    ),
+)
+"""Each that applies is reported, and the run goes on."""
+
+
+def check(case: Case, method: str) -> list[str]:
+    """Return a notice for each thing that the run will ignore, or do in another way than asked.
+
+    Raises:
+        InputError: If the method is unknown, or the table refuses a combination.
+    """
+    listing(method)
+    _refuse(case, method)
+    found = _applying(NOTICES, case, method)
+    return [f"{key}: {message}" if key else message for key, message in found]
+
+
+def check_keys(case: Case) -> None:
+    """Refuse a case that no method can run."""
+    _refuse(case, None)
+
+
+def markdown(rules: tuple[Rule, ...]) -> str:
+    """Return some rules as a table of the manual."""
+    rows = [
+        f"| {first.name} | {second.name} | {message.format(first=first.name, method='…')} |"
+        for first, second, message in rules
+    ]
+    return "\n".join(["| This | With this | Message |", "|---|---|---|", *rows])
+
+
+def _refuse(case: Case, method: str | None) -> None:
+    for key, message in _applying(REFUSALS, case, method):
+        raise InputError(f"{key or case.source}: {message}")
+
+
+def _applying(rules: tuple[Rule, ...], case: Case, method: str | None) -> Iterator[tuple[str, str]]:
+    """Yield the key, if the first feature names one, and the message of each rule that applies."""
+    for first, second, message in rules:
+        applies = method in second.names if isinstance(second, f.Methods) else second.find(case)
+        if applies and (found := first.find(case)):
+            key = found if isinstance(found, str) else ""
+            yield key, message.format(first=first.name.replace("`", ""), method=method)
+
+
+if __name__ == "__main__":
+    print(markdown(REFUSALS), markdown(NOTICES), sep="\n\n")
