@@ -7,6 +7,7 @@ from typing import Any
 from dolfinx import fem
 
 from mesh_gen import Domain
+from stokes_gen._flow import combinations
 from stokes_gen._flow.boundaries.assignment import Assignment, with_thin_walls
 from stokes_gen._flow.boundaries.conditions import Conditions
 from stokes_gen._flow.case.model import Case
@@ -20,7 +21,7 @@ from stokes_gen._flow.physics.newton import Newton
 from stokes_gen._flow.view import Functions, View
 from stokes_gen._operator.spaces import Reals, Vector, taylor_hood
 from stokes_gen._solver import arguments
-from stokes_gen._solver.catalogue import check_general, create_method
+from stokes_gen._solver.catalogue import create_method
 
 _UNRESOLVED = 30
 """The cell Reynolds number above which a run gets a notice; see docs/flows.md."""
@@ -49,12 +50,11 @@ class Simulation:
     default_rtol: float
 
     def __init__(self, case: Case, domain: Domain, options: SolverOptions) -> None:
+        noticed = combinations.check(case, options.method)
         arguments.check_real_scalars()
         self.case, self.options = case, options
         self.rtol = self.default_rtol if options.rtol is None else options.rtol
         arguments.check_stopping(self.rtol, options.max_iterations)
-        if case.material:
-            check_general(options.method, "a mu that varies, or a permeability")
         check_dimension(case, domain.mesh.geometry.dim)
         whole, domain = domain, with_thin_walls(case, domain)
         assignment = Assignment(case, domain)
@@ -63,7 +63,7 @@ class Simulation:
         self.equations = equations = Equations(V, Q, conditions, case, domain)
         self.system = equations.system
         self.measurements = Measurements(equations, case)
-        self.notices = [*case.notices, *conditions.notices]
+        self.notices = [*case.notices, *noticed, *conditions.notices]
         self.notices += [each for each in domain.notices if each not in whole.notices]
         self.state: State | None = None
         self.averages = Averages(equations, case)

@@ -47,8 +47,6 @@ class UnsteadyFlow(Simulation):
     def __init__(self, case: Case, domain: Domain, options: SolverOptions) -> None:
         assert case.time is not None
         self._asked, self._coupled = case.time, listing(options.method).coupled
-        if not self._coupled:
-            defaults.check_splitting(case, options.method)
         time = (defaults.completed if self._coupled else defaults.as_explicit_bdf2)(case.time)
         self.default_rtol = defaults.default_rtol(time)
         self._inherited, self.repeated, self._earlier = False, 0, 0

@@ -21,7 +21,7 @@ from stokes_gen._flow.steady.walker import Progress, Station
 from stokes_gen._operator.anchoring import free_motion, locked_vertex
 from stokes_gen._operator.oseen import OseenSystem
 from stokes_gen._operator.spaces import Reals, Vector
-from stokes_gen._solver.catalogue import create_for_newton, listing
+from stokes_gen._solver.catalogue import create_for_newton
 from stokes_gen._solver.method import Outcome, lift
 from stokes_gen._solver.rounding import EXCUSE
 
@@ -54,11 +54,6 @@ class SteadyFlow(Simulation):
     default_rtol = 1e-10
 
     def __init__(self, case: Case, domain: Domain, options: SolverOptions) -> None:
-        if not listing(options.method).coupled:
-            raise InputError(
-                f"method={options.method} is a time-stepping scheme. Choose a coupled method for "
-                "a steady flow, or give time.end."
-            )
         super().__init__(case, domain, options)
         system, data = self.system, self.equations.data
         if motion := free_motion(system, system.coefficients):
@@ -72,13 +67,6 @@ class SteadyFlow(Simulation):
                 "cells around is given, and those values do not conserve mass. Mesh that corner so "
                 "that an edge leads from it into the fluid."
             )
-        for name, scalar in case.scalars.items():
-            anchored = any(each.value or each.transfer for each in scalar.boundaries.values())
-            if not (anchored or (scalar.source and name in scalar.source.variables)):
-                raise InputError(
-                    f"{scalar.key}: nothing fixes its level, so a steady state is not unique. Give "
-                    "a boundary a value or a transfer, or run in time."
-                )
         self._share, self._scalars = 1.0, self.equations.initial_scalars()
         self._guess: Station | None = None
         if system.norm(initial := data.initial()):
