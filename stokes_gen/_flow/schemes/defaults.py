@@ -2,8 +2,7 @@
 
 from dataclasses import replace
 
-from stokes_gen._common.errors import InputError
-from stokes_gen._flow.case.model import Case, Time
+from stokes_gen._flow.case.model import Time
 
 _TOLERANCE = 1e-6
 """A looser one saves little, because a longer step takes more iterations."""
@@ -31,24 +30,3 @@ def default_rtol(time: Time) -> float:
     if time.tolerance:
         return time.tolerance / 10
     return 1e-6 if time.order in (3, 4) else 1e-8
-
-
-def check_splitting(case: Case, method: str) -> None:
-    """Refuse what a splitting scheme cannot do."""
-    time, source = case.time, case.source
-    assert time
-    asked = {
-        "a scalar in the force": case.buoyant,
-        "a resistance or a windkessel": any(
-            each.kind in ("resistance", "windkessel") for each in case.boundaries.values()
-        ),
-        f"time.order={time.order}": time.order not in (None, 2),
-        "time.convection=implicit": time.convection == "implicit",
-        "time.tolerance": time.tolerance and not time.step,
-    }
-    for key, wrong in asked.items():
-        if wrong:
-            raise InputError(
-                f"{source}: {key} needs a coupled method. method={method} is of order 2, with "
-                "explicit convection and a step that is fixed or follows the CFL number."
-            )
