@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 from mesh_gen import MeshError
 from stokes_gen._app import folders, sweep
 from stokes_gen._app.arguments import answer, parse
-from stokes_gen._app.compose import composer
+from stokes_gen._app.compose import Composer, composer
 from stokes_gen._app.console import log, start_logging
 from stokes_gen._app.job import Exit, Job
 from stokes_gen._app.planning import plan
@@ -50,15 +50,24 @@ def _run(words: Sequence[str], world: World) -> int:
         if planned.launcher is not None:
             if world.size > 1:
                 raise InputError("hydra/launcher starts the ranks itself; run it without mpiexec")
-            from stokes_gen._app.launchers import choose_launcher
-
-            queue = choose_launcher(hydra, planned.launcher)
+            queue = _launcher(hydra, planned.launcher)
         if any(settings.dry_run for _, settings in jobs):
             from stokes_gen._app.dry_run import list_jobs
 
             world.share(lambda: list_jobs(sweep.place(jobs, Path(os.devnull)), queue))
             return Exit.OK
         return _run_sweep(jobs, queue, world) if planned.sweep else _run_single(*jobs[0], world)
+
+
+def _launcher(hydra: Composer, overrides: Sequence[str]) -> "Launcher":
+    """Return the launcher of the configuration that the overrides compose, and load no other."""
+    if "hydra_submitit_launcher" in hydra.compose(overrides).hydra.launcher._target_:
+        from stokes_gen._app.slurm import Queue
+
+        return Queue(hydra, overrides)
+    from stokes_gen._app.launchers import Launcher
+
+    return Launcher(hydra, overrides)
 
 
 def _settings(job: Job, world: World) -> Settings:

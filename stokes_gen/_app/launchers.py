@@ -70,12 +70,3 @@ class _Entry:
         status = supervise(replace(job, quiet=True), settings)
         log.info("%s: %s", label, outcome(Task(job, settings, label)))
         return status
-
-
-def choose_launcher(composer: Composer, overrides: Sequence[str]) -> Launcher:
-    """Return the launcher of the configuration that the overrides compose."""
-    if "hydra_submitit_launcher" in composer.compose(overrides).hydra.launcher._target_:
-        from stokes_gen._app.slurm import Queue
-
-        return Queue(composer, overrides)
-    return Launcher(composer, overrides)

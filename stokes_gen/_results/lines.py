@@ -7,7 +7,8 @@ from pathlib import Path
 
 from stokes_gen._common.files import write_atomically
 from stokes_gen._common.text import as_csv
-from stokes_gen._results.painter import Curves, paint
+from stokes_gen._results.painter import paint
+from stokes_gen._results.picture_data import Curves
 from stokes_gen._results.record import Array
 
 

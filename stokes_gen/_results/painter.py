@@ -10,43 +10,9 @@ import pickle
 import subprocess
 import sys
 from contextlib import suppress
-from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
-OTHER = "scalar "
-"""What stands before the name of a further field in a view."""
-
-SHEAR_TITLES = {
-    "tawss": "Wall shear stress, time average",
-    "osi": "Oscillatory shear index",
-    "wall_shear": "Wall shear stress",
-}
-
-type Curves = dict[str, dict[str, tuple[NDArray[Any], NDArray[Any]]]]
-"""By a chart's title and a curve's label, its x and y."""
-
 _helpers: list[subprocess.Popen[bytes]] = []
-
-
-@dataclass
-class View:
-    """Images of equal size, complete on rank 0.
-
-    Attributes:
-        fields: "speed" and "pressure"; for a flow also "vorticity" (in 3D its component across
-            the cut) and the velocity's components "right" and "up", and further scalars.
-        covered: Where the domain is.
-        light: The brightness of the surface, from 0 to 1.
-        caption: What part of the domain is shown.
-    """
-
-    fields: dict[str, NDArray[np.float32]]
-    covered: NDArray[np.bool_]
-    light: NDArray[np.float32]
-    caption: str
 
 
 def start_helper() -> None:

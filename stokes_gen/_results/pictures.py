@@ -14,7 +14,7 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 from stokes_gen._results.chart import FAINT, Axis, Chart, Series, place, save_png, sheet, shortened
-from stokes_gen._results.painter import OTHER, SHEAR_TITLES, Curves, View
+from stokes_gen._results.picture_data import OTHER, SHEAR_TITLES, Curves, View
 from stokes_gen._results.record import Array, History
 
 type Mask = NDArray[np.bool_]

@@ -23,6 +23,7 @@ from stokes_gen._flow.boundaries import KINDS
 from stokes_gen._flow.case import CASE_KEYS, build_case, materials
 from stokes_gen._flow.case.model import Output, Time
 from stokes_gen._flow.case.schema import SOLVER_KEYS
+from stokes_gen._flow.case.vocabulary import TAKES
 from stokes_gen._solver.catalogue import METHODS
 
 HERE = Path(__file__).parent
@@ -256,6 +257,7 @@ def test_every_key_has_a_factor():
         assert {key for each in given for key in each} == set(kind.__dataclass_fields__)
     conditions = [each for case in cases for each in case["boundaries"].values()]
     assert {each if isinstance(each, str) else next(iter(each)) for each in conditions} >= {*KINDS}
+    assert {name: kind.takes for name, kind in KINDS.items()} == TAKES
     assert FACTORS["mu"].keys() >= materials._LAWS.keys()
 
 

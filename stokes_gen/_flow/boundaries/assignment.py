@@ -13,6 +13,7 @@ from stokes_gen._common.text import counted, extent, suggestion
 from stokes_gen._flow.boundaries import KINDS
 from stokes_gen._flow.case.formula import Formula
 from stokes_gen._flow.case.model import Case, Condition
+from stokes_gen._flow.case.vocabulary import TAKES
 from stokes_gen._operator.faces import cells_and_sides
 from stokes_gen._operator.spaces import Indices
 
@@ -228,6 +229,6 @@ def _agree(first: Condition, second: Condition) -> bool:
         parts = condition.value.parts if condition.value else ()
         return condition.kind, condition.options, [getattr(part, "program", part) for part in parts]
 
-    return KINDS[first.kind].takes not in ("total", "number", "circuit") and meaning(
-        first
-    ) == meaning(second)
+    return TAKES[first.kind] not in ("total", "number", "circuit") and meaning(first) == meaning(
+        second
+    )

@@ -5,9 +5,11 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, ClassVar, Literal
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
+
+from stokes_gen._flow.case.vocabulary import TAKES, Takes
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -22,7 +24,7 @@ class Boundary:
     """One entry of a case's ``boundaries``, on this rank's part of its facets.
 
     Attributes:
-        takes: What follows its keyword in a case. A "total" is a function of time alone.
+        takes: What follows its keyword in a case: its entry in ``case.vocabulary.TAKES``.
         two_sided: Whether it may hold on a thin wall inside the fluid.
         value: What the case gives; None for a bare keyword.
         options: The case's further numbers for it.
@@ -31,9 +33,7 @@ class Boundary:
             them. A boundary that has any cannot be part of a steady flow.
     """
 
-    takes: ClassVar[Literal["nothing", "total", "scalar", "vector", "number", "circuit"]] = (
-        "nothing"
-    )
+    takes: ClassVar[Takes] = "nothing"
     two_sided: ClassVar[bool] = True
 
     def __init__(self, value: Field | None, face: Face) -> None:
@@ -90,7 +90,7 @@ class Wall(Boundary):
 class Velocity(Wall):
     """u is given."""
 
-    takes = "vector"
+    takes = TAKES["velocity"]
 
     def place(
         self, nodes: Indices, x: Reals, held: NDArray[np.bool_], slip: constraints.Slip | None
@@ -116,7 +116,7 @@ class FlowRate(Wall):
     With a kinematic ``viscosity`` among the options, it is Womersley's up to the time ``end``.
     """
 
-    takes = "total"
+    takes = TAKES["flow_rate"]
     two_sided = False
 
     def place(
@@ -169,7 +169,7 @@ class Open(Boundary, ABC):
 class Pressure(Open):
     """A given pressure. ``outflow`` is this with no value, which is zero."""
 
-    takes = "scalar"
+    takes = TAKES["pressure"]
 
     def load(self, t: float) -> tuple[Reals, Reals | float]:
         return self.sample(t), 0.0
@@ -178,7 +178,7 @@ class Pressure(Open):
 class Resistance(Open):
     """A pressure that follows the outflow; see ``circuits``, which sets ``pressure``."""
 
-    takes: ClassVar[Literal["number", "circuit"]] = "number"
+    takes = TAKES["resistance"]
     hydrostatic = True
     pressure = 0.0
 
@@ -193,13 +193,13 @@ class Resistance(Open):
 class Windkessel(Resistance):
     """The same, with a capacitor and a second resistance behind the first."""
 
-    takes = "circuit"
+    takes = TAKES["windkessel"]
 
 
 class Traction(Open):
     """A given force for each unit of area."""
 
-    takes = "vector"
+    takes = TAKES["traction"]
     outlet = False
 
     def load(self, t: float) -> tuple[Reals, Reals | float]:

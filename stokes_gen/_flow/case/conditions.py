@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from stokes_gen._common.text import brief, suggestion
-from stokes_gen._flow.boundaries import KINDS
 from stokes_gen._flow.case.model import Condition
 from stokes_gen._flow.case.values import Entry, keyword
+from stokes_gen._flow.case.vocabulary import TAKES
 
 _OF_FLOW_RATE = ("profile", "mu")
 _CIRCUIT = ("proximal", "distal", "capacitance")
@@ -15,10 +15,10 @@ _CIRCUIT = ("proximal", "distal", "capacitance")
 
 def condition(entry: Entry) -> Condition:
     """Return the kind, the value and the further options."""
-    bare = {name: Condition(name) for name, kind in KINDS.items() if kind.takes == "nothing"}
-    bare["outflow"], valued = Condition("pressure"), [name for name in KINDS if name not in bare]
+    bare = {name: Condition(name) for name, takes in TAKES.items() if takes == "nothing"}
+    bare["outflow"], valued = Condition("pressure"), [name for name in TAKES if name not in bare]
     samples = {"vector": "[...]", "circuit": "{...}"}
-    shown = (f"{{{name}: {samples.get(KINDS[name].takes, 'VALUE')}}}" for name in valued)
+    shown = (f"{{{name}: {samples.get(TAKES[name], 'VALUE')}}}" for name in valued)
     forms = f"{', '.join(bare)}, or one of {', '.join(shown)}"
     if isinstance(entry.value, str):
         if keyword(entry.value) in bare:
@@ -38,7 +38,7 @@ def condition(entry: Entry) -> Condition:
     ((name, value),) = keys.items()
     if options and name != "flow_rate":
         next(iter(options.values())).fail("this key belongs to a flow_rate")
-    takes = KINDS[name].takes
+    takes = TAKES[name]
     if takes == "number":
         return Condition(name, options={"proximal": value.not_negative()})
     if takes == "circuit":

@@ -48,7 +48,7 @@ class Output:
 
 @dataclass(frozen=True)
 class Condition:
-    """A keyword of ``boundaries.KINDS`` and its value. ``outflow`` is a pressure without one."""
+    """A keyword of ``vocabulary.TAKES`` and its value. ``outflow`` is a pressure without one."""
 
     kind: str
     value: Field | None = None

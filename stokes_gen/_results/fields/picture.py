@@ -9,7 +9,8 @@ from dolfinx import fem
 from stokes_gen._common.ranks import on_root
 from stokes_gen._results.fields.evaluation import Indices, NodalField
 from stokes_gen._results.fields.view import Camera
-from stokes_gen._results.painter import SHEAR_TITLES, paint
+from stokes_gen._results.painter import paint
+from stokes_gen._results.picture_data import SHEAR_TITLES
 from stokes_gen._results.record import Array
 
 _OTHERS = 6  # the most further panels

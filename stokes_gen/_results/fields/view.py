@@ -15,7 +15,7 @@ from mpi4py import MPI
 
 from stokes_gen._results.fields.evaluation import Indices, NodalField
 from stokes_gen._results.fields.raster import Raster
-from stokes_gen._results.painter import OTHER, View
+from stokes_gen._results.picture_data import OTHER, View
 from stokes_gen._results.record import Array
 
 _TRIANGLES = 40_000  # patches are subdivided until the picture has about this many
