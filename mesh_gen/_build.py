@@ -20,6 +20,9 @@ from mesh_gen._partition import INTERIOR, Cells, early_levels, partition, split
 from mesh_gen._sources import PathLike, Regions, blaming, load, positive, unit_box
 from mesh_gen._words import counted
 
+_MOST_REFINEMENTS = 64
+"""More are counted as this many, which is refused too and keeps the count a small integer."""
+
 
 def square(
     comm: MPI.Comm | None = None,
@@ -157,7 +160,7 @@ def build(
 
 
 def _check_size(coarse: CoarseMesh, refine: int, ranks: int) -> None:
-    cells = len(coarse.cells) << (coarse.dim * min(refine, 64))
+    cells = len(coarse.cells) << (coarse.dim * min(refine, _MOST_REFINEMENTS))
     if cells > MOST_CELLS_PER_RANK * ranks:
         raise MeshError(
             f"{refine} refinements of {counted(len(coarse.cells), 'cell')} give more than the "

@@ -10,6 +10,21 @@ from mesh_gen._geometry import edge_lengths, least_jacobians, signed_volumes
 from mesh_gen._simplex import facet_vertices
 from mesh_gen._words import counted, extent, listed, near, position
 
+_FLAT, _ROUNDING = 1e-10, 1e-14
+"""A cell is flat if its height is below these shares of its shortest edge or of its coordinates."""
+
+_FOLDED = 1e-10
+"""Two facets at one hinge lie on each other if their directions differ by less."""
+
+_COINCIDENT = 1e-9
+"""Vertices within this share of the mesh's extent are at one place."""
+
+_SURELY_RESOLVED = 1000
+"""A mesh of more cells is taken to have enough velocities inside, which saves counting them."""
+
+_MOST_NAMED = 4
+"""A message describes so many pieces, and so many regions of each."""
+
 
 def check_cells(nodes: np.ndarray, order: int) -> None:
     """Refuse flat cells, and curved cells that fold over themselves."""
@@ -17,7 +32,7 @@ def check_cells(nodes: np.ndarray, order: int) -> None:
     lengths = edge_lengths(nodes)
     # Against the shortest and the longest edge, so that thin boundary-layer cells pass.
     scale = lengths.max(axis=1) ** (dim - 1) * np.maximum(
-        1e-10 * lengths.min(axis=1), 1e-14 * np.abs(nodes).max(axis=(1, 2))
+        _FLAT * lengths.min(axis=1), _ROUNDING * np.abs(nodes).max(axis=(1, 2))
     )
     flat = signed_volumes(nodes) <= scale
     if flat.any():
@@ -65,14 +80,14 @@ def check_connected(mesh: CoarseMesh, facets: np.ndarray) -> None:
     if len(roots) == 1:
         return
     descriptions = []
-    for root in roots[np.argsort(-sizes, kind="stable")[:4]]:
+    for root in roots[np.argsort(-sizes, kind="stable")[:_MOST_NAMED]]:
         inside = piece_of == root
-        names = listed((str(g) for g in mesh.regions if inside[g.members].any()), limit=4)
+        names = listed((str(g) for g in mesh.regions if inside[g.members].any()), limit=_MOST_NAMED)
         descriptions.append(
             f"{counted(inside.sum(), 'cell')} in {extent(mesh.nodes[inside])}"
             + (f", region {names}" if names else "")
         )
-    descriptions += ["…"] * (len(roots) > 4)
+    descriptions += ["…"] * (len(roots) > _MOST_NAMED)
     if len(twins := _coincident_vertices(mesh)):
         advice = (
             f"They touch without sharing nodes, as at {position(twins[0])}: merge them (in gmsh, "
@@ -106,7 +121,7 @@ def check_conforming(mesh: CoarseMesh) -> None:
     away /= np.linalg.norm(away, axis=1, keepdims=True)
     order = np.lexsort([away @ np.sqrt([2, 3, 5][:dim]), *hinges.T])
     same_hinge = (np.diff(hinges[order], axis=0) == 0).all(axis=1)
-    folded = same_hinge & (np.abs(np.diff(away[order], axis=0)).max(axis=1) < 1e-10)
+    folded = same_hinge & (np.abs(np.diff(away[order], axis=0)).max(axis=1) < _FOLDED)
     if folded.any():
         raise MeshError(
             f"its cells do not meet face to face, as {near(x[order[folded.argmax()]])}. Hanging "
@@ -117,7 +132,7 @@ def check_conforming(mesh: CoarseMesh) -> None:
 def check_resolution(mesh: CoarseMesh) -> None:
     """Refuse a mesh with fewer quadratic velocities inside than there are pressures to fix."""
     dim, vertices = mesh.dim, int(mesh.cells.max()) + 1
-    if len(mesh.cells) > 1000:
+    if len(mesh.cells) > _SURELY_RESOLVED:
         return
 
     def quadratic_nodes(simplices: np.ndarray) -> set[tuple[int, int]]:
@@ -162,10 +177,10 @@ def _exterior_vertices(mesh: CoarseMesh) -> np.ndarray:
 
 
 def _coincident_vertices(mesh: CoarseMesh) -> np.ndarray:
-    """Return the places where several boundary vertices lie, to nine digits."""
+    """Return the places where several boundary vertices lie."""
     _, first = np.unique(_exterior_vertices(mesh), return_index=True)
     points = mesh.facet_nodes()[:, : mesh.dim].reshape(-1, mesh.dim)[first]
-    grid = np.rint((points - points.min(axis=0)) / (1e-9 * np.ptp(points, axis=0).max()))
+    grid = np.rint((points - points.min(axis=0)) / (_COINCIDENT * np.ptp(points, axis=0).max()))
     _, first, counts = np.unique(grid + 0.0, axis=0, return_index=True, return_counts=True)
     return points[first[counts > 1]]
 

@@ -16,6 +16,7 @@ from mesh_gen._elements import check_nodes, simplices
 from mesh_gen._errors import MeshError
 from mesh_gen._geometry import curved, signed_volumes
 from mesh_gen._groups import Group, collect, lookup
+from mesh_gen._limits import SINGLE_PRECISION
 from mesh_gen._raw import NO_GROUP, RawMesh
 from mesh_gen._rows import rank_rows
 from mesh_gen._simplex import facet_vertices, find, lattice
@@ -85,7 +86,8 @@ def _orient(cells: np.ndarray, nodes: np.ndarray, order: int) -> tuple[np.ndarra
         choices = np.array([[0, 1, 2, 3], [0, 2, 1, 3], [0, 1, 3, 2]])
         diagonals = [x[:, a] + x[:, c] - x[:, b] - x[:, d] for a, b, c, d in choices]
         lengths = np.linalg.norm(diagonals, axis=-1)
-        turn = turn[rows, choices[(lengths <= (1 + 1e-6) * lengths.min(axis=0)).argmax(axis=0)]]
+        shortest = lengths <= (1 + SINGLE_PRECISION) * lengths.min(axis=0)
+        turn = turn[rows, choices[shortest.argmax(axis=0)]]
     negative = signed_volumes(nodes[rows, turn]) < 0
     turn[negative, :3] = turn[negative, 2::-1]  # swapping 0 and 2 keeps that diagonal
 

@@ -9,11 +9,15 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse import csr_array
 
+from mesh_gen._limits import TINY
 from mesh_gen._surface import Surface, area_vectors
 
 _ROUNDS = 60
 _MOST_SHIFT = 0.05
 """How far a collapse may move the surface, as a share of the length below which edges go."""
+
+_ALIKE = 0.9
+"""The cosine, of about 25°, above which two normals point the same way."""
 
 
 def without_short_edges(surface: Surface, length: float) -> Surface:
@@ -59,7 +63,7 @@ def _collapses(
     edge, triangle = around[gone].nonzero()
     old, corners = area_vectors(x[triangles])[triangle], triangles[triangle]
     new = area_vectors(x[np.where(corners == gone[edge, None], kept[edge, None], corners)])
-    areas = np.linalg.norm(old, axis=1) + 1e-300
+    areas = np.linalg.norm(old, axis=1) + TINY
     shifts = np.bincount(edge, ((x[kept] - x[gone])[edge] * old).sum(axis=1) ** 2 / areas)
     mean = np.column_stack([np.bincount(edge, each) for each in old.T])[edge]
     stays = (corners != kept[edge, None]).all(axis=1)
@@ -76,4 +80,4 @@ def _collapses(
 
 
 def _alike(u: np.ndarray, v: np.ndarray) -> np.ndarray:
-    return (u * v).sum(axis=1) > 0.9 * np.linalg.norm(u, axis=1) * np.linalg.norm(v, axis=1)
+    return (u * v).sum(axis=1) > _ALIKE * np.linalg.norm(u, axis=1) * np.linalg.norm(v, axis=1)

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mesh_gen._errors import MeshError
+from mesh_gen._geometry import STRAIGHT
+from mesh_gen._limits import LARGEST_COORDINATE, SINGLE_PRECISION
 from mesh_gen._raw import NO_GROUP, Block, RawMesh
 from mesh_gen._simplex import basis, find, lattice
 from mesh_gen._words import counted, extent, near, position
@@ -58,8 +60,8 @@ def check_nodes(raw: RawMesh) -> None:
         if block.nodes.min() < 0 or block.nodes.max() >= len(used):
             raise MeshError(f"a {block.shape} uses a node that the file does not define.")
         used[block.nodes] |= block.dim == dim
-    if not (np.abs(raw.points[used]) < 1e30).all():
-        wrong = raw.points[used][~(np.abs(raw.points[used]) < 1e30)][0]
+    if not (np.abs(raw.points[used]) < LARGEST_COORDINATE).all():
+        wrong = raw.points[used][~(np.abs(raw.points[used]) < LARGEST_COORDINATE)][0]
         raise MeshError(f"a node has the coordinate {wrong}.")
     if raw.points.shape[1] < dim:
         raise MeshError("the cells are solids, but the nodes have only two coordinates.")
@@ -144,7 +146,7 @@ def _flatten(raw: RawMesh, used: np.ndarray, notices: list[str]) -> np.ndarray:
         return points
     x = points[used]
     spread = np.ptp(x, axis=0)
-    tolerance = 1e-6 * spread.max()  # files in single precision are no flatter than this
+    tolerance = SINGLE_PRECISION * spread.max()
     for axis in (2, 1, 0):
         if spread[axis] <= tolerance:
             kept = [other for other in range(3) if other != axis]
@@ -162,7 +164,7 @@ def _flatten(raw: RawMesh, used: np.ndarray, notices: list[str]) -> np.ndarray:
             f"this is a surface in space, in {extent(x)}, with no tetrahedra inside. "
             + _where_cells_are(raw)
         )
-    normal *= np.sign(normal[np.abs(normal) > 1e-6][-1])
+    normal *= np.sign(normal[np.abs(normal) > SINGLE_PRECISION][-1])
     first_axis = np.eye(3)[0] - normal[0] * normal
     first_axis /= np.linalg.norm(first_axis)
     axes = np.array([first_axis, np.cross(normal, first_axis)])
@@ -195,7 +197,7 @@ def _split_quadrilaterals(block: Block, layout: np.ndarray, points: np.ndarray) 
     turns = ahead.conj() * behind
     angles = np.angle(turns) * np.sign(turns.imag.sum(axis=1, keepdims=True)) % (2 * np.pi)
     # Among equal angles, as in a rectangle, position decides: the numbering must not.
-    widest = angles > angles.max(axis=1, keepdims=True) - 1e-6
+    widest = angles > angles.max(axis=1, keepdims=True) - SINGLE_PRECISION
     height = corners.real + np.sqrt(2) * corners.imag
     start = np.where(widest, height, np.inf).argmin(axis=1) % 2
 
@@ -217,4 +219,4 @@ def _straight_sided(x: np.ndarray, layout: np.ndarray) -> np.ndarray:
     s, t = layout[: 4 * order].T / order
     bilinear = np.column_stack([(1 - s) * (1 - t), s * (1 - t), s * t, (1 - s) * t]) @ x[:, :4]
     shortest = np.linalg.norm(x[:, :4] - x[:, [1, 2, 3, 0]], axis=2).min(axis=1)
-    return np.abs(x[:, : 4 * order] - bilinear).max(axis=(1, 2)) <= 1e-8 * shortest
+    return np.abs(x[:, : 4 * order] - bilinear).max(axis=(1, 2)) <= STRAIGHT * shortest

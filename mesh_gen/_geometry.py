@@ -8,6 +8,12 @@ import numpy as np
 
 from mesh_gen._simplex import basis, gradients, lattice, quadrature
 
+STRAIGHT = 1e-8
+"""A node within this share of the shortest edge from its straight-sided place is only rounded."""
+
+_BATCH = 100_000
+"""The Jacobians that are held at once: a few megabytes."""
+
 
 def signed_volumes(nodes: np.ndarray) -> np.ndarray:
     """Return the measure of each cell with its sides taken as straight, negative if clockwise."""
@@ -33,7 +39,7 @@ def curved(nodes: np.ndarray, order: int) -> np.ndarray:
     """Tell which cells have a node off its straight-sided place by more than rounding."""
     dim = nodes.shape[-1]
     straight = basis(1, lattice(dim, order)) @ nodes[:, : dim + 1]
-    return np.abs(nodes - straight).max(axis=(1, 2)) > 1e-8 * edge_lengths(nodes).min(axis=1)
+    return np.abs(nodes - straight).max(axis=(1, 2)) > STRAIGHT * edge_lengths(nodes).min(axis=1)
 
 
 def least_jacobians(nodes: np.ndarray, order: int) -> np.ndarray:
@@ -61,7 +67,7 @@ def measures(nodes: np.ndarray, order: int, dim: int) -> np.ndarray:
 def _jacobians(nodes: np.ndarray, order: int, points: np.ndarray) -> Iterator[np.ndarray]:
     """Yield Jᵀ at the points, shape (cells, points, dim, d), a few megabytes at a time."""
     slopes = gradients(order, points)
-    batch = 100_000 // len(points)
+    batch = _BATCH // len(points)
     for start in range(0, len(nodes), batch):
         some = nodes[start : start + batch]
         J = slopes.reshape(-1, slopes.shape[-1]) @ (some - some[:, :1])

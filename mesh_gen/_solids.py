@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from mesh_gen._errors import MeshError
+from mesh_gen._limits import TINY
 from mesh_gen._raw import Block, RawMesh
 from mesh_gen._words import counted, listed, near
 
@@ -23,6 +24,12 @@ _FACES = {
 _WIDTHS = {"pyramid": (5, 13, 14), "prism": (6, 15, 18), "hexahedron": (8, 20, 27)}
 _EDGES_OF_TETRAHEDRON = [(0, 1), (1, 2), (2, 0), (3, 0), (3, 2), (3, 1)]  # in gmsh's order
 _THIN = 0.3
+
+_BENT = 1e-9
+"""An edge that bends by less than this share of its face's size is straight but for rounding."""
+
+_SAMPLE = 200
+"""All cells of a block order their nodes alike, so this many are enough to find that order."""
 
 
 def with_tetrahedra(raw: RawMesh, notices: list[str]) -> RawMesh:
@@ -128,7 +135,7 @@ def _middles(
         straight, centre = (x[:, a] + x[:, b]) / 2, x[:, part].mean(axis=1) + shift[part]
         # Between straight edges the centre would only bend the cut, which costs accuracy.
         bend = np.max([abs(shift[e]).max(axis=1) for e in shift if set(e) <= set(part)], axis=0)
-        bent = bend > 1e-9 * np.ptp(x[:, part], axis=1).max(axis=1)
+        bent = bend > _BENT * np.ptp(x[:, part], axis=1).max(axis=1)
         table[:, a, b] = table[:, b, a] = np.where(bent[:, None], centre, straight)
     local = (cells[:, :, None] == block.nodes[parents, None, :corners]).argmax(axis=2)
     return np.stack([table[parents, local[:, a], local[:, b]] for a, b in _EDGES_OF_TETRAHEDRON], 1)
@@ -142,8 +149,8 @@ def _shifts(x: np.ndarray, corners: int, parts: list[tuple[int, ...]]) -> np.nda
     from scipy.optimize import linear_sum_assignment
 
     means = np.stack([x[:, part].mean(axis=1) for part in parts], axis=1)
-    some = slice(None, None, len(x) // 200 + 1)
+    some = slice(None, None, len(x) // _SAMPLE + 1)
     costs = ((means[some, :, None] - x[some, None, corners:]) ** 2).sum(axis=3)
-    costs /= costs.max(axis=(1, 2), keepdims=True) + 1e-300
+    costs /= costs.max(axis=(1, 2), keepdims=True) + TINY
     own = corners + linear_sum_assignment(costs.sum(axis=0))[1]
     return (x[:, own] - means).transpose(1, 0, 2)

@@ -8,6 +8,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from mesh_gen._errors import MeshError
+from mesh_gen._limits import LARGEST_COORDINATE, SINGLE_PRECISION, TINY
 from mesh_gen._rows import rank_rows
 from mesh_gen._words import counted, listed, near, position
 
@@ -15,6 +16,12 @@ SHARP = np.radians(40)
 """Where the surface turns by more than this, it has an edge."""
 
 _MOST_WARP = 0.3  # of an opening, over its radius
+
+_DEGENERATE = 1e-9
+"""A volume or an area below this share of what its extent allows is zero but for rounding."""
+
+_MOST_WELD = 0.01
+"""Corners further apart than this share of a usual edge stay apart, even far from the origin."""
 
 
 @dataclass
@@ -44,7 +51,7 @@ def closed(corners: np.ndarray, solids: np.ndarray, names: list[str]) -> Surface
     The faces are the named solids if there are several, else the wall and the caps if there are
     caps, else the parts between sharp edges.
     """
-    if not len(corners) or not (abs(corners) < 1e30).all():
+    if not len(corners) or not (abs(corners) < LARGEST_COORDINATE).all():
         raise MeshError("it has no triangles, or a coordinate that is not finite.")
     points, triangles = _welded(corners)
     proper = (triangles != np.roll(triangles, 1, axis=1)).all(axis=1)
@@ -58,7 +65,7 @@ def closed(corners: np.ndarray, solids: np.ndarray, names: list[str]) -> Surface
     _cap(surface)
     if len(surface.names) == 1:
         surface.faces, surface.names = _patches(surface), {}
-    if surface.volume <= 1e-9 * np.ptp(points, axis=0).max() ** 3:
+    if surface.volume <= _DEGENERATE * np.ptp(points, axis=0).max() ** 3:
         raise MeshError("the surface encloses no volume.")
     return surface
 
@@ -69,7 +76,7 @@ def area_vectors(x: np.ndarray) -> np.ndarray:
 
 
 def _unit(vectors: np.ndarray) -> np.ndarray:
-    return vectors / (np.linalg.norm(vectors, axis=-1, keepdims=True) + 1e-300)
+    return vectors / (np.linalg.norm(vectors, axis=-1, keepdims=True) + TINY)
 
 
 def _components(a: np.ndarray, b: np.ndarray, size: int) -> np.ndarray:
@@ -80,7 +87,7 @@ def _welded(corners: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Merge the corners that differ by no more than single precision's rounding."""
     points, numbers = np.unique(corners.reshape(-1, 3) + 0.0, axis=0, return_inverse=True)
     edges = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2)
-    reach = min(1e-6 * abs(points).max(), 0.01 * np.median(edges))
+    reach = min(SINGLE_PRECISION * abs(points).max(), _MOST_WELD * np.median(edges))
     distances, nearest = KDTree(points).query(points, 4, distance_upper_bound=reach)
     close = np.isfinite(distances)
     merged = _components(np.nonzero(close)[0], nearest[close], len(points))
@@ -175,7 +182,8 @@ def _ears(x: np.ndarray, normal: np.ndarray) -> np.ndarray:
             own, others = x[ears[tip]], x[np.setdiff1d(left, ears[tip])]
             sides = np.cross(np.roll(own, -1, axis=0) - own, others[:, None] - own) @ normal
             area = area_vectors(own[None])[0] @ normal
-            if area > 1e-9 * np.ptp(own, axis=0).max() ** 2 and (sides.min(1) < -1e-9 * area).all():
+            convex = area > _DEGENERATE * np.ptp(own, axis=0).max() ** 2
+            if convex and (sides.min(1) < -_DEGENERATE * area).all():
                 found.append(ears[tip])
                 left = np.delete(left, tip)
                 break
@@ -196,7 +204,7 @@ def _patches(surface: Surface) -> np.ndarray:
     smooth = (normals[own] * normals[other]).sum(axis=1) > np.cos(SHARP)
     patch = _components(own[smooth], other[smooth], len(normals))
     moments = surface.points[surface.triangles].mean(axis=1) * areas[:, None]
-    sizes = np.bincount(patch, areas) + 1e-300
+    sizes = np.bincount(patch, areas) + TINY
     centres = np.column_stack([np.bincount(patch, each) / sizes for each in moments.T])
     order = sorted(range(len(sizes)), key=lambda i: _by_size(float(sizes[i]), centres[i]))
     return np.argsort(order)[patch] + 1

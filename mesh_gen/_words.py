@@ -4,6 +4,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
+_ROUNDING = 1e-9
+"""A coordinate below this share of the largest is shown as 0."""
+
 
 def counted(count: int | np.integer, noun: str) -> str:
     """Return "1 cell" or "1,200 cells"."""
@@ -41,5 +44,5 @@ def printable(text: str) -> str:
 
 
 def _rounded(values: np.ndarray) -> list[str]:
-    noise = 1e-9 * np.abs(values).max()
+    noise = _ROUNDING * np.abs(values).max()
     return [f"{value:.5g}" if abs(value) > noise else "0" for value in values]

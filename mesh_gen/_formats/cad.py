@@ -16,6 +16,7 @@ from mesh_gen._formats.geo import Check, check_estimate, mesh_script
 from mesh_gen._formats.stl import read_stl
 from mesh_gen._formats.text import normalized
 from mesh_gen._geometry import least_jacobians, signed_volumes
+from mesh_gen._limits import TINY
 from mesh_gen._raw import RawMesh
 from mesh_gen._simplex import basis, lattice
 from mesh_gen._surface import SHARP, Surface, closed
@@ -25,6 +26,8 @@ from mesh_gen._words import counted
 _DEFAULT_SIZE = 0.6
 # A curved cell's Jacobian must keep this share of the straight cell's.
 _LEAST_JACOBIAN = 0.2
+"""A curved cell's Jacobian must keep this share of the straight cell's, or it nearly folds."""
+
 _UNITS = {"METRE": "M", "CENTIMETRE": "CM", "MICROMETRE": "UM", "INCH": "INCH", "FOOT": "FT"}
 
 _SOLIDS = """
@@ -64,6 +67,10 @@ For i In {{0 : #s() - 1}}
   Physical Surface(s(i)) = {{s(i)}};
 EndFor
 """
+
+_EASING, _EASINGS, _MOST_ATTEMPTS = 0.6, 8, 50
+"""A cell that is bent too far keeps this share of its bend, so many times, and is then made
+straight. That may spoil its neighbours, so the attempts have a limit."""
 
 
 def mesh_step(data: bytes, size: float | None, check: Check | None) -> RawMesh:
@@ -137,7 +144,7 @@ def _number_faces(raw: RawMesh, surface: Surface) -> None:
     # as near only if it also faces the same way, which tells two faces apart at their edge.
     samples = basis(1, 3 * lattice(2, 3) + 1) @ surface.points[surface.triangles]
     tree, each = KDTree(samples.reshape(-1, 3)), samples.shape[1]
-    normals = surface.normals / (np.linalg.norm(surface.normals, axis=1, keepdims=True) + 1e-300)
+    normals = surface.normals / (np.linalg.norm(surface.normals, axis=1, keepdims=True) + TINY)
     for index, block in enumerate(raw.blocks):
         if block.dim == 2:
             x = raw.points[block.nodes[:, :3]]
@@ -162,11 +169,11 @@ def _unfolded(raw: RawMesh) -> RawMesh:
     for attempt in range(len(nodes)):
         x = points[nodes[suspects]]
         bad = suspects[least_jacobians(x, 2) < _LEAST_JACOBIAN * 6 * signed_volumes(x)]
-        if not len(bad) or attempt > 50:
+        if not len(bad) or attempt > _MOST_ATTEMPTS:
             break
         straight = basis(1, lattice(3, 2)) @ points[nodes[bad, :4]]
         points[nodes[bad]] = straight + (points[nodes[bad]] - straight) * (
-            0.6 if attempt < 8 else 0
+            _EASING if attempt < _EASINGS else 0
         )
         eased[bad] = True
         suspects = np.flatnonzero(np.isin(nodes[:, 4:], nodes[bad, 4:]).any(axis=1))

@@ -10,6 +10,7 @@ import numpy as np
 
 from mesh_gen._errors import MeshError
 from mesh_gen._formats.text import unpacked
+from mesh_gen._limits import UNSET_MARKER
 from mesh_gen._raw import NO_GROUP, Block, RawMesh
 from mesh_gen._rows import rank_rows
 from mesh_gen._simplex import facet_vertices
@@ -25,6 +26,9 @@ _COLUMNS = {
 _MARKERS = ("mesh_value_collection", "mesh_function", "meshfunction")
 # What dolfin-convert and DOLFIN's demos append to the mesh's name.
 _SUFFIXES = ("facet_region", "physical_region", "facets", "boundaries", "subdomains")
+
+_LEAST_OUTSIDE = 0.25
+"""If a smaller share of the marked facets lies on the boundary, their numbering is another one."""
 
 
 @dataclass
@@ -105,8 +109,7 @@ def _groups(document: _Document, dim: int, table: np.ndarray, cells: int, file: 
     """Return the marker of each row of ``table``: the cells, or all sides of all cells."""
     by_cell = ("value", dim) in document.rows
     rows = np.array(document.rows["value" if by_cell else "entity", dim], dtype=float)
-    # What is unset holds the largest unsigned number.
-    values = np.where((rows[:, -1] >= 0) & (rows[:, -1] < 2**31 - 1), rows[:, -1], NO_GROUP)
+    values = np.where((rows[:, -1] >= 0) & (rows[:, -1] < UNSET_MARKER), rows[:, -1], NO_GROUP)
     each = len(table) // cells
     numbers, first = rank_rows(table) if each > 1 else (np.arange(cells), np.arange(cells))
     places = rows[:, 0] * each + rows[:, 1] if by_cell else rows[:, 0]
@@ -124,7 +127,7 @@ def _groups(document: _Document, dim: int, table: np.ndarray, cells: int, file: 
     orders = [marks[numbers], marks[np.argsort(np.argsort(first))[numbers]]]
     best = max(orders, key=lambda found: (found[outside] != kinds[counts.argmax()]).sum())
     marked = best != kinds[counts.argmax()]
-    if marked.any() and outside[marked].mean() < 0.25:
+    if marked.any() and outside[marked].mean() < _LEAST_OUTSIDE:
         raise MeshError(
             f"the markers in {printable(file.name)} lie mostly inside the mesh, so their numbering "
             "is unknown. Save them with DOLFIN as a MeshValueCollection, or as XDMF."

@@ -10,6 +10,7 @@ import numpy as np
 
 from mesh_gen._errors import MeshError
 from mesh_gen._formats.text import decoded, normalized
+from mesh_gen._limits import LARGEST_COORDINATE
 from mesh_gen._raw import Block, RawMesh
 from mesh_gen._solids import cut_faces, join, vertex_order
 from mesh_gen._words import counted
@@ -125,7 +126,7 @@ def _mesh(contents: _Contents) -> RawMesh:
         raise MeshError("a face uses a node or a cell that the file does not define.")
     if cells.max() < 0:
         raise MeshError("it has only the boundary's faces; mesh the inside too.")
-    if not (abs(points) < 1e30).all():
+    if not (abs(points) < LARGEST_COORDINATE).all():
         raise MeshError("a node's coordinate is not finite.")
 
     rank = vertex_order(points.astype(float), nodes)

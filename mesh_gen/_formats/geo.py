@@ -27,10 +27,13 @@ _CELLS_PER_UNIT = {2: 2.3, 3: 4.5}
 _QUICK_SECONDS = 2.0
 _REFERENCE = re.compile(rb'\b((?:Include|Merge|ShapeFromFile\s*\()\s*")(?!/)')
 
+_LEAST_SIZE = 1e-30
+"""A smaller cell size counts as this, so that its cube does not underflow."""
+
 
 def check_estimate(measure: float, size: float, dim: int, check: Check | None) -> None:
     """Refuse a cell size that would give too many cells, before gmsh starts on them."""
-    estimate = math.ceil(_CELLS_PER_UNIT[dim] * max(measure / max(size, 1e-30) ** dim, 1))
+    estimate = math.ceil(_CELLS_PER_UNIT[dim] * max(measure / max(size, _LEAST_SIZE) ** dim, 1))
     if check:
         check(estimate, dim)
     if estimate > MOST_CELLS_PER_RANK:

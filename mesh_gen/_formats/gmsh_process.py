@@ -8,6 +8,10 @@ import sys
 from pathlib import Path
 from typing import Any
 
+_LEAST_CELLS, _LEAST_GROWTH = 3000, 0.6
+"""A count is extrapolated once it is this large, and has grown by this share of the factor of
+uniform refinement. Until then, the geometry's details decide it."""
+
 
 def estimate(gmsh: Any, script: str, output: str) -> None:
     """Write about how many cells the script asks for, and the dimension, from far larger cells."""
@@ -24,8 +28,7 @@ def estimate(gmsh: Any, script: str, output: str) -> None:
         except Exception:  # Cells this large may not fit the geometry.
             continue
         cells = sum(len(tags) for tags in model.mesh.getElements(dim)[1])
-        # Until the count grows like this, it is the geometry's details that decide it.
-        if before and cells > 3000 and cells > 0.6 * 2**dim * before:
+        if before and cells > _LEAST_CELLS and cells > _LEAST_GROWTH * 2**dim * before:
             Path(output).write_text(f"{cells * 2 ** (dim * halvings)} {dim}")
             return
         before = cells

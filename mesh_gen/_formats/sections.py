@@ -8,6 +8,7 @@ import numpy as np
 
 from mesh_gen._errors import MeshError
 from mesh_gen._formats.text import decoded
+from mesh_gen._limits import EXACT_INTEGERS
 from mesh_gen._words import printable
 
 type Kind = Literal["int", "size", "real"]
@@ -53,7 +54,7 @@ class Section:
 
     def whole(self, values: np.ndarray) -> np.ndarray:
         if values.dtype.kind == "f":
-            wrong = ~(np.abs(values) < 2.0**53) | (values != np.floor(values))
+            wrong = ~(np.abs(values) < EXACT_INTEGERS) | (values != np.floor(values))
             if wrong.any():
                 self.fail(f"has {values[wrong][0]:g} where a whole number belongs")
         return values.astype(np.int64)

@@ -4,11 +4,15 @@ import re
 
 import numpy as np
 
+from mesh_gen._limits import UNSET_MARKER
 from mesh_gen._raw import NO_GROUP
 from mesh_gen._words import listed, printable
 
 _LIKELY = re.compile(r"physical|name_to_read|entityids|tag|mark|ref$|region|domain|face_?id", re.I)
 _NEVER = re.compile(r"geometrical|^vtk|global|original|ghost|partition|rank|bounding", re.I)
+
+_MOST_DISTINCT = 100
+"""An array of so many entries that all differ numbers the elements, and marks no groups."""
 
 
 def choose_tags(arrays: dict[str, np.ndarray], count: int, notices: list[str]) -> np.ndarray:
@@ -16,10 +20,9 @@ def choose_tags(arrays: dict[str, np.ndarray], count: int, notices: list[str]) -
     usable = {}
     for name, values in arrays.items():
         if values.size == count > 0 and values.dtype.kind in "iuf" and not _NEVER.search(name):
-            # Old DOLFIN marks what is unset with the largest unsigned number.
-            numbers = np.where(values.ravel() >= 2**31 - 1, -1, values.ravel().astype(float))
+            numbers = np.where(values.ravel() >= UNSET_MARKER, -1, values.ravel().astype(float))
             whole = np.isfinite(values).all() and (numbers == np.floor(numbers)).all()
-            if whole and (count < 100 or len(np.unique(numbers)) < count):
+            if whole and (count < _MOST_DISTINCT or len(np.unique(numbers)) < count):
                 usable[name] = np.where(numbers < 0, NO_GROUP, numbers).astype(np.int64)
     if not usable:
         return np.full(count, NO_GROUP)

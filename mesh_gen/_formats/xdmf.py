@@ -17,6 +17,7 @@ import numpy as np
 from mesh_gen._errors import MeshError
 from mesh_gen._formats.tags import choose_tags
 from mesh_gen._formats.text import decoded, normalized
+from mesh_gen._limits import EXACT_INTEGERS, SINGLE_PRECISION
 from mesh_gen._raw import NO_GROUP, Block, RawMesh, from_vtk
 from mesh_gen._rows import rank_rows
 from mesh_gen._simplex import facet_vertices
@@ -162,7 +163,7 @@ class _File:
         if (item := topology.find("DataItem")) is None:
             raise MeshError("a Topology lists no cells; structured grids are not read.")
         stored = self._array(item)
-        if not (np.abs(stored) < 2**53).all() or (stored % 1).any():
+        if not (np.abs(stored) < EXACT_INTEGERS).all() or (stored % 1).any():
             raise MeshError("a Topology holds node numbers that are not whole.")
         data = stored.astype(np.int64).ravel()
         if _kind(grid) == "mixed":
@@ -265,7 +266,7 @@ def _moved(block: Block, own: np.ndarray | None, points: np.ndarray) -> Block:
     from scipy.spatial import KDTree  # slow to import, and seldom needed
 
     distances, rows = KDTree(points).query(own[block.nodes])
-    if (far := distances > 1e-6 * np.ptp(points, axis=0).max()).any():
+    if (far := distances > SINGLE_PRECISION * np.ptp(points, axis=0).max()).any():
         place = position(own[block.nodes[far][0]])
         raise MeshError(f"a {block.shape} has a node at {place}, where the mesh has none.")
     return replace(block, nodes=rows)

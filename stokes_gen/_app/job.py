@@ -5,9 +5,12 @@ from dataclasses import asdict, dataclass, field
 from enum import IntEnum
 from typing import Any, Self
 
+SIGNALLED = 128
+"""As in a shell, a job that a signal has ended has this status plus the signal's number."""
+
 
 class Exit(IntEnum):
-    """The statuses that a job ends with by itself. A signal adds its number to 128."""
+    """The statuses that a job ends with by itself."""
 
     OK = 0
     FAILED = 1

@@ -17,10 +17,15 @@ MAX_JOBS = 10_000
 SCALE_KEYS = ("meshes", "meshes_p3", "common")
 """The keys of a scale in this form."""
 
+_TIME_LIMIT = 7200
+"""The seconds that a job on a listed mesh gets, so that one which stalls cannot hold up a sweep."""
+
 
 def _listed(refine: Sequence[int], ranks: Sequence[int]) -> list[dict[str, Any]]:
     pairs = zip(refine, ranks, strict=True)
-    return [{"mesh.refine": each, "ranks": count, "time_limit": 7200} for each, count in pairs]
+    return [
+        {"mesh.refine": each, "ranks": count, "time_limit": _TIME_LIMIT} for each, count in pairs
+    ]
 
 
 # The shipped scales in this form, which is what ${scale.meshes} means in a matrix.

@@ -29,11 +29,15 @@ _FLOW_DOF_BYTES = 750
 _CELLS_PER_UNIT = {2: 2.35, 3: 4.6}
 _DIRECT_MEASURED_AT = {2: 270_000, 3: 50_000}
 
+_MOST_REFINEMENTS = 64
+"""More are counted as this many, which no machine holds either, so that nothing overflows."""
+
 
 def estimate(settings: Settings, cells: int, dim: int) -> tuple[float, float]:
     """Return the dofs and the bytes of all ranks together, given the cells before refinement."""
     velocities, pressures = _NODES_PER_CELL[dim, settings.element]
-    dofs = cells * 2.0 ** (dim * min(settings.mesh.refine, 64)) * (dim * velocities + pressures)
+    refinements = min(settings.mesh.refine, _MOST_REFINEMENTS)
+    dofs = cells * 2.0 ** (dim * refinements) * (dim * velocities + pressures)
     kind = settings.method if settings.method in _DOF_BYTES else "published"
     if settings.case and settings.method == "projection":
         kind = "fast"

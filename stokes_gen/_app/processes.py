@@ -16,7 +16,7 @@ from types import FrameType
 
 from stokes_gen._app import folders, memory, records
 from stokes_gen._app.console import log
-from stokes_gen._app.job import Exit, Job
+from stokes_gen._app.job import SIGNALLED, Exit, Job
 from stokes_gen._app.settings import Settings
 from stokes_gen._common.errors import InputError, StokesGenError
 from stokes_gen._results.machine import usable_cores
@@ -26,6 +26,9 @@ from stokes_gen._results.store import write_result
 # What a flow gets to finish its step and write a checkpoint, once its time is up.
 _GRACE_SECONDS = 60.0
 _PR_SET_PDEATHSIG = 1
+
+_VERSION_SECONDS = 10
+"""A launcher that takes longer to print its version is taken not to be Open MPI's."""
 
 
 def mpiexec(ranks: int) -> list[str]:
@@ -65,7 +68,7 @@ def supervise(job: Job, settings: Settings, rank: int | None = None) -> int:
     stop = signal.SIGUSR2 if gentle else None
     code, received, timed_out = _run(command, environment, settings.time_limit, grace, stop)
     if received:
-        return 128 + received
+        return SIGNALLED + received
     if code in (Exit.OK, Exit.BUSY):
         return code
     if rank:  # Rank 0 does the recording.
@@ -107,7 +110,7 @@ def record_end(job: Job, settings: Settings, status: Status, message: str) -> No
 
 def describe_death(code: int) -> str:
     """Describe an exit status. A launcher gives a rank's signal as its own status."""
-    number = abs(code) % 128
+    number = abs(code) % SIGNALLED
     if code in (Exit.FAILED, Exit.BAD_INPUT) or number not in set(signal.Signals):
         return f"the job ended with status {code} and no result"
     advice = "; the system does that when memory runs out" if number == signal.SIGKILL else ""
@@ -117,7 +120,9 @@ def describe_death(code: int) -> str:
 @cache
 def _is_open_mpi(launcher: str) -> bool:
     with suppress(OSError, subprocess.TimeoutExpired):
-        done = subprocess.run([launcher, "--version"], capture_output=True, timeout=10, check=False)
+        done = subprocess.run(
+            [launcher, "--version"], capture_output=True, timeout=_VERSION_SECONDS, check=False
+        )
         return any(name in done.stdout for name in (b"Open MPI", b"OpenRTE"))
     return False
 

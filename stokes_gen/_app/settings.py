@@ -36,6 +36,9 @@ _KEYS = (
 _SWITCHES = ("output.fields", "output.picture")
 _SHAPES = {"square": (1 / 40, 2), "cube": (1 / 16, 0)}
 
+_LEAST_SIZE = 1e-9
+"""A smaller cell of a built-in shape is a mistake: no machine holds such a mesh."""
+
 
 @dataclass(frozen=True)
 class MeshSettings:
@@ -213,7 +216,7 @@ def _mesh(entry: Entry, case: Case | None) -> MeshSettings:
         )
     shape = keys["shape"].choice(_SHAPES)
     size, usual = _SHAPES[shape]
-    if "size" in keys and not 1e-9 <= (size := keys["size"].positive()) <= 1:
+    if "size" in keys and not _LEAST_SIZE <= (size := keys["size"].positive()) <= 1:
         keys["size"].expected(f"a number from 1e-9 to 1, the side of the {shape}")
     return MeshSettings(usual if refine is None else refine, shape, size)
 

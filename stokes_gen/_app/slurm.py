@@ -35,6 +35,12 @@ _PAUSED = ("SUSPENDED", "STOPPED", "CONFIGURING", "RESIZING", "SIGNALING", "STAG
 # Besides the job's own time: its start, submitit's warning two minutes ahead, and a checkpoint.
 _SPARE_MINUTES = 5
 
+_MOST_NODES = 2
+"""An even division of the ranks may take this multiple of the fewest nodes; more is a waste."""
+
+_POLL_SECONDS = 600
+"""The longest wait between two questions to Slurm's accounting, which a whole cluster shares."""
+
 
 @dataclass(frozen=True)
 class _Entry:
@@ -93,7 +99,7 @@ class Queue(Launcher):
         fewest = math.ceil(ranks / (self._node_size or ranks))
         # submitit gives all nodes the same number of tasks.
         nodes = next(n for n in range(fewest, ranks + 1) if ranks % n == 0)
-        if nodes > 2 * fewest:
+        if nodes > _MOST_NODES * fewest:
             raise InputError(
                 f"ranks={ranks} does not divide evenly among nodes of up to {self._node_size} "
                 f"tasks; ranks={fewest * (ranks // fewest)} does"
@@ -122,7 +128,7 @@ class Queue(Launcher):
         waiting: queue.SimpleQueue[tuple[Task, Any]] = queue.SimpleQueue()
         ended: queue.SimpleQueue[tuple[Task, Exception | None]] = queue.SimpleQueue()
         logging.getLogger("submitit").setLevel(logging.ERROR)
-        submitit.SlurmJob.watcher = _Watcher(delay_s=600)
+        submitit.SlurmJob.watcher = _Watcher(delay_s=_POLL_SECONDS)
         get_executors()["slurm"] = SlurmExecutor  # type: ignore[index]
         _leave_allocation()
         began = datetime.now(UTC).isoformat()

@@ -8,6 +8,9 @@ from stokes_gen._app.folders import products
 from stokes_gen._common.text import counted, printable
 from stokes_gen._results.record import History, RunRecord
 
+_UNRESOLVED = 0.1
+"""A converged solve with a larger velocity error has too few cells for each wave."""
+
 
 def summary(record: RunRecord, folder: Path) -> str:
     """Return the size, outcome, errors, cost and files of a run."""
@@ -73,7 +76,8 @@ def _errors(record: RunRecord) -> str:
         for name, error in record.errors.items()
         if name != "velocity_interpolant_error"
     )
-    if record.converged and record.coupled and record.errors.get("velocity_error", 0) > 0.1:
+    unresolved = record.errors.get("velocity_error", 0) > _UNRESOLVED
+    if record.converged and record.coupled and unresolved:
         text += "; the mesh is too coarse for this wave_number"
     return text
 

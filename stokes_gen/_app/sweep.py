@@ -13,7 +13,7 @@ from pathlib import Path
 import mesh_gen
 from stokes_gen._app import folders, records
 from stokes_gen._app.console import log
-from stokes_gen._app.job import Job
+from stokes_gen._app.job import SIGNALLED, Job
 from stokes_gen._app.settings import Settings
 from stokes_gen._app.summary import one_line
 from stokes_gen._app.world import World
@@ -24,6 +24,12 @@ from stokes_gen._solver.published.choice import FIRST_HOME, HOME
 
 # These keys change nothing in a finished run.
 _INCIDENTAL = ("folder", "time_limit", "memory_limit", "dry_run", "output", "scale", "case")
+
+_LONGEST_NAME = 120
+"""With its digest, a job's folder then stays well within a file system's 255 bytes."""
+
+_MOST_NOTICES = 5
+"""A sweep shows only its commonest notices. Each job's result has all of its own."""
 
 
 @dataclass(frozen=True)
@@ -51,7 +57,9 @@ def place(jobs: Sequence[tuple[Job, Settings]], default: Path) -> list[Task]:
         values = {key: job.axes[key] for key in varied[job.experiment] if key in job.axes}
         label = " ".join(f"{key}={value}" for key, value in values.items())
         words = (f"{key.split('.')[-1]}-{Path(str(value)).name}" for key, value in values.items())
-        name = re.sub(r"[^A-Za-z0-9_.-]+", "_", "_".join(words))[:120].lstrip("._-") or "run"
+        name = (
+            re.sub(r"[^A-Za-z0-9_.-]+", "_", "_".join(words))[:_LONGEST_NAME].lstrip("._-") or "run"
+        )
         # The words depend on what else the sweep holds; the digest alone identifies the job.
         folder = next(parent.glob(f"*_{digest}"), parent / f"{name}_{digest}")
         job = replace(job, folder=str(folder), in_sweep=True, quiet=job.experiment is not None)
@@ -103,7 +111,7 @@ def run_in_turn(tasks: Sequence[Task], run: Callable[[Job, Settings], int], worl
         heading = f"[{number}/{len(tasks)}] {task.label}"
         if not task.job.quiet:
             log.info("\n%s", heading)
-        if (status := run(task.job, task.settings)) > 128:
+        if (status := run(task.job, task.settings)) > SIGNALLED:
             return status
         if task.job.quiet and world.is_root:
             log.info("%s: %s", heading, outcome(task))
@@ -128,7 +136,7 @@ def conclude(tasks: Sequence[Task], folder: Path) -> bool:
         for task, record in zip(tasks, found, strict=True)
         for notice in (record.notices if record and task.job.quiet else ())
     )
-    for notice, times in notices.most_common(5):
+    for notice, times in notices.most_common(_MOST_NOTICES):
         log.warning("in %s: %s", counted(times, "job"), notice)
     states = Counter(record.status if record else "without a result" for record in found)
     tally = ", ".join(f"{times} {state}" for state, times in states.items())

@@ -18,7 +18,7 @@ from mesh_gen import MeshError
 from stokes_gen._app import folders, records
 from stokes_gen._app.console import log, logging_to, start_logging
 from stokes_gen._app.imports import preload
-from stokes_gen._app.job import Exit, Job
+from stokes_gen._app.job import SIGNALLED, Exit, Job
 from stokes_gen._app.settings import CASE_COPY, Settings, read_settings
 from stokes_gen._app.summary import summary
 from stokes_gen._app.world import unconnected
@@ -33,6 +33,9 @@ from stokes_gen._results.store import write_result
 
 # How long a rank that has failed waits for the others, before it concludes that they are stuck.
 _PATIENCE_SECONDS = 5.0
+
+_ABORT_SECONDS = 10 * _PATIENCE_SECONDS
+"""So long a failed rank waits for another to end them all, before it does that itself."""
 
 
 class _Attempt:
@@ -164,7 +167,7 @@ def _abort(attempt: _Attempt, error: Exception, token: Path) -> None:
     try:
         token.touch(exist_ok=False)
     except FileExistsError:
-        time.sleep(10 * _PATIENCE_SECONDS)
+        time.sleep(_ABORT_SECONDS)
     except OSError:
         pass
     attempt.report(error, f"rank {attempt.comm.rank}: ")
@@ -199,7 +202,7 @@ def _failure_status(error: Exception) -> int:
 
 def _status(record: RunRecord) -> int:
     if record.status == "interrupted":
-        return 128 + (signal.SIGINT if "SIGINT" in str(record.message) else signal.SIGTERM)
+        return SIGNALLED + (signal.SIGINT if "SIGINT" in str(record.message) else signal.SIGTERM)
     return Exit.OK if record.succeeded else Exit.FAILED
 
 

@@ -10,6 +10,12 @@ from collections.abc import Iterable
 _BRIEF = reprlib.Repr(maxlevel=2, maxstring=70, maxother=70)
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f\ud800-\udfff]")
 
+_ROUNDING = 1e-9
+"""A coordinate below this share of the largest is shown as 0."""
+
+_MOST_CHOICES = 20
+"""A longer list of choices would bury the message."""
+
 
 def brief(value: object) -> str:
     """Quote what the user wrote, on one short line."""
@@ -17,12 +23,13 @@ def brief(value: object) -> str:
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:
-    """Name the choices nearest to a misspelt word, or else the first twenty."""
+    """Name the choices nearest to a misspelt word, or else the first few."""
     folded = {choice.casefold(): choice for choice in choices}
     if near := difflib.get_close_matches(word[:100].casefold(), folded, n=3):
         return f"Did you mean {' or '.join(folded[each] for each in near)}?"
     names = list(folded.values())
-    return f"Choose from {', '.join(names[:20])}{', …' if len(names) > 20 else '.'}"
+    ending = ", …" if len(names) > _MOST_CHOICES else "."
+    return f"Choose from {', '.join(names[:_MOST_CHOICES])}{ending}"
 
 
 def place(point: Iterable[float]) -> str:
@@ -33,7 +40,7 @@ def place(point: Iterable[float]) -> str:
 def extent(box: Iterable[Iterable[float]]) -> str:
     """Write a box, given its least and its greatest corner, as "[0, 2.2] × [0, 0.41]"."""
     sides = list(zip(*box, strict=True))
-    noise = 1e-9 * max(abs(end) for side in sides for end in side)
+    noise = _ROUNDING * max(abs(end) for side in sides for end in side)
     ends = ([f"{end:.5g}" if abs(end) > noise else "0" for end in side] for side in sides)
     return " × ".join(f"[{low}, {high}]" for low, high in ends)
 

@@ -27,6 +27,15 @@ type Labels = NDArray[np.int64]
 _NEAR = 1e-3
 """Two nodes are partners within this share of the faces' shortest edge."""
 
+_DEPENDENT = 1e-6
+"""A shift within this share of its length of the earlier ones' span adds no direction."""
+
+_SAME_NODE = 1e-6
+"""A node within this share of the matching distance of a face's point is that point."""
+
+_OTHER_EDGE = 0.1
+"""Edges with the same ends after gluing are two if they differ by this share of their length."""
+
 
 def glue(mesh: Mesh, pairs: Mapping[str, tuple[Indices, Indices]]) -> PeriodicMesh:
     """Return the mesh's owned cells, in their order, with some pairs of faces glued. Collective.
@@ -47,7 +56,7 @@ def glue(mesh: Mesh, pairs: Mapping[str, tuple[Indices, Indices]]) -> PeriodicMe
         shift, partners = _match(mesh, x, labels, faces, key)
         links = np.hstack([links, partners])
         known = np.vstack([shifts, shift])
-        if np.linalg.matrix_rank(known, 1e-6 * np.linalg.norm(shift)) > len(shifts):
+        if np.linalg.matrix_rank(known, _DEPENDENT * np.linalg.norm(shift)) > len(shifts):
             shifts = known
         seam, leaders = _leaders(links)
         _check_width(mesh, x[nodes[:, : d + 1]], labels, seam, leaders, key)
@@ -116,7 +125,7 @@ def _match(
                 f"{key}: the node at {place(lonely)} has no partner at {place(lonely + step)}. "
                 "Mesh both faces alike: gmsh does that with Periodic Curve or Periodic Surface."
             )
-    distances, found = tree.query(x, distance_upper_bound=1e-6 * near)
+    distances, found = tree.query(x, distance_upper_bound=_SAME_NODE * near)
     x[np.isfinite(distances)] = images[sources[found[np.isfinite(distances)]]]
     partners = KDTree(images[: numbers[0].size]).query(points[1][: numbers[1].size])[1]
     return shift, np.array([numbers[0][partners], numbers[1]])
@@ -147,7 +156,7 @@ def _check_width(
     keys, vectors = ends[:, 0] * (ends.max() + 1) + ends[:, 1], places[:, 1] - places[:, 0]
     _, first, same = np.unique(keys, return_index=True, return_inverse=True)
     apart = np.linalg.norm(vectors - vectors[first[same]], axis=1)
-    if (wrong := apart > 0.1 * np.linalg.norm(vectors, axis=1)).any():
+    if (wrong := apart > _OTHER_EDGE * np.linalg.norm(vectors, axis=1)).any():
         raise InputError(
             f"{key}: fewer than three cells lie between the faces near "
             f"{place(places[wrong.argmax()].mean(axis=0))}. Refine the mesh."

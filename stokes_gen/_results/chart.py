@@ -52,6 +52,15 @@ _STYLE: Any = {
     "svg.hashsalt": "stokes-gen",
 }
 
+_LARGEST, _SMALLEST = 1e200, 1e-200
+"""An axis shows no value beyond these, since the arithmetic of its ticks would overflow."""
+
+_CONSTANT, _ZERO = 1e-9, 1e-190
+"""A series is drawn as constant if it varies by less than this share, and as zero below this."""
+
+_MOST_MARKERS = 60
+"""More markers would merge into a thick line."""
+
 
 @contextmanager
 def sheet(width: float, height: float) -> Iterator[Figure]:
@@ -143,7 +152,7 @@ class Chart:
                 k if series.style is None else series.style,
                 np.isfinite(x[k] + y[k]).sum(),
             )
-            marked = points == 1 or (series.markers and points <= 60)
+            marked = points == 1 or (series.markers and points <= _MOST_MARKERS)
             line = Line2D(
                 x[k],
                 y[k],
@@ -176,7 +185,9 @@ def _shown(values: ArrayLike, axis: Axis) -> Array:
     """Return values with NaN where an axis has no place for them."""
     numbers = np.asarray(values, float)
     return np.where(
-        (abs(numbers) < 1e200) & (numbers > (1e-200 if axis.log else -np.inf)), numbers, np.nan
+        (abs(numbers) < _LARGEST) & (numbers > (_SMALLEST if axis.log else -np.inf)),
+        numbers,
+        np.nan,
     )
 
 
@@ -199,8 +210,8 @@ def _scale(axes: Axes, name: str, axis: Axis, data: list[Array], count: int) -> 
         size = max(abs(low), abs(high))
         pad = (
             0.03 * (high - low)
-            if high - low > max(1e-9 * size, 1e-200)
-            else 0.1 * size + (size < 1e-190)
+            if high - low > max(_CONSTANT * size, _SMALLEST)
+            else 0.1 * size + (size < _ZERO)
         )
         low, high = (0, max(1.05 * high, 1)) if axis.whole else (low - pad, high + pad)
     axes.set(**{f"{name}lim": (low, high)})

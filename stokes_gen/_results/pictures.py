@@ -34,6 +34,18 @@ _SCALARS = {
 }
 _WIDTH, _HEIGHT, _COLUMNS = 480, 270, 3
 
+_OUTLIERS = 1.5
+"""A colour scale leaves out the extremes if they would widen it by this factor."""
+
+_CLIPPED, _CLIPPED_VORTICITY = 0.5, 3
+"""The percentage that is then left out at each end. The vorticity has peaks all along the walls."""
+
+_CONSTANT = 1e-6
+"""A field that varies by less than this share is constant, to single precision."""
+
+_AT_REST = 0.002
+"""Below this share of the greatest speed, the flow gets no arrow."""
+
 
 def warm_up() -> None:
     """Load the fonts and the renderer, which the first picture would otherwise wait for."""
@@ -136,15 +148,15 @@ def _limits(values: Array, name: str) -> tuple[float, float, bool, bool]:
     if not values.size:
         return 0.0, 1.0, False, False
     least, most = float(values.min()), float(values.max())
-    share = 3 if name == "vorticity" else 0.5
+    share = _CLIPPED_VORTICITY if name == "vorticity" else _CLIPPED
     low, high = np.percentile(values[:: 1 + len(values) // 20_000], [share, 100 - share])
-    if name == "speed" or most - least < 1.5 * (high - low) or low == high:
+    if name == "speed" or most - least < _OUTLIERS * (high - low) or low == high:
         low, high = least, most
     low = 0.0 if name in _SIZES else low
     if name == "vorticity":
         high = max(-low, high)
         low = -high
-    if high - low <= 1e-6 * max(abs(low), abs(high)):  # constant, to single precision
+    if high - low <= _CONSTANT * max(abs(low), abs(high)):
         spread = abs(high) or 1.0
         low, high = 0.0 if name in _SIZES else low - spread, high + spread
     return float(low), float(high), least < low and name not in _SIZES, most > high
@@ -162,7 +174,7 @@ def _arrows(axes: Axes, view: View, allowed: Mask, speed: Array) -> None:
     grid[gap // 2 :: 2 * gap, gap // 2 :: gap] = grid[3 * gap // 2 :: 2 * gap, gap::gap] = True
     v = view.fields["right"].astype(complex)
     v.imag = view.fields["up"]
-    at = np.nonzero(grid & allowed & (speed > 0.002) & (v != 0))
+    at = np.nonzero(grid & allowed & (speed > _AT_REST) & (v != 0))
     if at[0].size:
         arrows = v[at] / abs(v[at]) * (6 + 12 * speed[at] ** 0.5)
         colours = np.where(speed[at] < 0.6, "#dfe8f5", "#1b3050")

@@ -22,6 +22,9 @@ _NEAR = 1e-3
 _ROUNDING = 4e-16
 """The same for < and >, as a share of the largest coordinate."""
 
+_MOST_NAMED = 10
+"""A message names so many groups without a condition, and counts the rest."""
+
 
 def with_thin_walls(case: Case, domain: Domain) -> Domain:
     """Return the domain, cut open where a case's boundary lies inside the fluid. Collective."""
@@ -202,7 +205,8 @@ class Assignment:
         for group in self._domain.boundaries:
             if self._count(left := np.intersect1d(group.facets, self._rest)):
                 missing.append(str(self._domain.part(left, group.label)))
-        missing[10:] = [f"{len(missing) - 10} more groups"] if len(missing) > 10 else []
+        if len(missing) > _MOST_NAMED:
+            missing[_MOST_NAMED:] = [f"{len(missing) - _MOST_NAMED} more groups"]
         advice = "Add one for each, or a default for the rest, such as 'default: wall'."
         if self._count(untagged):
             missing.append(f"the untagged {self._describe(untagged)}")

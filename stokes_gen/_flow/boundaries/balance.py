@@ -17,6 +17,15 @@ TOLERANCE = 0.005
 _SHORTFALL = 0.01
 """The share by which an inlet's flux may differ from its formula's without a notice."""
 
+_CROSSING = 0.1
+"""A face is an inlet only if its flux is this share of ∫|u|. A lid's flux has no useful ratio."""
+
+_UNNAMED, _ROUNDING = 1e-9, 1e-10
+"""Below these shares of the largest flow, a face's flux and the net flux are only rounding."""
+
+_TILT = 1e-3
+"""A lid lets nothing in, but rounded coordinates tilt it; this share of its ∫|u| counts as flow."""
+
 
 class Inlets:
     """Compares the flux of the nodal velocities with their formulas', where that is largest."""
@@ -37,7 +46,7 @@ class Inlets:
                 continue
             sums = outflow.sum(), weights @ g[: weights.size], abs(values).sum()
             nominal, nodal, motion = total(comm, sums).tolist()
-            if abs(nominal) > max(abs(self._largest[label][0]), 0.1 * motion):
+            if abs(nominal) > max(abs(self._largest[label][0]), _CROSSING * motion):
                 self._largest[label] = nominal, nodal
 
     def notices(self) -> list[str]:
@@ -88,7 +97,7 @@ class Balance:
             parts = [
                 f"{name} {flux:+.6g}"
                 for name, flux in zip(self._given, fluxes, strict=True)
-                if abs(flux) > 1e-9 * self._peak
+                if abs(flux) > _UNNAMED * self._peak
             ]
             when = f" at t = {t:.6g}" if t else ""
             raise InputError(
@@ -100,7 +109,7 @@ class Balance:
 
     def notices(self, net: float) -> list[str]:
         """Report an accepted net outflow, unless it is mere rounding."""
-        if abs(net) <= 1e-10 * self._peak:
+        if abs(net) <= _ROUNDING * self._peak:
             return []
         return [
             f"on this mesh the boundary velocities have a net flux of {net:+.3g} out of the "
@@ -116,6 +125,5 @@ class Balance:
                 row[:] = outflow.sum(), abs(outflow).sum(), abs(values).sum()
         sums = self._comm.allreduce(sums)
         net, gross, sliding = sums.sum(axis=0)
-        # A lid lets nothing in, but rounded coordinates tilt it.
-        self._peak = max(self._peak, (gross + abs(net)) / 2, 1e-3 * sliding)
+        self._peak = max(self._peak, (gross + abs(net)) / 2, _TILT * sliding)
         return sums[:, 0]

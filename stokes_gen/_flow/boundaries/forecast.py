@@ -7,6 +7,7 @@ from stokes_gen._flow.boundaries.conditions import Conditions
 from stokes_gen._operator.spaces import Reals
 
 _SAMPLES = 1000
+"""The data are tried at so many times, so a pulse must last that share of the run to be seen."""
 
 _UNSEEN = 1e-3
 """A pulse of this share of the data's range may fall between two steps."""
@@ -14,8 +15,11 @@ _UNSEEN = 1e-3
 _SUDDEN, _HALVINGS = 1e-3, 30
 """The data jump if this share of a step's change is left after halving the step so often."""
 
-_FICKLE = 2
-"""A caller's function may change its mind so often, and each time that counts as a jump."""
+_MOST_REVISIONS = 2
+"""A caller's function may revise its past values so often; each time counts as a jump."""
+
+_ROUNDING = 1e-9
+"""Data that differ by this share of their size are equal but for rounding."""
 
 
 class Forecast:
@@ -33,7 +37,7 @@ class Forecast:
         squares = [[each @ each for each in data.values(t)] for t in self._times.tolist()]
         self._sizes = np.sqrt(total(self._comm, squares or np.zeros((0, 1))))
         self._ranges = (
-            np.ptp(self._sizes, axis=0) + 1e-9 * self._sizes.max(axis=0) if squares else 0
+            np.ptp(self._sizes, axis=0) + _ROUNDING * self._sizes.max(axis=0) if squares else 0
         )
         self._known: list[Reals] = []
         self._changes = 0
@@ -51,14 +55,14 @@ class Forecast:
         return bool((hidden <= np.ptp(before, axis=0) + _UNSEEN * self._ranges).all())
 
     def remember(self, t: float) -> None:
-        """Note the data of an accepted step. A caller's function may change its mind later."""
+        """Note the data of an accepted step. A caller's function may revise them later."""
         self._known = self._data.values(t) if self._data.changing else []
 
     def fickle(self, t: float) -> bool:
         """Return whether the data at the remembered time have changed since, again and again."""
         if self._known and not self._data.foreseeable:
             self._changes += bool(self._distances(self._known, self._data.values(t)).any())
-        return self._changes > _FICKLE
+        return self._changes > _MOST_REVISIONS
 
     def jump(self, t: float, end: float) -> tuple[float, float] | None:
         """Return the times just before and after a jump in a step from the remembered time t."""
@@ -82,4 +86,4 @@ class Forecast:
         """Return how far each kind of data differs, or 0 if that is only rounding."""
         pairs = zip(these, those, strict=True)
         apart, sizes = total(self._comm, [[(a - b) @ (a - b), a @ a] for a, b in pairs]).T
-        return np.asarray(np.sqrt(apart) * (apart > 1e-18 * sizes))
+        return np.asarray(np.sqrt(apart) * (apart > _ROUNDING**2 * sizes))

@@ -20,6 +20,9 @@ from stokes_gen._operator.spaces import Indices, Reals, sum_at_nodes, touched
 _MOST_WARP = 0.1
 """How far a face may leave its plane, as a share of its radius."""
 
+_LEAST_MEAN_NORMAL = 0.8
+"""A shorter mean of the unit normals shows a face with several directions, however flat it is."""
+
 
 @dataclass(frozen=True)
 class Profile:
@@ -92,7 +95,7 @@ def _common_normal(face: Face, key: str) -> tuple[Reals, float]:
     warp = (
         comm.allreduce(abs((face.points - face.centre) @ normal).max(initial=0), MPI.MAX) / radius
     )
-    if warp > _MOST_WARP or np.linalg.norm(mean) < 0.8:
+    if warp > _MOST_WARP or np.linalg.norm(mean) < _LEAST_MEAN_NORMAL:
         raise InputError(
             f"{key}: a flow rate needs one plane face, but this boundary is curved or has "
             "several directions. Give each face its own rate, or give a velocity."

@@ -12,6 +12,13 @@ FLAT = 2e-3
 """Normals closer than this angle are one plane's, whose coordinates a file may have rounded."""
 
 _SHARP = math.radians(40)
+"""A bend of this angle is an edge. It is below a chamfer's 45°, and above a coarse curve's."""
+
+_KEPT = 0.5
+"""Between 0, for a direction or a mean normal that has cancelled, and 1, for one that has not."""
+
+_ROUNDING = 1e-13
+"""A node's leak below this share of its area is only rounding."""
 
 
 def slip_nodes(face: Face) -> Slip:
@@ -39,15 +46,15 @@ def slip_nodes(face: Face) -> Slip:
     # that, an enclosed flow would not be seen as enclosed. The two sides of a plate have no mean.
     mean = sums[nodes, :d]
     length = np.linalg.norm(mean, axis=1, keepdims=True)
-    mean = np.divide(mean, length, out=np.zeros_like(mean), where=length > spread[:, -1:] / 2)
+    mean = np.divide(mean, length, out=np.zeros_like(mean), where=length > _KEPT * spread[:, -1:])
     free -= mean[:, :, None] * (mean[:, None, :] @ free)
-    free /= np.maximum(np.linalg.norm(free, axis=1, keepdims=True), 0.5)
+    free /= np.maximum(np.linalg.norm(free, axis=1, keepdims=True), _KEPT)
     if not curved:
         return Slip(nodes, free @ free.swapaxes(1, 2))
     free = np.linalg.qr(free)[0] * free.any(axis=1)[:, None]
     projectors = free @ free.swapaxes(1, 2)
     leaks = np.einsum("nij,nj->ni", projectors, face.flux_weights().reshape(-1, d)[nodes])
-    leaks[np.linalg.norm(leaks, axis=1) < 1e-13 * spread[:, -1]] = 0
+    leaks[np.linalg.norm(leaks, axis=1) < _ROUNDING * spread[:, -1]] = 0
     return Slip(nodes, projectors, leaks)
 
 

@@ -17,8 +17,16 @@ from stokes_gen._flow.case.formula import Formula
 from stokes_gen._operator.spaces import Reals
 
 _SHIFTS_PER_DECADE, _SAMPLES = 4, 2**16
+"""How densely the frequencies are sampled, and the flow rate over a run."""
+
 _FORGOTTEN, _LONGEST_PAST = 20.0, 4
 """The past counts for so many times the slowest mode's life, but at most so many runs' lengths."""
+
+_SPECTRUM_MARGIN = 10
+"""The largest ratio of diagonals underestimates the largest eigenvalue, so it gets this factor."""
+
+_RANK_TOLERANCE = 1e-7
+"""A singular value below this share of the steady profile's norm adds nothing to the basis."""
 
 
 def modes(
@@ -30,12 +38,12 @@ def modes(
     """
     steady = splu(K).solve(loads)
     lowest = steady @ (K @ steady) / (steady @ (M @ steady))
-    highest = 10 * (K.diagonal() / M.diagonal()).max()
+    highest = _SPECTRUM_MARGIN * (K.diagonal() / M.diagonal()).max()
     shifts = np.geomspace(lowest, highest, 2 + int(_SHIFTS_PER_DECADE * np.log10(highest / lowest)))
     profiles = np.column_stack([steady, *(splu(K + s * M).solve(loads) for s in shifts)])
     profiles /= loads @ profiles
     basis, sizes, _ = np.linalg.svd(profiles[:, 1:] - profiles[:, :1], full_matrices=False)
-    basis = basis[:, sizes > 1e-7 * np.linalg.norm(profiles[:, 0])]
+    basis = basis[:, sizes > _RANK_TOLERANCE * np.linalg.norm(profiles[:, 0])]
     if not basis.size:
         return np.zeros(0), basis
     rates, shapes = scipy.linalg.eigh(basis.T @ (K @ basis), basis.T @ (M @ basis))

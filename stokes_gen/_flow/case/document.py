@@ -27,6 +27,9 @@ _MARKS = (
 )
 _PLAIN_TAG = re.compile(r"!|tag:yaml.org,2002:(str|int|float|map|seq|null)")
 
+_LEAST_SIZE = 10
+"""A node counts as at least so many characters, or aliases of empty lists would be free."""
+
 
 def decode(data: bytes, source: str) -> tuple[str, list[str]]:
     """Return a file's text, and a notice if its encoding is a guess."""
@@ -84,7 +87,7 @@ class _Builder:
         if event.tag and not _PLAIN_TAG.fullmatch(event.tag):
             self.fail(event.start_mark.line, f"the tag {brief(event.tag)} has no meaning in a case")
         size, outer, self.deepest = self.size, self.deepest, 0
-        self.grow(event, max(10, len(getattr(event, "value", ""))), depth)
+        self.grow(event, max(_LEAST_SIZE, len(getattr(event, "value", ""))), depth)
         if isinstance(event, yaml.MappingStartEvent):
             value = self.mapping(depth + 1)
         elif isinstance(event, yaml.SequenceStartEvent):

@@ -14,7 +14,7 @@ from stokes_gen._flow.case import materials
 from stokes_gen._flow.case.conditions import condition
 from stokes_gen._flow.case.formula import RESERVED, SHEAR_RATE, Formula
 from stokes_gen._flow.case.model import Case, Line, MeshSource, Output, Time
-from stokes_gen._flow.case.tables import Table, read_columns
+from stokes_gen._flow.case.tables import ROUNDING, Table, read_columns
 from stokes_gen._flow.case.values import Entry, keyword
 
 CASE_KEYS = (
@@ -28,7 +28,9 @@ CASE_KEYS = (
 
 SOLVER_KEYS = ("method", "element", "rtol", "max_iterations")
 
-_MOST_POINTS = 100_000
+_POINTS, _MOST_POINTS = 200, 100_000
+"""A line's points: by default enough for a smooth curve, and at most what is quick to locate."""
+
 _OF_FIELDS = (
     "wall_shear",
     "mean_wall_shear",
@@ -38,6 +40,12 @@ _OF_FIELDS = (
     "mean_pressure",
     "distance",
 )
+
+_TOLERANCES = 1e-12, 0.1
+"""Below this range a step's error estimate is rounding, and above it no longer an estimate."""
+
+_STEP_PARTS = 1000
+"""Double precision must resolve so many parts of a step at the end of the run."""
 
 
 def build_case(data: Mapping[str, Any], source: str = "case", folder: Path = Path()) -> Case:
@@ -183,10 +191,11 @@ def _time(entry: Entry) -> Time | None:
         order=int(order.number()) if order else None,
         convection=convection.choice(("auto", "explicit", "implicit")) if convection else None,
     )
-    if time.tolerance and not 1e-12 <= time.tolerance <= 0.1:
-        keys["tolerance"].expected("a relative error between 1e-12 and 0.1")
+    least, most = _TOLERANCES
+    if time.tolerance and not least <= time.tolerance <= most:
+        keys["tolerance"].expected(f"a relative error between {least:g} and {most:g}")
     for key in ("step", "max_step"):
-        if key in keys and time.end + getattr(time, key) / 1000 == time.end:
+        if key in keys and time.end + getattr(time, key) / _STEP_PARTS == time.end:
             keys[key].fail(f"too small to advance a time of {time.end:g} in double precision")
     return time
 
@@ -212,7 +221,7 @@ def _table(name: str, entry: Entry, folder: Path) -> Table:
     except InputError as error:
         entry.fail(str(error))
     period = span = float(times[-1] - times[0])
-    if "period" in keys and (period := keys["period"].positive()) < (1 - 1e-9) * span:
+    if "period" in keys and (period := keys["period"].positive()) < (1 - ROUNDING) * span:
         keys["period"].expected(f"at least the {span:g} that the rows span")
     repeats = keys["repeat"].switch() if "repeat" in keys else "period" in keys
     joint = keys["interpolation"].choice(("linear", "cubic")) if "interpolation" in keys else ""
@@ -223,7 +232,7 @@ def _line(name: str, entry: Entry) -> Line:
     if not re.fullmatch(r"\w[\w .+-]{0,60}", name):
         entry.fail("a line's name is part of a file's: use letters, digits, _ and -")
     keys = entry.section(("from", "to", "points"), required=("from", "to"))
-    points = keys["points"].integer(2) if "points" in keys else 200
+    points = keys["points"].integer(2) if "points" in keys else _POINTS
     if points > _MOST_POINTS:
         keys["points"].expected(f"at most {_MOST_POINTS:,}")
     if (line := Line(_point(keys["from"]), _point(keys["to"]), points)).start == line.end:

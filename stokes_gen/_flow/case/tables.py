@@ -26,6 +26,19 @@ _DELIMITERS = "\t;, "
 
 type _Row = tuple[int, list[str]]  # the line's number, and its fields
 
+ROUNDING = 1e-9
+"""Times that differ by this share of a table's span are equal."""
+
+_LARGEST = 1e100
+"""Products of larger values could overflow."""
+
+_SAMPLE_ROWS, _PAIR_WEIGHT = 50, 9
+"""The last rows, which are no title, choose the delimiter. One that yields two numbers, as a table
+needs, counts for so many fields."""
+
+_HEADING_ROWS = 100
+"""Headings are sought in so many rows, since a title may come first."""
+
 
 @dataclass(frozen=True, eq=False)
 class Table:
@@ -48,12 +61,12 @@ class Table:
         if self.period:
             return self._between(first + np.mod(t - first, self.period))
         inside = np.clip(t, first, last)
-        return np.where(abs(t - inside) <= 1e-9 * (last - first), self._between(inside), np.nan)
+        return np.where(abs(t - inside) <= ROUNDING * (last - first), self._between(inside), np.nan)
 
     @cached_property
     def _between(self) -> Callable[[Any], Any]:
         times, values = self.times, self.values
-        if self.period and self.period > (1 + 1e-9) * (times[-1] - times[0]):
+        if self.period and self.period > (1 + ROUNDING) * (times[-1] - times[0]):
             times, values = np.append(times, times[0] + self.period), np.append(values, values[0])
         if not self.cubic:
             return lambda t: np.interp(t, times, values)
@@ -107,11 +120,11 @@ def _rows(lines: list[str], delimiter: str) -> list[_Row]:
 def _parse(lines: list[str], columns: tuple[str, str], counted: bool) -> NDArray[np.float64]:
     def fit(delimiter: str) -> int:
         rows = [fields for _, fields in _rows(sample, delimiter) if any(map(_is_number, fields))]
-        return sum(2 * _is_number(field) - 1 for row in rows for field in row if field) + 9 * sum(
-            sum(map(_is_number, row)) > 1 for row in rows
-        )
+        numbers = sum(2 * _is_number(field) - 1 for row in rows for field in row if field)
+        return numbers + _PAIR_WEIGHT * sum(sum(map(_is_number, row)) > 1 for row in rows)
 
-    sample = [line for line in lines if line.strip() and line.lstrip()[0] not in "#%"][-50:]
+    content = [line for line in lines if line.strip() and line.lstrip()[0] not in "#%"]
+    sample = content[-_SAMPLE_ROWS:]
     rows = _rows(lines, max(_DELIMITERS, key=fit))
     at = [_column(name, rows) for name in columns]
     rows = [row for row in rows if not _COMMENT.match(row[1][0])]
@@ -143,7 +156,7 @@ def _column(name: str, rows: list[_Row]) -> int:
     if re.fullmatch(r"[1-9][0-9]{0,5}", name):
         return int(name) - 1
     headings: list[str] = []
-    for _, fields in rows[:100]:
+    for _, fields in rows[:_HEADING_ROWS]:
         fields = fields[fields[0] == "#" :]
         folded = [field.lstrip("#% ").casefold() for field in fields]
         if name.casefold() in folded and len(list(filter(None, folded))) > 1:
@@ -169,6 +182,6 @@ def _numbers(cells: list[_Row]) -> NDArray[np.float64]:
                     f"row {number}: {marks[',']} and {marks['.']} have different decimal marks"
                 )
             values.append(float(field.lower().replace("d", "e")))
-            if not abs(values[-1]) < 1e100:
+            if not abs(values[-1]) < _LARGEST:
                 raise InputError(f"row {number}: {brief(field)} is too large")
     return np.array(values).reshape(-1, 2).T.copy()

@@ -15,8 +15,32 @@ _RUNGS = 4
 """Automatic steps are powers of 2^(1/4). They then change seldom, and never through rounding."""
 
 _STEPS_AT_LEAST = 100
+"""By default a run has so many automatic steps, so that its history can be read as a curve."""
+
 _FIRST_SHARE = 1 / 16
+"""The first step's share of the longest allowed, since a flow may speed up at once."""
+
 _WINDOW = 10
+"""The number of latest steps over which a growth of the speed is judged."""
+
+_ROUNDING = 1e-6
+"""Times and steps that differ by this share of a step are equal but for rounding."""
+
+_MOST_GROWTH = 2
+"""BDF2 is stable only while steps grow by less than 1 + √2; a restart may ask for more."""
+
+_SPLIT_BELOW = 1.5
+"""A rest of fewer steps is halved: a sliver of a last step would magnify the pressure's error."""
+
+_SUSPECT_CFL, _SUSPECT_GROWTH = 1, 1.1
+"""Above this CFL number, a speed that grows by this factor in the window may be an instability."""
+
+_SHRUNK, _COLLAPSED = 1e-4, 1e-7
+"""Below these shares of the longest step so far, a flow may be blowing up, and has blown up."""
+
+_RUNAWAY_GROWTH, _RUNAWAY_CFL, _RUNAWAY_RECORD = 1.5, 10, 2
+"""A blow-up exceeds all three: the speed's factor in one step, the CFL number, and the speed over
+its highest so far. A stable flow may exceed any one."""
 
 
 class BlowUpError(ConvergenceError):
@@ -56,15 +80,15 @@ class Clock:
     @property
     def finished(self) -> bool:
         """Whether the end is reached."""
-        return self.t >= self.end - 1e-6 * self.last_step
+        return self.t >= self.end - _ROUNDING * self.last_step
 
     @property
     def unsettled(self) -> bool:
         """Whether the flow may be starting to blow up, so that it is no state to keep."""
         # An automatic step holds the CFL number down, however the speed grows.
-        suspect = self.watchful and (self.cfl > 1 or not self._step)
-        shrunk = self.last_step < 1e-4 * self._longest_step
-        return (suspect or shrunk) and self._rates[-1] > 1.1 * min(self._rates)
+        suspect = self.watchful and (self.cfl > _SUSPECT_CFL or not self._step)
+        shrunk = self.last_step < _SHRUNK * self._longest_step
+        return (suspect or shrunk) and self._rates[-1] > _SUSPECT_GROWTH * min(self._rates)
 
     @property
     def rate(self) -> float:
@@ -78,8 +102,7 @@ class Clock:
     def next_time(self) -> float:
         """Return the time at the end of the next step."""
         step = self._step or self._automatic_step()
-        # BDF2 is stable only while steps grow by less than 1 + √2; a restart may ask for more.
-        step = min(step, 2 * self.last_step or step)
+        step = min(step, _MOST_GROWTH * self.last_step or step)
         return self.time_after(step)
 
     def explicit_step(self) -> float:
@@ -98,12 +121,12 @@ class Clock:
         """Return the time after a step of about that length, at most the end or an earlier stop."""
         end = min(self.end, stop)
         left = end - self.t
-        if left <= step * (1 + 1e-6):
+        if left <= step * (1 + _ROUNDING):
             return end
-        if left < 1.5 * step:  # a sliver of a last step would magnify the pressure's error
+        if left < _SPLIT_BELOW * step:
             return self.t + left / 2
         count = (self.t + step) / step
-        return round(count) * step if abs(count - round(count)) < 1e-6 else self.t + step
+        return round(count) * step if abs(count - round(count)) < _ROUNDING else self.t + step
 
     def record(self, t: float, rate: float, convective: bool) -> None:
         """Note a finished step and its CFL number for a step of 1.
@@ -154,14 +177,14 @@ class Clock:
         allowed = min(self._target / rate if rate else math.inf, self.max_step)
         if not last:
             return self.first_step()
-        if allowed < last * (1 - 1e-6):
+        if allowed < last * (1 - _ROUNDING):
             return rung_below(allowed)
         # Rise only with a rung to spare, or a periodic flow would change the step in each period.
         higher = min(rung_below(last) * 2 ** (1 / _RUNGS), self.max_step)
         return higher if higher * rate * 2 ** (1 / _RUNGS) <= self._target else last
 
     def _collapsed(self, step: float) -> bool:
-        return not self._step and step < 1e-7 * self._longest_step
+        return not self._step and step < _COLLAPSED * self._longest_step
 
     def _runs_away(self, step: float) -> bool:
         """Whether the speed grows ever faster past all earlier ones, or the step has collapsed.
@@ -174,10 +197,11 @@ class Clock:
         if len(self._rates) < 3 or not self.watchful:
             return False
         first, second, third = (self._rates[k] for k in (-3, -2, -1))
-        accelerating = second > 1.5 * first and third * first > second**2
-        return accelerating and third * step > 10 and third > 2 * self._highest_rate
+        accelerating = second > _RUNAWAY_GROWTH * first and third * first > second**2
+        unprecedented = third > _RUNAWAY_RECORD * self._highest_rate
+        return accelerating and unprecedented and third * step > _RUNAWAY_CFL
 
 
 def rung_below(step: float) -> float:
     """Return the longest automatic step that is no longer."""
-    return float(2 ** (math.floor(_RUNGS * math.log2(step) + 1e-6) / _RUNGS))
+    return float(2 ** (math.floor(_RUNGS * math.log2(step) + _ROUNDING) / _RUNGS))

@@ -7,6 +7,12 @@ from stokes_gen._flow.case.model import Time
 _TOLERANCE = 1e-6
 """A looser one saves little, because a longer step takes more iterations."""
 
+_LINEAR_MARGIN = 10
+"""The linear tolerance is so many times tighter than a step's, so as not to blur its estimate."""
+
+_RTOL, _RTOL_HIGH_ORDER = 1e-8, 1e-6
+"""For given steps. Above order 2, the guess's residual often sets a tighter one by itself."""
+
 
 def completed(time: Time) -> Time:
     """Return it with an order, and with a tolerance exactly if the step is to follow its error."""
@@ -26,7 +32,7 @@ def names_a_scheme(time: Time) -> bool:
 
 
 def default_rtol(time: Time) -> float:
-    """Return the linear tolerance. Above order 2, the guess's residual often sets a tighter one."""
+    """Return the linear tolerance."""
     if time.tolerance:
-        return time.tolerance / 10
-    return 1e-6 if time.order in (3, 4) else 1e-8
+        return time.tolerance / _LINEAR_MARGIN
+    return _RTOL_HIGH_ORDER if time.order in (3, 4) else _RTOL

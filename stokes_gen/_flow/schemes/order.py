@@ -20,6 +20,9 @@ _ROUGH, _SMOOTH = 0.8, 0.65
 """The ``Errors.roughness`` above which the order falls, and below which it rises. The waves that
 orders 3 and 4 amplify most have a roughness of 1 and more, so they end at the stable order 2."""
 
+_A_STABLE = 2
+"""The highest order at which BDF amplifies no wave, and so the one to fall back on."""
+
 
 class OrderController:
     """All methods are collective.
@@ -33,7 +36,7 @@ class OrderController:
 
     def __init__(self, equations: Equations, time: Time, highest: int) -> None:
         self._equations, self._convection = equations, time.convection or "auto"
-        self._highest, self._lowest = highest, min(highest, 2)
+        self._highest, self._lowest = highest, min(highest, _A_STABLE)
         # A step that follows the error starts short, and can afford to start at a low order.
         self._first = self._lowest if time.tolerance else highest
         self._implicit = False
@@ -51,8 +54,8 @@ class OrderController:
             and self._convection != "explicit"
             and (self._convection == "implicit" or self._too_long(step, state, rate))
         )
-        degree = self._degree if self._implicit and order <= 2 else max(order, 2)
-        crude = not self._implicit and (order <= 2 or self._convection == "explicit")
+        degree = self._degree if self._implicit and order <= _A_STABLE else max(order, 2)
+        crude = not self._implicit and (order <= _A_STABLE or self._convection == "explicit")
         return Plan(order, self._implicit, degree, crude)
 
     def learn(self, errors: Errors) -> None:
@@ -65,7 +68,7 @@ class OrderController:
         if above is not None and above < _SMOOTH and order == self.order < self._highest:
             self.order += self._held > order
         self._held *= self.order == order
-        # The guess is an implicit step's wind. Steps that are too long must not extrapolate it.
+        # The guess is an implicit step's convecting velocity. Long steps must not extrapolate it.
         misses = [(errors.misses.get(k, 0) + errors.noise / (k + 1))[0] for k in range(3)]
         self._degree = int(np.argmin(misses))
 
@@ -80,7 +83,7 @@ class OrderController:
         )
 
     def restore(self, memory: Vector) -> None:
-        """Continue from another planner, if that had the same highest order."""
+        """Continue from another controller, if that had the same highest order."""
         highest, order, held, self._degree, implicit = map(int, memory)
         if highest == self._highest:
             self.order, self._held, self._implicit = order, held, bool(implicit)

@@ -10,6 +10,9 @@ from stokes_gen._operator.kernels.tables import Rule, second_derivatives, tabula
 
 _CHUNK = 2**14
 
+_ROUNDING = 16 * np.finfo(float).eps
+"""A cell is affine if no node is further from its place than this share of its coordinates."""
+
 
 @dataclass(frozen=True)
 class CellSet:
@@ -45,7 +48,7 @@ def split_cells(mesh: Mesh, rule: Rule) -> tuple[CellSet, CellSet]:
     curved = np.zeros(len(nodes), bool)
     for part in chunks(len(nodes)) if element.degree > 1 else ():
         vertices = corners(mesh, part)
-        rounding = 16 * np.finfo(float).eps * np.abs(vertices).max(axis=(0, 1))
+        rounding = _ROUNDING * np.abs(vertices).max(axis=(0, 1))
         for node in range(d + 1, element.dim):
             affine = vertices[0] + np.tensordot(element.points[node], vertices[1:] - vertices[0], 1)
             position = mesh.geometry.x[nodes[part, node], :d].T

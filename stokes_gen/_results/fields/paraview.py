@@ -34,6 +34,9 @@ _FRAME = re.compile(rf"{_FOLDER}/(\d+)\.p?vtu")
 type Others = Mapping[str, fem.Function] | None
 """Further fields, by names of letters, digits and underscores."""
 
+_BATCH = 50_000
+"""So many cells are evaluated at once, which bounds the memory."""
+
 
 def write_fields(folder: Path, u: fem.Function, p: fem.Function, others: Others = None) -> Path:
     """Write ``fields.vtu``, or ``fields.pvtu`` on several ranks, and return its path. Collective.
@@ -181,8 +184,8 @@ class _Grid:
         """Return a field at the nodes; ParaView's vectors have three components in 2D too."""
         nodal = np.zeros((self._size, components))
         with np.errstate(all="ignore"):  # a run that blew up is worth looking at too
-            for start in range(0, len(self._dofmap), 50_000):
-                cells = np.arange(start, min(start + 50_000, len(self._dofmap)))
+            for start in range(0, len(self._dofmap), _BATCH):
+                cells = np.arange(start, min(start + _BATCH, len(self._dofmap)))
                 nodal[self._dofmap[cells], : field.nodal.shape[1]] = field.values(
                     cells, self._nodes
                 )

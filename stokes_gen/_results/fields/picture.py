@@ -16,6 +16,12 @@ from stokes_gen._results.record import Array
 _OTHERS = 6  # the most further panels
 _SAMPLES = 1.25  # for each pixel and direction, which smooths the outline
 
+_WIDE = 1.8
+"""The panels of a domain with a larger aspect ratio stand above each other."""
+
+_DISTORTED = 0.05
+"""A picture whose aspect ratio is off by more than this share says so."""
+
 
 def draw_solution(
     folder: Path, u: fem.Function, p: fem.Function, residual_history: Sequence[float], title: str
@@ -90,7 +96,7 @@ def _draw(
     others: Mapping[str, fem.Function] | None = None,
 ) -> Path:
     camera = Camera(u, cut=p is not None)
-    stacked = camera.aspect > 1.8
+    stacked = camera.aspect > _WIDE
     room = (1280 if residuals is None else 880) if stacked else 440
     height = min(room / camera.aspect, 440 if stacked else 640)
     # A domain too slender to see is drawn wider than it is.
@@ -98,7 +104,7 @@ def _draw(
     across, down = (round(_SAMPLES * side) for side in size)
     others = dict(list((others or {}).items())[:_OTHERS])
     view = camera.look(u, p, across, down, flow=p is not None and residuals is None, others=others)
-    if abs(size[0] / size[1] / camera.aspect - 1) > 0.05:
+    if abs(size[0] / size[1] / camera.aspect - 1) > _DISTORTED:
         view.caption += " (not to scale)"
     on_root(
         u.function_space.mesh.comm,

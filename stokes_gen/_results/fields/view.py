@@ -21,6 +21,12 @@ from stokes_gen._results.record import Array
 _TRIANGLES = 40_000  # patches are subdivided until the picture has about this many
 _TURN, _TILT = math.radians(27), math.radians(20)
 
+_TIE = 1.1
+"""Sides or speeds within this factor count as equal, so that rounding never turns the picture."""
+
+_ROUNDING, _CUT_ROUNDING = 1e-9, 1e-3
+"""Below these shares of the box's side, a caption shows its end and the cut's place as 0."""
+
 
 class Camera:
     """Chooses from where to look at a velocity field. Collective.
@@ -120,14 +126,14 @@ class Camera:
 
     def _thinnest(self, speeds: Array) -> int:
         sides = self._high - self._low
-        speeds = np.where(sides <= 1.1 * sides.min(), np.minimum(speeds, 1e300), np.inf)
-        return int(np.flatnonzero(speeds <= 1.1 * speeds.min())[-1])
+        speeds = np.where(sides <= _TIE * sides.min(), np.minimum(speeds, 1e300), np.inf)
+        return int(np.flatnonzero(speeds <= _TIE * speeds.min())[-1])
 
     def _frames(self) -> tuple[Array, Array]:
         """Return the rows right, up and towards the eye: of the cut, and of the picture."""
         sides = self._high - self._low
         right, up = (axis for axis in range(3) if axis != self._across)
-        if sides[up] > 1.1 * sides[right]:
+        if sides[up] > _TIE * sides[right]:
             right, up = up, right
         frame = np.eye(3)[[right, up, self._across]]
         frame[2] = np.cross(frame[0], frame[1])
@@ -161,12 +167,14 @@ class Camera:
         return gradient @ right @ up - gradient @ up @ right
 
     def _caption(self) -> str:
-        sides = zip(self._low, self._high, 1e-9 * (self._high - self._low), strict=True)
+        sides = zip(self._low, self._high, _ROUNDING * (self._high - self._low), strict=True)
         box = " × ".join(f"[{_tidy(a, noise)}, {_tidy(b, noise)}]" for a, b, noise in sides)
         if self._dim == 2:
             return box
         right, up, across = ("xyz"[np.argmax(abs(row))] for row in self._frame)
-        at = _tidy(self._middle[self._across], 1e-3 * (self._high - self._low)[self._across])
+        at = _tidy(
+            self._middle[self._across], _CUT_ROUNDING * (self._high - self._low)[self._across]
+        )
         return f"{box}{f', cut at {across} = {at}' * self._cut}; {right} runs right and {up} up"
 
 

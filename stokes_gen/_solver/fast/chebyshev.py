@@ -12,6 +12,12 @@ from stokes_gen._operator.matrix_free.operator import Array
 _SAFETY = 1.05
 """Ritz values approach the largest eigenvalue from below."""
 
+_ARNOLDI_STEPS = 10
+"""The largest Ritz value converges first, so a few steps do."""
+
+_BREAKDOWN = 1e-4
+"""A new direction below this share of the operator's size is rounding in single precision."""
+
 
 def weights(degree: int, lower: float, upper: float) -> list[float]:
     """Return the ω for which ∏(1 − ωλ) is least on [lower, upper].
@@ -53,7 +59,7 @@ class Polynomial(NamedTuple):
 
 
 def spectrum(
-    comm: MPI.Comm, apply: Callable[[Array], Array], metric: Array, steps: int = 10
+    comm: MPI.Comm, apply: Callable[[Array], Array], metric: Array, steps: int = _ARNOLDI_STEPS
 ) -> tuple[float, float]:
     """Estimate an operator's least and largest eigenvalue by Arnoldi's method. Collective.
 
@@ -73,7 +79,7 @@ def spectrum(
         norm = np.sqrt(comm.allreduce(float(w @ (metric * w))))
         if k:
             H[k, k - 1] = norm
-        if k == steps or norm <= 1e-4 * np.abs(H).max():
+        if k == steps or norm <= _BREAKDOWN * np.abs(H).max():
             break
         basis[k] = w / norm
         w = apply(basis[k])

@@ -102,7 +102,7 @@ def _block_matrix(system: StokesSystem, projectors: Array, regular: bool = False
     A = rows_of(assemble(system.form(u, v)), d)
     local, halo = localize(system.comm, A, len(projectors))
     Pi, rows, columns = with_ghosts(halo, projectors), row_numbers(A), local.indices
-    held = np.trace(Pi, axis1=1, axis2=2) < d - 0.5
+    held = np.trace(Pi, axis1=1, axis2=2) < d - 0.5  # A projector's trace is its rank.
     some = np.flatnonzero(held[rows] | held[columns])
     diagonal = some[rows[some] == columns[some]]
     sizes = np.trace(A.data[diagonal], axis1=1, axis2=2)[:, None, None] / d

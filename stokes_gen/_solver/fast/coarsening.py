@@ -17,6 +17,24 @@ _COARSEST = 60
 _STRONG = 0.25
 """On stretched cells, a link is strong if it has this share of the strongest in its row."""
 
+_ROUNDING = 1e-12
+"""A smaller barycentric coordinate is zero, and must not become an entry of a sparse matrix."""
+
+_THRESHOLD, _THRESHOLD_STRETCHED = 0.02, 0.06
+"""GAMG drops weaker links. On stretched cells it drops more, to follow the short direction."""
+
+_STAGNATION = 0.9
+"""A level that keeps this share of the nodes is not worth its cost, so coarsening ends."""
+
+_JACOBI_WEIGHT = 2 / 3
+"""Smoothed aggregation's 4/(3ρ), where the spectral radius ρ of D⁻¹A is at most about 2."""
+
+_LEAST_DIAGONAL = 0.1
+"""Lumping leaves at least this share of a diagonal entry, which must stay positive."""
+
+_ROWS_PER_RANK = 400
+"""With fewer, messages cost more than the work, so GAMG moves a level onto fewer ranks."""
+
 
 class Hierarchy(NamedTuple):
     """Galerkin matrices, the finest first, and the scalar prolongators between them.
@@ -35,7 +53,7 @@ def interpolation(linear: fem.FunctionSpace, space: fem.FunctionSpace) -> Rows:
     """Return the scalar matrix from global P1 nodes to the owned nodes of a Lagrange space."""
     points = space.ufl_element().basix_element.points
     barycentric = np.column_stack([1 - points.sum(axis=1), points])
-    barycentric[barycentric < 1e-12] = 0
+    barycentric[barycentric < _ROUNDING] = 0
     cell, node = cells_of_nodes(space, slice(space.dofmap.index_map.size_local))
 
     vertices = linear.dofmap.index_map
@@ -61,7 +79,8 @@ def aggregate(matrix: PETSc.Mat, prefix: str, stretched: bool) -> Hierarchy:
     if matrix.size[0] <= _COARSEST:
         return Hierarchy([matrix], [])
     if not stretched or matrix.block_size > 1:
-        return _gamg(matrix, prefix, {"pc_gamg_threshold": 0.06 if stretched else 0.02})
+        threshold = _THRESHOLD_STRETCHED if stretched else _THRESHOLD
+        return _gamg(matrix, prefix, {"pc_gamg_threshold": threshold})
     hierarchy = Hierarchy([matrix], [])
     settings = {"pc_gamg_threshold": 0.0, "pc_gamg_aggressive_coarsening": 0}
     settings["pc_gamg_agg_nsmooths"] = 0
@@ -69,12 +88,12 @@ def aggregate(matrix: PETSc.Mat, prefix: str, stretched: bool) -> Hierarchy:
     while (last := hierarchy.matrices[-1]).size[0] > _COARSEST:
         settings["pc_gamg_coarse_eq_limit"] = last.size[0] - 1
         found = _gamg(strong := _strong_part(last), prefix, settings).prolongators
-        if not found or not 0 < found[0].size[1] < 0.9 * last.size[0]:
+        if not found or not 0 < found[0].size[1] < _STAGNATION * last.size[0]:
             break
         members = rows_of(found[0])
         members.data[:] = 1
         tentative = to_petsc(last.comm, members, found[0].local_size[1])
-        strong.diagonalScale(L=-2 / 3 / strong.getDiagonal())
+        strong.diagonalScale(L=-_JACOBI_WEIGHT / strong.getDiagonal())
         strong.shift(1)  # which makes it a step of Jacobi's method
         hierarchy.prolongators.append(smoothed := strong.matMult(tentative))
         hierarchy.matrices.append(last.ptap(smoothed))
@@ -90,7 +109,7 @@ def _strong_part(matrix: PETSc.Mat) -> PETSc.Mat:
     dropped = rows.data * (~diagonal & (rows.data > _STRONG * strongest[numbers]))
     rows.data -= dropped
     lumped = rows.data[diagonal] + np.bincount(numbers, dropped, rows.shape[0])[numbers[diagonal]]
-    rows.data[diagonal] = np.maximum(lumped, 0.1 * rows.data[diagonal])
+    rows.data[diagonal] = np.maximum(lumped, _LEAST_DIAGONAL * rows.data[diagonal])
     rows.eliminate_zeros()
     return to_petsc(matrix.comm, rows)
 
@@ -100,7 +119,7 @@ def _gamg(matrix: PETSc.Mat, prefix: str, own: dict[str, float]) -> Hierarchy:
         "pc_gamg_threshold_scale": 1.0,
         "pc_gamg_aggressive_coarsening": 1,
         "pc_gamg_coarse_eq_limit": _COARSEST,
-        "pc_gamg_process_eq_limit": 400,
+        "pc_gamg_process_eq_limit": _ROWS_PER_RANK,
         # Bounds for the Jacobi step that smooths the prolongators, in place of an estimate.
         "pc_gamg_eigenvalues": "0.1,2.0",
         # PETSc's own smoothers never run, so they get the cheapest set-up.

@@ -25,6 +25,10 @@ from stokes_gen._solver.fast.sparse import Rows, to_petsc
 _ROBIN = 2.5
 """Scales the penalty on open boundaries."""
 
+_OPEN = 0.25
+"""A facet is open if this share of its squared normals is free. A closed one next to an opening
+shares only a few of its nodes with it."""
+
 
 def mass_matrix(system: StokesSystem, Q: fem.FunctionSpace) -> PETSc.Mat:
     """Assemble M_Q, in the numbering of ``system.Q`` or of ``system.layout.Q``.
@@ -76,8 +80,7 @@ def open_facets(system: StokesSystem) -> Array:
     for values in (free, system.normals):
         set_owned(normals, values)
         flux.append((normals.x.array.reshape(-1, d)[nodes] ** 2).sum(axis=(1, 2)))
-    # A closed facet next to an opening shares only a few of its nodes with it.
-    return np.ascontiguousarray(facets[flux[0] > 0.25 * flux[1]])
+    return np.ascontiguousarray(facets[flux[0] > _OPEN * flux[1]])
 
 
 def open_nodes(system: StokesSystem, Q: fem.FunctionSpace) -> Array:

@@ -20,6 +20,9 @@ from stokes_gen._solver.fast.sparse import Rows, row_numbers
 _WINDOW_COST = 2.7
 """A column of windows takes as long as gathering this many nodes, plus one for each register."""
 
+_NEGLIGIBLE = 1e-30
+"""Smaller entries are dropped, or they would become subnormal, which is slow."""
+
 
 class Sliced:
     """Local rows as the ``Sparse`` of api.h.
@@ -91,7 +94,7 @@ def _windows(kernels: Kernels, rows: Rows, width: int, most: float) -> dict[str,
     lane = _unzipped(kernels, width).astype(word)[rows.indices - bases[column]]
     bits = rows.data.astype(kernels.dtype).view(word)
     bits = (bits - lane + lanes // 2) // lanes * lanes + lane
-    bits[np.abs(rows.data) < 1e-30] = 0  # or they would become subnormal, which is slow
+    bits[np.abs(rows.data) < _NEGLIGIBLE] = 0
     values = kernels.zeros((starts[-1], lanes))
     values.view(word)[column, row_numbers(rows) % lanes] = bits
     format_ = kernels.lib.WINDOWS

@@ -18,6 +18,21 @@ from stokes_gen._solver.fast.chebyshev import Polynomial
 _LIMIT = 6.0
 """If μτ diag E / diag M_V is nowhere above this, A is so near M_V/τ that it needs no AMG."""
 
+_WIDENING = {2: 1.27, 3: 1.07}
+"""By dimension, the factor on the smoother's interval for each unit of that ratio."""
+
+_MOSTLY_VISCOUS = 0.5
+"""If this share of the nodes is above the limit, the mesh counts as viscous throughout."""
+
+_GRADED_SPAN, _GRADED_FREE = 0.9, 0.85
+"""Otherwise the smoother is made more accurate, with these factors on its span and free step."""
+
+_FITTED_CONDITION = 100
+"""The ratio of eigenvalues that a smoother of the table stands for."""
+
+_LEAST_DEGREE, _LEAST_SPAN = 2, 2
+"""A smoother is never narrowed below these, since the ratio is only an estimate."""
+
 
 class Tuning(NamedTuple):
     """One row.
@@ -65,27 +80,28 @@ def choose(system: StokesSystem, ratios: Array) -> Tuning:
     largest = comm.allreduce(ratios.max(initial=0), MPI.MAX)
     if largest <= _LIMIT:
         # Gradients of pressures lie high in M_V's spectrum, until viscosity moves smooth ones down.
-        wider = (1.27 if system.dim == 2 else 1.07) ** largest
+        wider = _WIDENING[system.dim] ** largest
         return inertial._replace(velocity=_widened(inertial.velocity, wider))
     if system.layout.anisotropic:
         return _row(f"stretched {space}")
     viscous = _row(f"viscous {space}")
     above, nodes = comm.allreduce(np.array([np.sum(ratios > _LIMIT), ratios.size]))
-    if 2 * above >= nodes:
+    if above >= _MOSTLY_VISCOUS * nodes:
         return viscous
     # On most of this graded mesh, L_w does the work and the polynomial alone must invert M_V.
     degree, span, top, free = viscous.velocity
     return viscous._replace(
-        velocity=Polynomial(degree + 1, 0.9 * span, top, 0.85 * free),
+        velocity=Polynomial(degree + 1, _GRADED_SPAN * span, top, _GRADED_FREE * free),
         darcy=inertial.darcy,
         darcy_factor=inertial.darcy_factor,
     )
 
 
 def for_condition(polynomial: Polynomial, condition: float) -> Polynomial:
-    """Return a smoother for this ratio of eigenvalues, given that for a ratio of 100."""
-    widened = _widened(polynomial, condition / 100)
-    return widened._replace(degree=max(widened.degree, 2), span=max(widened.span, 2))
+    """Return a smoother for this ratio of eigenvalues, given that for ``_FITTED_CONDITION``."""
+    widened = _widened(polynomial, condition / _FITTED_CONDITION)
+    degree, span = max(widened.degree, _LEAST_DEGREE), max(widened.span, _LEAST_SPAN)
+    return widened._replace(degree=degree, span=span)
 
 
 def _widened(polynomial: Polynomial, factor: float) -> Polynomial:

@@ -22,6 +22,12 @@ _REASONS = {
     if name.startswith("DIVERGED")
 }
 
+_DIVERGENCE = 1e12
+"""A strong preconditioner may raise the residual a long way before it falls."""
+
+_GAMG_THRESHOLD = 0.02
+"""GAMG drops weaker links. BoomerAMG's threshold is on another scale, so it is not passed on."""
+
 
 def failure(ksp: PETSc.KSP) -> str:
     """Return PETSc's name for the reason why the last solve failed, or "" if it did not."""
@@ -35,8 +41,7 @@ def failure(ksp: PETSc.KSP) -> str:
 def configure_krylov(ksp: PETSc.KSP, kind: str, rtol: float, limit: int) -> None:
     """Make a KSP left-preconditioned "cg" or "gmres", unless the user's options say otherwise."""
     ksp.setType(kind)
-    # A strong preconditioner may raise the residual a long way before it falls.
-    ksp.setTolerances(rtol=rtol, atol=0, divtol=1e12, max_it=limit)
+    ksp.setTolerances(rtol=rtol, atol=0, divtol=_DIVERGENCE, max_it=limit)
     with lent_options(_GMRES if kind == "gmres" else {}, ksp.getOptionsPrefix() or ""):
         ksp.setFromOptions()
 
@@ -132,7 +137,7 @@ def multigrid(
         )
     else:
         ksp.pc.setType("gamg")
-    with lent_options({"pc_gamg_threshold": 0.02}, options.prefix):
+    with lent_options({"pc_gamg_threshold": _GAMG_THRESHOLD}, options.prefix):
         ksp.setFromOptions()
         ksp.setUp()
     return ksp, cycles

@@ -6,7 +6,6 @@ from typing import Any
 from mpi4py import MPI
 from petsc4py import PETSc
 
-from stokes_gen._operator.spaces import Vector
 from stokes_gen._solver.petsc import garbage
 
 type Action = Callable[[PETSc.Vec, PETSc.Vec], None]
@@ -33,15 +32,6 @@ class _Shell:
             for ksp in self._inner:
                 ksp.view(viewer)
             viewer.popASCIITab()
-
-
-def array_action(function: Callable[[Vector], Vector]) -> Action:
-    """Return a function of a rank's own entries as an action."""
-
-    def action(x: PETSc.Vec, y: PETSc.Vec) -> None:
-        y.array_w[:] = function(x.array_r)
-
-    return action
 
 
 def shell_matrix(

@@ -24,6 +24,10 @@ from stokes_gen._solver.published.conventions import Conventions
 # |φ| has kinks, so no rule is exact. This one is within 1e-3 for every basis function.
 _LUMPING_DEGREE = 60
 
+_TIGHTEST, _LOOSEST = 1e-12, 1e-6
+"""The outer GMRES is not flexible, so inner solves must be nearly exact however loose its own
+tolerance is. Below the first bound they would only stall at round-off."""
+
 
 class Blocks:
     """What a preconditioner is built from. The solver makes one and passes it to the builder.
@@ -53,9 +57,7 @@ class Blocks:
         self.lam, self.floating = lam, system.floating
         self._system, self._amg = system, amg
         self._conventions = conventions or Conventions()
-        # The outer GMRES is not flexible, so inner solves must be nearly exact however loose its
-        # own tolerance is; below 1e-12 they would only stall at round-off.
-        self._rtol = min(max(rtol, 1e-12), 1e-6)
+        self._rtol = min(max(rtol, _TIGHTEST), _LOOSEST)
         self._solvers: list[PETSc.KSP] = []
         self._tallies: dict[str, inverse.Tally] = defaultdict(inverse.Tally)
 

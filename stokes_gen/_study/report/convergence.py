@@ -20,6 +20,12 @@ _ORDERS = 0.1, 12.0
 _SOLVERS_ERROR = 1e-8
 """Values that agree to this share of the largest of their kind differ by the solver's tolerance."""
 
+_START_UP = 10
+"""A peak is sought after the first of so many parts of a run, whose start may be sudden."""
+
+_LEAST_RUNS = 3
+"""An observed order needs two differences, and so three runs."""
+
 
 @dataclass(frozen=True)
 class Flow:
@@ -45,7 +51,7 @@ class Flow:
         values = {name: float(each[-1]) for name, each in series.items()}
         for name, each in series.items():
             if name.startswith(("force", "torque")) and each.size > 1:
-                values[f"peak {name}"] = float(np.fmax.reduce(each[each.size // 10 :]))
+                values[f"peak {name}"] = float(np.fmax.reduce(each[each.size // _START_UP :]))
         return values
 
 
@@ -74,7 +80,7 @@ def comparisons(flows: Sequence[Flow]) -> list[Table]:
         for keys in (_MESH, _STEP, _MESH + _STEP):
             for series in _grouped(same if keys == _STEP else left, _apart_from(keys)):
                 sizes = {_size(flow, keys): flow for flow in series if flow.run.record.converged}
-                if len(sizes) >= 3 and all(sizes):
+                if len(sizes) >= _LEAST_RUNS and all(sizes):
                     ordered = dict(sorted(sizes.items(), reverse=True))
                     tables.append(_table(len(tables), list(ordered.values()), list(ordered), keys))
                     left = [flow for flow in left if all(flow is not f for f in ordered.values())]

@@ -12,6 +12,9 @@ from stokes_gen._study.report.runs import METHOD_1, PROJECTION, Run
 
 FIGURES: dict[str, Any] = yaml.safe_load(Path(__file__).with_suffix(".yaml").read_bytes())
 
+_SAME_SIZE = 0.02
+"""A mesh whose dofs are within this share of a published one's counts as that mesh."""
+
 
 @dataclass(frozen=True)
 class Component:
@@ -33,7 +36,7 @@ def unknowns(run: Run) -> list[int]:
 
 def too_coarse(run: Run) -> bool:
     """Return whether a run is smaller than any about which the paper makes a claim."""
-    return (run.record.dofs or 0) < 0.98 * unknowns(run)[0]
+    return (run.record.dofs or 0) < (1 - _SAME_SIZE) * unknowns(run)[0]
 
 
 def nearest_mesh(run: Run, among: Iterable[int] = range(5)) -> int:
@@ -44,7 +47,7 @@ def nearest_mesh(run: Run, among: Iterable[int] = range(5)) -> int:
 
 def mesh_name(run: Run, mesh: int) -> str:
     """Name one of the paper's meshes, saying so if the run had another, or other settings."""
-    same = abs((run.record.dofs or 0) / unknowns(run)[mesh] - 1) < 0.02
+    same = abs((run.record.dofs or 0) / unknowns(run)[mesh] - 1) < _SAME_SIZE
     return f"mesh {mesh + 1}" + ("" if same and not run.departures else " (nearest)")
 
 

@@ -24,6 +24,9 @@ _OPERATORS = {"pressure_consistent": "consistent mass", "pressure_lumped": "lump
 _SCHUR = re.compile(r"C\d*(_lambda|_delta|)_(th|2vc)")
 _VELOCITY = re.compile(r"A(\d)_(th|2vc)")
 
+_PUBLISHED_RTOL = 1e-10
+"""A run with another tolerance cannot be compared with the paper's."""
+
 
 @dataclass(frozen=True, order=True)
 class Solver:
@@ -192,7 +195,7 @@ def _departures(record: RunRecord) -> dict[str, str]:
     words = {} if record.mesh in ("square", None) else {"mesh": str(record.mesh)}
     if record.problem == "flow":
         return words
-    if record.rtol not in (1e-10, None):
+    if record.rtol not in (_PUBLISHED_RTOL, None):
         words["rtol"] = f"rtol = {record.rtol:g}"
     config = parse_config(record.config)
     for key, name in (("tau", "τ"), ("wave_number", "wave number"), ("petsc", "petsc")):

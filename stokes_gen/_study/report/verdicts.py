@@ -22,6 +22,7 @@ from stokes_gen._study.report.runs import (
 )
 
 _ROBUST = 1.5
+"""Iteration counts within this factor of each other count as independent of the parameters."""
 
 _NOISE = 1.4
 """The factor by which the times of two identical runs may differ; see docs/report.md."""
