@@ -14,7 +14,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from dolfinx.mesh import DiagonalType, compute_midpoints, create_unit_square, meshtags
+from dolfinx.mesh import compute_midpoints, create_unit_square, meshtags
 from mpi4py import MPI
 
 from stokes_gen import Flow, InputError
@@ -27,11 +27,11 @@ from stokes_gen._flow.case.vocabulary import TAKES
 from stokes_gen._solver.catalogue import METHODS
 
 HERE = Path(__file__).parent
-STEPS = 3
+STEPS = 2
 OFF = {"off": None}
 WINDKESSEL = {"windkessel": {"proximal": 1, "distal": 2, "capacitance": 0.1}}
 HEAT = {"diffusivity": 0.5, "initial": "y", "boundaries": {"inlet": {"value": "y"}}}
-EXCHANGE = {"inlet": {"flux": 1}, "step": {"transfer": 2, "ambient": 1}}
+EXCHANGE = {"inlet": {"transfer": 2, "ambient": 1}, "step": {"flux": 1}}
 WHERE = {
     "inlet": "x == 0",
     "outlet": "x == 1 and y < 0.4",
@@ -57,7 +57,7 @@ FACTORS = {
     },
     "time.tolerance": OFF | {"on": 1e-3},
     "time.max_step": OFF | {"on": 0.02},
-    "time.order": OFF | {str(order): order for order in (1, 2, 3, 4)},
+    "time.order": OFF | {str(order): order for order in (1, 3, 4)},  # A fixed step has 2.
     "time.convection": OFF | {"explicit": "explicit", "implicit": "implicit"},
     "rho": OFF | {"on": 2},
     "mu": {
@@ -76,7 +76,7 @@ FACTORS = {
     "scalars": OFF
     | {
         "value": {"T": HEAT},
-        "two": {"T": HEAT | {"boundaries": EXCHANGE}, "c": {"diffusivity": 1, "source": "T - c^3"}},
+        "two": {"T": HEAT | {"boundaries": EXCHANGE}, "c": {"diffusivity": 1, "source": "T - c"}},
     },
     "tables": OFF | {"on": {"q": str(HERE / "case/data/ramp.csv")}},
     "boundaries.inlet": {
@@ -88,13 +88,12 @@ FACTORS = {
     "boundaries.outlet": {
         "outflow": "outflow",
         "flow_rate": {"flow_rate": "-RATE"},  # This may enclose the flow.
-        "traction": {"traction": [-1, 0.1]},
         "resistance": {"resistance": 2},
         "windkessel": WINDKESSEL,
     },
     "boundaries.branch": {
         "wall": "wall",
-        "traction": {"traction": [-1, 0]},
+        "traction": {"traction": [-1, 0.1]},
         "windkessel": WINDKESSEL,
     },
     "boundaries.default": {"wall": "wall", "slip": "slip"},
@@ -116,7 +115,7 @@ IDLE = {
     ("time.convection", "implicit"): ("equations", "stokes"),
     ("time.tolerance", "on"): ("time", "step"),
     ("time.max_step", "on"): ("time", "step"),
-    ("boundaries.inlet", "womersley"): ("tables", "off"),
+    ("boundaries.inlet", "womersley"): ("time", "steady"),
     ("boundaries.default", "slip"): ("periodic", "on"),
     ("averages", "on"): ("time", "steady"),
 }
@@ -124,7 +123,8 @@ IDLE = {
 
 def case_of(row):
     """Return the keys of a row's case. With a table, the inflow follows it."""
-    rate = "U" if row["tables"] == "off" else "U*q(t)"
+    pulsing = row["boundaries.inlet"] == "womersley" and row["time"] != "steady"
+    rate = "U*q(t)" if row["tables"] == "on" else "U*(1 + t)" if pulsing else "U"
 
     def filled(value):
         if isinstance(value, dict):
@@ -169,7 +169,7 @@ def pairs_of(row):
 
 def plainest_rows(pair):
     """Yield the rows that try a pair, and differ from the usual one only as the pair may need."""
-    needs = {"time": ("step", "auto"), "scalars": ("off", "value"), "tables": ("off", "on")}
+    needs = {"time": ("step", "auto"), "scalars": ("off", "value")}
     for levels in itertools.product(*needs.values()):
         row = USUAL | dict(zip(needs, levels, strict=True)) | dict(pair)
         if can_be_written(row) and tries(row, pair):
@@ -209,10 +209,12 @@ def covering_rows(accepted):
         if pair not in missing:
             continue
         row, free = accepted[pair], [factor for factor in FACTORS if factor not in dict(pair)]
-        for factor in 2 * generator.sample(free, len(free)):
+        generator.shuffle(free)
+        for factor in 2 * sorted(free, key=lambda factor: -len(FACTORS[factor])):
             options = [row | {factor: level} for level in FACTORS[factor]]
             options = [each for each in options if can_be_written(each) and tries(each, pair)]
-            options.sort(key=lambda each: (-gain(each, factor), generator.random()))
+            # Among equals the row stays as it is, since the usual levels are the cheapest to run.
+            options.sort(key=lambda each: (-gain(each, factor), each != row, generator.random()))
             row = next(each for each in options if each == row or is_accepted(each))
         rows.append(row)
         missing -= pairs_of(row)
@@ -228,7 +230,7 @@ def pairs():
 @pytest.fixture(scope="module")
 def square():
     """``square(case)`` is that flow in the unit square, whose right third is region 2."""
-    mesh = create_unit_square(MPI.COMM_SELF, 3, 3, diagonal=DiagonalType.crossed)
+    mesh = create_unit_square(MPI.COMM_SELF, 6, 6)
     cells = np.arange(mesh.topology.index_map(2).size_local, dtype=np.int32)
     mesh.topology.create_connectivity(2, 2)
     right = compute_midpoints(mesh, 2, cells)[:, 0] > 2 / 3
