@@ -46,7 +46,7 @@ REFUSALS = (
     Rule(
         f.TOLERANCE_IN_USE,
         f.CFL,
-        "a step follows either time.cfl or time.tolerance; set one of them to null",
+        "time.cfl: a step follows either this or time.tolerance; set one of them to null",
     ),
     Rule(
         f.WOMERSLEY_WITHOUT_MU,

@@ -313,7 +313,7 @@ BUOYANT = {"scalars": {"T": HEAT}, "force": [0, "T"]}
     [
         ({"force": ["t", 0]}, "force: depends on t, but the flow is steady"),
         ({"scalars": {"T": {"diffusivity": 1}}}, "scalars.T: nothing fixes its level"),
-        ({"time": {"end": 1, "cfl": 1, "tolerance": 0.01}}, "a step follows either time.cfl or"),
+        ({"time": {"end": 1, "cfl": 1, "tolerance": 0.01}}, "time.cfl: a step follows either"),
         (PULSING | {"mu": "1 + x"}, "boundaries.inlet: Womersley's profile needs one viscosity"),
     ],
 )
