@@ -10,6 +10,7 @@ from typing import Any
 
 from stokes_gen._app.job import Job
 from stokes_gen._common.errors import InputError
+from stokes_gen._flow import combinations
 from stokes_gen._flow.case import CASE_KEYS, Case, document, read_case
 from stokes_gen._flow.case.schema import SOLVER_KEYS
 from stokes_gen._flow.case.values import Entry
@@ -34,6 +35,9 @@ _KEYS = (
 )
 _SWITCHES = ("output.fields", "output.picture")
 _SHAPES = {"square": (1 / 40, 2), "cube": (1 / 16, 0)}
+
+_LEAST_SIZE = 1e-9
+"""A smaller cell of a built-in shape is a mistake: no machine holds such a mesh."""
 
 
 @dataclass(frozen=True)
@@ -182,7 +186,10 @@ def _case(job: Job, path: Path | None, restart: Path | None) -> Case | None:
         # Hydra's grammar has no formulas, so a list or mapping with one arrives as text.
         if isinstance(value, str) and value.startswith(("[", "{")):
             overrides[key] = document.load(value, key)
-    return read_case(path, overrides)
+    case = read_case(path, overrides)
+    # What only the method cannot do is left to the job, so that a sweep over methods goes on.
+    combinations.check_keys(case)
+    return case
 
 
 def _mesh(entry: Entry, case: Case | None) -> MeshSettings:
@@ -209,7 +216,7 @@ def _mesh(entry: Entry, case: Case | None) -> MeshSettings:
         )
     shape = keys["shape"].choice(_SHAPES)
     size, usual = _SHAPES[shape]
-    if "size" in keys and not 1e-9 <= (size := keys["size"].positive()) <= 1:
+    if "size" in keys and not _LEAST_SIZE <= (size := keys["size"].positive()) <= 1:
         keys["size"].expected(f"a number from 1e-9 to 1, the side of the {shape}")
     return MeshSettings(usual if refine is None else refine, shape, size)
 

@@ -58,6 +58,7 @@ class Simulation:
     default_rtol: float
 
     def __init__(self, case: Case, domain: Domain, options: SolverOptions) -> None:
+        noticed = combinations.check(case, options.method)
         arguments.check_real_scalars()
         self.case, self.options = case, options
         self.rtol = self.default_rtol if options.rtol is None else options.rtol

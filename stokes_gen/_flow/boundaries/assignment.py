@@ -13,6 +13,7 @@ from stokes_gen._common.text import counted, extent, suggestion
 from stokes_gen._flow.boundaries import KINDS
 from stokes_gen._flow.case.formula import Formula
 from stokes_gen._flow.case.model import Case, Condition
+from stokes_gen._flow.case.vocabulary import TAKES
 from stokes_gen._operator.faces import cells_and_sides
 from stokes_gen._operator.spaces import Indices
 
@@ -20,6 +21,9 @@ _NEAR = 1e-3
 """In ``where``, positions count as equal within this share of the shortest boundary edge."""
 _ROUNDING = 4e-16
 """The same for < and >, as a share of the largest coordinate."""
+
+_MOST_NAMED = 10
+"""A message names so many groups without a condition, and counts the rest."""
 
 
 def with_thin_walls(case: Case, domain: Domain) -> Domain:
@@ -201,7 +205,8 @@ class Assignment:
         for group in self._domain.boundaries:
             if self._count(left := np.intersect1d(group.facets, self._rest)):
                 missing.append(str(self._domain.part(left, group.label)))
-        missing[10:] = [f"{len(missing) - 10} more groups"] if len(missing) > 10 else []
+        if len(missing) > _MOST_NAMED:
+            missing[_MOST_NAMED:] = [f"{len(missing) - _MOST_NAMED} more groups"]
         advice = "Add one for each, or a default for the rest, such as 'default: wall'."
         if self._count(untagged):
             missing.append(f"the untagged {self._describe(untagged)}")
@@ -228,6 +233,6 @@ def _agree(first: Condition, second: Condition) -> bool:
         parts = condition.value.parts if condition.value else ()
         return condition.kind, condition.options, [getattr(part, "program", part) for part in parts]
 
-    return KINDS[first.kind].takes not in ("total", "number", "circuit") and meaning(
-        first
-    ) == meaning(second)
+    return TAKES[first.kind] not in ("total", "number", "circuit") and meaning(first) == meaning(
+        second
+    )

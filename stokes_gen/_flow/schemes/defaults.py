@@ -2,11 +2,16 @@
 
 from dataclasses import replace
 
-from stokes_gen._common.errors import InputError
-from stokes_gen._flow.case.model import Case, Time
+from stokes_gen._flow.case.model import Time
 
 _TOLERANCE = 1e-6
 """A looser one saves little, because a longer step takes more iterations."""
+
+_LINEAR_MARGIN = 10
+"""The linear tolerance is so many times tighter than a step's, so as not to blur its estimate."""
+
+_RTOL, _RTOL_HIGH_ORDER = 1e-8, 1e-6
+"""For given steps. Above order 2, the guess's residual often sets a tighter one by itself."""
 
 
 def completed(time: Time) -> Time:
@@ -27,28 +32,7 @@ def names_a_scheme(time: Time) -> bool:
 
 
 def default_rtol(time: Time) -> float:
-    """Return the linear tolerance. Above order 2, the guess's residual often sets a tighter one."""
+    """Return the linear tolerance."""
     if time.tolerance:
-        return time.tolerance / 10
-    return 1e-6 if time.order in (3, 4) else 1e-8
-
-
-def check_splitting(case: Case, method: str) -> None:
-    """Refuse what a splitting scheme cannot do."""
-    time, source = case.time, case.source
-    assert time
-    asked = {
-        "a scalar in the force": case.buoyant,
-        "a resistance or a windkessel": any(
-            each.kind in ("resistance", "windkessel") for each in case.boundaries.values()
-        ),
-        f"time.order={time.order}": time.order not in (None, 2),
-        "time.convection=implicit": time.convection == "implicit",
-        "time.tolerance": time.tolerance and not time.step,
-    }
-    for key, wrong in asked.items():
-        if wrong:
-            raise InputError(
-                f"{source}: {key} needs a coupled method. method={method} is of order 2, with "
-                "explicit convection and a step that is fixed or follows the CFL number."
-            )
+        return time.tolerance / _LINEAR_MARGIN
+    return _RTOL_HIGH_ORDER if time.order in (3, 4) else _RTOL
