@@ -23,6 +23,7 @@ _CHECKS = {
     "cylinder_2d2": ("Cylinder 2D-2", benchmarks.cylinder_2d2),
     "cylinder_2d3": ("Cylinder 2D-3", benchmarks.cylinder_2d3),
     "cylinder_3d1z": ("Cylinder 3D-1Z", benchmarks.cylinder_3d1z),
+    "cylinder_2d2_fine": ("Cylinder 2D-2, refined", benchmarks.cylinder_2d2_fine),
     "cylinder_2d3_fine": ("Cylinder 2D-3, refined", benchmarks.cylinder_2d3_fine),
     "bounded": ("Long steps", long_steps.bounded),
     "tiny_cells": ("Tiny cells", long_steps.tiny_cells),

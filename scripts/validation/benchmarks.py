@@ -18,6 +18,17 @@ from validation.table import Row
 
 type Array = NDArray[np.float64]
 
+_PEAK_FORCE, _FINAL_DROP = 0.01, 0.005
+"""Half the widths of Schäfer and Turek's intervals: for the greatest drag and lift of 2D-2, and for
+the last pressure drop of 2D-3. We centre them on the later, more accurate references."""
+
+_COARSE_LIFT = 3e-2
+"""The examples' mesh leaves a shedding cylinder's greatest lift low, so it is allowed this share.
+The refined runs show that the error is the mesh's."""
+
+_PEAK_TIME = 0.033
+"""A tenth of the shedding's period: a peak that is further off is out of phase."""
+
 
 def example(name: str, **overrides: Any) -> tuple[Case, mesh_gen.Domain]:
     """Return an example's case and mesh. Collective."""
@@ -27,10 +38,10 @@ def example(name: str, **overrides: Any) -> tuple[Case, mesh_gen.Domain]:
     return case, mesh_gen.read(mesh.file, refine=mesh.refine, size=mesh.size, scale=mesh.scale)
 
 
-def shedding(end: float, step: float | str = "auto") -> UnsteadyFlow:
+def shedding(end: float, step: float | str = "auto", refine: int = 0) -> UnsteadyFlow:
     """Return cylinder 2D-2 at a time. A push across the wake has it shedding by t = 1."""
     push = [0, "exp(-((x - 0.33)^2 + (y - 0.2)^2)/0.005)"]
-    keys = {"time.end": end, "time.step": step, "initial": push}
+    keys = {"time.end": end, "time.step": step, "initial": push, "mesh.refine": refine}
     flow: UnsteadyFlow = run_example("cylinder_2d2", **keys)
     return flow
 
@@ -53,13 +64,23 @@ def cylinder_2d1() -> Iterator[Row]:
 
 def cylinder_2d2() -> Iterator[Row]:
     """Cylinder 2D-2."""
-    series = run_example("cylinder_2d2").measurements.columns()
+    yield from _last_period(run_example("cylinder_2d2").measurements.columns(), refined=False)
+
+
+def cylinder_2d2_fine() -> Iterator[Row]:
+    """Cylinder 2D-2 on cells of half the size, pushed so that it settles sooner."""
+    yield from _last_period(shedding(5.0, refine=1).measurements.columns(), refined=True)
+
+
+def _last_period(series: dict[str, Array], refined: bool) -> Iterator[Row]:
     t, (drag, lift) = series["time"], 20 * series["forces/cylinder"].T
     before, last = np.flatnonzero((lift[:-1] < 0) & (lift[1:] >= 0))[-2:]
     begin, end = (np.interp(0, lift[k : k + 2], t[k : k + 2]) for k in (before, last))
     yield Row("Strouhal number", 0.1 / (end - begin), 0.30184, 1e-2)
-    yield Row("maximum drag", peak(t[before:last], drag[before:last])[1], 3.22739)
-    yield Row("maximum lift", peak(t[before:last], lift[before:last])[1], 0.98658)
+    most_drag, most_lift = (peak(t[before:last], each[before:last])[1] for each in (drag, lift))
+    allowed = _PEAK_FORCE / 0.98658 if refined else _COARSE_LIFT
+    yield Row("maximum drag", most_drag, 3.22739, _PEAK_FORCE / 3.22739)
+    yield Row("maximum lift", most_lift, 0.98658, allowed)
 
 
 def cylinder_2d3() -> Iterator[Row]:
@@ -69,10 +90,10 @@ def cylinder_2d3() -> Iterator[Row]:
         peak(series["time"], 20 * force) for force in series["forces/cylinder"].T
     )
     yield Row("maximum drag", drag, 2.950921575, 5e-3)
-    yield Row("its time", drag_at, 3.93625)
-    yield Row("maximum lift", lift, 0.47795, 3e-2)
-    yield Row("its time", lift_at, 5.693125)
-    yield Row("final pressure drop", _pressure_drop(series), -0.1116)
+    yield Row("its time", drag_at, 3.93625, _PEAK_TIME / 3.93625)
+    yield Row("maximum lift", lift, 0.47795, _COARSE_LIFT)
+    yield Row("its time", lift_at, 5.693125, _PEAK_TIME / 5.693125)
+    yield Row("final pressure drop", _pressure_drop(series), -0.1116, _FINAL_DROP / 0.1116)
 
 
 def cylinder_2d3_fine() -> Iterator[Row]:

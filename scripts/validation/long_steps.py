@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import statistics
 import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -20,6 +21,9 @@ from validation.steady import CASES
 from validation.table import Range, Row
 
 _SPECK = str(CASES / "speck.yaml")
+
+_GAIN = (3, 30)
+"""An error in proportion to the tolerance would gain 10. This allows a factor of three about it."""
 
 
 def bounded() -> Iterator[Row | Range]:
@@ -79,9 +83,13 @@ def tolerances() -> Iterator[Row | Range]:
     def known(tolerance: float) -> float:
         return time_errors(square, {"end": 4, "tolerance": tolerance, "max_step": 1})[0]
 
-    yield from _gains("known solution", known, 3, checked=True)
-    yield from _gains("cylinder 2D-3", _distance("cylinder_2d3", 5.8, 1e-3), 4, checked=True)
-    yield from _gains("swaying stream", _distance(_SPECK, 6, 2.5e-3), 3, checked=False)
+    yield from _gains("known solution", known, 3, _GAIN)
+    yield from _gains("cylinder 2D-3", _distance("cylinder_2d3", 5.8, 1e-3), 4, _GAIN)
+    # Where stability sets the step, a tighter tolerance need not gain, but it must never lose.
+    uneven = _gains("swaying stream", _distance(_SPECK, 6, 2.5e-3), 3, (1, _GAIN[1]))
+    yield from uneven
+    mean = statistics.geometric_mean(each.ours for each in uneven)
+    yield Range("swaying stream: geometric mean of the gains", mean, _GAIN)
 
 
 def _distance(name: str, end: float, step: float) -> Callable[[float], float]:
@@ -101,8 +109,10 @@ def _distance(name: str, end: float, step: float) -> Callable[[float], float]:
 
 
 def _gains(
-    name: str, error: Callable[[float], float], first: int, checked: bool
-) -> Iterator[Row | Range]:
+    name: str, error: Callable[[float], float], first: int, limits: tuple[float, float]
+) -> list[Range]:
     errors = [error(10.0**-k) for k in range(first, first + 5)]
-    for k, (before, after) in enumerate(itertools.pairwise(errors), first + 1):
-        yield Range(f"{name}: gain at 1e-{k}", before / after, (3, 30) if checked else None)
+    return [
+        Range(f"{name}: gain at 1e-{k}", before / after, limits)
+        for k, (before, after) in enumerate(itertools.pairwise(errors), first + 1)
+    ]

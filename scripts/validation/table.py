@@ -1,5 +1,6 @@
-"""A computed value beside its reference."""
+"""A computed value beside its reference. No row can be made without a limit that can fail."""
 
+import math
 from dataclasses import dataclass
 
 HEADER = "| Flow | Quantity | Ours | Reference | Difference | Allowed |\n|---|---|---|---|---|---|"
@@ -11,13 +12,16 @@ class Row:
 
     Attributes:
         allowed: The largest relative difference that passes, or absolute if the reference is 0.
-            None if the value is only shown.
     """
 
     quantity: str
     ours: float
     reference: float
-    allowed: float | None = None
+    allowed: float
+
+    def __post_init__(self) -> None:
+        if not 0 < self.allowed < math.inf:
+            raise ValueError(f"{self.quantity} needs a positive, finite limit")
 
     @property
     def difference(self) -> float:
@@ -27,35 +31,39 @@ class Row:
     @property
     def passed(self) -> bool:
         """Whether the difference is allowed; never if it is NaN."""
-        return self.allowed is None or abs(self.difference) <= self.allowed
+        return abs(self.difference) <= self.allowed
 
     def markdown(self, flow: str) -> str:
         """Return the line of the table."""
         if self.reference:
             figures = [f"{self.ours:.6g}", f"{self.reference:.6g}", f"{self.difference:+.3%}"]
-            limit = "" if self.allowed is None else f"{100 * self.allowed:g}%"
+            limit = f"{100 * self.allowed:.3g}%"
         else:
             figures = [f"{self.ours:.1e}", "0", ""]
-            limit = "" if self.allowed is None else f"{self.allowed:g}"
+            limit = f"{self.allowed:g}"
         cells = [flow, self.quantity, *figures, limit + ("" if self.passed else " **missed**")]
         return f"| {' | '.join(cells)} |"
 
 
 @dataclass(frozen=True)
 class Range:
-    """A figure that has no reference, but must lie between two limits, unless those are None."""
+    """A figure that has no reference, but must lie between two limits."""
 
     quantity: str
     ours: float
-    limits: tuple[float, float] | None
+    limits: tuple[float, float]
+
+    def __post_init__(self) -> None:
+        if not -math.inf < self.limits[0] < self.limits[1] < math.inf:
+            raise ValueError(f"{self.quantity} needs two finite limits, the lower one first")
 
     @property
     def passed(self) -> bool:
         """Whether it does."""
-        return self.limits is None or self.limits[0] <= self.ours <= self.limits[1]
+        return self.limits[0] <= self.ours <= self.limits[1]
 
     def markdown(self, flow: str) -> str:
         """Return the line of the table."""
-        limit = "{:g} to {:g}".format(*self.limits) if self.limits else ""
+        limit = "{:g} to {:g}".format(*self.limits)
         missed = "" if self.passed else " **missed**"
         return f"| {flow} | {self.quantity} | {self.ours:.3g} |  |  | {limit}{missed} |"
