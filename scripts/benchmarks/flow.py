@@ -55,7 +55,7 @@ def _peer(kind: type[Usual | Explicit], refine: int, step: float) -> Lift:
     for _ in range(3):
         flow.advance()
     system, rows = flow.system, []
-    on_x, on_inertia = force_functionals(system, flow.equations.data.facets("cylinder"))[1]
+    on_x, on_reaction = force_functionals(system, flow.equations.data.facets("cylinder"))[1]
     watch.lap()
     peer, seconds = kind(flow), 0.0
     while peer.t < _WINDOW[1]:
@@ -63,9 +63,10 @@ def _peer(kind: type[Usual | Explicit], refine: int, step: float) -> Lift:
         if peer.t >= _WINDOW[0]:
             seconds += watch.lap()
             t, x, rate = peer.sample()
-            u = x[: system.n_u]
-            inertia = peer.rho * (system.mass(rate) + system.convection(u, u))
-            rows.append((t, 20 * (on_x @ x + on_inertia @ inertia)))
+            past = rate - x[: system.n_u]
+            parameters = flow.equations.parameters(t, rate=1.0, past_velocity=past)
+            reaction = flow.problem.evaluate(x, parameters).reaction
+            rows.append((t, 20 * (on_x @ x + on_reaction @ reaction)))
             watch.lap()
     times, lifts = np.array(rows).T
     return seconds, times, lifts

@@ -9,11 +9,13 @@ from dolfinx.fem import petsc
 from petsc4py import PETSc
 
 from mesh_gen import Domain
-from stokes_gen._flow.boundaries.backflow import Backflow
 from stokes_gen._flow.boundaries.conditions import Conditions
 from stokes_gen._flow.case import Case
+from stokes_gen._operator.forms.point import VELOCITY
 from stokes_gen._operator.jit import compile_form
 from stokes_gen._operator.spaces import Vector, taylor_hood
+from stokes_gen._operator.terms.backflow import Backflow, Openings
+from stokes_gen._operator.terms.convection import DENSITY
 
 _RTOL, _STEPS = 1e-10, 30
 
@@ -45,7 +47,7 @@ def solve(case: Case, domain: Domain, stages: Sequence[float] = ()) -> tuple[Vec
     n, surface = u.x.array.size, data.loads.at(0).surface
     fixed = np.concatenate([bcs[0].dof_indices()[0], np.full(int(data.enclosed), n)])
     bcs[0].set(u.x.array)
-    backflow = Backflow(V, data.open_faces, case.rho)
+    backflow = Backflow(Openings(V, data.open_faces)) if data.open_faces else None
 
     A = petsc.create_matrix(jacobian)
     step, r = A.createVecs()
@@ -62,7 +64,9 @@ def solve(case: Case, domain: Domain, stages: Sequence[float] = ()) -> tuple[Vec
         rho.value = share * case.rho
         r.array[:] = np.concatenate([fem.assemble_vector(each).array for each in residuals])
         r.array[:n] -= 0 if surface is None else surface
-        backflow.add(u.x.array, r.array, share)
+        state = {VELOCITY.name: u.x.array, DENSITY: share * case.rho}
+        if backflow:
+            backflow.add(state, r.array)
         r.array[fixed] = 0
         sizes.append(r.norm())
         if k >= len(stages) and sizes[-1] <= _RTOL * sizes[0]:
@@ -71,8 +75,9 @@ def solve(case: Case, domain: Domain, stages: Sequence[float] = ()) -> tuple[Vec
             A.zeroEntries()
             petsc.assemble_matrix(A, jacobian, bcs)
             A.assemble()
-            for node, block in zip(*backflow.derivative(u.x.array, share) or (), strict=True):
-                rows = (len(block) * node + np.arange(len(block))).astype(PETSc.IntType)
+            nodal = backflow.derivative(state, picard=False) if backflow else None
+            for places, block in zip(*nodal[:2] if nodal else (), strict=True):
+                rows = places.astype(PETSc.IntType)
                 A.setValues(rows, rows, block, addv=True)
             A.assemble()
             factorisations += 1

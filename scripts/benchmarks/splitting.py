@@ -17,7 +17,6 @@ from stokes_gen._flow.unsteady import UnsteadyFlow
 from stokes_gen._operator.jit import compile_form
 from stokes_gen._operator.matrices import assemble
 from stokes_gen._operator.spaces import Vector, set_owned
-from stokes_gen._operator.terms.convection import convection_form
 from stokes_gen._operator.terms.divergence import divergence_form
 from stokes_gen._operator.terms.mass import mass_form
 from stokes_gen._operator.terms.viscous import laplace_form
@@ -78,7 +77,7 @@ class Usual(_Splitting):
 
         fixed = (inertia * mass_form(u, v) + mu / 2 * laplace_form(u, v)) * self.dx
         self._fixed, self._mass = assemble(fixed), assemble(mass_form(u, v) * self.dx)
-        convection = self.rho / 2 * convection_form(self._w, u, v) * self.dx_convection
+        convection = self.rho / 2 * ufl.dot(ufl.grad(u) * self._w, v) * self.dx_convection
         self._convection, self._A = compile_form(convection), self._fixed.copy()
         self._loads = [
             compile_form(integrand * self.dx_low)
@@ -154,7 +153,7 @@ class Explicit(_Splitting):
         self._B = assemble(divergence_form(u, q) * self.dx)
         self._momentum = _solver(_without_zeros(assemble(a, self.bcs)), "cg", "jacobi")
         self._mass = _solver(assemble(mass_form(p, q) * self.dx), "preonly", "cholesky")
-        convection = -self.rho * convection_form(self._w, self._w, v) * self.dx_convection
+        convection = -self.rho * ufl.dot(ufl.grad(self._w) * self._w, v) * self.dx_convection
         self._convection = compile_form(convection)
         self._b, self._lifting = petsc.create_vector(self.V), petsc.create_vector(self.V)
         petsc.apply_lifting(self._lifting, [compile_form(a)], [self.bcs])

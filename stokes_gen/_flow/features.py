@@ -72,7 +72,7 @@ def _not_stokes_problem(case: Case) -> bool:
 
 
 SPLITTING = Methods(tuple(name for name, each in METHODS.items() if not each.coupled))
-GENERAL = Methods(tuple(name for name, each in METHODS.items() if each.with_wind))
+GENERAL = Methods(tuple(name for name, each in METHODS.items() if each.oseen))
 STOKES_ONLY = Methods(tuple(name for name in METHODS if name not in GENERAL.names))
 PUBLISHED = Methods(tuple(name for name in STOKES_ONLY.names if name not in SPLITTING.names))
 

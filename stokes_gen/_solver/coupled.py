@@ -84,9 +84,9 @@ class CoupledSolver:
             return self._solve_flow(r, reduction, limit, guess)
         fresh, self._limit = self._follow(), limit
         step, outcome = self._iterate(r, weights(), reduction, guess)
-        if self._jacobian.border and "responses" not in fresh and not self._inverses:
-            if outcome.history[-1] > outcome.history[0] * _SLOW**outcome.iterations:
-                del self._built["responses"]
+        slow = outcome.history[-1] > outcome.history[0] * _SLOW**outcome.iterations
+        if slow and self._jacobian.border and not ("responses" in fresh or self._inverses):
+            del self._built["responses"]
         if self._inverses and not outcome.history[-1] < max(reduction, _FAILED):
             if "scalars" not in fresh:
                 del self._built["scalars"]

@@ -39,9 +39,9 @@ class RebuildRule:
         (old, before), (new, after) = built, now
         if math.isfinite(self.step) and not math.isclose(old.tau, new.tau, rel_tol=self.step):
             return True
-        if math.isfinite(self.material) and (old.mu, old.fields) != (new.mu, new.fields):
-            if not self.material or new.distance(old, comm) > 1 + self.material:
-                return True
+        changed = math.isfinite(self.material) and (old.mu, old.fields) != (new.mu, new.fields)
+        if changed and (not self.material or new.distance(old, comm) > 1 + self.material):
+            return True
         if math.isinf(self.convection) or before is after:
             return False
         if before is None or after is None:

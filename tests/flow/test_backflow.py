@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from stokes_gen import ConvergenceError
-from stokes_gen._flow.boundaries.backflow import Backflow
+from stokes_gen._operator.terms.backflow import Backflow
 
 BUMP = "exp(-((x - 1.5)^2 + (y - 0.5)^2)/0.04)"
 VORTEX = {

@@ -156,11 +156,6 @@ def test_streamline_terms_help_on_a_mesh_that_is_too_coarse():
     assert abs(stabilised - resolved) < abs(plain - resolved) / 3
 
 
-def test_streamline_terms_are_refused_in_time(channel):
-    with pytest.raises(InputError, match=r"stabilisation: streamline needs `time: steady`"):
-        channel(stabilisation="streamline", time={"end": 1})
-
-
 def test_a_corner_without_a_free_velocity_is_named():
     """One cell sticks out of a cube, so that all its edges lie on the boundary."""
     cube = create_unit_cube(MPI.COMM_SELF, 2, 2, 2)

@@ -5,7 +5,7 @@ from dolfinx.mesh import create_unit_cube, create_unit_square
 from mpi4py import MPI
 
 from stokes_gen import ConvergenceError, Flow
-from stokes_gen._flow.schemes.guess import Corrections
+from stokes_gen._flow.schemes.recycling import Corrections
 from validation.exact import largest_error, poiseuille_errors, time_errors
 
 SWELLING = {

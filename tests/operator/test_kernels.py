@@ -6,14 +6,12 @@ import platform
 import numpy as np
 import pytest
 import ufl
-from dolfinx import fem
 
 import mesh_gen
+from stokes_gen._flow.measurements.norms import Norms
 from stokes_gen._operator.coefficients import Coefficients
-from stokes_gen._operator.jit import compile_form
 from stokes_gen._operator.kernels.library import run
 from stokes_gen._operator.matrices import assemble
-from stokes_gen._operator.matrix_free.moments import basis_moments
 from stokes_gen._operator.matrix_free.operator import RELAX, Update
 from stokes_gen._operator.spaces import taylor_hood
 from stokes_gen._operator.system import StokesSystem
@@ -94,25 +92,12 @@ def test_narrower_registers_give_the_same_product(box, monkeypatch, target, lane
 @pytest.mark.parametrize(("d", "element", "curved"), SHAPES)
 def test_diagonal_is_the_assembled_one(box, d, element, curved):
     system = StokesSystem(*taylor_hood(box(d, 2, curved), element), [], Coefficients(MU, TAU))
-    M, E = (term.diagonal(basis_moments(system.layout)) for term in system.terms)
-    ours = (M / TAU + MU * E)[system.layout.u_number, :d].ravel()
+    ours = sum(system.diagonals.parts(system.coefficients))[system.layout.u_number, :d].ravel()
     np.testing.assert_allclose(ours, matrices(system)[0].diagonal(), rtol=1e-12)
-
-
-@pytest.mark.parametrize(("d", "element"), [(2, "P3P2"), (3, "P2P1")])
-def test_convection_is_the_assembled_one(box, d, element):
-    system = StokesSystem(*taylor_hood(box(d, 3), element), [], Coefficients(MU, TAU))
-    w, u = fem.Function(system.V), fem.Function(system.V)
-    w.x.array[:], u.x.array[:] = np.random.default_rng(2).standard_normal((2, system.n_u))
-    transport = ufl.grad(u) * w + 0.7 * ufl.div(u) * w / 2
-    form = ufl.inner(transport, ufl.TestFunction(system.V)) * ufl.dx
-    theirs = fem.assemble_vector(compile_form(form)).array
-    ours = system.convection(w.x.array, u.x.array, neutral=0.7)
-    np.testing.assert_allclose(ours, theirs, rtol=0, atol=1e-12 * abs(theirs).max())
 
 
 def test_mass_and_divergence_integrate_a_linear_field(box):
     system = StokesSystem(*taylor_hood(box(2, 5)), [], Coefficients(MU, TAU))
     u = (system.V.tabulate_dof_coordinates()[:, :2] * [1, 2]).ravel()
     assert u @ system.mass(u) == pytest.approx(5 / 3, rel=1e-13)
-    assert system.divergence_squared(u) == pytest.approx(9, rel=1e-13)
+    assert Norms(system)(u) == pytest.approx((5 / 3, 9), rel=1e-13)

@@ -8,9 +8,9 @@ import mesh_gen
 from stokes_gen._flow.case import build_case
 from stokes_gen._flow.simulation import SolverOptions
 from stokes_gen._flow.steady.flow import SteadyFlow
-from stokes_gen._solver.oseen import cycle
+from stokes_gen._solver.oseen import coarse_solver
 
-cycle._FACTORISED |= {2: 60, 3: 60}
+coarse_solver._FACTORISED |= {2: 60, 3: 60}
 world = MPI.COMM_WORLD
 thin = create_rectangle(world, [[0, 0], [6, 1]], (16, 24))
 step = {"velocity": ["max(0, 16*(y - 0.5)*(1 - y))", 0]}
@@ -32,7 +32,7 @@ for mesh, other, boundaries, stabilisation in flows:
     case = build_case(case | {"boundaries": boundaries | {"default": "wall"}})
     flow = SteadyFlow(case, mesh_gen.from_dolfinx(mesh), SolverOptions())
     outcome, series = flow.solve(), flow.measurements.columns()
-    assert outcome.converged and flow.method.amg == "gamg"
+    assert outcome.converged and flow.linear.amg == "gamg"
     if world.rank == 0:
         print(
             outcome.inner_iterations["gmres"],

@@ -79,10 +79,10 @@ class StepSolver:
         (method := self._solver.flow.stokes).update(
             system.coefficients.changed(tau=instant(step, equations.rho))
         )
-        r = system.apply(given - x)
-        r[system.n_u :] = -system.divergence(x[: system.n_u])
-        weights, r = system.row_weights(system.coefficients), system.free_rows(r)
-        size, enough = system.norm(weights * r), Linear.negligible * system.norm(x / weights)
+        b = system.apply(given)
+        b[system.n_u :] = 0
+        r = system.free_rows(b - system.apply(x))
+        size, enough = system.norm(r), Linear.negligible * system.norm(b)
         if not size <= enough:
             usual, method.rtol = method.rtol, max(_WHILE_STARTING[True], enough / size)
             d, outcome = method.solve_lifted(Lifted(r, np.zeros(0, int), np.zeros(0), 0.0))

@@ -57,14 +57,13 @@ class CoarseProblem:
 
         self._fgmres, self._weights = fgmres.of_functions(
             self._system.comm,
-            matrix.kernels,
+            self._system.operator(dtype).kernels,
             self._size,
             lambda v: level.solver.apply(rows(v)).ravel(),
             lambda x: -matrix.residual(zero, rows(x)).ravel(),
             _KRYLOV_STEPS,
         )
         self._scale: float | None = None
-        self._built_at: tuple[Vector, Parameters] | None = None
         self._build(start)
 
     def smoothed(self, g: Vector) -> Vector:
@@ -84,9 +83,9 @@ class CoarseProblem:
         return norm
 
     def linearise(self, now: Evaluation, shift: float = 0.0) -> None:
-        if self._built_at and now.parameters is self._built_at[1] and not self.self_damping:
-            if not now.parameters.inertia:  # Stokes's Jacobian is the same in every state.
-                return
+        # Without inertia or a law, the Jacobian is the same in every state.
+        if now.parameters is self._built_for and not (now.parameters.inertia or self.self_damping):
+            return
         self._solver.linearise(now, shift)
         self._build(now)
 
@@ -105,11 +104,7 @@ class CoarseProblem:
 
     def _build(self, now: Evaluation) -> None:
         self._level.build()
-        self._built_at, matrix, side = (
-            (now.x, now.parameters),
-            self._level.matrix,
-            self._system.dim + 1,
-        )
+        self._built_for, matrix, side = now.parameters, self._level.matrix, self._system.dim + 1
         diagonal = np.einsum("nii->ni", matrix.values[matrix.diagonal, :, :side])
         self._weights.reshape(-1, 4)[:, :side] = 1 / np.abs(diagonal)
         self._schur: SchurComplement | None = None

@@ -145,7 +145,6 @@ def test_a_filter_follows_darcy_however_tight_it_is(permeability):
         ({"mu": {"careau": {}}}, "Did you mean carreau"),
         ({"mu": "1 + x", "force": ["mu", 0]}, "unknown name 'mu'"),
         ({"mu": "1 + x", "method": "schur"}, "method 'schur' cannot take a mu that varies"),
-        ({"mu": "1 + x", "stabilisation": "streamline"}, "streamline needs a constant mu"),
     ],
 )
 def test_bad_materials_are_refused_by_name(solved, keys, message):

@@ -7,12 +7,7 @@ import pytest
 from dolfinx.mesh import DiagonalType, create_unit_square
 from mpi4py import MPI
 
-import mesh_gen
 from stokes_gen import InputError
-from stokes_gen._flow.case import build_case
-from stokes_gen._flow.physics.newton import Instant
-from stokes_gen._flow.simulation import SolverOptions
-from stokes_gen._flow.steady.flow import SteadyFlow
 
 WALLS = {"default": "wall"}
 STREAM = {"default": {"velocity": [1, 0]}}
@@ -162,47 +157,6 @@ def test_no_step_passes_over_a_pulse_of_heat(solved):
 def test_the_projection_scheme_carries_scalars_too(solved):
     t, series = reacting(solved, {"end": 0.6, "step": 0.01}, method="projection")
     assert abs(series["probes/p/b"] - np.sin(3 * t)).max() < 1e-3
-
-
-@pytest.mark.parametrize("d", [2, 3])
-def test_the_jacobian_is_the_derivative_of_everything(box, d):
-    more = [0] * (d - 2)
-    case = {
-        "mu": "0.1*exp(-T)*(1 + shear_rate^2)^-0.2",
-        "permeability": "1 + c^2",
-        "force": ["c", "3*T^2", *more],
-        "where": {"inlet": "x == 0", "outlet": "x == 1"},
-        "boundaries": {
-            "inlet": {"velocity": [1, 0, *more]},
-            "outlet": "outflow",
-            "default": "wall",
-        },
-        "scalars": {
-            "T": {"diffusivity": 1e-3, "source": "-c*T", "boundaries": {"inlet": {"value": "y"}}},
-            "c": {
-                "diffusivity": "0.1 + x",
-                "boundaries": {"default": {"transfer": 2, "ambient": 1}},
-            },
-        },
-    }
-    domain = mesh_gen.from_dolfinx(box(d, 6 if d == 2 else 3, curved=d == 2))
-    flow = SteadyFlow(build_case(case), domain, SolverOptions())
-    assert flow.solve().converged
-    newton, state, random, at = (
-        flow._coupled_newton,
-        flow.state,
-        np.random.default_rng(0),
-        Instant(),
-    )
-    push, stir = random.normal(size=state.x.size), random.normal(size=state.scalars.shape)
-    flow.system.constraints.project(push)
-    newton.flow.linearisation.forget()
-    start = newton.evaluate(
-        at, state.x + 1e-6 * push, state.scalars + 1e-6 * stir * flow.equations.scalars.free
-    )
-    before = newton.weigh(at, start)[0]
-    after = newton.weigh(at, newton.moved(at, start, newton.direction(at, start, 1e-7)))[0]
-    assert after < 1e-4 * before
 
 
 @pytest.mark.parametrize(
