@@ -66,6 +66,7 @@ def _peer(kind: type[Usual | Explicit], refine: int, step: float) -> Lift:
             past = rate - x[: system.n_u]
             parameters = flow.equations.parameters(t, rate=1.0, past_velocity=past)
             reaction = flow.problem.evaluate(x, parameters).reaction
+            assert reaction is not None
             rows.append((t, 20 * (on_x @ x + on_reaction @ reaction)))
             watch.lap()
     times, lifts = np.array(rows).T

@@ -74,7 +74,10 @@ class Stock(Method):
 
         self._weights, blocks = np.ones(system.size), [A, gradient, B]
         if system.coefficients.fields:
-            self._weights, blocks = system.sizes.row_weights(tau), [each.copy() for each in blocks]
+            self._weights, blocks = (
+                system.row_weights(system.coefficients),
+                [each.copy() for each in blocks],
+            )
             W_u, W_p = (
                 PETSc.Vec().createWithArray(each, comm=comm) for each in system.split(self._weights)
             )

@@ -29,7 +29,7 @@ _UNRESOLVED = 30
 """The cell Reynolds number above which a run gets a notice; see docs/flows.md."""
 
 _INNER_RTOL = 0.1
-"""A published method only preconditions a steady flow's Newton steps, so its solves may be rough."""
+"""A published method only preconditions a steady flow's steps, so its solves may be rough."""
 
 
 @dataclass(frozen=True)

@@ -38,7 +38,7 @@ class ByResidual(PseudoTime):
     too long, and is cut to at most the second multiple of the first one."""
 
     _EAGERNESS, _LEAP = 0.8, 1e6
-    """Even a step that gains nothing is divided by the first figure. It grows by at most the second."""
+    """Even a step that gains nothing is divided by the first. It grows by at most the second."""
 
     def __init__(self, step: float) -> None:
         super().__init__(step)

@@ -14,7 +14,7 @@ class Border(NamedTuple):
     """Makes K into [[K, Wᵀ Γ], [Λ W, I]]. Every rank holds all of the few further unknowns.
 
     Attributes:
-        weights: W. Its product with the owned velocities, summed over the ranks, gives the outflows.
+        weights: W. Its product with the velocities, summed over the ranks, gives the outflows.
         columns: Γ.
         rows: Λ.
         alone: Whether no other boundary is open, so that equal loads on all of them move nothing.

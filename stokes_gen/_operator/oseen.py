@@ -10,13 +10,13 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from stokes_gen._common.ranks import total
+from stokes_gen._operator.assembly.assembler import Assembler
+from stokes_gen._operator.assembly.packing import Array, Packing, flow_parts
+from stokes_gen._operator.assembly.rows import Rows
 from stokes_gen._operator.coefficients import Coefficients
 from stokes_gen._operator.faces import Face
-from stokes_gen._operator.forms.assembler import Assembler
 from stokes_gen._operator.forms.form import Form, residual_form
-from stokes_gen._operator.forms.packing import Array, Packing, flow_parts
 from stokes_gen._operator.forms.point import FLOW, PRESSURE, VELOCITY, Law
-from stokes_gen._operator.forms.rows import Rows
 from stokes_gen._operator.forms.term import Data, Entries, NodalDerivative, NodalTerm, Term
 from stokes_gen._operator.kernels.library import Step, Steps, run
 from stokes_gen._operator.matrix_free.fields import SparseRows
@@ -96,7 +96,7 @@ class OseenOperator:
 
     def __init__(self, system: StokesSystem, faces: Mapping[str, Face] | None = None) -> None:
         self.system, self.rows = system, Rows(system, faces)
-        self._assemblers = {np.dtype(np.float64): self.rows.assembler}
+        self._assemblers: dict[np.dtype, Assembler] = {np.dtype(np.float64): self.rows.assembler}
         self._products: dict[str, Steps] = {}
         self._sparse: dict[Any, list[SparseRows]] = {}
         self._known_faces: dict[Any, tuple[list[Any], list[Entries]]] = {}
@@ -212,8 +212,8 @@ class OseenOperator:
             self._fill(self._sparse[key])
         for matrix, each in zip(self._sparse[key], self.boundary_entries, strict=True):
             steps.append(matrix.step(inputs[each.column_field], outputs[each.row_field]))
-        for k, each in enumerate(self.nodal):
-            places = Packing(layout, VELOCITY).places(each.rows)
+        for k, nodal in enumerate(self.nodal):
+            places = Packing(layout, VELOCITY).places(nodal.rows)
             steps.append(Step("low rank", partial(self._add_low_rank, k, places, x, stokes.y)))
         return steps
 

@@ -9,6 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from stokes_gen._common.ranks import total
 from stokes_gen._operator.coefficients import Coefficients
 from stokes_gen._operator.forms.point import VELOCITY
 from stokes_gen._operator.jacobian import Jacobian
@@ -25,7 +26,7 @@ _CYCLE = 40
 """The first length of a Krylov cycle."""
 
 _MOST = {(True, True): 400, (False, True): 100, (True, False): 30}
-"""By whether the flow and the scalars are unknown, the iterations after which a solve has failed."""
+"""By whether the flow and the scalars are unknown, the iterations at which a solve fails."""
 
 _ROUGH, _ROUGH_STEPS = 0.1, 20
 """Beside scalars, whose coupling limits each iteration's gain, the flow is solved only so far."""
@@ -35,6 +36,9 @@ _FAILED = 0.3
 
 _SLOW = 0.1
 """The outlets' responses are too old if an iteration leaves more than this share on average."""
+
+_LEAST_LEFT = 1e-6
+"""Whatever share of a residual the outlets' pressures remove, a solve goes only so much further."""
 
 
 class CoupledSolver:
@@ -76,14 +80,19 @@ class CoupledSolver:
 
         Args:
             weights: Returns what multiplies each row in the norm.
-            limit: The most iterations for the flow alone; by default the method's own.
+            limit: The most iterations for the flow alone. It marks a solve as a rough one, among
+                several of Newton's. By default it is the method's own.
         """
         if self._transposed != self._jacobian.at.transposed:
             self._transposed, self._built = self._jacobian.at.transposed, {}
         if self._fgmres is None:
             return self._solve_flow(r, reduction, limit, guess)
         fresh, self._limit = self._follow(), limit
-        step, outcome = self._iterate(r, weights(), reduction, guess)
+        scaling, wanted = weights(), reduction
+        if self._jacobian.border and limit and guess is None:
+            guess, share = self._balancing(r, scaling)
+            wanted *= share
+        step, outcome = self._iterate(r, scaling, wanted, guess)
         slow = outcome.history[-1] > outcome.history[0] * _SLOW**outcome.iterations
         if slow and self._jacobian.border and not ("responses" in fresh or self._inverses):
             del self._built["responses"]
@@ -100,6 +109,27 @@ class CoupledSolver:
                 del self._built["scalars"]
                 return self.solve(r, weights, reduction, limit)
         return step, outcome
+
+    def _balancing(self, r: Vector, weights: Vector) -> tuple[Vector, float]:
+        """Return the outlets' pressures that best remove r alone, and the share that they leave.
+
+        A wrong pressure behind a large resistance makes a residual far above the flow's own. A
+        rough solve that only reduced this would leave a large error in the velocity.
+        """
+        unknowns, border, comm = self._unknowns, self._jacobian.border, self._system.comm
+        assert border
+        rows = np.zeros((unknowns.outlet_count + 1, r.size))
+        for column, unit in zip(rows, np.eye(unknowns.outlet_count), strict=False):
+            column[: self._system.n_u], column[unknowns.outlets] = border.load(unit), unit
+            unknowns.free(column)
+        rows[-1] = r
+        rows *= weights
+        gram, guess = total(comm, rows @ rows.T), np.zeros(r.size)
+        if not (np.isfinite(gram).all() and gram[-1, -1]):
+            return guess, 1.0
+        guess[unknowns.outlets] = pressures = np.linalg.lstsq(gram[:-1, :-1], gram[:-1, -1])[0]
+        left = self._system.norm(rows[-1] - pressures @ rows[:-1]) / math.sqrt(gram[-1, -1])
+        return guess, max(left, _LEAST_LEFT)
 
     def _iterate(
         self, r: Vector, weights: Vector, reduction: float, guess: Vector | None

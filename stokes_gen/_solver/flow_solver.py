@@ -82,7 +82,7 @@ class FlowSolver:
         return self.oseen
 
     def coarse_level(self) -> CoarseLevel:
-        """Return one for a caller to build as it likes, and then ``expire``. ``fast`` shares its own."""
+        """Return one for a caller to build, and then to ``expire``: ``fast`` shares its own."""
         preconditioner = self.oseen.preconditioner
         if isinstance(preconditioner, TwoLevel):
             return preconditioner.coarse
@@ -95,7 +95,7 @@ class FlowSolver:
     @property
     def builds(self) -> int:
         """How often that has been built."""
-        return self.oseen.preconditioner.builds
+        return self.oseen.preconditioner.builds if "oseen" in vars(self) else 0
 
     def solve(
         self, r: Vector, reduction: float, limit: int | None = None, guess: Vector | None = None

@@ -1,5 +1,6 @@
 """What every method promises, and the steps that they all share around a solve."""
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
@@ -154,4 +155,4 @@ class Method(ABC):
         left, terms = ([system.norm(part) / scale for part in system.split(v)] for v in vectors)
         if round_off.at_floor(left, terms, self.rtol):
             outcome.converged, outcome.reason = True, ""
-            outcome.notices.append(round_off.notice(float(np.hypot(*left)), self.rtol))
+            outcome.notices.append(round_off.notice(math.hypot(*left), self.rtol))

@@ -4,11 +4,11 @@ import numpy as np
 from numpy.typing import NDArray
 from petsc4py import PETSc
 
+from stokes_gen._operator.assembly.node_matrix import NodeMatrix
+from stokes_gen._operator.assembly.rows import Rows
 from stokes_gen._operator.forms.form import Form
 from stokes_gen._operator.forms.point import Field
-from stokes_gen._operator.forms.rows import Rows
 from stokes_gen._operator.forms.term import Data
-from stokes_gen._operator.node_matrices import NodeMatrix
 from stokes_gen._operator.spaces import Vector
 from stokes_gen._operator.system import StokesSystem
 from stokes_gen._solver.fast.coarsening import interpolation

@@ -115,7 +115,7 @@ class _Velocity(_Component):
 
 
 class _Pressure(_Component):
-    def operator(self, inner: str) -> PETSc.Mat:
+    def action(self, inner: str) -> PETSc.Mat:
         return schur.consistent_operator(self.blocks, inner)
 
     def solver(self) -> PETSc.KSP:
@@ -124,7 +124,7 @@ class _Pressure(_Component):
             raise InputError(f"pc={recipe.name} has no `inner`, which a pressure problem needs")
         self.notice(*recipe.notices)
         inner = recipe.arguments["inner"]
-        operator, cycles = self.operator(inner), schur.shifted_inverse(self.blocks, inner)
+        operator, cycles = self.action(inner), schur.shifted_inverse(self.blocks, inner)
         return inverse.krylov("", "gmres", operator, cycles, self.rtol, self.blocks._solvers)
 
     def right_side(self) -> Vector:
@@ -143,7 +143,7 @@ class _Pressure(_Component):
 
 
 class _LumpedPressure(_Pressure):
-    def operator(self, inner: str) -> PETSc.Mat:
+    def action(self, inner: str) -> PETSc.Mat:
         return schur.lumped_operator(self.blocks)
 
 

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from stokes_gen._operator.forms.assembler import Assembler
+from stokes_gen._operator.assembly.assembler import Assembler
+from stokes_gen._operator.assembly.packing import Packing
 from stokes_gen._operator.forms.form import residual_form
-from stokes_gen._operator.forms.packing import Packing
 from stokes_gen._operator.forms.point import VELOCITY, Field, Point, Tensor, inner
 from stokes_gen._operator.forms.term import Term
 from stokes_gen._operator.spaces import Vector

@@ -20,8 +20,8 @@ from stokes_gen._flow.physics.equations import Equations
 from stokes_gen._flow.physics.problem import Evaluation, Problem
 from stokes_gen._flow.physics.state import State
 from stokes_gen._nonlinear.problem import Iterate
+from stokes_gen._operator.assembly.rows import Rows
 from stokes_gen._operator.faces import Face
-from stokes_gen._operator.forms.rows import Rows
 from stokes_gen._operator.spaces import Vector, touched
 from stokes_gen._results.record import History
 

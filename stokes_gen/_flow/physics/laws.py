@@ -68,7 +68,7 @@ class Site:
         scalars: list[str],
     ) -> None:
         self.where, self._recipes, self._system = where, recipes, system
-        self._spreads = {
+        self._spreads: dict[tuple[str, int | None, int], Spread] = {
             (name, None, 0): Spread(each.given, domain, where, each.elsewhere)
             for name, each in recipes.items()
         }
@@ -172,8 +172,10 @@ class Reading:
         share = _FIRST if order == 1 else _SECOND
         if variable in AXES:
             return self.site.space_steps()
-        assert variable == SHEAR or self._sizes
-        return share * (self.arguments[SHEAR] if variable == SHEAR else self._sizes(variable))  # type: ignore[misc]
+        if variable == SHEAR:
+            return share * self.arguments[SHEAR]
+        assert self._sizes
+        return share * self._sizes(variable)
 
     def _difference(
         self, name: str, by: list[str], steps: Mapping[str, Any], shifts: Counter[str]
@@ -186,7 +188,7 @@ class Reading:
                 for key, each in self.arguments.items()
             }
             along = [(AXES.index(axis), shifts[axis]) for axis in AXES if shifts[axis]]
-            return self.site.evaluate(name, self._t, moved, *along)
+            return self.site.evaluate(name, self._t, moved, along[0] if along else (None, 0))
         below, at, above = (
             self._difference(name, by[1:], steps, Counter({**shifts, by[0]: shifts[by[0]] + k}))
             for k in (-1, 0, 1)

@@ -15,10 +15,10 @@ from stokes_gen._flow.physics.material import MaterialState
 from stokes_gen._flow.physics.norm import FlowNorm, Scales
 from stokes_gen._flow.physics.state import NOTHING, Parameters, State
 from stokes_gen._nonlinear.problem import Iterate
+from stokes_gen._operator.assembly.rows import Rows
 from stokes_gen._operator.coefficients import Coefficients
 from stokes_gen._operator.forms.form import residual_form
 from stokes_gen._operator.forms.point import PRESSURE, VELOCITY, Field
-from stokes_gen._operator.forms.rows import Rows
 from stokes_gen._operator.forms.term import NodalTerm, Term
 from stokes_gen._operator.jacobian import Jacobian, Unknowns
 from stokes_gen._operator.oseen import Linearisation
@@ -90,20 +90,18 @@ class Problem:
 
     def join(self, t: float, x: Vector, scalars: Reals, circuits: Reals) -> Vector:
         """Return a state with the boundary values of time t, given its parts as in a ``State``."""
-        pressures = self._circuits.pressures(circuits) if self._circuits else []
+        pressures = self._circuits.pressures(circuits) if self._circuits else np.zeros(0)
         state = np.concatenate([x, pressures, scalars.ravel()])
         if self.unknowns.has_flow:
             self.system.with_boundary_values(state, self.equations.boundary_values(t))
         if self._scalars:
             self._scalars.impose(t, self.whole.scalar_rows(state))
-        return state
+        return self._levelled(state)
 
     def state(self, now: Iterate, **measured: Any) -> State:
-        """Return an iterate as a ``State``. A floating pressure gets the mean zero."""
-        system, whole, parameters = self.system, self.whole, now.parameters
+        """Return an iterate as a ``State``."""
+        whole, parameters = self.whole, now.parameters
         x, circuits = now.x[whole.flow].copy(), NOTHING
-        if system.floating:
-            system.remove_mean(x[system.n_u :])
         if self._circuits:
             circuits = self._circuits.values(parameters.outlets, x, now.x[whole.outlets])
         scalars = whole.scalar_rows(now.x).copy() if self._scalars else NOTHING
@@ -189,7 +187,13 @@ class Problem:
         """Return a state after a step."""
         moved = x.copy()
         moved[self._own] += step
-        return moved
+        return self._levelled(moved)
+
+    def _levelled(self, x: Vector) -> Vector:
+        """Give a floating pressure the mean zero, in place."""
+        if self.unknowns.has_flow and self.system.floating:
+            self.system.remove_mean(x[self.system.n_u : self.system.size])
+        return x
 
     def step_norm(self, x: Vector) -> Callable[[Vector], float]:
         """Return what measures a step: by the velocity's relative change, or a scalar's if more."""
@@ -215,7 +219,7 @@ class Problem:
         equations, scalars, t, rate = self.equations, self._scalars, parameters.t, parameters.rate
         (u, p), values = self.system.split(x[self.whole.flow]), self.whole.scalar_rows(x)
         sizes, material = scalars.sizes(values) if scalars else None, None
-        readings, given = [], {VELOCITY.name: u, PRESSURE.name: p, RATE: rate}
+        readings, given = list[Reading](), {VELOCITY.name: u, PRESSURE.name: p, RATE: rate}
         # Without inertia, a steady flow follows its loads at once, in pseudo-time too.
         given[RHO] = equations.rho * bool(rate or equations.convective)
         if self.unknowns.has_flow:

@@ -15,7 +15,8 @@ from mpi4py import MPI
 from stokes_gen._common.ranks import largest
 from stokes_gen._flow.physics.laws import Reading
 from stokes_gen._flow.physics.material import ON_FACE, MaterialState
-from stokes_gen._operator.forms.point import SHEAR, axis_pairs
+from stokes_gen._operator.forms.point import SHEAR
+from stokes_gen._operator.kernels.tables import axis_pairs
 from stokes_gen._operator.oseen import Linearisation
 from stokes_gen._operator.spaces import Reals
 from stokes_gen._operator.terms.viscous import STRESS_CORRECTION, VISCOSITY, StressCorrection

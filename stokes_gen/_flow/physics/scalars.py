@@ -27,7 +27,7 @@ _LEAST_SPAN, _LEAST_SIZE = 1e-4, 1e-3
 do not look large. For a difference quotient it counts as the second."""
 
 _BUOYANCY_STEP = 3e-4
-"""As a share of a scalar's size. A density changes by little, so its difference needs a long one."""
+"""As a share of a scalar's size. A density changes by little, so its step must be long."""
 
 
 def diffusivity_key(k: int) -> tuple[str]:
@@ -127,7 +127,7 @@ class Scalars:
         self, t: float, values: Reals, sizes: Callable[[str], float]
     ) -> tuple[Reading, dict[Any, Reals]]:
         """Return their laws at a state, and the data of their boundaries."""
-        system, on_faces = self._system, {}
+        system, on_faces = self._system, dict[Any, Reals]()
         arguments = {
             field.name: system.points.values(with_ghosts(system.V, row)[:, 0])
             for field, row in zip(self.fields, values, strict=True)

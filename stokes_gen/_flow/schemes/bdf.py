@@ -158,12 +158,12 @@ class Bdf:
         x, scalars, circuits = combine(weights, [each.x for each in levels]), NOTHING, NOTHING
         if self._names:
             scalars = combine(weights, [each.scalars for each in levels])
-        if self._circuits:
-            circuits = combine(weights, [each.circuits for each in levels])
         if levels[-1].t == self._began and len(levels) > 1:  # That level has no pressure.
             levels = levels[:-1]
             weights = extrapolation([each.t for each in levels], t)
             x[n_u:] = combine(weights, [each.x[n_u:] for each in levels])
+        if self._circuits:
+            circuits = combine(weights, [each.circuits for each in levels])
         newest = levels[0].reference
         reference = newest + combine(weights, [each.reference - newest for each in levels])
         return State(t, x, reference, scalars, circuits)

@@ -18,11 +18,13 @@ def extrapolated(stages: Stages, start: State, t: float, plan: Plan) -> Levels:
     """
     half = _euler(stages, start, (start.t + t) / 2, plan)
     fine, coarse = _euler(stages, half, t, plan), _euler(stages, start, t, plan)
-    unmeasured = fine.reaction is None or coarse.reaction is None
+    reaction = None
+    if fine.reaction is not None and coarse.reaction is not None:
+        reaction = 2 * fine.reaction - coarse.reaction
     better = replace(
         fine,
         x=2 * fine.x - coarse.x,
-        reaction=None if unmeasured else 2 * fine.reaction - coarse.reaction,  # type: ignore[operator]
+        reaction=reaction,
         order=2,
         scalars=2 * fine.scalars - coarse.scalars,
         fluxes=2 * fine.fluxes - coarse.fluxes,

@@ -20,7 +20,7 @@ _KRYLOV_STEPS = 40
 
 
 class _Norm:
-    """Weighs the rows by the latest matrix's diagonal. The coarse level has no tolerance to meet."""
+    """Weighs the rows by the latest matrix's diagonal. This level has no tolerance to meet."""
 
     def __init__(self, of: Callable[[Vector], float], r: Vector, scale: float | None) -> None:
         self._of, self.scale = of, scale or of(r) or 1.0
@@ -63,6 +63,7 @@ class CoarseProblem:
             lambda x: -matrix.residual(zero, rows(x)).ravel(),
             _KRYLOV_STEPS,
         )
+        self._schur: SchurComplement | None = None
         self._scale: float | None = None
         self._build(start)
 
@@ -107,7 +108,7 @@ class CoarseProblem:
         self._built_for, matrix, side = now.parameters, self._level.matrix, self._system.dim + 1
         diagonal = np.einsum("nii->ni", matrix.values[matrix.diagonal, :, :side])
         self._weights.reshape(-1, 4)[:, :side] = 1 / np.abs(diagonal)
-        self._schur: SchurComplement | None = None
+        self._schur = None
 
     def _solve(self, r: Vector, reduction: float) -> tuple[Vector, Outcome]:
         self._fgmres.b[: r.size] = r

@@ -13,7 +13,7 @@ from stokes_gen._common.ranks import total
 from stokes_gen._flow.physics.jacobian_solver import JacobianSolver
 from stokes_gen._flow.physics.problem import Evaluation, Problem
 from stokes_gen._nonlinear.newton import ROUGH, Newton, Progress
-from stokes_gen._nonlinear.problem import OutOfRangeError
+from stokes_gen._nonlinear.problem import Iterate, OutOfRangeError
 from stokes_gen._nonlinear.pseudo_time import ByChange
 from stokes_gen._nonlinear.strategies import Damped, OneStep
 from stokes_gen._operator.spaces import Vector
@@ -177,8 +177,9 @@ class Dynamics:
         now = self._scalars.problem.evaluate(x, self._steady)
         return np.asarray(self._scalars.solve(now, OneStep(_SCALARS), self._rtol, 1)[0].x)
 
-    def _learn(self, now: Evaluation) -> None:
+    def _learn(self, now: Iterate) -> None:
         """Take the typical viscosity and the diffusivities from an iterate."""
+        assert isinstance(now, Evaluation)
         if now.material:
             self._viscosity = now.material.coefficients.mu
         if self._carrying and self._equations.scalars:

@@ -104,7 +104,7 @@ class ReynoldsContinuation:
         stokes = self._parameters(0)
         coarse = CoarseProblem(self._solver, self._problem.evaluate(x, stokes))
         newton = Newton(coarse, coarse, self._announcer("coarse"))
-        now = coarse.evaluate(coarse.smoothed(x) if at_rest else x, stokes)
+        now: Iterate = coarse.evaluate(coarse.smoothed(x) if at_rest else x, stokes)
         norm = coarse.norm(now, None)
         if coarse.self_damping or stokes.outlets:
             now = newton.solve(now, Damped(_name(0), near=True), 0, _STOKES_STEPS)[0]

@@ -13,7 +13,7 @@ from stokes_gen._operator.spaces import Vector
 from stokes_gen._solver.outcome import Outcome
 
 LINEAR_SOLVES = 4
-"""A linear problem takes one solve. A few more make up for a norm that differs from the solver's."""
+"""A linear problem takes one solve. A few more make up for the solver's different norm."""
 
 _IN_TIME = "or run it in time (time.end=T time.step=auto)."
 
@@ -73,7 +73,7 @@ class Search:
         return found
 
     def _linear(self, x: Vector) -> Found:
-        """Solve Stokes's equations. The outcome's iterations and history are the linear solver's."""
+        """Solve Stokes's equations. The iterations and the history are the linear solver's."""
         strategy, newton = Linear(recomputed=True), Newton(self._problem, self._solver)
         start = self._problem.evaluate(x, self._equations.parameters())
         now, outcome = newton.solve(start, strategy, self._rtol, LINEAR_SOLVES)

@@ -174,7 +174,7 @@ def gradient(
     adjoints: dict[Expression, Expression] = {}
     for root, weight in weighted:
         adjoints[root] = adjoints.get(root, ZERO) + weight
-    nodes, needed, found = nodes_of(adjoints), set(), {}
+    nodes, needed, found = nodes_of(adjoints), set[Expression](), {}
     for node in nodes:
         wanted = node.operation == "symbol" and node.label[0] == kind
         if wanted or not needed.isdisjoint(node.operands):

@@ -1,6 +1,5 @@
 """What a term can ask for at a quadrature point: fields, test functions, numbers and geometry."""
 
-import itertools
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
@@ -10,7 +9,7 @@ import numpy as np
 
 from stokes_gen._operator.forms import expression
 from stokes_gen._operator.forms.expression import ZERO, symbol
-from stokes_gen._operator.kernels.tables import Table, second_derivatives, tabulate
+from stokes_gen._operator.kernels.tables import Table, axis_pairs, second_derivatives, tabulate
 
 type Tensor = Any
 """An expression, or a NumPy array of them."""
@@ -44,11 +43,6 @@ def scalar_field(k: int) -> Field:
     return Field(f"scalar {k}", "scalar")
 
 
-def axis_pairs(dim: int) -> list[tuple[int, int]]:
-    """Return the distinct second derivatives, or entries of a symmetric tensor."""
-    return list(itertools.combinations_with_replacement(range(dim), 2))
-
-
 def basis_table(element: basix.finite_element.FiniteElement, points: Table) -> Table:
     """Return what a ``Jet`` is made of; shape (points, rows, nodes).
 
@@ -56,7 +50,7 @@ def basis_table(element: basix.finite_element.FiniteElement, points: Table) -> T
     basis less its linear interpolant.
     """
     first, d = tabulate(element, points), points.shape[1]
-    second = second_derivatives(element, points)[:, *zip(*axis_pairs(d), strict=True)]
+    second = second_derivatives(element, points)
     excess = first[:, :1].copy()
     excess[:, 0, : d + 1] -= np.column_stack([1 - points.sum(axis=1), points])
     return np.concatenate([first, second, excess], axis=1)

@@ -123,7 +123,9 @@ class _Printer:
                 jets[node.label[:2]].append((name, *node.label[2:]))
             else:
                 lines.append(f"const vec {name} = {self._given(*node.label)};")
-        first = [line for key, each in jets.items() for line in self._interpolate(*key, each)]
+        first = [
+            line for (role, f), each in jets.items() for line in self._interpolate(role, f, each)
+        ]
         return first + lines, names
 
     def _given(self, kind: str, *index: Any) -> str:
@@ -170,8 +172,8 @@ class _Printer:
             place = blocks.columns.index(column[:2]) * blocks.height + blocks.rows.index(row[:2])
             fluxes[place, row[2]].append(f"{trial}[{column[2]} * {width} + n] * {name}")
         sums: dict[int, str] = defaultdict(str)
-        for place, row in fluxes:
-            sums[place] += f" + {test}[{row} * {height} + m] * g{place}_{row}"
+        for place, k in fluxes:
+            sums[place] += f" + {test}[{k} * {height} + m] * g{place}_{k}"
         return [
             f"for (int n = 0; n < {width}; n++) {{",
             *(f"const vec g{k}_{row} = {' + '.join(each)};" for (k, row), each in fluxes.items()),

@@ -1,5 +1,6 @@
 """The reference element's tables, and the C header that makes them compile-time constants."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -37,13 +38,19 @@ def tabulate(element: basix.finite_element.FiniteElement, points: Table) -> Tabl
     return np.asarray(element.tabulate(1, points), np.float64)[..., 0].transpose(1, 0, 2)
 
 
+def axis_pairs(dim: int) -> list[tuple[int, int]]:
+    """Return the distinct second derivatives, or entries of a symmetric tensor."""
+    return list(itertools.combinations_with_replacement(range(dim), 2))
+
+
 def second_derivatives(element: basix.finite_element.FiniteElement, points: Table) -> Table:
-    """Return them with shape (points, d, d, nodes)."""
+    """Return them with shape (points, ``axis_pairs``, nodes)."""
     table, unit = (
         np.asarray(element.tabulate(2, points))[..., 0],
         np.eye(points.shape[1], dtype=int),
     )
-    return table[[[basix.index(*(a + b)) for b in unit] for a in unit]].transpose(2, 0, 1, 3)
+    rows = [basix.index(*(unit[a] + unit[b])) for a, b in axis_pairs(len(unit))]
+    return table[rows].swapaxes(0, 1)
 
 
 def segment_lanes(dtype: np.dtype, lanes: int) -> int:

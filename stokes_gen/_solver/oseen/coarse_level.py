@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from stokes_gen._operator.forms.assembler import Sweep
+from stokes_gen._operator.assembly.assembler import Sweep
+from stokes_gen._operator.assembly.pattern import cell_pattern
 from stokes_gen._operator.forms.form import Form, residual_form
-from stokes_gen._operator.forms.pattern import cell_pattern
 from stokes_gen._operator.forms.point import FLOW, PRESSURE, VELOCITY
 from stokes_gen._operator.forms.source import Blocks
 from stokes_gen._operator.forms.term import Term

@@ -4,7 +4,7 @@ For a residual (r, s) a step adds ω times
 
     p = α S⁻¹(s − B D⁻¹r),    u = D⁻¹(r + Bᵀp),
 
-where D is the diagonal of A without the convection, plus a mass term that outweighs the convection, and S
+where D is the diagonal of A without the convection, plus a mass term that outweighs that, and S
 bounds the diagonal of B D⁻¹Bᵀ, cell by cell.
 """
 

@@ -11,11 +11,11 @@ from functools import cache, cached_property
 import numpy as np
 from petsc4py import PETSc
 
+from stokes_gen._operator.assembly.node_matrix import NodeMatrix
 from stokes_gen._operator.forms.form import Form, residual_form
 from stokes_gen._operator.forms.point import Field, Point, Tensor, inner
 from stokes_gen._operator.forms.term import Term
 from stokes_gen._operator.matrix_free.operator import Array
-from stokes_gen._operator.node_matrices import NodeMatrix
 from stokes_gen._operator.oseen import OseenOperator
 from stokes_gen._operator.spaces import Vector, with_ghosts
 from stokes_gen._operator.terms.convection import convected

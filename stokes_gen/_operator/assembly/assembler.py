@@ -8,9 +8,9 @@ import basix
 import numpy as np
 from numpy.typing import DTypeLike
 
+from stokes_gen._operator.assembly.packing import Array, Packing
 from stokes_gen._operator.forms.form import POINTS, Form
-from stokes_gen._operator.forms.packing import Array, Packing
-from stokes_gen._operator.forms.point import Field, axis_pairs, basis_table
+from stokes_gen._operator.forms.point import Field, basis_table
 from stokes_gen._operator.forms.source import Blocks, Source, source_of
 from stokes_gen._operator.forms.term import Data
 from stokes_gen._operator.kernels.library import Kernels, aligned, run
@@ -60,8 +60,7 @@ class _Batches:
         element = mesh.ufl_domain().ufl_coordinate_element().basix_element
         table = second_derivatives(element, self._system.layout.rule.points)
         x = mesh.geometry.x[mesh.geometry.dofmaps[0][self._cells], :d]
-        pairs = table[:, *zip(*axis_pairs(d), strict=True)]
-        values = np.einsum("qkn,cni->qikc", pairs, x - x[:, :1]).reshape(-1, self._cells.size)
+        values = np.einsum("qkn,cni->qikc", table, x - x[:, :1]).reshape(-1, self._cells.size)
         return by_lane(values, self._kernels.lanes, self._kernels.dtype)
 
 

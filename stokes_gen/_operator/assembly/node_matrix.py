@@ -4,11 +4,11 @@ import numpy as np
 from numpy.typing import NDArray
 from petsc4py import PETSc
 
-from stokes_gen._operator.forms.assembler import Sweep
+from stokes_gen._operator.assembly.assembler import Sweep
+from stokes_gen._operator.assembly.pattern import cell_pattern
+from stokes_gen._operator.assembly.rows import Rows
 from stokes_gen._operator.forms.form import Form
-from stokes_gen._operator.forms.pattern import cell_pattern
 from stokes_gen._operator.forms.point import Field
-from stokes_gen._operator.forms.rows import Rows
 from stokes_gen._operator.forms.source import Blocks
 from stokes_gen._operator.forms.term import Data
 from stokes_gen._operator.spaces import with_ghosts

@@ -4,11 +4,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from stokes_gen._operator.assembly.assembler import Assembler, Sweep
+from stokes_gen._operator.assembly.facets import FaceForm
+from stokes_gen._operator.assembly.packing import Array, Packing
 from stokes_gen._operator.faces import Face
-from stokes_gen._operator.forms.assembler import Assembler, Sweep
-from stokes_gen._operator.forms.facets import FaceForm
 from stokes_gen._operator.forms.form import Form
-from stokes_gen._operator.forms.packing import Array, Packing
 from stokes_gen._operator.forms.point import Field
 from stokes_gen._operator.forms.term import Data
 from stokes_gen._operator.kernels.library import run

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from stokes_gen._operator.assembly.packing import Array, Packing
 from stokes_gen._operator.faces import Face
 from stokes_gen._operator.forms.expression import Expression, evaluate, nodes_of
 from stokes_gen._operator.forms.form import Outputs, coefficients
-from stokes_gen._operator.forms.packing import Array, Packing
 from stokes_gen._operator.forms.point import Field, basis_table
 from stokes_gen._operator.forms.term import Data, Entries
 from stokes_gen._operator.spaces import Reals

@@ -1,0 +1,1 @@
+"""Evaluates forms on a system's cells and faces, as rows of vectors or as matrices."""
