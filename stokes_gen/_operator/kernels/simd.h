@@ -1,12 +1,35 @@
 /* Vector types, and the moves between a node's components and a batch's lanes. */
 
-#ifdef __AVX__
-#include <immintrin.h>
-#endif
-
 #define INLINE static inline __attribute__((always_inline))
 #define UNROLLED _Pragma("GCC unroll 32")
 #define EACH(i, n) UNROLLED for (int i = 0; i < (n); i++)
+
+/* GCC takes half a second to read immintrin.h, which is longer than a small library takes to
+ * compile. So the few intrinsics in use are defined here, by the built-ins that its header calls. */
+#if defined __AVX__ && (defined __clang__ || defined __INTEL_COMPILER || defined __NVCOMPILER)
+#include <immintrin.h>
+#elif defined __AVX__
+typedef float __m128 __attribute__((vector_size(16), may_alias));
+typedef float __m128_u __attribute__((vector_size(16), may_alias, aligned(1)));
+typedef float __m256 __attribute__((vector_size(32), may_alias));
+INLINE __m128 _mm_loadu_ps(const float *from) { return *(const __m128_u *)from; }
+INLINE __m256 _mm256_loadu2_m128(const float *high, const float *low) {
+  return __builtin_ia32_vinsertf128_ps256(__builtin_ia32_ps256_ps(_mm_loadu_ps(low)),
+                                          _mm_loadu_ps(high), 1);
+}
+#ifdef __AVX512F__
+typedef float __m512 __attribute__((vector_size(64), may_alias));
+typedef double __m512d __attribute__((vector_size(64), may_alias));
+INLINE __m512 _mm512_mask_blend_ps(uint16_t bits, __m512 no, __m512 yes) {
+  return __builtin_ia32_blendmps_512_mask(no, yes, bits);
+}
+INLINE __m512d _mm512_mask_blend_pd(uint8_t bits, __m512d no, __m512d yes) {
+  return __builtin_ia32_blendmpd_512_mask(no, yes, bits);
+}
+#define _mm512_castps128_ps512 __builtin_ia32_ps512_ps
+#define _mm512_insertf32x4(v, four, place) __builtin_ia32_insertf32x4_mask(v, four, place, v, -1)
+#endif
+#endif
 
 #define VECTOR_OF(n) \
   __attribute__((vector_size((n) * sizeof(real)), aligned(sizeof(real)), may_alias))
