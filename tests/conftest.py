@@ -3,7 +3,9 @@
 import mesh_gen  # noqa: F401  # isort: skip
 
 import contextlib
+import gc
 import os
+import shlex
 import signal
 import subprocess
 import sys
@@ -14,8 +16,12 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from stokes_gen._app.processes import mpiexec
+from stokes_gen._operator.kernels.build import target_flags
+from stokes_gen._results.machine import usable_cores
 
-pytest_plugins = ["fixtures.browser", "fixtures.meshes", "fixtures.problems", "fixtures.records"]
+pytest_plugins = [
+    f"fixtures.{name}" for name in ("application", "browser", "meshes", "problems", "records")
+]
 
 settings.register_profile(
     "seeded",
@@ -29,12 +35,20 @@ settings.load_profile("seeded")
 
 # Tests start more ranks than there are cores; a rank that waits must give its core away.
 os.environ.setdefault("MPIR_CVAR_CH4_PROGRESS_THROTTLE", "1")
+os.environ.setdefault("MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT", "16")
 
 
 def pytest_collection_modifyitems(items):
     """Start with the files that launch processes. They are slow, and would end on one core."""
-    launching = {item.path for item in items if {"mpirun", "cli"} & set(item.fixturenames)}
+    launchers = {"mpirun", "cli", "app"}
+    launching = {item.path for item in items if launchers & set(item.fixturenames)}
     items.sort(key=lambda item: item.path not in launching)
+
+
+def pytest_collection_finish():
+    """Keep the garbage collector from searching the libraries, again and again."""
+    gc.collect()
+    gc.freeze()
 
 
 def _run(command, cwd, timeout, env):
@@ -68,6 +82,9 @@ def mpirun(tmp_path_factory):
     def run(ranks, script, *args, cwd=None, timeout=240, env=None):
         cwd = cwd or tmp_path_factory.mktemp("mpirun")
         script = script if str(script).startswith("-") else Path(script).resolve()
+        if ranks > usable_cores():
+            # Sleep at every wait. Yielding does nothing between ranks, which have a session each.
+            env = {"MPIR_CVAR_ENABLE_HEAVY_YIELD": "1", **(env or {})}
         return _run([*mpiexec(ranks), sys.executable, script, *args], cwd, timeout, env)
 
     return run
@@ -82,6 +99,15 @@ def cli(tmp_path_factory):
         return _run([sys.executable, "-m", "stokes_gen", *overrides], cwd, timeout, env)
 
     return run
+
+
+@pytest.fixture
+def unoptimised(monkeypatch):
+    """Compile kernels ten times faster, for a small test that alone needs them.
+
+    It suits tests of what lies above the kernels. Tests of the kernels need the real build.
+    """
+    monkeypatch.setenv("STOKES_GEN_CFLAGS", shlex.join([*target_flags(), "-O0"]))
 
 
 @pytest.fixture

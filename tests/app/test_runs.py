@@ -61,8 +61,8 @@ def test_a_run_prints_a_summary_and_writes_its_files(cli, small, tmp_path):
     assert path.read_bytes() == before
 
 
-def test_an_unconverged_solve_fails_on_all_ranks_and_is_marked(cli, small, tmp_path):
-    done = cli(*small, "max_iterations=2", "ranks=2", cwd=tmp_path)
+def test_an_unconverged_solve_fails_on_all_ranks_and_is_marked(app, small, tmp_path):
+    done = app(*small, "max_iterations=2", "ranks=2", cwd=tmp_path)
     [path] = results(tmp_path)
     record = read_result(path)
     assert f"residual {record.residual:.2e} after 2 iterations" in refusal(done)
@@ -112,17 +112,17 @@ if rank == 1:
     assert read_result(path).status == "failed"
 
 
-def test_an_unreadable_mesh_is_refused_once_and_leaves_no_folder(cli, tmp_path):
+def test_an_unreadable_mesh_is_refused_once_and_leaves_no_folder(app, tmp_path):
     (tmp_path / "bad.msh").write_text("no mesh")
-    done = cli("mesh.file=bad.msh", "ranks=2", cwd=tmp_path)
+    done = app("mesh.file=bad.msh", "ranks=2", cwd=tmp_path)
     assert "bad.msh" in refusal(done)
     assert done.returncode == 2
     assert not list(tmp_path.glob("outputs/*/*"))
 
 
-def test_a_folder_that_cannot_be_written_is_found_before_the_solve(cli, tmp_path):
+def test_a_folder_that_cannot_be_written_is_found_before_the_solve(app, tmp_path):
     (tmp_path / "outputs").touch()  # Permissions would not stop a test that runs as root.
-    done = cli(cwd=tmp_path)
+    done = app(cwd=tmp_path)
     assert f"cannot write {tmp_path / 'outputs'}" in refusal(done)
     assert "Solving" not in done.stdout
 
@@ -169,7 +169,7 @@ def test_memory_limit_lifts_the_check(jobs):
 
 
 def test_a_signal_reaches_the_ranks_and_restart_needs_only_the_folder(
-    cli, start, wait_for, tmp_path
+    app, start, wait_for, tmp_path
 ):
     (tmp_path / "flow.yaml").write_text(CAVITY)
     (tmp_path / "square.geo").write_text(SQUARE)
@@ -183,7 +183,8 @@ def test_a_signal_reaches_the_ranks_and_restart_needs_only_the_folder(
 
     (tmp_path / "flow.yaml").unlink()
     end = 0.01 * (first.steps + 2)
-    done = cli("restart=first/checkpoint.npz", f"time.end={end}", "folder=second", cwd=tmp_path)
+    words = "restart=first/checkpoint.npz", f"time.end={end}", "folder=second"
+    done = app(*words, "output.picture=false", cwd=tmp_path)
     assert done.returncode == 0, done.stderr
     second = read_result(tmp_path / "second")
     assert (second.mu, second.steps) == (0.2, 2)

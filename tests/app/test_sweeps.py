@@ -101,11 +101,11 @@ def test_a_result_from_other_code_is_reused_with_a_notice(cli, small, tmp_path):
     assert "of which 1 finished earlier" in done.stdout
 
 
-def test_a_sweep_records_every_outcome_and_repeats_only_what_may_do_better(cli, tmp_path):
+def test_a_sweep_records_every_outcome_and_repeats_only_what_may_do_better(app, tmp_path):
     (tmp_path / "mine/experiment").mkdir(parents=True)
     (tmp_path / "mine/experiment/trial.yaml").write_text(EXPERIMENT)
     words = ["--config-dir=mine", "+experiment=trial"]
-    done = cli(*words, cwd=tmp_path)
+    done = app(*words, cwd=tmp_path)
     assert (done.returncode, done.stderr) == (1, "")
     assert "1 unconverged, 1 timed out, 1 failed, 1 converged" in done.stdout
     first = stamps(tmp_path / "outputs/study-quick/trial")
@@ -117,7 +117,7 @@ def test_a_sweep_records_every_outcome_and_repeats_only_what_may_do_better(cli, 
 
     # As a notebook would, with HDF5's lock: on a result that is read, and on one that is replaced.
     with h5py.File(paths["converged"]), h5py.File(paths["timeout"], "r+"):
-        done = cli(*words, "time_limit=200", cwd=tmp_path)
+        done = app(*words, "time_limit=200", cwd=tmp_path)
     assert "of which 2 finished earlier" in done.stdout
     again = stamps(tmp_path)
     assert {status for status, path in paths.items() if again[path] != first[path]} == {
@@ -127,7 +127,7 @@ def test_a_sweep_records_every_outcome_and_repeats_only_what_may_do_better(cli, 
     assert read_result(paths["timeout"]).converged
 
 
-def test_a_killed_sweep_resumes_without_repeating_a_run(cli, start, wait_for, small, tmp_path):
+def test_a_killed_sweep_resumes_without_repeating_a_run(app, start, wait_for, small, tmp_path):
     words = [*small, "ranks=1,2,3", "folder=runs", "-m"]
     run = start(*words)
     wait_for(lambda: run.poll() is not None or len(list(tmp_path.glob("runs/*/run.log"))) == 2)
@@ -139,7 +139,7 @@ def test_a_killed_sweep_resumes_without_repeating_a_run(cli, start, wait_for, sm
         if folder / "result.h5" not in before:
             (folder / ".result.h5.1.partial").write_text("cut short")
 
-    done = cli(*words, cwd=tmp_path)
+    done = app(*words, cwd=tmp_path)
     assert done.returncode == 0, done.stderr
     assert not list(tmp_path.rglob("*.partial"))
     after = stamps(tmp_path)
@@ -151,19 +151,19 @@ def test_a_killed_sweep_resumes_without_repeating_a_run(cli, start, wait_for, sm
 
 
 def test_a_job_that_could_not_write_its_fields_keeps_its_result_and_runs_again(
-    cli, small, tmp_path, jobs
+    app, small, tmp_path, jobs
 ):
     words = [*small, "folder=runs", "-m"]
     [task] = sweep.place(jobs(*words), Path())
     fields = tmp_path / task.job.folder / "fields.vtu"
     fields.mkdir(parents=True)
-    done = cli(*words, cwd=tmp_path)
+    done = app(*words, cwd=tmp_path)
     assert done.returncode == 1
     assert done.stderr == f"error: cannot write {task.job.folder}/fields.vtu: Is a directory\n"
     assert read_result(fields.parent).converged
 
     fields.rmdir()
-    assert cli(*words, cwd=tmp_path).returncode == 0
+    assert app(*words, cwd=tmp_path).returncode == 0
     assert fields.is_file()
 
 
@@ -177,8 +177,8 @@ def test_a_sweep_names_a_damaged_result_and_leaves_it(jobs):
     assert path.read_text() == "damaged"
 
 
-def test_a_dry_run_lists_the_jobs_and_writes_nothing(cli, tmp_path):
-    done = cli("method=fast,direct", "mesh.refine=2,6", "dry_run=true", "-m", cwd=tmp_path)
+def test_a_dry_run_lists_the_jobs_and_writes_nothing(app, tmp_path):
+    done = app("method=fast,direct", "mesh.refine=2,6", "dry_run=true", "-m", cwd=tmp_path)
     rows = re.findall(r"^ *([\d,]+) +[\d,.]+ [MG]iB +1  method=(\w+)", done.stdout, re.MULTILINE)
     assert [method for _, method in rows] == ["fast", "fast", "direct", "direct"]
     # The paper's meshes 1 and 5.
@@ -188,11 +188,12 @@ def test_a_dry_run_lists_the_jobs_and_writes_nothing(cli, tmp_path):
 
 
 def test_the_paper_scale_asks_slurm_for_the_published_ranks():
-    arguments = parse(["+experiment=glob(*)", "scale=paper", "hydra/launcher=slurm"])
+    # Each choice from a group costs a composition. test_study.py has them all, on one mesh.
+    fixed = ["solver=method1", "method=schur", "pc=C0_th", "velocity_pc=A3_2vc", "mu=1"]
+    arguments = parse(["+experiment=glob(*)", "scale=paper", "hydra/launcher=slurm", *fixed])
     with composer(arguments) as hydra:
         plan = planning.plan(hydra, arguments.overrides, arguments.multirun)
         queue = Queue(hydra, plan.launcher)
-    assert len(plan.jobs) == 480
     asked = {}
     for job in plan.jobs:
         settings = read_settings(job)

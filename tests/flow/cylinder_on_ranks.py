@@ -1,13 +1,14 @@
 """Run a coarse cylinder, steady and in time, and save what it measured."""
 
+import mesh_gen  # isort: skip
+
 import sys
 
 import numpy as np
+from mpi4py import MPI
 
-import mesh_gen
 from stokes_gen import Flow
 
-domain = mesh_gen.read(sys.argv[1])
 inflow = {"velocity": ["1.2*y*(0.41 - y)/0.41^2*(1 + t)", 0]}
 case = {
     "mu": 5e-3,
@@ -29,11 +30,17 @@ def everywhere(function):
     return rows[rows[:, 0].argsort(), 1:]
 
 
-saved = {}
-for name, keys in {"coupled": {}, "split": {"method": "projection"}, "steady": steady}.items():
-    flow = Flow(domain, case | keys)
-    flow.run()
-    saved |= {f"{name} {key}": values for key, values in flow.history.items()}
-    saved |= {f"{name} u": everywhere(flow.u), f"{name} p": everywhere(flow.p)}
-if domain.mesh.comm.rank == 0:
-    np.savez(sys.argv[2], **saved)
+def measure(mesh_file):
+    domain, saved = mesh_gen.read(mesh_file), {}
+    for name, keys in {"coupled": {}, "split": {"method": "projection"}, "steady": steady}.items():
+        flow = Flow(domain, case | keys)
+        flow.run()
+        saved |= {f"{name} {key}": values for key, values in flow.history.items()}
+        saved |= {f"{name} u": everywhere(flow.u), f"{name} p": everywhere(flow.p)}
+    return saved
+
+
+if __name__ == "__main__":
+    measured = measure(sys.argv[1])
+    if MPI.COMM_WORLD.rank == 0:
+        np.savez(sys.argv[2], **measured)

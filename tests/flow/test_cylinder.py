@@ -1,3 +1,4 @@
+import runpy
 from pathlib import Path
 
 import numpy as np
@@ -5,6 +6,8 @@ import pytest
 
 from validation.__main__ import main
 from validation.table import Row
+
+SCRIPT = Path(__file__).with_name("cylinder_on_ranks.py")
 
 
 def test_the_steady_cylinder_meets_the_published_values(capsys):
@@ -19,12 +22,10 @@ def test_a_missed_reference_is_marked():
 
 
 def test_the_cylinder_is_the_same_on_any_number_of_ranks(mpirun, coarse_cylinder, tmp_path):
-    runs = []
-    for ranks in (1, 2, 3):
+    runs = [runpy.run_path(SCRIPT)["measure"](coarse_cylinder)]
+    for ranks in (2, 3):
         saved = tmp_path / f"{ranks}.npz"
-        done = mpirun(
-            ranks, Path(__file__).with_name("cylinder_on_ranks.py"), coarse_cylinder, saved
-        )
+        done = mpirun(ranks, SCRIPT, coarse_cylinder, saved)
         assert done.returncode == 0, done.stderr
         runs.append(dict(np.load(saved)))
     for name, serial in runs[0].items():

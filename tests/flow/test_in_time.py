@@ -173,7 +173,7 @@ def test_a_viscous_flow_may_have_a_large_cfl_number(channel):
     assert flow.history["cfl"].max() > 15
 
 
-def test_a_blow_up_keeps_a_checkpoint_that_a_shorter_step_can_continue(cli, tmp_path):
+def test_a_blow_up_keeps_a_checkpoint_that_a_shorter_step_can_continue(app, tmp_path):
     (tmp_path / "box.geo").write_text(
         'SetFactory("OpenCASCADE"); Rectangle(1) = {0, 0, 0, 1, 1}; Mesh.MeshSizeMax = 0.125;'
     )
@@ -181,9 +181,10 @@ def test_a_blow_up_keeps_a_checkpoint_that_a_shorter_step_can_continue(cli, tmp_
         "mesh: box.geo\nmu: 1e-3\nforce: [(0.5 - y), (x - 0.5)]\nboundaries: {default: wall}\n"
         "time: {end: 8, step: 0.1, convection: explicit}\noutput: {checkpoint_seconds: 1e-9}\n"
     )
-    failed = cli("case=box.yaml", "folder=first", cwd=tmp_path)
+    failed = app("case=box.yaml", "folder=first", cwd=tmp_path)
     assert failed.returncode == 1
     assert "CFL number rose" in failed.stderr
     assert "Traceback" not in failed.stderr
-    resumed = cli("restart=first", "time.step=auto", "time.cfl=0.25", cwd=tmp_path)
+    shorter = "time.step=auto", "time.cfl=0.25"
+    resumed = app("restart=first", *shorter, "output.picture=false", cwd=tmp_path)
     assert resumed.returncode == 0, resumed.stderr

@@ -129,7 +129,7 @@ def test_a_long_channel_converges(length, keys):
         assert any("terms that cancel" in notice for notice in flow.notices)
 
 
-def test_gravity_survives_a_restart_on_other_ranks(cli, tmp_path):
+def test_gravity_survives_a_restart_on_other_ranks(app, tmp_path):
     (tmp_path / "tank.geo").write_text(CURVED.format(shape=TANKS[2], size=0.2))
     lid = {"default": {"velocity": ["-1e-3*(y - 2)", "1e-3*(x - 3)"]}}
     case = WATER | {"mesh": "tank.geo", "boundaries": lid, "force": [0, -WEIGHT], "rtol": 1e-10}
@@ -140,7 +140,7 @@ def test_gravity_survives_a_restart_on_other_ranks(cli, tmp_path):
         ["case=tank.yaml", "folder=half", "time.end=4"],
         ["restart=half", "folder=rest", "time.end=8", "ranks=2"],
     ):
-        done = cli(*words, "output.picture=false", cwd=tmp_path)
+        done = app(*words, "output.picture=false", cwd=tmp_path)
         assert done.returncode == 0, done.stderr
     whole, rest = (read_result(tmp_path / name).history for name in ("whole", "rest"))
     assert abs(whole.probe_velocities["a"]).max() < 1e-3

@@ -36,16 +36,16 @@ def extremes(folder):
     return [abs(vtk_to_numpy(reader.GetOutput().GetPointData().GetArray(n))).max() for n in FIELDS]
 
 
-def test_everything_survives_a_restart_on_other_ranks(cli, tmp_path):
+def test_everything_survives_a_restart_on_other_ranks(app, tmp_path):
     mesh_writers.stl(tmp_path / "tube.stl", {"": mesh_writers.tube()})
     (tmp_path / "q.csv").write_text("t;q\n0;1\n0,05;-0,5\n0,1;1\n")
     (tmp_path / "tube.yaml").write_text(CASE)
     for words in (
-        ("case=tube.yaml", "folder=whole"),
+        ("case=tube.yaml", "folder=whole", "output.picture=false"),
         ("case=tube.yaml", "folder=half", "time.end=0.1", "output.picture=false"),
         ("restart=half", "folder=rest", "time.end=0.16", "ranks=2"),
     ):
-        done = cli(*words, cwd=tmp_path)
+        done = app(*words, cwd=tmp_path)
         assert done.returncode == 0, done.stderr
     whole, rest = tmp_path / "whole", tmp_path / "rest"
     for name, columns in (

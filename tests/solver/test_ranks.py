@@ -1,13 +1,15 @@
 """One rank against several. With two cells, one of the three ranks has none."""
 
 import json
+import os
 from pathlib import Path
 
 SCRIPTS = Path(__file__).parents[2] / "scripts"
 
 
 def test_three_ranks_find_one_ranks_solution(mpirun):
-    done = mpirun(3, Path(__file__).with_name("on_ranks.py"), env={"PYTHONPATH": str(SCRIPTS)})
+    path = os.pathsep.join(filter(None, [str(SCRIPTS), os.getenv("PYTHONPATH")]))
+    done = mpirun(3, Path(__file__).with_name("on_ranks.py"), env={"PYTHONPATH": path})
     assert done.returncode == 0, done.stderr
     report = json.loads(done.stdout)
     assert len(report) == 5

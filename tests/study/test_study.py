@@ -56,10 +56,10 @@ def test_an_unconverged_component_says_so(meshes):
     assert "max_iterations=2" in record.message
 
 
-def test_a_stopped_solve_is_unconverged_in_every_table(cli, tmp_path):
+def test_a_stopped_solve_is_unconverged_in_every_table(app, tmp_path):
     """FEniCS/dolfinx#3771: a solve that had stopped short passed for a solution."""
     small = ["mesh.size=0.2", "mesh.refine=0", "output.picture=false", "output.fields=false"]
-    done = cli("method=schur", "max_iterations=2", *small, cwd=tmp_path)
+    done = app("method=schur", "max_iterations=2", *small, cwd=tmp_path)
     assert done.returncode == 1
     assert "residual" in done.stdout + done.stderr
     report = write_report(tmp_path / "outputs")
@@ -71,11 +71,14 @@ def test_a_stopped_solve_is_unconverged_in_every_table(cli, tmp_path):
     assert not (tables / "literature.csv").read_text("utf-8").count("these runs")
 
 
-def test_the_whole_study_composes(cli):
-    done = cli("+experiment=glob(*)", "scale=paper", "level=mesh5", "dry_run=true")
+def test_the_whole_study_composes(app):
+    words = "+experiment=glob(*)", "scale=paper", "level=mesh5", "hydra/launcher=slurm"
+    done = app(*words, "dry_run=true")
     assert done.returncode == 0, done.stderr
     assert len(EXPERIMENTS) == 10
     assert "96 jobs" in done.stdout + done.stderr
+    # Each asks for 512 ranks, as 16 nodes of 32, and for five minutes more than its limit.
+    assert len(re.findall(r"iB +512 +16 +32 +125  ", done.stdout)) == 96
 
 
 def test_a_changed_preconditioner_is_marked_as_a_variant():
@@ -84,7 +87,7 @@ def test_a_changed_preconditioner_is_marked_as_a_variant():
     assert choice.resolve("pc", shipped | {"inner": "2vc"}).notices[0].startswith("variant:")
 
 
-def test_the_docs_add_a_preconditioner(cli, tmp_path):
+def test_the_docs_add_a_preconditioner(cli, app, tmp_path):
     def blocks(page, heading):
         text = (Path(__file__).parents[2] / "docs" / page).read_text()
         return re.findall(r"```\w+\n(.*?)```", text.partition(heading)[2], re.S)
@@ -108,5 +111,5 @@ def test_the_docs_add_a_preconditioner(cli, tmp_path):
     errors = runs.pressure_error
     assert errors["assembled"] == pytest.approx(errors["C0_lambda_2vc"], rel=1e-4)
 
-    listed = cli("--config-dir", "my_conf", "+experiment=mine", "dry_run=true", cwd=tmp_path)
+    listed = app("--config-dir", "my_conf", "+experiment=mine", "dry_run=true", cwd=tmp_path)
     assert "12 jobs" in listed.stdout + listed.stderr

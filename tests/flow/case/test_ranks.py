@@ -9,12 +9,14 @@ import pytest
     ("ranks", "files", "chosen"),
     [
         (3, ["test_conditions.py", "test_checkpoint.py"], "not 1000.0"),
+        (2, ["test_boundary_flows.py"], "pipe"),
         # Their channel has eight triangles.
-        (4, ["test_boundary_flows.py"], "density or drive or slanting or refused"),
+        (4, ["test_boundary_flows.py"], "density or to_drive or slanting or refused"),
     ],
 )
 def test_the_serial_answers_hold(mpirun, ranks, files, chosen):
     paths = [Path(__file__).with_name(name) for name in files]
     options = ["-x", "-q", "--tb=short", "-p", "no:cacheprovider", "-k", chosen]
+    options.append("--disable-plugin-autoload")  # Each rank would take a second to load them.
     done = mpirun(ranks, "-m", "pytest", *paths, *options)
     assert done.returncode == 0, done.stdout + done.stderr

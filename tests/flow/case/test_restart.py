@@ -72,7 +72,7 @@ def history(folder):
         return np.column_stack([file[f"history/{name}"] for name in names])
 
 
-def test_sigkill_then_sigterm_leave_the_history_of_an_unbroken_run(cli, tmp_path):
+def test_sigkill_then_sigterm_leave_the_history_of_an_unbroken_run(app, tmp_path):
     (tmp_path / "channel.geo").write_text(GEO)
     (tmp_path / "flow.yaml").write_text(CASE)
     killed, stopped, last, unbroken = (tmp_path / name for name in ("a", "b", "c", "d"))
@@ -87,7 +87,7 @@ def test_sigkill_then_sigterm_leave_the_history_of_an_unbroken_run(cli, tmp_path
 
     steps = saved_step(stopped) + 10
     for folder, start in ((last, f"restart={stopped}"), (unbroken, "case=flow.yaml")):
-        done = cli(start, f"folder={folder}", f"time.end={steps / 100}", *QUIET, cwd=tmp_path)
+        done = app(start, f"folder={folder}", f"time.end={steps / 100}", *QUIET, cwd=tmp_path)
         assert done.returncode == 0, done.stderr
     assert len(history(last)) == steps
     np.testing.assert_allclose(history(last), history(unbroken), atol=1e-6, rtol=0)
@@ -95,7 +95,7 @@ def test_sigkill_then_sigterm_leave_the_history_of_an_unbroken_run(cli, tmp_path
 
 
 @pytest.mark.parametrize("scheme", ["order=1", "order=3", "order=4", "step=auto time.max_step=0.1"])
-def test_every_order_survives_sigkill_on_another_number_of_ranks(cli, tmp_path, scheme):
+def test_every_order_survives_sigkill_on_another_number_of_ranks(app, tmp_path, scheme):
     (tmp_path / "channel.geo").write_text(GEO)
     (tmp_path / "flow.yaml").write_text(CASE.replace("step: 0.01", "step: 0.05"))
     killed, last, unbroken = (tmp_path / name for name in "abc")
@@ -103,6 +103,6 @@ def test_every_order_survives_sigkill_on_another_number_of_ranks(cli, tmp_path, 
     assert stop_after(60, signal.SIGKILL, killed, *words)[0] == -signal.SIGKILL
     end = f"time.end={round(saved(killed)['time'] + 1, 1)}"
     for folder, start in ((last, [f"restart={killed}", "ranks=2"]), (unbroken, words)):
-        done = cli(*start, f"folder={folder}", end, *QUIET, cwd=tmp_path)
+        done = app(*start, f"folder={folder}", end, *QUIET, cwd=tmp_path)
         assert done.returncode == 0, done.stderr
     np.testing.assert_allclose(history(last), history(unbroken), atol=1e-6, rtol=0)

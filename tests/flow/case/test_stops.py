@@ -30,8 +30,8 @@ def flow(tmp_path):
 
 
 @pytest.mark.parametrize("ranks", [1, 2])
-def test_a_formula_that_fails_on_the_way(cli, flow, tmp_path, ranks):
-    done = cli(*flow, "parameters.pole=0.5", f"ranks={ranks}", cwd=tmp_path)
+def test_a_formula_that_fails_on_the_way(app, flow, tmp_path, ranks):
+    done = app(*flow, "parameters.pole=0.5", f"ranks={ranks}", cwd=tmp_path)
     assert done.returncode == 2
     [error] = [line for line in done.stderr.splitlines() if line.startswith("error")]
     assert "not finite at t = 0.5" in error
@@ -42,7 +42,7 @@ def test_a_formula_that_fails_on_the_way(cli, flow, tmp_path, ranks):
     assert (tmp_path / "run/history.csv").is_file()
     if ranks == 1:
         words = "restart=run", "folder=on", "parameters.pole=2", "time.end=0.625", flow[-1]
-        assert cli(*words, cwd=tmp_path).returncode == 0
+        assert app(*words, cwd=tmp_path).returncode == 0
         assert read_result(tmp_path / "on").history.time.size == 5
 
 

@@ -21,7 +21,9 @@ WALLS = {"default": "wall"}
         ((3, 2, 3), [X, Z], "P3P2"),
     ],
 )
-def test_a_force_drives_poiseuille_flow_under_gravity(solved, cells, faces, element):
+def test_a_force_drives_poiseuille_flow_under_gravity(solved, request, cells, faces, element):
+    if (len(cells), element) == (3, "P3P2"):
+        request.getfixturevalue("unoptimised")
     force, probe = [8, -10, 0][: len(cells)], [0.99, 0.25, 0.01][: len(cells)]
     keys = {"force": force, "probes": {"p": probe}, "forces": ["default"], "element": element}
     flow = solved(cells, periodic=faces, boundaries=WALLS, equations="stokes", **keys)

@@ -26,7 +26,7 @@ time: {end: 0.4, step: 0.05, order: 3}
 
 
 @pytest.fixture(scope="module")
-def job(cli, tmp_path_factory):
+def job(app, tmp_path_factory):
     """``job(folder, words)`` runs the application, and returns the history."""
     home = tmp_path_factory.mktemp("physics")
     for name, source, factor in (("array", "cylinder_array", 2), ("square", "taylor_green", 3)):
@@ -35,7 +35,7 @@ def job(cli, tmp_path_factory):
     (home / "all.yaml").write_text(EVERYTHING)
 
     def run(folder, *words, picture="false"):
-        done = cli(*words, f"folder={folder}", f"output.picture={picture}", cwd=home)
+        done = app(*words, f"folder={folder}", f"output.picture={picture}", cwd=home)
         assert done.returncode == 0, done.stderr
         return pd.read_csv(home / folder / "history.csv").drop(columns=["iterations", "residual"])
 
