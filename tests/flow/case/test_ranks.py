@@ -17,6 +17,6 @@ import pytest
 def test_the_serial_answers_hold(mpirun, ranks, files, chosen):
     paths = [Path(__file__).with_name(name) for name in files]
     options = ["-x", "-q", "--tb=short", "-p", "no:cacheprovider", "-k", chosen]
-    options.append("--disable-plugin-autoload")  # Each rank would take a second to load them.
-    done = mpirun(ranks, "-m", "pytest", *paths, *options)
+    no_plugins = {"PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1"}  # They take each rank a second to load.
+    done = mpirun(ranks, "-m", "pytest", *paths, *options, env=no_plugins)
     assert done.returncode == 0, done.stdout + done.stderr

@@ -36,6 +36,7 @@ output: {checkpoint_seconds: 0.01}
 rtol: 1e-10
 """
 QUIET = ["output.picture=false", "output.fields=false"]
+SCHEMES = ["order=1", "order=3", "order=4", "step=auto time.max_step=0.1"]
 
 
 def saved(folder):
@@ -94,15 +95,26 @@ def test_sigkill_then_sigterm_leave_the_history_of_an_unbroken_run(app, tmp_path
     assert not [name for name in os.listdir(last) if name.endswith(".partial")]
 
 
-@pytest.mark.parametrize("scheme", ["order=1", "order=3", "order=4", "step=auto time.max_step=0.1"])
-def test_every_order_survives_sigkill_on_another_number_of_ranks(app, tmp_path, scheme):
-    (tmp_path / "channel.geo").write_text(GEO)
-    (tmp_path / "flow.yaml").write_text(CASE.replace("step: 0.01", "step: 0.05"))
-    killed, last, unbroken = (tmp_path / name for name in "abc")
-    words = ["case=flow.yaml", *f"time.{scheme}".split()]
-    assert stop_after(60, signal.SIGKILL, killed, *words)[0] == -signal.SIGKILL
-    end = f"time.end={round(saved(killed)['time'] + 1, 1)}"
-    for folder, start in ((last, [f"restart={killed}", "ranks=2"]), (unbroken, words)):
-        done = app(*start, f"folder={folder}", end, *QUIET, cwd=tmp_path)
-        assert done.returncode == 0, done.stderr
+@pytest.fixture(scope="module")
+def continued(app_on_ranks, tmp_path_factory):
+    """Kill a run of each scheme, and continue it on two ranks. Gives its folder and its words."""
+    home, runs, restarts = tmp_path_factory.mktemp("killed"), {}, []
+    (home / "channel.geo").write_text(GEO)
+    (home / "flow.yaml").write_text(CASE.replace("step: 0.01", "step: 0.05"))
+    for number, scheme in enumerate(SCHEMES):
+        killed, last = home / f"killed{number}", home / f"last{number}"
+        words = ["case=flow.yaml", *f"time.{scheme}".split()]
+        assert stop_after(60, signal.SIGKILL, killed, *words)[0] == -signal.SIGKILL
+        end = f"time.end={round(saved(killed)['time'] + 1, 1)}"
+        restarts.append([f"restart={killed}", f"folder={last}", end, *QUIET])
+        runs[scheme] = last, [*words, end]
+    app_on_ranks(2, *restarts, cwd=home)
+    return runs
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+def test_every_order_survives_sigkill_on_another_number_of_ranks(app, continued, tmp_path, scheme):
+    (last, words), unbroken = continued[scheme], tmp_path / "unbroken"
+    done = app(*words, f"folder={unbroken}", *QUIET, cwd=last.parent)
+    assert done.returncode == 0, done.stderr
     np.testing.assert_allclose(history(last), history(unbroken), atol=1e-6, rtol=0)
