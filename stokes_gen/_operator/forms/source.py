@@ -111,7 +111,7 @@ class _Printer:
     def _values(self, roots: Iterable[Expression]) -> tuple[list[str], dict[Expression, str]]:
         """Return the lines that compute some expressions, and the variable of each."""
         names: dict[Expression, str] = {}
-        lines, jets = [], defaultdict(list)
+        lines, jets = [], defaultdict[Any, list[Any]](list)
         for node in nodes_of(roots):
             name = names[node] = f"e{len(names)}"
             if node.operation == "constant":
