@@ -132,7 +132,8 @@ class Search:
             if way.reynolds(x) > CREEPING:
                 parts = self._solver, self._rtol, self._limit, self._progress
                 continuation = ReynoldsContinuation(*parts, to_the_end=False)
-                if arrived := continuation.from_rest(x, at_rest=False):
+                arrived = continuation.from_rest(x, at_rest=False)
+                if arrived or continuation.fine.steps >= self._limit:
                     found = self._account(continuation, arrived)
                     found.outcome.iterations += way.steps
                     return found
