@@ -10,26 +10,29 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 
-DRAG = """
-import numpy as np, ufl, mesh_gen
-from dolfinx import fem
-from stokes_gen import StokesSolver
-from stokes_gen._operator.spaces import taylor_hood
+# A shear flow u = (s y, 0), in which T = x, and a force that balances a Coriolis term with f = 20 T.
+CORIOLIS = """
+import numpy as np, mesh_gen
+from stokes_gen import Flow
 
-domain = mesh_gen.read("disc.geo")
-V, Q = taylor_hood(domain.mesh)
-wall = domain.select(lambda x: x[0] < 0.8).facets
-bcs = [fem.dirichletbc(np.zeros(2), fem.locate_dofs_topological(V, 1, wall), V)]
-x = ufl.SpatialCoordinate(domain.mesh)
-f = ufl.as_vector([ufl.sin(3 * x[1]), x[0]])
-for method, drags in {"fast": (8, 998), "direct": (8, 998), "coupled": (8,)}.items():
-    solver = StokesSolver(V, Q, bcs, 0.1, 0.5, method, drag=8)
-    for drag in drags:  # A drag is a shorter time step.
-        solver.update(drag=drag)
-        ours, same = solver.solve(f), StokesSolver(V, Q, bcs, 0.1, 1 / (2 + drag), method).solve(f)
-        assert abs(ours.u.x.array - same.u.x.array).max() < 1e-7 * abs(same.u.x.array).max()
-        # The published Schur preconditioners know only μ and τ.
-        assert ours.iterations <= same.iterations + 2 or method == "coupled"
+def error(s, time, **keys):
+    shear = [f"({s})*y", 0]
+    heat = {"diffusivity": 0.1, "initial": "x", "source": shear[0]}
+    flow = Flow(mesh_gen.read("disc.geo"), {
+        "mu": 0.1, "rho": 2, "time": time, "boundaries": {"default": {"velocity": shear}},
+        "scalars": {"T": heat | {"boundaries": {"default": {"value": "x"}}}},
+        "force": [0 if time == "steady" else "rho*y", f"20*rho*x*y*({s})"],
+        **({} if time == "steady" else {"initial": ["y", 0]}), **keys,
+    })
+    flow.run()
+    y = flow.u.function_space.tabulate_dof_coordinates()[:, 1]
+    mine = abs(flow.u.x.array.reshape(-1, 2) - np.outer((1 + flow.t) * y, [1, 0])).max()
+    return max(flow.u.function_space.mesh.comm.allgather(mine))
+
+for s, time in ("1", "steady"), ("1 + t", {"end": 0.3, "step": 0.05}):
+    errors = error(s, time, coriolis="20*T"), error(s, time, coriolis="18*T")
+    print(errors)
+    assert errors[0] < 1e-4 and errors[1] > 1e-2
 """
 DISC = """SetFactory("OpenCASCADE"); Disk(1) = {0, 0, 0, 1};
 Mesh.MeshSizeMax = 0.1; Mesh.ElementOrder = 2;
@@ -63,15 +66,15 @@ def follow(tmp_path):
     return run
 
 
-def test_a_term_takes_one_module_one_kernel_and_one_registration(follow, mpirun, tmp_path):
-    assert follow("Add a term") == ["drag.py", "drag.h", "__init__.py"]
-    (tmp_path / "try.py").write_text(DRAG)
+def test_a_term_takes_one_module_and_runs_steady_and_in_time(follow, mpirun, tmp_path):
+    assert follow("Add a term") == ["coriolis.py"]
+    (tmp_path / "try.py").write_text(CORIOLIS)
     done = mpirun(2, tmp_path / "try.py", cwd=tmp_path)
     assert done.returncode == 0, done.stderr
 
 
 def test_a_boundary_keeps_its_state_through_a_restart_on_other_ranks(follow, cli, tmp_path):
-    assert follow("Add a boundary condition") == ["vessel.py", "__init__.py"]
+    assert follow("Add a boundary condition") == ["vocabulary.py", "vessel.py", "__init__.py"]
     (tmp_path / "case.yaml").write_text(VESSEL)
     for words in ("case=case.yaml folder=first", "restart=first time.end=0.2 ranks=2 folder=on"):
         done = cli(*words.split(), "output.picture=false", cwd=tmp_path)

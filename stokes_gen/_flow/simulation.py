@@ -63,7 +63,6 @@ class Simulation:
         self.case, self.options = case, options
         self.rtol = self.default_rtol if options.rtol is None else options.rtol
         arguments.check_stopping(self.rtol, options.max_iterations)
-        noticed = combinations.check(case, options.method)
         check_dimension(case, domain.mesh.geometry.dim)
         whole, domain = domain, with_thin_walls(case, domain)
         assignment = Assignment(case, domain)
