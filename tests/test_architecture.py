@@ -30,9 +30,8 @@ def error(s, time, **keys):
     return max(flow.u.function_space.mesh.comm.allgather(mine))
 
 for s, time in ("1", "steady"), ("1 + t", {"end": 0.3, "step": 0.05}):
-    errors = error(s, time, coriolis="20*T"), error(s, time, coriolis="18*T")
-    print(errors)
-    assert errors[0] < 1e-4 and errors[1] > 1e-2
+    assert error(s, time, coriolis="20*T") < 1e-4 and error(s, time, coriolis="18*T") > 1e-2
+assert error("1", "steady", coriolis="20*x", equations="stokes", scalars={}) < 1e-4
 """
 DISC = """SetFactory("OpenCASCADE"); Disk(1) = {0, 0, 0, 1};
 Mesh.MeshSizeMax = 0.1; Mesh.ElementOrder = 2;

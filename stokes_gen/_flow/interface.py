@@ -15,6 +15,11 @@ from stokes_gen._flow.simulation import SolverOptions
 from stokes_gen._flow.steady.flow import SteadyFlow
 from stokes_gen._flow.unsteady import UnsteadyFlow
 
+_IGNORED = {
+    "mesh": "mesh is ignored: a Flow runs on the mesh that it is given",
+    "output": "output is ignored: a Flow writes no files",
+}
+
 
 class Flow:
     """A Stokes or Navier–Stokes flow, steady or in time. It writes no files.
@@ -55,6 +60,7 @@ class Flow:
         solver: dict[str, Any] = dict(checked.solver)
         kind = SteadyFlow if checked.time is None else UnsteadyFlow
         self._flow = kind(checked, domain, SolverOptions(**solver))
+        self._flow.notices += [why for key, why in _IGNORED.items() if case.get(key)]
         if isinstance(self._flow, UnsteadyFlow):
             self._flow.start()
         self.u: fem.Function

@@ -25,7 +25,7 @@ class PseudoTime(Strategy):
 
     def _choose(self, step: float) -> None:
         self._step, self.shift = step, 1 / step
-        self.stage = "all at once" if math.isinf(step) else f"pseudo-time step {step:.2g}"
+        self.stage = "Newton step" if math.isinf(step) else f"pseudo-time step {step:.2g}"
 
 
 class ByResidual(PseudoTime):

@@ -26,7 +26,7 @@ from stokes_gen._operator.system import StokesSystem
 from stokes_gen._operator.terms.convection import CONVECTING, DENSITY, Convection
 from stokes_gen._operator.terms.divergence import Divergence
 from stokes_gen._operator.terms.drag import DRAG, Drag
-from stokes_gen._operator.terms.mass import RATE, RHO, Inertia
+from stokes_gen._operator.terms.mass import MASS, RATE, Inertia
 from stokes_gen._operator.terms.viscous import VISCOSITY, Viscous
 
 
@@ -233,7 +233,7 @@ def with_wind(system: StokesSystem, coefficients: Coefficients, wind: Vector) ->
     mu, fields = coefficients.mu, coefficients.fields
     viscous = Viscous(Law(VISCOSITY, uniform=not fields), system.symmetric_stress)
     terms: list[Term] = [Inertia(), viscous, Divergence(), Convection(CONVECTING)]
-    data: dict[Any, Any] = {RHO: 1.0, RATE: 1 / coefficients.tau, DENSITY: 1.0, VISCOSITY: mu}
+    data: dict[Any, Any] = {MASS: 1.0, RATE: 1 / coefficients.tau, DENSITY: 1.0, VISCOSITY: mu}
     data[CONVECTING.name] = wind
     if fields:
         data[VISCOSITY,] = mu * fields.viscosity

@@ -67,7 +67,8 @@ class RunRecord:
         coupled: False if the fields come from a splitting scheme.
         iterations: Outer iterations; a flow's total.
         steps: A flow's time steps.
-        residual: ‖b − Kx‖₂/‖b‖₂ over the free rows, recomputed in double precision.
+        residual: ‖b − Kx‖₂/‖b‖₂ over the free rows, recomputed in double precision. A flow's is
+            the relative residual of its nonlinear equations; see docs/results.md.
         solve_seconds: The wall time of one solve; of all the steps, for a flow in time.
         peak_memory: The ranks' peak resident sizes added up, in bytes.
         errors: Relative errors by their stored names, each ending in "_error", such as

@@ -81,7 +81,6 @@ class StokesSolver:
 
     Attributes:
         setup_seconds: The wall time of the set-up on the slowest rank, compilation aside.
-        amg: The multigrid that runs: "gamg", "boomeramg" or "none".
 
     Raises:
         InputError: If an argument is out of range or the spaces are no Taylor–Hood pair.
@@ -112,8 +111,12 @@ class StokesSolver:
         self._options = {"rtol": rtol, "max_iterations": max_iterations, **options}
         self._set_up(self._given, wind)
         self._last_load: tuple[Any, fem.Form] | None = None
-        self.amg = self._method.amg
         self.setup_seconds = watch.lap()
+
+    @property
+    def amg(self) -> str:
+        """The multigrid that runs: "gamg", "boomeramg" or "none"."""
+        return self._method.amg
 
     def _set_up(self, given: dict[str, Any], wind: fem.Function | None) -> None:
         system = StokesSystem(*self._spaces, fields.numbers(given))

@@ -141,7 +141,7 @@ class Method(ABC):
             outcome.residual = system.norm(self.operator.residual(rhs.b, x)) / scale
         if not np.isfinite(outcome.residual):
             outcome.converged, outcome.reason = False, "the residual is not finite"
-        elif not outcome.converged and self.coupled:
+        elif not outcome.converged and self.coupled and self.rtol >= np.finfo(float).eps:
             self._allow_for_round_off(outcome, rhs.b, x, scale)
         if system.floating:
             system.remove_mean(system.split(x)[1])

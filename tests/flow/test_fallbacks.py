@@ -137,7 +137,7 @@ def test_gauss_seidel_that_swings_gives_way_to_pseudo_time(monkeypatch):
     assert_same(flow, damped)
 
 
-def test_scalars_whose_first_leap_leads_out_of_range_take_small_steps(monkeypatch):
+def test_scalars_whose_first_step_leads_out_of_range_take_small_steps(monkeypatch):
     case = {"mu": 0.71, "force": [0, "710*T"], "scalars": {"T": HEATED}}
     usual = solved(6, boundaries={"default": "wall"}, **case)
 
@@ -146,7 +146,7 @@ def test_scalars_whose_first_leap_leads_out_of_range_take_small_steps(monkeypatc
 
     monkeypatch.setattr(dynamics.Dynamics, "_carried", out_of_range)
     flow = solved(6, boundaries={"default": "wall"}, **case)
-    assert said(flow, "first leap led out of range") == 1 and not usual.notices
+    assert said(flow, "first step led out of range") == 1 and not usual.notices
     assert_same(flow, usual)
 
 

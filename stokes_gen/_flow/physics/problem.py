@@ -25,7 +25,7 @@ from stokes_gen._operator.oseen import Linearisation
 from stokes_gen._operator.spaces import Reals, Vector
 from stokes_gen._operator.terms.body_force import FORCE
 from stokes_gen._operator.terms.convection import CONVECTING, DENSITY, SKEW
-from stokes_gen._operator.terms.mass import RATE, RHO, rate_field
+from stokes_gen._operator.terms.mass import MASS, RATE, RHO, rate_field
 from stokes_gen._operator.terms.viscous import VISCOSITY
 
 
@@ -157,7 +157,7 @@ class Problem:
         """Return what defines the exact Jacobian at an iterate, plus ``shift`` times the mass."""
         parameters, rate = now.parameters, now.parameters.rate + shift
         steady = now.material.coefficients if now.material else self._steady_coefficients
-        inertia = now.data[RHO] * rate
+        inertia = now.data[MASS] * rate
         coefficients = steady.changed(tau=1 / inertia if inertia else math.inf)
         at = Linearisation(
             self.terms(parameters), now.data, coefficients, parameters.picard, transposed
@@ -221,7 +221,7 @@ class Problem:
         sizes, material = scalars.sizes(values) if scalars else None, None
         readings, given = list[Reading](), {VELOCITY.name: u, PRESSURE.name: p, RATE: rate}
         # Without inertia, a steady flow follows its loads at once, in pseudo-time too.
-        given[RHO] = equations.rho * bool(rate or equations.convective)
+        given[MASS] = equations.rho * bool(rate or equations.convective)
         if self.unknowns.has_flow:
             given |= self._flow_data(u, values, parameters)
             if equations.material:
@@ -244,6 +244,7 @@ class Problem:
             force = self._scalars.buoyancy(parameters.t, scalars) + (0 if force is None else force)
         return {
             VISCOSITY: equations.case.mu,
+            RHO: equations.rho,
             DENSITY: parameters.inertia * equations.rho,
             SKEW: parameters.skew,
             CONVECTING.name: parameters.convecting,

@@ -69,10 +69,8 @@ class Dynamics:
         progress: Progress | None,
     ) -> None:
         self._problem, self._rtol, self._limit = solver.problem, rtol, min(limit, _STEPS)
-        self._equations, self._system = equations, _ = (
-            solver.problem.equations,
-            solver.problem.system,
-        )
+        equations, self._allowed = solver.problem.equations, limit
+        self._equations, self._system = equations, equations.system
         self._progress, self._steady = progress, equations.parameters()
         self._whole = self._flow = self._scalars = Newton(solver.problem, solver, progress)
         self._carrying = bool(solver.problem.unknowns.scalar_fields)
@@ -109,13 +107,14 @@ class Dynamics:
             x, step = self._start(g, primed)
         except OutOfRangeError:
             self.notices.append(
-                "the scalars' first leap led out of range, so they took small steps"
+                "the scalars' first step led out of range, so they took shorter ones"
             )
             step = self._first_step(x := self.first_flow(g))
         return self.from_guess(x, step)
 
-    def from_first_flow(self, x: Vector) -> tuple[Evaluation, Outcome]:
-        """Return the same, given what ``first_flow`` has found."""
+    def from_first_flow(self, x: Vector, spent: int) -> tuple[Evaluation, Outcome]:
+        """Return the same, given what ``first_flow`` has found and the steps spent elsewhere."""
+        self._limit = min(self._allowed - spent, _STEPS)
         return self.from_guess(x, self._step_from(x))
 
     def first_flow(self, g: Vector) -> Vector:

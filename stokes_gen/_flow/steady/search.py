@@ -47,11 +47,8 @@ class Search:
         limit: int,
         progress: Progress | None,
     ) -> None:
-        self._solver, self._problem, self._equations = (
-            solver,
-            solver.problem,
-            solver.problem.equations,
-        )
+        self._solver, self._problem = solver, solver.problem
+        self._equations = solver.problem.equations
         self._exact, self._rtol, self._limit, self._progress = exact, rtol, limit, progress
 
     def run(self, rest: Vector, guess: ContinuationPoint | None, primed: bool) -> Found:
@@ -61,7 +58,7 @@ class Search:
             primed: Whether that state's scalars have a pattern of the user's.
         """
         case = self._equations.case
-        if case.active or case.changeable:
+        if case.active or case.changeable or (case.extensions and not self._equations.convective):
             found = self._nonlinear_material(rest, guess, primed)
         elif self._equations.convective:
             found = self._continued(rest, guess)
@@ -139,7 +136,7 @@ class Search:
                     return found
                 way.notices.append("the continuation stalled, so the search went on in pseudo-time")
                 earlier, counts = continuation.fine.steps, continuation.counts
-            now, outcome = way.from_first_flow(x)
+            now, outcome = way.from_first_flow(x, earlier)
         outcome.iterations, outcome.inner_iterations = earlier + way.steps, counts
         outcome.notices[:0] = way.notices
         if not outcome.converged:

@@ -12,7 +12,7 @@ from stokes_gen._operator.terms.body_force import BodyForce
 from stokes_gen._operator.terms.convection import Convection, convected
 from stokes_gen._operator.terms.divergence import Divergence
 from stokes_gen._operator.terms.drag import Drag
-from stokes_gen._operator.terms.mass import RATE, RHO
+from stokes_gen._operator.terms.mass import MASS, RATE
 from stokes_gen._operator.terms.streamline import Streamline
 from stokes_gen._operator.terms.viscous import Viscous
 
@@ -40,7 +40,7 @@ class EqualOrder(Term):
 
     def integrand(self, at: Point) -> Tensor:
         momentum, R = np.full(at.dim, ZERO), np.full(at.dim, ZERO)
-        a, mu = at.number(RHO) * at.number(RATE) + at.on_cell(WALL_DRAG), ZERO
+        a, mu = at.number(MASS) * at.number(RATE) + at.on_cell(WALL_DRAG), ZERO
         for term in self.others:
             if isinstance(term, Convection) and term.carried == VELOCITY:
                 momentum = frozen(term.momentum(at))

@@ -9,8 +9,12 @@ from stokes_gen._operator.forms.expression import change
 from stokes_gen._operator.forms.point import VELOCITY, Field, Point, Tensor
 from stokes_gen._operator.forms.term import Term
 
-RHO, RATE = "rho", "rate"
-"""The numbers ρ, and the derivative of a field's ∂/∂t in the field itself. 1/τ is their product."""
+RHO = "rho"
+"""The number ρ, for any term that needs it."""
+
+MASS, RATE = "mass", "rate"
+"""The number that multiplies ∂u/∂t, which is ρ or zero; and the derivative of a field's ∂/∂t in the
+field itself. 1/τ is their product."""
 
 
 def mass_form(u: Expr, v: Expr) -> Expr:
@@ -37,4 +41,4 @@ class Inertia(Term):
     in_time: bool = False
 
     def force(self, at: Point) -> Tensor:
-        return at.number(RHO) * time_derivative(at, VELOCITY, self.in_time)
+        return at.number(MASS) * time_derivative(at, VELOCITY, self.in_time)

@@ -18,7 +18,7 @@ class Streamline(Term):
     """δ R·(ρ w·∇v) + γ div u div v, where R is the sum of the other terms' forces.
 
     Both vanish for the exact solution, and δ does not depend on the time step. So the element and
-    the time scheme keep their orders, and a run in time settles to the steady run's flow.
+    the time scheme keep their orders.
     """
 
     smoothed = True
