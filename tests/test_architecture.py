@@ -10,7 +10,7 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 
-# A shear flow u = (s y, 0), in which T = x, and a force that balances a Coriolis term with f = 20 T.
+# A shear flow (s y, 0), in which T = x, and a force that balances a Coriolis term with f = 20 T.
 CORIOLIS = """
 import numpy as np, mesh_gen
 from stokes_gen import Flow

@@ -8,7 +8,7 @@ import basix
 import numpy as np
 from numpy.typing import DTypeLike
 
-from stokes_gen._operator.assembly.packing import Array, Packing
+from stokes_gen._operator.assembly.packing import Array, Packing, PartialPacking
 from stokes_gen._operator.forms.form import POINTS, Form
 from stokes_gen._operator.forms.point import Field, basis_table
 from stokes_gen._operator.forms.source import Blocks, Source, source_of
@@ -17,7 +17,7 @@ from stokes_gen._operator.kernels.library import Kernels, aligned, run
 from stokes_gen._operator.kernels.tables import second_derivatives
 from stokes_gen._operator.matrix_free.batches import batched, by_lane
 from stokes_gen._operator.matrix_free.geometry import CellSet
-from stokes_gen._operator.spaces import Indices
+from stokes_gen._operator.spaces import Indices, touched
 from stokes_gen._operator.system import StokesSystem
 
 type Sweep = Callable[[Data], None]
@@ -84,11 +84,26 @@ class Assembler:
             some = (_among(each, cells) for each in (layout.straight, layout.curved))
             sets = [(each, batched(self.kernels, layout, each)) for each in some]
         self._sets = [_Batches(system, self.kernels, *each) for each in sets if each[0].cells.size]
+        self._used = None
+        if cells is not None:
+            self._used = [touched(V, V.dofmap.list[cells]) for V in (system.V, system.Q)]
+        self._packings: dict[Field, Packing] = {}
         self._packed: dict[Field, Array] = {}
         self._loaded: dict[tuple[str, Any], Any] = {}
         self._tables: dict[int, Any] = {}
         self._data: Data | None = None
         self._ready: set[object] = set()
+
+    def packing(self, field: Field) -> Packing:
+        """Return what packs as much of a field as its cells read or write."""
+        if field not in self._packings:
+            layout, used = self._system.layout, self._used
+            self._packings[field] = (
+                PartialPacking(layout, field, used[field.kind == "pressure"])
+                if used
+                else Packing(layout, field)
+            )
+        return self._packings[field]
 
     def packed(self, field: Field, data: Data) -> Array:
         """Return a field of the data as a packed array."""
@@ -177,7 +192,7 @@ class Assembler:
 
     def _storage(self, field: Field) -> Array:
         if field not in self._packed:
-            self._packed[field] = Packing(self._system.layout, field).zeros(self.kernels.dtype)
+            self._packed[field] = self.packing(field).zeros(self.kernels.dtype)
         return self._packed[field]
 
     def _load(self, role: str, key: Any, data: Data) -> None:
@@ -186,7 +201,7 @@ class Assembler:
             return
         self._loaded[role, key] = values
         if role == "nodal":
-            packing, packed = Packing(self._system.layout, key), self._storage(key)
+            packing, packed = self.packing(key), self._storage(key)
             packing.pack(values, packed)
             run(packing.forward(packed))
             return

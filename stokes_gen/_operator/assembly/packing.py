@@ -41,6 +41,10 @@ class Packing:
             return self._layout.unpack(packed, np.empty(self._halo.owned * self._components))
         return packed.take(self._number[: self._halo.owned]).astype(float, copy=False)
 
+    def clear(self, packed: Array) -> None:
+        """Set all that a sweep may have written to zero."""
+        packed.fill(0)
+
     def forward(self, packed: Array) -> Steps:
         """Return the steps that fill the ghosts."""
         return self._halo.forward(packed, self._width)
@@ -53,6 +57,31 @@ class Packing:
         """Return where some of the local values, in DOLFINx's order, lie in a packed array."""
         nodes, components = np.divmod(local, self._components)
         return np.asarray(self._number[nodes].astype(np.int64) * self._width + components)
+
+
+class PartialPacking(Packing):
+    """The same for a sweep over few cells, which leaves all other nodes alone.
+
+    Args:
+        used: Whether each local node belongs to such a cell, on any rank.
+    """
+
+    def __init__(self, layout: Layout, field: Field, used: NDArray[np.bool_]) -> None:
+        super().__init__(layout, field)
+        local = np.flatnonzero(np.repeat(used, self._components))
+        self._size, self._places = self._halo.owned * self._components, self.places(local)
+        self._owned = local[local < self._size]
+
+    def pack(self, owned: Vector, packed: Array) -> None:
+        packed[self._places[: self._owned.size]] = owned.take(self._owned)
+
+    def unpack(self, packed: Array) -> Vector:
+        owned = np.zeros(self._size)
+        owned[self._owned] = packed.take(self._places[: self._owned.size])
+        return owned
+
+    def clear(self, packed: Array) -> None:
+        packed[self._places] = 0
 
 
 def flow_parts(layout: Layout, x: Array) -> dict[Field, Array]:

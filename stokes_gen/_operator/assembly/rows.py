@@ -85,15 +85,15 @@ class Rows:
     def _take(self, direction: Vectors) -> None:
         exchanges = []
         for field, owned in direction.items():
-            packing = Packing(self._system.layout, field)
+            packing = self.assembler.packing(field)
             packing.pack(owned, self._inputs[field])
             exchanges.append(packing.forward(self._inputs[field]))
         run(side_by_side(*exchanges))
 
     def _collect(self, fields: list[Field]) -> Vectors:
-        parts = [(Packing(self._system.layout, each), self._outputs[each]) for each in fields]
+        parts = [(self.assembler.packing(each), self._outputs[each]) for each in fields]
         run(side_by_side(*(packing.reverse(packed) for packing, packed in parts)))
         rows = [packing.unpack(packed) for packing, packed in parts]
-        for _, packed in parts:
-            packed.fill(0)
+        for packing, packed in parts:
+            packing.clear(packed)
         return dict(zip(fields, rows, strict=True))
