@@ -34,14 +34,15 @@ def split_step(
     x: Vector,
     increments: dict[str, Vector],
     monitor: Monitor | None = None,
-    lag: Vector | float = 0,
+    pushed: bool = False,
 ) -> Outcome:
     """Advance x = (U, P) in place, for b = (F, G). U does not come out divergence-free. Collective.
 
-        A U = F + Bᵀ(P − lag),   L_Q ψ = G − B U,   M_Q q = B U − G,   P ← P + ψ/τ − μ q
+        A U = F + BᵀP,   L_Q ψ = G − B U,   M_Q q = B U − G,   P ← P + ψ/τ − μ q
 
     Args:
         increments: Guesses for "psi" and "q", which are improved in place.
+        pushed: Whether F is free, and already holds the pressure's force.
 
     Returns:
         The velocity solve's outcome, with the others' among its inner iterations and its reason.
@@ -57,7 +58,7 @@ def split_step(
             outcome.reason = f"in the {name} solve, {outcome.reason}"
         return outcome
 
-    load = system.free(F + system.gradient(P - lag))
+    load = F if pushed else system.free(F + system.gradient(P))
     whole = timed("velocity", partial(parts.velocity, load, U, monitor))
     whole.phases, whole.residual, whole.residual_vector = seconds, None, None
     defect = G - system.divergence(U)

@@ -14,12 +14,20 @@ _SPEED, _DIVERGENCE = Field("squared speed", "pressure"), Field("squared diverge
 
 
 @dataclass(frozen=True)
-class _Squares(Term):
-    """The pressure's basis sums to 1, so the rows of each sum to its integral."""
+class _SquaredSpeed(Term):
+    """The pressure's basis sums to 1, so the rows sum to the integral."""
 
     def integrand(self, at: Point) -> Tensor:
-        speed = inner(at.u.value, at.u.value) * at.test(_SPEED).value
-        return speed + at.u.div * at.u.div * at.test(_DIVERGENCE).value
+        return inner(at.u.value, at.u.value) * at.test(_SPEED).value
+
+
+@dataclass(frozen=True)
+class _SquaredDivergence(Term):
+    def degree(self, k: int) -> int:
+        return 2 * k - 2
+
+    def integrand(self, at: Point) -> Tensor:
+        return at.u.div * at.u.div * at.test(_DIVERGENCE).value
 
 
 class Norms:
@@ -27,7 +35,7 @@ class Norms:
 
     def __init__(self, system: StokesSystem) -> None:
         self._rows = {f: Packing(system.layout, f).zeros(float) for f in (_SPEED, _DIVERGENCE)}
-        form = residual_form([_Squares()], system.dim, system.degree)
+        form = residual_form([_SquaredSpeed(), _SquaredDivergence()], system.dim, system.degree)
         self._sweep = Assembler(system).rows(form, {}, self._rows)
 
     def __call__(self, u: Vector) -> tuple[float, float]:

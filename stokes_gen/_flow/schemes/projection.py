@@ -49,9 +49,7 @@ class PressureCorrection(Bdf):
         guess, problem = self._polynomial(t, levels), self._solver.problem
         explicit, times = self._explicit(t, levels, plan), [level.t for level in levels]
         parameters = self._stages.parameters(*self._derivative(t, levels[:2]), guess, explicit, 2)
-        # The step's equations are linear, so their residual at rest is their right side.
-        rest = problem.join(t, np.zeros(system.size), guess.scalars, guess.circuits)
-        b, x = problem.evaluate(rest, parameters).r, system.free(guess.x)
+        x = system.free(guess.x)
         self._parts.set_tau(1 / (equations.rho * parameters.rate))
         # The reference pressure need not be smooth in time, so the whole pressure is carried on.
         shift = levels[0].reference - equations.data.loads.at(t).reference
@@ -60,7 +58,12 @@ class PressureCorrection(Bdf):
         earlier = {name: list(vectors) for name, vectors in self._increments.items()}
         new = {name: combine(extrapolation(times[:2], t), earlier[name]) for name in earlier}
         lag = equations.rho * combine(derivative_weights(t, times[:2])[1:], earlier["psi"])
-        outcome = split_step(self._parts, b, x, new, lag=lag)
+        # The equations are linear, so their residual at rest is their right side.
+        rest = problem.join(t, np.zeros(system.size), guess.scalars, guess.circuits)
+        rest[n_u : system.size] = x[n_u:] - lag
+        b = problem.evaluate(rest, parameters).r
+        rest[n_u : system.size] = 0
+        outcome = split_step(self._parts, b, x, new, pushed=True)
         iterations = outcome.iterations + sum(outcome.inner_iterations.values())
         if not outcome.converged:
             raise ConvergenceError(

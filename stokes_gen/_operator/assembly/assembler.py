@@ -124,7 +124,8 @@ class Assembler:
             inputs: The direction, if the form is a derivative.
             degree: A lower one of quadrature on straight cells, which gives a cheaper operator.
         """
-        return self._bind(form, source_of(form), {"input": inputs, "test": outputs}, degree)
+        source = source_of(form.on_one_rule if degree else form)
+        return self._bind(form, source, {"input": inputs, "test": outputs}, degree)
 
     def matrix(
         self, form: Form, blocks: Blocks, places: Array, values: Array, degree: int | None = None
@@ -135,7 +136,7 @@ class Assembler:
             places: The block of each cell's pairs of nodes; shape (cells, rows, columns).
         """
         more = {"places": np.ascontiguousarray(places, np.int32), "matrix": values}
-        return self._bind(form, source_of(form, blocks), {}, degree, **more)
+        return self._bind(form, source_of(form.on_one_rule, blocks), {}, degree, **more)
 
     def _bind(
         self,

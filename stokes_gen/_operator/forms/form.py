@@ -28,22 +28,33 @@ class Form:
     Args:
         parts: Outputs by their rules. All polynomial rules merge into the highest, and that into
             ``POINTS`` if this is as exact, so that one loop over the points serves many terms.
+        apart: Whether terms of at most the viscous term's degree keep their far fewer points.
 
     Attributes:
         parts: Those, merged.
     """
 
-    def __init__(self, dim: int, degree: int, parts: Iterable[tuple[Rule, Outputs]]) -> None:
+    def __init__(
+        self, dim: int, degree: int, parts: Iterable[tuple[Rule, Outputs]], apart: bool = True
+    ) -> None:
         self.dim, self.degree = dim, degree
         nonzero = [(rule, {k: e for k, e in each.items() if e is not ZERO}) for rule, each in parts]
         rules = [rule for rule, each in nonzero if each and isinstance(rule, int)]
-        highest = max(rules, default=POINTS)
+        highest, low = max(rules, default=POINTS), 2 * degree - 2
         highest = POINTS if POINTS in rules and highest <= 2 * degree else highest
+        lowest = (POINTS if POINTS in rules else low) if apart else highest
         self.parts: dict[Rule, dict[Slot, Expression]] = {}
         for rule, outputs in nonzero:
+            polynomial = isinstance(rule, int) and rule != POINTS
+            target = (highest if int(rule) > low else lowest) if polynomial else rule
             for slot, each in outputs.items():
-                merged = self.parts.setdefault(highest if _polynomial(rule) else rule, {})
+                merged = self.parts.setdefault(target, {})
                 merged[slot] = merged.get(slot, ZERO) + each
+
+    @cached_property
+    def on_one_rule(self) -> "Form":
+        """The same form for a sweep that gives all polynomial terms the same points."""
+        return Form(self.dim, self.degree, self.parts.items(), apart=False)
 
     def __add__(self, other: "Form") -> "Form":
         return self._like([*self.parts.items(), *other.parts.items()])
@@ -169,7 +180,3 @@ def _traced(terms: tuple[Term, ...], dim: int, degree: int) -> Form:
         for rule, each in whole.parts.items()
     ]
     return Form(dim, degree, parts)
-
-
-def _polynomial(rule: Rule) -> bool:
-    return isinstance(rule, int) and rule != POINTS

@@ -25,6 +25,9 @@ class Divergence(Term):
 
     stokes = True
 
+    def degree(self, k: int) -> int:
+        return 2 * k - 2
+
     def integrand(self, at: Point) -> Tensor:
         return at.q.value * at.u.div - at.p.value * at.v.div
 

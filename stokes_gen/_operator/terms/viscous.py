@@ -37,6 +37,9 @@ class Viscous(Term):
     viscosity: Law
     symmetric: bool
 
+    def degree(self, k: int) -> int:
+        return 2 * k - 2
+
     def _stress(self, at: Point) -> Tensor:
         return at.u.strain if self.symmetric else at.u.grad
 
