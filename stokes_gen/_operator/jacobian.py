@@ -104,7 +104,7 @@ class Jacobian:
         Args:
             force_slopes: The body force's derivative at the owned nodes, by the scalar.
         """
-        self.at, self._slopes = at, force_slopes
+        self.at, self._slopes, self._forces = at, force_slopes, (FORCE,) * bool(force_slopes)
         self.border = border.transposed() if border and at.transposed else border
         if self.unknowns.has_flow:
             self.flow.set(at)
@@ -117,7 +117,10 @@ class Jacobian:
         if border := self.border:
             y[: self.system.n_u] += border.load(x[unknowns.outlets])
             y[unknowns.outlets] = x[unknowns.outlets] + border.rows @ border.flows(x)
-        return unknowns.free(self.add_scalar_blocks(x, y))
+        if scalars := unknowns.scalar_fields:
+            blocks = (unknowns.fields, scalars + self._forces), (scalars, FLOW * unknowns.has_flow)
+            self._add(_derivative(self.at.stated, self._shape, blocks, self.at.transposed), x, y)
+        return unknowns.free(y)
 
     def signed(self, x: Vector) -> Vector:
         """Return a flow's vector with the pressure's sign that ``flow`` takes and gives."""
@@ -126,14 +129,12 @@ class Jacobian:
         u, p = self.system.split(x)
         return np.concatenate([u, -p])
 
-    def add_scalar_blocks(self, x: Vector, y: Vector) -> Vector:
-        """Add to y the product with the scalars' rows and columns, and return y."""
-        unknowns = self.unknowns
-        if scalars := unknowns.scalar_fields:
-            by_scalars = unknowns.fields, scalars + (FORCE,) * bool(self._slopes)
-            blocks = (by_scalars, (scalars, FLOW * unknowns.has_flow))
-            self._add(_derivative(self.at.stated, self._shape, blocks, self.at.transposed), x, y)
-        return y
+    def carried(self, x: Vector) -> Vector:
+        """Return the product with one block: the scalars' equations in the flow's unknowns."""
+        at, y = self.at, np.zeros(x.size)
+        block = self.unknowns.scalar_fields, FLOW * self.unknowns.has_flow
+        self._add(_derivative(at.stated, self._shape, (block,), at.transposed), x, y)
+        return self.unknowns.free(y)
 
     def mass(self, x: Vector) -> Vector:
         """Return M x, where a step of Δt in pseudo-time adds M/Δt to J."""
@@ -150,7 +151,7 @@ class Jacobian:
 
     def _add(self, form: Form, x: Vector, y: Vector) -> None:
         direction, data, d = self.unknowns.by_field(x), self.at.data, self.system.dim
-        if self._slopes and not self.at.transposed:
+        if FORCE in form.inputs:
             changes = (slopes * direction[field][:, None] for field, slopes in self._slopes.items())
             direction[FORCE] = np.ravel(sum(changes))
         rows = self.rows.on_cells(form, data, direction)

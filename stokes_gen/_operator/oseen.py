@@ -55,7 +55,7 @@ class Linearisation:
     @cached_property
     def stated(self) -> tuple[Term, ...]:
         """The terms that have an integrand."""
-        return tuple(each for each in self.terms if not isinstance(each, NodalTerm))
+        return tuple(each for each in self.terms if each.has_integrand)
 
 
 class _Forms(NamedTuple):

@@ -191,9 +191,9 @@ class CoupledSolver:
 
     def _precondition(self, v: Vector) -> Vector:
         jacobian, unknowns, z = self._jacobian, self._unknowns, np.zeros(v.size)
-        if self._transposed:  # The transposed blocks couple the other way, so the order turns too.
+        if self._inverses and self._transposed:  # Those blocks couple the other way.
             self._solve_scalars(v, z)
-            v = v - unknowns.free(jacobian.add_scalar_blocks(z, np.zeros(v.size)))
+            v = v - jacobian.carried(z)
         if unknowns.has_flow:
             r = self._system.free_rows(v[unknowns.flow].copy())
             enough = max(self._wanted / self._left / 2, RESPONSE_REDUCTION)
@@ -203,9 +203,7 @@ class CoupledSolver:
                 flow = self._schur(jacobian.border, flow, v[unknowns.outlets])
             z[: flow.size] = flow
         if self._inverses and not self._transposed:
-            if unknowns.has_flow:
-                v = v - unknowns.free(jacobian.add_scalar_blocks(z, np.zeros(v.size)))
-            self._solve_scalars(v, z)
+            self._solve_scalars(v - jacobian.carried(z) if unknowns.has_flow else v, z)
         return z
 
     def _solve_scalars(self, v: Vector, z: Vector) -> None:

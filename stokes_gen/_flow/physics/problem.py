@@ -240,6 +240,7 @@ class Problem:
 
     def _flow_data(self, u: Vector, scalars: Reals, parameters: Parameters) -> dict[Any, Any]:
         equations, force = self.equations, parameters.loads.force
+        rate, past = parameters.rate, parameters.past_velocity
         if self._scalars and equations.buoyant:
             force = self._scalars.buoyancy(parameters.t, scalars) + (0 if force is None else force)
         return {
@@ -249,7 +250,7 @@ class Problem:
             SKEW: parameters.skew,
             CONVECTING.name: parameters.convecting,
             FORCE.name: force,
-            rate_field(VELOCITY).name: parameters.rate * u + parameters.past_velocity,
+            rate_field(VELOCITY).name: np.add(rates := rate * u, past, out=rates),
         }
 
     def _add_boundaries(

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Sequence
 
+from scipy.linalg.blas import daxpy
+
 from stokes_gen._operator.spaces import Vector
 
 
@@ -21,6 +23,7 @@ def derivative_weights(t: float, others: Sequence[float]) -> list[float]:
 def combine(weights: Sequence[float], vectors: Sequence[Vector]) -> Vector:
     """Return the weighted sum of as many vectors as there are weights."""
     result = weights[0] * vectors[0]
-    for weight, vector in zip(weights[1:], vectors[1:], strict=False):
-        result += weight * vector
-    return result
+    entries = result.ravel()
+    for weight, vector in zip(weights[1:], vectors[1:] if result.size else [], strict=False):
+        entries = daxpy(vector.ravel(), entries, a=weight)
+    return entries.reshape(result.shape)

@@ -56,7 +56,7 @@ class Rows:
             fields = sorted({slot[0] for each in form.on_cells.values() for slot in each})
             self._sweeps[form] = self.assembler.rows(form, self._inputs, self._outputs), fields
         sweep, fields = self._sweeps[form]
-        self._take(direction or {})
+        self._take(form, direction or {})
         sweep(data)
         return self._collect(fields)
 
@@ -64,7 +64,7 @@ class Rows:
         """Return those that the faces give."""
         if not form.on_faces:
             return {}
-        self._take(direction or {})
+        self._take(form, direction or {})
 
         def lookup(role: str, field: Field) -> Array:
             return self._inputs[field] if role == "input" else self.assembler.packed(field, data)
@@ -82,11 +82,11 @@ class Rows:
             ]
         return self._face_forms[form]
 
-    def _take(self, direction: Vectors) -> None:
+    def _take(self, form: Form, direction: Vectors) -> None:
         exchanges = []
-        for field, owned in direction.items():
+        for field in sorted(form.inputs):
             packing = self.assembler.packing(field)
-            packing.pack(owned, self._inputs[field])
+            packing.pack(direction[field], self._inputs[field])
             exchanges.append(packing.forward(self._inputs[field]))
         run(side_by_side(*exchanges))
 

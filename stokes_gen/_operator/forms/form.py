@@ -7,7 +7,7 @@ from typing import Any
 from stokes_gen._operator.forms import expression
 from stokes_gen._operator.forms.expression import ONE, ZERO, Expression, nodes_of, symbol
 from stokes_gen._operator.forms.point import PRESSURE, VELOCITY, Field, Point
-from stokes_gen._operator.forms.term import NodalTerm, Term
+from stokes_gen._operator.forms.term import Term
 
 type Slot = tuple[Field, int, int]
 """A field, one of its components, and a row of its ``basis_table``."""
@@ -71,6 +71,12 @@ class Form:
     def on_faces(self) -> dict[str, Outputs]:
         """Those over faces."""
         return {rule: each for rule, each in self._plain.items() if isinstance(rule, str)}
+
+    @cached_property
+    def inputs(self) -> set[Field]:
+        """The fields of a derivative's direction that it reads."""
+        nodes = nodes_of(each for outputs in self._plain.values() for each in outputs.values())
+        return {n.label[1] for n in nodes if n.operation == "symbol" and n.label[0] == "input"}
 
     @cached_property
     def _plain(self) -> dict[Rule, Outputs]:
@@ -159,7 +165,7 @@ def coefficients(outputs: Outputs) -> dict[tuple[Slot, Slot], Expression]:
 
 def residual_form(terms: Iterable[Term], dim: int, degree: int) -> Form:
     """Return the sum of all terms but the nodal ones. The same terms give the same object."""
-    return _traced(tuple(each for each in terms if not isinstance(each, NodalTerm)), dim, degree)
+    return _traced(tuple(each for each in terms if each.has_integrand), dim, degree)
 
 
 @cache

@@ -29,10 +29,12 @@ class Term:
     Attributes:
         stokes: Whether the Stokes operator's own kernels apply it, for given coefficients.
         smoothed: Whether the smoother knows of it by other means than ``Form.reactions``.
+        has_integrand: Whether it is stated by one, as all but a ``NodalTerm`` are.
     """
 
     stokes: ClassVar[bool] = False
     smoothed: ClassVar[bool] = False
+    has_integrand: ClassVar[bool] = True
 
     @property
     def face(self) -> str | None:
@@ -94,6 +96,8 @@ class NodalDerivative(NamedTuple):
 @dataclass(frozen=True)
 class NodalTerm(Term, ABC):
     """A term of the momentum equation whose quadrature points are nodes. All is collective."""
+
+    has_integrand = False
 
     @abstractmethod
     def add(self, data: Data, rows: Vector) -> None:

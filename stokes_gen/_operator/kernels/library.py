@@ -131,6 +131,11 @@ def _texts(*names: str) -> str:
     return "\n".join((_HERE / name).read_text() for name in names)
 
 
+@cache
+def _c_array(dtype: np.dtype) -> str:
+    return _C_REALS.get(dtype.name, f"{dtype.name}_t") + "[]"
+
+
 class _Library:
     """C code, compiled on first use. Construction is collective.
 
@@ -161,8 +166,7 @@ class _Library:
     def _convert(self, value: Any) -> Any:
         if isinstance(value, np.ndarray):
             # from_buffer refuses an array that is not contiguous.
-            name = _C_REALS.get(value.dtype.name, f"{value.dtype.name}_t")
-            return self._ffi.from_buffer(f"{name}[]", value)
+            return self._ffi.from_buffer(_c_array(value.dtype), value)
         if isinstance(value, np.generic):
             return value.item()
         return self._ffi.NULL if value is None else value
