@@ -34,7 +34,7 @@ def split_step(
     x: Vector,
     increments: dict[str, Vector],
     monitor: Monitor | None = None,
-    pushed: bool = False,
+    from_zero: bool = False,
 ) -> Outcome:
     """Advance x = (U, P) in place, for b = (F, G). U does not come out divergence-free. Collective.
 
@@ -42,7 +42,7 @@ def split_step(
 
     Args:
         increments: Guesses for "psi" and "q", which are improved in place.
-        pushed: Whether F is free, and already holds the pressure's force.
+        from_zero: Whether x is zero and F is free, as for a correction. That saves a product.
 
     Returns:
         The velocity solve's outcome, with the others' among its inner iterations and its reason.
@@ -58,7 +58,7 @@ def split_step(
             outcome.reason = f"in the {name} solve, {outcome.reason}"
         return outcome
 
-    load = F if pushed else system.free(F + system.gradient(P))
+    load = F if from_zero else system.free(F + system.gradient(P))
     whole = timed("velocity", partial(parts.velocity, load, U, monitor))
     whole.phases, whole.residual, whole.residual_vector = seconds, None, None
     defect = G - system.divergence(U)

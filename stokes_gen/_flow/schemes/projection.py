@@ -15,7 +15,6 @@ from stokes_gen._flow.schemes.scheme import Levels, Plan
 from stokes_gen._flow.schemes.step_solver import StepSolver
 from stokes_gen._nonlinear.problem import Iterate
 from stokes_gen._solver.fast.split import SplitSolvers
-from stokes_gen._solver.splitting import split_step
 
 
 class PressureCorrection(Bdf):
@@ -49,21 +48,18 @@ class PressureCorrection(Bdf):
         guess, problem = self._polynomial(t, levels), self._solver.problem
         explicit, times = self._explicit(t, levels, plan), [level.t for level in levels]
         parameters = self._stages.parameters(*self._derivative(t, levels[:2]), guess, explicit, 2)
-        x = system.free(guess.x)
         self._parts.set_tau(1 / (equations.rho * parameters.rate))
         # The reference pressure need not be smooth in time, so the whole pressure is carried on.
         shift = levels[0].reference - equations.data.loads.at(t).reference
-        x[n_u:] = levels[0].x[n_u:] + equations.reference_pressure(shift)
+        pressure = levels[0].x[n_u:] + equations.reference_pressure(shift)
 
         earlier = {name: list(vectors) for name, vectors in self._increments.items()}
         new = {name: combine(extrapolation(times[:2], t), earlier[name]) for name in earlier}
         lag = equations.rho * combine(derivative_weights(t, times[:2])[1:], earlier["psi"])
-        # The equations are linear, so their residual at rest is their right side.
-        rest = problem.join(t, np.zeros(system.size), guess.scalars, guess.circuits)
-        rest[n_u : system.size] = x[n_u:] - lag
-        b = problem.evaluate(rest, parameters).r
-        rest[n_u : system.size] = 0
-        outcome = split_step(self._parts, b, x, new, pushed=True)
+        guess.x[n_u:] = pressure - lag
+        x, step = problem.join(t, guess.x, guess.scalars, guess.circuits), np.zeros(system.size)
+        r = problem.evaluate(x, parameters).r
+        outcome = self._parts.step(x[:n_u], r, step, new)
         iterations = outcome.iterations + sum(outcome.inner_iterations.values())
         if not outcome.converged:
             raise ConvergenceError(
@@ -72,6 +68,7 @@ class PressureCorrection(Bdf):
             )
         for name, increment in new.items():
             self._increments[name].appendleft(increment)
-        flow = Iterate(problem.moved(rest, x), parameters, b)
+        step[n_u:] += lag
+        flow = Iterate(problem.moved(x, step), parameters, r)
         state = self._solver.finish(flow, outcome.history[-1], settled=len(levels) > 2)
         return replace(state, iterations=iterations)

@@ -18,6 +18,7 @@ from stokes_gen._solver.fast.velocity import VelocityCycle
 from stokes_gen._solver.fgmres import FGMRES, Equations
 from stokes_gen._solver.outcome import Monitor, Outcome
 from stokes_gen._solver.rebuild import drift
+from stokes_gen._solver.splitting import split_step
 
 _MAX_ITERATIONS = 1000
 
@@ -30,7 +31,7 @@ class SplitSolvers:
 
     def __init__(self, system: StokesSystem, rtol: float) -> None:
         self.system, self.rtol, self._tau = system, rtol, system.coefficients.tau
-        kernels = system.operator(np.float32).kernels
+        kernels, self._share = system.operator(np.float32).kernels, 1.0
         self._set_up_velocity()
         M, L = pressure.mass_matrix(system, system.layout.Q), pressure.laplacian(system)
         self._mass = self._scalar_solver(M, pressure.mass_inverse(kernels, M, Polynomial(4, 4)))
@@ -51,11 +52,24 @@ class SplitSolvers:
         else:
             self._set_up_velocity()
 
+    def step(self, u: Vector, r: Vector, step: Vector, increments: dict[str, Vector]) -> Outcome:
+        """Fill a zero vector with the correction to a guess, given its velocity and its residual.
+
+        The tolerance and the outcome's history are relative to the guess's momentum over τ.
+        """
+        system = self.system
+        size = system.norm(r[: system.n_u])
+        momentum = system.norm(system.sizes.entry_volumes * u) / self._tau
+        self._share = size / momentum if size < momentum else 1.0
+        outcome = split_step(self, r, step, increments, from_zero=True)
+        outcome.history = [self._share * each for each in outcome.history]
+        return outcome
+
     def velocity(self, b: Vector, u: Vector, monitor: Monitor | None = None) -> Outcome:
+        """Solve from zero."""
         layout, solver = self.system.layout, self._velocity
         layout.pack(b, solver.b)
-        layout.pack(u, solver.x)
-        outcome = solver.solve(self.rtol, _MAX_ITERATIONS, guessed=True, monitor=monitor)
+        outcome = solver.solve(self.rtol / (self._share or 1), _MAX_ITERATIONS, False, monitor)
         layout.unpack(solver.x, u)
         return outcome
 
