@@ -4,6 +4,7 @@ import hashlib
 import os
 import platform
 import shlex
+import signal
 import subprocess
 from functools import cache
 from pathlib import Path
@@ -12,6 +13,7 @@ from stokes_gen._common.cache import cache_folder, draft_of, in_turn
 from stokes_gen._common.errors import StokesGenError
 from stokes_gen._operator.jit import c_compiler
 
+_STOPPING = {signal.SIGINT, signal.SIGTERM, signal.SIGUSR2}
 _FLAGS = ["-std=gnu11", "-O2", "-ffp-contract=fast", "-fopenmp-simd", "-w"]
 _FLAGS += ["-fno-trapping-math", "-fno-math-errno"]
 
@@ -35,7 +37,12 @@ def target_flags() -> list[str]:
 
 def _compile(arguments: list[str], source: str) -> str:
     command = [*c_compiler(), *_FLAGS, *target_flags(), "-x", "c", "-", *arguments]
-    done = subprocess.run(command, input=source, capture_output=True, text=True, check=False)
+    # A signal that asks a run to stop and save also reaches its compiler, which must finish first.
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, _STOPPING)
+    try:
+        done = subprocess.run(command, input=source, capture_output=True, text=True, check=False)
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
     if done.returncode:
         complaint = "\n".join(done.stderr.strip().splitlines()[:8])
         raise StokesGenError(
