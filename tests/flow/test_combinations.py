@@ -263,6 +263,7 @@ def test_every_key_has_a_factor():
     assert FACTORS["mu"].keys() >= materials._LAWS.keys()
 
 
+@pytest.mark.usefixtures("unoptimised")
 def test_every_pair_that_the_table_accepts_runs(square, pairs):
     failures = []
     for row in covering_rows(pairs[0]):

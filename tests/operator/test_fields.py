@@ -24,7 +24,9 @@ from stokes_gen._solver.fast.sparse import rows_of
         (3, "P3P2", False, np.float64),
     ],
 )
-def test_product_and_diagonal_are_the_assembled_ones(box, d, element, curved, dtype):
+def test_product_and_diagonal_are_the_assembled_ones(box, request, d, element, curved, dtype):
+    if element == "P3P2":  # Its code is that of P2 with other sizes, and slow to optimise.
+        request.getfixturevalue("unoptimised")
     mesh, random = box(d, 9 if d == 2 else 3, curved), np.random.default_rng(0)
     system = StokesSystem(*taylor_hood(mesh, element), [], Coefficients())
     shape, layout = system.points.weights.shape, system.layout

@@ -14,7 +14,7 @@ from stokes_gen._common.errors import StokesGenError
 from stokes_gen._operator.jit import c_compiler
 
 _STOPPING = {signal.SIGINT, signal.SIGTERM, signal.SIGUSR2}
-_FLAGS = ["-std=gnu11", "-O2", "-ffp-contract=fast", "-fopenmp-simd", "-w"]
+_FLAGS = ["-std=gnu11", "-O2", "-ffp-contract=fast", "-fno-math-errno", "-fopenmp-simd", "-w"]
 _FLAGS += ["-fno-trapping-math", "-fno-math-errno"]
 
 

@@ -98,6 +98,7 @@ def test_the_transposed_system_takes_about_as_many_iterations(keys):
     assert counts[1] <= 1.5 * counts[0]
 
 
+@pytest.mark.usefixtures("unoptimised")
 @pytest.mark.parametrize("rtol", [1e-10, 1e-3])
 def test_a_flow_with_outlets_and_heat_records_what_it_returns(rtol):
     keys = {"boundaries": OUTLETS, "mu": "exp(-T)", "scalars": {"T": HEAT}, "rtol": rtol}

@@ -35,6 +35,7 @@ def test_a_power_law_channel_has_its_flow_rate_and_its_wall_force(solved, n):
 @pytest.mark.parametrize(
     ("cells", "keys"), [((3, 8), {"element": "P3P2"}), ((3, 16), {"method": "direct"})]
 )
+@pytest.mark.usefixtures("unoptimised")
 def test_a_law_works_with_each_element_and_method(solved, cells, keys):
     flow = solved(cells, mu="shear_rate^-0.5", **PERIODIC, **keys)
     assert rate(flow) == pytest.approx(0.125, rel=1e-3)
