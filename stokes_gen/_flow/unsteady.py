@@ -92,7 +92,7 @@ class UnsteadyFlow(Simulation):
             ConvergenceError: If the solve fails or the flow blows up. The step is then not kept.
         """
         clock, before = self.clock, self.clock.t
-        if self._step_size and self._forecast.fickle(before):
+        if self._step_size and self._forecast.keeps_changing(before):
             self._follow_cfl()
         levels, errors = self._controlled_step() if self._step_size else self._given_step()
         state = levels[0]

@@ -34,11 +34,11 @@ def test_stiff_inclusions_take_few_iterations():
     assert inclusions(mesh_gen.square(size=1 / 40, refine=0).mesh).iterations <= 70
 
 
-@pytest.mark.parametrize("windy", [False, True])
-def test_update_rereads_both_fields(problem, windy):
+@pytest.mark.parametrize("convection", [False, True])
+def test_update_rereads_both_fields(problem, convection):
     V, Q, bcs = problem.V, problem.Q, problem.bcs
     mu, tau = fem.Function(Q), fem.Function(fem.functionspace(V.mesh, ("DG", 0)))
-    wind = {"wind": problem.solve().u} if windy else {}
+    wind = {"wind": problem.solve().u} if convection else {}
     mu.x.array[:], tau.x.array[:] = 1, np.inf
     solver = StokesSolver(V, Q, bcs, mu, tau, **wind)
     assert difference(solver.solve(), StokesSolver(V, Q, bcs, **wind).solve()) < 1e-8

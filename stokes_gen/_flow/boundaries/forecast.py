@@ -58,7 +58,7 @@ class Forecast:
         """Note the data of an accepted step. A caller's function may revise them later."""
         self._known = self._data.values(t) if self._data.changing else []
 
-    def fickle(self, t: float) -> bool:
+    def keeps_changing(self, t: float) -> bool:
         """Return whether the data at the remembered time have changed since, again and again."""
         if self._known and not self._data.foreseeable:
             self._changes += bool(self._distances(self._known, self._data.values(t)).any())
