@@ -5,10 +5,10 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from stokes_gen._nonlinear.line_search import TRUSTED, Trial, line_search
-from stokes_gen._nonlinear.newton import Newton, Strategy, failed
+from stokes_gen._nonlinear.newton import Newton, Strategy
 from stokes_gen._nonlinear.problem import Iterate, Norm, OutOfRangeError
 from stokes_gen._operator.spaces import Vector
-from stokes_gen._solver.outcome import Outcome
+from stokes_gen._solver.outcome import Outcome, failed
 
 _AIM = 0.3
 """The contraction at which the steps in the parameter aim."""

@@ -3,9 +3,10 @@
 import math
 from typing import NamedTuple
 
-from stokes_gen._nonlinear.newton import KRYLOV_STEPS, Newton, failed
+from stokes_gen._nonlinear.newton import KRYLOV_STEPS, Newton
 from stokes_gen._nonlinear.problem import Iterate, Norm
 from stokes_gen._operator.spaces import Vector
+from stokes_gen._solver.outcome import failed
 
 TRUSTED = 0.5
 """A step is taken in full while its correction is at most this share of it."""

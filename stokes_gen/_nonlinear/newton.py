@@ -17,7 +17,7 @@ ROUGH = 0.03
 """The reduction of a linear solve far from the solution, where the step is rough in any case."""
 
 _USEFUL = 0.5
-"""A linear solve has failed if it leaves more of the residual; and a step that does has stalled."""
+"""A step that leaves more of the residual has stalled."""
 
 KRYLOV_STEPS = 300
 """A linear solve that needs more has met a Jacobian that a shorter step should avoid."""
@@ -129,11 +129,6 @@ class Newton:
         if size <= goal or (stalled and size <= rtol < math.inf):
             return True
         return (stalled or size <= rtol) and norm.above_floor(now, rtol) <= goal
-
-
-def failed(linear: Outcome) -> bool:
-    """Return whether a linear solve's step is of no use."""
-    return not linear.history[-1] <= _USEFUL
 
 
 def _hopeless(history: list[float], strategy: Strategy, limit: int) -> str:

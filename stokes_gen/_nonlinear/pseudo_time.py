@@ -7,11 +7,11 @@ controllers choose the steps: one watches the residual, and one how much each st
 import math
 from collections.abc import Callable
 
-from stokes_gen._nonlinear.newton import ROUGH, Newton, Strategy, failed
+from stokes_gen._nonlinear.newton import ROUGH, Newton, Strategy
 from stokes_gen._nonlinear.problem import Iterate, Norm, OutOfRangeError
 from stokes_gen._nonlinear.strategies import forcing
 from stokes_gen._operator.spaces import Vector
-from stokes_gen._solver.outcome import Outcome
+from stokes_gen._solver.outcome import Outcome, failed
 
 _SHORTER = 4
 """A step that has failed is repeated with its length divided by this."""

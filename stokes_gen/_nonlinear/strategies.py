@@ -1,10 +1,10 @@
 """The plain strategies: damped steps for a nonlinear problem, and one solve for a linear one."""
 
 from stokes_gen._nonlinear.line_search import TRUSTED, line_search
-from stokes_gen._nonlinear.newton import ROUGH, Newton, Strategy, failed
+from stokes_gen._nonlinear.newton import ROUGH, Newton, Strategy
 from stokes_gen._nonlinear.problem import Iterate, Norm
 from stokes_gen._operator.spaces import Vector
-from stokes_gen._solver.outcome import Outcome
+from stokes_gen._solver.outcome import Outcome, failed
 
 NEAR = 0.02
 """A state is near a solution if a step changes it by less than this share."""

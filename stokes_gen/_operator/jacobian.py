@@ -104,7 +104,7 @@ class Jacobian:
         Args:
             force_slopes: The body force's derivative at the owned nodes, by the scalar.
         """
-        self.at, self._slopes, self._forces = at, force_slopes, (FORCE,) * bool(force_slopes)
+        self.at, self._slopes = at, force_slopes
         self.border = border.transposed() if border and at.transposed else border
         if self.unknowns.has_flow:
             self.flow.set(at)
@@ -118,7 +118,8 @@ class Jacobian:
             y[: self.system.n_u] += border.load(x[unknowns.outlets])
             y[unknowns.outlets] = x[unknowns.outlets] + border.rows @ border.flows(x)
         if scalars := unknowns.scalar_fields:
-            blocks = (unknowns.fields, scalars + self._forces), (scalars, FLOW * unknowns.has_flow)
+            columns = scalars + (FORCE,) * bool(self._slopes)
+            blocks = (unknowns.fields, columns), (scalars, FLOW * unknowns.has_flow)
             self._add(_derivative(self.at.stated, self._shape, blocks, self.at.transposed), x, y)
         return unknowns.free(y)
 

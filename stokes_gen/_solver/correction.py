@@ -3,9 +3,6 @@
 import math
 from collections.abc import Callable
 
-from mpi4py import MPI
-
-from stokes_gen._common.ranks import total
 from stokes_gen._operator.spaces import Vector
 from stokes_gen._solver.method import Method
 from stokes_gen._solver.outcome import Monitor, Outcome
@@ -51,15 +48,15 @@ class _FromZero(Corrector):
         residual: Callable[[Vector, Vector], Vector],
         correct: Correction,
     ) -> None:
-        self._comm, self._rtol, self.slack = method.system.comm, method.rtol, method.slack
+        self._norm, self._rtol, self.slack = method.system.norm, method.rtol, method.slack
         self._b, self._x, self._residual, self._correct = b, x, residual, correct
-        self._scale, self._farthest = _norm(self._comm, b) or 1.0, math.inf
+        self._scale, self._farthest = self._norm(b) or 1.0, math.inf
         self.notices: list[str] = []
 
     def measure(self) -> float:
-        started = _norm(self._comm, self._x)
+        started = self._norm(self._x)
         self.r = self._residual(self._b, self._x) if started else self._b.copy()
-        return _norm(self._comm, self.r) / self._scale
+        return self._norm(self.r) / self._scale
 
     def correct(self, reduction: float, iterations: int, report: Report) -> str:
         def noted(share: float) -> None:
@@ -68,7 +65,7 @@ class _FromZero(Corrector):
 
         self._iterated = False
         step, reason = self._correct(self.r, min(reduction, self._farthest), iterations, noted)
-        if not math.isfinite(_norm(self._comm, step)):
+        if not math.isfinite(self._norm(step)):
             return f"a solver broke down ({reason or 'its result is not finite'})"
         self._x += step
         return reason
@@ -84,7 +81,3 @@ class _FromZero(Corrector):
             )
         self._farthest = _AFTER_PARTING * self.slack
         return ""
-
-
-def _norm(comm: MPI.Comm, x: Vector) -> float:
-    return math.sqrt(total(comm, x @ x)[0])

@@ -12,10 +12,7 @@ from stokes_gen._solver.method import Method
 from stokes_gen._solver.oseen import methods
 from stokes_gen._solver.oseen.coarse_level import CoarseLevel
 from stokes_gen._solver.oseen.two_level import TwoLevel
-from stokes_gen._solver.outcome import Outcome
-
-_USEFUL = 0.5
-"""A solve that leaves more of its residual is tried again, if its preconditioner was old."""
+from stokes_gen._solver.outcome import Outcome, failed
 
 
 class FlowSolver:
@@ -109,7 +106,7 @@ class FlowSolver:
         z, outcome = method.reduce(r, reduction, limit or self._limit, guess)
         self.iterations, self.amg = self.iterations + outcome.iterations, method.amg
         self.note(outcome.notices)
-        useless = limit and not outcome.history[-1] <= _USEFUL
+        useless = limit and failed(outcome)
         if useless and isinstance(method, Krylov) and method.is_stale():
             method.set_up()
             return self.solve(r, reduction, limit)

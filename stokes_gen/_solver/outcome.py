@@ -8,6 +8,9 @@ from stokes_gen._operator.spaces import Vector
 type Monitor = Callable[[int, float], None]
 """Called on all ranks with the outer iteration's number and its relative residual."""
 
+_USEFUL = 0.5
+"""A linear solve that leaves more of its residual has failed."""
+
 
 @dataclass
 class Outcome:
@@ -35,3 +38,8 @@ class Outcome:
     inner_iterations: dict[str, int] = field(default_factory=dict)
     phases: dict[str, float] = field(default_factory=dict)
     notices: list[str] = field(default_factory=list)
+
+
+def failed(linear: Outcome) -> bool:
+    """Return whether a linear solve's step is of no use."""
+    return not linear.history[-1] <= _USEFUL

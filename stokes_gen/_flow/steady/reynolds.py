@@ -6,12 +6,12 @@ from stokes_gen._flow.physics.jacobian_solver import JacobianSolver
 from stokes_gen._flow.physics.state import Parameters
 from stokes_gen._flow.steady.coarse import CoarseProblem
 from stokes_gen._nonlinear.continuation import Continuation, ContinuationPoint
-from stokes_gen._nonlinear.newton import ROUGH, Newton, Progress, Strategy, failed
+from stokes_gen._nonlinear.newton import ROUGH, Newton, Progress, Strategy
 from stokes_gen._nonlinear.problem import Iterate
 from stokes_gen._nonlinear.pseudo_time import ByResidual
 from stokes_gen._nonlinear.strategies import NEAR, Damped
 from stokes_gen._operator.spaces import Vector
-from stokes_gen._solver.outcome import Outcome
+from stokes_gen._solver.outcome import Outcome, failed
 
 _STEPS = 100
 """The most Newton steps on a level."""

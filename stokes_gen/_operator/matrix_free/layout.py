@@ -12,7 +12,7 @@ from stokes_gen._operator.matrix_free.chains import Chains, Indices
 from stokes_gen._operator.matrix_free.collection import Collection, collecting_order
 from stokes_gen._operator.matrix_free.geometry import split_cells
 from stokes_gen._operator.matrix_free.halo import Halo, side_by_side
-from stokes_gen._operator.matrix_free.numbering import banded, numbered, renumber, vertex_ranks
+from stokes_gen._operator.matrix_free.numbering import banded, renumber, vertex_ranks
 from stokes_gen._operator.matrix_free.stretch import STRETCHED, aspects, close_pairs
 
 
@@ -115,10 +115,6 @@ class Layout:
             return self.Q
         space = fem.functionspace(self.V.mesh, ("Lagrange", 1, shape) if shape else ("Lagrange", 1))
         return banded(space, self._ranks)[1]
-
-    def component_space(self) -> fem.FunctionSpace:
-        """Return the space of one velocity component, with the new numbers."""
-        return numbered(self.V, self.u_number, self._u_nodes, scalar=True)
 
     def pack(self, x: NDArray[Any], out: NDArray[Any] | None = None) -> NDArray[Any]:
         """Put a vector of the system, or only its velocities, into the kernels' order."""
