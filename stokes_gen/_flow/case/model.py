@@ -140,7 +140,7 @@ class Case:
         solver: Those of method, element, rtol and max_iterations that the case sets.
         notices: Whatever the reader had to assume or ignore.
         text: The case as YAML, with the overrides in it; empty for a mapping.
-        streamline: Whether the equations get the streamline and grad-div terms.
+        stabilisation: What is added to the plain equations.
         extensions: The field of each term in ``_flow.extensions`` that the case names.
         periodic: The pairs of boundaries that are glued together.
         torques: The boundaries whose torque is recorded, each with the point that it is about.
@@ -164,7 +164,7 @@ class Case:
     solver: Mapping[str, str | float | int] = field(default_factory=dict)
     notices: tuple[str, ...] = ()
     text: str = ""
-    streamline: bool = False
+    stabilisation: Literal["auto", "none", "streamline"] = "auto"
     viscosity: Property | None = None
     permeability: Property | None = None
     scalars: Mapping[str, Scalar] = field(default_factory=dict)
@@ -175,6 +175,11 @@ class Case:
     averages: float | None = None
     lines: Mapping[str, Line] = field(default_factory=dict)
     extensions: Mapping[str, Property] = field(default_factory=dict)
+
+    @property
+    def streamline(self) -> bool:
+        """Whether the momentum equation gets the streamline term."""
+        return self.stabilisation == "streamline"
 
     @property
     def material(self) -> list[Property]:

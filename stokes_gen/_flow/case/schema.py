@@ -118,8 +118,9 @@ def build_case(data: Mapping[str, Any], source: str = "case", folder: Path = Pat
         },
         scalars={name: materials.scalar(entry) for name, entry in named("scalars").items()},
         periodic=_periodic(top["periodic"]) if "periodic" in top else (),
-        streamline="stabilisation" in top
-        and top["stabilisation"].choice(("none", "streamline")) == "streamline",
+        stabilisation=top["stabilisation"].choice(("auto", "none", "streamline"))
+        if "stabilisation" in top
+        else "auto",
     )
     return replace(case, notices=_notices(case))
 
