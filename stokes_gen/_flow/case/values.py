@@ -97,13 +97,13 @@ class Entry:
             self.expected("a name")
         return name
 
-    def choice(self, choices: Collection[str]) -> str:
+    def choice[T: str](self, choices: Collection[T]) -> T:
         """Return one of some keywords."""
         if not isinstance(self.value, str):
             self.expected(" or ".join(choices))
         if keyword(self.value) not in choices:
             self.fail(f"{brief(self.value)} is unknown. {suggestion(self.value, choices)}")
-        return keyword(self.value)
+        return next(each for each in choices if each == keyword(self.value))
 
     def switch(self) -> bool:
         """Return a truth value."""
