@@ -30,6 +30,10 @@ _GRADED_SPAN, _GRADED_FREE = 0.9, 0.85
 _FITTED_CONDITION = 100
 """The ratio of eigenvalues that a smoother of the table stands for."""
 
+_WORST_CONDITION = 1e4
+"""No smoother is widened beyond this ratio, where its degree is ten times the table's. Errors that
+lie lower are few, and the Krylov method removes them for less."""
+
 _LEAST_DEGREE, _LEAST_SPAN = 2, 2
 """A smoother is never narrowed below these, since the ratio is only an estimate."""
 
@@ -97,8 +101,9 @@ def choose(system: StokesSystem, ratios: Array) -> Tuning:
     )
 
 
-def for_condition(polynomial: Polynomial, condition: float) -> Polynomial:
-    """Return a smoother for this ratio of eigenvalues, given that for ``_FITTED_CONDITION``."""
+def for_spectrum(polynomial: Polynomial, least: float, largest: float) -> Polynomial:
+    """Return a smoother for these eigenvalues, given that for ``_FITTED_CONDITION``."""
+    condition = largest / least if largest < _WORST_CONDITION * least else _WORST_CONDITION
     widened = _widened(polynomial, condition / _FITTED_CONDITION)
     degree, span = max(widened.degree, _LEAST_DEGREE), max(widened.span, _LEAST_SPAN)
     return widened._replace(degree=degree, span=span)

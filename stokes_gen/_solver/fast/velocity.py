@@ -56,9 +56,8 @@ class VelocityCycle:
         self.load = operator.kernels.zeros(layout.size)
         polynomial, largest = self.tuning.velocity, self._spectrum()[1]
         if viscous and layout.anisotropic:
-            polynomial = tuning.for_condition(
-                polynomial, largest / self._spectrum(with_coarse=True)[0]
-            )
+            least = self._spectrum(with_coarse=True)[0]
+            polynomial = tuning.for_spectrum(polynomial, least, largest)
         if self._lines:  # A free step would know nothing of the lines.
             polynomial = polynomial._replace(free=polynomial.free * (not layout.stretched))
         self._free_step, self._omegas = (
@@ -145,7 +144,9 @@ class VelocityCycle:
         def apply(v: Array) -> Array:
             x[:], out[:] = v, 0
             run(steps)
-            return out
+            # The steps have projected x. A slip wall's normals would have the eigenvalue 0, which
+            # no polynomial can reach or needs to, so they get 1, as a node alone has.
+            return out + (v - x) * (weights > 0)
 
         diagonal = np.divide(1, weights, out=np.zeros_like(weights), where=weights > 0)
         count = _STEPS_FOR_LEAST if with_coarse else _STEPS_FOR_LARGEST
