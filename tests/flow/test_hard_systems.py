@@ -57,13 +57,14 @@ def test_slip_beside_stretched_cells_costs_what_a_wall_does(monkeypatch, dim, sh
     monkeypatch.setattr(tuning, "for_spectrum", watched)
     where = {"inlet": f"abs({along}) < 1e-9", "outlet": f"abs({along} - 2) < 1e-9"}
     case = {"equations": "stokes", "mu": 1, "time": time, "where": where}
-    where["top"], costs = f"abs({across} - 1) < 0.003", []
+    where["top"], iterations, highest = f"abs({across} - 1) < 0.003", [], []
     for top in ("wall", "slip"):
         boundaries = {"inlet": {"flow_rate": 1}, "outlet": "outflow", "top": top, "default": "wall"}
         flow = Flow(mesh, case | {"boundaries": boundaries})
         flow.run()
-        costs.append(degrees[-1] * flow.history["iterations"].sum())
-    assert costs[1] <= 1.3 * costs[0]
+        iterations.append(flow.history["iterations"].sum())
+        highest.append(max(degrees))
+    assert highest[1] <= highest[0] + 1 and iterations[1] <= 1.2 * iterations[0]
 
 
 @pytest.mark.parametrize("least", [1e-7, 0, math.nan])
