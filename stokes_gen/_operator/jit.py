@@ -1,6 +1,5 @@
 """Compile UFL forms so that neither a concurrent nor a killed run gets in the way."""
 
-import hashlib
 import os
 import shutil
 import sysconfig
@@ -12,10 +11,15 @@ import ffcx
 import ufl
 from dolfinx import fem
 
-from stokes_gen._common.cache import cache_folder, draft_of, in_turn
+from stokes_gen._common.cache import compiled_folder, draft_of, in_turn
 from stokes_gen._common.errors import StokesGenError
-from stokes_gen._common.ranks import from_root
+from stokes_gen._common.ranks import from_root, together
 from stokes_gen._common.timing import compiling
+
+_FLAGS = ["-O2", "-g0", "-fno-math-errno"]
+
+_BUILD_VARIABLES = ("CC", "CFLAGS", "CPPFLAGS", "LDFLAGS", "LDSHARED")
+"""What cffi's build takes from the environment, or else from Python's own configuration."""
 
 
 def c_compiler() -> list[str]:
@@ -42,9 +46,9 @@ def compile_form(form: ufl.Form) -> fem.Form:
     each form has a folder of its own, which appears only once it is complete.
     """
     comm = form.ufl_domains()[0].ufl_cargo().comm
-    build = [sysconfig.get_config_var(name) for name in ("SOABI", "CFLAGS")]
-    key = form.signature(), ffcx.__version__, basix.__version__, ffcx.get_options(), build
-    folder = cache_folder("forms", hashlib.sha256(repr(key).encode()).hexdigest()[:24])
+    build = [(os.environ.get(name), sysconfig.get_config_var(name)) for name in _BUILD_VARIABLES]
+    versions = ffcx.__version__, basix.__version__, sysconfig.get_config_var("SOABI")
+    folder = compiled_folder("forms", form.signature(), versions, ffcx.get_options(), build, _FLAGS)
 
     def claim() -> Path:
         if not folder.is_dir():
@@ -55,15 +59,16 @@ def compile_form(form: ufl.Form) -> fem.Form:
         stack.callback(shutil.rmtree, draft := draft_of(folder), ignore_errors=True)
         return draft
 
-    with compiling(), ExitStack() as stack:
-        place = from_root(comm, claim)
-        flags = ["-O2", "-g0", "-fno-math-errno"]
-        compiled = fem.form(
-            form, jit_options={"cache_dir": place, "cffi_extra_compile_args": flags}
-        )
+    with compiling(), together(comm), ExitStack() as stack:
+        # One job may span unlike nodes. Each kind then compiles for itself.
+        alike = comm.Split(comm.allgather(folder).index(folder))
+        stack.callback(alike.Free)
+        place = from_root(alike, claim)
+        options = {"cache_dir": place, "cffi_extra_compile_args": _FLAGS}
+        compiled = fem.form(form, jit_options=options, jit_comm=alike)
         if place != folder:
-            comm.Barrier()  # All have loaded it.
-            if comm.rank == 0:
+            alike.Barrier()  # All have loaded it.
+            if alike.rank == 0:
                 with suppress(OSError):  # Without locks, another process may have been quicker.
                     place.rename(folder)
     return compiled

@@ -91,3 +91,17 @@ sys.addaudithook(refuse)
         assert process.communicate(timeout=120) == ("1\n1\n", "")
     assert start(read_only).communicate(timeout=120) == ("1\n1\n", "")
     assert not list(tmp_path.rglob("*.partial"))
+
+
+def test_other_flags_and_other_nodes_get_their_own_forms(mpirun, tmp_path):
+    # Rank 1 stands for another processor. What rank 0 has compiled might not run there.
+    script = tmp_path / "unlike.py"
+    script.write_text(
+        "from mpi4py import MPI\nfrom stokes_gen._common import cache\n"
+        "if MPI.COMM_WORLD.rank: cache._node = lambda: ('another processor',)\n"
+        f"{COMPILE}\nimport os\nos.environ['CFLAGS'] = '-march=native'\n"
+        "compile_form(1 * ufl.dx(square))\n"
+    )
+    done = mpirun(2, script, "form", env={"STOKES_GEN_CACHE": str(tmp_path / "cache")})
+    assert done.returncode == 0, done.stderr
+    assert len({each.parent for each in tmp_path.glob("cache/forms/*/*.so")}) == 4

@@ -1,32 +1,19 @@
 """Compile C for this machine on first use, and keep the result in the cache."""
 
-import hashlib
 import os
 import platform
 import shlex
 import signal
 import subprocess
-from functools import cache
 from pathlib import Path
 
-from stokes_gen._common.cache import cache_folder, draft_of, in_turn
+from stokes_gen._common.cache import compiled_folder, draft_of, in_turn
 from stokes_gen._common.errors import StokesGenError
 from stokes_gen._operator.jit import c_compiler
 
 _STOPPING = {signal.SIGINT, signal.SIGTERM, signal.SIGUSR2}
 _FLAGS = ["-std=gnu11", "-O2", "-ffp-contract=fast", "-fno-math-errno", "-fopenmp-simd", "-w"]
 _FLAGS += ["-fno-trapping-math", "-fno-math-errno"]
-
-
-@cache
-def _cpu() -> str:
-    """Return what tells this machine's instruction set from another's that shares the cache."""
-    try:
-        first = Path("/proc/cpuinfo").read_text().split("\n\n")[0]
-    except OSError:
-        return platform.machine() + platform.processor()
-    keys = ("model name", "flags", "Features", "CPU part")
-    return "\n".join(line for line in first.splitlines() if line.startswith(keys))
 
 
 def target_flags() -> list[str]:
@@ -52,8 +39,7 @@ def _compile(arguments: list[str], source: str) -> str:
 
 
 def _folder(source: str) -> Path:
-    key = "\n".join([source, os.environ.get("CC", ""), *_FLAGS, *target_flags(), _cpu()])
-    return cache_folder("kernels", hashlib.sha256(key.encode()).hexdigest()[:24])
+    return compiled_folder("kernels", source, os.environ.get("CC", ""), _FLAGS, target_flags())
 
 
 def _cached(source: str, name: str, arguments: list[str]) -> Path:
