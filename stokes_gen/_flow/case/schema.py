@@ -209,16 +209,17 @@ def _output(entry: Entry) -> Output:
 def _table(name: str, entry: Entry, folder: Path) -> Table:
     keys = {"file": entry}
     if isinstance(entry.value, Mapping):
-        known = ("file", "repeat", "period", "interpolation", "columns", "time", "value")
+        known = ("file", "repeat", "period", "interpolation", "columns", "time", "value", "decimal")
         keys = entry.section(known, required=("file",))
-    time, value = (keys[k].name() if k in keys else n for k, n in (("time", "1"), ("value", "2")))
+    time, value = (keys[k].name() if k in keys else None for k in ("time", "value"))
     if "columns" in keys:
         if len(pair := keys["columns"].items()) != 2:
             keys["columns"].expected("two headings or numbers, such as [time, flow]")
         time, value = (each.name() for each in pair)
     file = _path(keys["file"], folder)
+    decimal = keys["decimal"].choice(("point", "comma")) if "decimal" in keys else None
     try:
-        times, values = read_columns(file, (time, value))
+        (times, values), notices = read_columns(file, time, value, decimal)
     except InputError as error:
         entry.fail(str(error))
     period = span = float(times[-1] - times[0])
@@ -226,7 +227,7 @@ def _table(name: str, entry: Entry, folder: Path) -> Table:
         keys["period"].expected(f"at least the {span:g} that the rows span")
     repeats = keys["repeat"].switch() if "repeat" in keys else "period" in keys
     joint = keys["interpolation"].choice(("linear", "cubic")) if "interpolation" in keys else ""
-    return Table(name, file, times, values, period if repeats else None, joint == "cubic")
+    return Table(name, file, times, values, period if repeats else None, joint == "cubic", notices)
 
 
 def _line(name: str, entry: Entry) -> Line:
@@ -257,7 +258,8 @@ def _name_for_formulas(name: str, entry: Entry, what: str) -> str:
 
 
 def _notices(case: Case) -> tuple[str, ...]:
-    notices = []
+    tables = case.tables.items()
+    notices = [f"tables.{name}: {each}" for name, table in tables for each in table.notices]
     for label, each in case.boundaries.items():
         formula = each.value.parts[0] if each.kind == "flow_rate" and each.value else None
         for table in formula.tables if isinstance(formula, Formula) else ():
