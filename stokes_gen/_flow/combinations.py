@@ -40,8 +40,8 @@ REFUSALS = (
     Rule(
         f.FLOATING_SCALAR,
         f.STEADY,
-        "nothing fixes its level, so a steady state is not unique. Give a boundary a value or a "
-        "transfer, or run in time.",
+        "nothing fixes its level, so a steady state is not unique. Give a boundary a value, a "
+        "transfer or a backflow, or run in time.",
     ),
     Rule(
         f.TOLERANCE_IN_USE,

@@ -52,8 +52,10 @@ def _moving(fields: Iterable[Field], kind: type[Formula | Callback]) -> str | No
 
 
 def _floating_scalar(case: Case) -> str | None:
+    opened = any(e.kind not in ("wall", "slip", "velocity") for e in case.boundaries.values())
     for name, scalar in case.scalars.items():
-        anchored = any(each.value or each.transfer for each in scalar.boundaries.values())
+        given = any(e.value or e.transfer or e.backflow for e in scalar.boundaries.values())
+        anchored = given or (scalar.initial and opened)
         if not (anchored or (scalar.source and name in scalar.source.variables)):
             return scalar.key
     return None
@@ -108,7 +110,7 @@ CHANGING_EXTENSION = Feature(
 NOT_STOKES_PROBLEM = Feature(
     "steady convection, a scalar in the `force`, or an added term", _not_stokes_problem
 )
-FLOATING_SCALAR = Feature("a scalar with no value, no transfer and no reaction", _floating_scalar)
+FLOATING_SCALAR = Feature("a scalar with no value, transfer, inflow or reaction", _floating_scalar)
 FORMULA_OF_TIME = Feature(
     "a formula with t, other than an `initial`", lambda case: _moving(case.data, Formula)
 )

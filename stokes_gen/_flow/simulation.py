@@ -73,6 +73,9 @@ class Simulation:
         self.measurements = Measurements(equations, case)
         self.notices = [*case.notices, *noticed, *conditions.notices]
         self.notices += [each for each in domain.notices if each not in whole.notices]
+        if equations.scalars:
+            thin = {n: facets for n, facets in conditions.boundaries.items() if whole.inside(n)}
+            self.notices += equations.scalars.notices(thin)
         self.state: State | None = None
         self.averages = Averages(equations, case)
         self._lines = {

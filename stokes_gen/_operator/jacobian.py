@@ -14,6 +14,7 @@ from stokes_gen._operator.oseen import Linearisation, OseenOperator
 from stokes_gen._operator.spaces import Reals, Vector
 from stokes_gen._operator.system import StokesSystem
 from stokes_gen._operator.terms.body_force import FORCE
+from stokes_gen._operator.terms.contact import Contact
 from stokes_gen._operator.terms.mass import RATE
 
 
@@ -121,6 +122,9 @@ class Jacobian:
             columns = scalars + (FORCE,) * bool(self._slopes)
             blocks = (unknowns.fields, columns), (scalars, FLOW * unknowns.has_flow)
             self._add(_derivative(self.at.stated, self._shape, blocks, self.at.transposed), x, y)
+            for term in self.at.terms:
+                if isinstance(term, Contact):
+                    unknowns.add(y, term.rows(self.at.data, unknowns.by_field(x)[term.field]))
         return unknowns.free(y)
 
     def signed(self, x: Vector) -> Vector:

@@ -98,7 +98,7 @@ class Sizes:
         pressure = self.p_volumes * self._p_trace / (4 * p_mass + p_mu * self._p_trace)
         return np.concatenate([(velocity**-0.5).repeat(self._dim), pressure**-0.5])
 
-    def scalar_diagonal(self, u: Vector, rate: float, diffusivity: float) -> Vector:
+    def scalar_diagonal(self, u: Vector, rate: float, diffusivity: Vector) -> Vector:
         """Return about the diagonal of a scalar's matrix, whose mass term has the factor given."""
         diffusion = 2 * diffusivity * self._u_trace
         return np.asarray(self.u_volumes * (rate + np.sqrt(self.squared_rates(u)) + diffusion))

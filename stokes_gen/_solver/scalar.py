@@ -11,6 +11,7 @@ from stokes_gen._operator.forms.point import Field
 from stokes_gen._operator.forms.term import Data
 from stokes_gen._operator.spaces import Vector
 from stokes_gen._operator.system import StokesSystem
+from stokes_gen._operator.terms.scalar import capacity_key
 from stokes_gen._solver.fast.coarsening import interpolation
 from stokes_gen._solver.fast.sparse import row_numbers, to_petsc
 from stokes_gen._solver.petsc.garbage import free_dropped
@@ -55,7 +56,7 @@ class ScalarInverse:
         self, system: StokesSystem, rows: Rows, field: Field, free: NDArray[np.bool_], exact: bool
     ) -> None:
         self._system, self._fixed, self.exact = system, ~free, exact
-        self._nodes = NodeMatrix(system, rows, field, free)
+        self._nodes, self._field = NodeMatrix(system, rows, field, free), field
         self._matrix = self._nodes.matrix
         self._x, self._b = self._matrix.createVecs()
         self._kinds: dict[str, PETSc.PC] = {}
@@ -66,7 +67,8 @@ class ScalarInverse:
         free_dropped(system.mesh)
         self._nodes.assemble(form, data)
         if not self.exact:
-            stiff = self._matrix.getDiagonal().array > _LOCAL * rate * system.sizes.u_volumes
+            mass = rate * data[capacity_key(self._field)] * system.sizes.u_volumes
+            stiff = self._matrix.getDiagonal().array > _LOCAL * mass
             many = system.comm.allreduce(stiff.sum()) > _FEW * self._x.size
             kind = "two levels" if many else "one"
         if kind in self._kinds:

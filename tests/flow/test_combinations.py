@@ -32,6 +32,11 @@ OFF = {"off": None}
 WINDKESSEL = {"windkessel": {"proximal": 1, "distal": 2, "capacitance": 0.1}}
 HEAT = {"diffusivity": 0.5, "initial": "y", "boundaries": {"inlet": {"value": "y"}}}
 EXCHANGE = {"inlet": {"transfer": 2, "ambient": 1}, "step": {"flux": 1}}
+MATERIALS = {
+    "conductivity": {"regions": {"2": 40, "default": "1 + y"}},
+    "capacity": {"regions": {"2": 3, "default": 4}},
+    "boundaries": {"inlet": {"value": "y"}, "outlet": {"backflow": 0.5}},
+}
 WHERE = {
     "inlet": "x == 0",
     "outlet": "x == 1 and y < 0.4",
@@ -77,6 +82,7 @@ FACTORS = {
     | {
         "value": {"T": HEAT},
         "two": {"T": HEAT | {"boundaries": EXCHANGE}, "c": {"diffusivity": 1, "source": "T - c"}},
+        "heat": {"T": MATERIALS},
     },
     "tables": OFF | {"on": {"q": str(HERE / "case/data/ramp.csv")}},
     "boundaries.inlet": {

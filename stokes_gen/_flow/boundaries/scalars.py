@@ -1,5 +1,7 @@
 """One scalar's boundary conditions and initial values on a mesh."""
 
+from collections.abc import Mapping
+
 import numpy as np
 from dolfinx import fem
 
@@ -11,6 +13,11 @@ from stokes_gen._flow.case.fields import Field, Sampler
 from stokes_gen._flow.case.model import Scalar, ScalarCondition
 from stokes_gen._operator.faces import Face
 from stokes_gen._operator.spaces import Indices, Reals, touched
+from stokes_gen._operator.terms.contact import Conductance, Sides, twin_nodes
+
+_THINNEST = 1e-4
+"""A thin wall resists like this share of a cell beside it, on top of its ``contact``. So one that
+has no resistance of its own still has a finite conductance."""
 
 
 class Exchange:
@@ -19,17 +26,68 @@ class Exchange:
     def __init__(self, condition: ScalarCondition, face: Face) -> None:
         self.face, self.condition = face, condition
         points = face.points.reshape(-1, face.dim)
-        self._samplers = [each.at(points, 1) for each in condition.fields]
+        given = condition.flux, condition.transfer, condition.ambient
+        self._samplers = [each.at(points, 1) for each in given if each]
 
     def at(self, t: float) -> tuple[Reals, Reals]:
         """Return the supply and the transfer coefficient at the face's points."""
         first, *ambient = (each(t).reshape(self.face.weights.shape) for each in self._samplers)
         if not self.condition.transfer:
             return first, np.zeros(first.shape)
-        if (first < 0).any():
-            where = place(self.face.points[first < 0][0])
-            raise InputError(f"{self.condition.transfer.key}: is negative at {where}")
+        _refuse_negative(self.condition.transfer, first, self.face.points)
         return first * ambient[0], first
+
+
+class Contacts:
+    """The thin walls through which a scalar conducts. Only construction is collective.
+
+    Args:
+        walls: Each one's resistance, and this rank's facets. Those of the outer boundary are left.
+        x: The positions of the local nodes.
+    """
+
+    def __init__(self, walls: list[tuple[Field, Indices]], V: fem.FunctionSpace, x: Reals) -> None:
+        kept, twins = [], []
+        for resistance, facets in walls:
+            facing = twin_nodes(Face(V, facets), x)
+            paired = facing[:, 0] >= 0
+            if not V.mesh.comm.allreduce(paired.sum()):
+                raise InputError(
+                    f"{resistance.key}: this boundary has fluid on one side only. A contact needs "
+                    "a thin wall; for a wall to the outside, give transfer and ambient."
+                )
+            kept.append(facets[paired])
+            twins.append(facing[paired])
+        self._face = face = Face(V, np.concatenate(kept))
+        self._sides = Sides(face, np.concatenate(twins))
+        parts = np.split(face.points, np.cumsum([each.size for each in kept])[:-1])
+        with together(V.mesh.comm):
+            self._resistances = [
+                (field, points, field.at(points.reshape(-1, face.dim), 1))
+                for (field, _), points in zip(walls, parts, strict=True)
+            ]
+
+    def resistances(self, t: float) -> Reals:
+        """Return them at the face's points."""
+        found = []
+        for field, points, sample in self._resistances:
+            found.append(sample(t).reshape(points.shape[:2]))
+            _refuse_negative(field, found[-1], points)
+        return np.concatenate(found)
+
+    def at(self, t: float, conductivity: Reals, volumes: Reals) -> Conductance:
+        """Return their conductance, given the conductivity at the cells' points and their sizes."""
+        face = self._face
+        kappa = conductivity[:, face.cells].mean(axis=0)[:, None]
+        heights = face.dim * volumes[face.cells] / face.weights.sum(axis=1)
+        half = kappa / (kappa * self.resistances(t) + _THINNEST * heights[:, None]) / 2
+        masses = np.einsum("fq,fqm,fqn->fmn", half * face.weights, face.phi, face.phi)
+        return Conductance(self._sides, masses)
+
+
+def _refuse_negative(field: Field, values: Reals, points: Reals) -> None:
+    if (values < 0).any():
+        raise InputError(f"{field.key}: is negative at {place(points[values < 0][0])}")
 
 
 class ScalarConditions:
@@ -45,19 +103,23 @@ class ScalarConditions:
         parts: This rank's facets of each entry.
         fixed: Whether the value is given at each local node.
         held: The facets with a given value.
-        exchanges: The other entries, with their facets.
-        level: The middle of the given and ambient values at t = 0, or else of the initial ones.
+        exchanges: The entries with a flux or a transfer, with their facets.
+        contacts: Those with a contact, or None.
+        level: The middle of the boundaries' values at t = 0, or else of the initial ones.
     """
 
     def __init__(
         self, scalar: Scalar, name: str, assignment: Assignment, V: fem.FunctionSpace, x: Reals
     ) -> None:
-        comm, self._scalar, self._x = V.mesh.comm, scalar, x
+        self._comm = comm = V.mesh.comm
+        self._scalar, self._x = scalar, x
         self.parts = assignment.share(scalar.boundaries, f"scalars.{name}.boundaries")
         self.fixed, self.held = np.zeros(len(x), bool), np.zeros(0, np.int32)
         self.exchanges: list[tuple[Indices, Exchange]] = []
         self._given: list[tuple[Indices, Sampler]] = []
+        self._entering: list[Sampler] = []
         usual: list[tuple[Field, Reals]] = []
+        walls: list[tuple[Field, Indices]] = []
         for label, facets in self.parts.items():
             condition, face = scalar.boundaries[label], Face(V, facets)
             on = touched(V, face.nodes)
@@ -66,9 +128,17 @@ class ScalarConditions:
                 if condition.value:
                     self._given.append((nodes, condition.value.at(x[nodes], 1)))
                     self.fixed, self.held = self.fixed | on, np.union1d(self.held, facets)
-                else:
+                elif condition.flux or condition.transfer:
                     self.exchanges.append((facets, Exchange(condition, face)))
-            usual += [(each, x[nodes]) for each in (condition.value, condition.ambient) if each]
+                elif condition.contact:
+                    walls.append((condition.contact, facets))
+                if condition.backflow:
+                    self._entering.append(
+                        condition.backflow.at(face.points.reshape(-1, face.dim), 1)
+                    )
+            levels = condition.value, condition.ambient, condition.backflow
+            usual += [(each, x[nodes]) for each in levels if each]
+        self.contacts = Contacts(walls, V, x) if walls else None
         with together(comm):
             values = [field.at(points, 1)(0.0).ravel() for field, points in usual]
             found = np.concatenate(values or [self.initial()])
@@ -93,4 +163,22 @@ class ScalarConditions:
     def values(self, t: float) -> list[Reals]:
         """Return all its data at a time."""
         exchanged = [each.ravel() for _, exchange in self.exchanges for each in exchange.at(t)]
-        return [*(sample(t).ravel() for _, sample in self._given), *exchanged]
+        exchanged += [self.contacts.resistances(t).ravel()] if self.contacts else []
+        samplers = [*(sample for _, sample in self._given), *self._entering]
+        return [*(sample(t).ravel() for sample in samplers), *exchanged]
+
+    def thin_wall_notices(self, walls: Mapping[str, Indices]) -> list[str]:
+        """Say what each thin wall does that no entry names, given their facets. Collective."""
+        named = [at for label, at in self.parts.items() if label.casefold() != "default"]
+        covered, notices = np.concatenate([np.zeros(0, np.int32), *named]), []
+        default = [c for n, c in self._scalar.boundaries.items() if n.casefold() == "default"]
+        does = "takes the default's condition on each side" if default else "insulates"
+        for label, facets in walls.items():
+            silent = self._comm.allreduce(np.setdiff1d(facets, covered).size)
+            if silent and not (default and default[0].contact):
+                notices.append(
+                    f"{self._scalar.key}: the thin wall {label} {does}. Under this scalar's "
+                    f"boundaries, '{label}: {{contact: 0}}' makes it conduct, and "
+                    f"'{label}: {{flux: 0}}' says that it insulates"
+                )
+        return notices

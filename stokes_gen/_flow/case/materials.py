@@ -31,6 +31,12 @@ _CREEP = 1e-3
 
 _TAKEN = {"mu", "rho", "negate", SHEAR_RATE, "velocity", "pressure", "viscosity"}
 
+_CONDITIONS = (
+    *({"value"}, {"flux"}, {"transfer", "ambient"}, {"contact"}),
+    *({"backflow"}, {"backflow", "flux"}, {"backflow", "transfer", "ambient"}),
+)
+"""The keys that a scalar's condition may have together."""
+
 
 def scalar_names(entries: Mapping[str, Entry], parameters: Sequence[str]) -> tuple[str, ...]:
     """Return the names of the scalars, if formulas can tell them from all others."""
@@ -86,22 +92,46 @@ def _law(entry: Entry) -> Field:
 
 def scalar(entry: Entry) -> Scalar:
     """Return one entry of ``scalars``."""
-    keys = entry.section(("diffusivity", "source", "initial", "boundaries"), ("diffusivity",))
+    coefficients = ("diffusivity", "conductivity", "capacity")
+    keys = entry.section((*coefficients, "source", "initial", "boundaries"))
+    laws = {key: spread(keys[key], VARIABLES) for key in coefficients if key in keys}
+    if set(laws) not in ({"diffusivity"}, {"conductivity"}, {"conductivity", "capacity"}):
+        entry.fail("needs either a diffusivity, or a conductivity with its capacity")
     named = keys["boundaries"].named() if "boundaries" in keys else {}
     return Scalar(
         key=entry.key,
-        diffusivity=spread(keys["diffusivity"], VARIABLES),
+        conductivity=laws.get("conductivity") or laws["diffusivity"],
+        capacity=laws.get("capacity"),
         source=spread(keys["source"], (*VARIABLES, *entry.scalars)) if "source" in keys else None,
         initial=keys["initial"].scalar(VARIABLES) if "initial" in keys else None,
         boundaries={name: _condition(each) for name, each in named.items()},
+        notices=_coefficient_notices(laws),
     )
 
 
+def _coefficient_notices(laws: Mapping[str, Property]) -> tuple[str, ...]:
+    if (given := laws.get("diffusivity")) and len(given.regions) > 1:
+        return (
+            f"{given.key}: a diffusivity by region treats all regions as if they had the same "
+            "capacity. For heat in different materials, give conductivity and capacity (density "
+            "times specific heat) instead",
+        )
+    if (given := laws.get("conductivity")) and "capacity" not in laws:
+        return (
+            f"{given.key}: no capacity is given, so it is 1. For heat, give capacity as the "
+            "density times the specific heat",
+        )
+    return ()
+
+
 def _condition(entry: Entry) -> ScalarCondition:
-    forms = "{value: VALUE}, {flux: VALUE} or {transfer: VALUE, ambient: VALUE}"
+    forms = (
+        "{value: VALUE}, {flux: VALUE}, {transfer: VALUE, ambient: VALUE}, {contact: VALUE} or "
+        "{backflow: VALUE}, which may also stand beside a flux or a transfer"
+    )
     if not isinstance(entry.value, Mapping):
         entry.expected(forms)
-    keys = entry.section(("value", "flux", "transfer", "ambient"))
-    if set(map(keyword, keys)) not in ({"value"}, {"flux"}, {"transfer", "ambient"}):
+    keys = entry.section(ScalarCondition.__dataclass_fields__)
+    if set(map(keyword, keys)) not in _CONDITIONS:
         entry.expected(forms)
     return ScalarCondition(**{key: each.scalar(VARIABLES) for key, each in keys.items()})

@@ -101,28 +101,47 @@ class Property:
 
 @dataclass(frozen=True)
 class ScalarCondition:
-    """A scalar's value on a boundary, or its inward flux, or ``transfer`` (``ambient`` − value)."""
+    """A scalar's value on a boundary, or its inward flux, or ``transfer`` (``ambient`` − value).
+
+    Attributes:
+        backflow: The value of whatever enters there.
+        contact: On a thin wall, the jump across it over the flux through it.
+    """
 
     value: Field | None = None
     flux: Field | None = None
     transfer: Field | None = None
     ambient: Field | None = None
+    backflow: Field | None = None
+    contact: Field | None = None
 
     @property
     def fields(self) -> list[Field]:
         """Those that it has."""
-        return [each for each in (self.value, self.flux, self.transfer, self.ambient) if each]
+        return [each for each in vars(self).values() if each]
 
 
 @dataclass(frozen=True)
 class Scalar:
-    """What is carried by the flow and diffuses, such as a temperature."""
+    """What is carried by the flow and diffuses, such as a temperature.
+
+    Attributes:
+        conductivity: A diffusivity is one, with a capacity of None, which stands for 1.
+        notices: What the user should know of its keys.
+    """
 
     key: str
-    diffusivity: Property
+    conductivity: Property
+    capacity: Property | None
     source: Property | None
     initial: Field | None
     boundaries: Mapping[str, ScalarCondition]
+    notices: tuple[str, ...] = ()
+
+    @property
+    def laws(self) -> list[Property]:
+        """Its coefficients and its source."""
+        return [each for each in (self.conductivity, self.capacity, self.source) if each]
 
 
 @dataclass(frozen=True)
@@ -208,8 +227,8 @@ class Case:
 
     @property
     def volume_fields(self) -> list[Field]:
-        """The formulas of the material, and of the scalars' diffusivities and sources."""
-        theirs = [each for s in self.scalars.values() for each in (s.diffusivity, s.source) if each]
+        """The formulas of the material, and of the scalars' coefficients and sources."""
+        theirs = [each for s in self.scalars.values() for each in s.laws]
         return [part for each in (*self.laws, *theirs) for part in each.regions.values()]
 
     @property

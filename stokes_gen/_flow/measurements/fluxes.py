@@ -5,10 +5,11 @@ import numpy as np
 from stokes_gen._common.ranks import total
 from stokes_gen._flow.boundaries.conditions import Conditions
 from stokes_gen._flow.physics.problem import Evaluation
-from stokes_gen._flow.physics.scalars import Scalars, diffusivity_key, exchange_keys
+from stokes_gen._flow.physics.scalars import Scalars, exchange_keys, inflow_keys
 from stokes_gen._operator.faces import Face
 from stokes_gen._operator.spaces import Reals, Vector, sum_at_nodes, with_ghosts
 from stokes_gen._operator.system import StokesSystem
+from stokes_gen._operator.terms.scalar import conductivity_key
 
 
 class Fluxes:
@@ -25,7 +26,7 @@ class Fluxes:
 
     def __init__(self, system: StokesSystem, data: Conditions, scalars: Scalars) -> None:
         self._system, self._scalars, self._facets = system, scalars, data.assignment.exterior
-        self._face = Face(system.V, self._facets)
+        self._face = scalars.exterior
         self._held = [Face(system.V, each.held) for each in scalars.conditions]
         self.names: list[tuple[str, str]] = []
         self._members: list[Reals] = []
@@ -50,7 +51,12 @@ class Fluxes:
         outflow = face.weights * (face.phi @ velocity * face.normals).sum(axis=-1)
         for k, conditions in enumerate(scalars.conditions):
             T = with_ghosts(system.V, now.data[scalars.fields[k].name])[:, 0]
-            fluxes = (outflow * face.values(T)).sum(axis=1)
+            fluxes = (scalars.outer_capacity(k, now.parameters.t) * outflow * face.values(T)).sum(1)
+            if (inflow := scalars.inflows[k]).exists:
+                on = np.searchsorted(self._facets, inflow.facets)
+                capacity, entering = (now.data[key] for key in inflow_keys(k))
+                excess = capacity * (inflow.face.values(T) - entering)
+                fluxes[on] += (np.maximum(-outflow[on], 0) * excess).sum(axis=1)
             for j, (at, each) in enumerate(conditions.exchanges):
                 supply, transfer = (now.data[key] for key in exchange_keys(k, j))
                 loss = each.face.weights * (transfer * each.face.values(T) - supply)
@@ -61,7 +67,7 @@ class Fluxes:
 
     def _diffused(self, k: int, T: Reals, now: Evaluation) -> Reals:
         face, V = self._held[k], self._system.V
-        kappa = now.data[diffusivity_key(k)][:, face.cells].mean(axis=0)
+        kappa = now.data[conductivity_key(self._scalars.fields[k])][:, face.cells].mean(axis=0)
         slopes = np.einsum("ifq,fqi->fq", face.gradients(T), face.normals)
         direct = np.einsum("fq,fqm->fm", -kappa[:, None] * slopes * face.weights, face.phi)
         shares = np.einsum("fq,fqm->fm", face.weights, face.phi**2)

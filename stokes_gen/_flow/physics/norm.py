@@ -102,12 +102,10 @@ class Scales:
             blocks.append(block)
         if scalars and unknowns.scalar_fields:
             values, count = self._whole.scalar_rows(now.x), scalars.free.shape[1]
-            pairs = zip(scalars.mean_diffusivities(data), scalars.spans(values)[0], strict=True)
-            for k, (kappa, span) in enumerate(pairs):
-                pace = rate + speed / length + kappa / length**2 or 1.0
-                weights = system.sizes.scalar_diagonal(u, pace, kappa) ** -0.5
+            scales = scalars.row_scales(data, u, values, rate + speed / length)
+            for k, (diagonal, scale) in enumerate(scales):
                 rows = slice(start := unknowns.scalars.start + k * count, start + count)
-                blocks.append(_Block(rows, weights, span * math.sqrt(pace * system.volume)))
+                blocks.append(_Block(rows, diagonal**-0.5, scale))
         return FlowNorm(self, blocks, now.r, noise)
 
     def _flow(

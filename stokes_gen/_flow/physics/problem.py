@@ -24,6 +24,7 @@ from stokes_gen._operator.jacobian import Jacobian, Unknowns
 from stokes_gen._operator.oseen import Linearisation
 from stokes_gen._operator.spaces import Reals, Vector
 from stokes_gen._operator.terms.body_force import FORCE
+from stokes_gen._operator.terms.contact import Contact
 from stokes_gen._operator.terms.convection import CONVECTING, DENSITY, SKEW
 from stokes_gen._operator.terms.mass import MASS, RATE, RHO, rate_field
 from stokes_gen._operator.terms.viscous import VISCOSITY
@@ -138,6 +139,9 @@ class Problem:
         form, F = residual_form(terms, system.dim, system.degree), np.zeros(unknowns.size)
         unknowns.add(F, on_cells := self._rows.on_cells(form, data))
         unknowns.add(F, self._rows.on_faces(form, data))
+        for term in terms:
+            if isinstance(term, Contact):
+                unknowns.add(F, term.rows(data, data[term.field.name]))
         if unknowns.has_flow:
             self._add_boundaries(F, x, parameters, data, terms)
         scalar_rows = unknowns.scalar_rows(F).copy()
@@ -230,7 +234,7 @@ class Problem:
         if scalars and sizes:
             given |= {field.name: row for field, row in zip(scalars.fields, values, strict=True)}
             if self.unknowns.scalar_fields:
-                reading, on_faces = scalars.read(t, values, sizes)
+                reading, on_faces = scalars.read(t, u, values, sizes)
                 readings, given = [*readings, reading], given | on_faces
                 rates = rate * values + parameters.past_scalars
                 given |= {rate_field(f).name: e for f, e in zip(scalars.fields, rates, strict=True)}

@@ -3,7 +3,8 @@
 The values of all scalars are one array, with a row over the owned velocity nodes for each.
 """
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Mapping
 from functools import cache
 from typing import Any
 
@@ -12,15 +13,23 @@ import numpy as np
 from mesh_gen import Domain
 from stokes_gen._common.ranks import largest, together, total
 from stokes_gen._flow.boundaries.conditions import Conditions
+from stokes_gen._flow.boundaries.inflow import Inflow
 from stokes_gen._flow.case.model import Case
 from stokes_gen._flow.physics.laws import Reading, Recipe, Site
 from stokes_gen._nonlinear.problem import OutOfRangeError
 from stokes_gen._operator.faces import Face
 from stokes_gen._operator.forms.point import Field, Law, scalar_field
 from stokes_gen._operator.forms.term import Data, Term
-from stokes_gen._operator.spaces import Reals, Vector, node_positions, with_ghosts
+from stokes_gen._operator.spaces import Indices, Reals, Vector, node_positions, with_ghosts
 from stokes_gen._operator.system import StokesSystem
-from stokes_gen._operator.terms.scalar import ScalarExchange, ScalarTransport
+from stokes_gen._operator.terms.contact import Contact, conductance_key
+from stokes_gen._operator.terms.scalar import (
+    ScalarBackflow,
+    ScalarExchange,
+    ScalarTransport,
+    capacity_key,
+    conductivity_key,
+)
 
 _LEAST_SPAN, _LEAST_SIZE = 1e-4, 1e-3
 """A uniform scalar's range counts as the first share of its magnitude, so that its rounding errors
@@ -30,14 +39,14 @@ _BUOYANCY_STEP = 3e-4
 """As a share of a scalar's size. A density changes by little, so its step must be long."""
 
 
-def diffusivity_key(k: int) -> tuple[str]:
-    """Return the key of a scalar's diffusivity in the data."""
-    return (f"diffusivity {k}",)
-
-
 def exchange_keys(k: int, j: int) -> tuple[tuple[str], tuple[str]]:
-    """Return those of the supply and the transfer coefficient on its j-th exchanging boundary."""
+    """Return the data's keys of the supply and the transfer on a scalar's j-th exchange."""
     return (f"supply {k} {j}",), (f"transfer {k} {j}",)
+
+
+def inflow_keys(k: int) -> tuple[tuple[str], tuple[str]]:
+    """Return those of the capacity and the value of what enters. The first is 0 on shut facets."""
+    return (f"entering capacity {k}",), (f"entering value {k}",)
 
 
 class Scalars:
@@ -47,6 +56,8 @@ class Scalars:
         names: The scalars', in the case's order.
         fields: Their fields in the terms.
         conditions: Each one's boundary conditions.
+        inflows: What enters where each has no given value.
+        facets: This rank's of the whole boundary; ``exterior`` has their points.
         levels: A usual value of each, as a column.
         free: Whether each owned value is unknown.
         faces: Those that their terms name.
@@ -56,14 +67,23 @@ class Scalars:
     def __init__(self, case: Case, domain: Domain, system: StokesSystem, data: Conditions) -> None:
         self._system, self._comm, owned = system, system.comm, system.n_u // system.dim
         self.names, self.conditions = list(case.scalars), list(data.scalars.values())
+        self._given = list(case.scalars.values())
         self.fields = [scalar_field(k) for k in range(len(self.names))]
         self.levels = np.array([[each.level] for each in self.conditions])
         self.free = np.array([~each.fixed[:owned] for each in self.conditions])
-        recipes = {}
+        self.facets = data.assignment.exterior
+        self.exterior = Face(system.V, self.facets)
+        self.inflows = [Inflow(case, name, data, self.exterior) for name in self.names]
+        recipes, capacities = {}, {}
         for k, each in enumerate(case.scalars.values()):
-            recipes[diffusivity_key(k)[0]] = Recipe(each.diffusivity, "zero or positive")
+            (name,) = conductivity_key(self.fields[k])
+            recipes[name] = Recipe(each.conductivity, "zero or positive")
             recipes |= {f"source {k}": Recipe(each.source, "finite", 0.0)} if each.source else {}
-        self._site = Site(system, domain, system.points, recipes, self.names)
+            if each.capacity:
+                capacities[f"capacity {k}"] = Recipe(each.capacity, "positive")
+        self._site = Site(system, domain, system.points, recipes | capacities, self.names)
+        self._outer_site = Site(system, domain, self.exterior, capacities, self.names)
+        self._means: dict[str, tuple[Reals, Vector]] = {}
         self.linear = not self._site.arguments
         self._exchanges = {
             (k, j): exchange
@@ -71,11 +91,21 @@ class Scalars:
             for j, (_, exchange) in enumerate(conditions.exchanges)
         }
         self.faces: dict[str, Face] = {f"{at}": each.face for at, each in self._exchanges.items()}
+        self.faces |= {f"inflow {k}": e.face for k, e in enumerate(self.inflows) if e.exists}
         if case.force and case.buoyant:
             self._key, self._usual = case.force.key, data.levels
             with together(self._comm):
                 self._force = case.force.at(node_positions(system.V)[:owned], system.dim, False)
             self._in_force = [k for k, n in enumerate(self.names) if n in case.force.variables]
+
+    def notices(self, thin_walls: Mapping[str, Indices]) -> list[str]:
+        """Return what the user should know of the case's scalars, given its thin walls' facets."""
+        found = []
+        for scalar, conditions, inflow in zip(
+            self._given, self.conditions, self.inflows, strict=True
+        ):
+            found += [*scalar.notices, *conditions.thin_wall_notices(thin_walls), *inflow.notices]
+        return found
 
     def initial(self, steady: bool) -> Reals:
         """Return the case's initial values. Without any, a steady flow starts from the levels."""
@@ -113,10 +143,15 @@ class Scalars:
     def terms(self, in_time: bool) -> list[Term]:
         """Return those of their equations."""
         laws = self._site.laws
-        terms: list[Term] = [
-            ScalarTransport(field, laws[diffusivity_key(k)[0]], laws.get(f"source {k}"), in_time)
-            for k, field in enumerate(self.fields)
-        ]
+        terms: list[Term] = []
+        for k, field in enumerate(self.fields):
+            conductivity, capacity = laws[conductivity_key(field)[0]], laws.get(f"capacity {k}")
+            source = laws.get(f"source {k}")
+            terms.append(ScalarTransport(field, conductivity, capacity, source, in_time))
+            if self.inflows[k].exists:
+                entering = (Law(*key) for key in inflow_keys(k))
+                terms.append(ScalarBackflow(field, f"inflow {k}", *entering))
+            terms += [Contact(field)] if self.conditions[k].contacts else []
         for at, each in self._exchanges.items():
             supply, transfer = (Law(*key) for key in exchange_keys(*at))
             given = transfer if each.condition.transfer else None
@@ -124,28 +159,90 @@ class Scalars:
         return terms
 
     def read(
-        self, t: float, values: Reals, sizes: Callable[[str], float]
-    ) -> tuple[Reading, dict[Any, Reals]]:
-        """Return their laws at a state, and the data of their boundaries."""
-        system, on_faces = self._system, dict[Any, Reals]()
+        self, t: float, u: Vector, values: Reals, sizes: Callable[[str], float]
+    ) -> tuple[Reading, dict[Any, Any]]:
+        """Return their laws at a state, and their other data."""
+        system, more = self._system, dict[Any, Any]()
         arguments = {
             field.name: system.points.values(with_ghosts(system.V, row)[:, 0])
             for field, row in zip(self.fields, values, strict=True)
             if field.name in self._site.arguments
         }
+        opened = [(k, each) for k, each in enumerate(self.inflows) if each.exists]
+        velocity = with_ghosts(system.V, u, system.dim) if opened else u
         with together(self._comm):
             reading = self._site.read(t, arguments, sizes)
             for at, each in self._exchanges.items():
-                on_faces |= dict(zip(exchange_keys(*at), each.at(t), strict=True))
-        return reading, on_faces
+                more |= dict(zip(exchange_keys(*at), each.at(t), strict=True))
+            for k, inflow in opened:
+                capacity = self.outer_capacity(k, t)[np.searchsorted(self.facets, inflow.facets)]
+                found = capacity * inflow.is_open(velocity)[:, None], inflow.values(t)
+                more |= dict(zip(inflow_keys(k), found, strict=True))
+            for field, conditions in zip(self.fields, self.conditions, strict=True):
+                if conditions.contacts:
+                    more[conductance_key(field)] = conditions.contacts.at(
+                        t, reading[conductivity_key(field)], system.sizes.volumes
+                    )
+        for k, field in enumerate(self.fields):
+            name = f"capacity {k}"
+            given = name in self._site.laws
+            more[capacity_key(field)] = self._at_nodes(name, reading[name,]) if given else 1.0
+        return reading, more
+
+    def capacity(self, k: int, data: Data) -> Reals | float:
+        """Return a scalar's at the cells' points."""
+        return data[f"capacity {k}",] if f"capacity {k}" in self._site.laws else 1.0
+
+    def outer_capacity(self, k: int, t: float) -> Reals:
+        """Return it at the points of ``exterior``. No communication."""
+        if f"capacity {k}" in self._site.laws:
+            return self._outer_site.read(t, {})[f"capacity {k}",]
+        return np.ones(self.exterior.weights.shape)
+
+    def source(self, k: int, data: Data) -> Reals | float:
+        """Return its source at the cells' points."""
+        return data[f"source {k}",] if f"source {k}" in self._site.laws else 0.0
 
     def mean_diffusivities(self, data: Data) -> Vector:
-        """Return each scalar's."""
-        system, keys = self._system, map(diffusivity_key, range(len(self.names)))
-        return (
-            total(self._comm, [np.vdot(system.points.weights, data[k]) for k in keys])
-            / system.volume
-        )
+        """Return each scalar's mean conductivity over its mean capacity."""
+        conductivities, capacities = self._integrals(data)
+        return np.asarray(conductivities / capacities)
+
+    def row_scales(
+        self, data: Data, u: Vector, values: Reals, rate: float
+    ) -> list[tuple[Vector, float]]:
+        """Return about the diagonal of each one's matrix, and the size of its weighted right side.
+
+        Args:
+            rate: That of the time step, or at which the flow crosses the domain.
+        """
+        system, found = self._system, []
+        wholes = zip(self.fields, self.spans(values)[0], *self._integrals(data), strict=True)
+        for field, span, conductivity, capacity in wholes:
+            pace = rate + conductivity / capacity / system.length**2 or 1.0
+            key, c = conductivity_key(field), data[capacity_key(field)]
+            diagonal = c * system.sizes.scalar_diagonal(
+                u, pace, self._at_nodes(*key, data[key]) / c
+            )
+            if conductance := data.get(conductance_key(field)):
+                diagonal += conductance.diagonal()
+            found.append((diagonal, span * math.sqrt(pace * capacity)))
+        return found
+
+    def _integrals(self, data: Data) -> Reals:
+        """Return those of the conductivities, and of the capacities."""
+        weights = self._system.points.weights
+        laws = [
+            (data[conductivity_key(f)], self.capacity(k, data)) for k, f in enumerate(self.fields)
+        ]
+        return total(self._comm, [[(weights * each).sum() for each in pair] for pair in laws]).T
+
+    def _at_nodes(self, name: str, law: Reals) -> Vector:
+        """Return a law's mean around each owned node."""
+        system = self._system
+        if name not in self._means or self._means[name][0] is not law:
+            self._means[name] = law, system.sizes.means(system.V, system.points.means(law))[:, 0]
+        return self._means[name][1]
 
     def buoyancy(self, t: float, values: Reals) -> Vector:
         """Return the force at the owned nodes, less that at the scalars' levels."""

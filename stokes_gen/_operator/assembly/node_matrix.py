@@ -13,6 +13,7 @@ from stokes_gen._operator.forms.source import Blocks
 from stokes_gen._operator.forms.term import Data
 from stokes_gen._operator.spaces import with_ghosts
 from stokes_gen._operator.system import StokesSystem
+from stokes_gen._operator.terms.contact import Conductance, conductance_key
 
 
 class NodeMatrix:
@@ -38,12 +39,16 @@ class NodeMatrix:
         row, column = entries.row, entries.col
         self._kept = np.flatnonzero((unknown[row] & unknown[column]) | (row == column))
         self.matrix = PETSc.Mat().createAIJ(((free.size, None),) * 2, comm=system.comm)
-        self.matrix.setPreallocationCOO(labels[row[self._kept]], labels[column[self._kept]])
+        self._field, self._free = field, free
+        self._labels = labels[row[self._kept]], labels[column[self._kept]]
         self._sweeps: dict[Form, Sweep] = {}
 
     def assemble(self, form: Form, data: Data) -> None:
         """Fill the matrix with a derivative."""
         assembler, values = self._rows.assembler, self._values
+        conductance = data.get(conductance_key(self._field))
+        if not self._sweeps:
+            self._allocate(conductance)
         if form not in self._sweeps:
             self._sweeps[form] = assembler.matrix(form, self._blocks, self._places, values)
         values.fill(0)
@@ -52,4 +57,20 @@ class NodeMatrix:
             for each in face.entries(data, lambda _, field: assembler.packed(field, data)):
                 if each.values.size:
                     np.add.at(values, self._pattern[each.rows, each.columns], each.values)
-        self.matrix.setValuesCOO(values[self._kept], PETSc.InsertMode.INSERT)
+        entries = values[self._kept]
+        if conductance:
+            entries = np.append(entries, conductance.blocks[self._across])
+        self.matrix.setValuesCOO(entries, PETSc.InsertMode.INSERT)
+
+    def _allocate(self, conductance: Conductance | None) -> None:
+        """Fix the pattern: that of the cells, and the pairs of nodes across any thin wall."""
+        rows, columns = self._labels
+        if conductance:
+            labels, unknown = (
+                conductance.sides.labels,
+                conductance.sides.take(self._free.astype(float)) > 0,
+            )
+            self._across = facet, i, j = np.nonzero(unknown[:, :, None] & unknown[:, None])
+            rows, columns = np.append(rows, labels[facet, i]), np.append(columns, labels[facet, j])
+        self.matrix.setPreallocationCOO(rows, columns)
+        del self._labels

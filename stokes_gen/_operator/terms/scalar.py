@@ -14,38 +14,52 @@ _TINY = 1e-150
 """A squared rate below this counts as rest, so that its reciprocal's powers stay finite."""
 
 
+def conductivity_key(field: Field) -> tuple[str]:
+    """Return the key of a scalar's conductivity in the data."""
+    return (f"conductivity of {field.name}",)
+
+
+def capacity_key(field: Field) -> str:
+    """Return that of its capacity's mean around each owned node."""
+    return f"nodal capacity of {field.name}"
+
+
 @dataclass(frozen=True)
 class ScalarTransport(Term):
-    """(R + (T − ΠT) div u) v + κ ∇T·∇v + δ (R − κ ΔT) u·∇v, where R = ∂T/∂t + u·∇T − s.
+    """(R + c (T − ΠT) div u) v + κ ∇T·∇v + δ (R − κ ΔT) u·∇v, where R = c (∂T/∂t + u·∇T) − s.
 
     Π interpolates linearly. The discrete velocity is solenoidal only against the pressure's space,
     and the term with Π makes up for that: the scalar is conserved exactly, and a constant stays
     constant.
+
+    Attributes:
+        capacity: c; None stands for 1.
     """
 
     field: Field
-    diffusivity: Law
+    conductivity: Law
+    capacity: Law | None
     source: Law | None
     in_time: bool
 
     def integrand(self, at: Point) -> Tensor:
         T, v, u = at.field(self.field), at.test(self.field), at.u.value
-        kappa = self.diffusivity.value(at)
-        R = time_derivative(at, self.field, self.in_time) + convected(T, u)
+        kappa, c = self.conductivity.value(at), self.capacity.value(at) if self.capacity else 1
+        R = c * (time_derivative(at, self.field, self.in_time) + convected(T, u))
         R -= self.source.value(at) if self.source else 0
-        galerkin = (R + T.excess * at.u.div) * v.value + inner(kappa * T.grad, v.grad)
-        return galerkin + _streamline_factor(at, kappa) * (R - kappa * T.laplacian) * convected(
-            v, u
-        )
+        galerkin = (R + c * T.excess * at.u.div) * v.value + inner(kappa * T.grad, v.grad)
+        delta = _streamline_factor(at, kappa / c)
+        return galerkin + delta * (R - kappa * T.laplacian) * convected(v, u)
 
 
-def _streamline_factor(at: Point, kappa: Tensor) -> Tensor:
+def _streamline_factor(at: Point, diffusivity: Tensor) -> Tensor:
     """Return δ = (1 − s²)²/2r, which is smooth, and zero wherever the mesh resolves the scalar.
 
     Here r is the rate at which u crosses the nodes, and s the reciprocal of the cell Péclet number.
     """
     G = at.degree**2 * at.metric
-    squared_rate, diffusive = inner(at.u.value, G @ at.u.value), 2 * kappa * np.trace(G) / at.dim
+    squared_rate = inner(at.u.value, G @ at.u.value)
+    diffusive = 2 * diffusivity * np.trace(G) / at.dim
     needed = positive(squared_rate - diffusive * diffusive - _TINY)
     safe = needed * squared_rate + (1 - needed)
     left = 1 - needed * diffusive * diffusive / safe
@@ -68,3 +82,27 @@ class ScalarExchange(Term):
     def integrand(self, at: Point) -> Tensor:
         loss = self.transfer.value(at) * at.field(self.field).value if self.transfer else 0
         return (loss - self.supply.value(at)) * at.test(self.field).value
+
+
+@dataclass(frozen=True)
+class ScalarBackflow(Term):
+    """c max(−u·n, 0) (T − b) v on a face, so that whatever enters there brings the value b.
+
+    Without it, an inflow adds ½ c |u·n| T² to the balance of ½ ∫ c T², and T grows by itself. With
+    it, the inflow adds ½ c |u·n| (b² − (T − b)²), which is at most what b brings.
+    """
+
+    field: Field
+    boundary: str
+    capacity: Law
+    entering: Law
+
+    @property
+    def face(self) -> str:
+        return self.boundary
+
+    def integrand(self, at: Point) -> Tensor:
+        inflow = -inner(at.u.value, at.normal)
+        excess = at.field(self.field).value - self.entering.value(at)
+        carried = self.capacity.value(at) * inflow * positive(inflow)
+        return carried * excess * at.test(self.field).value

@@ -20,6 +20,9 @@ SHAPES = {
         BooleanDifference{Volume{1}; Delete;}{Volume{2}; Delete;} Mesh.MeshSizeMax = 0.9;""",
     "hole": """Rectangle(1) = {-0.7, -1, 0, 1.7, 2}; Disk(2) = {0, 0, 0, 0.4};
         BooleanDifference{Surface{1}; Delete;}{Surface{2}; Delete;} Transfinite Curve{:} = 9;""",
+    "baffle": """Rectangle(1) = {-0.7, -1, 0, 1.7, 2}; Point(5) = {0, -0.5, 0};
+        Point(6) = {0.3, 0.5, 0}; Line(5) = {5, 6}; Curve{5} In Surface{1}; Mesh.MeshSizeMax = 0.4;
+        Physical Curve("baffle") = {5}; Physical Surface("fluid") = {1};""",
 }
 WHERE = {"inlet": "x == -0.7", "outlet": "x > 0.7", "roof": "y > 0.8"}
 HEAT = {"diffusivity": "0.003*(2 + x)", "initial": "x", "boundaries": {"inlet": {"value": "y"}}}
@@ -45,6 +48,18 @@ CASES = {
         "scalars": {
             "T": HEAT | {"boundaries": EXCHANGE},
             "c": {"diffusivity": 1, "source": "T*T - c*exp(T)"},
+        },
+    },
+    "capacity, backflow and contact": {
+        "shape": "baffle",
+        "force": [0, "T"],
+        "boundaries": {"baffle": "wall"},
+        "scalars": {
+            "T": {
+                "conductivity": "0.01*(2 + x)",
+                "capacity": "3 + y",
+                "boundaries": {"outlet": {"backflow": "y"}, "baffle": {"contact": "2 + y"}},
+            }
         },
     },
     "streamline": STREAMLINE,
