@@ -111,6 +111,7 @@ class UnsteadyFlow(Simulation):
             self._forecast.remember(state.t)
         if clock.finished:
             self._judge_resolution()
+            self.measurements.judge_last(state)
             self._judge_order()
         return state.iterations
 
@@ -123,6 +124,7 @@ class UnsteadyFlow(Simulation):
         """Return all that a later run needs to go on as this one would."""
         numbers = {"clock": self.clock.memory(), "planner": self._order.memory()}
         numbers |= {_INHERITED: np.array(self._inherited), **self.equations.data.state()}
+        numbers |= self.measurements.checks.state()
         if self._step_size:
             numbers["steering"] = self._step_size.memory()
         history = self.measurements.columns()
@@ -143,6 +145,7 @@ class UnsteadyFlow(Simulation):
         self._earlier = checkpoint.step
         self.state = self.scheme.restore(checkpoint)
         self.notices += self.measurements.restore(checkpoint.history)
+        self.measurements.checks.restore(numbers)
         walls = [
             {name for name in each if name.startswith("wall_shear/")}
             for each in (checkpoint.history, self.measurements.columns())

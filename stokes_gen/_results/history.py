@@ -46,4 +46,8 @@ def columns(history: History) -> dict[str, Array]:
         axes = zip("xyz" if torque.ndim > 1 else "z", np.atleast_2d(torque.T), strict=True)
         table |= {f"torque_{axis}:{name}": values for axis, values in axes}
     table |= {f"mean_pressure:{name}": values for name, values in history.pressures.items()}
-    return table | {f"wall_shear:{name}": values for name, values in history.wall_shear.items()}
+    table |= {f"wall_shear:{name}": values for name, values in history.wall_shear.items()}
+    table |= {f"balance:{name}": values for name, values in history.balances.items()}
+    for name, ends in history.ranges.items():
+        table |= {f"least:{name}": ends[:, 0], f"greatest:{name}": ends[:, 1]}
+    return table

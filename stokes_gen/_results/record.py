@@ -31,6 +31,8 @@ class History:
         torques: On each named boundary, (n) in 2D and (n, 3) in 3D.
         pressures: The mean on each boundary, (n).
         wall_shear: The mean of its magnitude on each named wall, (n).
+        balances: The relative defect of "mass", of "energy" and of each carried scalar, (n).
+        ranges: Each carried scalar's least and greatest value, (n, 2).
         outline: The corners of each boundary's f facets, (f, d, d), for pictures.
     """
 
@@ -45,6 +47,8 @@ class History:
     torques: dict[str, Array] = field(default_factory=dict)
     pressures: dict[str, Array] = field(default_factory=dict)
     wall_shear: dict[str, Array] = field(default_factory=dict)
+    balances: dict[str, Array] = field(default_factory=dict)
+    ranges: dict[str, Array] = field(default_factory=dict)
     outline: dict[str, Array] = field(default_factory=dict)
 
 

@@ -35,7 +35,7 @@ _GROUPS: dict[str, type] = {
     "inner_iterations": int, "phases": float, "machine": str, "versions": str,
 }  # fmt: skip
 
-_OPTIONAL_SERIES = ("torques", "pressures", "wall_shear")
+_OPTIONAL_SERIES = ("torques", "pressures", "wall_shear", "balances", "ranges")
 
 # Scripts may count on these attributes in every file, so an unknown value has a stand-in.
 _STAND_INS: dict[str, Any] = {

@@ -11,10 +11,14 @@ from numpy.typing import NDArray
 from stokes_gen._common.ranks import largest, total
 from stokes_gen._flow.boundaries.kinds import Slip
 from stokes_gen._flow.case.model import Case
+from stokes_gen._flow.measurements.balances import Balances
+from stokes_gen._flow.measurements.checks import Check, Checks, Sample
 from stokes_gen._flow.measurements.fluxes import Fluxes
 from stokes_gen._flow.measurements.forces import force_functionals
 from stokes_gen._flow.measurements.norms import Norms
 from stokes_gen._flow.measurements.probes import probe_rows
+from stokes_gen._flow.measurements.resolution import Resolution
+from stokes_gen._flow.measurements.reynolds import Reynolds
 from stokes_gen._flow.measurements.surfaces import Surfaces
 from stokes_gen._flow.physics.equations import Equations
 from stokes_gen._flow.physics.problem import Evaluation, Problem
@@ -37,9 +41,15 @@ class Measurements:
     """A growing table, the same on all ranks. Construction, ``rate`` and ``take`` are collective.
 
     Its columns are named by their paths under ``history/`` in the result file.
+
+    Args:
+        notices: Where the checks' complaints go.
+
+    Attributes:
+        checks: What must hold in every solution. Their series end each row.
     """
 
-    def __init__(self, equations: Equations, case: Case) -> None:
+    def __init__(self, equations: Equations, case: Case, notices: list[str] | None = None) -> None:
         self._equations, self._case = equations, case
         system, data, d = equations.system, equations.data, equations.system.dim
         probes = probe_rows(system, case.probes, case.source)
@@ -85,6 +95,13 @@ class Measurements:
             on_reference += [np.zeros((d, d + 1)), basis]
         self._on_reference = np.concatenate(on_reference)
 
+        checks: list[Check] = [Balances(equations)]
+        checks += (
+            [Reynolds(equations), Resolution(system, case.rho)] if equations.convective else []
+        )
+        self.checks = Checks(checks, [] if notices is None else notices)
+        self._solved: tuple[Problem, Iterate, Iterate]
+
         widths = {"time": 1} | {f"forces/{name}": d for name in case.forces}
         for name in case.probes:
             widths |= {f"probes/{name}/velocity": d, f"probes/{name}/pressure": 1}
@@ -92,7 +109,7 @@ class Measurements:
         widths |= {f"flow_rates/{name}": 1 for name in self._faces}
         widths |= {f"probes/{name}/{each}": 1 for each in case.scalars for name in case.probes}
         widths |= {f"fluxes/{each}/{name}": 1 for each, name in self._flux_names}
-        widths |= self.surfaces.widths | dict.fromkeys(self._scalars, 1)
+        widths |= self.surfaces.widths | dict.fromkeys(self._scalars, 1) | self.checks.widths
         self._forces, self._peaks = (
             slice(1, 1 + d * len(case.forces)),
             np.zeros(d * len(case.forces)),
@@ -117,6 +134,7 @@ class Measurements:
             flow: The last iterate of the flow's problem.
             scalars: That of the scalars', which is the same unless they were solved afterwards.
         """
+        self._solved = problem, flow, scalars
         more["reaction"] = problem.reaction(flow, self._near) if self._near else None
         if self.fluxes:
             assert isinstance(scalars, Evaluation)
@@ -124,7 +142,7 @@ class Measurements:
         return problem.state(scalars, **more)
 
     def take(self, state: State, cfl: float) -> None:
-        """Add a row."""
+        """Add a row, for a state that has come from the latest call of ``state``."""
         system = self._equations.system
         linear = _product(self._on_x, state.x)
         if state.reaction is not None:
@@ -146,9 +164,18 @@ class Measurements:
             [*linear.tolist(), *on_surfaces.tolist(), energy, divergence],
         )
         step = (state.order, state.implicit) if self._case.time else ()
-        row[:] = state.t, *sums, math.sqrt(squared), cfl, state.iterations, state.residual, *step
+        own = state.t, *sums, math.sqrt(squared), cfl, state.iterations, state.residual, *step
+        row[: len(own)], last = own, self._table[self._count - 1] if self._count else None
+        energies = self._table[: self._count + 1, self._columns["kinetic_energy"]]
+        row[len(own) :] = self.checks.take(
+            Sample(state, *self._solved), energies, None if last is None else last[len(own) :]
+        )
         self._count += 1
         np.fmax(self._peaks, state.t * np.abs(row[self._forces]), out=self._peaks)
+
+    def judge_last(self, state: State) -> None:
+        """Make the checks that the last row has left out."""
+        self.checks.judge(Sample(state, *self._solved), self.columns()["kinetic_energy"])
 
     def bend(self) -> float:
         """Return the largest second derivative of a force's component, relative to its size.
@@ -182,6 +209,7 @@ class Measurements:
         rows = self._table[: self._count]
         self._peaks = np.nan_to_num(rows[:, :1] * np.abs(rows[:, self._forces])).max(0, initial=0)
         asked_for = {name for name in self._columns if not name.startswith("pressures/")}
+        asked_for -= self.checks.widths.keys()
         changes = {
             "not measured before the restart, so NaN until then": asked_for - columns.keys(),
             "no longer measured, and left in the earlier run": columns.keys() - self._columns,
@@ -210,8 +238,14 @@ class Measurements:
             torques={name: series[f"torques/{name}"] for name in case.torques},
             pressures={n: series[f"pressures/{n}"] for n in self._equations.data.boundaries},
             wall_shear={name: series[f"wall_shear/{name}"] for name in case.wall_shear},
+            balances=_below("balances/", series),
+            ranges=_below("ranges/", series),
             outline=self._outline,
         )
+
+
+def _below(group: str, series: Mapping[str, Vector]) -> dict[str, Vector]:
+    return {name.removeprefix(group): series[name] for name in series if name.startswith(group)}
 
 
 def _product(matrix: scipy.sparse.coo_array, x: Vector) -> Vector:
