@@ -13,7 +13,7 @@ from stokes_gen._operator.matrix_free.operator import Array
 from stokes_gen._solver.outcome import Monitor, Outcome
 from stokes_gen._solver.refinement import Corrector, Report, refine
 
-LENGTH, _LONGEST = 20, 160
+LENGTH, LONGEST = 20, 160
 """A cycle's steps. One that makes slow progress doubles its length, up to the second figure."""
 
 _SHORT, _BRISK = 7, 0.56
@@ -34,6 +34,10 @@ _AS_EXPECTED = 1.01
 
 _SPENT = 1e-5
 """A new direction is only rounding if orthogonalising it leaves this share of its square."""
+
+_CANCELLED = {4: 0.0, 8: 1e-2}
+"""By the bytes of a real, the share of its square below which a direction is orthogonalised again.
+In single precision the product's own rounding leaves nothing to save."""
 
 
 @dataclass(frozen=True)
@@ -60,7 +64,7 @@ class FGMRES(Corrector):
         b: The right side, which the caller fills.
         x: The guess, and then the solution.
         r: The last residual.
-        rounded_out: Whether the last solve stopped because rounding errors spoilt the cycles.
+        stalled: Whether the last solve stopped because its cycles no longer gained.
         plain: Whether the plain residual must be small too, and not only the weighted one.
         run: Takes the steps. A profile puts its own function here.
     """
@@ -73,12 +77,12 @@ class FGMRES(Corrector):
         self.run: Callable[[Steps], None] = run
         steps = equations.residual(self.b, self.x, self.r)
         self._residual = [step._replace(name=f"{step.name}, double") for step in steps]
-        self._numbers = np.zeros(_LONGEST + 1)  # what the kernels take and give besides vectors
+        self._numbers = np.zeros(LONGEST + 1)  # what the kernels take and give besides vectors
         self._measure_b, self._measure_r = (
             equations.kernels.bind("measure", self._size, equations.weights, each, self._numbers)
             for each in (self.b, self.r)
         )
-        self.rounded_out, self.plain = False, True
+        self.stalled, self.plain = False, True
         self._allocate(length)
 
     def _allocate(self, length: int) -> None:
@@ -108,7 +112,7 @@ class FGMRES(Corrector):
         self._known = not (guessed and self._of_b[0] > 0)
         if self._known:
             self.x[:], self.r[:] = 0, self.b
-        self.rounded_out, self._stride = False, _SHORT if self._length == LENGTH else _LONGEST
+        self.stalled, self._stride = False, _SHORT if self._length == LENGTH else LONGEST
         if self._of_b[0] == 0:
             return Outcome(True, 0, [0.0], residual=0.0)
         length, outcome = self._length, refine(self, rtol, max_iterations, monitor, earlier)
@@ -136,11 +140,12 @@ class FGMRES(Corrector):
 
     def judge(self, before: float, size: float, iterations: int) -> str:
         share = self._of_r[1] / self._before
-        if not share < min(max(0.5, _AS_EXPECTED * self._expected), 1):
-            self.rounded_out = True
-            return "rounding errors allow no smaller residual here, so raise rtol"
-        if self._expected > max(self._aim, _SLOW) and self._length < min(self._left, _LONGEST):
-            self._allocate(min(2 * self._length, _LONGEST))
+        foreseen = 0 if self._spent else _AS_EXPECTED * self._expected
+        if not share < min(max(0.5, foreseen), 1):
+            self.stalled = True
+            return "the iteration has stalled"
+        if self._expected > max(self._aim, _SLOW) and self._length < min(self._left, LONGEST):
+            self._allocate(min(2 * self._length, LONGEST))
         return ""
 
     def _norms(self, measure: Callable[[], None]) -> tuple[float, float]:
@@ -186,7 +191,8 @@ class FGMRES(Corrector):
 
         The new direction is K z − v and not K z, which is nearly v. Without that cancellation one
         classical Gram–Schmidt pass keeps the basis orthogonal, and its one reduction also gives
-        the new norm, by Pythagoras.
+        the new norm, by Pythagoras. Only where K z is far larger than v, as when a soft fluid
+        pushes a stiff one, does it take a second pass.
 
         Returns:
             The reduction after each step and, if more steps are called for, the new unit residual
@@ -202,13 +208,15 @@ class FGMRES(Corrector):
                     self._equations.expand(self._V[j], self._Z[j], self._V[j + 1])
                 )
             self.run(self._expansions[j])
-            self._pass("Gram–Schmidt", partial(self._dot, j + 1), singles=j + 3, flops=2 * j + 5)
-            *h, square = self._total(j + 2)
-            remainder = square - sum(each * each for each in h)
-            # If nothing is left but rounding, the cycle ends here.
-            spent = not remainder > _SPENT * square
-            below = math.sqrt(_SPENT * square if spent else remainder)
+            h, square, remainder = self._components(j)
             column = [*h[:-1], h[-1] + 1]
+            if max(remainder, 0) < _CANCELLED[self._V.itemsize] * square:
+                self._orthogonalise(h, 1)
+                h, square, remainder = self._components(j)
+                column = [first + second for first, second in zip(column, h, strict=True)]
+            # If nothing is left but rounding, the cycle ends here.
+            self._spent = spent = not remainder > _SPENT * square
+            below = math.sqrt(_SPENT * square if spent else remainder)
             for k, (c, s) in enumerate(rotations):
                 column[k : k + 2] = (
                     c * column[k] + s * column[k + 1],
@@ -222,10 +230,7 @@ class FGMRES(Corrector):
             report(gains[-1])
             if spent or abs(g[-1]) <= aim or j + 1 == length:
                 break
-            numbers[: j + 2] = [*(-each / below for each in h), 1 / below]
-            self._pass(
-                "Gram–Schmidt", partial(self._mix, j + 1, j + 1), singles=j + 3, flops=2 * j + 4
-            )
+            self._orthogonalise(h, below)
 
         y = g[:-1]
         for j in reversed(range(len(R))):
@@ -242,6 +247,18 @@ class FGMRES(Corrector):
             rest[:1] = -s * rest[0], c * rest[0]
         last = rest.pop() / below  # The newest vector has not been orthogonalised.
         return gains, [*(each - last * own for each, own in zip(rest, h, strict=True)), last]
+
+    def _components(self, j: int) -> tuple[list[float], float, float]:
+        """Return those of vector j + 1 along the ones before, its square, and that of its rest."""
+        self._pass("Gram–Schmidt", partial(self._dot, j + 1), singles=j + 3, flops=2 * j + 5)
+        *h, square = self._total(j + 2)
+        return h, square, square - sum(each * each for each in h)
+
+    def _orthogonalise(self, h: list[float], norm: float) -> None:
+        """Take those components from the newest vector, and divide it by a norm."""
+        new = len(h)
+        self._numbers[: new + 1] = [*(-each / norm for each in h), 1 / norm]
+        self._pass("Gram–Schmidt", partial(self._mix, new, new), singles=new + 2, flops=2 * new + 2)
 
 
 def of_functions(

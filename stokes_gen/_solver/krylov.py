@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -12,13 +13,17 @@ from stokes_gen._operator.kernels.library import Steps, run
 from stokes_gen._operator.matrix_free.operator import STORE, Array, Update
 from stokes_gen._operator.spaces import Vector
 from stokes_gen._operator.system import StokesSystem
-from stokes_gen._solver.fgmres import FGMRES, LENGTH, Equations
+from stokes_gen._solver.fgmres import FGMRES, LENGTH, LONGEST, Equations
 from stokes_gen._solver.method import LinearOperator, Method
 from stokes_gen._solver.outcome import Monitor, Outcome
 from stokes_gen._solver.rebuild import OperatorState, RebuildRule
 
 _PROGRESS = 0.1
 """A preconditioner has failed if its ``patience`` leaves more than this share of the residual."""
+
+_FAIR_TRIAL, _RESERVE = 300, 10
+"""A preconditioner that may take the first number of iterations has failed if they do not do. It
+leaves the second number to the last resort."""
 
 
 class Preconditioner(ABC):
@@ -61,8 +66,8 @@ class Preconditioner(ABC):
 class Krylov(Method):
     """Flexible GMRES, with residuals in double precision.
 
-    It falls back, each time with a notice, on double precision if rounding stalls its cycles, and
-    on a stronger preconditioner if they are slow.
+    It falls back, each time with a notice and for good: on a stronger preconditioner if its cycles
+    are slow, on double precision if they stall, and then on its last resort.
 
     Args:
         length: The first length of a cycle.
@@ -70,7 +75,10 @@ class Krylov(Method):
     Attributes:
         fgmres: The solver in the kernels' layout, once it is set up.
         plain: Whether the Euclidean residual must meet the tolerance, beside the weighted one.
+        last_resort: Returns an exact preconditioner for it, or None if that would cost too much.
     """
+
+    last_resort: "Callable[[Krylov], Preconditioner | None] | None" = None
 
     def __init__(
         self,
@@ -129,17 +137,45 @@ class Krylov(Method):
         self, b: Vector, x: Vector, monitor: Monitor | None = None, earlier: Outcome | None = None
     ) -> Outcome:
         """Iterate. An ``earlier`` attempt's iterations count towards the limit."""
-        preconditioner, limit = self.preconditioner, self.max_iterations
-        spent = earlier.iterations if earlier else 0
+        limit = self.max_iterations
+        reserve = _RESERVE if self.last_resort and limit >= _FAIR_TRIAL else 0
+        outcome = self._try_cheaply(b, x, limit - reserve, monitor, earlier)
+        if outcome.converged or outcome.iterations >= limit or not self.last_resort:
+            return outcome
+        failed = math.isfinite(outcome.history[0]) and self.floor(b, x) is None
+        if exact := self.last_resort(self) if failed else None:
+            exact.builds, self.preconditioner = self.preconditioner.builds, exact
+            self.last_resort, self._length, x[:] = None, LENGTH, 0
+            self._fall_back(
+                outcome,
+                f"the cheap preconditioner left a residual of {outcome.history[-1]:.1e} after "
+                f"{outcome.iterations} iterations, so the system is factorised, as by direct",
+            )
+        if exact or outcome.iterations == limit - reserve:
+            outcome = self._iterate(b, x, limit, monitor, outcome)
+        if failed and reserve and not (exact or outcome.converged):
+            outcome.reason += ". Try method=direct, if the memory allows"
+        return outcome
+
+    def _try_cheaply(
+        self, b: Vector, x: Vector, limit: int, monitor: Monitor | None, earlier: Outcome | None
+    ) -> Outcome:
+        preconditioner, spent = self.preconditioner, earlier.iterations if earlier else 0
         first = int(min(limit, spent + preconditioner.patience))
         outcome = self._iterate(b, x, first, monitor, earlier)
+
+        def slow() -> bool:
+            return not outcome.history[-1] < _PROGRESS * outcome.history[spent]
+
         if outcome.iterations == first < limit and not outcome.converged:
-            if not outcome.history[-1] < _PROGRESS * outcome.history[spent]:
+            if slow():
                 self._fall_back(outcome, preconditioner.strengthen())
             outcome = self._iterate(b, x, limit, monitor, outcome)
         single = preconditioner.weights.dtype == np.float32
-        if single and self.fgmres.rounded_out and outcome.iterations < limit:
+        if single and self.fgmres.stalled and outcome.iterations < limit:
             preconditioner.dtype = np.float64
+            if slow():  # The first gain may take many steps, and each restart would lose them.
+                self._length = LONGEST
             notice = f"single precision stalled at {outcome.history[-1]:.1e}; going on in double"
             self._fall_back(outcome, notice)
             outcome = self._iterate(b, x, limit, monitor, outcome)

@@ -141,18 +141,20 @@ class Method(ABC):
             outcome.residual = system.norm(self.operator.residual(rhs.b, x)) / scale
         if not np.isfinite(outcome.residual):
             outcome.converged, outcome.reason = False, "the residual is not finite"
-        elif not outcome.converged and self.coupled and self.rtol >= np.finfo(float).eps:
-            self._allow_for_round_off(outcome, rhs.b, x, scale)
+        elif not outcome.converged and self.coupled and (size := self.floor(rhs.b, x)) is not None:
+            outcome.converged = self.rtol >= round_off.ONE_ROUNDING
+            outcome.reason = "" if outcome.converged else round_off.ADVICE
+            outcome.notices += [round_off.notice(size, self.rtol)] * outcome.converged
         if system.floating:
             system.remove_mean(system.split(x)[1])
         x[rhs.rows] += rhs.values
         return x, outcome
 
-    def _allow_for_round_off(self, outcome: Outcome, b: Vector, x: Vector, scale: float) -> None:
+    def floor(self, b: Vector, x: Vector) -> float | None:
+        """Return x's relative residual if rounding alone explains it, and otherwise None."""
         system, signs = self.system, np.random.default_rng(0).choice([-1.0, 1.0], x.size)
         # With random signs nothing cancels, so the product has the size of its terms.
         vectors = self.operator.residual(b, x), system.free(self.operator.apply(x * signs))
+        scale = system.norm(b)
         left, terms = ([system.norm(part) / scale for part in system.split(v)] for v in vectors)
-        if round_off.at_floor(left, terms, self.rtol):
-            outcome.converged, outcome.reason = True, ""
-            outcome.notices.append(round_off.notice(math.hypot(*left), self.rtol))
+        return math.hypot(*left) if round_off.at_floor(left, terms, self.rtol) else None

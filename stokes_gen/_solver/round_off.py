@@ -9,7 +9,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-_FLOOR = 16 * np.finfo(float).eps
+ONE_ROUNDING = float(np.finfo(float).eps)
+"""A tolerance below this cannot be meant, so a linear solve does not take the floor for it."""
+
+ADVICE = "rounding errors allow no smaller residual here, so raise rtol"
+"""Why such a solve has failed. It is true only of a residual that is ``at_floor``."""
+
+_FLOOR = 16 * ONE_ROUNDING
 """The residual of a rounded solution, as a share of the terms that are summed in it, with room."""
 
 _AT_MOST = 1e-2

@@ -7,7 +7,8 @@ import pytest
 from dolfinx.mesh import create_box, create_rectangle
 from mpi4py import MPI
 
-from stokes_gen import Flow
+from stokes_gen import ConvergenceError, Flow
+from stokes_gen._solver import last_resort
 from stokes_gen._solver.fast import tuning
 
 
@@ -71,3 +72,46 @@ def test_slip_beside_stretched_cells_costs_what_a_wall_does(monkeypatch, dim, sh
 def test_no_eigenvalue_makes_a_smoother_endless(least):
     smoother = tuning._row("stretched 3D P3").velocity
     assert tuning.for_spectrum(smoother, least, 3.0).degree == 10 * smoother.degree
+
+
+STIFF = {"beyond": "x > 1", "grains": "sin(9*x)*sin(9*y) > 0.4"}
+
+
+def with_jump(place, contrast, **keys):
+    """Return the flow through the graded channel, with a stiff fluid in some place."""
+    case = {
+        "equations": "stokes",
+        "mu": f"if({STIFF[place]}, {contrast}, 1)",
+        "time": "steady",
+        "where": {"inlet": "x == 0", "outlet": "x == 2"},
+        "boundaries": {"inlet": {"flow_rate": 1}, "outlet": "outflow", "default": "wall"},
+    }
+    flow = Flow(graded(), case | keys)
+    flow.run()
+    return flow
+
+
+@pytest.mark.parametrize(
+    ("place", "contrast", "equations", "factorised"),
+    [
+        ("beyond", 1e6, "stokes", False),
+        ("beyond", 1e8, "stokes", False),
+        ("grains", 1e6, "stokes", True),
+        ("grains", 1e6, "navier_stokes", True),
+    ],
+)
+def test_a_jump_in_viscosity_is_solved_as_by_direct(place, contrast, equations, factorised):
+    fast, direct = (
+        with_jump(place, contrast, equations=equations, method=each) for each in ("fast", "direct")
+    )
+    for ours, theirs in ((fast.u.x.array, direct.u.x.array), (fast.p.x.array, direct.p.x.array)):
+        assert abs(ours - theirs).max() < 1e-6 * abs(theirs).max()
+    assert any("the system is factorised" in each for each in fast.notices) == factorised
+    assert factorised or fast.history["iterations"][0] < 130
+
+
+def test_a_system_too_large_to_factorise_fails_with_advice_that_helps(monkeypatch):
+    monkeypatch.setitem(last_resort._MOST_DOFS, 2, 1000)
+    with pytest.raises(ConvergenceError, match="Try method=direct") as failure:
+        with_jump("grains", 1e6, max_iterations=300)
+    assert "rounding" not in str(failure.value)

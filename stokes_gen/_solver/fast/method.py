@@ -3,7 +3,7 @@
 from stokes_gen._common.timing import return_freed_memory
 from stokes_gen._operator.matrix_free.operator import Operator
 from stokes_gen._operator.system import StokesSystem
-from stokes_gen._solver import rebuild
+from stokes_gen._solver import last_resort, rebuild
 from stokes_gen._solver.fast.block import BlockPreconditioner
 from stokes_gen._solver.fast.schur import MobilitySchur, mobility
 from stokes_gen._solver.fast.velocity import VelocityCycle
@@ -17,7 +17,9 @@ _LARGE = 10**6
 def fast(system: StokesSystem, rtol: float, max_iterations: int) -> Krylov:
     """Return the default method for a Stokes system. docs/method.md has the design."""
     preconditioner = BlockPreconditioner(system, _parts)
-    return Krylov(system, system, preconditioner, rebuild.EXACT, rtol, max_iterations)
+    method = Krylov(system, system, preconditioner, rebuild.EXACT, rtol, max_iterations)
+    method.last_resort = last_resort.factors
+    return method
 
 
 def _parts(system: StokesSystem, operator: Operator) -> tuple[VelocityCycle, MobilitySchur]:

@@ -1,16 +1,20 @@
 """How the Krylov methods for an Oseen operator are put together."""
 
 from stokes_gen._operator.oseen import OseenOperator
-from stokes_gen._solver import rebuild
+from stokes_gen._solver import last_resort, rebuild
 from stokes_gen._solver.krylov import Krylov, Preconditioner
 from stokes_gen._solver.method import Method
+from stokes_gen._solver.method_preconditioner import MethodPreconditioner
 from stokes_gen._solver.oseen import switching, two_level
-from stokes_gen._solver.oseen.method_preconditioner import MethodPreconditioner
 
 
 def fast(operator: OseenOperator, rtol: float, max_iterations: int) -> Krylov:
     """Return the default method."""
-    return _around(two_level.TwoLevel(operator), operator, rtol, max_iterations)
+    method = _around(two_level.TwoLevel(operator), operator, rtol, max_iterations)
+    # Without fields it is the convection that defeats a solve, and a shorter step is cheaper.
+    if operator.coefficients.fields:
+        method.last_resort = last_resort.factors
+    return method
 
 
 def fast_in_time(stokes: Krylov, sturdy: Krylov) -> Method:
