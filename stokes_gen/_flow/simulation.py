@@ -25,9 +25,6 @@ from stokes_gen._solver import arguments
 from stokes_gen._solver.catalogue import listing
 from stokes_gen._solver.flow_solver import FlowSolver
 
-_UNRESOLVED = 30
-"""The cell Reynolds number above which a run gets a notice; see docs/flows.md."""
-
 _INNER_RTOL = 0.1
 """A published method only preconditions a steady flow's steps, so its solves may be rough."""
 
@@ -70,12 +67,12 @@ class Simulation:
         conditions = Conditions(case, domain, V, assignment)
         self.equations = equations = Equations(V, Q, conditions, case, domain)
         self.system = equations.system
-        self.measurements = Measurements(equations, case)
         self.notices = [*case.notices, *noticed, *conditions.notices]
         self.notices += [each for each in domain.notices if each not in whole.notices]
         if equations.scalars:
             thin = {n: facets for n, facets in conditions.boundaries.items() if whole.inside(n)}
             self.notices += equations.scalars.notices(thin)
+        self.measurements = Measurements(equations, case, self.notices)
         self.state: State | None = None
         self.averages = Averages(equations, case)
         self._lines = {
@@ -129,15 +126,5 @@ class Simulation:
 
     def _judge_resolution(self) -> None:
         """Add a notice if the cells are too large for the latest flow."""
-        if not (self.equations.convective and self.state):
-            return
-        u = self.state.x[: self.system.n_u]
-        coefficients = self.equations.coefficients_of(self.state)
-        nu = coefficients.mu / self.case.rho * self.system.cell_coefficients(coefficients)[0]
-        number, place = self.system.sizes.coarsest_cell(u, nu)
-        if number > _UNRESOLVED:
-            at = ", ".join(f"{x:.3g}" for x in place)
-            self.notices.append(
-                f"the cell Reynolds number is {number:.0f} near ({at}). Above {_UNRESOLVED} the "
-                "cells do not resolve the flow, and the answer may be wrong: try a finer mesh"
-            )
+        if self.state:
+            self.measurements.judge_last(self.state)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from stokes_gen._common.ranks import largest
 from stokes_gen._operator.matrix_free.geometry import corners, invert
-from stokes_gen._operator.spaces import Reals, Vector, sum_at_nodes, with_ghosts
+from stokes_gen._operator.spaces import Reals, Vector, sum_at_nodes
 
 
 class Sizes:
@@ -65,22 +65,6 @@ class Sizes:
         """Return the largest |uᵢ|h/ν, where h is the spacing of the nodes. Collective."""
         products = u * self._spacing
         return largest(self._comm, float(np.abs(products, out=products).max(initial=0))) / nu
-
-    def coarsest_cell(self, u: Vector, nu: Vector) -> tuple[float, list[float]]:
-        """Return the largest Δu h/ν, and its cell's centre, given each cell's ν. Collective.
-
-        Δu is the velocity's range within a cell. Unlike the speed, it is small in a uniform stream,
-        which large cells carry without harm.
-        """
-        V, d = self._V, self._dim
-        values = with_ghosts(V, u, d)[V.dofmap.list[: self.volumes.size].T]
-        spacing = (self.volumes * math.factorial(d)) ** (1 / d) / self._degree
-        numbers = spacing * np.linalg.norm(np.ptp(values, axis=0), axis=1) / nu
-        mine = (0.0, [0.0] * d)
-        if numbers.size:
-            centre = corners(V.mesh)[..., numbers.argmax()].mean(axis=0)
-            mine = float(numbers.max()), centre.tolist()
-        return max(self._comm.allgather(mine))
 
     def row_weights(self, inertia: float, mu: float, on_cells: Reals | None = None) -> Vector:
         """Return about 1/√diag A and 1/√diag(B A⁻¹ Bᵀ), which give all rows of K the same units.

@@ -10,7 +10,7 @@ import numpy as np
 
 from stokes_gen._common.ranks import largest, total
 from stokes_gen._flow import extensions
-from stokes_gen._flow.boundaries.kinds import Open
+from stokes_gen._flow.boundaries.kinds import Open, Slip
 from stokes_gen._flow.measurements.checks import Check, Finding, Sample
 from stokes_gen._flow.physics.equations import Equations
 from stokes_gen._operator.assembly.rows import Rows
@@ -102,9 +102,10 @@ class Balances(Check):
 
     def __init__(self, equations: Equations) -> None:
         self._equations, self._system, data = equations, equations.system, equations.data
-        self._faces = [each.face for each in data.objects.values()]
         self._open = np.array([isinstance(each, Open) for each in data.objects.values()], bool)
-        self._areas = total(self._system.comm, [face.weights.sum() for face in self._faces])
+        self._areas = total(
+            self._system.comm, [b.face.weights.sum() for b in data.objects.values()]
+        )
 
     @cached_property
     def _rows(self) -> Rows:
@@ -113,9 +114,7 @@ class Balances(Check):
     def measure(self, sample: Sample) -> dict[str, Finding]:
         system, now, length = self._system, sample.flow, self._system.length
         u = now.x[: system.n_u]
-        velocity = with_ghosts(system.V, u, system.dim)
-        mine = np.reshape([_crossing(face, velocity) for face in self._faces], (-1, 5))
-        entering, leaving, brought, taken, head_on = total(system.comm, mine).T
+        entering, leaving, brought, taken, head_on = self._crossings(u).T
         speed, (force, still) = system.speed(u), self._stillness(sample)
 
         least = max(_PASSING * speed, still) * system.volume / length
@@ -141,6 +140,14 @@ class Balances(Check):
             MASS_BALANCE: Finding(mass, self._of_mass(mass, sample.when), abs(mass)),
             ENERGY_BALANCE: Finding(energy, _of_energy(energy, unpaid, sample.when), abs(energy)),
         }
+
+    def _crossings(self, u: Reals) -> Reals:
+        """Return a row of ``_crossing`` for each boundary."""
+        system, boundaries = self._system, self._equations.data.objects.values()
+        # What slides along a curved wall leaks through its facets, but the divergence discounts it.
+        whole, held = (with_ghosts(system.V, e, system.dim) for e in (u, u - system.free(u.copy())))
+        mine = [_crossing(b.face, held if isinstance(b, Slip) else whole) for b in boundaries]
+        return total(system.comm, np.reshape(mine, (-1, 5)))
 
     def _powers(self, sample: Sample) -> Powers:
         """Return all but what is carried."""

@@ -6,10 +6,9 @@ from typing import Literal
 import ufl
 from ufl.core.expr import Expr
 
-from stokes_gen._operator.forms.expression import change, symbol
+from stokes_gen._operator.forms.expression import change
 from stokes_gen._operator.forms.point import Law, Point, Tensor, inner
 from stokes_gen._operator.forms.term import Term
-from stokes_gen._operator.terms.pores import PoreLaw
 
 type Stress = Literal["symmetric", "gradient"]
 
@@ -58,15 +57,10 @@ class StressCorrection(Term):
     """Nothing, but with the derivative S:∇v times the change of the squared shear rate.
 
     It lets Newton's method replace the stress in the derivative of a viscosity law, by the tensor S
-    of the data. S is zero at a solution. In pores, a vector s·v does the same for the drag.
+    of the data. S is zero at a solution.
     """
 
     smoothed = True
-    viscosity: Law
 
     def integrand(self, at: Point) -> Tensor:
-        S = at.symmetric_tensor(STRESS_CORRECTION)
-        if not isinstance(self.viscosity, PoreLaw):
-            return inner(change(at.shear) * S, at.v.grad)
-        drag = sum(symbol(("point", (STRESS_CORRECTION, i))) * v for i, v in enumerate(at.v.value))
-        return change(self.viscosity.shear(at)) * (inner(S, at.v.grad) + drag)
+        return inner(change(at.shear) * at.symmetric_tensor(STRESS_CORRECTION), at.v.grad)
