@@ -1,0 +1,55 @@
+"""From a seed to a case, in each of the ways in which it is run."""
+
+from collections.abc import Collection
+from pathlib import Path
+
+import numpy as np
+import yaml
+from scipy.spatial.transform import Rotation
+
+from generator import flows, materials
+from generator.draft import Dice, Draft, Feature
+from generator.frame import Frame
+
+FEATURES: list[Feature] = [
+    *(flows.fluid, flows.mesh, flows.steps, flows.signal, flows.walls, flows.weight),
+    *(flows.drive, flows.outlets, flows.start),
+    *(materials.heat, materials.dye, materials.reaction, materials.backflow, materials.contact),
+    *(materials.capacity, materials.viscosity, materials.porous),
+    *(flows.measurements, flows.solver),
+]
+"""Each sees what those before it have drawn. It has dice of its own, so it changes no other's."""
+
+_FLUIDS = {"water": (998.0, 1e-3), "air": (1.2, 1.8e-5), "glycerol": (1260.0, 1.4)}
+"""The density and the viscosity, in SI units."""
+
+
+def draw(seed: int, changes: Collection[str] = ()) -> Draft:
+    """Return a seed's case in SI units, or with the changes "direct", "units" and "rotation"."""
+    dice = Dice(seed)
+    dim, reynolds = dice.pick({2: 3, 3: 1}), dice.pick({0: 1, 1: 3})
+    number = dice.between(5, 200 if dim == 2 else 60) if reynolds else dice.between(0.01, 5)
+    (rho, mu), length = _FLUIDS[dice.choice(list(_FLUIDS))], dice.between(1e-4, 0.1)
+    speed = number * mu / (rho * length)
+    gravity = 9.81 * length / speed**2 * dice.chance(0.5)
+    scales, levels = (length, speed, rho), dice.choice([(0.0, 1.0), (293.0, 20.0), (0.0, 1e-6)])
+    others = (dice.between(1e-3, 1e3), dice.between(1e-3, 1e3), dice.between(1e-3, 1e3))
+    turn = np.multiply([dice.uniform(-1, 1) for _ in range(3)], [dim == 3, dim == 3, 3])
+    if "units" in changes:
+        scales, levels = others, (0.0, 50.0)
+    rotation = Rotation.from_rotvec(turn * ("rotation" in changes)).as_matrix()[:dim, :dim]
+    draft = Draft(dim, number, gravity, Frame(scales, *levels, rotation))
+    for feature in FEATURES:
+        feature(draft, Dice(f"{seed} {feature.__name__}"))
+    if "direct" in changes:
+        draft.case["method"] = "direct"
+    return draft
+
+
+def write(draft: Draft, folder: Path) -> Path:
+    """Write a case with its files, and return the case file."""
+    folder.mkdir(parents=True, exist_ok=True)
+    text = yaml.safe_dump(draft.case, sort_keys=False, default_flow_style=None, width=100)
+    for name, content in (draft.files | {"case.yaml": text}).items():
+        (folder / name).write_text(content)
+    return folder / "case.yaml"

@@ -1,0 +1,84 @@
+"""What must hold in every run, and between two runs of one flow."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from generator.draft import Draft
+from generator.frame import PRESSURE, SPEED, Array, Unit
+from stokes_gen._results.record import History
+
+_LEAK = 1e-4
+"""The share of the flow that may go missing: the solver's tolerance, with a wide margin."""
+
+_CREATED, _LOST = 0.1, 0.3
+"""The shares of the largest power that may appear and vanish, on these few cells."""
+
+_SCALAR_DEFECT = _OVERSHOOT = 0.01
+"""The share of a scalar's largest term that may go missing, and of its range that it may exceed."""
+
+_STILL = 1e-5
+"""The plain speed below which a fluid is at rest."""
+
+_SMALL = 1e-2
+"""A difference is measured against at least this share of a quantity's plain size."""
+
+_DIGITS = 1e-11
+"""The share of the ambient pressure that rounding may cost a pressure or a force."""
+
+
+def broken(draft: Draft, history: History) -> Iterator[str]:
+    """Yield what one run has broken."""
+    for name, defects in history.balances.items():
+        low, high = {"mass": (-_LEAK, _LEAK), "energy": (-_LOST, _CREATED)}.get(
+            name, (-_SCALAR_DEFECT, _SCALAR_DEFECT)
+        )
+        if not (low <= defects.min() and defects.max() <= high):
+            yield f"the balance of {name} is off by {defects[abs(defects).argmax()]:+.2g}"
+    for name, (low, high) in draft.bounds.items():
+        seen = [history.ranges.get(name, np.zeros(0)), *history.probe_scalars[name].values()]
+        values = (np.concatenate(seen, axis=None) - draft.frame.zero) / draft.frame.span
+        if not (low - _OVERSHOOT <= values.min() and values.max() <= high + _OVERSHOOT):
+            yield f"{name} ranges from {values.min():.3g} to {values.max():.3g} of its bounds"
+    results = _plain(draft, history)
+    if unfinished := [name for name, values in results.items() if not np.isfinite(values).all()]:
+        yield f"not finite: {', '.join(unfinished)}"
+    if draft.drive == "rest" and (speed := results["speed"].max()) > _STILL:
+        yield f"a fluid at rest moves at {speed:.2g} of its buoyant speed"
+
+
+def differences(first: tuple[Draft, History], second: tuple[Draft, History]) -> Iterator[str]:
+    """Yield the quantity in which the ends of two runs differ most, if that is too much."""
+    draft, ours, theirs = first[0], _plain(*first), _plain(*second)
+    stress, shares = max(1, 1 / draft.reynolds), {}
+    for name, values in ours.items():
+        pushes = name.startswith(("pressure", "force"))
+        # The ambient pressure is a part of the value, but is no measure of its accuracy.
+        size = abs(values - values[-1] * bool(pushes and draft.level)).max()
+        if pushes:
+            size = max(size, abs(ours["pressure drop"]).max(), stress)
+        slack = _DIGITS * draft.level * pushes
+        shares[name] = (abs(values[-1] - theirs[name][-1]).max() - slack) / max(size, _SMALL)
+    worst = max(shares, key=lambda name: shares[name])
+    if not shares[worst] <= draft.accuracy:
+        yield f"the {worst} differs by {shares[worst]:.2g} of its size"
+
+
+def _plain(draft: Draft, history: History) -> dict[str, Array]:
+    """Return the series that no frame changes."""
+    f, d = draft.frame, draft.dim
+    energies = history.scalars["kinetic_energy"] / f.size(Unit(d, 2, 1))
+    found = {"speed": np.sqrt(energies)}
+    for name, values in history.probe_velocities.items():
+        found[f"velocity {name}"] = values @ f.rotation / f.size(SPEED)
+        found[f"pressure {name}"] = history.probe_pressures[name] / f.size(PRESSURE)
+    heights = np.array([*draft.case["probes"].values()]) @ f.rotation[:, 1] / f.scales[0]
+    weight = draft.gravity * (heights[0] - heights[1])
+    found["pressure drop"] = found["pressure upstream"] - found["pressure downstream"] + weight
+    for name, values in history.forces.items():
+        found[f"force on {name}"] = values @ f.rotation / f.size(Unit(d - 1, 2, 1))
+    for name, values in history.flow_rates.items():
+        found[f"flow through {name}"] = values / f.size(draft.flow_rate)
+    for scalar, probes in history.probe_scalars.items():
+        found |= {f"{scalar} {name}": (each - f.zero) / f.span for name, each in probes.items()}
+    return found
