@@ -137,7 +137,7 @@ def test_coarse_cells_in_a_far_wake_get_no_notice(monkeypatch):
         """A plate in a stream, on cells that grow from ``first`` with the distance."""
         mesh = box((24, 12), (2, 1))
         x = mesh.geometry.x
-        x[:, 0] = np.interp(x[:, 0], [0, 1 / 3, 4 / 3, 2], [-0.5, 0, 1, end])
+        x[:, 0] = np.interp(12 * x[:, 0], [0, 4, 16, 19, 21, 24], [-0.5, 0, 1, 1.3, 2, end])
         x[:, 1] = first * np.expm1(x[:, 1] * np.log1p(2 / first))
         where = {"inlet": "x == -0.5", "plate": "y == 0 and 0 <= x <= 1", "axis": "y == 0"}
         where["axis"] += " and (x <= 0 or x >= 1)"
