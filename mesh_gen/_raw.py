@@ -1,6 +1,7 @@
 """What a file holds, before any check: the common output of all the readers."""
 
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,6 +27,16 @@ _FROM_VTK = {
     ("tetrahedron", 10): [*range(8), 9, 8],
     ("tetrahedron", 20): [*range(10), 11, 10, 15, 14, 13, 12, 19, 16, 18, 17],
     ("quadrilateral", 16): [*range(8), 9, 8, 11, 10, 12, 13, 15, 14],
+}
+
+# Elements with further nodes on their faces or inside: their node counts, and how many are used.
+_ENRICHED = {
+    "triangle": {4: 3, 7: 6},
+    "quadrilateral": {5: 4},
+    "tetrahedron": {5: 4, 8: 4, 11: 10, 14: 10, 15: 10},
+    "hexahedron": {9: 8, 21: 20, 24: 20},
+    "prism": {16: 15, 20: 15, 21: 15},
+    "pyramid": {18: 13, 19: 13},
 }
 
 
@@ -59,6 +70,14 @@ class RawMesh:
     notices: list[str] = field(default_factory=list)
 
 
+class RawSurface(NamedTuple):
+    """Loose triangles, shape (n, 3, 3), the number of each one's face, and the faces' names."""
+
+    corners: np.ndarray
+    faces: np.ndarray
+    names: dict[int, str]
+
+
 def by_row(
     numbers: np.ndarray, points: np.ndarray, blocks: list[Block]
 ) -> tuple[np.ndarray, list[Block]]:
@@ -84,6 +103,7 @@ def from_vtk(shape: str, nodes: np.ndarray, groups: np.ndarray | None = None) ->
         raise MeshError(f"the nodes of its {shape} elements are not a table of whole numbers.")
     if shape == "polygon":
         shape = {3: "triangle", 4: "quadrilateral"}.get(nodes.shape[1], shape)
+    nodes = nodes[:, : _ENRICHED.get(shape, {}).get(nodes.shape[1])]
     nodes = nodes[:, _FROM_VTK.get((shape, nodes.shape[1]), slice(None))].astype(np.int64)
     return Block(shape, nodes, np.full(len(nodes), NO_GROUP) if groups is None else groups)
 

@@ -15,8 +15,8 @@ from mesh_gen._formats.text import decoded, normalized
 from mesh_gen._raw import Block, RawMesh, by_row, face_of, from_vtk
 from mesh_gen._words import printable
 
-_SOLIDS = {4: "tetrahedron", 10: "tetrahedron", 5: "pyramid", 6: "prism", 15: "prism"}
-_SOLIDS |= {8: "hexahedron", 20: "hexahedron", 27: "hexahedron"}
+_SOLIDS = {4: "tetrahedron", 10: "tetrahedron", 5: "pyramid", 13: "pyramid", 6: "prism"}
+_SOLIDS |= {15: "prism", 8: "hexahedron", 20: "hexahedron", 27: "hexahedron"}
 _PLANES = {3: "triangle", 6: "triangle", 4: "quadrilateral", 8: "quadrilateral", 9: "quadrilateral"}
 # The corners of the faces S1, S2, ...
 _FACES = {

@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import h5py
@@ -11,6 +12,7 @@ from scipy.io import netcdf_file
 from mesh_gen._errors import MeshError
 from mesh_gen._formats.text import decoded
 from mesh_gen._raw import Block, RawMesh, face_of, from_vtk
+from mesh_gen._rows import rank_rows
 from mesh_gen._words import printable
 
 _SHAPES = {
@@ -21,11 +23,12 @@ _SHAPES = {
     "HEX": "hexahedron",
     "WED": "prism",
     "PYR": "pyramid",
-    "SPH": "point",
-    **dict.fromkeys(("BAR", "BEA", "TRU", "EDG"), "line"),
+    **dict.fromkeys(("SPH", "CIR"), "point"),
+    **dict.fromkeys(("BAR", "BEA", "TRU", "EDG", "ROD"), "line"),
 }
 # The corners of the sides 1, 2, ...
 _SIDES = {
+    "line": "01 10",
     "triangle": "01 12 20",
     "quadrilateral": "01 12 23 30",
     "tetrahedron": "013 123 032 021",
@@ -37,6 +40,7 @@ _MESH_VARIABLES = ("coord", "connect", "eb_", "ss_", "elem_ss", "side_ss")
 _MOST_COMPRESSION = 200
 
 type _Variables = dict[str, tuple[np.ndarray, Any]]  # the values, and an element block's type
+type _SideSets = dict[int, tuple[np.ndarray, np.ndarray]]  # elements and sides, counted from 0
 
 
 def read_exodus(data: bytes) -> RawMesh:
@@ -45,20 +49,49 @@ def read_exodus(data: bytes) -> RawMesh:
     arrays = {name: values for name, (values, _) in variables.items()}
     axes = arrays.get("coord", [arrays[f"coord{a}"] for a in "xyz" if f"coord{a}" in arrays])
     raw = RawMesh(np.array(axes, dtype=float).T, [], format="Exodus II")
+    cells, named_shells, labels = [], [], []
     for index, number, name in _sets(arrays, "eb", "connect"):
         nodes, kind = variables[f"connect{index}"]
-        kind = decoded(kind) if isinstance(kind, bytes) else str(kind)
-        if (shape := _SHAPES.get(kind[:3].upper())) is None:
-            raise MeshError(f"Exodus's element type '{printable(kind[:20])}' is not read.")
-        raw.blocks.append(from_vtk(shape, nodes - 1, np.full(len(nodes), number)))
-        raw.names[raw.blocks[-1].dim, number] = name
-    cells = list(raw.blocks)
+        kind = (decoded(kind) if isinstance(kind, bytes) else str(kind)).strip().upper()
+        shape = _shape(kind, nodes.shape[-1], len(axes))
+        cells.append(from_vtk(shape, nodes - 1, np.full(len(nodes), number)))
+        named_shells.append(cells[-1].dim == 2 and "SHELL" in kind)
+        labels.append((number, name))
+    dim = max((block.dim for block in cells), default=0)
+    side_sets = {}
     for index, number, name in _sets(arrays, "ss", "elem_ss"):
-        elements, sides = arrays[f"elem_ss{index}"] - 1, arrays[f"side_ss{index}"] - 1
-        for block in _sides(cells, elements, sides, number, spatial=len(axes) == 3):
-            raw.blocks.append(block)
-            raw.names[block.dim, number] = name
+        side_sets[number] = arrays[f"elem_ss{index}"] - 1, arrays[f"side_ss{index}"] - 1
+        raw.names[dim - 1, number] = name
+
+    # A shell's first two sides are its faces. A triangle in space is a shell, a QUAD never.
+    declared = np.array(named_shells, dtype=bool)
+    shells = declared | np.array([b.shape == "triangle" and len(axes) == 3 for b in cells], bool)
+    if dim == 2 and (shells != declared).any() and _fits_better(cells, side_sets, declared, shells):
+        shells = declared
+        raw.notices.append(
+            "Counted the triangles' edges from 1, which puts the side sets on the boundary. With "
+            "three coordinates, Exodus counts them from 3."
+        )
+    raw.blocks += [block for block in _sides(cells, side_sets, shells) if block.dim == dim - 1]
+
+    # Blocks of facets are boundaries too, but their ids are apart from those of the side sets.
+    taken = {*dict(labels), *side_sets}
+    for block, (number, name) in zip(cells, labels, strict=True):
+        if block.dim == dim - 1 and number in side_sets:
+            taken.add(free := max(taken) + 1)
+            raw.notices.append(f"Block {number} is boundary {free}, since a side set has its id.")
+            block, number = replace(block, groups=np.full(len(block.nodes), free)), free
+        raw.blocks.append(block)
+        raw.names[block.dim, number] = name
     return raw
+
+
+def _shape(kind: str, width: int, axes: int) -> str:
+    if kind.startswith("SHELL") and width in (2, 3, 6, 7):
+        return "line" if width == 2 or (width, axes) == (3, 2) else "triangle"
+    if kind[:3] not in _SHAPES:
+        raise MeshError(f"Exodus's element type '{printable(kind[:20])}' is not read.")
+    return _SHAPES[kind[:3]]
 
 
 def _variables(data: bytes) -> _Variables:
@@ -96,19 +129,46 @@ def _sets(arrays: dict[str, np.ndarray], kind: str, table: str) -> Iterator[tupl
             yield index, int(number), decoded(letters.split(b"\0")[0])
 
 
-def _sides(
-    cells: list[Block], elements: np.ndarray, sides: np.ndarray, number: int, spatial: bool
-) -> Iterator[Block]:
-    start, found = 0, 0
-    for block in cells:
-        own = (elements >= start) & (elements < start + len(block.nodes))
-        table = _SIDES.get(block.shape, "").split()
-        # A plane element in space is a shell, whose first two sides are its faces.
-        skipped = 2 * (spatial and block.dim == 2 and sides[own].min(initial=2) >= 2)
-        for side, corners in enumerate(table, skipped):
-            if len(rows := elements[own & (sides == side)] - start):
-                found += len(rows)
-                yield face_of(block.nodes[rows], corners, number)
-        start += len(block.nodes)
-    if found < len(elements):
-        raise MeshError(f"side set {number} names an element or a side that does not exist.")
+def _sides(cells: list[Block], side_sets: _SideSets, shells: np.ndarray) -> Iterator[Block]:
+    for number, (elements, sides) in side_sets.items():
+        start, found = 0, 0
+        for block, shell in zip(cells, shells, strict=True):
+            own = (elements >= start) & (elements < start + len(block.nodes))
+            table = _SIDES.get(block.shape, "").split()
+            faces = ["0123"[: len(table)]] * 2 if shell else []
+            for side, corners in enumerate(faces + table):
+                if len(rows := elements[own & (sides == side)] - start):
+                    found += len(rows)
+                    yield face_of(block.nodes[rows], corners, number)
+            found += int(own.sum()) if block.dim == 0 else 0
+            start += len(block.nodes)
+        if found < len(elements):
+            raise MeshError(f"side set {number} names an element or a side that does not exist.")
+
+
+def _fits_better(
+    cells: list[Block], side_sets: _SideSets, these: np.ndarray, others: np.ndarray
+) -> bool:
+    """Tell whether these shells put most sides on a plane mesh's outline, and more than the others.
+
+    A program may write three coordinates, and yet count a triangle's edges from 1.
+    """
+    edges = [
+        face_of(block.nodes, corners, 0).nodes
+        for block in cells
+        if block.dim == 2
+        for corners in _SIDES[block.shape].split()
+    ]
+    count = sum(map(len, edges))
+
+    def on_outline(shells: np.ndarray) -> int:
+        try:
+            given = [block.nodes for block in _sides(cells, side_sets, shells) if block.dim == 1]
+        except MeshError:
+            return 0
+        numbers = rank_rows(np.sort(np.concatenate(edges + given)).clip(0))[0]
+        outline = np.flatnonzero(np.bincount(numbers[:count]) == 1)
+        return int(np.isin(numbers[count:], outline).sum())
+
+    total = sum(len(sides) for _, sides in side_sets.values())
+    return on_outline(these) > max(on_outline(others), total / 2)

@@ -40,6 +40,7 @@ _SHAPES = {
 # The codes of a Mixed topology. The first three are followed by their node count.
 _MIXED = {1: "polyv", 2: "polyl", 3: "polyg", 4: "tri", 5: "qua", 6: "tet", 7: "pyr", 8: "wed"}
 _MIXED |= {9: "hex", 34: "edg_3", 35: "qua_9", 36: "tri_6", 37: "qua_8", 38: "tet_10"}
+_MIXED |= {39: "pyr_13", 40: "wed_15", 41: "wed_18", 48: "hex_20", 49: "hex_24", 50: "hex_27"}
 
 
 def read_xdmf(path: Path, tags: Path | None) -> RawMesh:
