@@ -1,15 +1,20 @@
 """The readers, one module for each family of formats. Each is imported when it is needed."""
 
+import gzip
 import importlib
 import re
+import zlib
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 from mesh_gen._errors import MeshError
 from mesh_gen._formats.advice import advice
 from mesh_gen._formats.geo import Check, read_geo
 from mesh_gen._formats.msh import read_msh
+from mesh_gen._formats.stl import read_stl
 from mesh_gen._formats.text import normalized, unpacked
-from mesh_gen._raw import RawMesh
+from mesh_gen._raw import RawMesh, RawSurface
 from mesh_gen._words import printable
 
 _EXTENSIONS = {
@@ -20,6 +25,7 @@ _EXTENSIONS = {
     "XDMF": ".xdmf .xmf",
     "VTU": ".vtu",
     "VTK": ".vtk",
+    "VTP": ".vtp",
     "MED": ".med",
     "Abaqus": ".inp",
     "Nastran": ".bdf .nas .fem",
@@ -40,18 +46,19 @@ def read_raw(
         raise MeshError(
             "`tags` is for XDMF and DOLFIN meshes; other formats carry their own groups."
         )
-    if name in ("STEP", "STL"):
-        from mesh_gen._formats.cad import mesh_step, mesh_stl
+    if name == "STEP":
+        from mesh_gen._formats.cad import mesh_step
 
-        return (mesh_step if name == "STEP" else mesh_stl)(path.read_bytes(), size, check)
-    if name == "gmsh":
-        raw = read_msh(path.read_bytes())
-    elif name == "gmsh script":
-        raw = read_geo(path, check)
-    else:
-        raw = _read_other(path, name, tags)
+        return mesh_step(path.read_bytes(), size, check)
+    raw = read_geo(path, check) if name == "gmsh script" else _read(path, name, tags)
+    if isinstance(raw, RawSurface):
+        from mesh_gen._formats.cad import mesh_surface
+
+        return replace(mesh_surface(raw, size, check), format=name)
+    if raw.points.ndim != 2 or raw.points.shape[1] not in (2, 3):
+        raise MeshError("it has no nodes with two or three coordinates.")
     if size is not None:
-        raw.notices.append("mesh.size is ignored by a mesh from a file that is not STEP or STL")
+        raw.notices.append("mesh.size is ignored by a mesh from a file that has its own cells")
     return raw
 
 
@@ -68,7 +75,11 @@ def format_of(path: Path) -> str:
         other = "this is not a file, nor a folder with SimVascular's mesh-complete.mesh.vtu."
         raise MeshError(other if path.exists() else "no such file.")
     with path.open("rb") as file:
-        start = normalized(file.read(256))
+        start = file.read(256)
+    if path.name.lower().endswith(".msh.gz"):
+        with suppress(gzip.BadGzipFile, EOFError, zlib.error), gzip.open(path) as packed:
+            start = packed.read(256)
+    start = normalized(start)
     if not start:
         raise MeshError("the file is empty.")
     if start.startswith(b"version https://git-lfs"):
@@ -86,24 +97,29 @@ def format_of(path: Path) -> str:
     )
 
 
-def _read_other(path: Path, name: str, tags: Path | None) -> RawMesh:
+def _read(path: Path, name: str, tags: Path | None) -> RawMesh | RawSurface:
     try:
-        raw = _reader(path, name, tags)
+        return _reader(path, name, tags)
     except (MeshError, MemoryError, ImportError, FileNotFoundError, PermissionError):
         raise
     except Exception as error:  # meshio, h5py and NumPy report damage in a dozen ways
         detail = printable(str(error))[:200] or type(error).__name__
         raise MeshError(f"it is truncated or damaged, or no {name} mesh ({detail}).") from None
-    if raw.points.ndim != 2 or raw.points.shape[1] not in (2, 3):
-        raise MeshError("it has no nodes with two or three coordinates.")
-    return raw
 
 
-def _reader(path: Path, name: str, tags: Path | None) -> RawMesh:
-    if name in ("VTU", "VTK", "Nastran", "Medit"):
-        from mesh_gen._formats.exchange import as_raw, with_meshio
+def _reader(path: Path, name: str, tags: Path | None) -> RawMesh | RawSurface:
+    if name == "gmsh":
+        return read_msh(unpacked(path.read_bytes()))
+    if name == "STL":
+        return read_stl(path.read_bytes())
+    if name in ("VTU", "VTK", "VTP"):
+        from mesh_gen._formats.vtk import read_vtk
 
-        return as_raw(with_meshio(path, name), name)
+        return read_vtk(path.read_bytes(), name)
+    if name in ("Nastran", "Medit"):
+        from mesh_gen._formats.exchange import with_meshio
+
+        return with_meshio(path, name)
     own = name.lower()
     read = getattr(importlib.import_module(f"{__name__}.{own}"), f"read_{own}")
     if name in ("SU2", "Exodus", "Fluent"):

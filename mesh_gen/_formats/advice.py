@@ -7,7 +7,7 @@ _ADVICE = {
     ".cgns .unv .neu .p3d .ply2": _GMSH,
     ".ugrid .vol .node .ele .tec .f3grid .avs": "convert it with `meshio convert FILE NEW.vtu`",
     ".obj .ply .off": "convert this surface with `meshio convert FILE NEW.stl`",
-    ".vtp .3mf .gltf .glb .fbx .blend .wrl": "save this surface as STL, in ParaView or Blender",
+    ".3mf .gltf .glb .fbx .blend .wrl": "save this surface as STL, in ParaView or Blender",
     ".foam": "run OpenFOAM's foamMeshToFluent, and give the .msh file that it writes",
     ".iges .igs .brep": 'load it in a .geo script, with SetFactory("OpenCASCADE") and Merge',
     ".sldprt .sldasm .ipt .iam .catpart .prt .x_t .x_b .sat .f3d .fcstd .3dm .scdoc .dwg .dxf": (
@@ -16,7 +16,8 @@ _ADVICE = {
     ".mph .mphtxt .mphbin": "export the mesh from COMSOL as Nastran",
     ".ccm .sim .cdb .def .gtm": "export the mesh as Fluent's .msh or as Nastran",
     ".re2 .rea": "give the gmsh or Exodus mesh that it was made from",
-    ".pvd .pvtu .vtm .bp .vtkhdf": "merge its blocks in ParaView, and save them as one .vtu",
+    ".vts .vtr .vti": "apply ParaView's Append Datasets, and save the result as .vtu",
+    ".pvd .pvtu .pvtp .vtm .bp .vtkhdf": "merge its blocks in ParaView, and save them as one .vtu",
     ".zip .tar .tgz .gz .7z .bz2 .xz": "unpack it",
 }
 

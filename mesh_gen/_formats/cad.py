@@ -1,7 +1,6 @@
-"""Geometry that gmsh must mesh first: solids from CAD, and the inside of an STL surface."""
+"""Geometry that gmsh must mesh first: solids from CAD, and the inside of a surface."""
 
 import math
-import re
 import tempfile
 from dataclasses import replace
 from pathlib import Path
@@ -9,30 +8,30 @@ from pathlib import Path
 import numpy as np
 from scipy.spatial import KDTree
 
-from mesh_gen._collapse import without_short_edges
 from mesh_gen._elements import in_lattice_order
 from mesh_gen._errors import MeshError
 from mesh_gen._formats.geo import Check, check_estimate, mesh_script
-from mesh_gen._formats.stl import read_stl
-from mesh_gen._formats.text import normalized
+from mesh_gen._formats.step import in_own_unit
 from mesh_gen._geometry import least_jacobians, signed_volumes
 from mesh_gen._limits import TINY
-from mesh_gen._raw import RawMesh
+from mesh_gen._raw import RawMesh, RawSurface
 from mesh_gen._simplex import basis, lattice
-from mesh_gen._surface import SHARP, Surface, closed
+from mesh_gen._surface import closed
+from mesh_gen._surface.bisect import without_long_edges
+from mesh_gen._surface.collapse import without_short_edges
+from mesh_gen._surface.contact import check_contact, check_nesting
+from mesh_gen._surface.patches import patches
+from mesh_gen._surface.triangles import SHARP, Surface
 from mesh_gen._words import counted
 
 # The default size over volume / area: a pipe gets seven cells across, and a cube ten.
 _DEFAULT_SIZE = 0.6
-# A curved cell's Jacobian must keep this share of the straight cell's.
 _LEAST_JACOBIAN = 0.2
 """A curved cell's Jacobian must keep this share of the straight cell's, or it nearly folds."""
 
-_UNITS = {"METRE": "M", "CENTIMETRE": "CM", "MICROMETRE": "UM", "INCH": "INCH", "FOOT": "FT"}
-
 _SOLIDS = """
 SetFactory("OpenCASCADE");
-Geometry.OCCTargetUnit = "{unit}";
+Geometry.OCCTargetUnit = "MM";
 v() = ShapeFromFile("part.step");
 v() = Volume{{:}};
 If (#v() > 1)
@@ -68,6 +67,13 @@ For i In {{0 : #s() - 1}}
 EndFor
 """
 
+_LEAST_SECONDS, _SECONDS_EACH = 20, 2e-3
+"""On a crumpled surface gmsh may never end. It gets this much processor time, and this much for
+each triangle and cell, which is over ten times what it otherwise needs."""
+
+_LONGEST = 1.5
+"""Bisecting the edges that are longer than so many cell sizes leaves them at about that size."""
+
 _EASING, _EASINGS, _MOST_ATTEMPTS = 0.6, 8, 50
 """A cell that is bent too far keeps this share of its bend, so many times, and is then made
 straight. That may spoil its neighbours, so the attempts have a limit."""
@@ -75,65 +81,60 @@ straight. That may spoil its neighbours, so the attempts have a limit."""
 
 def mesh_step(data: bytes, size: float | None, check: Check | None) -> RawMesh:
     """Mesh the solids of a STEP file in its own unit. Faces keep the order of the file."""
-    data = normalized(data).strip()
-    if not data.startswith(b"ISO-10303-21") or b"END-ISO-10303-21" not in data[-1000:]:
-        raise MeshError("it is truncated, or no STEP file: it lacks the first or the last line.")
-    if not re.search(rb"SOLID_BREP|BREP_WITH_VOIDS|FACETED_BREP", data):
-        raise MeshError("it has no solid. Export the space that the fluid fills, as a solid.")
-    unit, name = _unit(data)
+    data, unit = in_own_unit(data)
     formula = repr(size) if size else f"{_DEFAULT_SIZE} * volume / area"
     with tempfile.TemporaryDirectory(prefix="mesh_gen-") as scratch:
         Path(scratch, "part.step").write_bytes(data + b"\n")
-        (script := Path(scratch, "part.geo")).write_text(_SOLIDS.format(unit=unit, size=formula))
+        (script := Path(scratch, "part.geo")).write_text(_SOLIDS.format(size=formula))
         raw = mesh_script(script, check)
         used = Path(scratch, "size.txt").read_text().strip()
     raw.format = "STEP"
-    raw.notices.append(f"Meshed with the cell size {used}, in the file's unit, the {name}.")
+    raw.notices.append(f"Meshed with the cell size {used}, in the file's unit, {unit}.")
     return _unfolded(raw)
 
 
-def mesh_stl(data: bytes, size: float | None, check: Check | None) -> RawMesh:
+def mesh_surface(triangles: RawSurface, size: float | None, check: Check | None) -> RawMesh:
     """Close a surface, lay new triangles over it, and fill it with tetrahedra."""
-    surface = closed(*read_stl(data))
+    surface = closed(*triangles)
     area = np.linalg.norm(surface.normals, axis=1).sum()
     size = size or float(f"{_DEFAULT_SIZE * surface.volume / area:.3g}")
-    check_estimate(surface.volume, size, 3, check)
-    surface = without_short_edges(surface, size / 6)
+    cells = check_estimate(surface.volume, size, 3, check)
+    thinned = without_short_edges(surface, size / 6)
     notices = [*surface.notices, f"Meshed with the cell size {size:g}, in the file's unit."]
+    try:
+        seconds = _LEAST_SECONDS + _SECONDS_EACH * (cells + len(thinned.triangles))
+        raw = _filled(thinned, size, _REMESHED.format(angle=SHARP), seconds)
+    except MeshError as error:
+        notices.append(
+            f"Kept the file's own triangles, divided to that size, since on new ones {error}"
+        )
+        try:
+            raw = _filled(without_long_edges(thinned, _LONGEST * size), size)
+        except MeshError:
+            check_contact(surface)
+            check_nesting(surface)
+            raise
+    raw.notices = notices
+    _number_faces(raw, thinned)
+    return _unfolded(raw)
+
+
+def _filled(surface: Surface, size: float, preparation: str = "", seconds: float = 0) -> RawMesh:
     with tempfile.TemporaryDirectory(prefix="mesh_gen-") as scratch:
         Path(scratch, "surface.msh").write_text(_as_msh(surface))
         script = Path(scratch, "inside.geo")
-        try:
-            anew = _REMESHED.format(angle=SHARP, size=size)
-            script.write_text(_INSIDE.format(surface=anew, size=size))
-            raw = mesh_script(script)
-        except MeshError as error:
-            notices.append(f"Kept the file's own triangles, since on new ones {error}")
-            script.write_text(_INSIDE.format(surface="", size=size))
-            raw = mesh_script(script)
-    raw.format, raw.notices = "STL", notices
-    _number_faces(raw, surface)
-    return _unfolded(raw)
-
-
-def _unit(data: bytes) -> tuple[str, str]:
-    """Return the file's unit of length, for OpenCASCADE and for the reader."""
-    found: list[str] = []
-    for entity in re.findall(rb"=\s*\(([^;]{0,300}LENGTH_UNIT[^;]{0,300});", data):
-        text = entity.decode("latin-1").upper()
-        if other := re.search(r"CONVERSION_BASED_UNIT\s*\(\s*'(\w+)'", text):
-            found.insert(0, other[1].replace("METER", "METRE"))
-        elif metric := re.search(r"SI_UNIT\s*\(\s*(?:\.(\w+)\.|\$)", text):
-            found.append(f"{metric[1] or ''}METRE")
-    name = found[0] if found and found[0] in _UNITS else "MILLIMETRE"
-    return _UNITS.get(name, "MM"), name.lower()
+        script.write_text(_INSIDE.format(surface=preparation, size=size))
+        raw = mesh_script(script, seconds=seconds)
+    if not any(block.dim == 3 and len(block.nodes) for block in raw.blocks):
+        raise MeshError("gmsh found no space inside.")
+    return raw
 
 
 def _as_msh(surface: Surface) -> str:
     lines = ["$MeshFormat", "2.2 0 8", "$EndMeshFormat", "$Nodes", str(len(surface.points))]
     lines += [f"{i} {x!r} {y!r} {z!r}" for i, (x, y, z) in enumerate(surface.points.tolist(), 1)]
     lines += ["$EndNodes", "$Elements", str(len(surface.triangles))]
-    rows = np.column_stack([surface.faces, surface.triangles + 1]).tolist()
+    rows = (np.column_stack([patches(surface), surface.triangles]) + 1).tolist()
     lines += [f"{i} 2 2 0 {face} {a} {b} {c}" for i, (face, a, b, c) in enumerate(rows, 1)]
     return "\n".join([*lines, "$EndElements", ""])
 
@@ -154,7 +155,8 @@ def _number_faces(raw: RawMesh, surface: Surface) -> None:
             alike = abs(np.einsum("nkd,nd->nk", normals[near], own)) > math.cos(SHARP)
             votes, groups = surface.faces[near[range(len(x)), alike.argmax(1)]], block.groups.copy()
             for patch in np.unique(block.groups):
-                groups[block.groups == patch] = np.bincount(votes[block.groups == patch]).argmax()
+                faces, counts = np.unique(votes[block.groups == patch], return_counts=True)
+                groups[block.groups == patch] = faces[counts.argmax()]
             raw.blocks[index] = replace(block, groups=groups)
     raw.names |= {(2, number): name for number, name in surface.names.items()}
 

@@ -1,4 +1,4 @@
-"""VTK, Nastran and Medit files, through meshio."""
+"""Nastran and Medit files, through meshio."""
 
 import contextlib
 import io
@@ -12,49 +12,43 @@ import numpy as np
 
 from mesh_gen._errors import MeshError
 from mesh_gen._formats.tags import choose_tags
-from mesh_gen._formats.text import decoded, normalized, wide_encoding
+from mesh_gen._formats.text import decoded, normalized
 from mesh_gen._raw import RawMesh, from_vtk
-from mesh_gen._words import printable
 
 _SHAPES = {
     "vertex": "point",
     "line": "line",
-    "curve": "line",
     "triangle": "triangle",
     "quad": "quadrilateral",
-    "polygon": "polygon",
     "tetra": "tetrahedron",
     "hexahedron": "hexahedron",
     "wedge": "prism",
     "pyramid": "pyramid",
 }
+# meshio reads these from Nastran's cards, and then fails for want of their dimension.
+meshio._mesh.topological_dimension.update(wedge15=3, pyramid13=3)
 
 
-def with_meshio(path: Path, name: str) -> meshio.Mesh:
-    """Read a file of the format ``name``: VTU, VTK, Nastran or Medit."""
+def with_meshio(path: Path, name: str) -> RawMesh:
+    """Read a file of the format ``name``: Nastran or Medit."""
     data = path.read_bytes()
-    if not _is_binary(data, path):
+    if path.suffix.lower() != ".meshb":
         text = re.sub(r"[ \t]+$", "", decoded(normalized(data)).strip(), flags=re.M)
-        tidy = {"Nastran": _nastran, "Medit": _medit, "VTU": _vtu}.get(name, str)
+        tidy = _nastran if name == "Nastran" else _medit
         data = (tidy(text) + "\n").encode("ascii", errors="replace")
-    # DOLFINx writes version 2.2, which meshio refuses. It differs only in hexahedra.
-    data = re.sub(rb'(<VTKFile[^>]* version=")2\.\d', rb"\g<1>1.0", data, count=1)
     with (
         tempfile.TemporaryDirectory(prefix="mesh_gen-") as scratch,
-        contextlib.redirect_stderr(io.StringIO()) as complaints,
+        contextlib.redirect_stderr(io.StringIO()),
         warnings.catch_warnings(action="ignore"),
     ):
         copy = Path(scratch, "mesh" + path.suffix.lower())
         copy.write_bytes(data)
         # Not meshio.read, which prints a failure and exits.
         mesh = getattr(meshio, name.lower()).read(str(copy))
-    complaint = " ".join(complaints.getvalue().split())
-    if "cannot handle" in complaint:
-        raise MeshError(f"it has cells of a type that is not read: {printable(complaint)}")
-    return mesh
+    return _as_raw(mesh, name)
 
 
-def as_raw(mesh: meshio.Mesh, name: str) -> RawMesh:
+def _as_raw(mesh: meshio.Mesh, name: str) -> RawMesh:
     """Take the groups from the cell array that looks most like them."""
     raw = RawMesh(np.asarray(mesh.points, dtype=float), [], format=name)
     if (mesh.point_data.get("nastran:ref", np.zeros(0)) != 0).any():
@@ -68,18 +62,6 @@ def as_raw(mesh: meshio.Mesh, name: str) -> RawMesh:
             raise MeshError(f"it has {block.type} cells, which are not read.")
         raw.blocks.append(from_vtk(shape, np.asarray(block.data), numbers))
     return raw
-
-
-def _is_binary(data: bytes, path: Path) -> bool:
-    if path.suffix.lower() == ".meshb":
-        return True
-    marked = re.search(rb"^BINARY\s", data[:1000], re.M) or b'encoding="raw"' in data
-    return bool(marked) and not wide_encoding(data)
-
-
-def _vtu(text: str) -> str:
-    """Drop the declaration, whose encoding no longer holds."""
-    return re.sub(r"^<\?xml[^>]*>\s*", "", text)
 
 
 def _nastran(text: str) -> str:

@@ -2,6 +2,7 @@
 
 import math
 import re
+import signal
 import subprocess
 import sys
 import tempfile
@@ -31,8 +32,8 @@ _LEAST_SIZE = 1e-30
 """A smaller cell size counts as this, so that its cube does not underflow."""
 
 
-def check_estimate(measure: float, size: float, dim: int, check: Check | None) -> None:
-    """Refuse a cell size that would give too many cells, before gmsh starts on them."""
+def check_estimate(measure: float, size: float, dim: int, check: Check | None) -> int:
+    """Return about how many cells a size gives, and refuse too many before gmsh starts on them."""
     estimate = math.ceil(_CELLS_PER_UNIT[dim] * max(measure / max(size, _LEAST_SIZE) ** dim, 1))
     if check:
         check(estimate, dim)
@@ -41,6 +42,7 @@ def check_estimate(measure: float, size: float, dim: int, check: Check | None) -
             f"the cell size {size:g} asks gmsh for about {estimate:.1e} cells. Use a larger size, "
             "and refine."
         )
+    return estimate
 
 
 def read_geo(path: Path, check: Check | None = None) -> RawMesh:
@@ -57,18 +59,19 @@ def read_geo(path: Path, check: Check | None = None) -> RawMesh:
     return mesh_script(_REFERENCE.sub(lambda match: match[1] + folder, text) + b"\n", check)
 
 
-def mesh_script(script: Path | bytes, check: Check | None = None) -> RawMesh:
+def mesh_script(script: Path | bytes, check: Check | None = None, seconds: float = 0) -> RawMesh:
     """Mesh a script, given as a file or as its text. The same script gives the same mesh.
 
     Args:
         check: If gmsh takes long, this hears an estimate of the cells, and may raise to stop it.
+        seconds: The processor time after which gmsh is stopped, or 0 for no limit.
     """
     with tempfile.TemporaryDirectory(prefix="mesh_gen-") as scratch:
         output = Path(scratch, "mesh")
         if isinstance(script, bytes):
             output.with_suffix(".geo").write_bytes(script)
             script = output.with_suffix(".geo")
-        with _gmsh(script, output) as process:
+        with _gmsh(script, output, "mesh", str(seconds)) as process:
             with suppress(subprocess.TimeoutExpired):
                 process.wait(_QUICK_SECONDS)
             if check and process.poll() is None:
@@ -78,6 +81,8 @@ def mesh_script(script: Path | bytes, check: Check | None = None) -> RawMesh:
         if error.exists():
             reason = decoded(error.read_bytes()).replace(f"'{script}', ", "")
             raise MeshError(f"gmsh failed: {printable(reason.strip())}.")
+        if status == -signal.SIGPROF:
+            raise MeshError(f"gmsh had not finished after {seconds:.0f} s.")
         if status or not mesh.exists():
             how = f"was killed by signal {-status}" if status < 0 else "exited"
             hint = "" if status < 0 else " Does the script call Exit?"

@@ -1,9 +1,10 @@
-"""Mesh a gmsh script: ``python gmsh_process.py SCRIPT OUTPUT [estimate]``. It is never imported.
+"""Mesh a gmsh script: ``python gmsh_process.py SCRIPT OUTPUT [estimate | mesh SECONDS]``.
 
-It has a process of its own because a script may exit or crash, because the caller may be using
-gmsh too, and so that gmsh's memory is returned before the solve.
+It is never imported. It has a process of its own because a script may exit or crash, because the
+caller may be using gmsh too, and so that gmsh's memory is returned before the solve.
 """
 
+import signal
 import sys
 from pathlib import Path
 from typing import Any
@@ -34,8 +35,9 @@ def estimate(gmsh: Any, script: str, output: str) -> None:
         before = cells
 
 
-def main(script: str, output: str, task: str = "mesh") -> None:
+def main(script: str, output: str, task: str = "mesh", seconds: str = "0") -> None:
     """Write the mesh to OUTPUT.msh, and a failure or a notice to OUTPUT.error or .notice."""
+    signal.setitimer(signal.ITIMER_PROF, float(seconds))  # Its signal ends the process; 0 is never.
     sys.modules["numpy"] = None  # type: ignore[assignment]  # gmsh starts much sooner without it
     try:
         import gmsh

@@ -5,12 +5,9 @@ from pathlib import Path
 import numpy as np
 
 from mesh_gen._errors import MeshError
-from mesh_gen._formats.exchange import as_raw, with_meshio
-from mesh_gen._formats.vtp import read_arrays
+from mesh_gen._formats import vtk
 from mesh_gen._raw import Block, RawMesh, by_row
 from mesh_gen._words import printable
-
-_ARRAYS = {"GlobalNodeID": "PointData", "connectivity": "Polys", "offsets": "Polys"}
 
 
 def files(folder: Path) -> list[Path]:
@@ -24,22 +21,29 @@ def files(folder: Path) -> list[Path]:
 def read_simvascular(folder: Path) -> RawMesh:
     """Read the mesh. The faces are named after their files, and numbered alphabetically."""
     cells, *faces = files(folder)
-    mesh = with_meshio(cells, "VTU")
+    mesh = vtk.read_grid(cells.read_bytes())
     mesh.cell_data = {key: each for key, each in mesh.cell_data.items() if key == "ModelRegionID"}
-    raw = as_raw(mesh, "SimVascular")
-    numbers = np.ravel(mesh.point_data.get("GlobalNodeID", np.arange(len(raw.points)) + 1))
+    raw = vtk.as_mesh(mesh, "SimVascular")
+    numbers = mesh.point_data.get("GlobalNodeID", np.arange(len(raw.points)) + 1).astype(np.int64)
     blocks = [Block(block.shape, numbers[block.nodes], block.groups) for block in raw.blocks]
     for number, face in enumerate(faces, 1):
         try:
-            arrays = read_arrays(face.read_bytes(), _ARRAYS)
+            blocks += _facets(face, number)
         except MeshError as error:
             raise MeshError(f"{printable(face.name)}: {error}") from None
-        ids, nodes, ends = (arrays[name].astype(np.int64) for name in _ARRAYS)
-        sizes = np.diff(ends, prepend=0)
-        if not np.isin(sizes, (3, 6)).all():
-            raise MeshError(f"{printable(face.name)} has polygons that are no triangles.")
-        triangles = ids[nodes[(ends - sizes)[:, None] + np.arange(3)]]
-        blocks.append(Block("triangle", triangles, np.full(len(triangles), number)))
         raw.names[2, number] = face.stem
     raw.points, raw.blocks = by_row(numbers, raw.points, blocks)
     return raw
+
+
+def _facets(face: Path, number: int) -> list[Block]:
+    """Return a face's polygons, with the whole mesh's numbers of their nodes."""
+    grid = vtk.read_grid(face.read_bytes())
+    if "GlobalNodeID" not in grid.point_data:
+        raise MeshError("it has no array GlobalNodeID.")
+    grid.nodes = grid.point_data["GlobalNodeID"][grid.nodes].astype(np.int64)
+    # SimVascular stores a quadratic triangle as a polygon of six nodes, with the corners first.
+    return [
+        Block("triangle", block.nodes[:, :3], block.groups) if block.nodes.shape[1] == 6 else block
+        for block in vtk.blocks(grid, np.full(len(grid.types), number))
+    ]

@@ -6,19 +6,20 @@ import numpy as np
 
 from mesh_gen._errors import MeshError
 from mesh_gen._formats.text import decoded, normalized, wide_encoding
+from mesh_gen._raw import RawSurface
 
 _RECORD = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("extra", "<u2")])
 _HEAD = 84
 
 
-def read_stl(data: bytes) -> tuple[np.ndarray, np.ndarray, list[str]]:
-    """Return the triangles' corners, shape (n, 3, 3), the solid of each, and the solids' names."""
+def read_stl(data: bytes) -> RawSurface:
+    """Read the triangles. Each named solid of a text file is a face."""
     count = int.from_bytes(data[80:_HEAD], "little")
     # Binary files may open with "solid" too, so the size decides.
     if 0 <= len(data) - _HEAD - count * _RECORD.itemsize < _RECORD.itemsize and count:
         with np.errstate(invalid="ignore"):
             corners = np.frombuffer(data, _RECORD, count, _HEAD)["corners"].astype(float)
-        return corners, np.zeros(count, dtype=int), [""]
+        return RawSurface(corners, np.ones(count, dtype=int), {})
     text = decoded(normalized(data))
     if not re.match(r"\s*solid", text, re.I) or (b"\0" in data and not wide_encoding(data)):
         raise MeshError(
@@ -38,5 +39,5 @@ def read_stl(data: bytes) -> tuple[np.ndarray, np.ndarray, list[str]]:
             parts.append(np.array(rows, dtype=float).reshape(-1, 3, 3))
         except ValueError:
             raise MeshError("a vertex has a coordinate that is no number.") from None
-        labels += [names.index(name.strip())] * len(parts[-1])
-    return np.concatenate(parts), np.array(labels, dtype=int), names
+        labels += [names.index(name.strip()) + 1] * len(parts[-1])
+    return RawSurface(np.concatenate(parts), np.array(labels, int), dict(enumerate(names, 1)))

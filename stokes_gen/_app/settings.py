@@ -202,7 +202,7 @@ def _mesh(entry: Entry, case: Case | None) -> MeshSettings:
     if "file" in keys:
         file, tags = _file(keys["file"]), _file(keys["tags"]) if "tags" in keys else None
         names = [each.name() for each in keys["regions"].items()] if "regions" in keys else []
-        if file.suffix.lower() not in (".step", ".stp", ".stl"):
+        if file.suffix.lower() not in (".step", ".stp", ".stl", ".vtp", ".vtk"):
             keys.pop("size", None)
         sizes = {key: keys[key].positive() for key in ("size", "scale") if key in keys}
         return MeshSettings(

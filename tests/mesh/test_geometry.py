@@ -1,6 +1,7 @@
 """STEP files and STL surfaces, which gmsh must mesh first, and thin walls."""
 
 import contextlib
+import re
 
 import dolfinx
 import gmsh
@@ -14,6 +15,7 @@ import mesh_gen
 from mesh_gen import MeshError
 from mesh_gen.__main__ import main
 from mesh_gen._cut import cut
+from mesh_gen._formats.step import in_own_unit
 from mesh_gen._formats.stl import read_stl
 from mesh_gen._sources import load
 from mesh_gen._surface import closed
@@ -55,6 +57,59 @@ def test_a_step_file_keeps_its_own_unit(step, tmp_path):
         load(path)
 
 
+def _converted(name, factor, base):
+    return (
+        f"(CONVERSION_BASED_UNIT('{name}',#9001) LENGTH_UNIT() NAMED_UNIT(#9002));\n"
+        f"#9001=LENGTH_MEASURE_WITH_UNIT(LENGTH_MEASURE({factor}),#9003);\n"
+        "#9002=DIMENSIONAL_EXPONENTS(1.,0.,0.,0.,0.,0.,0.);\n"
+        f"#9003=(LENGTH_UNIT() NAMED_UNIT(*) SI_UNIT({base},.METRE.))"
+    )
+
+
+MILLIMETRE = "( LENGTH_UNIT() NAMED_UNIT(*) SI_UNIT(.MILLI.,.METRE.) )"
+UNITS = {
+    "nanometre": MILLIMETRE.replace("MILLI", "NANO"),
+    "decimetre": MILLIMETRE.replace("MILLI", "DECI"),
+    "mil": _converted("MIL", "2.54E-2", ".MILLI."),
+    "inch": _converted("inch", "0.0254", "$"),
+}
+
+
+def _width_to_opencascade(path):
+    with contextlib.ExitStack() as stack:
+        gmsh.initialize(readConfigFiles=False, interruptible=False)
+        stack.callback(gmsh.finalize)
+        gmsh.option.setNumber("General.Terminal", 0)
+        gmsh.option.setString("Geometry.OCCTargetUnit", "MM")
+        gmsh.open(str(path))
+        return np.ptp(np.reshape(gmsh.model.getBoundingBox(-1, -1), (2, 3))[:, 0])
+
+
+@pytest.mark.parametrize("name", ["millimetre", *UNITS])
+def test_a_step_files_unit_is_that_of_its_shape(step, tmp_path, name):
+    others = (
+        f"#8000={MILLIMETRE.replace('.MILLI.', '$')}; /* it's for a density; */\n"
+        f"#8001={_converted('FOOT', '304.8', '.MILLI.').replace('#9', '#7')};\n"
+    )
+    text = step.read_text().replace(MILLIMETRE, UNITS.get(name, MILLIMETRE))
+    (path := tmp_path / "a.step").write_text(text.replace("DATA;\n", "DATA;\n" + others))
+    mesh = load(path, size=2)
+    assert np.ptp(mesh.nodes[..., 0]) == pytest.approx(3)
+    assert mesh.notices[0].endswith(f"the file's unit, the {name}.")
+
+
+def test_a_second_unit_in_a_step_file_keeps_its_ratio(step, tmp_path):
+    """A solid in inches comes first, so one in millimetres shrinks to 1/25.4 of its numbers."""
+    head, body, tail = re.split(r"(?<=DATA;)|(?=ENDSEC;\s*END-)", step.read_text())
+    first = body.replace(MILLIMETRE, UNITS["inch"])
+    second = re.sub(r"#(\d+)", r"#1000\1", body)
+    data, unit = in_own_unit((head + first + second + tail).encode())
+    kept = data[data.index(b"\n#10001=") :]
+    (tmp_path / "a.step").write_bytes(head.encode() + kept)
+    assert unit == "the inch"
+    assert _width_to_opencascade(tmp_path / "a.step") == pytest.approx(3 / 25.4, rel=1e-4)
+
+
 @pytest.mark.parametrize("binary", [False, True])
 def test_an_open_vessel_gets_a_cap_on_each_end(tmp_path, binary):
     triangles = writers.tube(64)
@@ -67,7 +122,7 @@ def test_an_open_vessel_gets_a_cap_on_each_end(tmp_path, binary):
 
 def test_a_hole_in_the_wall_is_no_end():
     triangles = np.delete(writers.tube(), 100, axis=0)
-    surface = closed(triangles, np.zeros(len(triangles), int), [""])
+    surface = closed(triangles, np.ones(len(triangles), int), {})
     assert list(surface.names.values()) == ["wall", "cap_1", "cap_2"]
     assert "Mended 1 hole" in surface.notices[1]
 
@@ -79,13 +134,13 @@ def test_an_end_that_is_not_convex_is_capped():
         (3 + 0.3 * x) * np.cos(2 * y),
         (3 + 0.3 * x) * np.sin(2 * y),
     )
-    surface = closed(triangles, np.zeros(len(triangles), int), [""])
+    surface = closed(triangles, np.ones(len(triangles), int), {})
     cap = np.linalg.norm(surface.normals[surface.faces == 2], axis=1).sum()
     assert cap == pytest.approx(surface.volume / 3) == pytest.approx(1.8 * np.pi, rel=0.03)
 
 
 def test_a_closed_surface_is_numbered_by_its_edges_or_named_by_its_solids(tmp_path):
-    whole = closed(triangles := writers.tube(), np.zeros(len(triangles), int), [""])
+    whole = closed(triangles := writers.tube(), np.ones(len(triangles), int), {})
     corners = whole.points[whole.triangles]
     mesh = load(writers.stl(tmp_path / "a.stl", {"part": corners}), size=0.7)
     assert [(group.number, group.name) for group in mesh.boundaries] == [

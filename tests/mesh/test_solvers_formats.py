@@ -168,3 +168,51 @@ def test_counts_beyond_the_file_allocate_nothing(tmp_path):
     for path in sorted(tmp_path.iterdir()):
         with pytest.raises(MeshError, match=r"announces|unpacks|a binary one with"):
             load(path)
+
+
+def _fluent(zones, names, nodes="(10 (1 1 4 1 2)(0 0 1 0 1 1 0 1))"):
+    """A square, whose left side is a velocity inlet and whose right side a pressure outlet."""
+    return f"""(0 "no section: (13 (9 1 2 3 2)(1 2))") (12 (1 1 1 1 3)) {nodes}
+        (13 (3 1 2 3 2)(1 2 1 0  3 4 1 0))  (13 (4 3 2 3 0)(
+        )) (13 ({zones[0]} 3 3 a 2)(4 1 1 0))  (13 ({zones[1]} 4 4 5 2)(2 3 1 0))
+        (45 (4 wall empty)()) (45 ({names[0]} velocity-inlet in)())
+        (45 ({names[1]} pressure-outlet "way out")())"""
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        _fluent(["a", "10"], ["10", "16"]),
+        _fluent(["a", "10"], ["a", "10"]),
+        _fluent(["10", "16"], ["10", "16"]),
+        _fluent(["5", "6"], ["5", "6"], "(10 (1 1 4 1)(0 0 1 0 1 1 0 1))"),
+        _fluent(["5", "6"], ["5", "6"], "(2 3) (10 (1 1 4 1 3)(0 0 0 1 0 0 1 1 0 0 1 0))"),
+    ],
+    ids=["decimal", "letters", "hexadecimal", "no dimension", "three coordinates"],
+)
+def test_fluents_dialects_and_empty_zones(tmp_path, text):
+    (tmp_path / "a.msh").write_text(text)
+    mesh = load(tmp_path / "a.msh")
+    x = {g.name: mesh.facet_nodes()[g.members][..., 0].mean() for g in mesh.boundaries}
+    assert x == {None: 0.5, "in": 0, "way out": 1}
+
+
+@pytest.mark.parametrize("order", [1, 2])
+def test_su2_from_gmsh_with_and_without_markers(export, assert_same, tmp_path, order):
+    path, expected = (export("pipe", suffix, ElementOrder=order) for suffix in (".su2", ".msh"))
+    assert_same(path, expected, by=("name",))
+    (tmp_path / "a.su2").write_text(path.read_text().partition("NMARK")[0])
+    assert_same(tmp_path / "a.su2", expected, by=())
+    assert load(tmp_path / "a.su2").boundaries == []
+
+
+@pytest.mark.parametrize("suffix", [".vtk", ".su2", ".bdf", ".inp"])
+@pytest.mark.parametrize("name", ["prisms", "pyramids"])
+def test_quadratic_prisms_and_pyramids_from_gmsh(export, name, suffix):
+    path = export("", suffix, SOLIDS[name] + GROUPS, ElementOrder=2, SecondOrderIncomplete=1)
+    assert volume(load(path)) == pytest.approx(1)
+
+
+def test_a_packed_gmsh_mesh_is_not_taken_for_fluents(files, assert_same, tmp_path):
+    (tmp_path / "a.msh.gz").write_bytes(gzip.compress(files["pipe"].read_bytes()))
+    assert_same(tmp_path / "a.msh.gz", files["pipe"], atol=0)

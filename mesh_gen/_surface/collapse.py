@@ -10,7 +10,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from mesh_gen._limits import TINY
-from mesh_gen._surface import Surface, area_vectors
+from mesh_gen._surface.triangles import Surface, area_vectors
 
 _ROUNDS = 60
 _MOST_SHIFT = 0.05
@@ -53,7 +53,8 @@ def _collapses(
         return a[short], b[short]
     gone, kept = a[short], b[short]
     # A vertex on the border of two faces may only move along that border.
-    borders = np.bincount(a, sides[b, a] != np.repeat(faces, 3), count)[gone]
+    borders_at = np.bincount(a, sides[b, a] != np.repeat(faces, 3), count)
+    borders = borders_at[gone]
     allowed = (borders == 0) | ((borders == 2) & (sides[gone, kept] != sides[kept, gone]))
     allowed &= (links[gone] * links[kept]).sum(axis=1) == 2  # Else the surface would be pinched.
     gone, kept = gone[allowed], kept[allowed]
@@ -62,12 +63,15 @@ def _collapses(
 
     edge, triangle = around[gone].nonzero()
     old, corners = area_vectors(x[triangles])[triangle], triangles[triangle]
-    new = area_vectors(x[np.where(corners == gone[edge, None], kept[edge, None], corners)])
+    moved = np.where(corners == gone[edge, None], kept[edge, None], corners)
+    new = area_vectors(x[moved])
     areas = np.linalg.norm(old, axis=1) + TINY
     shifts = np.bincount(edge, ((x[kept] - x[gone])[edge] * old).sum(axis=1) ** 2 / areas)
     mean = np.column_stack([np.bincount(edge, each) for each in old.T])[edge]
     stays = (corners != kept[edge, None]).all(axis=1)
-    folds = stays & ~(_alike(new, old) | _alike(new, mean))
+    # A triangle of the wall with all its corners on a cap's rim would lie on that cap.
+    flap = borders_at[moved].all(axis=1) & ~borders_at[corners].all(axis=1)
+    folds = stays & (flap | ~(_alike(new, old) | _alike(new, mean)))
     good = (shifts < (_MOST_SHIFT * length) ** 2 * np.bincount(edge, areas)) & ~(
         np.bincount(edge, folds) > 0
     )
