@@ -1,6 +1,5 @@
 """A flow in time: each step is planned, taken, judged and measured."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -16,6 +15,7 @@ from stokes_gen._flow.schemes import defaults
 from stokes_gen._flow.schemes.bdf import Bdf
 from stokes_gen._flow.schemes.clock import BlowUpError, Clock, rung_below
 from stokes_gen._flow.schemes.errors import Errors
+from stokes_gen._flow.schemes.kinks import Kinks, Stop
 from stokes_gen._flow.schemes.order import OrderController
 from stokes_gen._flow.schemes.projection import PressureCorrection
 from stokes_gen._flow.schemes.scheme import Levels, Scheme
@@ -62,6 +62,7 @@ class UnsteadyFlow(Simulation):
         self._inherited, self.repeated, self._earlier = False, 0, 0
         super().__init__(case, domain, options)
         self._choose(time)
+        self.notices += self._kinks.notices() if self._step_size else []
         tau = instant(self._next_time(), case.rho)
         self.system.update(self.system.coefficients.changed(tau=tau))
         self.linear.stokes  # noqa: B018  The initial projection needs it, so it counts as set-up.
@@ -103,10 +104,11 @@ class UnsteadyFlow(Simulation):
         self.state = state
         self.measurements.take(state, clock.cfl)
         self.averages.add(before, state.t, self.scheme.at, self.measurements.surfaces.shear)
+        allowance = self._step_size.allowance if self._step_size else 0.0
         if errors:
-            self._order.learn(errors)
+            self._order.learn(errors, allowance and min(allowance, self._kinks.most))
         if errors and self._step_size:
-            bend = self.measurements.bend()
+            bend = 0.0 if allowance else self.measurements.bend()  # Forces jump at a kink.
             self._step_size.follow(state, state.t - before, errors, self._order.order, bend)
             self._forecast.remember(state.t)
         if clock.finished:
@@ -167,10 +169,11 @@ class UnsteadyFlow(Simulation):
         self.clock = Clock(time.end, time.step, time.cfl, time.max_step)
         self.clock.watchful = time.convection == "explicit" and not time.tolerance
         self._order = OrderController(self.equations, time, self._highest)
-        self._step_size, self._stop = None, (math.inf, math.inf)
+        self._step_size, self._stop = None, Stop()
         if time.tolerance:
             self._step_size = StepSizeController(time.tolerance, 1 + len(self.case.scalars))
             self._forecast = Forecast(self.equations.data, time.end)
+            self._kinks = Kinks(self.equations, self.clock, self._forecast, time.tolerance)
         self.rtol = self.options.rtol or defaults.default_rtol(time)
 
     def _build(self) -> None:
@@ -186,18 +189,24 @@ class UnsteadyFlow(Simulation):
         if not controller:
             return clock.next_time()
         step = min(controller.step or clock.first_step(), clock.max_step)
+        step = min(step, self._kinks.longest_step())
         if self.time.convection == "explicit" and self.equations.convective:
             step = min(step, clock.explicit_step())
-        while not self._forecast.allows(clock.t, step):
+        while not self._forecast.allows(
+            clock.t, step, self._kinks.scatter(clock.t, clock.t + step)
+        ):
             step = rung_below(step / 2)
-        return clock.time_after(step, self._stop[0])
+        return clock.time_toward(step, self._next_stop().before)
 
-    def _attempt(self, t: float) -> Levels:
+    def _next_stop(self) -> Stop:
+        return min(self._stop, self._kinks.next_stop())
+
+    def _attempt(self, t: float, kink: Vector | None = None) -> Levels:
         plan = self._order.plan(t - self.clock.t, self.scheme.levels[0], self.clock.rate)
         if self._step_size:
             self._step_size.penalty = plan.order if plan.crude and self.equations.convective else 1
         try:
-            return self.scheme.step(t, plan)
+            return self.scheme.step(t, plan._replace(kink=kink))
         except ConvergenceError as error:
             raise ConvergenceError(f"{error} (the CFL number was {self.clock.cfl:.3g})") from None
 
@@ -223,13 +232,17 @@ class UnsteadyFlow(Simulation):
         clock, controller, failed, iterations = self.clock, self._step_size, 0, 0
         assert controller
         for attempt in range(_ATTEMPTS):
-            if self._stop[0] - clock.t <= _ARRIVED * controller.step:
-                self._pass_jump()
+            stop = self._next_stop()
+            if stop.jumps and stop.before - clock.t <= _ARRIVED * controller.step:
+                self._pass_jump(stop.after)
             t = self._next_time()
             if t - clock.t < _SHORTEST * (clock.t or clock.max_step):
                 break
+            controller.allowance = self._kinks.allowance(self.measurements.columns()["time"], t)
+            slope = self._kinks.change_of_slope() if len(self.scheme.levels) > 1 else None
+            kink = None if slope is None else self._solver.kink(slope, t - clock.t)
             try:
-                levels = self._attempt(t)
+                levels = self._attempt(t, kink)
             except (ConvergenceError, OutOfRangeError):  # The guess alone may be out of range.
                 if (failed := failed + 1) == _FAILED_SOLVES or t - clock.t < _TOO_SHORT * t:
                     raise
@@ -240,7 +253,7 @@ class UnsteadyFlow(Simulation):
                 if controller.judge(levels[0], taken, errors, attempt):
                     return [replace(levels[0], iterations=iterations), *levels[1:]], errors
                 if jump := self._forecast.jump(clock.t, t):
-                    self._stop, controller.step = jump, taken
+                    self._stop, controller.step = Stop(*jump), taken
                     continue
             finally:
                 self.repeated += bool(attempt)
@@ -262,10 +275,10 @@ class UnsteadyFlow(Simulation):
             f"estimated; from t = {self.clock.t:g} on, the step follows the CFL number"
         )
 
-    def _pass_jump(self) -> None:
+    def _pass_jump(self, t: float) -> None:
         """Start afresh just after a jump in the data, across which no polynomial holds."""
         assert self._step_size
-        (_, t), self._stop = self._stop, (math.inf, math.inf)
+        self._stop = Stop()
         self._begin_anew(t, self._step_size.step)
         self._forecast.remember(t)
 

@@ -55,7 +55,7 @@ def test_a_kink_costs_few_steps_and_no_accuracy(channel):
     short = finished(fed(channel, "max(0, min(t - 0.5, 1))", {"end": 2, "step": 2e-3}))
     name = "probes/in/velocity"
     assert steered[name][-1] == pytest.approx(short[name][-1], abs=2e-5)
-    assert len(steered["time"]) < 350
+    assert len(steered["time"]) < 200
 
 
 def test_still_water_under_a_changing_gravity_takes_the_longest_steps(channel):

@@ -23,10 +23,13 @@ _ROUNDING = 1e-9
 
 
 class Forecast:
-    """Construction and all methods but ``allows`` are collective.
+    """Construction and the methods from ``remember`` on are collective.
 
     Args:
         end: The last time.
+
+    Attributes:
+        greatest: The greatest size of each kind of data.
     """
 
     def __init__(self, data: Conditions, end: float) -> None:
@@ -36,23 +39,31 @@ class Forecast:
         self._times = times if data.foreseeable else np.zeros(0)
         squares = [[each @ each for each in data.values(t)] for t in self._times.tolist()]
         self._sizes = np.sqrt(total(self._comm, squares or np.zeros((0, 1))))
-        self._ranges = (
-            np.ptp(self._sizes, axis=0) + _ROUNDING * self._sizes.max(axis=0) if squares else 0
-        )
+        self.greatest = self._sizes.max(axis=0, initial=0)
+        self._ranges = np.ptp(self._sizes, axis=0) + _ROUNDING * self.greatest if squares else 0
         self._known: list[Reals] = []
         self._changes = 0
 
-    def allows(self, t: float, step: float) -> bool:
+    def allows(self, t: float, step: float, scatter: float) -> bool:
         """Return whether a step from t passes over no pulse that its ends would hide.
 
-        A smooth peak does not count: the data have then changed by more in the time before.
+        A smooth peak does not count: the data have then changed by more in the time before. Nor
+        does noise, whose scatter is given relative to the data's size.
         """
         earlier, first, last = np.searchsorted(self._times, [t - step, t, t + step], "right")
         if last - first < 2:
             return True
         within, before = self._sizes[first - 1 : last + 1], self._sizes[max(earlier - 1, 0) : first]
         hidden = np.ptp(within, axis=0) - np.abs(within[-1] - within[0])
-        return bool((hidden <= np.ptp(before, axis=0) + _UNSEEN * self._ranges).all())
+        unseen = _UNSEEN * self._ranges + 2 * scatter * self.greatest
+        return bool((hidden <= np.ptp(before, axis=0) + unseen).all())
+
+    def still_to_grow(self, t: float) -> float:
+        """Return the least factor by which data that change will exceed their size up to t."""
+        so_far = self._sizes[: np.searchsorted(self._times, t, "right")].max(axis=0)
+        changing = self._ranges > 2 * _ROUNDING * self.greatest
+        shares = so_far[changing] / self.greatest[changing]
+        return 1 / max(float(shares.max()), _ROUNDING) if shares.size else 1.0
 
     def remember(self, t: float) -> None:
         """Note the data of an accepted step. A caller's function may revise them later."""

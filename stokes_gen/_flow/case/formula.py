@@ -5,7 +5,7 @@ The text never reaches Python's own parser: a formula can only do arithmetic.
 
 import math
 import re
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, NoReturn
 
@@ -122,6 +122,16 @@ class Formula:
             else:
                 drifting.append(step == "t")
         return not drifting[0]
+
+    def parts(self) -> Iterator["Formula"]:
+        """Yield each operation with its arguments as a formula, the inner ones first."""
+        operations, starts = self._operations, list[int]()
+        for k, step in enumerate(self.program):
+            if isinstance(step, str) and step in operations:
+                del starts[len(starts) - operations[step][1] + 1 :]
+                yield replace(self, program=self.program[starts[-1] : k + 1])
+            else:
+                starts.append(k)
 
     def bind(self, x: NDArray[np.float64]) -> Callable[..., Any]:
         """Return the formula as a function of t at the points x, of shape (3, n).

@@ -18,6 +18,16 @@ from stokes_gen._flow.case.columns import choose, is_numbering
 ROUNDING = 1e-9
 """Times that differ by this share of a table's span are equal."""
 
+_NEIGHBOURS, _TYPICAL = 101, 90
+"""What is typical of a table near a row is this percentile of so many rows. It is high, so that the
+stairs of a signal with few digits count as noise. A shorter table has only corners."""
+
+_OUTSTANDING = 4
+"""A row that bends the line so many times more than is typical is a corner, and no noise."""
+
+_MOST_NOISE = 0.2
+"""A scatter above this share of the largest value is the signal itself."""
+
 
 @dataclass(frozen=True, eq=False)
 class Table:
@@ -44,17 +54,48 @@ class Table:
         inside = np.clip(t, first, last)
         return np.where(abs(t - inside) <= ROUNDING * (last - first), self._between(inside), np.nan)
 
+    @property
+    def closed(self) -> bool:
+        """Whether it repeats, and its last row stands at the time of the next period's first."""
+        span = self.times[-1] - self.times[0]
+        return self.period is not None and bool(self.period <= (1 + ROUNDING) * span)
+
+    @cached_property
+    def scatter(self) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
+        """How far it strays from a smooth curve near each row, and whether that is noise.
+
+        The first is relative to the largest value, and infinite at a corner of the signal.
+        """
+        t, v = self.times, self.values / (np.abs(self.values).max() or 1)
+        scatter, noisy = np.full(t.size, np.inf), np.zeros(t.size, bool)
+        if t.size > _NEIGHBOURS:
+            from scipy.ndimage import percentile_filter
+
+            before, after = np.diff(t[:-1]), np.diff(t[1:])
+            off_chord = v[1:-1] - (after * v[:-2] + before * v[2:]) / (before + after)
+            # Per unit of curvature, a smooth signal's is smooth however uneven the rows are.
+            erratic = np.pad(np.diff(off_chord / (before * after), 2), 1, "edge") * before * after
+            bend, noise = (
+                percentile_filter(np.abs(each), _TYPICAL, _NEIGHBOURS)
+                for each in (off_chord, erratic)
+            )
+            # That is twice what a chord misses of its arc, and three deviations of a noise.
+            near = (bend + noise) / 2
+            plain = (np.abs(off_chord) <= _OUTSTANDING * bend + ROUNDING) & (near < _MOST_NOISE)
+            scatter[1:-1], noisy[1:-1] = np.where(plain, near, np.inf), plain & (noise > bend)
+        return scatter, noisy
+
     @cached_property
     def _between(self) -> Callable[[Any], Any]:
         times, values = self.times, self.values
-        if self.period and self.period > (1 + ROUNDING) * (times[-1] - times[0]):
+        if self.period and not self.closed:
             times, values = np.append(times, times[0] + self.period), np.append(values, values[0])
         if not self.cubic:
             return lambda t: np.interp(t, times, values)
         from scipy.interpolate import CubicSpline
 
-        closed = self.period and values[0] == values[-1]
-        return CubicSpline(times, values, bc_type="periodic" if closed else "not-a-knot")
+        smooth = self.period and values[0] == values[-1]
+        return CubicSpline(times, values, bc_type="periodic" if smooth else "not-a-knot")
 
 
 def read_columns(

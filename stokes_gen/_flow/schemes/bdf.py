@@ -61,7 +61,7 @@ class Bdf:
         return self.levels[0]
 
     def step(self, t: float, plan: Plan) -> Levels:
-        levels = self.levels
+        levels = self.levels if plan.kink is None else self._straightened(plan.kink)
         if self._estimated and len(levels) == 1:
             return first_step.corrected(self._stages, levels[0], t, plan._replace(order=2))
         if len(levels) < plan.order:
@@ -120,6 +120,17 @@ class Bdf:
             self.levels.append(State(t, x, reference, scalars, circuits))
         self._solver.recycling.restore(self._stored_corrections(checkpoint))
         return self.levels[0]
+
+    def _straightened(self, kink: Vector) -> Levels:
+        """Return the levels as the flow after a kink would have had them, so that it is smooth.
+
+        The velocities change by a gradient, which only the pressure feels.
+        """
+        now, (slope, pressure) = self.levels[0].t, self.system.split(kink)
+        return [
+            replace(level, x=level.x + np.append((level.t - now) * slope, pressure))
+            for level in self.levels
+        ]
 
     def _stored_corrections(self, checkpoint: Checkpoint) -> list[Vector]:
         """Any vector will do as one, so outlets that the checkpoint lacks get zeros."""

@@ -117,16 +117,25 @@ class Clock:
         """Return a short step. A fluid at rest says nothing about the speeds to come."""
         return rung_below(self.explicit_step() * _FIRST_SHARE)
 
-    def time_after(self, step: float, stop: float = math.inf) -> float:
-        """Return the time after a step of about that length, at most the end or an earlier stop."""
-        end = min(self.end, stop)
-        left = end - self.t
+    def time_after(self, step: float) -> float:
+        """Return the time after a step of about that length, at most the end."""
+        left = self.end - self.t
         if left <= step * (1 + _ROUNDING):
-            return end
+            return self.end
         if left < _SPLIT_BELOW * step:
             return self.t + left / 2
         count = (self.t + step) / step
         return round(count) * step if abs(count - round(count)) < _ROUNDING else self.t + step
+
+    def time_toward(self, step: float, stop: float) -> float:
+        """Return the time after one of the equal steps of about that length to a stop."""
+        if stop >= self.end:
+            return self.time_after(step)
+        # Less than a rung must not split the way, or steps could never grow to a table's spacing.
+        if stop - self.t <= min(step * 2 ** (1 / _RUNGS), self.max_step):
+            return stop
+        count = math.ceil((stop - self.t) / step - _ROUNDING)
+        return stop if count <= 1 else self.t + (stop - self.t) / count
 
     def record(self, t: float, rate: float, convective: bool) -> None:
         """Note a finished step and its CFL number for a step of 1.

@@ -21,6 +21,9 @@ _OF_ITSELF = 1e-13
 _CLEAR = 100
 """A miss must be this many times the noise to say anything of the flow's roughness."""
 
+_MISS_PER_ERROR = 10
+"""In equal steps of order 4, a miss is about so many times the step's error."""
+
 
 class Errors:
     """All sizes are root mean squares over the nodes, which are dense where the flow matters.
@@ -90,15 +93,18 @@ class Errors:
         now = float((self.misses[order] / error).max()) / spread * math.factorial(order) / harmonic
         return span / now ** (1 / (order + 1)) if now else math.inf
 
-    def roughness(self, order: int) -> float | None:
+    def roughness(self, order: int, excused: float = 0.0) -> float | None:
         """Return about the angle by which the flow turns in a step, as that order sees it.
 
         It compares two lower degrees, since a smooth flow's miss may pass through zero in one.
+
+        Args:
+            excused: An error, relative to the speed, that comes from the data and not the flow.
         """
         if not {order, order - 2} <= self.misses.keys():
             return None
+        miss = np.maximum(self.misses[order] - _MISS_PER_ERROR * excused * self.speed, 0)
         angles = (
-            (self.misses[order] / (self.misses[order - k] + _CLEAR * self.noise)) ** (1 / k)
-            for k in (1, 2)
+            (miss / (self.misses[order - k] + _CLEAR * self.noise)) ** (1 / k) for k in (1, 2)
         )
         return float(np.minimum(*angles).max())

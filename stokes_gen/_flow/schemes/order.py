@@ -59,13 +59,13 @@ class OrderController:
         crude = not self._implicit and (order <= _A_STABLE or self._convection == "explicit")
         return Plan(order, self._implicit, degree, crude)
 
-    def learn(self, errors: Errors) -> None:
-        """Choose the order and the guess after an accepted step."""
+    def learn(self, errors: Errors, excused: float = 0.0) -> None:
+        """Choose the order and the guess after an accepted step; see ``Errors.roughness``."""
         order, self._held = self.order, self._held + 1
         known = min(order, max(errors.misses))
-        while known > self._lowest and (errors.roughness(known) or 0) > _ROUGH:
+        while known > self._lowest and (errors.roughness(known, excused) or 0) > _ROUGH:
             self.order = known = known - 1
-        above = errors.roughness(order + 1)
+        above = errors.roughness(order + 1, excused)
         if above is not None and above < _SMOOTH and order == self.order < self._highest:
             self.order += self._held > order
         self._held *= self.order == order

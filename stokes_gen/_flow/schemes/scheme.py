@@ -18,12 +18,14 @@ class Plan(NamedTuple):
         degree: That of the polynomial through earlier levels which gives its guess.
         crude: Whether an explicit convection is not the guess's, but extrapolated to a degree less.
             That allows longer steps, and multiplies the error of a carried wave by the order.
+        kink: How much ∂u/∂t and the pressure jump at the step's start, if they do.
     """
 
     order: int
     implicit: bool
     degree: int
     crude: bool = False
+    kink: Vector | None = None
 
 
 class Scheme(Protocol):

@@ -55,10 +55,11 @@ class StepSizeController:
     Attributes:
         step: The length that the next attempt should have; 0 before the first.
         penalty: How many times its formula's own error the present attempt makes.
+        allowance: The error that the data's kinks excuse in it, if that is above the tolerance.
     """
 
     def __init__(self, tolerance: float, count: int) -> None:
-        self._tolerance, self.penalty = tolerance, 1
+        self._tolerance, self.penalty, self.allowance = tolerance, 1, 0.0
         self.step = self._trial_time = 0.0
         self._peak = self._trial_speed = np.zeros(count)
         self._spare = self._delay = 0
@@ -96,8 +97,10 @@ class StepSizeController:
         if bend > 0:
             readable = math.sqrt(8 * _PEAK * math.sqrt(self._tolerance) / bend)
             best = min(best, max(readable, _FOR_PEAKS * best))
-        # The clock may have cut this step a little, to meet the end or its limit.
-        self.step = max(taken, min(self.step, rung_below(min(best, _RECOVERY * taken))))
+        # The clock may have cut this step a little, to meet the end or its limit, or by half, to
+        # meet a table's row.
+        regained = (_MOST_RATIO if self.allowance else _RECOVERY) * taken
+        self.step = max(taken, min(self.step, rung_below(min(best, regained))))
         longer = rung_below(min(_SAFETY * best, _MOST_RATIO * taken))
         self._spare = self._spare + 1 if longer > _LONGER * self.step else 0
         least_delay = order if order > _A_STABLE else 1
@@ -128,4 +131,5 @@ class StepSizeController:
     def _allowed(self, state: State, errors: Errors) -> Vector:
         trial_speed = self._trial_speed if state.t <= self._trial_time else 0
         speed = np.maximum(np.maximum(self._peak, errors.speed), trial_speed)
-        return np.maximum(self._tolerance * speed / self.penalty, errors.noise)
+        share = max(self._tolerance / self.penalty, self.allowance)
+        return np.maximum(share * speed, errors.noise)

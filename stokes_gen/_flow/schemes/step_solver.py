@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from stokes_gen._common.errors import ConvergenceError
+from stokes_gen._common.ranks import total
 from stokes_gen._flow.measurements.table import Measurements
 from stokes_gen._flow.physics.jacobian_solver import JacobianSolver
 from stokes_gen._flow.physics.state import Parameters, State
@@ -31,6 +32,9 @@ _NEWTON_STEPS = 40
 
 _INSTANT = 1e-6
 """In this share of a step viscosity has no time to act, so a solve is an L² projection."""
+
+_PARALLEL = 1e-6
+"""Two kinks have the same shape if they differ by this share, after scaling."""
 
 
 def instant(step: float, rho: float) -> float:
@@ -65,6 +69,7 @@ class StepSolver:
         self.recycling = Recycling(flow)
         self._newton = Newton(flow.problem, self.recycling)
         self._passive = Newton(passive.problem, passive) if passive else None
+        self._kink: tuple[Vector, Vector] | None = None
 
     def aim(self, rtol: float, second_order: bool) -> None:
         """Set the relative residual that every step must reach, and the kind of its guess."""
@@ -72,12 +77,37 @@ class StepSolver:
 
     def project(self, t: float, step: float, velocity: Vector) -> Vector:
         """Return the nearest solenoidal flow with the boundary values of t, and no pressure."""
-        equations, system = self._equations, self._equations.system
         self.recycling.restore([])
+        x = self._nearest(velocity, self._equations.boundary_values(t), step)
+        x[self._equations.system.n_u :] = 0
+        return x
+
+    def kink(self, slope: Vector, step: float) -> Vector | None:
+        """Return how ∂u/∂t and the pressure jump, given that of the boundary values' slope.
+
+        In an instant only inertia acts, so it is a projection too. A table's kinks mostly differ by
+        a factor, and then share one solve.
+        """
+        system, rho = self._equations.system, self._equations.rho
+        if not (size := system.norm(slope)):
+            return None
+        if self._kink:
+            known, response = self._kink
+            factor = total(system.comm, known @ slope)[0]
+            if system.norm(slope - factor * known) <= _PARALLEL * size:
+                return np.asarray(factor * response)
+        response = self._nearest(np.zeros(system.n_u), slope, step)
+        response[system.n_u :] *= rho * instant(step, rho)
+        self._kink = slope / size, response / size
+        return response
+
+    def _nearest(self, velocity: Vector, boundary: Vector, step: float) -> Vector:
+        """Return the nearest solenoidal velocity with some boundary values, and its pressure."""
+        system = self._equations.system
         given = np.pad(velocity, (0, system.n_p))
-        x = system.with_boundary_values(given.copy(), equations.boundary_values(t))
+        x = system.with_boundary_values(given.copy(), boundary)
         (method := self._solver.flow.stokes).update(
-            system.coefficients.changed(tau=instant(step, equations.rho))
+            system.coefficients.changed(tau=instant(step, self._equations.rho))
         )
         b = system.apply(given)
         b[system.n_u :] = 0
@@ -88,7 +118,7 @@ class StepSolver:
             d, outcome = method.solve_lifted(Lifted(r, np.zeros(0, int), np.zeros(0), 0.0))
             method.rtol = usual
             self._judge(outcome, outcome.iterations, "the initial velocity's projection")
-            x[: system.n_u] += d[: system.n_u]
+            x += d
         return x
 
     def solve(self, parameters: Parameters, guess: State, settled: bool) -> State:
