@@ -14,6 +14,12 @@ from stokes_gen._solver.method import Method
 from stokes_gen._solver.outcome import Monitor, Outcome
 from stokes_gen._solver.petsc.garbage import free_dropped
 
+_ROOM = 100, 1000, 10_000
+"""The room for the pivots that the zero block delays, in per cent, for each attempt."""
+
+_TOO_LITTLE_ROOM = -8, -9
+"""MUMPS's codes for a work array that is too small."""
+
 
 class Direct(Method):
     """LDLᵀ of [[A, −Bᵀ], [−B, 0]], or LU if convection or an outflow's term breaks the symmetry.
@@ -38,22 +44,7 @@ class Direct(Method):
             else _stokes_matrix(system)
         )
 
-        self._factors = PETSc.PC().create(system.comm)
-        self._factors.setOptionsPrefix("direct_")
-        self._factors.setOperators(K)
-        self._factors.setType("cholesky" if self._symmetrised and system.symmetric else "lu")
-        self._factors.setFactorSolverType("mumps")
-        self._factors.setFactorSetUpSolverType()
-        self._factors.getFactorMatrix().setOptionsPrefix("direct_")
-        # Room for the pivots that the zero block delays, in percent.
-        self._factors.getFactorMatrix().setMumpsIcntl(14, 100)
-        self._factors.setFromOptions()
-        self._factors.setUp()
-        if code := min(self._factors.getFactorMatrix().getMumpsInfog(1), 0):
-            raise StokesGenError(
-                f"MUMPS could not factorise the system (INFOG(1) = {code}): it is singular, as on "
-                "a mesh too coarse for the element, or too large for the memory"
-            )
+        self._factors = _factorised(K, self._symmetrised and system.symmetric)
         self._right, self._step = K.createVecs()
 
     def approximate(self, r: Vector) -> Vector:
@@ -73,6 +64,31 @@ class Direct(Method):
 def direct_for(operator: OseenOperator, rtol: float, max_iterations: int) -> Direct:
     """Return the method for an Oseen operator."""
     return Direct(operator.system, rtol, max_iterations, operator)
+
+
+def _factorised(K: PETSc.Mat, symmetric: bool) -> PETSc.PC:
+    for room in _ROOM:
+        factors = PETSc.PC().create(K.comm)
+        factors.setOptionsPrefix("direct_")
+        factors.setOperators(K)
+        factors.setType("cholesky" if symmetric else "lu")
+        factors.setFactorSolverType("mumps")
+        factors.setFactorSetUpSolverType()
+        factors.getFactorMatrix().setOptionsPrefix("direct_")
+        factors.getFactorMatrix().setMumpsIcntl(14, room)
+        factors.setFromOptions()
+        factors.setUp()
+        if (code := factors.getFactorMatrix().getMumpsInfog(1)) >= 0:
+            return factors
+        factors.destroy()
+        if code not in _TOO_LITTLE_ROOM:
+            break
+    cause = (
+        "its work array is too small; raise -direct_mat_mumps_icntl_14"
+        if code in _TOO_LITTLE_ROOM
+        else "it is singular, as on a mesh too coarse for the element, or too large for the memory"
+    )
+    raise StokesGenError(f"MUMPS could not factorise the system (INFOG(1) = {code}): {cause}")
 
 
 def _stokes_matrix(system: StokesSystem) -> PETSc.Mat:
