@@ -15,8 +15,8 @@ from stokes_gen._nonlinear.problem import Iterate
 from stokes_gen._operator.coefficients import Coefficients
 from stokes_gen._operator.spaces import Vector
 
-_STRIDE = 16
-"""The steps between two samples. A sample costs up to half a step."""
+_STRIDE, _EARLY = 32, (1, 4, 16)
+"""The steps between two samples, and those that are sampled before. One costs up to half a step."""
 
 _SAVED = "checks/"
 
@@ -161,7 +161,7 @@ def _is_sampled(energies: Vector) -> bool:
     That depends on the history alone, so that a restart changes nothing.
     """
     count = energies.size
-    if count % _STRIDE == 0 or count.bit_count() == 1:
+    if count % _STRIDE == 0 or count in _EARLY:
         return True
-    rose = energies[-2] > energies[-3]
+    rose = count > 2 and energies[-2] > energies[-3]
     return bool(rose and energies[-1] < energies[-2] and energies[-2] == energies.max())
