@@ -162,7 +162,7 @@ def start(draft: Draft, dice: Dice) -> None:
     """An initial velocity, which neither meets the boundary conditions nor is solenoidal."""
     if draft.drive != "rest" and dice.chance(0.15):
         x, y = draft.frame.x[:2]
-        draft.case["initial"] = draft.frame.vector([f"0.5*sin(3*{y})", f"0.2*sin(3*{x})"], SPEED)
+        draft.case["initial"] = draft.frame.vector([f"0.5*sin(3*{y})", f"0.2*sin(pi*{x})"], SPEED)
 
 
 def measurements(draft: Draft, dice: Dice) -> None:

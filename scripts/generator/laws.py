@@ -9,7 +9,7 @@ from generator.frame import PRESSURE, SPEED, Array, Unit
 from stokes_gen._results.record import History
 
 _LEAK = 1e-4
-"""The share of the flow that may go missing: the solver's tolerance, with a wide margin."""
+"""The share of the flow that may go missing, or ten times a step's tolerance if that is more."""
 
 _CREATED, _LOST = 0.1, 0.3
 """The shares of the largest power that may appear and vanish, on these few cells."""
@@ -29,10 +29,10 @@ _DIGITS = 1e-11
 
 def broken(draft: Draft, history: History) -> Iterator[str]:
     """Yield what one run has broken."""
+    leak = max(_LEAK, 10 * draft.case["time"].get("tolerance", 0)) if draft.end else _LEAK
+    limits = {"mass": (-leak, leak), "energy": (-_LOST, _CREATED)}
     for name, defects in history.balances.items():
-        low, high = {"mass": (-_LEAK, _LEAK), "energy": (-_LOST, _CREATED)}.get(
-            name, (-_SCALAR_DEFECT, _SCALAR_DEFECT)
-        )
+        low, high = limits.get(name, (-_SCALAR_DEFECT, _SCALAR_DEFECT))
         if not (low <= defects.min() and defects.max() <= high):
             yield f"the balance of {name} is off by {defects[abs(defects).argmax()]:+.2g}"
     for name, (low, high) in draft.bounds.items():

@@ -51,7 +51,7 @@ def dye(draft: Draft, dice: Dice) -> None:
     # A closed streamline's steady value is set by diffusion alone.
     diffusivity = 1 / dice.between(0.1, 1e5 if draft.end or not closed else 1e3)
     scalar: dict[str, Any] = {"diffusivity": f(diffusivity, DIFFUSIVITY)}
-    scalar["initial"] = f.scalar(dice.choice(["0", f"(1 + tanh(8*({x} - 0.9)))/2"]))
+    scalar["initial"] = f.scalar(dice.choice(["0", f"(1 - tanh(3*cos(pi*{x})))/2"]))
     source = "lid" if draft.drive == "periodic" else "inlet"
     boundaries = {source: {"value": f.scalar(dice.choice(["1", f"(1 + tanh(8*({y} - 0.4)))/2"]))}}
     floor = dice.pick({None: 3, "value": 1, "transfer": 1, "flux": 1})
