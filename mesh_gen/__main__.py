@@ -69,7 +69,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     info.add_argument("--tags", metavar="FILE", help="the facet tags of an XDMF or DOLFIN mesh")
     info.add_argument(
-        "--size", type=float, help="the cell size for STEP or STL, in the file's unit"
+        "--size", type=float, help="the cell size for STEP, STL or VTP, in the file's unit"
     )
     info.add_argument("--scale", type=float, help="a factor for all coordinates")
     return parser

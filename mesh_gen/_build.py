@@ -75,7 +75,7 @@ def read(
     size: float | None = None,
     scale: float | None = None,
 ) -> Domain:
-    """Read a mesh file, run a .geo script, or mesh a STEP or STL file. Collective.
+    """Read a mesh file, run a .geo script, or mesh a STEP file or a surface. Collective.
 
     Args:
         path: The file, or SimVascular's folder. Only rank 0 opens it.
@@ -88,7 +88,7 @@ def read(
             that it can refuse a job that is too large. What it raises is raised on all ranks.
             ``square`` and ``cube`` also call it with an estimate before they run gmsh, and so
             does a script on which gmsh takes more than two seconds.
-        size: The cell size for a STEP or STL file, in its own unit; by default it suits the shape.
+        size: The cell size for STEP or a surface, in its own unit; by default it suits the shape.
         scale: A factor for all coordinates, such as 1e-3 from millimetres to metres.
 
     Raises:
