@@ -59,12 +59,11 @@ def _outcome(record: RunRecord) -> str:
         state = "split scheme, not a coupled solution"
     parts = [state or record.status.upper()]
     if record.steps is not None:
-        # The iterations are those of the whole history, from before a restart too.
-        whole = max(record.steps, record.history.time.size if record.history else 0)
-        own = f" ({record.steps:,} since the restart)" if whole > record.steps else ""
-        parts.append(counted(whole, "step") + own)
+        parts.append(counted(record.steps, "step"))
     if record.iterations is not None:
         parts.append(counted(record.iterations, "iteration"))
+    if record.steps is not None and record.history and record.history.time.size > record.steps:
+        parts[-1] += f" since the restart ({counted(record.history.time.size, 'step')} in all)"
     if record.residual is not None:
         parts.append(f"{'largest ' * (record.steps is not None)}residual {record.residual:.1e}")
     return ", ".join(parts)
@@ -94,7 +93,7 @@ def _measurements(record: RunRecord) -> dict[str, str]:
         for name, series in history.probe_velocities.items()
     }
     return {
-        "reached": "" if record.steps is None else f"t = {history.time[-1]:g}",
+        "reached": _reached(record, history),
         "scheme": _scheme(history),
         **{f"force {name}": text for name, text in forces.items()},
         **{f"torque {name}": _vector(each[-1]) for name, each in history.torques.items()},
@@ -107,6 +106,15 @@ def _measurements(record: RunRecord) -> dict[str, str]:
             for scalar, series in history.fluxes.items()
         },
     }
+
+
+def _reached(record: RunRecord, history: History) -> str:
+    if record.steps is not None:
+        return f"t = {history.time[-1]:g}"
+    share = history.scalars.get("reynolds_share", [1])[-1]
+    return (
+        "" if share == 1 else f"{share:.1%} of the Reynolds number, to which these numbers belong"
+    )
 
 
 def _scheme(history: History) -> str:

@@ -14,7 +14,7 @@ from mpi4py import MPI
 
 from mesh_gen import Domain
 from stokes_gen._common.errors import ConvergenceError, InputError, StokesGenError
-from stokes_gen._common.ranks import on_root
+from stokes_gen._common.ranks import largest, on_root
 from stokes_gen._common.timing import Stopwatch
 from stokes_gen._flow.case.model import Case
 from stokes_gen._flow.checkpoint import read_checkpoint, write_checkpoint
@@ -24,6 +24,7 @@ from stokes_gen._flow.signals import StopRequests
 from stokes_gen._flow.simulation import Simulation, SolverOptions
 from stokes_gen._flow.steady.flow import SteadyFlow, steady_velocity
 from stokes_gen._flow.unsteady import UnsteadyFlow
+from stokes_gen._nonlinear.newton import StopSearch
 from stokes_gen._results.fields.paraview import FieldSeries, write_fields
 from stokes_gen._results.fields.picture import draw_flow, draw_wall_shear
 from stokes_gen._results.history import write_history
@@ -90,14 +91,34 @@ def _run_steady(
     if options.restart is not None:
         flow.restore(read_checkpoint(options.restart, V, Q))
     setup_seconds = watch.lap()
-    outcome = flow.solve(lambda stage, size: log.info("Newton, %s: residual %.2e", stage, size))
-    record = _record(flow, "converged" if outcome.converged else "unconverged", outcome.reason)
-    record.setup_seconds, record.solve_seconds = setup_seconds, watch.lap()
+    comm, stopped_by = domain.mesh.comm, 0
+
+    def report(stage: str, size: float) -> None:
+        nonlocal stopped_by
+        if stopped_by := int(largest(comm, stop.received)):
+            stop.received = stopped_by
+            raise StopSearch(f"stopped by {signal.Signals(stopped_by).name}")
+        log.info("Newton, %s: residual %.2e", stage, size)
+
+    with StopRequests() as stop:
+        outcome = flow.solve(report)
+        solve_seconds = watch.lap()
+        write_checkpoint(folder, V, Q, flow.checkpoint())
+    if outcome.converged:
+        record = _record(flow, "converged", outcome.reason)
+    elif stopped_by:
+        message = f"{outcome.reason.rstrip('.')}. restart={folder} goes on from there."
+        record = _record(flow, "interrupted", message)
+    else:
+        record = _record(flow, "unconverged", outcome.reason)
+    if record.history and not outcome.converged:  # Its row must not pass for the answer.
+        share = np.full(1, flow.reynolds_share)
+        record.history.scalars |= {"converged": np.zeros(1), "reynolds_share": share}
+    record.setup_seconds, record.solve_seconds = setup_seconds, solve_seconds
     record.residual_history = tuple(outcome.history)
     record.inner_iterations, record.tau = outcome.inner_iterations, math.inf
     if options.fields:
         write_fields(folder, *flow.functions())
-    write_checkpoint(folder, V, Q, flow.checkpoint())
     return flow, record
 
 
@@ -138,19 +159,21 @@ def _run_in_time(
         if isinstance(error, StokesGenError) or flow.system.comm.size == 1:
             files.keep_last_good(error)
         if not isinstance(error, ConvergenceError):
-            raise _stopped(flow, files, options) from error
+            raise _stopped(flow, files, options, earlier_steps) from error
         status, message = "unconverged", f"{str(error).rstrip('.')}. {files.last_checkpoint()}"
-    record = _record(flow, status, message)
+    record = _record(flow, status, message, earlier_steps)
     record.setup_seconds, record.solve_seconds = setup_seconds, watch.lap() - files.seconds
     record.inner_iterations = {"repeated_steps": flow.repeated}
     record.phases = {"output": files.seconds}
-    record.steps, record.tau = clock.steps - earlier_steps, flow.system.coefficients.tau
+    record.tau = flow.system.coefficients.tau
     return flow, record
 
 
-def _stopped(flow: UnsteadyFlow, files: "_Files", options: FlowOptions) -> "StoppedError":
+def _stopped(
+    flow: UnsteadyFlow, files: "_Files", options: FlowOptions, earlier: int
+) -> "StoppedError":
     """Write the history so far. This must not communicate, since other ranks may have gone on."""
-    record, kept = _record(flow, "failed", ""), files.last_checkpoint()
+    record, kept = _record(flow, "failed", "", earlier), files.last_checkpoint()
     if record.history is not None and record.history.time.size:
         kept = f"The history up to t = {record.history.time[-1]:g} is in {files.folder}. {kept}"
         if flow.system.comm.rank == 0:
@@ -245,7 +268,10 @@ def _march(flow: UnsteadyFlow, files: _Files, options: FlowOptions) -> tuple[Sta
     return "interrupted", f"stopped by {signal.Signals(votes[0]).name}. {files.last_checkpoint()}"
 
 
-def _record(flow: Simulation, status: Status, message: str) -> RunRecord:
+def _record(
+    flow: Simulation, status: Status, message: str, earlier: int | None = None
+) -> RunRecord:
+    """Return the record. In time, its counts leave out the steps from before a restart."""
     system, options, history = flow.system, flow.options, flow.measurements.history()
     return RunRecord(
         status=status,
@@ -262,7 +288,8 @@ def _record(flow: Simulation, status: Status, message: str) -> RunRecord:
         volume=system.volume,
         ranks=system.comm.size,
         coupled=listing(options.method).coupled,
-        iterations=int(history.scalars["iterations"].sum()),
+        steps=None if earlier is None else history.time.size - earlier,
+        iterations=int(history.scalars["iterations"][earlier:].sum()),
         residual=float(history.scalars["residual"].max()) if history.time.size else None,
         notices=tuple(flow.notices),
         history=history,

@@ -11,7 +11,8 @@ from stokes_gen._solver import round_off
 from stokes_gen._solver.outcome import Outcome
 
 type Progress = Callable[[str, float], None]
-"""Called on all ranks before each step, with the strategy's stage and the relative residual."""
+"""Called on all ranks before each step, with the strategy's stage and the relative residual.
+It may raise ``StopSearch``, on all ranks."""
 
 ROUGH = 0.03
 """The reduction of a linear solve far from the solution, where the step is rough in any case."""
@@ -24,6 +25,10 @@ KRYLOV_STEPS = 300
 
 _HALVINGS = 8
 """How often a step is halved that leads to where the problem has no residual."""
+
+
+class StopSearch(Exception):
+    """Ends all solves for now. Its text says why."""
 
 
 class Strategy(ABC):
@@ -62,12 +67,14 @@ class Newton:
 
     Attributes:
         steps: The linear systems that it has formed, in all its solves.
+        latest: The iterate from which it took its latest step, or is about to.
     """
 
     def __init__(
         self, problem: Problem, solver: LinearSolver, progress: Progress | None = None
     ) -> None:
         self.problem, self.solver, self.progress, self.steps = problem, solver, progress, 0
+        self.latest: Iterate | None = None
 
     def solve(
         self, now: Iterate, strategy: Strategy, rtol: float, limit: int, share: float = math.inf
@@ -85,6 +92,7 @@ class Newton:
         while not (arrived := self._arrived(now, norm, history, strategy, goal, rtol)):
             if reason := _hopeless(history, strategy, limit):
                 break
+            self.latest = now
             if self.progress:
                 self.progress(strategy.stage, history[-1])
             if len(history) == 1 or not strategy.keeps_jacobian:

@@ -25,6 +25,9 @@ _LEAST_SHARE, _LEAST_STRAIN = 1e-4, 1e-6
 """A law sees a shear rate of at least this share of its root mean square over the fluid, and at
 least the rate that gives this strain over the whole run. A power law has no value at zero."""
 
+_OTHER_STARTS = [4.0**-k for k in range(16)] + [4.0**k for k in range(1, 8)]
+"""Multiples of a first shear rate to try. Boundary values beside fluid at rest give too much."""
+
 _CONTRAST = 1e20
 """No solver can resolve a greater ratio of viscosities."""
 
@@ -121,13 +124,19 @@ class Material:
             squares = total(system.comm, np.vdot(system.points.weights, _shear(strains[0])))[0]
             mean = math.sqrt(squares / system.volume)
         floor = max(mean * (1 if uniform_shear else _LEAST_SHARE), self._least)
-        try:
-            cells = read(self.cells, strains[0])
-        except OutOfRangeError:
-            if floor or velocity is None:
-                raise
-            floor = 1.0  # Nothing moves yet, so any rate will do for a start.
-            cells = read(self.cells, strains[0])
+        floors = [floor]
+        if velocity is not None and (uniform_shear or not floor):
+            # This is no flow yet, so any rate within the law's range will do for a start.
+            floors += [(floor or 1.0) * factor for factor in _OTHER_STARTS]
+        failures = []
+        for floor in floors:  # noqa: B007  ``read`` uses it.
+            try:
+                cells = read(self.cells, strains[0])
+                break
+            except OutOfRangeError as error:
+                failures.append(error)
+        else:
+            raise failures[0]
         outflow = read(self.outflow, strains[1]) if self.outflow else None
         state = MaterialState(
             cells,

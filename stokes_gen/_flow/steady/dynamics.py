@@ -6,6 +6,7 @@ inertia, block Gauss–Seidel between the flow and the scalars leaves an unstabl
 """
 
 import math
+from contextlib import suppress
 
 import numpy as np
 
@@ -43,6 +44,9 @@ _FIRST_FLOW, _SCALARS = 1e-3, 3e-3
 
 _FIRST_SHARE = 0.3
 """The first step is this share of the time in which the flow crosses the domain."""
+
+_HALVINGS = 12
+"""How often a first flow is halved that leaves the range of a law."""
 
 CREEPING = 30
 """Below this Reynolds number, Stokes flow is a good start."""
@@ -89,6 +93,12 @@ class Dynamics:
         """The Jacobians that it has formed."""
         return sum(each.steps for each in {self._whole, self._flow, self._scalars})
 
+    @property
+    def latest(self) -> Vector | None:
+        """The state that it has come to, if it has taken any step."""
+        reached = self._whole.latest or self._flow.latest
+        return reached.x if reached else None
+
     def from_guess(self, x: Vector, step: float = math.inf) -> tuple[Evaluation, Outcome]:
         """Return the solution, or the last iterate, given a flow and the first step."""
         now = self._problem.evaluate(x, self._steady)
@@ -127,12 +137,19 @@ class Dynamics:
             if self._reynolds(x) < CREEPING:
                 break
             step = self._first_step(x)
-        return x
+        return self._within_range(g, x)
 
     def reynolds(self, x: Vector) -> float:
         """Return a flow's Reynolds number, for the viscosity that it makes."""
         self._learn(self._problem.evaluate(x, self._steady))
         return self._reynolds(x)
+
+    def _within_range(self, g: Vector, x: Vector) -> Vector:
+        """Return a first flow, slowed if it leaves a law's range, as a thickening fluid's may."""
+        for share in 0.5 ** np.arange(_HALVINGS):
+            with suppress(OutOfRangeError):
+                return self._problem.evaluate(g + share * (x - g), self._steady).x
+        return x
 
     def _start(self, g: Vector, primed: bool) -> tuple[Vector, float]:
         """Return a first state, and the step to take from there."""

@@ -11,7 +11,7 @@ from stokes_gen._flow.physics.state import NOTHING
 from stokes_gen._flow.simulation import Simulation, SolverOptions
 from stokes_gen._flow.steady.search import Search
 from stokes_gen._nonlinear.continuation import ContinuationPoint
-from stokes_gen._nonlinear.newton import Newton, Progress
+from stokes_gen._nonlinear.newton import Newton, Progress, StopSearch
 from stokes_gen._nonlinear.problem import Iterate
 from stokes_gen._nonlinear.strategies import Damped, Linear
 from stokes_gen._operator.anchoring import free_motion, locked_vertex
@@ -59,6 +59,11 @@ class SteadyFlow(Simulation):
         if plain or not listing(options.method).oseen:
             self.linear.stokes  # noqa: B018  It counts as set-up, and checks the method's options.
 
+    @property
+    def reynolds_share(self) -> float:
+        """The share of the case's Reynolds number at which the flow that is kept is steady."""
+        return self._inertia if self.equations.convective else 1.0
+
     def restore(self, checkpoint: Checkpoint) -> None:
         """Take the last flow of a checkpoint, steady or in time, as the first guess."""
         equations, case = self.equations, self.case
@@ -87,7 +92,8 @@ class SteadyFlow(Simulation):
     def solve(self, progress: Progress | None = None) -> Outcome:
         """Solve and measure. What was reached is kept even if the outcome says that it failed.
 
-        The outcome's ``reason`` is a whole message.
+        The outcome's ``reason`` is a whole message. ``progress`` may stop the search, which is
+        such a failure.
         """
         problem, case, guess = self.problem, self.case, None
         rest = problem.join(0, np.zeros(self.system.size), self._scalars, self._circuits)
@@ -122,9 +128,12 @@ class SteadyFlow(Simulation):
             if linear
             else Damped("scalars")
         )
-        now, own = Newton(solver.problem, solver, progress).solve(
-            start, strategy, self.rtol, _SCALAR_STEPS
-        )
+        newton = Newton(solver.problem, solver, progress)
+        try:
+            now, own = newton.solve(start, strategy, self.rtol, _SCALAR_STEPS)
+        except StopSearch as stop:
+            now = newton.latest or start
+            own = Outcome(False, 0, [], str(stop), newton.problem.norm(now, None).size)
         outcome.inner_iterations["scalars"] = solver.iterations
         outcome.notices += own.notices
         outcome.residual = max(outcome.residual or 0, own.residual or 0)

@@ -62,6 +62,7 @@ class ReynoldsContinuation:
         self.notices: list[str] = []
         self.counts: dict[str, int] = {}
         self.reached: ContinuationPoint
+        self.last: Iterate
         self._where = ""
 
     def from_guess(self, guess: ContinuationPoint) -> Outcome | None:
@@ -75,9 +76,10 @@ class ReynoldsContinuation:
         Args:
             x: A state with the boundary values, and unless it is ``at_rest``, a first flow.
         """
+        self.reached, self._where = ContinuationPoint(0, x), "it had not begun"
         points, first = self._coarse_points(x, at_rest)
         self._solver.flow.expire()
-        self.reached, self._where, highest = points[-1], "on the coarse level only", 1.0
+        highest = 1.0
         for parameter, state in reversed(points):
             if parameter <= highest:
                 highest = parameter * math.exp(-_STEP)
@@ -90,6 +92,10 @@ class ReynoldsContinuation:
     def spent(self) -> bool:
         """Whether no step is left."""
         return self.fine.steps >= self._limit
+
+    def give_way(self) -> None:
+        """Note that pseudo-time takes over, its own or its caller's."""
+        self.notices.append("the continuation stalled, so the search went on in pseudo-time")
 
     def how_far(self) -> str:
         """Return a sentence on where it came to, without its full stop."""
@@ -117,19 +123,24 @@ class ReynoldsContinuation:
         )
         effect = 0 if failed(outcome) else coarse.step_norm(now.x)(step)
         first = 1 / max(effect / _FIRST_EFFECT, 1)
-        if effect > NEAR:
-            strategy = Continuation(points, first, self._parameters, _name)
-            newton.solve(strategy.predict(newton), strategy, 0, _STEPS)
-        self.counts = {"coarse_newton": newton.steps + 1, "coarse_gmres": coarse.iterations}
+        try:
+            if effect > NEAR:
+                strategy = Continuation(points, first, self._parameters, _name)
+                newton.solve(strategy.predict(newton), strategy, 0, _STEPS)
+        finally:  # What is reached counts also if the search is stopped.
+            self.reached, self._where = points[-1], "on the coarse level only"
+            self.counts = {"coarse_newton": newton.steps + 1, "coarse_gmres": coarse.iterations}
         return points, first
 
     def _arrive(self, points: list[ContinuationPoint], step: float) -> Outcome | None:
         """Go on to the solution on the fine level."""
         if points[-1].parameter != 1:
             strategy = Continuation(points, step, self._parameters, _name)
-            self._solve(strategy.predict(self.fine), strategy)
-            if len(points) > 1:
-                self.reached, self._where = points[-1], ""
+            try:
+                self._solve(strategy.predict(self.fine), strategy)
+            finally:
+                if len(points) > 1:
+                    self.reached, self._where = points[-1], ""
         last = points[-1]
         return (last.parameter == 1 and self._correct(last)) or self._in_pseudo_time(last.x)
 
@@ -137,16 +148,22 @@ class ReynoldsContinuation:
         """Take Newton steps at one parameter: to the tolerance if that is 1, or else until near."""
         parameter, x = start
         strategy = Damped(_name(parameter), impatient=True, near=parameter != 1)
-        now, outcome = self._solve(self._problem.evaluate(x, self._parameters(parameter)), strategy)
-        if best := now if outcome.converged else strategy.trusted:
-            self.reached, self._where = ContinuationPoint(parameter, best.x), ""
+        try:
+            now, outcome = self._solve(
+                self._problem.evaluate(x, self._parameters(parameter)), strategy
+            )
+        finally:
+            if strategy.trusted:
+                self.reached, self._where = ContinuationPoint(parameter, strategy.trusted.x), ""
+        if outcome.converged:
+            self.reached, self._where = ContinuationPoint(parameter, now.x), ""
         return outcome if outcome.converged else None
 
     def _in_pseudo_time(self, x: Vector) -> Outcome | None:
         system = self._problem.system
         if not self._to_the_end or self.spent:
             return None
-        self.notices.append("the continuation stalled, so the search went on in pseudo-time")
+        self.give_way()
         speed = system.speed(x[: system.n_u])
         strategy = ByResidual(_OF_CROSSING * system.length / speed if speed else math.inf)
         now, outcome = self._solve(self._problem.evaluate(x, self._parameters(1)), strategy)

@@ -7,7 +7,8 @@ from stokes_gen._flow.physics.problem import Evaluation
 from stokes_gen._flow.steady.dynamics import CREEPING, Dynamics
 from stokes_gen._flow.steady.reynolds import ReynoldsContinuation
 from stokes_gen._nonlinear.continuation import ContinuationPoint
-from stokes_gen._nonlinear.newton import Newton, Progress
+from stokes_gen._nonlinear.newton import Newton, Progress, StopSearch
+from stokes_gen._nonlinear.problem import Iterate
 from stokes_gen._nonlinear.strategies import Linear
 from stokes_gen._operator.spaces import Vector
 from stokes_gen._solver.outcome import Outcome
@@ -89,27 +90,39 @@ class Search:
 
     def _continued(self, rest: Vector, guess: ContinuationPoint | None) -> Found:
         way = ReynoldsContinuation(self._solver, self._rtol, self._limit, self._progress)
-        outcome = way.from_guess(guess) if guess else None
-        if not (outcome or way.spent):
-            if guess:
-                way.notices.append(
-                    "the first guess led to no steady flow, so the search began again from rest"
-                )
-            outcome = way.from_rest(rest, at_rest=True)
+        try:
+            outcome = way.from_guess(guess) if guess else None
+            if not (outcome or way.spent):
+                if guess:
+                    way.notices.append(
+                        "the first guess led to no steady flow, so the search began again from rest"
+                    )
+                outcome = way.from_rest(rest, at_rest=True)
+        except StopSearch as stop:
+            return self._account(way, None, stop=stop)
         return self._account(way, outcome)
 
-    def _account(self, way: ReynoldsContinuation, outcome: Outcome | None) -> Found:
-        problem, (inertia, x), now = self._problem, way.reached, way.last
+    def _account(
+        self,
+        way: ReynoldsContinuation,
+        outcome: Outcome | None,
+        elsewhere: int = 0,
+        stop: StopSearch | None = None,
+    ) -> Found:
+        """Return a continuation's result or its best flow, given the steps spent elsewhere."""
+        problem, (inertia, x), steps = self._problem, way.reached, way.fine.steps + elsewhere
         if outcome is None:
-            size = problem.norm(problem.evaluate(x, self._equations.parameters())).size
-            now = problem.evaluate(x, self._equations.parameters(inertia=inertia))
+            size = self._size(x)
+            now: Iterate = problem.evaluate(x, self._equations.parameters(inertia=inertia))
             stabilise = "" if self._equations.case.streamline else "add stabilisation=streamline, "
             reason = (
-                f"{self._unconverged(size, way.fine.steps)}. {way.how_far()}, and that flow is "
-                f"kept. Refine the mesh, {stabilise}{_IN_TIME}"
+                f"{self._unconverged(size, steps, stop)}. {way.how_far()}, and that flow is kept."
             )
+            reason += "" if stop else f" Refine the mesh, {stabilise}{_IN_TIME}"
             outcome = Outcome(False, 0, [size], reason, size)
-        outcome.iterations, outcome.history[:-1] = way.fine.steps, way.history
+        else:
+            now = way.last
+        outcome.iterations, outcome.history[:-1] = steps, way.history
         outcome.notices[:0] = way.notices
         outcome.inner_iterations = {"preconditioners": self._solver.flow.builds, **way.counts}
         assert isinstance(now, Evaluation)
@@ -119,36 +132,52 @@ class Search:
         self, rest: Vector, guess: ContinuationPoint | None, primed: bool
     ) -> Found:
         way = Dynamics(self._solver, self._exact, self._rtol, self._limit, self._progress)
-        earlier, counts = 0, {}
-        if guess:
-            now, outcome = way.from_guess(guess.x)
-        elif self._equations.case.active:
-            now, outcome = way.from_rest(rest, primed)
-        else:
-            x = way.first_flow(rest)
-            if way.reynolds(x) > CREEPING:
-                parts = self._solver, self._rtol, self._limit, self._progress
-                continuation = ReynoldsContinuation(*parts, to_the_end=False)
-                arrived = continuation.from_rest(x, at_rest=False)
-                if arrived or continuation.fine.steps >= self._limit:
-                    found = self._account(continuation, arrived)
-                    found.outcome.iterations += way.steps
-                    return found
-                way.notices.append("the continuation stalled, so the search went on in pseudo-time")
-                earlier, counts = continuation.fine.steps, continuation.counts
-            now, outcome = way.from_first_flow(x, earlier)
-        outcome.iterations, outcome.inner_iterations = earlier + way.steps, counts
+        continuation, stop = None, None
+        try:
+            if guess:
+                now, outcome = way.from_guess(guess.x)
+            elif self._equations.case.active:
+                now, outcome = way.from_rest(rest, primed)
+            else:
+                x, earlier = way.first_flow(rest), 0
+                if way.reynolds(x) > CREEPING:
+                    parts = self._solver, self._rtol, self._limit, self._progress
+                    continuation = ReynoldsContinuation(*parts, to_the_end=False)
+                    arrived = continuation.from_rest(x, at_rest=False)
+                    if arrived or continuation.fine.steps >= self._limit:
+                        return self._account(continuation, arrived, way.steps)
+                    continuation.give_way()
+                    earlier = continuation.fine.steps
+                now, outcome = way.from_first_flow(x, earlier)
+        except StopSearch as request:
+            stop, x = request, rest if way.latest is None else way.latest
+            now, size = self._problem.evaluate(x, self._equations.parameters()), self._size(x)
+            outcome = Outcome(False, 0, [size], "", size)
+        outcome.iterations, outcome.inner_iterations = way.steps, {}
         outcome.notices[:0] = way.notices
+        if continuation:
+            # Its flow is steady at some Reynolds number, and the last step in pseudo-time at none.
+            if not outcome.converged and (stop or continuation.reached.parameter):
+                return self._account(continuation, None, way.steps, stop)
+            outcome.iterations += continuation.fine.steps
+            outcome.inner_iterations, outcome.notices[:0] = (
+                continuation.counts,
+                continuation.notices,
+            )
         if not outcome.converged:
             assert outcome.residual is not None
-            outcome.reason = (
-                f"{self._unconverged(outcome.residual, outcome.iterations)}; {outcome.reason}. The "
-                f"last flow is kept. Refine the mesh, {_IN_TIME}"
+            failure = self._unconverged(outcome.residual, outcome.iterations, stop)
+            why, advice = (
+                ("", "") if stop else (f"; {outcome.reason}", f" Refine the mesh, {_IN_TIME}")
             )
+            outcome.reason = f"{failure}{why}. The last flow is kept.{advice}"
         return Found(now, outcome)
 
-    def _unconverged(self, size: float, steps: int) -> str:
+    def _size(self, x: Vector) -> float:
+        return self._problem.norm(self._problem.evaluate(x, self._equations.parameters())).size
+
+    def _unconverged(self, size: float, steps: int, stop: StopSearch | None) -> str:
         return (
-            f"the steady flow did not converge: residual {size:.2e} after {steps} Newton steps, "
-            f"for rtol={self._rtol:g}"
+            f"{stop or 'the steady flow did not converge'}: residual {size:.2e} after {steps} "
+            f"Newton steps, for rtol={self._rtol:g}"
         )
