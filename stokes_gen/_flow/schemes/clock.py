@@ -42,6 +42,10 @@ _RUNAWAY_GROWTH, _RUNAWAY_CFL, _RUNAWAY_RECORD = 1.5, 10, 2
 """A blow-up exceeds all three: the speed's factor in one step, the CFL number, and the speed over
 its highest so far. A stable flow may exceed any one."""
 
+_CRAWL, _CRAWLING_STEPS = 1e-9, 1000
+"""A run will never end whose automatic step stays below this share of it for so many steps. After a
+start or a jump, a step that short soon grows."""
+
 
 class BlowUpError(ConvergenceError):
     """A flow whose speed has run away, so that its last steps are worthless too."""
@@ -61,6 +65,8 @@ class Clock:
         steps: The number of steps taken.
         cfl: The CFL number of the last step.
         watchful: Whether the scheme can be unstable, so that a growing speed is suspect.
+        convective: Whether the flow has convection. Only the advice after a blow-up reads this.
+        coupled: Whether its method could make that implicit; likewise.
     """
 
     def __init__(
@@ -74,6 +80,7 @@ class Clock:
         self.last_step = self._longest_step = self._highest_rate = 0.0
         self._rates: deque[float] = deque([0.0], maxlen=_WINDOW)
         self.end, self._step, self.watchful = end, step, True
+        self.convective, self.coupled, self._crawled = True, True, 0
         self._target = cfl or DEFAULT_CFL
         self.max_step = max_step or end / _STEPS_AT_LEAST
 
@@ -142,11 +149,19 @@ class Clock:
 
         Raises:
             BlowUpError: If the flow has blown up.
+            ConvergenceError: If the steps are too short ever to reach the end.
         """
         step = t - self.t
         self._rates.append(rate)
         if not math.isfinite(rate) or (convective and self._runs_away(step)):
             raise BlowUpError(self.blow_up(t, rate * step))
+        self._crawled = self._crawled + 1 if not self._step and step < _CRAWL * self.end else 0
+        if self._crawled > _CRAWLING_STEPS:
+            raise ConvergenceError(
+                f"at t = {t:g} the automatic step is {step:.2g}, and has been below "
+                f"{_CRAWL * self.end:.2g} for {_CRAWLING_STEPS} steps. At that pace the run would "
+                "take over a billion steps"
+            )
         self.t, self.steps, self.cfl, self.last_step = t, self.steps + 1, rate * step, step
         self._longest_step = max(self._longest_step, step)
         self._highest_rate = max(self._highest_rate, rate)
@@ -158,18 +173,24 @@ class Clock:
             return (
                 f"the flow blew up at t = {t:g}: its speed grew until the automatic step, at a CFL "
                 f"number of {cfl:.2g}, had shrunk from {self._longest_step:.2g} to {step:.2g}. "
-                "Refine the mesh where the speed grows, or lower time.cfl if it is given."
+                + self._remedy()
             )
         before = min(self._rates) * step
-        remedy = (
-            "Shorten the step, or set time.convection=auto."
-            if self._step
-            else "Lower time.cfl, or refine the mesh where the speed grows."
-        )
         return (
             f"the flow blew up at t = {t:g}: the CFL number rose from {before:.3g} to {cfl:.3g} "
-            f"within {len(self._rates) - 1} steps. {remedy}"
+            f"within {len(self._rates) - 1} steps. {self._remedy()}"
         )
+
+    def _remedy(self) -> str:
+        if not self.convective:
+            return "Without convection, only the case's own values and laws can do that."
+        if not self._step:
+            lower = ", or lower time.cfl" * self.watchful  # An implicit step is stable at any.
+            return f"Refine the mesh where the speed grows{lower}."
+        if not self.watchful:
+            return "Shorten the step, or refine the mesh where the speed grows."
+        method = "" if self.coupled else "method=fast and "
+        return f"Shorten the step, or set {method}time.convection=auto."
 
     def memory(self) -> Vector:
         """Return what ``restore`` needs besides the time and the number of steps."""

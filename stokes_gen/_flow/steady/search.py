@@ -16,7 +16,7 @@ from stokes_gen._solver.outcome import Outcome
 LINEAR_SOLVES = 4
 """A linear problem takes one solve. A few more make up for the solver's different norm."""
 
-_IN_TIME = "or run it in time (time.end=T time.step=auto)."
+_IN_TIME = "it in time (time.end=T time.step=auto)"
 
 
 class Found(NamedTuple):
@@ -114,11 +114,10 @@ class Search:
         if outcome is None:
             size = self._size(x)
             now: Iterate = problem.evaluate(x, self._equations.parameters(inertia=inertia))
-            stabilise = "" if self._equations.case.streamline else "add stabilisation=streamline, "
             reason = (
                 f"{self._unconverged(size, steps, stop)}. {way.how_far()}, and that flow is kept."
             )
-            reason += "" if stop else f" Refine the mesh, {stabilise}{_IN_TIME}"
+            reason += "" if stop else self._advice(steps)
             outcome = Outcome(False, 0, [size], reason, size)
         else:
             now = way.last
@@ -168,10 +167,20 @@ class Search:
             assert outcome.residual is not None
             failure = self._unconverged(outcome.residual, outcome.iterations, stop)
             why, advice = (
-                ("", "") if stop else (f"; {outcome.reason}", f" Refine the mesh, {_IN_TIME}")
+                ("", "") if stop else (f"; {outcome.reason}", self._advice(outcome.iterations))
             )
             outcome.reason = f"{failure}{why}. The last flow is kept.{advice}"
         return Found(now, outcome)
+
+    def _advice(self, steps: int) -> str:
+        """Return a sentence on what can help a search that has failed after so many steps."""
+        case, convective = self._equations.case, self._equations.convective
+        if steps >= self._limit:
+            return " Raise max_iterations."
+        if not (convective or case.active):  # Nothing is carried, so no cell is too large for that.
+            return f" There may be no steady flow: run {_IN_TIME} to see."
+        stabilise = "add stabilisation=streamline, " * (convective and not case.streamline)
+        return f" Refine the mesh, {stabilise}or run {_IN_TIME}."
 
     def _size(self, x: Vector) -> float:
         return self._problem.norm(self._problem.evaluate(x, self._equations.parameters())).size
