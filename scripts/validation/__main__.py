@@ -7,7 +7,16 @@ from collections.abc import Sequence
 from mpi4py import MPI
 
 from stokes_gen._common.errors import StokesGenError
-from validation import benchmarks, engineering, exact, long_steps, materials, steady, viscosity
+from validation import (
+    benchmarks,
+    dyes,
+    engineering,
+    exact,
+    long_steps,
+    materials,
+    steady,
+    viscosity,
+)
 from validation.table import HEADER
 
 _CHECKS = {
@@ -34,6 +43,8 @@ _CHECKS = {
     "channels": ("Channels", materials.channels),
     "heated_cavity": ("Heated cavity", materials.heated_cavity),
     "blankenbach": ("Blankenbach", materials.blankenbach),
+    "mixer": ("T mixer", dyes.mixer),
+    "mixing_layer": ("Mixing layer, Pe 1e4", dyes.mixing_layer),
     "periodic": ("Periodic cells", materials.periodic),
     "womersley": ("Womersley, α = 6", engineering.womersley),
     "windkessel": ("Windkessel", engineering.windkessel),

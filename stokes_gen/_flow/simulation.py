@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 from dolfinx import fem
 
 from mesh_gen import Domain
@@ -17,6 +18,7 @@ from stokes_gen._flow.measurements.lines import Samples
 from stokes_gen._flow.measurements.table import Measurements
 from stokes_gen._flow.physics.equations import Equations
 from stokes_gen._flow.physics.jacobian_solver import JacobianSolver
+from stokes_gen._flow.physics.limiter import Limiter
 from stokes_gen._flow.physics.problem import Problem
 from stokes_gen._flow.physics.state import State
 from stokes_gen._flow.view import Functions, View
@@ -47,6 +49,7 @@ class Simulation:
         notices: Whatever was done other than what was asked.
         state: The latest solution; None before the first.
         carried: The names of the scalars, and of a viscosity that varies.
+        limiter: Keeps the scalars within their bounds, if there are any.
         problem: The flow's, with the scalars that act on it. Others are solved after it.
         solver: Solves with that problem's Jacobian.
         linear: Solves with the block for velocity and pressure, by the method that is named.
@@ -73,6 +76,7 @@ class Simulation:
             thin = {n: facets for n, facets in conditions.boundaries.items() if whole.inside(n)}
             self.notices += equations.scalars.notices(thin)
         self.measurements = Measurements(equations, case, self.notices)
+        self.limiter = Limiter(equations.scalars) if equations.scalars else None
         self.state: State | None = None
         self.averages = Averages(equations, case)
         self._lines = {
@@ -119,7 +123,11 @@ class Simulation:
             name for name in others if name in (*self.carried, "mean_velocity", "mean_pressure")
         ]
         functions = {"velocity": u, "pressure": p} | {name: others[name] for name in inside}
-        return {name: each.take(functions) for name, each in self._lines.items()}
+        found = {name: each.take(functions) for name, each in self._lines.items()}
+        if scalars := self.equations.scalars:
+            for columns in found.values():
+                columns |= self._named(scalars.shown(np.array([columns[n] for n in scalars.names])))
+        return found
 
     def _named(self, values: Reals) -> dict[str, Vector]:
         return dict(zip(self.case.scalars, values, strict=True))

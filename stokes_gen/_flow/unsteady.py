@@ -78,6 +78,8 @@ class UnsteadyFlow(Simulation):
     ) -> None:
         """Begin at t = 0 with the case's initial velocity, scalars and circuits, or with others."""
         data, values = self.equations.data, self.equations.initial_scalars(scalars)
+        if scalars and self.equations.scalars:
+            self.equations.scalars.bounds.include(list(values))
         if circuits is None:
             circuits = data.circuits.initial if data.circuits else NOTHING
         initial = data.initial() if velocity is None else velocity
@@ -127,6 +129,7 @@ class UnsteadyFlow(Simulation):
         numbers = {"clock": self.clock.memory(), "planner": self._order.memory()}
         numbers |= {_INHERITED: np.array(self._inherited), **self.equations.data.state()}
         numbers |= self.measurements.checks.state()
+        numbers |= self.equations.scalars.bounds.state() if self.equations.scalars else {}
         if self._step_size:
             numbers["steering"] = self._step_size.memory()
         history = self.measurements.columns()
@@ -148,6 +151,8 @@ class UnsteadyFlow(Simulation):
         self.state = self.scheme.restore(checkpoint)
         self.notices += self.measurements.restore(checkpoint.history)
         self.measurements.checks.restore(numbers)
+        if self.equations.scalars:
+            self.equations.scalars.bounds.restore(numbers, self.state.scalars)
         walls = [
             {name for name in each if name.startswith("wall_shear/")}
             for each in (checkpoint.history, self.measurements.columns())
@@ -206,9 +211,10 @@ class UnsteadyFlow(Simulation):
         if self._step_size:
             self._step_size.penalty = plan.order if plan.crude and self.equations.convective else 1
         try:
-            return self.scheme.step(t, plan._replace(kink=kink))
+            levels = self.scheme.step(t, plan._replace(kink=kink))
         except ConvergenceError as error:
             raise ConvergenceError(f"{error} (the CFL number was {self.clock.cfl:.3g})") from None
+        return self.limiter.step(levels, t - self.clock.t) if self.limiter else levels
 
     def _given_step(self) -> tuple[Levels, Errors | None]:
         t = self.clock.next_time()

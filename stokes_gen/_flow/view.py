@@ -49,7 +49,7 @@ class View:
         velocity, above = system.split(state.x)
         _fill(u, system.V, velocity)
         _fill(p, system.Q, above + equations.reference_pressure(state.reference))
-        rows = list(state.scalars)
+        rows = list(equations.scalars.shown(state.scalars)) if equations.scalars else []
         if len(self._names) > len(rows):
             coefficients = equations.coefficients_of(state)
             means = system.sizes.means(system.V, np.log(system.cell_coefficients(coefficients)[0]))

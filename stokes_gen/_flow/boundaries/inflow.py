@@ -14,6 +14,9 @@ from stokes_gen._operator.spaces import Indices, Reals
 _SHUT = ("wall", "slip")
 """No fluid passes these kinds of boundary."""
 
+_GRAZING = 1e-9
+"""A flow at this angle to a boundary enters only by rounding."""
+
 
 class Inflow:
     """One scalar's. Construction is collective, and the methods do not communicate.
@@ -73,6 +76,12 @@ class Inflow:
         for chosen, sample in self._given:
             values[chosen] = sample(t).reshape(-1, values.shape[1])
         return values
+
+    def entering(self, t: float, velocity: Reals) -> Reals:
+        """Return those of the values that do enter, given the velocity at the local nodes."""
+        u = self.face.phi @ velocity[self.face.nodes]
+        inwards = -(u * self.face.normals).sum(axis=2) * self.is_open(velocity)[:, None]
+        return self.values(t)[inwards > _GRAZING * np.linalg.norm(u, axis=2)]
 
     def is_open(self, velocity: Reals) -> NDArray[np.bool_]:
         """Return whether each facet lets fluid in, given the velocity at the local nodes.

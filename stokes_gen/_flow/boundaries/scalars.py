@@ -118,6 +118,7 @@ class ScalarConditions:
         self.exchanges: list[tuple[Indices, Exchange]] = []
         self._given: list[tuple[Indices, Sampler]] = []
         self._entering: list[Sampler] = []
+        self._levels: list[Sampler] = []
         usual: list[tuple[Field, Reals]] = []
         walls: list[tuple[Field, Indices]] = []
         for label, facets in self.parts.items():
@@ -132,10 +133,11 @@ class ScalarConditions:
                     self.exchanges.append((facets, Exchange(condition, face)))
                 elif condition.contact:
                     walls.append((condition.contact, facets))
+                points = face.points.reshape(-1, face.dim)
                 if condition.backflow:
-                    self._entering.append(
-                        condition.backflow.at(face.points.reshape(-1, face.dim), 1)
-                    )
+                    self._entering.append(condition.backflow.at(points, 1))
+                if level := condition.value or condition.ambient:
+                    self._levels.append(level.at(points, 1, finite=False))
             levels = condition.value, condition.ambient, condition.backflow
             usual += [(each, x[nodes]) for each in levels if each]
         self.contacts = Contacts(walls, V, x) if walls else None
@@ -159,6 +161,13 @@ class ScalarConditions:
         for nodes, sample in self._given:
             mine = nodes < owned.size
             owned[nodes[mine]] = sample(t)[mine, 0]
+
+    def levels(self, t: float) -> list[Reals]:
+        """Return the given and the ambient values, between the nodes too."""
+        return [
+            *(sample(t).ravel() for _, sample in self._given),
+            *(e(t).ravel() for e in self._levels),
+        ]
 
     def values(self, t: float) -> list[Reals]:
         """Return all its data at a time."""

@@ -1,15 +1,42 @@
-"""What each scalar loses through each boundary, carried and diffused."""
+"""What each scalar loses through each boundary, carried and diffused, and its whole balance."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from stokes_gen._common.ranks import total
 from stokes_gen._flow.boundaries.conditions import Conditions
+from stokes_gen._flow.boundaries.kinds import Slip
 from stokes_gen._flow.physics.problem import Evaluation
 from stokes_gen._flow.physics.scalars import Scalars, exchange_keys, inflow_keys
 from stokes_gen._operator.faces import Face
 from stokes_gen._operator.spaces import Reals, Vector, sum_at_nodes, with_ghosts
 from stokes_gen._operator.system import StokesSystem
+from stokes_gen._operator.terms.mass import rate_field
 from stokes_gen._operator.terms.scalar import conductivity_key
+
+
+class Account(NamedTuple):
+    """The terms of one scalar's balance, as rates.
+
+    Attributes:
+        stirred: What is stored or made anywhere, whatever its sign.
+        yielding: The size of the fluxes and reactions that follow the scalar's value.
+        unnamed: The flow that enters where the case gives the scalar no value.
+    """
+
+    stored: float
+    leaving: float
+    entering: float
+    made: float
+    stirred: float
+    yielding: float
+    unnamed: float
+
+    @property
+    def defect(self) -> float:
+        """What has appeared from nowhere."""
+        return self.stored + self.leaving - self.entering - self.made
 
 
 class Fluxes:
@@ -22,13 +49,18 @@ class Fluxes:
     Attributes:
         names: The scalar and the boundary of each flux. A scalar has one for every entry of its own
             ``boundaries`` and of the flow's; ``default`` is what all the others leave.
+        accounts: Each scalar's, in the latest call of ``measure``.
     """
 
     def __init__(self, system: StokesSystem, data: Conditions, scalars: Scalars) -> None:
-        self._system, self._scalars, self._facets = system, scalars, data.assignment.exterior
+        self._system, self._scalars, self._facets = system, scalars, scalars.facets
         self._face = scalars.exterior
         self._held = [Face(system.V, each.held) for each in scalars.conditions]
+        self._slipping = np.zeros(self._facets.size, bool)
+        for label, facets in data.assignment.parts.items():
+            self._slipping |= np.isin(self._facets, facets) & isinstance(data.objects[label], Slip)
         self.names: list[tuple[str, str]] = []
+        self.accounts: list[Account] = []
         self._members: list[Reals] = []
         for name, conditions in zip(scalars.names, scalars.conditions, strict=True):
             entries = {
@@ -46,24 +78,83 @@ class Fluxes:
 
     def measure(self, now: Evaluation) -> Vector:
         """Return them for an iterate of the scalars' equations, positive outwards."""
-        system, scalars, face, sums = self._system, self._scalars, self._face, []
-        velocity = with_ghosts(system.V, now.x[: system.n_u], system.dim)[face.nodes]
+        system, scalars, face = self._system, self._scalars, self._face
+        u, sums, accounts = now.x[: system.n_u], [], []
+        velocity = with_ghosts(system.V, u, system.dim)[face.nodes]
         outflow = face.weights * (face.phi @ velocity * face.normals).sum(axis=-1)
-        for k, conditions in enumerate(scalars.conditions):
-            T = with_ghosts(system.V, now.data[scalars.fields[k].name])[:, 0]
-            fluxes = (scalars.outer_capacity(k, now.parameters.t) * outflow * face.values(T)).sum(1)
-            if (inflow := scalars.inflows[k]).exists:
-                on = np.searchsorted(self._facets, inflow.facets)
-                capacity, entering = (now.data[key] for key in inflow_keys(k))
-                excess = capacity * (inflow.face.values(T) - entering)
-                fluxes[on] += (np.maximum(-outflow[on], 0) * excess).sum(axis=1)
-            for j, (at, each) in enumerate(conditions.exchanges):
-                supply, transfer = (now.data[key] for key in exchange_keys(k, j))
-                loss = each.face.weights * (transfer * each.face.values(T) - supply)
-                fluxes[np.searchsorted(self._facets, at)] += loss.sum(axis=1)
-            fluxes[np.searchsorted(self._facets, conditions.held)] += self._diffused(k, T, now)
-            sums += (self._members[k] @ fluxes).tolist()
-        return total(system.comm, sums)
+        for k, field in enumerate(scalars.fields):
+            T = with_ghosts(system.V, now.data[field.name])[:, 0]
+            capacity = scalars.outer_capacity(k, now.parameters.t)
+            values = face.values(T)
+            fluxes = (capacity * outflow * values).sum(axis=1)
+            fluxes -= capacity.mean(axis=1) * self._leaked(u, T)
+            brought, unnamed = self._brought(k, T, outflow, now)
+            given, responding = self._exchanged(k, T, now)
+            fluxes += brought + given + responding
+            stored, made, stirred, reacting = self._inside(k, now)
+            carried = capacity * np.maximum(outflow, 0) * (values - scalars.levels[k])
+            yielding = abs(responding) + abs(carried).sum(axis=1)
+            crossing = np.maximum([fluxes, -fluxes], 0).sum(axis=1)
+            accounts.append([stored, *crossing, made, stirred, yielding.sum() + reacting, unnamed])
+            sums.append(np.array([fluxes, yielding]) @ self._members[k].T)
+        self.accounts = [Account(*each) for each in total(system.comm, accounts)]
+        found, self._yielding = total(system.comm, np.hstack(sums))
+        return np.asarray(found)
+
+    def corrections(self, surplus: Vector) -> Vector:
+        """Return how the latest fluxes change, if they have brought more than the bounds can hold.
+
+        A sudden hot wall or a long step does that. The terms that follow the scalar then give way,
+        each by the same share.
+        """
+        shares = [s / (a.yielding or np.inf) for s, a in zip(surplus, self.accounts, strict=True)]
+        return np.asarray(np.repeat(shares, [len(e) for e in self._members]) * self._yielding)
+
+    def _inside(self, k: int, now: Evaluation) -> tuple[float, float, float, float]:
+        """Return this rank's storage, source, their magnitudes' sum, and that of any reaction."""
+        scalars, points = self._scalars, self._system.points
+        made, stored = points.weights * scalars.source(k, now.data), np.zeros(1)
+        if now.parameters.rate:
+            change = with_ghosts(self._system.V, now.data[rate_field(scalars.fields[k]).name])
+            capacity = scalars.capacity(k, now.parameters.t)
+            stored = points.weights * capacity * points.values(change[:, 0])
+        size = abs(made).sum()
+        return stored.sum(), made.sum(), abs(stored).sum() + size, size * (not scalars.linear)
+
+    def _brought(self, k: int, T: Reals, outflow: Reals, now: Evaluation) -> tuple[Vector, float]:
+        """Return what the backflow's value changes on each facet, and the unnamed inflow."""
+        inflow, fluxes = self._scalars.inflows[k], np.zeros(self._facets.size)
+        if not inflow.exists:
+            return fluxes, 0.0
+        at = np.searchsorted(self._facets, inflow.facets)
+        capacity, value = (now.data[key] for key in inflow_keys(k))
+        entering = np.maximum(-outflow[at], 0) * (capacity > 0)
+        fluxes[at] = (capacity * entering * (inflow.face.values(T) - value)).sum(axis=1)
+        return fluxes, float(entering[inflow.unnamed].sum())
+
+    def _exchanged(self, k: int, T: Reals, now: Evaluation) -> Reals:
+        """Return what diffuses out through each facet: as given, and in response to the scalar."""
+        conditions, fluxes = self._scalars.conditions[k], np.zeros((2, self._facets.size))
+        for j, (facets, each) in enumerate(conditions.exchanges):
+            supply, transfer = (now.data[key] for key in exchange_keys(k, j))
+            loss = each.face.weights * (transfer * each.face.values(T) - supply)
+            at = np.searchsorted(self._facets, facets)
+            fluxes[int(bool(each.condition.transfer)), at] = loss.sum(axis=1)
+        fluxes[1, np.searchsorted(self._facets, conditions.held)] = self._diffused(k, T, now)
+        return fluxes
+
+    def _leaked(self, u: Vector, T: Reals) -> Vector:
+        """Return each facet's ΠT times the leak of a curved slip wall; see ``terms.leak``."""
+        system, face, slip = self._system, self._face, self._system.constraints.slip
+        leaked = np.zeros(self._facets.size)
+        if slip.leaks is not None:
+            lost, nodes = np.zeros(u.size // system.dim), face.nodes[self._slipping]
+            lost[slip.nodes] = (slip.leaks * u.reshape(-1, system.dim)[slip.nodes]).sum(axis=1)
+            counts = sum_at_nodes(system.V, nodes, np.ones(1))[nodes, 0]
+            linear = np.einsum("fmd,fd->fm", face.hats, T[face.vertices])[self._slipping]
+            shares = with_ghosts(system.V, lost)[nodes, 0] / counts
+            leaked[self._slipping] = (shares * linear).sum(axis=1)
+        return leaked
 
     def _diffused(self, k: int, T: Reals, now: Evaluation) -> Reals:
         face, V = self._held[k], self._system.V

@@ -19,6 +19,7 @@ from stokes_gen._flow.measurements.norms import Norms
 from stokes_gen._flow.measurements.probes import probe_rows
 from stokes_gen._flow.measurements.resolution import Resolution
 from stokes_gen._flow.measurements.reynolds import Reynolds
+from stokes_gen._flow.measurements.scalar_checks import ScalarChecks
 from stokes_gen._flow.measurements.surfaces import Surfaces
 from stokes_gen._flow.physics.equations import Equations
 from stokes_gen._flow.physics.problem import Evaluation, Problem
@@ -99,6 +100,7 @@ class Measurements:
         checks += (
             [Reynolds(equations), Resolution(system, case.rho)] if equations.convective else []
         )
+        checks += [ScalarChecks(equations, self.fluxes)] if self.fluxes else []
         self.checks = Checks(checks, [] if notices is None else notices)
         self._solved: tuple[Problem, Iterate, Iterate]
 
@@ -153,7 +155,8 @@ class Measurements:
         for values in state.scalars:
             linear = np.append(linear, _product(self._at_probes, values))
         if self.fluxes:
-            linear = np.append(linear, state.fluxes * (system.comm.rank == 0))
+            fluxes = state.fluxes + self.fluxes.corrections(state.surplus)
+            linear = np.append(linear, fluxes * (system.comm.rank == 0))
         squares, divergence = self._norms(state.x[: system.n_u])
         energy = self._equations.rho / 2 * squares
         if self._count == len(self._table):
@@ -166,6 +169,11 @@ class Measurements:
         step = (state.order, state.implicit) if self._case.time else ()
         own = state.t, *sums, math.sqrt(squared), cfl, state.iterations, state.residual, *step
         row[: len(own)], last = own, self._table[self._count - 1] if self._count else None
+        if (scalars := self._equations.scalars) and self._case.probes:
+            at = [
+                [self._columns[f"probes/{n}/{s}"] for n in self._case.probes] for s in scalars.names
+            ]
+            row[np.array(at)] = scalars.shown(row[np.array(at)])
         energies = self._table[: self._count + 1, self._columns["kinetic_energy"]]
         row[len(own) :] = self.checks.take(
             Sample(state, *self._solved), energies, None if last is None else last[len(own) :]

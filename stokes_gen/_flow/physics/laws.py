@@ -18,12 +18,15 @@ from stokes_gen._flow.physics.regions import Spread
 from stokes_gen._operator.faces import Face
 from stokes_gen._operator.forms.point import AXES, SHEAR, Law, scalar_field
 from stokes_gen._operator.points import Points
-from stokes_gen._operator.spaces import Reals
+from stokes_gen._operator.spaces import Reals, with_ghosts
 from stokes_gen._operator.system import StokesSystem
 
 _FIRST, _SECOND = 1e-6, 1e-4
 """The step of a first and of a second difference, as a share of the variable's size. Each balances
 truncation against rounding. A step in space is the second share of the cell's least height."""
+
+_INWARDS = 1e-5
+"""A tangent at the end of a range is a secant, over this share of the distance beyond that end."""
 
 _DEMANDS: dict[str, Callable[[Reals], Any]] = {
     "positive": lambda values: (values > 0) & np.isfinite(values),
@@ -40,12 +43,14 @@ class Recipe(NamedTuple):
         demand: What the formula's values must be.
         elsewhere: The formula's value in cells that no region covers. With None, those are refused.
         over: If given, the law is this number, or the law of this name, over the formula.
+        gain_of: If it is a source, the argument that it adds to.
     """
 
     given: Property
     demand: str
     elsewhere: float | None = None
     over: str | float | None = None
+    gain_of: str | None = None
 
 
 class Site:
@@ -57,6 +62,7 @@ class Site:
     Attributes:
         laws: Their descriptions for the terms, by their names.
         arguments: All that they depend on.
+        ranges: By an argument's name, the ends beyond which the laws go on along their tangents.
     """
 
     def __init__(
@@ -84,6 +90,7 @@ class Site:
                 self._lasting.add(name)
         self.arguments = {each for law in self.laws.values() for each in law.arguments}
         self._constants: dict[tuple[str, ...], Reals] = {}
+        self.ranges: Mapping[str, Reals] = {}
 
     def read(
         self, t: float, arguments: Mapping[str, Reals], sizes: Callable[[str], float] | None = None
@@ -99,6 +106,19 @@ class Site:
             reading[name,]
         return reading
 
+    def scalars_at_points(self, values: Reals) -> dict[str, Reals]:
+        """Return the scalars among ``arguments`` at the cells' points. Collective."""
+        system, names = self._system, (scalar_field(k).name for k in range(len(values)))
+        return {
+            name: system.points.values(with_ghosts(system.V, row)[:, 0])
+            for name, row in zip(names, values, strict=True)
+            if name in self.arguments
+        }
+
+    def given(self, name: str, t: float) -> Reals:
+        """Return a law that depends on no field. It may fail on this rank alone."""
+        return Reading(self, t, {}, None)[name,]
+
     def values_of(self, name: str, reading: "Reading") -> dict[tuple[str, ...], Reals]:
         """Return where a law's values are kept: here if they never change."""
         return self._constants if name in self._lasting else reading.found
@@ -112,6 +132,27 @@ class Site:
         check: bool = False,
     ) -> Reals:
         """Return a law, perhaps at the points shifted by some of ``space_steps`` along an axis."""
+        own = {key: arguments[key] for key in self.laws[name].arguments if key in self.ranges}
+        inside = {key: np.clip(each, *self.ranges[key]) for key, each in own.items()}
+        values = self._formula(name, t, {**arguments, **inside}, shift, check)
+        if all(np.array_equal(inside[key], own[key]) for key in own):
+            return values
+        back = {key: each - _INWARDS * (own[key] - each) for key, each in inside.items()}
+        with np.errstate(all="ignore"):
+            rise = (values - self._formula(name, t, {**arguments, **back}, shift, False)) / _INWARDS
+        values = values + np.where(np.isfinite(rise), rise, 0)
+        if (key := self._recipes[name].gain_of) in own:  # It must not push further out.
+            values[values * (own[key] - inside[key]) > 0] = 0
+        return np.asarray(values)
+
+    def _formula(
+        self,
+        name: str,
+        t: float,
+        arguments: Mapping[str, Reals],
+        shift: tuple[int | None, int],
+        check: bool,
+    ) -> Reals:
         recipe, spread = self._recipes[name], self._spreads[name, None, 0]
         if shift[0] is not None and (name, *shift) not in self._spreads:
             self._spreads[name, *shift] = spread.shifted(shift[0], shift[1] * self.space_steps())

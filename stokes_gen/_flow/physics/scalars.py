@@ -15,6 +15,7 @@ from stokes_gen._common.ranks import largest, together, total
 from stokes_gen._flow.boundaries.conditions import Conditions
 from stokes_gen._flow.boundaries.inflow import Inflow
 from stokes_gen._flow.case.model import Case
+from stokes_gen._flow.physics.bounds import Bounds
 from stokes_gen._flow.physics.laws import Reading, Recipe, Site
 from stokes_gen._nonlinear.problem import OutOfRangeError
 from stokes_gen._operator.faces import Face
@@ -37,6 +38,9 @@ do not look large. For a difference quotient it counts as the second."""
 
 _BUOYANCY_STEP = 3e-4
 """As a share of a scalar's size. A density changes by little, so its step must be long."""
+
+TIME = "time of the scalars"
+"""Its key in their data."""
 
 
 def exchange_keys(k: int, j: int) -> tuple[tuple[str], tuple[str]]:
@@ -61,11 +65,13 @@ class Scalars:
         levels: A usual value of each, as a column.
         free: Whether each owned value is unknown.
         faces: Those that their terms name.
+        bounds: Those that each must keep.
+        stabilised: Whether they are made to keep those.
         linear: Whether no source depends on a scalar.
     """
 
     def __init__(self, case: Case, domain: Domain, system: StokesSystem, data: Conditions) -> None:
-        self._system, self._comm, owned = system, system.comm, system.n_u // system.dim
+        self.system, self._comm, owned = system, system.comm, system.n_u // system.dim
         self.names, self.conditions = list(case.scalars), list(data.scalars.values())
         self._given = list(case.scalars.values())
         self.fields = [scalar_field(k) for k in range(len(self.names))]
@@ -78,13 +84,19 @@ class Scalars:
         for k, each in enumerate(case.scalars.values()):
             (name,) = conductivity_key(self.fields[k])
             recipes[name] = Recipe(each.conductivity, "zero or positive")
-            recipes |= {f"source {k}": Recipe(each.source, "finite", 0.0)} if each.source else {}
+            recipes |= (
+                {f"source {k}": Recipe(each.source, "finite", 0.0, gain_of=self.fields[k].name)}
+                if each.source
+                else {}
+            )
             if each.capacity:
                 capacities[f"capacity {k}"] = Recipe(each.capacity, "positive")
         self._site = Site(system, domain, system.points, recipes | capacities, self.names)
         self._outer_site = Site(system, domain, self.exterior, capacities, self.names)
         self._means: dict[str, tuple[Reals, Vector]] = {}
         self.linear = not self._site.arguments
+        self.bounds = Bounds(case, system, self._site, self.conditions, self.inflows)
+        self.stabilised = case.stabilisation != "none"
         self._exchanges = {
             (k, j): exchange
             for k, conditions in enumerate(self.conditions)
@@ -114,10 +126,16 @@ class Scalars:
         return np.array([row[: self.free.shape[1]] for row in rows])
 
     def impose(self, t: float, values: Reals) -> None:
-        """Write the given boundary values into an array."""
+        """Write the given boundary values into an array, and ready the sources for that time."""
         with together(self._comm):
             for conditions, row in zip(self.conditions, values, strict=True):
                 conditions.impose(t, row)
+        if not self.linear:
+            self.bounds.follow(t, values)
+
+    def shown(self, values: Reals) -> Reals:
+        """Return values from between the nodes or the steps, cut off at the bounds like those."""
+        return self.bounds.clip(values) if self.stabilised else values
 
     def spans(self, values: Reals) -> tuple[Vector, Vector]:
         """Return how far each scalar ranges, its level included; and its greatest magnitude."""
@@ -147,7 +165,9 @@ class Scalars:
         for k, field in enumerate(self.fields):
             conductivity, capacity = laws[conductivity_key(field)[0]], laws.get(f"capacity {k}")
             source = laws.get(f"source {k}")
-            terms.append(ScalarTransport(field, conductivity, capacity, source, in_time))
+            terms.append(
+                ScalarTransport(field, conductivity, capacity, source, in_time, self.stabilised)
+            )
             if self.inflows[k].exists:
                 entering = (Law(*key) for key in inflow_keys(k))
                 terms.append(ScalarBackflow(field, f"inflow {k}", *entering))
@@ -162,12 +182,8 @@ class Scalars:
         self, t: float, u: Vector, values: Reals, sizes: Callable[[str], float]
     ) -> tuple[Reading, dict[Any, Any]]:
         """Return their laws at a state, and their other data."""
-        system, more = self._system, dict[Any, Any]()
-        arguments = {
-            field.name: system.points.values(with_ghosts(system.V, row)[:, 0])
-            for field, row in zip(self.fields, values, strict=True)
-            if field.name in self._site.arguments
-        }
+        system, more = self.system, dict[Any, Any]({TIME: t})
+        arguments = self._site.scalars_at_points(values)
         opened = [(k, each) for k, each in enumerate(self.inflows) if each.exists]
         velocity = with_ghosts(system.V, u, system.dim) if opened else u
         with together(self._comm):
@@ -189,23 +205,34 @@ class Scalars:
             more[capacity_key(field)] = self._at_nodes(name, reading[name,]) if given else 1.0
         return reading, more
 
-    def capacity(self, k: int, data: Data) -> Reals | float:
-        """Return a scalar's at the cells' points."""
-        return data[f"capacity {k}",] if f"capacity {k}" in self._site.laws else 1.0
+    def capacity(self, k: int, t: float) -> Reals | float:
+        """Return a scalar's at the cells' points. No communication."""
+        return self._site.given(f"capacity {k}", t) if self._given[k].capacity else 1.0
 
     def outer_capacity(self, k: int, t: float) -> Reals:
         """Return it at the points of ``exterior``. No communication."""
-        if f"capacity {k}" in self._site.laws:
-            return self._outer_site.read(t, {})[f"capacity {k}",]
+        if self._given[k].capacity:
+            return self._outer_site.given(f"capacity {k}", t)
         return np.ones(self.exterior.weights.shape)
 
     def source(self, k: int, data: Data) -> Reals | float:
         """Return its source at the cells' points."""
         return data[f"source {k}",] if f"source {k}" in self._site.laws else 0.0
 
+    def reaction_pace(self, data: Data) -> float:
+        """Return the greatest rate at which a source changes a scalar by its range."""
+        values = np.array([data[field.name] for field in self.fields])
+        widths = np.diff(self.bounds.ends)[:, 0]
+        sizes = np.where(np.isfinite(widths) & (widths > 0), widths, self.spans(values)[1])
+        rates = [self.source(k, data) / self.capacity(k, data[TIME]) for k in range(len(values))]
+        paces = [
+            np.abs(r).max(initial=0) / (size or 1) for r, size in zip(rates, sizes, strict=True)
+        ]
+        return largest(self._comm, max(paces))
+
     def mean_diffusivities(self, data: Data) -> Vector:
         """Return each scalar's mean conductivity over its mean capacity."""
-        conductivities, capacities = self._integrals(data)
+        conductivities, capacities = self.integrals(data[TIME])
         return np.asarray(conductivities / capacities)
 
     def row_scales(
@@ -216,8 +243,8 @@ class Scalars:
         Args:
             rate: That of the time step, or at which the flow crosses the domain.
         """
-        system, found = self._system, []
-        wholes = zip(self.fields, self.spans(values)[0], *self._integrals(data), strict=True)
+        system, found = self.system, []
+        wholes = zip(self.fields, self.spans(values)[0], *self.integrals(data[TIME]), strict=True)
         for field, span, conductivity, capacity in wholes:
             pace = rate + conductivity / capacity / system.length**2 or 1.0
             key, c = conductivity_key(field), data[capacity_key(field)]
@@ -229,17 +256,17 @@ class Scalars:
             found.append((diagonal, span * math.sqrt(pace * capacity)))
         return found
 
-    def _integrals(self, data: Data) -> Reals:
+    def integrals(self, t: float) -> Reals:
         """Return those of the conductivities, and of the capacities."""
-        weights = self._system.points.weights
-        laws = [
-            (data[conductivity_key(f)], self.capacity(k, data)) for k, f in enumerate(self.fields)
-        ]
-        return total(self._comm, [[(weights * each).sum() for each in pair] for pair in laws]).T
+        weights, sums = self.system.points.weights, []
+        for k, field in enumerate(self.fields):
+            laws = self._site.given(*conductivity_key(field), t), self.capacity(k, t)
+            sums.append([(weights * each).sum() for each in laws])
+        return total(self._comm, sums).T
 
     def _at_nodes(self, name: str, law: Reals) -> Vector:
         """Return a law's mean around each owned node."""
-        system = self._system
+        system = self.system
         if name not in self._means or self._means[name][0] is not law:
             self._means[name] = law, system.sizes.means(system.V, system.points.means(law))[:, 0]
         return self._means[name][1]

@@ -25,6 +25,8 @@ class State:
         reaction: The momentum rows that the cells give, which the boundaries' tractions balance. It
             is right at least at the boundaries whose forces are measured; otherwise None.
         fluxes: The scalars' through the boundaries; see ``measurements.fluxes``.
+        limited: The root mean square over the nodes by which the limiter has changed each scalar.
+        surplus: The rate at which a step has given each more than its bounds can hold.
         iterations: The outer iterations that it took.
         residual: The relative residual that was reached.
         order: That of the step which found it.
@@ -38,6 +40,8 @@ class State:
     circuits: Reals = field(default_factory=lambda: NOTHING)
     reaction: Vector | None = None
     fluxes: Vector = field(default_factory=lambda: np.zeros(0))
+    limited: Vector = field(default_factory=lambda: np.zeros(0))
+    surplus: Vector = field(default_factory=lambda: np.zeros(0))
     iterations: int = 0
     residual: float = 0.0
     order: int = 2

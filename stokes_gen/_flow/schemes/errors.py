@@ -18,6 +18,10 @@ domain once during the run, a velocity is no more than rounding."""
 _OF_ITSELF = 1e-13
 """Nor is a change of this share of a field's own size."""
 
+_OF_LIMITER = 0.1
+"""Nor this share of what the limiter has changed in a scalar. That is an error of the mesh, and so
+rough in time that no shorter step would smooth it."""
+
 _CLEAR = 100
 """A miss must be this many times the noise to say anything of the flow's roughness."""
 
@@ -78,6 +82,8 @@ class Errors:
         driven = pressure / length * min(system.coefficients.tau, length**2 / mu)
         rest = [max(_NOISE * driven, _REST * length / end), *(_REST * np.abs(usual) + 1e-100)]
         self.noise = np.maximum(_OF_ITSELF * self.speed, rest)
+        if newest.limited.size:
+            self.noise[1:] = np.maximum(self.noise[1:], _OF_LIMITER * newest.limited)
 
     def local(self, order: int) -> Vector:
         """Return the error that the formula of an order makes in this step."""

@@ -9,6 +9,8 @@ from stokes_gen._common.errors import ConvergenceError
 from stokes_gen._common.ranks import total
 from stokes_gen._flow.measurements.table import Measurements
 from stokes_gen._flow.physics.jacobian_solver import JacobianSolver
+from stokes_gen._flow.physics.passive import solve_passive
+from stokes_gen._flow.physics.problem import Evaluation
 from stokes_gen._flow.physics.state import Parameters, State
 from stokes_gen._flow.schemes.recycling import Recycling
 from stokes_gen._nonlinear.newton import Newton, Strategy
@@ -150,8 +152,12 @@ class StepSolver:
         last, scalars = flow, self._equations.scalars
         if self._passive and scalars:
             share = (_BELOW_TIME_ERROR if settled else _WHILE_STARTING)[False]
-            strategy = Linear(recomputed=True, persistent=True) if scalars.linear else Damped()
-            last, outcome = self._converge(self._passive, flow.x, flow.parameters, strategy, share)
+            newton, before = self._passive, self._passive.solver.iterations
+            start = newton.problem.evaluate(flow.x, flow.parameters)
+            assert isinstance(start, Evaluation)
+            last, outcome = solve_passive(newton, scalars, start, self._rtol, share)
+            what = f"the scalars' step to t = {flow.parameters.t:g}"
+            self._judge(outcome, newton.solver.iterations - before, what)
             residual = max(residual, outcome.residual or 0)
         return self._measurements.state(self.problem, flow, last, residual=residual)
 

@@ -7,20 +7,17 @@ from stokes_gen._common.errors import InputError
 from stokes_gen._flow.case.model import Case
 from stokes_gen._flow.checkpoint import Checkpoint
 from stokes_gen._flow.physics.jacobian_solver import JacobianSolver
+from stokes_gen._flow.physics.passive import solve_passive
+from stokes_gen._flow.physics.problem import Evaluation
 from stokes_gen._flow.physics.state import NOTHING
 from stokes_gen._flow.simulation import Simulation, SolverOptions
 from stokes_gen._flow.steady.search import Search
 from stokes_gen._nonlinear.continuation import ContinuationPoint
 from stokes_gen._nonlinear.newton import Newton, Progress, StopSearch
-from stokes_gen._nonlinear.problem import Iterate
-from stokes_gen._nonlinear.strategies import Damped, Linear
 from stokes_gen._operator.anchoring import free_motion, locked_vertex
 from stokes_gen._operator.spaces import Vector
 from stokes_gen._solver.catalogue import listing
 from stokes_gen._solver.outcome import Outcome
-
-_SCALAR_STEPS = 30
-"""The most Newton steps for scalars in a given flow."""
 
 _VISCOSITY = "steady_viscosity"
 """The number that marks a steady flow's checkpoint: the μ/ρ at which the flow is steady."""
@@ -103,10 +100,15 @@ class SteadyFlow(Simulation):
         primed = not all(each.initial.is_uniform for each in case.scalars.values() if each.initial)
         search = Search(self.solver, self._exact, self.rtol, self.options.max_iterations, progress)
         flow, outcome, self._inertia = search.run(rest, guess, primed)
+        while case.active and self._widened(flow.x) and outcome.converged:
+            earlier, start = outcome.iterations, ContinuationPoint(1, flow.x)
+            flow, outcome, _ = search.run(rest, start, primed)
+            outcome.iterations += earlier
         last = self._carry(self._passive, flow.x, outcome, progress) if self._passive else flow
-        self.state = state = self.measurements.state(
+        state = self.measurements.state(
             problem, flow, last, iterations=outcome.iterations, residual=outcome.residual
         )
+        self.state = state = self.limiter.steady(state, last) if self.limiter else state
         self.measurements.take(state, cfl=0)
         self.averages.add(0.0, 0.0, lambda _: state, self.measurements.surfaces.shear)
         said = dict.fromkeys([*self.linear.notices, *outcome.notices])
@@ -114,26 +116,33 @@ class SteadyFlow(Simulation):
         self._judge_resolution()
         return outcome
 
+    def _widened(self, x: Vector) -> bool:
+        """Let the scalars' bounds follow a state, and return whether that changes their sources.
+
+        The solve must then be repeated. That ends, since a source widens each bound at most twice.
+        """
+        if not (scalars := self.equations.scalars):
+            return False
+        values, u = self.problem.whole.scalar_rows(x), x[: self.system.n_u]
+        return scalars.bounds.follow(0.0, values, u) and not scalars.linear
+
     def _carry(
         self, solver: JacobianSolver, x: Vector, outcome: Outcome, progress: Progress | None
-    ) -> Iterate:
+    ) -> Evaluation:
         """Solve for scalars that do not act on the flow, and add that to its outcome."""
-        assert self.equations.scalars
-        linear, start = (
-            self.equations.scalars.linear,
-            solver.problem.evaluate(x, self.equations.parameters()),
-        )
-        strategy = (
-            Linear(recomputed=True, persistent=True, stage="scalars")
-            if linear
-            else Damped("scalars")
-        )
-        newton = Newton(solver.problem, solver, progress)
-        try:
-            now, own = newton.solve(start, strategy, self.rtol, _SCALAR_STEPS)
-        except StopSearch as stop:
-            now = newton.latest or start
-            own = Outcome(False, 0, [], str(stop), newton.problem.norm(now, None).size)
+        scalars, newton = self.equations.scalars, Newton(solver.problem, solver, progress)
+        assert scalars
+        self._widened(x)
+        while True:
+            start = solver.problem.evaluate(x, self.equations.parameters())
+            try:
+                now, own = solve_passive(newton, scalars, start, self.rtol)
+            except StopSearch as stop:
+                now = newton.latest if isinstance(newton.latest, Evaluation) else start
+                own = Outcome(False, 0, [], str(stop), newton.problem.norm(now, None).size)
+                break
+            if not self._widened(x := now.x):
+                break
         outcome.inner_iterations["scalars"] = solver.iterations
         outcome.notices += own.notices
         outcome.residual = max(outcome.residual or 0, own.residual or 0)

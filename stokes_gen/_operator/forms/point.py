@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import combinations
 from typing import Any, Literal, NamedTuple
 
 import basix
@@ -83,6 +84,12 @@ class Jet:
     def grad(self) -> Tensor:
         """Its gradient: ``grad[i, j]`` is ∂uᵢ/∂xⱼ."""
         return self._rows[..., 1 : 1 + self._at.dim] @ self._at.inverse_jacobian
+
+    @property
+    def along_edges(self) -> Tensor:
+        """A scalar's gradient times each edge of the cell."""
+        slopes = [0, *self._rows[1 : 1 + self._at.dim]]
+        return np.array([b - a for a, b in combinations(slopes, 2)])
 
     @property
     def div(self) -> Tensor:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from stokes_gen._operator.forms.expression import positive, sqrt
-from stokes_gen._operator.forms.point import Field, Law, Point, Tensor, inner
+from stokes_gen._operator.forms.point import Field, Jet, Law, Point, Tensor, inner
 from stokes_gen._operator.forms.term import Term
 from stokes_gen._operator.terms.convection import convected
 from stokes_gen._operator.terms.mass import time_derivative
@@ -34,6 +34,7 @@ class ScalarTransport(Term):
 
     Attributes:
         capacity: c; None stands for 1.
+        damped: Whether to add ``_compression``.
     """
 
     field: Field
@@ -41,6 +42,7 @@ class ScalarTransport(Term):
     capacity: Law | None
     source: Law | None
     in_time: bool
+    damped: bool
 
     def integrand(self, at: Point) -> Tensor:
         T, v, u = at.field(self.field), at.test(self.field), at.u.value
@@ -48,14 +50,28 @@ class ScalarTransport(Term):
         R = c * (time_derivative(at, self.field, self.in_time) + convected(T, u))
         R -= self.source.value(at) if self.source else 0
         galerkin = (R + c * T.excess * at.u.div) * v.value + inner(kappa * T.grad, v.grad)
-        delta = _streamline_factor(at, kappa / c)
+        unresolved, delta = _streamline_factor(at, kappa / c)
+        galerkin += c * unresolved * _compression(at, T, v) if self.damped else 0
         return galerkin + delta * (R - kappa * T.laplacian) * convected(v, u)
 
 
-def _streamline_factor(at: Point, diffusivity: Tensor) -> Tensor:
-    """Return δ = (1 − s²)²/2r, which is smooth, and zero wherever the mesh resolves the scalar.
+def _compression(at: Point, T: Jet, v: Jet) -> Tensor:
+    """Return what takes out the ∫ T² that the discrete velocity's divergence creates.
 
-    Here r is the rate at which u crosses the nodes, and s the reciprocal of the cell Péclet number.
+    The convection creates −½ ∫ div u ((T − ΠT)² + Π(T²) − (ΠT)²), and the last two terms are on
+    average a sum over the cell's edges. Only where the fluid seems to shrink is that a gain. The
+    divergence is an error of the element's order, so this term is two orders smaller still.
+    """
+    shrinking, d = -at.u.div, at.dim
+    spread = inner(T.along_edges, v.along_edges) / ((d + 1) * (d + 2))
+    return shrinking * positive(shrinking) / 2 * (T.excess * v.excess + spread)
+
+
+def _streamline_factor(at: Point, diffusivity: Tensor) -> tuple[Tensor, Tensor]:
+    """Return (1 − s²)², which is smooth and zero wherever the mesh resolves the scalar, and δ.
+
+    Here s is the reciprocal of the cell Péclet number. δ is the first over twice the rate at which
+    u crosses the nodes.
     """
     G = at.degree**2 * at.metric
     squared_rate = inner(at.u.value, G @ at.u.value)
@@ -63,7 +79,8 @@ def _streamline_factor(at: Point, diffusivity: Tensor) -> Tensor:
     needed = positive(squared_rate - diffusive * diffusive - _TINY)
     safe = needed * squared_rate + (1 - needed)
     left = 1 - needed * diffusive * diffusive / safe
-    return needed * left * left / (2 * sqrt(safe))
+    unresolved = needed * left * left
+    return unresolved, unresolved / (2 * sqrt(safe))
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,8 @@ from mpi4py import MPI
 import mesh_gen
 from stokes_gen import Flow, InputError
 
+pytestmark = pytest.mark.usefixtures("unoptimised")
+
 WALLS = {"default": "wall"}
 STREAM = {"default": {"velocity": [1, 0]}}
 OPENED = {"left": {"velocity": [1, 0]}, "right": "outflow", "default": "slip"}
@@ -63,6 +65,7 @@ def test_without_an_initial_value_a_steady_inflow_is_like_the_inlets(solved):
     scalar = {"diffusivity": 0.1, "boundaries": {"left": {"value": 293}}}
     flow = solved((4, 4), boundaries=sides, scalars={"T": scalar})
     assert flow.scalars["T"].x.array == pytest.approx(293, rel=1e-9)
+    assert any("so 293 is taken" in each for each in flow.notices)
 
 
 def test_a_curved_wall_that_slides_lets_nothing_in(tmp_path):

@@ -1,0 +1,139 @@
+"""The values between which the maximum principle keeps each scalar."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+
+import numpy as np
+from mpi4py import MPI
+
+from stokes_gen._common.ranks import together
+from stokes_gen._flow.boundaries.inflow import Inflow
+from stokes_gen._flow.boundaries.scalars import ScalarConditions
+from stokes_gen._flow.case.model import Case
+from stokes_gen._flow.physics.laws import Site
+from stokes_gen._operator.forms.point import scalar_field
+from stokes_gen._operator.spaces import Reals, Vector, with_ghosts
+from stokes_gen._operator.system import StokesSystem
+
+_SIDES = np.array([-1.0, 1.0])
+"""The directions in which the lower and the upper bound are left."""
+
+_SAVED = "bounds/"
+
+
+class Bounds:
+    """They only ever widen, so they hold for the whole of a run so far. All is collective.
+
+    A scalar stays within its initial values and those that its boundaries give. A flux or a source
+    that would push it past one end takes that bound away for good.
+
+    Args:
+        site: Has the sources. It is told to go on along their tangents beyond the bounds. A formula
+            may have a pole there, or no value, though only an iterate or a wiggle gets so far.
+    """
+
+    def __init__(
+        self,
+        case: Case,
+        system: StokesSystem,
+        site: Site,
+        conditions: Sequence[ScalarConditions],
+        inflows: Sequence[Inflow],
+    ) -> None:
+        self._system, self._comm, self._site = system, system.comm, site
+        self._names = list(case.scalars)
+        # Otherwise the sources need the bounds before it is known where the fluid enters.
+        self._flow_first = case.time is None and not (case.active and site.arguments)
+        self._conditions, self._inflows = conditions, inflows
+        self._reach = np.full((len(self._names), 2), -np.inf)  # Each end, in its own direction.
+        if case.time:
+            points, found = system.points.positions.reshape(-1, system.dim), []
+            with together(self._comm):
+                for scalar, own in zip(case.scalars.values(), conditions, strict=True):
+                    between = scalar.initial.at(points, 1, False)(0.0) if scalar.initial else 0
+                    found.append(np.append(own.initial(), between))
+            self.include(found)
+
+    @property
+    def ends(self) -> Reals:
+        """The lower and the upper bound of each, perhaps infinite; shape (scalars, 2)."""
+        return np.where(self._reach == -np.inf, np.inf, self._reach) * _SIDES
+
+    def clip(self, values: Reals) -> Reals:
+        """Return the nearest values within them, given a row for each. No communication."""
+        ends = self.ends
+        return np.asarray(np.clip(values, ends[:, :1], ends[:, 1:]))
+
+    def include(self, values: Sequence[Reals]) -> None:
+        """Widen them to hold this rank's values of each scalar."""
+        mine = [np.fmax.reduce(np.outer(_SIDES, e), axis=1, initial=-np.inf) for e in values]
+        self._widen(np.array(mine))
+
+    def follow(self, t: float, values: Reals, u: Vector | None = None) -> bool:
+        """Widen them as the data and the sources ask in a state, and return whether they do.
+
+        Args:
+            u: The velocity. In a steady flow, only that shows which backflow values matter.
+        """
+        before, system, levels, fluxes = self._reach.copy(), self._system, [], []
+        velocity = None if u is None else with_ghosts(system.V, u, system.dim)
+        with together(self._comm):
+            for k, (own, inflow) in enumerate(zip(self._conditions, self._inflows, strict=True)):
+                entering = np.zeros(0) if velocity is None else inflow.entering(t, velocity)
+                entering = entering if self._flow_first else inflow.values(t).ravel()
+                levels.append(np.concatenate([entering, *own.levels(t)]))
+                fluxes += [(k, each.at(t)[0]) for _, each in own.exchanges if each.condition.flux]
+        self.include(levels)
+        for k, flux in fluxes:
+            self._admit(k, lambda _: flux)  # noqa: B023  It is called at once.
+
+        site, sourced = (
+            self._site,
+            [k for k in range(len(levels)) if f"source {k}" in self._site.laws],
+        )
+        arguments, site.ranges = site.scalars_at_points(values), {}
+        while any(self._admit(k, partial(self._source, k, t, arguments)) for k in sourced):
+            pass  # A bound that has gone may take others along.
+        site.ranges = self._by_field()
+        return not np.array_equal(before, self._reach)
+
+    def state(self) -> dict[str, Reals]:
+        """Return them as a checkpoint's numbers. No communication."""
+        return {_SAVED + n: each.copy() for n, each in zip(self._names, self._reach, strict=True)}
+
+    def restore(self, numbers: Mapping[str, Reals], values: Reals) -> None:
+        """Widen them to a checkpoint's. Where it has none, they are those of its scalars."""
+        saved = [name in numbers for name in self.state()]
+        self.include([row[:0] if known else row for row, known in zip(values, saved, strict=True)])
+        self._widen(np.array([numbers.get(name, own) for name, own in self.state().items()]))
+
+    def _by_field(self) -> dict[str, Reals]:
+        return {scalar_field(k).name: each for k, each in enumerate(self.ends)}
+
+    def _source(self, k: int, t: float, arguments: Mapping[str, Reals], own: float) -> Reals:
+        """Return a scalar's source at one value of its own, with the others as they are."""
+        ends = self._by_field()
+        inside = {key: np.clip(each, *ends[key]) for key, each in arguments.items()}
+        inside[scalar_field(k).name] = np.full(self._system.points.weights.shape, own)
+        with together(self._comm):
+            return self._site.evaluate(f"source {k}", t, inside)
+
+    def _admit(self, k: int, gain: Callable[[float], Reals]) -> bool:
+        """Widen a scalar's until a source cannot push it out, and return whether that was needed.
+
+        A reaction mostly stops where nothing is left, so zero is tried before a bound is given up.
+
+        Args:
+            gain: Returns this rank's values of the source, given the scalar's.
+        """
+        before = self._reach[k].copy()
+        for side, sign in enumerate(_SIDES):
+            while np.isfinite(reach := self._reach[k, side]):
+                if self._comm.allreduce(bool(np.all(sign * gain(sign * reach) <= 0)), MPI.LAND):
+                    break
+                self._reach[k, side] = 0.0 if reach < 0 else np.inf
+        return bool((self._reach[k] != before).any())
+
+    def _widen(self, reach: Reals) -> None:
+        self._comm.Allreduce(MPI.IN_PLACE, reach, MPI.MAX)
+        self._reach = np.maximum(self._reach, reach)
