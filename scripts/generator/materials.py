@@ -29,7 +29,7 @@ def heat(draft: Draft, dice: Dice) -> None:
     scalar = {"diffusivity": f(1 / peclet, DIFFUSIVITY), "initial": f.scalar(0.0)}
     boundaries = {"inlet": {"value": f.scalar(1.0)}}
     if draft.drive == "rest":
-        draft.case["boundaries"]["outlet"] = "wall"
+        draft.case["boundaries"]["outlet"], draft.case["stabilisation"] = "wall", "auto"
         scalar["initial"] = layers = f.scalar(f"({f.x[1]} + 1)/2")
         boundaries = {"default": {"value": layers}}
     elif "outlet" in draft.has("wall"):

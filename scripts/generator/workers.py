@@ -3,6 +3,7 @@
 import json
 import os
 import select
+import shutil
 import signal
 import subprocess
 import sys
@@ -11,6 +12,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from stokes_gen._app.processes import mpiexec
+from stokes_gen._common.cache import cache_folder
 from stokes_gen._results.record import RunRecord
 from stokes_gen._results.store import read_result
 
@@ -30,7 +32,7 @@ class Worker:
     """It starts with its first run, and anew after one that has hung or crashed.
 
     Args:
-        seconds: The time limit of a run, with its compilation.
+        seconds: The time limit of a run. One that has had to compile gets a second attempt.
     """
 
     def __init__(self, ranks: int, seconds: float) -> None:
@@ -41,11 +43,18 @@ class Worker:
         self, file: Path, folder: Path, end: float | None = None, restart: Path | None = None
     ) -> RunRecord:
         """Run a case into a new folder. A run that has hung has the status "timeout"."""
+        request = {"file": file, "folder": folder, "end": end, "restart": restart}
+        compiled, record = _compiled(), self._attempt(request, folder)
+        if record.status == "timeout" and _compiled() != compiled:  # That took its time.
+            shutil.rmtree(folder)
+            record = self._attempt(request, folder)
+        return record
+
+    def _attempt(self, request: dict[str, object], folder: Path) -> RunRecord:
         process, self._runs = self._process or self._start(), self._runs + 1
         assert process.stdin
         assert process.stdout
         folder.mkdir()
-        request = {"file": file, "folder": folder, "end": end, "restart": restart}
         with suppress(BrokenPipeError):  # The end of its output will tell.
             process.stdin.write(json.dumps(request, default=str).encode() + b"\n")
         said, deadline = "", time.monotonic() + self._seconds
@@ -81,3 +90,8 @@ class Worker:
             start_new_session=True,
         )
         return self._process
+
+
+def _compiled() -> int:
+    """Return the number of kernels in the cache."""
+    return sum(1 for _ in cache_folder("kernels").glob("*"))

@@ -67,7 +67,7 @@ def test_a_hang_is_ended_and_leaves_its_case(tmp_path, monkeypatch):
     assert f"case={tmp_path}/5/as_drawn/case.yaml" in (tmp_path / "5/commands.sh").read_text()
     assert (tmp_path / "5/as_drawn/duct.msh").exists()
     with pytest.raises(ProcessLookupError):
-        os.kill(started[0].pid, 0)
+        os.kill(started[-1].pid, 0)
 
 
 def test_the_laws_can_fail():

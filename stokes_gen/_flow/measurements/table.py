@@ -50,7 +50,7 @@ class Measurements:
         checks: What must hold in every solution. Their series end each row.
     """
 
-    def __init__(self, equations: Equations, case: Case, notices: list[str] | None = None) -> None:
+    def __init__(self, equations: Equations, case: Case, notices: list[str]) -> None:
         self._equations, self._case = equations, case
         system, data, d = equations.system, equations.data, equations.system.dim
         probes = probe_rows(system, case.probes, case.source)
@@ -101,7 +101,7 @@ class Measurements:
             [Reynolds(equations), Resolution(system, case.rho)] if equations.convective else []
         )
         checks += [ScalarChecks(equations, self.fluxes)] if self.fluxes else []
-        self.checks = Checks(checks, [] if notices is None else notices)
+        self.checks = Checks(checks, notices)
         self._solved: tuple[Problem, Iterate, Iterate]
 
         widths = {"time": 1} | {f"forces/{name}": d for name in case.forces}

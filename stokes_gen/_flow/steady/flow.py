@@ -113,7 +113,6 @@ class SteadyFlow(Simulation):
         self.averages.add(0.0, 0.0, lambda _: state, self.measurements.surfaces.shear)
         said = dict.fromkeys([*self.linear.notices, *outcome.notices])
         self.notices += [each for each in said if each not in self.notices]
-        self._judge_resolution()
         return outcome
 
     def _widened(self, x: Vector) -> bool:
