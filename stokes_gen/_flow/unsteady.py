@@ -173,6 +173,7 @@ class UnsteadyFlow(Simulation):
         self.time, self._highest = time, time.order or 2
         self.clock = Clock(time.end, time.step, time.cfl, time.max_step)
         self.clock.watchful = time.convection == "explicit" and not time.tolerance
+        self.clock.convective, self.clock.coupled = self.equations.convective, self._coupled
         self._order = OrderController(self.equations, time, self._highest)
         self._step_size, self._stop = None, Stop()
         if time.tolerance:
@@ -186,7 +187,9 @@ class UnsteadyFlow(Simulation):
         self.scheme: Scheme = (
             Bdf(self.equations, self._solver, self._highest, estimated=bool(self._step_size))
             if self._coupled
-            else PressureCorrection(self.equations, self._solver, self.rtol)
+            else PressureCorrection(
+                self.equations, self._solver, self.rtol, self.options.max_iterations
+            )
         )
 
     def _next_time(self) -> float:
@@ -213,6 +216,8 @@ class UnsteadyFlow(Simulation):
         try:
             levels = self.scheme.step(t, plan._replace(kink=kink))
         except ConvergenceError as error:
+            if not (self.equations.convective and self.clock.cfl):
+                raise
             raise ConvergenceError(f"{error} (the CFL number was {self.clock.cfl:.3g})") from None
         return self.limiter.step(levels, t - self.clock.t) if self.limiter else levels
 

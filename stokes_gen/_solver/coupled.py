@@ -25,8 +25,9 @@ from stokes_gen._solver.scalar import ScalarInverse
 _CYCLE = 40
 """The first length of a Krylov cycle."""
 
-_MOST = {(True, True): 400, (False, True): 100, (True, False): 30}
-"""By whether the flow and the scalars are unknown, the iterations at which a solve fails."""
+_PATIENCE = {(True, True): 400, (False, True): 100, (True, False): 30}
+"""By whether the flow and the scalars are unknown, the iterations after which the preconditioner is
+judged. A rough solve ends there, and any other goes on to ``max_iterations`` if it is gaining."""
 
 _ROUGH, _ROUGH_STEPS = 0.1, 20
 """Beside scalars, whose coupling limits each iteration's gain, the flow is solved only so far."""
@@ -81,7 +82,7 @@ class CoupledSolver:
         Args:
             weights: Returns what multiplies each row in the norm.
             limit: The most iterations for the flow alone. It marks a solve as a rough one, among
-                several of Newton's. By default it is the method's own.
+                several of Newton's. By default ``max_iterations`` limits the flow and the whole.
         """
         if self._transposed != self._jacobian.at.transposed:
             self._transposed, self._built = self._jacobian.at.transposed, {}
@@ -96,7 +97,8 @@ class CoupledSolver:
         slow = outcome.history[-1] > outcome.history[0] * _SLOW**outcome.iterations
         if slow and self._jacobian.border and not ("responses" in fresh or self._inverses):
             del self._built["responses"]
-        if self._inverses and not outcome.history[-1] < max(reduction, _FAILED):
+        cut_short = not limit and outcome.iterations >= self._flow.max_iterations
+        if self._inverses and not (cut_short or outcome.history[-1] < max(reduction, _FAILED)):
             if "scalars" not in fresh:
                 del self._built["scalars"]
                 return self.solve(r, weights, reduction, limit)
@@ -143,8 +145,14 @@ class CoupledSolver:
         def watch(iteration: int, left: float) -> None:
             self._left = left
 
-        most = _MOST[self._unknowns.has_flow, bool(self._inverses)]
-        outcome = solver.solve(reduction, most, guess is not None, watch)
+        patience = _PATIENCE[self._unknowns.has_flow, bool(self._inverses)]
+        most = patience if self._limit else self._flow.max_iterations
+        outcome = solver.solve(reduction, min(patience, most), guess is not None, watch)
+        if outcome.iterations == patience < most and not outcome.converged:
+            if outcome.history[-1] < _FAILED:
+                outcome = solver.solve(reduction, most, True, watch, outcome)
+            else:
+                outcome.reason = fgmres.STALLED
         outcome.residual_vector = lambda: solver.r[:size].copy()
         self.iterations += outcome.iterations
         return solver.x[:size].copy(), outcome

@@ -16,6 +16,9 @@ from stokes_gen._solver.refinement import Corrector, Report, refine
 LENGTH, LONGEST = 20, 160
 """A cycle's steps. One that makes slow progress doubles its length, up to the second figure."""
 
+STALLED = "the iteration has stalled"
+"""Why a solve has stopped whose cycles no longer gain. Only ``round_off`` can tell the cause."""
+
 _SHORT, _BRISK = 7, 0.56
 """A cycle of the usual length restarts in its own precision after so many steps, which keeps the
 basis small. Restarts come half as often whenever a step leaves more than the second figure."""
@@ -143,7 +146,7 @@ class FGMRES(Corrector):
         foreseen = 0 if self._spent else _AS_EXPECTED * self._expected
         if not share < min(max(0.5, foreseen), 1):
             self.stalled = True
-            return "the iteration has stalled"
+            return STALLED
         if self._expected > max(self._aim, _SLOW) and self._length < min(self._left, LONGEST):
             self._allocate(min(2 * self._length, LONGEST))
         return ""

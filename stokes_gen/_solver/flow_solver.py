@@ -43,7 +43,7 @@ class FlowSolver:
     ) -> None:
         catalogue.check_options(name, options)
         self.operator, self.system, self._name = operator, operator.system, name
-        self._rtol, self._limit, self._options = rtol, max_iterations, options
+        self._rtol, self.max_iterations, self._options = rtol, max_iterations, options
         self._in_time, self._changeable = in_time, changeable
         self.iterations, self.amg = 0, "none"
         self.notices: list[str] = []
@@ -52,7 +52,7 @@ class FlowSolver:
     def stokes(self) -> Method:
         """The method for the Stokes system, set up for its coefficients of the moment."""
         method = catalogue.create_method(
-            self._name, self.system, self._rtol, self._limit, **self._options
+            self._name, self.system, self._rtol, self.max_iterations, **self._options
         )
         method.slack, self.amg = 1, method.amg
         self.note(method.notices)
@@ -65,7 +65,7 @@ class FlowSolver:
         if not catalogue.listing(name).oseen:
             method: Method = self.stokes
         else:
-            method = catalogue.create_for_oseen(name, operator, self._rtol, self._limit)
+            method = catalogue.create_for_oseen(name, operator, self._rtol, self.max_iterations)
         if not isinstance(method, Krylov):
             method = methods.preconditioned_by(method, operator, self._in_time)
         # Newton's method sees only a weighted residual, but a step's pressure needs the other too.
@@ -103,7 +103,7 @@ class FlowSolver:
         else:
             method = self._in_steps if self._in_time else self.oseen
         method.follow()
-        z, outcome = method.reduce(r, reduction, limit or self._limit, guess)
+        z, outcome = method.reduce(r, reduction, limit or self.max_iterations, guess)
         self.iterations, self.amg = self.iterations + outcome.iterations, method.amg
         self.note(outcome.notices)
         useless = limit and failed(outcome)

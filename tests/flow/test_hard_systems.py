@@ -8,7 +8,7 @@ from dolfinx.mesh import create_box, create_rectangle
 from mpi4py import MPI
 
 from stokes_gen import ConvergenceError, Flow
-from stokes_gen._solver import last_resort
+from stokes_gen._solver import coupled, last_resort
 from stokes_gen._solver.fast import tuning
 
 
@@ -115,3 +115,18 @@ def test_a_system_too_large_to_factorise_fails_with_advice_that_helps(monkeypatc
     with pytest.raises(ConvergenceError, match="Try method=direct") as failure:
         with_jump("grains", 1e6, max_iterations=300)
     assert "rounding" not in str(failure.value)
+
+
+def with_outlet(channel, **keys):
+    """Return Stokes flow into a resistance, whose solve has an outer iteration."""
+    boundaries = {"inlet": {"flow_rate": 1}, "outlet": {"resistance": 3}, "default": "wall"}
+    flow = channel(equations="stokes", boundaries=boundaries, **keys)
+    flow.run()
+    return flow._flow.solver.coupled.iterations
+
+
+def test_max_iterations_and_no_fixed_number_limits_a_coupled_solve(channel, monkeypatch):
+    monkeypatch.setitem(coupled._PATIENCE, (True, False), 1)
+    assert with_outlet(channel) > 1
+    with pytest.raises(ConvergenceError, match=r"it reached max_iterations=3$"):
+        with_outlet(channel, max_iterations=3)

@@ -8,18 +8,26 @@ import numpy as np
 
 from mesh_gen import Domain
 from stokes_gen._common.ranks import largest, together, total
+from stokes_gen._flow.case.formula import SHEAR_RATE
 from stokes_gen._flow.case.model import Case
 from stokes_gen._flow.physics.laws import Reading, Recipe, Site
 from stokes_gen._nonlinear.problem import OutOfRangeError
 from stokes_gen._operator.coefficients import Coefficients, Fields, typical
 from stokes_gen._operator.faces import Face
 from stokes_gen._operator.forms.point import SHEAR, scalar_field
+from stokes_gen._operator.points import Points
 from stokes_gen._operator.spaces import Reals, Vector, with_ghosts
 from stokes_gen._operator.system import StokesSystem
 from stokes_gen._operator.terms.drag import DRAG
+from stokes_gen._operator.terms.pores import PoreLaw
 from stokes_gen._operator.terms.viscous import VISCOSITY
 
 ON_FACE = "viscosity on a face"
+
+_RESISTIVITY = {Points: "resistivity", Face: "resistivity on a face"}
+"""By the kind of site, the name of 1/K."""
+
+_PERMEABLE = "positive, or infinite"
 
 _LEAST_SHARE, _LEAST_STRAIN = 1e-4, 1e-6
 """A law sees a shear rate of at least this share of its root mean square over the fluid, and at
@@ -39,7 +47,8 @@ class MaterialState:
     Attributes:
         cells: Its laws at the cells' points.
         outflow: The viscosity on the system's outflow face, if that varies.
-        strains: 2ε at the points of each of those two, if a law depends on the shear rate.
+        strains: 2ε at the points of each of those two, if a law depends on the shear rate. With a
+            permeability, a further row holds √(2/K) u, the strain in the pores.
         coefficients: The Stokes operator's, for a steady flow.
         on_face: Returns the viscosity at a site from ``Material.site``. Collective.
     """
@@ -65,9 +74,9 @@ class Material:
         recipes = {VISCOSITY: Recipe(case.viscosity, "positive")} if case.viscosity else {}
         if case.permeability:
             over = VISCOSITY if case.viscosity else case.mu
-            recipes[DRAG] = Recipe(case.permeability, "positive, or infinite", math.inf, over)
+            recipes[DRAG] = Recipe(case.permeability, _PERMEABLE, math.inf, over)
         recipes |= {key: Recipe(each, "finite", 0.0) for key, each in case.extensions.items()}
-        self.cells = Site(system, domain, system.points, recipes, list(case.scalars))
+        self.cells = self._site(system.points, recipes)
         self.outflow = self.site(system.outflow) if system.outflow else None
         self.thinning = VISCOSITY in recipes and SHEAR in self.cells.laws[VISCOSITY].arguments
         self._least = _LEAST_STRAIN / case.time.end if case.time else 0.0
@@ -77,8 +86,19 @@ class Material:
         """Return the viscosity's law on a face, or None if it is one number."""
         if not (viscosity := self._case.viscosity):
             return None
-        recipes = {ON_FACE: Recipe(viscosity, "positive")}
-        return Site(self._system, self._domain, face, recipes, list(self._case.scalars))
+        return self._site(face, {ON_FACE: Recipe(viscosity, "positive")})
+
+    def _site(self, where: Points | Face, recipes: dict[str, Recipe]) -> Site:
+        """Return some laws, of which those of the shear rate also see that in any pores."""
+        case, name = self._case, _RESISTIVITY[type(where)]
+        sheared = any(SHEAR_RATE in each.given.variables for each in recipes.values())
+        if sheared and case.permeability:
+            recipes = {name: Recipe(case.permeability, _PERMEABLE, math.inf, 1.0), **recipes}
+        site = Site(self._system, self._domain, where, recipes, list(case.scalars))
+        for key, law in site.laws.items():
+            if name in site.laws and SHEAR in law.arguments:
+                site.laws[key] = PoreLaw(**vars(law), resistivity=site.laws[name])
+        return site
 
     def read(
         self,
@@ -108,10 +128,19 @@ class Material:
             if velocity is None or site is None:
                 return None
             gradient = np.array([site.where.gradients(np.ascontiguousarray(c)) for c in velocity])
-            return gradient + gradient.swapaxes(0, 1)
+            strain = gradient + gradient.swapaxes(0, 1)
+            if (name := _RESISTIVITY[type(site.where)]) not in site.laws:
+                return strain
+            with together(system.comm):
+                root = np.sqrt(2 * site.evaluate(name, t, scalars_at(site), check=True))
+            pores = [root * site.where.values(np.ascontiguousarray(c)) for c in velocity]
+            return np.concatenate([strain, [pores]])
+
+        def scalars_at(site: Site) -> dict[str, Reals]:
+            return {name: site.where.values(each) for name, each in nodal.items()}
 
         def read(site: Site, strain: Reals | None) -> Reading:
-            arguments = {name: site.where.values(each) for name, each in nodal.items()}
+            arguments = scalars_at(site)
             if strain is not None:
                 arguments[SHEAR] = _shear(strain) * (not uniform_shear) + floor**2
             with together(system.comm):
@@ -121,7 +150,8 @@ class Material:
 
         strains, mean = (strain_at(self.cells), strain_at(self.outflow)), 0.0
         if strains[0] is not None:
-            squares = total(system.comm, np.vdot(system.points.weights, _shear(strains[0])))[0]
+            shear = _shear(strains[0][: system.dim])  # That in pores may be far above any other.
+            squares = total(system.comm, np.vdot(system.points.weights, shear))[0]
             mean = math.sqrt(squares / system.volume)
         floor = max(mean * (1 if uniform_shear else _LEAST_SHARE), self._least)
         floors = [floor]

@@ -19,6 +19,7 @@ from stokes_gen._operator.forms.point import SHEAR
 from stokes_gen._operator.kernels.tables import axis_pairs
 from stokes_gen._operator.oseen import Linearisation
 from stokes_gen._operator.spaces import Reals
+from stokes_gen._operator.terms.pores import PoreLaw
 from stokes_gen._operator.terms.viscous import STRESS_CORRECTION, VISCOSITY, StressCorrection
 
 _THINNEST = -0.9999
@@ -50,16 +51,20 @@ class Safeguard:
         assert strain is not None
         exponent, slope = self._predict(VISCOSITY, cells, strain)
         correction = slope - cells[VISCOSITY, SHEAR] * strain
+        law, dim = cells.site.laws[VISCOSITY], strain.shape[1]
         more: dict[Any, Any] = {
-            (STRESS_CORRECTION, pair): correction[pair] for pair in axis_pairs(len(strain))
+            (STRESS_CORRECTION, pair): correction[pair] for pair in axis_pairs(dim)
         }
+        if isinstance(law, PoreLaw):  # The strain's last row is tested by v/√(2K).
+            drag = correction[dim] * np.sqrt(cells[law.resistivity.name,] / 2)
+            more |= {(STRESS_CORRECTION, i): each for i, each in enumerate(drag)}
         if material.outflow and on_face is not None:  # Only the change of μ counts here.
             slope = self._predict(ON_FACE, material.outflow, on_face)[1]
             with np.errstate(all="ignore"):
                 more[ON_FACE, SHEAR] = _finite(_inner(slope, on_face) / _inner(on_face, on_face))
         return replace(
             at.with_data(more),
-            terms=(*at.terms, StressCorrection()),
+            terms=(*at.terms, StressCorrection(law)),
             stiffening=1 + largest(self._comm, float(exponent.max(initial=0))),
         )
 

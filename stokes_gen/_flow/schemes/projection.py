@@ -25,9 +25,11 @@ class PressureCorrection(Bdf):
     pressure to start from, so ``solver`` takes the first step, fully coupled.
     """
 
-    def __init__(self, equations: Equations, solver: StepSolver, rtol: float) -> None:
+    def __init__(
+        self, equations: Equations, solver: StepSolver, rtol: float, max_iterations: int
+    ) -> None:
         super().__init__(equations, solver, 2)
-        self._parts = SplitSolvers(self.system, rtol)
+        self._parts = SplitSolvers(self.system, rtol, max_iterations)
         zero = np.zeros(self.system.n_p)
         self._increments = {name: deque([zero, zero], maxlen=2) for name in ("psi", "q")}
 

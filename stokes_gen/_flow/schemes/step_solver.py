@@ -170,15 +170,15 @@ class StepSolver:
         return now, outcome
 
     def _judge(self, outcome: Outcome, iterations: int, what: str) -> None:
+        for notice in (*self._solver.flow.notices, *outcome.notices):
+            if _wording(notice) not in map(_wording, self._notices):
+                self._notices.append(notice)
+        self._solver.flow.notices.clear()
         if not outcome.converged:
             raise ConvergenceError(
                 f"{what} did not converge: residual {outcome.residual:.2e} after {iterations} "
                 f"iterations; {outcome.reason}"
             )
-        for notice in (*self._solver.flow.notices, *outcome.notices):
-            if _wording(notice) not in map(_wording, self._notices):
-                self._notices.append(notice)
-        self._solver.flow.notices.clear()
 
 
 def _wording(notice: str) -> str:

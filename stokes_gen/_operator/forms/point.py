@@ -201,10 +201,14 @@ class Law:
         if self.uniform:
             return ZERO if by else at.number(self.name)
         values = (
-            at.shear if name == SHEAR else at.field(Field(name, "scalar")).value
+            self.shear(at) if name == SHEAR else at.field(Field(name, "scalar")).value
             for name in self.arguments
         )
         return expression.law((self.name, *by), dict(zip(self.arguments, values, strict=True)))
+
+    def shear(self, at: Point) -> Tensor:
+        """Return what it takes for ``SHEAR``."""
+        return at.shear
 
     def mean(self, at: Point) -> Tensor:
         """Return its mean on the cell, which counts as given."""

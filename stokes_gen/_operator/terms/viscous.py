@@ -6,9 +6,10 @@ from typing import Literal
 import ufl
 from ufl.core.expr import Expr
 
-from stokes_gen._operator.forms.expression import change
+from stokes_gen._operator.forms.expression import change, symbol
 from stokes_gen._operator.forms.point import Law, Point, Tensor, inner
 from stokes_gen._operator.forms.term import Term
+from stokes_gen._operator.terms.pores import PoreLaw
 
 type Stress = Literal["symmetric", "gradient"]
 
@@ -57,10 +58,16 @@ class StressCorrection(Term):
     """Nothing, but with the derivative S:∇v times the change of the squared shear rate.
 
     It lets Newton's method replace the stress in the derivative of a viscosity law, by the tensor S
-    of the data. S is zero at a solution.
+    of the data. S is zero at a solution. In pores, a vector s·v does the same for the drag.
     """
 
     smoothed = True
+    viscosity: Law
 
     def integrand(self, at: Point) -> Tensor:
-        return inner(change(at.shear) * at.symmetric_tensor(STRESS_CORRECTION), at.v.grad)
+        shear = change(self.viscosity.shear(at))
+        stress = inner(shear * at.symmetric_tensor(STRESS_CORRECTION), at.v.grad)
+        if not isinstance(self.viscosity, PoreLaw):
+            return stress
+        drag = sum(symbol(("point", (STRESS_CORRECTION, i))) * v for i, v in enumerate(at.v.value))
+        return stress + shear * drag

@@ -20,8 +20,6 @@ from stokes_gen._solver.outcome import Monitor, Outcome
 from stokes_gen._solver.rebuild import drift
 from stokes_gen._solver.splitting import split_step
 
-_MAX_ITERATIONS = 1000
-
 _INCREMENT_RTOL = 1e-3
 """For ψ and q. They are increments, and the next step corrects what this one leaves."""
 
@@ -29,7 +27,8 @@ _INCREMENT_RTOL = 1e-3
 class SplitSolvers:
     """The ``Parts`` of a split step; ``rtol`` is for the velocity. All calls are collective."""
 
-    def __init__(self, system: StokesSystem, rtol: float) -> None:
+    def __init__(self, system: StokesSystem, rtol: float, max_iterations: int = 1000) -> None:
+        self._limit = max_iterations
         self.system, self.rtol, self._tau = system, rtol, system.coefficients.tau
         kernels, self._share = system.operator(np.float32).kernels, 1.0
         self._set_up_velocity()
@@ -69,7 +68,7 @@ class SplitSolvers:
         """Solve from zero."""
         layout, solver = self.system.layout, self._velocity
         layout.pack(b, solver.b)
-        outcome = solver.solve(self.rtol / (self._share or 1), _MAX_ITERATIONS, False, monitor)
+        outcome = solver.solve(self.rtol / (self._share or 1), self._limit, False, monitor)
         layout.unpack(solver.x, u)
         return outcome
 
@@ -109,7 +108,7 @@ class SplitSolvers:
 
         def solve(b: Vector, x: Vector) -> Outcome:
             solver.b[number], solver.x[number] = b, x
-            outcome = solver.solve(_INCREMENT_RTOL, _MAX_ITERATIONS, guessed=True)
+            outcome = solver.solve(_INCREMENT_RTOL, self._limit, guessed=True)
             x[:] = solver.x[number]
             return outcome
 

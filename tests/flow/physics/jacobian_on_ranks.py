@@ -64,6 +64,9 @@ CASES = {
     },
     "streamline": STREAMLINE,
     "streamline with Carreau's law": STREAMLINE | {"mu": CARREAU, "element": "P3P2"},
+    "streamline with a law in pores": (
+        STREAMLINE | {"mu": CARREAU, "permeability": "0.2*exp(T + x)", "scalars": {"T": HEAT}}
+    ),
     "streamline with all else": (
         STREAMLINE | STEPS | BUOYANT | {"mu": "0.02*exp(x - T)", "permeability": "2 + T*T"}
     ),

@@ -116,6 +116,24 @@ def test_a_brinkman_channel_has_its_flow_rate(solved, time):
     assert rate(flow) == pytest.approx(0.01 * (1 - 0.2 * math.tanh(5)), rel=1e-3)
 
 
+@pytest.mark.parametrize("time", ["steady", {"end": 0.5, "step": 0.025}])
+def test_a_power_law_in_pores_follows_darcy_at_their_shear_rate(solved, time):
+    k, n, K = 0.1, 0.4, 1e-3
+    keys = PERIODIC | {"boundaries": {"default": "slip"}, "equations": "stokes", "time": time}
+    flow = solved((4, 4), mu={"power_law": {"k": k, "n": n}}, permeability=K, **keys)
+    speed = (2 * K ** ((n + 1) / 2) / k) ** (1 / n)
+    assert flow.u.x.array[::2] == pytest.approx(speed, rel=1e-4)
+
+
+def test_a_power_law_starts_from_rest_through_a_porous_region(solved):
+    keys = PERIODIC | {"equations": "stokes", "permeability": "if(x > 0.5, 1e-3, 1e6)"}
+    steady, started = (
+        solved((8, 8), mu={"power_law": {"k": 0.1, "n": 0.4}}, time=time, **keys).u.x.array
+        for time in ("steady", {"end": 1, "step": 0.05})
+    )
+    assert abs(started - steady).max() < 1e-2 * steady.max()
+
+
 @pytest.mark.parametrize("permeability", [1e-2, 1e-6, 1e-12])
 def test_a_filter_follows_darcy_however_tight_it_is(permeability):
     mesh = create_unit_square(MPI.COMM_SELF, 20, 20)
