@@ -43,7 +43,12 @@ class Worker:
         self, file: Path, folder: Path, end: float | None = None, restart: Path | None = None
     ) -> RunRecord:
         """Run a case into a new folder. A run that has hung has the status "timeout"."""
-        request = {"file": file, "folder": folder, "end": end, "restart": restart}
+        request: dict[str, object] = {
+            "file": file,
+            "folder": folder,
+            "end": end,
+            "restart": restart,
+        }
         compiled, record = _compiled(), self._attempt(request, folder)
         if record.status == "timeout" and _compiled() != compiled:  # That took its time.
             shutil.rmtree(folder)
