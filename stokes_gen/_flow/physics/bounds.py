@@ -1,6 +1,6 @@
 """The values between which the maximum principle keeps each scalar."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 
 import numpy as np
@@ -9,7 +9,7 @@ from mpi4py import MPI
 from stokes_gen._common.ranks import together
 from stokes_gen._flow.boundaries.inflow import Inflow
 from stokes_gen._flow.boundaries.scalars import ScalarConditions
-from stokes_gen._flow.case.model import Case
+from stokes_gen._flow.case.model import Case, Scalar
 from stokes_gen._flow.physics.laws import Site
 from stokes_gen._operator.forms.point import scalar_field
 from stokes_gen._operator.spaces import Reals, Vector, with_ghosts
@@ -21,6 +21,10 @@ _SIDES = np.array([-1.0, 1.0])
 _SAVED = "bounds/"
 
 
+def _reacts(scalar: Scalar, case: Case) -> bool:
+    return bool(scalar.source and scalar.source.variables & case.scalars.keys())
+
+
 class Bounds:
     """They only ever widen, so they hold for the whole of a run so far. All is collective.
 
@@ -28,8 +32,12 @@ class Bounds:
     that would push it past one end takes that bound away for good.
 
     Args:
-        site: Has the sources. It is told to go on along their tangents beyond the bounds. A formula
-            may have a pole there, or no value, though only an iterate or a wiggle gets so far.
+        site: Has the sources.
+        ranges: Kept equal to the bounds, by the fields' names, for the laws. A formula may have a
+            pole beyond them, or no value, though only an iterate or a wiggle gets so far.
+
+    Attributes:
+        in_laws: Whether the equations depend on them.
     """
 
     def __init__(
@@ -37,22 +45,26 @@ class Bounds:
         case: Case,
         system: StokesSystem,
         site: Site,
+        ranges: dict[str, Reals],
         conditions: Sequence[ScalarConditions],
         inflows: Sequence[Inflow],
     ) -> None:
         self._system, self._comm, self._site = system, system.comm, site
-        self._names = list(case.scalars)
-        # Otherwise the sources need the bounds before it is known where the fluid enters.
-        self._flow_first = case.time is None and not (case.active and site.arguments)
+        self._names, self._ranges = list(case.scalars), ranges
+        material = any(each.variables & case.scalars.keys() for each in case.laws)
+        self.in_laws = bool(site.arguments) or (material and case.stabilisation != "none")
+        # Otherwise the laws need the bounds before it is known where the fluid enters.
+        self._flow_first = case.time is None and not (case.active and self.in_laws)
         self._conditions, self._inflows = conditions, inflows
         self._reach = np.full((len(self._names), 2), -np.inf)  # Each end, in its own direction.
-        if case.time:
-            points, found = system.points.positions.reshape(-1, system.dim), []
-            with together(self._comm):
-                for scalar, own in zip(case.scalars.values(), conditions, strict=True):
-                    between = scalar.initial.at(points, 1, False)(0.0) if scalar.initial else 0
-                    found.append(np.append(own.initial(), between))
-            self.include(found)
+        self._starts = [bool(case.time or _reacts(each, case)) for each in case.scalars.values()]
+        points, found = system.points.positions.reshape(-1, system.dim), []
+        with together(self._comm):
+            for scalar, own in zip(case.scalars.values(), conditions, strict=True):
+                found.append(own.initial() if scalar.initial or case.time else np.zeros(0))
+                if scalar.initial and case.time:
+                    found[-1] = np.append(found[-1], scalar.initial.at(points, 1, False)(0.0))
+        self.start_from(found)
 
     @property
     def ends(self) -> Reals:
@@ -64,10 +76,13 @@ class Bounds:
         ends = self.ends
         return np.asarray(np.clip(values, ends[:, :1], ends[:, 1:]))
 
-    def include(self, values: Sequence[Reals]) -> None:
-        """Widen them to hold this rank's values of each scalar."""
-        mine = [np.fmax.reduce(np.outer(_SIDES, e), axis=1, initial=-np.inf) for e in values]
-        self._widen(np.array(mine))
+    def start_from(self, values: Iterable[Reals]) -> None:
+        """Widen them to hold this rank's first values of each scalar.
+
+        A steady run forgets those, unless a reaction lets them choose among several solutions.
+        """
+        pairs = zip(values, self._starts, strict=True)
+        self._include([row if counts else row[:0] for row, counts in pairs])
 
     def follow(self, t: float, values: Reals, u: Vector | None = None) -> bool:
         """Widen them as the data and the sources ask in a state, and return whether they do.
@@ -83,7 +98,7 @@ class Bounds:
                 entering = entering if self._flow_first else inflow.values(t).ravel()
                 levels.append(np.concatenate([entering, *own.levels(t)]))
                 fluxes += [(k, each.at(t)[0]) for _, each in own.exchanges if each.condition.flux]
-        self.include(levels)
+        self._include(levels)
         for k, flux in fluxes:
             self._admit(k, lambda _: flux)  # noqa: B023  It is called at once.
 
@@ -91,10 +106,9 @@ class Bounds:
             self._site,
             [k for k in range(len(levels)) if f"source {k}" in self._site.laws],
         )
-        arguments, site.ranges = site.scalars_at_points(values), {}
+        arguments = site.scalars_at_points(values)
         while any(self._admit(k, partial(self._source, k, t, arguments)) for k in sourced):
             pass  # A bound that has gone may take others along.
-        site.ranges = self._by_field()
         return not np.array_equal(before, self._reach)
 
     def state(self) -> dict[str, Reals]:
@@ -104,16 +118,12 @@ class Bounds:
     def restore(self, numbers: Mapping[str, Reals], values: Reals) -> None:
         """Widen them to a checkpoint's. Where it has none, they are those of its scalars."""
         saved = [name in numbers for name in self.state()]
-        self.include([row[:0] if known else row for row, known in zip(values, saved, strict=True)])
+        self.start_from(row[:0] if known else row for row, known in zip(values, saved, strict=True))
         self._widen(np.array([numbers.get(name, own) for name, own in self.state().items()]))
-
-    def _by_field(self) -> dict[str, Reals]:
-        return {scalar_field(k).name: each for k, each in enumerate(self.ends)}
 
     def _source(self, k: int, t: float, arguments: Mapping[str, Reals], own: float) -> Reals:
         """Return a scalar's source at one value of its own, with the others as they are."""
-        ends = self._by_field()
-        inside = {key: np.clip(each, *ends[key]) for key, each in arguments.items()}
+        inside = {key: np.clip(each, *self._ranges[key]) for key, each in arguments.items()}
         inside[scalar_field(k).name] = np.full(self._system.points.weights.shape, own)
         with together(self._comm):
             return self._site.evaluate(f"source {k}", t, inside)
@@ -131,9 +141,16 @@ class Bounds:
             while np.isfinite(reach := self._reach[k, side]):
                 if self._comm.allreduce(bool(np.all(sign * gain(sign * reach) <= 0)), MPI.LAND):
                     break
-                self._reach[k, side] = 0.0 if reach < 0 else np.inf
+                wider = self._reach.copy()
+                wider[k, side] = 0.0 if reach < 0 else np.inf
+                self._widen(wider)
         return bool((self._reach[k] != before).any())
+
+    def _include(self, values: Sequence[Reals]) -> None:
+        mine = [np.fmax.reduce(np.outer(_SIDES, e), axis=1, initial=-np.inf) for e in values]
+        self._widen(np.array(mine))
 
     def _widen(self, reach: Reals) -> None:
         self._comm.Allreduce(MPI.IN_PLACE, reach, MPI.MAX)
         self._reach = np.maximum(self._reach, reach)
+        self._ranges.update({scalar_field(k).name: each for k, each in enumerate(self.ends)})

@@ -58,11 +58,12 @@ class Site:
 
     Args:
         scalars: The names of the case's scalars.
+        ranges: By a field's name, the ends at which the formulas stop. They may change later. Beyond
+            them a coefficient keeps its value, and a source goes on along its tangent.
 
     Attributes:
         laws: Their descriptions for the terms, by their names.
         arguments: All that they depend on.
-        ranges: By an argument's name, the ends beyond which the laws go on along their tangents.
     """
 
     def __init__(
@@ -72,6 +73,7 @@ class Site:
         where: Points | Face,
         recipes: Mapping[str, Recipe],
         scalars: list[str],
+        ranges: Mapping[str, Reals] | None = None,
     ) -> None:
         self.where, self._recipes, self._system = where, recipes, system
         self._spreads: dict[tuple[str, int | None, int], Spread] = {
@@ -90,7 +92,7 @@ class Site:
                 self._lasting.add(name)
         self.arguments = {each for law in self.laws.values() for each in law.arguments}
         self._constants: dict[tuple[str, ...], Reals] = {}
-        self.ranges: Mapping[str, Reals] = {}
+        self._ranges = {} if ranges is None else ranges
 
     def read(
         self, t: float, arguments: Mapping[str, Reals], sizes: Callable[[str], float] | None = None
@@ -132,18 +134,24 @@ class Site:
         check: bool = False,
     ) -> Reals:
         """Return a law, perhaps at the points shifted by some of ``space_steps`` along an axis."""
-        own = {key: arguments[key] for key in self.laws[name].arguments if key in self.ranges}
-        inside = {key: np.clip(each, *self.ranges[key]) for key, each in own.items()}
-        values = self._formula(name, t, {**arguments, **inside}, shift, check)
-        if all(np.array_equal(inside[key], own[key]) for key in own):
-            return values
-        back = {key: each - _INWARDS * (own[key] - each) for key, each in inside.items()}
-        with np.errstate(all="ignore"):
-            rise = (values - self._formula(name, t, {**arguments, **back}, shift, False)) / _INWARDS
-        values = values + np.where(np.isfinite(rise), rise, 0)
-        if (key := self._recipes[name].gain_of) in own:  # It must not push further out.
-            values[values * (own[key] - inside[key]) > 0] = 0
-        return np.asarray(values)
+        ranged = [key for key in self.laws[name].arguments if key in self._ranges]
+        inside = {
+            **arguments,
+            **{key: np.clip(arguments[key], *self._ranges[key]) for key in ranged},
+        }
+        values = within = self._formula(name, t, inside, shift, check)
+        own = self._recipes[name].gain_of
+        for key in ranged if own else ():
+            if not (beyond := arguments[key] - inside[key]).any():
+                continue
+            with np.errstate(all="ignore"):
+                back = inside | {key: inside[key] - _INWARDS * beyond}
+                rise = (within - self._formula(name, t, back, shift, False)) / _INWARDS
+            rise[~np.isfinite(rise)] = 0
+            if key == own:  # It must not push its own scalar further out.
+                rise = np.where((within + rise) * beyond > 0, -within, rise)
+            values = values + rise
+        return values
 
     def _formula(
         self,

@@ -1,7 +1,7 @@
 """A viscosity that varies, a porous medium's drag, and the fields of further terms, at a state."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -63,14 +63,24 @@ class MaterialState:
 class Material:
     """Construction and all methods are collective.
 
+    Args:
+        ranges: The scalars' bounds, at which the laws stop unless the case has no stabilisation.
+
     Attributes:
         cells: The laws at the cells' points.
         outflow: The viscosity on the system's outflow face, if that varies.
         thinning: Whether the viscosity depends on the shear rate.
     """
 
-    def __init__(self, case: Case, domain: Domain, system: StokesSystem) -> None:
+    def __init__(
+        self,
+        case: Case,
+        domain: Domain,
+        system: StokesSystem,
+        ranges: Mapping[str, Reals] | None = None,
+    ) -> None:
         self._case, self._domain, self._system = case, domain, system
+        self._ranges = None if case.stabilisation == "none" else ranges
         recipes = {VISCOSITY: Recipe(case.viscosity, "positive")} if case.viscosity else {}
         if case.permeability:
             over = VISCOSITY if case.viscosity else case.mu
@@ -94,7 +104,7 @@ class Material:
         sheared = any(SHEAR_RATE in each.given.variables for each in recipes.values())
         if sheared and case.permeability:
             recipes = {name: Recipe(case.permeability, _PERMEABLE, math.inf, 1.0), **recipes}
-        site = Site(self._system, self._domain, where, recipes, list(case.scalars))
+        site = Site(self._system, self._domain, where, recipes, list(case.scalars), self._ranges)
         for key, law in site.laws.items():
             if name in site.laws and SHEAR in law.arguments:
                 site.laws[key] = PoreLaw(**vars(law), resistivity=site.laws[name])

@@ -66,6 +66,7 @@ class Scalars:
         free: Whether each owned value is unknown.
         faces: Those that their terms name.
         bounds: Those that each must keep.
+        ranges: The same by their fields' names, as a ``Site`` takes them.
         stabilised: Whether they are made to keep those.
         linear: Whether no source depends on a scalar.
     """
@@ -91,11 +92,14 @@ class Scalars:
             )
             if each.capacity:
                 capacities[f"capacity {k}"] = Recipe(each.capacity, "positive")
-        self._site = Site(system, domain, system.points, recipes | capacities, self.names)
+        self.ranges: dict[str, Reals] = {}
+        self._site = Site(
+            system, domain, system.points, recipes | capacities, self.names, self.ranges
+        )
         self._outer_site = Site(system, domain, self.exterior, capacities, self.names)
         self._means: dict[str, tuple[Reals, Vector]] = {}
         self.linear = not self._site.arguments
-        self.bounds = Bounds(case, system, self._site, self.conditions, self.inflows)
+        self.bounds = Bounds(case, system, self._site, self.ranges, self.conditions, self.inflows)
         self.stabilised = case.stabilisation != "none"
         self._exchanges = {
             (k, j): exchange
@@ -126,11 +130,11 @@ class Scalars:
         return np.array([row[: self.free.shape[1]] for row in rows])
 
     def impose(self, t: float, values: Reals) -> None:
-        """Write the given boundary values into an array, and ready the sources for that time."""
+        """Write the given boundary values into an array, and ready the laws for that time."""
         with together(self._comm):
             for conditions, row in zip(self.conditions, values, strict=True):
                 conditions.impose(t, row)
-        if not self.linear:
+        if self.bounds.in_laws:
             self.bounds.follow(t, values)
 
     def shown(self, values: Reals) -> Reals:

@@ -69,6 +69,8 @@ class SteadyFlow(Simulation):
         reference = equations.reference_pressure(equations.reference(0, self._circuits))
         x = np.append(checkpoint.velocities["level_0"], checkpoint.pressures["level_0"] - reference)
         self._scalars = equations.initial_scalars(checkpoint.level(0))
+        if equations.scalars:
+            equations.scalars.bounds.start_from(self._scalars)
         own = self.system.coefficients.mu / case.rho
         inertia = own / float(checkpoint.numbers.get(_VISCOSITY, own))
         if case.active or case.changeable or np.isclose(inertia, 1):
@@ -116,14 +118,14 @@ class SteadyFlow(Simulation):
         return outcome
 
     def _widened(self, x: Vector) -> bool:
-        """Let the scalars' bounds follow a state, and return whether that changes their sources.
+        """Let the scalars' bounds follow a state, and return whether that changes any law.
 
         The solve must then be repeated. That ends, since a source widens each bound at most twice.
         """
         if not (scalars := self.equations.scalars):
             return False
         values, u = self.problem.whole.scalar_rows(x), x[: self.system.n_u]
-        return scalars.bounds.follow(0.0, values, u) and not scalars.linear
+        return scalars.bounds.follow(0.0, values, u) and scalars.bounds.in_laws
 
     def _carry(
         self, solver: JacobianSolver, x: Vector, outcome: Outcome, progress: Progress | None

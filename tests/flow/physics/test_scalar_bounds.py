@@ -208,6 +208,30 @@ def test_a_reaction_is_not_bent_where_another_scalar_takes_it_past_its_data(solv
     assert lost == pytest.approx(50 - (points.weights * points.values(b) ** 3).sum(), rel=1e-8)
 
 
+def test_a_first_guess_still_chooses_among_a_reactions_solutions(solved):
+    colony = {"diffusivity": 0.01, "source": "c*(1 - c)", "boundaries": {"left": {"value": 0}}}
+    flow = solved((8, 8), boundaries=WALLS, scalars={"c": colony | {"initial": 0.9}})
+    assert flow.history["ranges/c"][0] == pytest.approx([0, 1], abs=1e-3)
+
+
+def test_two_streams_that_react_lose_equal_amounts(channel):
+    def stream(inlet):
+        return {"diffusivity": 1e-6, "source": "-5*a*b", "boundaries": {"inlet": {"value": inlet}}}
+
+    flow = channel(scalars={"a": stream("y > 0.4"), "b": stream("y <= 0.4")})
+    flow.run()
+    lost = [sum(flow.history[f"fluxes/{n}/{at}"][0] for at in ("inlet", "outlet")) for n in "ab"]
+    assert lost[0] < -0.01
+    assert lost[0] == pytest.approx(lost[1], rel=0.01)
+
+
+def test_a_viscosity_sees_no_value_beyond_the_bounds(channel):
+    flow = channel(mu="0.02*(1 + 30*c)", scalars={"c": {"diffusivity": 1e-5, "boundaries": STREAK}})
+    flow.run()
+    assert flow._flow.state.limited > 0.01  # The formula is negative at those wiggles.
+    assert abs(flow.history["balances/c"][0]) < 1e-9
+
+
 def test_a_flow_across_a_change_of_capacity_breaks_the_balance_and_says_why(channel):
     heat = {"conductivity": 0.1, "capacity": "1 + x", "boundaries": {"inlet": {"value": 1}}}
     flow = channel(scalars={"energy": heat})
