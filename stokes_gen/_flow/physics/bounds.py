@@ -64,7 +64,7 @@ class Bounds:
                 found.append(own.initial() if scalar.initial or case.time else np.zeros(0))
                 if scalar.initial and case.time:
                     found[-1] = np.append(found[-1], scalar.initial.at(points, 1, False)(0.0))
-        self.start_from(found)
+        self.include(found)
 
     @property
     def ends(self) -> Reals:
@@ -76,13 +76,13 @@ class Bounds:
         ends = self.ends
         return np.asarray(np.clip(values, ends[:, :1], ends[:, 1:]))
 
-    def start_from(self, values: Iterable[Reals]) -> None:
+    def include(self, values: Iterable[Reals]) -> None:
         """Widen them to hold this rank's first values of each scalar.
 
         A steady run forgets those, unless a reaction lets them choose among several solutions.
         """
         pairs = zip(values, self._starts, strict=True)
-        self._include([row if counts else row[:0] for row, counts in pairs])
+        self._hold([row if counts else row[:0] for row, counts in pairs])
 
     def follow(self, t: float, values: Reals, u: Vector | None = None) -> bool:
         """Widen them as the data and the sources ask in a state, and return whether they do.
@@ -98,7 +98,7 @@ class Bounds:
                 entering = entering if self._flow_first else inflow.values(t).ravel()
                 levels.append(np.concatenate([entering, *own.levels(t)]))
                 fluxes += [(k, each.at(t)[0]) for _, each in own.exchanges if each.condition.flux]
-        self._include(levels)
+        self._hold(levels)
         for k, flux in fluxes:
             self._admit(k, lambda _: flux)  # noqa: B023  It is called at once.
 
@@ -118,7 +118,7 @@ class Bounds:
     def restore(self, numbers: Mapping[str, Reals], values: Reals) -> None:
         """Widen them to a checkpoint's. Where it has none, they are those of its scalars."""
         saved = [name in numbers for name in self.state()]
-        self.start_from(row[:0] if known else row for row, known in zip(values, saved, strict=True))
+        self.include(row[:0] if known else row for row, known in zip(values, saved, strict=True))
         self._widen(np.array([numbers.get(name, own) for name, own in self.state().items()]))
 
     def _source(self, k: int, t: float, arguments: Mapping[str, Reals], own: float) -> Reals:
@@ -146,7 +146,7 @@ class Bounds:
                 self._widen(wider)
         return bool((self._reach[k] != before).any())
 
-    def _include(self, values: Sequence[Reals]) -> None:
+    def _hold(self, values: Sequence[Reals]) -> None:
         mine = [np.fmax.reduce(np.outer(_SIDES, e), axis=1, initial=-np.inf) for e in values]
         self._widen(np.array(mine))
 

@@ -25,7 +25,7 @@ _FIRST, _SECOND = 1e-6, 1e-4
 """The step of a first and of a second difference, as a share of the variable's size. Each balances
 truncation against rounding. A step in space is the second share of the cell's least height."""
 
-_INWARDS = 1e-5
+_INWARDS = 1e-4
 """A tangent at the end of a range is a secant, over this share of the distance beyond that end."""
 
 _DEMANDS: dict[str, Callable[[Reals], Any]] = {
@@ -58,8 +58,8 @@ class Site:
 
     Args:
         scalars: The names of the case's scalars.
-        ranges: By a field's name, the ends at which the formulas stop. They may change later. Beyond
-            them a coefficient keeps its value, and a source goes on along its tangent.
+        ranges: By a field's name, the ends at which the formulas stop. They may change later.
+            Beyond them a coefficient keeps its value, and a source goes on along its tangent.
 
     Attributes:
         laws: Their descriptions for the terms, by their names.

@@ -70,7 +70,7 @@ class SteadyFlow(Simulation):
         x = np.append(checkpoint.velocities["level_0"], checkpoint.pressures["level_0"] - reference)
         self._scalars = equations.initial_scalars(checkpoint.level(0))
         if equations.scalars:
-            equations.scalars.bounds.start_from(self._scalars)
+            equations.scalars.bounds.include(self._scalars)
         own = self.system.coefficients.mu / case.rho
         inertia = own / float(checkpoint.numbers.get(_VISCOSITY, own))
         if case.active or case.changeable or np.isclose(inertia, 1):

@@ -102,7 +102,7 @@ def test_the_transposed_system_takes_about_as_many_iterations(keys):
 @pytest.mark.parametrize("rtol", [1e-10, 1e-3])
 def test_a_flow_with_outlets_and_heat_records_what_it_returns(rtol):
     keys = {"boundaries": OUTLETS, "mu": "exp(-T)", "scalars": {"T": HEAT}, "rtol": rtol}
-    flow = steady(keys, (16, 8))
+    flow = steady(keys | {"stabilisation": "none"}, (16, 8))  # The limiter follows the solve.
     simulation, now = flow._flow, returned(flow)
     residual = simulation.problem.norm(now).size
     assert flow.history["residual"][0] == pytest.approx(residual, rel=1e-2) and residual <= rtol
