@@ -131,8 +131,3 @@ class Simulation:
 
     def _named(self, values: Reals) -> dict[str, Vector]:
         return dict(zip(self.case.scalars, values, strict=True))
-
-    def _judge_resolution(self) -> None:
-        """Add a notice if the cells are too large for the latest flow."""
-        if self.state:
-            self.measurements.judge_last(self.state)

@@ -114,7 +114,6 @@ class UnsteadyFlow(Simulation):
             self._step_size.follow(state, state.t - before, errors, self._order.order, bend)
             self._forecast.remember(state.t)
         if clock.finished:
-            self._judge_resolution()
             self.measurements.judge_last(state)
             self._judge_order()
         return state.iterations
@@ -153,6 +152,9 @@ class UnsteadyFlow(Simulation):
         self.measurements.checks.restore(numbers)
         if self.equations.scalars:
             self.equations.scalars.bounds.restore(numbers, self.state.scalars)
+        if self.case.changeable:  # The next step is planned from the latest viscosity.
+            restored = self.equations.coefficients_of(self.state)
+            self.system.update(restored.changed(tau=self.system.coefficients.tau))
         walls = [
             {name for name in each if name.startswith("wall_shear/")}
             for each in (checkpoint.history, self.measurements.columns())
