@@ -35,8 +35,9 @@ def broken(draft: Draft, history: History) -> Iterator[str]:
         low, high = limits.get(name, (-_SCALAR_DEFECT, _SCALAR_DEFECT))
         if not (low <= defects.min() and defects.max() <= high):
             yield f"the balance of {name} is off by {defects[abs(defects).argmax()]:+.2g}"
-    for name, (low, high) in draft.bounds.items():
-        seen = [history.ranges.get(name, np.zeros(0)), *history.probe_scalars[name].values()]
+    limited = draft.case["stabilisation"] != "none"
+    for name, (low, high) in draft.bounds.items() if limited else ():
+        seen = [history.ranges[name], *history.probe_scalars[name].values()]
         values = (np.concatenate(seen, axis=None) - draft.frame.zero) / draft.frame.span
         if not (low - _OVERSHOOT <= values.min() and values.max() <= high + _OVERSHOOT):
             yield f"{name} ranges from {values.min():.3g} to {values.max():.3g} of its bounds"
@@ -60,7 +61,10 @@ def differences(first: tuple[Draft, History], second: tuple[Draft, History]) -> 
         slack = _DIGITS * draft.level * pushes
         shares[name] = (abs(values[-1] - theirs[name][-1]).max() - slack) / max(size, _SMALL)
     worst = max(shares, key=lambda name: shares[name])
-    if not shares[worst] <= draft.accuracy:
+    allowed, steps = draft.accuracy, first[1].time.size
+    if draft.end and steps != second[1].time.size:  # Each step may then add its whole error.
+        allowed = max(allowed, steps * draft.case["time"].get("tolerance", 0))
+    if not shares[worst] <= allowed:
         yield f"the {worst} differs by {shares[worst]:.2g} of its size"
 
 

@@ -90,7 +90,8 @@ def contact(draft: Draft, dice: Dice) -> None:
     """A thin wall that conducts."""
     for scalar in draft.case.get("scalars", {}).values():
         if draft.duct.obstacle == "plate" and draft.drive != "rest" and dice.chance(0.6):
-            scalar["boundaries"]["plate"] = {"contact": draft.frame(dice.between(0.01, 100), SPEED)}
+            resistance = dice.between(0.01, 100) * dice.chance(0.7)
+            scalar["boundaries"]["plate"] = {"contact": draft.frame(resistance, Unit(speed=-1))}
 
 
 def capacity(draft: Draft, dice: Dice) -> None:
@@ -105,7 +106,7 @@ def capacity(draft: Draft, dice: Dice) -> None:
             scalar["conductivity"] = {"regions": {"insert": insert, "default": own}}
         for keys in (scalar, *scalar["boundaries"].values()):
             for key in keys.keys() & {"source", "flux", "transfer", "contact"}:
-                keys[key] = _times(size, keys[key])
+                keys[key] = _times(1 / size if key == "contact" else size, keys[key])
 
 
 def _times(factor: float, value: Any) -> Any:

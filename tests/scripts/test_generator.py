@@ -78,6 +78,7 @@ def test_the_laws_can_fail():
         probe_velocities={n: np.full((1, draft.dim), draft.frame.scales[1]) for n in names},
         probe_pressures=dict.fromkeys(names, 0 * one),
         probe_scalars={"c": {name: draft.frame.scalar(0.5) * one for name in names}},
+        ranges={"c": np.array([[draft.frame.scalar(0), draft.frame.scalar(1)]])},
         scalars={"kinetic_energy": one},
         balances={"mass": 0 * one, "energy": 0 * one},
     )
