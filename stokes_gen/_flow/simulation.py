@@ -68,9 +68,10 @@ class Simulation:
         assignment = Assignment(case, domain)
         V, Q = taylor_hood(assignment.mesh, options.element)
         conditions = Conditions(case, domain, V, assignment)
-        self.equations = equations = Equations(V, Q, conditions, case, domain)
+        coupled = listing(options.method).coupled
+        self.equations = equations = Equations(V, Q, conditions, case, domain, coupled)
         self.system = equations.system
-        self.notices = [*case.notices, *noticed, *conditions.notices]
+        self.notices = [*case.notices, *noticed, *conditions.notices, *equations.notices]
         self.notices += [each for each in domain.notices if each not in whole.notices]
         if equations.scalars:
             thin = {n: facets for n, facets in conditions.boundaries.items() if whole.inside(n)}
@@ -86,7 +87,6 @@ class Simulation:
         self.carried = names = [*case.scalars, *["viscosity"] * bool(case.viscosity)]
         self._view = View(equations, domain.mesh, options.element, names, self.averages)
 
-        coupled = listing(options.method).coupled
         self.linear = FlowSolver(
             equations.operator,
             options.method if coupled else "fast",

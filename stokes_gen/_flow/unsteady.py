@@ -237,7 +237,12 @@ class UnsteadyFlow(Simulation):
 
     def _errors(self, levels: Levels) -> Errors:
         return Errors(
-            self.system, levels, self.clock.end, self._usual, self.equations.data.circuits
+            self.system,
+            levels,
+            self.clock.end,
+            self._usual,
+            self.equations.data.circuits,
+            self.problem.stillness(levels[0]),
         )
 
     def _controlled_step(self) -> tuple[Levels, Errors]:

@@ -10,6 +10,7 @@ from stokes_gen._operator.border import Border
 from stokes_gen._operator.forms.form import Form, residual_form
 from stokes_gen._operator.forms.point import FLOW, Field, scalar_field
 from stokes_gen._operator.forms.term import Term
+from stokes_gen._operator.hydrostatic import Hydrostatic
 from stokes_gen._operator.oseen import Linearisation, OseenOperator
 from stokes_gen._operator.spaces import Reals, Vector
 from stokes_gen._operator.system import StokesSystem
@@ -86,6 +87,9 @@ def _derivative(
 class Jacobian:
     """J, or its transpose, on the free directions and without a matrix. All is collective.
 
+    Args:
+        hydrostatic: What takes the weight out of the body force, if anything does.
+
     Attributes:
         flow: Its block for velocity and pressure, which preconditioners see. Jacobians of the same
             flow may share it. It is only valid if those are among the unknowns.
@@ -93,7 +97,10 @@ class Jacobian:
         border: That of the outlets, or None.
     """
 
-    def __init__(self, unknowns: Unknowns, flow: OseenOperator) -> None:
+    def __init__(
+        self, unknowns: Unknowns, flow: OseenOperator, hydrostatic: Hydrostatic | None = None
+    ) -> None:
+        self._hydrostatic = hydrostatic
         self.unknowns, self.flow, self.system, self.rows = unknowns, flow, flow.system, flow.rows
         self._shape = self.system.dim, self.system.degree
 
@@ -112,20 +119,38 @@ class Jacobian:
 
     def apply(self, x: Vector) -> Vector:
         """Return its product with a free vector."""
-        unknowns, y = self.unknowns, np.zeros(x.size)
+        unknowns, n_u, y = self.unknowns, self.system.n_u, np.zeros(x.size)
+        direction = unknowns.by_field(x)
+        if self._slopes and not self.at.transposed:
+            changes = (slopes * direction[field][:, None] for field, slopes in self._slopes.items())
+            direction[FORCE] = np.ravel(sum(changes))
+            if self._hydrostatic:
+                weight = self._hydrostatic.fit(direction[FORCE])
+                direction[FORCE] -= self._hydrostatic.force(weight)
+                y[:n_u] -= self._hydrostatic.on_openings(weight)
         if unknowns.has_flow:
-            y[unknowns.flow] = self.signed(self.flow.apply(self.signed(x[unknowns.flow])))
+            y[unknowns.flow] += self.signed(self.flow.apply(self.signed(x[unknowns.flow])))
         if border := self.border:
-            y[: self.system.n_u] += border.load(x[unknowns.outlets])
+            y[:n_u] += border.load(x[unknowns.outlets])
             y[unknowns.outlets] = x[unknowns.outlets] + border.rows @ border.flows(x)
         if scalars := unknowns.scalar_fields:
             columns = scalars + (FORCE,) * bool(self._slopes)
             blocks = (unknowns.fields, columns), (scalars, FLOW * unknowns.has_flow)
-            self._add(_derivative(self.at.stated, self._shape, blocks, self.at.transposed), x, y)
+            form = _derivative(self.at.stated, self._shape, blocks, self.at.transposed)
+            if (force := self._add(form, direction, y).get(FORCE)) is not None:
+                self._add_through_force(force, x, y)
             for term in self.at.terms:
                 if isinstance(term, Contact):
-                    unknowns.add(y, term.rows(self.at.data, unknowns.by_field(x)[term.field]))
+                    unknowns.add(y, term.rows(self.at.data, direction[term.field]))
         return unknowns.free(y)
+
+    def _add_through_force(self, force: Vector, x: Vector, y: Vector) -> None:
+        """Add the transpose's part that leads from the force's rows to the scalars'."""
+        system = self.system
+        if self._hydrostatic:
+            force = force - self._hydrostatic.transposed(force, x[: system.n_u])
+        rows = force.reshape(-1, system.dim)
+        self.unknowns.add(y, {f: (each * rows).sum(axis=1) for f, each in self._slopes.items()})
 
     def signed(self, x: Vector) -> Vector:
         """Return a flow's vector with the pressure's sign that ``flow`` takes and gives."""
@@ -138,14 +163,20 @@ class Jacobian:
         """Return the product with one block: the scalars' equations in the flow's unknowns."""
         at, y = self.at, np.zeros(x.size)
         block = self.unknowns.scalar_fields, FLOW * self.unknowns.has_flow
-        self._add(_derivative(at.stated, self._shape, (block,), at.transposed), x, y)
+        self._add(
+            _derivative(at.stated, self._shape, (block,), at.transposed),
+            self.unknowns.by_field(x),
+            y,
+        )
         return self.unknowns.free(y)
 
     def mass(self, x: Vector) -> Vector:
         """Return M x, where a step of Δt in pseudo-time adds M/Δt to J."""
         at, fields, y = self.at, self.unknowns.fields, np.zeros(x.size)
         self._add(
-            _derivative(at.stated, self._shape, ((fields, fields),), at.transposed, True), x, y
+            _derivative(at.stated, self._shape, ((fields, fields),), at.transposed, True),
+            self.unknowns.by_field(x),
+            y,
         )
         return self.unknowns.free(y)
 
@@ -154,16 +185,10 @@ class Jacobian:
         block = (field,), (field,)
         return _derivative(self.at.stated, self._shape, (block,), self.at.transposed)
 
-    def _add(self, form: Form, x: Vector, y: Vector) -> None:
-        direction, data, d = self.unknowns.by_field(x), self.at.data, self.system.dim
-        if FORCE in form.inputs:
-            changes = (slopes * direction[field][:, None] for field, slopes in self._slopes.items())
-            direction[FORCE] = np.ravel(sum(changes))
-        rows = self.rows.on_cells(form, data, direction)
-        self.unknowns.add(y, rows)
-        self.unknowns.add(y, self.rows.on_faces(form, data, direction))
-        if FORCE in rows:
-            force = rows[FORCE].reshape(-1, d)
-            self.unknowns.add(
-                y, {f: (each * force).sum(axis=1) for f, each in self._slopes.items()}
-            )
+    def _add(
+        self, form: Form, direction: Mapping[Field, Vector], y: Vector
+    ) -> Mapping[Field, Vector]:
+        """Add a form's product to a vector, and return the rows that the cells gave."""
+        self.unknowns.add(y, rows := self.rows.on_cells(form, self.at.data, direction))
+        self.unknowns.add(y, self.rows.on_faces(form, self.at.data, direction))
+        return rows

@@ -17,7 +17,7 @@ from stokes_gen._operator.coefficients import Coefficients
 from stokes_gen._operator.faces import Face
 from stokes_gen._operator.forms.form import Form, residual_form
 from stokes_gen._operator.forms.point import FLOW, PRESSURE, VELOCITY, Law
-from stokes_gen._operator.forms.term import Data, Entries, NodalDerivative, NodalTerm, Term
+from stokes_gen._operator.forms.term import Data, Entries, NodalTerm, RankOne, Term
 from stokes_gen._operator.kernels.library import Step, Steps, run
 from stokes_gen._operator.matrix_free.fields import SparseRows
 from stokes_gen._operator.matrix_free.operator import Update
@@ -39,6 +39,7 @@ class Linearisation:
         picard: Whether the convecting velocity is held fixed.
         transposed: Whether the derivative's transpose is meant.
         stiffening: The most by which a law's derivative multiplies the viscous term.
+        low_rank: The derivative through those of the data that depend on the whole velocity.
     """
 
     terms: tuple[Term, ...]
@@ -47,6 +48,7 @@ class Linearisation:
     picard: bool = False
     transposed: bool = False
     stiffening: float = 1.0
+    low_rank: tuple[RankOne, ...] = ()
 
     def with_data(self, more: dict[Any, Any]) -> "Linearisation":
         """Return it with some data added or replaced."""
@@ -90,6 +92,7 @@ class OseenOperator:
     Attributes:
         at: The linearisation that ``set`` has given it.
         form: Its own, without the nodal terms and the leak of ``terms.leak``.
+        switches: The keys of the data on the cells by which some of its terms are switched on.
         nodal: The derivatives of the nodal terms.
         is_stokes: Whether it is no more than the Stokes system's K.
     """
@@ -108,12 +111,16 @@ class OseenOperator:
         self.at, self.coefficients = at, at.coefficients
         self._forms = _derivatives(at.stated, system.dim, system.degree, at.picard, at.transposed)
         self.form = self._forms.whole
+        self.switches = tuple(each.switch for each in at.stated if each.switch)
         found = (t.derivative(at.data, at.picard) for t in at.terms if isinstance(t, NodalTerm))
         self.nodal = [e.transposed() if at.transposed else e for e in found if e is not None]
-        more = self._forms.beyond_stokes.parts or self.nodal
+        self._low_rank = [each.transposed() if at.transposed else each for each in at.low_rank]
+        self._low_rank += [each for nodal in self.nodal for each in nodal.low_rank]
+        self._packed: dict[np.dtype, Array] = {}
+        more = self._forms.beyond_stokes.parts or self.nodal or self._low_rank
         self.is_stokes = not (more or (at.transposed and system.outflow))
         self._variant = self.form, len(self.nodal)
-        for name in ("momentum", "boundary_entries"):
+        for name in ("momentum", "crossing_rates", "boundary_entries"):
             vars(self).pop(name, None)
         for (variant, _), matrices in self._sparse.items():
             if variant == self._variant:
@@ -121,11 +128,20 @@ class OseenOperator:
 
     @cached_property
     def momentum(self) -> Vector | None:
-        """ρw at the owned nodes, if the operator convects by a velocity w."""
+        """ρw at the owned nodes, if it convects by a velocity w, or has terms that follow one."""
         for term in self.at.terms:
-            if isinstance(term, Convection) and term.carried == VELOCITY:
+            if isinstance(term, Convection) and (term.carried == VELOCITY or self.switches):
                 return np.asarray(self.at.data[DENSITY] * self.at.data[term.convecting.name])
         return None
+
+    @cached_property
+    def crossing_rates(self) -> Vector:
+        """For each owned cell, ρ times the rate at which w crosses its nodes."""
+        sizes, V = self.system.sizes, self.system.V
+        if self.momentum is None:
+            return np.zeros(sizes.volumes.size)
+        nodal = with_ghosts(V, np.sqrt(sizes.squared_rates(self.momentum)))[:, 0]
+        return np.asarray(nodal[V.dofmap.list[: sizes.volumes.size]].mean(axis=1))
 
     def reactions(self) -> Vector | None:
         """Return a rate at each owned node that bounds the terms that are not ``smoothed``."""
@@ -212,20 +228,25 @@ class OseenOperator:
             self._fill(self._sparse[key])
         for matrix, each in zip(self._sparse[key], self.boundary_entries, strict=True):
             steps.append(matrix.step(inputs[each.column_field], outputs[each.row_field]))
-        for k, nodal in enumerate(self.nodal):
-            places = Packing(layout, VELOCITY).places(nodal.rows)
-            steps.append(Step("low rank", partial(self._add_low_rank, k, places, x, stokes.y)))
-        return steps
+        return [*steps, Step("low rank", partial(self._add_low_rank, x, stokes.y))]
 
     def _fill(self, matrices: list[SparseRows]) -> None:
         for matrix, each in zip(matrices, self.boundary_entries, strict=True):
             matrix.fill(each.values)
 
-    def _add_low_rank(self, k: int, places: Array, x: Array, y: Array) -> None:
-        part: NodalDerivative = self.nodal[k]
-        if len(part.left):
-            sums = total(self.system.comm, np.tensordot(part.right, x[places], 2))
-            np.add.at(y, places, np.tensordot(sums, part.left, 1))
+    def _add_low_rank(self, x: Array, y: Array) -> None:
+        if not self._low_rank:
+            return
+        layout = self.system.layout
+        if x.dtype not in self._packed:
+            self._packed[x.dtype] = np.zeros((2, len(self._low_rank), layout.offset), x.dtype)
+            for k, (left, right) in enumerate(self._low_rank):
+                size = self.system.norm(right) or 1.0  # Single precision has a short range.
+                layout.pack(left * size, self._packed[x.dtype][0, k])
+                layout.pack(right / size, self._packed[x.dtype][1, k])
+        left, right = self._packed[x.dtype]
+        sums = total(self.system.comm, right @ x[: layout.offset])
+        y[: layout.offset] += sums.astype(x.dtype) @ left
 
 
 def with_wind(system: StokesSystem, coefficients: Coefficients, wind: Vector) -> Linearisation:

@@ -53,9 +53,11 @@ class StokesSystem:
         symmetric: Whether A is.
         symmetric_stress: Whether the viscous term has the symmetric stress.
         momentum: As for an Oseen operator; here nothing is convected.
+        switches: Likewise; here no term is switched.
     """
 
     momentum = None
+    switches: tuple[str, ...] = ()
 
     def __init__(
         self,

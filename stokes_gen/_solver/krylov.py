@@ -104,7 +104,7 @@ class Krylov(Method):
     def follow(self) -> None:
         """Build it if the rule says so."""
         preconditioner, operator = self.preconditioner, self.operator
-        now = OperatorState(operator.coefficients, operator.momentum)
+        now = OperatorState(operator.coefficients, operator.momentum, operator.switches)
         if self._turned() or self._rule.due(preconditioner.built_for, now, self.system.comm):
             preconditioner.build()
             self._followed = self._state()

@@ -12,10 +12,11 @@ from stokes_gen._operator.spaces import Vector
 
 
 class OperatorState(NamedTuple):
-    """What a rule watches: the coefficients, and the owned ρw of any convection."""
+    """What a rule watches: the coefficients, the owned ρw of any convection, and the switches."""
 
     coefficients: Coefficients
     momentum: Vector | None = None
+    switches: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,7 @@ class RebuildRule:
         """Return whether what was built for one state no longer serves another. Collective."""
         if built is None:
             return True
-        (old, before), (new, after) = built, now
+        (old, before, _), (new, after, _) = built, now
         if math.isfinite(self.step) and not math.isclose(old.tau, new.tau, rel_tol=self.step):
             return True
         changed = math.isfinite(self.material) and (old.mu, old.fields) != (new.mu, new.fields)
@@ -44,7 +45,7 @@ class RebuildRule:
             return True
         if math.isinf(self.convection) or before is after:
             return False
-        if before is None or after is None:
+        if before is None or after is None or built.switches != now.switches:
             return True
         moved, size = total(comm, [(change := after - before) @ change, after @ after])
         return bool(moved > self.convection**2 * size)

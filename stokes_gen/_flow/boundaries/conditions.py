@@ -18,13 +18,13 @@ from stokes_gen._flow.boundaries.assignment import Assignment
 from stokes_gen._flow.boundaries.balance import Balance, Inlets
 from stokes_gen._flow.boundaries.circuits import Circuits
 from stokes_gen._flow.boundaries.loads import Loads
+from stokes_gen._flow.boundaries.porous import PorousWalls, porous_walls
 from stokes_gen._flow.boundaries.scalars import ScalarConditions
 from stokes_gen._flow.boundaries.slip import slip_nodes
 from stokes_gen._flow.case.fields import Callback
 from stokes_gen._flow.case.formula import SHEAR_RATE
 from stokes_gen._flow.case.model import Case
 from stokes_gen._flow.case.schema import check_dimension
-from stokes_gen._operator.constraints import Slip
 from stokes_gen._operator.faces import Face
 from stokes_gen._operator.spaces import Indices, Reals, node_positions, touched
 from stokes_gen._operator.terms.viscous import Stress
@@ -52,6 +52,8 @@ class Conditions:
         trial_times: The times from 0 on at which they have been tried.
         loads: The body force and the loads on open boundaries.
         circuits: Those behind the resistance and Windkessel outlets, if there are any.
+        porous: The walls along which a porous medium slips, if there are any.
+        slipping: This rank's facets of those and of the slip boundaries.
         slip: The slipping nodes, or None if no boundary slips.
         stress: The viscous form: "gradient", whose natural condition is that of an outflow, unless
             a boundary has a traction, a curved one slips, or the coefficients are fields.
@@ -84,7 +86,11 @@ class Conditions:
         self._x = node_positions(V)
         self._owned = V.dofmap.index_map.size_local
 
-        self.slip = self._slip()
+        self.porous = self._porous_walls(domain)
+        self.slipping = around = self._facets(list(self._of(kinds.Slip)))
+        if self.porous:
+            self.slipping, around = (np.union1d(around, each) for each in self.porous[:2])
+        self.slip = slip_nodes(Face(V, around)) if self.porous or self._of(kinds.Slip) else None
         self._give_velocities()
         opened = self._of(kinds.Open)  # type: ignore[type-abstract]
         outlets = [label for label, each in opened.items() if each.outlet]
@@ -183,13 +189,18 @@ class Conditions:
     def _key(self, label: str) -> str:
         return f"{self._case.source}: boundaries.{label}"
 
-    def _slip(self) -> Slip | None:
-        if not (labels := list(self._of(kinds.Slip))):
+    def _porous_walls(self, domain: Domain) -> PorousWalls | None:
+        case, given = self._case, self._case.permeability
+        if not given or case.stabilisation == "none" or given.moves or given.variables - set("xyz"):
             return None
-        return slip_nodes(Face(self._V, self._facets(labels)))
+        walls = [label for label, each in self.objects.items() if type(each) is kinds.Wall]
+        return porous_walls(given, domain, self._V, self._facets(walls))
 
     def _give_velocities(self) -> None:
         on = {label: touched(self._V, each.face.nodes) for label, each in self.objects.items()}
+        for label, each in self.objects.items():
+            if self.porous and type(each) is kinds.Wall:
+                on[label] &= ~self.porous.nodes
         holding = on.keys() - self._of(kinds.Slip)
         self._g, self._given = fem.Function(self._V), self._of(kinds.Wall)
         self.moving = any(each.moves for each in self._given.values())
@@ -233,6 +244,6 @@ class Conditions:
                     scalar.values(t)
         self.initial()
         self.notices += [f"{n} {each}" for n, own in self.objects.items() for each in own.notices]
-        self.notices += inlets.notices() + self.loads.notices()
+        self.notices += inlets.notices() + ([] if case.buoyant else self.loads.notices())
         if self._balance:
             self.notices += self._balance.notices(net)

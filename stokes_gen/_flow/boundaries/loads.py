@@ -6,7 +6,7 @@ the atmosphere's, would likewise swamp the differences that drive the flow. Both
 out beforehand, and the solver finds only the pressure above that reference.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -45,6 +45,9 @@ class Loads:
         opened: The open boundaries, by their labels in the case.
         nodes: The positions of the owned velocity nodes.
         centre: Where an enclosed domain's reference pressure is zero.
+
+    Attributes:
+        centre: That.
     """
 
     def __init__(
@@ -55,7 +58,7 @@ class Loads:
         nodes: Reals,
         centre: Reals,
     ) -> None:
-        self._opened, self._centre, self._periods = opened, centre, periods(V.mesh)
+        self._opened, self.centre, self._periods = opened, centre, periods(V.mesh)
         self._comm, d = V.mesh.comm, len(centre)
         self.force_moves = force is not None and force.moves
         self._moves = self.force_moves or any(each.moves for each in opened.values())
@@ -74,12 +77,17 @@ class Loads:
 
     def basis(self, points: Reals) -> Reals:
         """Return (1, x − centre) at each point; times ``reference`` that is its pressure."""
-        return np.concatenate([np.ones((*points.shape[:-1], 1)), points - self._centre], axis=-1)
+        return np.concatenate([np.ones((*points.shape[:-1], 1)), points - self.centre], axis=-1)
 
-    def notices(self) -> list[str]:
-        """Name each outlet whose uniform pressure is at odds with the fluid's weight."""
+    def notices(self, outside: Callable[[str], Reals] | None = None) -> list[str]:
+        """Name each outlet whose uniform pressure is at odds with the fluid's weight.
+
+        Args:
+            outside: Returns the force on the fluid beyond a boundary, if that is not the usual one.
+        """
         g, notices = self.at(0.0).reference[1:], []
         for label, boundary in self._opened.items():
+            g = self._gradient_of(outside(label)) if outside else g
             value, face = boundary.value, boundary.face
             uniform = not boundary.hydrostatic and (value is None or value.is_uniform)
             across = np.linalg.norm(g - (face.normals @ g)[..., None] * face.normals, axis=-1)
@@ -99,9 +107,7 @@ class Loads:
         if self._force and (self._last is None or self.force_moves):
             with together(self._comm):
                 values = self._force(t)
-            shared = self._shared_part(values)
-            # No periodic pressure can balance a force along a period.
-            self._gradient = shared - np.linalg.pinv(self._periods) @ (self._periods @ shared)
+            self._gradient = self._gradient_of(values)
             self._rest = values - self._gradient
         force = self._rest.ravel() if self._force else None
         if not self._opened:
@@ -114,7 +120,7 @@ class Loads:
             face = boundary.face
             normals = face.normals.reshape(-1, face.dim)
             points = face.centre if boundary.hydrostatic else face.points
-            weight = (points.reshape(-1, face.dim) - self._centre) @ self._gradient
+            weight = (points.reshape(-1, face.dim) - self.centre) @ self._gradient
             parts.append((face, normals, pressure - weight[:, None], shear))
         # An outlet's unknown pressure says nothing of the level, unless all outlets have one.
         known = [
@@ -127,6 +133,11 @@ class Loads:
         self._sums.scatter_reverse(la.InsertMode.add)
         surface = self._sums.array[: self._owned].copy()
         return Loading(np.append(level, self._gradient), force, surface)
+
+    def _gradient_of(self, force: Reals) -> Reals:
+        """Return a force's shared part, but none along a period: no pressure balances that."""
+        shared = self._shared_part(force)
+        return np.asarray(shared - np.linalg.pinv(self._periods) @ (self._periods @ shared))
 
     def _shared_part(self, values: Reals) -> Reals:
         """Return each column's value nearest to zero within its range over all ranks.

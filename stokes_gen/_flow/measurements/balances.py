@@ -10,7 +10,7 @@ import numpy as np
 
 from stokes_gen._common.ranks import largest, total
 from stokes_gen._flow import extensions
-from stokes_gen._flow.boundaries.kinds import Open, Slip
+from stokes_gen._flow.boundaries.kinds import Open
 from stokes_gen._flow.measurements.checks import Check, Finding, Sample
 from stokes_gen._flow.physics.equations import Equations
 from stokes_gen._operator.assembly.rows import Rows
@@ -146,7 +146,7 @@ class Balances(Check):
         system, boundaries = self._system, self._equations.data.objects.values()
         # What slides along a curved wall leaks through its facets, but the divergence discounts it.
         whole, held = (with_ghosts(system.V, e, system.dim) for e in (u, u - system.free(u.copy())))
-        mine = [_crossing(b.face, held if isinstance(b, Slip) else whole) for b in boundaries]
+        mine = [_crossing(b.face, whole if isinstance(b, Open) else held) for b in boundaries]
         return total(system.comm, np.reshape(mine, (-1, 5)))
 
     def _powers(self, sample: Sample) -> Powers:
@@ -159,6 +159,7 @@ class Balances(Check):
         ]
         u = now.x[: system.n_u]
         free = system.free(u.copy())
+        inside[-1] += sample.problem.weight_rows(now.data) @ u
         assert now.reaction is not None
         work = now.reaction @ (u - free), self._loads(sample, terms) @ free
         return Powers(*total(system.comm, np.array([*inside, *work, 0.0])))

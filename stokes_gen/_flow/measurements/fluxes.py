@@ -6,7 +6,6 @@ import numpy as np
 
 from stokes_gen._common.ranks import total
 from stokes_gen._flow.boundaries.conditions import Conditions
-from stokes_gen._flow.boundaries.kinds import Slip
 from stokes_gen._flow.physics.problem import Evaluation
 from stokes_gen._flow.physics.scalars import Scalars, exchange_keys, inflow_keys
 from stokes_gen._operator.faces import Face
@@ -56,9 +55,7 @@ class Fluxes:
         self._system, self._scalars, self._facets = system, scalars, scalars.facets
         self._face = scalars.exterior
         self._held = [Face(system.V, each.held) for each in scalars.conditions]
-        self._slipping = np.zeros(self._facets.size, bool)
-        for label, facets in data.assignment.parts.items():
-            self._slipping |= np.isin(self._facets, facets) & isinstance(data.objects[label], Slip)
+        self._slipping = np.isin(self._facets, data.slipping)
         self.names: list[tuple[str, str]] = []
         self.accounts: list[Account] = []
         self._members: list[Reals] = []

@@ -9,8 +9,9 @@ import scipy.sparse
 from numpy.typing import NDArray
 
 from stokes_gen._common.ranks import largest, total
-from stokes_gen._flow.boundaries.kinds import Slip
+from stokes_gen._flow.boundaries.kinds import Slip, Wall
 from stokes_gen._flow.case.model import Case
+from stokes_gen._flow.measurements.back_pressure import BackPressures
 from stokes_gen._flow.measurements.balances import Balances
 from stokes_gen._flow.measurements.checks import Check, Checks, Sample
 from stokes_gen._flow.measurements.fluxes import Fluxes
@@ -66,7 +67,7 @@ class Measurements:
         faces = {name: Face(system.V, facets) for name, facets in self._faces.items()}
         fluxes = [face.flux_weights() for face in faces.values()]
         for name, weights in zip(faces, fluxes, strict=True):
-            if isinstance(data.objects.get(name), Slip) and system.leak.nnz:
+            if type(data.objects.get(name)) in (Slip, Wall) and system.leak.nnz:
                 weights -= system.free(weights.copy())  # the leak, which the divergence discounts
         corners = system.comm.gather([face.corners.astype(np.float32) for face in faces.values()])
         self._outline = dict(
@@ -100,6 +101,7 @@ class Measurements:
         checks += (
             [Reynolds(equations), Resolution(system, case.rho)] if equations.convective else []
         )
+        checks += [BackPressures(equations.feeding, data)] if equations.feeding else []
         checks += [ScalarChecks(equations, self.fluxes)] if self.fluxes else []
         self.checks = Checks(checks, notices)
         self._solved: tuple[Problem, Iterate, Iterate]

@@ -12,9 +12,14 @@ from mesh_gen import Domain
 from stokes_gen._flow import extensions
 from stokes_gen._flow.boundaries.conditions import Conditions
 from stokes_gen._flow.case.model import Case
+from stokes_gen._flow.physics.ambient import ambient_force
+from stokes_gen._flow.physics.feeding import Feeding
 from stokes_gen._flow.physics.material import ON_FACE, Material, MaterialState
+from stokes_gen._flow.physics.penalty import Penalty
 from stokes_gen._flow.physics.scalars import Scalars
 from stokes_gen._flow.physics.state import NOTHING, Parameters, State
+from stokes_gen._flow.physics.stratification import hydrostatic_of
+from stokes_gen._flow.physics.summed import Summed
 from stokes_gen._operator.coefficients import Coefficients
 from stokes_gen._operator.forms.point import VELOCITY, Law
 from stokes_gen._operator.forms.term import Term
@@ -26,6 +31,8 @@ from stokes_gen._operator.terms.body_force import BodyForce
 from stokes_gen._operator.terms.convection import CONVECTING, Convection
 from stokes_gen._operator.terms.divergence import Divergence
 from stokes_gen._operator.terms.drag import DRAG, Drag
+from stokes_gen._operator.terms.feeding import BackPressure, InflowDiffusion
+from stokes_gen._operator.terms.grad_div import GradDiv
 from stokes_gen._operator.terms.mass import Inertia
 from stokes_gen._operator.terms.outflow import OUTFLOW, Outflow
 from stokes_gen._operator.terms.streamline import Streamline
@@ -33,6 +40,11 @@ from stokes_gen._operator.terms.viscous import VISCOSITY, Viscous
 
 _RESOLVED = 50
 """The cell Reynolds number at which a mesh begins to count as coarse; at twice this, fully."""
+
+_NO_GRAD_DIV = (
+    "this method cannot take the grad-div term that stretched cells need, so the shear in a "
+    "boundary layer may be wrong. Use method=fast"
+)
 
 
 class Equations:
@@ -42,6 +54,7 @@ class Equations:
         V: The velocity space.
         Q: The pressure space.
         data: The boundary conditions and loads.
+        coupled: False for a splitting scheme, which cannot solve with any further term.
 
     Attributes:
         system: The spaces, the constraints and the Stokes operator. Its coefficients are those of
@@ -51,6 +64,11 @@ class Equations:
         convective: False for the Stokes equations.
         buoyant: Whether the scalars enter the force.
         material: What gives the coefficients, unless all are numbers.
+        summed: What gives the data that depend on the whole velocity.
+        feeding: That of the open boundaries, if there are any.
+        penalised: Whether some cells are so stretched that they get the grad-div term.
+        hydrostatic: What takes a stratified fluid's weight out, if anything does.
+        notices: What the user should know.
         scalars: Their equations, if there are any.
     """
 
@@ -61,6 +79,7 @@ class Equations:
         data: Conditions,
         case: Case,
         domain: Domain,
+        coupled: bool = True,
     ) -> None:
         self.data, self.case, self.rho, self.buoyant = data, case, case.rho, case.buoyant
         self.convective = case.equations == "navier_stokes"
@@ -76,10 +95,21 @@ class Equations:
         self.sizes = system.sizes
         opened = self.convective and data.open_faces
         self._openings = Openings(V, data.open_faces) if opened else None
+        self._stabilised, self.notices = case.stabilisation != "none" and coupled, list[str]()
+        self.feeding: Feeding | None = None
+        self.penalised = False
+        self.summed = self._summed(coupled)
+        self.hydrostatic = (
+            hydrostatic_of(case, data, system) if case.stabilisation != "none" else None
+        )
         self._g: Vector | None = None
         self._terms: dict[tuple[bool, ...], tuple[Term, ...]] = {}
         self.scalars = Scalars(case, domain, system, data) if case.scalars else None
-        self.material = Material(case, domain, system) if case.laws else None
+        if self.scalars and case.force and case.buoyant:
+            parts = case.force, data, self.scalars, self.initial_scalars()
+            self.notices += data.loads.notices(lambda label: ambient_force(label, *parts))
+        at_walls = data.porous.factors if data.porous else None
+        self.material = Material(case, domain, system, at_walls=at_walls) if case.laws else None
         self.faces = {OUTFLOW: data.outflow} if data.outflow else {}
         self.faces |= self.scalars.faces if self.scalars else {}
         if self.material:
@@ -88,6 +118,18 @@ class Equations:
             for t in [*data.trial_times[1:] * known, 0.0]:  # Refuse now what would end the run.
                 first = self.material.read(t, u, scalars, uniform_shear=True)
             system.update(first.coefficients)
+
+    def _summed(self, coupled: bool) -> list[Summed]:
+        found, mu = list[Summed](), 0.0 if self.case.viscosity else self.case.mu
+        if self._openings:
+            found.append(feeding := Feeding(self.system, self.data, mu))
+            self.feeding = feeding
+        if self.convective and self.case.stabilisation != "none":
+            penalty = Penalty(self.system, mu)
+            self.penalised = penalty.needed and coupled
+            found += [penalty] * self.penalised
+            self.notices += [_NO_GRAD_DIV] * (penalty.needed and not coupled)
+        return found
 
     @cached_property
     def operator(self) -> OseenOperator:
@@ -112,10 +154,16 @@ class Equations:
             terms.append(convection := Convection(velocity, velocity, skew))
             if case.streamline:
                 terms.append(Streamline(tuple(terms), convection, mu, laws.get(DRAG)))
+            terms += [GradDiv()] * self.penalised
+            if self._openings and self._stabilised:
+                terms.append(InflowDiffusion(convection, mu))
         if self.data.outflow:
             site = self.material.outflow if self.material else None
             terms.append(Outflow(site.laws[ON_FACE] if site else mu))
-        return (*terms, *([Backflow(self._openings, velocity)] if self._openings else []))
+        return (
+            *terms,
+            *([Backflow(self._openings, velocity), BackPressure()] if self._openings else []),
+        )
 
     def parameters(self, t: float = 0.0, **others: Any) -> Parameters:
         """Return those at a time; by default a steady flow's."""

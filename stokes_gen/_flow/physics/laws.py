@@ -14,7 +14,7 @@ import numpy as np
 from mesh_gen import Domain
 from stokes_gen._flow.case.formula import SHEAR_RATE
 from stokes_gen._flow.case.model import Property
-from stokes_gen._flow.physics.regions import Spread
+from stokes_gen._flow.regions import Spread
 from stokes_gen._operator.faces import Face
 from stokes_gen._operator.forms.point import AXES, SHEAR, Law, scalar_field
 from stokes_gen._operator.points import Points
@@ -44,6 +44,7 @@ class Recipe(NamedTuple):
         elsewhere: The formula's value in cells that no region covers. With None, those are refused.
         over: If given, the law is this number, or the law of this name, over the formula.
         gain_of: If it is a source, the argument that it adds to.
+        factors: What multiplies the formula in each owned cell, if anything does.
     """
 
     given: Property
@@ -51,6 +52,7 @@ class Recipe(NamedTuple):
     elsewhere: float | None = None
     over: str | float | None = None
     gain_of: str | None = None
+    factors: Reals | None = None
 
 
 class Site:
@@ -77,7 +79,7 @@ class Site:
     ) -> None:
         self.where, self._recipes, self._system = where, recipes, system
         self._spreads: dict[tuple[str, int | None, int], Spread] = {
-            (name, None, 0): Spread(each.given, domain, where, each.elsewhere)
+            (name, None, 0): Spread(each.given, domain, where, each.elsewhere, each.factors)
             for name, each in recipes.items()
         }
         self._names = {SHEAR: SHEAR_RATE} | {scalar_field(k).name: n for k, n in enumerate(scalars)}

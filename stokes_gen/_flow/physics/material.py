@@ -65,6 +65,7 @@ class Material:
 
     Args:
         ranges: The scalars' bounds, at which the laws stop unless the case has no stabilisation.
+        at_walls: The cells' factors on the permeability; see ``boundaries.porous``.
 
     Attributes:
         cells: The laws at the cells' points.
@@ -78,13 +79,14 @@ class Material:
         domain: Domain,
         system: StokesSystem,
         ranges: Mapping[str, Reals] | None = None,
+        at_walls: Reals | None = None,
     ) -> None:
         self._case, self._domain, self._system = case, domain, system
         self._ranges = None if case.stabilisation == "none" else ranges
         recipes = {VISCOSITY: Recipe(case.viscosity, "positive")} if case.viscosity else {}
         if case.permeability:
             over = VISCOSITY if case.viscosity else case.mu
-            recipes[DRAG] = Recipe(case.permeability, _PERMEABLE, math.inf, over)
+            recipes[DRAG] = Recipe(case.permeability, _PERMEABLE, math.inf, over, factors=at_walls)
         recipes |= {key: Recipe(each, "finite", 0.0) for key, each in case.extensions.items()}
         self.cells = self._site(system.points, recipes)
         self.outflow = self.site(system.outflow) if system.outflow else None

@@ -1,9 +1,10 @@
 """The one nonlinear problem. A steady flow and a time step differ only in their parameters."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections import ChainMap
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,7 @@ from stokes_gen._operator.assembly.rows import Rows
 from stokes_gen._operator.coefficients import Coefficients
 from stokes_gen._operator.forms.form import residual_form
 from stokes_gen._operator.forms.point import PRESSURE, VELOCITY, Field
-from stokes_gen._operator.forms.term import NodalTerm, Term
+from stokes_gen._operator.forms.term import Data, NodalTerm, Term, switched_on
 from stokes_gen._operator.jacobian import Jacobian, Unknowns
 from stokes_gen._operator.oseen import Linearisation
 from stokes_gen._operator.spaces import Reals, Vector
@@ -28,6 +29,12 @@ from stokes_gen._operator.terms.contact import Contact
 from stokes_gen._operator.terms.convection import CONVECTING, DENSITY, SKEW
 from stokes_gen._operator.terms.mass import MASS, RATE, RHO, rate_field
 from stokes_gen._operator.terms.viscous import VISCOSITY
+
+_WEIGHT = "weight"
+"""In the data: the numbers of the hydrostatic pressure, which the pressure and the force lack."""
+
+_STILL = 1e-6
+"""A mesh that does not follow a fluid's layers stirs them at about this share of that speed."""
 
 
 class _Data(dict[Any, Any]):
@@ -62,7 +69,8 @@ class Problem:
     """F(x; parameters) = 0 for some or all of a flow's unknowns. All methods are collective.
 
     A state x always holds everything: velocity, pressure, the outlets' pressures and the scalars,
-    as ``whole`` lays them out. Residuals and steps hold only this problem's ``unknowns``.
+    as ``whole`` lays them out. Residuals and steps hold only this problem's ``unknowns``. Unlike a
+    ``State``'s, its pressure lacks that of any ``hydrostatic`` weight.
 
     Args:
         flow: Whether the first three are unknown.
@@ -87,7 +95,7 @@ class Problem:
     @cached_property
     def jacobian(self) -> Jacobian:
         """What ``linearise`` sets."""
-        return Jacobian(self.unknowns, self.equations.operator)
+        return Jacobian(self.unknowns, self.equations.operator, self.equations.hydrostatic)
 
     def join(self, t: float, x: Vector, scalars: Reals, circuits: Reals) -> Vector:
         """Return a state with the boundary values of time t, given its parts as in a ``State``."""
@@ -97,17 +105,48 @@ class Problem:
             self.system.with_boundary_values(state, self.equations.boundary_values(t))
         if self._scalars:
             self._scalars.impose(t, self.whole.scalar_rows(state))
+        p = state[self.system.n_u : self.system.size]
+        if self.equations.hydrostatic and total(self.system.comm, p @ p):  # Zero is no guess.
+            p -= self._hydrostatic_pressure(t, state)
         return self._levelled(state)
 
     def state(self, now: Iterate, **measured: Any) -> State:
         """Return an iterate as a ``State``."""
         whole, parameters = self.whole, now.parameters
         x, circuits = now.x[whole.flow].copy(), NOTHING
+        if self.equations.hydrostatic:
+            x[self.system.n_u :] += self._hydrostatic_pressure(parameters.t, now.x)
         if self._circuits:
             circuits = self._circuits.values(parameters.outlets, x, now.x[whole.outlets])
         scalars = whole.scalar_rows(now.x).copy() if self._scalars else NOTHING
         reference = self.equations.reference(parameters.t, circuits)
         return State(parameters.t, x, reference, scalars, circuits, **measured)
+
+    def force(self, t: float, x: Vector) -> Vector:
+        """Return the body force in a state, less the part that the reference pressure bears."""
+        force = self._force(t, self.equations.data.loads.at(t).force, self.whole.scalar_rows(x))
+        return np.zeros(self.system.n_u) if force is None else force
+
+    def stillness(self, state: State) -> float:
+        """Return a speed that is nothing beside that at which stable layers right themselves."""
+        equations, system = self.equations, self.system
+        if not (equations.hydrostatic and equations.buoyant):
+            return 0.0
+        force = self._force(state.t, equations.data.loads.at(state.t).force, state.scalars)
+        if force is None or not equations.hydrostatic.is_stable(force):
+            return 0.0
+        head, length = system.speed(force) * system.length, system.length
+        return _STILL * min(math.sqrt(head / equations.rho), head * length / system.coefficients.mu)
+
+    def _hydrostatic_pressure(self, t: float, x: Vector) -> Vector:
+        hydrostatic = self.equations.hydrostatic
+        assert hydrostatic
+        return hydrostatic.pressure(hydrostatic.fit(self.force(t, x)))
+
+    def _force(self, t: float, given: Vector | None, scalars: Reals) -> Vector | None:
+        if self._scalars and self.equations.buoyant:
+            return self._scalars.buoyancy(t, scalars) + (0 if given is None else given)
+        return given
 
     def terms(self, parameters: Parameters) -> tuple[Term, ...]:
         """Return those of its unknowns' equations."""
@@ -135,7 +174,7 @@ class Problem:
         system, unknowns = self.system, self.unknowns
         data, material = self._data(x, parameters)
         data.update(more or {})
-        terms = terms or self.terms(parameters)
+        terms = switched_on(terms or self.terms(parameters), data)
         form, F = residual_form(terms, system.dim, system.degree), np.zeros(unknowns.size)
         unknowns.add(F, on_cells := self._rows.on_cells(form, data))
         unknowns.add(F, self._rows.on_faces(form, data))
@@ -146,14 +185,29 @@ class Problem:
             self._add_boundaries(F, x, parameters, data, terms)
         scalar_rows = unknowns.scalar_rows(F).copy()
         r = unknowns.free_rows(np.negative(F, out=F))
-        return Evaluation(x, parameters, r, data, material, on_cells.get(VELOCITY), scalar_rows)
+        reaction = self._whole_reaction(on_cells.get(VELOCITY), data)
+        return Evaluation(x, parameters, r, data, material, reaction, scalar_rows)
 
     def reaction(self, now: Iterate, near: Rows) -> Vector | None:
         """Return an iterate's ``reaction``. If it has none, only some cells' rows are evaluated."""
         if isinstance(now, Evaluation):
             return now.reaction
-        form = residual_form(self.terms(now.parameters), self.system.dim, self.system.degree)
-        return near.on_cells(form, self._data(now.x, now.parameters)[0])[VELOCITY]
+        data, system = self._data(now.x, now.parameters)[0], self.system
+        form = residual_form(
+            switched_on(self.terms(now.parameters), data), system.dim, system.degree
+        )
+        return self._whole_reaction(near.on_cells(form, data)[VELOCITY], data)
+
+    def _whole_reaction(self, rows: Vector | None, data: Data) -> Vector | None:
+        """Put the hydrostatic pressure back into the momentum rows."""
+        return rows if rows is None or _WEIGHT not in data else rows - self.weight_rows(data)
+
+    def weight_rows(self, data: Data) -> Vector:
+        """Return the rows of the weight that the data's force lacks, for a solenoidal velocity."""
+        hydrostatic = self.equations.hydrostatic
+        return (
+            hydrostatic.on_boundaries(data[_WEIGHT]) if hydrostatic else np.zeros(self.system.n_u)
+        )
 
     def linearisation(
         self, now: Evaluation, shift: float = 0.0, transposed: bool = False
@@ -163,8 +217,12 @@ class Problem:
         steady = now.material.coefficients if now.material else self._steady_coefficients
         inertia = now.data[MASS] * rate
         coefficients = steady.changed(tau=1 / inertia if inertia else math.inf)
+        terms, u = switched_on(self.terms(parameters), now.data), now.x[: self.system.n_u]
+        moving = self.unknowns.has_flow and parameters.convecting is None
+        rows, summed = partial(self._momentum_rows, now.data), self.equations.summed * moving
+        low_rank = tuple(e for each in summed for e in each.low_rank(u, terms, now.data, rows))
         at = Linearisation(
-            self.terms(parameters), now.data, coefficients, parameters.picard, transposed
+            terms, now.data, coefficients, parameters.picard, transposed, low_rank=low_rank
         )
         return at.with_data({RATE: rate}) if shift else at
 
@@ -240,20 +298,34 @@ class Problem:
                 given |= {rate_field(f).name: e for f, e in zip(scalars.fields, rates, strict=True)}
         data = _Data(readings)
         data.update(given)
+        if self.unknowns.has_flow:
+            self._add_summed(
+                data, u if parameters.convecting is None else parameters.convecting, parameters
+            )
         return data, material
 
+    def _add_summed(self, data: _Data, w: Vector, parameters: Parameters) -> None:
+        """Add the data that depend on sums over the whole force, or over the velocity w."""
+        if hydrostatic := self.equations.hydrostatic:
+            data[_WEIGHT] = hydrostatic.fit(data[FORCE.name])
+            data[FORCE.name] = data[FORCE.name] - hydrostatic.force(data[_WEIGHT])
+        terms, rows = self.equations.flow_terms(parameters), partial(self._momentum_rows, data)
+        for each in self.equations.summed:
+            data.update(each.data(w, terms, data, rows))
+
+    def _momentum_rows(self, data: Data, terms: Iterable[Term], more: Mapping[Any, Any]) -> Vector:
+        form = residual_form(terms, self.system.dim, self.system.degree)
+        return self._rows.on_cells(form, ChainMap(more, data))[VELOCITY]  # type: ignore[arg-type]
+
     def _flow_data(self, u: Vector, scalars: Reals, parameters: Parameters) -> dict[Any, Any]:
-        equations, force = self.equations, parameters.loads.force
-        rate, past = parameters.rate, parameters.past_velocity
-        if self._scalars and equations.buoyant:
-            force = self._scalars.buoyancy(parameters.t, scalars) + (0 if force is None else force)
+        equations, rate, past = self.equations, parameters.rate, parameters.past_velocity
         return {
             VISCOSITY: equations.case.mu,
             RHO: equations.rho,
             DENSITY: parameters.inertia * equations.rho,
             SKEW: parameters.skew,
             CONVECTING.name: parameters.convecting,
-            FORCE.name: force,
+            FORCE.name: self._force(parameters.t, parameters.loads.force, scalars),
             rate_field(VELOCITY).name: np.add(rates := rate * u, past, out=rates),
         }
 
@@ -262,6 +334,8 @@ class Problem:
     ) -> None:
         """Add the terms at the boundary's nodes, its loads, and the outlets' equations."""
         system, momentum = self.system, F[: self.system.n_u]
+        if hydrostatic := self.equations.hydrostatic:
+            momentum -= hydrostatic.on_openings(data[_WEIGHT])
         system.add_leak(x, F)
         for term in terms:
             if isinstance(term, NodalTerm):

@@ -38,6 +38,7 @@ class Errors:
         end: The length of the run.
         usual: The scalars' levels, from which their sizes are measured.
         circuits: The outlets' circuits, whose capacitors count among the velocities.
+        still: A change of the velocity that does not count for another reason.
 
     Attributes:
         speed: The size of the newest velocity.
@@ -52,6 +53,7 @@ class Errors:
         end: float,
         usual: Vector,
         circuits: Circuits | None = None,
+        still: float = 0.0,
     ) -> None:
         self._times, n_u = [level.t for level in levels], system.n_u
         (t, *earlier), newest = self._times, levels[0]
@@ -80,7 +82,10 @@ class Errors:
 
         length, mu = system.length, system.coefficients.mu
         driven = pressure / length * min(system.coefficients.tau, length**2 / mu)
-        rest = [max(_NOISE * driven, _REST * length / end), *(_REST * np.abs(usual) + 1e-100)]
+        rest = [
+            max(_NOISE * driven, _REST * length / end, still),
+            *(_REST * np.abs(usual) + 1e-100),
+        ]
         self.noise = np.maximum(_OF_ITSELF * self.speed, rest)
         if newest.limited.size:
             self.noise[1:] = np.maximum(self.noise[1:], _OF_LIMITER * newest.limited)

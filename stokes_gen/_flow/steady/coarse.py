@@ -18,6 +18,9 @@ from stokes_gen._solver.outcome import Outcome
 _KRYLOV_STEPS = 40
 """A coarse solve that needs more has a cycle that fails."""
 
+_ON_LAYERS = 0.01
+"""A solve goes so much further on a boundary layer's cells, where its residual hides errors."""
+
 
 class _Norm:
     """Weighs the rows by the latest matrix's diagonal. This level has no tolerance to meet."""
@@ -65,6 +68,7 @@ class CoarseProblem:
         )
         self._schur: SchurComplement | None = None
         self._scale: float | None = None
+        self._further = _ON_LAYERS if self._fine.equations.penalised else 1
         self._build(start)
 
     def smoothed(self, g: Vector) -> Vector:
@@ -112,7 +116,7 @@ class CoarseProblem:
 
     def _solve(self, r: Vector, reduction: float) -> tuple[Vector, Outcome]:
         self._fgmres.b[: r.size] = r
-        outcome = self._fgmres.solve(reduction, _KRYLOV_STEPS, guessed=False)
+        outcome = self._fgmres.solve(self._further * reduction, _KRYLOV_STEPS, guessed=False)
         self.iterations += outcome.iterations
         if not outcome.converged and (notice := self._level.strengthen()):
             self._solver.flow.note([notice])

@@ -48,6 +48,9 @@ _FIRST_SHARE = 0.3
 _HALVINGS = 12
 """How often a first flow is halved that leaves the range of a law."""
 
+_LAYERED = 0.05
+"""A rough solve leaves at most this share of a layered fluid's buoyancy out of balance."""
+
 CREEPING = 30
 """Below this Reynolds number, Stokes flow is a good start."""
 
@@ -154,6 +157,8 @@ class Dynamics:
     def _start(self, g: Vector, primed: bool) -> tuple[Vector, float]:
         """Return a first state, and the step to take from there."""
         if self._carrying and not primed:
+            if (layered := self._stable_layers(g)) is not None:
+                return layered, math.inf
             g, carried = g.copy(), self._carried(self.first_flow(g))
             g[self._problem.whole.scalars] = carried[self._problem.whole.scalars]
         x = self.first_flow(g)
@@ -162,6 +167,20 @@ class Dynamics:
                 return found, math.inf
             self.notices.append("block Gauss–Seidel did not settle, so pseudo-time took over")
         return x, self._step_from(x)
+
+    def _stable_layers(self, g: Vector) -> Vector | None:
+        """Return the state that conduction makes, if that is a fluid at rest in stable layers."""
+        hydrostatic, scalars = self._equations.hydrostatic, self._scalars
+        if not hydrostatic or self._speed(g):
+            return None
+        x = self._carried(g)
+        force = self._problem.force(0.0, x)
+        if not hydrostatic.is_stable(force) or hydrostatic.unbalanced(force) > _LAYERED:
+            return None
+        now, outcome = scalars.solve(
+            scalars.problem.evaluate(x, self._steady), Damped(), _SCALARS * self._rtol, _FLOW_STEPS
+        )
+        return np.asarray(now.x) if outcome.converged else None
 
     def _step_from(self, x: Vector) -> float:
         slow = self.reynolds(x) <= CREEPING and not self._carrying

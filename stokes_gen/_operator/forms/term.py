@@ -1,7 +1,7 @@
 """What a term of the equations has to provide."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
@@ -30,11 +30,14 @@ class Term:
         stokes: Whether the Stokes operator's own kernels apply it, for given coefficients.
         smoothed: Whether the smoother knows of it by other means than ``Form.reactions``.
         has_integrand: Whether it is stated by one, as all but a ``NodalTerm`` are.
+        switch: The key of some data that it is proportional to. While those are None it is left
+            out. If it has an integrand they lie on the cells, which then get ``Layers``' smoother.
     """
 
     stokes: ClassVar[bool] = False
     smoothed: ClassVar[bool] = False
     has_integrand: ClassVar[bool] = True
+    switch: ClassVar[str | None] = None
 
     @property
     def face(self) -> str | None:
@@ -57,6 +60,11 @@ class Term:
         return inner(self.force(at), at.v.value)
 
 
+def switched_on(terms: Iterable[Term], data: Data) -> tuple[Term, ...]:
+    """Return the terms without those that the data switch off."""
+    return tuple(each for each in terms if not each.switch or data[each.switch] is not None)
+
+
 class Entries(NamedTuple):
     """A sparse block of a derivative. Its entries may repeat, and their places never change.
 
@@ -74,23 +82,32 @@ class Entries(NamedTuple):
         return Entries(self.column_field, self.row_field, self.columns, self.rows, self.values)
 
 
+class RankOne(NamedTuple):
+    """The matrix left rightᵀ on the owned velocities: a derivative through a sum over all ranks."""
+
+    left: Vector
+    right: Vector
+
+    def transposed(self) -> "RankOne":
+        """Return its transpose."""
+        return RankOne(self.right, self.left)
+
+
 class NodalDerivative(NamedTuple):
     """A matrix on the owned velocities: d × d blocks at some nodes, plus one of low rank.
 
     Attributes:
         rows: The places of those nodes' components in a vector; shape (nodes, d).
-        left: The factors of the part of low rank, at ``rows``; shape (rank, nodes, d).
-        right: Likewise. A product with these is summed over all processes.
     """
 
     rows: NDArray[np.integer]
     blocks: Reals
-    left: Reals
-    right: Reals
+    low_rank: tuple[RankOne, ...] = ()
 
     def transposed(self) -> "NodalDerivative":
         """Return its transpose."""
-        return NodalDerivative(self.rows, self.blocks.swapaxes(1, 2), self.right, self.left)
+        low_rank = tuple(each.transposed() for each in self.low_rank)
+        return NodalDerivative(self.rows, self.blocks.swapaxes(1, 2), low_rank)
 
 
 @dataclass(frozen=True)

@@ -29,6 +29,7 @@ class Layout:
         straight: The owned straight cells.
         curved: The owned curved cells, with their geometry on ``rule``.
         shared: Whether each local velocity node of DOLFINx is on another rank too.
+        aspects: Each owned cell's longest edge over its least height.
         close_pairs: The pairs of DOLFINx nodes that make up the smoother's lines.
         stretched: Whether more cells than a few slivers are five times as long as high.
         anisotropic: Whether that holds, or a quarter of the cells are far from regular.
@@ -50,6 +51,7 @@ class Layout:
         self.rule = self.reference.rule(quadrature_degree)
         self.straight, self.curved = split_cells(V.mesh, self.rule)
         ratios, nodes = aspects(V, (self.straight, self.curved)), V.dofmap.index_map
+        self.aspects = ratios
         self.close_pairs = close_pairs(V, self.reference, ratios)
         counts = [ratios.size, *(np.count_nonzero(ratios > r) for r in (STRETCHED[self.dim], 5))]
         cells, uneven, flat = self.comm.allreduce(np.array(counts)).tolist()

@@ -35,7 +35,7 @@ def aspects(V: fem.FunctionSpace, cell_sets: tuple[CellSet, ...]) -> NDArray[np.
         for part in chunks(each.cells.size):
             inverse, cells = each.inverse[0, ..., part], each.cells[part]
             steepest = np.max([(g**2).sum(axis=0) for g in (*inverse, inverse.sum(axis=0))], axis=0)
-            ratios[cells] = np.sqrt(_longest(corners(V.mesh, cells)) * steepest)
+            ratios[cells] = np.sqrt(longest_squared(corners(V.mesh, cells)) * steepest)
     return ratios
 
 
@@ -52,7 +52,7 @@ def close_pairs(
     cells = np.flatnonzero(ratios > min(_ONWARD))
     element, vertices = reference.velocity, corners(V.mesh, cells)
     positions = np.einsum("na,aic->nic", element.points, vertices[1:] - vertices[0])
-    reach = _longest(vertices) * (_CLOSE / element.degree) ** 2
+    reach = longest_squared(vertices) * (_CLOSE / element.degree) ** 2
     nodes, found, index_map = V.dofmap.list[cells], [], V.dofmap.index_map
     for a, b in itertools.combinations(range(element.dim), 2):
         close = ((positions[a] - positions[b]) ** 2).sum(axis=0) < reach
@@ -70,7 +70,7 @@ def close_pairs(
     return pairs[kept].T
 
 
-def _longest(vertices: NDArray[np.float64]) -> NDArray[np.float64]:
+def longest_squared(vertices: NDArray[np.float64]) -> NDArray[np.float64]:
     """Return the square of each cell's longest edge."""
     squares = [((a - b) ** 2).sum(axis=0) for a, b in itertools.combinations(vertices, 2)]
     return np.asarray(np.max(squares, axis=0))

@@ -9,7 +9,7 @@ from dolfinx import fem
 from stokes_gen._common.ranks import total
 from stokes_gen._operator.faces import Face
 from stokes_gen._operator.forms.point import VELOCITY, Field
-from stokes_gen._operator.forms.term import Data, NodalDerivative, NodalTerm
+from stokes_gen._operator.forms.term import Data, NodalDerivative, NodalTerm, RankOne
 from stokes_gen._operator.spaces import Indices, Reals, Vector, sum_at_nodes
 from stokes_gen._operator.terms.convection import DENSITY
 
@@ -69,13 +69,14 @@ class Backflow(NodalTerm):
             blocks -= switched[:, :, None] * n[:, None]
 
         # θ ties all nodes of a face together, where more fluid enters than leaves.
-        mixed = np.flatnonzero((leaving > 0) & (leaving < entering) & (not picard))[:, None]
-        member = at.face == mixed
-        left = (member * inflow * normal)[..., None] * n
-        slopes = at.areas * np.where(inflow > 0, theta[mixed], 1) / entering[mixed]
-        return NodalDerivative(
-            at.rows, half * blocks, half * left, (member * slopes)[..., None] * n
-        )
+        low_rank = []
+        for face in np.flatnonzero((leaving > 0) & (leaving < entering) & (not picard)):
+            member, (left, right) = at.face == face, np.zeros((2, data[VELOCITY.name].size))
+            slopes = at.areas * np.where(inflow > 0, theta[face], 1) / entering[face]
+            left[at.rows[member]] = ((half * inflow * normal)[:, None] * n)[member]
+            right[at.rows[member]] = (slopes[:, None] * n)[member]
+            low_rank.append(RankOne(left, right))
+        return NodalDerivative(at.rows, half * blocks, tuple(low_rank))
 
     def _damped(self, u: Reals, normal: Reals, theta: Reals) -> Reals:
         at = self.openings

@@ -38,6 +38,7 @@ class BlockMatrix:
     Attributes:
         places: The block that takes each of those entries.
         values: The blocks of the owned rows, then those that are meant for other ranks.
+        spare: The last block, which takes whatever has no place in the matrix.
         graph: The owned rows, with global columns.
         local: The same with local columns, whose ghosts ``halo`` fetches.
         diagonal: The block on each row's diagonal.
@@ -63,7 +64,10 @@ class BlockMatrix:
         self.places = np.empty(keys.size, np.int32)
         self.places[order] = np.where(foreign, own.size + np.cumsum(foreign) - 1, found - before)
         entries = Halo(comm, own.size, found[foreign])
-        self.values = kernels.zeros((entries.size, kernels.dim + 1, 4))
+        self.values, self.spare = (
+            kernels.zeros((entries.size + 1, kernels.dim + 1, 4)),
+            entries.size,
+        )
         self._summing = entries.reverse(self.values.reshape(-1), 4 * (kernels.dim + 1))
 
         row_starts = np.searchsorted(own, np.arange(self.first, self.first + owned + 1) * self.size)
@@ -91,6 +95,31 @@ class BlockMatrix:
         r = np.empty_like(b)
         self.kernels.bind("block_residual", self.pattern, self.values, b, x, r)()
         return r
+
+
+class Constraining:
+    """Turns a matrix K into Π K Π, with a diagonal in the constrained directions. Collective.
+
+    Args:
+        projectors: Π's block at each owned node; shape (nodes, 4, 4).
+    """
+
+    def __init__(self, matrix: BlockMatrix, projectors: Array) -> None:
+        self._matrix, side = matrix, matrix.kernels.dim + 1
+        rows, columns = row_numbers(matrix.local), matrix.local.indices
+        Pi = with_ghosts(matrix.halo, projectors.astype(matrix.kernels.dtype))
+        held = np.einsum("nii->n", Pi) < 3.5
+        self._touched = np.flatnonzero(held[rows] | held[columns])
+        self._sides = Pi[columns[self._touched], :side, :side], Pi[rows[self._touched]]
+        self._diagonal = matrix.diagonal[held[: matrix.owned]]
+        self._held = (np.eye(4) - projectors[held[: matrix.owned]])[:, :side]
+
+    def __call__(self) -> None:
+        """Change the matrix's present values."""
+        blocks, d = self._matrix.values, self._matrix.kernels.dim
+        sizes = np.abs(blocks[self._diagonal, :d, :d]).max(axis=(1, 2), keepdims=True)
+        blocks[self._touched] = self._sides[0] @ blocks[self._touched] @ self._sides[1]
+        blocks[self._diagonal] += sizes * self._held
 
 
 class Coarsening:

@@ -20,8 +20,8 @@ from stokes_gen._operator.kernels.library import run
 from stokes_gen._operator.oseen import OseenOperator
 from stokes_gen._operator.terms.equal_order import WALL_DRAG, coarse_terms
 from stokes_gen._solver import rebuild
-from stokes_gen._solver.fast.sparse import row_numbers, with_ghosts
-from stokes_gen._solver.oseen.blocks import BlockMatrix
+from stokes_gen._solver.fast.sparse import row_numbers
+from stokes_gen._solver.oseen.blocks import BlockMatrix, Constraining
 from stokes_gen._solver.oseen.coarse_solver import CoarseSolver
 from stokes_gen._solver.oseen.embedding import Embedding
 from stokes_gen._solver.oseen.transport import Transport
@@ -51,7 +51,7 @@ class CoarseLevel:
         self._assembler = operator.assembler(dtype)
         self.embedding = embedding = Embedding(system)
         self.transport, kernels = Transport(operator), self._assembler.kernels.blocks()
-        vertices, side = embedding.linear.dofmap.index_map, system.dim + 1
+        vertices = embedding.linear.dofmap.index_map
         labels = np.append(np.arange(*vertices.local_range), vertices.ghosts)
         nodes = embedding.linear.dofmap.list[: system.sizes.volumes.size]
         pairs, places = cell_pattern(nodes, nodes, (labels.size, labels.size))
@@ -69,13 +69,7 @@ class CoarseLevel:
         self.solver, self._sturdy = CoarseSolver(matrix, system.floating), False
         self.data: dict[Any, Any] = {WALL_DRAG: np.zeros(len(nodes))}
         self._dragged_for: rebuild.OperatorState | None = None
-
-        rows, columns = row_numbers(matrix.local), matrix.local.indices
-        Pi = with_ghosts(matrix.halo, embedding.projectors.astype(kernels.dtype))
-        held = np.einsum("nii->n", Pi) < 3.5
-        self._touched = np.flatnonzero(held[rows] | held[columns])
-        self._sides = Pi[columns[self._touched], :side, :side], Pi[rows[self._touched]]
-        self._held = (np.eye(4) - embedding.projectors[embedding.held])[:, :side]
+        self._constrain = Constraining(matrix, embedding.projectors)
 
     def follow_walls(self) -> None:
         """Bring ``data`` up to the operator's present state."""
@@ -113,8 +107,4 @@ class CoarseLevel:
             run(embedding.halo.reverse(lumped.reshape(-1), d * d))
             own = lumped[: matrix.owned].reshape(-1, d, d)
             blocks[matrix.diagonal, :d, :d] += own.swapaxes(1, 2)
-
-        held = matrix.diagonal[embedding.held]
-        sizes = np.abs(blocks[held, :d, :d]).max(axis=(1, 2), keepdims=True)
-        blocks[self._touched] = self._sides[0] @ blocks[self._touched] @ self._sides[1]
-        blocks[held] += sizes * self._held
+        self._constrain()

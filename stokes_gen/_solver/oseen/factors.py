@@ -28,9 +28,10 @@ class Factors:
     Args:
         exact: Whether every rank factorises the whole matrix. Otherwise each factorises the part
             around its own nodes, with little fill.
+        banded: Whether the nodes must first be put into an order with a narrow band.
     """
 
-    def __init__(self, matrix: BlockMatrix, exact: bool) -> None:
+    def __init__(self, matrix: BlockMatrix, exact: bool, banded: bool = False) -> None:
         kernels, comm, graph = matrix.kernels, matrix.comm, matrix.graph
         self._matrix, before = matrix, comm.exscan(graph.nnz) or 0
         numbers = np.arange(before, before + graph.nnz, dtype=float)
@@ -54,7 +55,7 @@ class Factors:
         if exact:
             order, filled = _fill(sources)
             sources = sources[order][:, order].maximum(filled)
-        elif ghosts.size:
+        elif ghosts.size or (banded and order.size):
             order = reverse_cuthill_mckee(sources, symmetric_mode=True)
             sources = sources[order][:, order]
         for _ in range(0 if exact else _FILL[kernels.dim]):
@@ -74,10 +75,10 @@ class Factors:
             work=kernels.zeros((order.size, 4)),
         )
 
-    def renew(self) -> None:
+    def renew(self, compensation: float = _COMPENSATION) -> None:
         """Factorise the matrix's present values."""
         values = self._extended(self._blocks, self._matrix.values[: self._blocks.owned])
-        self._matrix.kernels.bind("factorise_blocks", self._struct, values, _COMPENSATION)()
+        self._matrix.kernels.bind("factorise_blocks", self._struct, values, compensation)()
 
     def solve(self, b: Array) -> Array:
         """Return (LU)⁻¹b."""

@@ -54,13 +54,13 @@ class Relaxation:
         self._metric = (slopes @ slopes.swapaxes(1, 2)).reshape(-1, d * d) * sizes.volumes[:, None]
         self._nodes = layout.u_number[system.V.dofmap.list[: len(slopes)]]
         self._volumes = sizes.u_volumes[self._order] * len(B)
-        self.weights, self._r, self._t, self._s = (
-            self._stokes.kernels.zeros(layout.size) for _ in range(4)
+        self.weights, self._active, self._r, self._t, self._s = (
+            self._stokes.kernels.zeros(layout.size) for _ in range(5)
         )
         self._measure()
 
-    def renew(self) -> None:
-        """Follow the operator's present state."""
+    def renew(self, spared: Array) -> None:
+        """Follow the operator's present state, and leave some places in the layout alone."""
         system, operator = self._system, self._operator
         if system.coefficients.fields is not self._measured:
             self._measure()
@@ -72,6 +72,8 @@ class Relaxation:
         if (reactions := operator.reactions()) is not None:
             rates = rates + _CONVECTION * reactions
         self._weigh(rates[self._order, None] * squares, operator.at.stiffening)
+        self._active[:] = self.weights
+        self._active[spared] = 0
 
     def _measure(self) -> None:
         system = self._system
@@ -129,7 +131,7 @@ class Relaxation:
 
     def relax(self, v: Array, z: Array) -> Steps:
         """Return the steps that improve z towards K z = v."""
-        system, stokes, weights = self._system, self._stokes, self.weights
+        system, stokes, weights = self._system, self._stokes, self._active
         r, t, s, offset = self._r, self._t, self._s, system.layout.offset
         omega, p = _OMEGA / self._largest[0], z[offset:]
         first = Update(START, weights, v, r, omega=1, guess=t)

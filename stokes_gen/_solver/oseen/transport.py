@@ -69,8 +69,7 @@ class Transport:
         w = operator.momentum if convection else None
         w = np.zeros(system.n_u) if w is None else w
         shares, drag = system.cell_coefficients(operator.coefficients)
-        mu, rates = operator.coefficients.mu * shares, np.sqrt(sizes.squared_rates(w))
-        rates = self._on_cells(rates).mean(axis=1)
+        mu, rates = operator.coefficients.mu * shares, operator.crossing_rates * convection
         trace = system.degree**2 / 2 * (sizes.gradients**2).sum(axis=(1, 2))
         share = (
             1 if any(isinstance(each, Streamline) for each in operator.at.terms) else _STREAMLINE
@@ -85,12 +84,14 @@ class Transport:
         self._inverse.setOperators(self._matrix.matrix.getDiagonalBlock())
         self._inverse.setUp()
 
-    def add(self, r: Array, z: Array) -> None:
-        """Add the sweep's answer to a residual to z. Both are in the kernels' layout."""
+    def add(self, r: Array, z: Array, spared: Array) -> None:
+        """Add the sweep's answer to a residual to z, but at some places of the kernels' layout."""
+        r[spared], before = 0, z[spared]
         for i, free in enumerate(self._free):
             self._given.array_w[:] = r[i:].take(self._places)
             self._inverse.apply(self._given, self._solved)
             z[i:][self._places] += free * self._solved.array_r
+        z[spared] = before
 
     def wall_drags(self) -> Vector:
         """Return for each owned cell the force that moves it at unit speed along a thin gap."""

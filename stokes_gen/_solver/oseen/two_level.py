@@ -9,6 +9,7 @@ from stokes_gen._solver.cycle import cycle
 from stokes_gen._solver.krylov import Preconditioner
 from stokes_gen._solver.method import LinearOperator
 from stokes_gen._solver.oseen.coarse_level import CoarseLevel
+from stokes_gen._solver.oseen.layers import Layers
 from stokes_gen._solver.oseen.relaxation import Relaxation
 
 CYCLE = 80
@@ -16,6 +17,8 @@ CYCLE = 80
 
 _CONVECTIVE = 0.05
 """The sweep along the streamlines pays if convection outweighs viscosity at this share of nodes."""
+
+_DAMPED = "the iteration was slow on stretched cells, so their factors are damped more"
 
 
 class TwoLevel(Preconditioner):
@@ -29,7 +32,7 @@ class TwoLevel(Preconditioner):
 
     def __init__(self, operator: OseenOperator, coarse: CoarseLevel | None = None) -> None:
         self._operator, self.coarse = operator, coarse or CoarseLevel(operator)
-        self._v = np.zeros(0, bool)
+        self._v, self._sturdy = np.zeros(0, bool), False
 
     def build(self) -> None:
         operator, system = self._operator, self._operator.system
@@ -42,9 +45,15 @@ class TwoLevel(Preconditioner):
                 system.operator(self.dtype).kernels.zeros,
             )
             self._v, self._z, self._w = (zeros(system.layout.size) for _ in range(3))
-        self._relaxation.renew()
+            self._layers: Layers | None = None
+        self._smoother = self._renewed_layers()
+        self._spared = self._smoother.rows if self._smoother else np.zeros(0, int)
+        self._relaxation.renew(self._spared)
         self.coarse.build()
-        self._carries = system.layout.stretched or self._relaxation.convective > _CONVECTIVE
+        self._relaxes = not (self._smoother and self._smoother.everywhere)
+        self._carries = self._relaxes and (
+            system.layout.stretched or self._relaxation.convective > _CONVECTIVE
+        )
         if self._carries:
             self.coarse.transport.renew()
         self.amg = "none" if self.coarse.solver.exact else "gamg"
@@ -52,7 +61,20 @@ class TwoLevel(Preconditioner):
         self._expansion: Steps = []
 
     def strengthen(self) -> str:
+        if self._smoother and not self._sturdy:
+            self._sturdy, coarse = True, self.coarse.strengthen()
+            return "; ".join(filter(None, [_DAMPED, coarse]))
         return self.coarse.strengthen()
+
+    def _renewed_layers(self) -> Layers | None:
+        operator = self._operator
+        if not operator.switches:
+            return None
+        chosen = np.any([operator.at.data[key] > 0 for key in operator.switches], axis=0)
+        if not (self._layers and self._layers.covers(chosen)):
+            self._layers = Layers(operator, self.dtype, chosen)
+        self._layers.renew(self._sturdy)
+        return self._layers
 
     def descend(self, first: bool) -> Steps:
         embedding, b = self.coarse.embedding, self.coarse.solver.levels[0].b
@@ -63,11 +85,15 @@ class TwoLevel(Preconditioner):
         embedding, x = coarse.embedding, coarse.solver.levels[0].x
         prolong = Step("prolongation", lambda: np.copyto(z, embedding.prolong(x)))
         slip = system.operator(self.dtype).slip(z)
-        relax, carry = (system.degree - 1) * self._relaxation.relax(v, z), []
+        relax, sweeps = self._relaxes * (system.degree - 1) * self._relaxation.relax(v, z), []
         if self._carries:
             residual, r = self._relaxation.residual(v, z)
-            carry = [*residual, Step("transport", lambda: coarse.transport.add(r, z)), *slip]
-        return [prolong, *slip, *relax, *carry, *relax]
+            transport = Step("transport", lambda: coarse.transport.add(r, z, self._spared))
+            sweeps += [*residual, transport, *slip]
+        if layers := self._smoother:
+            residual, r = self._relaxation.residual(v, z)
+            sweeps += [*residual, Step("layers", lambda: layers.add(r, z)), *slip]
+        return [prolong, *slip, *relax, *sweeps, *relax]
 
     def apply(self, v: Array, z: Array) -> Steps:
         if v is self._v:

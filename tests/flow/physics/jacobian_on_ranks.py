@@ -12,6 +12,8 @@ from mpi4py import MPI
 
 import mesh_gen
 from stokes_gen import Flow
+from stokes_gen._operator.forms.term import switched_on
+from stokes_gen._operator.spaces import node_positions
 
 SHAPES = {
     "disc": """Disk(1) = {0, 0, 0, 1}; Rectangle(2) = {-2, -2, 0, 1.3, 4};
@@ -20,6 +22,8 @@ SHAPES = {
         BooleanDifference{Volume{1}; Delete;}{Volume{2}; Delete;} Mesh.MeshSizeMax = 0.9;""",
     "hole": """Rectangle(1) = {-0.7, -1, 0, 1.7, 2}; Disk(2) = {0, 0, 0, 0.4};
         BooleanDifference{Surface{1}; Delete;}{Surface{2}; Delete;} Transfinite Curve{:} = 9;""",
+    "layers": """Rectangle(1) = {-0.7, -1, 0, 1.7, 2}; Transfinite Curve{1, 3} = 4;
+        Transfinite Curve{2, -4} = 9 Using Progression 2; Transfinite Surface{1};""",
     "baffle": """Rectangle(1) = {-0.7, -1, 0, 1.7, 2}; Point(5) = {0, -0.5, 0};
         Point(6) = {0.3, 0.5, 0}; Line(5) = {5, 6}; Curve{5} In Surface{1}; Mesh.MeshSizeMax = 0.4;
         Physical Curve("baffle") = {5}; Physical Surface("fluid") = {1};""",
@@ -74,6 +78,12 @@ CASES = {
     "enclosed": {"boundaries": {"inlet": "wall", "outlet": "wall"}},
     "slip": {"boundaries": {"default": "slip"}},
     "pressure": {"boundaries": {"inlet": {"pressure": "1 + y"}}},
+    "grad-div": {"shape": "layers", "mu": 1e-4},
+    "openings that feed": {
+        "drift": lambda x, y: [0.4 - 0.3 * x, 0.1 - y / 4],
+        "mu": 4e-5,
+        "boundaries": {"inlet": {"pressure": 1}, "roof": "outflow"},
+    },
     "traction": {"boundaries": {"roof": {"traction": [1, "x"]}}},
     "resistance": {"boundaries": {"outlet": {"resistance": 3}, "roof": {"resistance": 1}}},
     "windkessel": STEPS | {"boundaries": {"outlet": WINDKESSEL, "roof": "outflow"}},
@@ -105,6 +115,7 @@ def case_of(keys):
     boundaries = {"inlet": {"velocity": ["0.5 - y*y", 0]}, "outlet": "outflow", "default": "wall"}
     case = {"mu": 0.02, "rho": 1.5, "where": WHERE, "time": "steady"} | keys
     case.pop("shape", None)
+    case.pop("drift", None)
     return case | {"boundaries": boundaries | keys.get("boundaries", {})}
 
 
@@ -146,6 +157,8 @@ def errors(domain, keys):
         )
     x = problem.join(parameters.t, np.zeros(system.size), scalars, circuits and circuits.initial)
     x = problem.moved(x, direction() / 2)
+    if drift := keys.get("drift"):
+        x[: system.n_u] += np.transpose(drift(*node_positions(system.V).T)).ravel()[: system.n_u]
     now, d, e, h = problem.evaluate(x, parameters), direction(), direction(), 1e-6
 
     above, below = (problem.evaluate(x + s * d, parameters).r for s in (h, -h))
@@ -160,7 +173,7 @@ def errors(domain, keys):
         size = np.sqrt(dot(forward, forward) * dot(e, e)) or 1
         found["transposed" + name] = abs(dot(forward, e) - dot(d, backward(e))) / size
     found["purity"] = system.norm(problem.evaluate(x, replace(parameters)).r - now.r)
-    used = [*problem.terms(parameters), *equations.data.objects.values()]
+    used = [*switched_on(problem.terms(parameters), now.data), *equations.data.objects.values()]
     return {"errors": found, "used": sorted({type(each).__name__ for each in used})}
 
 

@@ -24,18 +24,25 @@ class Spread:
     Args:
         where: The cells' quadrature points, or a face's.
         elsewhere: The value in cells that no region covers. With None, those are refused.
+        factors: What multiplies it in each owned cell, if anything does.
 
     Attributes:
         positions: Those of the points; the last axis has the coordinates.
     """
 
     def __init__(
-        self, given: Property, domain: Domain, where: Points | Face, elsewhere: float | None = None
+        self,
+        given: Property,
+        domain: Domain,
+        where: Points | Face,
+        elsewhere: float | None = None,
+        factors: Reals | None = None,
     ) -> None:
         self.given, self._elsewhere, on_face = given, elsewhere, isinstance(where, Face)
         self.positions: Reals = where.points if isinstance(where, Face) else where.positions
         shape, x = self.positions.shape[:-1], self.positions.reshape(-1, self.positions.shape[-1])
         cells = np.broadcast_to(where.cells[:, None] if on_face else where.cells, shape).ravel()
+        self._factors = None if factors is None else factors[cells].reshape(shape)
         left, self._regions = np.ones(cells.size, bool), []
         for name in sorted(given.regions, key=lambda name: name.casefold() == "default"):
             inside = left.copy()
@@ -75,7 +82,7 @@ class Spread:
         for at, sample in self._parts:
             more = {name: each.ravel()[at] for name, each in (known or {}).items()}
             values.ravel()[at] = sample(t, more)[:, 0]
-        return values
+        return values if self._factors is None else values * self._factors
 
     def check(
         self,

@@ -1,0 +1,148 @@
+"""The pressure that bears the weight of a stratified fluid.
+
+It is no polynomial of the pressure's degree, and the discrete equations would answer the rest with
+a flow. So the part of the force that depends on the height alone is taken out, with its pressure.
+The exact equations do not notice that.
+"""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import scipy.sparse
+
+from stokes_gen._common.ranks import largest, total
+from stokes_gen._operator.faces import Face
+from stokes_gen._operator.spaces import Reals, Vector, node_positions
+from stokes_gen._operator.system import StokesSystem
+
+_DEGREE, _PIECES = 3, 40
+"""The force is fitted by a spline of this degree, with a piece for each cell's height, or fewer."""
+
+_SAMPLES = 4001
+"""A given profile is integrated by the trapezoidal rule at so many heights."""
+
+_RANK = 1e-8
+"""A profile that the spline fits within the root of this share adds nothing to it."""
+
+
+class Hydrostatic:
+    """Fits a force by a weight: the gradient of a pressure φ(height). All is collective.
+
+    Args:
+        up: The unit vector along which heights are measured.
+        faces: All boundaries, each with whether it is open.
+        profile: Gives a force along ``up`` at some heights. The fit reproduces it exactly, however
+            sharp it is.
+    """
+
+    def __init__(
+        self,
+        system: StokesSystem,
+        up: Vector,
+        faces: Sequence[tuple[Face, bool]],
+        profile: Callable[[Vector], Vector],
+    ) -> None:
+        from scipy.interpolate import BSpline, make_interp_spline  # It is slow to load.
+
+        self._system, self._up, comm = system, up, system.comm
+        heights = node_positions(system.V) @ up
+        knots = _knots(system, heights[system.V.dofmap.list[: system.sizes.volumes.size]])
+        heights, count = heights[: system.n_u // system.dim], knots.size - _DEGREE - 1
+        integrals = BSpline(knots, np.eye(count), _DEGREE).antiderivative()
+        forces = scipy.sparse.csr_array((0, count))
+        if heights.size:
+            forces = BSpline.design_matrix(heights, knots, _DEGREE, extrapolate=True)
+        table = np.linspace(knots[0], knots[-1], _SAMPLES)
+        column, exact = (
+            profile(heights),
+            make_interp_spline(table, profile(table), 1).antiderivative(),
+        )
+
+        def pressures(points: Reals) -> Reals:
+            at = points @ up
+            return np.concatenate([integrals(at), exact(at)[..., None]], axis=-1)
+
+        self._forces = scipy.sparse.hstack([forces, column[:, None]], "csr")
+        volumes = system.sizes.u_volumes
+        self._moments = volumes * (
+            heights - total(comm, volumes @ heights) / total(comm, volumes.sum())
+        )
+        self._weighted = (self._forces.T * volumes).tocsr()
+        gram = total(comm, (self._weighted @ self._forces).toarray())
+        scales = np.where(gram.diagonal() > 0, gram.diagonal(), 1) ** -0.5
+        scales = np.outer(scales, scales)
+        self._inverse = scales * np.linalg.pinv(scales * gram, _RANK, hermitian=True)
+        self._pressures = pressures(node_positions(system.Q)[: system.n_p])
+        levelled = self._pressures.T.copy()
+        for each in levelled:
+            system.remove_mean(each)
+        offsets = total(comm, (self._pressures - levelled.T).sum(axis=0)) / total(comm, system.n_p)
+        self._pressures = levelled.T
+        self._on_openings = self._on_all = scipy.sparse.csc_array((system.n_u, count + 1))
+        for face, opened in faces:
+            load = _loads(face, pressures(face.points) - offsets)
+            self._on_openings, self._on_all = self._on_openings + opened * load, self._on_all + load
+
+    def fit(self, force: Vector) -> Vector:
+        """Return the numbers that stand for a force's weight."""
+        along = force.reshape(-1, self._system.dim) @ self._up
+        numbers = self._solve(self._weighted @ along)
+        # The normal equations lose digits, and a fluid at rest needs them all.
+        return numbers + self._solve(self._weighted @ (along - self._forces @ numbers))
+
+    def unbalanced(self, force: Vector) -> float:
+        """Return the share of a force that is no weight."""
+        left, size = force - self.force(self.fit(force)), self._system.norm(force)
+        return self._system.norm(left) / size if size else 0.0
+
+    def is_stable(self, force: Vector) -> bool:
+        """Return whether a force grows upwards on the whole, as with the lighter fluid above."""
+        along = force.reshape(-1, self._system.dim) @ self._up
+        return bool(total(self._system.comm, self._moments @ along)[0] > 0)
+
+    def force(self, numbers: Vector) -> Vector:
+        """Return a weight at the owned velocity nodes."""
+        return np.outer(self._forces @ numbers, self._up).ravel()
+
+    def pressure(self, numbers: Vector) -> Vector:
+        """Return its φ at the owned pressure nodes. It has the mean zero."""
+        return np.asarray(self._pressures @ numbers)
+
+    def on_openings(self, numbers: Vector) -> Vector:
+        """Return the owned rows of ∫ φ n·v over the open boundaries."""
+        return np.asarray(self._on_openings @ numbers)
+
+    def on_boundaries(self, numbers: Vector) -> Vector:
+        """Return the owned rows of ∫ φ n·v over all boundaries."""
+        return np.asarray(self._on_all @ numbers)
+
+    def transposed(self, force: Vector, on_openings: Vector) -> Vector:
+        """Apply the transpose of the map from a force to its ``force`` and its ``on_openings``."""
+        along = force.reshape(-1, self._system.dim) @ self._up
+        numbers = self._solve(along @ self._forces + on_openings @ self._on_openings)
+        return np.outer(numbers @ self._weighted, self._up).ravel()
+
+    def _solve(self, mine: Vector) -> Vector:
+        return np.asarray(self._inverse @ total(self._system.comm, mine))
+
+
+def _loads(face: Face, pressures: Reals) -> scipy.sparse.csc_array:
+    """Return a column of ∫ φ n·v for each of some pressures at a face's points."""
+    loads = (
+        face.integrate(each[..., None] * face.normals) for each in pressures.transpose(2, 0, 1)
+    )
+    return scipy.sparse.hstack([scipy.sparse.csc_array(each[:, None]) for each in loads], "csc")
+
+
+def _knots(system: StokesSystem, heights: Reals) -> Vector:
+    """Return knots no closer than the cells between them are high, given their nodes' heights."""
+    comm, low, high = system.comm, heights.min(axis=1), heights.max(axis=1)
+    bottom, top = -largest(comm, -low.min(initial=np.inf)), largest(comm, high.max(initial=-np.inf))
+    least, knots = (top - bottom) / _PIECES, [bottom]
+    for _ in range(_PIECES):
+        near = (low < knots[-1] + least) & (high > knots[-1] + least / 100)
+        step = max(largest(comm, (high - low)[near].max(initial=0)), least)
+        if knots[-1] + 1.4 * step > top:
+            break
+        knots.append(knots[-1] + step)
+    return np.array([*[bottom] * _DEGREE, *knots, *[top] * (_DEGREE + 1)])
