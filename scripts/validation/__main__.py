@@ -14,6 +14,7 @@ from validation import (
     exact,
     long_steps,
     materials,
+    plate,
     steady,
     viscosity,
 )
@@ -28,6 +29,7 @@ _CHECKS = {
     "cavity_10000": ("Cavity, Re 10,000", steady.cavity_10000),
     "cubic_cavity": ("Cubic cavity, Re 1000", steady.cubic_cavity),
     "step": ("Step, Re 800", steady.step),
+    "plate": ("Flat plate", plate.plate),
     "cylinder_2d1": ("Cylinder 2D-1", benchmarks.cylinder_2d1),
     "cylinder_2d2": ("Cylinder 2D-2", benchmarks.cylinder_2d2),
     "cylinder_2d3": ("Cylinder 2D-3", benchmarks.cylinder_2d3),
