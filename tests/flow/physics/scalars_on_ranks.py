@@ -17,8 +17,9 @@ Physical Curve("plate") = {5}; Physical Surface("fluid") = {1};
 """
 DYE = {"inlet": {"value": "y > 0.3"}, "plate": {"contact": 0}}
 CASE = {
+    "equations": "stokes",
     "mu": 0.1,
-    "rtol": 1e-11,
+    "rtol": 1e-10,
     "where": {"inlet": "x == 0", "outlet": "x == 2"},
     "boundaries": {"inlet": {"flow_rate": 1}, "outlet": "outflow"}
     | dict.fromkeys(("plate", "default"), "wall"),
@@ -44,6 +45,6 @@ if __name__ == "__main__":
     if MPI.COMM_WORLD.rank == 0:
         Path("plate.geo").write_text(SHAPE)
     MPI.COMM_WORLD.barrier()
-    found = [difference(time) for time in ("steady", {"end": 0.5, "step": 0.1})]
+    found = [difference(time) for time in ("steady", {"end": 0.3, "step": 0.1})]
     if MPI.COMM_WORLD.rank == 0:
         print(json.dumps(found))

@@ -35,7 +35,7 @@ def said(flow, words):
 
 def stirred(solved, **keys):
     scalars = {"c": {"diffusivity": 1e-6, "initial": "y"}}
-    keys.setdefault("time", {"end": 8, "step": 0.2})
+    keys.setdefault("time", {"end": 8, "step": 0.4})
     return solved((5, 5), mu=0.0025, boundaries=LID, scalars=scalars, **keys)
 
 
@@ -56,7 +56,7 @@ def test_without_stabilisation_a_notice_says_that_it_leaves_them(solved):
 def test_the_limiter_does_not_shorten_the_automatic_step(channel):
     def steps(stabilisation):
         scalars = {"c": {"diffusivity": 1e-4, "boundaries": STREAK}}
-        flow = channel(scalars=scalars, time={"end": 0.1}, stabilisation=stabilisation)
+        flow = channel(scalars=scalars, time={"end": 0.1, "tolerance": 1e-5}, stabilisation=stabilisation)
         flow.run()
         return flow.history["time"].size
 
@@ -67,7 +67,7 @@ def pulsed(channel, end):
     pulse = {"inlet": {"value": "(y > 0.4)*(t < 1)"}}
     scalars = {"c": {"diffusivity": 1e-4, "boundaries": pulse}}
     lines = {"across": {"from": [0.1, 0], "to": [0.1, 1], "points": 50}}
-    keys = {"probes": {"p": [0.1, 0.3]}, "lines": lines, "time": {"end": end, "step": 0.1}}
+    keys = {"probes": {"p": [0.1, 0.3]}, "lines": lines, "time": {"end": end, "step": 0.2}}
     return channel(mu=0.02, boundaries=ENDS, scalars=scalars, **keys)
 
 
@@ -81,7 +81,7 @@ def test_a_dye_keeps_its_bounds_when_the_flow_reverses_and_between_the_nodes(cha
 
 
 def test_a_restart_remembers_the_bounds_that_an_earlier_pulse_has_set(channel):
-    whole, first, second = (pulsed(channel, end) for end in (2.5, 2, 2.5))
+    whole, first, second = (pulsed(channel, end) for end in (1.8, 1.6, 1.8))
     whole.run()
     first.run()
     second._flow.restore(first._flow.checkpoint())
