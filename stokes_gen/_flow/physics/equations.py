@@ -109,7 +109,8 @@ class Equations:
             parts = case.force, data, self.scalars, self.initial_scalars()
             self.notices += data.loads.notices(lambda label: ambient_force(label, *parts))
         at_walls = data.porous.factors if data.porous else None
-        self.material = Material(case, domain, system, at_walls=at_walls) if case.laws else None
+        ranges = self.scalars.ranges if self.scalars else None
+        self.material = Material(case, domain, system, ranges, at_walls) if case.laws else None
         self.faces = {OUTFLOW: data.outflow} if data.outflow else {}
         self.faces |= self.scalars.faces if self.scalars else {}
         if self.material:

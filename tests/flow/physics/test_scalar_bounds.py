@@ -56,7 +56,9 @@ def test_without_stabilisation_a_notice_says_that_it_leaves_them(solved):
 def test_the_limiter_does_not_shorten_the_automatic_step(channel):
     def steps(stabilisation):
         scalars = {"c": {"diffusivity": 1e-4, "boundaries": STREAK}}
-        flow = channel(scalars=scalars, time={"end": 0.1, "tolerance": 1e-5}, stabilisation=stabilisation)
+        flow = channel(
+            scalars=scalars, time={"end": 0.1, "tolerance": 1e-5}, stabilisation=stabilisation
+        )
         flow.run()
         return flow.history["time"].size
 
@@ -223,6 +225,13 @@ def test_two_streams_that_react_lose_equal_amounts(channel):
     lost = [sum(flow.history[f"fluxes/{n}/{at}"][0] for at in ("inlet", "outlet")) for n in "ab"]
     assert lost[0] < -0.01
     assert lost[0] == pytest.approx(lost[1], rel=0.01)
+
+
+def test_a_viscosity_sees_no_value_beyond_the_bounds(channel):
+    flow = channel(mu="0.02*(1 + 30*c)", scalars={"c": {"diffusivity": 1e-5, "boundaries": STREAK}})
+    flow.run()
+    assert flow._flow.state.limited > 0.01  # The formula is negative at those wiggles.
+    assert abs(flow.history["balances/c"][0]) < 1e-9
 
 
 def test_a_flow_across_a_change_of_capacity_breaks_the_balance_and_says_why(channel):
