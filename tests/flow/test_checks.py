@@ -110,6 +110,14 @@ def test_rounding_is_no_defect(channel, keys):
     assert abs(flow.history["balances/mass"][0]) < 1e-3
 
 
+def test_a_flow_that_has_died_down_is_no_defect(channel):
+    conditions = PUSHED | {"inlet": {"flow_rate": "max(sin(4*t), 0)^2"}}
+    flow = ran(channel(mu=100, boundaries=conditions, time={"end": 1.2, "step": 0.026}))
+    assert flow.history["kinetic_energy"][-1] < 1e-20
+    assert abs(flow.history["balances/energy"]).max() < 0.01
+    assert not about(flow, "balance")
+
+
 def test_a_pulse_s_notice_names_its_time_and_survives_a_restart(tmp_path):
     lid = {"lid": {"velocity": ["max(sin(pi*t), 0)^2", 0]}, "default": "wall"}
     domain = mesh_gen.from_dolfinx(box((6, 6)))

@@ -115,7 +115,9 @@ class Balances(Check):
         system, now, length = self._system, sample.flow, self._system.length
         u = now.x[: system.n_u]
         entering, leaving, brought, taken, head_on = self._crossings(u).T
-        speed, (force, still) = system.speed(u), self._stillness(sample)
+        # What is left of a flow that has died down is the error of its earlier steps.
+        speed = math.sqrt(2 * sample.peak / (self._equations.rho * system.volume))
+        force, still = self._stillness(sample)
 
         least = max(_PASSING * speed, still) * system.volume / length
         mass = _share(entering.sum() - leaving.sum(), entering.sum(), leaving.sum(), least)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
@@ -29,12 +29,14 @@ class Sample:
         problem: The flow's.
         iterate: That problem's last iterate.
         scalars: The last iterate of the scalars' equations, an ``Evaluation`` if there are any.
+        peak: The greatest kinetic energy so far.
     """
 
     state: State
     problem: Problem
     iterate: Iterate
     scalars: Iterate
+    peak: float = 0.0
 
     @cached_property
     def flow(self) -> Evaluation:
@@ -115,6 +117,7 @@ class Checks:
         """
         due = last is None or bool(np.isnan(last).any()) or _is_sampled(energies)
         row, start = np.zeros(sum(self.widths.values())) if last is None else last.copy(), 0
+        sample = replace(sample, peak=energies.max()) if due else sample
         for check in self._checks:
             end = start + sum(check.widths.values())
             if due or check.every_step:
@@ -125,6 +128,7 @@ class Checks:
 
     def judge(self, sample: Sample, energies: Vector) -> None:
         """Check a run's last step too. It is not recorded, since a restart may go on from it."""
+        sample = replace(sample, peak=energies.max())
         for check in self._checks:
             if not (check.every_step or _is_sampled(energies)):
                 self._hear(check.measure(sample))
