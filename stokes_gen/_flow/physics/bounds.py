@@ -18,11 +18,29 @@ from stokes_gen._operator.system import StokesSystem
 _SIDES = np.array([-1.0, 1.0])
 """The directions in which the lower and the upper bound are left."""
 
+_TRIALS, _HALVINGS = 2.0 ** np.arange(-12, 4, 0.25), 40
+"""Where a reaction stops is sought at these distances from a bound, in units of the bounds' size,
+and then by bisection. They lie close, since a rate may have a pole soon after its root."""
+
 _SAVED = "bounds/"
 
 
 def _reacts(scalar: Scalar, case: Case) -> bool:
     return bool(scalar.source and scalar.source.variables & case.scalars.keys())
+
+
+def _first(holds: Callable[[float], bool], start: float, size: float, limit: float) -> float:
+    """Return the least value between ``start`` and ``limit`` at which something holds, or that."""
+    for end in start + size * _TRIALS:
+        if end >= limit:
+            break
+        if holds(end):
+            for _ in range(_HALVINGS):
+                middle = (start + end) / 2
+                start, end = (start, middle) if holds(middle) else (middle, end)
+            return float(end)
+        start = end
+    return limit
 
 
 class Bounds:
@@ -58,6 +76,10 @@ class Bounds:
         self._conditions, self._inflows = conditions, inflows
         self._reach = np.full((len(self._names), 2), -np.inf)  # Each end, in its own direction.
         self._starts = [bool(case.time or _reacts(each, case)) for each in case.scalars.values()]
+        self._autonomous = [
+            bool(each.source and each.source.variables - set("xyz") == {name})
+            for name, each in case.scalars.items()
+        ]
         points, found = system.points.positions.reshape(-1, system.dim), []
         with together(self._comm):
             for scalar, own in zip(case.scalars.values(), conditions, strict=True):
@@ -107,7 +129,8 @@ class Bounds:
             [k for k in range(len(levels)) if f"source {k}" in self._site.laws],
         )
         arguments = site.scalars_at_points(values)
-        while any(self._admit(k, partial(self._source, k, t, arguments)) for k in sourced):
+        gains = {k: partial(self._source, k, t, arguments) for k in sourced}
+        while any(self._admit(k, gains[k], self._autonomous[k]) for k in sourced):
             pass  # A bound that has gone may take others along.
         return not np.array_equal(before, self._reach)
 
@@ -125,26 +148,39 @@ class Bounds:
         """Return a scalar's source at one value of its own, with the others as they are."""
         inside = {key: np.clip(each, *self._ranges[key]) for key, each in arguments.items()}
         inside[scalar_field(k).name] = np.full(self._system.points.weights.shape, own)
-        with together(self._comm):
-            return self._site.evaluate(f"source {k}", t, inside)
+        # The site would stop the formula at the bounds, but this asks what lies beyond them.
+        bounds, self._ranges[scalar_field(k).name] = self.ends[k], _SIDES * np.inf
+        try:
+            with together(self._comm):
+                return self._site.evaluate(f"source {k}", t, inside)
+        finally:
+            self._ranges[scalar_field(k).name] = bounds
 
-    def _admit(self, k: int, gain: Callable[[float], Reals]) -> bool:
+    def _admit(self, k: int, gain: Callable[[float], Reals], autonomous: bool = False) -> bool:
         """Widen a scalar's until a source cannot push it out, and return whether that was needed.
 
         A reaction mostly stops where nothing is left, so zero is tried before a bound is given up.
 
         Args:
             gain: Returns this rank's values of the source, given the scalar's.
+            autonomous: Whether those depend on nothing else that changes. The value at which it
+                stops, as cooling does at the ambient temperature, then becomes the bound.
         """
         before = self._reach[k].copy()
         for side, sign in enumerate(_SIDES):
-            while np.isfinite(reach := self._reach[k, side]):
-                if self._comm.allreduce(bool(np.all(sign * gain(sign * reach) <= 0)), MPI.LAND):
-                    break
+            stops = partial(self._stops, gain, sign)
+            while np.isfinite(reach := self._reach[k, side]) and not stops(reach):
                 wider = self._reach.copy()
-                wider[k, side] = 0.0 if reach < 0 else np.inf
+                wider[k, side] = limit = 0.0 if reach < 0 else np.inf
+                if autonomous:
+                    size = abs(before[np.isfinite(before)]).max() or 1.0
+                    wider[k, side] = _first(stops, reach, size, limit)
                 self._widen(wider)
         return bool((self._reach[k] != before).any())
+
+    def _stops(self, gain: Callable[[float], Reals], sign: float, reach: float) -> bool:
+        """Return whether a source nowhere pushes its scalar past a bound."""
+        return bool(self._comm.allreduce(bool(np.all(sign * gain(sign * reach) <= 0)), MPI.LAND))
 
     def _hold(self, values: Sequence[Reals]) -> None:
         mine = [np.fmax.reduce(np.outer(_SIDES, e), axis=1, initial=-np.inf) for e in values]
