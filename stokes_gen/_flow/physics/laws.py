@@ -148,7 +148,8 @@ class Site:
                 continue
             with np.errstate(all="ignore"):
                 back = inside | {key: inside[key] - _INWARDS * beyond}
-                rise = (within - self._formula(name, t, back, shift, False)) / _INWARDS
+                taken = inside[key] - back[key]  # Far from zero, rounding has changed that step.
+                rise = (within - self._formula(name, t, back, shift, False)) * (beyond / taken)
             rise[~np.isfinite(rise)] = 0
             if key == own:  # It must not push its own scalar further out.
                 rise = np.where((within + rise) * beyond > 0, -within, rise)

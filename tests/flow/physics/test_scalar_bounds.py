@@ -246,7 +246,7 @@ def test_a_flow_across_a_change_of_capacity_breaks_the_balance_and_says_why(chan
 def test_cooling_keeps_a_temperature_above_the_ambient_one(solved):
     """No given or initial value is as low as that at which the source stops."""
     heat = {"diffusivity": 1e-6, "source": "20*(293 - T)", "initial": 313}
-    heat["boundaries"] = {"inlet": {"value": 313}}
-    conditions = ENDS | {"inlet": {"flow_rate": 0.2}}
+    heat["boundaries"] = {"left": {"value": 313}}
+    conditions = {"left": {"flow_rate": 0.2}, "right": "outflow", "default": "wall"}
     flow = solved((5, 5), mu=0.1, boundaries=conditions, scalars={"T": heat})
     assert flow.history["ranges/T"][0] == pytest.approx([293, 313], abs=1e-6)
