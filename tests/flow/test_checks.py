@@ -15,6 +15,7 @@ from stokes_gen._flow.job import FlowOptions, run_flow
 from stokes_gen._flow.measurements import resolution
 from stokes_gen._flow.physics.equations import Equations
 from stokes_gen._operator.terms.backflow import Backflow
+from stokes_gen._operator.terms.feeding import BackPressure, InflowDiffusion
 from stokes_gen._results.store import read_result, write_result
 
 PUSHED = {"inlet": {"pressure": 0.16}, "outlet": "outflow", "default": "wall"}
@@ -39,12 +40,12 @@ def box(cells, corner=(1, 1)):
 def without(monkeypatch):
     """``without(kind)`` takes a term out of the equations, as a bug might."""
 
-    def remove(kind):
+    def remove(*kinds):
         terms = Equations._flow_terms
         monkeypatch.setattr(
             Equations,
             "_flow_terms",
-            lambda *args: tuple(each for each in terms(*args) if not isinstance(each, kind)),
+            lambda *args: tuple(each for each in terms(*args) if not isinstance(each, kinds)),
         )
 
     return remove
@@ -78,12 +79,14 @@ def test_the_energy_s_defect_is_the_mesh_s_error_and_not_the_solver_s():
 
 def test_openings_that_create_energy_are_found(channel, without):
     """Once the inlet has shut, a jet through a narrow opening keeps itself going."""
-    without(Backflow)
+    without(Backflow, BackPressure, InflowDiffusion)
     where = {"inlet": "x == 0", "outlet": "x == 2", "side": "y == 1 and 0.75 <= x <= 1.25"}
     conditions = {"outlet": "outflow", "side": "outflow", "default": "wall"}
     conditions["inlet"] = {"flow_rate": "-0.5*sin(2*t)^2*(t < pi/2)"}
-    time = {"end": 2, "step": 0.04}
-    flow = ran(channel(mu=0.02, where=where, boundaries=conditions, time=time))
+    time = {"end": 2.56, "step": 0.04}
+    flow = ran(
+        channel(mu=0.02, where=where, boundaries=conditions, time=time, stabilisation="none")
+    )
     (notice,) = about(flow, "does not balance")
     assert "through an open boundary" in notice
     assert flow.history["balances/energy"].max() > 0.3

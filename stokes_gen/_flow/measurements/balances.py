@@ -21,9 +21,10 @@ from stokes_gen._operator.forms.point import VELOCITY, Field, Point, Tensor
 from stokes_gen._operator.forms.term import Term
 from stokes_gen._operator.spaces import Reals, with_ghosts
 from stokes_gen._operator.system import StokesSystem
-from stokes_gen._operator.terms.body_force import FORCE, BodyForce
+from stokes_gen._operator.terms.body_force import BodyForce
 from stokes_gen._operator.terms.convection import DENSITY
 from stokes_gen._operator.terms.drag import Drag
+from stokes_gen._operator.terms.feeding import BACK_PRESSURE
 from stokes_gen._operator.terms.mass import MASS, Inertia
 from stokes_gen._operator.terms.outflow import Outflow
 from stokes_gen._operator.terms.viscous import Viscous
@@ -126,11 +127,13 @@ class Balances(Check):
         powers = self._powers(sample)
         paid = self._paid(entering - leaving, brought, taken, driven=powers.loads > 0)
         powers = powers._replace(carried=half * (paid - taken.sum()))
-        # An opening may hold back what comes in sideways, or as backflow. That is no loss.
+        # What an opening holds back, sideways, as backflow or by a back pressure, is no loss.
         feeding = np.divide(
             entering - leaving, entering, out=0 * entering, where=entering > leaving
         )
         spared = half * max(paid - np.where(self._open, feeding * head_on, brought).sum(), 0)
+        if (rows := now.data.get(BACK_PRESSURE)) is not None:
+            spared += max(total(system.comm, rows @ system.free(u.copy()))[0], 0)
         defect = -sum(powers)
         defect = max(defect, min(defect + spared, 0.0))
         stopping = (sample.coefficients.mu / length + half * speed) * speed**2 / length
@@ -157,11 +160,12 @@ class Balances(Check):
         on_cells = [_Power(each, account) for each in terms if (account := _account(each))]
         rows = self._rows.on_cells(residual_form(on_cells, system.dim, system.degree), now.data)
         inside = [
-            -rows[each].sum() if each in rows else 0 for each in (_CHANGE, _DISSIPATION, _FORCES)
+            -float(rows[each].sum()) if each in rows else 0.0
+            for each in (_CHANGE, _DISSIPATION, _FORCES)
         ]
         u = now.x[: system.n_u]
         free = system.free(u.copy())
-        inside[-1] += sample.problem.weight_rows(now.data) @ u
+        inside[-1] += float(sample.problem.weight_rows(now.data) @ u)
         assert now.reaction is not None
         work = now.reaction @ (u - free), self._loads(sample, terms) @ free
         return Powers(*total(system.comm, np.array([*inside, *work, 0.0])))
@@ -194,8 +198,8 @@ class Balances(Check):
     def _stillness(self, sample: Sample) -> tuple[float, float]:
         """Return the largest body force, and the speed below which it leaves the fluid at rest."""
         system, now, length = self._system, sample.flow, self._system.length
-        values = now.data[FORCE.name]
-        force = 0.0 if values is None else largest(system.comm, abs(values).max(initial=0))
+        values = sample.problem.force(now.parameters.t, now.x)
+        force = largest(system.comm, abs(values).max(initial=0))
         friction = sample.coefficients.mu / length**2 + mean_drag(system, sample.coefficients)
         inertia = math.sqrt(force * now.data[MASS] / length)
         return force, _AT_REST * force / (friction + inertia)
