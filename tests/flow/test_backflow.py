@@ -76,6 +76,7 @@ def test_a_pressure_starts_poiseuille_flow_at_a_reynolds_number_of_1000():
 
 def test_the_plain_equations_amplify_the_wiggles_of_that_inflow():
     start = {"initial": ["6*y*(1 - y)", "1e-6*sin(40*y)"], "time": {"end": 1, "step": 0.005}}
+    start["boundaries"] = DRIVEN["boundaries"] | {"inlet": {"pressure": 24 * 2e-4}}
     across = {}
     for each in ("auto", "none"):
         flow = Flow(unaligned((20, 10)), DRIVEN | start | {"mu": 2e-4, "stabilisation": each})

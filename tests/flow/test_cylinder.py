@@ -33,5 +33,5 @@ def test_the_cylinder_is_the_same_on_any_number_of_ranks(mpirun, coarse_cylinder
             # The projection solves roughly for its increments.
             tolerance = 1e-3 if name.startswith("split") else 1e-6
             for run in runs[1:]:
-                scale = max(np.abs(serial).max(), 1e-3)
+                scale = 1 if "balances/" in name else max(np.abs(serial).max(), 1e-3)
                 assert run[name] == pytest.approx(serial, abs=tolerance * scale), name

@@ -86,8 +86,8 @@ def test_the_factorised_jacobian_finds_the_same_flow():
     assert direct.p.x.array == pytest.approx(fast.p.x.array, abs=1e-7)
 
 
-def test_failure_suggests_running_in_time():
-    with pytest.raises(ConvergenceError, match=r"residual .* after 3 Newton steps.*in time"):
+def test_a_failure_names_what_has_stopped_the_search():
+    with pytest.raises(ConvergenceError, match=r"residual .* after 3 Newton steps.*max_iterations"):
         cavity(1e-3, method="direct", max_iterations=3).run()
 
 

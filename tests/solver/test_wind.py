@@ -77,7 +77,7 @@ def test_coarse_levels_are_galerkin_products_and_the_last_is_inverted(box, drive
     levels = solver._method.preconditioner.coarse.solver.levels
 
     def dense(A):
-        blocks = A.values[..., :3].swapaxes(1, 2).astype(float)
+        blocks = A.values[: A.spare, :, :3].swapaxes(1, 2).astype(float)
         return scipy.sparse.bsr_array((blocks, A.local.indices, A.local.indptr)).toarray()
 
     top, last = (dense(each.matrix) for each in levels)

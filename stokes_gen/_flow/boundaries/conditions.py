@@ -198,9 +198,11 @@ class Conditions:
 
     def _give_velocities(self) -> None:
         on = {label: touched(self._V, each.face.nodes) for label, each in self.objects.items()}
-        for label, each in self.objects.items():
-            if self.porous and type(each) is kinds.Wall:
-                on[label] &= ~self.porous.nodes
+        if self.porous:  # Where a velocity is given beside it, the wall still wins.
+            given = self._of(kinds.Wall)
+            others = [on[label] for label, each in given.items() if type(each) is not kinds.Wall]
+            slipping = ~np.any([~self.porous.nodes, *others], axis=0)
+            on |= {label: on[label] & ~slipping for label in given}
         holding = on.keys() - self._of(kinds.Slip)
         self._g, self._given = fem.Function(self._V), self._of(kinds.Wall)
         self.moving = any(each.moves for each in self._given.values())

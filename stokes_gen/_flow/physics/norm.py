@@ -17,7 +17,7 @@ from stokes_gen._operator.coefficients import Coefficients
 from stokes_gen._operator.forms.term import Data
 from stokes_gen._operator.jacobian import Unknowns
 from stokes_gen._operator.spaces import Vector
-from stokes_gen._operator.terms.body_force import FORCE
+from stokes_gen._operator.terms.body_force import WHOLE_FORCE
 from stokes_gen._solver import round_off
 
 _CROSSINGS = 10
@@ -123,7 +123,7 @@ class Scales:
         weights, mu = self._weights(steady.changed(tau=1 / inertia if inertia else math.inf))
         on_u, fixed = weights[: system.n_u], system.constraints.fixed_rows
         drives = [now.x[fixed] / weights[fixed]]
-        if (force := data[FORCE.name]) is not None:
+        if (force := data[WHOLE_FORCE]) is not None:
             drives.append(on_u * system.sizes.entry_volumes * force)
         load = parameters.loads.surface
         if law := parameters.outlets:

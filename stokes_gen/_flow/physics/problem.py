@@ -24,7 +24,7 @@ from stokes_gen._operator.forms.term import Data, NodalTerm, Term, switched_on
 from stokes_gen._operator.jacobian import Jacobian, Unknowns
 from stokes_gen._operator.oseen import Linearisation
 from stokes_gen._operator.spaces import Reals, Vector
-from stokes_gen._operator.terms.body_force import FORCE
+from stokes_gen._operator.terms.body_force import FORCE, WHOLE_FORCE
 from stokes_gen._operator.terms.contact import Contact
 from stokes_gen._operator.terms.convection import CONVECTING, DENSITY, SKEW
 from stokes_gen._operator.terms.mass import MASS, RATE, RHO, rate_field
@@ -306,6 +306,7 @@ class Problem:
 
     def _add_summed(self, data: _Data, w: Vector, parameters: Parameters) -> None:
         """Add the data that depend on sums over the whole force, or over the velocity w."""
+        data[WHOLE_FORCE] = data[FORCE.name]
         if hydrostatic := self.equations.hydrostatic:
             data[_WEIGHT] = hydrostatic.fit(data[FORCE.name])
             data[FORCE.name] = data[FORCE.name] - hydrostatic.force(data[_WEIGHT])

@@ -8,6 +8,9 @@ from stokes_gen._operator.forms.term import Term
 FORCE = Field("force", "vector")
 """It is interpolated from the nodes. A Jacobian is given its slopes in the scalars there."""
 
+WHOLE_FORCE = "whole force"
+"""Data: the force before any hydrostatic weight was taken out, which is what drives the flow."""
+
 
 @dataclass(frozen=True)
 class BodyForce(Term):

@@ -170,6 +170,17 @@ def test_a_porous_channel_has_brinkmans_loss_whether_or_not_its_layers_are_resol
     assert flow.history["flow_rates/outlet"] == pytest.approx(exact, rel=4e-3)
 
 
+def test_an_inlet_beside_a_porous_solid_lets_nothing_in_through_its_wall(channel):
+    flow = channel(
+        permeability="if(y < 0.25, 1e-12, 1e9)",
+        where={"inlet": "x == 0 and y >= 0.25", "outlet": "x == 2 and y >= 0.25"},
+        boundaries={"inlet": {"velocity": [0.1, 0]}, "outlet": "outflow", "default": "wall"},
+    )
+    flow.run()
+    through = flow.history["flow_rates/inlet"] + flow.history["flow_rates/outlet"]
+    assert through == pytest.approx(0, abs=1e-9)
+
+
 def test_a_frit_in_a_pipe_has_darcys_loss(tmp_path):
     path = tmp_path / "frit.geo"
     path.write_text(
