@@ -156,9 +156,9 @@ class Dynamics:
 
     def _start(self, g: Vector, primed: bool) -> tuple[Vector, float]:
         """Return a first state, and the step to take from there."""
+        if self._carrying and (layered := self._stable_layers(g)) is not None:
+            return layered, math.inf
         if self._carrying and not primed:
-            if (layered := self._stable_layers(g)) is not None:
-                return layered, math.inf
             g, carried = g.copy(), self._carried(self.first_flow(g))
             g[self._problem.whole.scalars] = carried[self._problem.whole.scalars]
         x = self.first_flow(g)
