@@ -242,7 +242,7 @@ class UnsteadyFlow(Simulation):
             self.clock.end,
             self._usual,
             self.equations.data.circuits,
-            self.problem.stillness(levels[0]),
+            self.problem.forces.stillness(levels[0]),
         )
 
     def _controlled_step(self) -> tuple[Levels, Errors]:

@@ -165,7 +165,7 @@ class Balances(Check):
         ]
         u = now.x[: system.n_u]
         free = system.free(u.copy())
-        inside[-1] += float(sample.problem.weight_rows(now.data) @ u)
+        inside[-1] += float(sample.problem.forces.weight_rows(now.data) @ u)
         assert now.reaction is not None
         work = now.reaction @ (u - free), self._loads(sample, terms) @ free
         return Powers(*total(system.comm, np.array([*inside, *work, 0.0])))
@@ -198,7 +198,7 @@ class Balances(Check):
     def _stillness(self, sample: Sample) -> tuple[float, float]:
         """Return the largest body force, and the speed below which it leaves the fluid at rest."""
         system, now, length = self._system, sample.flow, self._system.length
-        values = sample.problem.force(now.parameters.t, now.x)
+        values = sample.problem.forces.at(now.parameters.t, sample.state.scalars)
         force = largest(system.comm, abs(values).max(initial=0))
         friction = sample.coefficients.mu / length**2 + mean_drag(system, sample.coefficients)
         inertia = math.sqrt(force * now.data[MASS] / length)

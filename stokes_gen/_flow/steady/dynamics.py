@@ -174,7 +174,7 @@ class Dynamics:
         if not hydrostatic or self._speed(g):
             return None
         x = self._carried(g)
-        force = self._problem.force(0.0, x)
+        force = self._problem.forces.at(0.0, self._problem.whole.scalar_rows(x))
         if not hydrostatic.is_stable(force) or hydrostatic.unbalanced(force) > _LAYERED:
             return None
         now, outcome = scalars.solve(
