@@ -36,7 +36,10 @@ def draw(seed: int, changes: Collection[str] = ()) -> Draft:
     others = (dice.between(1e-3, 1e3), dice.between(1e-3, 1e3), dice.between(1e-3, 1e3))
     turn = np.multiply([dice.uniform(-1, 1) for _ in range(3)], [dim == 3, dim == 3, 3])
     if "units" in changes:
-        scales, levels = others, (0.0, 50.0)
+        # Automatic steps lie on a ladder of powers, which only such a unit of time keeps.
+        octaves = round(np.log2(others[0] / others[1] * speed / length))
+        scales = others[0], others[0] * speed / length / 2.0**octaves, others[2]
+        levels = 0.0, 50.0
     rotation = Rotation.from_rotvec(turn * ("rotation" in changes)).as_matrix()[:dim, :dim]
     draft = Draft(dim, number, gravity, Frame(scales, *levels, rotation))
     for feature in FEATURES:

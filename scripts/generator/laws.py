@@ -51,6 +51,8 @@ def broken(draft: Draft, history: History) -> Iterator[str]:
 def differences(first: tuple[Draft, History], second: tuple[Draft, History]) -> Iterator[str]:
     """Yield the quantity in which the ends of two runs differ most, if that is too much."""
     draft, ours, theirs = first[0], _plain(*first), _plain(*second)
+    steps, scalars = first[1].time.size, tuple(f"{name} " for name in first[1].probe_scalars)
+    other_steps = bool(draft.end) and steps != second[1].time.size
     stress, shares = max(1, 1 / draft.reynolds), {}
     for name, values in ours.items():
         pushes = name.startswith(("pressure", "force"))
@@ -58,11 +60,13 @@ def differences(first: tuple[Draft, History], second: tuple[Draft, History]) -> 
         size = abs(values - values[-1] * bool(pushes and draft.level)).max()
         if pushes:
             size = max(size, abs(ours["pressure drop"]).max(), stress)
+        if other_steps and name.startswith(scalars):  # A step's error is judged by the range.
+            size = max(size, 1)
         slack = _DIGITS * draft.level * pushes
         shares[name] = (abs(values[-1] - theirs[name][-1]).max() - slack) / max(size, _SMALL)
     worst = max(shares, key=lambda name: shares[name])
-    allowed, steps = draft.accuracy, first[1].time.size
-    if draft.end and steps != second[1].time.size:  # Each step may then add its whole error.
+    allowed = draft.accuracy
+    if other_steps:  # Each step may then add its whole error.
         allowed = max(allowed, steps * draft.case["time"].get("tolerance", 0))
     if not shares[worst] <= allowed:
         yield f"the {worst} differs by {shares[worst]:.2g} of its size"

@@ -21,6 +21,9 @@ _DEGREE, _PIECES = 3, 40
 _SAMPLES = 4001
 """A given profile is integrated by the trapezoidal rule at so many heights."""
 
+_MARGIN = 0.0137
+"""The share of a piece by which a cell must overlap it. No regular mesh lies on that limit."""
+
 _RANK = 1e-8
 """A profile that the spline fits within the root of this share adds nothing to it."""
 
@@ -140,9 +143,10 @@ def _knots(system: StokesSystem, heights: Reals) -> Vector:
     bottom, top = -largest(comm, -low.min(initial=np.inf)), largest(comm, high.max(initial=-np.inf))
     least, knots = (top - bottom) / _PIECES, [bottom]
     for _ in range(_PIECES):
-        near = (low < knots[-1] + least) & (high > knots[-1] + least / 100)
+        margin = least * _MARGIN
+        near = (low < knots[-1] + least - margin) & (high > knots[-1] + margin)
         step = max(largest(comm, (high - low)[near].max(initial=0)), least)
-        if knots[-1] + 1.4 * step > top:
+        if knots[-1] + 1.5 * step - margin > top:
             break
         knots.append(knots[-1] + step)
     return np.array([*[bottom] * _DEGREE, *knots, *[top] * (_DEGREE + 1)])

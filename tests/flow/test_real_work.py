@@ -236,3 +236,14 @@ def test_the_torque_of_still_water_is_that_of_its_weight(channel):
     flow.run()
     assert last(flow)["torques/floor"] == pytest.approx(-10)
     assert last(flow)["wall_shear/floor"] < 1e-12
+
+
+def test_a_slow_womersley_profile_does_not_depend_on_the_run_s_end(channel):
+    inlet = {"flow_rate": "sin(2*t)^2", "profile": "womersley"}
+    boundaries = {"inlet": inlet, "outlet": "outflow", "default": "wall"}
+    energies = []
+    for end in (0.2, 0.4):
+        flow = channel(mu=1e-3, boundaries=boundaries, time={"end": end, "step": 0.1})
+        flow.run()
+        energies.append(flow.history["kinetic_energy"][1])
+    assert energies[0] == pytest.approx(energies[1], rel=1e-3)

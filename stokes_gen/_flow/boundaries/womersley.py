@@ -19,8 +19,11 @@ from stokes_gen._operator.spaces import Reals
 _SHIFTS_PER_DECADE, _SAMPLES = 4, 2**16
 """How densely the frequencies are sampled, and the flow rate over a run."""
 
-_FORGOTTEN, _LONGEST_PAST = 20.0, 4
+_FORGOTTEN, _LONGEST_PAST = 20.0, 64
 """The past counts for so many times the slowest mode's life, but at most so many runs' lengths."""
+
+_DENSE_PAST = 4
+"""A past of more than so many runs' lengths gets no more samples than that."""
 
 _SPECTRUM_MARGIN = 10
 """The largest ratio of diagonals underestimates the largest eigenvalue, so it gets this factor."""
@@ -58,24 +61,30 @@ class Amplitudes:
     """
 
     def __init__(self, flow_rate: Field, rates: Reals, end: float) -> None:
-        from scipy.signal import lfilter
-
         (formula,) = flow_rate.parts
         assert isinstance(formula, Formula)
         self._rates, self._step = rates, 2.0 ** math.ceil(math.log2(end / _SAMPLES))
-        past = min(_FORGOTTEN / rates.min(), _LONGEST_PAST * end) * formula.repeats
-        before = math.ceil(past / self._step)
-        times = np.arange(-before, math.ceil(end / self._step) + 1) * self._step
-        Q = np.broadcast_to(formula.bind(np.zeros((3, 0)))(times), times.shape)
-        known = np.isfinite(Q)
-        Q = np.interp(times, times[known], Q[known]) if known.any() else np.zeros(times.size)
-        # A mode that outlives this past remembers the mean flow.
-        start = np.average(Q[:before], weights=np.hanning(before)) - Q[0] if before > 2 else 0.0
-        slopes, rows = np.diff(Q) / self._step, []
-        for decay, gain in zip(*self._response(self._step), strict=True):
-            later = lfilter([-gain], [1, -decay], slopes, zi=[decay * start])[0]
-            rows.append(np.append(start, later)[before:])
-        self._slopes, self._table = slopes[before:], np.column_stack(rows)
+        start = np.zeros(rates.size)
+        if formula.repeats:
+            past = min(_FORGOTTEN / rates.min(), _LONGEST_PAST * end)
+            step = self._step * 2 ** max(math.ceil(math.log2(past / (_DENSE_PAST * end))), 0)
+            Q = _samples(formula, np.arange(-math.ceil(past / step), 1) * step)
+            # A mode that outlives this past remembers the mean flow.
+            start += np.average(Q, weights=np.hanning(Q.size)) - Q[0] if Q.size > 2 else 0.0
+            start = self._follow(start, np.diff(Q) / step, step)[-1]
+        Q = _samples(formula, np.arange(math.ceil(end / self._step) + 1) * self._step)
+        self._slopes = np.diff(Q) / self._step
+        self._table = self._follow(start, self._slopes, self._step)
+
+    def _follow(self, start: Reals, slopes: Reals, step: float) -> Reals:
+        """Return a row of amplitudes at the start and after each step."""
+        from scipy.signal import lfilter
+
+        columns = [
+            np.append(first, lfilter([-gain], [1, -decay], slopes, zi=[decay * first])[0])
+            for first, decay, gain in zip(start, *self._response(step), strict=True)
+        ]
+        return np.column_stack(columns)
 
     def __call__(self, t: float) -> Reals:
         sample = min(max(int(t / self._step), 0), self._slopes.size - 1)
@@ -84,3 +93,10 @@ class Amplitudes:
 
     def _response(self, span: float) -> tuple[Reals, Reals]:
         return np.exp(-self._rates * span), -np.expm1(-self._rates * span) / self._rates
+
+
+def _samples(formula: Formula, times: Reals) -> Reals:
+    """Return a flow rate at some times, with any gaps bridged."""
+    Q = np.broadcast_to(formula.bind(np.zeros((3, 0)))(times), times.shape)
+    known = np.isfinite(Q)
+    return np.interp(times, times[known], Q[known]) if known.any() else np.zeros(times.size)

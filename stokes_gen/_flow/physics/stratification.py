@@ -43,10 +43,12 @@ def hydrostatic_of(case: Case, data: Conditions, system: StokesSystem) -> Hydros
 
 def _direction(system: StokesSystem, forces: list[Reals]) -> Vector | None:
     """Return the one that some forces share, unless the mesh is periodic along it."""
-    finite = (np.nan_to_num(each, posinf=0, neginf=0) for each in forces)
+    finite = [np.nan_to_num(each, posinf=0, neginf=0) for each in forces]
     moments = sum((each.T @ each for each in finite), np.zeros((system.dim, system.dim)))
     sizes, directions = np.linalg.eigh(total(system.comm, moments))
     up, shifts = directions[:, -1], periods(system.mesh)
+    # The fit's knots are laid from below, so the sign must not depend on the coordinates.
+    up = up if total(system.comm, sum((each @ up).sum() for each in finite))[0] > 0 else -up
     periodic = (abs(shifts @ up) > 1e-9 * np.linalg.norm(shifts, axis=1)).any()
     return up if sizes[-2] < _ASKEW**2 * sizes[-1] and not periodic else None
 

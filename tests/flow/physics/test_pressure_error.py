@@ -201,3 +201,20 @@ def test_a_frit_in_a_pipe_has_darcys_loss(tmp_path):
     flow.run()
     assert flow.history["pressures/in"] == pytest.approx(30_000, rel=0.01)
     assert flow.history["flow_rates/out"] == pytest.approx(0.01 * np.pi * 0.002**2, rel=1e-6)
+
+
+def test_a_heated_cavity_is_the_same_upside_down():
+    energies = []
+    for sign in (1, -1):
+        mesh = create_rectangle(MPI.COMM_SELF, [[0, 0], [1, 1]], (5, 5))
+        mesh.geometry.x[:, 1] **= 1.5
+        mesh.geometry.x[:] *= sign
+        walls = {"hot": {"value": 1}, "cold": {"value": 0}}
+        keys = {"mu": 1, "rho": 1, "force": [0, f"{sign}*1e4*T"]}
+        keys |= {"where": {"hot": "x == 0", "cold": f"x == {sign}"}}
+        flow = Flow(
+            mesh, WATER | keys | {"scalars": {"T": {"diffusivity": 1, "boundaries": walls}}}
+        )
+        flow.run()
+        energies.append(flow.history["kinetic_energy"][0])
+    assert energies[0] == pytest.approx(energies[1], rel=1e-8)
