@@ -18,7 +18,13 @@ from stokes_gen._results.machine import usable_cores
 _BATCH = 20
 """So many seeds make their serial runs, and then those on two ranks. Each rank thus has a core."""
 
-_WORDS = {"right": "right", "wrong": "wrong with exit 0", "hung": "hung", "failed": "failed"}
+_WORDS = {
+    "right": "right",
+    "coarse": "too coarse, as it says",
+    "wrong": "wrong with exit 0",
+    "hung": "hung",
+    "failed": "failed",
+}
 
 
 def search(seeds: Sequence[int], folder: Path, cores: int, seconds: float) -> Iterator[Trial]:
@@ -89,7 +95,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         show(trial.seed, trial.verdict)
     counts = Counter[str](verdict.kind for verdict in known.values())
     print(f"{len(seeds)} cases: " + ", ".join(f"{counts[k]} {word}" for k, word in _WORDS.items()))
-    if faults := len(seeds) - counts["right"]:
+    if faults := len(seeds) - counts["right"] - counts["coarse"]:
         print(f"{options.folder}/SEED/commands.sh repeats the runs of a fault.")
     return int(faults > 0)
 

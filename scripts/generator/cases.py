@@ -25,7 +25,7 @@ _FLUIDS = {"water": (998.0, 1e-3), "air": (1.2, 1.8e-5), "glycerol": (1260.0, 1.
 
 
 def draw(seed: int, changes: Collection[str] = ()) -> Draft:
-    """Return a seed's case in SI units, or with the changes "direct", "units" and "rotation"."""
+    """Return a seed's case in SI units, or with "direct", "units", "rotation" or "refinement"."""
     dice = Dice(seed)
     dim, reynolds = dice.pick({2: 3, 3: 1}), dice.pick({0: 1, 1: 3})
     number = dice.between(5, 200 if dim == 2 else 60) if reynolds else dice.between(0.01, 5)
@@ -46,6 +46,8 @@ def draw(seed: int, changes: Collection[str] = ()) -> Draft:
         feature(draft, Dice(f"{seed} {feature.__name__}"))
     if "direct" in changes:
         draft.case["method"] = "direct"
+    if "refinement" in changes:
+        draft.case["mesh"]["refine"] = draft.case["mesh"].get("refine", 0) + 1
     return draft
 
 

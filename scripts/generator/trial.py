@@ -11,8 +11,9 @@ from generator.draft import Draft
 from generator.workers import Worker
 from stokes_gen._results.record import History, RunRecord
 
-type Kind = Literal["right", "wrong", "hung", "failed"]
-"""A wrong run has ended as converged. One that has failed has said so."""
+type Kind = Literal["right", "coarse", "wrong", "hung", "failed"]
+"""A wrong run has ended as converged. One that has failed has said so. A coarse one has broken only
+its energy's balance, has advised a finer mesh, and is right on that."""
 
 SERIAL, PARALLEL = ("direct", "units", "rotation"), ("ranks", "restart")
 """The changes that must not alter the answer. One run makes all of a group, which saves time. If
@@ -36,12 +37,18 @@ class Trial:
     def __init__(self, seed: int, folder: Path) -> None:
         self.seed, self.verdict, self._folder = seed, Verdict(), folder.absolute()
         self._commands: list[str] = []
+        self._coarse: Verdict | None = None
         self._first: tuple[Draft, History] | None = None
 
     def serial(self, one: Worker) -> None:
         """Run the case as it is drawn, and with the changes that need one rank."""
         shutil.rmtree(self._folder, ignore_errors=True)
         self.verdict = self._try((), one, one)
+        if self.verdict.kind == "coarse":
+            first, self._first = self._first, None
+            finer = self._try(["refinement"], one, one)
+            self._first, self._coarse = first, self.verdict
+            self.verdict = finer._replace(kind="wrong") if finer.kind == "coarse" else finer
         self._compare(SERIAL, one, one)
 
     def parallel(self, one: Worker, two: Worker) -> None:
@@ -49,6 +56,7 @@ class Trial:
         self._compare(PARALLEL, one, two)
         if self.verdict.kind == "right":
             shutil.rmtree(self._folder)
+            self.verdict = self._coarse or self.verdict
         else:
             lines = [f"# {line}" for line in ": ".join(self.verdict).splitlines()]
             (self._folder / "commands.sh").write_text("\n".join([*lines, *self._commands, ""]))
@@ -57,7 +65,9 @@ class Trial:
         if self.verdict.kind != "right":
             return
         self.verdict = self._try(changes, one, two)
-        if self.verdict.kind in ("wrong", "failed"):
+        if self.verdict.kind == "coarse":  # It was not so as drawn.
+            self.verdict = self.verdict._replace(kind="wrong")
+        elif self.verdict.kind in ("wrong", "failed"):
             alone = (self._try([each], one, two) for each in changes)
             self.verdict = next((each for each in alone if each.kind != "right"), self.verdict)
 
@@ -80,6 +90,9 @@ class Trial:
         self._first = self._first or (draft, record.history)
         faults = [*laws.broken(draft, record.history)]
         faults += laws.differences(self._first, (draft, record.history))
+        advised = any("energy" in each and "finer mesh" in each for each in record.notices)
+        if advised and len(faults) == 1 and faults[0].startswith("the balance of energy"):
+            return Verdict() if self._coarse else Verdict("coarse", label + faults[0])
         return Verdict("wrong", label + "; ".join(faults)) if faults else Verdict()
 
     def _run(
