@@ -10,7 +10,7 @@ import numpy as np
 from stokes_gen._common.errors import InputError
 from stokes_gen._results import summary
 from stokes_gen._results.record import RunRecord
-from stokes_gen._results.store import ATTRIBUTES, FILE_NAME, read_result
+from stokes_gen._results.store import ATTRIBUTES, FILE_NAME, SERIES, read_result
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -74,8 +74,10 @@ def load_results(folder: str | os.PathLike[str] = "outputs") -> "pd.DataFrame":
 
     Returns:
         The run's ``folder``, the root attributes of its ``result.h5``, its ``residual_history``
-        (an array), ``notices`` and ``cpu``, and columns ``inner_iterations.NAME``, ``phases.NAME``
-        and ``versions.NAME``. A number that does not apply to a run is NaN.
+        and ``repeat_seconds`` (arrays), ``notices`` and ``cpu``, a column for each of the solver's
+        arguments, such as ``pc.fill``, and columns ``blocks.NAME.calls``, ``blocks.NAME.seconds``,
+        ``inner_iterations.NAME``, ``phases.NAME`` and ``versions.NAME``. A number that does not
+        apply to a run is NaN.
 
     Raises:
         InputError: If ``folder`` does not exist.
@@ -86,7 +88,7 @@ def load_results(folder: str | os.PathLike[str] = "outputs") -> "pd.DataFrame":
     for message in skipped:
         warnings.warn(f"skipped: {message}", stacklevel=2)
     rows = [_row(path, record) for path, record in runs.items()]
-    always = [*_COLUMNS, *ATTRIBUTES, "cpu", "notices", "residual_history"]
+    always = [*_COLUMNS, *ATTRIBUTES, "cpu", "notices", *SERIES]
     columns = dict.fromkeys([*always, *(name for row in rows for name in row)])
     table = pd.DataFrame(rows, columns=list(columns))
     table.attrs["skipped"] = skipped
@@ -94,7 +96,7 @@ def load_results(folder: str | os.PathLike[str] = "outputs") -> "pd.DataFrame":
 
 
 def _row(folder: Path, record: RunRecord) -> dict[str, Any]:
-    row: dict[str, Any] = {"folder": str(folder), **record.errors}
+    row: dict[str, Any] = {**record.arguments, "folder": str(folder), **record.errors}
     for name, kind in ATTRIBUTES.items():
         value = getattr(record, name)
         row[name] = np.nan if value is None and kind is not str else value
@@ -103,8 +105,10 @@ def _row(folder: Path, record: RunRecord) -> dict[str, Any]:
         "throughput": record.throughput,
         "cpu": record.machine.get("cpu"),
         "notices": record.notices,
-        "residual_history": np.array(record.residual_history),
+        **{name: np.array(getattr(record, name)) for name in SERIES},
     }
+    for name, block in record.blocks.items():
+        row |= {f"blocks.{name}.calls": block.calls, f"blocks.{name}.seconds": block.seconds}
     for group in ("inner_iterations", "phases", "versions"):
         row |= {f"{group}.{name}": value for name, value in getattr(record, group).items()}
     return row

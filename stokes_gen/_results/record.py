@@ -14,6 +14,19 @@ type Status = Literal["converged", "unconverged", "failed", "timeout", "interrup
 """How a run ended. A flow is "converged" if it reached its end with every solve converged."""
 
 
+@dataclass(frozen=True)
+class Block:
+    """What one operator or inner solver cost in a solve.
+
+    Attributes:
+        calls: How often it was applied.
+        seconds: Its own time, without that of the blocks that it calls.
+    """
+
+    calls: int
+    seconds: float
+
+
 @dataclass(kw_only=True)
 class History:
     """What a flow measured, one row for each of n times, in d dimensions.
@@ -62,11 +75,15 @@ class RunRecord:
         problem: "manufactured", a component problem, or "flow".
         method: The method's name. A component problem has none.
         experiment: The declared sweep that it belongs to.
+        label: The user's name for the run in tables and legends.
         mesh: "square", "cube", or the name of a file.
         pc: The Schur preconditioner, only if the run used one.
         velocity_pc: The velocity preconditioner, likewise.
         lam: The λ that ran, likewise.
         amg: The multigrid that ran: "gamg", "boomeramg" or "none".
+        arguments: What sets the solver apart from the plain one of its name: a builder's
+            arguments, such as "pc.fill"; "petsc", the options that were read and can change
+            numbers; and "code", a digest of the user's own code.
         dofs: The unknowns of the system that was solved.
         coupled: False if the fields come from a splitting scheme.
         iterations: Outer iterations; a flow's total.
@@ -74,9 +91,11 @@ class RunRecord:
         residual: ‖b − Kx‖₂/‖b‖₂ over the free rows, recomputed in double precision. A flow's is
             the relative residual of its nonlinear equations; see docs/results.md.
         solve_seconds: The wall time of one solve; of all the steps, for a flow in time.
+        repeat_seconds: That of every repeat. ``solve_seconds`` is the least of them.
+        blocks: The operators and inner solvers of that solve. Their seconds add up to its own.
         peak_memory: The ranks' peak resident sizes added up, in bytes.
         errors: Relative errors by their stored names, each ending in "_error", such as
-            "velocity_error", "pressure_error" and "velocity_interpolant_error".
+            "velocity_error", "pressure_error", "velocity_h1_error" and "divergence_error".
         residual_history: The relative residual that the method watches, from iteration 0 on.
         inner_iterations: The total iterations or cycles of each inner solver.
         phases: Seconds spent in parts of the run.
@@ -93,6 +112,7 @@ class RunRecord:
     problem: str = "manufactured"
     method: str | None = None
     experiment: str | None = None
+    label: str | None = None
     element: str | None = None
     mesh: str | None = None
     dim: int | None = None
@@ -103,6 +123,7 @@ class RunRecord:
     lam: float | None = None
     amg: str = "none"
     rtol: float | None = None
+    arguments: dict[str, float | str] = field(default_factory=dict)
 
     dofs: int | None = None
     cells: int | None = None
@@ -115,6 +136,8 @@ class RunRecord:
     residual: float | None = None
     setup_seconds: float | None = None
     solve_seconds: float | None = None
+    repeat_seconds: tuple[float, ...] = ()
+    blocks: dict[str, Block] = field(default_factory=dict)
     peak_memory: int | None = None
 
     errors: dict[str, float] = field(default_factory=dict)

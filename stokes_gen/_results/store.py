@@ -15,7 +15,7 @@ import numpy as np
 from stokes_gen._common.errors import InputError
 from stokes_gen._common.files import write_atomically
 from stokes_gen._common.text import printable
-from stokes_gen._results.record import Array, History, RunRecord, Status
+from stokes_gen._results.record import Array, Block, History, RunRecord, Status
 
 FILE_NAME = "result.h5"
 FORMAT_VERSION = 1
@@ -27,13 +27,16 @@ ATTRIBUTES: dict[str, type] = {
     "rtol": float, "dofs": int, "cells": int, "volume": float, "ranks": int, "status": str,
     "message": str, "coupled": bool, "iterations": int, "steps": int, "residual": float,
     "setup_seconds": float, "solve_seconds": float, "peak_memory": int, "created": str,
-    "config": str,
+    "config": str, "label": str,
 }  # fmt: skip
 """The record's fields that are root attributes."""
 
 _GROUPS: dict[str, type] = {
     "inner_iterations": int, "phases": float, "machine": str, "versions": str,
 }  # fmt: skip
+
+SERIES = ("residual_history", "repeat_seconds")
+"""The record's fields that are tuples of numbers."""
 
 _OPTIONAL_SERIES = ("torques", "pressures", "wall_shear", "balances", "ranges")
 
@@ -69,7 +72,11 @@ def write_result(folder: Path, record: RunRecord) -> Path:
             group = file.create_group(name, track_order=True)
             for key, value in getattr(record, name).items():
                 group.attrs[key] = _convert(kind, value)
-        _write_series(file, {"residual_history": np.array(record.residual_history)})
+        _write_series(file, {name: np.array(getattr(record, name)) for name in SERIES})
+        arguments = file.create_group("arguments", track_order=True)
+        for name, value in record.arguments.items():
+            arguments.attrs[printable(name)] = _convert(_kind(value), value)
+        _write_blocks(file.create_group("blocks", track_order=True), record.blocks)
         file["notices"] = np.array(list(map(printable, record.notices)), h5py.string_dtype())
         if record.history is not None:
             _write_history(file.create_group("history", track_order=True), record.history)
@@ -124,6 +131,10 @@ def _convert(kind: type, value: Any) -> Any:
     return printable(str(value)) if kind is str else kind(value)
 
 
+def _kind(argument: Any) -> type:
+    return str if isinstance(argument, str) else float
+
+
 def _read_record(file: h5py.File, with_history: bool) -> RunRecord:
     attributes = dict(file.attrs)
     values = {
@@ -136,10 +147,18 @@ def _read_record(file: h5py.File, with_history: bool) -> RunRecord:
         raise ValueError("its status or its number of ranks is impossible")
     for name, kind in _GROUPS.items():
         values[name] = {key: kind(value) for key, value in file[name].attrs.items()}
+    # Files of earlier releases lack the repeats, the arguments and the blocks.
+    values |= {name: tuple(map(float, file[name][()])) for name in SERIES if name in file}
+    if "arguments" in file:
+        values["arguments"] = {key: _kind(x)(x) for key, x in file["arguments"].attrs.items()}
+    if "blocks" in file:
+        values["blocks"] = {
+            name: Block(int(block["calls"][()]), float(block["seconds"][()]))
+            for name, block in _members(file["blocks"]).items()
+        }
     return RunRecord(
         **values,
         errors={name: float(x) for name, x in attributes.items() if name.endswith("_error")},
-        residual_history=tuple(map(float, file["residual_history"][()])),
         notices=tuple(file["notices"].asstr()[()]),
         history=_read_history(file["history"]) if with_history and "history" in file else None,
     )
@@ -163,6 +182,20 @@ def _write_series(group: h5py.Group, series: Mapping[str, Array]) -> None:
 def _read_series(group: h5py.Group) -> dict[str, Array]:
     members = _members(group).items()
     return {name: member[()] for name, member in members if isinstance(member, h5py.Dataset)}
+
+
+def _write_blocks(group: h5py.Group, blocks: Mapping[str, Block]) -> None:
+    # A single number can have no checksum of its own, so it goes into the header, which has one.
+    compact = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+    compact.set_layout(h5py.h5d.COMPACT)
+    scalar = h5py.h5s.create(h5py.h5s.SCALAR)
+    for name, block in blocks.items():
+        member = group.create_group(_link(name))
+        for key, value in (("calls", np.int64(block.calls)), ("seconds", np.double(block.seconds))):
+            kind = h5py.h5t.py_create(value.dtype)
+            h5py.Dataset(h5py.h5d.create(member.id, key.encode(), kind, scalar, compact))[()] = (
+                value
+            )
 
 
 def _write_history(group: h5py.Group, history: History) -> None:

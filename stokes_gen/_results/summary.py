@@ -13,8 +13,8 @@ from typing import get_args
 
 from stokes_gen._common.errors import InputError
 from stokes_gen._common.files import write_atomically
-from stokes_gen._results.record import RunRecord, Status
-from stokes_gen._results.store import ATTRIBUTES
+from stokes_gen._results.record import Block, RunRecord, Status
+from stokes_gen._results.store import ATTRIBUTES, SERIES
 
 FILE_NAME = "runs.jsonl"
 FORMAT_VERSION = 1
@@ -66,7 +66,15 @@ def read_summary(path: Path) -> dict[Path, RunRecord]:
 def _record(row: dict) -> RunRecord:
     values = {each.name: row[each.name] for each in fields(RunRecord) if each.name in row}
     values |= {name: kind(values[name]) for name, kind in ATTRIBUTES.items() if name in values}
-    values["residual_history"] = tuple(map(float, row["residual_history"]))
+    values |= {name: tuple(map(float, row[name])) for name in SERIES if name in row}
+    values["arguments"] = {
+        name: value if isinstance(value, str) else float(value)
+        for name, value in row.get("arguments", {}).items()
+    }
+    values["blocks"] = {
+        name: Block(int(block["calls"]), float(block["seconds"]))
+        for name, block in row.get("blocks", {}).items()
+    }
     values["notices"], values["history"] = tuple(row["notices"]), None
     record = RunRecord(**values)
     if record.status not in get_args(Status.__value__) or record.ranks < 1:

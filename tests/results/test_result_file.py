@@ -15,8 +15,9 @@ from hypothesis import strategies as st
 
 from stokes_gen import InputError, StokesGenError, load_results
 from stokes_gen._results.machine import describe_machine, library_versions
-from stokes_gen._results.record import History, RunRecord
+from stokes_gen._results.record import Block, History, RunRecord
 from stokes_gen._results.store import FORMAT_VERSION, read_result, write_result
+from stokes_gen._results.summary import read_summary, write_summary
 
 STORED = Path(__file__).parent / "stored"
 
@@ -50,6 +51,24 @@ def test_a_record_comes_back_whole(study, tmp_path):
     )
     assert read_result(write_result(tmp_path, record)) == record
     assert record.machine["cpu"] and record.versions["numpy"] == np.__version__
+
+
+def test_a_solver_s_arguments_blocks_and_repeats_reach_files_and_table(tmp_path):
+    record = RunRecord(
+        status="converged",
+        label="ILU(2)",
+        arguments={"pc.fill": 2, "pc.kind": "ilu", "petsc": "-ksp_type minres"},
+        blocks={"outer": Block(1, 0.25), "a/b": Block(40, 0.5)},
+        repeat_seconds=(0.8, 0.75),
+    )
+    path = write_result(tmp_path / "0", record)
+    write_summary(tmp_path / "kept.jsonl", {path.parent: record}, tmp_path)
+    assert read_result(path) == read_summary(tmp_path / "kept.jsonl")[path.parent] == record
+    with h5py.File(path) as file:
+        assert (file["blocks/outer/calls"][()], file["blocks/outer/seconds"][()]) == (1, 0.25)
+    [run] = load_results(path).to_dict("records")
+    assert (run["label"], run["pc.fill"], run["petsc"]) == ("ILU(2)", 2, "-ksp_type minres")
+    assert (run["blocks.a/b.calls"], list(run["repeat_seconds"])) == (40, [0.8, 0.75])
 
 
 def test_plain_h5py_finds_the_promised_names(tmp_path):
@@ -135,8 +154,9 @@ def test_damaged_and_newer_files_are_named_and_the_rest_is_read(study, store, tm
 def test_damage_never_hangs_and_never_changes_a_number(study, tmp_path):
     def numbers(record):
         scalars = [value for value in vars(record).values() if isinstance(value, int | float)]
-        return scalars, record.errors, record.residual_history
+        return scalars, record.errors, record.residual_history, record.blocks
 
+    study[0].blocks = {"outer": Block(1, 0.25), "velocity": Block(40, 0.5)}
     path = write_result(tmp_path, study[0])
     whole, rng, refused = path.read_bytes(), random.Random(1), 0
     for attempt in range(200):
