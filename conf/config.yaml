@@ -36,6 +36,7 @@ amg: auto              # published methods: boomeramg, gamg, or the first of the
 velocity_solve: amg    # Method 2: apply velocity_pc once, or cg to solve exactly
 boundary_rows: null    # published methods: eliminated, or identity to keep given velocities unknown
 coarsening: null       # their multigrid: componentwise, or scalar to treat all unknowns alike
+laplacian: null        # C^Δ with a floating pressure: projected, pinned, unprojected or shifted
 petsc: null            # PETSc's options, as in petsc='-ksp_view -log_view'
 
 # The run
@@ -43,6 +44,7 @@ ranks: 1               # more starts the job under MPI
 repeats: 1             # solve this often from zero, and keep the shortest time
 time_limit: null       # seconds for each job: none
 memory_limit: null     # GiB that a job may need on one machine: what is free; inf lifts the check
+budget: null           # a sweep's time, as 8h: it runs the jobs that fit, the decisive ones first
 dry_run: false         # list the jobs with their estimated memory, and run nothing
 folder: null           # outputs/DATE/TIME; a sweep into the same folder resumes
 output:

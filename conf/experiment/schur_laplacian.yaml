@@ -9,4 +9,5 @@ defaults:
 hydra:
   sweeper:
     params:
+      laplacian: null,pinned,unprojected,shifted  # null is projected
       mu: 1,1e-2,1e-4

@@ -51,12 +51,21 @@ def _run(words: Sequence[str], world: World) -> int:
             if world.size > 1:
                 raise InputError("hydra/launcher starts the ranks itself; run it without mpiexec")
             queue = _launcher(hydra, planned.launcher)
+        if any(settings.budget for _, settings in jobs):
+            _check_budget(jobs, planned.sweep, own_processes=queue is None and world.size == 1)
         if any(settings.dry_run for _, settings in jobs):
             from stokes_gen._app.dry_run import list_jobs
 
             world.share(lambda: list_jobs(sweep.place(jobs, Path(os.devnull)), queue))
             return Exit.OK
         return _run_sweep(jobs, queue, world) if planned.sweep else _run_single(*jobs[0], world)
+
+
+def _check_budget(jobs: list[tuple[Job, Settings]], swept: bool, *, own_processes: bool) -> None:
+    if not swept or any(settings.case for _, settings in jobs):
+        raise InputError("budget chooses among a sweep's solves, and no flows; use time_limit")
+    if not own_processes:
+        raise InputError("budget runs jobs in turn, here; use no hydra/launcher, mpiexec or srun")
 
 
 def _launcher(hydra: Composer, overrides: Sequence[str]) -> "Launcher":

@@ -3,8 +3,10 @@
 import math
 import os
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
+import mesh_gen
 from stokes_gen._app.settings import MeshSettings, Settings
 from stokes_gen._app.summary import memory_text
 from stokes_gen._common.errors import InputError
@@ -36,8 +38,7 @@ _MOST_REFINEMENTS = 64
 def estimate(settings: Settings, cells: int, dim: int) -> tuple[float, float]:
     """Return the dofs and the bytes of all ranks together, given the cells before refinement."""
     velocities, pressures = _NODES_PER_CELL[dim, settings.element]
-    refinements = min(settings.mesh.refine, _MOST_REFINEMENTS)
-    dofs = cells * 2.0 ** (dim * refinements) * (dim * velocities + pressures)
+    dofs = refined(settings, cells, dim) * (dim * velocities + pressures)
     kind = settings.method if settings.method in _DOF_BYTES else "published"
     if settings.case and settings.method == "projection":
         kind = "fast"
@@ -48,6 +49,19 @@ def estimate(settings: Settings, cells: int, dim: int) -> tuple[float, float]:
     if settings.case:
         each += _FLOW_DOF_BYTES
     return dofs, settings.ranks * _RANK_BYTES + each * dofs
+
+
+def refined(settings: Settings, cells: int, dim: int) -> float:
+    """Return the cells after refinement."""
+    return cells * math.pow(2, dim * min(settings.mesh.refine, _MOST_REFINEMENTS))
+
+
+@cache
+def coarse_size(mesh: MeshSettings) -> tuple[int, int]:
+    """Return about how many cells a mesh has before refinement, and its dimension."""
+    if mesh.file:
+        return mesh_gen.count_cells(mesh.file, regions=mesh.regions, tags=mesh.tags, size=mesh.size)
+    return box_cells(mesh)
 
 
 def box_cells(mesh: MeshSettings) -> tuple[int, int]:

@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 import shlex
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import asdict, dataclass, replace
@@ -31,10 +32,13 @@ _OPTIONS = ("pc", "velocity_pc", "lam", "amg", *conventions.CHOICES)
 _KEYS = (
     *("problem", "mu", "tau", "wave_number", "mesh", "case", "restart", *SOLVER_KEYS, *_OPTIONS),
     *("petsc", "ranks", "repeats", "time_limit", "memory_limit", "dry_run", "folder", "output"),
-    *("nodes", "scale"),
+    *("nodes", "scale", "budget"),
 )
 _SWITCHES = ("output.fields", "output.picture")
 _SHAPES = {"square": (1 / 40, 2), "cube": (1 / 16, 0)}
+
+_SECONDS = {"s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
+_SPAN = r"(\d+(?:\.\d+)?) ?(s|min|m|h|d) ?"
 
 _LEAST_SIZE = 1e-9
 """A smaller cell of a built-in shape is a mistake: no machine holds such a mesh."""
@@ -68,6 +72,7 @@ class Settings:
         rtol: None if a flow is to choose its own.
         options: The options, such as pc and lam, that the method or problem takes.
         memory_limit: In bytes; None for what is free.
+        budget: The seconds that the whole sweep may take; None to run all its jobs.
         notices: About the keys that were set in vain.
     """
 
@@ -89,6 +94,7 @@ class Settings:
     repeats: int
     time_limit: float
     memory_limit: float | None
+    budget: float | None
     dry_run: bool
     folder: Path | None
     fields: bool
@@ -154,6 +160,7 @@ def read_settings(job: Job) -> Settings:
         repeats=top["repeats"].integer(1),
         time_limit=optional("time_limit", _up_to_infinity) or math.inf,
         memory_limit=gibibytes and gibibytes * 2**30,
+        budget=optional("budget", _duration),
         dry_run=optional("dry_run", Entry.switch) or False,
         folder=optional("folder", _path),
         fields=fields,
@@ -256,6 +263,14 @@ def _file(entry: Entry) -> Path:
 def _up_to_infinity(entry: Entry) -> float:
     infinite = str(entry.value).lower().lstrip("+.") in ("inf", "infinity")
     return math.inf if infinite else entry.positive()
+
+
+def _duration(entry: Entry) -> float:
+    text = str(entry.value).lower()
+    spans = re.findall(_SPAN, text) if re.fullmatch(f"({_SPAN})+", text) else []
+    if not (seconds := sum(float(number) * _SECONDS[unit] for number, unit in spans)):
+        entry.expected("a time with its unit, such as 8h, 90m or 1h30m")
+    return seconds
 
 
 def _petsc(entry: Entry) -> tuple[str, ...]:

@@ -1,45 +1,33 @@
 """Sweeps: a folder for each job that it finds again, so that a repeated command resumes."""
 
-import hashlib
 import os
 import re
 import shlex
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from functools import cache
+from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-import mesh_gen
-from stokes_gen._app import folders, records
+from stokes_gen._app import folders, identity, records
 from stokes_gen._app.console import log
 from stokes_gen._app.job import SIGNALLED, Job
 from stokes_gen._app.settings import Settings
 from stokes_gen._app.summary import one_line
+from stokes_gen._app.task import Task as Task
 from stokes_gen._app.world import World
 from stokes_gen._common.files import writing
 from stokes_gen._common.text import counted
-from stokes_gen._results.record import RunRecord
-from stokes_gen._solver.published.choice import FIRST_HOME, HOME
+from stokes_gen._results.machine import usable_cores
 
-# These keys change nothing in a finished run.
-_INCIDENTAL = ("folder", "time_limit", "memory_limit", "dry_run", "output", "scale", "case")
+if TYPE_CHECKING:
+    from stokes_gen._app.budget import Budget
 
 _LONGEST_NAME = 120
 """With its digest, a job's folder then stays well within a file system's 255 bytes."""
 
 _MOST_NOTICES = 5
 """A sweep shows only its commonest notices. Each job's result has all of its own."""
-
-
-@dataclass(frozen=True)
-class Task:
-    """A job of a sweep, with its settings, what sets it apart, and any earlier result."""
-
-    job: Job
-    settings: Settings
-    label: str
-    earlier: RunRecord | None = None
 
 
 def place(jobs: Sequence[tuple[Job, Settings]], default: Path) -> list[Task]:
@@ -49,9 +37,9 @@ def place(jobs: Sequence[tuple[Job, Settings]], default: Path) -> list[Task]:
         default: The sweep's folder, for jobs that have neither their own nor an experiment.
     """
     distinct: dict[tuple[Path, str], tuple[Job, Settings]] = {}
-    for job, settings in jobs:
+    for job, settings in map(_fitted, jobs):
         parent = sweep_folder(job, settings, default) / (job.experiment or "")
-        distinct.setdefault((parent, _digest(job, settings)), (job, settings))
+        distinct.setdefault((parent, identity.digest(job, settings)), (job, settings))
     varied, tasks = _varied([job for job, _ in distinct.values()]), []
     for (parent, digest), (job, settings) in distinct.items():
         values = {key: job.axes[key] for key in varied[job.experiment] if key in job.axes}
@@ -61,11 +49,19 @@ def place(jobs: Sequence[tuple[Job, Settings]], default: Path) -> list[Task]:
             re.sub(r"[^A-Za-z0-9_.-]+", "_", "_".join(words))[:_LONGEST_NAME].lstrip("._-") or "run"
         )
         # The words depend on what else the sweep holds; the digest alone identifies the job.
-        folder = next(parent.glob(f"*_{digest}"), parent / f"{name}_{digest}")
+        folder = identity.earlier_folder(parent, job, settings) or parent / f"{name}_{digest}"
         job = replace(job, folder=str(folder), in_sweep=True, quiet=job.experiment is not None)
         label = " ".join(filter(None, [job.experiment, label])) or "the only job"
         tasks.append(Task(job, settings, label, records.finished(job, settings)))
     return tasks
+
+
+def _fitted(pair: tuple[Job, Settings]) -> tuple[Job, Settings]:
+    """Return a job as it will run: within a budget, on no more ranks than there are cores."""
+    job, settings = pair
+    if not settings.budget or "ranks" in job.typed or settings.ranks <= (cores := usable_cores()):
+        return pair
+    return replace(job, config=job.config | {"ranks": cores}), replace(settings, ranks=cores)
 
 
 def sweep_folder(job: Job, settings: Settings, default: Path) -> Path:
@@ -89,7 +85,7 @@ def announce(tasks: Sequence[Task], folder: Path) -> None:
         f", of which {done} finished earlier" if done else "",
         "" if fixed else f" with folder={folder}",
     )
-    if stale := [task for task in tasks if task.earlier and _from_other_code(task)]:
+    if stale := [t for t in tasks if t.earlier and identity.from_other_code(t.earlier, t.settings)]:
         log.warning(
             "%s, such as %s, came from other code than this and will be reused. To run a job "
             "again, remove its folder or choose another folder=",
@@ -98,13 +94,28 @@ def announce(tasks: Sequence[Task], folder: Path) -> None:
         )
 
 
-def _from_other_code(task: Task) -> bool:
-    versions = task.earlier.versions if task.earlier else {}
-    return versions.get("source") != records.source_digest(task.settings)
+def budget_of(tasks: Sequence[Task]) -> "Budget | None":
+    """Return the budget that a sweep is to keep, if it has one."""
+    if not (seconds := [task.settings.budget for task in tasks if task.settings.budget]):
+        return None
+    from stokes_gen._app.budget import Budget  # It needs the report's claims.
+
+    return Budget(tasks, min(seconds))
 
 
 def run_in_turn(tasks: Sequence[Task], run: Callable[[Job, Settings], int], world: World) -> int:
     """Run the unfinished jobs, whatever becomes of each. Return the status of a stop, or else 0."""
+    if (budget := budget_of(tasks)) is None:
+        return _run_each(tasks, run, world)
+    budget.announce()
+    status = _run_each(budget, run, world)
+    budget.conclude()
+    return status
+
+
+def _run_each(
+    tasks: "Sequence[Task] | Budget", run: Callable[[Job, Settings], int], world: World
+) -> int:
     for number, task in enumerate(tasks, 1):
         if task.earlier:
             continue
@@ -125,7 +136,8 @@ def outcome(task: Task) -> str:
 
 
 def conclude(tasks: Sequence[Task], folder: Path) -> bool:
-    """List how the jobs ended, and return whether all succeeded."""
+    """List how the jobs ended, and return whether all succeeded. A budget may leave jobs out."""
+    tasks = [task for task in tasks if not task.settings.budget or os.path.isdir(task.job.folder)]
     found = [records.stored(task.job.folder) for task in tasks]
     log.info("")
     for task, record in zip(tasks, found, strict=True):
@@ -140,7 +152,7 @@ def conclude(tasks: Sequence[Task], folder: Path) -> bool:
         log.warning("in %s: %s", counted(times, "job"), notice)
     states = Counter(record.status if record else "without a result" for record in found)
     tally = ", ".join(f"{times} {state}" for state, times in states.items())
-    tally = tally.replace("timeout", "timed out")
+    tally = tally.replace("timeout", "timed out") or "No job has run"
     log.info("%s. For tables and plots: stokes-gen-report %s", tally, shlex.quote(str(folder)))
     return all(record and record.succeeded for record in found)
 
@@ -153,33 +165,3 @@ def _varied(jobs: Sequence[Job]) -> dict[str | None, list[str]]:
         keys = dict.fromkeys(key for row in rows for key in row if key != "time_limit")
         varied[experiment] = [key for key in keys if len({repr(row.get(key)) for row in rows}) > 1]
     return varied
-
-
-def _digest(job: Job, settings: Settings) -> str:
-    """Return a name for all that decides a job's result, the content of its files included."""
-    config = {k: v for k, v in records.resolved(job, settings).items() if k not in _INCIDENTAL}
-    if settings.mesh.scale is None:
-        config["mesh"].pop("scale", None)
-    if file := settings.mesh.file:
-        # A sweep that has been moved along with its mesh is still the same sweep.
-        config["mesh"]["file"] = _mesh_digest(file, settings.mesh.tags)
-        config["mesh"]["tags"] = None
-        config.get("resolved_case", {}).pop("mesh", None)
-    if settings.case and settings.case.tables:
-        config["tables"] = [_file_digest(each.file) for each in settings.case.tables.values()]
-    # A key that a later version adds, with null for its default, changes no job's name.
-    entries = sorted((key, repr(value)) for key, value in config.items() if value is not None)
-    return hashlib.sha256(repr(entries).replace(HOME, FIRST_HOME).encode()).hexdigest()[:10]
-
-
-@cache
-def _mesh_digest(file: Path, tags: Path | None) -> str:
-    return " ".join(map(_file_digest, [file, *mesh_gen.companions(file, tags)]))
-
-
-def _file_digest(path: Path) -> str:
-    try:
-        with path.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
-    except OSError:
-        return "" if path.is_dir() else str(path)  # The job will say what is wrong with it.

@@ -30,7 +30,7 @@ class Listing(NamedTuple):
 
 
 MULTIGRID = ("amg", "boundary_rows", "coarsening", "petsc_options")
-_FACTORISED = ("pc", "velocity_pc", "lam", *MULTIGRID)
+_FACTORISED = ("pc", "velocity_pc", "lam", "laplacian", *MULTIGRID)
 
 METHODS = {
     "fast": Listing("fast.method.fast", oseen="oseen.methods.fast"),

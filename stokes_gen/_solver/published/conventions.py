@@ -8,6 +8,7 @@ CHOICES = {
     "boundary_rows": ("eliminated", "identity"),
     "coarsening": ("componentwise", "scalar"),
     "velocity_solve": ("amg", "cg"),
+    "laplacian": ("projected", "pinned", "unprojected", "shifted"),
 }
 """The values of each, the default first."""
 
@@ -24,11 +25,16 @@ class Conventions:
             coarsens apart. "scalar" lets it treat all unknowns alike.
         velocity_solve: What Ã⁻¹ is in Method 2. "amg" applies ``velocity_pc`` once. "cg" is the
             paper's text read literally: CG on A_λ to the tolerance, preconditioned by that.
+        laplacian: How C^Δ treats the constant pressures, which L_Q annihilates in an enclosed
+            flow. "projected" removes them from what goes into the Schur preconditioner and from
+            what comes out. The others remove nothing: "pinned" holds one pressure at zero,
+            "unprojected" hands the singular L_Q to multigrid, and "shifted" inverts M_Q + L_Q.
     """
 
     boundary_rows: str = "eliminated"
     coarsening: str = "componentwise"
     velocity_solve: str = "amg"
+    laplacian: str = "projected"
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():

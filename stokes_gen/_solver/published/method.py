@@ -127,9 +127,9 @@ class Published(Method):
         return action, recipe.name, self.blocks._solvers[known:]
 
     def set_pressure_pc(self, pc: PETSc.PC, recipe: Recipe) -> None:
-        """Make a PC the Schur preconditioner; it never sees or returns a floating constant."""
+        """Make a PC the Schur preconditioner; by default it never meets a floating constant."""
         action, name, inner = self.preconditioner(recipe)
-        if self.system.floating:
+        if self.system.floating and self.conventions.laplacian == "projected":
             action = without_constants(action, self.blocks.M_Q)
         set_shell(pc, action, name, inner)
 

@@ -15,7 +15,6 @@ class Coupled(Factorised):
         if literal:
             self.set_velocity_solver(velocity, self.velocity_pc)
             self.count("velocity_krylov", velocity)
-            self.notice("variant: each velocity solve is CG to the tolerance (velocity_solve=cg)")
         else:
             set_shell(velocity.pc, *self.preconditioner(self.velocity_pc))
         for ksp in [pressure] if literal else [velocity, pressure]:

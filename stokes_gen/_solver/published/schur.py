@@ -87,13 +87,33 @@ def shifted_inverse(blocks: Blocks, inner: str) -> Action:
 
 
 def laplacian_inverse(blocks: Blocks, inner: str) -> Action:
-    """Return L_Q⁻¹; if the pressure floats, on the vectors whose entries sum to zero."""
-    L = poisson_matrix(blocks)
+    """Return L_Q⁻¹; if the pressure floats, in the sense of the convention ``laplacian``."""
+    L, convention = poisson_matrix(blocks), blocks._conventions.laplacian
     if not blocks.floating:
         return blocks.multigrid("pressure_laplacian", L, inner)
+    if convention == "pinned":
+        return _pinned_inverse(blocks, L, inner)
+    if convention == "shifted":
+        return blocks.multigrid("pressure_laplacian", _shifted(blocks, L, 1), inner)
     regular = _shifted(blocks, L, _REGULARISATION)
     solve = blocks.multigrid("pressure_laplacian", L, inner, approximation=regular)
-    return without_constants(solve, L)
+    return without_constants(solve, L) if convention == "projected" else solve
+
+
+def _pinned_inverse(blocks: Blocks, L: PETSc.Mat, inner: str) -> Action:
+    """Return the inverse of L with the first pressure held at zero."""
+    first, end = L.getOwnershipRange()
+    own = [0] if first == 0 < end else []
+    pinned, right = L.copy(), L.createVecLeft()
+    pinned.zeroRowsColumns(own)
+    solve = blocks.multigrid("pressure_laplacian", pinned, inner)
+
+    def apply(r: PETSc.Vec, z: PETSc.Vec) -> None:
+        r.copy(right)
+        right.array[own] = 0
+        solve(right, z)
+
+    return apply
 
 
 def poisson_matrix(blocks: Blocks) -> PETSc.Mat:

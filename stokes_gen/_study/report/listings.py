@@ -1,4 +1,4 @@
-"""The tables that account for the report: the evidence, every run, and where they ran."""
+"""The tables that account for the report: every run, and where they ran."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -6,61 +6,10 @@ from collections.abc import Sequence
 from stokes_gen._study.report import published
 from stokes_gen._study.report.runs import Run, grouped
 from stokes_gen._study.report.tables import Column, Failure, Table, Value, figure
-from stokes_gen._study.report.verdicts import Claim, where
 
 
 def _words(*names: str) -> list[Column]:
     return [Column(name, text=True) for name in names]
-
-
-def verdicts(claims: Sequence[Claim]) -> Table:
-    rows: list[list[Value]] = [
-        [
-            claim.number,
-            claim.verdict,
-            part.quantity,
-            part.criterion,
-            part.outcome,
-            part.figure,
-            len(part.ratios),
-        ]
-        for claim in claims
-        for part in claim.parts
-    ]
-    columns = _words("claim", "verdict", "ratio", "criterion", "outcome")
-    columns += [Column("figure"), Column("comparisons")]
-    return Table("verdicts", "The paper's claims, part by part.", columns, rows)
-
-
-def evidence(claim: Claim) -> Table:
-    rows: list[list[Value]] = [
-        [where(ratio.top), where(ratio.bottom), *ratio.figures, ratio.value]
-        for part in claim.parts
-        for ratio in part.ratios
-    ]
-    columns = [*_words("run A", "run B"), Column("A"), Column("B"), Column("A / B")]
-    caption = f"The comparisons behind claim {claim.number}, in kdof/s/core or in iterations."
-    return Table(f"claim_{claim.number}", caption, columns, rows)
-
-
-def caveats(runs: Sequence[Run]) -> list[str]:
-    """Say how the runs that decide the claims differ from the paper's."""
-    notes = []
-    if runs and all(map(published.too_coarse, runs)):
-        notes.append(
-            "Every mesh here is coarser than the paper's coarsest, so none decides a claim."
-        )
-    elif runs and (finest := max(map(published.nearest_mesh, runs))) < 4:
-        notes.append(
-            f"These runs reach mesh {finest + 1} of the five that the paper's claims cover."
-        )
-    if any(run.point.amg == "gamg" for run in runs):
-        notes.append("Some of the deciding runs used GAMG, where the paper uses BoomerAMG.")
-    if settings := sorted(
-        {word for run in runs for word in (*run.point.setting, *run.point.conventions)}
-    ):
-        notes.append(f"Some of the deciding runs differ from the paper's: {', '.join(settings)}.")
-    return notes
 
 
 def problems(runs: Sequence[Run]) -> list[Table]:

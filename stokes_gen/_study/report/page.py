@@ -13,13 +13,14 @@ from stokes_gen._common.errors import InputError
 from stokes_gen._common.files import write_atomically, writing
 from stokes_gen._results.load import find_runs
 from stokes_gen._results.summary import FILE_NAME, write_summary
-from stokes_gen._study.report import flows, listings
+from stokes_gen._study.report import findings, flows, listings
+from stokes_gen._study.report.claims import judge
 from stokes_gen._study.report.convergence import comparisons
 from stokes_gen._study.report.experiments import EXPERIMENTS, Section
 from stokes_gen._study.report.figures import Figure, Listing, Picture
 from stokes_gen._study.report.runs import Run, classify, distinct
 from stokes_gen._study.report.tables import Failure, Table, Value, show
-from stokes_gen._study.report.verdicts import Claim, judge
+from stokes_gen._study.report.verdicts import Claim
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,7 @@ def write_report(root: Path, output: Path | None = None, summary: Path | None = 
     runs = classify(records, root)
     chosen = distinct(runs)
     claims = judge(chosen)
-    verdicts, evidence = listings.verdicts(claims), [listings.evidence(claim) for claim in claims]
+    verdicts, evidence = findings.verdicts(claims), [findings.evidence(claim) for claim in claims]
     experiments = [experiment.section(chosen) for experiment in EXPERIMENTS]
     own = [flows.load(run, root) for run in runs if run.record.problem == "flow"]
     study = len(own) < len(runs) or not runs
@@ -80,7 +81,7 @@ def write_report(root: Path, output: Path | None = None, summary: Path | None = 
         skipped=skipped,
         claims=list(zip(claims, evidence, strict=True)),
         verdicts=verdicts,
-        caveats=listings.caveats([run for claim in claims for run in claim.runs]),
+        caveats=findings.caveats([run for claim in claims for run in claim.runs]),
         missing=[section.name for section in experiments if not section.items],
         links={name: f"{flow.run.folder} ({flow.name})" for name, flow in pages.items()},
     )

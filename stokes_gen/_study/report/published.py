@@ -26,6 +26,12 @@ class Component:
     errors: list[float] | None
 
 
+def counterpart(experiment: str) -> str:
+    """Return a sentence that names what an experiment repeats of the paper, if it repeats any."""
+    repeated = FIGURES["counterparts"].get(experiment)
+    return f"This repeats the paper's {repeated}." if repeated else ""
+
+
 def unknowns(run: Run) -> list[int]:
     """Return the sizes of a run's problem on the paper's meshes."""
     problem, sizes = run.solver.problem, FIGURES["unknowns"]
@@ -34,9 +40,25 @@ def unknowns(run: Run) -> list[int]:
     return sizes["pressure" if problem.startswith("pressure") else "coupled"]
 
 
+def mesh_number(run: Run) -> int:
+    """Return the number of the paper's finest mesh that a run reaches; 0 if it is below all."""
+    return sum((run.record.dofs or 0) >= (1 - _SAME_SIZE) * size for size in unknowns(run))
+
+
+def mesh_of_cells(run: Run) -> int:
+    """Return the same from a run's cells, which can be foreseen. P3/P2 has them twice as wide."""
+    cells = (run.record.cells or 0) * (4 if run.solver.element == "P3P2" else 1)
+    return sum(cells >= (1 - _SAME_SIZE) * size for size in FIGURES["cells"])
+
+
 def too_coarse(run: Run) -> bool:
     """Return whether a run is smaller than any about which the paper makes a claim."""
-    return (run.record.dofs or 0) < (1 - _SAME_SIZE) * unknowns(run)[0]
+    return not mesh_number(run)
+
+
+def on_its_terms(run: Run) -> bool:
+    """Return whether a run has the paper's problem and multigrid, and the experiments' matrices."""
+    return not (run.departures or run.point.conventions or run.point.amg == "gamg")
 
 
 def nearest_mesh(run: Run, among: Iterable[int] = range(5)) -> int:

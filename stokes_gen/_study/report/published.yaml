@@ -4,6 +4,20 @@
 cpu: Intel Xeon Gold 6130, 2.1 GHz
 ranks: [2, 8, 32, 128, 512]
 
+# What each experiment repeats. These are descriptions: we do not cite the paper's numbering.
+counterparts:
+  velocity: table of iterations, errors and times for the six velocity preconditioners
+  velocity_nonsolenoidal: table for a velocity that is not solenoidal, with P2 and P3
+  pressure_operators: tables for the pressure operators with the consistent and the lumped mass
+  schur: figure of Method 1's throughput and iterations under C and C^Λ
+  schur_laplacian: figure of Method 1's residual histories under C^Δ, on meshes 1 to 4
+  schur_augmented: figure of Method 1's throughput and iterations for λ = 0, 1 and 10
+  coupled: figure of Method 2's throughput and iterations under its four pairs of preconditioners
+  coupled_incomplete: comparison of the full and the incomplete factorisation in Method 2
+  coupled_augmented: figure of Method 2's throughput and iterations for λ = 0 and 1
+  best: comparison of both methods with pressure correction, and its table of the literature
+
+cells: [59072, 236288, 945152, 3780608, 15122432]  # as its numbers of nodes imply
 unknowns:
   coupled: [267427, 1066499, 4259587, 17025539, 68076547]
   velocity P2P1: [237570, 947714, 3785730, 15132674, 60510210]

@@ -35,6 +35,8 @@ class Solver:
     Attributes:
         pc: Without the λ in its name, as "C_lambda_2vc"; for a pressure problem, "th" or "2vc".
         variant: How it departs from the published method of that name.
+        reading: Of Method 2: "amg" applies Ã⁻¹ as multigrid, and "cg" as the paper's text does.
+        laplacian: How C^Δ treats the constant pressures.
     """
 
     problem: str = "manufactured"
@@ -44,6 +46,8 @@ class Solver:
     velocity_pc: str = ""
     lam: float = 0.0
     variant: str = ""
+    reading: str = "amg"
+    laplacian: str = "projected"
 
     @property
     def words(self) -> list[str]:
@@ -64,6 +68,8 @@ class Solver:
             element,
             *(re.sub(r"\b2vc$", "2Vc", name) for name in (pc, velocity_pc)),
             f"λ = {self.lam:g}" if self.lam != usual_lam else "",
+            "inner CG" if self.reading == "cg" else "",
+            self.laplacian if self.laplacian != "projected" else "",
             self.variant and f"variant ({self.variant})",
         ]
         return [word for word in words if word]
@@ -178,7 +184,11 @@ def _solver(record: RunRecord) -> Solver:
     pc = record.pc or ""
     if match := _SCHUR.fullmatch(pc):
         pc = match[2] if record.problem in _OPERATORS else f"C{match[1]}_{match[2]}"
-    variants = (n.removeprefix("variant:") for n in record.notices if n.startswith("variant:"))
+    config = {} if record.problem == "flow" else parse_config(record.config)
+    # Earlier releases marked the reading "cg" as a variant.
+    notices = (n for n in record.notices if "velocity_solve=cg" not in n)
+    variants = (n.removeprefix("variant:") for n in notices if n.startswith("variant:"))
+    method_2 = record.method in ("coupled", "coupled_incomplete")
     return Solver(
         problem=record.problem,
         element=record.element or "P2P1",
@@ -187,6 +197,8 @@ def _solver(record: RunRecord) -> Solver:
         velocity_pc=record.velocity_pc or "",
         lam=record.lam or 0.0,
         variant="; ".join(map(str.strip, variants)),
+        reading="cg" if method_2 and config.get("velocity_solve") == "cg" else "amg",
+        laplacian=str((record.pc and config.get("laplacian")) or "projected"),
     )
 
 

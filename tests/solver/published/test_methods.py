@@ -63,7 +63,6 @@ def test_literal_method_2_does_not_depend_on_the_velocity_preconditioner(problem
         for name in ("A3_2vc", "A2_th")
     )
     assert first.iterations == second.iterations < problem.solve("coupled").iterations
-    assert first.notices[-1].startswith("variant:")
 
 
 def channel(problem, tau, stress):
