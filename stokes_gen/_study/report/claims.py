@@ -112,7 +112,10 @@ def _pairs(reading: str) -> list[Criterion]:
             Criterion(f"Loss of throughput with Ã2 {name} at μ = 1", losing, ROBUST),
         ]
     diverging = Growth([_method_2(reading, "A2")], mu=1)
-    return [*criteria, Criterion("Growth of the iterations with Ã2 2Vc at μ = 1", diverging, ROBUST)]
+    return [
+        *criteria,
+        Criterion("Growth of the iterations with Ã2 2Vc at μ = 1", diverging, ROBUST),
+    ]
 
 
 def _augmented_method_2(reading: str) -> list[Criterion]:

@@ -41,4 +41,4 @@ def test_the_kept_study_has_every_experiment_and_tests_every_claim(tmp_path):
     assert runs.experiment.nunique() == 10
     assert set(runs.amg[~runs.method.isin(["fast", "direct"])]) == {"boomeramg"}
     report = write_report(KEPT, tmp_path)
-    assert all(any(part.ratios for part in claim.parts) for claim in report.claims)
+    assert all(claim.runs for claim in report.claims)
