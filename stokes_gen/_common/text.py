@@ -10,6 +10,9 @@ from collections.abc import Iterable
 _BRIEF = reprlib.Repr(maxlevel=2, maxstring=70, maxother=70)
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f\ud800-\udfff]")
 
+_FORMULA = re.compile(r'(?:^|(?<=[;\t\n]))(?=[\s"]*[-+=@])')
+"""The places where a spreadsheet may start a cell, if it would take that for a formula."""
+
 _ROUNDING = 1e-9
 """A coordinate below this share of the largest is shown as 0."""
 
@@ -56,14 +59,16 @@ def printable(text: str) -> str:
 
 
 def as_csv(rows: Iterable[Iterable[object]]) -> str:
-    """Return CSV in which no text is a spreadsheet's formula. Numbers keep all their digits."""
+    """Return CSV in which no text is a spreadsheet's formula. Numbers keep all their digits.
+
+    That also holds for a spreadsheet that splits at semicolons or tabs. It heeds a quote only at
+    the start of what it takes for a cell, so quoting alone would not do.
+    """
     out = io.StringIO()
-    csv.writer(out, lineterminator="\n").writerows(map(_csv_cell, row) for row in rows)
+    plain = csv.writer(out, lineterminator="\n")
+    quoting = csv.writer(out, lineterminator="\n", quoting=csv.QUOTE_STRINGS)
+    for row in rows:
+        cells = [_FORMULA.sub("'", printable(c)) if isinstance(c, str) else c for c in row]
+        splits = any(isinstance(each, str) and (";" in each or "\t" in each) for each in cells)
+        (quoting if splits else plain).writerow(cells)
     return out.getvalue()
-
-
-def _csv_cell(value: object) -> object:
-    if not isinstance(value, str):
-        return value
-    text = printable(value)
-    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text

@@ -1,6 +1,7 @@
 """A flow's history as CSV and as a plot, and the axes of all charts."""
 
 import csv
+import io
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from hypothesis import strategies as st
 from PIL import Image
 
 from stokes_gen import StokesGenError
+from stokes_gen._common.text import as_csv
 from stokes_gen._results import painter, pictures
 from stokes_gen._results.chart import COLOURS, Axis, Chart, Series, save_png, sheet
 from stokes_gen._results.history import write_history
@@ -37,6 +39,20 @@ def test_the_csv_keeps_every_digit_and_no_name_is_a_formula(tmp_path):
         np.array(Image.open(plot).convert("RGB")) == list(bytes.fromhex(COLOURS[0][1:])), axis=2
     )
     assert curves.sum() > 1000
+
+
+@pytest.mark.parametrize("name", ["a;=1+1;", "a\t@b", 'a;"=1+1";', "a; -1+A1", "a\n+1", "a,=1"])
+def test_a_name_stays_text_whatever_a_spreadsheet_splits_at(tmp_path, name):
+    history = History(time=np.ones(1), flow_rates={name: -np.ones(1)})
+    [table] = write_history(tmp_path, history)
+    text = table.read_text() + as_csv([[name, 1], ["first", name]])
+    for delimiter in ",;\t":
+        cells = [c for row in csv.reader(io.StringIO(text), delimiter=delimiter) for c in row]
+        formulas = [c for c in cells if c.lstrip(' "').startswith(tuple("=+-@")) and c != "-1.0"]
+        assert not formulas
+    headings, numbers, *_ = csv.reader(io.StringIO(text))
+    assert [each.replace("'", "") for each in headings] == ["time", f"flow_rate:{name}"]
+    assert numbers == ["1.0", "-1.0"]
 
 
 @pytest.mark.parametrize("rows", [0, 1])
