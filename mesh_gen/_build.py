@@ -16,6 +16,7 @@ from mesh_gen._domain import Domain
 from mesh_gen._errors import MeshError
 from mesh_gen._formats.geo import MOST_CELLS_PER_RANK, Check, check_estimate
 from mesh_gen._geometry import measures
+from mesh_gen._messages import broadcast
 from mesh_gen._partition import INTERIOR, Cells, early_levels, partition, split
 from mesh_gen._sources import PathLike, Regions, blaming, load, positive, unit_box
 from mesh_gen._words import counted
@@ -150,7 +151,7 @@ def build(
         return whole, (refine - early, coarse.boundaries, coarse.regions, measure, coarse.notices)
 
     whole, summary = on_root(comm, prepare) or (None, None)
-    levels, groups, regions, measure, notices = comm.bcast(summary)
+    levels, groups, regions, measure, notices = broadcast(comm, summary)
     straight, cells = partition(comm, whole)
     del whole
     mesh = _refine.refine(straight, cells, levels)

@@ -8,6 +8,7 @@ import numpy as np
 import ufl
 from mpi4py import MPI
 
+from mesh_gen._messages import gather, scatter
 from mesh_gen._simplex import basis, children, inherited_facets, lattice
 
 INTERIOR = -1
@@ -96,6 +97,9 @@ def partition(
     few = comm.size > 1 and total < _CELLS_FOR_GRAPH * comm.size
     domain = coordinate_domain(dim, 1)
     mesh = dolfinx.mesh.create_mesh(comm, vertices, domain, x, slices if few else None)
-    wanted = comm.gather(np.array(mesh.topology.original_cell_index))
-    shares = wanted and [Cells(cells.nodes[i], cells.marks[i], cells.order) for i in wanted]
-    return mesh, shares[0] if shares and comm.size == 1 else comm.scatter(shares)
+    wanted = gather(comm, np.array(mesh.topology.original_cell_index))
+
+    def share(rank: int) -> Cells:
+        return Cells(cells.nodes[wanted[rank]], cells.marks[wanted[rank]], cells.order)
+
+    return mesh, scatter(comm, share)

@@ -11,6 +11,7 @@ from mesh_gen._domain import Domain
 from mesh_gen._errors import MeshError
 from mesh_gen._geometry import measures
 from mesh_gen._groups import Group
+from mesh_gen._messages import gather
 from mesh_gen._raw import RawMesh
 from mesh_gen._simplex import lattice
 
@@ -83,10 +84,10 @@ def _gathered(
     start = topology.index_map(dim).local_range[0]
     members = [start * (dim + 1) + np.flatnonzero(np.isin(facets, g.members)) for g in boundaries]
     members += [start + group.members for group in regions]
-    parts = mesh.comm.gather([cells, nodes, *members])
+    parts = gather(mesh.comm, [cells, nodes, *members])
 
     def whole() -> RawMesh:
-        cells, nodes, *members = map(np.concatenate, zip(*parts or [], strict=True))
+        cells, nodes, *members = map(np.concatenate, zip(*parts, strict=True))
         groups = [replace(g, members=m) for g, m in zip(boundaries + regions, members, strict=True)]
         count = len(boundaries)
         return assembled(cells, nodes, order, groups[:count], groups[count:], "DOLFINx")

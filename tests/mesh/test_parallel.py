@@ -15,3 +15,9 @@ def test_four_ranks_hold_the_serial_mesh_and_fail_together(export, mpirun):
     run = mpirun(4, Path(__file__).with_name("on_ranks.py"), *curved, eight, two)
     assert run.returncode == 0, run.stderr
     assert run.stdout.count("agreed") == 4
+
+
+def test_a_mesh_larger_than_a_message_is_sent_in_parts(mpirun):
+    run = mpirun(2, Path(__file__).with_name("in_parts.py"), timeout=120)
+    assert run.returncode == 0, run.stderr
+    assert run.stdout.count("agreed") == 2
