@@ -1,5 +1,7 @@
 """``method=direct``: a sparse factorisation by MUMPS, the reference for the other methods."""
 
+from functools import cached_property
+
 import numpy as np
 from petsc4py import PETSc
 
@@ -10,15 +12,10 @@ from stokes_gen._operator.oseen_matrix import oseen_matrix
 from stokes_gen._operator.spaces import Vector
 from stokes_gen._operator.system import StokesSystem
 from stokes_gen._solver.correction import refine_with
+from stokes_gen._solver.factorisation import Factorisation
 from stokes_gen._solver.method import Method
 from stokes_gen._solver.outcome import Monitor, Outcome
 from stokes_gen._solver.petsc.garbage import free_dropped
-
-_ROOM = 100, 1000, 10_000
-"""The room for the pivots that the zero block delays, in per cent, for each attempt."""
-
-_TOO_LITTLE_ROOM = -8, -9
-"""MUMPS's codes for a work array that is too small."""
 
 
 class Direct(Method):
@@ -29,6 +26,10 @@ class Direct(Method):
     original equation still holds. An iteration is a back-substitution; a second one refines the
     solution only if the first misses the tolerance.
     """
+
+    @cached_property
+    def _factorisation(self) -> Factorisation:
+        return Factorisation(self.system.comm, "the system", self.notices)
 
     def set_up(self) -> None:
         """Assemble and factorise."""
@@ -44,7 +45,13 @@ class Direct(Method):
             else _stokes_matrix(system)
         )
 
-        self._factors = _factorised(K, self._symmetrised and system.symmetric)
+        self._factors = factors = PETSc.PC().create(K.comm)
+        factors.setOptionsPrefix("direct_")
+        factors.setOperators(K)
+        factors.setType("cholesky" if self._symmetrised and system.symmetric else "lu")
+        factors.setFactorSolverType("mumps")
+        factors.setFromOptions()
+        self._factorisation.set_up(factors)
         self._right, self._step = K.createVecs()
 
     def approximate(self, r: Vector) -> Vector:
@@ -64,31 +71,6 @@ class Direct(Method):
 def direct_for(operator: OseenOperator, rtol: float, max_iterations: int) -> Direct:
     """Return the method for an Oseen operator."""
     return Direct(operator.system, rtol, max_iterations, operator)
-
-
-def _factorised(K: PETSc.Mat, symmetric: bool) -> PETSc.PC:
-    for room in _ROOM:
-        factors = PETSc.PC().create(K.comm)
-        factors.setOptionsPrefix("direct_")
-        factors.setOperators(K)
-        factors.setType("cholesky" if symmetric else "lu")
-        factors.setFactorSolverType("mumps")
-        factors.setFactorSetUpSolverType()
-        factors.getFactorMatrix().setOptionsPrefix("direct_")
-        factors.getFactorMatrix().setMumpsIcntl(14, room)
-        factors.setFromOptions()
-        factors.setUp()
-        if (code := factors.getFactorMatrix().getMumpsInfog(1)) >= 0:
-            return factors
-        factors.destroy()
-        if code not in _TOO_LITTLE_ROOM:
-            break
-    cause = (
-        "its work array is too small; raise -direct_mat_mumps_icntl_14"
-        if code in _TOO_LITTLE_ROOM
-        else "it is singular, as on a mesh too coarse for the element, or too large for the memory"
-    )
-    raise StokesGenError(f"MUMPS could not factorise the system (INFOG(1) = {code}): {cause}")
 
 
 def _stokes_matrix(system: StokesSystem) -> PETSc.Mat:

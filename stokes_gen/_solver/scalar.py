@@ -12,6 +12,7 @@ from stokes_gen._operator.forms.term import Data
 from stokes_gen._operator.spaces import Vector
 from stokes_gen._operator.system import StokesSystem
 from stokes_gen._operator.terms.scalar import capacity_key
+from stokes_gen._solver.factorisation import Factorisation
 from stokes_gen._solver.fast.coarsening import interpolation
 from stokes_gen._solver.fast.sparse import row_numbers, to_petsc
 from stokes_gen._solver.petsc.garbage import free_dropped
@@ -50,6 +51,7 @@ class ScalarInverse:
 
     Attributes:
         exact: Whether the next ``renew`` factorises the whole matrix.
+        notices: What its factorisations have had to say.
     """
 
     def __init__(
@@ -60,6 +62,8 @@ class ScalarInverse:
         self._matrix = self._nodes.matrix
         self._x, self._b = self._matrix.createVecs()
         self._kinds: dict[str, PETSc.PC] = {}
+        self.notices: list[str] = []
+        self._factorisation = Factorisation(system.comm, "a scalar's matrix", self.notices)
 
     def renew(self, form: Form, data: Data, rate: float) -> None:
         """Build it for a derivative, whose mass term has the given factor."""
@@ -74,7 +78,7 @@ class ScalarInverse:
         if kind in self._kinds:
             self._inverse = self._kinds[kind]
             self._inverse.setReusePreconditioner(False)
-            self._inverse.setUp()
+            self._factorisation.set_up(self._inverse)
         else:
             self._inverse = self._kinds[kind] = self._create(kind)
 
@@ -105,7 +109,5 @@ class ScalarInverse:
             settings |= {f"mg_coarse_{key}": value for key, value in coarse.items()}
         with lent_options(settings, "scalar_"):
             inverse.setFromOptions()
-            inverse.setUp()
-            self._b.zeroEntries()
-            inverse.apply(self._b, self._x)  # Inner solvers read their options only now.
+            self._factorisation.set_up(inverse)
         return inverse

@@ -7,7 +7,6 @@ import scipy.sparse
 from mpi4py import MPI
 from numpy.typing import NDArray
 from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import spsolve
 
 from stokes_gen._common.errors import InputError
 from stokes_gen._common.ranks import from_root
@@ -16,6 +15,7 @@ from stokes_gen._flow.boundaries.slip import FLAT
 from stokes_gen._operator.constraints import Slip
 from stokes_gen._operator.faces import Face
 from stokes_gen._operator.spaces import Indices, Reals, sum_at_nodes, touched
+from stokes_gen._solver.factorisation import definite_factors
 
 _MOST_WARP = 0.1
 """How far a face may leave its plane, as a share of its radius."""
@@ -134,5 +134,5 @@ def _solve(
         womersley.modes(K, M, loads) if pulsing else (np.zeros(0), np.zeros((free.size, 0)))
     )
     w = np.zeros((nodes.size, 1 + rates.size))
-    w[free] = np.column_stack([spsolve(K, loads), modes])
+    w[free] = np.column_stack([definite_factors(K, f"the profile of {key}").solve(loads), modes])
     return nodes, w, rates

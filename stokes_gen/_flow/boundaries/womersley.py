@@ -10,11 +10,11 @@ import math
 import numpy as np
 import scipy.linalg
 import scipy.sparse
-from scipy.sparse.linalg import splu
 
 from stokes_gen._flow.case.fields import Field
 from stokes_gen._flow.case.formula import Formula
 from stokes_gen._operator.spaces import Reals
+from stokes_gen._solver.factorisation import definite_factors
 
 _SHIFTS_PER_DECADE, _SAMPLES = 4, 2**16
 """How densely the frequencies are sampled, and the flow rate over a run."""
@@ -39,11 +39,15 @@ def modes(
 
     The modes are those of the space that the profiles of all frequencies span, which is small.
     """
-    steady = splu(K).solve(loads)
+
+    def profile(shift: float) -> Reals:
+        return np.asarray(definite_factors(K + shift * M, "Womersley's profile").solve(loads))
+
+    steady = profile(0)
     lowest = steady @ (K @ steady) / (steady @ (M @ steady))
     highest = _SPECTRUM_MARGIN * (K.diagonal() / M.diagonal()).max()
     shifts = np.geomspace(lowest, highest, 2 + int(_SHIFTS_PER_DECADE * np.log10(highest / lowest)))
-    profiles = np.column_stack([steady, *(splu(K + s * M).solve(loads) for s in shifts)])
+    profiles = np.column_stack([steady, *map(profile, shifts)])
     profiles /= loads @ profiles
     basis, sizes, _ = np.linalg.svd(profiles[:, 1:] - profiles[:, :1], full_matrices=False)
     basis = basis[:, sizes > _RANK_TOLERANCE * np.linalg.norm(profiles[:, 0])]
@@ -72,7 +76,7 @@ class Amplitudes:
             # A mode that outlives this past remembers the mean flow.
             start += np.average(Q, weights=np.hanning(Q.size)) - Q[0] if Q.size > 2 else 0.0
             start = self._follow(start, np.diff(Q) / step, step)[-1]
-        Q = _samples(formula, np.arange(math.ceil(end / self._step) + 1) * self._step)
+        Q = _samples(formula, np.arange(math.ceil(end / self._step) + 1, dtype=float) * self._step)
         self._slopes = np.diff(Q) / self._step
         self._table = self._follow(start, self._slopes, self._step)
 

@@ -20,6 +20,7 @@ from stokes_gen._operator.kernels.library import run
 from stokes_gen._operator.oseen import OseenOperator
 from stokes_gen._operator.terms.equal_order import WALL_DRAG, coarse_terms
 from stokes_gen._solver import rebuild
+from stokes_gen._solver.factorisation import Factorisation
 from stokes_gen._solver.fast.sparse import row_numbers
 from stokes_gen._solver.oseen.blocks import BlockMatrix, Constraining
 from stokes_gen._solver.oseen.coarse_solver import CoarseSolver
@@ -43,14 +44,18 @@ class CoarseLevel:
         solver: Solves with that.
         transport: The sweep along the streamlines, which also finds the drag of nearby walls.
         data: What its terms read besides the operator's data.
+        notices: What its factorisations have had to say.
     """
 
     def __init__(self, operator: OseenOperator, dtype: DTypeLike = np.float32) -> None:
         self._operator, system = operator, operator.system
         free_dropped(system.mesh)
         self._assembler = operator.assembler(dtype)
+        self.notices: list[str] = []
+        self._factorisation = Factorisation(system.comm, "the coarse level", self.notices)
         self.embedding = embedding = Embedding(system)
-        self.transport, kernels = Transport(operator), self._assembler.kernels.blocks()
+        self.transport = Transport(operator, self.notices)
+        kernels = self._assembler.kernels.blocks()
         vertices = embedding.linear.dofmap.index_map
         labels = np.append(np.arange(*vertices.local_range), vertices.ghosts)
         nodes = embedding.linear.dofmap.list[: system.sizes.volumes.size]
@@ -81,7 +86,7 @@ class CoarseLevel:
         """Assemble the matrix and set up its solver, for the operator's present state."""
         self.follow_walls()
         self._assemble()
-        self.solver.renew()
+        self._factorisation.check(self.solver.renew())
 
     def strengthen(self) -> str:
         """Have the next build factorise more of the level, if it can, and return a notice."""

@@ -88,8 +88,8 @@ class CoarseSolver:
                     self.levels.append(level)
         self.exact, self._steps = len(self.levels) == 1, cycle(self.levels)
 
-    def renew(self) -> None:
-        """Build the levels from the matrix's present values."""
+    def renew(self) -> bool:
+        """Build the levels from the matrix's present values; return whether all pivots served."""
         for level in self.levels:
             if level.below:
                 level.below[1].multiply()
@@ -97,8 +97,8 @@ class CoarseSolver:
         if self._floating and last.first == 0:
             # This gives the pressure a level, and changes no solution of a compatible system.
             last.values[last.diagonal[:1], last.kernels.dim, last.kernels.dim] *= 2
-        for level in self.levels:
-            level.factors.renew()
+        sound = [level.factors.renew() for level in self.levels]
+        return all(sound)
 
     def apply(self, b: Array) -> Array:
         """Return roughly the solution for a coarse vector, until the next call."""

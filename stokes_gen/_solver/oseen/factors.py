@@ -3,10 +3,10 @@
 import numpy as np
 import scipy.sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
-from scipy.sparse.linalg import splu
 
 from stokes_gen._operator.matrix_free.halo import Halo
 from stokes_gen._operator.matrix_free.operator import Array
+from stokes_gen._solver.factorisation import definite_factors
 from stokes_gen._solver.fast.sparse import Rows, row_numbers, with_ghosts
 from stokes_gen._solver.oseen.blocks import BlockMatrix, pattern_of, with_ghost_rows
 
@@ -64,21 +64,24 @@ class Factors:
                 scipy.sparse.tril(stored, format="csr") @ scipy.sparse.triu(stored, format="csr")
             )
         sources.sort_indices()
+        self._diagonal = np.flatnonzero(sources.indices == row_numbers(sources)).astype(np.int32)
+        self._values = kernels.zeros((sources.nnz, kernels.dim + 1, 4))
         self._struct = kernels.struct(
             "Factors",
             pattern=pattern_of(kernels, sources),
-            diagonal=np.flatnonzero(sources.indices == row_numbers(sources)).astype(np.int32),
+            diagonal=self._diagonal,
             order=order.astype(np.int32),
             sources=(sources.data - 2).astype(np.int32),
             marks=np.full(order.size, -1, np.int32),
-            blocks=kernels.zeros((sources.nnz, kernels.dim + 1, 4)),
+            blocks=self._values,
             work=kernels.zeros((order.size, 4)),
         )
 
-    def renew(self, compensation: float = _COMPENSATION) -> None:
-        """Factorise the matrix's present values."""
+    def renew(self, compensation: float = _COMPENSATION) -> bool:
+        """Factorise the matrix's present values, and return whether this rank's pivots served."""
         values = self._extended(self._blocks, self._matrix.values[: self._blocks.owned])
         self._matrix.kernels.bind("factorise_blocks", self._struct, values, compensation)()
+        return bool(np.isfinite(self._values.take(self._diagonal, axis=0)).all())
 
     def solve(self, b: Array) -> Array:
         """Return (LU)⁻¹b."""
@@ -94,7 +97,5 @@ class Factors:
 def _fill(rows: Rows) -> tuple[Array, Rows]:
     """Return an order of the nodes that makes little fill, and the factors' pattern in it."""
     dominant = scipy.sparse.diags_array(np.diff(rows.indptr) + 1e-3) - (rows > 0).astype(float)
-    factors = splu(
-        dominant.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
-    )
+    factors = definite_factors(dominant, "the coarse level's graph")
     return np.argsort(factors.perm_c), scipy.sparse.csr_array(factors.L + factors.U) != 0

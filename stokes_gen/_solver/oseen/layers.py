@@ -126,8 +126,8 @@ class Layers:
         self._with_pressure = self._numbers[host[self._pressures]]
         self._b = self._matrix.kernels.zeros((self._nodes.size, 4))
 
-    def renew(self, sturdy: bool) -> None:
-        """Assemble and factorise for the operator's present state."""
+    def renew(self, sturdy: bool) -> bool:
+        """Assemble and factorise for the operator's present state, as ``Factors.renew`` does."""
         more = _STURDY if sturdy else 1
         operator, system, matrix = self._operator, self._system, self._matrix
         at, d, rates = operator.at, system.dim, more * _DAMPING * operator.crossing_rates
@@ -148,7 +148,7 @@ class Layers:
         pivots[self._with_pressure] = more * _COMPRESSIBILITY * self._schur(rates)[self._pressures]
         matrix.values[matrix.diagonal, d, d] = pivots
         self._constrain()
-        self._factors.renew(more * _COMPENSATION)
+        return self._factors.renew(more * _COMPENSATION)
 
     def add(self, r: Array, z: Array) -> None:
         """Add the factors' answer to a residual to z. Both are in the kernels' layout."""

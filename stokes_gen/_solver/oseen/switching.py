@@ -55,7 +55,7 @@ class Switching(Method):
     ) -> Outcome:
         method.rtol, method.max_iterations = self.rtol, limit
         method.follow()
-        self.amg = method.amg
+        self.amg, self.notices = method.amg, [*self._cheap.notices, *self._sturdy.notices]
         return method.solve(b, x, monitor, earlier)
 
     def _reach(self) -> float:

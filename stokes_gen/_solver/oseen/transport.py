@@ -20,6 +20,7 @@ from stokes_gen._operator.oseen import OseenOperator
 from stokes_gen._operator.spaces import Vector, with_ghosts
 from stokes_gen._operator.terms.convection import convected
 from stokes_gen._operator.terms.streamline import VISCOUS_LIMIT, Streamline
+from stokes_gen._solver.factorisation import Factorisation
 
 _DAMPING, _STREAMLINE = 0.5, 0.1
 """The mass term, as a share of the rate at which the flow crosses the nodes; and the share of the
@@ -49,8 +50,9 @@ def _form(dim: int, degree: int, transposed: bool) -> Form:
 class Transport:
     """All methods are collective. Nothing is made before it is needed."""
 
-    def __init__(self, operator: OseenOperator) -> None:
+    def __init__(self, operator: OseenOperator, notices: list[str]) -> None:
         self._operator, self._system = operator, operator.system
+        self._factorisation = Factorisation(self._system.comm, "the convection", notices)
 
     @cached_property
     def _matrix(self) -> NodeMatrix:
@@ -82,7 +84,7 @@ class Transport:
         }
         self._matrix.assemble(_form(system.dim, system.degree, operator.at.transposed), data)
         self._inverse.setOperators(self._matrix.matrix.getDiagonalBlock())
-        self._inverse.setUp()
+        self._factorisation.set_up(self._inverse)
 
     def add(self, r: Array, z: Array, spared: Array) -> None:
         """Add the sweep's answer to a residual to z, but at some places of the kernels' layout."""

@@ -6,6 +6,7 @@ from stokes_gen._operator.kernels.library import Step, Steps, run
 from stokes_gen._operator.matrix_free.operator import Array
 from stokes_gen._operator.oseen import OseenOperator
 from stokes_gen._solver.cycle import cycle
+from stokes_gen._solver.factorisation import Factorisation
 from stokes_gen._solver.krylov import Preconditioner
 from stokes_gen._solver.method import LinearOperator
 from stokes_gen._solver.oseen.coarse_level import CoarseLevel
@@ -33,6 +34,8 @@ class TwoLevel(Preconditioner):
     def __init__(self, operator: OseenOperator, coarse: CoarseLevel | None = None) -> None:
         self._operator, self.coarse = operator, coarse or CoarseLevel(operator)
         self._v, self._sturdy = np.zeros(0, bool), False
+        self._own: list[str] = []
+        self._factorisation = Factorisation(operator.system.comm, "the stretched cells", self._own)
 
     def build(self) -> None:
         operator, system = self._operator, self._operator.system
@@ -56,6 +59,7 @@ class TwoLevel(Preconditioner):
         )
         if self._carries:
             self.coarse.transport.renew()
+        self.notices = [*self._own, *self.coarse.notices]
         self.amg = "none" if self.coarse.solver.exact else "gamg"
         self._steps = cycle([self, *self.coarse.solver.levels])
         self._expansion: Steps = []
@@ -73,7 +77,7 @@ class TwoLevel(Preconditioner):
         chosen = np.any([operator.at.data[key] > 0 for key in operator.switches], axis=0)
         if not (self._layers and self._layers.covers(chosen)):
             self._layers = Layers(operator, self.dtype, chosen)
-        self._layers.renew(self._sturdy)
+        self._factorisation.check(self._layers.renew(self._sturdy))
         return self._layers
 
     def descend(self, first: bool) -> Steps:
