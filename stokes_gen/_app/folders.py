@@ -13,8 +13,9 @@ from datetime import datetime
 from pathlib import Path
 from typing import TextIO
 
-from stokes_gen._common.errors import InputError, StokesGenError
-from stokes_gen._common.files import writing
+from stokes_gen._common.errors import InputError
+from stokes_gen._common.files import BusyError as BusyError
+from stokes_gen._common.files import owning, writing
 
 OUTPUTS = Path("outputs")
 LOG = "run.log"
@@ -31,10 +32,6 @@ _PRODUCTS: tuple[str, ...] = (
 _PRODUCTS += ("wall_shear.png",)
 # The ranks of a killed run hold on to their lock for a moment.
 _PATIENCE_SECONDS = 3.0
-
-
-class BusyError(StokesGenError):
-    """A folder that another run is writing to."""
 
 
 def new_folder() -> Path:
@@ -66,7 +63,8 @@ def claimed(folder: Path) -> Iterator[TextIO]:
             if time.monotonic() > deadline:
                 raise BusyError(f"another run is writing to {folder}")
             time.sleep(0.05)
-        yield log
+        with owning(folder):
+            yield log
     finally:
         with suppress(OSError):  # On a full disk, closing fails as writing did.
             log.close()

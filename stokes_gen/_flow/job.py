@@ -14,6 +14,7 @@ from mpi4py import MPI
 
 from mesh_gen import Domain
 from stokes_gen._common.errors import ConvergenceError, InputError, StokesGenError
+from stokes_gen._common.files import BusyError, check_owned
 from stokes_gen._common.ranks import largest, on_root
 from stokes_gen._common.timing import Stopwatch
 from stokes_gen._flow.case.model import Case
@@ -154,6 +155,8 @@ def _run_in_time(
     status: Status
     try:
         status, message = _march(flow, files, options)
+    except BusyError:
+        raise  # All that it wrote is gone, so there is nothing to keep or to name.
     except Exception as error:
         # Only the package's own errors are known to reach all ranks.
         if isinstance(error, StokesGenError) or flow.system.comm.size == 1:
@@ -174,11 +177,10 @@ def _stopped(
 ) -> "StoppedError":
     """Write the history so far. This must not communicate, since other ranks may have gone on."""
     record, kept = _record(flow, "failed", "", earlier), files.last_checkpoint()
-    if record.history is not None and record.history.time.size:
-        kept = f"The history up to t = {record.history.time[-1]:g} is in {files.folder}. {kept}"
-        if flow.system.comm.rank == 0:
-            with suppress(StokesGenError):
-                write_history(files.folder, record.history, plot=options.picture)
+    if record.history is not None and record.history.time.size and flow.system.comm.rank == 0:
+        with suppress(StokesGenError):
+            write_history(files.folder, record.history, plot=options.picture)
+            kept = f"The history up to t = {record.history.time[-1]:g} is in {files.folder}. {kept}"
     return StoppedError(kept, record)
 
 
@@ -239,6 +241,10 @@ class _Files:
         """Return a sentence on where the run can be taken up again."""
         if math.isnan(self._checkpoint_at):
             return "No checkpoint was written."
+        try:
+            check_owned(self.folder)
+        except BusyError as error:
+            return f"{error}."
         return f"restart={self.folder} continues from t = {self._checkpoint_at:g}."
 
 
