@@ -17,10 +17,11 @@ import numpy as np
 from dolfinx import fem
 from dolfinx.cpp.io import perm_vtk
 
-from stokes_gen._common.files import write_atomically, writing
+from stokes_gen._common.files import check_owned, write_atomically, writing
 from stokes_gen._common.ranks import from_root, on_root, together
 from stokes_gen._results.fields.evaluation import NodalField
-from stokes_gen._results.fields.vtk_xml import collection, piece, piece_index
+from stokes_gen._results.fields.series_index import SeriesIndex
+from stokes_gen._results.fields.vtk_xml import piece, piece_index
 from stokes_gen._results.record import Array
 
 log = logging.getLogger("stokes_gen")
@@ -71,9 +72,10 @@ class FieldSeries:
     ) -> None:
         self.path = folder / _SERIES
         self._grid, self._comm = _Grid(V), V.mesh.comm
-        self._frames: dict[int, tuple[float, str]] = {}
+        self._index = SeriesIndex(self.path)
+        self._last = -1, -np.inf  # The last frame's number and time.
         if earlier is not None:
-            self._frames = from_root(self._comm, lambda: self._adopt(earlier, until))
+            self._last = from_root(self._comm, lambda: self._adopt(earlier, until)) or self._last
 
     def write(self, t: float, u: fem.Function, p: fem.Function, others: Others = None) -> None:
         """Add the fields at time t, unless the series already reaches that far.
@@ -81,21 +83,18 @@ class FieldSeries:
         Raises:
             OutputError: On all ranks, if any cannot write. The earlier frames stay whole.
         """
-        last = next(reversed(self._frames), -1)
-        if self._frames and t <= self._frames[last][0]:
+        if t <= self._last[1]:
             return
-        name = f"{last + 1:06d}"
+        name = f"{self._last[0] + 1:06d}"
         path = self._grid.write(self.path.parent / _FOLDER / name, name, u, p, others, t)
-        self._frames[last + 1] = float(t), f"{_FOLDER}/{path.name}"
-        on_root(self._comm, lambda: self._list(self._frames))
+        on_root(self._comm, lambda: self._index.add(float(t), f"{_FOLDER}/{path.name}"))
+        self._last = self._last[0] + 1, float(t)
 
-    def _list(self, frames: dict[int, tuple[float, str]]) -> None:
-        write_atomically(self.path, collection(frames.values()), durable=False)
-
-    def _adopt(self, earlier: Path, until: float) -> dict[int, tuple[float, str]]:
+    def _adopt(self, earlier: Path, until: float) -> tuple[int, float] | None:
+        """Take over an earlier run's frames, and return the last one's number and time."""
         frames = {n: frame for n, frame in _read_frames(earlier).items() if frame[0] <= until}
         if not frames:
-            return frames
+            return None
         target = self.path.parent / _FOLDER
         with writing(target):
             target.mkdir(parents=True, exist_ok=True)
@@ -103,8 +102,9 @@ class FieldSeries:
                 for source in (earlier / _FOLDER).iterdir():
                     if (number := re.match(r"\d+", source.name)) and int(number[0]) in frames:
                         _link_or_copy(source, target / source.name)
-        self._list(frames)
-        return frames
+        self._index = SeriesIndex(self.path, frames.values())
+        last = next(reversed(frames))
+        return last, frames[last][0]
 
 
 def _read_frames(folder: Path) -> dict[int, tuple[float, str]]:
@@ -171,6 +171,7 @@ class _Grid:
             write_atomically(stem.with_suffix(".vtu"), *parts, durable=False)
             return stem.with_suffix(".vtu")
 
+        on_root(self._comm, lambda: check_owned(stem))  # Only that rank knows the folder's mark.
         with together(self._comm):
             if len(self._cells):
                 own = stem.parent / f"{prefix}_{self._comm.rank}.vtu"

@@ -66,10 +66,14 @@ def piece_index(sources: Iterable[str], fields: Mapping[str, Array], t: float | 
     return "\n".join(lines).encode()
 
 
-def collection(frames: Iterable[tuple[float, str]]) -> bytes:
-    """Return a .pvd file that lists each frame's time and file."""
-    entries = "".join(f'<DataSet timestep="{t!r}" part="0" file="{name}"/>\n' for t, name in frames)
-    return f"{_opening('Collection')}\n<Collection>\n{entries}</Collection></VTKFile>\n".encode()
+def collection() -> tuple[bytes, bytes]:
+    """Return what stands before and after the frames of a .pvd file."""
+    return f"{_opening('Collection')}\n<Collection>".encode(), b"</Collection></VTKFile>\n"
+
+
+def data_set(t: float, name: str) -> bytes:
+    """Return the entry of a .pvd file for a frame's time and file."""
+    return f'<DataSet timestep="{t!r}" part="0" file="{name}"/>'.encode()
 
 
 def _opening(kind: str) -> str:

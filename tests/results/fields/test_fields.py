@@ -20,6 +20,7 @@ from stokes_gen import StokesGenError
 from stokes_gen._results.fields import paraview
 from stokes_gen._results.fields.paraview import FieldSeries, write_fields
 from stokes_gen._results.fields.picture import draw_flow, draw_solution
+from stokes_gen._results.fields.series_index import SeriesIndex
 from stokes_gen._results.fields.view import Camera
 
 SCRIPT = Path(__file__).with_name("polynomial_fields.py")
@@ -103,21 +104,22 @@ def test_a_restart_drops_later_frames_and_outlives_the_earlier_folder(tmp_path):
     check_series(tmp_path / "second", [0.1, 0.15])
 
 
-@pytest.mark.parametrize("writes", [2, 3])
-def test_a_series_is_whole_wherever_its_writer_stops(tmp_path, monkeypatch, writes):
-    remaining, write = iter(range(writes)), paraview.write_atomically
+@pytest.mark.parametrize("whole", [2, 3], ids=["the index is replaced", "it is added to"])
+@pytest.mark.parametrize("step", [(paraview._Grid, "write"), (SeriesIndex, "add")])
+def test_a_series_is_whole_wherever_its_writer_stops(tmp_path, monkeypatch, step, whole):
+    remaining, write, times = iter(range(whole)), getattr(*step), [0.1, 0.2, 0.3, 0.4]
 
     def dying(*arguments, **options):
         if next(remaining, None) is None:
             raise StokesGenError("stopped")
-        write(*arguments, **options)
+        return write(*arguments, **options)
 
     with monkeypatch.context() as patch, pytest.raises(StokesGenError, match="stopped"):
-        patch.setattr(paraview, "write_atomically", dying)
-        write_series(tmp_path, [0.1, 0.2])
-    check_series(tmp_path, [0.1])
-    write_series(tmp_path, [0.3], earlier=tmp_path, until=0.25)
-    check_series(tmp_path, [0.1, 0.3])
+        patch.setattr(*step, dying)
+        write_series(tmp_path, times)
+    check_series(tmp_path, times[:whole])
+    write_series(tmp_path, [0.5], earlier=tmp_path, until=0.45)
+    check_series(tmp_path, [*times[:whole], 0.5])
 
 
 def test_lost_frames_do_not_stop_a_restart(tmp_path, monkeypatch):
