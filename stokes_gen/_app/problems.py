@@ -159,7 +159,7 @@ def _manufactured(domain: mesh_gen.Domain, settings: Settings, folder: Path) -> 
     setup_seconds, amg = watch.lap(), solver.amg
     if setup_seconds > _SILENT_SECONDS:
         log.info("  set up in %.3g s", setup_seconds)
-    solution, message = _shortest(solver, exact, settings.repeats)
+    solution, seconds, message = _shortest(solver, exact, settings.repeats)
     del solver  # The errors and the files need memory too.
     log.debug("Removed a net outflow of %.3e from the boundary values", solution.net_flux)
     watch.lap()
@@ -174,6 +174,8 @@ def _manufactured(domain: mesh_gen.Domain, settings: Settings, folder: Path) -> 
         residual=solution.residual,
         setup_seconds=setup_seconds + solution.assembly_seconds,
         solve_seconds=solution.solve_seconds,
+        repeat_seconds=tuple(seconds),
+        blocks=solution.blocks,
         errors=errors,
         residual_history=solution.history,
         inner_iterations=solution.inner_iterations,
@@ -203,13 +205,20 @@ def _manufactured(domain: mesh_gen.Domain, settings: Settings, folder: Path) -> 
 
 def _shortest(
     solver: StokesSolver, exact: Manufactured, repeats: int
-) -> tuple[Solution, str | None]:
-    """Return the quickest of several solves from zero, or the first that fails and why it did."""
+) -> tuple[Solution, list[float], str | None]:
+    """Return the quickest of several solves and all their times, or one that fails and why."""
+    seconds: list[float] = []
+
+    def solve() -> Solution:
+        solution = solver.solve(exact.load, monitor=_progress())
+        seconds.append(solution.solve_seconds)
+        return solution
+
     try:
-        solutions = (solver.solve(exact.load, monitor=_progress()) for _ in range(repeats))
-        return min(solutions, key=lambda solution: solution.solve_seconds), None
+        solutions = (solve() for _ in range(repeats))
+        return min(solutions, key=lambda solution: solution.solve_seconds), seconds, None
     except ConvergenceError as error:
-        return error.solution, str(error)
+        return error.solution, [error.solution.solve_seconds], str(error)
 
 
 def _component(domain: mesh_gen.Domain, settings: Settings) -> RunRecord:

@@ -22,19 +22,23 @@ def compiling() -> Iterator[None]:
         _compile_seconds = before + time.perf_counter() - start
 
 
+def clock() -> float:
+    """Return the seconds on a clock that stands still during compilation."""
+    return time.perf_counter() - _compile_seconds
+
+
 class Stopwatch:
     """Times collective work as its slowest rank does, compilation aside."""
 
     def __init__(self, comm: MPI.Comm) -> None:
         self._comm = comm
         comm.Barrier()
-        self._start = time.perf_counter() - _compile_seconds
+        self._start = clock()
 
     def lap(self) -> float:
         """Return the seconds since the start or the last lap. Collective."""
-        seconds = time.perf_counter() - _compile_seconds - self._start
-        slowest = float(self._comm.allreduce(seconds, MPI.MAX))
-        self._start = time.perf_counter() - _compile_seconds
+        slowest = float(self._comm.allreduce(clock() - self._start, MPI.MAX))
+        self._start = clock()
         return slowest
 
 

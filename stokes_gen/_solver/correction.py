@@ -6,6 +6,7 @@ from collections.abc import Callable
 from stokes_gen._operator.spaces import Vector
 from stokes_gen._solver.method import Method
 from stokes_gen._solver.outcome import Monitor, Outcome
+from stokes_gen._solver.profile import block
 from stokes_gen._solver.refinement import Corrector, Report, refine
 
 type Correction = Callable[[Vector, float, int, Report], tuple[Vector, str]]
@@ -54,9 +55,10 @@ class _FromZero(Corrector):
         self.notices: list[str] = []
 
     def measure(self) -> float:
-        started = self._norm(self._x)
-        self.r = self._residual(self._b, self._x) if started else self._b.copy()
-        return self._norm(self.r) / self._scale
+        with block("residual"):
+            started = self._norm(self._x)
+            self.r = self._residual(self._b, self._x) if started else self._b.copy()
+            return self._norm(self.r) / self._scale
 
     def correct(self, reduction: float, iterations: int, report: Report) -> str:
         def noted(share: float) -> None:
@@ -65,9 +67,10 @@ class _FromZero(Corrector):
 
         self._iterated = False
         step, reason = self._correct(self.r, min(reduction, self._farthest), iterations, noted)
-        if not math.isfinite(self._norm(step)):
-            return f"a solver broke down ({reason or 'its result is not finite'})"
-        self._x += step
+        with block("vectors"):
+            if not math.isfinite(self._norm(step)):
+                return f"a solver broke down ({reason or 'its result is not finite'})"
+            self._x += step
         return reason
 
     def judge(self, before: float, size: float, iterations: int) -> str:

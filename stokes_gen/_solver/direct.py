@@ -16,6 +16,7 @@ from stokes_gen._solver.factorisation import Factorisation
 from stokes_gen._solver.method import Method
 from stokes_gen._solver.outcome import Monitor, Outcome
 from stokes_gen._solver.petsc.garbage import free_dropped
+from stokes_gen._solver.profile import block
 
 
 class Direct(Method):
@@ -54,6 +55,7 @@ class Direct(Method):
         self._factorisation.set_up(factors)
         self._right, self._step = K.createVecs()
 
+    @block("back_substitution")
     def approximate(self, r: Vector) -> Vector:
         """Return K⁻¹r by one back-substitution, in storage that the next call overwrites."""
         self._right.array[:] = r

@@ -11,6 +11,7 @@ from mpi4py import MPI
 from stokes_gen._operator.kernels.library import Kernels, Step, Steps, padded, run, zeros
 from stokes_gen._operator.matrix_free.operator import Array
 from stokes_gen._solver.outcome import Monitor, Outcome
+from stokes_gen._solver.profile import timed_steps
 from stokes_gen._solver.refinement import Corrector, Report, refine
 
 LENGTH, LONGEST = 20, 160
@@ -79,7 +80,9 @@ class FGMRES(Corrector):
         self.b, self.x, self.r = (zeros(self._size, np.float64) for _ in range(3))
         self.run: Callable[[Steps], None] = run
         steps = equations.residual(self.b, self.x, self.r)
-        self._residual = [step._replace(name=f"{step.name}, double") for step in steps]
+        self._residual = timed_steps(
+            "residual", [step._replace(name=f"{step.name}, double") for step in steps]
+        )
         self._numbers = np.zeros(LONGEST + 1)  # what the kernels take and give besides vectors
         self._measure_b, self._measure_r = (
             equations.kernels.bind("measure", self._size, equations.weights, each, self._numbers)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -16,10 +16,12 @@ from stokes_gen._operator.jit import compile_form
 from stokes_gen._operator.oseen import OseenOperator, with_wind
 from stokes_gen._operator.spaces import Vector, assemble_owned, set_owned
 from stokes_gen._operator.system import StokesSystem
+from stokes_gen._results.record import Block
 from stokes_gen._solver import arguments, fields
 from stokes_gen._solver.catalogue import create_for_oseen, create_method
 from stokes_gen._solver.method import Lifted, lift
 from stokes_gen._solver.outcome import Monitor
+from stokes_gen._solver.profile import Profile
 
 
 @dataclass(frozen=True)
@@ -37,7 +39,9 @@ class Solution:
         inner_iterations: The total iterations or cycles of each inner solver.
         solve_seconds: The wall time of the solve on the slowest rank.
         assembly_seconds: The same for assembling the right side, compilation aside.
-        phases: Seconds spent in parts of the solve.
+        blocks: The ``calls`` and own ``seconds`` of each operator and inner solver, by name.
+        phases: Seconds spent in parts of the solve: on the "velocity", on the "pressure" (for
+            projection "poisson" and "mass"), and on all "other" work.
         net_flux: The net outflow of the boundary values that was removed from an enclosed domain.
         notices: Whatever the solver did other than what was asked.
     """
@@ -55,6 +59,7 @@ class Solution:
     phases: dict[str, float]
     net_flux: float
     notices: tuple[str, ...]
+    blocks: dict[str, Block] = field(default_factory=dict)
 
 
 class StokesSolver:
@@ -188,8 +193,10 @@ class StokesSolver:
         self._check(rhs)
         start = None if guess is None else self._as_vector(guess)
         assembly_seconds = watch.lap()
-        x, outcome = self._method.solve_lifted(rhs, start, monitor)
+        with Profile() as profile:
+            x, outcome = self._method.solve_lifted(rhs, start, monitor)
         solve_seconds, net_flux = watch.lap(), rhs.net_flux
+        blocks, phases = profile.results(system.comm)
         del rhs, start  # The functions take their memory.
 
         u, p = fem.Function(system.V, name="velocity"), fem.Function(system.Q, name="pressure")
@@ -207,7 +214,8 @@ class StokesSolver:
             inner_iterations=outcome.inner_iterations,
             solve_seconds=solve_seconds,
             assembly_seconds=assembly_seconds,
-            phases=outcome.phases,
+            blocks=blocks,
+            phases=phases,
             net_flux=net_flux,
             notices=(*self._method.notices, *outcome.notices),
         )

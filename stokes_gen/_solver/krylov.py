@@ -16,6 +16,7 @@ from stokes_gen._operator.system import StokesSystem
 from stokes_gen._solver.fgmres import FGMRES, LENGTH, LONGEST, Equations
 from stokes_gen._solver.method import LinearOperator, Method
 from stokes_gen._solver.outcome import Monitor, Outcome
+from stokes_gen._solver.profile import block, timed_steps
 from stokes_gen._solver.rebuild import OperatorState, RebuildRule
 
 _PROGRESS = 0.1
@@ -56,7 +57,7 @@ class Preconditioner(ABC):
     def expand(self, operator: LinearOperator, v: Array, z: Array, w: Array) -> Steps:
         """Return those, and the steps for w = K z − v."""
         shifted = Update(STORE, self.weights, v, w, a=-1, b=1)
-        return self.apply(v, z) + operator.product(z, shifted)
+        return self.apply(v, z) + timed_steps("system_product", operator.product(z, shifted))
 
     def strengthen(self) -> str:
         """Choose a dearer and sturdier form for the next build, if there is one, and say so."""
@@ -194,8 +195,10 @@ class Krylov(Method):
     def _fall_back(self, outcome: Outcome, notice: str) -> None:
         if notice:
             outcome.notices.append(notice)
-            self.set_up()
+            with block("fallback_set_up"):
+                self.set_up()
 
+    @block("outer")
     def _iterate(
         self, b: Vector, x: Vector, limit: int, monitor: Monitor | None, earlier: Outcome | None
     ) -> Outcome:

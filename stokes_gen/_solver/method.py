@@ -14,6 +14,7 @@ from stokes_gen._operator.spaces import Vector
 from stokes_gen._operator.system import StokesSystem
 from stokes_gen._solver import round_off
 from stokes_gen._solver.outcome import Monitor, Outcome
+from stokes_gen._solver.profile import block
 
 type LinearOperator = StokesSystem | OseenOperator
 """The K of K x = b."""
@@ -130,26 +131,30 @@ class Method(ABC):
     ) -> tuple[Vector, Outcome]:
         """Return the solution with its boundary values; a floating pressure has mean zero."""
         system = self.system
-        x, scale = np.zeros(system.size), system.norm(rhs.b)
-        if scale == 0:
-            return rhs.g.copy(), Outcome(True, 0, [0.0], residual=0.0)
-        if guess is not None:
-            x[:] = guess
-            system.free(x)
+        with block("vectors"):
+            x, scale = np.zeros(system.size), system.norm(rhs.b)
+            if scale == 0:
+                return rhs.g.copy(), Outcome(True, 0, [0.0], residual=0.0)
+            if guess is not None:
+                x[:] = guess
+                system.free(x)
         outcome = self.solve(rhs.b, x, monitor)
         if outcome.residual is None:
-            outcome.residual = system.norm(self.operator.residual(rhs.b, x)) / scale
+            with block("residual"):
+                outcome.residual = system.norm(self.operator.residual(rhs.b, x)) / scale
         if not np.isfinite(outcome.residual):
             outcome.converged, outcome.reason = False, "the residual is not finite"
         elif not outcome.converged and self.coupled and (size := self.floor(rhs.b, x)) is not None:
             outcome.converged = self.rtol >= round_off.ONE_ROUNDING
             outcome.reason = "" if outcome.converged else round_off.ADVICE
             outcome.notices += [round_off.notice(size, self.rtol)] * outcome.converged
-        if system.floating:
-            system.remove_mean(system.split(x)[1])
-        x[rhs.rows] += rhs.values
+        with block("vectors"):
+            if system.floating:
+                system.remove_mean(system.split(x)[1])
+            x[rhs.rows] += rhs.values
         return x, outcome
 
+    @block("residual")
     def floor(self, b: Vector, x: Vector) -> float | None:
         """Return x's relative residual if rounding alone explains it, and otherwise None."""
         system, signs = self.system, np.random.default_rng(0).choice([-1.0, 1.0], x.size)

@@ -8,6 +8,7 @@ from stokes_gen._operator.kernels.library import Step, Steps
 from stokes_gen._operator.matrix_free.operator import Array
 from stokes_gen._solver.krylov import Preconditioner
 from stokes_gen._solver.method import LinearOperator, Method
+from stokes_gen._solver.profile import timed_steps
 
 _OF_CROSSING = 0.1
 """A step of this share of the time in which the flow crosses the domain resembles convection."""
@@ -44,4 +45,5 @@ class MethodPreconditioner(Preconditioner):
 
     def apply(self, v: Array, z: Array) -> Steps:
         layout, solve = self._method.system.layout, self._method.approximate
-        return [Step("another method", lambda: layout.pack(solve(layout.unpack(v)), z))]
+        step = Step("another method", lambda: layout.pack(solve(layout.unpack(v)), z))
+        return timed_steps("system_pc", [step])

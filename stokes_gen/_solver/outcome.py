@@ -25,7 +25,6 @@ class Outcome:
             method has just recomputed it for the x that it returns.
         residual_vector: Returns Π(b − Kx) until the next solve, if the method has it at hand.
         inner_iterations: The total iterations or cycles of each inner solver.
-        phases: Seconds spent in parts of the solve.
         notices: Whatever the method did other than what was asked.
     """
 
@@ -36,7 +35,6 @@ class Outcome:
     residual: float | None = None
     residual_vector: Callable[[], Vector] | None = None
     inner_iterations: dict[str, int] = field(default_factory=dict)
-    phases: dict[str, float] = field(default_factory=dict)
     notices: list[str] = field(default_factory=list)
 
 

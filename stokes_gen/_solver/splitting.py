@@ -3,14 +3,12 @@
 The study times it on the published methods' parts, and flows run it on the default method's.
 """
 
-import time
-from collections.abc import Callable
-from functools import partial
 from typing import Protocol
 
 from stokes_gen._operator.spaces import Vector
 from stokes_gen._operator.system import StokesSystem
 from stokes_gen._solver.outcome import Monitor, Outcome
+from stokes_gen._solver.profile import block
 
 
 class Parts(Protocol):
@@ -48,27 +46,26 @@ def split_step(
         The velocity solve's outcome, with the others' among its inner iterations and its reason.
     """
     system, coefficients = parts.system, parts.system.coefficients
-    (F, G), (U, P), seconds = system.split(b), system.split(x), {}
+    (F, G), (U, P) = system.split(b), system.split(x)
 
-    def timed(name: str, solve: Callable[[], Outcome]) -> Outcome:
-        start = time.perf_counter()
-        outcome = solve()
-        seconds[name] = time.perf_counter() - start
+    def named(name: str, outcome: Outcome) -> Outcome:
         if not outcome.converged:
             outcome.reason = f"in the {name} solve, {outcome.reason}"
         return outcome
 
-    load = F if from_zero else system.free(F + system.gradient(P))
-    whole = timed("velocity", partial(parts.velocity, load, U, monitor))
-    whole.phases, whole.residual, whole.residual_vector = seconds, None, None
-    defect = G - system.divergence(U)
-    system.remove_net_flux(defect)
+    with block("system_product"):
+        load = F if from_zero else system.free(F + system.gradient(P))
+    whole = named("velocity", parts.velocity(load, U, monitor))
+    whole.residual, whole.residual_vector = None, None
+    with block("system_product"):
+        defect = G - system.divergence(U)
+        system.remove_net_flux(defect)
     for name, solve, right, increment, weight in (
         ("poisson", parts.poisson, defect, increments["psi"], 1 / coefficients.tau),
         ("mass", parts.mass, -defect, increments["q"], -coefficients.mu),
     ):
         if weight and whole.converged:
-            outcome = timed(name, partial(solve, right, increment))
+            outcome = named(name, solve(right, increment))
             P += weight * increment
             whole.inner_iterations[name] = outcome.iterations
             whole.converged, whole.reason = outcome.converged, outcome.reason

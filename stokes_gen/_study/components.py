@@ -27,6 +27,8 @@ from stokes_gen._solver.correction import refine_with
 from stokes_gen._solver.outcome import Monitor, Outcome
 from stokes_gen._solver.petsc import inverse
 from stokes_gen._solver.petsc.arrays import Watched, multiply, wrap
+from stokes_gen._solver.petsc.profiled import time_parts
+from stokes_gen._solver.profile import Profile
 from stokes_gen._solver.published import choice, schur
 from stokes_gen._solver.published.augmented import Augmented
 from stokes_gen._solver.published.method import Published
@@ -90,7 +92,7 @@ class _Velocity(_Component):
         ksp = PETSc.KSP().create(self.system.comm)
         ksp.setOperators(self._augmented.matrix)
         self.set_velocity_solver(ksp, self.velocity_pc)
-        ksp.setUp()
+        time_parts(ksp, "velocity_product", "velocity_pc")
         return ksp
 
     def right_side(self) -> Vector:
@@ -177,13 +179,17 @@ def run_component(
     component.account(Outcome(True, 0, []))  # the right side's inner solves are not the solve's
     setup_seconds = watch.lap()
 
-    seconds = []
+    seconds, profiles = [], []
     for _ in range(max(options.repeats, 1)):
         x = np.zeros_like(b)
-        outcome = component.solve(b, x, monitor)
+        watch.lap()
+        with Profile() as profile:
+            outcome = component.solve(b, x, monitor)
         seconds.append(watch.lap())
+        profiles.append(profile)
         if not outcome.converged:
             break
+    blocks, phases = profiles[np.argmin(seconds)].results(mesh.comm)
 
     message = (
         f"problem={problem} did not converge: residual {outcome.residual:.2e} after "
@@ -201,6 +207,9 @@ def run_component(
         residual=outcome.residual,
         setup_seconds=setup_seconds,
         solve_seconds=min(seconds),
+        repeat_seconds=tuple(seconds),
+        blocks=blocks,
+        phases=phases,
         errors=component.errors(x),
         residual_history=tuple(outcome.history),
         inner_iterations=outcome.inner_iterations,

@@ -9,6 +9,7 @@ from stokes_gen._operator.matrix_free.operator import STORE, Array, Operator, Up
 from stokes_gen._operator.system import StokesSystem
 from stokes_gen._solver.krylov import Preconditioner
 from stokes_gen._solver.method import LinearOperator
+from stokes_gen._solver.profile import timed_steps
 from stokes_gen._solver.rebuild import Drift, drift
 
 
@@ -76,7 +77,8 @@ class BlockPreconditioner(Preconditioner):
 
     def apply(self, v: Array, z: Array) -> Steps:
         offset = self._system.layout.offset
-        return self._schur.apply(v[offset:], z[offset:]) + self._velocity.apply(v, z, pushed=True)
+        steps = timed_steps("pc", self._schur.apply(v[offset:], z[offset:]))
+        return steps + timed_steps("velocity_pc", self._velocity.apply(v, z, pushed=True))
 
     def expand(self, operator: LinearOperator, v: Array, z: Array, w: Array) -> Steps:
         if operator is not self._system:
@@ -84,8 +86,6 @@ class BlockPreconditioner(Preconditioner):
         # The velocity cycle's load is v + Bᵀp, so the Stokes product can do without Bᵀ.
         stokes, layout = self._system.operator(self.dtype), self._system.layout
         shifted = Update(STORE, self.weights, self._velocity.load, w, a=-1, b=1)
-        return [
-            *self.apply(v, z),
-            *stokes.product("A, B", z, shifted),
-            *stokes.finish(shifted._replace(rhs=v), layout.offset, layout.size),
-        ]
+        product = stokes.product("A, B", z, shifted)
+        product += stokes.finish(shifted._replace(rhs=v), layout.offset, layout.size)
+        return self.apply(v, z) + timed_steps("system_product", product)

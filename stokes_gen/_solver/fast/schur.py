@@ -16,6 +16,7 @@ from stokes_gen._solver.fast import pressure
 from stokes_gen._solver.fast.tuning import Tuning
 from stokes_gen._solver.fast.velocity import VelocityCycle
 from stokes_gen._solver.fgmres import FGMRES
+from stokes_gen._solver.profile import timed_beside
 from stokes_gen._solver.rebuild import Drift
 
 _MOBILITY_RTOL, _MOBILITY_ITERATIONS = 1e-2, 4
@@ -50,7 +51,10 @@ class MobilitySchur:
         return self._factors[0] / self._diagonals[0] + self._factors[1] / self._diagonals[1]
 
     def apply(self, v: Array, z: Array) -> Steps:
-        steps = side_by_side(self._mass.prepare(v), self._darcy.prepare(v))
+        steps = side_by_side(
+            timed_beside("pressure_mass", self._mass.prepare(v)),
+            timed_beside("pressure_laplacian", self._darcy.prepare(v)),
+        )
         steps += self._mass.deliver(z, self._tuning.mass_factor * self._factors[0])
         return steps + self._darcy.deliver(z, self._tuning.darcy_factor * self._factors[1], (1, z))
 

@@ -17,6 +17,7 @@ from stokes_gen._solver.cycle import Level, cycle
 from stokes_gen._solver.fast import chebyshev, tuning
 from stokes_gen._solver.fast.coarse_velocity import coarse_cycle
 from stokes_gen._solver.fgmres import Equations
+from stokes_gen._solver.profile import LEAVING, entering
 from stokes_gen._solver.rebuild import Drift
 
 _STEPS_FOR_LARGEST, _STEPS_FOR_LEAST = 10, 30
@@ -92,13 +93,16 @@ class VelocityCycle:
             steps = operator.product("-B^T", z, update)
         else:
             steps = operator.finish(update, 0, self._system.layout.offset)
-        return steps + (self._coarse.enter(self.load) if self._coarse else [])
+        if self._coarse:
+            steps += [entering("velocity_coarse"), *self._coarse.enter(self.load)]
+        return steps
 
     def ascend(self, first: bool) -> Steps:
         z, steps = self._visit[1], []
         if self._coarse:
             started = [(1.0, z)] if self._free_step else []
             steps = self._coarse.deliver(z, self._coarse_factor, *started) + self._project(z)
+            steps.append(LEAVING)
         for omega in self._omegas[self._free_step :]:
             steps += self._relax(omega, self.load, z, z)
         return steps

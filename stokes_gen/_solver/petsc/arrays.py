@@ -7,14 +7,16 @@ from petsc4py import PETSc
 
 from stokes_gen._operator.spaces import Vector
 from stokes_gen._solver.petsc.inverse import failure
+from stokes_gen._solver.petsc.profiled import time_solves
 
 
 class Watched:
-    """A KSP as a correction for ``refine_with``."""
+    """A KSP as a correction for ``refine_with``. Its solves are the block ``name``."""
 
-    def __init__(self, ksp: PETSc.KSP) -> None:
+    def __init__(self, ksp: PETSc.KSP, name: str = "outer") -> None:
         self._ksp, self._listener = ksp, _Listener()
         ksp.setMonitor(self._listener)
+        time_solves(ksp, name)
 
     def __call__(
         self,

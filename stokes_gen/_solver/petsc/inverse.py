@@ -1,13 +1,15 @@
 """Inner solvers: a PETSc KSP with a name, which counts its work and its failures."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
 
 from petsc4py import PETSc
 
+from stokes_gen._solver.outcome import Outcome
 from stokes_gen._solver.petsc.amg import set_up_boomeramg
 from stokes_gen._solver.petsc.options import lent_options
+from stokes_gen._solver.petsc.profiled import time_parts, time_solves
 from stokes_gen._solver.petsc.shells import Action, set_shell
+from stokes_gen._solver.profile import timed
 
 MAX_INNER_ITERATIONS = 5000
 _MAX_CYCLES = 1000
@@ -61,15 +63,41 @@ class Tally:
         self.iterations = 0
         self.failures: dict[str, int] = {}
 
-    def watch(self, ksp: PETSc.KSP, cycles: int = 1) -> None:
-        """Count every solve of a KSP, whose iterations are ``cycles`` each."""
+    def watch(self, ksp: PETSc.KSP, name: str, cycles: int = 1) -> None:
+        """Count and time every solve of a KSP, whose iterations are ``cycles`` each."""
 
-        def count(ksp: PETSc.KSP, *vectors: Any) -> None:
+        def count(ksp: PETSc.KSP) -> None:
             self.iterations += cycles * ksp.getIterationNumber()
             if reason := failure(ksp):
                 self.failures[reason] = self.failures.get(reason, 0) + 1
 
-        ksp.setPostSolve(count)
+        time_solves(ksp, name, count)
+
+
+def account(tallies: Mapping[str, Tally], outcome: Outcome) -> None:
+    """Add to an outcome what some inner solvers have done, and reset their tallies."""
+    failures = []
+    for name, tally in tallies.items():
+        outcome.inner_iterations[name] = tally.iterations
+        for why, times in tally.failures.items():
+            failures.append(f"{times} of the inner solves of {name} stopped with {why}")
+        tally.reset()
+    outcome.notices += failures
+    if not outcome.converged:
+        outcome.reason = "; ".join([outcome.reason, *failures])
+
+
+def watch_split(
+    velocity: PETSc.KSP, pressure: PETSc.KSP, tallies: Mapping[str, Tally], outer: PETSc.KSP
+) -> None:
+    """Make blocks of the two solvers of a fieldsplit, and tally those that iterate. Collective."""
+    for ksp, name, product, pc in (
+        (velocity, "velocity_krylov", "velocity_product", "velocity_pc"),
+        (pressure, "pressure_krylov", "schur_product", "pc"),
+    ):
+        time_parts(ksp, product, pc)
+        if ksp != outer and ksp.getType() != "preonly":
+            tallies[name].watch(ksp, name)
 
 
 def _create(name: str, matrix: PETSc.Mat, approximation: PETSc.Mat | None = None) -> PETSc.KSP:
@@ -87,11 +115,15 @@ def krylov(
     rtol: float,
     inner: Sequence[PETSc.KSP] = (),
 ) -> PETSc.KSP:
-    """Return "cg" or "gmres" on a matrix, with the options prefix ``name_`` if it has a name."""
+    """Return "cg" or "gmres" on a matrix, with the options prefix ``name_`` if it has a name.
+
+    Its blocks are ``name_product`` and ``name_pc``. Without a name they are those of the system.
+    """
     ksp = _create(name, matrix)
-    set_shell(ksp.pc, preconditioner, "a Python function", inner)
+    product, pc = (f"{name}_product", f"{name}_pc") if name else ("system_product", "pc")
+    set_shell(ksp.pc, timed(pc, preconditioner), "a Python function", inner)
     configure_krylov(ksp, kind, rtol, MAX_INNER_ITERATIONS)
-    ksp.setUp()
+    time_parts(ksp, product, pc)
     return ksp
 
 

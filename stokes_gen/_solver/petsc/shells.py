@@ -12,8 +12,10 @@ type Action = Callable[[PETSc.Vec, PETSc.Vec], None]
 """``action(x, y)`` overwrites y with the image of x, and leaves x as it is."""
 
 
-class _Shell:
-    def __init__(self, action: Action, title: str, inner: Sequence[PETSc.KSP], ranks: int) -> None:
+class Shell:
+    """The context of a Python matrix or PC."""
+
+    def __init__(self, action: Action, title: str, inner: Sequence[Any], ranks: int) -> None:
         self._action, self._title, self._inner = action, title, inner
         self._heir = garbage.postponed if ranks > 1 else []
 
@@ -42,7 +44,7 @@ def shell_matrix(
     inner: Sequence[PETSc.KSP] = (),
 ) -> PETSc.Mat:
     """Return a matrix with PETSc's pair of ``sizes``; ``-ksp_view`` shows its title and solvers."""
-    context = _Shell(action, title, inner, comm.size)
+    context = Shell(action, title, inner, comm.size)
     matrix = PETSc.Mat().createPython(sizes, context, comm=comm)
     matrix.setUp()
     return matrix
@@ -51,7 +53,7 @@ def shell_matrix(
 def set_shell(pc: PETSc.PC, action: Action, title: str, inner: Sequence[PETSc.KSP] = ()) -> None:
     """Make a PC apply a function; ``-ksp_view`` shows its title and solvers."""
     pc.setType("python")
-    pc.setPythonContext(_Shell(action, title, inner, pc.comm.size))
+    pc.setPythonContext(Shell(action, title, inner, pc.comm.size))
 
 
 def without_constants(action: Action, like: PETSc.Mat) -> Action:

@@ -162,7 +162,7 @@ class Blocks:
         return self._adopt(name, ksp)
 
     def _adopt(self, name: str, ksp: PETSc.KSP, cycles: int = 1) -> Action:
-        self._tallies[name].watch(ksp, cycles)
+        self._tallies[name].watch(ksp, name, cycles)
         self._solvers.append(ksp)
         solve: Action = ksp.solve
         return solve

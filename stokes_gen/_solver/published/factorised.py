@@ -9,6 +9,8 @@ from stokes_gen._operator.spaces import Vector
 from stokes_gen._solver.correction import refine_with
 from stokes_gen._solver.outcome import Monitor, Outcome
 from stokes_gen._solver.petsc.arrays import Watched, wrap
+from stokes_gen._solver.petsc.inverse import watch_split
+from stokes_gen._solver.petsc.profiled import time_parts
 from stokes_gen._solver.published.augmented import Augmented
 from stokes_gen._solver.published.method import Published
 
@@ -48,8 +50,8 @@ class Factorised(Published):
         self.set_pressure_pc(pressure.pc, self.pc)
         outer = self.configure(self._whole, velocity, pressure)
         self._correct = Watched(outer)
-        for ksp in (velocity, pressure, self._whole):
-            ksp.setUp()
+        watch_split(velocity, pressure, self.blocks._tallies, outer)
+        time_parts(self._whole, "system_product", "factorisation")
 
     def solve(self, b: Vector, x: Vector, monitor: Monitor | None = None) -> Outcome:
         """Iterate, and judge the result by the residual of the system without augmentation."""

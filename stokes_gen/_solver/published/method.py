@@ -17,6 +17,7 @@ from stokes_gen._solver.petsc.arrays import multiply, run
 from stokes_gen._solver.petsc.garbage import free_dropped
 from stokes_gen._solver.petsc.options import lent_options
 from stokes_gen._solver.petsc.shells import Action, set_shell, without_constants
+from stokes_gen._solver.profile import timed
 from stokes_gen._solver.published.blocks import Blocks
 from stokes_gen._solver.published.choice import (
     DEFAULT_PC,
@@ -131,28 +132,21 @@ class Published(Method):
         action, name, inner = self.preconditioner(recipe)
         if self.system.floating and self.conventions.laplacian == "projected":
             action = without_constants(action, self.blocks.M_Q)
-        set_shell(pc, action, name, inner)
+        set_shell(pc, timed("pc", action), name, inner)
+
+    def set_velocity_pc(self, pc: PETSc.PC, recipe: Recipe) -> None:
+        """Make a PC the velocity preconditioner."""
+        action, name, inner = self.preconditioner(recipe)
+        set_shell(pc, timed("velocity_pc", action), name, inner)
 
     def set_velocity_solver(self, ksp: PETSc.KSP, recipe: Recipe) -> None:
         """Make a KSP an exact velocity solve: CG, or GMRES if an outflow forbids CG."""
-        set_shell(ksp.pc, *self.preconditioner(recipe))
+        self.set_velocity_pc(ksp.pc, recipe)
         kind = "cg" if self.system.symmetric else "gmres"
         inverse.configure_krylov(ksp, kind, self.blocks._rtol, inverse.MAX_INNER_ITERATIONS)
 
-    def count(self, name: str, ksp: PETSc.KSP) -> None:
-        """Report a KSP's iterations among the inner ones."""
-        self.blocks._tallies[name].watch(ksp)
-
     def account(self, outcome: Outcome) -> Outcome:
         """Add to an outcome what the inner solvers have done since the last one."""
-        failures = []
-        for name, tally in self.blocks._tallies.items():
-            outcome.inner_iterations[name] = tally.iterations
-            for why, times in tally.failures.items():
-                failures.append(f"{times} of the inner solves of {name} stopped with {why}")
-            tally.reset()
-        outcome.notices += failures
-        if not outcome.converged:
-            outcome.reason = "; ".join([outcome.reason, *failures])
+        inverse.account(self.blocks._tallies, outcome)
         free_dropped(self.system.mesh)  # a solve's temporary vectors
         return outcome

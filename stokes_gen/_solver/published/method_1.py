@@ -15,7 +15,6 @@ class Schur(Factorised):
 
     def configure(self, whole: PETSc.KSP, velocity: PETSc.KSP, pressure: PETSc.KSP) -> PETSc.KSP:
         self.set_velocity_solver(velocity, self.velocity_pc)
-        self.count("velocity_krylov", velocity)
         configure_krylov(pressure, "gmres", self.rtol, self.max_iterations)
         whole.setType("preonly")
         whole.setFromOptions()

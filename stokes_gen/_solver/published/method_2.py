@@ -3,7 +3,6 @@
 from petsc4py import PETSc
 
 from stokes_gen._solver.petsc.inverse import configure_krylov
-from stokes_gen._solver.petsc.shells import set_shell
 from stokes_gen._solver.published.factorised import Factorised
 
 
@@ -14,9 +13,8 @@ class Coupled(Factorised):
         literal = self.conventions.velocity_solve == "cg"
         if literal:
             self.set_velocity_solver(velocity, self.velocity_pc)
-            self.count("velocity_krylov", velocity)
         else:
-            set_shell(velocity.pc, *self.preconditioner(self.velocity_pc))
+            self.set_velocity_pc(velocity.pc, self.velocity_pc)
         for ksp in [pressure] if literal else [velocity, pressure]:
             ksp.setType("preonly")
             ksp.setFromOptions()

@@ -4,7 +4,6 @@ import math
 from functools import partial
 
 import numpy as np
-from mpi4py import MPI
 from petsc4py import PETSc
 
 from stokes_gen._operator.spaces import Vector
@@ -12,6 +11,7 @@ from stokes_gen._solver.correction import refine_with
 from stokes_gen._solver.outcome import Monitor, Outcome
 from stokes_gen._solver.petsc import inverse
 from stokes_gen._solver.petsc.arrays import Watched
+from stokes_gen._solver.petsc.profiled import time_parts
 from stokes_gen._solver.published import schur
 from stokes_gen._solver.published.method import Published
 from stokes_gen._solver.splitting import split_step
@@ -26,14 +26,16 @@ class Projection(Published):
         self._ksp = PETSc.KSP().create(self.system.comm)
         self._ksp.setOperators(blocks.A)
         self.set_velocity_solver(self._ksp, self.velocity_pc)
-        self._ksp.setUp()
-        self._velocity = Watched(self._ksp)
+        time_parts(self._ksp, "velocity_product", "velocity_pc")
+        self._velocity = Watched(self._ksp, "velocity_krylov")
 
         cycles = blocks.multigrid("pressure_mass", blocks.M_Q)
-        self._mass = Watched(inverse.krylov("mass", "cg", blocks.M_Q, cycles, self.rtol))
+        self._mass = Watched(inverse.krylov("mass", "cg", blocks.M_Q, cycles, self.rtol), "mass")
         if math.isfinite(blocks.tau):
             L, cycles = schur.poisson_matrix(blocks), schur.laplacian_inverse(blocks, "2vc")
-            self._poisson = Watched(inverse.krylov("poisson", "cg", L, cycles, self.rtol))
+            self._poisson = Watched(
+                inverse.krylov("poisson", "cg", L, cycles, self.rtol), "poisson"
+            )
         self.notice(
             "projection is one split step, not a solution of the coupled system, whose residual "
             "therefore stays large"
@@ -52,6 +54,4 @@ class Projection(Published):
     def solve(self, b: Vector, x: Vector, monitor: Monitor | None = None) -> Outcome:
         """Take one split step from x. The outer iterations are those of the velocity."""
         increments = {name: np.zeros(self.system.n_p) for name in ("psi", "q")}
-        outcome, comm = split_step(self, b, x, increments, monitor), self.system.comm
-        outcome.phases = {name: comm.allreduce(t, MPI.MAX) for name, t in outcome.phases.items()}
-        return self.account(outcome)
+        return self.account(split_step(self, b, x, increments, monitor))

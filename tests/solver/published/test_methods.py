@@ -18,6 +18,7 @@ from stokes_gen._operator.faces import Face
 from stokes_gen._operator.jit import compile_form
 from stokes_gen._operator.system import StokesSystem
 from stokes_gen._solver.catalogue import create_method
+from stokes_gen._solver.petsc.shells import Shell
 from stokes_gen._solver.published.method import SLACK
 
 COUPLED = ["schur", "coupled", "coupled_incomplete"]
@@ -195,7 +196,7 @@ def test_bad_options_are_named(problem, options, message):
 
 def test_a_new_set_up_frees_the_old_one(problem):
     def shells():
-        return sum(type(each).__name__ == "_Shell" for each in gc.get_objects())
+        return sum(issubclass(type(each), Shell) for each in gc.get_objects())
 
     solver = create_method("schur", channel(problem, 1.0, "gradient"), 1e-8, 100, lam=1)
     gc.collect()
