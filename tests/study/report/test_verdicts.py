@@ -56,7 +56,7 @@ def methods(mesh, mu):
 @pytest.fixture
 def runs():
     """Runs on the five meshes, in which every claim holds under every reading."""
-    rates = {"A1_th": 7, "A1_2vc": 20, "A2_th": 20, "A2_2vc": 19, "A3_th": 25, "A3_2vc": 50}
+    rates = {"A1_th": 7, "A1_2vc": 20, "A2_th": 20, "A2_2vc": 19, "A3_th": 22, "A3_2vc": 50}
     return [
         *(run(m, rates[n], 17, "velocity", velocity_pc=n, lam=1.0) for m in CELLS for n in rates),
         *(record for mesh in CELLS for mu in (1.0, 1e-4) for record in methods(mesh, mu)),
@@ -126,7 +126,7 @@ def test_the_paper_s_own_tables_confirm_its_first_claim():
     [
         (1, {"velocity_pc": "A1_th"}, "solve_seconds", 0.05),
         (1, {"problem": "velocity", "velocity_pc": "A2_th"}, "solve_seconds", 0.1),
-        (1, {"problem": "velocity", "velocity_pc": "A3_th"}, "solve_seconds", 0.5),
+        (1, {"problem": "velocity", "velocity_pc": "A3_th"}, "solve_seconds", 0.4),
         (1, {"problem": "velocity", "velocity_pc": "A3_th"}, "solve_seconds", 3),
         (2, {"pc": "C0_2vc"}, "solve_seconds", 0.4),
         (2, {"pc": "C0_2vc"}, "solve_seconds", 2.5),
