@@ -8,7 +8,7 @@ from pathlib import Path
 import h5py
 import pytest
 
-from stokes_gen._app import planning, sweep
+from stokes_gen._app import identity, planning, sweep
 from stokes_gen._app.arguments import parse
 from stokes_gen._app.compose import composer
 from stokes_gen._app.matrix import expand_matrix
@@ -61,7 +61,7 @@ def test_a_changed_mesh_file_is_another_job(jobs, tmp_path):
     folders = set()
     for content in ("one", "two", "one"):
         (tmp_path / "a.msh").write_text(content)
-        sweep._mesh_digest.cache_clear()
+        identity._mesh_digest.cache_clear()
         [task] = sweep.place(jobs("mesh.file=a.msh"), Path())
         folders.add(task.job.folder)
     assert len(folders) == 2
@@ -83,7 +83,7 @@ def test_so_is_a_changed_file_that_the_mesh_draws_on(jobs, tmp_path, files, word
         for name, text in files.items():
             (tmp_path / name).write_text(text)
         (tmp_path / name).write_text(change)
-        sweep._mesh_digest.cache_clear()
+        identity._mesh_digest.cache_clear()
         [task] = sweep.place(jobs(f"mesh.file={next(iter(files))}", *words), Path())
         folders.append(task.job.folder)
     assert folders[0] == folders[1] != folders[2]
