@@ -1,5 +1,6 @@
 """``python -m stokes_gen`` and ``stokes-gen``."""
 
+import faulthandler
 from typing import NoReturn
 
 from stokes_gen._app.imports import preload
@@ -7,7 +8,13 @@ from stokes_gen._app.imports import preload
 
 def main() -> NoReturn:
     """Run the command line, and exit."""
-    preload("stokes_gen._app.command")
+    faulthandler.enable(2)
+    try:
+        preload("stokes_gen._app.command")
+    except (MemoryError, ImportError) as error:
+        if isinstance(error, ImportError) and "failed to map" not in str(error):
+            raise
+        raise SystemExit("error: out of memory while the libraries were loading") from None
     from stokes_gen._app.command import run
 
     raise SystemExit(run())

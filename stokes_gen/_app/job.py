@@ -15,6 +15,7 @@ class Exit(IntEnum):
     OK = 0
     FAILED = 1
     BAD_INPUT = 2
+    CRASHED = 70  # it could not even say why
     BUSY = 75  # another process is running this job
 
 

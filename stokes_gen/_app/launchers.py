@@ -15,6 +15,7 @@ from omegaconf import DictConfig, open_dict
 from stokes_gen._app.compose import Composer
 from stokes_gen._app.console import log, start_logging
 from stokes_gen._app.job import Job
+from stokes_gen._app.overrides import quoted
 from stokes_gen._app.processes import supervise
 from stokes_gen._app.settings import Settings, read_settings
 from stokes_gen._app.sweep import Task, outcome
@@ -49,9 +50,16 @@ class Launcher:
 
     def _plugin(self, entry: Callable[[DictConfig], int], folder: Path, **settings: Any) -> Any:
         config = copy.deepcopy(self._config)
+        place = str(folder.absolute()).replace("${", r"\${")
         with open_dict(config.hydra.launcher):
-            config.hydra.sweep.dir = str(folder.absolute()).replace("${", r"\${")
+            config.hydra.sweep.dir = place
             config.hydra.launcher.update(settings)
+        # Hydra composes each job again from these words. The jobs have their folders already, by
+        # paths that start from the working folder.
+        kept = {"sweep.dir": quoted(place)}
+        kept |= {"sweep.subdir": ".", "job.chdir": "false", "output_subdir": "null"}
+        config.hydra.overrides.hydra += [f"hydra.{key}={value}" for key, value in kept.items()]
+        config.hydra.overrides.hydra.append("hydra/job_logging=none")  # Each job has its own log.
         silent: Any = Callback()  # It has the methods that a launcher calls.
         context = HydraContext(self._composer.loader, silent)
         return Plugins.instance().instantiate_launcher(context, entry, config)

@@ -1,31 +1,40 @@
 """Run a job in processes of its own, pass signals on to them, and record how they died."""
 
-import ctypes
 import os
+import re
 import shlex
 import shutil
 import signal
 import subprocess
 import sys
 import sysconfig
-import time
+import threading
 from contextlib import suppress
-from functools import cache
+from dataclasses import dataclass, replace
+from functools import cache, partial
 from pathlib import Path
-from types import FrameType
 
-from stokes_gen._app import folders, memory, records
-from stokes_gen._app.console import log
+from stokes_gen._app import causes, child, folders, memory, rank, records
+from stokes_gen._app.console import log, logging_to
+from stokes_gen._app.imports import preload
 from stokes_gen._app.job import SIGNALLED, Exit, Job
 from stokes_gen._app.settings import Settings
 from stokes_gen._common.errors import InputError, StokesGenError
 from stokes_gen._results.machine import usable_cores
-from stokes_gen._results.record import Status
+from stokes_gen._results.record import RunRecord, Status
 from stokes_gen._results.store import write_result
 
 # What a flow gets to finish its step and write a checkpoint, once its time is up.
 _GRACE_SECONDS = 60.0
-_PR_SET_PDEATHSIG = 1
+
+_SHARED_LIBRARIES = ("scipy.sparse.linalg", "ufl", "cffi.cparser")
+"""A sweep loads these once, for all the copies of it that run its jobs. None starts MPI."""
+
+_OWN_LINE = re.compile(r"^\d{4}-\d\d-\d\d [\d:,]+ ([A-Z]+) (.*)\n?", re.MULTILINE)
+"""A line that the job has logged itself, with its level and its message."""
+
+_LAST_BYTES = 2**20
+"""So much of the end of a log is searched for the cause of a death."""
 
 _VERSION_SECONDS = 10
 """A launcher that takes longer to print its version is taken not to be Open MPI's."""
@@ -43,13 +52,42 @@ def mpiexec(ranks: int) -> list[str]:
     return [program, *chosen[1:], "-n", str(ranks)]
 
 
-def supervise(job: Job, settings: Settings, rank: int | None = None) -> int:
-    """Run a job within its time limit, and return its exit status.
+def can_fork() -> bool:
+    """Return whether a copy of this process can run a job, which spares it most imports."""
+    alone = threading.active_count() == 1
+    return sys.platform == "linux" and alone and "mpi4py.MPI" not in sys.modules
+
+
+@dataclass(frozen=True)
+class Supervised:
+    """How a job's processes ended.
+
+    Attributes:
+        status: The exit status for the job.
+        received: The signal that asked its supervisor to stop it, or 0.
+        timed_out: Whether it was stopped at its time limit.
+        death: The cause, if it died by itself and wrote no result.
+    """
+
+    status: int
+    received: int = 0
+    timed_out: bool = False
+    death: str | None = None
+
+
+def supervise(job: Job, settings: Settings) -> int:
+    """Run a job within its time limit, and return its exit status."""
+    return watch(job, settings).status
+
+
+def watch(job: Job, settings: Settings, own_rank: int | None = None) -> Supervised:
+    """Run a job within its time limit, and record its end if it cannot do that itself.
 
     Args:
-        rank: If Slurm has started one such supervisor for each rank, which one this is.
+        own_rank: If Slurm has started one supervisor for each rank, which one this is. Only that
+            of rank 0 records anything.
     """
-    launcher = mpiexec(settings.ranks) if rank is None and settings.ranks > 1 else []
+    launcher = mpiexec(settings.ranks) if own_rank is None and settings.ranks > 1 else []
     try:
         if launcher:
             memory.check_before_start(settings)
@@ -58,41 +96,88 @@ def supervise(job: Job, settings: Settings, rank: int | None = None) -> int:
             record_end(job, settings, "failed", str(error))
         else:
             log.error("%s", error)
-        return Exit.BAD_INPUT
-    command = [*launcher, sys.executable, "-m", "stokes_gen._app.worker", job.to_json()]
+        return Supervised(Exit.BAD_INPUT)
+    attempt = Attempt(job)
+    ending = _run(job, settings, launcher, own_ranks=own_rank is None)
+    if ending.code == -signal.SIGUSR2 and own_rank is not None:  # Slurm's warning came there first.
+        ending = replace(ending, received=signal.SIGUSR2)
+    ended = Supervised(Exit.FAILED, ending.received, ending.timed_out)
+    if ending.received:
+        return replace(ended, status=SIGNALLED + child.passed_on(ending.received))
+    if ending.code in (Exit.OK, Exit.BUSY):
+        return Supervised(ending.code)
+    try:
+        record = attempt.record()
+    except StokesGenError:
+        return ended  # The job has said so itself.
+    if record and record.succeeded:  # It was ended on its way out.
+        return Supervised(Exit.OK)
+    if ending.timed_out and (record is None or record.status == "interrupted"):
+        if not own_rank:
+            message = f"stopped at its time limit of {settings.time_limit:g} s"
+            record_end(job, settings, "timeout", message)
+        return ended
+    if record:
+        return replace(ended, status=ending.code if ending.code > 0 else Exit.FAILED)
+    said, last_words = attempt.logged()
+    # It says so only on the terminal if it cannot write to its folder.
+    orderly = ending.code == Exit.FAILED and (said or not last_words)
+    if (orderly or ending.code == Exit.BAD_INPUT) and not job.in_sweep:
+        return Supervised(ending.code)
+    death = said or causes.describe_death(ending.code, last_words, launched=bool(launcher))
+    if not own_rank:
+        record_end(replace(job, quiet=job.quiet or bool(said)), settings, "failed", death)
+    return replace(ended, death=death)
+
+
+def _run(job: Job, settings: Settings, launcher: list[str], *, own_ranks: bool) -> child.Ending:
+    work: child.Work = [*launcher, sys.executable, "-m", rank.__name__, job.to_json()]
+    if not launcher and can_fork():
+        work = partial(rank.main, job)
+        for module in _SHARED_LIBRARIES if job.in_sweep and own_ranks else ():
+            with suppress(ImportError, MemoryError):  # The job will meet that too, and report it.
+                preload(module)
     # A flow is told to stop and may write its checkpoint; anything else has nothing to save.
     grace = _GRACE_SECONDS if settings.case else 2.0
-    environment = _environment(settings, own_ranks=rank is None)
     # Open MPI's launcher kills its ranks a second after SIGTERM, but passes SIGUSR2 on.
     gentle = bool(settings.case and launcher) and _is_open_mpi(launcher[0])
+    environment = _environment(settings, own_ranks=own_ranks)
     stop = signal.SIGUSR2 if gentle else None
-    code, received, timed_out = _run(command, environment, settings.time_limit, grace, stop)
-    if received:
-        return SIGNALLED + received
-    if code in (Exit.OK, Exit.BUSY):
-        return code
-    if rank:  # Rank 0 does the recording.
-        return Exit.FAILED if timed_out else code
-    try:
-        record = records.stored(job.folder)
-    except StokesGenError:
-        return code  # The job has said so itself.
-    if record and record.succeeded:  # It was ended on its way out.
-        return Exit.OK
-    if timed_out and (record is None or record.status == "interrupted"):
-        message = f"stopped at its time limit of {settings.time_limit:g} s"
-        record_end(job, settings, "timeout", message)
-        return Exit.FAILED
-    if record is None and (job.in_sweep or code not in (Exit.FAILED, Exit.BAD_INPUT)):
-        record_end(job, settings, "failed", describe_death(code))
-        return Exit.FAILED
-    return code if code > 0 else Exit.FAILED
+    return child.run(work, environment, settings.time_limit, grace, stop)
+
+
+class Attempt:
+    """What a job leaves in its folder from now on, as against what earlier attempts have left."""
+
+    def __init__(self, job: Job) -> None:
+        self._folder, self._log = job.folder, Path(job.folder, folders.LOG)
+        self._log_start, self._earlier = 0, None
+        with suppress(OSError):
+            self._log_start = self._log.stat().st_size
+        with suppress(StokesGenError):
+            self._earlier = getattr(records.stored(job.folder), "created", None)
+
+    def record(self) -> RunRecord | None:
+        """Return its record, if it has written one. The clocks of two nodes need not agree."""
+        with suppress(OSError):  # Opening a folder makes NFS look at it anew.
+            os.listdir(self._folder)
+        record = records.stored(self._folder)
+        return record if record and record.created != self._earlier else None
+
+    def logged(self) -> tuple[str | None, str]:
+        """Return the error that it has logged, if any, and what its libraries have written."""
+        text = ""
+        with suppress(OSError), self._log.open("rb") as file:
+            file.seek(max(self._log_start, self._log.stat().st_size - _LAST_BYTES))
+            text = file.read().decode(errors="replace")
+        errors = (message for level, message in _OWN_LINE.findall(text) if level == "ERROR")
+        return next(errors, None), _OWN_LINE.sub("", text).strip()
 
 
 def record_end(job: Job, settings: Settings, status: Status, message: str) -> None:
     """Write the result of a job that was stopped, or died, unless it has written its own."""
     folder = Path(job.folder)
-    with folders.claimed(folder):
+    with folders.claimed(folder) as file, logging_to(file, quiet=job.quiet):
         record = records.stored(folder)
         if record and record.status in ("converged", "unconverged"):
             return
@@ -102,19 +187,9 @@ def record_end(job: Job, settings: Settings, status: Status, message: str) -> No
             record = records.failure(job, settings, status, message)
         if status == "timeout":
             record.phases["time_limit"] = settings.time_limit
-        if not job.quiet:
-            log.error("%s", record.message)
+        log.error("%s", record.message)
         write_result(folder, record)
         (folder / records.SIZES).unlink(missing_ok=True)
-
-
-def describe_death(code: int) -> str:
-    """Describe an exit status. A launcher gives a rank's signal as its own status."""
-    number = abs(code) % SIGNALLED
-    if code in (Exit.FAILED, Exit.BAD_INPUT) or number not in set(signal.Signals):
-        return f"the job ended with status {code} and no result"
-    advice = "; the system does that when memory runs out" if number == signal.SIGKILL else ""
-    return f"the job was killed by {signal.Signals(number).name}{advice}"
 
 
 @cache
@@ -143,64 +218,3 @@ def _environment(settings: Settings, *, own_ranks: bool) -> dict[str, str]:
         columns = str(shutil.get_terminal_size().columns)
         environment |= {"TTY_COMPATIBLE": "1", "COLUMNS": columns}
     return environment
-
-
-def _run(
-    command: list[str], environment: dict[str, str], seconds: float, grace: float, stop: int | None
-) -> tuple[int, int, bool]:
-    """Return a command's status, the signal that it was stopped for, and whether time ran out.
-
-    Args:
-        stop: The signal that asks it to stop, in place of SIGINT and SIGTERM.
-    """
-    prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
-    parent = os.getpid()
-
-    def die_with_parent() -> None:
-        if prctl:
-            prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
-        # A launcher must outlive Slurm's warning, which reaches every process of a job.
-        signal.signal(signal.SIGUSR2, signal.SIG_IGN)
-        if os.getppid() != parent:
-            os._exit(1)
-
-    received: list[int] = []
-
-    def note(number: int, frame: FrameType | None) -> None:
-        # A second request kills the job, but Slurm's warning and what follows it are one.
-        if not received or (number != signal.SIGUSR2 and received != [signal.SIGUSR2]):
-            received.append(number)
-
-    def meaning() -> int:
-        return signal.SIGINT if received[0] == signal.SIGINT else signal.SIGTERM
-
-    # SIGUSR2 is how submitit learns that Slurm's time is nearly up.
-    watched = [signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGUSR2]
-    if signal.getsignal(signal.SIGHUP) == signal.SIG_IGN:  # under nohup
-        watched.remove(signal.SIGHUP)
-    handlers = {number: signal.signal(number, note) for number in watched}
-    # In a session of its own the job gets each Ctrl-C once, from here.
-    process = subprocess.Popen(
-        command,
-        env=environment,
-        stdin=subprocess.DEVNULL,
-        close_fds=False,  # Slurm's ranks talk through an inherited socket.
-        start_new_session=True,
-        preexec_fn=die_with_parent,
-    )
-    deadline, passed_on, timed_out = time.monotonic() + seconds, 0, False
-    try:
-        while process.poll() is None:
-            with suppress(subprocess.TimeoutExpired):
-                process.wait(0.05)
-            if len(received) > passed_on:
-                process.send_signal((stop or meaning()) if passed_on == 0 else signal.SIGKILL)
-                passed_on = len(received)
-            elif time.monotonic() > deadline:
-                process.send_signal(signal.SIGKILL if timed_out else (stop or signal.SIGTERM))
-                deadline, timed_out = time.monotonic() + grace, True
-    finally:
-        process.kill()
-        for number, handler in handlers.items():
-            signal.signal(number, handler)
-    return process.wait(), meaning() if received else 0, timed_out

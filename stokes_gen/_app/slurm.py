@@ -3,75 +3,111 @@
 import logging
 import math
 import os
-import queue
 import re
 import shutil
-import threading
-from collections.abc import Sequence
+import time
+from collections import deque
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
 import submitit
-from omegaconf import DictConfig
 from submitit.core.plugins import get_executors
-from submitit.slurm.slurm import SlurmInfoWatcher
 
-from stokes_gen._app import records
+from stokes_gen._app import slurm_states
 from stokes_gen._app.compose import Composer
-from stokes_gen._app.console import log, start_logging
+from stokes_gen._app.console import log
+from stokes_gen._app.folders import BusyError
 from stokes_gen._app.job import Job
 from stokes_gen._app.launchers import Launcher
-from stokes_gen._app.processes import describe_death, record_end, supervise
-from stokes_gen._app.settings import Settings, read_settings
+from stokes_gen._app.processes import Attempt, record_end
+from stokes_gen._app.settings import Settings
+from stokes_gen._app.slurm_task import NOTE, Entry
 from stokes_gen._app.sweep import Task, outcome
 from stokes_gen._common.errors import InputError, StokesGenError
 
 _OF_A_JOB = ("SLURM_", "SLURMD_", "SRUN_", "SUBMITIT_", "PMI_", "PMIX_")
 _OF_THE_SITE = ("SLURM_CONF", "SLURM_MPI_TYPE", "SLURM_CLUSTERS", "SLURM_JWT", "PMIX_MCA_")
-# States from which a job goes on, though submitit does not know them.
-_PAUSED = ("SUSPENDED", "STOPPED", "CONFIGURING", "RESIZING", "SIGNALING", "STAGE_OUT", "REQUEUE")
 # Besides the job's own time: its start, submitit's warning two minutes ahead, and a checkpoint.
 _SPARE_MINUTES = 5
 
 _MOST_NODES = 2
 """An even division of the ranks may take this multiple of the fewest nodes; more is a waste."""
 
-_POLL_SECONDS = 600
-"""The longest wait between two questions to Slurm's accounting, which a whole cluster shares."""
+_LOOK_SECONDS = 1.0
+"""The wait between two looks at the files of the submitted jobs."""
 
 
-@dataclass(frozen=True)
-class _Entry:
-    """What each task of a submitted job calls."""
-
-    job: Job
-
-    def __call__(self, config: DictConfig) -> int:
-        start_logging(speak=True)
-        environment, settings = submitit.JobEnvironment(), read_settings(self.job)
-        if environment.cluster == "slurm":
-            status = supervise(self.job, settings, environment.global_rank)
-            if status < 0:  # Only a failed task makes Slurm end the ranks that wait for this one.
-                raise StokesGenError(f"rank {environment.global_rank}: {describe_death(status)}")
-            return status
-        # The local executor's tasks are strangers to MPI, so the first starts the ranks.
-        return supervise(self.job, settings) if environment.global_rank == 0 else 0
-
-
-class _Watcher(SlurmInfoWatcher):
-    def is_done(self, job_id: str, mode: str = "standard") -> bool:
-        ended = super().is_done(job_id, mode)
-        return ended and not self.get_state(job_id, "cache").upper().startswith(_PAUSED)
+class _SlurmJob(submitit.SlurmJob[Any]):
+    def results(self) -> list[Any]:
+        """Return the job itself, at once. Hydra's launcher would wait for it, and for no other."""
+        return [self]
 
 
 class SlurmExecutor(submitit.SlurmExecutor):
     """submitit's, without the --wckey that it sends unasked and that some clusters reject."""
 
+    job_class = _SlurmJob
+
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         self.parameters["wckey"] = None
+
+    def _internal_update_parameters(self, **parameters: Any) -> None:
+        # Whatever the user's own set-up, the ranks must not be left to wait for one that has died.
+        setup = ["export SLURM_KILL_BAD_EXIT=1", *(parameters.get("setup") or ())]
+        super()._internal_update_parameters(**parameters | {"setup": setup})
+
+
+@dataclass
+class _Submitted:
+    """A job of the sweep from its submission on.
+
+    Attributes:
+        queued: submitit's job, unless it was refused or has run here.
+        complaint: What submitit raised.
+        reported: Whether one of its tasks is known to have ended.
+    """
+
+    task: Task
+    attempt: Attempt
+    queued: _SlurmJob | None = None
+    complaint: str = ""
+    reported: bool = False
+
+    def files(self, ending: str) -> list[Path]:
+        """Return the files of its tasks whose names end so, the oldest first."""
+        found = (
+            self.queued.paths.folder.glob(f"{self.queued.job_id}_*{ending}") if self.queued else ()
+        )
+        return sorted(found, key=lambda path: path.stat().st_mtime_ns)
+
+    def solved(self) -> bool:
+        """Return whether it has come to its end by itself, so that Slurm has nothing to add."""
+        record = self.attempt.record()
+        return record is not None and record.status in ("converged", "unconverged")
+
+    def conclude(self, state: str | None, folder: Path) -> None:
+        """Record why it ended, unless its own record tells that best."""
+        record = self.attempt.record()
+        deaths = (path.read_text(errors="replace") for path in self.files(NOTE))
+        death = next(filter(None, deaths), None)
+        if record and record.status == "timeout":
+            return
+        if not (message := slurm_states.reason(state) or death):
+            if record:
+                return
+            output = "".join(path.read_text(errors="replace") for path in self.files("_0_log.err"))
+            lines = self.complaint.strip().splitlines() or output.strip().splitlines()[-1:]
+            told = f" as {state}" if state not in (None, slurm_states.GONE) else ""
+            place = self.queued.paths.folder if self.queued else folder / ".submitit"
+            cause = lines[0] if lines else "it left no result"
+            message = f"the submitted job ended{told}: {cause} (see {place})"
+        status = "interrupted" if record and record.status == "interrupted" else "failed"
+        with suppress(BusyError):  # An earlier submission of this job is still running.
+            record_end(replace(self.task.job, quiet=True), self.task.settings, status, message)
 
 
 class Queue(Launcher):
@@ -92,6 +128,9 @@ class Queue(Launcher):
         self._node_size = launcher.tasks_per_node if stated and not self._local else None
         if self._node_size is not None and self._node_size < 1:
             raise InputError("hydra.launcher.tasks_per_node must be at least 1")
+        self._at_once = 1 if self._local else launcher.array_parallelism
+        if self._at_once < 1:
+            raise InputError("hydra.launcher.array_parallelism must be at least 1")
 
     def request(self, settings: Settings) -> dict[str, int]:
         """Return the nodes, the tasks on each and the minutes that a job asks for."""
@@ -125,43 +164,57 @@ class Queue(Launcher):
 
     def run(self, tasks: Sequence[Task], folder: Path) -> None:
         """Submit the unfinished jobs and wait for them all, whatever becomes of each."""
-        waiting: queue.SimpleQueue[tuple[Task, Any]] = queue.SimpleQueue()
-        ended: queue.SimpleQueue[tuple[Task, Exception | None]] = queue.SimpleQueue()
         logging.getLogger("submitit").setLevel(logging.ERROR)
-        submitit.SlurmJob.watcher = _Watcher(delay_s=_POLL_SECONDS)
         get_executors()["slurm"] = SlurmExecutor  # type: ignore[index]
         _leave_allocation()
-        began = datetime.now(UTC).isoformat()
-        todo = [task for task in tasks if not task.earlier]
-        for task in todo:
-            request = self.request(task.settings)
-            waiting.put((task, self._plugin(_Entry(task.job), folder, **request)))
+        todo = deque(task for task in tasks if not task.earlier)
+        first = len(tasks) - len(todo) + 1
+        for number, (job, state) in enumerate(self._as_they_end(todo, folder), first):
+            job.conclude(state, folder)
+            log.info("[%d/%d] %s: %s", number, len(tasks), job.task.label, outcome(job.task))
 
-        def submit() -> None:
-            # A launcher gives all its jobs one size and stops at the first failure: so one each.
-            while True:
-                try:
-                    task, launcher = waiting.get_nowait()
-                except queue.Empty:
-                    return
-                try:
-                    launcher.launch([[]], initial_job_idx=0)
-                    ended.put((task, None))
-                except Exception as error:
-                    ended.put((task, error))
+    def _submit(self, task: Task, folder: Path) -> _Submitted:
+        job = _Submitted(task, Attempt(task.job))
+        # A launcher gives all its jobs one size and stops at the first failure: so one each.
+        launcher = self._plugin(Entry(task.job), folder, **self.request(task.settings))
+        try:
+            [launched] = launcher.launch([[]], initial_job_idx=0)
+            job.queued = None if self._local else launched
+        except Exception as error:
+            job.complaint = str(error)
+        return job
 
-        at_once = 1 if self._local else self._config.hydra.launcher.array_parallelism
-        for _ in range(min(at_once, len(todo))):
-            threading.Thread(target=submit, daemon=True).start()
-        for number in range(len(tasks) - len(todo) + 1, len(tasks) + 1):
-            task, error = ended.get()
-            record = records.stored(task.job.folder)
-            if record is None or (error and record.status == "failed" and record.created < began):
-                lines = str(error or "").strip().splitlines() or ["it left no result"]
-                reason = next((line for line in lines if "StokesGenError: " in line), lines[0])
-                message = f"the submitted job failed: {reason} (see {folder / '.submitit'})"
-                record_end(replace(task.job, quiet=True), task.settings, "failed", message)
-            log.info("[%d/%d] %s: %s", number, len(tasks), task.label, outcome(task))
+    def _as_they_end(
+        self, todo: deque[Task], folder: Path
+    ) -> Iterator[tuple[_Submitted, str | None]]:
+        """Keep the queue filled, and yield each job with its last state once it has ended."""
+        slurm = slurm_states.States()
+        running: dict[str, _Submitted] = {}
+        while todo or running:
+            if todo and len(running) < self._at_once:
+                if (job := self._submit(todo.popleft(), folder)).queued:
+                    running[job.queued.job_id] = job
+                    slurm.hurry()
+                else:
+                    yield job, None
+                continue
+            states = slurm.poll(running)
+            for name, job in list(running.items()):
+                state = states.get(name)
+                # Where Slurm does not answer, a task's word that it has ended must do.
+                ended = slurm_states.has_ended(state) or (
+                    name in states and not state and job.reported
+                )
+                if not job.reported and (job.files("result.pkl") or job.files(NOTE)):
+                    job.reported = True
+                    if job.solved():
+                        ended = True
+                    else:
+                        slurm.hurry()
+                if ended:
+                    yield running.pop(name), state
+            if running:
+                time.sleep(_LOOK_SECONDS)
 
 
 def _leave_allocation() -> None:

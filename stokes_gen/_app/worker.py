@@ -1,12 +1,10 @@
-"""Run one job on the ranks of this process's MPI world, and end them all together.
+"""Run one job on the ranks of this process's MPI world, and end them all together."""
 
-``python -m stokes_gen._app.worker JOB`` is what ``processes`` starts.
-"""
-
+import gc
 import os
 import signal
-import sys
 import time
+import traceback
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -15,7 +13,7 @@ import petsc4py
 from mpi4py import MPI
 
 from mesh_gen import MeshError
-from stokes_gen._app import folders, records
+from stokes_gen._app import causes, folders, records
 from stokes_gen._app.console import log, logging_to, start_logging
 from stokes_gen._app.imports import preload
 from stokes_gen._app.job import SIGNALLED, Exit, Job
@@ -23,7 +21,7 @@ from stokes_gen._app.settings import CASE_COPY, Settings, read_settings
 from stokes_gen._app.summary import summary
 from stokes_gen._app.world import unconnected
 from stokes_gen._common.errors import InputError, StokesGenError
-from stokes_gen._common.files import write_atomically
+from stokes_gen._common.files import check_owned, write_atomically
 from stokes_gen._common.ranks import from_root, on_root
 from stokes_gen._common.timing import peak_memory
 from stokes_gen._results import painter
@@ -44,6 +42,7 @@ class _Attempt:
     def __init__(self, job: Job, comm: MPI.Comm, stack: ExitStack) -> None:
         self.job, self.folder, self.comm, self._stack = job, Path(job.folder), comm, stack
         self.settings: Settings | None = None
+        self.no_memory = False
 
     def run(self) -> int:
         """Return the exit status. Collective."""
@@ -111,6 +110,13 @@ class _Attempt:
         if not record.succeeded:
             log.error("%s", record.message)
 
+    def failure_status(self, error: Exception) -> int:
+        """Return the exit status for an error. A lack of memory is never the input's fault."""
+        if isinstance(error, folders.BusyError):
+            return Exit.BUSY
+        refused = isinstance(causes.cause_of(error), InputError | MeshError)
+        return Exit.BAD_INPUT if refused and not self.no_memory else Exit.FAILED
+
     def report(self, error: Exception, place: str = "") -> None:
         """Say why the job failed, and record it unless a single run was merely refused."""
         if self.comm.rank:
@@ -119,14 +125,15 @@ class _Attempt:
             with suppress(OSError):
                 file = (self.folder / folders.LOG).open("a", errors="backslashreplace")
                 self._stack.enter_context(logging_to(file, quiet=self.job.quiet))
-        message = place + _explain(error)
+        message = place + causes.explain(error, no_memory=self.no_memory)
         log.error("%s", message)
-        if not isinstance(_cause(error), StokesGenError | MeshError):
+        if self.no_memory or not isinstance(causes.cause_of(error), StokesGenError | MeshError):
             log.debug("The traceback:", exc_info=error)
         begun = error.record if isinstance(error, StoppedError) else None
-        refused = _failure_status(error) == Exit.BAD_INPUT and not begun
+        refused = self.failure_status(error) == Exit.BAD_INPUT and not begun
         if self.settings and (self.job.in_sweep or not refused):
             with suppress(StokesGenError, OSError):
+                check_owned(self.folder)
                 record = replace(begun or RunRecord(status="failed"), message=message)
                 records.complete(record, self.job, self.settings)
                 (self.folder / records.SIZES).unlink(missing_ok=True)
@@ -148,13 +155,21 @@ def run_job(job: Job) -> int:
         try:
             status = attempt.run()
         except Exception as caught:
-            status, error = _failure_status(caught), caught
+            attempt.no_memory = causes.ran_out_of_memory(caught)
+            error = caught
+            if attempt.no_memory and comm.size == 1:  # Among ranks, freeing is collective.
+                traceback.clear_frames(caught.__traceback__)  # The record needs some memory too.
+                gc.collect()
         arrived, deadline = aside.Ibarrier(), time.monotonic() + _PATIENCE_SECONDS
         while not arrived.Test():
             if error and time.monotonic() > deadline:
                 _abort(attempt, error, token)
             time.sleep(0.001)
-        outcomes = aside.allgather((error is not None, status))
+        # An error that one rank has passed to the others has lost its cause on the way.
+        attempt.no_memory = aside.allreduce(attempt.no_memory, MPI.LOR)
+        outcomes = aside.allgather(
+            (True, attempt.failure_status(error)) if error else (False, status)
+        )
         if error and not any(failed for failed, _ in outcomes[: comm.rank]):
             attempt.report(error)
         aside.Barrier()
@@ -174,40 +189,10 @@ def _abort(attempt: _Attempt, error: Exception, token: Path) -> None:
     # MPI announces an abort on every rank that it reaches, which would bury the message.
     os.dup2(os.open(os.devnull, os.O_WRONLY), 2)
     time.sleep(0.2)  # The launcher is still passing the message on.
-    attempt.comm.Abort(_failure_status(error))
-
-
-def _cause(error: BaseException) -> BaseException:
-    return (error.__cause__ if isinstance(error, StoppedError) else None) or error
-
-
-def _explain(error: BaseException) -> str:
-    if isinstance(error, StoppedError):
-        return f"{_explain(_cause(error)).rstrip('.')}. {error}"
-    if isinstance(error, StokesGenError | MeshError):
-        return str(error)
-    if isinstance(error, MemoryError):
-        return "out of memory; use a coarser mesh, or more machines"
-    if isinstance(error, OSError) and error.strerror:
-        return f"{error.strerror}: {error.filename}" if error.filename else error.strerror
-    lines = str(error).strip().splitlines() or [""]
-    return f"unexpected {type(error).__name__}: {lines[-1]} ({folders.LOG} has the traceback)"
-
-
-def _failure_status(error: Exception) -> int:
-    if isinstance(error, folders.BusyError):
-        return Exit.BUSY
-    return Exit.BAD_INPUT if isinstance(_cause(error), InputError | MeshError) else Exit.FAILED
+    attempt.comm.Abort(attempt.failure_status(error))
 
 
 def _status(record: RunRecord) -> int:
     if record.status == "interrupted":
         return SIGNALLED + (signal.SIGINT if "SIGINT" in str(record.message) else signal.SIGTERM)
     return Exit.OK if record.succeeded else Exit.FAILED
-
-
-if __name__ == "__main__":
-    signal.signal(signal.SIGINT, signal.SIG_DFL)  # Python's own handler cannot break into MPI.
-    signal.signal(signal.SIGUSR2, signal.SIG_DFL)  # Only its launcher is to ignore it.
-    start_logging(speak=MPI.COMM_WORLD.rank == 0)
-    sys.exit(run_job(Job.from_json(sys.argv[1])))

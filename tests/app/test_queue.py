@@ -1,8 +1,9 @@
 """What real clusters do to a sweep: their variables, their states and their timing."""
 
 import os
+from pathlib import Path
 
-from stokes_gen._app import processes, slurm, sweep
+from stokes_gen._app import child, processes, sweep
 from stokes_gen._results.record import RunRecord
 from stokes_gen._results.store import read_result, write_result
 
@@ -26,21 +27,16 @@ def test_a_submission_has_no_wckey_and_nothing_of_the_outer_job(cli, tmp_path):
     assert "#SBATCH --wckey=ours" in (tmp_path / "script").read_text()
 
 
-def test_a_suspended_job_has_not_ended(tmp_path, monkeypatch):
-    states = {"1": "SUSPENDED", "2": "REQUEUE_HOLD", "3": "RUNNING", "4": "CANCELLED by 0"}
-    table = "".join(f"{job}|{state}|node\n" for job, state in states.items())
-    (tmp_path / "sacct").write_text(f"#!/bin/sh\nprintf 'JobID|State|NodeList\n{table}'\n")
-    (tmp_path / "sacct").chmod(0o755)
-    monkeypatch.setenv("PATH", str(tmp_path), os.pathsep)
-    watcher = slurm._Watcher()
-    assert [watcher.is_done(job, "force") for job in states] == [False, False, False, True]
-
-
 def test_a_job_that_is_ended_just_after_its_result_keeps_it(jobs, tmp_path, monkeypatch):
     [task] = sweep.place(jobs("-m"), tmp_path)
-    path = write_result(task.job.folder, RunRecord(status="converged", iterations=7))
-    processes.record_end(task.job, task.settings, "timeout", "too late")
-    monkeypatch.setattr(processes, "_run", lambda *_: (-9, 0, True))
+    path = Path(task.job.folder, "result.h5")
+
+    def ended_late(*arguments, **options):
+        write_result(task.job.folder, RunRecord(status="converged", iterations=7))
+        processes.record_end(task.job, task.settings, "timeout", "too late")
+        return child.Ending(-9, timed_out=True)
+
+    monkeypatch.setattr(processes, "_run", ended_late)
     assert processes.supervise(task.job, task.settings) == 0
     assert (read_result(path).status, read_result(path).iterations) == ("converged", 7)
 

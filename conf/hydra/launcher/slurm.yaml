@@ -8,4 +8,3 @@ timeout_min: 60  # for a job without a time_limit; given on the command line, it
 setup:
   # How srun introduces the ranks to each other. MPICH speaks pmi2; Open MPI wants pmix.
   - test -n "$SLURM_MPI_TYPE" || export SLURM_MPI_TYPE=pmi2
-  - export SLURM_KILL_BAD_EXIT=1
