@@ -23,6 +23,7 @@ from stokes_gen._common.timing import Stopwatch
 from stokes_gen._operator.spaces import VELOCITY_DEGREES, taylor_hood
 from stokes_gen._results.record import RunRecord
 from stokes_gen._solver.arguments import check_real_scalars
+from stokes_gen._solver.indices import check_indices
 from stokes_gen._solver.interface import Solution, StokesSolver
 from stokes_gen._study.manufactured import Manufactured, default_tau
 
@@ -74,6 +75,10 @@ def _make_mesh(settings: Settings, comm: MPI.Comm, ranks_here: int) -> mesh_gen.
 
     def check(cells: int, dim: int) -> None:
         memory.check(settings, cells, dim, ranks_here)
+        split = settings.case and settings.method == "projection"  # It runs on the parts of fast.
+        assembled, degree = settings.method != "fast", VELOCITY_DEGREES[settings.element]
+        refine = settings.mesh.refine
+        check_indices(cells, dim, degree, comm.size, refine, assembled=assembled and not split)
 
     mesh = settings.mesh
     if mesh.file:

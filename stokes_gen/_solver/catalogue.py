@@ -65,6 +65,7 @@ def create_method(
     check_options(name, options)
     if system.coefficients.fields:
         check_general(name, "a viscosity or a tau that varies in space")
+    _check_indices(name, system)
     method: Method = _load(listing(name).path)(system, rtol, max_iterations, **options)
     method.coupled = listing(name).coupled
     method.set_up()
@@ -77,6 +78,7 @@ def create_for_oseen(
     """Return the named method for an Oseen operator. It is not set up yet. Collective."""
     check_options(name, options)
     check_general(name, "a wind")
+    _check_indices(name, operator.system)
     method: Method = _load(str(listing(name).oseen))(operator, rtol, max_iterations, **options)
     return method
 
@@ -87,6 +89,13 @@ def check_options(name: str, options: Iterable[str]) -> None:
     if unknown := sorted(set(options) - set(known)):
         takes = f"its options are {', '.join(known)}" if known else "it has no options"
         raise InputError(f"method {name!r} does not take {', '.join(unknown)}; {takes}")
+
+
+def _check_indices(name: str, system: "StokesSystem") -> None:
+    from stokes_gen._solver.indices import check_indices
+
+    cells = system.mesh.topology.index_map(system.dim).size_global
+    check_indices(cells, system.dim, system.degree, system.comm.size, assembled=name != "fast")
 
 
 def _load(path: str) -> Any:

@@ -182,6 +182,7 @@ class CoupledSolver:
                     self._unknowns.scalar_fields, self._inverses, strict=True
                 ):
                     inverse.renew(jacobian.own_block(field), at.data, rate)
+                    self._flow.note(inverse.notices)
                 self._built["scalars"], self._scalars_at = now, at
             fresh |= {"scalars"} if at is self._scalars_at else set()
         return fresh

@@ -105,7 +105,7 @@ class FlowSolver:
         method.follow()
         z, outcome = method.reduce(r, reduction, limit or self.max_iterations, guess)
         self.iterations, self.amg = self.iterations + outcome.iterations, method.amg
-        self.note(outcome.notices)
+        self.note([*method.notices, *outcome.notices])
         useless = limit and failed(outcome)
         if useless and isinstance(method, Krylov) and method.is_stale():
             method.set_up()

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
@@ -37,6 +37,7 @@ class Preconditioner(ABC):
         built_for: The operator's state at the last build; None if it must be built.
         builds: How often it has been built.
         patience: After so many slow iterations, ``strengthen`` is tried.
+        notices: What its builds have had to say.
     """
 
     dtype: DTypeLike = np.float32
@@ -45,6 +46,7 @@ class Preconditioner(ABC):
     built_for: OperatorState | None = None
     builds = 0
     patience = math.inf
+    notices: Sequence[str] = ()
 
     @abstractmethod
     def build(self) -> None:
@@ -108,6 +110,7 @@ class Krylov(Method):
         now = OperatorState(operator.coefficients, operator.momentum, operator.switches)
         if self._turned() or self._rule.due(preconditioner.built_for, now, self.system.comm):
             preconditioner.build()
+            self.notices += [each for each in preconditioner.notices if each not in self.notices]
             self._followed = self._state()
             preconditioner.built_for, preconditioner.builds = now, preconditioner.builds + 1
         if self._builds == preconditioner.builds:

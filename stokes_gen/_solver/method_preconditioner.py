@@ -39,6 +39,7 @@ class MethodPreconditioner(Preconditioner):
             method.set_up()
         else:
             method.follow()
+        self.notices = method.notices
         squares = system.row_weights(system.coefficients) ** 2
         squares[system.constraints.fixed_rows] = 0
         system.layout.pack(squares, self.weights)

@@ -4,11 +4,12 @@ import numpy as np
 import scipy.sparse
 from petsc4py import PETSc
 from scipy.sparse.csgraph import reverse_cuthill_mckee
-from scipy.sparse.linalg import splu
 
+from stokes_gen._common.ranks import together
 from stokes_gen._operator.kernels.library import Kernels, Step, Steps
 from stokes_gen._operator.matrix_free.halo import entries_of
 from stokes_gen._operator.matrix_free.operator import Array
+from stokes_gen._solver.factorisation import definite_factors
 from stokes_gen._solver.fast.sparse import Rows, rows_of
 
 _IN_TURNS = 16
@@ -39,8 +40,14 @@ class Factors:
         order = np.argsort(entries)
         chosen = PETSc.IS().createGeneral(entries[order].astype(PETSc.IntType), PETSc.COMM_SELF)
         blocks = rows_of(A.createSubMatrices(chosen)[0]).tocoo()
-        if not nodes.size:
-            return
+        with together(A.comm.tompi4py()):
+            if nodes.size:
+                self._factorise(blocks, order, line, rows, free)
+
+    def _factorise(
+        self, blocks: scipy.sparse.coo_array, order: Array, line: Array, rows: Array, free: Array
+    ) -> None:
+        kernels = self._kernels
         blocks.data *= line[order][blocks.row] == line[order][blocks.col]
         blocks.eliminate_zeros()
         along = reverse_cuthill_mckee(blocks := blocks.tocsr(), symmetric_mode=True)
@@ -49,9 +56,7 @@ class Factors:
 
         # Without pivoting, U = D Lᵀ.
         ordering = "NATURAL" if lanes > 1 else "MMD_AT_PLUS_A"
-        factors = splu(
-            blocks.tocsc(), ordering, diag_pivot_thresh=0, options={"SymmetricMode": True}
-        )
+        factors = definite_factors(blocks, "the lines across stretched cells", ordering)
         order = order[np.argsort(factors.perm_c)]
         slot, lane = _places(line[order], lanes if lanes > 1 else _IN_TURNS)
         if lanes == 1:
