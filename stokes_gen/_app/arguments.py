@@ -12,6 +12,7 @@ from omegaconf import OmegaConf
 
 from stokes_gen._app.compose import Composer, composer
 from stokes_gen._app.planning import typed_rows
+from stokes_gen._app.variations import Variations
 from stokes_gen._common.conf_folder import CONF
 from stokes_gen._common.errors import InputError
 from stokes_gen._flow.case.reader import examples
@@ -90,11 +91,13 @@ def answer(arguments: Namespace) -> bool:
 
 def _configuration(found: Composer, overrides: list[str], arguments: Namespace) -> str:
     """Return what ``--cfg`` shows of one job."""
-    shown: Any = found.job_config(overrides)
+    shown: Any = Variations(found)(overrides).config
     OmegaConf.set_struct(shown, False)
     if arguments.cfg != "job":
         shown.hydra = found.compose(overrides).hydra
     keys = ["hydra"] if arguments.cfg == "hydra" else list(shown)
+    if arguments.cfg == "job":
+        keys.remove("hydra")
     if package := arguments.package if arguments.package != "_global_" else None:
         if (part := OmegaConf.select(shown, package)) is None:
             raise InputError(f"--package: the configuration has no {package}")

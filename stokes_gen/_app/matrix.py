@@ -48,9 +48,14 @@ _UNSAID = dict.fromkeys(("mesh.size", "mesh.refine", "time_limit", "wave_number"
 def product[T](axes: Sequence[Sequence[T]]) -> list[tuple[T, ...]]:
     """Return all combinations, unless they are too many."""
     rows = list(itertools.islice(itertools.product(*axes), MAX_JOBS + 1))
-    if len(rows) > MAX_JOBS:
-        raise InputError(f"a sweep may have {MAX_JOBS:,} jobs at most")
+    check_count(len(rows))
     return rows
+
+
+def check_count(jobs: int, cause: str = "") -> None:
+    """Refuse too many jobs."""
+    if jobs > MAX_JOBS:
+        raise InputError(f"{cause}a sweep may have {MAX_JOBS:,} jobs at most")
 
 
 def expand_matrix(matrix: Any) -> list[dict[str, Any]]:
@@ -75,7 +80,7 @@ def lists_meshes(config: DictConfig) -> bool:
     return any(key in (config.get("scale") or ()) for key in SCALE_KEYS)
 
 
-def rows(config: DictConfig, *, for_levels: bool) -> list[dict[str, Any]]:
+def rows(config: DictConfig, scale_name: str | None, *, for_levels: bool) -> list[dict[str, Any]]:
     """Return the values that a composed configuration's matrix gives each job.
 
     Args:
@@ -84,7 +89,7 @@ def rows(config: DictConfig, *, for_levels: bool) -> list[dict[str, Any]]:
     if "matrix" not in config and not for_levels:
         return [{}]
     whole: Any = OmegaConf.to_container(config)
-    scale = _SCALES.get(config.hydra.runtime.choices.get("scale"), {})
+    scale = _SCALES.get(scale_name or "", {})
     whole["scale"] = OmegaConf.merge(scale, whole.get("scale", {}))
     if for_levels:
         by_element = "${element}" in str(whole["mesh"]["refine"]) and whole["element"] == "P3P2"

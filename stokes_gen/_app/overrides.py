@@ -8,11 +8,13 @@ import os
 import re
 import shlex
 from collections.abc import Mapping, Sequence
+from functools import cache
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.errors import HydraException
 
+from stokes_gen._app.limits import check_word
 from stokes_gen._app.matrix import SCALE_KEYS
 from stokes_gen._common.errors import InputError
 from stokes_gen._flow.case import CASE_KEYS
@@ -30,8 +32,7 @@ ONE_VALUE = ("element", "method", *NUMBERS)
 
 _GROUPS = (*ONE_VALUE, "pc", "velocity_pc", "mesh", "solver", "scale", "level", "experiment")
 _PATHS = ("case", "restart", "folder", "mesh.file", "mesh.tags")
-# Where Hydra's users expect to name the folder.
-_ALIASES = {"hydra.run.dir": "folder", "hydra.sweep.dir": "folder"}
+_FOLDERS = ("hydra.run.dir", "hydra.sweep.dir")
 
 
 def to_hydra(word: str, groups: Groups, *, sweep: bool) -> str:
@@ -40,6 +41,7 @@ def to_hydra(word: str, groups: Groups, *, sweep: bool) -> str:
     Args:
         sweep: Whether commas separate the values of a sweep.
     """
+    check_word(word)
     key, equals, value = (part.strip() for part in word.partition("="))
     removed = word.startswith("~") and not word.startswith("~/")
     if not ((equals or removed) and key.strip("+~")):
@@ -48,7 +50,8 @@ def to_hydra(word: str, groups: Groups, *, sweep: bool) -> str:
         raise InputError(f"expected key=value without spaces around '=', not {word!r}. {advice}")
     head, dot, tail = key.lstrip("+~").partition(".")
     name = keyword(head) + dot + (tail if keyword(head) in NAMED else keyword(tail))
-    name = _ALIASES.get(name, name)
+    if name in _FOLDERS and value and not removed:
+        return f"{name}={_paths(value, sweep=False)}"
     written = key.lstrip("+~").partition("@")[0]
     if name.startswith(("hydra.", "hydra/")) or (written in groups and name not in _GROUPS):
         return word
@@ -97,6 +100,7 @@ def quoted(text: str) -> str:
     return QuotedString(text=text, quote=Quote.single).with_quotes()
 
 
+@cache
 def _parses(override: str) -> bool:
     try:
         OverridesParser.create().parse_overrides([override])

@@ -3,16 +3,19 @@
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
+from hydra.core.override_parser.types import RangeSweep
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
-from stokes_gen._app import matrix
+from stokes_gen._app import hydra_keys, matrix
 from stokes_gen._app.compose import EXPERIMENT, Composer
 from stokes_gen._app.console import log
 from stokes_gen._app.job import Job
 from stokes_gen._app.overrides import NUMBERS, prefixed, to_hydra
+from stokes_gen._app.variations import Variation, Variations
 from stokes_gen._common.errors import InputError
 
 # These only serve to compose a job, which holds the values that follow from them.
@@ -52,75 +55,114 @@ def typed_rows(
 def plan(composer: Composer, words: Sequence[str], multirun: bool) -> Plan:
     """Return the jobs that the words of a command line ask for."""
     rows, typed, asked = typed_rows(composer, words, multirun)
+    planner = _Planner(composer, typed)
     jobs: list[Job] = []
     sweep, launcher = asked or len(rows) > 1, None
+    notices: dict[str, None] = {}
     for row in rows:
-        base = composer.compose(row)
-        own = base.hydra
+        base = planner.vary(row)
+        own = base.composed.hydra
         if not own.sweeper._target_.endswith(".BasicSweeper"):
             raise InputError("hydra/sweeper must be basic: a job returns nothing to optimise")
-        swept = asked or own.mode == RunMode.MULTIRUN or "matrix" in base
-        if own.sweeper.get("params") and not swept:
-            log.warning("hydra.sweeper.params is ignored without -m or hydra.mode=MULTIRUN")
+        swept = asked or own.mode == RunMode.MULTIRUN or "matrix" in base.config
         sweep |= swept
         if swept and not own.launcher._target_.endswith(".BasicLauncher"):
             launcher = row
-        jobs += _jobs(composer, row, typed, swept)
-        matrix.product([jobs])
+        notices |= dict.fromkeys(hydra_keys.unheeded(own, swept=swept))
+        for job in planner.jobs(row, base, swept=swept, in_sweep=sweep):
+            jobs.append(job)
+            matrix.check_count(len(jobs))
     if not jobs:
         raise InputError("the sweep has no job")
+    for notice in notices:
+        log.warning("%s", notice)
     return Plan(jobs, sweep, launcher)
 
 
 def _axes(composer: Composer, overrides: Sequence[str], several: bool) -> dict[str, list[str]]:
     """Return, by key, one override for each of its values."""
     axes: dict[str, list[str]] = {}
-    for each in composer.parser.parse_overrides(list(overrides)):
+    for each in map(composer.parse, overrides):
         key = each.key_or_group
         if not each.is_sweep_override():
             axes[key] = [str(each.input_line)]
         elif several and each.is_discrete_sweep():
-            values = itertools.islice(each.sweep_string_iterator(), matrix.MAX_JOBS + 1)
-            axes[key] = [f"{each.get_key_element()}={value}" for value in values]
+            if isinstance(numbers := each.value(), RangeSweep):  # Hydra lists it to shuffle it.
+                if not numbers.step:
+                    raise InputError(f"{key}: the step of a range must not be 0")
+                count = sum(1 for _ in itertools.islice(numbers.range(), matrix.MAX_JOBS + 1))
+                matrix.check_count(count, f"{key} has too many values: ")
+            axes[key] = [f"{each.get_key_element()}={v}" for v in each.sweep_string_iterator()]
         else:
             advice = "list its values" if several else "add -m to sweep over them"
             raise InputError(f"{key} has several values; {advice}")
     return axes
 
 
-def _jobs(composer: Composer, overrides: list[str], typed: list[str], swept: bool) -> Iterator[Job]:
-    """Yield the jobs that one row of the command line declares. A typed key replaces an axis."""
-    base, groups = composer.compose(overrides), composer.groups
-    params = (base.hydra.sweeper.get("params") if swept else None) or {}
-    for_levels = "level" in params and matrix.lists_meshes(base)
-    settled = {*typed, *(base.get("matrix") or ()), *(["level"] if for_levels else [])}
-    words = [f"{key}={params[key]}" for key in params if key.lstrip("+~") not in settled]
-    axes = _axes(composer, [to_hydra(word, groups, sweep=True) for word in words], several=True)
-    declared = bool(params) or "matrix" in base
-    experiment = base.hydra.runtime.choices.get(EXPERIMENT) if declared else None
+class _Planner:
+    """Makes the jobs of one command, which types the given keys."""
 
-    for combination in matrix.product(list(axes.values())):
-        words = [*combination, *overrides]
-        for row in matrix.rows(composer.compose(words), for_levels=for_levels):
-            row = {key: value for key, value in row.items() if key not in typed}
-            chosen = [f"{prefixed(k, groups)}={_text(v)}" for k, v in row.items() if k in groups]
-            chosen = [to_hydra(word, groups, sweep=False) for word in sorted(chosen)]
-            config = composer.job_config([*chosen, *words])
-            for key, value in row.items():
-                if key not in groups:
-                    OmegaConf.update(config, key, value, force_add=True)
-            choices = composer.compose([*chosen, *words]).hydra.runtime.choices
-            plain = _plain(config, choices)
-            keys = [key for key in (*axes, *row, *typed) if key != "experiment" or not experiment]
-            named = {**choices, "experiment": choices.get(EXPERIMENT)}
-            values = {key: _value(plain, named, key) for key in keys}
-            given = {
-                key: value for key, value in values.items() if key not in groups or key in plain
-            }
-            if composer.name != "config" or axes or set(typed) - set(plain) & set(groups):
-                defaults = composer.defaults()
-                given = _changes(plain, _plain(defaults, defaults.hydra.runtime.choices)) | given
-            yield Job(plain, given, typed, experiment, axes=values)
+    def __init__(self, composer: Composer, typed: list[str]) -> None:
+        self._composer, self._typed, self._count = composer, typed, 0
+        self.vary = Variations(composer)
+
+    @cached_property
+    def _defaults(self) -> dict[str, Any]:
+        defaults = self._composer.defaults()
+        return _plain(defaults, defaults.hydra.runtime.choices)
+
+    def jobs(
+        self, overrides: list[str], base: Variation, *, swept: bool, in_sweep: bool
+    ) -> Iterator[Job]:
+        """Yield the jobs that one row of the command line declares. A typed key replaces an axis.
+
+        Args:
+            base: The row's own configuration.
+            swept: Whether ``hydra.sweeper.params`` counts.
+        """
+        composer, typed, groups = self._composer, self._typed, self._composer.groups
+        params = (base.config.hydra.sweeper.get("params") if swept else None) or {}
+        for_levels = "level" in params and matrix.lists_meshes(base.config)
+        settled = {*typed, *(base.config.get("matrix") or ()), *(["level"] if for_levels else [])}
+        words = [f"{key}={params[key]}" for key in params if key.lstrip("+~") not in settled]
+        axes = _axes(composer, [to_hydra(word, groups, sweep=True) for word in words], several=True)
+        declared = bool(params) or "matrix" in base.config
+        experiment = base.choices.get(EXPERIMENT) if declared else None
+
+        for combination in matrix.product(list(axes.values())):
+            words = [*combination, *overrides]
+            whole = self.vary(words) if combination else base
+            rows = matrix.rows(whole.config, whole.choices.get("scale"), for_levels=for_levels)
+            for row in rows:
+                row = {key: value for key, value in row.items() if key not in typed}
+                own = self._with_row(words, row) if row or len(rows) > 1 else whole
+                hydra_keys.settle(own.config, overrides, self._count if in_sweep else None)
+                self._count += 1
+                yield self._job(own, [*axes, *row], experiment, declares_axes=bool(axes))
+
+    def _with_row(self, words: list[str], row: Mapping[str, Any]) -> Variation:
+        groups = self._composer.groups
+        chosen = [f"{prefixed(k, groups)}={_text(v)}" for k, v in row.items() if k in groups]
+        chosen = [to_hydra(word, groups, sweep=False) for word in sorted(chosen)]
+        own = self.vary([*chosen, *words], matrix=False)
+        for key, value in row.items():
+            if key not in groups:
+                OmegaConf.update(own.config, key, value, force_add=True)
+        return own
+
+    def _job(
+        self, own: Variation, varied: list[str], experiment: str | None, *, declares_axes: bool
+    ) -> Job:
+        typed, groups = self._typed, self._composer.groups
+        plain = _plain(own.config, own.choices)
+        keys = [key for key in (*varied, *typed) if key != "experiment" or not experiment]
+        named = {**own.choices, "experiment": own.choices.get(EXPERIMENT)}
+        values = {key: _value(plain, named, key) for key in keys}
+        given = {key: value for key, value in values.items() if key not in groups or key in plain}
+        from_files = declares_axes or set(typed) - set(plain) & set(groups)
+        if self._composer.name != "config" or from_files:
+            given = _changes(plain, self._defaults) | given
+        return Job(plain, given, typed, experiment, axes=values)
 
 
 def _text(value: Any) -> str:

@@ -80,6 +80,16 @@ def test_a_path_needs_no_second_layer_of_quotes(jobs, tmp_path, name, flags):
         ("boundaries.Düse.pressure=5", "write 'boundaries={Düse: {pressure: 5}}'"),
         ("restart=.", "holds no flow"),
         ("mu=range(1,100000) -m", "10,000 jobs at most"),
+        ("mu=shuffle(range(1,1000000000)) -m", "mu has too many values"),
+        ("mu=sort(shuffle(range(1.0,1e18))) -m", "mu has too many values"),
+        ("mu=range(1,2,0) -m", "the step of a range must not be 0"),
+        pytest.param("mu=" + "[" * 3000 + "]" * 3000, "'mu' is nested more than", id="lists"),
+        pytest.param("mu=" + "int(" * 3000 + "1" + ")" * 3000, "'mu' is nested", id="calls"),
+        pytest.param("+hydra.job.env_set=" + "{a:" * 3000, "is nested more than", id="mappings"),
+        pytest.param("mesh" + ".a" * 3000 + "=1", "is nested more than", id="keys"),
+        pytest.param("mu=" + "[" * 60 + "]" * 60, "mu: expected", id="as deep as may be"),
+        ("pc.colour=red", "+pc.colour=red adds it"),
+        ("petsc=${hydra:runtime.output_dir}", "known only in a single run with folder="),
     ],
 )
 def test_a_refusal_is_one_line_that_names_the_cause(jobs, words, message):
@@ -134,6 +144,43 @@ def test_an_unusable_experiment_is_named(jobs, tmp_path):
     (tmp_path / "experiment/mine.yaml").write_text("", "utf-16")
     with pytest.raises(InputError, match="experiment/mine.yaml must be saved as UTF-8"):
         jobs("--config-dir=.", "+experiment=mine")
+
+
+def nested(refer):
+    """Nine lists, each of which has the one before it nine times."""
+    levels = (f"a{k}: &a{k} [{', '.join([refer(k - 1)] * 9)}]" for k in range(1, 10))
+    return "\n".join(["a0: &a0 [1]", *levels])
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (nested(lambda k: f"*a{k}"), "mine.yaml, line 6: its aliases repeat more than 20,000"),
+        ("a: &a [*a]", "mine.yaml, line 1: its aliases repeat"),
+        (nested(lambda k: f"'${{a{k}}}'"), "a9: its interpolations repeat"),
+        (nested(lambda k: f"'${{..a{k}}}'"), "a9: its interpolations repeat"),
+        ("mu: " + "[" * 3000 + "]" * 3000, "mine.yaml, line 1: it is nested more than 60 levels"),
+        (
+            "\n".join(f"a{k + 1}: &a{k + 1} [*a{k}]" for k in range(120)).replace("*a0", ""),
+            "nested",
+        ),
+        ("\n".join(f"a{k}: ${{a{k + 1}}}" for k in range(1000)), "nested too deeply"),
+    ],
+    ids=["aliases", "a circle", "interpolations", "relative ones", "lists", "a chain", "another"],
+)
+def test_an_experiment_without_end_is_refused_in_one_line(jobs, tmp_path, text, message):
+    (tmp_path / "experiment").mkdir()
+    (tmp_path / "experiment/mine.yaml").write_text(text)
+    with pytest.raises(InputError, match=re.escape(message)) as caught:
+        jobs("--config-dir=.", "+experiment=mine")
+    assert "\n" not in str(caught.value)
+
+
+def test_an_experiment_may_use_aliases_and_an_unused_file_may_be_anything(jobs, tmp_path):
+    (tmp_path / "experiment").mkdir()
+    (tmp_path / "experiment/other.yaml").write_text(nested(lambda k: f"*a{k}"))
+    (tmp_path / "experiment/mine.yaml").write_text("matrix: {mu: &both [1, 2], tau: *both}")
+    assert len(jobs("--config-dir=.", "+experiment=mine")) == 4
 
 
 def test_the_help_and_the_manual_name_every_key(capsys):
