@@ -16,7 +16,7 @@ from stokes_gen._app.compose import Composer, composer
 from stokes_gen._app.console import log, start_logging
 from stokes_gen._app.job import Exit, Job
 from stokes_gen._app.planning import plan
-from stokes_gen._app.processes import supervise
+from stokes_gen._app.processes import can_fork, supervise
 from stokes_gen._app.settings import Settings, read_settings
 from stokes_gen._app.world import World
 from stokes_gen._common.errors import InputError, StokesGenError
@@ -103,7 +103,7 @@ def _run_single(job: Job, settings: Settings, world: World) -> int:
     world.share(lambda: folders.refuse_used(folder))
     job = replace(job, folder=str(folder))
     timed = "time_limit" in job.given
-    if world.size > 1 or (settings.ranks == 1 and not timed):
+    if world.size > 1 or (settings.ranks == 1 and not timed and not can_fork()):
         status = _in_process(job, settings)
     else:
         status = supervise(job, settings)
