@@ -20,12 +20,14 @@ _ROOM, _MOST_MEMORY = "mat_mumps_icntl_14", "mat_mumps_icntl_23"
 _ROOMS = 100, 1000, 10_000
 """The rooms that are tried in turn. A saddle point's zero block delays many pivots."""
 
+_NO_MEMORY = "it ran out of memory"
+
 # MUMPS's values of INFOG(1).
 _TOO_LITTLE_ROOM = -8, -9, -17, -19, -20
 _CAUSES = {
     **dict.fromkeys(_TOO_LITTLE_ROOM, "its work array is too small, even after it was enlarged"),
     **dict.fromkeys((-6, -10), "it is singular, as on a mesh too coarse for the element"),
-    **dict.fromkeys((-5, -7, -13), "it ran out of memory"),
+    **dict.fromkeys((-5, -7, -13), _NO_MEMORY),
     -51: "it has too many entries for 32-bit indices",
 }
 
@@ -55,9 +57,9 @@ class Factorisation:
         elif pc.getFactorSolverType() == "mumps":
             self._by_mumps(pc)
         elif largest(self._comm, not _works(pc)):
-            raise StokesGenError(
-                f"PETSc could not factorise {self._what}: it met a zero pivot, or ran out of memory"
-            )
+            full = largest(self._comm, pc.getFailedReason() == pc.FailedReason.FACTOR_OUTMEMORY)
+            cause = _NO_MEMORY if full else "it met a zero pivot"
+            raise StokesGenError(f"PETSc could not factorise {self._what}: {cause}")
 
     def check(self, sound: bool) -> None:
         """Give a notice unless a preconditioner's factors are ``sound`` on all ranks."""

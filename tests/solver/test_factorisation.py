@@ -62,7 +62,7 @@ def test_a_work_array_that_stays_too_small_is_not_called_singular(monkeypatch):
 def test_complete_factors_of_a_singular_matrix_are_an_error():
     with pytest.raises(StokesGenError, match="MUMPS could not factorise K .* singular"):
         set_up(SINGULAR, **MUMPS)
-    with pytest.raises(StokesGenError, match="PETSc could not factorise K"):
+    with pytest.raises(StokesGenError, match="PETSc could not factorise K: it met a zero pivot"):
         set_up(SINGULAR, pc_type="lu")
     with pytest.raises(StokesGenError, match="SuperLU could not factorise K: .*singular"):
         definite_factors(SINGULAR, "K")
