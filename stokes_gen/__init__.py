@@ -7,8 +7,12 @@ private. Names load on first use, so that results can be read where DOLFINx is n
 import importlib
 from typing import TYPE_CHECKING, Any
 
-import mesh_gen  # noqa: F401  # It prepares the libraries.
 from stokes_gen._common.errors import ConvergenceError, InputError, StokesGenError
+from stokes_gen._common.search_path import prefer_installed
+
+prefer_installed()
+
+import mesh_gen  # noqa: E402, F401  # It prepares the libraries.
 
 if TYPE_CHECKING:
     from stokes_gen._flow.interface import Flow

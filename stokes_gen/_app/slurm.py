@@ -89,21 +89,26 @@ class _Submitted:
         record = self.attempt.record()
         return record is not None and record.status in ("converged", "unconverged")
 
+    def texts(self, ending: str) -> list[str]:
+        """Return what those files hold, unless they are empty."""
+        return [text for path in self.files(ending) if (text := path.read_text(errors="replace"))]
+
     def conclude(self, state: str | None, folder: Path) -> None:
         """Record why it ended, unless its own record tells that best."""
         record = self.attempt.record()
-        deaths = (path.read_text(errors="replace") for path in self.files(NOTE))
-        death = next(filter(None, deaths), None)
-        if record and record.status == "timeout":
+        if record and record.status in ("converged", "unconverged", "timeout"):
             return
-        if not (message := slurm_states.reason(state) or death):
-            if record:
-                return
-            output = "".join(path.read_text(errors="replace") for path in self.files("_0_log.err"))
-            lines = self.complaint.strip().splitlines() or output.strip().splitlines()[-1:]
+        output = "".join(self.texts("log.err") or self.texts("log.out"))
+        message = slurm_states.reason(state, output) or next(iter(self.texts(NOTE)), None)
+        if record and not message:
+            return
+        if not message:
+            lines = output.strip().splitlines()[::-1]
+            # What srun says of a failed task is less than what the task has said.
+            lines.sort(key=lambda line: line.startswith("srun: "))
+            cause = [*self.complaint.strip().splitlines(), *lines, "it left no result"][0]
             told = f" as {state}" if state not in (None, slurm_states.GONE) else ""
             place = self.queued.paths.folder if self.queued else folder / ".submitit"
-            cause = lines[0] if lines else "it left no result"
             message = f"the submitted job ended{told}: {cause} (see {place})"
         status = "interrupted" if record and record.status == "interrupted" else "failed"
         with suppress(BusyError):  # An earlier submission of this job is still running.

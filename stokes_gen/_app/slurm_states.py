@@ -1,6 +1,7 @@
 """Ask Slurm what has become of jobs: one command at a time, for all of them, ever less often."""
 
 import os
+import re
 import subprocess
 import time
 from collections.abc import Collection
@@ -15,6 +16,9 @@ _ENDS = {
     "TIMEOUT": "its time was up; ask for more with hydra.launcher.timeout_min",
 }
 """The states in which Slurm has ended a job itself, and what each means."""
+
+_OVER_MEMORY = re.compile(r"error: .*(Exceeded (job|step) memory limit|oom.kill event)")
+"""A cluster without cgroups, or without accounts, may say it only so, and call the job FAILED."""
 
 GONE = "GONE"
 """Our state for a job that has left the queue, on a cluster that keeps no accounts."""
@@ -34,8 +38,10 @@ def has_ended(state: str | None) -> bool:
     return state is not None and state.split()[0] in _FINAL
 
 
-def reason(state: str | None) -> str | None:
-    """Return why Slurm has ended a job, if it has."""
+def reason(state: str | None, output: str) -> str | None:
+    """Return why Slurm has ended a job, if it has, from its state and its tasks' output."""
+    if _OVER_MEMORY.search(output):
+        state = "OUT_OF_MEMORY"
     meaning = _ENDS.get(state.split()[0]) if state else None
     return meaning and f"Slurm ended the job as {state}: {meaning}"
 

@@ -77,15 +77,21 @@ def test_a_task_whose_rank_dies_or_is_warned_fails_at_once_with_the_cause(
 def test_slurms_reason_replaces_an_earlier_record_and_a_rerun_takes_the_jobs_up(
     cluster, app, jobs, tmp_path
 ):
-    words = [*SLURM, "mu=1,2,3,4"]
+    words = [*SLURM, "mu=1,2,3,4,5,6"]
+    outputs = {5: "slurmstepd: error: Exceeded job memory limit", 6: "no python\nsrun: error: 2"}
+    for job, text in outputs.items():
+        (tmp_path / f"runs/.submitit/{job}").mkdir(parents=True)
+        (tmp_path / f"runs/.submitit/{job}/{job}_0_log.err").write_text(text)
     for task in sweep.place(jobs(*words, "time_limit=1"), Path()):
         record_end(task.job, task.settings, "timeout", "the old message")
     rows = ["1|PREEMPTED", "2|NODE_FAIL", "3|FAILED", "3.0|OUT_OF_MEMORY", "4|CANCELLED by 7"]
-    (tmp_path / "accounts").write_text("\n".join(["JobID|State", *rows]))
+    (tmp_path / "accounts").write_text("\n".join(["JobID|State", *rows, "5|FAILED", "6|FAILED"]))
     done = app(*words, cwd=tmp_path)
     assert done.returncode == 1
-    states = ["PREEMPTED", "NODE_FAIL", "OUT_OF_MEMORY", "CANCELLED by 7"]
-    for state, message in zip(states, messages(tmp_path), strict=True):
+    states = ["PREEMPTED", "NODE_FAIL", "OUT_OF_MEMORY", "CANCELLED by 7", "OUT_OF_MEMORY"]
+    *by_slurm, by_itself = messages(tmp_path)
+    assert by_itself.startswith("the submitted job ended as FAILED: no python (see ")
+    for state, message in zip(states, by_slurm, strict=True):
         assert message.startswith(f"Slurm ended the job as {state}: ")
         assert state in done.stdout
     assert not any(task.earlier for task in sweep.place(jobs(*words), Path()))
