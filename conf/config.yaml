@@ -17,6 +17,9 @@ problem: manufactured  # or velocity, velocity_nonsolenoidal, pressure_consisten
 nodes: null            # of P3: gll, or equispaced
 tau: null              # N^(-1/d) for N velocity nodes; inf is steady Stokes
 wave_number: null      # of the exact solution: 16*pi in 2D, 2*pi in 3D
+exact:                 # your own exact solution, as formulas in x, y, z and mu
+  velocity: null       # as [y**2, x**2], without divergence
+  pressure: null
 mesh:
   size: null           # gmsh's cell size: 1/40 for the square, 1/16 for the cube, to suit STEP or STL
   refine: null         # uniform refinements: 2 for the square, otherwise 0
@@ -40,6 +43,7 @@ laplacian: null        # C^Δ with a floating pressure: projected, pinned, unpro
 petsc: null            # PETSc's options, as in petsc='-ksp_view -log_view'
 
 # The run
+label: null            # its name in tables and legends: the solver's
 ranks: 1               # more starts the job under MPI
 repeats: 1             # solve this often from zero, and keep the shortest time
 time_limit: null       # seconds for each job: none

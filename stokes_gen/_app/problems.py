@@ -3,7 +3,7 @@
 import math
 import os
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,19 +12,23 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 import mesh_gen
-from stokes_gen._app import memory, records
+from stokes_gen._app import memory, own_code, records, variants
 from stokes_gen._app.console import log
+from stokes_gen._app.exact import FormulaFields
 from stokes_gen._app.job import Job
+from stokes_gen._app.petsc_options import petsc_options
 from stokes_gen._app.settings import Settings
 from stokes_gen._common.cache import cache_folder
-from stokes_gen._common.errors import ConvergenceError
+from stokes_gen._common.errors import ConvergenceError, StokesGenError
 from stokes_gen._common.ranks import on_root
 from stokes_gen._common.timing import Stopwatch
 from stokes_gen._operator.spaces import VELOCITY_DEGREES, taylor_hood
-from stokes_gen._results.record import RunRecord
+from stokes_gen._results.record import RunRecord, StoppedError
 from stokes_gen._solver.arguments import check_real_scalars
 from stokes_gen._solver.indices import check_indices
 from stokes_gen._solver.interface import Solution, StokesSolver
+from stokes_gen._solver.option_names import decisive
+from stokes_gen._solver.petsc.errors import last_line, plain_errors
 from stokes_gen._study.manufactured import Manufactured, default_tau
 
 # A phase shorter than this ends before anybody wonders about it.
@@ -53,7 +57,8 @@ def run_problem(job: Job, settings: Settings, comm: MPI.Comm) -> Solved:
     sizes = _sizes(domain, settings)
     on_root(comm, lambda: records.note_sizes(folder, **sizes))
     log.info("Solving for %s dofs in %s", f"{sizes['dofs']:,}", folder)
-    with _petsc_options(settings.petsc) as unread:
+    code = variants.code(settings)  # before the user can edit it in mid-run
+    with _own_errors(settings), petsc_options(settings.petsc, comm) as usage:
         if settings.case:
             solved = Solved(_flow(domain, settings, folder, progress=not job.quiet))
         elif settings.problem == "manufactured":
@@ -65,8 +70,9 @@ def run_problem(job: Job, settings: Settings, comm: MPI.Comm) -> Solved:
     record.notices = (*domain.notices, *record.notices)
     if ranks_here > (cores := os.cpu_count() or 1):
         record.notices += (f"{ranks_here} ranks shared {cores} cores, so the times mean little",)
-    if unread:
-        record.notices += (f"nothing read these PETSc options: {' '.join(unread)}",)
+    if usage.unread:
+        record.notices += (_unread_notice(usage.unread, settings),)
+    variants.describe(record, settings, usage.read, code)
     return solved
 
 
@@ -112,20 +118,36 @@ def _sizes(domain: mesh_gen.Domain, settings: Settings) -> dict[str, float]:
 
 
 @contextmanager
-def _petsc_options(words: Sequence[str]) -> Iterator[list[str]]:
-    """Set a user's PETSc options for one job, and afterwards list those that nothing has read."""
-    options = PETSc.Options()
-    unread: list[str] = []
-    options.insertString(" ".join(f'"{word}"' if " " in word else word for word in words))
-    names = [word for word in words if word[:1] == "-" and word[1:2].isalpha()]
+def _own_errors(settings: Settings) -> Iterator[None]:
+    """Name the user's exception and line, if a failure comes from their code."""
     try:
-        yield unread
-        at_exit = ("-log_", "-options_", "-memory_", "-malloc_")
-        unread += [n for n in names if not (options.used(n[1:]) or n.startswith(at_exit))]
-    finally:
-        for name in names:
-            if not name.startswith("-log_"):
-                options.delValue(name)
+        with plain_errors():
+            yield
+    except Exception as caught:
+        stopped = isinstance(caught, StoppedError)
+        error = caught.__cause__ if stopped and caught.__cause__ else caught
+        known = isinstance(error, StokesGenError | MemoryError)
+        if known or not (place := own_code.place(error, variants.targets(settings))):
+            raise
+        log.debug("The traceback:", exc_info=error)
+        message = last_line(error) if isinstance(error, PETSc.Error) else error
+        named = StokesGenError(f"{type(error).__name__}: {message} (in {place})")
+        if stopped:
+            raise caught from named
+        raise named from error
+
+
+def _unread_notice(names: list[str], settings: Settings) -> str:
+    notice = f"nothing read these PETSc options: {' '.join(f'-{name}' for name in names)}"
+    for_solvers = (name for name in names if name.startswith(("ksp_", "pc_", "fieldsplit_")))
+    if settings.method not in (None, "petsc") and decisive(dict.fromkeys(for_solvers)):
+        notice += ". method=petsc solves the system under PETSc's options alone"
+    return notice
+
+
+def _fields(settings: Settings) -> FormulaFields | None:
+    exact = settings.exact
+    return FormulaFields(exact.velocity, exact.pressure) if exact else None
 
 
 def _progress() -> Callable[[int, float], None]:
@@ -146,7 +168,9 @@ def _manufactured(domain: mesh_gen.Domain, settings: Settings, folder: Path) -> 
     watch = Stopwatch(mesh.comm)
     V, Q = taylor_hood(mesh, settings.element, settings.nodes)
     tau = settings.tau or default_tau(V)
-    exact = Manufactured(V, Q, settings.mu, tau, settings.wave_number)
+    exact = Manufactured(V, Q, settings.mu, tau, settings.wave_number, fields=_fields(settings))
+    if settings.exact:
+        exact.check_solution()
     assert settings.method and settings.rtol
     # The exact field has no net flux, so all of its interpolant's is discretisation error.
     solver = StokesSolver(
@@ -185,7 +209,7 @@ def _manufactured(domain: mesh_gen.Domain, settings: Settings, folder: Path) -> 
         residual_history=solution.history,
         inner_iterations=solution.inner_iterations,
         phases={"right side": solution.assembly_seconds, **solution.phases, "errors": watch.lap()},
-        notices=solution.notices,
+        notices=(*solution.notices, *exact.notices),
     )
 
     def write_files() -> None:
@@ -231,7 +255,7 @@ def _component(domain: mesh_gen.Domain, settings: Settings) -> RunRecord:
 
     names = ("element", "nodes", "mu", "tau", "wave_number", "rtol", "max_iterations", "repeats")
     options = {name: getattr(settings, name) for name in names}
-    options["method_options"] = settings.options
+    options |= {"method_options": settings.options, "fields": _fields(settings)}
     return run_component(settings.problem, domain.mesh, ComponentOptions(**options), _progress())
 
 

@@ -2,8 +2,6 @@
 
 import hashlib
 import json
-import os
-import sys
 from contextlib import suppress
 from dataclasses import asdict
 from functools import cache
@@ -12,14 +10,15 @@ from typing import Any
 
 import yaml
 
+from stokes_gen._app import variants
 from stokes_gen._app.job import Job
+from stokes_gen._app.own_code import OURS
 from stokes_gen._app.settings import Settings
 from stokes_gen._common.errors import InputError
 from stokes_gen._common.files import write_atomically
 from stokes_gen._results.machine import describe_machine
 from stokes_gen._results.record import RunRecord, Status
 from stokes_gen._results.store import read_result
-from stokes_gen._solver.published.choice import describe
 
 SIZES = ".sizes.json"
 """What a running job knows of its size, for whoever has to record its death."""
@@ -33,6 +32,10 @@ def resolved(job: Job, settings: Settings) -> dict[str, Any]:
     config["problem"] = settings.problem
     config["method"] = settings.method or config["method"]
     config["mesh"] = json.loads(json.dumps(asdict(settings.mesh), default=str))
+    config["exact"] = settings.exact and {
+        "velocity": [each.text for each in settings.exact.velocity],
+        "pressure": settings.exact.pressure.text,
+    }
     if settings.case:
         config["resolved_case"] = yaml.safe_load(settings.case.text)
         if settings.case.viscosity:
@@ -48,8 +51,10 @@ def config_text(job: Job, settings: Settings) -> str:
 def complete(record: RunRecord, job: Job, settings: Settings) -> RunRecord:
     """Fill in what a record lacks of its settings, and add the configuration and the machine."""
     known = {name: getattr(settings, name) for name in ("method", "element", "mu", "tau", "rtol")}
-    if settings.options:
-        known |= describe(settings.method or settings.problem, settings.options)
+    if record.setup_seconds is None:  # It has not come far enough to say which options it read.
+        variants.describe(
+            record, settings, variants.given_options(settings), variants.code(settings)
+        )
     with suppress(OSError, ValueError):
         known = json.loads(Path(job.folder, SIZES).read_text()) | {
             name: value for name, value in known.items() if value is not None
@@ -58,6 +63,7 @@ def complete(record: RunRecord, job: Job, settings: Settings) -> RunRecord:
         if getattr(record, name) is None:
             setattr(record, name, value)
     record.problem, record.experiment = settings.problem, job.experiment
+    record.label = settings.label
     record.mesh, record.ranks = settings.mesh.name, settings.ranks
     record.notices = tuple(dict.fromkeys((*settings.notices, *record.notices)))
     record.versions = {**record.versions, "source": source_digest(settings)}
@@ -66,21 +72,16 @@ def complete(record: RunRecord, job: Job, settings: Settings) -> RunRecord:
 
 
 def source_digest(settings: Settings) -> str:
-    """Return a name for the code that runs a job: the package's, and a user's preconditioner's."""
-    targets = (settings.options.get(group, {}).get("_target_") for group in ("pc", "velocity_pc"))
-    modules = {str(target).rpartition(".")[0] for target in targets if target}
-    return _source_digest(*sorted(name for name in modules if not name.startswith("stokes_gen.")))
+    """Return a name for the code that runs a job: the package's, and the user's own."""
+    return "-".join(filter(None, [_source_digest(), variants.code(settings)]))
 
 
 @cache
-def _source_digest(*modules: str) -> str:
+def _source_digest() -> str:
     top = Path(__file__).parents[2]
-    files = [file for name in ("stokes_gen", "mesh_gen") for file in (top / name).rglob("*")]
+    files = [file for name in OURS for file in (top / name).rglob("*")]
     files = sorted(file for file in files if file.suffix in (".py", ".c", ".h"))
-    for module in modules:
-        places = (Path(folder, *module.split(".")) for folder in (*sys.path, "."))
-        files += [place.with_suffix(".py") for place in places if module]
-    sources = dict.fromkeys(file.read_bytes() for file in files if os.path.isfile(file))
+    sources = dict.fromkeys(file.read_bytes() for file in files if file.is_file())
     return hashlib.sha256(b"".join(sources)).hexdigest()[:12]
 
 

@@ -13,6 +13,7 @@ from stokes_gen._app.job import Job
 from stokes_gen._common.errors import InputError
 from stokes_gen._flow import combinations
 from stokes_gen._flow.case import CASE_KEYS, Case, document, read_case
+from stokes_gen._flow.case.formula import Formula
 from stokes_gen._flow.case.schema import SOLVER_KEYS
 from stokes_gen._flow.case.values import Entry
 from stokes_gen._solver.catalogue import METHODS, MULTIGRID
@@ -32,7 +33,7 @@ _OPTIONS = ("pc", "velocity_pc", "lam", "amg", *conventions.CHOICES)
 _KEYS = (
     *("problem", "mu", "tau", "wave_number", "mesh", "case", "restart", *SOLVER_KEYS, *_OPTIONS),
     *("petsc", "ranks", "repeats", "time_limit", "memory_limit", "dry_run", "folder", "output"),
-    *("nodes", "scale", "budget"),
+    *("nodes", "scale", "budget", "label", "exact"),
 )
 _SWITCHES = ("output.fields", "output.picture")
 _SHAPES = {"square": (1 / 40, 2), "cube": (1 / 16, 0)}
@@ -61,6 +62,14 @@ class MeshSettings:
         return self.file.name if self.file else str(self.shape)
 
 
+@dataclass(frozen=True)
+class Exact:
+    """A user's own exact solution."""
+
+    velocity: tuple[Formula, ...]
+    pressure: Formula
+
+
 @dataclass(frozen=True, kw_only=True)
 class Settings:
     """What one job does. ``conf/config.yaml`` explains the keys.
@@ -69,6 +78,7 @@ class Settings:
         problem: "flow" if there is a case.
         method: None for a component problem.
         tau: None for the default, which depends on the mesh.
+        exact: None for the built-in solution.
         rtol: None if a flow is to choose its own.
         options: The options, such as pc and lam, that the method or problem takes.
         memory_limit: In bytes; None for what is free.
@@ -84,6 +94,8 @@ class Settings:
     mu: float
     tau: float | None
     wave_number: float | None
+    exact: Exact | None
+    label: str | None
     case: Case | None
     restart: Path | None
     rtol: float | None
@@ -140,6 +152,7 @@ def read_settings(job: Job) -> Settings:
         output[key].switch() if key in output else job.experiment is None
         for key in ("fields", "picture")
     )
+    mu = case.mu if case else top["mu"].positive()
     gibibytes = optional("memory_limit", _up_to_infinity)
     settings = Settings(
         problem=problem,
@@ -147,9 +160,11 @@ def read_settings(job: Job) -> Settings:
         element=top["element"].choice(("p2p1", "p3p2")).upper(),
         nodes=optional("nodes", lambda entry: entry.choice(("gll", "equispaced"))) or "gll",
         mesh=_mesh(top["mesh"], case),
-        mu=case.mu if case else top["mu"].positive(),
+        mu=mu,
         tau=optional("tau", _up_to_infinity),
         wave_number=optional("wave_number", Entry.positive),
+        exact=None if case else optional("exact", lambda entry: _exact(entry, mu)),
+        label=optional("label", _label),
         case=case,
         restart=restart,
         rtol=None if case and "rtol" not in case.solver else rtol,
@@ -189,14 +204,31 @@ def _case(job: Job, path: Path | None, restart: Path | None) -> Case | None:
                 others = "; without it there are output.fields and output.picture"
                 raise InputError(f"{key} needs case=FILE{others * key.startswith('output')}")
         return None
-    for key, value in overrides.items():
-        # Hydra's grammar has no formulas, so a list or mapping with one arrives as text.
-        if isinstance(value, str) and value.startswith(("[", "{")):
-            overrides[key] = document.load(value, key)
-    case = read_case(path, overrides)
+    case = read_case(path, {key: _structured(value, key) for key, value in overrides.items()})
     # What only the method cannot do is left to the job, so that a sweep over methods goes on.
     combinations.check_keys(case)
     return case
+
+
+def _structured(value: Any, key: str) -> Any:
+    """Hydra's grammar has no formulas, so a list or mapping with one arrives as text."""
+    is_text = isinstance(value, str) and value.startswith(("[", "{"))
+    return document.load(value, key) if is_text else value
+
+
+def _exact(entry: Entry, mu: float) -> Exact | None:
+    names = ("velocity", "pressure")
+    entry = replace(entry, value=_structured(entry.value, "exact"), constants={"mu": mu})
+    if not entry.section(names):
+        return None
+    velocity, pressure = map(entry.section(names, required=names).__getitem__, names)
+    velocity = replace(velocity, value=_structured(velocity.value, "exact.velocity"))
+    parts = tuple(each.formula("xyz") for each in velocity.components())
+    return Exact(parts, pressure.formula("xyz"))
+
+
+def _label(entry: Entry) -> str:
+    return replace(entry, value=str(entry.value)).name()
 
 
 def _mesh(entry: Entry, case: Case | None) -> MeshSettings:
@@ -242,8 +274,11 @@ def _ignored(job: Job, settings: Settings, taken: Collection[str]) -> tuple[str,
         by |= dict.fromkeys(("mesh", *unsized), "a mesh from a file")
     else:
         by |= dict.fromkeys(("mesh.regions", "mesh.tags", "mesh.scale"), "a built-in mesh")
+    if settings.exact:
+        by["wave_number"] = "a run with exact"
     if settings.case:
         by |= dict.fromkeys(("problem", "nodes", "tau", "wave_number", "repeats"), "a flow")
+        by |= dict.fromkeys(("exact", "exact.velocity", "exact.pressure"), "a flow")
     if job.experiment is None:
         by |= dict.fromkeys(("scale", "level"), "a run without +experiment")
     reasons = {key: by.get(key) or by.get(key.partition("pc.")[0] + "pc") for key in job.typed}

@@ -1,6 +1,7 @@
 """What a person reads of a run: a few lines at its end, or one line in a sweep."""
 
 import math
+import shlex
 import statistics
 from pathlib import Path
 
@@ -18,6 +19,10 @@ def summary(record: RunRecord, folder: Path) -> str:
         f"{key}={value:g}" if isinstance(value, float) else f"{key}={value}"
         for key in ("method", "pc", "velocity_pc", "lam", "amg")
         if (value := getattr(record, key)) not in (None, "none")
+    )
+    solver += "".join(
+        f", {key}={value:g}" if isinstance(value, float) else f", {key}={shlex.quote(value)}"
+        for key, value in record.arguments.items()
     )
     tau = "" if record.problem == "flow" or record.tau is None else f", tau={record.tau:.3g}"
     mu = "mu varies" if math.isnan(record.mu or 0) else f"mu={record.mu:g}"
@@ -71,13 +76,13 @@ def _outcome(record: RunRecord) -> str:
 
 def _errors(record: RunRecord) -> str:
     text = ", ".join(
-        f"{name.removesuffix('_error').replace('_l1', ' (L1)')} {error:.2e}"
+        f"{name.removesuffix('_error').replace('_l1', ' (L1)').replace('_h1', ' (H1)')} {error:.2e}"
         for name, error in record.errors.items()
         if name != "velocity_interpolant_error"
     )
     unresolved = record.errors.get("velocity_error", 0) > _UNRESOLVED
     if record.converged and record.coupled and unresolved:
-        text += "; the mesh is too coarse for this wave_number"
+        text += "; the mesh is too coarse for the exact solution (see wave_number)"
     return text
 
 

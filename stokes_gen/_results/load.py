@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import yaml
 
 from stokes_gen._common.errors import InputError
 from stokes_gen._results import summary
@@ -87,12 +88,34 @@ def load_results(folder: str | os.PathLike[str] = "outputs") -> "pd.DataFrame":
     runs, skipped = find_runs(Path(folder).expanduser())
     for message in skipped:
         warnings.warn(f"skipped: {message}", stacklevel=2)
-    rows = [_row(path, record) for path, record in runs.items()]
+    varied = {name for record in runs.values() for name in record.arguments if "." in name}
+    rows = [_usual(record, varied) | _row(path, record) for path, record in runs.items()]
     always = [*_COLUMNS, *ATTRIBUTES, "cpu", "notices", *SERIES]
     columns = dict.fromkeys([*always, *(name for row in rows for name in row)])
     table = pd.DataFrame(rows, columns=list(columns))
     table.attrs["skipped"] = skipped
     return table.astype({"converged": bool, "coupled": bool})
+
+
+def _usual(record: RunRecord, names: set[str]) -> dict[str, Any]:
+    """Return a run's values of those arguments of preconditioners in which it is the plain one."""
+    keys = [name.partition(".")[::2] for name in sorted(names - record.arguments.keys())]
+    wanted = [(group, key) for group, key in keys if getattr(record, group, None)]
+    config, values = _config(record) if wanted else {}, {}
+    for group, key in wanted:
+        entries = config.get(group)
+        ran = isinstance(entries, dict) and entries.get("name") == getattr(record, group)
+        if ran and isinstance(value := config[group].get(key), int | float | str):
+            values[f"{group}.{key}"] = value
+    return values
+
+
+def _config(record: RunRecord) -> dict[str, Any]:
+    try:
+        config = yaml.load(record.config, getattr(yaml, "CSafeLoader", yaml.SafeLoader))
+    except yaml.YAMLError:
+        return {}
+    return config if isinstance(config, dict) else {}
 
 
 def _row(folder: Path, record: RunRecord) -> dict[str, Any]:

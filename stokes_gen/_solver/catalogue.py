@@ -41,6 +41,7 @@ METHODS = {
     ),
     "projection": Listing("published.projection.Projection", ("velocity_pc", *MULTIGRID), False),
     "direct": Listing("direct.Direct", oseen="direct.direct_for"),
+    "petsc": Listing("assembled.Assembled", ("petsc_options",)),
 }
 
 
@@ -88,6 +89,7 @@ def check_options(name: str, options: Iterable[str]) -> None:
     known = listing(name).options
     if unknown := sorted(set(options) - set(known)):
         takes = f"its options are {', '.join(known)}" if known else "it has no options"
+        takes += ". method=petsc runs under PETSc's options alone" * ("petsc_options" in unknown)
         raise InputError(f"method {name!r} does not take {', '.join(unknown)}; {takes}")
 
 

@@ -21,6 +21,7 @@ from stokes_gen._solver import arguments, fields
 from stokes_gen._solver.catalogue import create_for_oseen, create_method
 from stokes_gen._solver.method import Lifted, lift
 from stokes_gen._solver.outcome import Monitor
+from stokes_gen._solver.petsc.errors import plain_errors
 from stokes_gen._solver.profile import Profile
 
 
@@ -75,14 +76,16 @@ class StokesSolver:
         mu: The viscosity μ: a number, or a DOLFINx constant, a DOLFINx function or a UFL
             expression, which ``update`` reads again. Only "fast" and "direct" take the last two.
         tau: Likewise τ, a time step divided by the density. Infinity is steady Stokes flow.
-        method: "fast", "direct", "schur", "coupled", "coupled_incomplete" or "projection".
+        method: "fast", "direct", "schur", "coupled", "coupled_incomplete", "projection", or
+            "petsc", which is the assembled system under ``petsc_options`` alone.
         rtol: The relative residual to reach.
         max_iterations: The limit on outer iterations.
         max_imbalance: In an enclosed domain, the largest net flux of the boundary values that is
             taken for discretisation error and removed, as a share of ∫|u| over the boundary.
         wind: A function w in ``V``, which adds w·∇u to the equations. ``update`` reads it again.
             Only "fast" and "direct" take one.
-        **options: The method's own options, such as ``pc``, ``velocity_pc``, ``lam`` and ``amg``.
+        **options: The method's own options, such as ``pc``, ``velocity_pc``, ``lam``, ``amg``
+            and ``petsc_options``.
 
     Attributes:
         setup_seconds: The wall time of the set-up on the slowest rank, compilation aside.
@@ -123,6 +126,7 @@ class StokesSolver:
         """The multigrid that runs: "gamg", "boomeramg" or "none"."""
         return self._method.amg
 
+    @plain_errors()
     def _set_up(self, given: dict[str, Any], wind: fem.Function | None) -> None:
         system = StokesSystem(*self._spaces, fields.numbers(given))
         reader = fields.FieldReader(system)

@@ -32,7 +32,10 @@ from stokes_gen._solver.profile import Profile
 from stokes_gen._solver.published import choice, schur
 from stokes_gen._solver.published.augmented import Augmented
 from stokes_gen._solver.published.method import Published
-from stokes_gen._study.manufactured import Manufactured, default_tau
+from stokes_gen._study.manufactured import Fields, Manufactured, default_tau
+
+_CONSTANT = 1e-12
+"""A pressure of which only this share is left without its mean differs from that by rounding."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,6 +46,7 @@ class ComponentOptions:
         method_options: As for a published method. The pressure problems take from ``pc`` only its
             inner solve, th or 2Vc. In the velocity problems λ is by default 1.
         repeats: Solve this often from zero, and keep the shortest time.
+        fields: A user's own exact solution.
     """
 
     element: str = "P2P1"
@@ -54,6 +58,7 @@ class ComponentOptions:
     repeats: int = 1
     method_options: Mapping[str, Any] = field(default_factory=dict)
     nodes: str = "gll"
+    fields: Fields | None = None
 
 
 class _Component(Published):
@@ -91,7 +96,7 @@ class _Velocity(_Component):
         self._augmented = Augmented(self.blocks)
         ksp = PETSc.KSP().create(self.system.comm)
         ksp.setOperators(self._augmented.matrix)
-        self.set_velocity_solver(ksp, self.velocity_pc)
+        self.set_velocity_solver(ksp)
         time_parts(ksp, "velocity_product", "velocity_pc")
         return ksp
 
@@ -131,7 +136,12 @@ class _Pressure(_Component):
 
     def right_side(self) -> Vector:
         self._nodal = self.exact.nodal_pressure().x.array[: self.system.n_p].copy()
+        size = self.system.norm(self._nodal)
         self.system.remove_mean(self._nodal)
+        if self.system.norm(self._nodal) <= _CONSTANT * size:
+            raise InputError(
+                "exact.pressure is constant, so a pressure problem has nothing to find"
+            )
         return multiply(self.ksp.getOperators()[0], self._nodal)
 
     def errors(self, x: Vector) -> dict[str, float]:
@@ -171,7 +181,9 @@ def run_component(
     V, Q = taylor_hood(mesh, options.element, options.nodes)
     mu, tau = options.mu, options.tau or default_tau(V)
     solenoidal = problem != "velocity_nonsolenoidal"
-    exact = Manufactured(V, Q, mu, tau, options.wave_number, solenoidal=solenoidal)
+    exact = Manufactured(
+        V, Q, mu, tau, options.wave_number, solenoidal=solenoidal, fields=options.fields
+    )
     system = StokesSystem(V, Q, exact.bcs, Coefficients(mu, tau))
     component = _KINDS[problem](system, exact, options, chosen["lam"] or 0.0)
     component.set_up()
@@ -213,5 +225,5 @@ def run_component(
         errors=component.errors(x),
         residual_history=tuple(outcome.history),
         inner_iterations=outcome.inner_iterations,
-        notices=(*component.notices, *outcome.notices),
+        notices=(*component.notices, *outcome.notices, *exact.notices),
     )

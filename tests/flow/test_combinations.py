@@ -48,7 +48,7 @@ WHERE = {
 
 # Each factor is named as its key. Its first level is the usual one, and None leaves the key out.
 FACTORS = {
-    "method": {name: name for name in METHODS},
+    "method": {name: name for name in METHODS if name != "petsc"},  # which needs options
     "element": {"P2P1": None, "P3P2": "P3P2"},
     "rtol": OFF | {"on": 1e-7},
     "max_iterations": OFF | {"on": 2000},

@@ -51,13 +51,16 @@ def test_a_block_s_seconds_are_its_own_and_unmarked_time_is_nobody_s(problem, mo
         ("coupled", ["system_product"], "velocity pressure"),
         ("coupled_incomplete", ["system_product"], "velocity pressure"),
         ("projection", [], "velocity poisson mass"),
+        ("direct", [], ""),
     ],
 )
 def test_the_blocks_and_the_phases_add_up_to_the_solve(problem, method, each_iteration, phases):
+    if not each_iteration:  # On a few cells, such a solve is as short as Python's own calls.
+        problem = type(problem)(size=0.02)
     solver = problem.solver(method)
     # The system may take the core away between two blocks, but hardly in every solve.
     solution = max((solver.solve(problem.exact.load) for _ in range(3)), key=share)
-    assert 0.95 < share(solution) < 1 if method != "projection" else 0.8 < share(solution) < 1
+    assert 0.95 < share(solution) < 1
     assert all(each.calls > 0 and each.seconds > 0 for each in solution.blocks.values())
     assert {solution.blocks[name].calls for name in each_iteration} <= {solution.iterations}
     assert set(solution.phases) == {*phases.split(), "other"}

@@ -6,6 +6,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from stokes_gen._operator.spaces import Vector
+from stokes_gen._solver.petsc.errors import plain_errors
 from stokes_gen._solver.petsc.inverse import failure
 from stokes_gen._solver.petsc.profiled import time_solves
 
@@ -58,12 +59,14 @@ def wrap(values: Vector, owner: PETSc.Object) -> PETSc.Vec:
 def run(ksp: PETSc.KSP, b: Vector) -> Vector:
     """Return a KSP's solution for the owned entries of a right side."""
     x = np.zeros_like(b)
-    ksp.solve(wrap(b, ksp), wrap(x, ksp))
+    with plain_errors():
+        ksp.solve(wrap(b, ksp), wrap(x, ksp))
     return x
 
 
 def multiply(matrix: PETSc.Mat, x: Vector) -> Vector:
     """Return the owned entries of a matrix's product with x."""
     y = np.zeros(matrix.getLocalSize()[0])
-    matrix.mult(wrap(x, matrix), wrap(y, matrix))
+    with plain_errors():
+        matrix.mult(wrap(x, matrix), wrap(y, matrix))
     return y

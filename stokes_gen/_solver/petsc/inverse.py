@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 
 from petsc4py import PETSc
 
-from stokes_gen._solver.outcome import Outcome
 from stokes_gen._solver.petsc.amg import set_up_boomeramg
 from stokes_gen._solver.petsc.options import lent_options
 from stokes_gen._solver.petsc.profiled import time_parts, time_solves
@@ -72,19 +71,6 @@ class Tally:
                 self.failures[reason] = self.failures.get(reason, 0) + 1
 
         time_solves(ksp, name, count)
-
-
-def account(tallies: Mapping[str, Tally], outcome: Outcome) -> None:
-    """Add to an outcome what some inner solvers have done, and reset their tallies."""
-    failures = []
-    for name, tally in tallies.items():
-        outcome.inner_iterations[name] = tally.iterations
-        for why, times in tally.failures.items():
-            failures.append(f"{times} of the inner solves of {name} stopped with {why}")
-        tally.reset()
-    outcome.notices += failures
-    if not outcome.converged:
-        outcome.reason = "; ".join([outcome.reason, *failures])
 
 
 def watch_split(

@@ -44,7 +44,7 @@ def time_solves(
     ksp.setPostSolve(finish)
 
 
-def time_parts(ksp: PETSc.KSP, operator: str, preconditioner: str | None = None) -> None:
+def time_parts(ksp: PETSc.KSP, operator: str, preconditioner: str) -> None:
     """Set a KSP up, and make blocks of its products and of its preconditioner. Collective.
 
     Call it after the last option has been read. The PC has then been built from the true matrices,
@@ -57,7 +57,7 @@ def time_parts(ksp: PETSc.KSP, operator: str, preconditioner: str | None = None)
     if scaled or ksp.getType() in _INSEPARABLE[0] or pc.getType() in _INSEPARABLE[1]:
         return
     ours = pc.getType() == "python" and isinstance(pc.getPythonContext(), Shell)
-    if preconditioner and not ours:
+    if not ours:
         ksp.setPC(PETSc.PC().createPython(_StandIn(preconditioner, pc), comm=ksp.comm))
     product = PETSc.Mat().createPython(A.sizes, _StandIn(operator, A), comm=ksp.comm)
     product.setUp()

@@ -12,6 +12,7 @@ import numbers
 import sys
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +29,9 @@ HOME, FIRST_HOME = f"{__package__}.", "stokes_gen._preconditioners."
 
 DEFAULT_PC = "C0_lambda_2vc"
 DEFAULT_VELOCITY_PC = "A3_2vc"
+
+_FACTORISED = ("schur", "coupled", "coupled_incomplete")
+_VELOCITY = ("velocity", "velocity_nonsolenoidal")
 
 
 @dataclass(frozen=True)
@@ -86,14 +90,42 @@ def augmentation(lam: Any) -> float:
     return float(lam)
 
 
-def describe(kind: str, options: Mapping[str, Any]) -> dict[str, Any]:
+def replaced(kind: str, petsc: Mapping[str, str]) -> dict[str, str]:
+    """Return a name for what PETSc's options put in the place of "pc" or "velocity_pc"."""
+    prefixes = (
+        {"pc": "fieldsplit_p_", "velocity_pc": "fieldsplit_u_"} if kind in _FACTORISED else {}
+    )
+    if kind in ("projection", *_VELOCITY):
+        prefixes = {"velocity_pc": ""}
+    chosen = {group: petsc.get(f"{prefix}pc_type") for group, prefix in prefixes.items()}
+    return {group: f"petsc_{value}" for group, value in chosen.items() if value}
+
+
+def arguments_of(entries: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the builder and its arguments from the contents of a preconditioner's file."""
+    arguments = {key: value for key, value in entries.items() if key not in ("name", "lam")}
+    if isinstance(target := arguments.get("_target_"), str):
+        arguments["_target_"] = target.replace(FIRST_HOME, HOME)
+    return arguments
+
+
+def usual_arguments(group: str, name: str | None) -> dict[str, Any]:
+    """Return those of a shipped preconditioner. Any other has none."""
+    return arguments_of(_shipped(group, str(name))) if name in names(group) else {}
+
+
+def describe(
+    kind: str, options: Mapping[str, Any], petsc: Mapping[str, str] | None = None
+) -> dict[str, Any]:
     """Return ``pc``, ``velocity_pc`` and ``lam`` as a method or component problem would run them.
 
     Those that it does not use are None. No builder is imported, so this is cheap and can describe
     a run that failed.
+
+    Args:
+        petsc: PETSc's options, which may replace a preconditioner.
     """
-    schur = kind in ("schur", "coupled", "coupled_incomplete")
-    velocity = kind in ("velocity", "velocity_nonsolenoidal")
+    schur, velocity = kind in _FACTORISED, kind in _VELOCITY
     pc, velocity_pc, lam = (
         options.get("pc", DEFAULT_PC),
         options.get("velocity_pc"),
@@ -109,7 +141,7 @@ def describe(kind: str, options: Mapping[str, Any]) -> dict[str, Any]:
         "pc": _name(pc) if schur or kind.startswith("pressure_") else None,
         "velocity_pc": _name(velocity_pc or DEFAULT_VELOCITY_PC) if uses_velocity else None,
         "lam": augmentation(lam) if schur or velocity else None,
-    }
+    } | replaced(kind, petsc or {})
 
 
 def _name(choice: Choice) -> str:
@@ -118,6 +150,7 @@ def _name(choice: Choice) -> str:
     return choice if isinstance(choice, str) else getattr(choice, "__name__", "custom")
 
 
+@cache
 def _shipped(group: str, name: str) -> dict[str, Any]:
     return {str(k): v for k, v in OmegaConf.load(CONF / group / f"{name}.yaml").items()}
 

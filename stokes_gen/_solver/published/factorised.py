@@ -5,6 +5,7 @@ from functools import partial
 
 from petsc4py import PETSc
 
+from stokes_gen._common.errors import InputError
 from stokes_gen._operator.spaces import Vector
 from stokes_gen._solver.correction import refine_with
 from stokes_gen._solver.outcome import Monitor, Outcome
@@ -13,6 +14,8 @@ from stokes_gen._solver.petsc.inverse import watch_split
 from stokes_gen._solver.petsc.profiled import time_parts
 from stokes_gen._solver.published.augmented import Augmented
 from stokes_gen._solver.published.method import Published
+
+_NEED_SYMMETRY = ("minres", "symmlq")
 
 
 class Factorised(Published):
@@ -29,6 +32,7 @@ class Factorised(Published):
 
     def build(self) -> None:
         """Nest the blocks and split them again."""
+        _check_options(PETSc.Options())
         comm, B = self.system.comm, self.blocks.B
         self._augmented = Augmented(self.blocks)
         gradient = B.transpose(PETSc.Mat())
@@ -47,10 +51,10 @@ class Factorised(Published):
         split.setFromOptions()
         split.setUp()
         velocity, pressure = split.getFieldSplitSubKSP()
-        self.set_pressure_pc(pressure.pc, self.pc)
+        self.set_pressure_pc(pressure)
         outer = self.configure(self._whole, velocity, pressure)
         self._correct = Watched(outer)
-        watch_split(velocity, pressure, self.blocks._tallies, outer)
+        watch_split(velocity, pressure, self.tallies, outer)
         time_parts(self._whole, "system_product", "factorisation")
 
     def solve(self, b: Vector, x: Vector, monitor: Monitor | None = None) -> Outcome:
@@ -63,3 +67,14 @@ class Factorised(Published):
         self.system.remove_net_flux(G)  # Round-off in a small residual is not small beside it.
         self._augmented.augment(wrap(F, self._whole), wrap(G, self._whole))
         return self.correct(self._whole, r)
+
+
+def _check_options(options: PETSc.Options) -> None:
+    """Refuse what would make another method of this one, and could not work on its matrix."""
+    if (kind := options.getString("pc_type", "fieldsplit")) != "fieldsplit":
+        cause = f"-pc_type {kind} cannot replace this method's fieldsplit"
+    elif (kind := options.getString("ksp_type", "")) in _NEED_SYMMETRY:
+        cause = f"-ksp_type {kind} needs a symmetric matrix, and this method's is not"
+    else:
+        return
+    raise InputError(f"{cause}; method=petsc solves the system under PETSc's options alone")

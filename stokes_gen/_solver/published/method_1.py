@@ -14,7 +14,7 @@ class Schur(Factorised):
     """
 
     def configure(self, whole: PETSc.KSP, velocity: PETSc.KSP, pressure: PETSc.KSP) -> PETSc.KSP:
-        self.set_velocity_solver(velocity, self.velocity_pc)
+        self.set_velocity_solver(velocity)
         configure_krylov(pressure, "gmres", self.rtol, self.max_iterations)
         whole.setType("preonly")
         whole.setFromOptions()

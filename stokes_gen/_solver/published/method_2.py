@@ -12,9 +12,9 @@ class Coupled(Factorised):
     def configure(self, whole: PETSc.KSP, velocity: PETSc.KSP, pressure: PETSc.KSP) -> PETSc.KSP:
         literal = self.conventions.velocity_solve == "cg"
         if literal:
-            self.set_velocity_solver(velocity, self.velocity_pc)
+            self.set_velocity_solver(velocity)
         else:
-            self.set_velocity_pc(velocity.pc, self.velocity_pc)
+            self.set_velocity_pc(velocity)
         for ksp in [pressure] if literal else [velocity, pressure]:
             ksp.setType("preonly")
             ksp.setFromOptions()

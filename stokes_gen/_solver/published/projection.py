@@ -25,7 +25,7 @@ class Projection(Published):
         blocks = self.blocks
         self._ksp = PETSc.KSP().create(self.system.comm)
         self._ksp.setOperators(blocks.A)
-        self.set_velocity_solver(self._ksp, self.velocity_pc)
+        self.set_velocity_solver(self._ksp)
         time_parts(self._ksp, "velocity_product", "velocity_pc")
         self._velocity = Watched(self._ksp, "velocity_krylov")
 

@@ -18,8 +18,8 @@ from stokes_gen._operator.faces import Face
 from stokes_gen._operator.jit import compile_form
 from stokes_gen._operator.system import StokesSystem
 from stokes_gen._solver.catalogue import create_method
+from stokes_gen._solver.configured import SLACK
 from stokes_gen._solver.petsc.shells import Shell
-from stokes_gen._solver.published.method import SLACK
 
 COUPLED = ["schur", "coupled", "coupled_incomplete"]
 
@@ -178,6 +178,7 @@ def test_petsc_options_reach_the_inner_solvers_and_do_not_linger(problem, tmp_pa
         ({"lam": -1}, "lam must be"),
         ({"lam": math.nan}, "lam must be"),
         ({"boundary_rows": "kept"}, "unknown boundary_rows"),
+        ({"laplacian": "pinned"}, "pc=C0_lambda_2vc is none"),
         ({"amg": "hypre"}, "unknown amg"),
         ({"velocity_solve": "lu"}, "unknown velocity_solve"),
         ({"petsc_options": "-ksp_view"}, "must be a dictionary"),
