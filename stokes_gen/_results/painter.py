@@ -12,6 +12,8 @@ import sys
 from contextlib import suppress
 from typing import Any
 
+from stokes_gen._common import files
+
 _helpers: list[subprocess.Popen[bytes]] = []
 
 
@@ -33,7 +35,7 @@ def paint(picture: str, *arguments: Any) -> None:
     for helper in _helpers:
         assert helper.stdin and helper.stdout
         with suppress(OSError):
-            pickle.dump((picture, arguments), helper.stdin)
+            pickle.dump((picture, arguments, files.claims), helper.stdin)
             helper.stdin.flush()
             if helper.stdout.read(1):
                 return
@@ -46,7 +48,7 @@ if __name__ == "__main__":
     try:
         pictures.warm_up()
         while True:
-            name, values = pickle.load(sys.stdin.buffer)
+            name, values, files.claims = pickle.load(sys.stdin.buffer)
             getattr(pictures, name)(*values)
             os.write(1, b".")
     finally:

@@ -13,7 +13,8 @@ from matplotlib.colors import Normalize
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
-from stokes_gen._results.chart import FAINT, Axis, Chart, Series, place, save_png, sheet, shortened
+from stokes_gen._results.chart import FAINT, Axis, Chart, Series, place, save_png, sheet
+from stokes_gen._results.lettering import shortened
 from stokes_gen._results.picture_data import OTHER, SHEAR_TITLES, Curves, View
 from stokes_gen._results.record import Array, History
 
@@ -62,10 +63,16 @@ def measurements(path: Path, history: History) -> None:
 def curves(path: Path, x: str, panels: Curves) -> None:
     """Draw some charts with the same horizontal axis."""
     charts = [
-        Chart(title, Axis(x), Axis(), [Series(label, *xy) for label, xy in series.items()])
+        Chart(title, Axis(x), _quantity(title), [Series(name, *xy) for name, xy in series.items()])
         for title, series in panels.items()
     ]
     _arrange(path, charts)
+
+
+def _quantity(title: str, **more: Any) -> Axis:
+    """Return the vertical axis of a chart that is called "Force, x" or "Pressure at probes"."""
+    quantity = title.partition(",")[0].removesuffix(" at probes")
+    return Axis(quantity[0].lower() + quantity[1:] if quantity[1:2].islower() else quantity, **more)
 
 
 def _arrange(path: Path, charts: list[Chart]) -> None:
@@ -91,7 +98,8 @@ def fields(
     names, chart = names + [name for name in view.fields if name.startswith(OTHER)], None
     if residuals is not None:
         series = Series("", range(len(residuals)), residuals, markers=True)
-        chart = Chart("Relative residual", Axis("iteration", whole=True), Axis(log=True), [series])
+        axes = Axis("iteration", whole=True), Axis("relative residual", log=True)
+        chart = Chart("Convergence", *axes, [series])
     column, row = max(size[0], 300) + _MARGIN, _ABOVE + size[1] + _BELOW
     columns, rows = (1, len(names)) if stacked else (min(len(names), 3), -(-len(names) // 3))
     right, tall = _MARGIN + columns * column, max(rows * row, 360 if chart else 0)
@@ -219,7 +227,7 @@ def history_charts(history: History) -> list[Chart]:
             continue
         limits = _without_start(np.array(list(curves.values()), float))
         counted = title == _SCALARS["iterations"]
-        y = Axis(whole=True) if counted else Axis(limits=limits)
+        y = _quantity(title, whole=True) if counted else _quantity(title, limits=limits)
         note = " (start off scale)" if y.limits else ""
         series = [Series(name, history.time, values) for name, values in curves.items()]
         charts.append(Chart(title + note, Axis("time"), y, series))

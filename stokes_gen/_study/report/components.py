@@ -4,13 +4,24 @@ from collections.abc import Callable, Sequence
 
 from stokes_gen._results.chart import Axis, Chart, Series
 from stokes_gen._study.report import published
+from stokes_gen._study.report.comparison import argument_columns
 from stokes_gen._study.report.figures import Figure, panels
-from stokes_gen._study.report.runs import Run, grouped, show_mu
-from stokes_gen._study.report.series import DOFS, Line, finest_histories, lines
+from stokes_gen._study.report.runs import Run, grouped
+from stokes_gen._study.report.series import (
+    DOFS,
+    PAPER,
+    THROUGHPUT,
+    Line,
+    Measure,
+    finest_histories,
+    lines,
+    viscosity,
+)
 from stokes_gen._study.report.tables import Column, Table, Value, figure
 
 _VELOCITY_ERRORS = {"velocity_error": "L² error", "velocity_interpolant_error": "to interpolant"}
 _PRESSURE_ERRORS = {"pressure_l1_error": "L¹ error"}
+_ITERATIONS = Axis("iterations", log=True)
 
 
 def present(name: str, runs: Sequence[Run]) -> list[Table | Figure]:
@@ -19,24 +30,24 @@ def present(name: str, runs: Sequence[Run]) -> list[Table | Figure]:
     items: list[Table | Figure] = [_table(name, runs, velocity)]
     groups = grouped(runs, lambda run: run.solver.element).values()
     for k, group in enumerate(groups):
-        curves = lines(group, _viscosity)
+        curves = lines(group, viscosity)
         degree = group[0].solver.element[:2] if velocity else group[0].solver.element[2:]
         charts = [
-            _chart("Iterations", curves, lambda run: run.record.iterations, _their_iterations),
-            _chart("kdof/s/core", curves, lambda run: run.rate, _their_rates),
-            finest_histories("Residual", curves),
+            _chart(_ITERATIONS, curves, lambda run: run.record.iterations, _their_iterations),
+            _chart(THROUGHPUT, curves, lambda run: run.rate, _their_rates),
+            finest_histories("", curves),
         ]
-        caption = f"{degree} {'velocity' if velocity else 'pressure'}. Dashed: the paper's values."
+        caption = (
+            f"{degree} {'velocity' if velocity else 'pressure'}: iterations and throughput against "
+            "dofs, and residual histories on the finest mesh."
+        )
         items += panels(name if k == 0 else f"{name}_{k + 1}", caption, charts)
     return items
 
 
-def _viscosity(run: Run) -> list[str]:
-    return [] if run.record.mu in (1, None) else [show_mu(run.record.mu)]
-
-
 def _table(name: str, runs: Sequence[Run], velocity: bool) -> Table:
     errors = _VELOCITY_ERRORS if velocity else _PRESSURE_ERRORS
+    arguments, values = argument_columns(runs)
     rows = []
     for run in runs:
         record = run.record
@@ -50,12 +61,14 @@ def _table(name: str, runs: Sequence[Run], velocity: bool) -> Table:
                 float(paper.seconds[k]),
                 paper.errors[k] if paper.errors else None,
             ]
-        label = ", ".join([run.label, *_viscosity(run)])
+        label = ", ".join([run.label, *viscosity(run)])
         figures = [figure(record, value) for value in ours]
-        rows.append([label, record.dofs, record.ranks, *figures, *theirs[: 6 if velocity else 5]])
+        size = record.dofs, record.ranks
+        rows.append([label, *values(run), *size, *figures, *theirs[: 6 if velocity else 5]])
     shared = ["dofs", "ranks", "iterations", "seconds"]
     columns = [
         Column("preconditioner" if velocity else "operator and inner solve", text=True),
+        *arguments,
         *(Column(heading, "These runs") for heading in (*shared, *errors.values())),
         Column("mesh", "Published", text=True),
         *(Column(heading, "Published") for heading in shared + ["error"] * velocity),
@@ -79,9 +92,9 @@ def _their_rates(paper: published.Component) -> Sequence[float]:
 
 
 def _chart(
-    title: str,
+    y: Axis,
     curves: Sequence[Line],
-    ours: Callable[[Run], float | None],
+    ours: Measure,
     theirs: Callable[[published.Component], Sequence[float]],
 ) -> Chart:
     series = [
@@ -89,4 +102,4 @@ def _chart(
         for line in curves
         if (paper := published.component(line.runs[0]))
     ]
-    return Chart(title, DOFS, Axis(log=True), series + [line.against_dofs(ours) for line in curves])
+    return Chart("", DOFS, y, series + [line.against_dofs(ours) for line in curves], PAPER)

@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -36,13 +37,14 @@ class Flow:
     case: dict[str, Any]
     name: str
 
-    @property
+    @cached_property
     def settings(self) -> dict[str, Any]:
         """The case by dotted keys, with the solver's."""
         record = self.run.record
-        return dict(_leaves(self.case)) | {"element": record.element, "method": record.method}
+        solver = {"element": record.element, "method": record.method, "label": record.label}
+        return dict(_leaves(self.case)) | solver | record.arguments
 
-    @property
+    @cached_property
     def quantities(self) -> dict[str, float]:
         """The last value of each measured series, and in time the peaks of forces and torques."""
         if self.history is None or not self.history.time.size:
@@ -106,7 +108,7 @@ def _grouped(flows: Sequence[Flow], key: Callable[[Flow], str]) -> list[list[Flo
 
 def _apart_from(keys: Sequence[str]) -> Callable[[Flow], str]:
     return lambda flow: repr(
-        sorted((k, repr(v)) for k, v in flow.settings.items() if k not in keys)
+        sorted((k, repr(v)) for k, v in flow.settings.items() if k not in (*keys, "label"))
     )
 
 

@@ -3,20 +3,15 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
-from stokes_gen._study.report import components, coupled
-from stokes_gen._study.report.figures import Figure, Listing, Picture
-from stokes_gen._study.report.runs import METHOD_1, Run, Solver
+from stokes_gen._study.report import components, coupled, published
+from stokes_gen._study.report.figures import Figure, Section, captioned
+from stokes_gen._study.report.runs import METHOD_1, Run, Solver, together
 from stokes_gen._study.report.tables import Table
 
-
-@dataclass(frozen=True)
-class Section:
-    """A part of the page."""
-
-    name: str
-    title: str
-    introduction: str
-    items: Sequence[Table | Figure | Picture | Listing]
+_READINGS = (
+    " Method 2 has two readings: with “inner CG” each velocity solve is conjugate gradients to the "
+    "tolerance, as in the paper's text, and otherwise it is the multigrid alone."
+)
 
 
 @dataclass(frozen=True)
@@ -37,39 +32,30 @@ class Experiment:
 
     def section(self, runs: Sequence[Run]) -> Section:
         """Return the section for distinct runs; it has no items if none is its subject."""
-        runs = [run for run in runs if run.solver.problem != "flow"]
         solvers = {run.solver for run in runs if self.subject(run.solver)}
         solvers |= {baseline for solver in solvers for baseline in self.baselines(solver)}
-        chosen = [run for run in runs if run.solver in solvers]
-        if not chosen:
-            return Section(self.name, self.title, self.introduction, [])
-        # What all the runs share is said once, in the captions, and not in every label.
-        shared = [w for w in chosen[0].point.setting if all(w in r.point.setting for r in chosen)]
-        note = f" Our runs: {', '.join(shared)}." if shared else ""
-        items = self.present(self.name, [_without(shared, run) for run in chosen])
-        items = [replace(item, caption=item.caption + note) for item in items]
-        return Section(self.name, self.title, self.introduction, items)
-
-
-def _without(words: list[str], run: Run) -> Run:
-    setting = tuple(word for word in run.point.setting if word not in words)
-    return replace(run, point=replace(run.point, setting=setting))
+        chosen, note = together([run for run in runs if run.solver in solvers])
+        items = self.present(self.name, chosen) if chosen else []
+        note = f"{note} {published.counterpart(self.name)}".rstrip()
+        return Section(self.name, self.title, self.introduction, captioned(items, note))
 
 
 def _is_best(solver: Solver) -> bool:
-    if solver.method not in ("schur", "coupled"):
-        return solver.method in ("fast", "direct", "projection")
+    if solver.problem != "manufactured" or not solver.method:
+        return False
+    if solver.is_own or solver.method not in ("schur", "coupled", "coupled_incomplete"):
+        return True
     cycles = solver.pc == METHOD_1.pc and solver.velocity_pc in ("A2_2vc", "A3_2vc")
-    return cycles and not solver.lam and not solver.variant
+    return cycles and not solver.lam and solver.method != "coupled_incomplete"
 
 
 EXPERIMENTS = [
     Experiment(
         "best",
         "All methods, beside the literature",
-        "The default solver, fast, beside the paper's best. Pressure correction is one split step "
-        "and does not solve the coupled system. The time of direct is its back-substitution alone: "
-        "the factorisation counts as set-up.",
+        "The default solver, fast, and any of your own, beside the paper's best. Pressure "
+        "correction is one split step and does not solve the coupled system. The time of direct is "
+        "its back-substitution alone: the factorisation counts as set-up." + _READINGS,
         coupled.present_best,
         _is_best,
     ),
@@ -103,7 +89,7 @@ EXPERIMENTS = [
         "GMRES on the pressure's Schur complement. The preconditioner C uses the consistent "
         "velocity mass matrix, and C^Λ the lumped one.",
         coupled.present,
-        lambda s: s.method == "schur" and not s.lam and "delta" not in s.pc,
+        lambda s: s.method == "schur" and not s.lam and not s.pc.startswith("C_delta"),
     ),
     Experiment(
         "schur_laplacian",
@@ -111,8 +97,8 @@ EXPERIMENTS = [
         "C^Δ has the pressure's own Laplacian in place of the product of matrices. C^Λ is shown "
         "for comparison.",
         coupled.present_laplacian,
-        lambda s: s.method == "schur" and "delta" in s.pc,
-        lambda s: [replace(s, pc=s.pc.replace("delta", "lambda"))],
+        lambda s: s.method == "schur" and s.pc.startswith("C_delta"),
+        lambda s: [replace(s, pc=s.pc.replace("delta", "lambda"), laplacian=METHOD_1.laplacian)],
     ),
     Experiment(
         "schur_augmented",
@@ -125,14 +111,14 @@ EXPERIMENTS = [
     Experiment(
         "coupled",
         "Method 2",
-        "GMRES on the whole system, preconditioned by its block factorisation.",
+        "GMRES on the whole system, preconditioned by its block factorisation." + _READINGS,
         coupled.present,
         lambda s: s.method == "coupled" and not s.lam,
     ),
     Experiment(
         "coupled_incomplete",
         "Method 2, incomplete",
-        "The factorisation without its last velocity solve, beside the full one.",
+        "The factorisation without its last velocity solve, beside the full one." + _READINGS,
         coupled.present,
         lambda s: s.method == "coupled_incomplete",
         lambda s: [replace(s, method="coupled")],
@@ -140,7 +126,7 @@ EXPERIMENTS = [
     Experiment(
         "coupled_augmented",
         "Method 2, augmented",
-        "The augmented Lagrangian of weight λ, beside λ = 0.",
+        "The augmented Lagrangian of weight λ, beside λ = 0." + _READINGS,
         coupled.present,
         lambda s: s.method == "coupled" and s.lam > 0,
         lambda s: [replace(s, lam=0.0)],

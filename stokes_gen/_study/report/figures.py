@@ -1,28 +1,25 @@
-"""Figures as SVG: panels of line charts, and ranges side by side."""
+"""What stands on a page beside tables: figures, which are still to be drawn, pictures and text."""
 
-import io
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from html import escape
 
-import matplotlib.figure
 import numpy as np
-from matplotlib.ticker import NullLocator
 
-from stokes_gen._common.text import printable
-from stokes_gen._results.chart import COLOURS, FAINT, Chart, place, sheet, shortened
+from stokes_gen._results.chart import COLOURS, Chart
+from stokes_gen._study.report.bars import Rows
+from stokes_gen._study.report.tables import Table
 
-_WIDTH, _HEIGHT = 380, 290
+MOST_CURVES = 3 * len(COLOURS)
+"""No more curves can be told apart by their colours and strokes."""
 
 
 @dataclass(frozen=True)
 class Figure:
-    """A figure whose files are called ``name``, as one SVG document for each panel."""
+    """A figure whose files are called ``name``, with the panel's number after it."""
 
     name: str
     caption: str
-    panels: list[str]
+    panels: Sequence[Chart | Rows]
 
 
 @dataclass(frozen=True)
@@ -40,6 +37,21 @@ class Listing:
     text: str
 
 
+@dataclass(frozen=True)
+class Section:
+    """A part of the page."""
+
+    name: str
+    title: str
+    introduction: str
+    items: Sequence[Table | Figure | Picture | Listing]
+
+
+def captioned(items: Sequence[Table | Figure], note: str) -> list[Table | Figure]:
+    """Add the same words to each caption."""
+    return [replace(item, caption=item.caption + note) for item in items]
+
+
 def panels(
     name: str, caption: str, charts: Sequence[Chart], shared: bool = False, signed: bool = False
 ) -> list[Figure]:
@@ -52,59 +64,28 @@ def panels(
     charts = [chart for chart in charts if signed or _shown([chart]).size]
     if not charts:
         return []
-    limits = (float(_shown(charts).min()), float(_shown(charts).max())) if shared else None
-    documents = []
-    for chart in charts:
-        with sheet(_WIDTH, _HEIGHT + 8 + chart.legend_height(_WIDTH)) as figure:
-            y = replace(chart.y, limits=limits) if shared else chart.y
-            axes, hints = replace(chart, y=y).draw(figure, 0, 0, _WIDTH, _HEIGHT), {}
-            for k, (line, series) in enumerate(zip(axes.lines, chart.series, strict=True)):
-                line.set_gid(f"series_{k}")
-                values = [f"{y:.4g} at {x:,.10g}" for x, y in np.transpose([series.x, series.y])]
-                hints[f"series_{k}"] = "\n".join(
-                    [series.label or chart.title, *values * series.markers]
-                )
-            documents.append(_document(figure, chart.title, hints))
-    return [Figure(name, caption, documents)]
+    if (most := max(sum(bool(s.label) for s in chart.series) for chart in charts)) > MOST_CURVES:
+        caption += f" Only the first {MOST_CURVES} of {most:,} curves are drawn."
+        charts = [_first_curves(chart) for chart in charts]
+    if any(series.label.endswith("†") for chart in charts for series in chart.series):
+        caption += " † Runs that did not converge are left out."
+    if shared and (values := _shown(charts)).size:
+        limits = float(values.min()), float(values.max())
+        charts = [replace(chart, y=replace(chart.y, limits=limits)) for chart in charts]
+    return [Figure(name, caption, charts)]
 
 
-def ranges(title: str, rows: Sequence[tuple[str, float, float, int]]) -> str:
-    """Draw rows of a label, a low value, a high value and a colour's number, as bars."""
-    labels, low, high, styles = zip(*rows, strict=True)
-    with sheet(1160, 76 + 24 * len(rows)) as figure:
-        axes = place(figure, 420, 40, 640, 24 * len(rows))
-        places, colours = range(len(rows)), [COLOURS[style] for style in styles]
-        axes.hlines(places, np.divide(low, 1.02), np.multiply(high, 1.02), colours, linewidth=12)
-        axes.set(title=title, xscale="log", ylim=(len(rows) - 0.5, -0.5), axisbelow=True)
-        axes.set_yticks(places, [shortened(label, 56) for label in labels])
-        axes.xaxis.set_major_formatter("{x:,g}")
-        axes.xaxis.set_minor_locator(NullLocator())
-        axes.grid(axis="x")
-        for k, ends in enumerate(zip(low, high, strict=True)):
-            text = "–".join(dict.fromkeys(f"{float(f'{end:.3g}'):,g}" for end in ends))
-            axes.text(1.15 * ends[1], k, text, color=FAINT, va="center")
-        return _document(figure, title, {})
+def _first_curves(chart: Chart) -> Chart:
+    named = [series for series in chart.series if series.label][:MOST_CURVES]
+    styles = {series.style for series in named}
+    unnamed = [series for series in chart.series if not series.label and series.style in styles]
+    return replace(chart, series=unnamed + named)
 
 
 def _shown(charts: Sequence[Chart]) -> np.ndarray:
-    """Return the positive values of our own series."""
+    """Return the positive values, unless our own series have none."""
     ours = [s for chart in charts for s in chart.series if not s.reference]
     if not any((np.asarray(series.y, float) > 0).any() for series in ours):
         return np.array([])
     values = np.concatenate([np.asarray(s.y, float) for chart in charts for s in chart.series])
     return values[np.isfinite(values) & (values > 0)]
-
-
-def _document(figure: matplotlib.figure.Figure, title: str, hints: dict[str, str]) -> str:
-    """Return SVG that can stand in a page, with a text for the pointer on some of its groups."""
-    file = io.StringIO()
-    figure.savefig(
-        file, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
-    )
-    label = f'<svg role="img" aria-label="{escape(printable(title))}"'
-    svg = label + re.sub(r'(?<=\d)pt"', '"', file.getvalue().partition("<svg")[2], count=2)
-    for group, hint in hints.items():
-        opening = f'<g id="{group}">'
-        svg = svg.replace(opening, f"{opening}<title>{escape(printable(hint))}</title>")
-    raised = r'C<tspan baseline-shift="super" font-size="75%">\1</tspan>'
-    return re.sub(r"C\^([ΛΔ])(?=[^<>]*</text>)", raised, svg)

@@ -15,14 +15,13 @@ from matplotlib.patches import Patch
 
 from stokes_gen._common.errors import InputError
 from stokes_gen._common.text import extent
-from stokes_gen._results.chart import COLOURS, sheet, shortened
+from stokes_gen._results.chart import COLOURS, Legend, place, sheet
 from stokes_gen._results.pictures import history_charts
 from stokes_gen._results.record import Array, History
 from stokes_gen._results.store import read_result
 from stokes_gen._study.report.convergence import Flow
-from stokes_gen._study.report.experiments import Section
-from stokes_gen._study.report.figures import Listing, Picture, panels
-from stokes_gen._study.report.runs import Run, parse_config
+from stokes_gen._study.report.figures import Listing, Picture, Section, panels
+from stokes_gen._study.report.runs import Run
 from stokes_gen._study.report.tables import Column, Precise, Table, Value, figure
 
 _PICTURES = {
@@ -31,11 +30,12 @@ _PICTURES = {
     "line_*.png": "The fields along a line, at the end.",
 }
 _MOST_BYTES = 2**23
+_MOST_NAMES = 2 * len(COLOURS)
 
 
 def load(run: Run, root: Path) -> Flow:
     """Add the history and the case to a run. One from a summary has no history."""
-    config, history = parse_config(run.record.config), None
+    config, history = run.config, None
     with suppress(InputError):
         history = read_result(root / run.folder).history
     case = config.get("resolved_case")
@@ -127,19 +127,19 @@ def _drawn(outline: dict[str, Array]) -> str:
     x = np.concatenate(list(outline.values())).astype(float)
     pairs = list(zip(outline, itertools.cycle(COLOURS)))
     colours = np.repeat([to_rgb(c) for _, c in pairs], [len(each) for each in outline.values()], 0)
-    with sheet(1100, 440) as figure:
+    legend = Legend(list(outline)[:_MOST_NAMES], 1100)
+    with sheet(1100, 410 + legend.height) as figure:
         views = [1] if x.shape[2] == 2 else [1, -1]
         for k, side in enumerate(views):
-            axes = figure.add_axes((0.06 + 0.46 * k, 0.16, 0.88 / len(views), 0.8), aspect="equal")
+            axes = place(figure, 66 + 506 * k, 18, 968 / len(views), 340)
+            axes.set(aspect="equal", xlabel="x", ylabel="y")
             if x.shape[2] == 2:
                 axes.add_collection(LineCollection(list(x), colors=colours, linewidths=2.5))
             else:
                 axes.add_collection(_shaded(x, colours, side))
                 axes.set_axis_off()
             axes.autoscale_view()
-        keys = [Patch(color=colour) for _, colour in pairs[:16]]
-        labels = [" " + shortened(name, 20) for name, _ in pairs[:16]]
-        figure.legend(keys, labels, loc="lower center", ncols=8, frameon=False)
+        legend.draw(axes, [Patch(color=colour) for _, colour in pairs[:_MOST_NAMES]], 42, 400)
         figure.savefig(png := io.BytesIO(), format="png", dpi=72)
     return base64.b64encode(png.getvalue()).decode()
 

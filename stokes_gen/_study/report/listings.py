@@ -5,11 +5,7 @@ from collections.abc import Sequence
 
 from stokes_gen._study.report import published
 from stokes_gen._study.report.runs import Run, grouped
-from stokes_gen._study.report.tables import Column, Failure, Table, Value, figure
-
-
-def _words(*names: str) -> list[Column]:
-    return [Column(name, text=True) for name in names]
+from stokes_gen._study.report.tables import Column, Failure, Table, Value, figure, words
 
 
 def problems(runs: Sequence[Run]) -> list[Table]:
@@ -19,27 +15,27 @@ def problems(runs: Sequence[Run]) -> list[Table]:
         rows: list[list[Value]] = [
             [r.folder, r.label, Failure(r.record.status), r.record.message] for r in unfinished
         ]
-        columns = _words("folder", "solver", "status", "message")
+        columns = words("folder", "solver", "status", "message")
         tables.append(Table("unfinished", "Runs that did not converge.", columns, rows))
     if notices := Counter(notice for run in runs for notice in set(run.record.notices)):
         rows = [[notice, count] for notice, count in sorted(notices.items())]
-        tables.append(Table("notices", "Notices.", [*_words("notice"), Column("runs")], rows))
+        tables.append(Table("notices", "Notices.", [*words("notice"), Column("runs")], rows))
     return tables
 
 
-def flows(runs: Sequence[Run]) -> list[Table]:
+def flows(runs: Sequence[Run], name: str = "flows") -> list[Table]:
     rows: list[list[Value]] = [
         [
             *(run.folder, run.label, r.dofs, r.ranks, r.steps),
             *(figure(r, value) for value in (r.iterations, r.solve_seconds, run.rate)),
         ]
         for run in runs
-        if (r := run.record).problem == "flow"
+        for r in [run.record]
     ]
     numbers = ("dofs", "ranks", "steps", "iterations", "seconds", "kdof/s/core")
-    columns = _words("folder", "solver") + [Column(name) for name in numbers]
+    columns = words("folder", "solver") + [Column(each) for each in numbers]
     caption = "Iterations and seconds are totals; the throughput is that of one step."
-    return [Table("flows", caption, columns, rows)] if rows else []
+    return [Table(name, caption, columns, rows)] if rows else []
 
 
 def all_runs(runs: Sequence[Run]) -> Table:
@@ -53,7 +49,7 @@ def all_runs(runs: Sequence[Run]) -> Table:
         rows.append(row)
     numbers = ["μ", "dofs", "ranks", "iterations", "residual", "velocity error", "pressure error"]
     numbers += ["set-up seconds", "solve seconds", "kdof/s/core", "peak MiB"]
-    columns = _words("folder", "experiment", "problem", "solver", "status", "multigrid")
+    columns = words("folder", "experiment", "problem", "solver", "status", "multigrid")
     return Table("runs", "Every run.", columns + [Column(name) for name in numbers], rows)
 
 
@@ -65,7 +61,7 @@ def machines(runs: Sequence[Run]) -> list[Table]:
     libraries: list[list[Value]] = [[*pair, count] for pair, count in sorted(versions.items())]
     caption = f"The machine of each run's first rank. The paper's: {published.FIGURES['cpu']}."
     tables = [
-        Table("machines", caption, [*_words(*names), Column("runs")], rows),
-        Table("versions", "Libraries.", [*_words("name", "version"), Column("runs")], libraries),
+        Table("machines", caption, [*words(*names), Column("runs")], rows),
+        Table("versions", "Libraries.", [*words("name", "version"), Column("runs")], libraries),
     ]
     return [table for table in tables if table.rows]

@@ -5,14 +5,14 @@ Only runs at the same point are ever compared. The name of the sweep that made a
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-import yaml
-
 from stokes_gen._results.record import RunRecord
+from stokes_gen._study.report import conditions
+from stokes_gen._study.report.arguments import CODE, Argument, arguments_of, typed
 
 _METHODS = {
     "schur": "Method 1",
@@ -23,9 +23,10 @@ _METHODS = {
 _OPERATORS = {"pressure_consistent": "consistent mass", "pressure_lumped": "lumped mass"}
 _SCHUR = re.compile(r"C\d*(_lambda|_delta|)_(th|2vc)")
 _VELOCITY = re.compile(r"A(\d)_(th|2vc)")
+_WITHOUT_CONVENTIONS = ("fast", "direct", "petsc")
 
-_PUBLISHED_RTOL = 1e-10
-"""A run with another tolerance cannot be compared with the paper's."""
+_MESH_KEYS = ("mesh.size", "mesh.refine", "mesh.tags")
+"""These tell two meshes apart that have as many cells, or whose runs ended before counting them."""
 
 
 @dataclass(frozen=True, order=True)
@@ -37,6 +38,7 @@ class Solver:
         variant: How it departs from the published method of that name.
         reading: Of Method 2: "amg" applies Ã⁻¹ as multigrid, and "cg" as the paper's text does.
         laplacian: How C^Δ treats the constant pressures.
+        arguments: What else sets it apart from the plain solver of that name.
     """
 
     problem: str = "manufactured"
@@ -48,6 +50,14 @@ class Solver:
     variant: str = ""
     reading: str = "amg"
     laplacian: str = "projected"
+    arguments: tuple[Argument, ...] = ()
+
+    @property
+    def is_own(self) -> bool:
+        """Whether it is a user's, or one of ours that a user has changed."""
+        shipped = not self.pc or self.pc in ("th", "2vc") or _SCHUR.fullmatch(self.pc)
+        shipped = shipped and (not self.velocity_pc or _VELOCITY.fullmatch(self.velocity_pc))
+        return not shipped or bool(self.arguments or self.variant) or self.method == "petsc"
 
     @property
     def words(self) -> list[str]:
@@ -70,7 +80,8 @@ class Solver:
             f"λ = {self.lam:g}" if self.lam != usual_lam else "",
             "inner CG" if self.reading == "cg" else "",
             self.laplacian if self.laplacian != "projected" else "",
-            self.variant and f"variant ({self.variant})",
+            *(argument.word for argument in self.arguments),
+            f"variant ({self.variant})" if self.variant else "",
         ]
         return [word for word in words if word]
 
@@ -106,6 +117,11 @@ class Run:
     Attributes:
         folder: Its folder, relative to the report's root.
         departures: The keys in which its problem is not the paper's, the mesh's size aside.
+        marks: What tells it from another run of its solver at its point, which is no repeat.
+        name: The user's label or the solver's words, with all that makes them unique.
+        implied: The conditions that its label leaves to a caption.
+        repeats: After ``distinct``, the runs that it stands for, itself among them.
+        baseline: After ``with_baselines``, the run that it is measured against.
     """
 
     folder: str
@@ -113,50 +129,102 @@ class Run:
     solver: Solver
     point: Point
     departures: frozenset[str]
+    config: Mapping[str, Any] = field(default_factory=dict, compare=False, repr=False)
+    marks: tuple[str, ...] = ()
+    name: tuple[str, ...] = ()
+    implied: frozenset[str] = frozenset()
+    repeats: Sequence["Run"] = field(default=(), compare=False, repr=False)
+    baseline: "Run | None" = field(default=None, compare=False, repr=False)
 
     @property
     def like_the_paper(self) -> bool:
         """Return whether the paper's figures belong beside it. Coarse meshes need longer waves."""
-        return self.departures <= {"wave_number", "petsc"}
+        return self.departures <= {"wave_number"}
 
     @property
     def conditions(self) -> list[str]:
         """Return what tells this run from the paper's, other than its size and μ."""
         gamg = ["GAMG"] if self.point.amg == "gamg" else []
-        return [*self.point.setting, *gamg, *self.point.conventions]
+        words = (*self.point.setting, *gamg, *self.point.conventions)
+        return [word for word in words if word not in self.implied]
 
     @property
     def label(self) -> str:
-        return ", ".join([*self.solver.words, *self.conditions])
+        return ", ".join([*self.name, *self.conditions])
+
+    @property
+    def place(self) -> Point:
+        """Return its point without what only a published method has. Costs compare at one place."""
+        return replace(self.point, amg="", conventions=())
 
     @property
     def rate(self) -> float:
         """Return the throughput in kdof/s/core; NaN unless it converged."""
         return self.record.throughput / 1000
 
+    @property
+    def seconds(self) -> list[float]:
+        """Return the time of each solve that converged, over all its repeats."""
+        records = (run.record for run in self.repeats or [self] if run.record.converged)
+        return [each for r in records for each in r.repeat_seconds or [r.solve_seconds] if each]
+
+    def argument(self, name: str) -> Argument | None:
+        """Return one of its solver's arguments, even if that has the plain solver's value."""
+        for argument in self.solver.arguments:
+            if argument.name == name:
+                return argument
+        group = name.partition(".")[0]
+        used = group in ("pc", "velocity_pc") and getattr(self.record, group)
+        value = conditions.look_up(self.config, name) if used else None
+        return None if value is None else Argument.of(name, value)
+
 
 def classify(records: Mapping[Path, RunRecord], root: Path) -> list[Run]:
-    """Give each record below ``root`` its solver and its point."""
+    """Give each record below ``root`` its solver, its point and its name."""
     several = len({record.machine.get("cpu") for record in records.values()} - {None}) > 1
+    configs = {folder: conditions.parse_config(record.config) for folder, record in records.items()}
+    files = defaultdict(set)
+    for folder, record in records.items():
+        files[record.mesh].add(str(conditions.look_up(configs[folder], "mesh.file")))
     runs = []
     for folder, record in records.items():
-        solver, departures = _solver(record), _departures(record)
+        config = configs[folder]
+        keys = {} if record.problem == "flow" else config
+        solver = _solver(record, keys)
+        departures = conditions.departures(record, keys, by_path=len(files[record.mesh]) > 1)
         cpu = [record.machine.get("cpu", "unknown processor")] if several else []
-        own = record.method in ("fast", "direct")
-        multigrid = ("", ()) if own else (record.amg, _conventions(record))
+        plain = record.method in _WITHOUT_CONVENTIONS
+        multigrid = ("", ()) if plain else (record.amg, conditions.conventions(record, keys))
         size = record.cells or 0, record.ranks
         point = Point(
             (*departures.values(), *cpu), solver.element, *multigrid, *size, record.mu or 0.0
         )
         name = str(folder.relative_to(root))
-        runs.append(Run(name, record, solver, point, frozenset(departures)))
-    return runs
+        runs.append(Run(name, record, solver, point, frozenset(departures), config))
+    return _named(_marked(runs))
 
 
 def distinct(runs: Iterable[Run]) -> list[Run]:
-    """Keep one run of each solver at each point, the fastest that converged, and sort them."""
-    repeats = grouped(runs, lambda run: (run.solver, run.point))
-    return [min(repeats[key], key=_merit) for key in sorted(repeats)]
+    """Keep one of each run's repeats, the fastest that converged, and sort them."""
+    repeats = grouped(runs, lambda run: (run.solver, run.name, run.point))
+    return [replace(min(repeats[key], key=_merit), repeats=repeats[key]) for key in sorted(repeats)]
+
+
+def together(runs: Sequence[Run]) -> tuple[list[Run], str]:
+    """Return runs whose labels leave out what they all share, and a sentence that says it once."""
+    published = [run for run in runs if run.point.amg]
+    shared = [
+        *_common([run.point.setting for run in runs]),
+        *_common([run.conditions[len(run.point.setting) :] for run in published]),
+    ]
+    mixed = len({run.solver.problem for run in runs}) > 1
+
+    def name(run: Run) -> tuple[str, ...]:
+        unnamed = run.solver.problem.startswith("velocity")
+        return (run.solver.problem, *run.name) if mixed and unnamed else run.name
+
+    note = f" Our runs: {', '.join(shared)}." if shared else ""
+    return [replace(run, name=name(run), implied=frozenset(shared)) for run in runs], note
 
 
 def grouped[K: Hashable](runs: Iterable[Run], key: Callable[[Run], K]) -> dict[K, list[Run]]:
@@ -168,9 +236,11 @@ def grouped[K: Hashable](runs: Iterable[Run], key: Callable[[Run], K]) -> dict[K
 
 def show_mu(mu: float | None) -> str:
     """Return "μ = 1" or "μ = 1e-4", as it is typed on the command line."""
-    if not mu:
-        return "μ unknown"
-    return "μ = " + (f"{mu:g}" if mu >= 0.1 else re.sub(r"\.?0*e-0?", "e-", f"{mu:.5e}"))
+    return f"μ = {typed(mu)}" if mu else "μ unknown"
+
+
+def _common(lists: Sequence[Sequence[str]]) -> list[str]:
+    return [word for word in lists[0] if all(word in each for each in lists)] if lists else []
 
 
 def _merit(run: Run) -> tuple[bool, float]:
@@ -180,15 +250,15 @@ def _merit(run: Run) -> tuple[bool, float]:
     return True, -(record.iterations or 0)
 
 
-def _solver(record: RunRecord) -> Solver:
+def _solver(record: RunRecord, config: Mapping[str, Any]) -> Solver:
     pc = record.pc or ""
     if match := _SCHUR.fullmatch(pc):
         pc = match[2] if record.problem in _OPERATORS else f"C{match[1]}_{match[2]}"
-    config = {} if record.problem == "flow" else parse_config(record.config)
     # Earlier releases marked the reading "cg" as a variant.
     notices = (n for n in record.notices if "velocity_solve=cg" not in n)
     variants = (n.removeprefix("variant:") for n in notices if n.startswith("variant:"))
     method_2 = record.method in ("coupled", "coupled_incomplete")
+    arguments = arguments_of(record, config)
     return Solver(
         problem=record.problem,
         element=record.element or "P2P1",
@@ -196,43 +266,51 @@ def _solver(record: RunRecord) -> Solver:
         pc=pc,
         velocity_pc=record.velocity_pc or "",
         lam=record.lam or 0.0,
-        variant="; ".join(map(str.strip, variants)),
+        variant="" if arguments else "; ".join(map(str.strip, variants)),
         reading="cg" if method_2 and config.get("velocity_solve") == "cg" else "amg",
         laplacian=str((record.pc and config.get("laplacian")) or "projected"),
+        arguments=arguments,
     )
 
 
-def _departures(record: RunRecord) -> dict[str, str]:
-    """Describe each setting that is not the paper's, by its key."""
-    words = {} if record.mesh in ("square", None) else {"mesh": str(record.mesh)}
-    if record.problem == "flow":
-        return words
-    if record.rtol not in (_PUBLISHED_RTOL, None):
-        words["rtol"] = f"rtol = {record.rtol:g}"
-    config = parse_config(record.config)
-    for key, name in (("tau", "τ"), ("wave_number", "wave number"), ("petsc", "petsc")):
-        if isinstance(value := config.get(key), int | float):
-            words[key] = f"{name} = {value:.4g}"
-        elif isinstance(value, str) and value:
-            words[key] = f"{name} = {value}"
-    return words
+def _marked(runs: list[Run]) -> list[Run]:
+    """Mark the runs that share a solver and a point, and yet are different."""
+    marks: dict[str, list[str]] = defaultdict(list)
+    changed = set()
+    solves = (run for run in runs if run.solver.problem != "flow")
+    for (solver, point), group in grouped(solves, lambda run: (run.solver, run.point)).items():
+        for key in _MESH_KEYS + ("nodes",) * (point.element == "P3P2"):
+            values = {run.folder: conditions.look_up(run.config, key) for run in group}
+            words = {k: Argument.of(key, x).word for k, x in values.items() if x is not None}
+            for folder, word in words.items() if len(set(words.values())) > 1 else ():
+                marks[folder].append(word)
+        # Most edits of stokes-gen leave a solver as it was. One that moves a count does not.
+        done = [run.record for run in group if run.record.converged and run.folder not in marks]
+        if min(len({r.iterations for r in done}), len({_source(r) for r in done})) > 1:
+            changed.add(solver)
+    for run in runs:
+        marks[run.folder] += [f"source {_source(run.record)}"] * (run.solver in changed)
+    return [replace(run, marks=tuple(marks[run.folder])) for run in runs]
 
 
-def _conventions(record: RunRecord) -> tuple[str, ...]:
-    if record.problem == "flow" or not (config := parse_config(record.config)):
-        return ()
-    differences = {
-        "boundary eliminated": config.get("boundary_rows") != "identity",
-        "componentwise": config.get("coarsening") != "scalar",
-        "GLL nodes": record.element == "P3P2" and config.get("nodes") != "equispaced",
-    }
-    return tuple(words for words, differs in differences.items() if differs)
+def _source(record: RunRecord) -> str:
+    return record.versions.get("source", "unknown")
 
 
-def parse_config(config: str) -> dict[str, Any]:
-    """Return a record's configuration; nothing if it cannot be read."""
-    try:
-        parsed = yaml.load(config, getattr(yaml, "CSafeLoader", yaml.SafeLoader))
-    except (yaml.YAMLError, ValueError):
-        return {}
-    return parsed if isinstance(parsed, dict) else {}
+def _named(runs: list[Run]) -> list[Run]:
+    """Name each run, adding to a name that several solvers share the words in which they differ."""
+
+    def short(run: Run) -> tuple[str, ...]:
+        if run.record.label:
+            return (run.record.label,)
+        arguments = tuple(each for each in run.solver.arguments if each.name != CODE)
+        return tuple(replace(run.solver, arguments=arguments).words)
+
+    names = {}
+    for group in grouped(runs, lambda run: ", ".join(short(run))).values():
+        words = {run.solver: run.solver.words for run in group}
+        common = _common(list(words.values()))
+        for run in group:
+            more = (word for word in words[run.solver] if word not in common)
+            names[run.folder] = tuple(dict.fromkeys([*short(run), *more, *run.marks]))
+    return [replace(run, name=names[run.folder]) for run in runs]

@@ -2,23 +2,33 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import groupby
 
 from stokes_gen._common.text import as_csv, printable
+from stokes_gen._results.lettering import SETTING
 from stokes_gen._results.record import RunRecord
+from stokes_gen._study.report.arguments import typed
 
 _LATEX = {
     **{character: "\\" + character for character in "&%$#_{}"},
     "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}",
     "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "`": r"\textasciigrave{}",
     "[": "{[}", "]": "{]}", "*": "{*}",  # which would be read as arguments of the \\ before them
-    "C^Λ": r"$C^\Lambda$", "C^Δ": r"$C^\Delta$", "Ã": r"\~A", "μ": r"$\mu$", "λ": r"$\lambda$",
-    "τ": r"$\tau$", "Λ": r"$\Lambda$", "Δ": r"$\Delta$", "×": r"$\times$", "≥": r"$\geq$",
-    "–": "--", "--": "-{}-", "¹": "$^1$", "²": "$^2$",
+    "C^Λ": r"$C^\Lambda$", "C^Δ": r"$C^\Delta$", "Ã": r"\~A", "×": r"$\times$", "≥": r"$\geq$",
+    "–": "--", "--": "-{}-", "¹": "$^1$", "²": "$^2$", "⁻¹": "$^{-1}$", "−": "$-$",
+    "λ": r"$\lambda$", "Λ": r"$\Lambda$",  # Unicode spells their name in another way.
+    **{
+        letter: f"$\\{name if letter.islower() else name.title()}$"
+        for letter in "αβγδεζηθικμνξπρστυφχψωΓΔΘΞΠΣΦΨΩ"
+        for name in [unicodedata.name(letter).split()[-1].lower()]
+    },
 }  # fmt: skip
-_LATEX_PATTERN = re.compile("|".join([*map(re.escape, _LATEX), "[^\x00-\x7fÀ-ÖØ-öø-ÿ]|[ÐÞðþ]"]))
+_LATEX_PATTERN = re.compile(
+    "|".join([SETTING.pattern, *map(re.escape, _LATEX), "[^\x00-\x7fÀ-ÖØ-öø-ÿ]|[ÐÞðþ]"])
+)
 
 
 class Failure(str):
@@ -27,6 +37,10 @@ class Failure(str):
 
 class Precise(float):
     """A measured quantity, which is shown with more digits than a cost."""
+
+
+class Given(float):
+    """A number that the user has set, which is shown as it would be typed."""
 
 
 type Value = str | int | float | None
@@ -55,6 +69,11 @@ class Column:
         return f"{self.group}: {self.name}" if self.group else self.name
 
 
+def words(*names: str) -> list[Column]:
+    """Return columns that hold text."""
+    return [Column(name, text=True) for name in names]
+
+
 @dataclass(frozen=True)
 class Table:
     """A table whose files are called ``name``."""
@@ -81,13 +100,15 @@ class Table:
 
         rule = "|" + "|".join(":--" if column.text else "--:" for column in self.columns) + "|"
         heading = line([column.heading for column in self.columns])
-        return "\n".join([_markdown(self.caption), "", heading, rule, *map(line, self.rows), ""])
+        # At the start of a line, these marks would open a heading or a list.
+        caption = re.sub(r"^(\d*)([-+#.)])", r"\1\\\2", _markdown(show(self.caption)))
+        return "\n".join([caption, "", heading, rule, *map(line, self.rows), ""])
 
     def latex(self) -> str:
         """Return a ``tabular`` that needs no package."""
 
         def line(values: Sequence[Value]) -> str:
-            return " & ".join(_latex(show(value)) for value in values) + r" \\"
+            return " & ".join(map(_latex, values)) + r" \\"
 
         spans = (rf"\multicolumn{{{n}}}{{c}}{{{_latex(name)}}}" for name, n in self.groups)
         alignment = "".join("l" if column.text else "r" for column in self.columns)
@@ -111,6 +132,8 @@ def show(value: Value) -> str:
         return ""
     if isinstance(value, str):
         return " ".join(printable(value).split())
+    if isinstance(value, Given):
+        return typed(value)
     if isinstance(value, Precise):
         return f"{value:.7g}"
     if math.isfinite(value) and (isinstance(value, int) or value == 0 or 99.95 <= abs(value) < 1e7):
@@ -131,6 +154,20 @@ def _markdown(text: str) -> str:
     return text.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
 
 
-def _latex(text: str) -> str:
-    """Escape text. A letter that pdfLaTeX has no glyph for appears as its code point."""
-    return _LATEX_PATTERN.sub(lambda m: _LATEX.get(m[0]) or f"(U+{ord(m[0]):04X})", text)
+def _latex(value: Value) -> str:
+    """Set a number, or escape text. A letter that pdfLaTeX lacks appears as its code point."""
+
+    def replacement(match: re.Match[str]) -> str:
+        if match[1]:
+            return _latex_power(match[1], match[2])
+        return _LATEX.get(match[0]) or f"(U+{ord(match[0]):04X})"
+
+    text = show(value)
+    if isinstance(value, str):
+        return _LATEX_PATTERN.sub(replacement, text)
+    factor, _, exponent = text.partition("e")
+    return _latex_power(factor, exponent) if exponent else text.replace("-", "$-$")
+
+
+def _latex_power(factor: str, exponent: str) -> str:
+    return "$" + rf"{factor}\times" * (factor != "1") + f"10^{{{int(exponent)}}}$"

@@ -8,6 +8,7 @@ import yaml
 
 from stokes_gen._results.record import History, RunRecord
 from stokes_gen._results.store import write_result
+from stokes_gen._study.report.__main__ import main
 from stokes_gen._study.report.convergence import richardson
 from stokes_gen._study.report.page import write_report
 
@@ -64,6 +65,29 @@ def test_a_sweep_converges_in_the_mesh_and_in_the_step_without_its_failures(tmp_
     (tmp_path / "worse/result.h5").unlink()
     write_report(tmp_path)
     assert not list(tmp_path.glob("report/**/*flow_6*"))
+
+
+def test_the_overview_of_many_flows_comes_first_and_their_pages_can_be_left_out(
+    tmp_path, monkeypatch, capsys
+):
+    for k in range(12):
+        flow(tmp_path / str(k), 100, 5.0 + k, rho=k + 1)
+    # Only the order of the pages is tested here, and drawing them is what takes time.
+    monkeypatch.setattr("stokes_gen._study.report.flows.sections", lambda *_: [])
+    seen = []
+
+    def pages():
+        return len(list(tmp_path.glob("report/*.html")))
+
+    write_report(tmp_path, progress=lambda report, done: seen.append((done, pages())))
+    assert seen == [(done, 1 + done) for done in range(13)]
+
+    assert main([str(tmp_path)]) == 0
+    said = capsys.readouterr().out
+    assert said.index("index.html") < said.index("--no-flow-pages") < said.index("10 of 12 pages")
+    assert main([str(tmp_path), "--no-flow-pages"]) == 0
+    assert pages() == 1 and "flow_1" not in (tmp_path / "report/index.html").read_text()
+    assert float(rows(tmp_path, "comparison_1")["force_x:wing"]["11"]) == 16
 
 
 def test_a_flows_page_opens_in_a_browser_and_its_names_stay_text(tmp_path, visit):
