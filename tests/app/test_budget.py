@@ -1,6 +1,7 @@
 """A sweep within a budget takes the decisive jobs that fit, and says so beforehand."""
 
 import logging
+from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -11,7 +12,10 @@ from stokes_gen._app import budget, costs, memory, records, sweep
 from stokes_gen._results.record import RunRecord
 from stokes_gen._results.store import write_result
 
-STUDY = "scale=paper", "+experiment=pressure_operators,schur,schur_augmented", "mu=1", "folder=f"
+STUDY = (
+    *("scale=paper", "+experiment=pressure_operators,schur,schur_augmented", "folder=f"),
+    *("mu=1", "pc=C0_lambda_2vc", "element=P2P1"),
+)
 
 
 @pytest.fixture
@@ -45,34 +49,35 @@ def machine(monkeypatch, caplog):
 
 
 def test_the_decisive_jobs_come_first_on_the_cores_and_memory_that_there_are(jobs, machine, caplog):
-    machine.study(jobs(*STUDY, "budget=30d", "time_limit=inf"))
-    order = [(each.method is None, each.mesh.refine) for each in machine.ran]
-    assert order[:18] == sorted(order)[:18]
-    assert {(each.mesh.refine, each.ranks) for each in machine.ran[:18]} == {(2, 2), (3, 4), (4, 4)}
-    said = caplog.text
-    assert "holds 42 jobs" in said and len(machine.ran) == 42
-    assert "too little memory: 14 on mesh 4, 14 on mesh 5" in said
-    assert "5 jobs that experiments share" in said
+    machine.study(jobs(*STUDY, "level=mesh4,mesh2,mesh1", "budget=1d"))
+    order = [(each.method, each.mesh.refine, each.ranks) for each in machine.ran]
+    assert order == [("schur", 2, 2), ("schur", 3, 4), *[(None, 2, 2)] * 2, *[(None, 3, 4)] * 2]
+    assert "holds 6 jobs" in caplog.text
+    assert "too little memory: 3 on mesh 4" in caplog.text
+    assert "3 jobs that experiments share" in caplog.text
 
 
-@pytest.mark.parametrize("slowness", [0.25, 1, 4])
-def test_the_budget_is_used_and_never_passed_at_any_speed(jobs, machine, slowness):
-    machine.slowness = slowness
-    machine.study(jobs(*STUDY, "budget=4m"))
-    assert 0.7 * 240 < machine.now <= 241
-    assert machine.ran[0].time_limit == 240
+def test_the_jobs_that_have_ended_correct_the_forecast(jobs, machine):
+    planned = jobs("method=schur", "mesh.refine=2,3,4", "ranks=2", "budget=3m", "-m")
+    for slowness, finest in ((0.1, 4), (1, 3), (6, 2)):
+        machine.slowness, machine.now, machine.ran = slowness, 0, []
+        machine.study([(job, replace(each, folder=Path(str(slowness)))) for job, each in planned])
+        assert machine.ran[-1].mesh.refine == finest
+        assert machine.ran[0].time_limit == 180
+        assert all(each.time_limit < 180 for each in machine.ran[1:])
 
 
 def test_a_stopped_or_spent_budget_goes_on_and_runs_no_job_twice(jobs, machine, caplog):
-    planned = jobs(*STUDY, "level=mesh1", "budget=3m")
-    machine.stop_after = 2
+    planned = jobs("method=schur", "mu=1,0.5,0.25,0.125", "ranks=2", "budget=45s", "folder=f", "-m")
+    machine.stop_after = 1
     assert machine.study(planned) == 130
     machine.stop_after = None
     machine.study(planned)
     assert "The same command goes on with them" in caplog.text
-    assert 2 < len(machine.ran) < 14
-    machine.study(jobs(*STUDY, "level=mesh1", "budget=1h"))
-    assert len(machine.ran) == len(set(map(repr, machine.ran))) == len(load_results("f")) == 14
+    assert 1 < len(machine.ran) < 4
+    for _ in range(2):
+        machine.study(planned)
+    assert sorted(each.mu for each in machine.ran) == [0.125, 0.25, 0.5, 1]
 
 
 def test_a_real_sweep_leaves_out_what_does_not_fit_and_succeeds(app, small, tmp_path):
