@@ -23,6 +23,7 @@ exact:                 # your own exact solution, as formulas in x, y, z and mu
 mesh:
   size: null           # gmsh's cell size: 1/40 for the square, 1/16 for the cube, to suit STEP or STL
   refine: null         # uniform refinements: 2 for the square, otherwise 0
+  algorithm: null      # how gmsh fills the square: frontal, delaunay or meshadapt
   file: null           # your mesh, in place of the built-in one
   tags: null           # the file with an XDMF or DOLFIN mesh's facet tags: looked for beside it
   scale: null          # a factor for the file's coordinates: 1

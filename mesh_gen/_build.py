@@ -18,7 +18,7 @@ from mesh_gen._formats.geo import MOST_CELLS_PER_RANK, Check, check_estimate
 from mesh_gen._geometry import measures
 from mesh_gen._messages import broadcast
 from mesh_gen._partition import INTERIOR, Cells, early_levels, partition, split
-from mesh_gen._sources import PathLike, Regions, blaming, load, positive, unit_box
+from mesh_gen._sources import ALGORITHMS, PathLike, Regions, blaming, load, positive, unit_box
 from mesh_gen._words import counted
 
 _MOST_REFINEMENTS = 64
@@ -32,6 +32,7 @@ def square(
     *,
     check: Check | None = None,
     cache: PathLike | None = None,
+    algorithm: str = "frontal",
 ) -> Domain:
     """Mesh the unit square with unstructured triangles. Collective.
 
@@ -39,10 +40,13 @@ def square(
 
     Args:
         size: gmsh's cell size before refinement.
+        algorithm: gmsh's "frontal", whose triangles are the most even, "delaunay" or "meshadapt".
         cache: A folder of your own that keeps gmsh's mesh for the next call. For the other
             arguments, see ``read``.
     """
-    return _unit_box(2, comm, size, refine, check, cache)
+    if not (isinstance(algorithm, str) and algorithm in ALGORITHMS):
+        raise MeshError(f"the algorithm must be one of {', '.join(ALGORITHMS)}, not {algorithm!r}.")
+    return _unit_box(2, comm, size, refine, check, cache, algorithm)
 
 
 def cube(
@@ -105,12 +109,15 @@ def _unit_box(
     refine: int,
     check: Check | None,
     cache: PathLike | None,
+    algorithm: str = "frontal",
 ) -> Domain:
     size = positive(size, "the cell size")
 
     def make() -> CoarseMesh:
         check_estimate(1, size, dim, check)
-        return cached_box(dim, float(size), Path(cache)) if cache else unit_box(dim, float(size))
+        if cache:
+            return cached_box(dim, size, Path(cache), algorithm)
+        return unit_box(dim, size, algorithm)
 
     return build(make, "the unit square" if dim == 2 else "the unit cube", comm, refine, check)
 

@@ -32,14 +32,18 @@ Physical Surface("bottom", 3) = {3};  Physical Surface("top", 4) = {4};
 Physical Surface("back", 5) = {5};    Physical Surface("front", 6) = {6};
 """
 
+ALGORITHMS = {"frontal": 6, "delaunay": 5, "meshadapt": 1}
+"""gmsh's numbers for its ways to fill a surface with triangles. The first is its default."""
 
-def unit_box(dim: int, size: float) -> CoarseMesh:
+
+def unit_box(dim: int, size: float, algorithm: str = "frontal") -> CoarseMesh:
     """Mesh the unit square or cube with gmsh."""
     script = f"""
         SetFactory("OpenCASCADE");
         {_SQUARE if dim == 2 else _CUBE}
         Mesh.MeshSizeMin = {size!r};
         Mesh.MeshSizeMax = {size!r};
+        Mesh.Algorithm = {ALGORITHMS[algorithm]};
     """
     with blaming("the unit square" if dim == 2 else "the unit cube"):
         return clean(mesh_script(script.encode()))

@@ -69,7 +69,11 @@ def machine(runs: Sequence[Run]) -> str:
 
 def verdicts(runs: Sequence[Run]) -> str:
     rows = [
-        [f"{claim.number}. {claim.statement.text}", f"**{claim.verdict.capitalize()}**", claim.scope]
+        [
+            f"{claim.number}. {claim.statement.text}",
+            f"**{claim.verdict.capitalize()}**",
+            claim.scope,
+        ]
         for claim in judge(distinct(runs))
     ]
     return _markdown(["Claim", "Verdict", "Scope"], rows)
@@ -157,7 +161,9 @@ def errors(runs: Sequence[Run]) -> str:
 def conventions(runs: Sequence[Run]) -> str:
     names = {"A2_2vc": "Ã2 2Vc", "A3_2vc": "Ã3 2Vc"}
     chosen = [
-        r for r in distinct(runs) if r.solver.problem == "velocity" and r.solver.velocity_pc in names
+        r
+        for r in distinct(runs)
+        if r.solver.problem == "velocity" and r.solver.velocity_pc in names
     ]
 
     def change(run: Run) -> str:
@@ -166,7 +172,10 @@ def conventions(runs: Sequence[Run]) -> str:
 
     columns = sorted({(run.solver.velocity_pc, published.mesh_number(run)) for run in chosen})
     rows = [
-        [name, *(_on([r for r in each if r.solver.velocity_pc == pc], m, _count) for pc, m in columns)]
+        [
+            name,
+            *(_on([r for r in each if r.solver.velocity_pc == pc], m, _count) for pc, m in columns),
+        ]
         for name, each in sorted(grouped(chosen, change).items(), key=lambda row: row[0] != "None")
     ]
     paper = published.FIGURES["components"]
@@ -186,7 +195,8 @@ _TABLES = {
 def page(runs: Sequence[Run]) -> str:
     """Return the page with every marked place filled anew."""
     return _PLACE.sub(
-        lambda found: f"{found[1]}\n{_TABLES[found[2]](runs)}\n\n{found[3]}", PAGE.read_text("utf-8")
+        lambda found: f"{found[1]}\n{_TABLES[found[2]](runs)}\n\n{found[3]}",
+        PAGE.read_text("utf-8"),
     )
 
 

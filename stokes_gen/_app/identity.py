@@ -115,8 +115,9 @@ def _former(job: Job, settings: Settings) -> str:
 def _with_contents(job: Job, settings: Settings) -> dict[str, Any]:
     """Return the resolved configuration, with digests of its files in place of their paths."""
     config = records.resolved(job, settings)
-    if settings.mesh.scale is None:
-        config["mesh"].pop("scale", None)
+    for key in ("scale", "algorithm"):  # They came after the first release.
+        if config["mesh"][key] is None:
+            del config["mesh"][key]
     if file := settings.mesh.file:
         # A sweep that has been moved along with its mesh is still the same sweep.
         config["mesh"]["file"] = _mesh_digest(file, settings.mesh.tags)

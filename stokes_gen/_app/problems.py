@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from mpi4py import MPI
@@ -96,7 +97,8 @@ def _make_mesh(settings: Settings, comm: MPI.Comm, ranks_here: int) -> mesh_gen.
             return with_thin_walls(settings.case, domain)
         return domain
     assert mesh.size
-    make = mesh_gen.square if mesh.shape == "square" else mesh_gen.cube
+    square = partial(mesh_gen.square, algorithm=mesh.algorithm or "frontal")
+    make = square if mesh.shape == "square" else mesh_gen.cube
     return make(comm, mesh.size, mesh.refine, check=check, cache=cache_folder("meshes"))
 
 

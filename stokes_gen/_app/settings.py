@@ -36,6 +36,7 @@ _KEYS = (
     *("nodes", "scale", "budget", "label", "exact"),
 )
 _SWITCHES = ("output.fields", "output.picture")
+_ALGORITHMS = ("frontal", "delaunay", "meshadapt")
 _SHAPES = {"square": (1 / 40, 2), "cube": (1 / 16, 0)}
 
 _SECONDS = {"s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
@@ -56,10 +57,13 @@ class MeshSettings:
     tags: Path | None = None
     regions: tuple[str | int, ...] | None = None
     scale: float | None = None
+    algorithm: str | None = None
 
     @property
     def name(self) -> str:
-        return self.file.name if self.file else str(self.shape)
+        if self.file:
+            return self.file.name
+        return f"{self.shape} ({self.algorithm})" if self.algorithm else str(self.shape)
 
 
 @dataclass(frozen=True)
@@ -233,7 +237,7 @@ def _label(entry: Entry) -> str:
 
 def _mesh(entry: Entry, case: Case | None) -> MeshSettings:
     keys = entry.section(
-        ("shape", "size", "refine", "file", "tags", "regions", "scale"), ("shape",)
+        ("shape", "size", "refine", "file", "tags", "regions", "scale", "algorithm"), ("shape",)
     )
     if case and case.mesh:
         return MeshSettings(**asdict(case.mesh))
@@ -257,7 +261,9 @@ def _mesh(entry: Entry, case: Case | None) -> MeshSettings:
     size, usual = _SHAPES[shape]
     if "size" in keys and not _LEAST_SIZE <= (size := keys["size"].positive()) <= 1:
         keys["size"].expected(f"a number from 1e-9 to 1, the side of the {shape}")
-    return MeshSettings(usual if refine is None else refine, shape, size)
+    algorithm = keys["algorithm"].choice(_ALGORITHMS) if "algorithm" in keys else _ALGORITHMS[0]
+    other = algorithm if shape == "square" and algorithm != _ALGORITHMS[0] else None
+    return MeshSettings(usual if refine is None else refine, shape, size, algorithm=other)
 
 
 def _ignored(job: Job, settings: Settings, taken: Collection[str]) -> tuple[str, ...]:
@@ -274,6 +280,8 @@ def _ignored(job: Job, settings: Settings, taken: Collection[str]) -> tuple[str,
         by |= dict.fromkeys(("mesh", *unsized), "a mesh from a file")
     else:
         by |= dict.fromkeys(("mesh.regions", "mesh.tags", "mesh.scale"), "a built-in mesh")
+    if settings.mesh.shape != "square":
+        by["mesh.algorithm"] = "any mesh but the square"
     if settings.exact:
         by["wave_number"] = "a run with exact"
     if settings.case:

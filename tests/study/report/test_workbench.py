@@ -25,9 +25,19 @@ def run(seconds=1.0, iterations=20, config=None, **changes):
     """Return Method 2 with the paper's best preconditioners, or another run."""
     keys = {"velocity_pc": SHIPPED | {"threshold": 0.1}, **(config or {})}
     record = RunRecord(
-        status="converged", method="coupled", amg="boomeramg", lam=0.0,
-        pc="C0_lambda_2vc", velocity_pc="A3_2vc", mu=1.0, rtol=1e-10,
-        element="P2P1", mesh="square", dim=2, volume=1.0, cells=900,
+        status="converged",
+        method="coupled",
+        amg="boomeramg",
+        lam=0.0,
+        pc="C0_lambda_2vc",
+        velocity_pc="A3_2vc",
+        mu=1.0,
+        rtol=1e-10,
+        element="P2P1",
+        mesh="square",
+        dim=2,
+        volume=1.0,
+        cells=900,
         dofs=4000,
         iterations=iterations,
         residual=4e-11,
