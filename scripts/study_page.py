@@ -1,4 +1,4 @@
-"""Make the tables of docs/study-results.md, and a budget's table of costs, from the kept records."""
+"""Make the tables of docs/study-results.md, and a budget's costs, from the kept records."""
 
 import json
 import re

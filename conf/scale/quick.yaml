@@ -1,4 +1,4 @@
-# All ten experiments in minutes. Two waves in place of the paper's eight give the finer mesh as
+# All experiments in minutes. Two waves in place of the paper's eight give the finer mesh as
 # many cells to a wave as the paper's mesh 1 has.
 levels: tiny,small
 ranks: 1

@@ -1,6 +1,5 @@
 """A child process that gets this one's signals, keeps to a time limit, and dies with it."""
 
-import atexit
 import ctypes
 import os
 import signal
@@ -135,7 +134,7 @@ def _become(work: Work, environment: Mapping[str, str]) -> NoReturn:
         os.execve(work[0], list(work), environment)
     os.environ.clear()
     os.environ.update(environment)
-    atexit._clear()  # Those are the parent's.
-    # This ends PETSc and MPI in order, as os._exit would not, and never returns to the caller.
+    # This ends PETSc and MPI in order, as os._exit would not, and never returns to the caller. The
+    # parent's exit handlers must run too: without that of h5py, HDF5's own crashes.
     ctypes.pythonapi.Py_Exit(work())
     raise AssertionError

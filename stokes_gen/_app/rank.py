@@ -49,6 +49,8 @@ def _divert_libraries(log: Path) -> None:
         terminal = os.dup(_STDERR)
         os.dup2(file.fileno(), _STDERR)
     sys.stderr = os.fdopen(terminal, "w", 1, sys.stderr.encoding, "backslashreplace")
+    # If these two differ, petsc4py sends all of PETSc's output through Python, past the log.
+    vars(sys)["__stderr__"] = sys.stderr
 
 
 if __name__ == "__main__":

@@ -85,13 +85,8 @@ def announce(tasks: Sequence[Task], folder: Path) -> None:
         f", of which {done} finished earlier" if done else "",
         "" if fixed else f" with folder={folder}",
     )
-    if stale := [t for t in tasks if t.earlier and identity.from_other_code(t.earlier, t.settings)]:
-        log.warning(
-            "%s, such as %s, came from other code than this and will be reused. To run a job "
-            "again, remove its folder or choose another folder=",
-            counted(len(stale), "result"),
-            stale[0].job.folder,
-        )
+    for notice in identity.notices(tasks):
+        log.warning("%s", notice)
 
 
 def budget_of(tasks: Sequence[Task]) -> "Budget | None":

@@ -64,7 +64,7 @@ def _pieces(text: str, width: float, breaks: tuple[str, ...] = (", ", " ", "."))
 def _advance(letter: str) -> float:
     if unicodedata.east_asian_width(letter) in "WF":
         return 1.25 * SIZE  # A browser takes these from another font.
-    font = FontProperties(FONT, size=SIZE)
+    font = FontProperties(family=FONT, size=SIZE)
     with warnings.catch_warnings(action="ignore"):
         both, bars = (
             text_to_path.get_text_width_height_descent(text, font, ismath=False)[0]

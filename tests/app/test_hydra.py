@@ -129,7 +129,8 @@ def test_options_and_groups_of_ones_own(jobs, mine):
 def test_the_shipped_experiments_are_ordinary_sweeps(jobs):
     for path in (CONF / "experiment").iterdir():
         text = yaml.safe_load(path.read_text())
-        assert text["hydra"]["sweeper"]["params"] and "matrix" not in text
+        if path.stem != "velocity_conventions":  # It changes one key at a time.
+            assert text["hydra"]["sweeper"]["params"] and "matrix" not in text
     found = jobs("+experiment=velocity_nonsolenoidal", "scale=paper", "level=mesh3")
     assert {(s.element, s.mesh.refine, s.ranks, s.options["boundary_rows"]) for _, s in found} == {
         ("P2P1", 4, 32, "identity"),
@@ -157,7 +158,8 @@ def test_the_shipped_experiments_read_a_scale_that_lists_meshes(jobs, mine):
     }
 
 
-def test_a_job_keeps_the_folder_that_the_first_release_gave_it(jobs):
+def test_a_job_keeps_the_folder_that_the_first_release_gave_it(jobs, tmp_path):
+    (tmp_path / "run_e39e9ace4a").mkdir()
     [task] = sweep.place(jobs("method=schur", "pc=C0_lambda_2vc", "mu=1e-4", "-m"), Path())
     assert task.job.folder == "run_e39e9ace4a"
 

@@ -55,7 +55,7 @@ def messages(folder):
 
 @pytest.mark.timeout(240)
 def test_a_task_whose_rank_dies_or_is_warned_fails_at_once_with_the_cause(
-    cluster, app, small, tmp_path
+    cluster, app, small, tmp_path, wait_for
 ):
     cluster(sbatch=SBATCH, srun=SRUN.format(mpiexec=shlex.join(mpiexec(1)[:-1])))
     shutil.copy(Path(__file__).with_name("faults.py"), tmp_path)
@@ -69,6 +69,7 @@ def test_a_task_whose_rank_dies_or_is_warned_fails_at_once_with_the_cause(
     assert (first, second) == (f"rank 0: {killed}", f"rank 1: {killed}")
     assert "time was nearly up" in warned
     # Slurm ends the other tasks only if one fails, and only if it has been told to.
+    wait_for(lambda: len((tmp_path / "accounts").read_text().split()) == 3, 60)
     for job, line in {1: "0 1 1", 2: "1 1 1", 3: "0 143 1"}.items():
         assert (tmp_path / f"tasks.{job}").read_text().splitlines()[0] == line
 

@@ -3,6 +3,7 @@
 import os
 import re
 import signal
+from dataclasses import replace
 from pathlib import Path
 
 import h5py
@@ -15,7 +16,7 @@ from stokes_gen._app.matrix import expand_matrix
 from stokes_gen._app.settings import read_settings
 from stokes_gen._app.slurm import Queue
 from stokes_gen._common.errors import InputError
-from stokes_gen._results.store import read_result
+from stokes_gen._results.store import read_result, write_result
 
 EXPERIMENT = """# @package _global_
 matrix:
@@ -94,11 +95,17 @@ def test_a_result_from_other_code_is_reused_with_a_notice(cli, small, tmp_path):
     (tmp_path / "my_pc.py").write_text(code)
     words = [*small, "method=schur", "pc._target_=my_pc.lumped", "folder=runs", "-m"]
     assert cli(*words, cwd=tmp_path).returncode == 0
-    assert "other code" not in cli(*words, cwd=tmp_path).stderr
-    (tmp_path / "my_pc.py").write_text(code + "# edited")
+    assert "code" not in cli(*words, cwd=tmp_path).stderr
+    [path] = tmp_path.glob("runs/*/result.h5")
+    write_result(path.parent, replace(read_result(path), versions={"source": "of a release"}))
     done = cli(*words, cwd=tmp_path)
     assert "1 result, such as runs/" in done.stderr and "other code" in done.stderr
     assert "of which 1 finished earlier" in done.stdout
+
+    (tmp_path / "my_pc.py").write_text(code + "EDITED = True")
+    done = cli(*words, cwd=tmp_path)
+    assert "your code has changed, so 1 job will run again" in done.stderr
+    assert len(list(tmp_path.glob("runs/*/result.h5"))) == 2
 
 
 def test_a_sweep_records_every_outcome_and_repeats_only_what_may_do_better(app, tmp_path):
@@ -202,7 +209,7 @@ def test_the_paper_scale_asks_slurm_for_the_published_ranks():
         assert request["nodes"] * request["tasks_per_node"] == 2 * 4 ** (mesh - 1)
         assert request["timeout_min"] > settings.time_limit / 60
         asked.setdefault(job.experiment, set()).add((request["nodes"], request["tasks_per_node"]))
-    assert list(asked.values()) == 10 * [{(1, 2), (1, 8), (1, 32), (4, 32), (16, 32)}]
+    assert list(asked.values()) == 11 * [{(1, 2), (1, 8), (1, 32), (4, 32), (16, 32)}]
 
 
 @pytest.mark.parametrize(

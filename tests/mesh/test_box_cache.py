@@ -3,7 +3,9 @@
 import dataclasses
 
 import numpy as np
+import pytest
 
+import mesh_gen
 from mesh_gen import _box_cache as meshes
 from mesh_gen._sources import unit_box
 
@@ -29,3 +31,13 @@ def test_gmsh_runs_only_when_the_cache_cannot_serve(tmp_path, monkeypatch):
 
     folder = path  # a file, so nothing can be stored
     assert gmsh_runs(0.3)
+
+
+def test_each_algorithm_fills_the_square_in_its_own_way(tmp_path):
+    names = "frontal", "delaunay", "meshadapt"
+    squares = [mesh_gen.square(size=0.1, refine=0, algorithm=n, cache=tmp_path) for n in names]
+    points = [square.mesh.geometry.x.tobytes() for square in squares]
+    assert len(set(points)) == len(names)
+    assert mesh_gen.square(size=0.1, refine=0).mesh.geometry.x.tobytes() == points[0]
+    with pytest.raises(mesh_gen.MeshError, match="one of frontal, delaunay, meshadapt"):
+        mesh_gen.square(algorithm="quad")

@@ -75,10 +75,10 @@ def test_the_whole_study_composes(app):
     words = "+experiment=glob(*)", "scale=paper", "level=mesh5", "hydra/launcher=slurm"
     done = app(*words, "dry_run=true")
     assert done.returncode == 0, done.stderr
-    assert len(EXPERIMENTS) == 10
-    assert "96 jobs" in done.stdout + done.stderr
+    assert len(EXPERIMENTS) == 11
+    assert "161 jobs" in done.stdout + done.stderr
     # Each asks for 512 ranks, as 16 nodes of 32, and for five minutes more than its limit.
-    assert len(re.findall(r"iB +512 +16 +32 +125  ", done.stdout)) == 96
+    assert len(re.findall(r"iB +512 +16 +32 +125  ", done.stdout)) == 161
 
 
 def test_a_changed_preconditioner_is_marked_as_a_variant():

@@ -67,6 +67,9 @@ def _figure(name: str, runs: Sequence[Run], values: dict[str, Argument]) -> list
         without(family[0], family[0].name if _one_label(family) else family[0].solver.words)
         for family in families
     ]
+    if len(codes := {family[0].argument(CODE) for family in families} - {None}) == 1:
+        digest = {code.word for code in codes if code}
+        names = [tuple(word for word in words if word not in digest) for words in names]
     places = [without(family[0], [*family[0].conditions, *size(family[0])]) for family in families]
     shared = [word for word in places[0] if all(word in place for place in places)]
     curves = [

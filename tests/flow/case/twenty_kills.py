@@ -1,6 +1,6 @@
 """Kill a flow twenty times at random moments, continue it each time, and compare the outcome.
 
-Too slow for the test suite. Run it as ``python tests/case/twenty_kills.py EMPTY_FOLDER``.
+Too slow for the test suite. Run it as ``python tests/flow/case/twenty_kills.py EMPTY_FOLDER``.
 """
 
 import mesh_gen  # noqa: F401  # isort: skip

@@ -20,6 +20,7 @@ from stokes_gen._operator.system import StokesSystem
 from stokes_gen._solver.catalogue import create_method
 from stokes_gen._solver.configured import SLACK
 from stokes_gen._solver.petsc.shells import Shell
+from stokes_gen._solver.published.conventions import CHOICES
 
 COUPLED = ["schur", "coupled", "coupled_incomplete"]
 
@@ -56,6 +57,16 @@ def test_gamg(problem, options):
     solver = problem.solver("coupled", amg="gamg", **options)
     assert solver.amg == "gamg"
     assert problem.distance(solver.solve(problem.exact.load)) < 1e-7
+
+
+def test_every_treatment_of_the_constant_pressure_finds_the_flow_by_its_own_path(problem):
+    solutions = [
+        problem.solve("schur", pc="C0_delta_th", laplacian=name) for name in CHOICES["laplacian"]
+    ]
+    assert all(problem.distance(each) < 1e-7 and each.iterations < 30 for each in solutions)
+    assert len({tuple(each.history) for each in solutions}) == len(solutions)
+    with pytest.raises(InputError, match="a convention of C.Δ"):
+        problem.solver("schur", pc="C0_th", laplacian="pinned")
 
 
 def test_literal_method_2_does_not_depend_on_the_velocity_preconditioner(problem):

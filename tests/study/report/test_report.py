@@ -135,7 +135,7 @@ def test_the_page_in_a_browser(whole, visit):
     evidence = page.locator("#table-claim_6 tbody tr").first
     assert not evidence.is_visible()
     page.click("#claim-6 summary")
-    assert evidence.locator("td").all_inner_texts()[2:] == ["200", "8.00", "25.0"]
+    assert evidence.locator("td").all_inner_texts()[3:] == ["200", "8.00", "25.0"]
 
     assert page.eval_on_selector_all("svg text", CUT_OFF) == []
     for width in (1280, 400):

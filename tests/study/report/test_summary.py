@@ -1,13 +1,21 @@
 """``runs.jsonl`` stands in for the result files, and the repository keeps one of the study."""
 
-from dataclasses import replace
+import json
+from dataclasses import asdict, replace
+from itertools import product
 from pathlib import Path
 
 import pytest
+import study_page
 
 from stokes_gen import InputError, load_results
+from stokes_gen._app import costs
 from stokes_gen._results.load import find_runs
+from stokes_gen._results.summary import read_summary
+from stokes_gen._study.report import published
+from stokes_gen._study.report.claims import judge
 from stokes_gen._study.report.page import write_report
+from stokes_gen._study.report.runs import METHOD_1, METHOD_2, distinct
 
 KEPT = Path(__file__).parents[3] / "docs/study"
 
@@ -36,9 +44,34 @@ def test_a_summary_that_cannot_be_read_is_named(tmp_path, old, new, message):
         load_results(tmp_path / "runs.jsonl")
 
 
-def test_the_kept_study_has_every_experiment_and_tests_every_claim(tmp_path):
-    runs = load_results(KEPT)
-    assert runs.experiment.nunique() == 10
-    assert set(runs.amg[~runs.method.isin(["fast", "direct"])]) == {"boomeramg"}
-    report = write_report(KEPT, tmp_path)
-    assert all(claim.runs for claim in report.claims)
+def test_a_summary_of_format_1_opens_whole():
+    path = Path(__file__).with_name("runs_format_1.jsonl")
+    rows = [json.loads(line) for line in path.read_text().splitlines()[1:]]
+    for row, record in zip(rows, read_summary(path).values(), strict=True):
+        read = json.loads(json.dumps(asdict(record)))
+        assert row.pop("folder") and {key: read[key] for key in row} == row
+
+
+@pytest.fixture(scope="module")
+def kept():
+    return study_page.kept()
+
+
+def test_the_kept_study_is_of_one_processor_and_reaches_what_its_verdicts_need(kept):
+    assert len({run.record.machine["cpu"] for run in kept}) == 1
+    assert {run.record.amg for run in kept if run.point.amg} == {"boomeramg"}
+    reached = {(run.solver, published.mesh_number(run), run.point.mu) for run in kept}
+    solvers = [METHOD_1, replace(METHOD_1, pc="C_delta_th"), *METHOD_2]
+    assert reached >= set(product(solvers, (1, 2, 3), (1, 1e-2, 1e-4)))
+    claims = judge(distinct(kept))
+    assert all(claim.runs for claim in claims)
+    parts = [part for claim in claims[4:6] for finding in claim.findings for part in finding.parts]
+    assert all({1, 2} <= {ratio.mesh for ratio in part.ratios} for part in parts)
+
+
+def test_the_page_of_results_and_the_budget_s_costs_are_made_from_the_records(kept, tmp_path):
+    page = study_page.PAGE.read_text("utf-8")
+    assert page == study_page.page(kept), "run scripts/study-page"
+    assert costs.TABLE.read_text() == study_page.cost_table(kept), "run scripts/study-page"
+    for claim in write_report(KEPT, tmp_path, pdf=False).claims:
+        assert f"| **{claim.verdict.capitalize()}** | {claim.scope} |" in page
