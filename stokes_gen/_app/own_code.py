@@ -65,7 +65,8 @@ def _libraries() -> list[Path]:
     folders += [*site.getsitepackages(), site.getusersitepackages()]
     folders += [each for each in sys.path if each.endswith(("site-packages", "dist-packages"))]
     top = Path(__file__).parents[2]
-    return [Path(each).resolve() for each in (*folders, *(top / name for name in OURS))]
+    folders += [str(top / name) for name in OURS]
+    return [Path(each).resolve() for each in folders]
 
 
 def _find(name: str) -> ModuleSpec | None:

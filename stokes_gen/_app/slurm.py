@@ -27,6 +27,7 @@ from stokes_gen._app.settings import Settings
 from stokes_gen._app.slurm_task import NOTE, Entry
 from stokes_gen._app.sweep import Task, outcome
 from stokes_gen._common.errors import InputError, StokesGenError
+from stokes_gen._results.record import Status
 
 _OF_A_JOB = ("SLURM_", "SLURMD_", "SRUN_", "SUBMITIT_", "PMI_", "PMIX_")
 _OF_THE_SITE = ("SLURM_CONF", "SLURM_MPI_TYPE", "SLURM_CLUSTERS", "SLURM_JWT", "PMIX_MCA_")
@@ -110,7 +111,7 @@ class _Submitted:
             told = f" as {state}" if state not in (None, slurm_states.GONE) else ""
             place = self.queued.paths.folder if self.queued else folder / ".submitit"
             message = f"the submitted job ended{told}: {cause} (see {place})"
-        status = "interrupted" if record and record.status == "interrupted" else "failed"
+        status: Status = "interrupted" if record and record.status == "interrupted" else "failed"
         with suppress(BusyError):  # An earlier submission of this job is still running.
             record_end(replace(self.task.job, quiet=True), self.task.settings, status, message)
 

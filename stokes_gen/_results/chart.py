@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import matplotlib
 import numpy as np
@@ -35,7 +35,7 @@ INK, FAINT, GRID = "#1c2430", "#667085", "#e4e7ec"
 # Told apart with the common kinds of colour blindness too; the markers' shapes help beyond that.
 COLOURS = ("#0b6bb3", "#d95f02", "#00896b", "#b5489a", "#b08a00", "#4aa8dc", "#5a3d99", "#555555")
 MARKERS = "os^Dv"
-_STROKES = ("-", ":", "-.")
+_STROKES: tuple[Literal["-", ":", "-."], ...] = ("-", ":", "-.")
 """For each round of the colours. Dashes are kept for references."""
 
 ROW = 18

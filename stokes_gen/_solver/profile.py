@@ -152,7 +152,7 @@ def timed_steps(name: str, steps: Steps) -> Steps:
 
 def timed_beside(name: str, steps: Steps) -> Steps:
     """Likewise, for ``side_by_side``. The exchanges, which it merges, count for the caller."""
-    marked, calls = [], 1
+    marked, calls = list[Step](), 1
     for exchanges, run in groupby(steps, lambda step: isinstance(step.call, Exchange)):
         if exchanges:
             marked += run

@@ -104,21 +104,33 @@ void factorise_blocks(const Factors *factors, const real *blocks, real compensat
   }
 }
 
+/* Each sweep skips half of every row, which defeats the processor's own prefetching. So it asks for
+ * the same half of the row that comes so many later. */
+enum { AHEAD = 3 };
+
 void solve_blocks(const Factors *factors, const real *b, real *x) {
   const int32_t *starts = factors->pattern->starts, *columns = factors->pattern->columns;
   const int32_t *diagonal = factors->diagonal, *order = factors->order;
   const Block *F = (const Block *)factors->blocks;
+  const int64_t rows = factors->pattern->rows;
   quad *work = (quad *)factors->work;
   FLUSHING_TO_ZERO {
-    for (int64_t i = 0; i < factors->pattern->rows; i++) {
+    for (int64_t i = 0; i < rows; i++) {
+      const int64_t ahead = starts[i + AHEAD < rows ? i + AHEAD : rows] - starts[i];
       quad sum = ((const quad *)b)[order[i]];
-      for (int64_t k = starts[i]; k < diagonal[i]; k++) sum -= times(F[k], work[columns[k]]);
+      for (int64_t k = starts[i]; k < diagonal[i]; k++) {
+        __builtin_prefetch(F + k + ahead);
+        sum -= times(F[k], work[columns[k]]);
+      }
       work[i] = sum;
     }
-    for (int64_t i = factors->pattern->rows - 1; i >= 0; i--) {
+    for (int64_t i = rows - 1; i >= 0; i--) {
+      const int64_t behind = starts[i + 1] - starts[i + 1 > AHEAD ? i + 1 - AHEAD : 0];
       quad sum = work[i];
-      for (int64_t k = starts[i + 1] - 1; k > diagonal[i]; k--)
+      for (int64_t k = starts[i + 1] - 1; k > diagonal[i]; k--) {
+        __builtin_prefetch(F + k - behind);
         sum -= times(F[k], work[columns[k]]);
+      }
       ((quad *)x)[order[i]] = work[i] = times(F[diagonal[i]], sum);
     }
   }

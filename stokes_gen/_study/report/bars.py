@@ -56,10 +56,10 @@ class Rows:
         values = [np.array(each, float) for row in self.rows for each in row.values.values()]
         scale(axes, "x", self.axis, values, 5)
         # Plain texts, because ticks cost ten times as much.
-        beside = {"transform": axes.get_yaxis_transform(), "va": "center"}
+        beside = axes.get_yaxis_transform()
         for y, label, row in zip(middles, self._labels, self.rows, strict=True):
-            axes.text(-0.02, y, label, ha="right", **beside)
-            axes.text(1.02, y, row.note, color=FAINT, **beside)
+            axes.text(-0.02, y, label, ha="right", va="center", transform=beside)
+            axes.text(1.02, y, row.note, color=FAINT, va="center", transform=beside)
         keys = []
         for style, kind in enumerate(self._kinds):
             rows = zip(self.rows, middles, strict=True)

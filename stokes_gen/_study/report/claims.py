@@ -78,8 +78,8 @@ def _augmented_method_1() -> list[Criterion]:
 
 
 def _method_2(reading: str, matrix: str, inner: str = "2vc") -> Solver:
-    pcs = {"pc": f"C_lambda_{inner}", "velocity_pc": f"{matrix}_{inner}"}
-    return Solver(method="coupled", reading=reading, lam=0.0, **pcs)
+    pc, velocity_pc = f"C_lambda_{inner}", f"{matrix}_{inner}"
+    return Solver(method="coupled", pc=pc, velocity_pc=velocity_pc, reading=reading)
 
 
 def _cycled(reading: str) -> list[Solver]:

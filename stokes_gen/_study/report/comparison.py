@@ -78,7 +78,7 @@ def argument_columns(runs: Sequence[Run]) -> tuple[list[Column], Callable[[Run],
 
     def cells(run: Run) -> list[Value]:
         found = (run.argument(column.name) for column in columns)
-        return [a and (a.value if a.textual else Given(a.value)) for a in found]
+        return [(a.value if a.textual else Given(a.value)) if a else None for a in found]
 
     return columns, cells
 

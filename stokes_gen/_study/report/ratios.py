@@ -82,7 +82,7 @@ class Against:
 
         ratios = []
         for tops, bottoms in (map(fastest, pair) for pair in self.pairs):
-            both = ((run, bottoms[point]) for point, run in tops.items() if point in bottoms)
+            both = (_same_day(run, bottoms[at]) for at, run in tops.items() if at in bottoms)
             ratios += [Ratio(a, b, (self.measure(a), self.measure(b))) for a, b in both]
         return ratios
 
@@ -131,6 +131,20 @@ class Growth:
         complete = all(run.record.converged for run in family)
         grown = first.record.converged and any(ratio.value > ROBUST for ratio in ratios)
         return ratios if complete or grown else []
+
+
+def _same_day(one: Run, other: Run) -> tuple[Run, Run]:
+    """Return the fastest repeats of two runs from the last day that has both, if there is one.
+
+    A machine's speed drifts, and no mean over several ratios removes that.
+    """
+    first, second = (
+        grouped((each for each in run.repeats if each.rate > 0), lambda r: r.record.created[:10])
+        for run in (one, other)
+    )
+    if not (days := first.keys() & second.keys()):
+        return one, other
+    return max(first[max(days)], key=throughput), max(second[max(days)], key=throughput)
 
 
 def _of(runs: Sequence[Run], solvers: Sequence[Solver]) -> list[Run]:

@@ -268,6 +268,14 @@ def test_of_repeated_runs_the_fastest_that_converged_counts(runs):
     assert claims(slow + quick + runs)[6].findings[0].parts[0].figure == pytest.approx(25)
 
 
+def test_a_quicker_day_of_the_machine_does_not_tilt_a_ratio(runs):
+    earlier = [
+        replace(record, solve_seconds=record.solve_seconds / 2, created="2020-02-02T02:02:02")
+        for record in having(runs, method="schur")
+    ]
+    assert claims(earlier + runs)[6].findings[0].parts[0].figure == pytest.approx(25)
+
+
 def test_gamg_and_small_meshes_are_owned_up_to(runs):
     records = [replace(record, amg="gamg", dofs=record.dofs // 100) for record in up_to(2, runs)]
     assert ["coarser" in note for note in caveats(claims(records)[6].runs)] == [True, False]
