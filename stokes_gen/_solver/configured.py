@@ -16,6 +16,7 @@ from stokes_gen._solver.petsc.errors import last_line, plain_errors
 from stokes_gen._solver.petsc.garbage import free_dropped
 from stokes_gen._solver.petsc.inverse import Tally
 from stokes_gen._solver.petsc.options import lent_options
+from stokes_gen._solver.profile import block
 
 SLACK = 100
 """How many times the tolerance the true residual may be when the preconditioned one has met it."""
@@ -94,5 +95,6 @@ class Configured(Method):
         outcome.notices += failures
         if not outcome.converged:
             outcome.reason = "; ".join([outcome.reason, *failures])
-        free_dropped(self.system.mesh)  # a solve's temporary vectors
+        with block("vectors"):
+            free_dropped(self.system.mesh)  # a solve's temporary vectors
         return outcome

@@ -51,7 +51,7 @@ def test_a_few_seeds_are_right_and_are_not_run_twice(tmp_path, capsys, monkeypat
     assert main(arguments) == 0, capsys.readouterr().out
     monkeypatch.setattr(workers.Worker, "run", lambda *_: pytest.fail("it ran again"))
     assert main(arguments) == 0
-    assert f"{len(SEEDS)} right, 0 wrong" in capsys.readouterr().out
+    assert f"{len(SEEDS)} right, 0 too coarse" in capsys.readouterr().out
 
 
 def test_a_hang_is_ended_and_leaves_its_case(tmp_path, monkeypatch):

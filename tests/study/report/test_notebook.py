@@ -44,3 +44,15 @@ def test_it_leaves_out_what_is_missing_or_unconverged(study, store, tmp_path, mo
 def test_it_opens_with_the_kept_study(tmp_path, monkeypatch):
     monkeypatch.chdir(NOTEBOOK.parent)
     assert pictures(execute(None, tmp_path, monkeypatch, "assert len(done) > 50")) == 5
+
+
+def test_it_draws_a_user_s_solvers_and_keeps_all_variants_apart(study, store, tmp_path, monkeypatch):
+    plain = next(each for each in study if each.method == "coupled")
+    variants = [
+        *(replace(plain, pc="ilu", arguments={"pc.fill": k, "code": "c0de"}) for k in (0, 1)),
+        replace(plain, pc="ilu", arguments={"pc.fill": 0, "code": "ed17"}),
+        replace(plain, pc="petsc_lu", arguments={"petsc": "-fieldsplit_p_pc_type lu"}),
+        *(replace(plain, pc="C0_lambda_2vc", config=f"velocity_solve: {k}") for k in ("amg", "cg")),
+    ]
+    store(tmp_path, variants)
+    execute(tmp_path, tmp_path, monkeypatch, "assert stokes[best | ~shipped].solver.nunique() == 6")
