@@ -6,9 +6,11 @@ from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
 from stokes_gen._app import costs
+from stokes_gen._results.chart import Axis, Chart, Series
 from stokes_gen._results.load import find_runs
 from stokes_gen._study.report import published
 from stokes_gen._study.report.claims import judge
+from stokes_gen._study.report.drawing import documents
 from stokes_gen._study.report.ratios import late_iterations
 from stokes_gen._study.report.runs import Run, classify, distinct, grouped
 from stokes_gen._study.report.tables import show
@@ -119,6 +121,18 @@ def laplacian(runs: Sequence[Run]) -> str:
     return _whole_system(chosen, lambda run: f"{late_iterations(run):.1f}")
 
 
+def histories(runs: Sequence[Run]) -> bytes:
+    """Return the picture of C^Δ's residuals at μ = 1, as SVG."""
+    series = [
+        Series(f"{run.solver.laplacian}, mesh {published.mesh_number(run)}", range(len(y)), y)
+        for run in distinct(runs)
+        if run.solver.pc == "C_delta_th" and run.point.mu == 1
+        for y in [run.record.residual_history]
+    ]
+    axes = Axis("iteration", integer=True), Axis("relative residual", log=True)
+    return documents(Chart("", *axes, series), pdf=False)["svg"]
+
+
 def _beside_the_paper(figure: Callable[[Run], str], name: str) -> Callable[[Run], str]:
     def both(run: Run) -> str:
         theirs = published.component(run)
@@ -207,4 +221,5 @@ def cost_table(runs: Sequence[Run]) -> str:
 
 if __name__ == "__main__":
     PAGE.write_text(page(kept()), "utf-8")
+    (DOCS / "images/laplacian.svg").write_bytes(histories(kept()))
     costs.TABLE.write_text(cost_table(kept()), "utf-8")

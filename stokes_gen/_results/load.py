@@ -1,7 +1,10 @@
 """Finding every run under a folder, and the table of them."""
 
+import multiprocessing
 import os
+import sys
 import warnings
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -22,9 +25,15 @@ _COLUMNS = [
     "solve_seconds", "throughput", "velocity_error", "pressure_error",
 ]  # fmt: skip
 
+_FILES_PER_PROCESS = 100
+"""Fewer are read sooner than a process is worth starting."""
 
-def find_runs(root: Path) -> tuple[dict[Path, RunRecord], list[str]]:
+
+def find_runs(root: Path, processes: int = 1) -> tuple[dict[Path, RunRecord], list[str]]:
     """Read the results under ``root``, at any depth, without the flows' histories.
+
+    Args:
+        processes: So many copies of this process may share the reading of a large sweep.
 
     Returns:
         The record of each run folder, in natural order, and a message for each file or folder
@@ -40,7 +49,7 @@ def find_runs(root: Path) -> tuple[dict[Path, RunRecord], list[str]]:
     if root.is_file():
         return {root.parent: read_result(root, history=False)}, []
     runs: dict[Path, RunRecord] = {}
-    skipped, seen = [], set()
+    skipped, seen, results = [], set(), []
 
     def unreadable(error: OSError) -> None:
         skipped.append(f"cannot read {error.filename}: {error.strerror}")
@@ -54,14 +63,34 @@ def find_runs(root: Path) -> tuple[dict[Path, RunRecord], list[str]]:
             (name for name in folders if not name.startswith(".")),
             key=lambda name: ((folder / name).is_symlink(), name.zfill(12 * name.isdigit())),
         )
+        if FILE_NAME in files:
+            results.append(folder / FILE_NAME)
         try:
-            if FILE_NAME in files:
-                runs[folder] = read_result(folder / FILE_NAME, history=False)
             if summary.FILE_NAME in files and summary.is_summary(folder / summary.FILE_NAME):
                 runs = summary.read_summary(folder / summary.FILE_NAME) | runs
         except InputError as error:
             skipped.append(str(error))
+    for path, read in zip(results, _read_all(results, processes), strict=True):
+        if isinstance(read, str):
+            skipped.append(read)
+        else:
+            runs[path.parent] = read
     return runs, skipped
+
+
+def _read_all(paths: list[Path], processes: int) -> list[RunRecord | str]:
+    processes = min(processes, len(paths) // _FILES_PER_PROCESS)
+    if processes < 2 or sys.platform != "linux":
+        return list(map(_record_or_message, paths))
+    with ProcessPoolExecutor(processes, multiprocessing.get_context("fork")) as pool:
+        return list(pool.map(_record_or_message, paths, chunksize=_FILES_PER_PROCESS // 4))
+
+
+def _record_or_message(path: Path) -> RunRecord | str:
+    try:
+        return read_result(path, history=False)
+    except InputError as error:
+        return str(error)
 
 
 def load_results(folder: str | os.PathLike[str] = "outputs") -> "pd.DataFrame":

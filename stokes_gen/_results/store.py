@@ -15,6 +15,7 @@ import numpy as np
 from stokes_gen._common.errors import InputError
 from stokes_gen._common.files import write_atomically
 from stokes_gen._common.text import printable
+from stokes_gen._results import scalars
 from stokes_gen._results.record import Array, Block, History, RunRecord, Status
 
 FILE_NAME = "result.h5"
@@ -136,7 +137,7 @@ def _kind(argument: Any) -> type:
 
 
 def _read_record(file: h5py.File, with_history: bool) -> RunRecord:
-    attributes = dict(file.attrs)
+    attributes = scalars.attributes(file["/"])
     values = {
         name: kind(attributes[name]) for name, kind in ATTRIBUTES.items() if name in attributes
     }
@@ -146,16 +147,14 @@ def _read_record(file: h5py.File, with_history: bool) -> RunRecord:
     if values["status"] not in get_args(Status.__value__) or values["ranks"] < 1:
         raise ValueError("its status or its number of ranks is impossible")
     for name, kind in _GROUPS.items():
-        values[name] = {key: kind(value) for key, value in file[name].attrs.items()}
+        values[name] = {key: kind(x) for key, x in scalars.attributes(file[name]).items()}
     # Files of earlier releases lack the repeats, the arguments and the blocks.
     values |= {name: tuple(map(float, file[name][()])) for name in SERIES if name in file}
     if "arguments" in file:
-        values["arguments"] = {key: _kind(x)(x) for key, x in file["arguments"].attrs.items()}
+        given = scalars.attributes(file["arguments"])
+        values["arguments"] = {key: _kind(x)(x) for key, x in given.items()}
     if "blocks" in file:
-        values["blocks"] = {
-            name: Block(int(block["calls"][()]), float(block["seconds"][()]))
-            for name, block in _members(file["blocks"]).items()
-        }
+        values["blocks"] = _read_blocks(file["blocks"])
     return RunRecord(
         **values,
         errors={name: float(x) for name, x in attributes.items() if name.endswith("_error")},
@@ -164,13 +163,26 @@ def _read_record(file: h5py.File, with_history: bool) -> RunRecord:
     )
 
 
+def _read_blocks(group: h5py.Group) -> dict[str, Block]:
+    return {
+        _name(link): Block(
+            int(scalars.number(group, f"{link}/calls")), scalars.number(group, f"{link}/seconds")
+        )
+        for link in group
+    }
+
+
 def _link(name: str) -> str:
     """Return a user's name as one step of an HDF5 path, percent-encoding what HDF5 would read."""
     return re.sub(r"[%/]|\A\.\Z", lambda match: f"%{ord(match[0]):02X}", printable(name)) or "%"
 
 
+def _name(link: str) -> str:
+    return "" if link == "%" else unquote(link)
+
+
 def _members(group: h5py.Group) -> dict[str, Any]:
-    return {"" if link == "%" else unquote(link): member for link, member in group.items()}
+    return {_name(link): member for link, member in group.items()}
 
 
 def _write_series(group: h5py.Group, series: Mapping[str, Array]) -> None:

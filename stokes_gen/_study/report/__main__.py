@@ -8,6 +8,7 @@ from pathlib import Path
 
 from stokes_gen._common.errors import StokesGenError
 from stokes_gen._common.text import counted, printable
+from stokes_gen._results.machine import usable_cores
 from stokes_gen._study.report.page import Report, write_report
 
 _PAGES_PER_LINE = 10
@@ -27,6 +28,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             baseline=options.baseline,
             pdf=not options.no_pdf,
             flow_pages=not options.no_flow_pages,
+            processes=usable_cores(),
             progress=_tell,
         )
     except StokesGenError as error:

@@ -47,6 +47,7 @@ def write_report(
     baseline: str | None = None,
     pdf: bool = False,
     flow_pages: bool = True,
+    processes: int = 1,
     progress: Callable[[Report, int], None] = lambda report, pages: None,
 ) -> Report:
     """Report on the runs below ``root``, into ``output`` or else ``root/report``.
@@ -56,6 +57,7 @@ def write_report(
         baseline: The solver to measure the others against, as ``with_baselines`` takes it.
         pdf: Whether to draw the figures as PDF too.
         flow_pages: Whether each of several flows gets a page of its own.
+        processes: How many may share the reading.
         progress: Is given the number of those that are written: 0 once the overview is there.
 
     Raises:
@@ -63,7 +65,7 @@ def write_report(
             another page is in the report's place.
         OutputError: If the report cannot be written.
     """
-    records, skipped = find_runs(root)
+    records, skipped = find_runs(root, processes)
     if not records and not skipped:
         raise InputError(f"there is no result.h5 below {root}")
     root = root.parent if root.is_file() else root

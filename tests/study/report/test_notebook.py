@@ -46,7 +46,9 @@ def test_it_opens_with_the_kept_study(tmp_path, monkeypatch):
     assert pictures(execute(None, tmp_path, monkeypatch, "assert len(done) > 50")) == 5
 
 
-def test_it_draws_a_user_s_solvers_and_keeps_all_variants_apart(study, store, tmp_path, monkeypatch):
+def test_it_draws_a_user_s_solvers_and_keeps_all_variants_apart(
+    study, store, tmp_path, monkeypatch
+):
     plain = next(each for each in study if each.method == "coupled")
     variants = [
         *(replace(plain, pc="ilu", arguments={"pc.fill": k, "code": "c0de"}) for k in (0, 1)),

@@ -44,6 +44,15 @@ def test_a_summary_that_cannot_be_read_is_named(tmp_path, old, new, message):
         load_results(tmp_path / "runs.jsonl")
 
 
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_several_processes_read_what_one_does(study, store, tmp_path, monkeypatch):
+    monkeypatch.setattr("stokes_gen._results.load._FILES_PER_PROCESS", 4)
+    next(store(tmp_path, study[:9]).rglob("result.h5")).write_text("damaged")
+    (one, skipped), (two, also_skipped) = find_runs(tmp_path), find_runs(tmp_path, 2)
+    assert list(one.items()) == list(two.items()) and len(one) == 8
+    assert skipped == also_skipped and len(skipped) == 1
+
+
 def test_a_summary_of_format_1_opens_whole():
     path = Path(__file__).with_name("runs_format_1.jsonl")
     rows = [json.loads(line) for line in path.read_text().splitlines()[1:]]
