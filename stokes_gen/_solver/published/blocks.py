@@ -147,6 +147,10 @@ class Blocks:
         source = compact if approximation is None else without_zeros(approximation, scalar=scalar)
         rtol = self._rtol if inner == "th" else None
         ksp, cycles = inverse.multigrid(_checked(name), self._amg, compact, source, rtol, threshold)
+        if ksp.pc.getType() == "hypre" and matrix is vars(self).get("A"):
+            # hypre has its own copy, and A stays anyway. A third would be a tenth of the memory.
+            ksp.pc.setReusePreconditioner(True)
+            ksp.setOperators(matrix, matrix)
         return self._adopt(name, ksp, cycles)
 
     def krylov(self, name: str, matrix: PETSc.Mat, preconditioner: Action, kind: str) -> Action:
