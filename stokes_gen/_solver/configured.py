@@ -73,6 +73,7 @@ class Configured(Method):
                 raise InputError(f"PETSc failed to set up; check its options: {cause}") from None
             if unused := [name for name in self._options if not PETSc.Options().used(name)]:
                 self.notice(f"the set-up read none of these PETSc options: {', '.join(unused)}")
+        free_dropped(self.system.mesh)  # Or the set-up's temporary matrices outlive the solve.
 
     def notice(self, *texts: str) -> None:
         """Record what the set-up did other than what was asked, once however often it runs."""
