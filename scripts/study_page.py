@@ -145,7 +145,8 @@ def _beside_the_paper(figure: Callable[[Run], str], name: str) -> Callable[[Run]
 
 def components(runs: Sequence[Run]) -> str:
     def plain(run: Run) -> bool:
-        return run.solver.problem != "manufactured" and published.component(run) is not None
+        whole = run.solver.problem == "manufactured"
+        return not (whole or run.solver.is_own) and published.component(run) is not None
 
     chosen = [run for run in distinct(runs) if plain(run) and published.on_its_terms(run)]
     series, meshes = grouped(chosen, lambda run: (run.solver.problem, run.label)), _meshes(chosen)
@@ -166,7 +167,7 @@ def errors(runs: Sequence[Run]) -> str:
         if theirs and theirs.errors and run.solver.velocity_pc == "A3_2vc":
             names = "velocity_error", "velocity_interpolant_error"
             figures = [*(run.record.errors[name] for name in names), theirs.errors[mesh - 1]]
-            if published.on_its_terms(run):
+            if published.on_its_terms(run) and not run.solver.is_own:
                 problem = f"`{run.solver.problem}`, {run.solver.element[:2]}"
                 rows.append([problem, str(mesh), *map(show, figures)])
     return _markdown(["Problem", "Mesh", "True", "To the interpolant", "Paper"], rows)
@@ -215,7 +216,7 @@ def page(runs: Sequence[Run]) -> str:
 
 
 def cost_table(runs: Sequence[Run]) -> str:
-    usual = [run for run in runs if published.on_its_terms(run) and run.point.ranks == 2]
+    usual = [run for run in runs if published.on_its_terms(run) and not run.solver.is_own]
     return json.dumps(costs.tabulate(usual), indent=0) + "\n"
 
 
