@@ -71,7 +71,7 @@ def test_the_kept_study_is_of_one_processor_and_reaches_what_its_verdicts_need(k
     assert {run.record.amg for run in kept if run.point.amg} == {"boomeramg"}
     reached = {(run.solver, published.mesh_number(run), run.point.mu) for run in kept}
     solvers = [METHOD_1, replace(METHOD_1, pc="C_delta_th"), *METHOD_2]
-    assert reached >= set(product(solvers, (1, 2, 3), (1, 1e-4)))
+    assert reached >= set(product(solvers, (1, 2, 3), (1, 1e-2, 1e-4)))
     claims = judge(distinct(kept))
     assert all(claim.runs for claim in claims)
     parts = [part for claim in claims[4:6] for finding in claim.findings for part in finding.parts]
