@@ -220,7 +220,12 @@ def cost_table(runs: Sequence[Run]) -> str:
     return json.dumps(costs.tabulate(usual), indent=0) + "\n"
 
 
+def main() -> None:
+    runs = kept()
+    PAGE.write_text(page(runs), "utf-8")
+    (DOCS / "images/laplacian.svg").write_bytes(histories(runs))
+    costs.TABLE.write_text(cost_table(runs), "utf-8")
+
+
 if __name__ == "__main__":
-    PAGE.write_text(page(kept()), "utf-8")
-    (DOCS / "images/laplacian.svg").write_bytes(histories(kept()))
-    costs.TABLE.write_text(cost_table(kept()), "utf-8")
+    main()

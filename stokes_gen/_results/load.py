@@ -130,7 +130,7 @@ def _usual(record: RunRecord, names: set[str]) -> dict[str, Any]:
     """Return a run's values of those arguments of preconditioners in which it is the plain one."""
     keys = [name.partition(".")[::2] for name in sorted(names - record.arguments.keys())]
     wanted = [(group, key) for group, key in keys if getattr(record, group, None)]
-    config, values = _config(record) if wanted else {}, {}
+    config, values = parse_config(record.config) if wanted else {}, {}
     for group, key in wanted:
         entries = config.get(group)
         ran = isinstance(entries, dict) and entries.get("name") == getattr(record, group)
@@ -139,12 +139,13 @@ def _usual(record: RunRecord, names: set[str]) -> dict[str, Any]:
     return values
 
 
-def _config(record: RunRecord) -> dict[str, Any]:
+def parse_config(config: str) -> dict[str, Any]:
+    """Return a record's configuration; nothing if it cannot be read."""
     try:
-        config = yaml.load(record.config, getattr(yaml, "CSafeLoader", yaml.SafeLoader))
-    except yaml.YAMLError:
+        parsed = yaml.load(config, getattr(yaml, "CSafeLoader", yaml.SafeLoader))
+    except (yaml.YAMLError, ValueError):
         return {}
-    return config if isinstance(config, dict) else {}
+    return parsed if isinstance(parsed, dict) else {}
 
 
 def _row(folder: Path, record: RunRecord) -> dict[str, Any]:

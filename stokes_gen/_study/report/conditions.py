@@ -4,8 +4,6 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-import yaml
-
 from stokes_gen._results.record import RunRecord
 from stokes_gen._study.report.arguments import Argument
 
@@ -13,15 +11,6 @@ _PUBLISHED_RTOL = 1e-10
 """A run with another tolerance cannot be compared with the paper's."""
 
 _NAMES = {"tau": "τ", "wave_number": "wave number"}
-
-
-def parse_config(config: str) -> dict[str, Any]:
-    """Return a record's configuration; nothing if it cannot be read."""
-    try:
-        parsed = yaml.load(config, getattr(yaml, "CSafeLoader", yaml.SafeLoader))
-    except (yaml.YAMLError, ValueError):
-        return {}
-    return parsed if isinstance(parsed, dict) else {}
 
 
 def look_up(config: Mapping[str, Any], key: str) -> Any:

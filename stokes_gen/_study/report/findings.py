@@ -4,12 +4,8 @@ from collections.abc import Sequence
 
 from stokes_gen._study.report import published
 from stokes_gen._study.report.runs import Run, show_mu
-from stokes_gen._study.report.tables import Column, Table, Value
+from stokes_gen._study.report.tables import Column, Table, Value, words
 from stokes_gen._study.report.verdicts import Claim
-
-
-def _words(*names: str) -> list[Column]:
-    return [Column(name, text=True) for name in names]
 
 
 def verdicts(claims: Sequence[Claim]) -> Table:
@@ -23,7 +19,7 @@ def verdicts(claims: Sequence[Claim]) -> Table:
         for finding in claim.findings
         for part in finding.parts
     ]
-    columns = _words("claim", "verdict", "scope", "reading", "ratio", "criterion", "outcome")
+    columns = words("claim", "verdict", "scope", "reading", "ratio", "criterion", "outcome")
     columns += [Column("figure"), Column("comparisons"), Column("finest mesh")]
     return Table("verdicts", "The paper's claims, part by part.", columns, rows)
 
@@ -35,7 +31,7 @@ def evidence(claim: Claim) -> Table:
         for part in finding.parts
         for each in part.ratios
     ]
-    columns = [*_words("ratio", "run A", "run B"), Column("A"), Column("B"), Column("A / B")]
+    columns = [*words("ratio", "run A", "run B"), Column("A"), Column("B"), Column("A / B")]
     caption = f"The comparisons behind claim {claim.number}, in kdof/s/core or in iterations."
     return Table(f"claim_{claim.number}", caption, columns, rows)
 

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from stokes_gen._results.load import parse_config
 from stokes_gen._results.record import RunRecord
 from stokes_gen._study.report import conditions
 from stokes_gen._study.report.arguments import CODE, Argument, arguments_of, typed
@@ -182,7 +183,7 @@ class Run:
 def classify(records: Mapping[Path, RunRecord], root: Path) -> list[Run]:
     """Give each record below ``root`` its solver, its point and its name."""
     several = len({record.machine.get("cpu") for record in records.values()} - {None}) > 1
-    configs = {folder: conditions.parse_config(record.config) for folder, record in records.items()}
+    configs = {folder: parse_config(record.config) for folder, record in records.items()}
     files = defaultdict(set)
     for folder, record in records.items():
         files[record.mesh].add(str(conditions.look_up(configs[folder], "mesh.file")))
