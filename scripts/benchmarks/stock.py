@@ -9,7 +9,7 @@ from petsc4py import PETSc
 from stokes_gen._operator.matrices import assemble, divergence_matrix, velocity_matrix
 from stokes_gen._operator.spaces import Vector
 from stokes_gen._operator.terms.viscous import laplace_form
-from stokes_gen._solver.fast.pressure import mass_matrix, open_nodes
+from stokes_gen._solver.fast.pressure import open_nodes
 from stokes_gen._solver.method import Method
 from stokes_gen._solver.outcome import Monitor, Outcome
 from stokes_gen._solver.petsc.amg import set_up_boomeramg, without_zeros
@@ -53,7 +53,10 @@ class Stock(Method):
         mu, tau = system.coefficients.mu, system.coefficients.tau
         u, v = ufl.TrialFunction(system.V), ufl.TestFunction(system.V)
         p, q = ufl.TrialFunction(system.Q), ufl.TestFunction(system.Q)
-        A, B, M = velocity_matrix(system), divergence_matrix(system), mass_matrix(system, system.Q)
+        A, B, share = velocity_matrix(system), divergence_matrix(system), 1
+        if system.coefficients.fields:
+            share = system.points.cell_function(1 / system.cell_coefficients()[0])
+        M = assemble(share * p * q * system.dx)
         gradient = B.transpose(PETSc.Mat())
         gradient.scale(-1)
         L = assemble(laplace_form(p, q) * system.dx)

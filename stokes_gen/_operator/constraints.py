@@ -31,6 +31,7 @@ class Constraints:
     Attributes:
         fixed: Whether each component of each owned node is given; shape (nodes, d).
         fixed_rows: Those components' places in a vector.
+        given: The owned nodes whose components are all fixed.
         slip: The slipping nodes, possibly none on this rank.
         slips: Whether any rank has one.
         partly_free: The owned nodes that slip, or have some components fixed but not all.
@@ -53,8 +54,9 @@ class Constraints:
         leaks = None if slip.leaks is None else slip.leaks[free]
         self.slip = Slip(slip.nodes[free], slip.projectors[free], leaks)
         self.slips = bool(V.mesh.comm.allreduce(self.slip.nodes.size))
-        mixed = self.fixed.any(axis=1) & ~self.fixed.all(axis=1)
-        self.partly_free = np.union1d(np.flatnonzero(mixed), self.slip.nodes)
+        nodes, counts = np.unique(self.fixed_rows // d, return_counts=True)
+        self.given = nodes[counts == d]
+        self.partly_free = np.union1d(nodes[counts < d], self.slip.nodes)
 
     def project(self, x: NDArray[np.float64]) -> None:
         """Apply Π in place to a vector that starts with the owned velocities."""

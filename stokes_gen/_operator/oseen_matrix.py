@@ -4,7 +4,7 @@ import numpy as np
 import scipy.sparse
 from petsc4py import PETSc
 
-from stokes_gen._operator.assembly.pattern import cell_pattern
+from stokes_gen._operator.matrix_free.pattern import cell_pattern
 from stokes_gen._operator.forms.point import FLOW, PRESSURE, VELOCITY, Field
 from stokes_gen._operator.forms.source import Blocks
 from stokes_gen._operator.forms.term import Entries

@@ -7,8 +7,8 @@ import numpy as np
 from dolfinx import fem
 from numpy.typing import NDArray
 
-from stokes_gen._common.ranks import largest
-from stokes_gen._operator.matrix_free.geometry import corners, invert
+from stokes_gen._common.ranks import largest, together
+from stokes_gen._operator.matrix_free.geometry import invert, straightened
 from stokes_gen._operator.spaces import Reals, Vector, sum_at_nodes
 
 
@@ -25,8 +25,10 @@ class Sizes:
     def __init__(self, V: fem.FunctionSpace, Q: fem.FunctionSpace) -> None:
         self._V, self._Q, self._comm = V, Q, V.mesh.comm
         self._dim = d = V.mesh.geometry.dim
-        self._degree, vertices = V.ufl_element().degree, corners(V.mesh)
-        (inverse,), (determinant,) = invert((vertices[1:] - vertices[0]).swapaxes(0, 1)[None])
+        self._degree = V.ufl_element().degree
+        with together(self._comm):
+            cells = straightened(V.mesh, np.arange(V.mesh.topology.index_map(d).size_local))
+        (inverse,), (determinant,) = cells.inverse, cells.determinant
         slopes = np.concatenate([-inverse.sum(axis=0, keepdims=True), inverse])
         self.volumes, self.gradients = determinant / math.factorial(d), slopes.transpose(2, 0, 1)
 

@@ -7,6 +7,7 @@ from dolfinx.mesh import Mesh
 from numpy.typing import NDArray
 
 from stokes_gen._common.errors import InputError
+from stokes_gen._operator.kernels.library import arrange
 
 type Vector = NDArray[np.float64]
 """This rank's own entries of a distributed vector, without ghosts."""
@@ -46,12 +47,17 @@ def taylor_hood(
     return fem.functionspace(mesh, velocity), fem.functionspace(mesh, ("Lagrange", degree - 1))
 
 
+def places_of_nodes(space: fem.FunctionSpace) -> Indices:
+    """Return a place of each local node in the flattened table of the cells' nodes."""
+    nodes, index_map = space.dofmap.list, space.dofmap.index_map
+    places = np.zeros(index_map.size_local + index_map.num_ghosts, np.int32)
+    arrange("invert_keys", nodes.size, nodes, places)
+    return places
+
+
 def cells_of_nodes(space: fem.FunctionSpace, chosen: Indices | slice) -> tuple[Indices, Indices]:
     """Return a cell that has each of some local nodes, and the node's place in that cell."""
-    nodes = space.dofmap.list
-    place = np.empty(nodes.max(initial=-1) + 1, np.int64)
-    place[nodes.ravel()] = np.arange(nodes.size)
-    return np.divmod(place[chosen], nodes.shape[1])
+    return np.divmod(places_of_nodes(space)[chosen], space.dofmap.list.shape[1])
 
 
 def assemble_owned(form: fem.Form) -> Vector:

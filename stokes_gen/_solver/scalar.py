@@ -13,8 +13,8 @@ from stokes_gen._operator.spaces import Vector
 from stokes_gen._operator.system import StokesSystem
 from stokes_gen._operator.terms.scalar import capacity_key
 from stokes_gen._solver.factorisation import Factorisation
-from stokes_gen._solver.fast.coarsening import interpolation
-from stokes_gen._solver.fast.sparse import row_numbers, to_petsc
+from stokes_gen._solver.fast.lagrange import interpolation
+from stokes_gen._solver.fast.sparse import row_numbers
 from stokes_gen._solver.petsc.garbage import free_dropped
 from stokes_gen._solver.petsc.options import lent_options
 
@@ -96,13 +96,13 @@ class ScalarInverse:
         settings = dict(factorise) if kind == "exact" else _incomplete("", fill)
         if kind == "two levels":
             linear = system.layout.linear_space()
-            vertices, P = linear.dofmap.index_map, interpolation(linear, system.V)
-            P.data *= np.where(self._fixed, _TRACE, 1)[row_numbers(P)]
+            P = interpolation(linear, system.layout.halo_of(linear), system.V)
+            P.rows.data *= np.where(self._fixed, _TRACE, 1)[row_numbers(P.rows)]
             inverse.setType("mg")
             inverse.setMGLevels(2)
-            inverse.setMGInterpolation(1, to_petsc(system.comm, P, vertices.size_local))
+            inverse.setMGInterpolation(1, P.to_petsc())
             coarse = {"pc_type": "redundant", "redundant_pc_factor_shift_type": "nonzero"}
-            if vertices.size_global > _FACTORISED[system.dim]:
+            if P.halo.total > _FACTORISED[system.dim]:
                 coarse = {"pc_type": "gamg", "pc_gamg_eigenvalues": "0.1,2.0"}
                 coarse |= _smoother("mg_levels_", 1)  # type: ignore[arg-type]
             settings = {"pc_mg_galerkin": "both", **_smoother("mg_levels_", fill)}

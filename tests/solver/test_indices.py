@@ -7,7 +7,7 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 from stokes_gen import InputError
-from stokes_gen._operator.assembly.pattern import cell_pattern
+from stokes_gen._operator.matrix_free.pattern import cell_pattern
 from stokes_gen._operator.spaces import taylor_hood
 from stokes_gen._solver import direct, indices
 

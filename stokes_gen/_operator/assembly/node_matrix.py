@@ -5,12 +5,12 @@ from numpy.typing import NDArray
 from petsc4py import PETSc
 
 from stokes_gen._operator.assembly.assembler import Sweep
-from stokes_gen._operator.assembly.pattern import cell_pattern
 from stokes_gen._operator.assembly.rows import Rows
 from stokes_gen._operator.forms.form import Form
 from stokes_gen._operator.forms.point import Field
 from stokes_gen._operator.forms.source import Blocks
 from stokes_gen._operator.forms.term import Data
+from stokes_gen._operator.matrix_free.pattern import cell_pattern
 from stokes_gen._operator.spaces import with_ghosts
 from stokes_gen._operator.system import StokesSystem
 from stokes_gen._operator.terms.contact import Conductance, conductance_key

@@ -1,19 +1,24 @@
 """Compile C for this machine on first use, and keep the result in the cache."""
 
+import io
 import os
 import platform
 import shlex
 import signal
 import subprocess
+from collections.abc import Callable
 from pathlib import Path
+
+import cffi
 
 from stokes_gen._common.cache import compiled_folder, draft_of, in_turn
 from stokes_gen._common.errors import StokesGenError
+from stokes_gen._common.files import writing
 from stokes_gen._operator.jit import c_compiler
 
 _STOPPING = {signal.SIGINT, signal.SIGTERM, signal.SIGUSR2}
 _FLAGS = ["-std=gnu11", "-O2", "-ffp-contract=fast", "-fno-math-errno", "-fopenmp-simd", "-w"]
-_FLAGS += ["-fno-trapping-math", "-fno-math-errno"]
+_FLAGS += ["-fno-trapping-math"]
 
 
 def target_flags() -> list[str]:
@@ -42,19 +47,37 @@ def _folder(source: str) -> Path:
     return compiled_folder("kernels", source, os.environ.get("CC", ""), _FLAGS, target_flags())
 
 
-def _cached(source: str, name: str, arguments: list[str]) -> Path:
+def _cached(source: str, name: str, make: Callable[[Path], object]) -> Path:
     product = _folder(source) / name
     if not product.exists():
         with in_turn(product):
             if not product.exists():
-                partial = draft_of(product)
-                _compile([*arguments, "-o", str(partial)], source)
+                make(partial := draft_of(product))
                 partial.replace(product)
     return product
 
 
+def _compiled(source: str, name: str, arguments: list[str]) -> Path:
+    return _cached(source, name, lambda path: _compile([*arguments, "-o", str(path)], source))
+
+
+def parsed_declarations(declarations: str) -> Path:
+    """Return a module whose ``ffi`` knows them, since parsing takes as long as a small set-up."""
+
+    def parse(path: Path) -> None:
+        from cffi.recompiler import make_py_source
+
+        ffi, text = cffi.FFI(), io.StringIO()
+        ffi.cdef(declarations)
+        make_py_source(ffi, "declarations", text)
+        with writing(path):
+            path.write_text(text.getvalue())
+
+    return _cached(declarations, f"cffi_{cffi.__version__}.py", parse)
+
+
 def _macros() -> str:
-    return _cached("", "macros.txt", ["-dM", "-E"]).read_text()
+    return _compiled("", "macros.txt", ["-dM", "-E"]).read_text()
 
 
 def vector_bytes() -> int:
@@ -68,4 +91,4 @@ def shared_library(source: str) -> Path:
     tuning = ["-mprefer-vector-width=512"] if vector_bytes() == 64 else []
     if "__clang__" not in _macros():
         tuning.append("-fno-tree-ter")  # or GCC parks a gather's indices in vector registers
-    return _cached(source, "kernels.so", ["-shared", "-fPIC", *tuning])
+    return _compiled(source, "kernels.so", ["-shared", "-fPIC", *tuning])

@@ -15,8 +15,8 @@ from numpy.typing import DTypeLike, NDArray
 
 from stokes_gen._common.ranks import together
 from stokes_gen._common.timing import compiling
-from stokes_gen._operator.kernels.build import shared_library, vector_bytes
-from stokes_gen._operator.kernels.tables import Reference
+from stokes_gen._operator.kernels.build import parsed_declarations, shared_library, vector_bytes
+from stokes_gen._operator.kernels.tables import BUNDLE, LINKS, Reference
 
 _HERE = Path(__file__).parent
 _C_REALS = {"float32": "float", "float64": "double"}
@@ -97,27 +97,17 @@ def aligned(values: NDArray[Any], dtype: DTypeLike) -> NDArray[Any]:
     return copy
 
 
-def slice_starts(row_starts: NDArray[Any], lanes: int) -> NDArray[Any]:
-    """Pad each ``lanes`` compressed rows to one length; return where these slices start and end."""
-    lengths = np.diff(row_starts)
-    longest = np.append(lengths, np.zeros(-lengths.size % lanes, int)).reshape(-1, lanes).max(1)
-    return np.append(0, np.cumsum(longest))
-
-
-def sliced_places(row_starts: NDArray[Any], lanes: int) -> tuple[NDArray[Any], ...]:
-    """Return ``slice_starts``, each entry's column among the slices, and its lane."""
-    lengths, starts = np.diff(row_starts), slice_starts(row_starts, lanes)
-    shifts = starts[:-1].repeat(lanes)[: lengths.size] - row_starts[:-1]
-    columns = shifts.astype(row_starts.dtype).repeat(lengths)
-    columns += np.arange(columns.size, dtype=columns.dtype)
-    return starts, columns, (np.arange(lengths.size) % lanes).astype(np.uint8).repeat(lengths)
+def slice_starts(lengths: NDArray[Any], lanes: int) -> NDArray[Any]:
+    """Pad each ``lanes`` rows to one length, and return where these slices start and end."""
+    longest = np.maximum.reduceat(lengths, np.arange(0, lengths.size, lanes))
+    return np.append(0, np.cumsum(longest, dtype=np.int64))
 
 
 @cache
 def _interface(declarations: str) -> cffi.FFI:
-    ffi = cffi.FFI()
-    ffi.cdef(declarations)
-    return ffi
+    module: dict[str, Any] = {}
+    exec(parsed_declarations(declarations).read_text(), module)
+    return module["ffi"]
 
 
 @cache
@@ -133,7 +123,7 @@ def _texts(*names: str) -> str:
 
 @cache
 def _c_array(dtype: np.dtype) -> str:
-    return _C_REALS.get(dtype.name, f"{dtype.name}_t") + "[]"
+    return "char[]" if dtype.kind == "S" else _C_REALS.get(dtype.name, f"{dtype.name}_t") + "[]"
 
 
 class _Library:
@@ -173,10 +163,12 @@ class _Library:
 
 
 class Arranger(_Library):
-    """The searches of arrange.h."""
+    """The set-up's loops of arrange.h."""
 
-    def __init__(self, comm: MPI.Comm) -> None:
-        super().__init__(comm, _texts("arrange.h"), lambda: _texts("arrange.c"))
+    def __init__(self) -> None:
+        sizes = f"enum {{ LINKS = {LINKS}, BUNDLE = {BUNDLE} }};\n"
+        code = _texts("arrange.c", "cellwise.c", "linking.c", "rows.c")
+        super().__init__(MPI.COMM_SELF, _texts("arrange.h"), lambda: sizes + code)
 
     def permute(
         self,
@@ -195,6 +187,24 @@ class Arranger(_Library):
         )
 
 
+@cache
+def arranger() -> Arranger:
+    """Return them. Only the first call can fail, so that one belongs inside ``together``."""
+    return Arranger()
+
+
+def arrange(function: str, *arguments: Any) -> Any:
+    """Call a function of arrange.h."""
+    return arranger().bind(function, *arguments)()
+
+
+def sorted_by(keys: NDArray[np.int32], count: int) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
+    """Return the stable order of some keys below ``count``, and where each key starts in it."""
+    starts, order = np.zeros(count + 2, np.int32), np.empty(keys.size, np.int32)
+    arrange("sort_by", keys.size, keys, count, starts, order)
+    return order, starts[:-1]
+
+
 class Kernels(_Library):
     """The kernels of api.h, for one element, precision and viscous form.
 
@@ -205,7 +215,6 @@ class Kernels(_Library):
         dtype: What ``real`` is.
         lanes: The reals in a register.
         width: The reals that a velocity node takes.
-        arranger: For those who lay out data for them.
     """
 
     def __init__(
@@ -230,7 +239,6 @@ class Kernels(_Library):
             header = reference.header(self.dtype, self.lanes, symmetric)
             return "\n".join([header, _texts("simd.h", "basis.h"), own])
 
-        self.arranger = Arranger(comm)
         real = _C_REALS[self.dtype.name]
         super().__init__(comm, f"typedef {real} real;\n{_texts('api.h', 'blocks.h')}", source)
 

@@ -1,12 +1,13 @@
 """Chains of straight cells, in which each cell takes the nodes of a facet from the one before."""
 
 import itertools
+from functools import reduce
 
 import numpy as np
 from dolfinx import fem
 from numpy.typing import NDArray
 
-from stokes_gen._operator.kernels.library import Arranger
+from stokes_gen._operator.kernels.library import arrange, sorted_by, zeros
 from stokes_gen._operator.kernels.tables import BUNDLE, LINKS, ChainOrder
 from stokes_gen._operator.matrix_free.geometry import CellSet
 
@@ -20,36 +21,26 @@ class Chains:
     turn j swaps vertex j with the last, which makes the exit facet the next cell's entrance. Short
     chains and the last bundle are filled with null cells. Construction is collective.
 
+    Args:
+        ranks: Those of each local cell's vertices. The chains follow the least.
+
     Attributes:
         turns: Shape (bundles, LINKS, BUNDLE).
     """
 
-    def __init__(self, V: fem.FunctionSpace, cells: CellSet, ranks: NDArray[np.int64]) -> None:
-        self._set, d = cells, V.mesh.topology.dim
-        self._order = np.argsort(np.minimum.reduce([*ranks[cells.cells].T]), kind="stable")
-        neighbours, count = _neighbours(V, cells.cells[self._order]), cells.cells.size
-        chains = np.full((count + BUNDLE, LINKS), -1, np.int32)
-        arguments = count, d + 1, neighbours, LINKS, np.zeros(count, np.uint8), chains
-        found = Arranger(V.mesh.comm).bind("link_cells", *arguments)()
-        self._cells = chains[: found + -found % BUNDLE].T.copy()
-
-        # _corners[link, chain, a] is the cell's own number for its vertex a.
-        vertices = V.dofmap.list[cells.cells[self._order], : d + 1]
-        self._corners = np.empty((*self._cells.shape, d + 1), np.int8)
-        turns, chain = np.zeros(self._cells.shape, np.int8), np.arange(self._cells.shape[1])
-        for k, here in enumerate(self._cells):
-            ahead = self._cells[min(k + 1, LINKS - 1)]
-            exit_ = (neighbours[here] == ahead[:, None]).argmax(axis=1)
-            corners = (exit_[:, None] + np.arange(d + 1)) % (d + 1)
-            if k:
-                facet = vertices[self._cells[k - 1, :, None], self._corners[k - 1]]
-                facet[chain, turns[k - 1]] = facet[:, d]
-                shared = (facet[:, :d, None] == vertices[here][:, None]).argmax(axis=2)
-                entered = np.column_stack([shared, d * (d + 1) // 2 - shared.sum(axis=1)])
-                corners[here >= 0] = entered[here >= 0]
-            self._corners[k] = corners
-            turns[k] = (corners[:, :d] == exit_[:, None]).argmax(axis=1)
-        self.turns = _bundled(turns)
+    def __init__(self, V: fem.FunctionSpace, cells: CellSet, ranks: Indices) -> None:
+        self._set, self._dim, count = cells, V.mesh.topology.dim, cells.cells.size
+        least = reduce(np.minimum, ranks.T)[cells.cells]
+        order = sorted_by(least, int(least.max(initial=0)) + 1)[0]
+        in_order, sides, nodes = cells.cells[order], self._dim + 1, V.dofmap.list
+        neighbours = _neighbours(V, in_order)
+        chains = np.empty((count + BUNDLE, LINKS), np.int32)
+        bundles = arrange("link_cells", count, sides, neighbours, np.zeros(count, np.uint8), chains)
+        places = np.empty((bundles, LINKS, BUNDLE), np.int32)
+        self._corners, self.turns = np.empty((2, *places.shape), np.uint8)
+        given = bundles, chains, in_order, sides, neighbours, nodes.shape[1], nodes
+        arrange("orient_chains", *given, places, self._corners, self.turns)
+        self._members = looked_up(order, places)
 
     def nodes(self, space: fem.FunctionSpace, order: ChainOrder) -> tuple[Indices, Indices]:
         """Return a space's nodes as they enter the chains and as they leave; −1 in null cells.
@@ -57,63 +48,51 @@ class Chains:
         Both have shape (bundles, rows, BUNDLE). A facet enters first, then each cell's other
         nodes. Each turn drops as many, and a facet leaves last.
         """
-        sides, facet = self._corners.shape[-1], order.facet
-        places = np.zeros((sides,) * sides + (order.nodes.size,), np.int8)
-        for corners in itertools.permutations(range(sides)):
-            places[corners] = order.seen_from(corners)
-        dofmap = space.dofmap.list[self._set.cells[self._order]]
-        entering: list[Indices] = []
-        leaving: list[Indices] = []
-        turns = self.turns.swapaxes(0, 1).reshape(LINKS, -1)
-        for here, corners, turn in zip(self._cells, self._corners, turns, strict=True):
-            own = dofmap[here[:, None], places[tuple(corners.T)]]
-            own[here < 0] = -1
-            if not entering:
-                held = own
-                entering.append(own[:, :facet])
-            entering.append(own[:, facet:])
-            held = np.take_along_axis(
-                np.hstack([held[:, :facet], own[:, facet:]]), order.turns[turn], 1
-            )
-            leaving.append(held[:, facet:])
-        leaving.append(held[:, :facet])
-        return _bundled(np.hstack(entering).T), _bundled(np.hstack(leaving).T)
+        m, facet, bundles = order.nodes.size, order.facet, len(self.turns)
+        seen = np.zeros((4 ** (self._dim + 1), m), np.int32)
+        for corners in itertools.permutations(range(self._dim + 1)):
+            seen[_code(corners)] = order.seen_from(corners)
+        shape = bundles, facet + LINKS * (m - facet), BUNDLE
+        entering, leaving = np.empty(shape, np.int32), np.empty(shape, np.int32)
+        slots = looked_up(self._set.cells, self._members), self._corners, self.turns
+        tables = space.dofmap.list, seen, order.turns.astype(np.int32)
+        arrange("list_nodes", bundles, *slots, m, facet, *tables, entering, leaving)
+        return entering, leaving
 
-    def places(self, corners: tuple[int, ...]) -> tuple[NDArray[np.intp], ...]:
+    def places(self, corners: tuple[int, ...]) -> tuple[NDArray[np.integer], ...]:
         """Find the cells whose vertices have this order in their chains.
 
         Returns:
             Each one's link, counted through all bundles; its lane; and its place in the set.
         """
-        link, chain = np.nonzero((self._cells >= 0) & (self._corners == corners).all(axis=2))
-        order = np.argsort(links := chain // BUNDLE * LINKS + link, kind="stable")
-        return links[order], chain[order] % BUNDLE, self._order[self._cells[link, chain]][order]
+        slots = np.flatnonzero(self._corners == _code(corners))
+        return *np.divmod(slots, BUNDLE), self._members.ravel()[slots]
 
     def geometry(self, dtype: np.dtype) -> NDArray[np.floating]:
         """Return J⁻¹ by rows and |det J|; shape (bundles, LINKS, d² + 1, BUNDLE)."""
-        inverse, d = self._set.inverse[0], self._corners.shape[-1] - 1
-        gradients = np.concatenate([-inverse.sum(axis=0, keepdims=True), inverse], dtype=dtype)
-        places, corners = (
-            _bundled(self._cells),
-            [_bundled(self._corners[..., a + 1]) for a in range(d)],
-        )
-        cells = self._order[places]
-        rows = [gradients[corners[a], j, cells] for a, j in np.ndindex(d, d)]
-        return np.stack([*rows, self._set.determinant[0, cells] * (places >= 0)], 2, dtype=dtype)
+        d, bundles, cells = self._dim, len(self.turns), self._set
+        geometry = zeros((bundles, LINKS, d * d + 1, BUNDLE), dtype)
+        given = self._members, self._corners, cells.cells.size, cells.inverse, cells.determinant
+        arrange("lay_geometry", d, bundles, *given, dtype.itemsize, geometry.view("S1"))
+        return geometry
 
 
-def _bundled(rows: NDArray[np.integer]) -> Indices:
-    """Go from shape (rows, chains) to (bundles, rows, BUNDLE)."""
-    shape = len(rows), rows.shape[1] // BUNDLE, BUNDLE
-    return np.ascontiguousarray(rows.reshape(shape).swapaxes(0, 1), np.int32)
+def looked_up(table: NDArray[np.integer], places: Indices, otherwise: int = -1) -> Indices:
+    """Return a table's entries at some places, and another number where the place is −1."""
+    return np.append(table, np.int32(otherwise)).take(places)
+
+
+def _code(corners: tuple[int, ...]) -> int:
+    """Return arrange.h's number for an order of the vertices. That of a null cell is 0."""
+    return sum(corner << 2 * a for a, corner in enumerate(corners))
 
 
 def _neighbours(V: fem.FunctionSpace, cells: NDArray[np.integer]) -> Indices:
     """Return the place in ``cells`` of the cell opposite each vertex, or −1."""
     topology, d = V.mesh.topology, V.mesh.topology.dim
     topology.create_connectivity(d, d - 1)
-    facets = topology.connectivity(d, d - 1).array.reshape(-1, d + 1)[cells].ravel()
-    labels = np.arange(1, cells.size + 1).repeat(d + 1)
-    other = np.bincount(facets, labels)[facets] - labels - 1
-    other[np.bincount(facets)[facets] != 2] = -1
-    return other.astype(np.int32).reshape(-1, d + 1)
+    facets, neighbours = topology.index_map(d - 1), np.empty((cells.size, d + 1), np.int32)
+    seen = np.zeros(facets.size_local + facets.num_ghosts, np.int32)
+    of_cells = topology.connectivity(d, d - 1).array
+    arrange("find_neighbours", cells.size, cells, d + 1, of_cells, seen, neighbours)
+    return neighbours

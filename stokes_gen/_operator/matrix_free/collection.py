@@ -1,65 +1,69 @@
 """How the values that leave the chains are summed at their nodes."""
 
 import numpy as np
-import scipy.sparse
 from numpy.typing import NDArray
 
-from stokes_gen._operator.kernels.library import aligned, sliced_places, zeros
+from stokes_gen._operator.kernels.library import arrange, slice_starts, zeros
 from stokes_gen._operator.kernels.tables import BUNDLE
 from stokes_gen._operator.matrix_free.chains import Indices
 
 
-def collecting_order(leaving: Indices, late: NDArray[np.bool_]) -> tuple[NDArray[np.intp], int]:
-    """Order the owned nodes by the bundle that completes them; return how many are collected too.
+class Terms:
+    """The places at which each owned node leaves the chains, and the order that follows from them.
 
-    Nodes of one bundle go by their number of terms, up and down in turns, so that neighbours in
-    the order have about as many. Those that are ``late``, or in no chain, come last.
+    Nodes go by the bundle that completes them. Those of one bundle go by their number of terms, up
+    and down in turns, so that neighbours in the order have about as many. Those that are ``late``,
+    or in no chain, come last.
+
+    Attributes:
+        order: The owned nodes in that order.
+        collected: How many at its start are summed in slices.
+        counts: How many terms each owned node has.
+        first: The place of its first one in ``leaving``.
+        last: That of its last.
     """
-    places = np.flatnonzero((leaving >= 0) & (leaving < late.size))
-    nodes, last = leaving.ravel()[places], np.zeros(late.size, np.int64)
-    np.maximum.at(last, nodes, places)
-    terms, stride = np.bincount(nodes, minlength=late.size), leaving.shape[1] * BUNDLE
-    bundle, most = last // stride, terms.max(initial=0) + 1
-    rank = np.where(bundle % 2, terms, most - 1 - terms)
-    collected = ~late & (terms > 0)
-    key = ((bundle + len(leaving) * ~collected) * most + rank) * stride + last % stride
-    return np.argsort(key), int(collected.sum()) // BUNDLE * BUNDLE
+
+    def __init__(self, leaving: Indices, late: NDArray[np.bool_]) -> None:
+        self.leaving, self.stride, owned = leaving, leaving.shape[1] * BUNDLE, late.size
+        self.counts, self.first, self.last = np.zeros((3, owned), np.int32)
+        arrange("count_terms", leaving.size, leaving, owned, self.counts, self.first, self.last)
+        late = late | (self.counts == 0)
+        early, self.order = owned - np.count_nonzero(late), np.empty(owned, np.int32)
+        known = owned, self.counts, self.last, late.view(np.uint8), early
+        arrange("order_nodes", len(leaving), self.stride, leaving, *known, self.order)
+        self.collected = int(early) // BUNDLE * BUNDLE
 
 
 class Collection:
     """The index arrays of ``Collection`` in api.h, which serve either precision.
 
     Args:
-        leaving: The nodes as they leave the chains, in the layout's numbering.
-        collected: How many nodes at the start of the numbering are summed in slices.
+        number: The layout's number of each local node.
 
     Attributes:
         fields: The struct's fields, but for the ring.
         ring_nodes: The size of the ring.
     """
 
-    def __init__(self, leaving: Indices, collected: int, width: int) -> None:
-        bundles, stride, nodes = len(leaving), leaving.shape[1] * BUNDLE, leaving.ravel()
-        early = np.flatnonzero((nodes >= 0) & (nodes < collected))
-        terms = scipy.sparse.csr_array(
-            (np.ones(early.size, bool), (nodes[early], early)), (collected, nodes.size)
-        )
-        first, last = (
-            terms.indices[at] // stride for at in (terms.indptr[:-1], terms.indptr[1:] - 1)
-        )
-        ready = np.maximum.accumulate(last.reshape(-1, BUNDLE).max(axis=1))
-        kept = int((ready.repeat(BUNDLE) - first).max(initial=0)) + 1
+    def __init__(self, terms: Terms, number: Indices, width: int) -> None:
+        leaving, stride, collected = terms.leaving, terms.stride, terms.collected
+        nodes, slices = terms.order[:collected].astype(np.intp), np.arange(0, collected, BUNDLE)
+        first = np.minimum.reduceat(terms.first[nodes], slices) // stride
+        ready = np.maximum.accumulate(np.maximum.reduceat(terms.last[nodes], slices) // stride)
+        kept = int((ready - first).max(initial=0)) + 1
         self.ring_nodes = BUNDLE + kept * stride
 
-        starts, column, lane = sliced_places(terms.indptr, BUNDLE)
+        counts = terms.counts[nodes]
+        starts, late_starts = slice_starts(counts, BUNDLE), np.empty(len(leaving) + 1, np.int64)
         sources = zeros((starts[-1], BUNDLE), np.int32)
-        sources[column, lane] = (BUNDLE + terms.indices % (kept * stride)) * width
-        late = np.flatnonzero(nodes >= collected)
+        late = zeros((np.count_nonzero(leaving >= 0) - counts.sum(), 2), np.int32)
+        given = len(leaving), stride, leaving, number, collected, kept, width, starts
+        arrange("list_sources", *given, np.zeros(collected, np.int32), sources, late_starts, late)
         self.fields = {
             "kept": kept,
-            "settled": np.searchsorted(ready, np.arange(bundles + 2)),
+            "settled": np.searchsorted(ready, np.arange(len(leaving) + 2)),
             "starts": starts,
             "sources": sources,
-            "late_starts": np.searchsorted(late, np.arange(bundles + 1) * stride),
-            "late": aligned(np.column_stack([late % stride, nodes[late] * width]), np.int32),
+            "late_starts": late_starts,
+            "late": late,
         }

@@ -6,9 +6,10 @@ import numpy as np
 from dolfinx.mesh import Mesh
 from numpy.typing import NDArray
 
+from stokes_gen._operator.kernels.library import arrange
 from stokes_gen._operator.kernels.tables import Rule, tabulate
 
-_CHUNK = 2**14
+_CHUNK = 2**13
 
 _ROUNDING = 16 * np.finfo(float).eps
 """A cell is affine if no node is further from its place than this share of its coordinates."""
@@ -29,9 +30,10 @@ class CellSet:
     determinant: NDArray[np.float64]
 
 
-def chunks(count: int) -> list[slice]:
+def chunks(count: int, points: int = 1) -> list[slice]:
     """Return runs of cells whose temporary arrays fit in the cache; at least one."""
-    return [slice(start, start + _CHUNK) for start in range(0, count or 1, _CHUNK)]
+    size = _CHUNK // points + 1
+    return [slice(start, start + size) for start in range(0, count or 1, size)]
 
 
 def corners(mesh: Mesh, cells: NDArray[np.integer] | slice = slice(None)) -> NDArray[np.float64]:
@@ -53,25 +55,37 @@ def split_cells(mesh: Mesh, rule: Rule) -> tuple[CellSet, CellSet]:
             affine = vertices[0] + np.tensordot(element.points[node], vertices[1:] - vertices[0], 1)
             position = mesh.geometry.x[nodes[part, node], :d].T
             curved[part] |= np.abs(position - affine).max(axis=0) > rounding
-    derivatives = tabulate(element, rule.points)[:, 1:]
+    derivatives, cells = tabulate(element, rule.points)[:, 1:], np.flatnonzero(curved)
+    points, count = len(derivatives), cells.size
+    bent = CellSet(
+        cells.astype(np.int32), np.empty((points, d, d, count)), np.empty((points, count))
+    )
+    for part in chunks(count, points):
+        x = mesh.geometry.x[nodes[cells[part]], :d].transpose(1, 2, 0)
+        J = np.tensordot(derivatives, x - x[:1], 1).swapaxes(1, 2)
+        bent.inverse[..., part], bent.determinant[:, part] = invert(J)
+    return straightened(mesh, np.flatnonzero(~curved)), bent
 
-    def straight_jacobians(cells: NDArray[np.int32]) -> NDArray[np.float64]:
-        vertices = corners(mesh, cells)
-        return (vertices[1:] - vertices[0]).swapaxes(0, 1)[None]
 
-    def curved_jacobians(cells: NDArray[np.int32]) -> NDArray[np.float64]:
-        x = mesh.geometry.x[nodes[cells], :d].transpose(1, 2, 0)
-        return np.tensordot(derivatives, x - x[:1], 1).swapaxes(1, 2)
+def straightened(mesh: Mesh, cells: NDArray[np.integer]) -> CellSet:
+    """Return some owned cells with the geometry that their vertices give them."""
+    d, count, cells = mesh.geometry.dim, cells.size, cells.astype(np.int32)
+    each = CellSet(cells, np.empty((1, d, d, count)), np.empty((1, count)))
+    arrange("invert_cells", d, count, cells, *_table(mesh), each.inverse, each.determinant)
+    return each
 
-    sets = []
-    kinds = (~curved, 1, straight_jacobians), (curved, len(derivatives), curved_jacobians)
-    for chosen, points, jacobians in kinds:
-        cells = np.flatnonzero(chosen).astype(np.int32)
-        each = CellSet(cells, np.empty((points, d, d, cells.size)), np.empty((points, cells.size)))
-        for part in chunks(cells.size):
-            each.inverse[..., part], each.determinant[:, part] = invert(jacobians(cells[part]))
-        sets.append(each)
-    return sets[0], sets[1]
+
+def aspects(mesh: Mesh, cell_sets: tuple[CellSet, ...]) -> NDArray[np.float32]:
+    """Return each owned cell's longest edge over its least height."""
+    d, ratios = mesh.geometry.dim, np.zeros(sum(each.cells.size for each in cell_sets), np.float32)
+    for each in cell_sets:
+        arrange("find_aspects", d, each.cells.size, each.cells, *_table(mesh), each.inverse, ratios)
+    return ratios
+
+
+def _table(mesh: Mesh) -> tuple[int, NDArray[np.int32], NDArray[np.float64]]:
+    nodes = _owned_cell_nodes(mesh)
+    return nodes.shape[1], nodes, mesh.geometry.x
 
 
 def _owned_cell_nodes(mesh: Mesh) -> NDArray[np.int32]:

@@ -74,12 +74,15 @@ class Halo:
 
     Attributes:
         size: The number of owned and ghost nodes.
+        first: The global number of the first owned node.
+        total: The number of nodes on all ranks.
         shared: The owned nodes that are ghosts elsewhere, with repeats.
     """
 
     def __init__(self, comm: MPI.Intracomm, owned: int, ghosts: NDArray[np.integer]) -> None:
-        self._comm, self.owned, self.size = comm, owned, owned + ghosts.size
+        self.comm, self.owned, self.ghosts, self.size = comm, owned, ghosts, owned + ghosts.size
         starts = np.cumsum([0, *comm.allgather(owned)])
+        self.first, self.total = int(starts[comm.rank]), int(starts[-1])
         bounds = np.searchsorted(ghosts, starts)
         owners = np.flatnonzero(np.diff(bounds)).tolist()
         self._imports = [(rank, owned + bounds[rank], owned + bounds[rank + 1]) for rank in owners]
@@ -95,7 +98,7 @@ class Halo:
 
     def forward(self, x: NDArray[Any], width: int) -> Steps:
         """Return the steps that copy owners' values into ghosts; a node has ``width`` entries."""
-        comm, (exports, imports) = self._comm, self._routes(x, width)
+        comm, (exports, imports) = self.comm, self._routes(x, width)
 
         def begin() -> list[MPI.Request]:
             requests = [comm.Irecv(ghosts, rank, _TAG) for rank, ghosts in imports]
@@ -105,7 +108,7 @@ class Halo:
 
     def reverse(self, x: NDArray[Any], width: int) -> Steps:
         """Return the steps that add ghosts' values to their owners'."""
-        comm, (exports, imports) = self._comm, self._routes(x, width)
+        comm, (exports, imports) = self.comm, self._routes(x, width)
         inbox = [(rank, entries, np.empty(entries.size, x.dtype)) for rank, entries in exports]
 
         def begin() -> list[MPI.Request]:
@@ -117,6 +120,35 @@ class Halo:
                 x[entries] += values
 
         return Exchange([begin], [end], len(imports)).steps() if comm.size > 1 else []
+
+    @property
+    def labels(self) -> NDArray[np.integer]:
+        """The global number of each owned and ghost node."""
+        return np.append(np.arange(self.first, self.first + self.owned), self.ghosts)
+
+    def from_owners[T](self, pack: Callable[[NDArray[np.integer]], T]) -> list[T]:
+        """Return what the owners make of this rank's ghosts, in the ghosts' order. Collective.
+
+        Args:
+            pack: Takes the owned nodes that one neighbour has as ghosts.
+        """
+        return self._swap([(rank, pack(nodes)) for rank, nodes in self._exports], self._imports)
+
+    def from_ghosts[T](self, pack: Callable[[slice], T]) -> list[tuple[NDArray[np.integer], T]]:
+        """Return some owned nodes for each neighbour, and what it makes of them. Collective.
+
+        Args:
+            pack: Takes the ghosts that one neighbour owns.
+        """
+        parcels = [(rank, pack(slice(begin, end))) for rank, begin, end in self._imports]
+        received = self._swap(parcels, self._exports)
+        return [(nodes, each) for (_, nodes), each in zip(self._exports, received, strict=True)]
+
+    def _swap[T](self, parcels: list[tuple[int, T]], senders: list[Any]) -> list[T]:
+        requests = [self.comm.isend(parcel, rank, _TAG) for rank, parcel in parcels]
+        received = [self.comm.recv(source=rank, tag=_TAG) for rank, *_ in senders]
+        MPI.Request.waitall(requests)
+        return received
 
     def _routes(
         self, x: NDArray[Any], width: int

@@ -6,14 +6,15 @@ import numpy as np
 from dolfinx import fem, la
 from numpy.typing import NDArray
 
-from stokes_gen._operator.kernels.library import Arranger, Steps, aligned, padded, zeros
+from stokes_gen._common.ranks import together
+from stokes_gen._operator.kernels.library import Steps, aligned, arranger, padded, zeros
 from stokes_gen._operator.kernels.tables import BUNDLE, Reference
-from stokes_gen._operator.matrix_free.chains import Chains, Indices
-from stokes_gen._operator.matrix_free.collection import Collection, collecting_order
-from stokes_gen._operator.matrix_free.geometry import split_cells
+from stokes_gen._operator.matrix_free.chains import Chains, Indices, looked_up
+from stokes_gen._operator.matrix_free.collection import Collection, Terms
+from stokes_gen._operator.matrix_free.geometry import aspects, split_cells
 from stokes_gen._operator.matrix_free.halo import Halo, side_by_side
 from stokes_gen._operator.matrix_free.numbering import banded, renumber, vertex_ranks
-from stokes_gen._operator.matrix_free.stretch import STRETCHED, aspects, close_pairs
+from stokes_gen._operator.matrix_free.stretch import STRETCHED, close_pairs
 
 
 class Layout:
@@ -35,6 +36,7 @@ class Layout:
         anisotropic: Whether that holds, or a quarter of the cells are far from regular.
         u_number: The new number of each local velocity node of DOLFINx.
         p_number: The same for the pressure.
+        u_order: The owned velocity nodes of DOLFINx, in the new order.
         chains: The straight cells in the order of a sweep.
         collected: How many velocity nodes a sweep completes.
         offset: Where the pressure starts.
@@ -44,13 +46,15 @@ class Layout:
     def __init__(
         self, V: fem.FunctionSpace, Q: fem.FunctionSpace, quadrature_degree: int, touched: Indices
     ) -> None:
+        with together(V.mesh.comm):
+            self._arranger = arranger()
         self.V, self.comm, self._ranks = V, V.mesh.comm, vertex_ranks(V.mesh)
         self.p_number, self.Q = banded(Q, self._ranks)
         self.reference = Reference(V.ufl_element().basix_element, Q.ufl_element().basix_element)
         self.dim, self.width = self.reference.dim, self.reference.width
         self.rule = self.reference.rule(quadrature_degree)
         self.straight, self.curved = split_cells(V.mesh, self.rule)
-        ratios, nodes = aspects(V, (self.straight, self.curved)), V.dofmap.index_map
+        ratios, nodes = aspects(V.mesh, (self.straight, self.curved)), V.dofmap.index_map
         self.aspects = ratios
         self.close_pairs = close_pairs(V, self.reference, ratios)
         counts = [ratios.size, *(np.count_nonzero(ratios > r) for r in (STRETCHED[self.dim], 5))]
@@ -65,35 +69,33 @@ class Layout:
         late[self.close_pairs] = late[V.dofmap.list[self.curved.cells]] = late[touched] = True
         self.chains = Chains(V, self.straight, self._ranks)
         entering, leaving = self.chains.nodes(V, self.reference.u_order)
-        order, self.collected = collecting_order(leaving, late[: nodes.size_local])
-        self.u_number, self._u_nodes = renumber(nodes, order)
+        terms = Terms(leaving, late[: nodes.size_local])
+        self.u_order, self.collected = terms.order, terms.collected
+        self.u_number, u_nodes = renumber(nodes, terms.order)
         self.u_halo, self.p_halo = (
             Halo(self.comm, each.size_local, each.ghosts)
-            for each in (self._u_nodes, self.Q.dofmap.index_map)
+            for each in (u_nodes, self.Q.dofmap.index_map)
         )
-        self.collection = Collection(
-            np.append(self.u_number, -1)[leaving], self.collected, self.width
-        )
+        self.collection = Collection(terms, self.u_number, self.width)
         self.chain_fields = self._chain_fields(entering)
 
         self.offset = padded(self.u_halo.size) * self.width
         self.size = self.offset + padded(self.p_halo.size)
-        self._arranger = Arranger(self.comm)
 
     def _chain_fields(self, u_entering: Indices) -> dict[str, Any]:
         """Return those fields of ``Chains`` in api.h that serve either precision."""
         p_entering, p_leaving = self.chains.nodes(self.Q, self.reference.p_order)
         # Null cells use node 0.
-        entering, bits = np.append(self.u_number, 0)[u_entering], 1 << np.arange(BUNDLE)
+        entering, turns = looked_up(self.u_number, u_entering, 0), self.chains.turns
         reached = (entering * (entering < self.collected)).max(axis=(1, 2), initial=0)
         ahead = reached - BUNDLE * self.collection.fields["settled"][: reached.size]
-        turns = [(self.chains.turns == j) @ bits for j in range(self.dim)]
+        bits = [np.packbits(turns == j, -1, "little").view("<u2") for j in range(self.dim)]
         return {
             "bundles": len(entering),
             "u_entering": aligned(entering * self.width, np.int32),
             "p_entering": aligned(p_entering.clip(0), np.int32),
             "p_leaving": aligned(p_leaving.clip(0), np.int32),
-            "turns": np.stack(turns, axis=-1).astype(np.uint16),
+            "turns": np.concatenate(bits, axis=-1, dtype=np.uint16),
             "lead": ahead.max(initial=0) * self.width,
         }
 
@@ -111,12 +113,21 @@ class Layout:
             self.p_halo.reverse(y[self.offset :], 1) if p else [],
         )
 
-    def linear_space(self, shape: tuple[int, ...] = ()) -> fem.FunctionSpace:
+    def linear_space(self) -> fem.FunctionSpace:
         """Return P1, numbered like the vertices of ``Q``. Collective."""
-        if self.Q.ufl_element().degree == 1 and not shape:
+        if self.Q.ufl_element().degree == 1:
             return self.Q
-        space = fem.functionspace(self.V.mesh, ("Lagrange", 1, shape) if shape else ("Lagrange", 1))
-        return banded(space, self._ranks)[1]
+        return banded(fem.functionspace(self.V.mesh, ("Lagrange", 1)), self._ranks)[1]
+
+    def halo_of(self, space: fem.FunctionSpace) -> Halo:
+        """Return that of ``Q`` or of a ``linear_space``. Collective."""
+        nodes = space.dofmap.index_map
+        return self.p_halo if space is self.Q else Halo(self.comm, nodes.size_local, nodes.ghosts)
+
+    def places(self, rows: NDArray[np.integer]) -> NDArray[np.intp]:
+        """Return where some entries of the system's velocities lie in a vector."""
+        nodes, axes = np.divmod(rows, self.dim)
+        return np.asarray(self.u_number[nodes] * np.intp(self.width) + axes)
 
     def pack(self, x: NDArray[Any], out: NDArray[Any] | None = None) -> NDArray[Any]:
         """Put a vector of the system, or only its velocities, into the kernels' order."""

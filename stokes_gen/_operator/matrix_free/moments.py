@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from stokes_gen._operator.coefficients import Coefficients, Fields
 from stokes_gen._operator.kernels.library import run
-from stokes_gen._operator.matrix_free.geometry import chunks
+from stokes_gen._operator.matrix_free.halo import side_by_side
+from stokes_gen._operator.matrix_free.integrals import add_integrals, axis_metrics, ones
 from stokes_gen._operator.matrix_free.layout import Layout
 
 
@@ -30,36 +31,17 @@ def basis_moments(layout: Layout, fields: Fields | None = None) -> Moments:
     Args:
         fields: Their resistance then weighs the squares, and their viscosity the slopes.
     """
-    rule, d, nodes = layout.rule, layout.dim, layout.u_halo.size
-    values, derivatives = rule.u_basis[:, 0], rule.u_basis[:, 1:]
-    squares = rule.weights[:, None] * values**2
-    products = np.einsum("q,qan,qbn->qabn", rule.weights, derivatives, derivatives)
-    # Column 0 is ∫ φ², and column 1 + i is ∫ (∂φ/∂x_i)².
-    sums = np.zeros((nodes, 1 + d))
-    for whole in (layout.straight, layout.curved):
-        for part in chunks(whole.cells.size):
-            cells, inverse = whole.cells[part], whole.inverse[..., part]
-            heavy = viscous = whole.determinant[:, part]
-            if fields:
-                viscous = viscous * fields.viscosity[:, cells]
-                heavy = heavy * (0 if fields.resistance is None else fields.resistance[:, cells])
-            mass = squares.sum(0, keepdims=True) if len(heavy) == 1 else squares
-            stiffness = products.sum(0, keepdims=True) if len(viscous) == 1 else products
-            if fields and whole is layout.straight:  # Sum over the points first, which is cheaper.
-                summed = viscous.T @ stiffness.reshape(len(stiffness), -1)
-                metric = np.einsum("aic,bic->ciab", inverse[0], inverse[0]).reshape(-1, d, d * d)
-                slopes = list((metric @ summed.reshape(-1, d * d, values.shape[1])).swapaxes(0, 1))
-            else:
-                metrics = (
-                    c[:, :, None] * (c * viscous[:, None])[:, None]
-                    for c in np.moveaxis(inverse, 2, 0)
-                )
-                slopes = [np.tensordot(each, stiffness, ([0, 1, 2], [0, 1, 2])) for each in metrics]
-            at = layout.u_number[layout.V.dofmap.list[cells]].ravel().astype(np.intp) * (1 + d)
-            for i, local in enumerate([heavy.T @ mass, *slopes]):
-                np.add.at(sums.reshape(-1), at + i, local.ravel())
-    run(layout.u_halo.reverse(sums.reshape(-1), 1 + d))
-    owned = sums[: layout.u_halo.owned]
+    basis, nodes = layout.rule.u_basis, layout.V.dofmap.list
+    values, derivatives = basis[:, :1], basis[:, 1:]
+    sums = np.zeros((1 + layout.dim, layout.u_halo.size))
+    if not fields or fields.resistance is not None:
+        add_integrals(layout, values**2, ones, fields and fields.resistance, nodes, sums[:1])
+    products = derivatives[:, :, None] * derivatives[:, None]
+    add_integrals(layout, products, axis_metrics, fields and fields.viscosity, nodes, sums[1:])
+    ghosts = np.argsort(layout.u_number[layout.u_halo.owned :]) + layout.u_halo.owned
+    sums = sums.take(np.append(layout.u_order, ghosts), axis=1)
+    run(side_by_side(*(layout.u_halo.reverse(each, 1) for each in sums)))
+    owned = sums.T[: layout.u_halo.owned]
     return Moments(owned[:, :1], owned[:, 1:])
 
 
@@ -91,5 +73,7 @@ class Diagonals:
             if not (self._weighted and self._weighted[0] is fields):
                 self._weighted = fields, basis_moments(self._layout, fields)
             inertial, slopes = inertial + self._weighted[1].squares, self._weighted[1].slopes
-        stiffness = slopes.sum(axis=1, keepdims=True) + self._symmetric * slopes
-        return [inertial, coefficients.mu * stiffness]
+        stiffness = slopes * float(self._symmetric)
+        stiffness += slopes.sum(axis=1, keepdims=True)
+        stiffness *= coefficients.mu
+        return [inertial, stiffness]

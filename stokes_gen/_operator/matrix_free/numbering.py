@@ -2,14 +2,15 @@
 
 import dolfinx
 import numpy as np
-import scipy.sparse
 from dolfinx import fem, la
 from dolfinx.common import IndexMap
 from numpy.typing import NDArray
 from petsc4py import PETSc
 
+from stokes_gen._operator.matrix_free.pattern import cell_graph
 
-def vertex_ranks(mesh: dolfinx.mesh.Mesh) -> NDArray[np.int64]:
+
+def vertex_ranks(mesh: dolfinx.mesh.Mesh) -> NDArray[np.int32]:
     """Return the places of each local cell's vertices in a reverse Cuthill–McKee order.
 
     That order goes along one front after another, so consecutive vertices have nearly consecutive
@@ -18,21 +19,22 @@ def vertex_ranks(mesh: dolfinx.mesh.Mesh) -> NDArray[np.int64]:
     d = mesh.topology.dim
     cells = mesh.topology.connectivity(d, 0).array.reshape(-1, d + 1)
     if not cells.size:
-        return cells.astype(np.int64)
-    starts = np.arange(0, cells.size + 1, d + 1, dtype=np.int32)
-    incidence = scipy.sparse.csr_array((np.ones(cells.size, bool), cells.ravel(), starts))
-    graph = (incidence.T @ incidence).sorted_indices()
-    pattern = (each.astype(PETSc.IntType, copy=False) for each in (graph.indptr, graph.indices))
-    csr = *pattern, np.ones(graph.nnz)
-    matrix = PETSc.Mat().createAIJWithArrays(graph.shape, csr, comm=PETSc.COMM_SELF)
-    order = matrix.getOrdering("rcm")[0].getIndices()
+        return cells
+    count = int(cells.max()) + 1
+    graph = [
+        each.astype(PETSc.IntType, copy=False) for each in cell_graph(cells, cells, (count, count))
+    ]
+    csr = *graph, np.zeros(graph[1].size)
+    matrix = PETSc.Mat().createAIJWithArrays((count, count), csr, comm=PETSc.COMM_SELF)
+    ranks = np.empty(count, np.int32)
+    ranks[matrix.getOrdering("rcm")[0].getIndices()] = np.arange(count)
     matrix.destroy()
-    return np.argsort(order)[cells]
+    return ranks.take(cells)
 
 
-def banded_order(space: fem.FunctionSpace, ranks: NDArray[np.int64]) -> NDArray[np.intp]:
+def banded_order(space: fem.FunctionSpace, ranks: NDArray[np.int32]) -> NDArray[np.intp]:
     """Order the owned nodes of P1 or P2 by ``vertex_ranks``: the vertices, then the edges."""
-    nodes, count = space.dofmap.index_map, ranks.max(initial=0) + 1
+    nodes, count = space.dofmap.index_map, np.int64(ranks.max(initial=0) + 1)
     points = space.ufl_element().basix_element.points
     keys = np.zeros(nodes.size_local + nodes.num_ghosts, np.int64)
     for node, weights in enumerate(np.column_stack([1 - points.sum(axis=1), points])):
@@ -61,7 +63,7 @@ def renumber(nodes: IndexMap, order: NDArray[np.integer]) -> tuple[NDArray[np.in
 
 
 def banded(
-    space: fem.FunctionSpace, ranks: NDArray[np.int64]
+    space: fem.FunctionSpace, ranks: NDArray[np.int32]
 ) -> tuple[NDArray[np.int32], fem.FunctionSpace]:
     """Return each node's number in ``banded_order``, and the space so numbered. Collective."""
     number, nodes = renumber(space.dofmap.index_map, banded_order(space, ranks))
@@ -74,7 +76,7 @@ def numbered(
     """Return a space with the numbers of ``renumber``, or if ``scalar``, that of one component."""
     one = space.sub(0) if scalar else space
     block = 1 if scalar else space.dofmap.bs
-    by_cell = dolfinx.graph.adjacencylist(number[space.dofmap.list])._cpp_object
+    by_cell = dolfinx.graph.adjacencylist(number.take(space.dofmap.list))._cpp_object
     new = dolfinx.cpp.fem.DofMap(one.dofmap.dof_layout, nodes, block, by_cell, block)
     compiled = type(space._cpp_object)(space.mesh._cpp_object, one.element._cpp_object, new)
     return fem.FunctionSpace(space.mesh, one.ufl_element(), compiled)

@@ -88,7 +88,7 @@ class Operator:
         ring = kernels.zeros(layout.collection.ring_nodes * layout.width)
         self._chains = kernels.struct(
             "Chains",
-            geometry=aligned(layout.chains.geometry(kernels.dtype), dtype),
+            geometry=layout.chains.geometry(kernels.dtype),
             collection=kernels.struct("Collection", ring=ring, **layout.collection.fields),
             **layout.chain_fields,
             **self._fields.arrays if self._fields else {},
@@ -96,9 +96,8 @@ class Operator:
         self._keep = kernels.struct("Update", kind=KEEP, out=self.y)
         self.curved = batched(kernels, layout, layout.curved)
         self.slip = projection(kernels, layout.u_number[slip.nodes], slip.projectors)
-        nodes, axes = np.divmod(leak.col, layout.dim)
-        velocities = layout.u_number[nodes] * layout.width + axes
-        self._leak = velocities, layout.offset + layout.p_number[leak.row], leak.data.astype(dtype)
+        pressures = layout.offset + layout.p_number[leak.row]
+        self._leak = layout.places(leak.col), pressures, leak.data.astype(dtype)
         self.outflow, self._weighed = outflow, coefficients.changed(mu=0)
         self._outflow_rows = None
         if outflow:

@@ -1,4 +1,4 @@
-"""How stretched the cells are, and which velocity nodes lie close together across them."""
+"""Which cells count as stretched, and which velocity nodes lie close together across them."""
 
 import itertools
 
@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from stokes_gen._common.ranks import largest
 from stokes_gen._operator.kernels.tables import Reference
-from stokes_gen._operator.matrix_free.geometry import CellSet, chunks, corners
+from stokes_gen._operator.matrix_free.geometry import corners
 from stokes_gen._operator.spaces import touched
 
 STRETCHED = {2: 2.0, 3: 2.9}
@@ -26,17 +26,6 @@ _CLOSE = 0.45
 
 _THIN = 4
 """A line has at most this many nodes, times the degree, for each step along it."""
-
-
-def aspects(V: fem.FunctionSpace, cell_sets: tuple[CellSet, ...]) -> NDArray[np.float32]:
-    """Return each owned cell's longest edge over its least height."""
-    ratios = np.zeros(sum(each.cells.size for each in cell_sets), np.float32)
-    for each in cell_sets:
-        for part in chunks(each.cells.size):
-            inverse, cells = each.inverse[0, ..., part], each.cells[part]
-            steepest = np.max([(g**2).sum(axis=0) for g in (*inverse, inverse.sum(axis=0))], axis=0)
-            ratios[cells] = np.sqrt(longest_squared(corners(V.mesh, cells)) * steepest)
-    return ratios
 
 
 def close_pairs(

@@ -7,6 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from mpi4py import MPI
 
+from stokes_gen._common.ranks import total
+from stokes_gen._operator.kernels.library import Kernels, Steps, run
 from stokes_gen._operator.matrix_free.operator import Array
 
 _SAFETY = 1.05
@@ -59,31 +61,42 @@ class Polynomial(NamedTuple):
 
 
 def spectrum(
-    comm: MPI.Comm, apply: Callable[[Array], Array], metric: Array, steps: int = _ARNOLDI_STEPS
+    kernels: Kernels,
+    comm: MPI.Comm,
+    product: Callable[[Array, Array], Steps],
+    metric: Array,
+    steps: int = _ARNOLDI_STEPS,
 ) -> tuple[float, float]:
     """Estimate an operator's least and largest eigenvalue by Arnoldi's method. Collective.
 
     The start is seeded. The least is reliable only if the two are close.
 
     Args:
+        kernels: The precision.
         comm: The communicator.
-        apply: Returns the operator's product, in an array that may then be changed.
+        product: Given v and w, returns the steps that put the product with v into w, which is zero.
         metric: The weights of the inner product, zero on entries that take no part.
         steps: The number of products.
     """
-    basis = np.zeros((steps + 1, metric.size), metric.dtype)
-    H = np.zeros((steps + 1, steps))
-    noise = np.random.default_rng(comm.rank).random(metric.size, np.float32) - 0.5
-    w = np.divide(noise, np.sqrt(metric), out=np.zeros_like(metric), where=metric > 0)
+    size, numbers, H = metric.size, np.zeros(steps + 1), np.zeros((steps + 1, steps))
+    basis = kernels.zeros((steps + 1, size))
+    dot = kernels.bind("dot_basis", size, metric, basis, numbers)
+    mix = kernels.bind("mix_basis", size, numbers, basis)
+    noise = np.random.default_rng(comm.rank).random(size, np.float32) - 0.5
+    np.divide(noise, np.sqrt(metric), out=basis[0], where=metric > 0)
+    norms = np.ones(steps + 1)  # Normalising the basis would take one more pass.
     for k in range(steps + 1):
-        norm = np.sqrt(comm.allreduce(float(w @ (metric * w))))
         if k:
-            H[k, k - 1] = norm
-        if k == steps or norm <= _BREAKDOWN * np.abs(H).max():
+            run(product(basis[k - 1], basis[k]))
+            dot(k)
+            H[:k, k - 1] = total(comm, numbers[:k]) / norms[:k] / norms[k - 1]
+            numbers[: k + 1] = np.append(-H[:k, k - 1] / norms[:k], 1 / norms[k - 1])
+            mix(k, k)
+        kernels.bind("dot_basis", size, metric, basis[k], numbers, 0)()
+        norms[k] = math.sqrt(total(comm, numbers[0])[0])
+        if k:
+            H[k, k - 1] = norms[k]
+        if not norms[k] > _BREAKDOWN * np.abs(H).max():
             break
-        basis[k] = w / norm
-        w = apply(basis[k])
-        H[: k + 1, k] = comm.allreduce(basis[: k + 1] @ (metric * w))
-        w -= H[: k + 1, k].astype(w.dtype) @ basis[: k + 1]
     ritz = np.abs(np.linalg.eigvals(np.nan_to_num(H[:k, :k], posinf=0, neginf=0)))
     return float(ritz.min(initial=1)), _SAFETY * float(ritz.max(initial=0) or 1)

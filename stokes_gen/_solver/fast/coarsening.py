@@ -1,14 +1,11 @@
-"""Coarse spaces: P1 below the elements' own degree, then the aggregates of PETSc's GAMG."""
+"""Algebraic coarsening, by the smoothed aggregates of PETSc's GAMG."""
 
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse
-from dolfinx import fem
 from petsc4py import PETSc
 
-from stokes_gen._operator.spaces import cells_of_nodes
-from stokes_gen._solver.fast.sparse import Rows, row_numbers, rows_of, to_petsc
+from stokes_gen._solver.fast.sparse import Distributed, from_petsc, row_numbers, rows_of, to_petsc
 from stokes_gen._solver.petsc.options import lent_options
 
 _COARSEST = 60
@@ -16,9 +13,6 @@ _COARSEST = 60
 
 _STRONG = 0.25
 """On stretched cells, a link is strong if it has this share of the strongest in its row."""
-
-_ROUNDING = 1e-12
-"""A smaller barycentric coordinate is zero, and must not become an entry of a sparse matrix."""
 
 _THRESHOLD, _THRESHOLD_STRETCHED = 0.02, 0.06
 """GAMG drops weaker links. On stretched cells it drops more, to follow the short direction."""
@@ -37,34 +31,21 @@ _ROWS_PER_RANK = 400
 
 
 class Hierarchy(NamedTuple):
-    """Galerkin matrices, the finest first, and the scalar prolongators between them.
-
-    A matrix has ``block`` rows for each node. If ``flat``, only the finest has; the others then
-    have plain unknowns, to which the first prolongator takes each of those rows.
-    """
+    """Galerkin matrices, the finest first, and the prolongators between them."""
 
     matrices: list[PETSc.Mat]
     prolongators: list[PETSc.Mat]
-    block: int = 1
-    flat: bool = False
 
 
-def interpolation(linear: fem.FunctionSpace, space: fem.FunctionSpace) -> Rows:
-    """Return the scalar matrix from global P1 nodes to the owned nodes of a Lagrange space."""
-    points = space.ufl_element().basix_element.points
-    barycentric = np.column_stack([1 - points.sum(axis=1), points])
-    barycentric[barycentric < _ROUNDING] = 0
-    cell, node = cells_of_nodes(space, slice(space.dofmap.index_map.size_local))
-
-    vertices = linear.dofmap.index_map
-    labels = np.append(np.arange(*vertices.local_range), vertices.ghosts)
-    columns, per_row = labels[linear.dofmap.list[cell]], barycentric.shape[1]
-    rows = scipy.sparse.csr_array(
-        (barycentric[node].ravel(), columns.ravel(), np.arange(cell.size + 1) * per_row),
-        (cell.size, vertices.size_global),
-    )
-    rows.eliminate_zeros()
-    return rows
+def aggregates(matrix: Distributed, prefix: str, stretched: bool) -> list[Distributed]:
+    """Return the prolongators of ``aggregate`` for a scalar matrix, which may have zero rows."""
+    if matrix.halo.total <= _COARSEST:
+        return []
+    copy = matrix.to_petsc()
+    diagonal = copy.getDiagonal()
+    diagonal.array[diagonal.array == 0] = 1
+    copy.setDiagonal(diagonal)
+    return [from_petsc(matrix.halo.comm, P) for P in aggregate(copy, prefix, stretched).prolongators]
 
 
 def aggregate(matrix: PETSc.Mat, prefix: str, stretched: bool) -> Hierarchy:
@@ -139,18 +120,3 @@ def _gamg(matrix: PETSc.Mat, prefix: str, own: dict[str, float]) -> Hierarchy:
     hierarchy = Hierarchy([matrix, *coarse], [gamg.getMGInterpolation(k) for k in levels])
     gamg.destroy()
     return hierarchy
-
-
-def for_blocks(scalar: Hierarchy, matrix: PETSc.Mat, block: int) -> Hierarchy:
-    """Return the hierarchy of a matrix whose ``block`` components share scalar prolongators."""
-    matrices = [matrix]
-    for prolongator in scalar.prolongators:
-        P = rows_of(prolongator)
-        expanded = scipy.sparse.bsr_array(
-            (P.data[:, None, None] * np.eye(block), P.indices, P.indptr),
-            (P.shape[0] * block, P.shape[1] * block),
-        ).tocsr()
-        expanded.eliminate_zeros()
-        columns = prolongator.local_size[1] * block
-        matrices.append(matrices[-1].ptap(to_petsc(matrix.comm.tompi4py(), expanded, columns)))
-    return Hierarchy(matrices, scalar.prolongators, block)

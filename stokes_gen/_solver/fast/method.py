@@ -1,10 +1,13 @@
 """``method=fast``: flexible GMRES on the whole system, with one cheap pass for each block."""
 
+from functools import partial
+
 from stokes_gen._common.timing import return_freed_memory
 from stokes_gen._operator.matrix_free.operator import Operator
 from stokes_gen._operator.system import StokesSystem
 from stokes_gen._solver import last_resort, rebuild
 from stokes_gen._solver.fast.block import BlockPreconditioner
+from stokes_gen._solver.fast.linear import LinearLevel
 from stokes_gen._solver.fast.schur import MobilitySchur, mobility
 from stokes_gen._solver.fast.velocity import VelocityCycle
 from stokes_gen._solver.krylov import Krylov
@@ -16,19 +19,23 @@ _LARGE = 10**6
 
 def fast(system: StokesSystem, rtol: float, max_iterations: int) -> Krylov:
     """Return the default method for a Stokes system. docs/method.md has the design."""
-    preconditioner = BlockPreconditioner(system, _parts)
+    preconditioner = BlockPreconditioner(system, partial(_parts, LinearLevel(system)))
     method = Krylov(system, system, preconditioner, rebuild.EXACT, rtol, max_iterations)
     method.last_resort = last_resort.factors
     return method
 
 
-def _parts(system: StokesSystem, operator: Operator) -> tuple[VelocityCycle, MobilitySchur]:
+def _parts(
+    linear: LinearLevel, system: StokesSystem, operator: Operator
+) -> tuple[VelocityCycle, MobilitySchur]:
     _tidy(system)
-    velocity = VelocityCycle(system, operator)
+    velocity = VelocityCycle(system, operator, linear)
     _tidy(system)
-    schur = MobilitySchur(system, operator.kernels, mobility(system, velocity), velocity.tuning)
+    w = mobility(system, velocity)
+    schur = MobilitySchur(system, operator.kernels, linear, w, velocity.tuning)
     if _is_large(system):
         system.diagonals.release()
+        linear.release()
     _tidy(system)
     return velocity, schur
 

@@ -1,28 +1,27 @@
-"""An algebraic multigrid cycle in the kernels' precision, on the levels that GAMG chose."""
+"""A multigrid cycle in the kernels' precision, on assembled matrices."""
 
-import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 import scipy.sparse
 from mpi4py import MPI
 
-from stokes_gen._operator.kernels.library import Kernels, Steps, padded, run
+from stokes_gen._operator.kernels.library import Kernels, Steps, padded
 from stokes_gen._operator.matrix_free.halo import summed
 from stokes_gen._operator.matrix_free.operator import Array
 from stokes_gen._solver.cycle import cycle
 from stokes_gen._solver.fast import chebyshev
 from stokes_gen._solver.fast.chebyshev import Polynomial
-from stokes_gen._solver.fast.coarsening import Hierarchy
 from stokes_gen._solver.fast.sliced import Sliced
 from stokes_gen._solver.fast.sparse import (
-    Rows,
+    Distributed,
+    block_of,
+    compressed,
     gathered,
     localize,
     rescaled,
     row_numbers,
-    rows_of,
     with_ghosts,
 )
 
@@ -57,10 +56,10 @@ class Level:
 
     Args:
         kernels: The precision.
-        comm: The communicator.
         name: What profiles call its steps.
-        rows: The matrix, with global columns.
-        transfer: The prolongator from this level, with global columns.
+        matrix: Its matrix.
+        transfer: The prolongator from this level.
+        roots: The factors of that prolongator's rows.
         width: The entries that the vectors have at each node.
         above: If each rank has all of this level but only a part of the one above, all the ranks.
 
@@ -76,32 +75,29 @@ class Level:
     def __init__(
         self,
         kernels: Kernels,
-        comm: MPI.Intracomm,
         name: str,
-        rows: Rows,
-        transfer: Rows,
+        matrix: Distributed,
+        transfer: Distributed,
+        roots: Array,
         width: int,
         above: MPI.Intracomm | None = None,
     ) -> None:
-        self._kernels, self._comm, self.name, self._above = kernels, comm, name, above
-        self.owned, blocks = rows.indptr.size - 1, rows.data.ndim > 1
-        self.width = width
-        local, self._halo = localize(comm, rows, self.owned)
-        on_diagonal = np.flatnonzero(local.indices == row_numbers(local))
-        entries = local.data[on_diagonal]
-        if blocks:  # one factor for a node, near its block's largest eigenvalue
-            entries = np.sqrt((entries**2).sum((1, 2)) / kernels.dim)
-        diagonal = np.zeros(self.owned)
-        diagonal[local.indices[on_diagonal]] = entries
-        self.root = np.sqrt(diagonal)
+        (rows, self._halo), (P, self._transfer_halo) = matrix, transfer
+        self._kernels, self._comm, self.name, self._above = kernels, self._halo.comm, name, above
+        self.owned, self.width = self._halo.owned, width
+        if block_of(rows) > 1:  # one factor for a node, near its block's largest eigenvalue
+            on_diagonal, diagonal = rows.indices == row_numbers(rows), np.zeros(self.owned)
+            squares = (rows.data[on_diagonal] ** 2).sum((1, 2))
+            diagonal[rows.indices[on_diagonal]] = np.sqrt(squares / kernels.dim)
+        else:
+            diagonal = rows.diagonal()
+        self.root = np.sqrt(diagonal.clip(0))
         scale = np.divide(1, self.root, out=np.zeros(self.owned), where=self.root > 0)
-        self._scaled = rescaled(local, scale, with_ghosts(self._halo, scale))
-        self._columns = rows.indices
+        self._scaled = rescaled(rows, scale, with_ghosts(self._halo, scale))
         self._matrix = Sliced(kernels, self._scaled, width)
 
-        P, self._transfer_halo = localize(comm, transfer, self.owned)
-        self._crossing = bool(comm.allreduce(self._transfer_halo.size > self.owned))
-        P = rescaled(P, np.ones(P.shape[0]), with_ghosts(self._transfer_halo, scale))
+        self._crossing = bool(self._comm.allreduce(self._transfer_halo.size > self.owned))
+        P = rescaled(P, roots, with_ghosts(self._transfer_halo, scale))
         self._up, self._down = Sliced(kernels, P, width), Sliced(kernels, P.T.tocsr(), width)
         size = padded(max(self._halo.size, self._transfer_halo.size)) * width
         self.b, self.x, self.spare = (kernels.zeros(size) for _ in range(3))
@@ -109,6 +105,11 @@ class Level:
         self.direct: Steps = []
         self.below: Level | None = None
         self.solution = self.x
+
+    @property
+    def is_shared(self) -> bool:
+        """Whether this rank has only a part of it."""
+        return self._comm.size > 1
 
     def descend(self, first: bool) -> Steps:
         if not self.below:
@@ -156,16 +157,11 @@ class Level:
 
     def spectrum(self) -> tuple[float, float]:
         """Estimate the scaled matrix's least and largest eigenvalue. Collective."""
-        size, steps = self.owned * self.width, self.product(self.spare, 1, self.x)
-
-        def apply(v: Array) -> Array:
-            self.x[:size] = v
-            run(steps)
-            return self.spare[:size].copy()
-
-        real = np.arange(self.width) < self._kernels.dim
-        metric = ((self.root > 0)[:, None] & real).ravel().astype(self._kernels.dtype)
-        return chebyshev.spectrum(self._comm, apply, metric)
+        metric = self._kernels.zeros((padded(self._halo.size), self.width))
+        metric[: self.owned, : self._kernels.dim] = self.root[:, None] > 0
+        return chebyshev.spectrum(
+            self._kernels, self._comm, lambda v, w: self.product(w, 1, v), metric.ravel()
+        )
 
     def solve(self, floating: bool) -> Steps:
         """Return the steps for x = A⁺ b, by a dense pseudo-inverse. Collective.
@@ -173,10 +169,8 @@ class Level:
         If ``floating``, the least eigenvalue is a zero, however far rounding on the finer levels
         has moved it. Its inverse would add a constant that swamps single precision.
         """
-        comm, scaled = self._comm, self._scaled
-        block = scaled.data.shape[-1] if scaled.data.ndim > 1 else 1
-        shape = scaled.shape[0], comm.allreduce(scaled.shape[0])
-        mine = type(scaled)((scaled.data, self._columns, scaled.indptr), shape).toarray()
+        comm, block, shape = self._comm, block_of(self._scaled), self._scaled.shape
+        mine = Distributed(self._scaled, self._halo).with_global_columns().toarray()
         values, vectors = np.linalg.eigh(np.vstack(comm.allgather(mine)))
         kept = values > max(_NULL * values[-1], values[0] if floating else 0)
         inverse = vectors[:, kept] / values[kept] @ vectors[:, kept].T
@@ -189,7 +183,7 @@ class Level:
 
     def release(self) -> None:
         """Drop the double-precision matrix, which only ``solve`` needs."""
-        del self._scaled, self._columns
+        del self._scaled
 
 
 class Multigrid:
@@ -201,8 +195,9 @@ class Multigrid:
     Args:
         kernels: The precision.
         name: What profiles call its steps.
-        hierarchy: A and the levels below it.
-        entry: The scalar P: the caller's owned nodes by the global nodes of A.
+        levels: A and the matrices below it, each with the prolongator into it. That is scalar, and
+            serves all components of a block, unless the next level has no blocks.
+        entry: The scalar P, whose rows are the caller's owned nodes.
         width: The entries that the vectors have at each node.
         finest: Replaces the usual smoother of A. It has a free step, unless A has no levels
             below it; its degree is then at least 2.
@@ -216,30 +211,32 @@ class Multigrid:
         self,
         kernels: Kernels,
         name: str,
-        hierarchy: Hierarchy,
-        entry: Rows,
+        levels: Iterable[tuple[Distributed, Distributed | None]],
+        entry: Distributed,
         width: int,
         finest: Polynomial | None = None,
         *,
         floating: bool = False,
         constrain: Callable[[Array], Steps] = lambda _: [],
     ) -> None:
-        matrices, prolongators, block, flat = hierarchy
-        comm = everyone = kernels.comm
-        P = entry
+        comm, P, roots, block = kernels.comm, entry, np.ones(entry.rows.shape[0]), 1
         self.levels: list[Level] = []
-        for matrix, prolongator in itertools.zip_longest(matrices, prolongators):
-            rows, above = rows_of(matrix, block), None
-            if self.levels and comm.size > 1 and matrix.size[0] <= _GATHERED * block:
-                comm, above = MPI.COMM_SELF, comm
-            if comm is not everyone:
-                rows = gathered(everyone, rows)
-            level = Level(kernels, comm, name, rows, P, width, above)
-            del rows
+        for matrix, prolongator in levels:
+            nodes, above = matrix.halo.total, None
+            if self.levels and comm.size > 1 and nodes <= _GATHERED:
+                rows = P.with_global_columns()
+                above = comm if self.levels[-1].is_shared else None
+                P = localize(MPI.COMM_SELF, rows if above else gathered(comm, rows), nodes)
+                whole = gathered(comm, matrix.with_global_columns())
+                matrix = localize(MPI.COMM_SELF, whole, nodes)
+            if block > 1 and block_of(matrix.rows) == 1:
+                P, roots, width = *_to_components(P, roots, block, width), 1
+            block = block_of(matrix.rows)
+            level = Level(kernels, name, matrix, P, roots, width, above)
             if self.levels:
                 self.levels[-1].below = level
             self.levels.append(level)
-            if matrix.size[0] <= _DIRECT * block:
+            if nodes <= _DIRECT:
                 level.direct = level.solve(floating)
                 break
             level.release()
@@ -253,17 +250,9 @@ class Multigrid:
             if prolongator is None:
                 level.omegas = (own if own and not own.free else _LAST).weights(upper)
                 break
-            steep = prolongator.size[0] > _STEEP * prolongator.size[1]
+            P, roots = prolongator, level.root
+            steep = comm.allreduce(P.rows.shape[0]) > _STEEP * P.halo.total
             level.omegas, level.visits = (own or _SMOOTHERS[steep]).weights(upper), 1 + steep
-            P = rows_of(prolongator)
-            P = P if comm is everyone else gathered(everyone, P)
-            if flat and block > 1:
-                nodes, components = np.divmod(row_numbers(P), block)
-                entries = P.data * level.root[nodes], (nodes * width + components, P.indices)
-                P = scipy.sparse.csr_array(entries, (level.owned * width, P.shape[1]))
-                block = width = 1
-            else:
-                P.data *= level.root[row_numbers(P)]
         self._constrain, self._steps = constrain, cycle(self.levels)
 
     def apply(self, r: Array, out: Array, factor: float, *terms: tuple[float, Array]) -> Steps:
@@ -289,3 +278,12 @@ class Multigrid:
         """Return the steps after the cycle's."""
         top = self.levels[0]
         return self._constrain(top.solution) + top.prolong(out, factor, top.solution, *terms)
+
+
+def _to_components(P: Distributed, roots: Array, d: int, width: int) -> tuple[Distributed, Array]:
+    """Give a prolongator into d unknowns at each node a row for each of a node's entries."""
+    lengths = np.zeros((roots.size, width), np.int32)
+    lengths[:, :d] = np.diff(P.rows.indptr).reshape(-1, d)
+    starts = np.append(0, np.cumsum(lengths)).astype(np.int32)
+    rows = compressed(P.rows.data, P.rows.indices, starts, P.halo.size)
+    return Distributed(rows, P.halo), roots.repeat(width)

@@ -3,24 +3,26 @@
 Unless a function takes the space, it works in the numbering of ``system.layout.Q``.
 """
 
-import numpy as np
-import scipy.sparse
-import ufl
-from dolfinx import fem, la
-from petsc4py import PETSc
+import itertools
 
-from stokes_gen._operator.faces import cells_and_sides
+import numpy as np
+from dolfinx import fem, la
+
+from stokes_gen._operator.faces import Face, cells_and_sides
 from stokes_gen._operator.kernels.library import Kernels
-from stokes_gen._operator.matrices import assemble
+from stokes_gen._operator.matrix_free.halo import Halo
 from stokes_gen._operator.matrix_free.operator import Array
 from stokes_gen._operator.spaces import set_owned
 from stokes_gen._operator.system import StokesSystem
-from stokes_gen._operator.terms.mass import mass_form
-from stokes_gen._operator.terms.viscous import laplace_form
 from stokes_gen._solver.fast.chebyshev import Polynomial
-from stokes_gen._solver.fast.coarsening import Hierarchy, aggregate, interpolation
+from stokes_gen._solver.fast.coarsening import aggregates
+from stokes_gen._solver.fast.galerkin import galerkin
+from stokes_gen._solver.fast.lagrange import LagrangeMatrices, interpolation
+from stokes_gen._solver.fast.linear import LinearLevel, levels
 from stokes_gen._solver.fast.multigrid import Multigrid
-from stokes_gen._solver.fast.sparse import Rows, to_petsc
+from stokes_gen._solver.fast.sparse import Distributed, compressed, rescaled, with_ghosts
+
+_PREFIX = "fast_pressure_"
 
 _ROBIN = 2.5
 """Scales the penalty on open boundaries."""
@@ -30,43 +32,40 @@ _OPEN = 0.25
 shares only a few of its nodes with it."""
 
 
-def mass_matrix(system: StokesSystem, Q: fem.FunctionSpace) -> PETSc.Mat:
-    """Assemble M_Q, in the numbering of ``system.Q`` or of ``system.layout.Q``.
+def mass_matrix(system: StokesSystem, matrices: LagrangeMatrices) -> Distributed:
+    """Assemble M_Q.
 
     A viscosity that varies divides it by each cell's mean, since a cell's stiff part holds it all.
     """
-    integrand = mass_form(ufl.TrialFunction(Q), ufl.TestFunction(Q))
-    if system.coefficients.fields:
-        integrand *= system.points.cell_function(1 / system.cell_coefficients()[0])
-    return assemble(integrand * system.dx)
+    fields = system.coefficients.fields
+    return matrices.matrix(matrices.mass(fields and 1 / system.cell_coefficients()[0][None]))
 
 
-def laplacian(system: StokesSystem) -> PETSc.Mat:
-    """Assemble L_Q, with rows of the identity on open boundaries."""
-    Q = system.layout.Q
-    L = assemble(laplace_form(ufl.TrialFunction(Q), ufl.TestFunction(Q)) * system.dx)
+def laplacian(system: StokesSystem, matrices: LagrangeMatrices) -> Distributed:
+    """Assemble L_Q, with rows and columns of zeros on open boundaries."""
+    (rows, halo), free = matrices.matrix(matrices.plain_stiffness), np.ones(system.n_p)
     if not system.floating:
-        L.zeroRowsColumnsLocal(open_nodes(system, Q).astype(PETSc.IntType))
-    return L
+        free[open_nodes(system, matrices.space)] = 0
+    return Distributed(rescaled(rows, free, with_ghosts(halo, free)), halo)
 
 
-def darcy_matrix(system: StokesSystem, mobility: Array) -> PETSc.Mat:
+def darcy_matrix(system: StokesSystem, matrices: LagrangeMatrices, mobility: Array) -> Distributed:
     """Assemble ∫ w ∇p·∇q for a mobility w on the owned cells, with p ≈ 0 on open boundaries.
 
     The penalty there is what the velocity's mass matrix makes of the boundary term in Bᵀ.
     """
-    w = fem.Function(fem.functionspace(system.mesh, ("DG", 0)))
-    w.x.array[w.function_space.dofmap.list[: mobility.size, 0]] = mobility
-    p, q = ufl.TrialFunction(system.layout.Q), ufl.TestFunction(system.layout.Q)
-    form = w * laplace_form(p, q) * ufl.dx(system.mesh, degree=2 * system.degree - 4)
+    entries = matrices.stiffness(mobility[None])
     if not system.floating:
-        k, d = system.degree, system.dim
-        ds = ufl.Measure("ds", system.mesh, 1, subdomain_data=[(1, open_facets(system).ravel())])
-        across = ufl.JacobianInverse(system.mesh) * ufl.FacetNormal(system.mesh)
-        inverse_height = ufl.sqrt(ufl.dot(across, across))
-        penalty = fem.Constant(system.mesh, _ROBIN * k * (k + d) / 2)
-        form += penalty * inverse_height * w * mass_form(p, q) * ds(degree=2 * k - 2)
-    return assemble(form)
+        k, d, face = system.degree, system.dim, Face(system.V, open_facets(system))
+        across = np.einsum("fqai,fqi->fqa", face.inverse_jacobians, face.normals)
+        penalty = _ROBIN * k * (k + d) / 2 * np.linalg.norm(across, axis=2)
+        basis, weights = (
+            face.basis_of(system.Q),
+            penalty * face.weights * mobility[face.cells, None],
+        )
+        blocks = (basis * weights[..., None]).swapaxes(1, 2) @ basis
+        np.add.at(entries, matrices.places[face.cells], blocks)
+    return matrices.matrix(entries)
 
 
 def open_facets(system: StokesSystem) -> Array:
@@ -91,30 +90,36 @@ def open_nodes(system: StokesSystem, Q: fem.FunctionSpace) -> Array:
     return np.flatnonzero(marks.array[: system.n_p])
 
 
-def mass_inverse(kernels: Kernels, M: PETSc.Mat, polynomial: Polynomial) -> Multigrid:
+def mass_inverse(kernels: Kernels, M: Distributed, polynomial: Polynomial) -> Multigrid:
     """Return a Chebyshev polynomial for M_Q⁻¹."""
-    return Multigrid(kernels, "pressure mass", Hierarchy([M], []), _identity(M), 1, polynomial)
+    return Multigrid(kernels, "pressure mass", [(M, None)], _identity(M), 1, polynomial)
 
 
 def laplace_inverse(
-    kernels: Kernels, system: StokesSystem, L: PETSc.Mat, finest: Polynomial | None = None
+    kernels: Kernels,
+    system: StokesSystem,
+    linear: LinearLevel,
+    L: Distributed,
+    finest: Polynomial | None = None,
 ) -> Multigrid:
     """Return a multigrid cycle for a Laplacian on the pressure space.
 
     P2 coarsens to P1 first, unless cells are stretched: aggregates then follow the short direction.
     """
-    Q, linear, stretched = system.layout.Q, system.layout.linear_space(), system.layout.anisotropic
-    if linear is Q or stretched:
-        hierarchy = aggregate(L, "fast_pressure_", stretched)
+    if system.degree == 2:
+        hierarchy = levels(L, linear.prolongators(L, _PREFIX))
+    elif system.layout.anisotropic:
+        hierarchy = levels(L, aggregates(L, _PREFIX, True))
     else:
-        owned = linear.dofmap.index_map.size_local
-        P = to_petsc(system.comm, interpolation(linear, Q), owned)
-        below = aggregate(L.ptap(P), "fast_pressure_", stretched)
-        hierarchy = Hierarchy([L, *below.matrices], [P, *below.prolongators])
+        P = interpolation(linear.matrices.space, linear.matrices.halo, system.layout.Q)
+        below = galerkin(L, P)
+        hierarchy = itertools.chain([(L, P)], levels(below, linear.prolongators(below, _PREFIX)))
     entry = _identity(L)
     return Multigrid(kernels, "pressure AMG", hierarchy, entry, 1, finest, floating=system.floating)
 
 
-def _identity(matrix: PETSc.Mat) -> Rows:
-    first, last = matrix.getOwnershipRange()
-    return scipy.sparse.eye_array(last - first, matrix.size[1], k=first, format="csr")
+def _identity(matrix: Distributed) -> Distributed:
+    comm, owned = matrix.halo.comm, matrix.halo.owned
+    starts = np.arange(owned + 1, dtype=np.int32)
+    rows = compressed(np.ones(owned), starts[:-1], starts, owned)
+    return Distributed(rows, Halo(comm, owned, starts[:0]))

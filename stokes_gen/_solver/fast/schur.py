@@ -5,6 +5,8 @@ Away from walls w = τ, which makes C Cahouet and Chabard's. In a narrow channel
 profile, which keeps C accurate for steady flow too.
 """
 
+from functools import reduce
+
 import numpy as np
 
 from stokes_gen._operator.kernels.library import Kernels, Steps, run
@@ -13,6 +15,7 @@ from stokes_gen._operator.matrix_free.operator import Array
 from stokes_gen._operator.spaces import sum_at_nodes
 from stokes_gen._operator.system import StokesSystem
 from stokes_gen._solver.fast import pressure
+from stokes_gen._solver.fast.linear import LinearLevel
 from stokes_gen._solver.fast.tuning import Tuning
 from stokes_gen._solver.fast.velocity import VelocityCycle
 from stokes_gen._solver.fgmres import FGMRES
@@ -29,16 +32,17 @@ _OWN_SHARE = 0.25
 class MobilitySchur:
     """A ``SchurPart``, given the mobility of each owned cell. Construction is collective."""
 
-    def __init__(self, system: StokesSystem, kernels: Kernels, w: Array, tuning: Tuning) -> None:
+    def __init__(
+        self, system: StokesSystem, kernels: Kernels, linear: LinearLevel, w: Array, tuning: Tuning
+    ) -> None:
         total, cells = system.comm.allreduce(np.array([w.sum(), w.size]))
         self._mean_mobility, self._tuning = total / cells, tuning
-        M = pressure.mass_matrix(system, system.layout.Q)
+        M = pressure.mass_matrix(system, linear.pressure)
         self._mass = pressure.mass_inverse(kernels, M, tuning.mass)
-        self._diagonals = [M.getDiagonal().array.copy()]
-        M.destroy()  # One matrix at a time keeps the peak of memory low.
-        L = pressure.darcy_matrix(system, w)
-        self._darcy = pressure.laplace_inverse(kernels, system, L, tuning.darcy)
-        self._diagonals.append(L.getDiagonal().array.copy())
+        del M  # One matrix at a time keeps the peak of memory low.
+        L = pressure.darcy_matrix(system, linear.pressure, w)
+        self._darcy = pressure.laplace_inverse(kernels, system, linear, L, tuning.darcy)
+        self._diagonals = [each.levels[0].root ** 2 for each in (self._mass, self._darcy)]
         self._viscosity = system.coefficients.mu * (2 if system.symmetric_stress else 1)
         self.follow(Drift())
 
@@ -75,17 +79,20 @@ def mobility(system: StokesSystem, velocity: VelocityCycle) -> Array:
         nodal += along / d
     del solver, equations, u, along
     run(layout.u_halo.forward(nodal, 1))
-    count = layout.straight.cells.size + layout.curved.cells.size
-    nodes = layout.u_number[system.V.dofmap.list[:count]]
-    shares = layout.reference.velocity_integrals
-    means = nodal[nodes] @ (shares / shares.sum())
+    nodes = system.V.dofmap.list[: layout.aspects.size].T
+    nodal, shares = nodal.take(layout.u_number), layout.reference.velocity_integrals
+    means = sum(
+        each * nodal.take(at) for each, at in zip(shares / shares.sum(), nodes, strict=True)
+    )
     # No cell is less mobile than its own nodes make it, whatever the solves' errors.
     least = np.zeros(nodal.size)
     least[: layout.u_halo.owned] = velocity.own_mobility()
     run(layout.u_halo.forward(least, 1))
     if fields:
         means /= 1 + np.abs(means) * _confinement(system)
-    return np.maximum(means, _OWN_SHARE * least[nodes].min(axis=1))
+    return np.maximum(
+        means, _OWN_SHARE * reduce(np.minimum, map(least.take(layout.u_number).take, nodes))
+    )
 
 
 def _confinement(system: StokesSystem) -> Array:

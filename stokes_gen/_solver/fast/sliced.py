@@ -8,20 +8,17 @@ from stokes_gen._operator.kernels.library import (
     Kernels,
     Step,
     Steps,
+    arrange,
     padded,
     slice_starts,
-    sliced_places,
     zeros,
 )
 from stokes_gen._operator.kernels.tables import segment_lanes
 from stokes_gen._operator.matrix_free.operator import Array
-from stokes_gen._solver.fast.sparse import Rows, row_numbers
+from stokes_gen._solver.fast.sparse import Rows, block_of, in_order, pointers
 
 _WINDOW_COST = 2.7
 """A column of windows takes as long as gathering this many nodes, plus one for each register."""
-
-_NEGLIGIBLE = 1e-30
-"""Smaller entries are dropped, or they would become subnormal, which is slow."""
 
 
 class Sliced:
@@ -36,15 +33,11 @@ class Sliced:
 
     def __init__(self, kernels: Kernels, rows: Rows, width: int, exact: bool = False) -> None:
         self._kernels, blocks = kernels, rows.data.ndim > 1
-        fields = None
+        fields, starts = None, slice_starts(np.diff(rows.indptr), kernels.lanes)
         if not (blocks or exact):
-            most = (
-                slice_starts(rows.indptr, kernels.lanes)[-1]
-                * kernels.lanes
-                / (_WINDOW_COST + width)
-            )
-            fields = _windows(kernels, rows.sorted_indices(), width, most)
-        fields = fields or _gathered(kernels, rows, width)
+            most = int(starts[-1] * kernels.lanes / (_WINDOW_COST + width))
+            fields = _windows(kernels, in_order(rows), width, most)
+        fields = fields or _gathered(kernels, rows, width, starts)
         slices = fields["starts"].size - 1
         self._struct = kernels.struct("Sparse", width=width, slices=slices, **fields)
         self._written = slices * kernels.lanes * width
@@ -65,45 +58,34 @@ class Sliced:
         return [Step(name, call, self._bytes, self._flops)] if self._written else []
 
 
-def _gathered(kernels: Kernels, rows: Rows, width: int) -> dict[str, Any]:
-    blocks = rows.data.ndim > 1
-    starts, column, lane = sliced_places(rows.indptr, kernels.lanes)
-    indices = zeros((starts[-1], kernels.lanes), np.int32)
-    values = kernels.zeros((starts[-1], kernels.dim**2 if blocks else 1, kernels.lanes))
-    indices[column, lane] = rows.indices * width
-    values[column, :, lane] = rows.data.reshape(column.size, values.shape[1])
-    format_ = kernels.lib.BLOCKS if blocks else kernels.lib.SCALARS
+def _gathered(kernels: Kernels, rows: Rows, width: int, starts: Array) -> dict[str, Any]:
+    size, lanes = block_of(rows) ** 2, kernels.lanes
+    indices, values = zeros((starts[-1], lanes), np.int32), kernels.zeros((starts[-1], size, lanes))
+    given = rows.indptr.size - 1, pointers(rows), size, lanes, starts, width
+    arrange("fill_slices", *given, indices, values.itemsize, values.view("S1"))
+    format_ = kernels.lib.BLOCKS if size > 1 else kernels.lib.SCALARS
     return {"format": format_, "starts": starts, "indices": indices, "values": values}
 
 
-def _windows(kernels: Kernels, rows: Rows, width: int, most: float) -> dict[str, Any] | None:
+def _windows(kernels: Kernels, rows: Rows, width: int, most: int) -> dict[str, Any] | None:
     """Return the fields for windows, unless they need more than ``most`` columns."""
-    count, lanes = rows.shape[0], kernels.lanes
-    if rows.nnz >= most * lanes:
+    lanes, given = kernels.lanes, (rows.shape[0], pointers(rows), kernels.lanes)
+    starts = np.empty(-(-rows.shape[0] // lanes) + 1, np.int64)
+    bases, places = np.empty(most, np.int32), np.empty(rows.nnz, np.int32)
+    top = padded(rows.shape[1]) - lanes
+    if rows.nnz >= most * lanes or not arrange(
+        "find_windows", *given, top, most, starts, bases, places
+    ):
         return None
-    starts = np.empty(-(-count // lanes) + 1, np.int64)
-    bases, column = np.empty((2, rows.nnz), np.int32)
-    pattern = (each.astype(np.int32, copy=False) for each in (rows.indptr, rows.indices))
-    kernels.arranger.bind("find_windows", count, *pattern, lanes, starts, bases, column)()
-    if starts[-1] > most:
-        return None
-    bases = np.minimum(bases[: starts[-1]], padded(rows.shape[1]) - lanes)
-
-    # Take the nearest number whose low bits are the lane of the entry's node.
-    word = f"u{kernels.dtype.itemsize}"
-    lane = _unzipped(kernels, width).astype(word)[rows.indices - bases[column]]
-    bits = rows.data.astype(kernels.dtype).view(word)
-    bits = (bits - lane + lanes // 2) // lanes * lanes + lane
-    bits[np.abs(rows.data) < _NEGLIGIBLE] = 0
-    values = kernels.zeros((starts[-1], lanes))
-    values.view(word)[column, row_numbers(rows) % lanes] = bits
-    format_ = kernels.lib.WINDOWS
-    return {"format": format_, "starts": starts, "indices": bases * width, "values": values}
+    values, unzipped = kernels.zeros((starts[-1], lanes)), _unzipped(kernels, width)
+    arrange("fill_windows", *given, bases, places, unzipped, values.itemsize, values.view("S1"))
+    indices, format_ = bases[: starts[-1]] * width, kernels.lib.WINDOWS
+    return {"format": format_, "starts": starts, "indices": indices, "values": values}
 
 
 def _unzipped(kernels: Kernels, width: int) -> Array:
     """Return the lanes in which ``unzip`` of simd.h leaves consecutive nodes."""
     segment = segment_lanes(kernels.dtype, kernels.lanes)
-    entry = np.arange(kernels.lanes) * width
+    entry = np.arange(kernels.lanes, dtype=np.int32) * width
     register, part = entry // kernels.lanes, entry % kernels.lanes // segment
     return part * segment + (register * segment + entry % segment) // width

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 
 import numpy as np
-from petsc4py import PETSc
 
 from stokes_gen._operator.kernels.library import Steps, padded
 from stokes_gen._operator.matrix_free.operator import Array
@@ -11,9 +10,10 @@ from stokes_gen._operator.spaces import Vector
 from stokes_gen._operator.system import StokesSystem
 from stokes_gen._solver.fast import pressure
 from stokes_gen._solver.fast.chebyshev import Polynomial
+from stokes_gen._solver.fast.linear import LinearLevel
 from stokes_gen._solver.fast.multigrid import Multigrid
 from stokes_gen._solver.fast.sliced import Sliced
-from stokes_gen._solver.fast.sparse import localize, rows_of
+from stokes_gen._solver.fast.sparse import Distributed
 from stokes_gen._solver.fast.velocity import VelocityCycle
 from stokes_gen._solver.fgmres import FGMRES, Equations
 from stokes_gen._solver.outcome import Monitor, Outcome
@@ -31,10 +31,13 @@ class SplitSolvers:
         self._limit = max_iterations
         self.system, self.rtol, self._tau = system, rtol, system.coefficients.tau
         kernels, self._share = system.operator(np.float32).kernels, 1.0
+        self._linear = linear = LinearLevel(system)
         self._set_up_velocity()
-        M, L = pressure.mass_matrix(system, system.layout.Q), pressure.laplacian(system)
+        M, L = (
+            each(system, linear.pressure) for each in (pressure.mass_matrix, pressure.laplacian)
+        )
         self._mass = self._scalar_solver(M, pressure.mass_inverse(kernels, M, Polynomial(4, 4)))
-        self._poisson = self._scalar_solver(L, pressure.laplace_inverse(kernels, system, L))
+        self._poisson = self._scalar_solver(L, pressure.laplace_inverse(kernels, system, linear, L))
         self._held = np.zeros(0, int)
         if not system.floating:
             self._held = pressure.open_nodes(system, system.Q)
@@ -83,18 +86,21 @@ class SplitSolvers:
 
     def _set_up_velocity(self) -> None:
         system, operator = self.system, self.system.operator(np.float32)
-        self._built_for, self._cycle = system.coefficients, VelocityCycle(system, operator)
+        self._built_for, self._cycle = (
+            system.coefficients,
+            VelocityCycle(system, operator, self._linear),
+        )
         self._velocity = FGMRES(system.comm, self._cycle.equations())
 
     def _scalar_solver(
-        self, matrix: PETSc.Mat, inverse: Multigrid
+        self, matrix: Distributed, inverse: Multigrid
     ) -> Callable[[Vector, Vector], Outcome]:
         system, n = self.system, self.system.n_p
         single, double = system.operator(np.float32).kernels, system.operator().kernels
-        rows, halo = localize(system.comm, rows_of(matrix), n)
+        rows, halo = matrix
         rough, exact = (Sliced(kernels, rows, 1, exact=True) for kernels in (single, double))
         weights = single.zeros(padded(halo.size))
-        weights[:n] = 1 / matrix.getDiagonal().array
+        np.divide(1, diagonal := rows.diagonal(), out=weights[:n], where=diagonal > 0)
 
         def expand(v: Array, z: Array, w: Array) -> Steps:
             return inverse.apply(v, z, 1) + halo.forward(z, 1) + rough.step("", w, 1, z, (-1, v))

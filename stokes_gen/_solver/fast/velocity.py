@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from stokes_gen._operator.kernels.library import Steps, run
+from stokes_gen._operator.kernels.library import Step, Steps
+from stokes_gen._operator.matrix_free.halo import entries_of
 from stokes_gen._operator.matrix_free.operator import (
     RELAX,
     START,
@@ -16,6 +17,7 @@ from stokes_gen._operator.system import StokesSystem
 from stokes_gen._solver.cycle import Level, cycle
 from stokes_gen._solver.fast import chebyshev, tuning
 from stokes_gen._solver.fast.coarse_velocity import coarse_cycle
+from stokes_gen._solver.fast.linear import LinearLevel
 from stokes_gen._solver.fgmres import Equations
 from stokes_gen._solver.profile import LEAVING, entering
 from stokes_gen._solver.rebuild import Drift
@@ -33,18 +35,18 @@ class VelocityCycle:
 
     visits = 1
 
-    def __init__(self, system: StokesSystem, operator: Operator) -> None:
+    def __init__(self, system: StokesSystem, operator: Operator, linear: LinearLevel) -> None:
         self._system, self._operator = system, operator
         layout, comm, constraints = system.layout, system.comm, system.constraints
-        self._free = ~constraints.fixed[np.argsort(layout.u_number[: layout.u_halo.owned])]
+        self._fixed = layout.places(constraints.fixed_rows)
         self.weights = operator.kernels.zeros(layout.size)
-        self.follow(Drift())
-
         inertial, stiff = self._diagonals()
+        self._weigh(Drift(), 1, inertial + stiff)
         with np.errstate(divide="ignore"):
             self.tuning = tuning.choose(system, stiff[:, 0] / inertial[:, 0])
+        del inertial, stiff
         viscous = self.tuning.viscous
-        self._coarse = coarse_cycle(system, operator.kernels) if viscous else None
+        self._coarse = coarse_cycle(system, operator.kernels, linear) if viscous else None
         self._lines = None
         if viscous and comm.allreduce(layout.close_pairs.size):
             from stokes_gen._solver.fast.lines import Lines  # SciPy's solvers are slow to import
@@ -67,15 +69,19 @@ class VelocityCycle:
         )
 
     def follow(self, drift: Drift, slowing: float = 1) -> None:
+        self._weigh(drift, slowing, np.add(*self._diagonals()))
+
+    def _weigh(self, drift: Drift, slowing: float, diagonal: Array) -> None:
         # Too large a coarse correction does more harm than too small a one.
         self._scale, self._coarse_factor = drift.scale, min(1 / slowing, 1) / drift.scale
-        by_node = self.weights[: self._system.layout.offset].reshape(-1, self._system.layout.width)
-        by_node[: len(self._free), : self._system.dim] = self._free / np.add(*self._diagonals())
+        width, self._first_diagonal = self._system.layout.width, diagonal[:, 0].astype(np.float32)
+        for i, component in enumerate(diagonal.T):
+            np.divide(1, component, out=self.weights[i : component.size * width : width])
+        self.weights[self._fixed] = 0
 
     def own_mobility(self) -> Array:
         """Return the velocity that a unit force gives each owned node if no other may move."""
-        squares = self._system.diagonals.moments.squares
-        return np.asarray((squares / np.add(*self._diagonals()))[:, 0])
+        return np.asarray(self._system.diagonals.moments.squares[:, 0] / self._first_diagonal)
 
     def apply(self, v: Array, z: Array, *, pushed: bool = False) -> Steps:
         self._visit = v, z, pushed
@@ -138,20 +144,25 @@ class VelocityCycle:
 
         The least of that sum is the lowest that the polynomial must reach without the cycle's help.
         """
-        operator, size = self._operator, self._system.layout.offset
-        x, out, r = (operator.kernels.zeros(size) for _ in range(3))
-        steps, weights = operator.slip(x) + self._relax(-1, r, x, out), self.weights[:size]
-        if with_coarse and self._coarse:
-            steps += operator.product("A", x, Update(STORE, weights, r, self.load, a=0, b=1))
-            steps += self._coarse.apply(self.load, out, 1, (1, out)) + self._project(out)
+        operator, layout = self._operator, self._system.layout
+        size = layout.offset
+        weights, zero = self.weights[:size], operator.kernels.zeros(size)
+        slipping = entries_of(layout.u_number[self._system.constraints.slip.nodes], layout.width)
 
-        def apply(v: Array) -> Array:
-            x[:], out[:] = v, 0
-            run(steps)
-            # The steps have projected x. A slip wall's normals would have the eigenvalue 0, which
-            # no polynomial can reach or needs to, so they get 1, as a node alone has.
-            return out + (v - x) * (weights > 0)
+        def product(x: Array, out: Array) -> Steps:
+            whole, steps = x[slipping], operator.slip(x) + self._relax(-1, zero, x, out)
+            if with_coarse and self._coarse:
+                steps += operator.product("A", x, Update(STORE, weights, zero, self.load, a=0, b=1))
+                steps += self._coarse.apply(self.load, out, 1, (1, out)) + self._project(out)
+
+            def restore() -> None:
+                # A slip wall's normals would have the eigenvalue 0, which no polynomial can reach
+                # or needs to, so they get 1, as a node alone has.
+                out[slipping] += whole - x[slipping]
+                x[slipping] = whole
+
+            return [*steps, Step("constraints", restore)]
 
         diagonal = np.divide(1, weights, out=np.zeros_like(weights), where=weights > 0)
         count = _STEPS_FOR_LEAST if with_coarse else _STEPS_FOR_LARGEST
-        return chebyshev.spectrum(self._system.comm, apply, diagonal, count)
+        return chebyshev.spectrum(operator.kernels, layout.comm, product, diagonal, count)

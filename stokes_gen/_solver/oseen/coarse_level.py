@@ -11,12 +11,12 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from stokes_gen._operator.assembly.assembler import Sweep
-from stokes_gen._operator.assembly.pattern import cell_pattern
 from stokes_gen._operator.forms.form import Form, residual_form
 from stokes_gen._operator.forms.point import FLOW, PRESSURE, VELOCITY
 from stokes_gen._operator.forms.source import Blocks
 from stokes_gen._operator.forms.term import Term
 from stokes_gen._operator.kernels.library import run
+from stokes_gen._operator.matrix_free.pattern import cell_pattern
 from stokes_gen._operator.oseen import OseenOperator
 from stokes_gen._operator.terms.equal_order import WALL_DRAG, coarse_terms
 from stokes_gen._solver import rebuild

@@ -8,8 +8,8 @@ from stokes_gen._operator.matrix_free.halo import entries_of
 from stokes_gen._operator.matrix_free.operator import Array
 from stokes_gen._operator.spaces import Vector
 from stokes_gen._operator.system import StokesSystem
-from stokes_gen._solver.fast.coarsening import interpolation
-from stokes_gen._solver.fast.sparse import localize, with_ghosts
+from stokes_gen._solver.fast.lagrange import interpolation, vertex_rows
+from stokes_gen._solver.fast.sparse import with_ghosts
 
 
 class Embedding:
@@ -29,13 +29,12 @@ class Embedding:
     def __init__(self, system: StokesSystem) -> None:
         layout, constraints, d = system.layout, system.constraints, system.dim
         self.linear, self._d, self._n_u = layout.linear_space(), d, system.n_u
-        owned = self.linear.dofmap.index_map.size_local
-        to_u, to_p = interpolation(self.linear, system.V), interpolation(self.linear, system.Q)
-        self._u_nodes, self._p_nodes = _at_vertices(to_u), _at_vertices(to_p)
-        both, self.halo = localize(system.comm, scipy.sparse.vstack([to_u, to_p], "csr"), owned)
-        self.scalar = both[: to_u.shape[0]]
+        self.halo = layout.halo_of(self.linear)
+        to_u, to_p = (interpolation(self.linear, self.halo, each) for each in (system.V, system.Q))
+        self._u_nodes, self._p_nodes = vertex_rows(to_u), vertex_rows(to_p)
+        self.scalar, owned = to_u.rows, self.halo.owned
 
-        u, p = self.scalar.tocoo(), both[to_u.shape[0] :].tocoo()
+        u, p = self.scalar.tocoo(), to_p.rows.tocoo()
         free = ~constraints.fixed[u.row].ravel()
         rows = entries_of(layout.u_number[u.row], layout.width, d)[free]
         rows = np.append(rows, layout.offset + layout.p_number[p.row]).astype(np.int32)
@@ -79,9 +78,3 @@ class Embedding:
         run(self.halo.reverse(sums.reshape(-1), 2))
         weighted, weights = sums[: self.halo.owned].T
         return np.asarray(self.scalar @ with_ghosts(self.halo, weighted / weights))
-
-
-def _at_vertices(P: scipy.sparse.csr_array) -> Array:
-    """Return the rows of an interpolation that lie at the owned vertices, in their order."""
-    rows = np.flatnonzero(np.diff(P.indptr) == 1)
-    return np.asarray(rows[np.argsort(P.indices[P.indptr[rows]])])

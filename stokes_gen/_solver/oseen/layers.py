@@ -12,12 +12,12 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from stokes_gen._operator.assembly.assembler import Assembler, Sweep
-from stokes_gen._operator.assembly.pattern import cell_pattern
 from stokes_gen._operator.forms.form import Form, residual_form
 from stokes_gen._operator.forms.point import FLOW, PRESSURE, VELOCITY, Field, Point, Tensor
 from stokes_gen._operator.forms.source import Blocks
 from stokes_gen._operator.forms.term import Term
 from stokes_gen._operator.matrix_free.operator import Array
+from stokes_gen._operator.matrix_free.pattern import cell_pattern
 from stokes_gen._operator.oseen import OseenOperator
 from stokes_gen._operator.spaces import Indices, Vector, touched, with_ghosts
 from stokes_gen._operator.system import StokesSystem

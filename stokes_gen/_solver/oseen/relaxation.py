@@ -42,7 +42,7 @@ class Relaxation:
         self._system = system = operator.system
         self._operator, self._embedding, self._stokes = operator, embedding, system.operator(dtype)
         layout, sizes, d = system.layout, system.sizes, system.dim
-        self._order = np.argsort(layout.u_number[: layout.u_halo.owned])
+        self._order = layout.u_order
         self._free = ~system.constraints.fixed[self._order]
         # The squares of a cell's entries in B are its metric times a table of the reference cell.
         rule = layout.reference.rule(2 * system.degree)
@@ -112,15 +112,13 @@ class Relaxation:
         pressure += stokes.finish(scaled, offset, x.size)
 
         def largest(steps: Steps, part: slice) -> float:
-            def apply(v: Array) -> Array:
+            def product(v: Array, w: Array) -> Steps:
                 x[part] = v
-                run(steps)
-                return t[part].copy()
+                return [*steps, Step("copy", lambda: np.copyto(w, t[part]))]
 
-            metric = np.divide(
-                1, weights[part], out=np.zeros_like(x[part]), where=weights[part] > 0
-            )
-            return chebyshev.spectrum(self._system.comm, apply, metric, _ARNOLDI_STEPS)[1]
+            own, comm = weights[part], self._system.comm
+            metric = np.divide(1, own, out=np.zeros_like(own), where=own > 0)
+            return chebyshev.spectrum(stokes.kernels, comm, product, metric, _ARNOLDI_STEPS)[1]
 
         return largest(velocity, slice(offset)), largest(pressure, slice(offset, None))
 

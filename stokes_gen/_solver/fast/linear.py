@@ -1,0 +1,65 @@
+"""The level of linear elements, and the levels below it that velocity and pressure share."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+from stokes_gen._operator.system import StokesSystem
+from stokes_gen._solver.fast.coarsening import aggregates
+from stokes_gen._solver.fast.galerkin import galerkin
+from stokes_gen._solver.fast.geometric import refinements
+from stokes_gen._solver.fast.lagrange import LagrangeMatrices
+from stokes_gen._solver.fast.sparse import Distributed
+
+
+class LinearLevel:
+    """What depends on the mesh alone, and so outlasts a change of μ or τ. All is collective."""
+
+    def __init__(self, system: StokesSystem) -> None:
+        self._system = system
+
+    @cached_property
+    def matrices(self) -> LagrangeMatrices:
+        """Those of P1."""
+        return LagrangeMatrices(self._system.layout, self._system.layout.linear_space())
+
+    @cached_property
+    def pressure(self) -> LagrangeMatrices:
+        """Those of the pressure's space."""
+        layout = self._system.layout
+        return self.matrices if self._system.degree == 2 else LagrangeMatrices(layout, layout.Q)
+
+    def prolongators(self, matrix: Distributed, prefix: str) -> list[Distributed]:
+        """Return those for an elliptic matrix on P1.
+
+        They are the mesh's own, unless stretched cells or fields of coefficients make some links
+        far stronger than others. The matrix then gets aggregates that follow those, with PETSc's
+        options under ``prefix``.
+        """
+        layout = self._system.layout
+        if self._system.coefficients.fields or layout.stretched:
+            return aggregates(matrix, prefix, layout.anisotropic)
+        return self._shared
+
+    @cached_property
+    def _shared(self) -> list[Distributed]:
+        """Undo the refinements, and then aggregate by the Laplacian."""
+        matrices, stretched = self.matrices, self._system.layout.anisotropic
+        cells = matrices.space.dofmap.list[: len(matrices.places)]
+        found = refinements(cells, matrices.halo)
+        *_, (laplacian, _) = levels(matrices.matrix(matrices.plain_stiffness), found)
+        return found + aggregates(laplacian, "fast_velocity_", stretched)
+
+    def release(self) -> None:
+        """Free all. Whoever needs it again has it made again."""
+        for name in ("matrices", "pressure", "_shared"):
+            vars(self).pop(name, None)
+
+
+def levels(
+    matrix: Distributed, prolongators: list[Distributed]
+) -> Iterator[tuple[Distributed, Distributed | None]]:
+    """Yield a matrix and then its Galerkin products, each with the prolongator into it."""
+    for P in prolongators:
+        yield matrix, P
+        matrix = galerkin(matrix, P)
+    yield matrix, None
