@@ -11,6 +11,7 @@ from stokes_gen._operator.kernels.library import padded, run
 from stokes_gen._operator.spaces import taylor_hood
 from stokes_gen._operator.system import StokesSystem
 from stokes_gen._solver.fast import pressure
+from stokes_gen._solver.fast.linear import LinearLevel
 from stokes_gen._solver.fast.sliced import Sliced
 
 NARROW = ["x86-64-v3", "x86-64"] if platform.machine() == "x86_64" else []
@@ -48,10 +49,11 @@ def test_sparse_product_is_scipys(box, monkeypatch, d, dtype, target):
 def test_a_floating_pressure_gains_no_large_constant(box):
     system = StokesSystem(*taylor_hood(box(2, 8)), [], Coefficients(1, 1))
     system.floating = True
-    kernels, L = system.operator(np.float32).kernels, pressure.laplacian(system)
-    L.shift(1e-9)  # as rounding does on the coarsest level of a large mesh
+    kernels, linear = system.operator(np.float32).kernels, LinearLevel(system)
+    L = pressure.laplacian(system, linear.pressure)
+    L.rows.setdiag(L.rows.diagonal() + 1e-9)  # as rounding does on a large mesh's coarsest level
     r, p = (kernels.zeros(padded(system.n_p)) for _ in range(2))
     r[:2] = 1, -1
-    run(pressure.laplace_inverse(kernels, system, L).apply(r, p, 1))
+    run(pressure.laplace_inverse(kernels, system, linear, L).apply(r, p, 1))
     p = p[: system.n_p]
     assert abs(p.mean()) < p.std()
