@@ -4,10 +4,10 @@ import numpy as np
 import scipy.sparse
 from petsc4py import PETSc
 
-from stokes_gen._operator.matrix_free.pattern import cell_pattern
 from stokes_gen._operator.forms.point import FLOW, PRESSURE, VELOCITY, Field
 from stokes_gen._operator.forms.source import Blocks
 from stokes_gen._operator.forms.term import Entries
+from stokes_gen._operator.matrix_free.pattern import cell_pattern
 from stokes_gen._operator.oseen import OseenOperator
 from stokes_gen._operator.spaces import Reals, with_ghosts
 from stokes_gen._operator.system import StokesSystem

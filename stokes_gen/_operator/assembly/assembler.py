@@ -81,7 +81,7 @@ class Assembler:
         if cells is None:
             sets = [(operator.straight_cells, operator.straight), (layout.curved, operator.curved)]
         else:
-            some = (_among(each, cells) for each in (layout.straight, layout.curved))
+            some = (each.among(cells) for each in (layout.straight, layout.curved))
             sets = [(each, batched(self.kernels, layout, each)) for each in some]
         self._sets = [_Batches(system, self.kernels, *each) for each in sets if each[0].cells.size]
         self._used = None
@@ -229,8 +229,3 @@ class Assembler:
                 },
             )
         return self._tables[degree]
-
-
-def _among(cells: CellSet, chosen: Indices) -> CellSet:
-    kept = np.isin(cells.cells, chosen)
-    return CellSet(cells.cells[kept], cells.inverse[..., kept], cells.determinant[:, kept])

@@ -29,6 +29,11 @@ class CellSet:
     inverse: NDArray[np.float64]
     determinant: NDArray[np.float64]
 
+    def among(self, cells: NDArray[np.integer]) -> "CellSet":
+        """Return those that are among some cells."""
+        kept = np.flatnonzero(np.isin(self.cells, cells))
+        return CellSet(self.cells[kept], self.inverse.take(kept, -1), self.determinant[:, kept])
+
 
 def chunks(count: int, points: int = 1) -> list[slice]:
     """Return runs of cells whose temporary arrays fit in the cache; at least one."""

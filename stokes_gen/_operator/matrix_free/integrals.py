@@ -13,6 +13,9 @@ from stokes_gen._operator.matrix_free.geometry import chunks
 from stokes_gen._operator.matrix_free.layout import Layout
 from stokes_gen._operator.spaces import Indices, Reals
 
+_WIDE = 9
+"""So many of a cell's integrals take as much of the cache as the factors at one point."""
+
 type Factors = Callable[[Reals, Reals], Iterable[Reals]]
 """Takes J⁻¹ and a measure, of shape (points, d, d, cells) and (points, 1, 1, cells). Returns the
 factors of each of some integrals, of shape (points, ..., cells)."""
@@ -25,6 +28,7 @@ def add_integrals(
     weights: Reals | None,
     places: Indices,
     out: Reals,
+    cells: Indices | None = None,
 ) -> None:
     """Add the owned cells' integrals to the rows of ``out``, one row for each set of factors.
 
@@ -33,20 +37,23 @@ def add_integrals(
             places.
         weights: A coefficient; shape (points or 1, owned cells).
         places: Where in a row each cell's integrals go.
+        cells: If not all cells count, those that do, in ascending order.
     """
     width = int(np.prod(places.shape[1:]))
     table = layout.rule.weights[:, None, None] * table.reshape(len(table), -1, width)
     for whole in (layout.straight, layout.curved):
-        points = max(len(whole.determinant), 1 if weights is None else len(weights))
+        some = whole if cells is None else whole.among(cells)
+        numbers = some.cells if cells is None else np.searchsorted(cells, some.cells)
+        points = max(len(some.determinant), 1 if weights is None else len(weights))
         rows = (table if points > 1 else table.sum(axis=0)).reshape(-1, width)
-        for part in chunks(whole.cells.size, points) if whole.cells.size else ():
-            cells, measure = whole.cells[part], whole.determinant[:, part]
+        for part in chunks(numbers.size, max(points, width // _WIDE)) if numbers.size else ():
+            own, measure = numbers[part].astype(np.int32), some.determinant[:, part]
             if weights is not None:
-                measure = measure * weights.take(cells, axis=1)
-            found = factors(whole.inverse[..., part], measure[:, None, None])
+                measure = measure * weights.take(some.cells[part], axis=1)
+            found = factors(some.inverse[..., part], measure[:, None, None])
             for each, sums in zip(found, out, strict=True):
-                local = each.reshape(-1, cells.size).T @ rows
-                arrange("add_cells", cells.size, cells, width, places, local, sums)
+                local = each.reshape(-1, own.size).T @ rows
+                arrange("add_cells", own.size, own, width, places, local, sums)
 
 
 def ones(inverse: Reals, measure: Reals) -> list[Reals]:

@@ -12,15 +12,15 @@ from stokes_gen._operator.kernels.library import Kernels
 from stokes_gen._operator.matrix_free.operator import Array, projection
 from stokes_gen._operator.spaces import node_positions
 from stokes_gen._operator.system import StokesSystem
-from stokes_gen._solver.fast.coarsening import aggregate
+from stokes_gen._solver.fast.coarsening import STRONG, aggregate
 from stokes_gen._solver.fast.lagrange import LagrangeMatrices, interpolation, vertex_rows
 from stokes_gen._solver.fast.linear import LinearLevel, levels
+from stokes_gen._solver.fast.momentum import block_matrix, scalar_entries
 from stokes_gen._solver.fast.multigrid import Multigrid
 from stokes_gen._solver.fast.sparse import (
     Distributed,
     from_petsc,
     rescaled,
-    row_numbers,
     with_ghosts,
 )
 
@@ -38,7 +38,7 @@ def coarse_cycle(system: StokesSystem, kernels: Kernels, linear: LinearLevel) ->
     a scalar matrix cannot say that, so the levels then have a d × d block for each pair of nodes.
     """
     constraints, layout, matrices = system.constraints, system.layout, linear.matrices
-    P = interpolation(matrices.space, matrices.halo, system.V, layout.u_order)
+    P = interpolation(linear.space, matrices.halo, system.V, layout.u_order)
     vertex_nodes, free = layout.u_order[vertex_rows(P)], np.ones(layout.u_halo.owned)
     free[layout.u_number[constraints.given]] = 0
     free_vertices = free[layout.u_number[vertex_nodes]]
@@ -48,11 +48,11 @@ def coarse_cycle(system: StokesSystem, kernels: Kernels, linear: LinearLevel) ->
         hierarchy = _elastic_levels(system, matrices, vertex_nodes)
     else:
         stiffening = _KAPPA if system.symmetric_stress else 1
-        rows, halo = matrices.matrix(_scalar_entries(system, matrices, stiffening))
+        rows, halo = matrices.matrix(scalar_entries(system, matrices, stiffening))
         A = Distributed(rescaled(rows, free_vertices, with_ghosts(halo, free_vertices)), halo)
         prolongators = linear.prolongators(A, "fast_velocity_")
         if system.comm.allreduce(constraints.partly_free.size):
-            A = _block_matrix(system, matrices, constraints.projectors(vertex_nodes))
+            A = block_matrix(system, matrices, constraints.projectors(vertex_nodes))
         hierarchy = levels(A, prolongators)
     # Whatever the cycle leaves in a constrained direction would spread to the free nodes nearby.
     held = np.flatnonzero(np.isin(vertex_nodes, constraints.partly_free) | (free_vertices == 0))
@@ -66,7 +66,7 @@ def _elastic_levels(
 ) -> Iterable[tuple[Distributed, Distributed | None]]:
     """Return GAMG's levels for the true P1 matrix, whose aggregates can turn as well as shift."""
     d, projectors = system.dim, system.constraints.projectors(vertex_nodes)
-    finest = _block_matrix(system, matrices, projectors, regular=True)
+    finest = block_matrix(system, matrices, projectors, regular=True)
     matrix = finest.to_petsc()
     matrix.setBlockSize(d)
     x = node_positions(system.V)[vertex_nodes]
@@ -79,46 +79,7 @@ def _elastic_levels(
             modes[-1].axpy(-modes[-1].dot(earlier), earlier)
         modes[-1].normalize()
     matrix.setNearNullSpace(PETSc.NullSpace().create(vectors=modes, comm=system.comm))
-    found = aggregate(matrix, "fast_velocity_", system.layout.anisotropic)
+    found = aggregate(matrix, "fast_velocity_", STRONG[1] * system.layout.anisotropic)
     coarser = [from_petsc(system.comm, each) for each in found.matrices[1:]]
     prolongators = [from_petsc(system.comm, each) for each in found.prolongators]
     return itertools.zip_longest([finest, *coarser], prolongators)
-
-
-def _scalar_entries(system: StokesSystem, matrices: LagrangeMatrices, stiffening: float) -> Array:
-    """Return those of M/τ + κμL for a given κ, with the drag."""
-    coefficients, fields = system.coefficients, system.coefficients.fields
-    entries = stiffening * coefficients.mu * matrices.stiffness(_viscosities(system))
-    entries += matrices.plain_mass / coefficients.tau
-    if fields and fields.resistance is not None:
-        entries += matrices.mass(fields.resistance)
-    return entries
-
-
-def _viscosities(system: StokesSystem) -> Array | None:
-    """Return each cell's mean, which is all that counts where the gradients are constant."""
-    fields = system.coefficients.fields
-    return fields and system.points.means(fields.viscosity)[None]
-
-
-def _block_matrix(
-    system: StokesSystem, matrices: LagrangeMatrices, projectors: Array, regular: bool = False
-) -> Distributed:
-    """Assemble Π A Π on vector P1, given the owned vertices' blocks of Π.
-
-    Args:
-        regular: Gives the constrained directions a diagonal, so that GAMG can take the matrix.
-    """
-    d = system.dim
-    blocks = _scalar_entries(system, matrices, 1)[:, None, None] * np.eye(d)
-    if system.symmetric_stress:
-        blocks += system.coefficients.mu * matrices.transposed_gradients(_viscosities(system))
-    A, halo = matrix = matrices.matrix(blocks)
-    Pi, rows, columns = with_ghosts(halo, projectors), row_numbers(A), A.indices
-    held = np.trace(Pi, axis1=1, axis2=2) < d - 0.5  # A projector's trace is its rank.
-    some = np.flatnonzero(held[rows] | held[columns])
-    diagonal = some[rows[some] == columns[some]]
-    sizes = np.trace(A.data[diagonal], axis1=1, axis2=2)[:, None, None] / d
-    A.data[some] = Pi[rows[some]] @ A.data[some] @ Pi[columns[some]]
-    A.data[diagonal] += regular * sizes * (np.eye(d) - Pi[rows[diagonal]])
-    return matrix

@@ -11,8 +11,9 @@ from stokes_gen._solver.petsc.options import lent_options
 _COARSEST = 60
 """GAMG stops coarsening at about this many nodes."""
 
-_STRONG = 0.25
-"""On stretched cells, a link is strong if it has this share of the strongest in its row."""
+STRONG = {1: 0.25, 2: 0.6}
+"""By the degree: on stretched cells, a link is strong if it has this share of the strongest in its
+row. P2 links neighbouring lines of nodes by up to half of that, and they must stay apart."""
 
 _THRESHOLD, _THRESHOLD_STRETCHED = 0.02, 0.06
 """GAMG drops weaker links. On stretched cells it drops more, to follow the short direction."""
@@ -37,7 +38,7 @@ class Hierarchy(NamedTuple):
     prolongators: list[PETSc.Mat]
 
 
-def aggregates(matrix: Distributed, prefix: str, stretched: bool) -> list[Distributed]:
+def aggregates(matrix: Distributed, prefix: str, strong: float) -> list[Distributed]:
     """Return the prolongators of ``aggregate`` for a scalar matrix, which may have zero rows."""
     if matrix.halo.total <= _COARSEST:
         return []
@@ -45,22 +46,23 @@ def aggregates(matrix: Distributed, prefix: str, stretched: bool) -> list[Distri
     diagonal = copy.getDiagonal()
     diagonal.array[diagonal.array == 0] = 1
     copy.setDiagonal(diagonal)
-    return [from_petsc(matrix.halo.comm, P) for P in aggregate(copy, prefix, stretched).prolongators]
+    return [from_petsc(matrix.halo.comm, P) for P in aggregate(copy, prefix, strong).prolongators]
 
 
-def aggregate(matrix: PETSc.Mat, prefix: str, stretched: bool) -> Hierarchy:
+def aggregate(matrix: PETSc.Mat, prefix: str, strong: float = 0) -> Hierarchy:
     """Return GAMG's hierarchy for an elliptic matrix.
 
     GAMG also moves the coarser levels onto fewer ranks. Options under ``prefix`` win over ours.
 
     Args:
-        stretched: Whether the cells are. A scalar matrix is then coarsened one level at a time, by
-            its strong links alone. Otherwise the levels would fill in along the weak direction.
+        strong: On stretched cells, the share of ``STRONG``. A scalar matrix is then coarsened one
+            level at a time, by its strong links alone. Otherwise the levels would fill in along
+            the weak direction.
     """
     if matrix.size[0] <= _COARSEST:
         return Hierarchy([matrix], [])
-    if not stretched or matrix.block_size > 1:
-        threshold = _THRESHOLD_STRETCHED if stretched else _THRESHOLD
+    if not strong or matrix.block_size > 1:
+        threshold = _THRESHOLD_STRETCHED if strong else _THRESHOLD
         return _gamg(matrix, prefix, {"pc_gamg_threshold": threshold})
     hierarchy = Hierarchy([matrix], [])
     settings = {"pc_gamg_threshold": 0.0, "pc_gamg_aggressive_coarsening": 0}
@@ -68,26 +70,26 @@ def aggregate(matrix: PETSc.Mat, prefix: str, stretched: bool) -> Hierarchy:
     settings["pc_gamg_parallel_coarse_grid_solver"] = 1  # or each level would go to one rank
     while (last := hierarchy.matrices[-1]).size[0] > _COARSEST:
         settings["pc_gamg_coarse_eq_limit"] = last.size[0] - 1
-        found = _gamg(strong := _strong_part(last), prefix, settings).prolongators
+        found = _gamg(part := _strong_part(last, strong), prefix, settings).prolongators
         if not found or not 0 < found[0].size[1] < _STAGNATION * last.size[0]:
             break
         members = rows_of(found[0])
         members.data[:] = 1
         tentative = to_petsc(last.comm, members, found[0].local_size[1])
-        strong.diagonalScale(L=-_JACOBI_WEIGHT / strong.getDiagonal())
-        strong.shift(1)  # which makes it a step of Jacobi's method
-        hierarchy.prolongators.append(smoothed := strong.matMult(tentative))
+        part.diagonalScale(L=-_JACOBI_WEIGHT / part.getDiagonal())
+        part.shift(1)  # which makes it a step of Jacobi's method
+        hierarchy.prolongators.append(smoothed := part.matMult(tentative))
         hierarchy.matrices.append(last.ptap(smoothed))
     return hierarchy
 
 
-def _strong_part(matrix: PETSc.Mat) -> PETSc.Mat:
+def _strong_part(matrix: PETSc.Mat, share: float) -> PETSc.Mat:
     """Move the weak entries to the diagonal, and the positive ones of obtuse angles too."""
     rows = rows_of(matrix)
     numbers, strongest = row_numbers(rows), np.zeros(rows.shape[0])
     diagonal = rows.indices == numbers + matrix.owner_range[0]
     np.minimum.at(strongest, numbers, rows.data)
-    dropped = rows.data * (~diagonal & (rows.data > _STRONG * strongest[numbers]))
+    dropped = rows.data * (~diagonal & (rows.data > share * strongest[numbers]))
     rows.data -= dropped
     lumped = rows.data[diagonal] + np.bincount(numbers, dropped, rows.shape[0])[numbers[diagonal]]
     rows.data[diagonal] = np.maximum(lumped, _LEAST_DIAGONAL * rows.data[diagonal])

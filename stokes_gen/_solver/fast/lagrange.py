@@ -1,7 +1,8 @@
-"""The matrices of a scalar Lagrange space in the layout's numbering, which share one graph."""
+"""The matrices of a scalar Lagrange space, which share one graph."""
 
 from functools import cached_property
 
+import basix
 import numpy as np
 from dolfinx import fem
 
@@ -23,22 +24,40 @@ _ROUNDING = 1e-12
 class LagrangeMatrices:
     """Gives this rank's share of a matrix's entries, which ``matrix`` then sums over the ranks.
 
-    Construction is collective. A coefficient has the shape (points or 1, owned cells).
+    A coefficient has the shape (points or 1, owned cells).
 
     Args:
-        space: ``layout.Q`` or ``layout.linear_space()``.
+        element: The scalar Basix element.
+        nodes: Those of each owned cell.
+        halo: That of the nodes.
+        groups: Keeps only the entries between two nodes of one group. A node with −1 has none.
 
     Attributes:
-        halo: That of its nodes.
-        places: Each owned cell's entries; shape (cells, nodes, nodes).
+        places: Each cell's entries; shape (cells, nodes, nodes).
     """
 
-    def __init__(self, layout: Layout, space: fem.FunctionSpace) -> None:
-        self._layout, self.space, self.halo = layout, space, layout.halo_of(space)
-        nodes, shape = space.dofmap.list[: layout.aspects.size], (self.halo.size,) * 2
+    def __init__(
+        self,
+        layout: Layout,
+        element: basix.finite_element.FiniteElement,
+        nodes: Indices,
+        halo: Halo,
+        groups: Indices | None = None,
+    ) -> None:
+        self._layout, self.element, self.halo, self._cells = layout, element, halo, None
+        if groups is not None:
+            self._cells = np.flatnonzero((groups >= 0).take(nodes).any(axis=1)).astype(np.int32)
+            nodes = nodes[self._cells]
         self.places = np.empty((*nodes.shape, nodes.shape[1]), np.int32)
-        self._starts, self._columns = cell_graph(nodes, nodes, shape, self.places)
-        basis = tabulate(space.element.basix_element, layout.rule.points)
+        starts, columns = cell_graph(nodes, nodes, (halo.size, halo.size), self.places)
+        if groups is not None:  # The other entries all go to one spare place at the end.
+            theirs = groups.take(columns)
+            kept = (theirs == groups.repeat(np.diff(starts))) & (theirs >= 0)
+            before = np.append(np.int32(0), np.cumsum(kept, dtype=np.int32))
+            self.places = np.where(kept, before[:-1], before[-1]).take(self.places)
+            starts, columns = before[starts], columns[kept]
+        self._starts, self._columns = starts, columns
+        basis = tabulate(element, layout.rule.points)
         self._products = np.einsum("qam,qbn->qabmn", basis, basis)
 
     @cached_property
@@ -80,9 +99,9 @@ class LagrangeMatrices:
     def _integrals(
         self, table: Reals, factors: integrals.Factors, weights: Reals | None, count: int = 1
     ) -> Reals:
-        out = np.zeros((count, self._columns.size))
-        integrals.add_integrals(self._layout, table, factors, weights, self.places, out)
-        return out
+        out, places = np.zeros((count, self._columns.size + 1)), self.places
+        integrals.add_integrals(self._layout, table, factors, weights, places, out, self._cells)
+        return out[:, :-1]
 
 
 def interpolation(

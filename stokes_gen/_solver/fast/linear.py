@@ -3,8 +3,10 @@
 from collections.abc import Iterator
 from functools import cached_property
 
+from dolfinx import fem
+
 from stokes_gen._operator.system import StokesSystem
-from stokes_gen._solver.fast.coarsening import aggregates
+from stokes_gen._solver.fast.coarsening import STRONG, aggregates
 from stokes_gen._solver.fast.galerkin import galerkin
 from stokes_gen._solver.fast.geometric import refinements
 from stokes_gen._solver.fast.lagrange import LagrangeMatrices
@@ -18,15 +20,25 @@ class LinearLevel:
         self._system = system
 
     @cached_property
+    def space(self) -> fem.FunctionSpace:
+        """P1, in the layout's numbering."""
+        return self._system.layout.linear_space()
+
+    @cached_property
     def matrices(self) -> LagrangeMatrices:
         """Those of P1."""
-        return LagrangeMatrices(self._system.layout, self._system.layout.linear_space())
+        return self._matrices(self.space)
 
     @cached_property
     def pressure(self) -> LagrangeMatrices:
         """Those of the pressure's space."""
-        layout = self._system.layout
-        return self.matrices if self._system.degree == 2 else LagrangeMatrices(layout, layout.Q)
+        Q = self._system.layout.Q
+        return self.matrices if Q is self.space else self._matrices(Q)
+
+    def _matrices(self, space: fem.FunctionSpace) -> LagrangeMatrices:
+        layout, element = self._system.layout, space.element.basix_element
+        nodes = space.dofmap.list[: layout.aspects.size]
+        return LagrangeMatrices(layout, element, nodes, layout.halo_of(space))
 
     def prolongators(self, matrix: Distributed, prefix: str) -> list[Distributed]:
         """Return those for an elliptic matrix on P1.
@@ -37,21 +49,21 @@ class LinearLevel:
         """
         layout = self._system.layout
         if self._system.coefficients.fields or layout.stretched:
-            return aggregates(matrix, prefix, layout.anisotropic)
+            return aggregates(matrix, prefix, STRONG[1] * layout.anisotropic)
         return self._shared
 
     @cached_property
     def _shared(self) -> list[Distributed]:
         """Undo the refinements, and then aggregate by the Laplacian."""
         matrices, stretched = self.matrices, self._system.layout.anisotropic
-        cells = matrices.space.dofmap.list[: len(matrices.places)]
+        cells = self.space.dofmap.list[: len(matrices.places)]
         found = refinements(cells, matrices.halo)
         *_, (laplacian, _) = levels(matrices.matrix(matrices.plain_stiffness), found)
-        return found + aggregates(laplacian, "fast_velocity_", stretched)
+        return found + aggregates(laplacian, "fast_velocity_", STRONG[1] * stretched)
 
     def release(self) -> None:
         """Free all. Whoever needs it again has it made again."""
-        for name in ("matrices", "pressure", "_shared"):
+        for name in ("space", "matrices", "pressure", "_shared"):
             vars(self).pop(name, None)
 
 

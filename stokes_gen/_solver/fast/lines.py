@@ -2,18 +2,17 @@
 
 import numpy as np
 import scipy.sparse
-import ufl
-from dolfinx import mesh
 from petsc4py import PETSc
 from scipy.sparse.csgraph import connected_components
 
 from stokes_gen._operator.kernels.library import Step, Steps
-from stokes_gen._operator.matrices import velocity_matrix
 from stokes_gen._operator.matrix_free.halo import Halo, entries_of
 from stokes_gen._operator.matrix_free.operator import Array, Operator
 from stokes_gen._operator.spaces import touched
 from stokes_gen._operator.system import StokesSystem
+from stokes_gen._solver.fast.lagrange import LagrangeMatrices
 from stokes_gen._solver.fast.line_factors import Factors
+from stokes_gen._solver.fast.momentum import block_matrix
 
 _LARGEST_SHARED = 2000
 """A rank's part of a sheet that has more nodes than this is solved by itself."""
@@ -28,20 +27,19 @@ class Lines:
 
     def __init__(self, system: StokesSystem, operator: Operator) -> None:
         layout, d, comm = system.layout, system.dim, system.comm
-        self._operator, self._dim, index_map = operator, d, system.V.dofmap.index_map
-        pairs, (first, end) = layout.close_pairs, index_map.local_range
-        A = _assemble_around(system, pairs)
+        self._operator, self._dim, halo = operator, d, layout.u_halo
+        pairs, first, end = layout.u_number[layout.close_pairs], halo.first, halo.first + halo.owned
         nodes, line = _connected(pairs)
-        crossing = (np.bincount(line, layout.shared[nodes]) > 0) & (
-            np.bincount(line) < _LARGEST_SHARED
-        )
+        on_border = np.bincount(line, np.isin(nodes, layout.u_number[layout.shared])) > 0
+        A = _assemble(system, nodes, np.where(on_border[line], 0, line + 1))
+        crossing = on_border & (np.bincount(line) < _LARGEST_SHARED)
         crossing = crossing[line[np.searchsorted(nodes, pairs[0])]]
 
         def rows(owned: Array) -> tuple[Array, Array]:
-            free = ~system.constraints.fixed[owned].ravel()
-            return entries_of(layout.u_number[owned], layout.width, d), free
+            free = ~system.constraints.fixed[layout.u_order[owned]].ravel()
+            return entries_of(owned.astype(np.int32), layout.width, d), free
 
-        theirs = index_map.local_to_global(pairs[:, crossing].ravel()).reshape(2, -1)
+        theirs = halo.labels[pairs[:, crossing]]
         shared, line = _connected(np.hstack(comm.allgather(theirs)))
         own = (shared >= first) & (shared < end)
         self._halo = None
@@ -92,11 +90,18 @@ def _connected(pairs: Array) -> tuple[Array, Array]:
     return nodes, connected_components(graph, directed=False)[1]
 
 
-def _assemble_around(system: StokesSystem, nodes: Array) -> PETSc.Mat:
-    """Return A from just the cells that touch anyone's nodes."""
-    V, topology = system.V, system.mesh.topology
-    cells = np.flatnonzero(touched(V, nodes)[V.dofmap.list].any(axis=1)).astype(np.int32)
-    tags = mesh.meshtags(system.mesh, topology.dim, cells, 1)
-    form = system.form(ufl.TrialFunction(V), ufl.TestFunction(V))
-    some = [each.reconstruct(subdomain_id=1, subdomain_data=tags) for each in form.integrals()]
-    return velocity_matrix(system, ufl.Form(some))
+def _assemble(system: StokesSystem, nodes: Array, line: Array) -> PETSc.Mat:
+    """Return A's entries within the lines, in the layout's numbering.
+
+    Args:
+        line: That of each of some nodes. All that reach another rank are line 0, since they may
+            join there.
+    """
+    layout, halo = system.layout, system.layout.u_halo
+    groups = np.full(halo.size, -1, np.int32)
+    groups[layout.u_number[touched(system.V, layout.close_pairs)]] = 0
+    groups[nodes] = line
+    cells = layout.u_number.take(system.V.dofmap.list[: layout.aspects.size])
+    matrices = LagrangeMatrices(layout, layout.reference.velocity, cells, halo, groups)
+    projectors = system.constraints.projectors(layout.u_order)
+    return block_matrix(system, matrices, projectors, regular=True).to_petsc()

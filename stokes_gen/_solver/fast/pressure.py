@@ -15,7 +15,7 @@ from stokes_gen._operator.matrix_free.operator import Array
 from stokes_gen._operator.spaces import set_owned
 from stokes_gen._operator.system import StokesSystem
 from stokes_gen._solver.fast.chebyshev import Polynomial
-from stokes_gen._solver.fast.coarsening import aggregates
+from stokes_gen._solver.fast.coarsening import STRONG, aggregates
 from stokes_gen._solver.fast.galerkin import galerkin
 from stokes_gen._solver.fast.lagrange import LagrangeMatrices, interpolation
 from stokes_gen._solver.fast.linear import LinearLevel, levels
@@ -45,7 +45,7 @@ def laplacian(system: StokesSystem, matrices: LagrangeMatrices) -> Distributed:
     """Assemble L_Q, with rows and columns of zeros on open boundaries."""
     (rows, halo), free = matrices.matrix(matrices.plain_stiffness), np.ones(system.n_p)
     if not system.floating:
-        free[open_nodes(system, matrices.space)] = 0
+        free[open_nodes(system, system.layout.Q)] = 0
     return Distributed(rescaled(rows, free, with_ghosts(halo, free)), halo)
 
 
@@ -109,9 +109,9 @@ def laplace_inverse(
     if system.degree == 2:
         hierarchy = levels(L, linear.prolongators(L, _PREFIX))
     elif system.layout.anisotropic:
-        hierarchy = levels(L, aggregates(L, _PREFIX, True))
+        hierarchy = levels(L, aggregates(L, _PREFIX, STRONG[2]))
     else:
-        P = interpolation(linear.matrices.space, linear.matrices.halo, system.layout.Q)
+        P = interpolation(linear.space, linear.matrices.halo, system.layout.Q)
         below = galerkin(L, P)
         hierarchy = itertools.chain([(L, P)], levels(below, linear.prolongators(below, _PREFIX)))
     entry = _identity(L)

@@ -80,7 +80,7 @@ class CoarseSolver:
         if matrix.size > limit:
             laplacian = -matrix.graph.astype(float)
             laplacian.data[matrix.diagonal] = np.diff(laplacian.indptr) - 1
-            for P in aggregate(to_petsc(matrix.comm, laplacian), "fast_wind_", False).prolongators:
+            for P in aggregate(to_petsc(matrix.comm, laplacian), "fast_wind_").prolongators:
                 if P.size[0] > limit:
                     transfer = Coarsening(self.levels[-1].matrix, rows_of(P), P.local_size[1])
                     level = BlockLevel(transfer.coarse, transfer.coarse.size <= limit)
