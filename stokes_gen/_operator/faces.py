@@ -118,9 +118,17 @@ class Face:
         return np.asarray(np.einsum("fqm,fm->fq", self.phi, nodal[self.nodes]))
 
     def gradients(self, nodal: Reals) -> Reals:
-        """Return its gradient; shape (d, f, q)."""
-        local = nodal[self.cell_nodes]
-        return np.asarray(np.einsum("fqni,fn->ifq", self.cell_basis[1], local - local[:, :1]))
+        """Return its gradient; shape (d, f, q). The rows of ``nodal`` may be several functions."""
+        local = np.atleast_2d(nodal).take(self.cell_nodes, axis=1).swapaxes(0, 1)
+        products = ((local - local[..., :1]) @ self._by_node).transpose(1, 2, 0)
+        by_axis = products.reshape(*nodal.shape[:-1], self.dim, *self.weights.shape[::-1])
+        return np.ascontiguousarray(by_axis.swapaxes(-1, -2))
+
+    @cached_property
+    def _by_node(self) -> Reals:
+        """The gradients of ``cell_basis``, as a matrix for each facet; shape (f, n, d q)."""
+        f, q, n, d = self.cell_basis[1].shape
+        return self.cell_basis[1].transpose(0, 2, 3, 1).reshape(f, n, d * q)
 
     def stiffness(self) -> Reals:
         """Return each facet's ∫ ∇φ·∇φ, with gradients along the facet; shape (f, m, m)."""

@@ -10,6 +10,7 @@ import math
 import numpy as np
 import scipy.linalg
 import scipy.sparse
+from scipy.linalg.blas import dtbsv
 
 from stokes_gen._flow.case.fields import Field
 from stokes_gen._flow.case.formula import Formula
@@ -82,13 +83,13 @@ class Amplitudes:
 
     def _follow(self, start: Reals, slopes: Reals, step: float) -> Reals:
         """Return a row of amplitudes at the start and after each step."""
-        from scipy.signal import lfilter
-
-        columns = [
-            np.append(first, lfilter([-gain], [1, -decay], slopes, zi=[decay * first])[0])
-            for first, decay, gain in zip(start, *self._response(step), strict=True)
-        ]
-        return np.column_stack(columns)
+        decay, gain = self._response(step)
+        table = np.column_stack([start, np.outer(-gain, slopes)])
+        band = np.ones((2, table.shape[1]), order="F")
+        for row, factor in zip(table, decay, strict=True):
+            band[1] = -factor  # The recurrence is a bidiagonal system.
+            row[:] = dtbsv(1, band, row, lower=True, diag=True)
+        return np.ascontiguousarray(table.T)
 
     def __call__(self, t: float) -> Reals:
         sample = min(max(int(t / self._step), 0), self._slopes.size - 1)

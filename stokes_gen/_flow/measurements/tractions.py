@@ -31,6 +31,8 @@ class Tractions:
         self._face = face = Face(system.V, cells_and_sides(system.mesh, near))
         self.nodes = [np.flatnonzero(each).astype(np.int32) for each in on]
         self._own = [np.isin(near, facets)[:, None, None] for facets in boundaries]
+        self._normals = np.ascontiguousarray(face.normals.transpose(2, 0, 1))
+        self._weighted = (face.phi * face.weights[..., None]).swapaxes(1, 2).copy()
         self._psi = face.basis_of(system.Q)
         self._site = equations.material.site(face) if equations.material else None
         self._p_nodes = system.Q.dofmap.list[face.cells]
@@ -48,9 +50,10 @@ class Tractions:
         mu: Reals | float = equations.case.mu
         if self._site and (material := equations.material_of(state)):
             mu = material.on_face(self._site)[..., None]
-        gradient = np.array([face.gradients(each) for each in velocity])
+        gradient = face.gradients(velocity)
         direct, transposed = (
-            mu * np.einsum(indices, gradient, n) for indices in ("ijfq,fqj->fqi", "jifq,fqj->fqi")
+            mu * np.einsum(indices, gradient, self._normals).transpose(1, 2, 0)
+            for indices in ("ijfq,jfq->ifq", "jifq,jfq->ifq")
         )
         pressure = np.einsum("fqk,fk->fq", self._psi, with_ghosts(system.Q, p)[self._p_nodes, 0])
         natural, lacking = direct + transposed, np.zeros(n.shape)
@@ -61,8 +64,8 @@ class Tractions:
             values = np.where(own, -lacking - viscous * push, natural - push)
             load = np.zeros(velocity.shape[::-1])
             load.ravel()[: u.size] = -rows[: u.size]
-            np.add.at(
-                load, face.nodes, np.einsum("fq,fqm,fqi->fmi", face.weights, face.phi, values)
-            )
+            shares = self._weighted @ values
+            for column, each in zip(load.T, shares.reshape(-1, system.dim).T, strict=True):
+                column += np.bincount(face.nodes.ravel(), each, len(load))
             loads.append(load[nodes])
         return loads

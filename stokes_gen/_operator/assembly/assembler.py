@@ -14,15 +14,19 @@ from stokes_gen._operator.forms.point import Field, basis_table
 from stokes_gen._operator.forms.source import Blocks, Source, source_of
 from stokes_gen._operator.forms.term import Data
 from stokes_gen._operator.kernels.library import Kernels, aligned, run
-from stokes_gen._operator.kernels.tables import second_derivatives
+from stokes_gen._operator.kernels.tables import Rule, second_derivatives
 from stokes_gen._operator.matrix_free.batches import batched, by_lane
 from stokes_gen._operator.matrix_free.geometry import CellSet
+from stokes_gen._operator.matrix_free.layout import Layout
 from stokes_gen._operator.spaces import Indices, touched
 from stokes_gen._operator.system import StokesSystem
 
 type Sweep = Callable[[Data], None]
 """Adds to the arrays that it was bound to, given the data. It fetches the data's ghosts, but
 exchanges nothing else. Collective."""
+
+_ROUGH = -1
+"""Stands for the layout's shorter rule, as ``POINTS`` does for its own."""
 
 
 class _Batches:
@@ -32,6 +36,7 @@ class _Batches:
         self._system, self._kernels, self._cells = system, kernels, cells.cells
         self.struct, self.curved = struct, len(cells.determinant) > 1
         self._arrays: dict[tuple[str, Any], Array] = {}
+        self._bends: dict[int, Array] = {}
 
     def array(self, role: str, key: Any) -> Array:
         """Return the storage for some data at the points, or on the cells."""
@@ -52,13 +57,21 @@ class _Batches:
         return by_lane(self._cells[None], self._kernels.lanes, np.int32)[:, 0]
 
     @cached_property
-    def bends(self) -> Array | None:
-        """The second derivatives of the map from the reference cell."""
-        if not self.curved:
-            return None
+    def rough(self) -> Any:
+        """The curved cells' struct, with their geometry on the layout's shorter rule."""
+        layout = self._system.layout
+        return batched(self._kernels, layout, layout.rough[1].among(self._cells))
+
+    def bends(self, rule: int) -> Array | None:
+        """Return the second derivatives of the map from the reference cell, at a rule's points."""
+        if self.curved and rule not in self._bends:
+            self._bends[rule] = self._second_derivatives(_rule(self._system.layout, rule))
+        return self._bends.get(rule)
+
+    def _second_derivatives(self, rule: Rule) -> Array:
         mesh, d = self._system.mesh, self._system.dim
         element = mesh.ufl_domain().ufl_coordinate_element().basix_element
-        table = second_derivatives(element, self._system.layout.rule.points)
+        table = second_derivatives(element, rule.points)
         x = mesh.geometry.x[mesh.geometry.dofmaps[0][self._cells], :d]
         values = np.einsum("qkn,cni->qikc", table, x - x[:, :1]).reshape(-1, self._cells.size)
         return by_lane(values, self._kernels.lanes, self._kernels.dtype)
@@ -122,7 +135,8 @@ class Assembler:
 
         Args:
             inputs: The direction, if the form is a derivative.
-            degree: A lower one of quadrature on straight cells, which gives a cheaper operator.
+            degree: A lower one of quadrature, which gives a cheaper operator. Curved cells then use
+                the layout's shorter rule.
         """
         source = source_of(form.on_one_rule if degree else form)
         return self._bind(form, source, {"input": inputs, "test": outputs}, degree)
@@ -160,16 +174,15 @@ class Assembler:
                 else batches.array(role, key)
                 for role, key in source.arrays
             ]
-            rules = [
-                POINTS if batches.curved else rule and (degree or rule) for rule in source.rules
-            ]
+            own = _ROUGH if degree and batches.curved and POINTS not in source.rules else POINTS
+            rules = [own if batches.curved else rule and (degree or rule) for rule in source.rules]
             struct = kernels.struct(
                 "Sweep",
-                cells=batches.struct,
+                cells=batches.rough if own == _ROUGH else batches.struct,
                 rules=[self._table(rule) for rule in rules],
                 numbers=numbers,
                 arrays=kernels.pointers(arrays),
-                bends=batches.bends if source.bends else None,
+                bends=batches.bends(own) if source.bends else None,
                 numbering=np.ascontiguousarray(batches.numbering) if more else None,
                 **more,
             )
@@ -215,8 +228,7 @@ class Assembler:
         """Return the ``Quadrature`` of api.h."""
         if degree not in self._tables:
             layout, dtype = self._system.layout, self.kernels.dtype
-            reference = layout.reference
-            rule = layout.rule if degree == POINTS else reference.rule(degree)
+            reference, rule = layout.reference, _rule(layout, degree)
             linear = basix.create_element(basix.ElementFamily.P, reference.velocity.cell_type, 1)
             elements = {"u": reference.velocity, "p": reference.pressure, "linear": linear}
             self._tables[degree] = self.kernels.struct(
@@ -229,3 +241,9 @@ class Assembler:
                 },
             )
         return self._tables[degree]
+
+
+def _rule(layout: Layout, degree: int) -> Rule:
+    if degree == _ROUGH:
+        return layout.rough[0]
+    return layout.rule if degree == POINTS else layout.reference.rule(degree)

@@ -8,6 +8,8 @@ enum {
   CORNERS = DIM + 1,
   GEOMETRY = DIM * DIM + 1,
   BLOCK_ALL = BLOCK_A | BLOCK_GRADIENT | BLOCK_DIVERGENCE,
+  READS_VELOCITY = BLOCK_A | BLOCK_DIVERGENCE,
+  WRITES_VELOCITY = BLOCK_A | BLOCK_GRADIENT,
 };
 
 INLINE const vec *geometry_at(const Cells *cells, int64_t batch, int64_t point) {

@@ -13,9 +13,13 @@ INLINE void stokes_at(const real *weights, Point *at) {
   divergence_at(at);
 }
 
+INLINE void constraint_at(const real *weights, Point *at) { divergence_at(at); }
+
 void sweep_curved(const Cells *cells, const Rule *rule, int blocks, const Weights *c,
                   int64_t offset, const real *x, real *y) {
-  const int uses = (blocks & BLOCK_A ? 0 : AT_REST) | (blocks & BLOCK_GRADIENT ? PRESSURE : 0) |
-                   (blocks & BLOCK_DIVERGENCE ? SOURCE : 0);
-  integrate(stokes_at, uses | FORCE | STRESSES, cells, rule, (const real *)c, offset, x, y);
+#define INTEGRATE(term, uses) integrate(term, uses, cells, rule, (const real *)c, offset, x, y)
+  if (blocks == BLOCK_GRADIENT) INTEGRATE(constraint_at, AT_REST | PRESSURE | STRESSES);
+  else if (blocks == BLOCK_DIVERGENCE) INTEGRATE(constraint_at, SOURCE);
+  else INTEGRATE(stokes_at, (blocks & BLOCK_GRADIENT ? PRESSURE : 0) |
+                            (blocks & BLOCK_DIVERGENCE ? SOURCE : 0) | FORCE | STRESSES);
 }

@@ -78,13 +78,13 @@ INLINE void walk(const Chains *chains, int64_t bundle, int lane, int blocks, con
   const int32_t *u_at = chains->u_entering + bundle * U_ROWS * BUNDLE + lane;
   const int32_t *p_at = chains->p_entering + bundle * P_ROWS * BUNDLE + lane;
   vec u[DIM][NU] = {0}, v[DIM][NU] = {0}, p[NP] = {0}, q[NP] = {0}, left[P_ROWS];
-  const int looking = lane == 0 && offset * sizeof(real) > CACHED;
-  if (blocks & BLOCK_A) enter(0, U_FACET, x, &u_at, u);
+  const int looking = lane == 0 && blocks & WRITES_VELOCITY && offset * sizeof(real) > CACHED;
+  if (blocks & READS_VELOCITY) enter(0, U_FACET, x, &u_at, u);
   if (blocks & BLOCK_GRADIENT) enter_pressure(0, P_FACET, x + offset, &p_at, p);
   for (int link = 0; link < LINKS; link++) {
     const int64_t cell = bundle * LINKS + link;
     if (looking) look_ahead(chains, bundle, link, blocks, x, update);
-    if (blocks & BLOCK_A) enter(U_FACET, NU, x, &u_at, u);
+    if (blocks & READS_VELOCITY) enter(U_FACET, NU, x, &u_at, u);
     if (blocks & BLOCK_GRADIENT) enter_pressure(P_FACET, NP, x + offset, &p_at, p);
     EACH(i, DIM) EACH(n, U_NEW) v[i][U_FACET + n] = NOTHING;
     EACH(k, P_NEW) q[P_FACET + k] = NOTHING;
@@ -110,10 +110,10 @@ INLINE void walk(const Chains *chains, int64_t bundle, int lane, int blocks, con
     EACH(j, DIM) exits[j] = chains->turns[cell * DIM + j] >> lane;
     EACH(i, DIM) turn(NU, U_TURNS[0], exits, u[i]), turn(NU, U_TURNS[0], exits, v[i]);
     turn(NP, P_TURNS[0], exits, p), turn(NP, P_TURNS[0], exits, q);
-    leave(U_FACET, NU, v, &ring);
+    if (blocks & WRITES_VELOCITY) leave(U_FACET, NU, v, &ring);
     EACH(k, P_NEW) left[link * P_NEW + k] = q[P_FACET + k];
   }
-  leave(0, U_FACET, v, &ring);
+  if (blocks & WRITES_VELOCITY) leave(0, U_FACET, v, &ring);
   if (blocks & BLOCK_DIVERGENCE) {
     const int32_t *nodes = chains->p_leaving + bundle * P_ROWS * BUNDLE + lane;
     EACH(k, P_FACET) left[LINKS * P_NEW + k] = q[k];
@@ -152,8 +152,10 @@ void sweep_straight(const Chains *chains, int blocks, const Weights *weights,
       if (blocks == BLOCK_A) WALK(BLOCK_A);
       else if (blocks == BLOCK_ALL) WALK(BLOCK_ALL);
       else if (blocks & BLOCK_A) WALK(BLOCK_A | BLOCK_DIVERGENCE);
-      else WALK(BLOCK_GRADIENT);
+      else if (blocks & BLOCK_GRADIENT) WALK(BLOCK_GRADIENT);
+      else WALK(BLOCK_DIVERGENCE);
     }
+    if (!(blocks & WRITES_VELOCITY)) continue;
     for (int64_t k = collection->late_starts[bundle]; k < collection->late_starts[bundle + 1]; k++)
       *(node *)(y + collection->late[2 * k + 1]) += ring[collection->late[2 * k]];
     EACH(kind, KEEP + 1) if (kind == update->kind) collect(kind, collection, bundle, update);

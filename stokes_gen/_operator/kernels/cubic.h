@@ -6,7 +6,7 @@ INLINE void straight_cell(int blocks, const Weights *c, const real *field, vec s
   vec stress[DIM][DIM][NP], divergence[NP], pressure[NP], sums[DIM][NU];
   EACH_STRESS(BLOCK_A, i, j) EACH(k, NP) stress[i][j][k] = NOTHING;
   EACH(i, DIM) EACH(n, NU) sums[i][n] = NOTHING;
-  if (blocks & BLOCK_A) EACH(i, DIM) {
+  if (blocks & READS_VELOCITY) EACH(i, DIM) {
     /* Differences keep the rounding error of a smooth field in proportion to its gradient. */
     vec x[NU];
     EACH(n, NU) {

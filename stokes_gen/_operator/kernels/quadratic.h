@@ -5,7 +5,7 @@ INLINE void straight_cell(int blocks, const Weights *c, const real *field, vec s
                           vec measure, vec u[DIM][NU], const vec p[NP], vec v[DIM][NU], vec q[NP]) {
   vec stress[DIM][DIM][NP], moment[DIM][DIM][NP], divergence[NP];
   EACH_STRESS(BLOCK_A, i, j) EACH(k, NP) stress[i][j][k] = NOTHING;
-  if (blocks & BLOCK_A) EACH(i, DIM) {
+  if (blocks & READS_VELOCITY) EACH(i, DIM) {
     EACH_EDGE(k, j) {
       /* Differences keep the rounding error of a smooth field in proportion to its gradient. */
       vec from_k = u[i][RAISE[k][j]] - u[i][RAISE[k][k]];

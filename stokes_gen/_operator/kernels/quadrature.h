@@ -29,7 +29,8 @@ INLINE void test_at(int uses, const real *phi, const vec *inverse_J, vec measure
   vec G[DIM][DIM];
   EACH(i, DIM) EACH(a, DIM) {
     G[i][a] = NOTHING;
-    EACH(j, DIM) G[i][a] += measure * stress[i][j] * inverse_J[a * DIM + j];
+    EACH(j, DIM) if (uses & FORCE || i == j) /* a pressure's stress is diagonal */
+      G[i][a] += measure * stress[i][j] * inverse_J[a * DIM + j];
   }
   for (int n = 0; n < NU; n++) EACH(i, DIM) {
     vec row = v[n][i];

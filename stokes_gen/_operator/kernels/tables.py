@@ -111,11 +111,12 @@ class Reference:
         self.width = 2 if self.dim == 2 else 4
         self.u_order, self.p_order = ChainOrder(velocity), ChainOrder(pressure)
 
-    def rule(self, degree: int) -> Rule:
-        """Return the rule that FFCx uses for this degree."""
+    def rule(self, degree: int, fewest: bool = False) -> Rule:
+        """Return the rule that FFCx uses for this degree, or that with the ``fewest`` points."""
+        kind = basix.QuadratureType.xiao_gimbutas if fewest else basix.QuadratureType.default
         points, weights = (
             np.asarray(each, np.float64)
-            for each in basix.make_quadrature(self.velocity.cell_type, degree)
+            for each in basix.make_quadrature(self.velocity.cell_type, degree, kind)
         )
         u_basis, p_basis = tabulate(self.velocity, points), tabulate(self.pressure, points)[:, 0]
         return Rule(points, weights, u_basis, p_basis)

@@ -60,16 +60,19 @@ def split_cells(mesh: Mesh, rule: Rule) -> tuple[CellSet, CellSet]:
             affine = vertices[0] + np.tensordot(element.points[node], vertices[1:] - vertices[0], 1)
             position = mesh.geometry.x[nodes[part, node], :d].T
             curved[part] |= np.abs(position - affine).max(axis=0) > rounding
-    derivatives, cells = tabulate(element, rule.points)[:, 1:], np.flatnonzero(curved)
-    points, count = len(derivatives), cells.size
-    bent = CellSet(
-        cells.astype(np.int32), np.empty((points, d, d, count)), np.empty((points, count))
-    )
-    for part in chunks(count, points):
-        x = mesh.geometry.x[nodes[cells[part]], :d].transpose(1, 2, 0)
+    return straightened(mesh, np.flatnonzero(~curved)), bent(mesh, np.flatnonzero(curved), rule)
+
+
+def bent(mesh: Mesh, cells: NDArray[np.integer], rule: Rule) -> CellSet:
+    """Return some owned cells with their geometry at each point of a rule."""
+    element, d = mesh.ufl_domain().ufl_coordinate_element().basix_element, mesh.geometry.dim
+    derivatives, shape = tabulate(element, rule.points)[:, 1:], (rule.weights.size, cells.size)
+    each = CellSet(cells.astype(np.int32), np.empty((shape[0], d, d, shape[1])), np.empty(shape))
+    for part in chunks(cells.size, shape[0] // 4 + 1):
+        x = mesh.geometry.x[_owned_cell_nodes(mesh)[cells[part]], :d].transpose(1, 2, 0)
         J = np.tensordot(derivatives, x - x[:1], 1).swapaxes(1, 2)
-        bent.inverse[..., part], bent.determinant[:, part] = invert(J)
-    return straightened(mesh, np.flatnonzero(~curved)), bent
+        each.inverse[..., part], each.determinant[:, part] = invert(J)
+    return each
 
 
 def straightened(mesh: Mesh, cells: NDArray[np.integer]) -> CellSet:

@@ -1,5 +1,6 @@
 """The kernels' own numbering of the unknowns, over DOLFINx's partition."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -8,10 +9,10 @@ from numpy.typing import NDArray
 
 from stokes_gen._common.ranks import together
 from stokes_gen._operator.kernels.library import Steps, aligned, arranger, padded, zeros
-from stokes_gen._operator.kernels.tables import BUNDLE, Reference
+from stokes_gen._operator.kernels.tables import BUNDLE, Reference, Rule
 from stokes_gen._operator.matrix_free.chains import Chains, Indices, looked_up
 from stokes_gen._operator.matrix_free.collection import Collection, Terms
-from stokes_gen._operator.matrix_free.geometry import aspects, split_cells
+from stokes_gen._operator.matrix_free.geometry import CellSet, aspects, bent, split_cells
 from stokes_gen._operator.matrix_free.halo import Halo, side_by_side
 from stokes_gen._operator.matrix_free.numbering import banded, renumber, vertex_ranks
 from stokes_gen._operator.matrix_free.stretch import STRETCHED, close_pairs
@@ -99,6 +100,18 @@ class Layout:
             "lead": ahead.max(initial=0) * self.width,
         }
 
+    @cached_property
+    def rough(self) -> tuple[Rule, CellSet]:
+        """A far shorter rule for preconditioners, and the curved cells with their geometry on it.
+
+        Where the geometry is quadratic, it still finds that a uniform pressure pushes nothing.
+        """
+        rule = self.reference.rule(
+            2 * self.reference.velocity.degree - 1,
+            fewest=True,
+        )
+        return rule, bent(self.V.mesh, self.curved.cells, rule)
+
     def forward(self, x: NDArray[Any], u: bool = True, p: bool = True) -> Steps:
         """Return the steps that fill the ghosts of a vector's velocities, pressures or both."""
         return side_by_side(
@@ -106,10 +119,10 @@ class Layout:
             self.p_halo.forward(x[self.offset :], 1) if p else [],
         )
 
-    def reverse(self, y: NDArray[Any], p: bool = True) -> Steps:
-        """Return the steps that add ghost velocities, and perhaps pressures, to the owners'."""
+    def reverse(self, y: NDArray[Any], u: bool = True, p: bool = True) -> Steps:
+        """Return the steps that add those ghosts' values to their owners'."""
         return side_by_side(
-            self.u_halo.reverse(y, self.width),
+            self.u_halo.reverse(y, self.width) if u else [],
             self.p_halo.reverse(y[self.offset :], 1) if p else [],
         )
 

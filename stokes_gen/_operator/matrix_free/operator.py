@@ -20,18 +20,19 @@ from stokes_gen._operator.matrix_free.layout import Layout
 from stokes_gen._operator.terms.outflow import block_entries, outflow_blocks
 
 type Array = NDArray[Any]
-type Blocks = Literal["A", "-B^T", "A, B", "K"]
+type Blocks = Literal["A", "-B^T", "B", "A, B", "K"]
 
 
 STORE, START, RELAX, KEEP = range(4)
 
 _FLOPS = {
-    (2, 2): {"A": 247, "-B^T": 41, "A, B": 262, "K": 271},
-    (2, 3): {"A": 780, "-B^T": 227, "A, B": 842, "K": 861},
-    (3, 2): {"A": 966, "-B^T": 113, "A, B": 990, "K": 997},
-    (3, 3): {"A": 3122, "-B^T": 754, "A, B": 3239, "K": 3267},
+    (2, 2): {"A": 247, "-B^T": 41, "B": 41, "A, B": 262, "K": 271},
+    (2, 3): {"A": 780, "-B^T": 227, "B": 227, "A, B": 842, "K": 861},
+    (3, 2): {"A": 966, "-B^T": 113, "B": 113, "A, B": 990, "K": 997},
+    (3, 3): {"A": 3122, "-B^T": 754, "B": 754, "A, B": 3239, "K": 3267},
 }
-"""For one straight cell, by dimension and degree; counted in GCC's code for the symmetric form."""
+"""For one straight cell, by dimension and degree; counted in GCC's code for the symmetric form. B is
+taken to cost as much as its transpose."""
 
 
 class Update(NamedTuple):
@@ -118,7 +119,12 @@ class Operator:
         self._weighed = coefficients
 
     def product(
-        self, blocks: Blocks, x: Array, update: Update | None = None, between: Steps | None = None
+        self,
+        blocks: Blocks,
+        x: Array,
+        update: Update | None = None,
+        between: Steps | None = None,
+        rough: bool = False,
     ) -> Steps:
         """Return the steps that add a product to ``y`` and, given an update, consume it.
 
@@ -128,25 +134,31 @@ class Operator:
             update: What to make of the product.
             between: Steps to take when ``y`` is complete on the nodes that a sweep does not settle,
                 before the update reaches them.
+            rough: Lets curved cells use the layout's shorter rule, as a smoother may.
         """
         layout, y = self.layout, self.y
         u, p, q = _parts(blocks)
-        steps = layout.forward(x, u, p)
+        steps = layout.forward(x, u or q, p)
         steps += [self._outflow_rows.step(x, y)] if self._outflow_rows and u else []
-        steps += self.leak(blocks, x) + self.stokes_terms(blocks, x, update)
-        steps += layout.reverse(y, q)
+        steps += self.leak(blocks, x) + self.stokes_terms(blocks, x, update, rough)
+        steps += layout.reverse(y, u or p, q)
         if update:
             end = layout.size if blocks == "K" else layout.offset
             steps += [*(between or []), *self.finish(update, layout.collected * layout.width, end)]
         return steps
 
-    def stokes_terms(self, blocks: Blocks, x: Array, update: Update | None = None) -> Steps:
+    def stokes_terms(
+        self, blocks: Blocks, x: Array, update: Update | None = None, rough: bool = False
+    ) -> Steps:
         """Return the sweeps of the mass, the viscous term and the divergence. They add to ``y``."""
         kernels, lib, (u, p, q) = self._sweeps, self.kernels.lib, _parts(blocks)
         mask = u * lib.BLOCK_A | p * lib.BLOCK_GRADIENT | q * lib.BLOCK_DIVERGENCE
         arguments = mask, self._fused, self.layout.offset, x, self.y
         struct = kernels.struct("Update", **update._asdict()) if update else self._keep
-        curved = kernels.bind("sweep_curved", self.curved, self._curved_rule, *arguments)
+        cells = self.curved, self._curved_rule
+        if rough and not self.varying:  # Fields are known only at the longer rule's points.
+            cells = self.rough_curved, tabulated(self.kernels, self.layout.rough[0])
+        curved = kernels.bind("sweep_curved", *cells, *arguments)
         straight = kernels.bind("sweep_straight", self._chains, *arguments, struct)
         steps = [Step("curved cells", curved)] if self.curved.batches else []
         return [*steps, Step(f"sweep {blocks}", straight, *self._cost(blocks, update))]
@@ -216,6 +228,11 @@ class Operator:
         """Those, for a sweep by quadrature."""
         return batched(self.kernels, self.layout, self.straight_cells)
 
+    @cached_property
+    def rough_curved(self) -> Any:
+        """The curved cells, for a sweep by the layout's shorter rule."""
+        return batched(self.kernels, self.layout, self.layout.rough[1])
+
     def _cost(self, blocks: Blocks, update: Update | None) -> tuple[int, int]:
         """Count the bytes and flops of a straight sweep. The ring stays in the cache."""
         layout, size, fields = self.layout, self.kernels.dtype.itemsize, self.layout.chain_fields
@@ -232,7 +249,7 @@ class Operator:
 
 def _parts(blocks: Blocks) -> tuple[bool, bool, bool]:
     """Return whether a product has A, whether it has Bᵀ, and whether it has B."""
-    return blocks != "-B^T", blocks in ("-B^T", "K"), blocks in ("A, B", "K")
+    return blocks not in ("-B^T", "B"), blocks in ("-B^T", "K"), blocks in ("B", "A, B", "K")
 
 
 def projection(kernels: Kernels, nodes: Array, projectors: Array) -> Callable[[Array], Steps]:

@@ -62,8 +62,8 @@ class LinearLevel:
         return found + aggregates(laplacian, "fast_velocity_", STRONG[1] * stretched)
 
     def release(self) -> None:
-        """Free all. Whoever needs it again has it made again."""
-        for name in ("space", "matrices", "pressure", "_shared"):
+        """Free the matrices' graphs, which are large and quickly made again."""
+        for name in ("matrices", "pressure"):
             vars(self).pop(name, None)
 
 

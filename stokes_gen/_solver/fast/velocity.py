@@ -137,7 +137,7 @@ class VelocityCycle:
         """Return the steps for out += ω D⁻¹(r − A x), with D the diagonal or the lines' blocks."""
         lines = self._lines.relax(omega / self._scale, r, out) if self._lines else None
         update = Update(RELAX, self.weights, r, out, omega=omega)
-        return self._operator.product("A", x, update, lines)
+        return self._operator.product("A", x, update, lines, rough=True)
 
     def _spectrum(self, with_coarse: bool = False) -> tuple[float, float]:
         """Estimate the extreme eigenvalues of the smoother, or of it plus the coarse cycle.

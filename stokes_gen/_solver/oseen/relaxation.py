@@ -106,9 +106,9 @@ class Relaxation:
         stokes, weights, offset = self._stokes, self.weights, self._system.layout.offset
         x, t, out = self._r, self._t, self._s
         scaled = Update(START, weights, x, out, a=0, b=1, omega=1, guess=t)
-        velocity = stokes.slip(x) + stokes.product("A", x, scaled)
-        pressure = stokes.product("-B^T", x, scaled._replace(b=-1))
-        pressure += stokes.product("A, B", t, Update(STORE, weights, x, out, a=0, b=1))
+        velocity = stokes.slip(x) + stokes.product("A", x, scaled, rough=True)
+        pressure = stokes.product("-B^T", x, scaled._replace(b=-1), rough=True)
+        pressure += stokes.product("B", t, rough=True)
         pressure += stokes.finish(scaled, offset, x.size)
 
         def largest(steps: Steps, part: slice) -> float:
@@ -135,12 +135,12 @@ class Relaxation:
         first = Update(START, weights, v, r, omega=1, guess=t)
         return [
             *self._operator.product(z, first, rough=True),
-            *stokes.product("A, B", t, Update(STORE, weights, r, s)),
+            *stokes.product("B", t, rough=True),
             *stokes.finish(
                 Update(START, weights, r, s, omega=_ALPHA / self._largest[1], guess=t),
                 offset,
                 z.size,
             ),
-            *stokes.product("-B^T", t, Update(RELAX, weights, r, z, omega=omega)),
+            *stokes.product("-B^T", t, Update(RELAX, weights, r, z, omega=omega), rough=True),
             Step("pressure update", lambda: np.add(p, omega * t[offset:], out=p)),
         ]
