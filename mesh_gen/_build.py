@@ -2,20 +2,19 @@
 
 from collections.abc import Callable, Collection
 from numbers import Integral
-from pathlib import Path
 
 import numpy as np
 from mpi4py import MPI
 
 from mesh_gen import _refine
-from mesh_gen._box_cache import cached_box
+from mesh_gen._cache import cached, geometry_key
 from mesh_gen._checks import check_resolution
 from mesh_gen._coarse import CoarseMesh
 from mesh_gen._collective import on_root
 from mesh_gen._domain import Domain
 from mesh_gen._errors import MeshError
 from mesh_gen._formats.geo import MOST_CELLS_PER_RANK, Check, check_estimate
-from mesh_gen._geometry import measures
+from mesh_gen._geometry import total_measure
 from mesh_gen._messages import broadcast
 from mesh_gen._partition import INTERIOR, Cells, early_levels, partition, split
 from mesh_gen._sources import ALGORITHMS, PathLike, Regions, blaming, load, positive, unit_box
@@ -79,6 +78,7 @@ def read(
     check: Check | None = None,
     size: float | None = None,
     scale: float | None = None,
+    cache: PathLike | None = None,
 ) -> Domain:
     """Read a mesh file, run a .geo script, or mesh a STEP file or a surface. Collective.
 
@@ -95,11 +95,19 @@ def read(
             does a script on which gmsh takes more than two seconds.
         size: The cell size for STEP or a surface, in its own unit; by default it suits the shape.
         scale: A factor for all coordinates, such as 1e-3 from millimetres to metres.
+        cache: A folder of your own that keeps the mesh of a .geo, STEP or STL file for the next
+            call, as long as the file's contents stay the same. A script that refers to anything
+            outside itself is always run.
 
     Raises:
         MeshError: If the file cannot be read or the mesh cannot be used.
     """
-    return build(lambda: load(path, regions, tags, check, size, scale), path, comm, refine, check)
+
+    def make() -> CoarseMesh:
+        key = cache and geometry_key(path, regions, tags, size, scale)
+        return cached(cache, key, lambda: load(path, regions, tags, check, size, scale))
+
+    return build(make, path, comm, refine, check)
 
 
 def _unit_box(
@@ -115,9 +123,7 @@ def _unit_box(
 
     def make() -> CoarseMesh:
         check_estimate(1, size, dim, check)
-        if cache:
-            return cached_box(dim, size, Path(cache), algorithm)
-        return unit_box(dim, size, algorithm)
+        return cached(cache, (dim, size, algorithm), lambda: unit_box(dim, size, algorithm))
 
     return build(make, "the unit square" if dim == 2 else "the unit cube", comm, refine, check)
 
@@ -154,7 +160,7 @@ def build(
         early = early_levels(len(coarse.cells), coarse.dim, refine, ranks)
         for _ in range(early):
             whole = split(*whole)
-        measure = float(measures(coarse.nodes, coarse.order, coarse.dim).sum())
+        measure = total_measure(coarse.nodes, coarse.order)
         return whole, (refine - early, coarse.boundaries, coarse.regions, measure, coarse.notices)
 
     whole, summary = on_root(comm, prepare) or (None, None)

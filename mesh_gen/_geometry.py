@@ -24,7 +24,8 @@ def signed_volumes(nodes: np.ndarray) -> np.ndarray:
 def edge_lengths(nodes: np.ndarray) -> np.ndarray:
     """Return the distances between each cell's vertices, shape (n, edges)."""
     pairs = itertools.combinations(range(nodes.shape[-1] + 1), 2)
-    return np.column_stack([np.linalg.norm(nodes[:, i] - nodes[:, j], axis=1) for i, j in pairs])
+    x = np.ascontiguousarray(nodes[:, : nodes.shape[-1] + 1].transpose(1, 2, 0))
+    return np.sqrt([((x[i] - x[j]) ** 2).sum(axis=0) for i, j in pairs]).T
 
 
 def quality(nodes: np.ndarray) -> np.ndarray:
@@ -64,6 +65,15 @@ def measures(nodes: np.ndarray, order: int, dim: int) -> np.ndarray:
     return np.concatenate(parts)
 
 
+def total_measure(nodes: np.ndarray, order: int) -> float:
+    """Return that of all cells together. Only the curved ones need a quadrature."""
+    dim, sizes = nodes.shape[-1], np.abs(signed_volumes(nodes))
+    if order > 1:
+        bent = curved(nodes, order)
+        sizes[bent] = measures(nodes[bent], order, dim)
+    return float(sizes.sum())
+
+
 def _jacobians(nodes: np.ndarray, order: int, points: np.ndarray) -> Iterator[np.ndarray]:
     """Yield Jᵀ at the points, shape (cells, points, dim, d), a few megabytes at a time."""
     slopes = gradients(order, points)
@@ -77,4 +87,5 @@ def _jacobians(nodes: np.ndarray, order: int, points: np.ndarray) -> Iterator[np
 def _determinants(J: np.ndarray) -> np.ndarray:
     if J.shape[-1] == 2:
         return J[..., 0, 0] * J[..., 1, 1] - J[..., 0, 1] * J[..., 1, 0]
-    return (J[..., 0, :] * np.cross(J[..., 1, :], J[..., 2, :])).sum(axis=-1)
+    (a, b, c), (d, e, f), (g, h, i) = np.moveaxis(J, (-2, -1), (0, 1))
+    return a * (e * i - f * h) + b * (f * g - d * i) + c * (d * h - e * g)

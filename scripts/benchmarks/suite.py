@@ -78,11 +78,11 @@ def field(case: Case, *solvers: str) -> list[Entrant]:
     return [Entrant(solver, case) for solver in dict.fromkeys(("fast", *peers))]
 
 
-MESH_1, _MESH_3 = Case("square", refine=2), Case("square", refine=4)
+MESH_1, _MESH_2, _MESH_3 = (Case("square", refine=refine) for refine in (2, 3, 4))
 
 CONTESTS = {
     "square": field(MESH_1, *(solver for solver in SOLVERS if solver not in ("call", "copies"))),
-    "million": field(Case("square", refine=3)),
+    "million": field(_MESH_2),
     "cubic": field(Case("square", refine=1, element="P3P2")),
     "cube": field(Case("cube", 1 / 20), "avx2", "stock", "boomeramg", "mumps"),
     "layer": field(Case("layer")),
@@ -104,6 +104,7 @@ CONTESTS = {
     ],
     "scaling": [
         *(Entrant("fast", case, ranks) for case in (MESH_1, _MESH_3) for ranks in (1, 2)),
-        Entrant("copies", MESH_1, 2),  # They exchange nothing, so they show what the cores allow.
+        Entrant("fast", _MESH_2, 2),
+        Entrant("copies", _MESH_2, 2),  # They exchange nothing, so they show what the cores allow.
     ],
 }

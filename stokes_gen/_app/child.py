@@ -14,7 +14,7 @@ from types import FrameType
 from typing import NoReturn
 
 _PR_SET_PDEATHSIG = 1
-_POLL_SECONDS = 0.02
+_POLL_SECONDS = 0.005
 
 _ECHO_SECONDS = 2.0
 """A request to stop that follows another so soon is the same one, which came by two ways."""

@@ -7,6 +7,12 @@ short run.
 import gc
 import importlib
 import sys
+from contextlib import suppress
+
+from stokes_gen._common.lazy import lazy_module
+
+_UNUSED = ("numpy.f2py", "numpy.testing", "numpy.ma", "numpy.polynomial")
+"""SciPy imports every part of NumPy, these too."""
 
 
 def preload(module: str) -> None:
@@ -15,6 +21,9 @@ def preload(module: str) -> None:
         return
     gc.disable()
     try:
+        for name in _UNUSED:
+            with suppress(ModuleNotFoundError):
+                lazy_module(name)
         importlib.import_module(module)
     finally:
         gc.freeze()

@@ -38,7 +38,7 @@ _SILENT_SECONDS = 2.0
 
 @dataclass
 class Solved:
-    """A run's record, and what writes its fields and picture if it has not done so itself."""
+    """A run's record, and what writes its fields if it has not done so itself."""
 
     record: RunRecord
     write_files: Callable[[], None] = lambda: None
@@ -87,10 +87,10 @@ def _make_mesh(settings: Settings, comm: MPI.Comm, ranks_here: int) -> mesh_gen.
         refine = settings.mesh.refine
         check_indices(cells, dim, degree, comm.size, refine, assembled=assembled and not split)
 
-    mesh = settings.mesh
+    mesh, cache = settings.mesh, cache_folder("meshes")
     if mesh.file:
         options = {key: getattr(mesh, key) for key in ("regions", "tags", "size", "scale")}
-        domain = mesh_gen.read(mesh.file, comm, mesh.refine, check=check, **options)
+        domain = mesh_gen.read(mesh.file, comm, mesh.refine, check=check, cache=cache, **options)
         if settings.case:
             from stokes_gen._flow.boundaries.assignment import with_thin_walls
 
@@ -99,7 +99,7 @@ def _make_mesh(settings: Settings, comm: MPI.Comm, ranks_here: int) -> mesh_gen.
     assert mesh.size
     square = partial(mesh_gen.square, algorithm=mesh.algorithm or "frontal")
     make = square if mesh.shape == "square" else mesh_gen.cube
-    return make(comm, mesh.size, mesh.refine, check=check, cache=cache_folder("meshes"))
+    return make(comm, mesh.size, mesh.refine, check=check, cache=cache)
 
 
 def _sizes(domain: mesh_gen.Domain, settings: Settings) -> dict[str, float]:
@@ -194,6 +194,14 @@ def _manufactured(domain: mesh_gen.Domain, settings: Settings, folder: Path) -> 
     del solver  # The errors and the files need memory too.
     log.debug("Removed a net outflow of %.3e from the boundary values", solution.net_flux)
     watch.lap()
+    finite, phases = math.isfinite(solution.residual), {"right side": solution.assembly_seconds}
+    if finite and settings.picture:  # first, so that it is drawn during all that follows
+        from stokes_gen._results.fields.picture import draw_solution
+
+        title = f"{settings.mesh.name}, {settings.element}, μ = {settings.mu:g}, {settings.method}"
+        title += "" if solution.converged else " (not converged)"
+        draw_solution(folder, solution.u, solution.p, solution.history, title)
+        phases["picture"] = watch.lap()
     errors = exact.errors(solution.u, solution.p)
     record = RunRecord(
         status="converged" if solution.converged else "unconverged",
@@ -210,28 +218,18 @@ def _manufactured(domain: mesh_gen.Domain, settings: Settings, folder: Path) -> 
         errors=errors,
         residual_history=solution.history,
         inner_iterations=solution.inner_iterations,
-        phases={"right side": solution.assembly_seconds, **solution.phases, "errors": watch.lap()},
+        phases={**phases, **solution.phases, "errors": watch.lap()},
         notices=(*solution.notices, *exact.notices),
     )
 
     def write_files() -> None:
+        from stokes_gen._results.fields.paraview import write_fields
+
         watch.lap()
-        if settings.fields:
-            from stokes_gen._results.fields.paraview import write_fields
+        write_fields(folder, solution.u, solution.p)
+        record.phases["fields"] = watch.lap()
 
-            write_fields(folder, solution.u, solution.p)
-            record.phases["fields"] = watch.lap()
-        if settings.picture:
-            from stokes_gen._results.fields.picture import draw_solution
-
-            title = (
-                f"{settings.mesh.name}, {settings.element}, μ = {settings.mu:g}, {settings.method}"
-            )
-            title += "" if solution.converged else " (not converged)"
-            draw_solution(folder, solution.u, solution.p, solution.history, title)
-            record.phases["picture"] = watch.lap()
-
-    return Solved(record, write_files) if math.isfinite(solution.residual) else Solved(record)
+    return Solved(record, write_files) if finite and settings.fields else Solved(record)
 
 
 def _shortest(

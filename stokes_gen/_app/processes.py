@@ -27,7 +27,7 @@ from stokes_gen._results.store import write_result
 # What a flow gets to finish its step and write a checkpoint, once its time is up.
 _GRACE_SECONDS = 60.0
 
-_SHARED_LIBRARIES = ("scipy.sparse.linalg", "ufl", "cffi.cparser")
+_SHARED_LIBRARIES = ("scipy.sparse.linalg", "ufl", "cffi.cparser", "h5py.h5")
 """A sweep loads these once, for all the copies of it that run its jobs. None starts MPI."""
 
 _OWN_LINE = re.compile(r"^\d{4}-\d\d-\d\d [\d:,]+ ([A-Z]+) (.*)\n?", re.MULTILINE)

@@ -7,6 +7,7 @@ import time
 import traceback
 from contextlib import ExitStack, suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import petsc4py
@@ -59,12 +60,23 @@ class _Attempt:
         preload("stokes_gen._app.problems")
         from stokes_gen._app.problems import run_problem
 
+        def finish() -> None:
+            record.versions = library_versions()  # This loads h5py while the pictures are drawn.
+            records.source_digest(settings)
+            began = time.monotonic()
+            finish_pictures()
+            if settings.picture:
+                waited = time.monotonic() - began
+                record.phases["picture"] = record.phases.get("picture", 0) + waited
+
+        finish_pictures = self._stack.enter_context(painter.without_waiting())
         solved = run_problem(self.job, settings, comm)
         record = solved.record
-        try:
-            solved.write_files()
-        except StokesGenError as error:  # The result is small, and may fit where these did not.
-            record.message = "; ".join(filter(None, [record.message, str(error)]))
+        for write in (solved.write_files, partial(on_root, comm, finish)):
+            try:
+                write()
+            except StokesGenError as error:  # The result is small, and may fit where these did not.
+                record.message = "; ".join(filter(None, [record.message, str(error)]))
         record.peak_memory = comm.allreduce(peak_memory())
         on_root(comm, lambda: self._write(record, settings))
         return _status(record)
@@ -99,7 +111,6 @@ class _Attempt:
     def _write(self, record: RunRecord, settings: Settings) -> None:
         for notice in record.notices:
             log.warning("%s", notice)
-        record.versions = library_versions()
         if record.amg == "boomeramg":
             from stokes_gen._solver.petsc.amg import hypre_version
 

@@ -27,10 +27,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import scipy
 from dolfinx import fem
 from mpi4py import MPI
 from numpy.typing import NDArray
-from scipy.spatial import KDTree
 
 from stokes_gen._common.errors import InputError
 from stokes_gen._common.files import replacing
@@ -210,7 +210,7 @@ def _read_fields(
     comm, markers = space.mesh.comm, _markers(space)
     count, d = markers.shape
     tolerance = 1e-10 * comm.allreduce(abs(markers).max(initial=0), MPI.MAX)
-    tree, hits = KDTree(markers), np.zeros(count, int)
+    tree, hits = scipy.spatial.KDTree(markers), np.zeros(count, int)
     values = np.zeros((len(names), count, width))
 
     def get(member: str) -> NDArray[np.float64]:

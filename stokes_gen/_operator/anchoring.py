@@ -7,7 +7,6 @@ import scipy.sparse
 from dolfinx import la
 from mpi4py import MPI
 from numpy.typing import NDArray
-from scipy.sparse.csgraph import connected_components
 
 from stokes_gen._common.text import extent, place
 from stokes_gen._operator.coefficients import Coefficients
@@ -79,7 +78,7 @@ def _pieces(system: StokesSystem) -> tuple[int, NDArray[np.int32]]:
 
 def _components(links: NDArray[np.integer], size: int) -> tuple[int, NDArray[np.int32]]:
     graph = scipy.sparse.coo_matrix((np.ones(len(links), bool), tuple(links.T)), (size, size))
-    count, labels = connected_components(graph, directed=False)
+    count, labels = scipy.sparse.csgraph.connected_components(graph, directed=False)
     return count, labels
 
 

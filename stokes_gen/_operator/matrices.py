@@ -4,7 +4,6 @@ import numpy as np
 import scipy.sparse
 import ufl
 from dolfinx import fem
-from dolfinx.fem.petsc import assemble_matrix
 from petsc4py import PETSc
 
 from stokes_gen._operator.jit import compile_form
@@ -16,6 +15,8 @@ from stokes_gen._operator.terms.outflow import block_entries
 
 def assemble(form: ufl.Form, bcs: list[fem.DirichletBC] | None = None) -> PETSc.Mat:
     """Compile and assemble a bilinear form; rows and columns of ``bcs`` become the identity's."""
+    from dolfinx.fem.petsc import assemble_matrix  # slow to import, and ``fast`` needs none
+
     matrix = assemble_matrix(compile_form(form), bcs=bcs)
     matrix.assemble()
     return matrix

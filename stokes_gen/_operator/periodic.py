@@ -9,13 +9,12 @@ from collections.abc import Mapping
 
 import dolfinx
 import numpy as np
+import scipy
 import scipy.sparse
 import ufl
 from dolfinx.common import IndexMap
 from dolfinx.mesh import Mesh, entities_to_geometry
 from numpy.typing import NDArray
-from scipy.sparse.csgraph import connected_components
-from scipy.spatial import KDTree
 
 from stokes_gen._common.errors import InputError
 from stokes_gen._common.text import place
@@ -113,8 +112,8 @@ def _match(
     first, second = ((each.min(axis=(0, 1)) + each.max(axis=(0, 1))) / 2 for each in corners)
     if np.linalg.norm(shift := second - first) <= near:
         raise InputError(f"{key}: neither face is the other one moved along a straight line")
-    images, tree = points[0] + shift, KDTree(points[1])
-    distances, sources = KDTree(images).query(points[1])
+    images, tree = points[0] + shift, scipy.spatial.KDTree(points[1])
+    distances, sources = scipy.spatial.KDTree(images).query(points[1])
     for lying, apart, step in (
         (points[0], tree.query(images)[0], shift),
         (points[1], distances, -shift),
@@ -127,7 +126,9 @@ def _match(
             )
     distances, found = tree.query(x, distance_upper_bound=_SAME_NODE * near)
     x[np.isfinite(distances)] = images[sources[found[np.isfinite(distances)]]]
-    partners = KDTree(images[: numbers[0].size]).query(points[1][: numbers[1].size])[1]
+    partners = scipy.spatial.KDTree(images[: numbers[0].size]).query(points[1][: numbers[1].size])[
+        1
+    ]
     return shift, np.array([numbers[0][partners], numbers[1]])
 
 
@@ -135,7 +136,7 @@ def _leaders(links: Labels) -> tuple[Labels, Labels]:
     """Return the linked vertices in order, and for each the least of those that it is glued to."""
     seam, ends = np.unique(links, return_inverse=True)
     graph = scipy.sparse.coo_array((np.ones(links.shape[1]), tuple(ends)), (seam.size,) * 2)
-    groups = connected_components(graph, directed=False)[1]
+    groups = scipy.sparse.csgraph.connected_components(graph, directed=False)[1]
     return seam, seam[np.unique(groups, return_index=True)[1][groups]]
 
 

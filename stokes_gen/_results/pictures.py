@@ -12,6 +12,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
+from PIL import Image  # Matplotlib brings it, and resamples several times more slowly itself.
 
 from stokes_gen._results.chart import FAINT, Axis, Chart, Series, place, save_png, sheet
 from stokes_gen._results.lettering import shortened
@@ -135,7 +136,10 @@ def _panel(axes: Axes, bar: Axes, view: View, name: str) -> None:
     colours[broken, :3] = _NOT_FINITE
     colours[~view.covered] = 255
     colours[_outline(view.covered), :3] = 110
-    axes.imshow(colours, aspect="auto", interpolation="bilinear")
+    left, bottom, *size = (round(each) for each in axes.bbox.bounds)
+    shown = Image.fromarray(colours[..., :3]).resize((size[0], size[1]), Image.Resampling.BILINEAR)
+    axes.figure.figimage(np.asarray(shown.convert("RGBA")), left, bottom, zorder=-1)
+    axes.set(xlim=(-0.5, values.shape[1] - 0.5), ylim=(values.shape[0] - 0.5, -0.5))
     axes.set_axis_off()
     axes.set_title(
         _TITLES.get(name, name.removeprefix(OTHER)) + " (magenta: not finite)" * bool(broken.any()),

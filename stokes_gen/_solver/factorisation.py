@@ -8,7 +8,6 @@ import numpy as np
 import scipy.sparse
 from mpi4py import MPI
 from petsc4py import PETSc
-from scipy.sparse.linalg import SuperLU, splu
 
 from stokes_gen._common.errors import StokesGenError
 from stokes_gen._common.ranks import largest
@@ -114,13 +113,15 @@ def _works(pc: PETSc.PC) -> bool:
 
 def definite_factors(
     matrix: scipy.sparse.sparray, what: str, ordering: str = "MMD_AT_PLUS_A"
-) -> SuperLU:
+) -> "scipy.sparse.linalg.SuperLU":
     """Return SuperLU's factors of a positive definite matrix on one rank. Rows are not exchanged.
 
     Raises:
         StokesGenError: On this rank alone, if the matrix is singular.
     """
     try:
-        return splu(matrix.tocsc(), ordering, diag_pivot_thresh=0, options={"SymmetricMode": True})
+        return scipy.sparse.linalg.splu(
+            matrix.tocsc(), ordering, diag_pivot_thresh=0, options={"SymmetricMode": True}
+        )
     except RuntimeError as error:
         raise StokesGenError(f"SuperLU could not factorise {what}: {error}") from None

@@ -16,7 +16,7 @@ INLINE void straight_cell(int blocks, const Weights *c, const real *field, vec s
     x[0] = (vec){0};
     EACH(k, NP) EACH(j, CORNERS) if (j)
       add_gradient(stress, k, i, x[RAISE[k][j]] - x[RAISE[k][0]], slopes[j]);
-    add_mass(c->inertia * measure, x, u[i][0], sums[i]);
+    if (blocks & BLOCK_A && c->inertia) add_mass(c->inertia * measure, x, u[i][0], sums[i]);
   }
   EACH(k, NP) {
     pressure[k] = NOTHING;

@@ -13,8 +13,8 @@ INLINE void straight_cell(int blocks, const Weights *c, const real *field, vec s
       add_gradient(stress, k, i, 3 * from_k + from_j, slopes[j]);
       add_gradient(stress, j, i, 3 * from_j + from_k, slopes[k]);
     }
-    add_mass(c->inertia * measure, u[i], v[i]);
   }
+  if (blocks & BLOCK_A && c->inertia) EACH(i, DIM) add_mass(c->inertia * measure, u[i], v[i]);
   const vec weight = 4 * LINEAR_MASS * measure;
   make_stress(blocks, c->viscosity * weight, field, weight, p, stress, divergence);
   if (blocks & BLOCK_DIVERGENCE)

@@ -13,7 +13,8 @@ class Terms:
 
     Nodes go by the bundle that completes them. Those of one bundle go by their number of terms, up
     and down in turns, so that neighbours in the order have about as many. Those that are ``late``,
-    or in no chain, come last.
+    or in no chain, come last. So do those between two tiles, whose terms would otherwise have to
+    wait in the ring for a whole tile.
 
     Attributes:
         order: The owned nodes in that order.
@@ -23,11 +24,13 @@ class Terms:
         last: That of its last.
     """
 
-    def __init__(self, leaving: Indices, late: NDArray[np.bool_]) -> None:
+    def __init__(self, leaving: Indices, late: NDArray[np.bool_], tiles: int) -> None:
         self.leaving, self.stride, owned = leaving, leaving.shape[1] * BUNDLE, late.size
         self.counts, self.first, self.last = np.zeros((3, owned), np.int32)
         arrange("count_terms", leaving.size, leaving, owned, self.counts, self.first, self.last)
         late = late | (self.counts == 0)
+        if tiles > 1:
+            late |= self.last - self.first > leaving.size // (2 * tiles)
         early, self.order = owned - np.count_nonzero(late), np.empty(owned, np.int32)
         known = owned, self.counts, self.last, late.view(np.uint8), early
         arrange("order_nodes", len(leaving), self.stride, leaving, *known, self.order)

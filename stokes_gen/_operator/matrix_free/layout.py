@@ -14,7 +14,7 @@ from stokes_gen._operator.matrix_free.chains import Chains, Indices, looked_up
 from stokes_gen._operator.matrix_free.collection import Collection, Terms
 from stokes_gen._operator.matrix_free.geometry import CellSet, aspects, bent, split_cells
 from stokes_gen._operator.matrix_free.halo import Halo, side_by_side
-from stokes_gen._operator.matrix_free.numbering import banded, renumber, vertex_ranks
+from stokes_gen._operator.matrix_free.numbering import banded, renumber, tiles, vertex_ranks
 from stokes_gen._operator.matrix_free.stretch import STRETCHED, close_pairs
 
 
@@ -23,7 +23,7 @@ class Layout:
 
     Velocity nodes are numbered as a sweep completes them, so that it can consume each at once.
     Nodes that need more than the sweep come last: those shared with other ranks, on lines, in
-    curved cells, or in ``touched``. Pressures are numbered in bands, for the sparse products.
+    curved cells, between tiles, or in ``touched``. Pressures are numbered in bands, for the sparse products.
     Construction is collective.
 
     Attributes:
@@ -70,7 +70,7 @@ class Layout:
         late[self.close_pairs] = late[V.dofmap.list[self.curved.cells]] = late[touched] = True
         self.chains = Chains(V, self.straight, self._ranks)
         entering, leaving = self.chains.nodes(V, self.reference.u_order)
-        terms = Terms(leaving, late[: nodes.size_local])
+        terms = Terms(leaving, late[: nodes.size_local], tiles(V.mesh))
         self.u_order, self.collected = terms.order, terms.collected
         self.u_number, u_nodes = renumber(nodes, terms.order)
         self.u_halo, self.p_halo = (

@@ -7,14 +7,28 @@ from dolfinx.common import IndexMap
 from numpy.typing import NDArray
 from petsc4py import PETSc
 
+from stokes_gen._operator.kernels.library import arrange
 from stokes_gen._operator.matrix_free.pattern import cell_graph
+
+_TILE = {2: 2**14, 3: 2**13}
+"""By dimension, the most vertices in a tile. What a sweep holds of a front then stays in the cache."""
+
+_SAMPLE = 1000
+"""So many points give a median that is close enough."""
+
+
+def tiles(mesh: dolfinx.mesh.Mesh) -> int:
+    """Return into how many tiles this rank's vertices are cut; a power of two."""
+    vertices = mesh.topology.index_map(0)
+    needed = -(-(vertices.size_local + vertices.num_ghosts) // _TILE[mesh.topology.dim])
+    return 1 << max(needed - 1, 0).bit_length()
 
 
 def vertex_ranks(mesh: dolfinx.mesh.Mesh) -> NDArray[np.int32]:
-    """Return the places of each local cell's vertices in a reverse Cuthill–McKee order.
+    """Return the places of each local cell's vertices in an order that goes tile by tile.
 
-    That order goes along one front after another, so consecutive vertices have nearly consecutive
-    neighbours.
+    Within a tile it is the reverse Cuthill–McKee order. That goes along one front after another, so
+    consecutive vertices have nearly consecutive neighbours.
     """
     d = mesh.topology.dim
     cells = mesh.topology.connectivity(d, 0).array.reshape(-1, d + 1)
@@ -26,10 +40,29 @@ def vertex_ranks(mesh: dolfinx.mesh.Mesh) -> NDArray[np.int32]:
     ]
     csr = *graph, np.zeros(graph[1].size)
     matrix = PETSc.Mat().createAIJWithArrays((count, count), csr, comm=PETSc.COMM_SELF)
-    ranks = np.empty(count, np.int32)
-    ranks[matrix.getOrdering("rcm")[0].getIndices()] = np.arange(count)
+    order, ranks = matrix.getOrdering("rcm")[0].getIndices(), np.zeros(count, np.int32)
     matrix.destroy()
+    if tiles(mesh) > 1:
+        arrange("invert_keys", cells.size, cells, ranks)
+        nodes = mesh.geometry.dofmaps[0][np.divmod(ranks[order], d + 1)]
+        x = mesh.geometry.x.take(nodes, axis=0)[:, :d]
+        order = order[_bisected(np.ascontiguousarray((x - x[0]).T, np.float32), tiles(mesh))]
+    ranks[order] = np.arange(count)
     return ranks.take(cells)
+
+
+def _bisected(x: NDArray[np.float32], parts: int) -> NDArray[np.intp]:
+    """Halve some points across their longest extent, until there are so many parts.
+
+    Returns:
+        The points' numbers, part by part, and in their own order within a part.
+    """
+    if parts == 1 or not x.size:
+        return np.arange(x.shape[1])
+    along = x[np.ptp(x, axis=1).argmax()]
+    middle = np.median(along[:: 1 + along.size // _SAMPLE])
+    halves = np.flatnonzero(along <= middle), np.flatnonzero(along > middle)
+    return np.concatenate([each[_bisected(x.take(each, axis=1), parts // 2)] for each in halves])
 
 
 def banded_order(space: fem.FunctionSpace, ranks: NDArray[np.int32]) -> NDArray[np.intp]:

@@ -20,7 +20,8 @@ from stokes_gen._operator.matrix_free.layout import Layout
 from stokes_gen._operator.terms.outflow import block_entries, outflow_blocks
 
 type Array = NDArray[Any]
-type Blocks = Literal["A", "-B^T", "B", "A, B", "K"]
+type Blocks = Literal["A", "E", "-B^T", "B", "A, B", "K"]
+"""A part of K. "E" is A without its mass term."""
 
 
 STORE, START, RELAX, KEEP = range(4)
@@ -32,7 +33,7 @@ _FLOPS = {
     (3, 3): {"A": 3122, "-B^T": 754, "B": 754, "A, B": 3239, "K": 3267},
 }
 """For one straight cell, by dimension and degree; counted in GCC's code for the symmetric form. B is
-taken to cost as much as its transpose."""
+taken to cost as much as its transpose, and E as much as A."""
 
 
 class Update(NamedTuple):
@@ -78,7 +79,7 @@ class Operator:
         self.layout, self.varying = layout, coefficients.fields is not None
         self.kernels = kernels = Kernels(layout.comm, layout.reference, dtype, symmetric)
         self.y = kernels.zeros(layout.size)
-        self._fused = kernels.struct("Weights")
+        self._fused, self._viscous = kernels.struct("Weights"), kernels.struct("Weights")
         self._rule = tabulated(kernels, layout.rule)
 
         self._sweeps, self._curved_rule, self._fields = kernels, self._rule, None
@@ -109,7 +110,7 @@ class Operator:
     def weigh(self, coefficients: Coefficients) -> None:
         """Give the terms their weights, also in the steps that are already bound."""
         mu, fields = coefficients.mu, coefficients.fields
-        self._fused[0] = 1 / coefficients.tau, mu
+        self._fused[0], self._viscous[0] = (1 / coefficients.tau, mu), (0, mu)
         if self._fields and fields:
             self._fields.fill(fields)
         if self._outflow_rows and (mu, fields) != (self._weighed.mu, self._weighed.fields):
@@ -153,7 +154,8 @@ class Operator:
         """Return the sweeps of the mass, the viscous term and the divergence. They add to ``y``."""
         kernels, lib, (u, p, q) = self._sweeps, self.kernels.lib, _parts(blocks)
         mask = u * lib.BLOCK_A | p * lib.BLOCK_GRADIENT | q * lib.BLOCK_DIVERGENCE
-        arguments = mask, self._fused, self.layout.offset, x, self.y
+        weights = self._viscous if blocks == "E" else self._fused
+        arguments = mask, weights, self.layout.offset, x, self.y
         struct = kernels.struct("Update", **update._asdict()) if update else self._keep
         cells = self.curved, self._curved_rule
         if rough and not self.varying:  # Fields are known only at the longer rule's points.
@@ -242,7 +244,7 @@ class Operator:
         geometry = layout.chains.turns.size * (layout.dim**2 + 1)
         passes = {STORE: 3, START: 4, RELAX: 3, KEEP: 2}[update.kind if update else KEEP]
         vectors = (u + passes) * layout.offset + (p + 2 * q) * layout.p_halo.size
-        per_cell = _FLOPS[layout.dim, layout.reference.velocity.degree][blocks]
+        per_cell = _FLOPS[layout.dim, layout.reference.velocity.degree][blocks.replace("E", "A")]
         flops = per_cell * layout.straight.cells.size + 4 * layout.offset
         return indices + size * (geometry + vectors), flops
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
 from petsc4py import PETSc
-from scipy.spatial import KDTree
 
 from stokes_gen._operator.faces import Face
 from stokes_gen._operator.forms.point import Field
@@ -30,7 +30,7 @@ def twin_nodes(face: Face, x: Reals) -> NDArray[np.int64]:
     if len(centres) < 2 or not len(corners):
         return np.full(face.nodes.shape, -1)
     own = sum(len(each[0]) for each in parts[: comm.rank]) + np.arange(len(corners))
-    distances, nearest = KDTree(centres).query(mine[0], k=2)
+    distances, nearest = scipy.spatial.KDTree(centres).query(mine[0], k=2)
     twins = np.where(nearest[:, 0] == own, nearest[:, 1], nearest[:, 0])
     edges = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).min(axis=1)
     order = np.linalg.norm(mine[1][:, :, None] - places[twins][:, None], axis=3).argmin(axis=2)

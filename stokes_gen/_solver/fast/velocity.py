@@ -1,6 +1,7 @@
 """Ã⁻¹: a coarse correction in P1, then Chebyshev smoothing on the true A."""
 
 import numpy as np
+from mpi4py import MPI
 
 from stokes_gen._operator.kernels.library import Step, Steps
 from stokes_gen._operator.matrix_free.halo import entries_of
@@ -9,6 +10,7 @@ from stokes_gen._operator.matrix_free.operator import (
     START,
     STORE,
     Array,
+    Blocks,
     Operator,
     Update,
     projection,
@@ -24,6 +26,10 @@ from stokes_gen._solver.rebuild import Drift
 
 _STEPS_FOR_LARGEST, _STEPS_FOR_LEAST = 10, 30
 """Arnoldi's method finds the least eigenvalue far more slowly than the largest."""
+
+_MASSLESS = 400
+"""If μτ diag E / diag M_V is everywhere above this, the smoother leaves the mass term out. That
+changes its result by a twentieth at most, in the energy norm."""
 
 
 class VelocityCycle:
@@ -43,8 +49,11 @@ class VelocityCycle:
         inertial, stiff = self._diagonals()
         self._weigh(Drift(), 1, inertial + stiff)
         with np.errstate(divide="ignore"):
-            self.tuning = tuning.choose(system, stiff[:, 0] / inertial[:, 0])
-        del inertial, stiff
+            ratios = stiff[:, 0] / inertial[:, 0]
+        self.tuning = tuning.choose(system, ratios)
+        massless = comm.allreduce(ratios.min(initial=np.inf), MPI.MIN) > _MASSLESS
+        self._smoothed: Blocks = "E" if massless else "A"
+        del inertial, stiff, ratios
         viscous = self.tuning.viscous
         self._coarse = coarse_cycle(system, operator.kernels, linear) if viscous else None
         self._lines = None
@@ -137,7 +146,7 @@ class VelocityCycle:
         """Return the steps for out += ω D⁻¹(r − A x), with D the diagonal or the lines' blocks."""
         lines = self._lines.relax(omega / self._scale, r, out) if self._lines else None
         update = Update(RELAX, self.weights, r, out, omega=omega)
-        return self._operator.product("A", x, update, lines, rough=True)
+        return self._operator.product(self._smoothed, x, update, lines, rough=True)
 
     def _spectrum(self, with_coarse: bool = False) -> tuple[float, float]:
         """Estimate the extreme eigenvalues of the smoother, or of it plus the coarse cycle.
