@@ -18,7 +18,7 @@ def _import_h5py() -> None:
         importlib.import_module("numpy")
         sys.setdlopenflags(flags | getattr(os, "RTLD_DEEPBIND", 0))
     try:
-        vars(importlib.import_module("h5py"))  # which also loads a lazy module
+        importlib.import_module("h5py")
     finally:
         sys.setdlopenflags(flags)
 

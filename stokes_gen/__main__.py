@@ -3,21 +3,19 @@
 import faulthandler
 from typing import NoReturn
 
-from stokes_gen._app.imports import preload
+from stokes_gen._app.command import run
 
 
 def main() -> NoReturn:
     """Run the command line, and exit."""
     faulthandler.enable(2)
     try:
-        preload("stokes_gen._app.command")
+        status = run()
     except (MemoryError, ImportError) as error:
         if isinstance(error, ImportError) and "failed to map" not in str(error):
             raise
         raise SystemExit("error: out of memory while the libraries were loading") from None
-    from stokes_gen._app.command import run
-
-    raise SystemExit(run())
+    raise SystemExit(status)
 
 
 if __name__ == "__main__":

@@ -15,7 +15,6 @@ from stokes_gen._app.planning import typed_rows
 from stokes_gen._app.variations import Variations
 from stokes_gen._common.conf_folder import CONF
 from stokes_gen._common.errors import InputError
-from stokes_gen._flow.case.reader import examples
 from stokes_gen._results.machine import library_versions
 
 _USAGE = """\
@@ -118,6 +117,8 @@ def _ask_hydra(words: list[str]) -> None:
 
 
 def _help(found: Composer) -> str:
+    from stokes_gen._flow.case.reader import examples  # It would load NumPy for every command.
+
     defaults = found.defaults().hydra.runtime.choices
     groups = {**{name: found.groups[name] for name in defaults if name in found.groups}}
     groups = dict(reversed(groups.items())) | found.groups | {"case": list(examples())}

@@ -49,3 +49,17 @@ class Job:
     @classmethod
     def from_json(cls, text: str) -> Self:
         return cls(**json.loads(text))
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The jobs of one command.
+
+    Attributes:
+        sweep: Whether they are a sweep, which may be of one job.
+        launcher: Overrides that compose the launcher's configuration, unless it is the basic one.
+    """
+
+    jobs: list[Job]
+    sweep: bool
+    launcher: list[str] | None = None

@@ -17,9 +17,7 @@ from hydra.errors import HydraException
 from stokes_gen._app.limits import check_word
 from stokes_gen._app.matrix import SCALE_KEYS
 from stokes_gen._common.errors import InputError
-from stokes_gen._flow.case import CASE_KEYS
-from stokes_gen._flow.case.reader import NAMED
-from stokes_gen._flow.case.values import keyword
+from stokes_gen._flow.keys import CASE_KEYS, NAMED, keyword
 
 type Groups = Mapping[str, Sequence[str]]
 """The options of each of Hydra's configuration groups."""

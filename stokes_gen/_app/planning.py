@@ -2,7 +2,6 @@
 
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -13,27 +12,13 @@ from omegaconf import DictConfig, OmegaConf
 from stokes_gen._app import hydra_keys, matrix
 from stokes_gen._app.compose import EXPERIMENT, Composer
 from stokes_gen._app.console import log
-from stokes_gen._app.job import Job
+from stokes_gen._app.job import Job, Plan
 from stokes_gen._app.overrides import NUMBERS, prefixed, to_hydra
 from stokes_gen._app.variations import Variation, Variations
 from stokes_gen._common.errors import InputError
 
 # These only serve to compose a job, which holds the values that follow from them.
 _SCAFFOLDING = ("hydra", "matrix", "scale", "level", "solver", "experiment")
-
-
-@dataclass(frozen=True)
-class Plan:
-    """The jobs of one command.
-
-    Attributes:
-        sweep: Whether they are a sweep, which may be of one job.
-        launcher: Overrides that compose the launcher's configuration, unless it is the basic one.
-    """
-
-    jobs: list[Job]
-    sweep: bool
-    launcher: list[str] | None = None
 
 
 def typed_rows(

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
+from dolfinx.mesh import Mesh
 from mpi4py import MPI
 from petsc4py import PETSc
 
@@ -30,6 +31,7 @@ from stokes_gen._solver.indices import check_indices
 from stokes_gen._solver.interface import Solution, StokesSolver
 from stokes_gen._solver.option_names import decisive
 from stokes_gen._solver.petsc.errors import last_line, plain_errors
+from stokes_gen._solver.profile import block, set_up_phases
 from stokes_gen._study.manufactured import Manufactured, default_tau
 
 # A phase shorter than this ends before anybody wonders about it.
@@ -165,17 +167,17 @@ def _progress() -> Callable[[int, float], None]:
     return monitor
 
 
-def _manufactured(domain: mesh_gen.Domain, settings: Settings, folder: Path) -> Solved:
-    mesh = domain.mesh
-    watch = Stopwatch(mesh.comm)
-    V, Q = taylor_hood(mesh, settings.element, settings.nodes)
-    tau = settings.tau or default_tau(V)
-    exact = Manufactured(V, Q, settings.mu, tau, settings.wave_number, fields=_fields(settings))
+def _set_up(mesh: Mesh, settings: Settings) -> tuple[Manufactured, StokesSolver]:
+    with block("spaces"):
+        V, Q = taylor_hood(mesh, settings.element, settings.nodes)
+    with block("boundaries"):
+        tau = settings.tau or default_tau(V)
+        exact = Manufactured(V, Q, settings.mu, tau, settings.wave_number, fields=_fields(settings))
     if settings.exact:
         exact.check_solution()
     assert settings.method and settings.rtol
     # The exact field has no net flux, so all of its interpolant's is discretisation error.
-    solver = StokesSolver(
+    return exact, StokesSolver(
         V,
         Q,
         exact.bcs,
@@ -187,6 +189,13 @@ def _manufactured(domain: mesh_gen.Domain, settings: Settings, folder: Path) -> 
         max_imbalance=math.inf,
         **settings.options,
     )
+
+
+def _manufactured(domain: mesh_gen.Domain, settings: Settings, folder: Path) -> Solved:
+    mesh = domain.mesh
+    watch = Stopwatch(mesh.comm)
+    with set_up_phases(mesh.comm) as phases:
+        exact, solver = _set_up(mesh, settings)
     setup_seconds, amg = watch.lap(), solver.amg
     if setup_seconds > _SILENT_SECONDS:
         log.info("  set up in %.3g s", setup_seconds)
@@ -194,7 +203,7 @@ def _manufactured(domain: mesh_gen.Domain, settings: Settings, folder: Path) -> 
     del solver  # The errors and the files need memory too.
     log.debug("Removed a net outflow of %.3e from the boundary values", solution.net_flux)
     watch.lap()
-    finite, phases = math.isfinite(solution.residual), {"right side": solution.assembly_seconds}
+    finite, phases["right side"] = math.isfinite(solution.residual), solution.assembly_seconds
     if finite and settings.picture:  # first, so that it is drawn during all that follows
         from stokes_gen._results.fields.picture import draw_solution
 

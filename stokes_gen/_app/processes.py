@@ -8,7 +8,6 @@ import signal
 import subprocess
 import sys
 import sysconfig
-import threading
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache, partial
@@ -16,7 +15,7 @@ from pathlib import Path
 
 from stokes_gen._app import causes, child, folders, memory, rank, records
 from stokes_gen._app.console import log, logging_to
-from stokes_gen._app.imports import preload
+from stokes_gen._app.imports import can_fork, preload
 from stokes_gen._app.job import SIGNALLED, Exit, Job
 from stokes_gen._app.settings import Settings
 from stokes_gen._common.errors import InputError, StokesGenError
@@ -27,7 +26,7 @@ from stokes_gen._results.store import write_result
 # What a flow gets to finish its step and write a checkpoint, once its time is up.
 _GRACE_SECONDS = 60.0
 
-_SHARED_LIBRARIES = ("scipy.sparse.linalg", "ufl", "cffi.cparser", "h5py.h5")
+_SHARED_LIBRARIES = ("scipy.sparse.linalg", "ufl", "cffi.cparser")
 """A sweep loads these once, for all the copies of it that run its jobs. None starts MPI."""
 
 _OWN_LINE = re.compile(r"^\d{4}-\d\d-\d\d [\d:,]+ ([A-Z]+) (.*)\n?", re.MULTILINE)
@@ -50,12 +49,6 @@ def mpiexec(ranks: int) -> list[str]:
             "to the launcher of the MPI that DOLFINx uses."
         )
     return [program, *chosen[1:], "-n", str(ranks)]
-
-
-def can_fork() -> bool:
-    """Return whether a copy of this process can run a job, which spares it most imports."""
-    alone = threading.active_count() == 1
-    return sys.platform == "linux" and alone and "mpi4py.MPI" not in sys.modules
 
 
 @dataclass(frozen=True)

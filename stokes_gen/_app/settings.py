@@ -12,10 +12,11 @@ from typing import Any
 from stokes_gen._app.job import Job
 from stokes_gen._common.errors import InputError
 from stokes_gen._flow import combinations
-from stokes_gen._flow.case import CASE_KEYS, Case, document, read_case
+from stokes_gen._flow.case import Case, document, read_case
 from stokes_gen._flow.case.formula import Formula
 from stokes_gen._flow.case.schema import SOLVER_KEYS
 from stokes_gen._flow.case.values import Entry
+from stokes_gen._flow.keys import CASE_KEYS
 from stokes_gen._solver.catalogue import METHODS, MULTIGRID
 from stokes_gen._solver.published import conventions
 

@@ -61,8 +61,8 @@ class _Attempt:
         from stokes_gen._app.problems import run_problem
 
         def finish() -> None:
-            record.versions = library_versions()  # This loads h5py while the pictures are drawn.
-            records.source_digest(settings)
+            record.versions = library_versions()
+            records.source_digest(settings)  # which is kept, so it takes no time later
             began = time.monotonic()
             finish_pictures()
             if settings.picture:

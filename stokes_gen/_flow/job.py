@@ -32,6 +32,7 @@ from stokes_gen._results.history import write_history
 from stokes_gen._results.lines import write_line
 from stokes_gen._results.record import RunRecord, Status, StoppedError
 from stokes_gen._solver.catalogue import listing
+from stokes_gen._solver.profile import set_up_phases
 
 _FRAMES = 10_000
 """An interval that gives more frames than this is a way of asking for every step."""
@@ -87,7 +88,8 @@ def _run_steady(
     case: Case, domain: Domain, folder: Path, options: FlowOptions
 ) -> tuple[Simulation, RunRecord]:
     watch = Stopwatch(domain.mesh.comm)
-    flow = SteadyFlow(case, domain, options)
+    with set_up_phases(domain.mesh.comm) as phases:
+        flow = SteadyFlow(case, domain, options)
     V, Q = flow.system.V, flow.system.Q
     if options.restart is not None:
         flow.restore(read_checkpoint(options.restart, V, Q))
@@ -116,7 +118,7 @@ def _run_steady(
         share = np.full(1, flow.reynolds_share)
         record.history.scalars |= {"converged": np.zeros(1), "reynolds_share": share}
     record.setup_seconds, record.solve_seconds = setup_seconds, solve_seconds
-    record.residual_history = tuple(outcome.history)
+    record.residual_history, record.phases = tuple(outcome.history), phases
     record.inner_iterations, record.tau = outcome.inner_iterations, math.inf
     if options.fields:
         write_fields(folder, *flow.functions())
@@ -127,7 +129,8 @@ def _run_in_time(
     case: Case, domain: Domain, folder: Path, options: FlowOptions
 ) -> tuple[Simulation, RunRecord]:
     watch = Stopwatch(domain.mesh.comm)
-    flow = UnsteadyFlow(case, domain, options)
+    with set_up_phases(domain.mesh.comm) as phases:
+        flow = UnsteadyFlow(case, domain, options)
     clock, V, Q = flow.clock, flow.system.V, flow.system.Q
     earlier = read_checkpoint(options.restart, V, Q) if options.restart else None
     if earlier and (velocity := steady_velocity(earlier)) is not None:
@@ -167,7 +170,7 @@ def _run_in_time(
     record = _record(flow, status, message, earlier_steps)
     record.setup_seconds, record.solve_seconds = setup_seconds, watch.lap() - files.seconds
     record.inner_iterations = {"repeated_steps": flow.repeated}
-    record.phases = {"output": files.seconds}
+    record.phases = phases | {"output": files.seconds}
     record.tau = flow.system.coefficients.tau
     return flow, record
 

@@ -26,6 +26,7 @@ from stokes_gen._operator.spaces import Reals, Vector, taylor_hood
 from stokes_gen._solver import arguments
 from stokes_gen._solver.catalogue import listing
 from stokes_gen._solver.flow_solver import FlowSolver
+from stokes_gen._solver.profile import block
 
 _INNER_RTOL = 0.1
 """A published method only preconditions a steady flow's steps, so its solves may be rough."""
@@ -65,18 +66,22 @@ class Simulation:
         arguments.check_stopping(self.rtol, options.max_iterations)
         check_dimension(case, domain.mesh.geometry.dim)
         whole, domain = domain, with_thin_walls(case, domain)
-        assignment = Assignment(case, domain)
-        V, Q = taylor_hood(assignment.mesh, options.element)
-        conditions = Conditions(case, domain, V, assignment)
+        with block("spaces"):
+            assignment = Assignment(case, domain)
+            V, Q = taylor_hood(assignment.mesh, options.element)
+        with block("boundaries"):
+            conditions = Conditions(case, domain, V, assignment)
         coupled = listing(options.method).coupled
-        self.equations = equations = Equations(V, Q, conditions, case, domain, coupled)
+        with block("equations"):
+            self.equations = equations = Equations(V, Q, conditions, case, domain, coupled)
         self.system = equations.system
         self.notices = [*case.notices, *noticed, *conditions.notices, *equations.notices]
         self.notices += [each for each in domain.notices if each not in whole.notices]
         if equations.scalars:
             thin = {n: facets for n, facets in conditions.boundaries.items() if whole.inside(n)}
             self.notices += equations.scalars.notices(thin)
-        self.measurements = Measurements(equations, case, self.notices)
+        with block("measurements"):
+            self.measurements = Measurements(equations, case, self.notices)
         self.limiter = Limiter(equations.scalars) if equations.scalars else None
         self.state: State | None = None
         self.averages = Averages(equations, case)

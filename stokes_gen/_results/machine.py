@@ -18,7 +18,6 @@ _MODULES = (
     "numpy",
     "h5py",
     "gmsh",
-    "hydra",
 )
 
 
@@ -41,8 +40,9 @@ def usable_cores() -> int:
 def library_versions() -> dict[str, str]:
     """Return the versions of the libraries that this process has loaded. It loads none."""
     versions = {"stokes-gen": "not installed", "python": platform.python_version()}
-    with suppress(metadata.PackageNotFoundError):
-        versions["stokes-gen"] = metadata.version("stokes-gen")
+    for name, distribution in (("stokes-gen", "stokes-gen"), ("hydra", "hydra-core")):
+        with suppress(metadata.PackageNotFoundError):
+            versions[name] = metadata.version(distribution)
     for name in _MODULES:
         if version := getattr(sys.modules.get(name), "__version__", None):
             versions[name] = str(version)

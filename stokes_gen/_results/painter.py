@@ -4,6 +4,7 @@ Loading Matplotlib takes longer than the default solve. On a spare core a helper
 run itself loads DOLFINx, and later draws while the run writes its other files.
 """
 
+import gc
 import importlib
 import os
 import pickle
@@ -84,6 +85,7 @@ def _serve() -> None:
         finally:
             os._exit(0)
 
+    gc.disable()  # It would only slow the imports, and a run has few pictures.
     from stokes_gen._results import pictures
 
     threading.Thread(target=listen, daemon=True).start()

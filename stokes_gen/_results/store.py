@@ -1,29 +1,22 @@
 """``result.h5``: writing a record, and reading it back. ``docs/results.md`` gives the layout."""
 
-from __future__ import annotations
-
 import io
 import math
 import re
 import struct
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, get_args
+from typing import Any, get_args
 from urllib.parse import unquote
 
+import h5py
 import numpy as np
 
 from stokes_gen._common.errors import InputError
 from stokes_gen._common.files import write_atomically
-from stokes_gen._common.lazy import lazy_module
 from stokes_gen._common.text import printable
 from stokes_gen._results import scalars
 from stokes_gen._results.record import Array, Block, History, RunRecord, Status
-
-if TYPE_CHECKING:
-    import h5py
-else:
-    h5py = lazy_module("h5py")
 
 FILE_NAME = "result.h5"
 FORMAT_VERSION = 1

@@ -1,4 +1,4 @@
-"""Where a solve spends its time: the calls and seconds of each operator and inner solver.
+"""Where a solve or a set-up spends its time: the calls and seconds of each of its parts.
 
 Code marks its blocks, and a mark does nothing unless a ``Profile`` is open. Only time inside a
 block is counted, so whatever is left unmarked shows as a gap between the blocks and the solve.
@@ -25,6 +25,8 @@ _PHASES = {
     **dict.fromkeys(("pressure_krylov", "pc"), "pressure"),
     "poisson": "poisson",
     "mass": "mass",
+    **{name: name for name in ("spaces", "boundaries", "equations", "measurements")},
+    **{name: name for name in ("numbering", "velocity_levels", "mobility", "pressure_levels")},
 }
 """The blocks that make up a phase, with all that they call. Where they nest, the outermost does."""
 
@@ -82,6 +84,15 @@ class Profile:
             blocks[name] = Block(known.calls + own.calls, known.seconds + own.seconds)
             phases[phase] += own.seconds
         return blocks, dict(phases)
+
+
+@contextmanager
+def set_up_phases(comm: MPI.Comm) -> Iterator[dict[str, float]]:
+    """Yield a mapping that receives the seconds in each phase of a set-up. Collective."""
+    phases: dict[str, float] = {}
+    with Profile() as profile, block(_OTHER_PHASE):
+        yield phases
+    phases |= {f"set-up: {name}": seconds for name, seconds in profile.results(comm)[1].items()}
 
 
 def enter(name: str, calls: int = 1) -> None:

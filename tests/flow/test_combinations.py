@@ -20,10 +20,11 @@ from mpi4py import MPI
 from stokes_gen import Flow, InputError
 from stokes_gen._flow import combinations
 from stokes_gen._flow.boundaries import KINDS
-from stokes_gen._flow.case import CASE_KEYS, build_case, materials
+from stokes_gen._flow.case import build_case, materials
 from stokes_gen._flow.case.model import Output, Time
 from stokes_gen._flow.case.schema import SOLVER_KEYS
 from stokes_gen._flow.case.vocabulary import TAKES
+from stokes_gen._flow.keys import CASE_KEYS
 from stokes_gen._solver.catalogue import METHODS
 
 HERE = Path(__file__).parent

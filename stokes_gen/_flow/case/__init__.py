@@ -2,6 +2,6 @@
 
 from stokes_gen._flow.case.model import Case
 from stokes_gen._flow.case.reader import read_case
-from stokes_gen._flow.case.schema import CASE_KEYS, build_case
+from stokes_gen._flow.case.schema import build_case
 
-__all__ = ["CASE_KEYS", "Case", "build_case", "read_case"]
+__all__ = ["Case", "build_case", "read_case"]

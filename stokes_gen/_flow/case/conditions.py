@@ -6,8 +6,9 @@ from dataclasses import replace
 
 from stokes_gen._common.text import brief, suggestion
 from stokes_gen._flow.case.model import Condition
-from stokes_gen._flow.case.values import Entry, keyword
+from stokes_gen._flow.case.values import Entry
 from stokes_gen._flow.case.vocabulary import TAKES
+from stokes_gen._flow.keys import keyword
 
 _OF_FLOW_RATE = ("profile", "mu")
 _CIRCUIT = ("proximal", "distal", "capacitance")

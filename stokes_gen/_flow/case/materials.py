@@ -6,7 +6,8 @@ from collections.abc import Mapping, Sequence
 from stokes_gen._flow.case.fields import Field
 from stokes_gen._flow.case.formula import RESERVED, SHEAR_RATE, VARIABLES, parse
 from stokes_gen._flow.case.model import Property, Scalar, ScalarCondition
-from stokes_gen._flow.case.values import Entry, keyword
+from stokes_gen._flow.case.values import Entry
+from stokes_gen._flow.keys import keyword
 
 _LAWS = {
     "power_law": ("k*shear_rate^(n - 1)", ("k", "n"), ()),

@@ -15,10 +15,7 @@ from stokes_gen._common.text import brief, suggestion
 from stokes_gen._flow.case import document
 from stokes_gen._flow.case.model import Case
 from stokes_gen._flow.case.schema import build_case
-from stokes_gen._flow.case.values import keyword
-
-# Below these keys are the user's own names, in which "-" and "_" differ.
-NAMED = ("boundaries", "probes", "where", "parameters", "scalars", "tables", "torques", "lines")
+from stokes_gen._flow.keys import NAMED, keyword
 
 # A mapping for one of these replaces the file's, since two laws do not mix.
 _WHOLE = ("mu", "permeability")

@@ -15,16 +15,8 @@ from stokes_gen._flow.case.conditions import condition
 from stokes_gen._flow.case.formula import RESERVED, SHEAR_RATE, Formula
 from stokes_gen._flow.case.model import Case, Line, MeshSource, Output, Time
 from stokes_gen._flow.case.tables import ROUNDING, Table, read_columns
-from stokes_gen._flow.case.values import Entry, keyword
-
-CASE_KEYS = (
-    *("mesh", "equations", "parameters", "mu", "rho", "initial", "force"),
-    *("where", "boundaries", "time", "forces", "probes", "output", "stabilisation"),
-    *("permeability", "scalars", "periodic", "tables"),
-    *("torques", "wall_shear", "averages", "lines"),
-    *extensions.KEYS,
-)
-"""The keys that describe the flow. A file may also hold those that choose the solver."""
+from stokes_gen._flow.case.values import Entry
+from stokes_gen._flow.keys import CASE_KEYS, keyword
 
 SOLVER_KEYS = ("method", "element", "rtol", "max_iterations")
 

@@ -3,7 +3,6 @@
 import math
 import numbers
 import re
-import unicodedata
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NoReturn
@@ -15,11 +14,7 @@ from stokes_gen._common.text import brief, suggestion
 from stokes_gen._flow.case.fields import Callback, Field
 from stokes_gen._flow.case.formula import Formula, parse
 from stokes_gen._flow.case.tables import Table
-
-
-def keyword(text: object) -> str:
-    """Return a keyword in its one spelling: "Navier-Stokes" is "navier_stokes"."""
-    return re.sub(r"[-–\s]+", "_", unicodedata.normalize("NFKC", str(text)).strip().casefold())
+from stokes_gen._flow.keys import keyword
 
 
 @dataclass(frozen=True)

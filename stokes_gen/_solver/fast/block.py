@@ -9,7 +9,7 @@ from stokes_gen._operator.matrix_free.operator import STORE, Array, Operator, Up
 from stokes_gen._operator.system import StokesSystem
 from stokes_gen._solver.krylov import Preconditioner
 from stokes_gen._solver.method import LinearOperator
-from stokes_gen._solver.profile import timed_steps
+from stokes_gen._solver.profile import block, timed_steps
 from stokes_gen._solver.rebuild import Drift, drift
 
 
@@ -71,7 +71,9 @@ class BlockPreconditioner(Preconditioner):
         if moved:
             self._velocity.follow(moved, self._schur.follow(moved))
         else:
-            self._velocity, self._schur = self._parts(system, system.operator(self.dtype))
+            with block("numbering"):
+                operator = system.operator(self.dtype)
+            self._velocity, self._schur = self._parts(system, operator)
             self._made_for, self.weights = system.coefficients, self._velocity.weights
         self.weights[system.layout.offset :][: system.n_p] = self._schur.diagonal()
 

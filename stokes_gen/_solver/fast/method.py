@@ -12,6 +12,7 @@ from stokes_gen._solver.fast.schur import MobilitySchur, mobility
 from stokes_gen._solver.fast.velocity import VelocityCycle
 from stokes_gen._solver.krylov import Krylov
 from stokes_gen._solver.petsc.garbage import free_dropped
+from stokes_gen._solver.profile import block
 
 _LARGE = 10**6
 """With more dofs on a rank, memory counts for more than the time of a first change of τ."""
@@ -29,10 +30,13 @@ def _parts(
     linear: LinearLevel, system: StokesSystem, operator: Operator
 ) -> tuple[VelocityCycle, MobilitySchur]:
     _tidy(system)
-    velocity = VelocityCycle(system, operator, linear)
+    with block("velocity_levels"):
+        velocity = VelocityCycle(system, operator, linear)
     _tidy(system)
-    w = mobility(system, velocity)
-    schur = MobilitySchur(system, operator.kernels, linear, w, velocity.tuning)
+    with block("mobility"):
+        w = mobility(system, velocity)
+    with block("pressure_levels"):
+        schur = MobilitySchur(system, operator.kernels, linear, w, velocity.tuning)
     if _is_large(system):
         system.diagonals.release()
         linear.release()

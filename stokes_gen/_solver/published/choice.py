@@ -16,8 +16,6 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from omegaconf import OmegaConf
-
 from stokes_gen._common.conf_folder import CONF
 from stokes_gen._common.errors import InputError
 
@@ -152,6 +150,8 @@ def _name(choice: Choice) -> str:
 
 @cache
 def _shipped(group: str, name: str) -> dict[str, Any]:
+    from omegaconf import OmegaConf  # slow to import, and the default method needs none
+
     return {str(k): v for k, v in OmegaConf.load(CONF / group / f"{name}.yaml").items()}
 
 
