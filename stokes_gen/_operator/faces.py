@@ -12,6 +12,7 @@ import scipy.sparse
 from dolfinx import fem, la
 from dolfinx.mesh import Mesh, exterior_facet_indices
 
+from stokes_gen._operator.matrix_free.geometry import invert
 from stokes_gen._operator.spaces import Indices, Reals
 
 
@@ -66,15 +67,19 @@ class Face:
         self.corners: Reals = np.take_along_axis(X, ends[:, :, None], axis=1)
         self.points: Reals = shapes[self._sides, 0] @ X
         # Differences from one vertex keep the digits of a mesh that lies far from the origin.
-        J = np.einsum("fkqg,fgi->fqik", shapes[self._sides, 1:], X - X[:, :1])
-        tangents = np.einsum("fqik,fak->fqai", J, edges[self._sides])
-        self._metric = tangents @ tangents.swapaxes(2, 3)
-        self._jacobians = np.sqrt(np.linalg.det(self._metric))
+        slopes = shapes[:, 1:].reshape(len(shapes), d * len(xi), -1)[self._sides]
+        J = (slopes @ (X - X[:, :1])).reshape(len(X), d, len(xi), d).transpose(2, 3, 1, 0)
+        self._J = J = np.ascontiguousarray(J)  # The facet is the last index, as for ``invert``.
+        self._edges, (inverse, determinant) = edges[self._sides], invert(J)
+        self.inverse_jacobians = np.ascontiguousarray(inverse.transpose(3, 0, 1, 2))
+        # By Nanson's formula, which needs the measure of the reference cell's facets.
+        outward = basix.cell.facet_outward_normals(element.cell_type)
+        outward = outward * np.sqrt(np.linalg.det(edges @ edges.swapaxes(1, 2)))[:, None]
+        normals = np.einsum("qkif,kf->qif", inverse, outward.T[:, self._sides])
+        lengths = np.sqrt(np.einsum("qif,qif->qf", normals, normals))
+        self._jacobians = np.ascontiguousarray((lengths * determinant).T)
         self.weights: Reals = weights * self._jacobians
-        outward = basix.cell.facet_outward_normals(element.cell_type)[self._sides]
-        self.inverse_jacobians = np.linalg.inv(J)
-        normals = np.einsum("fqki,fk->fqi", self.inverse_jacobians, outward)
-        self.normals: Reals = normals / np.linalg.norm(normals, axis=2, keepdims=True)
+        self.normals: Reals = np.ascontiguousarray((normals / lengths[:, None]).transpose(2, 0, 1))
 
     @cached_property
     def areas(self) -> Reals:
@@ -102,7 +107,7 @@ class Face:
     def cell_basis(self) -> tuple[Reals, Reals]:
         """The basis of ``cell_nodes`` at the points, and its gradients; shapes (f, q, n[, d])."""
         tables = self._tables[self._sides]
-        return tables[:, 0], np.einsum("fkqn,fqki->fqni", tables[:, 1:], self.inverse_jacobians)
+        return tables[:, 0], tables[:, 1:].transpose(0, 2, 3, 1) @ self.inverse_jacobians
 
     def basis_of(self, space: fem.FunctionSpace) -> Reals:
         """Return the basis of another space's cells at the points; shape (f, q, its nodes)."""
@@ -132,8 +137,11 @@ class Face:
 
     def stiffness(self) -> Reals:
         """Return each facet's ∫ ∇φ·∇φ, with gradients along the facet; shape (f, m, m)."""
-        slopes = self._slopes[self._sides]
-        raised = np.linalg.solve(self._metric, slopes)
+        slopes, tangents = (
+            self._slopes[self._sides],
+            np.einsum("qikf,fak->fqai", self._J, self._edges),
+        )
+        raised = np.linalg.solve(tangents @ tangents.swapaxes(2, 3), slopes)
         return np.einsum("fq,fqam,fqan->fmn", self.weights, slopes, raised)
 
     @cached_property

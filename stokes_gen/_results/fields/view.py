@@ -162,9 +162,15 @@ class Camera:
     def _vorticity(self, du: Array, dx: Array) -> Array:
         """Return the curl's component towards the eye, from gradients in the reference cell."""
         right, up = self._frame[:2]
-        singular = np.linalg.det(dx) == 0  # a curved cell may be so at a corner
-        gradient = du @ np.linalg.inv(np.where(singular[..., None, None], np.eye(self._dim), dx))
-        return gradient @ right @ up - gradient @ up @ right
+        if self._dim == 2:  # These rows over the determinant are those of the inverse.
+            adjugate = np.stack([dx[..., 1, ::-1], dx[..., 0, ::-1]], -1) * [[1, -1], [-1, 1]]
+        else:
+            a, b, c = np.moveaxis(dx, -1, 0)
+            adjugate = np.stack([np.cross(b, c), np.cross(c, a), np.cross(a, b)], -2)
+        determinant = np.einsum("...i,...i", adjugate[..., 0, :], dx[..., 0])
+        spin = np.outer(up, right) - np.outer(right, up)
+        curl = np.einsum("...ia,...ai", du, np.tensordot(adjugate, spin, (-1, 1)))
+        return np.where(determinant == 0, 0, curl / determinant)  # as a curved cell's corner may be
 
     def _caption(self) -> str:
         sides = zip(self._low, self._high, _ROUNDING * (self._high - self._low), strict=True)

@@ -48,7 +48,11 @@ class Embedding:
         self.projectors = np.tile(np.eye(4), (owned, 1, 1))
         self.projectors[:, :d, :d] = constraints.projectors(self._u_nodes)
         self.held = np.flatnonzero(np.einsum("nii->n", self.projectors) < 3.5)
-        self._held = self.projectors[self.held]
+        # Most projectors only pick some axes.
+        held = self.projectors[self.held]
+        slanted = (held * (1 - np.eye(4))).any(axis=(1, 2))
+        self._slanted, self._blocks = self.held[slanted], held[slanted]
+        self._fixed = entries_of(self.held, 4)[np.einsum("nii->ni", held).ravel() == 0]
 
     def values(self, x: Vector) -> Array:
         """Return a vector of the system at the vertices."""
@@ -59,7 +63,8 @@ class Embedding:
 
     def _project(self, coarse: Array) -> Array:
         """Remove the constrained directions in place."""
-        coarse[self.held] = np.einsum("nij,nj->ni", self._held, coarse[self.held])
+        coarse.put(self._fixed, 0)
+        coarse[self._slanted] = np.einsum("nij,nj->ni", self._blocks, coarse[self._slanted])
         return coarse
 
     def restrict(self, r: Array) -> Array:
