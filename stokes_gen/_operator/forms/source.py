@@ -152,7 +152,7 @@ class _Printer:
         f, table, size = f"f{self._array(role, field)}", _table(field), _nodes(field)
         starts = [f"{name} = {'NOTHING' if row else f'{f}[0][{i}]'}" for name, i, row in wanted]
         sums = [f"{name} += {table}[{row} * {size} + n] * {f}[n][{i}];" for name, i, row in wanted]
-        return [f"vec {', '.join(starts)};", f"for (int n = 1; n < {size}; n++) {{", *sums, "}"]
+        return [f"vec {', '.join(starts)};", f"EACH_OTHER(n, {size}) {{", *sums, "}"]
 
     def _add_rows(self, outputs: Mapping[Slot, str]) -> list[str]:
         by_field: dict[Field, dict[int, str]] = defaultdict(lambda: defaultdict(str))

@@ -14,6 +14,9 @@
   const real *linear = s->rules[k]->linear_table + point * ROWS * CORNERS;                         \
   const vec *geometry = geometry_at(s->cells, batch, point)
 
+/* All nodes but the first; unrolled, if the element is at most quadratic. */
+#define EACH_OTHER(n, nodes) _Pragma("GCC unroll 9") for (int n = 1; n < nodes; n++)
+
 #define BEND(s, k)                                                                                 \
   (s->bends ? ((const vec *)s->bends)[(batch * points + point) * DIM * DIM * CORNERS / 2 + k]      \
             : (vec){0})

@@ -23,8 +23,8 @@ class Layout:
 
     Velocity nodes are numbered as a sweep completes them, so that it can consume each at once.
     Nodes that need more than the sweep come last: those shared with other ranks, on lines, in
-    curved cells, between tiles, or in ``touched``. Pressures are numbered in bands, for the sparse products.
-    Construction is collective.
+    curved cells, between tiles, or in ``touched``. Pressures are numbered in bands, for the sparse
+    products. Construction is collective.
 
     Attributes:
         Q: The pressure space, with the new numbers.

@@ -11,7 +11,7 @@ from stokes_gen._operator.kernels.library import arrange
 from stokes_gen._operator.matrix_free.pattern import cell_graph
 
 _TILE = {2: 2**14, 3: 2**13}
-"""By dimension, the most vertices in a tile. What a sweep holds of a front then stays in the cache."""
+"""By dimension, the most vertices in a tile. The cache then holds all of a sweep's front."""
 
 _SAMPLE = 1000
 """So many points give a median that is close enough."""

@@ -32,8 +32,8 @@ _FLOPS = {
     (3, 2): {"A": 966, "-B^T": 113, "B": 113, "A, B": 990, "K": 997},
     (3, 3): {"A": 3122, "-B^T": 754, "B": 754, "A, B": 3239, "K": 3267},
 }
-"""For one straight cell, by dimension and degree; counted in GCC's code for the symmetric form. B is
-taken to cost as much as its transpose, and E as much as A."""
+"""For one straight cell, by dimension and degree; counted in GCC's code for the symmetric form.
+B is taken to cost as much as its transpose, and E as much as A."""
 
 
 class Update(NamedTuple):
