@@ -1,6 +1,8 @@
 """The problems that the benchmark solves."""
 
 import math
+import tempfile
+from pathlib import Path
 
 import numpy as np
 from dolfinx import fem, mesh
@@ -24,6 +26,8 @@ def build(case: Case, comm: MPI.Intracomm = MPI.COMM_WORLD) -> mesh.Mesh:
     many = round(case.aspect * n)
     if case.shape in ("layer", "layer3d"):
         return boundary_layer(comm, case.size, case.aspect, 3 if case.shape == "layer3d" else 2)
+    if case.shape == "pipe":
+        return pipe(comm, case.size, case.aspect)
     if case.shape == "grid":
         return mesh.create_unit_square(comm, n, many, ghost_mode=none)
     if case.shape in ("plates", "needles"):
@@ -104,6 +108,15 @@ def boundary_layer(comm: MPI.Comm, size: float, aspect: float, dim: int = 2) -> 
     y = channel.geometry.x[:, 1]
     y[:] = levels[np.rint(y).astype(int)]
     return channel
+
+
+def pipe(comm: MPI.Comm, size: float, aspect: float) -> mesh.Mesh:
+    """Mesh ``pipe.geo``."""
+    script = Path(__file__).with_name("pipe.geo").read_text()
+    with tempfile.TemporaryDirectory() as folder:
+        file = Path(folder, "pipe.geo")
+        file.write_text(f"size = {size!r};\naspect = {aspect!r};\n{script}")
+        return mesh_gen.read(file, comm).mesh
 
 
 def _all_but_outlet(V: fem.FunctionSpace) -> np.ndarray:

@@ -20,8 +20,8 @@ from stokes_gen._common.errors import StokesGenError
 
 ANSWER = "answer: "
 
-_BUDGET = 12.0
-"""An entrant sits the remaining rounds out once its solves have taken this many seconds."""
+_BUDGET, _SET_UP_BUDGET = 12.0, 6.0
+"""An entrant sits the remaining rounds out once its solves, or its set-ups, have taken so long."""
 
 
 @dataclass
@@ -29,6 +29,7 @@ class Result:
     """One entrant's figures at one viscosity.
 
     Attributes:
+        setup_seconds: The median time of a set-up.
         times: Of each solve, in seconds.
         residual: Recomputed from the solution, in the same way for all entrants.
         memory: The peak, in bytes, summed over ranks.
@@ -105,7 +106,15 @@ def contest(entrants: Sequence[Entrant], mus: Sequence[float], rounds: int) -> l
 
 
 def _heat(remotes: list[Remote], mu: float, rounds: int, folder: Path) -> list[Result]:
-    figures: list[dict[str, Any]] = [remote("set_up", mu) | {"times": []} for remote in remotes]
+    set_ups: list[list[dict[str, Any]]] = [[] for _ in remotes]
+    for _ in range(rounds):
+        for remote, its_own in zip(remotes, set_ups, strict=True):
+            if sum(each["setup_seconds"] for each in its_own) < _SET_UP_BUDGET:
+                its_own.append(remote("set_up", mu))
+    figures: list[dict[str, Any]] = [
+        own[0] | {"setup_seconds": statistics.median(e["setup_seconds"] for e in own), "times": []}
+        for own in set_ups
+    ]
     for _ in range(rounds):
         for remote, its in zip(remotes, figures, strict=True):
             if sum(its["times"]) < _BUDGET:

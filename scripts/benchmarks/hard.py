@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from mpi4py import MPI
 
 from benchmarks.cases import Problem, build
 from benchmarks.suite import Case
@@ -32,6 +33,8 @@ def _built_in() -> Iterator[tuple[str, Case]]:
             )
     yield "layer, 200", Case("layer")
     yield "layer3d, 50", Case("layer3d", 1 / 6, aspect=50)
+    for aspect in (10, 100, 1000):
+        yield f"pipe, {aspect}", Case("pipe", 0.2, aspect=aspect)
 
 
 def _row(case: Case) -> list[str]:
@@ -52,10 +55,15 @@ def main(argv: Sequence[str]) -> int:
     """Print the counts at μ = 1, 1e-2 and 1e-4; return 1 if a solve does not converge."""
     parser = argparse.ArgumentParser(prog="scripts/benchmark hard", description=__doc__)
     parser.add_argument("files", nargs="*", type=Path, help="in place of the built-in meshes")
-    cases = [(file.name, Case(str(file))) for file in parser.parse_args(argv).files]
+    shapes = sorted({case.shape for _, case in _built_in()})
+    parser.add_argument("--shape", choices=shapes, help="only the built-in meshes of that shape")
+    arguments = parser.parse_args(argv)
+    cases = [(file.name, Case(str(file))) for file in arguments.files]
+    cases = cases or [each for each in _built_in() if arguments.shape in (None, each[1].shape)]
     try:
-        rows = [[name, *_row(case)] for name, case in cases or _built_in()]
+        rows = [[name, *_row(case)] for name, case in cases]
     except MeshError as error:
         parser.exit(1, f"benchmark: {error}\n")
-    print(markdown(["Mesh", "Cells", "P2/P1", "P3/P2"], rows))
+    if MPI.COMM_WORLD.rank == 0:
+        print(markdown(["Mesh", "Cells", "P2/P1", "P3/P2"], rows))
     return int(any(_FAILED in cell for row in rows for cell in row[2:]))

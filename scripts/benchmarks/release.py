@@ -10,7 +10,7 @@ from pathlib import Path
 from benchmarks import release_entries as entries
 from benchmarks.release_entries import ROOT, Entry
 from benchmarks.release_history import largest_difference
-from benchmarks.release_trees import Run, RunError, Tree
+from benchmarks.release_trees import Run, RunError, Tree, in_turns
 from benchmarks.tables import markdown
 
 SLOWEST = 1.1
@@ -67,13 +67,7 @@ def _answers(entry: Entry, ours: Tree, release: Tree) -> Verdict:
 
 
 def _times(entry: Entry, ours: Tree, release: Tree, rounds: int) -> Verdict:
-    runs: list[tuple[Tree, list[Run]]] = [(ours, []), (release, [])]
-    for tree, _ in runs:
-        tree.run(entry.warm_up())
-    for k in range(rounds):
-        for tree, own in runs[:: -1 if k % 2 else 1]:  # Neither tree always goes first.
-            own.append(tree.run(entry))
-    return judge_times(runs[0][1], runs[1][1])
+    return judge_times(*in_turns((ours, release), entry, rounds))
 
 
 def _report(part: str, chosen: dict[str, Entry], judge: Callable[[Entry], Verdict]) -> list[str]:

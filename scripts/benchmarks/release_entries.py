@@ -15,8 +15,22 @@ _EXAMPLES, _VESSEL = ROOT / "conf/examples", ROOT / "docs/vessel"
 _TIME_TOLERANCE = 1e-6
 """The default of ``time.tolerance``."""
 
-_WARM_UP_END = 0.03
+_WARM_UP_END = 0.06
 """A flow in time has compiled its code by this time."""
+
+_BOX = """
+import gmsh, sys
+file, dim, size = sys.argv[1], int(sys.argv[2]), float(sys.argv[3])
+gmsh.initialize(readConfigFiles=False)
+gmsh.option.setNumber("General.Verbosity", 1)
+for name in ("Mesh.MeshSizeMin", "Mesh.MeshSizeMax"):
+    gmsh.option.setNumber(name, size)
+shapes = gmsh.model.occ
+shapes.addRectangle(0, 0, 0, 1, 1) if dim == 2 else shapes.addBox(0, 0, 0, 1, 1, 1)
+shapes.synchronize()
+gmsh.model.mesh.generate(dim)
+gmsh.write(file)
+"""
 
 
 @dataclass(frozen=True)
@@ -27,11 +41,13 @@ class Entry:
         words: The arguments of the command line, or of ``release_solve.py`` if ``scripted``.
         case: The case file of a flow.
         scripted: Whether the problem needs ``StokesSolver``, because no command states it.
+        box: The file, the dimension and the cell size of a unit square or cube to solve on.
     """
 
     words: tuple[str, ...] = ()
     case: Path | None = None
     scripted: bool = False
+    box: tuple[Path, int, float] | None = None
 
     def _key(self, name: str) -> Any:
         source = _VESSEL / "vessel.yaml" if self._is_vessel else self.case
@@ -64,17 +80,22 @@ class Entry:
         """Return a run that fills the caches of compiled code and of meshes for this one."""
         end = f"time.end={_WARM_UP_END}"
         words = tuple(end if word.startswith("time.end=") else word for word in self.words)
-        return replace(self, words=words)
+        if self._is_vessel:
+            words += end, "averages.start=0"
+        return replace(self, words=tuple(dict.fromkeys(words)))
 
     def prepare(self) -> None:
-        """Write the inputs that are not stored: the artery's surface and its inflow."""
+        """Write the inputs that are not stored: the artery's surface and inflow, or a box."""
+        if self.box and not self.box[0].exists():
+            subprocess.run([sys.executable, "-c", _BOX, *map(str, self.box)], check=True)
         if self.case and self._is_vessel and not self.case.exists():
             script = _VESSEL / "make_vessel.py"
             subprocess.run([sys.executable, script], cwd=self.case.parent, check=True)
             shutil.copy(_VESSEL / "vessel.yaml", self.case)
 
 
-def _example(name: str, *words: str) -> Entry:
+def example(name: str, *words: str) -> Entry:
+    """Return a shipped example."""
     return Entry(words, _EXAMPLES / f"{name}.yaml")
 
 
@@ -93,7 +114,7 @@ def timed(scratch: Path) -> dict[str, Entry]:
 
     def shedding(end: float, *words: str) -> Entry:
         push = 'initial=[0, "exp(-((x - 0.33)^2 + (y - 0.2)^2)/0.005)"]'
-        return _example("cylinder_2d2", push, f"time.end={end}", *words)
+        return example("cylinder_2d2", push, f"time.end={end}", *words)
 
     explicit = ("time.step=5e-4", "time.convection=explicit")
     return {
@@ -105,19 +126,19 @@ def timed(scratch: Path) -> dict[str, Entry]:
         "layer": Entry(("layer",), scripted=True),
         "viscosity_square": Entry(("core",), scripted=True),
         "viscosity_cube": Entry(("slope",), scripted=True),
-        "cavity": _example("cavity"),
-        "cavity_5000": _example("cavity", "mu=2e-4", "mesh.refine=1"),
+        "cavity": example("cavity"),
+        "cavity_5000": example("cavity", "mu=2e-4", "mesh.refine=1"),
         "cubic_cavity": Entry(case=ROOT / "scripts/validation/cases/cube.yaml"),
-        "cylinder_2d1": _example("cylinder_2d1"),
-        "cylinder_3d1z": _example("cylinder_3d1z"),
-        "pipe": _example("pipe"),
+        "cylinder_2d1": example("cylinder_2d1"),
+        "cylinder_3d1z": example("cylinder_3d1z"),
+        "pipe": example("pipe"),
         "auto": shedding(0.3, "time.max_step=0.08"),
         "order4": shedding(0.3, "time.step=5e-3", "time.order=4"),
         "implicit": shedding(0.2, "time.step=2e-3", "time.convection=implicit"),
         "explicit": shedding(0.15, *explicit),
         "projection": shedding(0.15, *explicit, "method=projection"),
-        "heated_cavity": _example("heated_cavity"),
-        "blankenbach": _example("blankenbach"),
-        "power_law": _example("power_law"),
+        "heated_cavity": example("heated_cavity"),
+        "blankenbach": example("blankenbach"),
+        "power_law": example("power_law"),
         "artery": _artery(scratch, 0.1),
     }

@@ -17,12 +17,13 @@ SOLVERS = {
 STRETCHED = {
     "layer": "a channel whose cells flatten toward both walls",
     "layer3d": "the same in 3D",
+    "pipe": "a pipe of curved cells that flatten toward its wall",
     "grid": "the unit square in equal rectangles, each cut in two",
     "squeezed": "the unstructured square, squeezed",
     "plates": "the unit cube in equal boxes that are short in one direction",
     "needles": "the same, short in two directions",
 }
-_SOLID = ("cube", "layer3d", "plates", "needles")
+_SOLID = ("cube", "layer3d", "pipe", "plates", "needles")
 
 
 @dataclass(frozen=True)

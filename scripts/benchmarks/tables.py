@@ -18,12 +18,16 @@ def markdown(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
 def table(results: Sequence[Result]) -> str:
     """Return a row for each result. Ratios are of core-seconds per dof, to the first at each μ."""
     header = ["μ", "Solver", "Dofs", "Iterations", "Solve, s", "Spread", "kdof/s/core", "Ratio"]
-    header += ["Set-up, s", "Peak, B/dof", "Residual", "Distance"]
+    header += ["Set-up, s", "Ratio with it", "Peak, B/dof", "Residual", "Distance"]
     rows = []
     for result in results:
         first = next(each for each in results if each.mu == result.mu)
         spread = (max(result.times) - min(result.times)) / result.seconds
         ratio = f"{first.throughput / result.throughput:.3g}"
+        whole = [
+            (each.setup_seconds + each.seconds) * each.entrant.ranks / each.dofs
+            for each in (result, first)
+        ]
         rows.append(
             [
                 f"{result.mu:g}",
@@ -35,6 +39,7 @@ def table(results: Sequence[Result]) -> str:
                 f"{result.throughput / 1e3:,.0f}",
                 ratio if result.converged and first.converged else "none",
                 f"{result.setup_seconds:.3g}",
+                f"{whole[0] / whole[1]:.3g}" if result.converged and first.converged else "none",
                 f"{result.memory / result.dofs:,.0f}",
                 f"{result.residual:.0e}",
                 "reference" if result.distance is None else f"{result.distance:.0e}",
