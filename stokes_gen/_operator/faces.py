@@ -12,7 +12,7 @@ import scipy.sparse
 from dolfinx import fem, la
 from dolfinx.mesh import Mesh, exterior_facet_indices
 
-from stokes_gen._operator.matrix_free.geometry import invert
+from stokes_gen._operator.cofactors import invert
 from stokes_gen._operator.spaces import Indices, Reals
 
 

@@ -8,7 +8,8 @@ from dolfinx import fem
 from numpy.typing import NDArray
 
 from stokes_gen._common.ranks import largest, together
-from stokes_gen._operator.matrix_free.geometry import invert, straightened
+from stokes_gen._operator.cofactors import invert
+from stokes_gen._operator.matrix_free.geometry import straightened
 from stokes_gen._operator.spaces import Reals, Vector, sum_at_nodes
 
 

@@ -15,14 +15,14 @@ from stokes_gen._common.ranks import total
 from stokes_gen._operator.coefficients import Coefficients
 from stokes_gen._operator.constraints import Constraints, Slip
 from stokes_gen._operator.faces import Face, cells_and_sides
-from stokes_gen._operator.jit import compile_form
 from stokes_gen._operator.kernels.library import Steps, give_back, run, zeros
+from stokes_gen._operator.matrix_free.integrals import add_integrals, ones
 from stokes_gen._operator.matrix_free.layout import Layout
 from stokes_gen._operator.matrix_free.moments import Diagonals
 from stokes_gen._operator.matrix_free.operator import Array, Operator, Update
 from stokes_gen._operator.points import Points
 from stokes_gen._operator.sizes import Sizes
-from stokes_gen._operator.spaces import Indices, Reals, Vector, assemble_owned, touched, with_ghosts
+from stokes_gen._operator.spaces import Indices, Reals, Vector, touched, with_ghosts
 from stokes_gen._operator.terms.leak import leak_matrix
 from stokes_gen._operator.terms.mass import mass_form
 from stokes_gen._operator.terms.outflow import outflow_blocks
@@ -273,7 +273,10 @@ class StokesSystem:
     @cached_property
     def pressure_weights(self) -> Vector:
         """The integrals of the owned pressure basis functions."""
-        return assemble_owned(compile_form(ufl.TestFunction(self.Q) * self.dx))
+        layout, sums = self.layout, la.vector(self.Q.dofmap.index_map)
+        add_integrals(layout, layout.rule.p_basis, ones, None, self.Q.dofmap.list, sums.array[None])
+        sums.scatter_reverse(la.InsertMode.add)
+        return np.array(sums.array[: self.n_p])
 
     @cached_property
     def volume(self) -> float:

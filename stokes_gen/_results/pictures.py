@@ -10,6 +10,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 from PIL import Image  # Matplotlib brings it, and resamples several times more slowly itself.
@@ -138,6 +139,7 @@ def _panel(axes: Axes, bar: Axes, view: View, name: str) -> None:
     colours[_outline(view.covered), :3] = 110
     left, bottom, *size = (round(each) for each in axes.bbox.bounds)
     shown = Image.fromarray(colours[..., :3]).resize((size[0], size[1]), Image.Resampling.BILINEAR)
+    assert isinstance(axes.figure, Figure)
     axes.figure.figimage(np.asarray(shown.convert("RGBA")), left, bottom, zorder=-1)
     axes.set(xlim=(-0.5, values.shape[1] - 0.5), ylim=(values.shape[0] - 0.5, -0.5))
     axes.set_axis_off()

@@ -50,6 +50,9 @@ def test_a_run_prints_a_summary_and_writes_its_files(cli, small, tmp_path):
     assert record.errors["velocity_error"] < 0.05
     assert record.tau == pytest.approx(((record.dofs - 44) / 2) ** -0.5, rel=0.05)
     assert record.peak_memory > 2**24
+    set_up = {name: seconds for name, seconds in record.phases.items() if name.startswith("set-up")}
+    assert {"set-up: numbering", "set-up: velocity_levels", "set-up: mobility"} < set(set_up)
+    assert 0 < sum(set_up.values()) < record.setup_seconds
     assert yaml.safe_load(record.config)["mesh"]["size"] == 0.2
     for figure in (f"{record.dofs:,} dofs", f"{record.iterations} iterations", path.parent.name):
         assert figure in done.stdout

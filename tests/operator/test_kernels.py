@@ -12,6 +12,7 @@ from stokes_gen._flow.measurements.norms import Norms
 from stokes_gen._operator.coefficients import Coefficients
 from stokes_gen._operator.kernels.library import run
 from stokes_gen._operator.matrices import assemble
+from stokes_gen._operator.matrix_free import numbering
 from stokes_gen._operator.matrix_free.operator import RELAX, Update
 from stokes_gen._operator.spaces import taylor_hood
 from stokes_gen._operator.system import StokesSystem
@@ -69,6 +70,40 @@ def test_smoothing_in_place_uses_only_old_values(box, d, element, curved):
     run(system.operator().product("A", x, Update(RELAX, weights, rhs, x, omega=0.7)))
     expected = u + 0.7 * w * (r - A @ u)
     assert abs(system.split(layout.unpack(x))[0] - expected).max() < 1e-13 * abs(expected).max()
+
+
+@pytest.mark.parametrize("d", [2, 3])
+def test_tiles_shorten_the_ring_and_keep_the_product(box, monkeypatch, d):
+    V, Q = taylor_hood(box(d, 90 if d == 2 else 12))
+    whole = StokesSystem(V, Q, [], Coefficients(MU, TAU)).layout
+    monkeypatch.setitem(numbering._TILE, d, 600)
+    system = StokesSystem(V, Q, [], Coefficients(MU, TAU))
+    assert system.layout.collection.ring_nodes < 0.7 * whole.collection.ring_nodes
+    assert 0.7 * whole.collected < system.layout.collected < whole.collected
+    assert product_error(system, np.float64) < 1e-13
+
+
+@pytest.mark.parametrize(("d", "element", "curved"), SHAPES)
+def test_the_smoothers_sweeps(box, d, element, curved):
+    system = StokesSystem(*taylor_hood(box(d, 4, curved), element), [], Coefficients(MU, TAU))
+    operator, layout, (A, B) = system.operator(), system.layout, matrices(system)
+    x = np.random.default_rng(2).standard_normal(system.size)
+
+    def product(blocks, x, rough=False):
+        operator.y[:] = 0
+        run(operator.product(blocks, layout.pack(x), rough=rough))
+        return system.split(layout.unpack(operator.y))
+
+    u, (velocities, divergence) = system.split(x)[0], product("B", x)
+    assert not velocities.any()
+    assert abs(divergence - B @ u).max() < 1e-13 * abs(B @ u).max()
+    viscous, whole = product("E", x)[0], A @ u
+    uniform = np.append(0 * u, np.ones(system.n_p))
+    pushed = product("-B^T", uniform, rough=True)[0]
+    assert abs(pushed + B.T @ np.ones(system.n_p)).max() < 1e-13 * abs(pushed).max()
+    assert np.linalg.norm(product("A", x, rough=True)[0] - whole) < 0.1 * np.linalg.norm(whole)
+    operator.y[:] = 0
+    assert abs(viscous + system.mass(u) / TAU - whole).max() < 1e-13 * abs(whole).max()
 
 
 @pytest.mark.parametrize("d", [2, 3])

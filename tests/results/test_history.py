@@ -97,3 +97,18 @@ def test_the_helper_draws_the_same_picture_and_its_failure_is_not_lost(tmp_path,
         (tmp_path / "blocked/history.png").mkdir(parents=True)
         with pytest.raises(StokesGenError, match="cannot write"):
             write_history(tmp_path / "blocked", history)
+
+
+def test_pictures_that_nobody_waits_for_are_drawn_and_their_failure_is_raised(
+    tmp_path, monkeypatch
+):
+    history = History(time=np.arange(5.0), flow_rates={"in": np.arange(5.0) ** 2})
+    monkeypatch.setattr(painter, "_helpers", [])
+    (tmp_path / "blocked/history.png").mkdir(parents=True)
+    with painter.without_waiting() as finish:
+        write_history(tmp_path / "blocked", history)
+        with pytest.raises(StokesGenError, match="cannot write"):
+            finish()
+        late = write_history(tmp_path / "late", history)[1]
+        assert not late.exists()
+    assert late.exists()

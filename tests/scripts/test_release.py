@@ -5,8 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from benchmarks import wait
 from benchmarks.__main__ import main
 from benchmarks.release import judge_answers, judge_times
+from benchmarks.release_entries import Entry
 from benchmarks.release_trees import Run
 
 
@@ -40,6 +42,23 @@ def test_the_median_time_decides(median, passes):
     ours = [replace(release, seconds=seconds) for seconds in (0.5, median, 9)]
     cells, fault = judge_times(ours, [release] * 3)
     assert (fault is None) == passes == ("slower" not in cells[-1])
+
+
+@pytest.mark.parametrize(
+    ("change", "fault"),
+    [
+        ({}, None),
+        ({"wall": 7}, "0.70 of"),
+        ({"memory": 101}, "memory"),
+        ({"files": {"a"}}, "write b"),
+    ],
+)
+def test_a_wait_must_meet_its_goal_with_the_same_files(change, fault):
+    release = Run(100, 10, 1.0, wall=10, memory=100, files={"a", "b"})
+    ours = replace(release, **{"wall": 5} | change)
+    cells, faults = wait.judge(wait.Wait(Entry(), "command", 0.6, lean=True), [ours], [release])
+    assert [fault in each for each in faults] == [True] * bool(fault)
+    assert ("missed" in " ".join(cells)) == bool(fault)
 
 
 def test_a_folder_that_lacks_a_package_is_not_completed_from_elsewhere(tmp_path, capsys):

@@ -50,6 +50,11 @@ def test_iterations_are_bounded_on_stretched_cells(case, bound):
     assert Trial(case, 1.0).measure()[0] <= bound
 
 
+@pytest.mark.parametrize(("element", "mu", "bound"), [("P2P1", 1, 60), ("P3P2", 1e-4, 90)])
+def test_iterations_are_bounded_in_a_pipe_with_wall_layers(element, mu, bound):
+    assert Trial(Case("pipe", 0.5, element=element, aspect=100), mu).measure()[0] <= bound
+
+
 def test_steady_flow_in_a_long_channel(driven):
     channel = mesh.create_rectangle(MPI.COMM_SELF, [(0, 0), (60, 1)], (360, 6))
     V, Q, bcs, f = driven(channel, True)

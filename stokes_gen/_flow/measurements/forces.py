@@ -1,16 +1,12 @@
 """The force of the fluid on a boundary, from the residual of the momentum equation."""
 
 import numpy as np
-import ufl
-from dolfinx import fem
 from dolfinx.mesh import exterior_facet_indices
 from numpy.typing import NDArray
 
-from stokes_gen._operator.faces import cells_and_sides
-from stokes_gen._operator.jit import compile_form
-from stokes_gen._operator.spaces import Vector, assemble_owned, set_owned
+from stokes_gen._operator.faces import Face, cells_and_sides
+from stokes_gen._operator.spaces import Vector, sum_at_nodes, touched
 from stokes_gen._operator.system import StokesSystem
-from stokes_gen._operator.terms.viscous import stress_form
 
 
 def force_functionals(
@@ -26,35 +22,25 @@ def force_functionals(
     - The gradient form's t lacks μ∇uᵀn. It is added as μ(∇uᵀ − div u I)n, which holds only
       derivatives along Γ, and so is exactly zero on a wall.
     """
-    V, mesh, d = system.V, system.mesh, system.dim
-    ds = _split_boundary(system, facets)
-    w, mu, n = (
-        fem.Function(V),
-        fem.Constant(mesh, float(system.coefficients.mu)),
-        ufl.FacetNormal(mesh),
-    )
-    u, p = ufl.TestFunction(V), ufl.TestFunction(system.Q)
+    V, d, mu = system.V, system.dim, system.coefficients.mu
+    on, exterior = touched(V, Face(V, facets).nodes), exterior_facet_indices(system.mesh.topology)
+    near = exterior[on[V.dofmap.list[cells_and_sides(system.mesh, exterior)[:, 0]]].any(axis=1)]
+    face, own = Face(V, near), np.isin(near, facets)[:, None]
+    weights, n = face.weights * face.values(on.astype(float)), face.normals
 
-    viscous = mu * ufl.dot(stress_form(u, system.symmetric_stress) * n, w) * ds(1)
-    if not system.symmetric_stress:
-        viscous -= mu * ufl.dot(ufl.grad(u).T * n - ufl.div(u) * n, w) * ds(0)
-    pressure = -p * ufl.dot(n, w) * ds(1)
-    compiled = compile_form(viscous), compile_form(pressure)
-
-    nodes = fem.locate_dofs_topological(V, d - 1, np.asarray(facets, np.int32))
-    functionals = []
-    for direction in range(d):
-        values = np.zeros(system.n_u)
-        values[nodes[nodes < system.n_u // d] * d + direction] = 1
-        set_owned(w, values)
-        functionals.append((np.concatenate([assemble_owned(form) for form in compiled]), -values))
-    return functionals
-
-
-def _split_boundary(system: StokesSystem, facets: NDArray[np.int32]) -> ufl.Measure:
-    """Return ds with some exterior facets as subdomain 0, and all the others as subdomain 1."""
-    others = np.setdiff1d(exterior_facet_indices(system.mesh.topology), facets)
-    domains = [cells_and_sides(system.mesh, each).ravel() for each in (facets, others)]
-    return ufl.ds(
-        system.mesh, subdomain_data=list(enumerate(domains)), degree=system.quadrature_degree
-    )
+    # The integrals of w ∂φ/∂xᵢ nⱼ, for each of the cells' basis functions φ.
+    slopes = np.einsum("fqai,fqj->faij", face.cell_basis[1], mu * weights[..., None] * n)
+    turned, own = slopes.swapaxes(2, 3), own[..., None, None]
+    rows = np.einsum("faii->fa", slopes)[..., None, None] * np.eye(d)
+    if system.symmetric_stress:
+        rows = np.where(own, 0, rows + slopes)
+    else:
+        rows = np.where(own, turned - slopes, rows)
+    pushes = np.einsum("fqk,fq,fqi->fki", face.basis_of(system.Q), weights * ~own[..., 0, 0], -n)
+    rows = sum_at_nodes(V, face.cell_nodes, rows.reshape(*face.cell_nodes.shape, d * d))
+    pushes = sum_at_nodes(system.Q, system.Q.dofmap.list[face.cells], pushes)[: system.n_p]
+    rows, owned = rows[: system.n_u // d].reshape(-1, d, d), on[: system.n_u // d]
+    return [
+        (np.append(rows[:, i], pushes[:, i]), -np.outer(owned, axis).ravel())
+        for i, axis in enumerate(np.eye(d))
+    ]

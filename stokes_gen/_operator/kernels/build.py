@@ -7,6 +7,7 @@ import shlex
 import signal
 import subprocess
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import cffi
@@ -16,6 +17,7 @@ from stokes_gen._common.errors import StokesGenError
 from stokes_gen._common.files import writing
 from stokes_gen._operator.jit import c_compiler
 
+_LIBRARY = "kernels.so"
 _STOPPING = {signal.SIGINT, signal.SIGTERM, signal.SIGUSR2}
 _FLAGS = ["-std=gnu11", "-O2", "-ffp-contract=fast", "-fno-math-errno", "-fopenmp-simd", "-w"]
 _FLAGS += ["-fno-trapping-math"]
@@ -86,9 +88,23 @@ def vector_bytes() -> int:
     return 64 if "__AVX512F__" in macros else 32 if "__AVX__" in macros else 16
 
 
-def shared_library(source: str) -> Path:
-    """Return a shared library built from one C source. Not collective; ranks take turns."""
+def shared_library(source: str, twin: Callable[[], str] | None = None) -> Path:
+    """Return a shared library built from one C source. Not collective; ranks take turns.
+
+    Args:
+        twin: Returns a source that is likely to be needed next. If this one must be compiled, a
+            second core compiles that at the same time.
+    """
+    if twin and (os.cpu_count() or 1) > 1 and not (_folder(source) / _LIBRARY).exists():
+        # The thread inherits this mask, so that those signals wait for the compilers.
+        before = signal.pthread_sigmask(signal.SIG_BLOCK, _STOPPING)
+        try:
+            with ThreadPoolExecutor(1) as pool:
+                pool.submit(shared_library, twin())  # Whoever needs it will meet its failure.
+                return shared_library(source)
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, before)
     tuning = ["-mprefer-vector-width=512"] if vector_bytes() == 64 else []
     if "__clang__" not in _macros():
         tuning.append("-fno-tree-ter")  # or GCC parks a gather's indices in vector registers
-    return _compiled(source, "kernels.so", ["-shared", "-fPIC", *tuning])
+    return _compiled(source, _LIBRARY, ["-shared", "-fPIC", *tuning])

@@ -19,6 +19,7 @@ from stokes_gen._operator.kernels.build import parsed_declarations, shared_libra
 from stokes_gen._operator.kernels.tables import BUNDLE, LINKS, Reference
 
 _HERE = Path(__file__).parent
+_HEAD = "#include <stdint.h>\n"
 _C_REALS = {"float32": "float", "float64": "double"}
 _HUGE_PAGE = 2 << 20
 _VAST = 64 << 20
@@ -133,10 +134,15 @@ class _Library:
         lib: The functions and constants that it declares.
     """
 
-    def __init__(self, comm: MPI.Comm, declarations: str, source: Callable[[], str]) -> None:
+    def __init__(
+        self,
+        comm: MPI.Comm,
+        declarations: str,
+        source: Callable[[], str],
+        twin: Callable[[], str] | None = None,
+    ) -> None:
         with compiling(), together(comm):
-            self._ffi = _interface(declarations)
-            built = shared_library(f"#include <stdint.h>\n{declarations}\n{source()}")
+            self._ffi, built = _interface(declarations), shared_library(source(), twin)
             self.lib: Any = _opened(declarations, built)
 
     def struct(self, name: str, **fields: Any) -> Any:
@@ -168,7 +174,9 @@ class Arranger(_Library):
     def __init__(self) -> None:
         sizes = f"enum {{ LINKS = {LINKS}, BUNDLE = {BUNDLE} }};\n"
         code = _texts("arrange.c", "cellwise.c", "linking.c", "rows.c")
-        super().__init__(MPI.COMM_SELF, _texts("arrange.h"), lambda: sizes + code)
+        super().__init__(
+            MPI.COMM_SELF, _texts("arrange.h"), lambda: _HEAD + _texts("arrange.h") + sizes + code
+        )
 
     def permute(
         self,
@@ -233,14 +241,19 @@ class Kernels(_Library):
         self._stokes = "quadrature.h", *terms, "stress.h", cell, "chains.c", "cells.c"
         self._others: dict[str, Kernels] = {}
 
-        def source() -> str:
-            self.lanes = vector_bytes() // self.dtype.itemsize
-            own = code or _texts("vectors.c", *self._stokes, "sparse.c")
-            header = reference.header(self.dtype, self.lanes, symmetric)
-            return "\n".join([header, _texts("simd.h", "basis.h"), own])
+        def declarations(dtype: np.dtype) -> str:
+            return f"typedef {_C_REALS[dtype.name]} real;\n{_texts('api.h', 'blocks.h')}"
 
-        real = _C_REALS[self.dtype.name]
-        super().__init__(comm, f"typedef {real} real;\n{_texts('api.h', 'blocks.h')}", source)
+        def source(dtype: np.dtype) -> str:
+            own = code or _texts("vectors.c", *self._stokes, "sparse.c")
+            header = reference.header(dtype, vector_bytes() // dtype.itemsize, symmetric)
+            return "\n".join([_HEAD, declarations(dtype), header, _texts("simd.h", "basis.h"), own])
+
+        # The default method needs the Stokes operator in both precisions.
+        other = np.dtype(np.float32 if self.dtype == np.float64 else np.float64)
+        twin = None if code else partial(source, other)
+        super().__init__(comm, declarations(self.dtype), partial(source, self.dtype), twin)
+        self.lanes = vector_bytes() // self.dtype.itemsize
 
     def varying(self) -> "Kernels":
         """Return the Stokes operator's sweeps for fields of coefficients. Structs are shared."""

@@ -1,5 +1,7 @@
 """How the values that leave the chains are summed at their nodes."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -59,10 +61,10 @@ class Collection:
         counts = terms.counts[nodes]
         starts, late_starts = slice_starts(counts, BUNDLE), np.empty(len(leaving) + 1, np.int64)
         sources = zeros((starts[-1], BUNDLE), np.int32)
-        late = zeros((np.count_nonzero(leaving >= 0) - counts.sum(), 2), np.int32)
+        late = zeros((int(np.count_nonzero(leaving >= 0) - counts.sum()), 2), np.int32)
         given = len(leaving), stride, leaving, number, collected, kept, width, starts
         arrange("list_sources", *given, np.zeros(collected, np.int32), sources, late_starts, late)
-        self.fields = {
+        self.fields: dict[str, Any] = {
             "kept": kept,
             "settled": np.searchsorted(ready, np.arange(len(leaving) + 2)),
             "starts": starts,

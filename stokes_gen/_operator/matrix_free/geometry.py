@@ -6,6 +6,7 @@ import numpy as np
 from dolfinx.mesh import Mesh
 from numpy.typing import NDArray
 
+from stokes_gen._operator.cofactors import invert
 from stokes_gen._operator.kernels.library import arrange
 from stokes_gen._operator.kernels.tables import Rule, tabulate
 
@@ -99,17 +100,3 @@ def _table(mesh: Mesh) -> tuple[int, NDArray[np.int32], NDArray[np.float64]]:
 def _owned_cell_nodes(mesh: Mesh) -> NDArray[np.int32]:
     owned = mesh.topology.index_map(mesh.topology.dim).size_local
     return np.asarray(mesh.geometry.dofmaps[0][:owned])
-
-
-def invert(J: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """Return J⁻¹ and |det J| by cofactors, for J of shape (points, d, d, cells)."""
-    d, inverse = J.shape[1], np.empty(J.shape)
-    for a, i in np.ndindex(d, d):
-        if d == 2:
-            inverse[:, a, i] = (-1) ** (a + i) * J[:, 1 - i, 1 - a]
-        else:
-            j, k, b, c = (i + 1) % 3, (i + 2) % 3, (a + 1) % 3, (a + 2) % 3
-            inverse[:, a, i] = J[:, j, b] * J[:, k, c] - J[:, j, c] * J[:, k, b]
-    determinant = (J[:, :, 0] * inverse[:, 0]).sum(axis=1)
-    inverse /= determinant[:, None, None]
-    return inverse, np.abs(determinant)

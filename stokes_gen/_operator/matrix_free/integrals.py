@@ -52,7 +52,7 @@ def add_integrals(
                 measure = measure * weights.take(some.cells[part], axis=1)
             found = factors(some.inverse[..., part], measure[:, None, None])
             for each, sums in zip(found, out, strict=True):
-                local = each.reshape(-1, own.size).T @ rows
+                local = np.dot(each.reshape(-1, own.size).T, rows)
                 arrange("add_cells", own.size, own, width, places, local, sums)
 
 

@@ -34,10 +34,11 @@ def basis_moments(layout: Layout, fields: Fields | None = None) -> Moments:
     basis, nodes = layout.rule.u_basis, layout.V.dofmap.list
     values, derivatives = basis[:, :1], basis[:, 1:]
     sums = np.zeros((1 + layout.dim, layout.u_halo.size))
-    if not fields or fields.resistance is not None:
-        add_integrals(layout, values**2, ones, fields and fields.resistance, nodes, sums[:1])
+    heavy, viscous = (fields.resistance, fields.viscosity) if fields else (None, None)
+    if not fields or heavy is not None:
+        add_integrals(layout, values**2, ones, heavy, nodes, sums[:1])
     products = derivatives[:, :, None] * derivatives[:, None]
-    add_integrals(layout, products, axis_metrics, fields and fields.viscosity, nodes, sums[1:])
+    add_integrals(layout, products, axis_metrics, viscous, nodes, sums[1:])
     ghosts = np.argsort(layout.u_number[layout.u_halo.owned :]) + layout.u_halo.owned
     sums = sums.take(np.append(layout.u_order, ghosts), axis=1)
     run(side_by_side(*(layout.u_halo.reverse(each, 1) for each in sums)))

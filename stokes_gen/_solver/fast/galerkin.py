@@ -48,7 +48,7 @@ def summed(rows: Rows, halo: Halo) -> Distributed:
         lengths = np.diff(starts[ghosts.start : ghosts.stop + 1])
         return lengths, labels[rows.indices[entries]], rows.data[entries]
 
-    parts = [(np.zeros(0, int), labels[:0], rows.data[:0])]
+    parts: list[tuple[Array, ...]] = [(np.zeros(0, int), labels[:0], rows.data[:0])]
     parts += [(nodes.repeat(counts), *rest) for nodes, (counts, *rest) in halo.from_ghosts(pack)]
     their_rows, their_labels, their_values = map(np.concatenate, zip(*parts, strict=True))
     wider, columns, their_columns = _widened(halo, rows.indices[:end], their_labels)

@@ -47,4 +47,4 @@ def _viscosities(system: StokesSystem, matrices: LagrangeMatrices) -> Array | No
     fields = system.coefficients.fields
     if fields and matrices.element.degree == 1:
         return system.points.means(fields.viscosity)[None]
-    return fields and fields.viscosity
+    return fields.viscosity if fields else None

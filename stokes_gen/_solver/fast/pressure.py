@@ -37,8 +37,8 @@ def mass_matrix(system: StokesSystem, matrices: LagrangeMatrices) -> Distributed
 
     A viscosity that varies divides it by each cell's mean, since a cell's stiff part holds it all.
     """
-    fields = system.coefficients.fields
-    return matrices.matrix(matrices.mass(fields and 1 / system.cell_coefficients()[0][None]))
+    weights = 1 / system.cell_coefficients()[0][None] if system.coefficients.fields else None
+    return matrices.matrix(matrices.mass(weights))
 
 
 def laplacian(system: StokesSystem, matrices: LagrangeMatrices) -> Distributed:
