@@ -11,6 +11,9 @@ from mesh_gen._simplex import basis, gradients, lattice, quadrature
 STRAIGHT = 1e-8
 """A node within this share of the shortest edge from its straight-sided place is only rounded."""
 
+_EXACT = 1e-13
+"""Within this share, even the measure is that of the straight cell."""
+
 _BATCH = 100_000
 """The Jacobians that are held at once: a few megabytes."""
 
@@ -36,11 +39,11 @@ def quality(nodes: np.ndarray) -> np.ndarray:
     return (np.abs(signed_volumes(nodes)) / equilateral) ** (2 / dim) / squares
 
 
-def curved(nodes: np.ndarray, order: int) -> np.ndarray:
+def curved(nodes: np.ndarray, order: int, share: float = STRAIGHT) -> np.ndarray:
     """Tell which cells have a node off its straight-sided place by more than rounding."""
     dim = nodes.shape[-1]
     straight = basis(1, lattice(dim, order)) @ nodes[:, : dim + 1]
-    return np.abs(nodes - straight).max(axis=(1, 2)) > STRAIGHT * edge_lengths(nodes).min(axis=1)
+    return np.abs(nodes - straight).max(axis=(1, 2)) > share * edge_lengths(nodes).min(axis=1)
 
 
 def least_jacobians(nodes: np.ndarray, order: int) -> np.ndarray:
@@ -69,7 +72,7 @@ def total_measure(nodes: np.ndarray, order: int) -> float:
     """Return that of all cells together. Only the curved ones need a quadrature."""
     dim, sizes = nodes.shape[-1], np.abs(signed_volumes(nodes))
     if order > 1:
-        bent = curved(nodes, order)
+        bent = curved(nodes, order, _EXACT)
         sizes[bent] = measures(nodes[bent], order, dim)
     return float(sizes.sum())
 

@@ -85,7 +85,7 @@ def fit(row: Row, trials: Sequence[Trial]) -> None:
 
     least = cost()
     for factor in _FACTORS:
-        for key in row:
+        for key in reversed(row):  # Polynomials would otherwise grow to make up for a factor.
             for change in (factor, 1 / factor):
                 start = row[key]
                 while (changed := _changed(key, kept := row[key], change)) != kept:

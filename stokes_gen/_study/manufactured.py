@@ -65,7 +65,10 @@ class _Waves:
 
     def pressure(self, x: Any) -> Any:
         maths, kx = self._scaled(x)
-        wave = maths.sin(kx[0] - kx[1])
+        if maths is np:
+            wave = np.sin(kx[0] - kx[1])
+        else:  # A form needs these sines and cosines anyway, for the velocity.
+            wave = ufl.sin(kx[0]) * ufl.cos(kx[1]) - ufl.cos(kx[0]) * ufl.sin(kx[1])
         return wave if len(kx) == 2 else wave * maths.cos(kx[2])
 
 

@@ -23,7 +23,7 @@ def whole(matrix):
 
 
 report = {}
-for make, size in ((mesh_gen.square, 1 / 12), (mesh_gen.cube, 1 / 3)):
+for make, size in ((mesh_gen.square, 1 / 12), (mesh_gen.cube, 1 / 4)):
     meshes = [make(size=size, refine=refine).mesh for refine in range(REFINE, -1, -1)]
     system = StokesSystem(*taylor_hood(meshes[0]), [], Coefficients(1, 0.1))
     linear, d = LinearLevel(system), system.dim

@@ -57,7 +57,7 @@ def test_groups_keep_just_their_own_entries_of_the_velocitys_matrix(box, d, elem
 def test_a_mesh_that_was_not_refined_has_no_coarser_one(box):
     for domain in (box(2, 8), box(3, 4), mesh_gen.square(size=0.1, refine=0).mesh):
         layout = StokesSystem(*taylor_hood(domain), [], Coefficients()).layout
-        assert refinements(layout.Q.dofmap.list, layout.p_halo) == []
+        assert refinements(layout.Q.dofmap.list, layout.p_halo)[0] == []
 
 
 def test_the_levels_on_one_rank_and_on_three(mpirun):

@@ -47,7 +47,10 @@ class NodalField:
         element = basix.create_element(
             basix.ElementFamily.P, mesh.basix_cell(), cmap.degree, variant
         )
-        return cls(element, geometry.dofmaps[0], geometry.x[:, : geometry.dim])
+        # Otherwise each ``take`` from it would copy it whole.
+        return cls(
+            element, geometry.dofmaps[0], np.ascontiguousarray(geometry.x[:, : geometry.dim])
+        )
 
     def values(self, cells: Indices, points: Array) -> Array:
         """Return the field, of shape (n, m, components)."""

@@ -19,7 +19,7 @@ from dolfinx.cpp.io import perm_vtk
 
 from stokes_gen._common.files import check_owned, write_atomically, writing
 from stokes_gen._common.ranks import from_root, on_root, together
-from stokes_gen._results.fields.evaluation import NodalField
+from stokes_gen._results.fields.evaluation import Indices, NodalField
 from stokes_gen._results.fields.series_index import SeriesIndex
 from stokes_gen._results.fields.vtk_xml import piece, piece_index
 from stokes_gen._results.record import Array
@@ -34,6 +34,9 @@ _FRAME = re.compile(rf"{_FOLDER}/(\d+)\.p?vtu")
 
 type Others = Mapping[str, fem.Function] | None
 """Further fields, by names of letters, digits and underscores."""
+
+_ROUNDING = 1e-14
+"""A smaller value of a basis function is zero."""
 
 _BATCH = 50_000
 """So many cells are evaluated at once, which bounds the memory."""
@@ -143,10 +146,11 @@ class _Grid:
             even = basix.LagrangeVariant.equispaced
             V = fem.functionspace(mesh, basix.ufl.element("P", mesh.basix_cell(), degree, even))
         self._comm, self._dofmap = mesh.comm, V.dofmap.list
-        self._nodes = V.element.basix_element.points[None]
+        self._element = V.element.basix_element
         self._size = V.dofmap.index_map.size_local + V.dofmap.index_map.num_ghosts
         order = np.argsort(perm_vtk(mesh.topology.cell_type, self._dofmap.shape[1]))
-        self._cells = self._dofmap[: mesh.topology.index_map(d).size_local, order]
+        self._cells = self._dofmap[: mesh.topology.index_map(d).size_local].take(order, axis=1)
+        self._sources = _one_cell_each(self._dofmap, self._size)
         self._type = (_QUADRATIC if degree == 2 else _LAGRANGE)[d]
         self._points = self._at_nodes(position, 3)
         self._writers = np.flatnonzero(self._comm.allgather(len(self._cells)))
@@ -184,10 +188,27 @@ class _Grid:
     def _at_nodes(self, field: NodalField, components: int) -> Array:
         """Return a field at the nodes; ParaView's vectors have three components in 2D too."""
         nodal = np.zeros((self._size, components))
+        own = nodal[:, : field.nodal.shape[1]]
+        same_nodes = np.array_equal(field.element.points, self._element.points)
+        if same_nodes and np.array_equal(field.dofmap, self._dofmap):
+            own[:] = field.nodal
+            return nodal
+        table = field.element.tabulate(0, self._element.points)[0, :, :, 0]
         with np.errstate(all="ignore"):  # a run that blew up is worth looking at too
-            for start in range(0, len(self._dofmap), _BATCH):
-                cells = np.arange(start, min(start + _BATCH, len(self._dofmap)))
-                nodal[self._dofmap[cells], : field.nodal.shape[1]] = field.values(
-                    cells, self._nodes
+            for place, cells in self._sources:
+                weights = table[place]
+                own[self._dofmap[:, place][cells]] = sum(
+                    weights[k] * field.nodal.take(field.dofmap[:, k][cells], axis=0)
+                    for k in np.flatnonzero(abs(weights) > _ROUNDING)
                 )
         return nodal
+
+
+def _one_cell_each(dofmap: Indices, size: int) -> list[tuple[int, Indices]]:
+    """Return batches of cells, each with a place in them, that between them reach every node."""
+    reached, batches = np.zeros(size, bool), []
+    for start in range(0, len(dofmap), _BATCH):
+        for place, nodes in enumerate(dofmap[start : start + _BATCH].T.astype(np.intp)):
+            batches.append((place, start + np.flatnonzero(~reached[nodes]).astype(np.int32)))
+            reached[nodes] = True
+    return batches

@@ -21,6 +21,8 @@ from stokes_gen._results.record import Array
 _TRIANGLES = 40_000  # patches are subdivided until the picture has about this many
 _TURN, _TILT = math.radians(27), math.radians(20)
 
+_MARGIN = 1e-3  # of a pixel, for rounding
+
 _TIE = 1.1
 """Sides or speeds within this factor count as equal, so that rounding never turns the picture."""
 
@@ -91,17 +93,28 @@ class Camera:
         def corners(values: Array) -> Array:
             return values.T[..., triangles.T, :].reshape(*values.shape[2:], 3, -1)
 
+        def pixels(seen: Array) -> Array:
+            across, up = ((seen[k] - self._origin[k]) / self._extent[k] for k in range(2))
+            return np.array([across * width - 0.5, (1 - up) * height - 0.5])
+
         def paint(cells: Indices, points: Array, outer: bool) -> None:
-            x, v = position.values(cells, points) - self._middle, velocity.values(cells, points)
+            x = position.values(cells, points) - self._middle
+            seen = np.tensordot(x, self._eye.T, 1)
+            if patches > width * height:  # Most of them cover no pixel's centre.
+                shown = _cover_a_centre(pixels(seen.T))
+                cells, x, seen = cells[shown], x[shown], seen[shown]
+                points = points if len(points) == 1 else points[shown]
+                if not cells.size:
+                    return
+            v = velocity.values(cells, points)
             fields = [_plain(v), _plain(pressure.values(cells, points))] if pressure else []
             if flow:
                 curl = self._vorticity(*(f.gradients(cells, points) for f in (velocity, position)))
                 fields += [curl, v @ self._frame[0], v @ self._frame[1]]
             fields += [_plain(each.values(cells, points)) for each in more.values()]
-            screen = corners(np.tensordot(x, self._eye.T, 1))
+            screen = corners(seen)
             light = _light(screen) if outer else np.ones_like(screen[0])
-            screen[0] = (screen[0] - self._origin[0]) / self._extent[0] * width - 0.5
-            screen[1] = (1 - (screen[1] - self._origin[1]) / self._extent[1]) * height - 0.5
+            screen[:2] = pixels(screen)
             screen[2] /= self._extent.max()
             channels = np.stack([*map(corners, fields), light])
             raster.paint(
@@ -182,6 +195,12 @@ class Camera:
             self._middle[self._across], _CUT_ROUNDING * (self._high - self._low)[self._across]
         )
         return f"{box}{f', cut at {across} = {at}' * self._cut}; {right} runs right and {up} up"
+
+
+def _cover_a_centre(pixels: Array) -> Indices:
+    """Return the patches whose box holds a pixel's centre, given (2, points, patches)."""
+    low, high = np.ceil(pixels.min(axis=1) - _MARGIN), pixels.max(axis=1) + _MARGIN
+    return np.flatnonzero((low <= high).all(axis=0))
 
 
 def _plain(values: Array) -> Array:

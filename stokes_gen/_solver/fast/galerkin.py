@@ -11,14 +11,14 @@ from stokes_gen._solver.fast.sparse import (
     block_of,
     compressed,
     pointers,
-    row_numbers,
 )
 
 
 def galerkin(A: Distributed, P: Distributed) -> Distributed:
     """Return PᵀA P. A may have blocks, whose components all share the scalar P."""
     whole, halo = _with_ghost_rows(P, A.halo)
-    owned = whole if A.halo.size == A.halo.owned else whole[: A.halo.owned]
+    starts = whole.indptr[: A.halo.owned + 1]
+    owned = compressed(whole.data[: starts[-1]], whole.indices[: starts[-1]], starts, halo.size)
     factors = [pointers(each) for each in (owned.T.tocsr(), A.rows, whole)]
     size, starts = block_of(A.rows) ** 2, np.empty(halo.size + 1, np.int32)
     room = A.rows.indices.size // 2 + 2 * halo.size + 1
@@ -53,15 +53,28 @@ def summed(rows: Rows, halo: Halo) -> Distributed:
     their_rows, their_labels, their_values = map(np.concatenate, zip(*parts, strict=True))
     wider, columns, their_columns = _widened(halo, rows.indices[:end], their_labels)
 
-    keys = row_numbers(rows)[:end] * np.int64(wider.size) + columns
-    theirs = their_rows * wider.size + their_columns
-    new = np.unique(theirs[np.append(keys, -1)[np.searchsorted(keys, theirs)] != theirs])
-    at = np.searchsorted(keys, new)
-    values = np.insert(rows.data[:end], at, 0, axis=0)
-    np.add.at(values, np.searchsorted(keys, theirs) + np.searchsorted(new, theirs), their_values)
-    gained = np.searchsorted(new, np.arange(halo.owned + 1) * wider.size).astype(starts.dtype)
-    columns, starts = np.insert(columns, at, new % wider.size), starts[: halo.owned + 1] + gained
-    return Distributed(compressed(values, columns, starts, wider.size), wider)
+    # Only the rows that receive something are searched.
+    some, starts = np.unique(their_rows), starts[: halo.owned + 1]
+    lengths = starts[some + 1] - starts[some]
+    entries = np.arange(lengths.sum()) + np.repeat(starts[some + 1] - lengths.cumsum(), lengths)
+    keys = some.repeat(lengths) * wider.size + columns[entries]
+    theirs, which = np.unique(their_rows * wider.size + their_columns, return_inverse=True)
+    before, row = np.searchsorted(keys, theirs), theirs // wider.size
+    new = np.append(keys, -1)[before] != theirs
+    at = starts[row] + before - np.searchsorted(keys, row * wider.size)
+
+    values = _inserted(rows.data[:end], at[new], np.zeros((new.sum(), *rows.data.shape[1:])))
+    np.add.at(values, (at + np.cumsum(new) - new)[which], their_values)
+    columns = _inserted(columns, at[new], (theirs[new] % wider.size).astype(np.int32))
+    gained = np.cumsum(np.bincount(row[new] + 1, minlength=starts.size), dtype=starts.dtype)
+    return Distributed(compressed(values, columns, starts + gained, wider.size), wider)
+
+
+def _inserted(array: Array, places: Array, items: Array) -> Array:
+    """Do as ``np.insert``, which is several times slower for a few ascending places."""
+    places, firsts = np.unique(places, return_index=True)
+    pieces = zip(np.split(array, places), [*np.split(items, firsts)[1:], items[:0]], strict=True)
+    return np.concatenate([each for pair in pieces for each in pair])
 
 
 def _with_ghost_rows(matrix: Distributed, of_rows: Halo) -> Distributed:
@@ -89,6 +102,6 @@ def _widened(halo: Halo, columns: Array, labels: Array) -> tuple[Halo, Array, Ar
     foreign = (local < 0) | (local >= halo.owned)
     ghosts = np.union1d(halo.ghosts, labels[foreign])
     local[foreign] = halo.owned + np.searchsorted(ghosts, labels[foreign])
-    moved = np.append(np.arange(halo.owned), halo.owned + np.searchsorted(ghosts, halo.ghosts))
-    wider = Halo(halo.comm, halo.owned, ghosts)
-    return wider, moved.astype(np.int32).take(columns), local.astype(np.int32)
+    columns, old = columns.astype(np.int32), np.flatnonzero(columns >= halo.owned)
+    columns[old] = halo.owned + np.searchsorted(ghosts, halo.ghosts)[columns[old] - halo.owned]
+    return Halo(halo.comm, halo.owned, ghosts), columns, local.astype(np.int32)

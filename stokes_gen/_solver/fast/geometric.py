@@ -16,8 +16,8 @@ from stokes_gen._operator.spaces import Indices
 from stokes_gen._solver.fast.sparse import Distributed, compressed, with_ghosts
 
 
-def refinements(cells: Indices, halo: Halo) -> list[Distributed]:
-    """Return the linear interpolations from each coarser mesh, the finest first. Collective.
+def refinements(cells: Indices, halo: Halo) -> tuple[list[Distributed], Indices]:
+    """Return the linear interpolation from each coarser mesh, and the last one's cells. Collective.
 
     Args:
         cells: The vertices of each owned cell.
@@ -28,7 +28,7 @@ def refinements(cells: Indices, halo: Halo) -> list[Distributed]:
         cells, P = coarser
         found.append(P)
         halo = P.halo
-    return found
+    return found, cells
 
 
 def _coarsened(cells: Indices, halo: Halo) -> tuple[Indices, Distributed] | None:

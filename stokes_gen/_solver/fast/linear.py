@@ -3,11 +3,15 @@
 from collections.abc import Iterator
 from functools import cached_property
 
+import numpy as np
 from dolfinx import fem
 
+from stokes_gen._operator.matrix_free.halo import Halo
+from stokes_gen._operator.matrix_free.pattern import cell_pattern
+from stokes_gen._operator.spaces import Indices
 from stokes_gen._operator.system import StokesSystem
 from stokes_gen._solver.fast.coarsening import STRONG, aggregates
-from stokes_gen._solver.fast.galerkin import galerkin
+from stokes_gen._solver.fast.galerkin import galerkin, summed
 from stokes_gen._solver.fast.geometric import refinements
 from stokes_gen._solver.fast.lagrange import LagrangeMatrices
 from stokes_gen._solver.fast.sparse import Distributed
@@ -57,14 +61,27 @@ class LinearLevel:
         """Undo the refinements, and then aggregate by the Laplacian."""
         matrices, stretched = self.matrices, self._system.layout.anisotropic
         cells = self.space.dofmap.list[: len(matrices.places)]
-        found = refinements(cells, matrices.halo)
-        *_, (laplacian, _) = levels(matrices.matrix(matrices.plain_stiffness), found)
-        return found + aggregates(laplacian, "fast_velocity_", STRONG[1] * stretched)
+        found, coarsest = refinements(cells, matrices.halo)
+        if found:  # Its own would need the finest level's, and all the products down to it.
+            laplacian = _graph_laplacian(coarsest, found[-1].halo)
+        else:
+            laplacian = matrices.matrix(matrices.plain_stiffness)
+        return found + aggregates(
+            laplacian, "fast_velocity_", STRONG[1] * (stretched and not found)
+        )
 
     def release(self) -> None:
         """Free the matrices' graphs, which are large and quickly made again."""
         for name in ("matrices", "pressure"):
             vars(self).pop(name, None)
+
+
+def _graph_laplacian(cells: Indices, halo: Halo) -> Distributed:
+    """Return the Laplacian of a mesh as if all its cells were regular, and of one size."""
+    (pattern, places), sides = cell_pattern(cells, cells, (halo.size, halo.size)), cells.shape[1]
+    entries = np.broadcast_to(sides * np.eye(sides) - 1, places.shape)
+    pattern.data = np.bincount(places.ravel(), entries.ravel(), pattern.nnz).astype(float)
+    return summed(pattern, halo)
 
 
 def levels(

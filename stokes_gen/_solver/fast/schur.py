@@ -22,8 +22,9 @@ from stokes_gen._solver.fgmres import FGMRES
 from stokes_gen._solver.profile import timed_beside
 from stokes_gen._solver.rebuild import Drift
 
-_MOBILITY_RTOL, _MOBILITY_ITERATIONS = 1e-2, 4
-"""The mobility is only a coefficient of the preconditioner, so a rough one serves."""
+_MOBILITY_RTOL, _MOBILITY_ITERATIONS = 1e-2, {False: 2, True: 4}
+"""The mobility is only a coefficient of the preconditioner, so a rough one serves. Its iterations
+are by whether there are fields of coefficients."""
 
 _OWN_SHARE = 0.25
 """Of its least mobile node's own mobility, a cell has at least about this share."""
@@ -72,7 +73,7 @@ def mobility(system: StokesSystem, velocity: VelocityCycle) -> Array:
     forces = np.eye(d) if system.constraints.slips else np.ones((1, d))
     for force in forces:
         layout.pack(system.free(system.mass(np.tile(force, system.n_u // d))), solver.b)
-        solver.solve(_MOBILITY_RTOL, _MOBILITY_ITERATIONS, guessed=False)
+        solver.solve(_MOBILITY_RTOL, _MOBILITY_ITERATIONS[bool(fields)], guessed=False)
         u = solver.x.reshape(-1, layout.width)[: nodal.size, :d]
         # A stiff body may swing against the force, and is mobile all the same.
         along = np.linalg.norm(u, axis=1) * np.linalg.norm(force) if fields else u @ force

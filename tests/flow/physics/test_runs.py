@@ -22,6 +22,7 @@ scalars:
 forces: [cylinder]
 probes: {gap: [0.98, 0.9]}
 time: {end: 0.4, step: 0.05, order: 3}
+rtol: 1e-8  # By default a step may leave 4e-6 of the heat balance, so two runs may differ by that.
 """
 VORTEX = [
     "case=taylor_green",
