@@ -15,7 +15,7 @@ from stokes_gen._solver.fast import momentum
 from stokes_gen._solver.fast.linear import LinearLevel, levels
 from stokes_gen._solver.fast.sparse import gathered
 
-WORLD, REFINE = MPI.COMM_WORLD, 2
+WORLD = MPI.COMM_WORLD
 
 
 def whole(matrix):
@@ -23,8 +23,11 @@ def whole(matrix):
 
 
 report = {}
-for make, size in ((mesh_gen.square, 1 / 12), (mesh_gen.cube, 1 / 4)):
-    meshes = [make(size=size, refine=refine).mesh for refine in range(REFINE, -1, -1)]
+for make, size, refines in (
+    (mesh_gen.square, 1 / 12, (3, 1, 0)),
+    (mesh_gen.cube, 1 / 4, (2, 1, 0)),
+):
+    meshes = [make(size=size, refine=refine).mesh for refine in refines]
     system = StokesSystem(*taylor_hood(meshes[0]), [], Coefficients(1, 0.1))
     linear, d = LinearLevel(system), system.dim
     A = momentum.block_matrix(system, linear.matrices, np.tile(np.eye(d), (system.n_p, 1, 1)))
@@ -38,11 +41,11 @@ for make, size in ((mesh_gen.square, 1 / 12), (mesh_gen.cube, 1 / 4)):
         P, v = whole(P), np.random.default_rng(k).random((coarse.halo.total, d))
         expected = P.T @ (whole(fine) @ (P @ v).ravel()).reshape(-1, d)
         errors.append(abs(whole(coarse) @ v.ravel() - expected.ravel()).max() / abs(expected).max())
-        if k < REFINE:  # A coarser mesh's vertices give the finer one's by interpolation.
+        if k < len(meshes) - 1:  # A coarser mesh's vertices give the finer one's by interpolation.
             x, above = (P * (P == 1)).T @ x, x
             errors.append(abs(P @ x - above).max())
     report[f"{d}D"] = {
-        "nodes": [matrix.halo.total for matrix, _ in found[: REFINE + 1]],
+        "nodes": [matrix.halo.total for matrix, _ in found[: len(meshes)]],
         "expected nodes": [each.topology.index_map(0).size_global for each in meshes],
         "errors": errors,
     }

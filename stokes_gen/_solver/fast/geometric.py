@@ -13,11 +13,16 @@ from mpi4py import MPI
 from stokes_gen._operator.kernels.library import run
 from stokes_gen._operator.matrix_free.halo import Halo
 from stokes_gen._operator.spaces import Indices
-from stokes_gen._solver.fast.sparse import Distributed, compressed, with_ghosts
+from stokes_gen._solver.fast.sparse import Distributed, compressed, in_order, with_ghosts
+
+_TRIANGLE = 3  # vertices
 
 
 def refinements(cells: Indices, halo: Halo) -> tuple[list[Distributed], Indices]:
-    """Return the linear interpolation from each coarser mesh, and the last one's cells. Collective.
+    """Return the linear interpolations from coarser meshes, and the last one's cells. Collective.
+
+    Triangles skip every other mesh. Fewer levels, each visited twice, then take fewer iterations
+    and fewer exchanges than all of them would.
 
     Args:
         cells: The vertices of each owned cell.
@@ -25,14 +30,21 @@ def refinements(cells: Indices, halo: Halo) -> tuple[list[Distributed], Indices]
     """
     found = []
     while coarser := _coarsened(cells, halo):
-        cells, P = coarser
-        found.append(P)
-        halo = P.halo
+        cells, (rows, below) = coarser
+        starts = rows.indptr[: halo.owned + 1]
+        rows = compressed(rows.data[: starts[-1]], rows.indices[: starts[-1]], starts, below.size)
+        if cells.shape[1] == _TRIANGLE and (coarser := _coarsened(cells, below)):
+            cells, (further, below) = coarser
+            rows = in_order(rows @ further)
+        found.append(Distributed(rows, halo := below))
     return found, cells
 
 
 def _coarsened(cells: Indices, halo: Halo) -> tuple[Indices, Distributed] | None:
-    """Return the parents' vertices and the interpolation from them, unless there are no parents."""
+    """Return the parents' vertices and the interpolation from them, unless there are no parents.
+
+    That has rows for the ghosts too.
+    """
     sides, comm = cells.shape[1], halo.comm
     count, edges = 2 ** (sides - 1), list(itertools.combinations(range(sides), 2))
     young = cells[: len(cells) // count * count].reshape(-1, count, sides)
@@ -55,9 +67,12 @@ def _coarsened(cells: Indices, halo: Halo) -> tuple[Indices, Distributed] | None
     number, owned = np.cumsum(kept, dtype=np.int32) - 1, int(own.sum())
     labels = with_ghosts(halo, number[: halo.owned] + np.int64(comm.exscan(owned) or 0))
     coarse = Halo(comm, owned, labels[halo.owned :][kept[halo.owned :]])
-    ends = np.where(own, number[: halo.owned], number.take(ends[:, : halo.owned]))
-    starts, columns = np.zeros(own.size + 1, np.int32), np.empty(2 * own.size - owned, np.int32)
-    np.cumsum(2 - own, out=starts[1:])
+    ends = np.where(kept, number, number.take(ends)).clip(0)
+    starts, columns = (
+        np.zeros(halo.size + 1, np.int32),
+        np.empty(2 * halo.size - coarse.size, np.int32),
+    )
+    np.cumsum(2 - kept, out=starts[1:])
     columns[starts[:-1]], columns[starts[1:] - 1] = np.minimum(*ends), np.maximum(*ends)
-    rows = compressed(np.where(own, 1, 0.5).repeat(2 - own), columns, starts, coarse.size)
+    rows = compressed(np.where(kept, 1, 0.5).repeat(2 - kept), columns, starts, coarse.size)
     return number.take(parents), Distributed(rows, coarse)
