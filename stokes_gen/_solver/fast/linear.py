@@ -56,12 +56,20 @@ class LinearLevel:
             return aggregates(matrix, prefix, STRONG[1] * layout.anisotropic)
         return self._shared
 
+    @property
+    def refined(self) -> bool:
+        """Whether the mesh was refined uniformly from another."""
+        return bool(self._refinements[0])
+
+    @cached_property
+    def _refinements(self) -> tuple[list[Distributed], Indices]:
+        return refinements(self.space.dofmap.list[: len(self.matrices.places)], self.matrices.halo)
+
     @cached_property
     def _shared(self) -> list[Distributed]:
         """Undo the refinements, and then aggregate by the Laplacian."""
         matrices, stretched = self.matrices, self._system.layout.anisotropic
-        cells = self.space.dofmap.list[: len(matrices.places)]
-        found, coarsest = refinements(cells, matrices.halo)
+        found, coarsest = self._refinements
         if found:  # Its own would need the finest level's, and all the products down to it.
             laplacian = _graph_laplacian(coarsest, found[-1].halo)
         else:

@@ -21,6 +21,10 @@ _LIMIT = 6.0
 _WIDENING = {2: 1.27, 3: 1.07}
 """By dimension, the factor on the smoother's interval for each unit of that ratio."""
 
+_REFINED = 2.2
+"""Half the children of a tetrahedron are less regular than it, and they lie side by side. Their
+smoother's interval is so many times as wide, which takes one more step."""
+
 _MOSTLY_VISCOUS = 0.5
 """If this share of the nodes is above the limit, the mesh counts as viscous throughout."""
 
@@ -77,8 +81,13 @@ def _row(key: str) -> Tuning:
     return Tuning("inertial" not in key, *parts, polynomial("darcy."), numbers["darcy_factor"])
 
 
-def choose(system: StokesSystem, ratios: Array) -> Tuning:
-    """Return the row for a system, given μτ diag E / diag M_V on the nodes. Collective."""
+def choose(system: StokesSystem, ratios: Array, refined: bool) -> Tuning:
+    """Return the row for a system. Collective.
+
+    Args:
+        ratios: μτ diag E / diag M_V on the nodes.
+        refined: Whether the mesh was refined uniformly.
+    """
     space = f"{system.dim}D P{system.degree}"
     comm, inertial = system.comm, _row(f"inertial {space}")
     largest = comm.allreduce(ratios.max(initial=0), MPI.MAX)
@@ -89,6 +98,8 @@ def choose(system: StokesSystem, ratios: Array) -> Tuning:
     if system.layout.anisotropic:
         return _row(f"stretched {space}")
     viscous = _row(f"viscous {space}")
+    if refined and system.dim == 3:
+        viscous = viscous._replace(velocity=_widened(viscous.velocity, _REFINED))
     above, nodes = comm.allreduce(np.array([np.sum(ratios > _LIMIT), ratios.size]))
     if above >= _MOSTLY_VISCOUS * nodes:
         return viscous

@@ -50,7 +50,7 @@ class VelocityCycle:
         self._weigh(Drift(), 1, inertial + stiff)
         with np.errstate(divide="ignore"):
             ratios = stiff[:, 0] / inertial[:, 0]
-        self.tuning = tuning.choose(system, ratios)
+        self.tuning = tuning.choose(system, ratios, linear.refined)
         massless = comm.allreduce(ratios.min(initial=np.inf), MPI.MIN) > _MASSLESS
         self._smoothed: Blocks = "E" if massless else "A"
         del inertial, stiff, ratios
