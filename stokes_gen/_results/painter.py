@@ -86,9 +86,11 @@ def _serve() -> None:
             os._exit(0)
 
     gc.disable()  # It would only slow the imports, and a run has few pictures.
-    from stokes_gen._results import pictures
+    import numpy  # noqa: F401  # The orders need it too, and two threads must not both load it.
 
     threading.Thread(target=listen, daemon=True).start()
+    from stokes_gen._results import pictures
+
     pictures.warm_up()
     while True:
         name, values, files.claims = orders.get()

@@ -12,6 +12,7 @@ from benchmarks.suite import Case
 from benchmarks.tune import Trial
 from stokes_gen import StokesSolver
 from stokes_gen._operator.coefficients import Coefficients
+from stokes_gen._operator.kernels.library import Step
 from stokes_gen._operator.spaces import taylor_hood
 from stokes_gen._operator.system import StokesSystem
 from stokes_gen._solver.catalogue import create_method
@@ -70,6 +71,20 @@ def test_chebyshev_weights_reach_the_least_maximum():
     eigenvalues = np.linspace(0.25, 2, 1001)
     errors = np.prod([1 - omega * eigenvalues for omega in chebyshev.weights(4, 0.25, 2)], axis=0)
     assert abs(errors).max() == pytest.approx(1 / math.cosh(4 * math.acosh(2.25 / 1.75)))
+
+
+@pytest.mark.parametrize("symmetric", [False, True])
+def test_the_spectrum_of_a_diagonal_operator(box, symmetric):
+    system = StokesSystem(*taylor_hood(box(2, 2)), [], Coefficients(1, 1))
+    kernels, values = system.operator(np.float32).kernels, np.linspace(1, 3, 4096, dtype=np.float32)
+
+    def product(v, w):
+        return [Step("", lambda: np.add(w, values * v, out=w))]
+
+    metric = np.random.default_rng(0).random(values.size, np.float32) + 1
+    least, largest = chebyshev.spectrum(kernels, system.comm, product, metric, symmetric=symmetric)
+    assert 1 <= least < 1.05
+    assert 3 < largest <= 3.15
 
 
 @pytest.mark.parametrize("name", tuning.ROWS)

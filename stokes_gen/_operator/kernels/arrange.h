@@ -109,12 +109,13 @@ typedef struct {
 void scale_rows(int64_t rows, const Compressed *M, int size, const double *left,
                 const double *right, double *values);
 
-/* Compute the sorted rows of R A P, where only A has blocks. Return 0 if `room` is too small.
- *   marks  [rows], zero on entry
- *   sums   [rows][size], zero on entry */
-int multiply_three(int64_t rows, const Compressed *R, const Compressed *A, const Compressed *P,
-                   int size, int32_t *marks, double *sums, int64_t room, int32_t *starts,
-                   int32_t *columns, double *values);
+/* Compute the rows of L R, which has `width` columns, and if `ordered` sort them. Only one of the
+ * two has blocks. Return 0 if `room` is too small.
+ *   marks  [width], zero on entry
+ *   sums   [width][size], zero on entry */
+int multiply_rows(int64_t rows, int64_t width, const Compressed *L, const Compressed *R, int size,
+                  int blocks_left, int ordered, int32_t *marks, double *sums, int64_t room,
+                  int32_t *starts, int32_t *columns, double *values);
 
 /* Deal the entries of each `lanes` sorted rows, at most 16, into as few columns as possible. A
  * column takes at most one entry of each row, all within `lanes` indices from its base, which is at

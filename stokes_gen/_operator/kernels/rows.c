@@ -12,19 +12,21 @@ void scale_rows(int64_t rows, const Compressed *M, int size, const double *left,
   }
 }
 
-INLINE int multiply_in(int size, int64_t rows, const Compressed R, const Compressed A,
-                       const Compressed P, int32_t *restrict marks, double *restrict sums,
-                       int64_t room, int32_t *starts, int32_t *restrict columns, double *values) {
+INLINE int multiply_in(int size, int blocks_left, int64_t rows, int64_t width, const Compressed L,
+                       const Compressed R, int ordered, int32_t *restrict marks,
+                       double *restrict sums, int64_t room, int32_t *starts,
+                       int32_t *restrict columns, double *restrict values) {
   int64_t count = starts[0] = 0;
   FOR(row, rows) {
-    if (count + rows >= room) return 0;
-    EACH_ENTRY(r, &R, row) EACH_ENTRY(a, &A, R.columns[r]) EACH_ENTRY(p, &P, A.columns[a]) {
-      const int64_t column = columns[count] = P.columns[p];
-      const double factor = R.values[r] * P.values[p];
+    if (count + width >= room) return 0;
+    EACH_ENTRY(l, &L, row) EACH_ENTRY(r, &R, L.columns[l]) {
+      const int64_t column = columns[count] = R.columns[r];
       count += marks[column] != row + 1, marks[column] = row + 1;
-      for (int i = 0; i < size; i++) sums[column * size + i] += factor * A.values[a * size + i];
+      for (int i = 0; i < size; i++)
+        sums[column * size + i] += blocks_left ? L.values[l * size + i] * R.values[r]
+                                               : L.values[l] * R.values[r * size + i];
     }
-    sort(columns + starts[row], count - starts[row]);
+    if (ordered) sort(columns + starts[row], count - starts[row]);
     for (int64_t k = starts[row]; k < count; k++) for (int i = 0; i < size; i++) {
       double *sum = sums + (int64_t)columns[k] * size + i;
       values[k * size + i] = *sum, *sum = 0;
@@ -34,11 +36,12 @@ INLINE int multiply_in(int size, int64_t rows, const Compressed R, const Compres
   return 1;
 }
 
-int multiply_three(int64_t rows, const Compressed *R, const Compressed *A, const Compressed *P,
-                   int size, int32_t *marks, double *sums, int64_t room, int32_t *starts,
-                   int32_t *columns, double *values) {
-  if (size == 1) return multiply_in(1, rows, *R, *A, *P, marks, sums, room, starts, columns, values);
-  return multiply_in(size, rows, *R, *A, *P, marks, sums, room, starts, columns, values);
+int multiply_rows(int64_t rows, int64_t width, const Compressed *L, const Compressed *R, int size,
+                  int blocks_left, int ordered, int32_t *marks, double *sums, int64_t room,
+                  int32_t *starts, int32_t *columns, double *values) {
+#define MULTIPLY(size, left) \
+  multiply_in(size, left, rows, width, *L, *R, ordered, marks, sums, room, starts, columns, values)
+  return size == 1 ? MULTIPLY(1, 0) : MULTIPLY(size, blocks_left);
 }
 
 int find_windows(int64_t rows, const Compressed *M, int lanes, int32_t top, int64_t most,

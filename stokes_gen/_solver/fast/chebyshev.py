@@ -66,6 +66,7 @@ def spectrum(
     product: Callable[[Array, Array], Steps],
     metric: Array,
     steps: int = _ARNOLDI_STEPS,
+    symmetric: bool = False,
 ) -> tuple[float, float]:
     """Estimate an operator's least and largest eigenvalue by Arnoldi's method. Collective.
 
@@ -77,9 +78,12 @@ def spectrum(
         product: Given v and w, returns the steps that put the product with v into w, which is zero.
         metric: The weights of the inner product, zero on entries that take no part.
         steps: The number of products.
+        symmetric: Whether the operator is, in that inner product. The last two vectors of the
+            basis then do, as in Lanczos's method.
     """
     size, numbers, H = metric.size, np.zeros(steps + 1), np.zeros((steps + 1, steps))
-    basis = kernels.zeros((steps + 1, size))
+    kept = 2 if symmetric else steps
+    basis = kernels.zeros((kept + 1, size))
     dot = kernels.bind("dot_basis", size, metric, basis, numbers)
     mix = kernels.bind("mix_basis", size, numbers, basis)
     noise = np.random.default_rng(comm.rank).random(size, np.float32) - 0.5
@@ -87,12 +91,16 @@ def spectrum(
     norms = np.ones(steps + 1)  # Normalising the basis would take one more pass.
     for k in range(steps + 1):
         if k:
-            run(product(basis[k - 1], basis[k]))
-            dot(k)
-            H[:k, k - 1] = total(comm, numbers[:k]) / norms[:k] / norms[k - 1]
-            numbers[: k + 1] = np.append(-H[:k, k - 1] / norms[:k], 1 / norms[k - 1])
-            mix(k, k)
-        kernels.bind("dot_basis", size, metric, basis[k], numbers, 0)()
+            new = min(k, kept)
+            held = k - 1 - (k - 1 - np.arange(new)) % kept  # the step that each row is from
+            if k > kept:
+                basis[new] = 0
+            run(product(basis[(k - 1) % kept], basis[new]))
+            dot(new)
+            H[held, k - 1] = total(comm, numbers[:new]) / norms[held] / norms[k - 1]
+            numbers[: new + 1] = np.append(-H[held, k - 1] / norms[held], 1 / norms[k - 1])
+            mix(new, k % kept)
+        kernels.bind("dot_basis", size, metric, basis[k % kept], numbers, 0)()
         norms[k] = math.sqrt(total(comm, numbers[0])[0])
         if k:
             H[k, k - 1] = norms[k]

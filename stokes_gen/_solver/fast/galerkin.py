@@ -1,4 +1,6 @@
-"""Sums and products of distributed matrices. All functions are collective."""
+"""Sums and products of distributed matrices. Those functions are collective that take one."""
+
+import math
 
 import numpy as np
 
@@ -19,19 +21,24 @@ def galerkin(A: Distributed, P: Distributed) -> Distributed:
     whole, halo = _with_ghost_rows(P, A.halo)
     starts = whole.indptr[: A.halo.owned + 1]
     owned = compressed(whole.data[: starts[-1]], whole.indices[: starts[-1]], starts, halo.size)
-    factors = [pointers(each) for each in (owned.T.tocsr(), A.rows, whole)]
-    size, starts = block_of(A.rows) ** 2, np.empty(halo.size + 1, np.int32)
-    room = A.rows.indices.size // 2 + 2 * halo.size + 1
+    return summed(product(owned.T.tocsr(), product(A.rows, whole, ordered=False)), halo)
+
+
+def product(left: Rows, right: Rows, ordered: bool = True) -> Rows:
+    """Return the product of two local matrices, of which one may have blocks.
+
+    Unlike SciPy's, it takes one pass, and keeps the zeros of the pattern.
+    """
+    shape = max(left.data.shape[1:], right.data.shape[1:])
+    count, width = left.indptr.size - 1, right.shape[1] // block_of(right)
+    given = count, width, pointers(left), pointers(right), math.prod(shape), block_of(left) > 1
+    starts, room = np.empty(count + 1, np.int32), left.indices.size + count + width + 1
     while True:
-        columns, values = np.empty(room, np.int32), np.empty((room, *A.rows.data.shape[1:]))
-        work = np.zeros(halo.size, np.int32), np.zeros((halo.size, size))
-        if arrange(
-            "multiply_three", halo.size, *factors, size, *work, room, starts, columns, values
-        ):
-            break
+        columns, values = np.empty(room, np.int32), np.empty((room, *shape))
+        work = np.zeros(width, np.int32), np.zeros((width, *shape))
+        if arrange("multiply_rows", *given, ordered, *work, room, starts, columns, values):
+            return compressed(values[: starts[-1]], columns[: starts[-1]], starts, width)
         room *= 2
-    rows = compressed(values[: starts[-1]], columns[: starts[-1]], starts, halo.size)
-    return summed(rows, halo)
 
 
 def summed(rows: Rows, halo: Halo) -> Distributed:

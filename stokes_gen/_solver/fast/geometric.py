@@ -13,7 +13,8 @@ from mpi4py import MPI
 from stokes_gen._operator.kernels.library import run
 from stokes_gen._operator.matrix_free.halo import Halo
 from stokes_gen._operator.spaces import Indices
-from stokes_gen._solver.fast.sparse import Distributed, compressed, in_order, with_ghosts
+from stokes_gen._solver.fast.galerkin import product
+from stokes_gen._solver.fast.sparse import Distributed, compressed, with_ghosts
 
 _TRIANGLE = 3  # vertices
 
@@ -35,7 +36,7 @@ def refinements(cells: Indices, halo: Halo) -> tuple[list[Distributed], Indices]
         rows = compressed(rows.data[: starts[-1]], rows.indices[: starts[-1]], starts, below.size)
         if cells.shape[1] == _TRIANGLE and (coarser := _coarsened(cells, below)):
             cells, (further, below) = coarser
-            rows = in_order(rows @ further)
+            rows = product(rows, further)
         found.append(Distributed(rows, halo := below))
     return found, cells
 

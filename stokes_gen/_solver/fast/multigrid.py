@@ -160,7 +160,11 @@ class Level:
         metric = self._kernels.zeros((padded(self._halo.size), self.width))
         metric[: self.owned, : self._kernels.dim] = self.root[:, None] > 0
         return chebyshev.spectrum(
-            self._kernels, self._comm, lambda v, w: self.product(w, 1, v), metric.ravel()
+            self._kernels,
+            self._comm,
+            lambda v, w: self.product(w, 1, v),
+            metric.ravel(),
+            symmetric=True,
         )
 
     def solve(self, floating: bool) -> Steps:

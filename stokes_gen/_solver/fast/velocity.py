@@ -174,4 +174,7 @@ class VelocityCycle:
 
         diagonal = np.divide(1, weights, out=np.zeros_like(weights), where=weights > 0)
         count = _STEPS_FOR_LEAST if with_coarse else _STEPS_FOR_LARGEST
-        return chebyshev.spectrum(operator.kernels, layout.comm, product, diagonal, count)
+        symmetric = self._system.symmetric and not (with_coarse or self._lines)
+        return chebyshev.spectrum(
+            operator.kernels, layout.comm, product, diagonal, count, symmetric
+        )
