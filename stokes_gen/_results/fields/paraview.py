@@ -206,7 +206,7 @@ class _Grid:
 
 def _one_cell_each(dofmap: Indices, size: int) -> list[tuple[int, Indices]]:
     """Return batches of cells, each with a place in them, that between them reach every node."""
-    reached, batches = np.zeros(size, bool), []
+    reached, batches = np.zeros(size, bool), list[tuple[int, Indices]]()
     for start in range(0, len(dofmap), _BATCH):
         for place, nodes in enumerate(dofmap[start : start + _BATCH].T.astype(np.intp)):
             batches.append((place, start + np.flatnonzero(~reached[nodes]).astype(np.int32)))
