@@ -6,7 +6,6 @@ import signal
 import time
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -15,10 +14,11 @@ from mpi4py import MPI
 from mesh_gen import Domain
 from stokes_gen._common.errors import ConvergenceError, InputError, StokesGenError
 from stokes_gen._common.files import BusyError, check_owned
-from stokes_gen._common.ranks import largest, on_root
+from stokes_gen._common.ranks import largest
 from stokes_gen._common.timing import Stopwatch
 from stokes_gen._flow.case.model import Case
 from stokes_gen._flow.checkpoint import read_checkpoint, write_checkpoint
+from stokes_gen._flow.outputs import write_outputs
 from stokes_gen._flow.progress import ProgressBar
 from stokes_gen._flow.schemes.clock import BlowUpError
 from stokes_gen._flow.signals import StopRequests
@@ -27,9 +27,7 @@ from stokes_gen._flow.steady.flow import SteadyFlow, steady_velocity
 from stokes_gen._flow.unsteady import UnsteadyFlow
 from stokes_gen._nonlinear.newton import StopSearch
 from stokes_gen._results.fields.paraview import FieldSeries, write_fields
-from stokes_gen._results.fields.picture import draw_flow, draw_wall_shear
 from stokes_gen._results.history import write_history
-from stokes_gen._results.lines import write_line
 from stokes_gen._results.record import RunRecord, Status, StoppedError
 from stokes_gen._solver.catalogue import listing
 from stokes_gen._solver.profile import set_up_phases
@@ -62,25 +60,9 @@ def run_flow(case: Case, domain: Domain, folder: Path, options: FlowOptions) -> 
         InputError: If the case does not fit the mesh, or the restart does not fit the case.
         StoppedError: From any other error that ends a run in time.
     """
-    comm = domain.mesh.comm
     run = _run_steady if case.time is None else _run_in_time
     flow, record = run(case, domain, folder, options)
-    history = record.history
-    if history is not None and history.time.size:
-        on_root(comm, lambda: write_history(folder, history, plot=options.picture))
-        for name, columns in flow.lines().items():
-            on_root(comm, partial(write_line, folder, name, columns, plot=options.picture))
-    if history is not None and history.time.size and options.picture:
-        when = "steady" if case.time is None else f"t = {history.time[-1]:g}"
-        state = "" if record.converged else f" ({record.status})"
-        u, p, others = flow.functions()
-        title = f"{Path(case.source).stem}, {when}{state}"
-        draw_flow(folder, u, p, title, {name: others[name] for name in flow.carried})
-        if walls := flow.measurements.surfaces.walls:
-            faces = dict(zip(case.wall_shear, walls.faces, strict=True))
-            draw_wall_shear(
-                folder, u, title, others, {name: (f.cells, f.corners) for name, f in faces.items()}
-            )
+    write_outputs(flow, record, folder, options.picture)
     return record
 
 
