@@ -43,12 +43,17 @@ log = logging.getLogger("stokes_gen")
 
 @dataclass(frozen=True)
 class FlowOptions(SolverOptions):
-    """The solver's options, a run's folder to continue from, and what to show and write."""
+    """The solver's options, a run's folder to continue from, and what to show and write.
+
+    Attributes:
+        most_dofs: Of a flow with this element that the memory can hold.
+    """
 
     restart: Path | None = None
     progress: bool = True
     fields: bool = True
     picture: bool = True
+    most_dofs: float = math.inf
 
 
 def run_flow(case: Case, domain: Domain, folder: Path, options: FlowOptions) -> RunRecord:
