@@ -28,6 +28,7 @@ mesh:
   tags: null           # the file with an XDMF or DOLFIN mesh's facet tags: looked for beside it
   scale: null          # a factor for the file's coordinates: 1
   regions: null        # the file's regions to keep, as [name, number, ...]: all
+  layers: null         # thin cells along a geometry's walls: none, auto or {first: , count: , growth: }
 
 # A flow. Keys of the case file, such as mu=, time.end= or boundaries.inlet=, win over the file.
 case: null             # a case file, or the name of an example

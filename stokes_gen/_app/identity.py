@@ -115,7 +115,7 @@ def _former(job: Job, settings: Settings) -> str:
 def _with_contents(job: Job, settings: Settings) -> dict[str, Any]:
     """Return the resolved configuration, with digests of its files in place of their paths."""
     config = records.resolved(job, settings)
-    for key in ("scale", "algorithm"):  # They came after the first release.
+    for key in ("scale", "algorithm", "layers"):  # They came after the first release.
         if config["mesh"][key] is None:
             del config["mesh"][key]
     if file := settings.mesh.file:

@@ -5,16 +5,17 @@ import os
 import re
 import shlex
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from stokes_gen._app.job import Job
 from stokes_gen._common.errors import InputError
 from stokes_gen._flow import combinations
 from stokes_gen._flow.case import Case, document, read_case
 from stokes_gen._flow.case.formula import Formula
-from stokes_gen._flow.case.schema import SOLVER_KEYS
+from stokes_gen._flow.case.model import Layers
+from stokes_gen._flow.case.schema import SOLVER_KEYS, read_layers
 from stokes_gen._flow.case.values import Entry
 from stokes_gen._flow.keys import CASE_KEYS
 from stokes_gen._solver.catalogue import METHODS, MULTIGRID
@@ -59,6 +60,7 @@ class MeshSettings:
     regions: tuple[str | int, ...] | None = None
     scale: float | None = None
     algorithm: str | None = None
+    layers: Layers | Literal["auto"] | None = None
 
     @property
     def name(self) -> str:
@@ -238,10 +240,11 @@ def _label(entry: Entry) -> str:
 
 def _mesh(entry: Entry, case: Case | None) -> MeshSettings:
     keys = entry.section(
-        ("shape", "size", "refine", "file", "tags", "regions", "scale", "algorithm"), ("shape",)
+        ("shape", "size", "refine", "file", "tags", "regions", "scale", "algorithm", "layers"),
+        ("shape",),
     )
     if case and case.mesh:
-        return MeshSettings(**asdict(case.mesh))
+        return MeshSettings(**vars(case.mesh))
     refine = keys["refine"].integer(0) if "refine" in keys else None
     if "file" in keys:
         file, tags = _file(keys["file"]), _file(keys["tags"]) if "tags" in keys else None
@@ -257,6 +260,7 @@ def _mesh(entry: Entry, case: Case | None) -> MeshSettings:
             tags,
             tuple(names) or None,
             sizes.get("scale"),
+            layers=read_layers(keys["layers"]) if "layers" in keys else None,
         )
     shape = keys["shape"].choice(_SHAPES)
     size, usual = _SHAPES[shape]
@@ -280,7 +284,8 @@ def _ignored(job: Job, settings: Settings, taken: Collection[str]) -> tuple[str,
         unsized = ["mesh.size"] * (settings.mesh.size is None)
         by |= dict.fromkeys(("mesh", *unsized), "a mesh from a file")
     else:
-        by |= dict.fromkeys(("mesh.regions", "mesh.tags", "mesh.scale"), "a built-in mesh")
+        layers = [key for key in job.typed if key.startswith("mesh.layers")]
+        by |= dict.fromkeys(("mesh.regions", "mesh.tags", "mesh.scale", *layers), "a built-in mesh")
     if settings.mesh.shape != "square":
         by["mesh.algorithm"] = "any mesh but the square"
     if settings.exact:

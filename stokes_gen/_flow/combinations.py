@@ -37,6 +37,18 @@ _NOT_AVERAGED = "nothing is averaged, since the run has no time after averages.s
 
 REFUSALS = (
     Rule(f.FORMULA_OF_TIME, f.STEADY, "depends on t, but the flow is steady. Set time.end."),
+    Rule(f.QUANTITY_OF_TIME, f.STEADY, "needs a flow in time. Set time.end."),
+    Rule(
+        f.ACCURACY,
+        f.IN_TIME,
+        "accuracy: a mesh is refined only for a steady flow. Refine it with time=steady, and run "
+        "in time on the mesh that is saved, with accuracy=none.",
+    ),
+    Rule(
+        f.ACCURACY,
+        f.NO_QUANTITIES,
+        "accuracy: say which numbers are to be accurate, as in quantities: {{drag: force_x(wall)}}",
+    ),
     Rule(
         f.FLOATING_SCALAR,
         f.STEADY,
@@ -81,6 +93,7 @@ NOTICES = (
     Rule(f.CHECKPOINTS, f.STEADY, "{first} is ignored, because a steady flow has one checkpoint"),
     Rule(f.AVERAGES, f.STEADY, _NOT_AVERAGED),
     Rule(f.AVERAGES, f.ENDS_BEFORE_AVERAGES, _NOT_AVERAGED),
+    Rule(f.MAX_DOFS, f.NO_ACCURACY, "{first} is ignored, because only accuracy refines the mesh"),
     Rule(f.WOMERSLEY, f.STEADY, "{first} is ignored, because a steady flow does not pulse"),
     Rule(f.WINDKESSEL, f.STEADY, "in a steady flow, {first} is the resistance proximal + distal"),
     Rule(f.FUNCTION_OF_TIME, f.STEADY, "the flow is steady, so the function is taken at t = 0"),

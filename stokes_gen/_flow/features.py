@@ -133,6 +133,14 @@ ENDS_BEFORE_AVERAGES = Feature(
     "a `time.end` that is not after `averages.start`",
     lambda case: case.time and case.time.end <= (case.averages or 0),
 )
+ACCURACY = Feature("a number for `accuracy`", lambda case: case.accuracy)
+NO_ACCURACY = Feature("no number for `accuracy`", lambda case: not case.accuracy)
+NO_QUANTITIES = Feature("no `quantities`", lambda case: not case.quantities)
+MAX_DOFS = Feature("`max_dofs`", lambda case: case.max_dofs)
+QUANTITY_OF_TIME = Feature(
+    "a quantity with t or a `frequency`",
+    lambda case: next((each.key for each in case.quantities.values() if each.needs_time), None),
+)
 INTERVAL = Feature("`output.interval`", lambda case: case.output.interval)
 CHECKPOINTS = Feature(
     "`output.checkpoint_seconds`",

@@ -10,12 +10,16 @@ CASE_KEYS = (
     *("where", "boundaries", "time", "forces", "probes", "output", "stabilisation"),
     *("permeability", "scalars", "periodic", "tables"),
     *("torques", "wall_shear", "averages", "lines"),
+    *("quantities", "accuracy", "max_dofs"),
     *extensions.KEYS,
 )
 """The keys that describe the flow. A file may also hold those that choose the solver."""
 
 # Below these keys are the user's own names, in which "-" and "_" differ.
-NAMED = ("boundaries", "probes", "where", "parameters", "scalars", "tables", "torques", "lines")
+NAMED = (
+    *("boundaries", "probes", "where", "parameters", "scalars", "tables", "torques", "lines"),
+    *("quantities", "accuracy"),
+)
 
 
 def keyword(text: object) -> str:

@@ -15,6 +15,7 @@ from stokes_gen._flow.case.model import Case
 from stokes_gen._flow.case.schema import check_dimension
 from stokes_gen._flow.measurements.averages import Averages
 from stokes_gen._flow.measurements.lines import Samples
+from stokes_gen._flow.measurements.quantities import check_boundaries
 from stokes_gen._flow.measurements.table import Measurements
 from stokes_gen._flow.physics.equations import Equations
 from stokes_gen._flow.physics.jacobian_solver import JacobianSolver
@@ -68,6 +69,7 @@ class Simulation:
         whole, domain = domain, with_thin_walls(case, domain)
         with block("spaces"):
             assignment = Assignment(case, domain)
+            check_boundaries(case, assignment)
             V, Q = taylor_hood(assignment.mesh, options.element)
         with block("boundaries"):
             conditions = Conditions(case, domain, V, assignment)

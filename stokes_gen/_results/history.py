@@ -32,8 +32,13 @@ def write_history(folder: Path, history: History, *, plot: bool = True) -> list[
 def columns(history: History) -> dict[str, Array]:
     """Name the columns by kind first, so that no name of a user's can collide with another."""
     table = {"time": history.time}
-    for name, force in history.forces.items():
-        table |= {f"force_{axis}:{name}": f for axis, f in zip("xyz", force.T, strict=False)}
+    for name, values in history.quantities.items():
+        table[f"quantity:{name}"] = values
+        if name in history.error_bars:
+            table[f"error_bar:{name}"] = history.error_bars[name]
+    for kind in ("force", "pressure_force", "friction_force"):
+        for name, force in getattr(history, f"{kind}s").items():
+            table |= {f"{kind}_{axis}:{name}": f for axis, f in zip("xyz", force.T, strict=False)}
     for name, velocity in history.probe_velocities.items():
         table |= {f"velocity_{axis}:{name}": u for axis, u in zip("xyz", velocity.T, strict=False)}
         table[f"pressure:{name}"] = history.probe_pressures[name]
@@ -46,6 +51,7 @@ def columns(history: History) -> dict[str, Array]:
         axes = zip("xyz" if torque.ndim > 1 else "z", np.atleast_2d(torque.T), strict=True)
         table |= {f"torque_{axis}:{name}": values for axis, values in axes}
     table |= {f"mean_pressure:{name}": values for name, values in history.pressures.items()}
+    table |= {f"total_pressure:{name}": each for name, each in history.total_pressures.items()}
     table |= {f"wall_shear:{name}": values for name, values in history.wall_shear.items()}
     table |= {f"balance:{name}": values for name, values in history.balances.items()}
     for name, ends in history.ranges.items():

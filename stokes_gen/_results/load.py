@@ -14,7 +14,7 @@ import yaml
 from stokes_gen._common.errors import InputError
 from stokes_gen._results import summary
 from stokes_gen._results.record import RunRecord
-from stokes_gen._results.store import ATTRIBUTES, FILE_NAME, SERIES, read_result
+from stokes_gen._results.store import ANSWERS, ATTRIBUTES, FILE_NAME, SERIES, read_result
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -106,8 +106,9 @@ def load_results(folder: str | os.PathLike[str] = "outputs") -> "pd.DataFrame":
         The run's ``folder``, the root attributes of its ``result.h5``, its ``residual_history``
         and ``repeat_seconds`` (arrays), ``notices`` and ``cpu``, a column for each of the solver's
         arguments, such as ``pc.fill``, and columns ``blocks.NAME.calls``, ``blocks.NAME.seconds``,
-        ``inner_iterations.NAME``, ``phases.NAME`` and ``versions.NAME``. A number that does not
-        apply to a run is NaN.
+        ``inner_iterations.NAME``, ``phases.NAME`` and ``versions.NAME``. A flow adds
+        ``quantities.NAME``, ``error_bars.NAME`` and ``doubts.NAME``. A number that does not apply
+        to a run is NaN.
 
     Raises:
         InputError: If ``folder`` does not exist.
@@ -162,6 +163,6 @@ def _row(folder: Path, record: RunRecord) -> dict[str, Any]:
     }
     for name, block in record.blocks.items():
         row |= {f"blocks.{name}.calls": block.calls, f"blocks.{name}.seconds": block.seconds}
-    for group in ("inner_iterations", "phases", "versions"):
+    for group in (*ANSWERS, "doubts", "inner_iterations", "phases", "versions"):
         row |= {f"{group}.{name}": value for name, value in getattr(record, group).items()}
     return row

@@ -46,6 +46,11 @@ class History:
         wall_shear: The mean of its magnitude on each named wall, (n).
         balances: The relative defect of "mass", of "energy" and of each carried scalar, (n).
         ranges: Each carried scalar's least and greatest value, (n, 2).
+        total_pressures: The mean of p + ρ|u|²/2 on some boundaries, weighted by the flow, (n).
+        pressure_forces: The pressure's part of some forces, (n, d).
+        friction_forces: The rest of those forces, (n, d).
+        quantities: The best value of each of the case's named formulas, (n).
+        error_bars: A bound on the error of each, or NaN, (n). Only a steady flow has them.
         outline: The corners of each boundary's f facets, (f, d, d), for pictures.
     """
 
@@ -62,6 +67,11 @@ class History:
     wall_shear: dict[str, Array] = field(default_factory=dict)
     balances: dict[str, Array] = field(default_factory=dict)
     ranges: dict[str, Array] = field(default_factory=dict)
+    total_pressures: dict[str, Array] = field(default_factory=dict)
+    pressure_forces: dict[str, Array] = field(default_factory=dict)
+    friction_forces: dict[str, Array] = field(default_factory=dict)
+    quantities: dict[str, Array] = field(default_factory=dict)
+    error_bars: dict[str, Array] = field(default_factory=dict)
     outline: dict[str, Array] = field(default_factory=dict)
 
 
@@ -100,6 +110,12 @@ class RunRecord:
         inner_iterations: The total iterations or cycles of each inner solver.
         phases: Seconds spent in parts of the run.
         notices: Whatever the run did other than what was asked.
+        quantities: The last row of the history's, taken when the record is made. It stays when the
+            history is left out.
+        error_bars: Likewise.
+        doubts: Why a quantity's error bar cannot be trusted, by its name.
+        rounds: For each mesh of an adaptive run: "dofs", "seconds", "quantities/NAME" and
+            "error_bars/NAME".
         config: The resolved configuration, as YAML.
         machine: From ``describe_machine``.
         versions: From ``library_versions``.
@@ -146,11 +162,20 @@ class RunRecord:
     phases: dict[str, float] = field(default_factory=dict)
     notices: tuple[str, ...] = ()
     history: History | None = None
+    quantities: dict[str, float] = field(default_factory=dict)
+    error_bars: dict[str, float] = field(default_factory=dict)
+    doubts: dict[str, str] = field(default_factory=dict)
+    rounds: dict[str, Array] = field(default_factory=dict)
 
     config: str = ""
     machine: dict[str, str] = field(default_factory=dict)
     versions: dict[str, str] = field(default_factory=dict)
     created: str = field(default_factory=lambda: datetime.now(UTC).isoformat())
+
+    def __post_init__(self) -> None:
+        if self.history is not None:
+            self.quantities = last_row(self.history.quantities)
+            self.error_bars = last_row(self.history.error_bars)
 
     @property
     def converged(self) -> bool:
@@ -167,6 +192,11 @@ class RunRecord:
         if not (self.converged and self.dofs and self.solve_seconds):
             return math.nan
         return self.dofs * (self.steps or 1) / (self.solve_seconds * self.ranks)
+
+
+def last_row(series: dict[str, Array]) -> dict[str, float]:
+    """Return the last value of each series that has one."""
+    return {name: float(values[-1]) for name, values in series.items() if len(values)}
 
 
 class StoppedError(Exception):

@@ -16,7 +16,7 @@ from stokes_gen._common.errors import InputError
 from stokes_gen._common.files import write_atomically
 from stokes_gen._common.text import printable
 from stokes_gen._results import scalars
-from stokes_gen._results.record import Array, Block, History, RunRecord, Status
+from stokes_gen._results.record import Array, Block, History, RunRecord, Status, last_row
 
 FILE_NAME = "result.h5"
 FORMAT_VERSION = 1
@@ -39,7 +39,13 @@ _GROUPS: dict[str, type] = {
 SERIES = ("residual_history", "repeat_seconds")
 """The record's fields that are tuples of numbers."""
 
-_OPTIONAL_SERIES = ("torques", "pressures", "wall_shear", "balances", "ranges")
+ANSWERS = ("quantities", "error_bars")
+"""The groups of the history whose last row is in the record too, and which each round has."""
+
+_OPTIONAL_SERIES = (
+    *("torques", "pressures", "wall_shear", "balances", "ranges"),
+    *("total_pressures", "pressure_forces", "friction_forces", *ANSWERS),
+)
 
 # Scripts may count on these attributes in every file, so an unknown value has a stand-in.
 _STAND_INS: dict[str, Any] = {
@@ -79,6 +85,11 @@ def write_result(folder: Path, record: RunRecord) -> Path:
             arguments.attrs[printable(name)] = _convert(_kind(value), value)
         _write_blocks(file.create_group("blocks", track_order=True), record.blocks)
         file["notices"] = np.array(list(map(printable, record.notices)), h5py.string_dtype())
+        if record.doubts:
+            doubts = file.create_group("doubts", track_order=True)
+            doubts.attrs.update({printable(n): printable(why) for n, why in record.doubts.items()})
+        if record.rounds:
+            _write_rounds(file.create_group("rounds", track_order=True), record.rounds)
         if record.history is not None:
             _write_history(file.create_group("history", track_order=True), record.history)
             _write_series(file.create_group("outline", track_order=True), record.history.outline)
@@ -155,6 +166,13 @@ def _read_record(file: h5py.File, with_history: bool) -> RunRecord:
         values["arguments"] = {key: _kind(x)(x) for key, x in given.items()}
     if "blocks" in file:
         values["blocks"] = _read_blocks(file["blocks"])
+    if "doubts" in file:
+        values["doubts"] = scalars.attributes(file["doubts"])
+    if "rounds" in file:
+        values["rounds"] = _read_rounds(file["rounds"])
+    for name in ANSWERS if "history" in file else ():
+        if name in file["history"]:
+            values[name] = last_row(_read_series(file["history"][name]))
     return RunRecord(
         **values,
         errors={name: float(x) for name, x in attributes.items() if name.endswith("_error")},
@@ -208,6 +226,21 @@ def _write_blocks(group: h5py.Group, blocks: Mapping[str, Block]) -> None:
             h5py.Dataset(h5py.h5d.create(member.id, key.encode(), kind, scalar, compact))[()] = (
                 value
             )
+
+
+def _write_rounds(group: h5py.Group, rounds: Mapping[str, Array]) -> None:
+    for path, values in rounds.items():
+        kind, _, name = path.partition("/")
+        if name and kind not in group:
+            group.create_group(kind, track_order=True)
+        _write_series(group[kind] if name else group, {name or kind: values})
+
+
+def _read_rounds(group: h5py.Group) -> dict[str, Array]:
+    rounds = _read_series(group)
+    for kind in (each for each in group if each not in rounds):
+        rounds |= {f"{kind}/{name}": each for name, each in _read_series(group[kind]).items()}
+    return rounds
 
 
 def _write_history(group: h5py.Group, history: History) -> None:

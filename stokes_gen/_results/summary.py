@@ -11,10 +11,12 @@ from dataclasses import asdict, fields, replace
 from pathlib import Path
 from typing import get_args
 
+import numpy as np
+
 from stokes_gen._common.errors import InputError
 from stokes_gen._common.files import write_atomically
 from stokes_gen._results.record import Block, RunRecord, Status
-from stokes_gen._results.store import ATTRIBUTES, SERIES
+from stokes_gen._results.store import ANSWERS, ATTRIBUTES, SERIES
 
 FILE_NAME = "runs.jsonl"
 FORMAT_VERSION = 1
@@ -39,6 +41,7 @@ def write_summary(path: Path, records: Mapping[Path, RunRecord], root: Path) -> 
         config = re.sub(r"^folder: .*\n", "", record.config, flags=re.MULTILINE)
         history = tuple(float(f"{residual:.3g}") for residual in record.residual_history)
         entries = asdict(replace(record, config=config, residual_history=history, history=None))
+        entries["rounds"] = {name: np.asarray(x).tolist() for name, x in record.rounds.items()}
         known = {name: value for name, value in entries.items() if value is not None}
         lines.append({"folder": folder.relative_to(root).as_posix(), **known})
     text = "".join(json.dumps(line, ensure_ascii=False) + "\n" for line in lines)
@@ -75,6 +78,9 @@ def _record(row: dict) -> RunRecord:
         name: Block(int(block["calls"]), float(block["seconds"]))
         for name, block in row.get("blocks", {}).items()
     }
+    for group, kind in (*((name, float) for name in ANSWERS), ("doubts", str)):
+        values[group] = {name: kind(each) for name, each in row.get(group, {}).items()}
+    values["rounds"] = {name: np.array(x, float) for name, x in row.get("rounds", {}).items()}
     values["notices"], values["history"] = tuple(row["notices"]), None
     record = RunRecord(**values)
     if record.status not in get_args(Status.__value__) or record.ranks < 1:

@@ -111,6 +111,10 @@ FACTORS = {
     "wall_shear": OFF | {"on": ["step"]},
     "averages": OFF | {"on": {"start": 0}},
     "lines": OFF | {"on": {"across": {"from": [0.4, 0], "to": [0.4, 1], "points": 5}}},
+    "quantities": OFF
+    | {"on": {"loss": "mean(total_pressure(inlet)) - pressure_force_x(step)*flow_rate(outlet)"}},
+    "accuracy": OFF | {"none": "none"},
+    "max_dofs": OFF | {"on": 1e4},
     "output": OFF | {"on": {"interval": 0.01, "checkpoint_seconds": 5}},
 }
 USUAL = {factor: next(iter(levels)) for factor, levels in FACTORS.items()}
@@ -251,7 +255,8 @@ def run(square, row):
     assert len(flow.history["iterations"]) == (1 if row["time"] == "steady" else STEPS)
     fields = [flow.u, flow.p, *flow.scalars.values(), *flow.fields.values()]
     lines = [column for line in flow.lines().values() for column in line.values()]
-    for values in (*(each.x.array for each in fields), *flow.history.values(), *lines):
+    series = [each for name, each in flow.history.items() if not name.startswith("error_bars/")]
+    for values in (*(each.x.array for each in fields), *series, *lines):
         assert np.isfinite(values).all()
     assert flow.u.x.array.any()
     assert set(combinations.check(build_case(case), row["method"])) <= set(flow.notices)
@@ -313,6 +318,7 @@ PLAIN = {"mu": 1, "boundaries": {"default": "wall"}}
 FIXED = {"end": 1, "step": 0.1}
 EXPLICIT = FIXED | {"convection": "explicit"}
 PULSING = {"boundaries": {"inlet": {"flow_rate": 1, "profile": "womersley"}}}
+DRAG = {"quantities": {"drag": "force_x(default)"}}
 BUOYANT = {"scalars": {"T": HEAT}, "force": [0, "T"]}
 
 
@@ -322,6 +328,9 @@ BUOYANT = {"scalars": {"T": HEAT}, "force": [0, "T"]}
         ({"force": ["t", 0]}, "force: depends on t, but the flow is steady"),
         ({"scalars": {"T": {"diffusivity": 1}}}, "scalars.T: nothing fixes its level"),
         ({"time": {"end": 1, "cfl": 1, "tolerance": 0.01}}, "time.cfl: a step follows either"),
+        ({"accuracy": 1e-3}, "accuracy: say which numbers"),
+        (DRAG | {"accuracy": 1e-3, "time": FIXED}, "accuracy: a mesh is refined only for a steady"),
+        ({"quantities": {"f": "frequency(force_x(a))"}}, "quantities.f: needs a flow in time"),
         (PULSING | {"mu": "1 + x"}, "boundaries.inlet: Womersley's profile needs one viscosity"),
     ],
 )
@@ -370,6 +379,8 @@ NOTICED = [
     ({"boundaries": {"outlet": WINDKESSEL}}, "fast", ["is the resistance proximal + distal"]),
     ({"force": lambda x, t: x[:2]}, "fast", ["force: the flow is steady"]),
     ({"time": {"end": 1}}, "projection", ["first step", "follows the CFL number"]),
+    (DRAG | {"max_dofs": 1e5}, "fast", ["max_dofs is ignored"]),
+    (DRAG | {"max_dofs": 1e5, "accuracy": 0.1}, "fast", []),
     ({}, "schur", ["each Newton step"]),
     (BUOYANT | {"time": EXPLICIT}, "coupled", ["each Newton step"]),
     ({"time": FIXED}, "coupled", ["a step with implicit convection"]),

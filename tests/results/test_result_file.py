@@ -53,6 +53,22 @@ def test_a_record_comes_back_whole(study, tmp_path):
     assert record.machine["cpu"] and record.versions["numpy"] == np.__version__
 
 
+def test_quantities_with_their_bars_doubts_and_rounds_reach_files_and_table(tmp_path):
+    name, record = "drag/2", flow("wall")
+    values, bars = {name: np.array([1.0, 2, 3])}, {name: np.array([np.nan, np.nan, 0.5])}
+    history = dataclasses.replace(record.history, quantities=values, error_bars=bars)
+    rounds = {"dofs": np.array([10, 20]), f"quantities/{name}": np.array([2.5, 3])}
+    record = dataclasses.replace(record, history=history, rounds=rounds, doubts={name: "why"})
+    path, summary = write_result(tmp_path / "run", record), tmp_path / "runs.jsonl"
+    np.testing.assert_equal(read_result(path).history.error_bars, bars)
+    write_summary(summary, {path.parent: record}, tmp_path)
+    for source, read in ((path, read_result(path)), (summary, read_summary(summary)[path.parent])):
+        np.testing.assert_equal(read.rounds, rounds)
+        row = load_results(source).iloc[0]
+        groups = ("quantities", "error_bars", "doubts")
+        assert [row[f"{group}.{name}"] for group in groups] == [3, 0.5, "why"]
+
+
 def test_a_solver_s_arguments_blocks_and_repeats_reach_files_and_table(tmp_path):
     record = RunRecord(
         status="converged",

@@ -208,16 +208,27 @@ _TYPESET = str.maketrans(
 )
 
 
-class _Parser:
-    """Recursive descent, one method for each level of precedence, the loosest first."""
+class Parser:
+    """Recursive descent, one method for each level of precedence, the loosest first.
+
+    Attributes:
+        further_functions: Those that a subclass's ``atom`` adds, for the advice on a misspelt one.
+        further_names: Likewise.
+    """
+
+    further_functions: Collection[str] = ()
+    further_names: Collection[str] = ()
 
     def __init__(
         self,
         text: str,
         constants: Mapping[str, float],
         scalars: Collection[str],
-        tables: Collection[str],
+        tables: Mapping[str, Table],
     ) -> None:
+        if len(text) > MAX_LENGTH:
+            raise InputError(f"a formula may have {MAX_LENGTH:,} characters, not {len(text):,}")
+        self.typed, text = text, text.translate(_TYPESET)
         self.text, self.scalars, self.tables = text, scalars, tables
         self.variables = {name.lower(): name for name in (*scalars, SHEAR_RATE, *VARIABLES)}
         self.constants = {"e": math.e, **constants, "pi": math.pi}
@@ -228,6 +239,30 @@ class _Parser:
         self.tokens.append(_Token("end", "", len(text)))
         self.position = self.depth = 0
         self.program: _Program = []
+
+    def formula(self) -> Formula:
+        """Parse the whole text."""
+        self.either()
+        if self.tokens[self.position].kind != "end":
+            self.unexpected()
+        return self.cut(0)
+
+    def cut(self, start: int) -> Formula:
+        """Remove the program from some step on, and return it as a formula."""
+        program, self.program[start:] = tuple(self.program[start:]), []
+        used = (table for name, table in self.tables.items() if f"{name}()" in program)
+        return Formula(self.typed, program, tuple(used))
+
+    def include(self, formula: Formula) -> None:
+        """Add another formula as one value."""
+        self.program += formula.program
+        if len(self.program) > 2 * MAX_LENGTH:
+            self.fail("too many terms, with the other formulas written out,")
+
+    def as_typed(self, start: int, end: int) -> str:
+        """Return a part of the text with the signs that the user typed, as a name needs them."""
+        owners = [k for k, each in enumerate(self.typed) for _ in each.translate(_TYPESET)]
+        return self.typed[owners[start] : owners[end]]
 
     def fail(self, problem: str, advice: str = "") -> NoReturn:
         raise InputError(f"{problem} in {brief(self.text)}" + (advice and f". {advice}"))
@@ -332,9 +367,9 @@ class _Parser:
         else:
             called = self.take("(")
             choices = (
-                [*self.tables, *FUNCTIONS]
+                [*self.further_functions, *self.tables, *FUNCTIONS]
                 if called
-                else [*VARIABLES, *self.constants, *self.scalars, SHEAR_RATE]
+                else [*self.further_names, *VARIABLES, *self.constants, *self.scalars, SHEAR_RATE]
             )
             what = "function" if called else "name"
             self.fail(f"unknown {what} {brief(text)}", suggestion(text, choices))
@@ -368,11 +403,4 @@ def parse(
     Raises:
         InputError: The text is no formula, or is too long or too deeply nested.
     """
-    if len(text) > MAX_LENGTH:
-        raise InputError(f"a formula may have {MAX_LENGTH:,} characters, not {len(text):,}")
-    parser = _Parser(text.translate(_TYPESET), constants or {}, scalars, tables or {})
-    parser.either()
-    if parser.tokens[parser.position].kind != "end":
-        parser.unexpected()
-    used = (table for name, table in (tables or {}).items() if f"{name}()" in parser.program)
-    return Formula(text, tuple(parser.program), tuple(used))
+    return Parser(text, constants or {}, scalars, tables or {}).formula()

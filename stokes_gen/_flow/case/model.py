@@ -7,7 +7,22 @@ from typing import Any, Literal
 
 from stokes_gen._flow.case.fields import Field
 from stokes_gen._flow.case.formula import Formula
+from stokes_gen._flow.case.quantity import Quantity, Tolerance, names_below
 from stokes_gen._flow.case.tables import Table
+
+
+@dataclass(frozen=True)
+class Layers:
+    """Thin cells along the walls.
+
+    Attributes:
+        first: The thickness of those at the wall, in the unit of the mesh's file.
+        growth: The ratio of each layer's thickness to that of the one before.
+    """
+
+    first: float
+    count: int
+    growth: float
 
 
 @dataclass(frozen=True)
@@ -20,6 +35,7 @@ class MeshSource:
     regions: tuple[str, ...] | None = None
     size: float | None = None
     scale: float | None = None
+    layers: Layers | Literal["auto"] | None = None
 
 
 @dataclass(frozen=True)
@@ -165,6 +181,9 @@ class Case:
         torques: The boundaries whose torque is recorded, each with the point that it is about.
         wall_shear: The boundaries whose shear stress is recorded.
         averages: The time from which the fields are averaged, if they are.
+        accuracy: What the mesh is to be refined for, by the names of some quantities.
+        error_bars: Whether the quantities get them.
+        max_dofs: The most that refining may lead to; None for what the memory allows.
     """
 
     source: str
@@ -194,6 +213,15 @@ class Case:
     averages: float | None = None
     lines: Mapping[str, Line] = field(default_factory=dict)
     extensions: Mapping[str, Property] = field(default_factory=dict)
+    quantities: Mapping[str, Quantity] = field(default_factory=dict)
+    accuracy: Mapping[str, Tolerance] = field(default_factory=dict)
+    error_bars: bool = False
+    max_dofs: float | None = None
+
+    def measured(self, *groups: str) -> tuple[str, ...]:
+        """Return the names below some groups of the history, as "forces", that quantities read."""
+        reads = (read for each in self.quantities.values() for read in each.reads)
+        return names_below(groups, reads)
 
     @property
     def streamline(self) -> bool:

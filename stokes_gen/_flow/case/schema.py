@@ -6,14 +6,15 @@ import re
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from stokes_gen._common.errors import InputError
 from stokes_gen._flow import extensions
 from stokes_gen._flow.case import materials
 from stokes_gen._flow.case.conditions import condition
 from stokes_gen._flow.case.formula import RESERVED, SHEAR_RATE, Formula
-from stokes_gen._flow.case.model import Case, Line, MeshSource, Output, Time
+from stokes_gen._flow.case.model import Case, Layers, Line, MeshSource, Output, Time
+from stokes_gen._flow.case.quantities import with_accuracy, with_quantities
 from stokes_gen._flow.case.tables import ROUNDING, Table, read_columns
 from stokes_gen._flow.case.values import Entry
 from stokes_gen._flow.keys import CASE_KEYS, keyword
@@ -35,6 +36,9 @@ _OF_FIELDS = (
 
 _TOLERANCES = 1e-12, 0.1
 """Below this range a step's error estimate is rounding, and above it no longer an estimate."""
+
+_GROWTH, _MOST_LAYERS = 1.2, 100
+"""The usual growth of layers, and more of them than any wall needs."""
 
 _STEP_PARTS = 1000
 """Double precision must resolve so many parts of a step at the end of the run."""
@@ -113,7 +117,9 @@ def build_case(data: Mapping[str, Any], source: str = "case", folder: Path = Pat
         stabilisation=top["stabilisation"].choice(("auto", "none", "streamline"))
         if "stabilisation" in top
         else "auto",
+        max_dofs=top["max_dofs"].positive() if "max_dofs" in top else None,
     )
+    case = with_accuracy(with_quantities(case, named("quantities")), top.get("accuracy"))
     return replace(case, notices=_notices(case))
 
 
@@ -131,6 +137,25 @@ def check_dimension(case: Case, dim: int) -> None:
     for key, length in lengths.items():
         if length != dim:
             raise InputError(f"{key}: has {length} components, but the mesh is {dim}D")
+    for quantity in case.quantities.values():
+        for column, (path, component) in quantity.measurements.items():
+            if dim == 2 and (component == 2) != path.startswith("torques/"):
+                kind = column.partition(":")[0]
+                raise InputError(f"{quantity.key}: there is no {kind}, since the mesh is 2D")
+
+
+def read_layers(entry: Entry) -> Layers | Literal["auto"] | None:
+    """Return what ``mesh.layers`` says."""
+    if entry.means("auto") or entry.means("none"):
+        return "auto" if entry.means("auto") else None
+    if not isinstance(entry.value, Mapping):
+        entry.expected("auto, or a mapping such as {first: 0.02, count: 6, growth: 1.2}")
+    keys = entry.section(("first", "count", "growth"), required=("first", "count"))
+    if (count := keys["count"].integer(1)) > _MOST_LAYERS:
+        keys["count"].expected(f"at most {_MOST_LAYERS}")
+    if (growth := keys["growth"].number() if "growth" in keys else _GROWTH) < 1:
+        keys["growth"].expected("a ratio of at least 1")
+    return Layers(keys["first"].positive(), count, growth)
 
 
 def _periodic(entry: Entry) -> tuple[tuple[str, str], ...]:
@@ -146,7 +171,7 @@ def _mesh(entry: Entry, folder: Path) -> MeshSource:
     keys = {"file": entry}
     if isinstance(entry.value, Mapping):
         keys = entry.section(
-            ("file", "tags", "refine", "regions", "size", "scale"), required=("file",)
+            ("file", "tags", "refine", "regions", "size", "scale", "layers"), required=("file",)
         )
     regions = [each.name() for each in keys["regions"].items()] if "regions" in keys else []
     return MeshSource(
@@ -154,6 +179,7 @@ def _mesh(entry: Entry, folder: Path) -> MeshSource:
         tags=_path(keys["tags"], folder) if "tags" in keys else None,
         refine=keys["refine"].integer(0) if "refine" in keys else 0,
         regions=tuple(regions) or None,
+        layers=read_layers(keys["layers"]) if "layers" in keys else None,
         **{key: keys[key].positive() for key in ("size", "scale") if key in keys},
     )
 

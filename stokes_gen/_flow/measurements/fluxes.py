@@ -1,5 +1,6 @@
 """What each scalar loses through each boundary, carried and diffused, and its whole balance."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -45,13 +46,22 @@ class Fluxes:
     That converges twice as fast as the gradient, and makes the fluxes balance exactly. Two facets
     that share a node each take their own gradient's flux, and share the small remainder.
 
+    Args:
+        further: For each scalar, more boundaries to measure. They may overlap the others.
+
     Attributes:
         names: The scalar and the boundary of each flux. A scalar has one for every entry of its own
             ``boundaries`` and of the flow's; ``default`` is what all the others leave.
         accounts: Each scalar's, in the latest call of ``measure``.
     """
 
-    def __init__(self, system: StokesSystem, data: Conditions, scalars: Scalars) -> None:
+    def __init__(
+        self,
+        system: StokesSystem,
+        data: Conditions,
+        scalars: Scalars,
+        further: Sequence[Sequence[str]],
+    ) -> None:
         self._system, self._scalars, self._facets = system, scalars, scalars.facets
         self._face = scalars.exterior
         self._held = [Face(system.V, each.held) for each in scalars.conditions]
@@ -59,7 +69,7 @@ class Fluxes:
         self.names: list[tuple[str, str]] = []
         self.accounts: list[Account] = []
         self._members: list[Reals] = []
-        for name, conditions in zip(scalars.names, scalars.conditions, strict=True):
+        for name, conditions, more in zip(scalars.names, scalars.conditions, further, strict=True):
             entries = {
                 n.casefold(): (n, at) for n, at in (data.boundaries | conditions.parts).items()
             }
@@ -68,6 +78,8 @@ class Fluxes:
             rest = ~np.any([np.zeros(self._facets.size, bool), *members.values()], axis=0)
             if default and system.comm.allreduce(bool(rest.any())):
                 members[default[0]] = rest
+            for label in [each for each in more if each not in members]:
+                members[label] = np.isin(self._facets, data.facets(label))
             self.names += [(name, label) for label in members]
             self._members.append(
                 np.array([*members.values()], float).reshape(len(members), rest.size)

@@ -1,4 +1,4 @@
-"""What is measured on boundaries beyond plain forces: torques, mean pressures and wall shear."""
+"""What is measured on boundaries beyond plain forces: torques, pressures and wall shear."""
 
 import numpy as np
 
@@ -9,7 +9,10 @@ from stokes_gen._flow.measurements.wall_shear import WallShear
 from stokes_gen._flow.physics.equations import Equations
 from stokes_gen._flow.physics.state import State
 from stokes_gen._operator.faces import Face
-from stokes_gen._operator.spaces import Reals, Vector, node_positions, sum_at_nodes
+from stokes_gen._operator.spaces import Reals, Vector, node_positions, sum_at_nodes, with_ghosts
+
+_CROSSING = 1e-3
+"""Nothing crosses a boundary whose net flow is below this share of the integral of the speed."""
 
 
 class Surfaces:
@@ -19,6 +22,8 @@ class Surfaces:
         widths: The series that it measures, by their paths in the history.
         walls: Those whose shear stress is measured, if any is.
         shear: That stress in the latest state, at the owned nodes.
+        split: The boundaries whose force is split. ``measure`` leaves their friction at zero, since
+            it is what the pressure leaves of the force.
     """
 
     def __init__(self, equations: Equations, case: Case) -> None:
@@ -42,18 +47,29 @@ class Surfaces:
             self._arms.append(node_positions(system.V)[nodes] - point[:d])
             moments = _cross(face.points - point[:d], face.normals) * face.weights[..., None]
             on_reference.append(np.einsum("fqi,fqk->ik", moments, data.loads.basis(face.points)))
+        further = [name for name in case.measured("pressures") if name not in data.boundaries]
+        averaged = data.boundaries | {name: data.facets(name) for name in further}
+        faces = [Face(system.V, facets) for facets in averaged.values()]
+        rules = [(f, f.weights / (total(system.comm, f.weights.sum())[0] or 1)) for f in faces]
+        self.split = case.measured("pressure_forces", "friction_forces")
+        for face in (Face(system.V, data.facets(name)) for name in self.split):
+            rules += [(face, face.weights * face.normals[..., i]) for i in range(d)]
         self._on_p = []
-        for facets in data.boundaries.values():
-            face = Face(system.V, facets)
-            weights = face.weights / (total(system.comm, face.weights.sum())[0] or 1)
+        for face, weights in rules:
             shares = np.einsum("fq,fqk->fk", weights, face.basis_of(system.Q))[..., None]
             row = sum_at_nodes(system.Q, system.Q.dofmap.list[face.cells], shares)[: system.n_p, 0]
             self._on_p.append((system.n_u + np.flatnonzero(row), row[row != 0]))
             on_reference.append(np.tensordot(weights, data.loads.basis(face.points), 2)[None])
         self._on_reference = np.concatenate(on_reference)
         self.widths = {f"torques/{name}": 1 if d == 2 else 3 for name in case.torques}
-        self.widths |= {f"pressures/{name}": 1 for name in data.boundaries}
+        self.widths |= {f"pressures/{name}": 1 for name in averaged}
+        self.widths |= {f"pressure_forces/{name}": d for name in self.split}
         self.widths |= {f"wall_shear/{name}": 1 for name in case.wall_shear}
+        crossed = case.measured("total_pressures")
+        self._crossed = [Face(system.V, data.facets(name)) for name in crossed]
+        self._rho, self._loads = case.rho, data.loads
+        self.widths |= {f"total_pressures/{name}": 1 for name in crossed}
+        self.widths |= {f"friction_forces/{name}": d for name in self.split}
 
     def measure(self, state: State) -> tuple[Vector, Vector]:
         """Return this rank's shares of the forces where the material varies, and of the series."""
@@ -67,7 +83,23 @@ class Surfaces:
             field = self.walls.field(self._tractions.nodes[-1], loads[-1])
             self.shear = field.ravel()[: self._system.n_u]
             series = np.append(series, self.walls.means(field))
-        return forces, series
+        totals = [self._total_pressure(face, state) for face in self._crossed]
+        return forces, np.concatenate(
+            [series, totals, np.zeros(self._system.dim * len(self.split))]
+        )
+
+    def _total_pressure(self, face: Face, state: State) -> float:
+        """Return this rank's share of the mean of p + ρ|u|²/2, weighted by the flow or the area."""
+        system, (u, p) = self._system, self._system.split(state.x)
+        velocity = face.phi @ with_ghosts(system.V, u, system.dim)[face.nodes]
+        nodal = with_ghosts(system.Q, p)[system.Q.dofmap.list[face.cells], 0]
+        pressure = np.einsum("fqk,fk->fq", face.basis_of(system.Q), nodal)
+        pressure += self._loads.basis(face.points) @ state.reference
+        squares, outflow = (velocity**2).sum(axis=2), (velocity * face.normals).sum(axis=2)
+        integrals = [(face.weights * each).sum() for each in (outflow, np.sqrt(squares), 1)]
+        flow, speed, area = total(system.comm, integrals)
+        weights = outflow / flow if abs(flow) > _CROSSING * speed else 1 / area
+        return float((face.weights * weights * (pressure + self._rho / 2 * squares)).sum())
 
 
 def _cross(a: Reals, b: Reals) -> Reals:

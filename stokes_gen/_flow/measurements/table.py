@@ -1,7 +1,7 @@
 """What a flow records at each step."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from stokes_gen._common.ranks import largest, total
 from stokes_gen._flow.boundaries.kinds import Slip, Wall
 from stokes_gen._flow.case.model import Case
+from stokes_gen._flow.case.quantity import Read
 from stokes_gen._flow.measurements.back_pressure import BackPressures
 from stokes_gen._flow.measurements.balances import Balances
 from stokes_gen._flow.measurements.checks import Check, Checks, Sample
@@ -18,6 +19,7 @@ from stokes_gen._flow.measurements.fluxes import Fluxes
 from stokes_gen._flow.measurements.forces import force_functionals
 from stokes_gen._flow.measurements.norms import Norms
 from stokes_gen._flow.measurements.probes import probe_rows
+from stokes_gen._flow.measurements.quantities import Quantities, component
 from stokes_gen._flow.measurements.resolution import Resolution
 from stokes_gen._flow.measurements.reynolds import Reynolds
 from stokes_gen._flow.measurements.scalar_checks import ScalarChecks
@@ -63,17 +65,22 @@ class Measurements:
             forces = [(np.zeros(0), np.zeros(0))] * (d * len(named))
         else:
             forces = [pair for facets in named for pair in force_functionals(system, facets)]
-        self._faces = data.boundaries | data.assignment.seams
+        whole = data.boundaries | data.assignment.seams
+        further = [name for name in case.measured("flow_rates") if name not in whole]
+        self._faces = whole | {name: data.facets(name) for name in further}
         faces = {name: Face(system.V, facets) for name, facets in self._faces.items()}
         fluxes = [face.flux_weights() for face in faces.values()]
         for name, weights in zip(faces, fluxes, strict=True):
             if type(data.objects.get(name)) in (Slip, Wall) and system.leak.nnz:
                 weights -= system.free(weights.copy())  # the leak, which the divergence discounts
-        corners = system.comm.gather([face.corners.astype(np.float32) for face in faces.values()])
+        corners = system.comm.gather([faces[name].corners.astype(np.float32) for name in whole])
         self._outline = dict(
-            zip(faces, map(np.concatenate, zip(*corners or [], strict=True)), strict=False)
+            zip(whole, map(np.concatenate, zip(*corners or [], strict=True)), strict=False)
         )
-        self.fluxes = Fluxes(system, data, equations.scalars) if equations.scalars else None
+        crossed = [case.measured(f"fluxes/{name}") for name in case.scalars]
+        self.fluxes = (
+            Fluxes(system, data, equations.scalars, crossed) if equations.scalars else None
+        )
         self._flux_names = self.fluxes.names if self.fluxes else []
         self._at_probes = probes[:: d + 1, : system.n_u : d].tocoo()
         on_x = [_rows([a for a, _ in forces], system.size), probes, _rows(fluxes, system.size)]
@@ -124,6 +131,7 @@ class Measurements:
             for (name, width), start in zip(widths.items(), starts, strict=False)
         }
         self._table, self._count = np.empty((64, starts[-1])), 0
+        self._quantities = Quantities(case)
 
     def rate(self, x: Vector) -> float:
         """Return a solution's CFL number for a step of 1; infinite if the speed is not finite."""
@@ -171,6 +179,11 @@ class Measurements:
         step = (state.order, state.implicit) if self._case.time else ()
         own = state.t, *sums, math.sqrt(squared), cfl, state.iterations, state.residual, *step
         row[: len(own)], last = own, self._table[self._count - 1] if self._count else None
+        for name in self.surfaces.split:
+            whole, pressure, friction = (
+                self._columns[f"{kind}forces/{name}"] for kind in ("", "pressure_", "friction_")
+            )
+            row[friction] = row[whole] - row[pressure]
         if (scalars := self._equations.scalars) and self._case.probes:
             at = [
                 [self._columns[f"probes/{n}/{s}"] for n in self._case.probes] for s in scalars.names
@@ -205,11 +218,22 @@ class Measurements:
         """Return read-only views of the series so far."""
         rows = self._table[: self._count]
         rows.flags.writeable = False
-        return {name: rows[:, where] for name, where in self._columns.items()}
+        measured = {name: rows[:, where] for name, where in self._columns.items()}
+        return measured | self._quantities.columns(measured)
+
+    def latest(self, reads: Sequence[Read]) -> list[float]:
+        """Return the last row's values of what a quantity reads."""
+        columns = self.columns()
+        return [float(component(columns, read)[-1]) for read in reads]
+
+    def correct(self, values: Mapping[str, float], bars: Mapping[str, float]) -> None:
+        """Replace some of the last row's quantities by better values, and set their error bars."""
+        self._quantities.correct(self._count - 1, values, bars)
 
     def restore(self, columns: Mapping[str, NDArray[np.float64]]) -> list[str]:
         """Start from an earlier run's series, and return notices of those that do not match."""
         self._count = len(columns["time"])
+        columns = {n: each for n, each in columns.items() if not n.startswith("quantities/")}
         columns = {name: np.full(self._count, each) for name, each in _OF_STEPS.items()} | {
             **columns
         }
@@ -224,7 +248,8 @@ class Measurements:
             "not measured before the restart, so NaN until then": asked_for - columns.keys(),
             "no longer measured, and left in the earlier run": columns.keys() - self._columns,
         }
-        return [f"{what}: {', '.join(sorted(names))}" for what, names in changes.items() if names]
+        notices = [f"{what}: {', '.join(sorted(each))}" for what, each in changes.items() if each]
+        return notices + self._quantities.shortened(self.columns())
 
     def history(self) -> History:
         """Return the series in the form of the result file."""
@@ -246,7 +271,12 @@ class Measurements:
             },
             scalars={name: series[name] for name in self._scalars},
             torques={name: series[f"torques/{name}"] for name in case.torques},
-            pressures={n: series[f"pressures/{n}"] for n in self._equations.data.boundaries},
+            pressures=_below("pressures/", series),
+            total_pressures=_below("total_pressures/", series),
+            pressure_forces=_below("pressure_forces/", series),
+            friction_forces=_below("friction_forces/", series),
+            quantities=_below("quantities/", series),
+            error_bars=_below("error_bars/", series),
             wall_shear={name: series[f"wall_shear/{name}"] for name in case.wall_shear},
             balances=_below("balances/", series),
             ranges=_below("ranges/", series),
