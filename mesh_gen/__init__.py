@@ -12,11 +12,13 @@ from mesh_gen import _wheel  # noqa: F401
 from mesh_gen._errors import MeshError
 
 if TYPE_CHECKING:
+    from mesh_gen._adapt import adapt
     from mesh_gen._build import cube, read, square
     from mesh_gen._companions import companions
     from mesh_gen._domain import Boundary, Domain
     from mesh_gen._sources import count_cells
     from mesh_gen._wrap import from_dolfinx
+    from mesh_gen._write import write
 
 # MPI ranks are the only parallelism; BLAS threads on top of them would fight for the cores.
 for _variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
@@ -26,23 +28,27 @@ __all__ = [
     "Boundary",
     "Domain",
     "MeshError",
+    "adapt",
     "companions",
     "count_cells",
     "cube",
     "from_dolfinx",
     "read",
     "square",
+    "write",
 ]
 
 _HOMES = {
     "Boundary": "_domain",
     "Domain": "_domain",
+    "adapt": "_adapt",
     "companions": "_companions",
     "count_cells": "_sources",
     "cube": "_build",
     "from_dolfinx": "_wrap",
     "read": "_build",
     "square": "_build",
+    "write": "_write",
 }
 
 

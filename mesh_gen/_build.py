@@ -1,7 +1,9 @@
 """The public constructors. Rank 0 makes the coarse mesh; all ranks refine their share of it."""
 
 from collections.abc import Callable, Collection
+from dataclasses import replace
 from numbers import Integral
+from pathlib import Path
 
 import numpy as np
 from mpi4py import MPI
@@ -9,6 +11,7 @@ from mpi4py import MPI
 from mesh_gen import _refine
 from mesh_gen._cache import cached, geometry_key
 from mesh_gen._checks import check_resolution
+from mesh_gen._clean import clean
 from mesh_gen._coarse import CoarseMesh
 from mesh_gen._collective import on_root
 from mesh_gen._domain import Domain
@@ -17,6 +20,7 @@ from mesh_gen._formats.geo import MOST_CELLS_PER_RANK, Check, check_estimate
 from mesh_gen._geometry import total_measure
 from mesh_gen._messages import broadcast
 from mesh_gen._partition import INTERIOR, Cells, early_levels, partition, split
+from mesh_gen._pieces import Pieces
 from mesh_gen._sources import ALGORITHMS, PathLike, Regions, blaming, load, positive, unit_box
 from mesh_gen._words import counted
 
@@ -105,7 +109,9 @@ def read(
 
     def make() -> CoarseMesh:
         key = cache and geometry_key(path, regions, tags, size, scale)
-        return cached(cache, key, lambda: load(path, regions, tags, check, size, scale))
+        mesh = cached(cache, key, lambda: load(path, regions, tags, check, size, scale))
+        here = Path(path).expanduser().absolute()  # The cache may have it from a copy of the file.
+        return replace(mesh, geometry=mesh.geometry and replace(mesh.geometry, path=here))
 
     return build(make, path, comm, refine, check)
 
@@ -134,22 +140,28 @@ def build(
     comm: MPI.Comm | None,
     refine: int,
     check: Check | None,
+    walls: Collection[int] = (),
 ) -> Domain:
+    """Share out and refine what rank 0 makes, cut along the groups ``walls``. Collective."""
     if isinstance(refine, bool) or not isinstance(refine, Integral) or refine < 0:
         raise MeshError(f"refine must be a whole number, 0 or more, not {refine!r}.")
     comm = MPI.COMM_WORLD if comm is None else comm
     ranks, refine = comm.size, int(refine)
 
-    kept: list[CoarseMesh] = []  # on rank 0, if a thin wall may be asked for
+    kept: list[CoarseMesh] = []  # on rank 0, for thin walls, adaptation and writing
 
     def cut_along(numbers: Collection[int]) -> Domain:
-        from mesh_gen._cut import cut
+        return build(lambda: kept[0], source, comm, refine, None, {*walls, *numbers})
 
-        return build(lambda: cut(kept[0], numbers), source, comm, refine, None)
+    def collect() -> Callable[[], CoarseMesh]:
+        return lambda: _refined(kept[0], refine)
 
     def prepare() -> tuple[tuple[np.ndarray, Cells], tuple]:
-        coarse = make()
-        kept.extend([coarse] * any(group.inside for group in coarse.boundaries))
+        kept.append(coarse := make())
+        if walls:
+            from mesh_gen._cut import cut
+
+            coarse = cut(coarse, walls)
         if check:
             check(len(coarse.cells), coarse.dim)
         with blaming(source):
@@ -161,16 +173,40 @@ def build(
         for _ in range(early):
             whole = split(*whole)
         measure = total_measure(coarse.nodes, coarse.order)
-        return whole, (refine - early, coarse.boundaries, coarse.regions, measure, coarse.notices)
+        groups = coarse.boundaries, coarse.regions
+        return whole, (refine - early, *groups, measure, coarse.notices, kept[0].geometry)
 
     whole, summary = on_root(comm, prepare) or (None, None)
-    levels, groups, regions, measure, notices = broadcast(comm, summary)
+    levels, groups, regions, measure, notices, geometry = broadcast(comm, summary)
     straight, cells = partition(comm, whole)
     del whole
     mesh = _refine.refine(straight, cells, levels)
     facets, marks = _refine.exterior_facets(mesh, cells, levels)
     parents = np.asarray(mesh.topology.original_cell_index) >> (mesh.topology.dim * refine)
-    return Domain(mesh, facets, marks, groups, measure, notices, regions, parents, cut_along)
+    return Domain(
+        mesh,
+        facets,
+        marks,
+        groups,
+        measure,
+        notices,
+        regions,
+        parents,
+        cut_along,
+        collect,
+        geometry,
+    )
+
+
+def _refined(coarse: CoarseMesh, levels: int) -> CoarseMesh:
+    if not levels:
+        return coarse
+    own = Pieces.of(coarse)
+    vertices, cells = own.cells, Cells(own.nodes, own.sides, coarse.order)
+    for _ in range(levels):
+        vertices, cells = split(vertices, cells)
+    parents = np.arange(len(vertices)) >> (coarse.dim * levels)
+    return clean(Pieces(vertices, cells.nodes, parents, cells.marks).raw(coarse), slit=True)
 
 
 def _check_size(coarse: CoarseMesh, refine: int, ranks: int) -> None:

@@ -1,11 +1,30 @@
 """A checked mesh as plain arrays, whole, before it is shared out and refined."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
 from mesh_gen._groups import Group
-from mesh_gen._simplex import find, lattice
+from mesh_gen._simplex import facet_vertices, find, lattice
+
+
+@dataclass(frozen=True)
+class Geometry:
+    """A file that gmsh can mesh again, with the arguments that it was read with.
+
+    Attributes:
+        digest: The hash of its contents.
+        frame: The rows are the mesh's axes and then its origin, in the file's coordinates.
+    """
+
+    path: Path
+    digest: str
+    regions: Sequence[str | int] | None
+    size: float | None
+    scale: float
+    frame: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -20,6 +39,7 @@ class CoarseMesh:
         boundaries: The facet groups, whose members index ``exterior``.
         regions: The cell groups.
         changes: Those of the notices that tell what reading has changed.
+        geometry: What the mesh was made from, if it can be made again with other sizes.
     """
 
     cells: np.ndarray
@@ -31,10 +51,26 @@ class CoarseMesh:
     format: str
     notices: list[str]
     changes: list[str]
+    geometry: Geometry | None = None
 
     @property
     def dim(self) -> int:
         return self.nodes.shape[-1]
+
+    def vertices(self) -> np.ndarray:
+        """Return the coordinates of each vertex."""
+        x = np.empty((self.cells.max() + 1, self.dim))
+        x[self.cells] = self.nodes[:, : self.dim + 1]
+        return x
+
+    def sides(self, group: Group) -> np.ndarray:
+        """Return all of a facet group's sides, inner ones too, as cell × (d + 1) + local facet."""
+        return np.concatenate([self.exterior[group.members], group.sheet])
+
+    def side_vertices(self, sides: np.ndarray) -> np.ndarray:
+        """Return the vertices of some sides, shape (sides, d)."""
+        cells, facets = np.divmod(sides, self.dim + 1)
+        return self.cells[cells[:, None], facet_vertices(self.dim)[facets]]
 
     def untagged(self) -> np.ndarray:
         """Return the indices into ``exterior`` of the facets in no group."""

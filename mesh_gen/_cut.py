@@ -1,7 +1,6 @@
 """Cut a mesh open along facets inside it, so that each side of a thin wall has its own nodes."""
 
 from collections.abc import Collection
-from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -9,31 +8,18 @@ from scipy.sparse.csgraph import connected_components
 
 from mesh_gen._clean import clean
 from mesh_gen._coarse import CoarseMesh
-from mesh_gen._elements import as_block
 from mesh_gen._errors import MeshError
-from mesh_gen._groups import Group
-from mesh_gen._raw import Block, RawMesh
+from mesh_gen._pieces import NO_SIDE, Pieces, joined
 from mesh_gen._rows import rank_rows
 from mesh_gen._simplex import basis, facet_vertices, lattice
 from mesh_gen._words import counted, listed
-
-
-@dataclass
-class _Pieces:
-    """Cells, with the cell and the sides (as cell × (d + 1) + facet, or −1) that they come from."""
-
-    cells: np.ndarray
-    nodes: np.ndarray
-    parents: np.ndarray
-    sides: np.ndarray
 
 
 def cut(mesh: CoarseMesh, numbers: Collection[int]) -> CoarseMesh:
     """Make both sides of these groups' interior facets boundary. A free rim stays whole."""
     walls = [group for group in mesh.boundaries if group.number in numbers]
     sheet = np.concatenate([group.sheet for group in walls])
-    sides = np.arange(mesh.cells.size).reshape(mesh.cells.shape)
-    pieces = _Pieces(mesh.cells, mesh.nodes, np.arange(len(sides)), sides)
+    pieces = Pieces.of(mesh)
     while True:
         on_wall = np.isin(pieces.sides, sheet)
         opened, outside, parts = _open(pieces.cells, on_wall)
@@ -48,7 +34,7 @@ def cut(mesh: CoarseMesh, numbers: Collection[int]) -> CoarseMesh:
             pieces = _with_centre(pieces, simplex, mesh.order)
     pieces.cells = opened
     names = listed(f"{group} ({counted(group.inside, 'facet')})" for group in walls)
-    raw = _raw(mesh, pieces)
+    raw = pieces.raw(mesh)
     raw.notices = [*mesh.changes, f"Cut the mesh open along {names}: both sides are boundary."]
     return clean(raw, slit=True)
 
@@ -64,15 +50,15 @@ def _open(cells: np.ndarray, on_wall: np.ndarray) -> tuple[np.ndarray, np.ndarra
     corners = corners.reshape(cells.size, -1)
     corners = np.take_along_axis(corners, np.argsort(cells.flat[corners], axis=1), axis=1)
     facets, first = rank_rows(cells.flat[corners])
-    joined = (np.bincount(facets)[facets] == 2) & ~on_wall.ravel()
-    here, there = corners[joined].ravel(), corners[first[facets[joined]]].ravel()
+    linked = (np.bincount(facets)[facets] == 2) & ~on_wall.ravel()
+    here, there = corners[linked].ravel(), corners[first[facets[linked]]].ravel()
 
     def components(a: np.ndarray, b: np.ndarray, size: int) -> tuple[int, np.ndarray]:
         return connected_components(coo_array((np.ones(len(a)), (a, b)), (size, size)), False)
 
     vertices = components(here, there, cells.size)[1].reshape(cells.shape)
     parts = components(here // width, there // width, len(cells))[0]
-    return vertices, ~joined.reshape(cells.shape), parts
+    return vertices, ~linked.reshape(cells.shape), parts
 
 
 def _stuck(
@@ -93,7 +79,7 @@ def _stuck(
     return []
 
 
-def _with_centre(pieces: _Pieces, simplex: tuple[int, ...], order: int) -> _Pieces:
+def _with_centre(pieces: Pieces, simplex: tuple[int, ...], order: int) -> Pieces:
     """Split the cells around an edge or a facet at its centre."""
     among = np.isin(pieces.cells, simplex)
     around = among.sum(axis=1) == len(simplex)
@@ -101,46 +87,7 @@ def _with_centre(pieces: _Pieces, simplex: tuple[int, ...], order: int) -> _Piec
     young, dim = np.arange(len(rows)), pieces.cells.shape[1] - 1
     corners = np.tile(np.eye(dim + 1), (len(rows), 1, 1))
     corners[young, moved] = among[rows] / len(simplex)
-    cells, sides = pieces.cells[rows], np.where(among[rows], -1, pieces.sides[rows])
+    cells, sides = pieces.cells[rows], np.where(among[rows], NO_SIDE, pieces.sides[rows])
     cells[young, moved], sides[young, moved] = pieces.cells.max() + 1, pieces.sides[rows, moved]
     nodes = basis(order, lattice(dim, order) @ corners) @ pieces.nodes[rows]
-    new = (cells, nodes, pieces.parents[rows], sides)
-    old = (pieces.cells, pieces.nodes, pieces.parents, pieces.sides)
-    return _Pieces(*(np.concatenate([a[~around], b]) for a, b in zip(old, new, strict=True)))
-
-
-def _raw(mesh: CoarseMesh, pieces: _Pieces) -> RawMesh:
-    def moved(group: Group, origins: np.ndarray, members: np.ndarray) -> Group:
-        return replace(group, members=np.flatnonzero(np.isin(origins, members)))
-
-    boundaries = [
-        moved(group, pieces.sides, np.concatenate([mesh.exterior[group.members], group.sheet]))
-        for group in mesh.boundaries
-    ]
-    regions = [moved(group, pieces.parents, group.members) for group in mesh.regions]
-    return assembled(pieces.cells, pieces.nodes, mesh.order, boundaries, regions, mesh.format)
-
-
-def assembled(
-    cells: np.ndarray,
-    nodes: np.ndarray,
-    order: int,
-    boundaries: list[Group],
-    regions: list[Group],
-    description: str,
-) -> RawMesh:
-    """Return cells as a file would hold them. Boundaries list sides: cell × (d + 1) + facet."""
-    dim = nodes.shape[-1]
-    points, whole = as_block(cells, nodes, order)
-    raw = RawMesh(points, [whole], {}, description)
-    facets = cells[:, facet_vertices(dim)].reshape(-1, dim)
-    kinds = (
-        (regions, whole.shape, whole.nodes),
-        (boundaries, "line" if dim == 2 else "triangle", facets),
-    )
-    for groups, shape, table in kinds:
-        for group in groups:
-            block = Block(shape, table[group.members], np.full(len(group.members), group.number))
-            raw.blocks.append(block)
-            raw.names[block.dim, group.number] = group.name or ""
-    return raw
+    return joined([pieces[~around], Pieces(cells, nodes, pieces.parents[rows], sides)])

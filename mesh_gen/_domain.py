@@ -7,6 +7,7 @@ import dolfinx
 import numpy as np
 from mpi4py import MPI
 
+from mesh_gen._coarse import CoarseMesh, Geometry
 from mesh_gen._errors import MeshError
 from mesh_gen._groups import Group, lookup
 from mesh_gen._words import counted, extent, printable
@@ -54,6 +55,7 @@ class Domain:
         exterior: All exterior facets.
         measure: The area or volume, with curved cells measured as curved.
         notices: What was changed or left out in reading, as sentences for the user.
+        has_geometry: Whether ``adapt`` meshes it anew, from a gmsh script, STEP or a surface.
     """
 
     def __init__(
@@ -64,11 +66,16 @@ class Domain:
         groups: Sequence[Group],
         measure: float,
         notices: Sequence[str],
-        regions: Sequence[Group] = (),
-        parents: np.ndarray | None = None,
-        cut: Callable[[Collection[int]], "Domain"] | None = None,
+        regions: Sequence[Group],
+        parents: np.ndarray | None,
+        cut: Callable[[Collection[int]], "Domain"],
+        whole: Callable[[], Callable[[], CoarseMesh]],
+        geometry: Geometry | None = None,
     ) -> None:
         self._regions, self._parents, self._cut = regions, parents, cut
+        # Collective. On rank 0, what it returns puts all the cells together, with no wall cut.
+        self._whole, self._geometry = whole, geometry
+        self.has_geometry = geometry is not None
         self.mesh = mesh
         self.measure = measure
         self.notices = tuple(notices)
@@ -114,7 +121,7 @@ class Domain:
             MeshError: If a group does not exist, or the fluid would fall apart.
         """
         numbers = {group.number for group in map(self._sheet, keys) if group.inside}
-        return self._cut(numbers) if numbers and self._cut else self
+        return self._cut(numbers) if numbers else self
 
     def _sheet(self, key: str | int) -> Group:
         groups = [replace(group, absence="") if group.inside else group for group in self._groups]

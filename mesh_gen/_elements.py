@@ -14,6 +14,9 @@ from mesh_gen._words import counted, extent, near, position
 # Where gmsh puts each node, by shape and node count: barycentric coordinates times the order for
 # simplices, and (column, row) for quadrilaterals.
 _LAYOUTS = {
+    ("line", 2): "10 01",
+    ("line", 3): "20 02 11",
+    ("line", 4): "30 03 21 12",
     ("triangle", 3): "100 010 001",
     ("triangle", 6): "200 020 002 110 011 101",
     ("triangle", 10): "300 030 003 210 120 021 012 102 201 111",
@@ -77,7 +80,7 @@ def simplices(raw: RawMesh, notices: list[str]) -> Elements:
     for block in blocks:
         used[block.nodes] = True
     layouts = [_layout(block, raw.points) for block in blocks]
-    points = _flatten(raw, used, notices) if dim == 2 else raw.points
+    points = flattened(raw, used, notices) if dim == 2 else raw.points
 
     order = max(int(layout.max()) for layout in layouts)
     parts = []
@@ -100,11 +103,22 @@ def in_lattice_order(block: Block) -> np.ndarray:
     return block.nodes[:, find(lattice(block.dim, int(layout.max())), layout)]
 
 
+def order_of(block: Block) -> int:
+    """Return the degree of a block's geometry."""
+    return int(_rows_of(_LAYOUTS[block.shape, block.nodes.shape[1]]).max())
+
+
+def gmsh_layout(dim: int, order: int) -> np.ndarray:
+    """Return a simplex's nodes in gmsh's order, as rows of ``lattice``."""
+    shape = ("line", "triangle", "tetrahedron")[dim - 1]
+    return _rows_of(_LAYOUTS[shape, len(lattice(dim, order))])
+
+
 def as_block(cells: np.ndarray, nodes: np.ndarray, order: int) -> tuple[np.ndarray, Block]:
     """Return the points and the block from which ``simplices`` would make these cells."""
     count, width, dim = nodes.shape
     shape = "triangle" if dim == 2 else "tetrahedron"
-    x = nodes[:, find(_rows_of(_LAYOUTS[shape, width]), lattice(dim, order))]
+    x = nodes[:, find(gmsh_layout(dim, order), lattice(dim, order))]
     vertices = np.zeros((cells.max() + 1, dim))
     vertices[cells] = x[:, : dim + 1]
     others = len(vertices) + np.arange(count * (width - dim - 1)).reshape(count, -1)
@@ -139,7 +153,7 @@ def _layout(block: Block, points: np.ndarray) -> np.ndarray:
     )
 
 
-def _flatten(raw: RawMesh, used: np.ndarray, notices: list[str]) -> np.ndarray:
+def flattened(raw: RawMesh, used: np.ndarray, notices: list[str]) -> np.ndarray:
     """Return two coordinates for a plane mesh that is stored with three."""
     points = raw.points
     if points.shape[1] == 2:

@@ -61,13 +61,18 @@ class Block:
 
 @dataclass
 class RawMesh:
-    """Points, shape (n, 2 or 3), elements, and the groups' names by (dimension, number)."""
+    """Points, shape (n, 2 or 3), elements, and the groups' names by (dimension, number).
+
+    Attributes:
+        generated: Whether gmsh made the cells from a geometry, and so could make others.
+    """
 
     points: np.ndarray
     blocks: list[Block]
     names: dict[tuple[int, int], str] = field(default_factory=dict)
     format: str = ""
     notices: list[str] = field(default_factory=list)
+    generated: bool = False
 
 
 class RawSurface(NamedTuple):

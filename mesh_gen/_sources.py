@@ -1,5 +1,6 @@
 """Where coarse meshes come from: the built-in shapes and users' files. Serial."""
 
+import hashlib
 import math
 import os
 from collections.abc import Iterator, Sequence
@@ -11,10 +12,13 @@ from pathlib import Path
 import numpy as np
 
 from mesh_gen._clean import clean
-from mesh_gen._coarse import CoarseMesh
+from mesh_gen._coarse import CoarseMesh, Geometry
+from mesh_gen._elements import flattened
 from mesh_gen._errors import MeshError
 from mesh_gen._formats import read_raw
-from mesh_gen._formats.geo import Check, mesh_script
+from mesh_gen._formats.geo import Check, SizeField, mesh_script
+from mesh_gen._raw import RawMesh
+from mesh_gen._unfold import unfolded
 from mesh_gen._words import printable
 
 type PathLike = str | os.PathLike[str]
@@ -66,9 +70,44 @@ def load(
         second = None if tags is None else Path(tags).expanduser()
         size = None if size is None else positive(size, "the cell size")
         scale = 1.0 if scale is None else positive(scale, "the scale")
+        file = Path(path).expanduser().absolute()
         raw = read_raw(Path(path).expanduser(), second, check, size)
         with np.errstate(over="ignore"):
-            return clean(replace(raw, points=scale * raw.points), regions)
+            mesh = clean(replace(raw, points=scale * raw.points), regions)
+        if not raw.generated:
+            return mesh
+        frame = _frame(raw, mesh.dim, scale)
+        return replace(mesh, geometry=Geometry(file, _digest(file), regions, size, scale, frame))
+
+
+def load_again(geometry: Geometry, field: SizeField) -> CoarseMesh:
+    """Mesh a geometry with other sizes. The notices leave out what the first reading has said."""
+    with blaming(geometry.path):
+        if _digest(geometry.path) != geometry.digest:
+            raise MeshError("the file has changed since it was read.")
+        raw = read_raw(geometry.path, size=geometry.size, field=field)
+        raw.notices = []
+        raw = unfolded(raw)
+        mesh = clean(replace(raw, points=geometry.scale * raw.points), geometry.regions)
+    return replace(mesh, notices=raw.notices, changes=raw.notices, geometry=geometry)
+
+
+def _digest(file: Path) -> str:
+    return hashlib.sha256(file.read_bytes()).hexdigest()
+
+
+def _frame(raw: RawMesh, dim: int, scale: float) -> np.ndarray:
+    """Return the mesh's axes and origin in the file, where a 2D mesh may lie in any plane."""
+    frame = np.vstack([np.eye(3)[:dim], np.zeros(3)])
+    if dim == 2:
+        used = np.zeros(len(raw.points), dtype=bool)
+        for block in raw.blocks:
+            used[block.nodes] |= block.dim == dim
+        if (x := raw.points[used])[:, 2].any():
+            flat = np.column_stack([flattened(raw, used, [])[used], np.ones(len(x))])
+            frame = np.linalg.lstsq(flat, x)[0]
+    frame[:dim] /= scale
+    return frame
 
 
 def positive(number: float, what: str) -> float:

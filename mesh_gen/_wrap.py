@@ -7,11 +7,13 @@ import dolfinx
 import numpy as np
 
 from mesh_gen._clean import clean
+from mesh_gen._coarse import CoarseMesh
 from mesh_gen._domain import Domain
 from mesh_gen._errors import MeshError
 from mesh_gen._geometry import measures
 from mesh_gen._groups import Group
 from mesh_gen._messages import gather
+from mesh_gen._pieces import assembled
 from mesh_gen._raw import RawMesh
 from mesh_gen._simplex import lattice
 
@@ -55,28 +57,28 @@ def from_dolfinx(
         owned = members[members < topology.index_map(dim - 1).size_local]
         inside = comm.allreduce(len(np.setdiff1d(owned, facets)))
         groups.append(Group(number, name_of.get(number), members, absence, inside))
-    order, nodes = _owned_nodes(mesh)
+    order, nodes = owned_nodes(mesh)
     measure = comm.allreduce(float(measures(nodes, order, dim).sum()))
     regions = _regions(mesh, cell_tags)
 
+    def whole() -> Callable[[], CoarseMesh]:
+        raw = _gathered(mesh, groups, regions)
+        return lambda: clean(raw())
+
     def cut_along(walls: Collection[int]) -> Domain:
         from mesh_gen._build import build
-        from mesh_gen._cut import cut
 
-        raw = _gathered(mesh, groups, regions)
-        return build(lambda: cut(clean(raw()), walls), "the mesh", comm, 0, None)
+        return build(whole(), "the mesh", comm, 0, None, walls)
 
-    return Domain(mesh, facets, facets, groups, measure, (), regions, None, cut_along)
+    return Domain(mesh, facets, facets, groups, measure, (), regions, None, cut_along, whole)
 
 
 def _gathered(
     mesh: dolfinx.mesh.Mesh, boundaries: list[Group], regions: list[Group]
 ) -> Callable[[], RawMesh]:
     """Send the mesh to rank 0, and return what puts it together there. Collective."""
-    from mesh_gen._cut import assembled
-
     topology, dim = mesh.topology, mesh.topology.dim
-    order, nodes = _owned_nodes(mesh)
+    order, nodes = owned_nodes(mesh)
     vertices, facets = (
         topology.connectivity(dim, e).array[: len(nodes) * (dim + 1)] for e in (0, dim - 1)
     )
@@ -105,7 +107,8 @@ def _regions(mesh: dolfinx.mesh.Mesh, tags: dolfinx.mesh.MeshTags | None) -> lis
     return [Group(int(n), None, tags.indices[owned & (tags.values == n)]) for n in numbers]
 
 
-def _owned_nodes(mesh: dolfinx.mesh.Mesh) -> tuple[int, np.ndarray]:
+def owned_nodes(mesh: dolfinx.mesh.Mesh) -> tuple[int, np.ndarray]:
+    """Return the geometry's degree, and the owned cells' nodes in the order of ``lattice``."""
     dim = mesh.topology.dim
     element = mesh.ufl_domain().ufl_coordinate_element().basix_element
     to_lattice = element.tabulate(0, lattice(dim, element.degree)[:, 1:] / element.degree)

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from mesh_gen._errors import MeshError
 from mesh_gen._formats.advice import advice
-from mesh_gen._formats.geo import Check, read_geo
+from mesh_gen._formats.geo import Check, SizeField, read_geo
 from mesh_gen._formats.msh import read_msh
 from mesh_gen._formats.stl import read_stl
 from mesh_gen._formats.text import normalized, unpacked
@@ -38,9 +38,17 @@ _EXTENSIONS = {
 
 
 def read_raw(
-    path: Path, tags: Path | None = None, check: Check | None = None, size: float | None = None
+    path: Path,
+    tags: Path | None = None,
+    check: Check | None = None,
+    size: float | None = None,
+    field: SizeField | None = None,
 ) -> RawMesh:
-    """Read a file, or mesh it with cells of that size if it holds only geometry."""
+    """Read a file, or mesh it with cells of that size if it holds only geometry.
+
+    Args:
+        field: Sizes that replace all others. The caller then sees to cells that fold.
+    """
     name = format_of(path)
     if tags is not None and name not in ("XDMF", "DOLFIN"):
         raise MeshError(
@@ -49,12 +57,12 @@ def read_raw(
     if name == "STEP":
         from mesh_gen._formats.cad import mesh_step
 
-        return mesh_step(path.read_bytes(), size, check)
-    raw = read_geo(path, check) if name == "gmsh script" else _read(path, name, tags)
+        return mesh_step(path.read_bytes(), size, check, field)
+    raw = read_geo(path, check, field) if name == "gmsh script" else _read(path, name, tags)
     if isinstance(raw, RawSurface):
         from mesh_gen._formats.cad import mesh_surface
 
-        return replace(mesh_surface(raw, size, check), format=name)
+        return replace(mesh_surface(raw, size, check, field), format=name)
     if raw.points.ndim != 2 or raw.points.shape[1] not in (2, 3):
         raise MeshError("it has no nodes with two or three coordinates.")
     if size is not None:

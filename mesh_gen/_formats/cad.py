@@ -8,11 +8,9 @@ from pathlib import Path
 import numpy as np
 from scipy.spatial import KDTree
 
-from mesh_gen._elements import in_lattice_order
 from mesh_gen._errors import MeshError
-from mesh_gen._formats.geo import Check, check_estimate, mesh_script
+from mesh_gen._formats.geo import Check, SizeField, check_estimate, mesh_script
 from mesh_gen._formats.step import in_own_unit
-from mesh_gen._geometry import least_jacobians, signed_volumes
 from mesh_gen._limits import TINY
 from mesh_gen._raw import RawMesh, RawSurface
 from mesh_gen._simplex import basis, lattice
@@ -22,12 +20,10 @@ from mesh_gen._surface.collapse import without_short_edges
 from mesh_gen._surface.contact import check_contact, check_nesting
 from mesh_gen._surface.patches import patches
 from mesh_gen._surface.triangles import SHARP, Surface
-from mesh_gen._words import counted
+from mesh_gen._unfold import unfolded
 
 # The default size over volume / area: a pipe gets seven cells across, and a cube ten.
 _DEFAULT_SIZE = 0.6
-_LEAST_JACOBIAN = 0.2
-"""A curved cell's Jacobian must keep this share of the straight cell's, or it nearly folds."""
 
 _SOLIDS = """
 SetFactory("OpenCASCADE");
@@ -71,40 +67,46 @@ _LEAST_SECONDS, _SECONDS_EACH = 20, 2e-3
 """On a crumpled surface gmsh may never end. It gets this much processor time, and this much for
 each triangle and cell, which is over ten times what it otherwise needs."""
 
+_FINEST = 0.1
+"""A surface keeps the detail that this share of the wanted cells, the smallest, can follow."""
+
 _LONGEST = 1.5
 """Bisecting the edges that are longer than so many cell sizes leaves them at about that size."""
 
-_EASING, _EASINGS, _MOST_ATTEMPTS = 0.6, 8, 50
-"""A cell that is bent too far keeps this share of its bend, so many times, and is then made
-straight. That may spoil its neighbours, so the attempts have a limit."""
 
-
-def mesh_step(data: bytes, size: float | None, check: Check | None) -> RawMesh:
+def mesh_step(
+    data: bytes, size: float | None, check: Check | None, field: SizeField | None = None
+) -> RawMesh:
     """Mesh the solids of a STEP file in its own unit. Faces keep the order of the file."""
     data, unit = in_own_unit(data)
     formula = repr(size) if size else f"{_DEFAULT_SIZE} * volume / area"
     with tempfile.TemporaryDirectory(prefix="mesh_gen-") as scratch:
         Path(scratch, "part.step").write_bytes(data + b"\n")
         (script := Path(scratch, "part.geo")).write_text(_SOLIDS.format(size=formula))
-        raw = mesh_script(script, check)
+        raw = mesh_script(script, check, field=field)
         used = Path(scratch, "size.txt").read_text().strip()
     raw.format = "STEP"
     raw.notices.append(f"Meshed with the cell size {used}, in the file's unit, {unit}.")
-    return _unfolded(raw)
+    return raw if field else unfolded(raw)
 
 
-def mesh_surface(triangles: RawSurface, size: float | None, check: Check | None) -> RawMesh:
+def mesh_surface(
+    triangles: RawSurface, size: float | None, check: Check | None, field: SizeField | None = None
+) -> RawMesh:
     """Close a surface, lay new triangles over it, and fill it with tetrahedra."""
     surface = closed(*triangles)
     area = np.linalg.norm(surface.normals, axis=1).sum()
     size = size or float(f"{_DEFAULT_SIZE * surface.volume / area:.3g}")
-    cells = check_estimate(surface.volume, size, 3, check)
-    thinned = without_short_edges(surface, size / 6)
+    cells = field.cells if field else check_estimate(surface.volume, size, 3, check)
+    finest = min(size, np.quantile(field.sizes, _FINEST)) if field else size
+    thinned = without_short_edges(surface, finest / 6)
     notices = [*surface.notices, f"Meshed with the cell size {size:g}, in the file's unit."]
     try:
         seconds = _LEAST_SECONDS + _SECONDS_EACH * (cells + len(thinned.triangles))
-        raw = _filled(thinned, size, _REMESHED.format(angle=SHARP), seconds)
+        raw = _filled(thinned, size, _REMESHED.format(angle=SHARP), seconds, field)
     except MeshError as error:
+        if field:
+            raise
         notices.append(
             f"Kept the file's own triangles, divided to that size, since on new ones {error}"
         )
@@ -114,17 +116,24 @@ def mesh_surface(triangles: RawSurface, size: float | None, check: Check | None)
             check_contact(surface)
             check_nesting(surface)
             raise
+        raw.generated = False
     raw.notices = notices
     _number_faces(raw, thinned)
-    return _unfolded(raw)
+    return raw if field else unfolded(raw)
 
 
-def _filled(surface: Surface, size: float, preparation: str = "", seconds: float = 0) -> RawMesh:
+def _filled(
+    surface: Surface,
+    size: float,
+    preparation: str = "",
+    seconds: float = 0,
+    field: SizeField | None = None,
+) -> RawMesh:
     with tempfile.TemporaryDirectory(prefix="mesh_gen-") as scratch:
         Path(scratch, "surface.msh").write_text(_as_msh(surface))
         script = Path(scratch, "inside.geo")
         script.write_text(_INSIDE.format(surface=preparation, size=size))
-        raw = mesh_script(script, seconds=seconds)
+        raw = mesh_script(script, seconds=seconds, field=field)
     if not any(block.dim == 3 and len(block.nodes) for block in raw.blocks):
         raise MeshError("gmsh found no space inside.")
     return raw
@@ -159,29 +168,3 @@ def _number_faces(raw: RawMesh, surface: Surface) -> None:
                 groups[block.groups == patch] = faces[counts.argmax()]
             raw.blocks[index] = replace(block, groups=groups)
     raw.names |= {(2, number): name for number, name in surface.names.items()}
-
-
-def _unfolded(raw: RawMesh) -> RawMesh:
-    """Move the nodes on the edges of cells that fold, or nearly, back towards the straight edge."""
-    curved = [block for block in raw.blocks if block.dim == 3 and block.nodes.shape[1] == 10]
-    if not curved:
-        return raw
-    nodes, points = in_lattice_order(curved[0]), raw.points.copy()
-    eased, suspects = np.zeros(len(nodes), dtype=bool), np.arange(len(nodes))
-    for attempt in range(len(nodes)):
-        x = points[nodes[suspects]]
-        bad = suspects[least_jacobians(x, 2) < _LEAST_JACOBIAN * 6 * signed_volumes(x)]
-        if not len(bad) or attempt > _MOST_ATTEMPTS:
-            break
-        straight = basis(1, lattice(3, 2)) @ points[nodes[bad, :4]]
-        points[nodes[bad]] = straight + (points[nodes[bad]] - straight) * (
-            _EASING if attempt < _EASINGS else 0
-        )
-        eased[bad] = True
-        suspects = np.flatnonzero(np.isin(nodes[:, 4:], nodes[bad, 4:]).any(axis=1))
-    if eased.any():
-        raw.notices.append(
-            f"Made {counted(eased.sum(), 'cell')} less curved than the geometry, since they would "
-            "fold."
-        )
-    return replace(raw, points=points)

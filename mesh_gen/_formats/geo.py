@@ -1,5 +1,6 @@
 """gmsh scripts: users' .geo files and the built-in shapes."""
 
+import json
 import math
 import re
 import signal
@@ -9,7 +10,10 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
+
+import numpy as np
 
 from mesh_gen._errors import MeshError
 from mesh_gen._formats.msh import read_msh
@@ -32,6 +36,32 @@ _LEAST_SIZE = 1e-30
 """A smaller cell size counts as this, so that its cube does not underflow."""
 
 
+@dataclass(frozen=True)
+class SizeField:
+    """Cell sizes on a background mesh, in a geometry's own coordinates.
+
+    Attributes:
+        corners: The background's simplices, shape (n, d + 1, 3).
+        sizes: The size at each of those corners.
+        cells: About how many cells they ask for.
+        order: The degree of the new cells' geometry.
+        periodic: Pairs of groups' numbers, each with the shift from the first to the second.
+    """
+
+    corners: np.ndarray
+    sizes: np.ndarray
+    cells: int
+    order: int
+    periodic: list[tuple[int, int, list[float]]]
+
+    def save(self, output: Path) -> None:
+        """Write the files that ``gmsh_process.py`` reads."""
+        columns = self.corners.transpose(0, 2, 1).reshape(len(self.sizes), -1)
+        np.hstack([columns, self.sizes]).tofile(output.with_suffix(".sizes"))
+        wishes = {"order": self.order, "periodic": self.periodic, "largest": self.sizes.max()}
+        output.with_suffix(".json").write_text(json.dumps(wishes))
+
+
 def check_estimate(measure: float, size: float, dim: int, check: Check | None) -> int:
     """Return about how many cells a size gives, and refuse too many before gmsh starts on them."""
     estimate = math.ceil(_CELLS_PER_UNIT[dim] * max(measure / max(size, _LEAST_SIZE) ** dim, 1))
@@ -45,7 +75,7 @@ def check_estimate(measure: float, size: float, dim: int, check: Check | None) -
     return estimate
 
 
-def read_geo(path: Path, check: Check | None = None) -> RawMesh:
+def read_geo(path: Path, check: Check | None = None, field: SizeField | None = None) -> RawMesh:
     """Run a user's script, in place unless gmsh cannot read its encoding, its path or its end."""
     data = path.read_bytes()
     text = normalized(data)
@@ -53,27 +83,38 @@ def read_geo(path: Path, check: Check | None = None) -> RawMesh:
     plain = not wide_encoding(data) and text == data.replace(b"\r\n", b"\n")
     # gmsh silently drops statements from a last line that is not ended.
     if plain and text.endswith(b"\n") and decoded(name).encode() == name:
-        return mesh_script(path.absolute(), check)
+        return mesh_script(path.absolute(), check, field=field)
     # The copy lies elsewhere, so the files that it names need their full paths.
     folder = bytes(path.absolute().parent) + b"/"
-    return mesh_script(_REFERENCE.sub(lambda match: match[1] + folder, text) + b"\n", check)
+    return mesh_script(
+        _REFERENCE.sub(lambda match: match[1] + folder, text) + b"\n", check, field=field
+    )
 
 
-def mesh_script(script: Path | bytes, check: Check | None = None, seconds: float = 0) -> RawMesh:
+def mesh_script(
+    script: Path | bytes,
+    check: Check | None = None,
+    seconds: float = 0,
+    field: SizeField | None = None,
+) -> RawMesh:
     """Mesh a script, given as a file or as its text. The same script gives the same mesh.
 
     Args:
         check: If gmsh takes long, this hears an estimate of the cells, and may raise to stop it.
         seconds: The processor time after which gmsh is stopped, or 0 for no limit.
+        field: Sizes that replace all of the script's own.
     """
     with tempfile.TemporaryDirectory(prefix="mesh_gen-") as scratch:
         output = Path(scratch, "mesh")
         if isinstance(script, bytes):
             output.with_suffix(".geo").write_bytes(script)
             script = output.with_suffix(".geo")
-        with _gmsh(script, output, "mesh", str(seconds)) as process:
-            with suppress(subprocess.TimeoutExpired):
-                process.wait(_QUICK_SECONDS)
+        if field:
+            field.save(output)
+        with _gmsh(script, output, "remesh" if field else "mesh", str(seconds)) as process:
+            if check:  # Waiting with a limit polls, which adds up to 50 ms.
+                with suppress(subprocess.TimeoutExpired):
+                    process.wait(_QUICK_SECONDS)
             if check and process.poll() is None:
                 _estimate(script, output.with_name("estimate"), process, check)
             status = process.wait()
@@ -88,7 +129,7 @@ def mesh_script(script: Path | bytes, check: Check | None = None, seconds: float
             hint = "" if status < 0 else " Does the script call Exit?"
             raise MeshError(f"gmsh {how} before it had made a mesh.{hint}")
         raw = read_msh(mesh.read_bytes())
-        raw.format = "gmsh script"
+        raw.format, raw.generated = "gmsh script", not output.with_suffix(".merged").exists()
         raw.notices += [notice.read_text()] if notice.exists() else []
         return raw
 

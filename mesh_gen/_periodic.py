@@ -1,0 +1,58 @@
+"""Pairs of boundaries that are each other's translation, node for node."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from mesh_gen._coarse import CoarseMesh
+from mesh_gen._errors import MeshError
+from mesh_gen._groups import lookup
+
+type Periodic = Iterable[Iterable[str | int]]
+
+_NEAR = 1e-3
+"""Two points are partners within this share of the faces' shortest edge."""
+
+
+class Pair(NamedTuple):
+    """Two groups' numbers, the shift from the first to the second, and their vertices in step."""
+
+    numbers: tuple[int, int]
+    shift: np.ndarray
+    first: np.ndarray
+    second: np.ndarray
+
+
+def match(mesh: CoarseMesh, periodic: Periodic) -> list[Pair]:
+    """Pair the vertices of boundaries that are given by name or number.
+
+    Raises:
+        MeshError: If two of them are not meshed alike.
+    """
+    x, pairs = mesh.vertices(), []
+    for keys in periodic:
+        groups = [lookup(mesh.boundaries, key, "boundary") for key in keys]
+        if len(groups) != 2:
+            raise MeshError(f"a periodic pair has two boundaries, not {len(groups)}.")
+        facets = [mesh.side_vertices(mesh.exterior[group.members]) for group in groups]
+        first, second = map(np.unique, facets)
+        shift = x[second].mean(axis=0) - x[first].mean(axis=0)
+        near = _NEAR * np.linalg.norm(x[facets[0][:, 0]] - x[facets[0][:, 1]], axis=1).min()
+        # The facets' centres tell apart two triangulations of the same vertices.
+        here, there = (np.vstack([x[np.unique(f)], x[f].mean(axis=1)]) for f in facets)
+        distances, found = scipy.spatial.KDTree(there).query(here + shift)
+        if len(here) != len(there) or distances.max() > near:
+            raise MeshError(f"the periodic faces {groups[0]} and {groups[1]} are not meshed alike.")
+        numbers = groups[0].number, groups[1].number
+        pairs.append(Pair(numbers, shift, first, second[found[: len(first)]]))
+    return pairs
+
+
+def leaders(count: int, pairs: list[Pair]) -> np.ndarray:
+    """Return for each vertex the least of those that it is glued to, itself included."""
+    least = np.arange(count)
+    for pair in pairs * len(pairs):  # A corner reaches its images through one pair after another.
+        least[pair.first] = least[pair.second] = np.minimum(least[pair.first], least[pair.second])
+    return least
