@@ -7,6 +7,7 @@ from pathlib import Path
 
 from stokes_gen._app.folders import products
 from stokes_gen._common.text import counted, printable
+from stokes_gen._results.answers import Answer, answers
 from stokes_gen._results.record import History, RunRecord
 
 _UNRESOLVED = 0.1
@@ -14,7 +15,7 @@ _UNRESOLVED = 0.1
 
 
 def summary(record: RunRecord, folder: Path) -> str:
-    """Return the size, outcome, errors, cost and files of a run."""
+    """Return the quantities of a run, and then its size, outcome, errors, cost and files."""
     solver = ", ".join(
         f"{key}={value:g}" if isinstance(value, float) else f"{key}={value}"
         for key in ("method", "pc", "velocity_pc", "lam", "amg")
@@ -37,8 +38,13 @@ def summary(record: RunRecord, folder: Path) -> str:
         "time": _cost(record),
         "files": f"{folder}/ ({', '.join(names)})",
     }
-    width = max(map(len, rows)) + 2
-    return "\n".join(printable(f"{name:<{width}}{text}") for name, text in rows.items() if text)
+    asked = {name: _answer(record, each) for name, each in answers(record).items()}
+    width = max(map(len, [*asked, *rows])) + 2
+    return "\n\n".join(
+        "\n".join(printable(f"{name:<{width}}{text}") for name, text in part.items() if text)
+        for part in (asked, rows)
+        if part
+    )
 
 
 def one_line(record: RunRecord) -> str:
@@ -48,6 +54,8 @@ def one_line(record: RunRecord) -> str:
     error = record.errors.get("velocity_error")
     accuracy = "" if error is None else f", velocity error {error:.2e}"
     line = f"{record.dofs:,} dofs, {_outcome(record)}{accuracy}, {record.solve_seconds:.3g} s"
+    if record.solved and (asked := answers(record)):
+        line = ", ".join(f"{printable(n)} = {each.text}" for n, each in asked.items()) + f"; {line}"
     return f"{line}; but {record.message}" if record.converged and record.message else line
 
 
@@ -58,11 +66,21 @@ def memory_text(size: float) -> str:
     return f"{size / 2**30:,.1f} GiB" if size < 2**60 else f"{size / 2**30:.1e} GiB"
 
 
+def _answer(record: RunRecord, answer: Answer) -> str:
+    if not record.solved:
+        return f"{answer.text} ({'NOT CONVERGED' if record.status == 'unconverged' else 'so far'})"
+    return f"{answer.text} {answer.doubt}".strip()
+
+
 def _outcome(record: RunRecord) -> str:
     state = {"converged": "converged", "unconverged": "NOT CONVERGED"}.get(record.status)
     if record.converged and not record.coupled:
         state = "split scheme, not a coupled solution"
+    if record.solved and record.status == "unconverged":
+        state = "ACCURACY NOT REACHED"
     parts = [state or record.status.upper()]
+    if "dofs" in record.rounds:
+        parts.append(counted(len(record.rounds["dofs"]), "round"))
     if record.steps is not None:
         parts.append(counted(record.steps, "step"))
     if record.iterations is not None:

@@ -213,12 +213,19 @@ def history_charts(history: History) -> list[Chart]:
         }
 
     spatial = any(each.ndim > 1 for each in history.torques.values())
+    changing = {
+        n: x for n, x in history.quantities.items() if np.fmax.reduce(x) > np.fmin.reduce(x)
+    }
     panels = {
+        **{f"Quantity {name}": {"": values} for name, values in changing.items()},
         **components("Force", history.forces),
+        **components("Pressure force", history.pressure_forces),
+        **components("Friction force", history.friction_forces),
         **components("Velocity at probes", history.probe_velocities),
         "Pressure at probes": history.probe_pressures,
         "Flow rate, outwards": history.flow_rates,
         "Mean pressure": history.pressures,
+        "Total pressure": history.total_pressures,
         **(components("Torque", history.torques) if spatial else {"Torque": history.torques}),
         "Wall shear stress, mean": history.wall_shear,
         **{f"Scalar {name} at probes": each for name, each in history.probe_scalars.items()},

@@ -182,6 +182,11 @@ class RunRecord:
         return self.status == "converged"
 
     @property
+    def solved(self) -> bool:
+        """Whether its numbers are those of a solution, even if not as accurate as was asked."""
+        return self.converged or any(map(math.isfinite, self.error_bars.values()))
+
+    @property
     def succeeded(self) -> bool:
         """Whether it converged, and wrote all its files too."""
         return self.converged and not self.message

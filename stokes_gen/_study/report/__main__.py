@@ -75,6 +75,8 @@ def _tell(report: Report, pages: int) -> None:
         return
     for message in report.skipped:
         print(f"skipped: {printable(message)}", file=sys.stderr)
+    for message in report.warnings:
+        print(f"warning: {printable(message)}", file=sys.stderr)
     counts = ", ".join(f"{count} {status}" for status, count in report.statuses.most_common())
     print(f"runs     {counts or 'none that can be read'}")
     for claim in report.claims:

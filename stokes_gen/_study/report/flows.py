@@ -19,10 +19,11 @@ from stokes_gen._results.chart import COLOURS, Legend, place, sheet
 from stokes_gen._results.pictures import history_charts
 from stokes_gen._results.record import Array, History
 from stokes_gen._results.store import read_result
+from stokes_gen._study.report import quantities
 from stokes_gen._study.report.convergence import Flow
 from stokes_gen._study.report.figures import Listing, Picture, Section, panels
 from stokes_gen._study.report.runs import Run
-from stokes_gen._study.report.tables import Column, Precise, Table, Value, figure
+from stokes_gen._study.report.tables import Column, Precise, Table, Value, measured
 
 _PICTURES = {
     "flow.png": "The fields at the end.",
@@ -51,7 +52,9 @@ def sections(flow: Flow, root: Path, suffix: str) -> list[Section]:
     text = yaml.safe_dump(flow.case, sort_keys=False, allow_unicode=True, default_flow_style=None)
     text = re.sub(r"'([-+.\w]+)'", r"\1", text)  # A case's numbers are kept as text.
     found = [
+        Section("quantities", "Quantities", "", [*quantities.of_run(flow, suffix)]),
         Section("problems", "Notices", "", [notices] * bool(said)),
+        Section("rounds", "Refinement", "", quantities.of_rounds(record, suffix)),
         Section("results", "Results", "", [*_results(flow, suffix)]),
         Section("pictures", "Pictures", "", [*_pictures(root / flow.run.folder)]),
     ]
@@ -65,8 +68,8 @@ def sections(flow: Flow, root: Path, suffix: str) -> list[Section]:
 
 
 def _results(flow: Flow, suffix: str) -> list[Table]:
-    record, values = flow.run.record, flow.quantities
-    rows: list[list[Value]] = [[name, figure(record, Precise(v))] for name, v in values.items()]
+    record, values = flow.run.record, flow.measurements
+    rows: list[list[Value]] = [[name, measured(record, Precise(v))] for name, v in values.items()]
     columns = [Column("quantity", text=True), Column("value")]
     timed = flow.history and flow.history.time.any()
     caption = f"At t = {flow.history.time[-1]:g}." if flow.history and timed else "The steady flow."
@@ -84,9 +87,12 @@ def _pictures(folder: Path) -> list[Picture]:
 
 
 def _balance(history: History, suffix: str) -> Table:
-    t, rates = history.time, np.array(list(history.flow_rates.values()))
+    # A quantity may have added a part of a boundary, which is not in the outline.
+    outlined = history.outline and history.outline.keys() <= history.flow_rates.keys()
+    parts = list(history.outline if outlined else history.flow_rates)
+    t, rates = history.time, np.array([history.flow_rates[name] for name in parts])
     rows: list[list[Value]] = []
-    for name, rate in zip([*history.flow_rates, "sum"], [*rates, rates.sum(axis=0)], strict=True):
+    for name, rate in zip([*parts, "sum"], [*rates, rates.sum(axis=0)], strict=True):
         more = [np.trapezoid(rate, t) / np.ptp(t), rate.min(), rate.max()] if t.size > 1 else []
         rows.append([name, *(Precise(value) for value in (rate[-1], *more))])
     names = ["last", "mean", "least", "most"] if t.size > 1 else ["flow rate"]

@@ -8,7 +8,7 @@ from pathlib import Path
 from stokes_gen._common.errors import InputError
 from stokes_gen._results.load import find_runs
 from stokes_gen._results.summary import FILE_NAME, write_summary
-from stokes_gen._study.report import findings, flows, listings, workbench
+from stokes_gen._study.report import findings, flows, listings, quantities, workbench
 from stokes_gen._study.report.baseline import with_baselines
 from stokes_gen._study.report.claims import judge
 from stokes_gen._study.report.convergence import Flow, comparisons
@@ -30,6 +30,7 @@ class Report:
         statuses: The number of runs that ended in each way.
         skipped: A message for each file that could not be read.
         flow_pages: The number of pages that follow the overview.
+        warnings: Those of the overview's tables.
     """
 
     page: Path
@@ -37,6 +38,7 @@ class Report:
     statuses: Counter[str]
     skipped: list[str]
     flow_pages: int
+    warnings: list[str]
 
 
 def write_report(
@@ -100,7 +102,9 @@ def write_report(
     )
     # The earlier flows' pages go at once, since their numbers may now belong to other flows.
     write(output, files, stale=sorted(earlier - files.keys()))
-    report = Report(output / INDEX, claims, _statuses(runs), skipped, len(pages))
+    items = (item for section in sections for item in section.items)
+    warnings = [item.warning for item in items if isinstance(item, Table) and item.warning]
+    report = Report(output / INDEX, claims, _statuses(runs), skipped, len(pages), warnings)
     progress(report, 0)
     for k, (name, flow) in enumerate(pages.items(), 1):
         parts, heading = flows.sections(flow, root, f"_of_flow_{k}"), _heading(root, [flow.run])
@@ -119,7 +123,10 @@ def _overview(
         alone: Those of a flow that is the folder's only run.
         tables: Those of the claims.
     """
-    first = alone or [Section("problems", "Failures and notices", "", [*listings.problems(runs)])]
+    first = alone or [
+        Section("quantities", "Quantities", "", [*quantities.of_sweep(own)]),
+        Section("problems", "Failures and notices", "", [*listings.problems(runs)]),
+    ]
     flow_runs = [flow.run for flow in own]
     rest = [
         workbench.swept(solves),

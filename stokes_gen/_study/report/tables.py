@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from itertools import groupby
 
 from stokes_gen._common.text import as_csv, printable
+from stokes_gen._results.answers import DOUBT, Answer, with_bar
 from stokes_gen._results.lettering import SETTING
 from stokes_gen._results.record import RunRecord
 from stokes_gen._study.report.arguments import typed
@@ -32,7 +33,7 @@ _LATEX_PATTERN = re.compile(
 
 
 class Failure(str):
-    """The status of a run that did not converge, in the place of one of its figures."""
+    """What stands out: a warning, or a run's status in the place of one of its figures."""
 
 
 class Precise(float):
@@ -49,6 +50,11 @@ type Value = str | int | float | None
 def figure(record: RunRecord, value: Value) -> Value:
     """Return a run's figure, or how the run ended if the figure would pass for a result."""
     return value if record.converged else Failure(record.status)
+
+
+def measured(record: RunRecord, value: Value) -> Value:
+    """Return a flow's measurement likewise. It stands even if the accuracy asked for was missed."""
+    return value if record.solved else Failure(record.status)
 
 
 @dataclass(frozen=True)
@@ -76,12 +82,13 @@ def words(*names: str) -> list[Column]:
 
 @dataclass(frozen=True)
 class Table:
-    """A table whose files are called ``name``."""
+    """A table whose files are called ``name``. A ``warning`` stands out before its caption."""
 
     name: str
     caption: str
     columns: Sequence[Column]
     rows: Sequence[Sequence[Value]]
+    warning: str = ""
 
     @property
     def groups(self) -> list[tuple[str, int]]:
@@ -90,9 +97,22 @@ class Table:
         return spans if any(name for name, _ in spans) else []
 
     def csv(self) -> str:
-        """Return CSV with every digit."""
-        rows = ([None if _missing(value) else value for value in row] for row in self.rows)
-        return as_csv([[column.heading for column in self.columns], *rows])
+        """Return CSV with every digit. Error bars and their doubts get columns of their own."""
+        columns: list[list[Value]] = []
+        for k, column in enumerate(self.columns):
+            values = [row[k] for row in self.rows]
+            columns.append([column.heading, *values])
+            found = [each if isinstance(each, Answer) else Answer(math.nan) for each in values]
+            if not all(math.isnan(each.bar) for each in found):
+                columns.append([f"{column.heading}: error bar", *(each.bar for each in found)])
+            if any(each.doubt for each in found):
+                columns.append([f"{column.heading}: doubt", *(each.doubt for each in found)])
+        rows = zip(*columns, strict=True)
+        return as_csv([None if _missing(value) else value for value in row] for row in rows)
+
+    @property
+    def _legend(self) -> str:
+        return show(f"Warning: {self.warning} " * bool(self.warning) + self.caption)
 
     def markdown(self) -> str:
         def line(values: Sequence[Value]) -> str:
@@ -101,7 +121,7 @@ class Table:
         rule = "|" + "|".join(":--" if column.text else "--:" for column in self.columns) + "|"
         heading = line([column.heading for column in self.columns])
         # At the start of a line, these marks would open a heading or a list.
-        caption = re.sub(r"^(\d*)([-+#.)])", r"\1\\\2", _markdown(show(self.caption)))
+        caption = re.sub(r"^(\d*)([-+#.)])", r"\1\\\2", _markdown(self._legend))
         return "\n".join([caption, "", heading, rule, *map(line, self.rows), ""])
 
     def latex(self) -> str:
@@ -113,7 +133,7 @@ class Table:
         spans = (rf"\multicolumn{{{n}}}{{c}}{{{_latex(name)}}}" for name, n in self.groups)
         alignment = "".join("l" if column.text else "r" for column in self.columns)
         lines = [
-            f"% {show(self.caption)}",
+            f"% {self._legend}",
             rf"\begin{{tabular}}{{{alignment}}}",
             r"\hline",
             *([" & ".join(spans) + r" \\"] if self.groups else []),
@@ -132,6 +152,8 @@ def show(value: Value) -> str:
         return ""
     if isinstance(value, str):
         return " ".join(printable(value).split())
+    if isinstance(value, Answer):
+        return value.text
     if isinstance(value, Given):
         return typed(value)
     if isinstance(value, Precise):
@@ -165,6 +187,10 @@ def _latex(value: Value) -> str:
     text = show(value)
     if isinstance(value, str):
         return _LATEX_PATTERN.sub(replacement, text)
+    if isinstance(value, Answer) and text:
+        number, mark = with_bar(value, value.bar), f" {DOUBT}" * bool(value.doubt)
+        number = re.sub(r"e([-+]\d+)", lambda match: rf"\times10^{{{int(match[1])}}}", number)
+        return "$" + number.replace("±", r"\pm") + "$" + mark
     factor, _, exponent = text.partition("e")
     return _latex_power(factor, exponent) if exponent else text.replace("-", "$-$")
 

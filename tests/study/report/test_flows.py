@@ -9,7 +9,7 @@ import yaml
 from stokes_gen._results.record import History, RunRecord
 from stokes_gen._results.store import write_result
 from stokes_gen._study.report.__main__ import main
-from stokes_gen._study.report.convergence import richardson
+from stokes_gen._study.report.extrapolation import richardson
 from stokes_gen._study.report.page import write_report
 
 
