@@ -90,6 +90,7 @@ NOTICES = (
     Rule(f.STREAMLINE, f.STOKES, _NO_CONVECTION),
     Rule(f.CONVECTION, f.STOKES, _NO_CONVECTION),
     Rule(f.INTERVAL, f.STEADY, "{first} is ignored, because a steady flow has one set of fields"),
+    Rule(f.VIEW_TIME, f.STEADY, "{first} is ignored, because a steady flow has one set of fields"),
     Rule(f.CHECKPOINTS, f.STEADY, "{first} is ignored, because a steady flow has one checkpoint"),
     Rule(f.AVERAGES, f.STEADY, _NOT_AVERAGED),
     Rule(f.AVERAGES, f.ENDS_BEFORE_AVERAGES, _NOT_AVERAGED),

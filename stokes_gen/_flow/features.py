@@ -141,6 +141,7 @@ QUANTITY_OF_TIME = Feature(
     "a quantity with t or a `frequency`",
     lambda case: next((each.key for each in case.quantities.values() if each.needs_time), None),
 )
+VIEW_TIME = Feature("`view.time`", lambda case: case.view.time)
 INTERVAL = Feature("`output.interval`", lambda case: case.output.interval)
 CHECKPOINTS = Feature(
     "`output.checkpoint_seconds`",

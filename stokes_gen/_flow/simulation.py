@@ -24,6 +24,7 @@ from stokes_gen._flow.physics.problem import Problem
 from stokes_gen._flow.physics.state import State
 from stokes_gen._flow.view import Functions, View
 from stokes_gen._operator.spaces import Reals, Vector, taylor_hood
+from stokes_gen._results.fields.framing import bounds
 from stokes_gen._solver import arguments
 from stokes_gen._solver.catalogue import listing
 from stokes_gen._solver.flow_solver import FlowSolver
@@ -70,6 +71,7 @@ class Simulation:
         with block("spaces"):
             assignment = Assignment(case, domain)
             check_boundaries(case, assignment)
+            _check_view(case, domain, assignment)
             V, Q = taylor_hood(assignment.mesh, options.element)
         with block("boundaries"):
             conditions = Conditions(case, domain, V, assignment)
@@ -138,3 +140,12 @@ class Simulation:
 
     def _named(self, values: Reals) -> dict[str, Vector]:
         return dict(zip(self.case.scalars, values, strict=True))
+
+
+def _check_view(case: Case, domain: Domain, assignment: Assignment) -> None:
+    """Refuse now what would otherwise fail only after the solve."""
+    for name in case.view.around:
+        assignment.facets(name, "view.frame")
+    if case.view.box or case.view.cut:
+        geometry = domain.mesh.geometry
+        case.view.check(case.source, bounds(domain.mesh.comm, geometry.x[:, : geometry.dim]))

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from PIL import Image  # Matplotlib brings it, and resamples several times more slowly itself.
 
 from stokes_gen._results.chart import FAINT, Axis, Chart, Series, place, save_png, sheet
-from stokes_gen._results.lettering import shortened
+from stokes_gen._results.lettering import SIZE, shortened, width_of
 from stokes_gen._results.picture_data import OTHER, SHEAR_TITLES, Curves, View
 from stokes_gen._results.record import Array, History
 
@@ -28,6 +28,7 @@ _TITLES[OTHER + "viscosity"] = "Viscosity, log₁₀ μ"
 _TITLES |= {OTHER + name: title for name, title in SHEAR_TITLES.items()}
 _SIZES = ("speed", *(OTHER + name for name in SHEAR_TITLES))
 _MARGIN, _HEADER, _ABOVE, _BELOW, _CHART = 32, 84, 30, 62, 440
+_CAPTION = 13  # the size of its letters
 
 _SCALARS = {
     "kinetic_energy": "Kinetic energy",
@@ -106,9 +107,10 @@ def fields(
     columns, rows = (1, len(names)) if stacked else (min(len(names), 3), -(-len(names) // 3))
     right, tall = _MARGIN + columns * column, max(rows * row, 360 if chart else 0)
     W, H = right + (_CHART + _MARGIN if chart else 0), _HEADER + tall + 12
+    W = max(W, round(width_of(view.caption) * _CAPTION / SIZE) + 2 * _MARGIN)
     with sheet(W, H) as figure:
         figure.text(_MARGIN / W, 1 - 38 / H, shortened(title, W / 13), size=19, weight="bold")
-        figure.text(_MARGIN / W, 1 - 62 / H, view.caption, size=13, color=FAINT)
+        figure.text(_MARGIN / W, 1 - 62 / H, view.caption, size=_CAPTION, color=FAINT)
         for k, name in enumerate(names):
             x, y = k % columns * column, k // columns * row
             x, y = x + _MARGIN, y + _HEADER + _ABOVE

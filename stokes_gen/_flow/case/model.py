@@ -9,6 +9,7 @@ from stokes_gen._flow.case.fields import Field
 from stokes_gen._flow.case.formula import Formula
 from stokes_gen._flow.case.quantity import Quantity, Tolerance, names_below
 from stokes_gen._flow.case.tables import Table
+from stokes_gen._flow.case.viewpoint import Viewpoint
 
 
 @dataclass(frozen=True)
@@ -217,6 +218,7 @@ class Case:
     accuracy: Mapping[str, Tolerance] = field(default_factory=dict)
     error_bars: bool = False
     max_dofs: float | None = None
+    view: Viewpoint = field(default_factory=Viewpoint)
 
     def measured(self, *groups: str) -> tuple[str, ...]:
         """Return the names below some groups of the history, as "forces", that quantities read."""

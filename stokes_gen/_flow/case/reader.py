@@ -20,6 +20,9 @@ from stokes_gen._flow.keys import NAMED, keyword
 # A mapping for one of these replaces the file's, since two laws do not mix.
 _WHOLE = ("mu", "permeability")
 
+_SHORT_FORMS = {("mesh", 1): "file", ("tables", 2): "file", ("view", 1): "frame"}
+"""The key that a value stands for in the place of a mapping, by the first key and the depth."""
+
 
 def examples() -> dict[str, Path]:
     """Return the example cases by name, from the installed package or the source tree."""
@@ -103,12 +106,14 @@ def _missing(path: Path) -> str:
 def _leaves(
     overrides: Mapping[str, Any], above: tuple[str, ...] = ()
 ) -> Iterator[tuple[list[str], Any]]:
-    """Yield each override with its keys. A boundary's condition is replaced as a whole."""
+    """Yield each override with its keys. A boundary's condition, or a cut, is replaced whole."""
     for key, value in overrides.items():
         keys = [*above, *([str(key)] if above else str(key).split("."))]
         keys[0] = keyword(keys[0])
         if keys[0] == "boundaries" and len(keys) == 3:
             yield (keys, value) if keys[2] in ("profile", "mu") else (keys[:2], {keys[2]: value})
+        elif keys[:2] == ["view", "cut"] and len(keys) == 3:
+            yield keys[:2], None if value is None else {keys[2]: value}
         elif isinstance(value, Mapping) and len(keys) == 1 and keys[0] not in _WHOLE:
             yield from _leaves(value, tuple(keys))
         else:
@@ -120,8 +125,8 @@ def _overridden(data: dict[str, Any], keys: list[str], value: Any, source: str) 
 
     def set_below(tree: Any, depth: int) -> dict[str, Any]:
         if not isinstance(tree, dict):
-            is_path = keys[:depth] == ["mesh"] or (keys[0], depth) == ("tables", 2)
-            tree = {"file": tree} if is_path else {}
+            short = _SHORT_FORMS.get((keys[0], depth))
+            tree = {short: tree} if short and tree is not None else {}
         fold = str.casefold if depth == 1 and keys[0] in NAMED else keyword
         key = next((each for each in tree if fold(each) == fold(keys[depth])), keys[depth])
         if depth == 1 and keys[0] == "parameters" and key not in tree:

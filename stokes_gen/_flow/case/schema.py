@@ -17,6 +17,7 @@ from stokes_gen._flow.case.model import Case, Layers, Line, MeshSource, Output, 
 from stokes_gen._flow.case.quantities import with_accuracy, with_quantities
 from stokes_gen._flow.case.tables import ROUNDING, Table, read_columns
 from stokes_gen._flow.case.values import Entry
+from stokes_gen._flow.case.viewpoint import Viewpoint, read_viewpoint
 from stokes_gen._flow.keys import CASE_KEYS, keyword
 
 SOLVER_KEYS = ("method", "element", "rtol", "max_iterations")
@@ -117,6 +118,7 @@ def build_case(data: Mapping[str, Any], source: str = "case", folder: Path = Pat
         stabilisation=top["stabilisation"].choice(("auto", "none", "streamline"))
         if "stabilisation" in top
         else "auto",
+        view=read_viewpoint(top["view"]) if "view" in top else Viewpoint(),
         max_dofs=top["max_dofs"].positive() if "max_dofs" in top else None,
     )
     case = with_accuracy(with_quantities(case, named("quantities")), top.get("accuracy"))

@@ -11,6 +11,9 @@ from stokes_gen._flow.physics.state import State
 from stokes_gen._operator.spaces import Vector
 
 _GAUSS = 0.5 - 12**-0.5, 0.5 + 12**-0.5
+_SAME_TIME = 1e-9
+"""Times that differ by this share differ only by rounding."""
+
 _GROUPS = {
     "wall_shear": "velocities",
     "mean_velocity": "velocities",
@@ -26,6 +29,7 @@ class Averages:
 
     Attributes:
         kinds: Each field's name, with its group in a checkpoint.
+        kept: The solution at the time of the case's ``view``, once a step has passed that.
     """
 
     def __init__(self, equations: Equations, case: Case) -> None:
@@ -47,12 +51,17 @@ class Averages:
         self.kinds = {name: _GROUPS[name] for name in shown}
         self._span = 0.0
         self._shears = [(0.0, np.zeros(system.n_u * bool(case.wall_shear)))] * 2
-        self._known = False
+        self._known, self._shown_at = False, case.view.time if case.time else None
+        self.kept: State | None = None
+        self._kept_shear = self._shears[1][1]
 
     def add(self, before: float, t: float, at: Callable[[float], State], shear: Vector) -> None:
         """Take in a step, given the solution within it, and the wall shear at its end."""
         self._shears = [(before, self._shears[1][1] if self._known else shear), (t, shear)]
         self._known, equations = True, self._equations
+        if self._shown_at and not self.kept and before < self._shown_at <= t * (1 + _SAME_TIME):
+            kept = at(min(self._shown_at, t))
+            self._kept_shear, self.kept = self._shear_at(kept.t), kept
         if not self._sums or (span := t - (begin := max(before, self._start))) <= 0:
             return
         self._span += span
@@ -69,7 +78,7 @@ class Averages:
                 self._sums[name] += span / 2 * each
 
     def fields(self, t: float) -> dict[str, Vector]:
-        """Return the wall shear at a time in the last step, and the averages so far, or zeros."""
+        """Return the wall shear in the last step or at the time kept, and the averages so far."""
         fields = {name: each / (self._span or 1) for name, each in self._sums.items()}
         if "tawss" in fields:
             size, mean = fields["tawss"], self._lengths(fields["mean_wall_shear"])
@@ -96,12 +105,14 @@ class Averages:
         found = {name: each for name in self._sums if (each := stored[name]) is not None}
         if asked == self._asked and same_walls and len(found) == len(self._sums):
             self._sums, self._start, self._span = found, start, span
-        elif self._sums and checkpoint.time > self._start * (1 + 1e-9):
+        elif self._sums and checkpoint.time > self._start * (1 + _SAME_TIME):
             self._start = checkpoint.time
             return [f"the checkpoint has not these averages, so they start at t = {self._start:g}"]
         return []
 
     def _shear_at(self, t: float) -> Vector:
+        if self.kept and t == self.kept.t:
+            return self._kept_shear
         (before, old), (after, new) = self._shears
         return new if t >= after else old + (t - before) / (after - before) * (new - old)
 

@@ -11,7 +11,7 @@ from stokes_gen._flow.physics.state import State
 from stokes_gen._operator.faces import Face
 from stokes_gen._operator.spaces import Reals, Vector, node_positions, sum_at_nodes, with_ghosts
 
-_CROSSING = 1e-3
+CROSSING = 1e-3
 """Nothing crosses a boundary whose net flow is below this share of the integral of the speed."""
 
 
@@ -98,7 +98,7 @@ class Surfaces:
         squares, outflow = (velocity**2).sum(axis=2), (velocity * face.normals).sum(axis=2)
         integrals = [(face.weights * each).sum() for each in (outflow, np.sqrt(squares), 1)]
         flow, speed, area = total(system.comm, integrals)
-        weights = outflow / flow if abs(flow) > _CROSSING * speed else 1 / area
+        weights = outflow / flow if abs(flow) > CROSSING * speed else 1 / area
         return float((face.weights * weights * (pressure + self._rho / 2 * squares)).sum())
 
 

@@ -16,6 +16,11 @@ type Mask = NDArray[np.bool_]
 type Pixels = NDArray[np.float32]
 
 
+def facet_vertices(d: int) -> Indices:
+    """Return the vertices of each side of the reference cell, which lies opposite its own."""
+    return np.array([np.delete(np.arange(d + 1), side) for side in range(d + 1)])
+
+
 @dataclass(frozen=True)
 class NodalField:
     """A Lagrange field on this rank's cells.
@@ -55,6 +60,11 @@ class NodalField:
     def values(self, cells: Indices, points: Array) -> Array:
         """Return the field, of shape (n, m, components)."""
         return self._derivatives(cells, points, 0)[0]
+
+    def at_corners(self, facets: Indices) -> Array:
+        """Return it at the corners of facets, each a cell and its side; (n, d, components)."""
+        local = facet_vertices(self.element.points.shape[1])[facets[:, 1]]
+        return self.nodal[self.dofmap[facets[:, :1], local]]
 
     def gradients(self, cells: Indices, points: Array) -> Array:
         """Return its derivatives in the reference cell, of shape (n, m, components, d)."""

@@ -1,20 +1,23 @@
 """The picture that a run leaves of its fields. All ranks sample them, and one has them drawn."""
 
+import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-import numpy as np
 from dolfinx import fem
 
 from stokes_gen._common.ranks import on_root
-from stokes_gen._results.fields.evaluation import Indices, NodalField
+from stokes_gen._results.fields.evaluation import Indices
+from stokes_gen._results.fields.framing import Frame
 from stokes_gen._results.fields.view import Camera
 from stokes_gen._results.painter import paint
 from stokes_gen._results.picture_data import SHEAR_TITLES
-from stokes_gen._results.record import Array
 
 _OTHERS = 6  # the most further panels
 _SAMPLES = 1.25  # for each pixel and direction, which smooths the outline
+
+_PIXELS_OF_PART = 440**2
+"""A panel of a part has no more pixels than one of a square domain, and so takes no longer."""
 
 _WIDE = 1.8
 """The panels of a domain with a larger aspect ratio stand above each other."""
@@ -27,7 +30,7 @@ def draw_solution(
     folder: Path, u: fem.Function, p: fem.Function, residual_history: Sequence[float], title: str
 ) -> Path:
     """Draw speed, pressure and the residuals into ``folder/solution.png``. Collective."""
-    return _draw(folder / "solution.png", u, p, title, residual_history)
+    return _draw(folder / "solution.png", Camera(u), u, p, title, residual_history)
 
 
 def draw_flow(
@@ -36,69 +39,40 @@ def draw_flow(
     p: fem.Function,
     title: str,
     others: Mapping[str, fem.Function] | None = None,
+    frame: Frame | None = None,
 ) -> Path:
     """Draw speed, vorticity, pressure and other scalars into ``folder/flow.png``. Collective."""
-    return _draw(folder / "flow.png", u, p, title, None, others)
+    most = _PIXELS_OF_PART if frame and frame.part else math.inf
+    return _draw(folder / "flow.png", Camera(u, frame), u, p, title, None, others, most)
 
 
 def draw_wall_shear(
-    folder: Path,
-    u: fem.Function,
-    title: str,
-    fields: Mapping[str, fem.Function],
-    walls: Mapping[str, tuple[Indices, Array]],
+    folder: Path, u: fem.Function, title: str, fields: Mapping[str, fem.Function], walls: Indices
 ) -> None:
-    """Draw ``folder/wall_shear.png``: in 3D a surface, in 2D curves. Collective.
+    """Draw the walls of a 3D flow into ``folder/wall_shear.png``. Collective.
 
     Args:
-        walls: The cell and the corners of each of this rank's facets, by the wall's name.
+        walls: The cell and the side of each of this rank's facets.
     """
-    path, mesh = folder / "wall_shear.png", u.function_space.mesh
     shown = {name: fields[name] for name in SHEAR_TITLES if name in fields}
-    if mesh.geometry.dim == 3:
-        _draw(path, u, None, title, None, shown)
-        return
-    position, mine = NodalField.position(mesh), {}
-    for wall, (cells, corners) in walls.items():
-        vertices = position.nodal[position.dofmap[cells, :3]]
-        local = np.linalg.norm(corners[:, :, None] - vertices[:, None], axis=3).argmin(axis=2)
-        nodal = (
-            f.nodal[f.dofmap[cells[:, None], local]] for f in map(NodalField.of, shown.values())
-        )
-        mine[wall] = np.dstack([corners, *(np.linalg.norm(each, axis=2) for each in nodal)])
-    parts = mesh.comm.gather(mine)
-
-    def draw() -> None:
-        tables = {wall: np.concatenate([each[wall] for each in parts]) for wall in walls}
-        axis = np.ptp(np.concatenate(list(tables.values()))[..., :2], axis=(0, 1)).argmax()
-        # A gap after each facet, since they come in no order.
-        rows = {
-            w: np.pad(t, ((0, 0), (0, 1), (0, 0)), constant_values=np.nan)
-            for w, t in tables.items()
-        }
-        panels = {
-            SHEAR_TITLES[name]: {
-                w: (t[..., axis].ravel(), t[..., k].ravel()) for w, t in rows.items()
-            }
-            for k, name in enumerate(shown, 2)
-        }
-        paint("curves", path, "xy"[axis], panels)
-
-    on_root(mesh.comm, draw)
+    _draw(folder / "wall_shear.png", Camera(u, walls=walls), u, None, title, None, shown)
 
 
 def _draw(
     path: Path,
+    camera: Camera,
     u: fem.Function,
     p: fem.Function | None,
     title: str,
     residuals: Sequence[float] | None,
     others: Mapping[str, fem.Function] | None = None,
+    most_pixels: float = math.inf,
 ) -> Path:
-    camera = Camera(u, cut=p is not None)
     stacked = camera.aspect > _WIDE
     room = (1280 if residuals is None else 880) if stacked else 440
-    height = min(room / camera.aspect, 440 if stacked else 640)
+    height = min(
+        room / camera.aspect, 440 if stacked else 640, (most_pixels / camera.aspect) ** 0.5
+    )
     # A domain too slender to see is drawn wider than it is.
     size = max(round(height * camera.aspect), 40), max(round(height), 40)
     across, down = (round(_SAMPLES * side) for side in size)

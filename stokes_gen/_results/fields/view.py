@@ -11,9 +11,9 @@ from collections.abc import Mapping
 import numpy as np
 from dolfinx import fem
 from dolfinx.mesh import Mesh, exterior_facet_indices
-from mpi4py import MPI
 
-from stokes_gen._results.fields.evaluation import Indices, NodalField
+from stokes_gen._results.fields.evaluation import Indices, NodalField, facet_vertices
+from stokes_gen._results.fields.framing import TIE, Frame, bounds, boxed
 from stokes_gen._results.fields.raster import Raster
 from stokes_gen._results.picture_data import OTHER, View
 from stokes_gen._results.record import Array
@@ -23,44 +23,45 @@ _TURN, _TILT = math.radians(27), math.radians(20)
 
 _MARGIN = 1e-3  # of a pixel, for rounding
 
-_TIE = 1.1
-"""Sides or speeds within this factor count as equal, so that rounding never turns the picture."""
+_BULGE = 0.02
+"""The share of a view that is added at each side, for curved facets beyond their corners."""
 
 _ROUNDING, _CUT_ROUNDING = 1e-9, 1e-3
 """Below these shares of the box's side, a caption shows its end and the cut's place as 0."""
 
 
 class Camera:
-    """Chooses from where to look at a velocity field. Collective.
+    """Chooses from where to look at a frame, by default that of the whole domain. Collective.
 
-    A 3D domain is cut across its thinnest direction; among equally thin ones, across that in which
-    the fluid moves least. The half behind the cut is seen from a little above and to the right.
+    Of a whole 3D domain, the half behind the cut is seen from a little above and to the right.
 
     Args:
-        cut: False shows all of a 3D domain from outside.
+        walls: In 3D, the cell and the side of each facet to show, in place of a cut.
 
     Attributes:
         aspect: The width of the view over its height.
     """
 
-    def __init__(self, u: fem.Function, cut: bool = True) -> None:
-        mesh, self._cut = u.function_space.mesh, cut
+    def __init__(
+        self, u: fem.Function, frame: Frame | None = None, walls: Indices | None = None
+    ) -> None:
+        mesh, self._walls, self._cut = u.function_space.mesh, walls, walls is None
         self._dim, self._comm = mesh.geometry.dim, mesh.comm
-        x = NodalField.position(mesh).nodal
-        self._low, self._high = -self._largest(-x), self._largest(x)
-        self._middle = (self._low + self._high) / 2
-        if self._dim == 2:
-            self._frame = self._eye = np.eye(3, 2)
-        else:
-            self._across = self._thinnest(self._largest(np.nan_to_num(abs(NodalField.of(u).nodal))))
-            self._frame, self._eye = self._frames()
+        x = None if walls is None else NodalField.position(mesh).at_corners(walls)
+        self._box = box = frame or boxed(u, None if x is None else bounds(self._comm, x))
+        self._low, self._high, self._middle = box.low, box.high, (box.low + box.high) / 2
+        self._frame = self._eye = np.eye(3, 2)
+        if box.cut:
+            self._across, self._middle[box.cut[0]] = box.cut
+            self._frame, oblique = self._frames()
+            self._eye = self._frame if box.part and self._cut else oblique
         corners = np.array(list(itertools.product(*zip(self._low, self._high, strict=True))))
         corners -= self._middle
         behind = corners - np.maximum(corners @ self._frame[2], 0)[:, None] * self._frame[2]
         seen = behind @ self._eye[:2].T
-        if not cut:
-            own = (x - self._middle) @ self._eye[:2].T
-            seen = 1.02 * np.array([-self._largest(-own), self._largest(own)])
+        if x is not None:
+            seen = bounds(self._comm, (x - self._middle) @ self._eye[:2].T)
+            seen += _BULGE * (seen - seen[::-1])
         self._origin, self._extent = seen.min(axis=0), np.ptp(seen, axis=0)
         self.aspect = float(self._extent[0] / self._extent[1])
 
@@ -132,21 +133,11 @@ class Camera:
         fields = dict(zip(names, images[:-1], strict=True))
         return View(fields, nearness > -np.inf, images[-1], self._caption())
 
-    def _largest(self, rows: Array) -> Array:
-        largest = np.array([column.max(initial=-np.inf) for column in rows.T])
-        self._comm.Allreduce(MPI.IN_PLACE, largest, MPI.MAX)
-        return largest
-
-    def _thinnest(self, speeds: Array) -> int:
-        sides = self._high - self._low
-        speeds = np.where(sides <= _TIE * sides.min(), np.minimum(speeds, 1e300), np.inf)
-        return int(np.flatnonzero(speeds <= _TIE * speeds.min())[-1])
-
     def _frames(self) -> tuple[Array, Array]:
         """Return the rows right, up and towards the eye: of the cut, and of the picture."""
         sides = self._high - self._low
         right, up = (axis for axis in range(3) if axis != self._across)
-        if sides[up] > _TIE * sides[right]:
+        if sides[up] > TIE * sides[right]:
             right, up = up, right
         frame = np.eye(3)[[right, up, self._across]]
         frame[2] = np.cross(frame[0], frame[1])
@@ -159,18 +150,33 @@ class Camera:
         """Return the patches' cells and reference corners, and whether they are the outside."""
         d = self._dim
         vertices = np.eye(d + 1, d, -1)
-        owned = mesh.topology.index_map(d).size_local
+        sides, cells = vertices[facet_vertices(d)], np.arange(mesh.topology.index_map(d).size_local)
+        if self._walls is not None:
+            return [(self._walls[:, 0], sides[self._walls[:, 1]], True)]
         if d == 2:
-            return [(np.arange(owned), vertices[None], False)]
-        heights = ((position.nodal - self._middle) @ self._frame[2])[position.dofmap[:owned, :4]]
+            return [(cells[self._in_frame(position, cells)], vertices[None], False)]
+        heights = ((position.nodal - self._middle) @ self._frame[2])[position.dofmap[cells, :4]]
+        cells, points = _cut(heights, vertices)
+        if self._box.part:
+            shown = self._in_frame(position, cells)
+            return [(cells[shown], points[shown], False)]
         mesh.topology.create_connectivity(2, 3)
         facets = exterior_facet_indices(mesh.topology)
         faces = fem.compute_integration_domains(
             fem.IntegralType.exterior_facet, mesh.topology, facets
         )
-        cells, opposite = faces.reshape(-1, 2).T
-        sides = np.array([np.delete(vertices, vertex, axis=0) for vertex in range(4)])
-        return [(*_cut(heights, vertices), False)] * self._cut + [(cells, sides[opposite], True)]
+        outer, opposite = faces.reshape(-1, 2).T
+        return [(cells, points, False), (outer, sides[opposite], True)]
+
+    def _in_frame(self, position: NodalField, cells: Indices) -> Indices | slice:
+        """Return which cells may reach into the frame. They alone decide the subdivision."""
+        if not self._box.part:
+            return slice(None)
+        plane = self._box.plane
+        x = position.nodal[:, plane][position.dofmap[cells].T]
+        low, high = x.min(axis=0), x.max(axis=0)
+        near = (2 * low - high <= self._high[plane]) & (2 * high - low >= self._low[plane])
+        return np.flatnonzero(near.all(axis=1))
 
     def _vorticity(self, du: Array, dx: Array) -> Array:
         """Return the curl's component towards the eye, from gradients in the reference cell."""
@@ -187,7 +193,12 @@ class Camera:
 
     def _caption(self) -> str:
         sides = zip(self._low, self._high, _ROUNDING * (self._high - self._low), strict=True)
-        box = " × ".join(f"[{_tidy(a, noise)}, {_tidy(b, noise)}]" for a, b, noise in sides)
+        ranges = [f"[{_tidy(a, noise)}, {_tidy(b, noise)}]" for a, b, noise in sides]
+        box = " × ".join(ranges)
+        if self._box.part and self._cut:
+            box = "The part with " + ", ".join(
+                f"{'xyz'[k]} in {ranges[k]}" for k in self._box.plane
+            )
         if self._dim == 2:
             return box
         right, up, across = ("xyz"[np.argmax(abs(row))] for row in self._frame)

@@ -26,8 +26,9 @@ from stokes_gen._study.report.runs import Run
 from stokes_gen._study.report.tables import Column, Precise, Table, Value, measured
 
 _PICTURES = {
-    "flow.png": "The fields at the end.",
+    "flow.png": "The fields.",
     "wall_shear.png": "The shear stress on the walls.",
+    "wall_cut.png": "The pressure and the shear stress along the walls' cut with a plane.",
     "line_*.png": "The fields along a line, at the end.",
 }
 _MOST_BYTES = 2**23
