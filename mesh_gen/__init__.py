@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from mesh_gen._build import cube, read, square
     from mesh_gen._companions import companions
     from mesh_gen._domain import Boundary, Domain
+    from mesh_gen._layering import add_layers
     from mesh_gen._sources import count_cells
     from mesh_gen._wrap import from_dolfinx
     from mesh_gen._write import write
@@ -29,6 +30,7 @@ __all__ = [
     "Domain",
     "MeshError",
     "adapt",
+    "add_layers",
     "companions",
     "count_cells",
     "cube",
@@ -42,6 +44,7 @@ _HOMES = {
     "Boundary": "_domain",
     "Domain": "_domain",
     "adapt": "_adapt",
+    "add_layers": "_layering",
     "companions": "_companions",
     "count_cells": "_sources",
     "cube": "_build",

@@ -20,9 +20,16 @@ _GRID = 2.0**-12
 """Edges are ranked with their ends on a grid of this share of the shortest edge. Its whole numbers
 halve exactly, so an edge and its periodic image have the same length to the last bit."""
 
+_WORTH = 2**0.5
+"""A piece that should become more cells than this is nearer to two than to one."""
+
 
 def bisect(mesh: CoarseMesh, factors: np.ndarray, pairs: list[Pair]) -> Pieces:
-    """Refine each cell until its size has shrunk by about its factor."""
+    """Refine each cell until its size has shrunk by about its factor.
+
+    Args:
+        factors: For each cell; or for each of its corners, and then linear between them.
+    """
     dim = mesh.dim
     edges = np.array(list(itertools.combinations(range(dim + 1), 2)))
     unit = _GRID * edge_lengths(mesh.nodes).min()
@@ -32,9 +39,14 @@ def bisect(mesh: CoarseMesh, factors: np.ndarray, pairs: list[Pair]) -> Pieces:
     label = leaders(len(x), pairs)  # Periodic images share it, and so are halved together.
     middles, middle_labels = _Numbering(len(x)), _Numbering(len(x))
 
-    pieces, left = Pieces.of(mesh), _generations(factors, dim)
+    if factors.ndim == 1:
+        factors = np.tile(2 ** (-_generations(factors, dim)[:, None] / dim), dim + 1)
+    pieces, left = Pieces.of(mesh), factors  # what is left to do, at each piece's corners
+    step = 2 ** (1 / dim)  # by which a bisection shrinks a cell
     keys = _keys(label[pieces.cells[:, edges]])
-    while (chosen := (left > 0) | middle_labels.has(keys).any(axis=1)).any():
+    while (
+        chosen := ((left**-dim).mean(axis=1) > _WORTH) | middle_labels.has(keys).any(axis=1)
+    ).any():
         parents = pieces[chosen]
         ends = parents.cells[:, edges]
         lengths = ((x[ends[..., 0]] - x[ends[..., 1]]) ** 2).sum(axis=2)
@@ -47,8 +59,10 @@ def bisect(mesh: CoarseMesh, factors: np.ndarray, pairs: list[Pair]) -> Pieces:
         halves, owed = [], []
         for index, (a, b) in enumerate(edges):
             own = longest.argmax(axis=1) == index
-            halves += [_half(parents[own], *ab, middle[own], mesh.order) for ab in ((a, b), (b, a))]
-            owed += [left[chosen][own] - 1] * 2
+            for kept, moved in ((a, b), (b, a)):
+                halves.append(_half(parents[own], kept, moved, middle[own], mesh.order))
+                owed.append(step * left[chosen][own])
+                owed[-1][:, moved] = owed[-1][:, [a, b]].mean(axis=1)
         young = joined(halves)
         keys = np.concatenate([keys[~chosen], _keys(label[young.cells[:, edges]])])
         pieces, left = joined([pieces[~chosen], young]), np.concatenate([left[~chosen], *owed])

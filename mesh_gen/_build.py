@@ -6,6 +6,7 @@ from numbers import Integral
 from pathlib import Path
 
 import numpy as np
+import scipy
 from mpi4py import MPI
 
 from mesh_gen import _refine
@@ -83,6 +84,7 @@ def read(
     size: float | None = None,
     scale: float | None = None,
     cache: PathLike | None = None,
+    for_layers: bool = False,
 ) -> Domain:
     """Read a mesh file, run a .geo script, or mesh a STEP file or a surface. Collective.
 
@@ -102,14 +104,15 @@ def read(
         cache: A folder of your own that keeps the mesh of a .geo, STEP or STL file for the next
             call, as long as the file's contents stay the same. A script that refers to anything
             outside itself is always run.
+        for_layers: Whether ``add_layers`` will follow. The default ``size`` is then twice as large.
 
     Raises:
         MeshError: If the file cannot be read or the mesh cannot be used.
     """
 
     def make() -> CoarseMesh:
-        key = cache and geometry_key(path, regions, tags, size, scale)
-        mesh = cached(cache, key, lambda: load(path, regions, tags, check, size, scale))
+        key = cache and geometry_key(path, regions, tags, size, scale, for_layers)
+        mesh = cached(cache, key, lambda: load(path, regions, tags, check, size, scale, for_layers))
         here = Path(path).expanduser().absolute()  # The cache may have it from a copy of the file.
         return replace(mesh, geometry=mesh.geometry and replace(mesh.geometry, path=here))
 
@@ -154,7 +157,7 @@ def build(
         return build(lambda: kept[0], source, comm, refine, None, {*walls, *numbers})
 
     def collect() -> Callable[[], CoarseMesh]:
-        return lambda: _refined(kept[0], refine)
+        return lambda: refined(kept[0], refine)
 
     def prepare() -> tuple[tuple[np.ndarray, Cells], tuple]:
         kept.append(coarse := make())
@@ -174,31 +177,21 @@ def build(
             whole = split(*whole)
         measure = total_measure(coarse.nodes, coarse.order)
         groups = coarse.boundaries, coarse.regions
-        return whole, (refine - early, *groups, measure, coarse.notices, kept[0].geometry)
+        return whole, (refine - early, *groups, measure, coarse.notices, bool(kept[0].geometry))
 
     whole, summary = on_root(comm, prepare) or (None, None)
-    levels, groups, regions, measure, notices, geometry = broadcast(comm, summary)
+    levels, groups, regions, measure, notices, has_geometry = broadcast(comm, summary)
     straight, cells = partition(comm, whole)
     del whole
     mesh = _refine.refine(straight, cells, levels)
     facets, marks = _refine.exterior_facets(mesh, cells, levels)
     parents = np.asarray(mesh.topology.original_cell_index) >> (mesh.topology.dim * refine)
-    return Domain(
-        mesh,
-        facets,
-        marks,
-        groups,
-        measure,
-        notices,
-        regions,
-        parents,
-        cut_along,
-        collect,
-        geometry,
-    )
+    described = mesh, facets, marks, groups, measure, notices, regions, parents
+    return Domain(*described, cut_along, collect, lambda: kept[0], has_geometry, refine)
 
 
-def _refined(coarse: CoarseMesh, levels: int) -> CoarseMesh:
+def refined(coarse: CoarseMesh, levels: int) -> CoarseMesh:
+    """Refine a whole mesh uniformly, on one rank."""
     if not levels:
         return coarse
     own = Pieces.of(coarse)
@@ -206,7 +199,12 @@ def _refined(coarse: CoarseMesh, levels: int) -> CoarseMesh:
     for _ in range(levels):
         vertices, cells = split(vertices, cells)
     parents = np.arange(len(vertices)) >> (coarse.dim * levels)
-    return clean(Pieces(vertices, cells.nodes, parents, cells.marks).raw(coarse), slit=True)
+    fine = clean(Pieces(vertices, cells.nodes, parents, cells.marks).raw(coarse), slit=True)
+    if base := coarse.base:
+        nearest = scipy.spatial.KDTree(coarse.vertices()).query(fine.vertices())[1]
+        base = replace(base, origins=base.origins[nearest], levels=base.levels + levels)
+    kept = {key: getattr(coarse, key) for key in ("notices", "changes", "geometry", "layering")}
+    return replace(fine, base=base, **kept)
 
 
 def _check_size(coarse: CoarseMesh, refine: int, ranks: int) -> None:

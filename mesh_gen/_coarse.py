@@ -9,6 +9,9 @@ import numpy as np
 from mesh_gen._groups import Group
 from mesh_gen._simplex import facet_vertices, find, lattice
 
+WALL = 1
+"""The kind of the sides that get layers."""
+
 
 @dataclass(frozen=True)
 class Geometry:
@@ -25,6 +28,44 @@ class Geometry:
     size: float | None
     scale: float
     frame: np.ndarray
+
+
+@dataclass(frozen=True)
+class Layering:
+    """The layers that were asked for, in terms that hold for any mesh of the same domain.
+
+    Attributes:
+        periodic: Pairs of groups' numbers.
+        centres: Those of the first mesh's sides on the boundary or in a group.
+        signatures: A number for the set of groups that each of those is in.
+        kinds: ``WALL``, or a number for the part of another face.
+        points: That mesh's wall vertices.
+        sizes: The cell size at each.
+    """
+
+    first: float
+    count: int | None
+    growth: float
+    periodic: list[tuple[int, int]]
+    centres: np.ndarray
+    signatures: np.ndarray
+    kinds: np.ndarray
+    points: np.ndarray | None = None
+    sizes: np.ndarray | None = None
+
+
+@dataclass(frozen=True)
+class Base:
+    """What a mesh with layers was made from.
+
+    Attributes:
+        origins: For each vertex, the base's vertex that it is or stands above.
+        levels: The uniform refinements since the layers were laid.
+    """
+
+    mesh: "CoarseMesh"
+    origins: np.ndarray
+    levels: int = 0
 
 
 @dataclass(frozen=True)
@@ -52,6 +93,8 @@ class CoarseMesh:
     notices: list[str]
     changes: list[str]
     geometry: Geometry | None = None
+    layering: Layering | None = None
+    base: Base | None = None
 
     @property
     def dim(self) -> int:
@@ -81,7 +124,11 @@ class CoarseMesh:
 
     def facet_nodes(self) -> np.ndarray:
         """Return the coordinates of the exterior facets, shape (facets, nodes, d)."""
+        return self.side_nodes(self.exterior)
+
+    def side_nodes(self, sides: np.ndarray) -> np.ndarray:
+        """Return the coordinates of some sides, likewise."""
         own = lattice(self.dim - 1, self.order)
         in_cell = np.array([np.insert(own, i, 0, axis=1) for i in range(self.dim + 1)])
-        cells, facets = np.divmod(self.exterior, self.dim + 1)
+        cells, facets = np.divmod(sides, self.dim + 1)
         return self.nodes[cells[:, None], find(in_cell, lattice(self.dim, self.order))[facets]]

@@ -22,24 +22,24 @@ def cut(mesh: CoarseMesh, numbers: Collection[int]) -> CoarseMesh:
     pieces = Pieces.of(mesh)
     while True:
         on_wall = np.isin(pieces.sides, sheet)
-        opened, outside, parts = _open(pieces.cells, on_wall)
+        apart, outside, parts = opened(pieces.cells, on_wall)
         if parts > 1:
             raise MeshError(
                 f"the thin wall {listed(map(str, walls))} parts the fluid into {parts} pieces, "
                 "each with a pressure level of its own. Leave a gap, or choose one with `regions`."
             )
-        if not (stuck := _stuck(pieces.cells, opened, on_wall, outside)):
+        if not (stuck := _stuck(pieces.cells, apart, on_wall, outside)):
             break
         for simplex in stuck:
             pieces = _with_centre(pieces, simplex, mesh.order)
-    pieces.cells = opened
+    pieces.cells = apart
     names = listed(f"{group} ({counted(group.inside, 'facet')})" for group in walls)
     raw = pieces.raw(mesh)
     raw.notices = [*mesh.changes, f"Cut the mesh open along {names}: both sides are boundary."]
     return clean(raw, slit=True)
 
 
-def _open(cells: np.ndarray, on_wall: np.ndarray) -> tuple[np.ndarray, np.ndarray, int]:
+def opened(cells: np.ndarray, on_wall: np.ndarray) -> tuple[np.ndarray, np.ndarray, int]:
     """Give one vertex to the corners that reach each other around it without crossing a wall.
 
     Returns:
@@ -62,11 +62,11 @@ def _open(cells: np.ndarray, on_wall: np.ndarray) -> tuple[np.ndarray, np.ndarra
 
 
 def _stuck(
-    cells: np.ndarray, opened: np.ndarray, on_wall: np.ndarray, outside: np.ndarray
+    cells: np.ndarray, apart: np.ndarray, on_wall: np.ndarray, outside: np.ndarray
 ) -> list[tuple[int, ...]]:
     """Return the edges, or else the facets, that stay shut since they join only rim vertices."""
     corners = facet_vertices(cells.shape[1] - 1)
-    old, new, wall = cells[:, corners][outside], opened[:, corners][outside], on_wall[outside]
+    old, new, wall = cells[:, corners][outside], apart[:, corners][outside], on_wall[outside]
     trials = [(old, new, wall, 1)]
     if len(corners) == 4:
         edges = facet_vertices(2)

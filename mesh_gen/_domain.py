@@ -7,7 +7,7 @@ import dolfinx
 import numpy as np
 from mpi4py import MPI
 
-from mesh_gen._coarse import CoarseMesh, Geometry
+from mesh_gen._coarse import CoarseMesh
 from mesh_gen._errors import MeshError
 from mesh_gen._groups import Group, lookup
 from mesh_gen._words import counted, extent, printable
@@ -56,6 +56,7 @@ class Domain:
         measure: The area or volume, with curved cells measured as curved.
         notices: What was changed or left out in reading, as sentences for the user.
         has_geometry: Whether ``adapt`` meshes it anew, from a gmsh script, STEP or a surface.
+        refinements: How often every edge was halved since the cells were made or read.
     """
 
     def __init__(
@@ -70,12 +71,15 @@ class Domain:
         parents: np.ndarray | None,
         cut: Callable[[Collection[int]], "Domain"],
         whole: Callable[[], Callable[[], CoarseMesh]],
-        geometry: Geometry | None = None,
+        source: Callable[[], CoarseMesh | None] = lambda: None,
+        has_geometry: bool = False,
+        refinements: int = 0,
     ) -> None:
         self._regions, self._parents, self._cut = regions, parents, cut
         # Collective. On rank 0, what it returns puts all the cells together, with no wall cut.
-        self._whole, self._geometry = whole, geometry
-        self.has_geometry = geometry is not None
+        self._whole = whole
+        self._source = source  # On rank 0, it returns the mesh that knows the geometry and layers.
+        self.has_geometry, self.refinements = has_geometry, refinements
         self.mesh = mesh
         self.measure = measure
         self.notices = tuple(notices)

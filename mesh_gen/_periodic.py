@@ -31,7 +31,8 @@ def match(mesh: CoarseMesh, periodic: Periodic) -> list[Pair]:
     Raises:
         MeshError: If two of them are not meshed alike.
     """
-    x, pairs = mesh.vertices(), []
+    x = mesh.vertices()
+    pairs: list[Pair] = []
     for keys in periodic:
         groups = [lookup(mesh.boundaries, key, "boundary") for key in keys]
         if len(groups) != 2:
@@ -46,7 +47,8 @@ def match(mesh: CoarseMesh, periodic: Periodic) -> list[Pair]:
         if len(here) != len(there) or distances.max() > near:
             raise MeshError(f"the periodic faces {groups[0]} and {groups[1]} are not meshed alike.")
         numbers = groups[0].number, groups[1].number
-        pairs.append(Pair(numbers, shift, first, second[found[: len(first)]]))
+        if all(set(numbers) != set(pair.numbers) for pair in pairs):
+            pairs.append(Pair(numbers, shift, first, second[found[: len(first)]]))
     return pairs
 
 

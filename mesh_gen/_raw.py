@@ -9,6 +9,9 @@ from mesh_gen._errors import MeshError
 
 NO_GROUP = -(2**62)
 
+BASE_SECTION = b"$MeshWithoutLayers\n", b"\n$EndMeshWithoutLayers\n"
+"""What stands before and after ``RawMesh.base``, at the end of a file."""
+
 DIMENSIONS = {
     "point": 0,
     "line": 1,
@@ -65,6 +68,7 @@ class RawMesh:
 
     Attributes:
         generated: Whether gmsh made the cells from a geometry, and so could make others.
+        base: The section of a gmsh file that holds the mesh as it was before it got layers.
     """
 
     points: np.ndarray
@@ -73,6 +77,7 @@ class RawMesh:
     format: str = ""
     notices: list[str] = field(default_factory=list)
     generated: bool = False
+    base: bytes = b""
 
 
 class RawSurface(NamedTuple):

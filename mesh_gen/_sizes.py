@@ -14,8 +14,8 @@ from mesh_gen._simplex import quadrature
 _SLOPE = 0.5
 """The size grows by at most this share of the distance."""
 
-_CELLS_PER_MEASURE = {2: 2.35, 3: 4.45}
-_CELLS_PER_BOUNDARY = {2: 0.25, 3: 0.75}
+_CELLS_PER_MEASURE = {2: 2.38, 3: 4.3}
+_CELLS_PER_BOUNDARY = {2: 0.25, 3: 1.4}
 """With the size 1, gmsh makes so many cells for each unit of area or volume, and so many more for
 each unit of boundary, where its cells are smaller."""
 
@@ -23,9 +23,19 @@ _ROUNDS = 4
 """The sizes that give a number of cells solve a mild equation: this many sweeps settle it."""
 
 
-def vertex_sizes(mesh: CoarseMesh, factors: np.ndarray, pairs: list[Pair]) -> np.ndarray:
-    """Return the sizes with which gmsh puts factor^−d cells into each cell, and grade them."""
-    dim, wanted = mesh.dim, factors**-mesh.dim
+def vertex_sizes(
+    mesh: CoarseMesh, factors: np.ndarray, pairs: list[Pair]
+) -> tuple[np.ndarray, int]:
+    """Return the sizes with which gmsh puts factor^−d cells into each cell, but graded.
+
+    Args:
+        factors: For each cell; or for each of its corners, which multiplies the present size there.
+
+    Returns:
+        The size at each vertex, and the number of cells that they ask for.
+    """
+    dim, at_corners = mesh.dim, factors.ndim == 2
+    wanted = np.ones(len(factors)) if at_corners else factors**-dim
     label = leaders(mesh.cells.max() + 1, pairs)
     cells = label[mesh.cells]
     bulk = _CELLS_PER_MEASURE[dim] * signed_volumes(mesh.nodes)
@@ -40,20 +50,29 @@ def vertex_sizes(mesh: CoarseMesh, factors: np.ndarray, pairs: list[Pair]) -> np
         sizes = ((around(bulk) + around(skin) * sizes) / around(wanted)) ** (1 / dim)
     # gmsh interpolates the size and not the density, which gives fewer cells where they vary.
     points, weights = quadrature(dim, 2)
-    for _ in range(_ROUNDS):
+
+    def count(sizes: np.ndarray) -> float:
         inside = sizes[cells] @ points.T
-        count = ((bulk[:, None] + skin[:, None] * inside) / inside**dim @ weights).sum()
-        sizes *= (count / weights.sum() / wanted.sum()) ** (1 / dim)
-    return graded(sizes, *edges_of(mesh, label), _SLOPE)[label]
+        each = (bulk[:, None] + skin[:, None] * inside) / inside**dim
+        return float((each @ weights).sum() / weights.sum())
+
+    for _ in range(_ROUNDS):
+        sizes *= (count(sizes) / wanted.sum()) ** (1 / dim)
+    if at_corners:
+        least = np.full(len(label), np.inf)
+        np.minimum.at(least, cells, factors)
+        sizes *= least[label]
+    sizes = graded(sizes, *edges_of(cells, mesh.nodes), _SLOPE)[label]
+    return sizes, round(count(sizes))
 
 
-def edges_of(mesh: CoarseMesh, label: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return each edge once, as the labels of its ends, and its length."""
-    corners = list(itertools.combinations(range(mesh.dim + 1), 2))
-    ends = mesh.cells[:, corners].reshape(-1, 2)
-    ends = ends[rank_rows(np.sort(label[ends], axis=1))[1]]
-    x = mesh.vertices()
-    return label[ends], np.linalg.norm(x[ends[:, 0]] - x[ends[:, 1]], axis=1)
+def edges_of(simplices: np.ndarray, nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return each edge of some simplices once, and its length."""
+    corners = np.array(list(itertools.combinations(range(simplices.shape[1]), 2)))
+    ends = np.sort(simplices[:, corners].reshape(-1, 2), axis=1)
+    rows, own = np.divmod(first := rank_rows(ends)[1], len(corners))
+    vectors = nodes[rows, corners[own, 0]] - nodes[rows, corners[own, 1]]
+    return ends[first], np.linalg.norm(vectors, axis=1)
 
 
 def graded(values: np.ndarray, edges: np.ndarray, lengths: np.ndarray, slope: float) -> np.ndarray:

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
+from mesh_gen._base_section import unpacked_base
 from mesh_gen._clean import clean
 from mesh_gen._coarse import CoarseMesh, Geometry
 from mesh_gen._elements import flattened
@@ -60,6 +61,7 @@ def load(
     check: Check | None = None,
     size: float | None = None,
     scale: float | None = None,
+    for_layers: bool = False,
 ) -> CoarseMesh:
     """Read and check a file."""
     with blaming(path):
@@ -71,9 +73,11 @@ def load(
         size = None if size is None else positive(size, "the cell size")
         scale = 1.0 if scale is None else positive(scale, "the scale")
         file = Path(path).expanduser().absolute()
-        raw = read_raw(Path(path).expanduser(), second, check, size)
+        raw = read_raw(Path(path).expanduser(), second, check, size, for_layers=for_layers)
         with np.errstate(over="ignore"):
             mesh = clean(replace(raw, points=scale * raw.points), regions)
+        if raw.base and regions is None and scale == 1:
+            return replace(mesh, base=unpacked_base(raw.base, mesh))
         if not raw.generated:
             return mesh
         frame = _frame(raw, mesh.dim, scale)

@@ -14,7 +14,7 @@ from mesh_gen._formats.geo import Check, SizeField, read_geo
 from mesh_gen._formats.msh import read_msh
 from mesh_gen._formats.stl import read_stl
 from mesh_gen._formats.text import normalized, unpacked
-from mesh_gen._raw import RawMesh, RawSurface
+from mesh_gen._raw import BASE_SECTION, RawMesh, RawSurface
 from mesh_gen._words import printable
 
 _EXTENSIONS = {
@@ -43,11 +43,13 @@ def read_raw(
     check: Check | None = None,
     size: float | None = None,
     field: SizeField | None = None,
+    for_layers: bool = False,
 ) -> RawMesh:
     """Read a file, or mesh it with cells of that size if it holds only geometry.
 
     Args:
         field: Sizes that replace all others. The caller then sees to cells that fold.
+        for_layers: Whether the default size is that for a mesh which will get wall layers.
     """
     name = format_of(path)
     if tags is not None and name not in ("XDMF", "DOLFIN"):
@@ -57,12 +59,12 @@ def read_raw(
     if name == "STEP":
         from mesh_gen._formats.cad import mesh_step
 
-        return mesh_step(path.read_bytes(), size, check, field)
+        return mesh_step(path.read_bytes(), size, check, field, for_layers)
     raw = read_geo(path, check, field) if name == "gmsh script" else _read(path, name, tags)
     if isinstance(raw, RawSurface):
         from mesh_gen._formats.cad import mesh_surface
 
-        return replace(mesh_surface(raw, size, check, field), format=name)
+        return replace(mesh_surface(raw, size, check, field, for_layers), format=name)
     if raw.points.ndim != 2 or raw.points.shape[1] not in (2, 3):
         raise MeshError("it has no nodes with two or three coordinates.")
     if size is not None:
@@ -117,7 +119,9 @@ def _read(path: Path, name: str, tags: Path | None) -> RawMesh | RawSurface:
 
 def _reader(path: Path, name: str, tags: Path | None) -> RawMesh | RawSurface:
     if name == "gmsh":
-        return read_msh(unpacked(path.read_bytes()))
+        data, (opening, closing) = unpacked(path.read_bytes()), BASE_SECTION
+        base = data.rpartition(opening)[2].removesuffix(closing) if data.endswith(closing) else b""
+        return replace(read_msh(data), base=base)
     if name == "STL":
         return read_stl(path.read_bytes())
     if name in ("VTU", "VTK", "VTP"):

@@ -22,8 +22,9 @@ from mesh_gen._surface.patches import patches
 from mesh_gen._surface.triangles import SHARP, Surface
 from mesh_gen._unfold import unfolded
 
-# The default size over volume / area: a pipe gets seven cells across, and a cube ten.
-_DEFAULT_SIZE = 0.6
+_DEFAULT_SIZE = {False: 0.6, True: 1.2}
+"""The default size over volume / area: a pipe gets seven cells across, and a cube ten. Where layers
+will resolve the walls, half as many leave about the same number of unknowns."""
 
 _SOLIDS = """
 SetFactory("OpenCASCADE");
@@ -75,11 +76,11 @@ _LONGEST = 1.5
 
 
 def mesh_step(
-    data: bytes, size: float | None, check: Check | None, field: SizeField | None = None
+    data: bytes, size: float | None, check: Check | None, field: SizeField | None, for_layers: bool
 ) -> RawMesh:
     """Mesh the solids of a STEP file in its own unit. Faces keep the order of the file."""
     data, unit = in_own_unit(data)
-    formula = repr(size) if size else f"{_DEFAULT_SIZE} * volume / area"
+    formula = repr(size) if size else f"{_DEFAULT_SIZE[for_layers]} * volume / area"
     with tempfile.TemporaryDirectory(prefix="mesh_gen-") as scratch:
         Path(scratch, "part.step").write_bytes(data + b"\n")
         (script := Path(scratch, "part.geo")).write_text(_SOLIDS.format(size=formula))
@@ -91,12 +92,16 @@ def mesh_step(
 
 
 def mesh_surface(
-    triangles: RawSurface, size: float | None, check: Check | None, field: SizeField | None = None
+    triangles: RawSurface,
+    size: float | None,
+    check: Check | None,
+    field: SizeField | None,
+    for_layers: bool,
 ) -> RawMesh:
     """Close a surface, lay new triangles over it, and fill it with tetrahedra."""
     surface = closed(*triangles)
     area = np.linalg.norm(surface.normals, axis=1).sum()
-    size = size or float(f"{_DEFAULT_SIZE * surface.volume / area:.3g}")
+    size = size or float(f"{_DEFAULT_SIZE[for_layers] * surface.volume / area:.3g}")
     cells = field.cells if field else check_estimate(surface.volume, size, 3, check)
     finest = min(size, np.quantile(field.sizes, _FINEST)) if field else size
     thinned = without_short_edges(surface, finest / 6)
