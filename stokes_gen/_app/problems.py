@@ -19,11 +19,12 @@ from stokes_gen._app.console import log
 from stokes_gen._app.exact import FormulaFields
 from stokes_gen._app.job import Job
 from stokes_gen._app.petsc_options import petsc_options
-from stokes_gen._app.settings import Settings
+from stokes_gen._app.settings import MeshSettings, Settings
 from stokes_gen._common.cache import cache_folder
-from stokes_gen._common.errors import ConvergenceError, StokesGenError
+from stokes_gen._common.errors import ConvergenceError, InputError, StokesGenError
 from stokes_gen._common.ranks import on_root
 from stokes_gen._common.timing import Stopwatch
+from stokes_gen._flow.case.model import Layers
 from stokes_gen._operator.spaces import VELOCITY_DEGREES, taylor_hood
 from stokes_gen._results.record import RunRecord, StoppedError
 from stokes_gen._solver.arguments import check_real_scalars
@@ -92,16 +93,39 @@ def _make_mesh(settings: Settings, comm: MPI.Comm, ranks_here: int) -> mesh_gen.
     mesh, cache = settings.mesh, cache_folder("meshes")
     if mesh.file:
         options = {key: getattr(mesh, key) for key in ("regions", "tags", "size", "scale")}
-        domain = mesh_gen.read(mesh.file, comm, mesh.refine, check=check, cache=cache, **options)
-        if settings.case:
-            from stokes_gen._flow.boundaries.assignment import with_thin_walls
+        file = mesh.file
 
-            return with_thin_walls(settings.case, domain)
-        return domain
+        def read(for_layers: bool) -> mesh_gen.Domain:
+            refine = 0 if for_layers else mesh.refine
+            return mesh_gen.read(
+                file, comm, refine, check=check, cache=cache, for_layers=for_layers, **options
+            )
+
+        if not settings.case:
+            return _all_layered(read(True), mesh, check) if mesh.layers else read(False)
+        if mesh.layers:
+            from stokes_gen._flow.layers import with_layers
+
+            return with_layers(settings.case, mesh.layers, read, settings.element, check)
+        from stokes_gen._flow.boundaries.assignment import with_thin_walls
+
+        return with_thin_walls(settings.case, read(False))
     assert mesh.size
     square = partial(mesh_gen.square, algorithm=mesh.algorithm or "frontal")
     make = square if mesh.shape == "square" else mesh_gen.cube
     return make(comm, mesh.size, mesh.refine, check=check, cache=cache)
+
+
+def _all_layered(
+    domain: mesh_gen.Domain, mesh: MeshSettings, check: Callable[[int, int], None]
+) -> mesh_gen.Domain:
+    """Lay layers along the whole boundary, on all of which a test problem gives the velocity."""
+    if not isinstance(layers := mesh.layers, Layers):
+        raise InputError(
+            "mesh.layers=auto needs a case, whose flow sizes them. Give their first and count."
+        )
+    sizes = (mesh.scale or 1) * layers.first, layers.count, layers.growth
+    return mesh_gen.add_layers(domain, [domain.exterior], *sizes, refine=mesh.refine, check=check)
 
 
 def _sizes(domain: mesh_gen.Domain, settings: Settings) -> dict[str, float]:

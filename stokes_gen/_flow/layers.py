@@ -1,0 +1,170 @@
+"""Find a case's walls and give them layers, as thin as its Reynolds and Péclet numbers ask for."""
+
+import math
+from collections.abc import Callable
+from typing import Literal
+
+import numpy as np
+
+import mesh_gen
+from mesh_gen import Domain
+from stokes_gen._common.errors import InputError
+from stokes_gen._common.ranks import largest, together, total
+from stokes_gen._flow.boundaries import kinds
+from stokes_gen._flow.boundaries.assignment import Assignment, with_thin_walls
+from stokes_gen._flow.boundaries.conditions import Conditions
+from stokes_gen._flow.case.formula import SHEAR_RATE
+from stokes_gen._flow.case.model import Case, Layers, Property
+from stokes_gen._flow.case.schema import check_dimension
+from stokes_gen._flow.measurements.reynolds import Reynolds
+from stokes_gen._flow.physics.equations import Equations
+from stokes_gen._flow.regions import Spread
+from stokes_gen._operator.faces import Face, cells_and_sides
+from stokes_gen._operator.spaces import Indices, taylor_hood
+
+_FIRST, _GROWTH = 0.5, 1.5
+"""The first layer's share of the length δ = L/√Re, and the growth. A laminar boundary layer is
+about 5 δ thick, so that four or five layers of quadratic cells lie in it."""
+
+_STRETCHED = 0.5
+"""Layers are laid only if the first is thinner than this share of the wall's cell size."""
+
+_TANGENTIAL = 0.02
+"""A given velocity is a moving wall's if no more than this share of it crosses the boundary."""
+
+
+def with_layers(
+    case: Case,
+    layers: Layers | Literal["auto"],
+    read: Callable[[bool], Domain],
+    element: str,
+    check: Callable[[int, int], object] | None = None,
+) -> Domain:
+    """Return a case's domain with layers along its walls, refined and cut. Collective.
+
+    Args:
+        read: Given True, it returns the unrefined mesh that is to get layers; given False, the mesh
+            for a run without any.
+    """
+    glued = {name.casefold() for pair in case.periodic for name in pair}
+    if named := [name for name in case.where if name.casefold() in glued]:
+        raise InputError(
+            f"{case.source}: mesh.layers needs periodic faces that are groups of the mesh, but "
+            f"{named[0]} is chosen by where"
+        )
+    domain = read(True)
+    check_dimension(case, domain.mesh.geometry.dim)
+    domain = with_thin_walls(case, domain)
+    assignment = Assignment(case, domain)
+    V, Q = taylor_hood(assignment.mesh, element)
+    data = Conditions(case, domain, V, assignment)
+    walls = [label for label, each in data.objects.items() if _is_wall(each, data)]
+    scale, refine = (case.mesh.scale or 1, case.mesh.refine) if case.mesh else (1, 0)
+
+    def noting(domain: Domain, *notices: str) -> Domain:
+        domain = with_thin_walls(case, domain)
+        domain.notices += notices
+        return domain
+
+    def boundary(facets: Indices) -> mesh_gen.Boundary:
+        """Return some facets of the glued mesh as the domain's."""
+        d, (cells, sides) = V.mesh.topology.dim, cells_and_sides(V.mesh, facets).T
+        return domain.part(
+            domain.mesh.topology.connectivity(d, d - 1).array[cells * (d + 1) + sides]
+        )
+
+    if not walls:
+        return noting(read(False), "mesh.layers is ignored, since the case has no wall")
+    notices, count = [], None
+    if isinstance(layers, Layers):
+        first, count, growth = scale * layers.first, layers.count, layers.growth
+    else:
+        faces = [data.objects[label].face for label in walls]
+        thickness, why = _BoundaryLayer(Equations(V, Q, data, case, domain)).thinnest(domain, faces)
+        first, growth = _FIRST * thickness, _GROWTH
+        if first > _STRETCHED * _cell_size(faces):
+            return noting(read(False), f"The walls get no layers, since they need none for {why}.")
+        notices.append(
+            f"Chose wall layers on {', '.join(walls)} for {why}: the first is {first / scale:.3g} "
+            f"thick, in the file's unit, and each is {growth} times the one before."
+        )
+    layered = mesh_gen.add_layers(
+        domain,
+        [boundary(data.boundaries[label]) for label in walls],
+        first,
+        count,
+        growth,
+        periodic=case.periodic,
+        parts=[boundary(assignment.facets(name, "where")) for name in case.where],
+        refine=refine,
+        check=check,
+    )
+    return noting(layered, *notices)
+
+
+def _is_wall(boundary: kinds.Boundary, data: Conditions) -> bool:
+    """Return whether the fluid sticks to it, and never passes through."""
+    if not isinstance(boundary, kinds.Velocity):
+        return type(boundary) is kinds.Wall
+    with together(data.comm):
+        flows = [boundary.flow(t) for t in data.trial_times]
+    sums = (
+        sum(abs(f[0]).sum() for f in flows),
+        sum(np.linalg.norm(f[1], axis=-1).sum() for f in flows),
+    )
+    crossing, moving = total(data.comm, sums)
+    return bool(crossing <= _TANGENTIAL * moving)
+
+
+def _cell_size(faces: list[Face]) -> float:
+    """Return the mean edge of some faces' facets."""
+    corners = np.concatenate([face.corners for face in faces])
+    edges = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2)
+    length, count = total(faces[0].V.mesh.comm, [edges.sum(), edges.size])
+    return float(length / count)
+
+
+class _BoundaryLayer(Reynolds):
+    """The layer's thickness, from the speed and the length that give a run's Reynolds number."""
+
+    def thinnest(self, domain: Domain, walls: list[Face]) -> tuple[float, str]:
+        """Return δ of the velocity or of a scalar, whichever is less, and the numbers it is from.
+
+        A scalar's is L Pe^(−1/3) Re^(−1/6), after Lévêque, if it lies within the velocity's.
+        """
+        equations, system = self._equations, self._system
+        speed, length, _ = self.expected()
+        length = min(length, *(self._extents_of([face])[-1] for face in walls))
+        reynolds = equations.convective * equations.rho * speed * length / system.coefficients.mu
+        known = equations.data.levels | {SHEAR_RATE: speed / length}
+
+        def values(law: Property | None) -> np.ndarray | float:
+            if law is None:
+                return 1.0
+            spread = Spread(law, domain, system.points)
+            at = spread.positions.shape[:-1]
+            return spread(0.0, {name: np.full(at, value) for name, value in known.items()})
+
+        peclet = 0.0
+        for scalar in equations.case.scalars.values():
+            with np.errstate(all="ignore"):
+                each = (
+                    speed * length * np.divide(values(scalar.capacity), values(scalar.conductivity))
+                )
+            # What does not diffuse forms no layer.
+            peclet = max(peclet, largest(system.comm, each[np.isfinite(each)].max(initial=0)))
+        why = f"the Reynolds number {reynolds:.3g}" if equations.convective else "Stokes flow"
+        why += f" and the Péclet number {peclet:.3g}" if peclet else ""
+        reynolds = max(reynolds, 1)
+        thickness = length / max(math.sqrt(reynolds), peclet ** (1 / 3) * reynolds ** (1 / 6))
+        return thickness, f"{why}, by the length {length:.3g}"
+
+    def expected(self) -> tuple[float, float, str]:
+        """Return the speed and the length of whatever drives the flow most."""
+        speeds = (
+            self._system.speed(self._equations.data.initial()),
+            self._pushed(),
+            self._overturning(),
+        )
+        drives = [*self._given(), (max(speeds), self._diameter, "")]
+        return max(drives, key=lambda each: each[0] * each[1])
