@@ -152,6 +152,12 @@ def read_checkpoint(folder: Path, V: fem.FunctionSpace, Q: fem.FunctionSpace) ->
     return Checkpoint(**found)
 
 
+def stored_cells(folder: Path) -> int:
+    """Return the number of cells of a folder's checkpoint. It does not communicate."""
+    with _open(path := folder / FILE_NAME) as archive, _reading(path):
+        return int(json.loads(archive.read("header.json"))["cells"])
+
+
 def _sizes(V: fem.FunctionSpace, Q: fem.FunctionSpace) -> dict[str, Any]:
     topology = V.mesh.topology
     return {

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 import mesh_gen
 from stokes_gen._common.errors import ConvergenceError, InputError, StokesGenError
+from stokes_gen._flow.accuracy.rounds import Rounds
 from stokes_gen._flow.case import build_case
 from stokes_gen._flow.simulation import SolverOptions
 from stokes_gen._flow.steady.flow import SteadyFlow
@@ -18,6 +19,7 @@ from stokes_gen._flow.unsteady import UnsteadyFlow
 _IGNORED = {
     "mesh": "mesh is ignored: a Flow runs on the mesh that it is given",
     "output": "output is ignored: a Flow writes no files",
+    "view": "view is ignored: a Flow draws no pictures",
 }
 
 
@@ -35,7 +37,8 @@ class Flow:
 
     Attributes:
         u: The velocity: one function, which ``run`` updates before each callback and at its end.
-            Changing it has no effect on the flow.
+            Changing it has no effect on the flow. With ``accuracy``, ``run`` replaces it by a
+            function on the last mesh.
         p: The pressure, likewise.
         scalars: The case's scalars by their names, likewise.
         fields: Those that ``wall_shear`` and ``averages`` add, by name; likewise.
@@ -58,15 +61,22 @@ class Flow:
             raise InputError("mesh must be a DOLFINx mesh or a domain from mesh_gen")
         checked = build_case(case)
         solver: dict[str, Any] = dict(checked.solver)
-        kind = SteadyFlow if checked.time is None else UnsteadyFlow
-        self._flow = kind(checked, domain, SolverOptions(**solver))
-        self._flow.notices += [why for key, why in _IGNORED.items() if case.get(key)]
-        if isinstance(self._flow, UnsteadyFlow):
-            self._flow.start()
+        self._ignored = [why for key, why in _IGNORED.items() if case.get(key)]
+        if checked.time is None:
+            self._rounds = Rounds(checked, domain, SolverOptions(**solver))
+            self._show(self._rounds.best.flow)
+        else:
+            flow = UnsteadyFlow(checked, domain, SolverOptions(**solver))
+            flow.start()
+            self._show(flow)
+
+    def _show(self, flow: SteadyFlow | UnsteadyFlow) -> None:
+        self._flow = flow
+        flow.notices += [each for each in self._ignored if each not in flow.notices]
         self.u: fem.Function
         self.p: fem.Function
-        self.u, self.p, others = self._flow.functions()
-        self.scalars: dict[str, fem.Function] = {name: others[name] for name in checked.scalars}
+        self.u, self.p, others = flow.functions()
+        self.scalars: dict[str, fem.Function] = {name: others[name] for name in flow.case.scalars}
         self.fields: dict[str, fem.Function] = {n: others[n] for n in self._flow.averages.kinds}
 
     @property
@@ -96,13 +106,14 @@ class Flow:
                 If it returns True on any rank, ``run`` returns, and may be called again to go on.
 
         Raises:
-            ConvergenceError: If a solve fails or the flow blows up. The fields are then those of
-                the last good step, or the last iterate of a steady flow.
+            ConvergenceError: If a solve fails, the flow blows up, or the ``accuracy`` is missed.
+                The fields are then those of the last good step, the last iterate of a steady flow,
+                or the best round.
         """
         flow = self._flow
         if isinstance(flow, SteadyFlow):
-            outcome = flow.solve()
-            flow.fields()
+            outcome = self._rounds.solve()
+            self._show(self._rounds.best.flow)
             if not outcome.converged:
                 raise ConvergenceError(outcome.reason)
             if callback:

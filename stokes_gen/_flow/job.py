@@ -16,8 +16,10 @@ from stokes_gen._common.errors import ConvergenceError, InputError, StokesGenErr
 from stokes_gen._common.files import BusyError, check_owned
 from stokes_gen._common.ranks import largest
 from stokes_gen._common.timing import Stopwatch
+from stokes_gen._flow.accuracy.rounds import Rounds
+from stokes_gen._flow.accuracy.stored import adapted_domain, write_with_mesh
 from stokes_gen._flow.case.model import Case
-from stokes_gen._flow.checkpoint import read_checkpoint, write_checkpoint
+from stokes_gen._flow.checkpoint import Checkpoint, read_checkpoint
 from stokes_gen._flow.outputs import write_outputs
 from stokes_gen._flow.progress import ProgressBar
 from stokes_gen._flow.schemes.clock import BlowUpError
@@ -66,34 +68,45 @@ def run_flow(case: Case, domain: Domain, folder: Path, options: FlowOptions) -> 
         StoppedError: From any other error that ends a run in time.
     """
     run = _run_steady if case.time is None else _run_in_time
-    flow, record = run(case, domain, folder, options)
+    adapted = adapted_domain(options.restart, case, domain) if options.restart else None
+    if adapted:
+        log.info("Taking the adapted mesh of %s", options.restart)
+    flow, record = run(case, domain, adapted, folder, options)
     write_outputs(flow, record, folder, options.picture)
     return record
 
 
 def _run_steady(
-    case: Case, domain: Domain, folder: Path, options: FlowOptions
+    case: Case, domain: Domain, adapted: Domain | None, folder: Path, options: FlowOptions
 ) -> tuple[Simulation, RunRecord]:
-    watch = Stopwatch(domain.mesh.comm)
-    with set_up_phases(domain.mesh.comm) as phases:
-        flow = SteadyFlow(case, domain, options)
-    V, Q = flow.system.V, flow.system.Q
+    comm, stopped_by, watch = domain.mesh.comm, 0, Stopwatch(domain.mesh.comm)
+    with set_up_phases(comm) as phases:
+        rounds = Rounds(case, domain, options, adapted, options.most_dofs)
     if options.restart is not None:
-        flow.restore(read_checkpoint(options.restart, V, Q))
-    setup_seconds = watch.lap()
-    comm, stopped_by = domain.mesh.comm, 0
+        system = rounds.best.flow.system
+        rounds.restore(read_checkpoint(options.restart, system.V, system.Q))
+        del system  # The first round's memory is needed again.
+    setup_seconds, solve_seconds = watch.lap(), 0.0
 
     def report(stage: str, size: float) -> None:
         nonlocal stopped_by
         if stopped_by := int(largest(comm, stop.received)):
             stop.received = stopped_by
             raise StopSearch(f"stopped by {signal.Signals(stopped_by).name}")
-        log.info("Newton, %s: residual %.2e", stage, size)
+        if stage:
+            log.log(level, "Newton, %s: residual %.2e", stage, size)
 
+    def keep(on: Domain, flow: SteadyFlow, checkpoint: Checkpoint) -> None:
+        nonlocal solve_seconds
+        solve_seconds += watch.lap()
+        own = on if case.accuracy or adapted else None
+        write_with_mesh(folder, own, flow.system.V, flow.system.Q, checkpoint)
+        watch.lap()
+
+    level = logging.DEBUG if case.accuracy else logging.INFO  # Each round has its own line.
     with StopRequests() as stop:
-        outcome = flow.solve(report)
-        solve_seconds = watch.lap()
-        write_checkpoint(folder, V, Q, flow.checkpoint())
+        outcome = rounds.solve(report, keep)
+    best, flow = rounds.best, rounds.best.flow
     if outcome.converged:
         record = _record(flow, "converged", outcome.reason)
     elif stopped_by:
@@ -101,23 +114,24 @@ def _run_steady(
         record = _record(flow, "interrupted", message)
     else:
         record = _record(flow, "unconverged", outcome.reason)
-    if record.history and not outcome.converged:  # Its row must not pass for the answer.
+    if record.history and not best.converged:  # Its row must not pass for the answer.
         share = np.full(1, flow.reynolds_share)
         record.history.scalars |= {"converged": np.zeros(1), "reynolds_share": share}
-    record.setup_seconds, record.solve_seconds = setup_seconds, solve_seconds
-    record.residual_history, record.phases = tuple(outcome.history), phases
+    record.setup_seconds, record.solve_seconds = setup_seconds, solve_seconds + watch.lap()
+    record.residual_history, record.phases = tuple(outcome.history), phases | rounds.seconds
     record.inner_iterations, record.tau = outcome.inner_iterations, math.inf
+    record.rounds, record.doubts = rounds.ledger.columns(), best.doubts
     if options.fields:
         write_fields(folder, *flow.functions())
     return flow, record
 
 
 def _run_in_time(
-    case: Case, domain: Domain, folder: Path, options: FlowOptions
+    case: Case, domain: Domain, adapted: Domain | None, folder: Path, options: FlowOptions
 ) -> tuple[Simulation, RunRecord]:
     watch = Stopwatch(domain.mesh.comm)
     with set_up_phases(domain.mesh.comm) as phases:
-        flow = UnsteadyFlow(case, domain, options)
+        flow = UnsteadyFlow(case, adapted or domain, options)
     clock, V, Q = flow.clock, flow.system.V, flow.system.Q
     earlier = read_checkpoint(options.restart, V, Q) if options.restart else None
     if earlier and (velocity := steady_velocity(earlier)) is not None:
@@ -139,7 +153,7 @@ def _run_in_time(
         series = FieldSeries(
             folder, flow.fields()[0].function_space, earlier=options.restart, until=clock.t
         )
-    files = _Files(flow, folder, series)
+    files = _Files(flow, folder, series, adapted)
     earlier_steps, setup_seconds = clock.steps, watch.lap()
 
     status: Status
@@ -177,8 +191,10 @@ def _stopped(
 class _Files:
     """The fields and checkpoints of a flow in time, and the wall time that they take."""
 
-    def __init__(self, flow: UnsteadyFlow, folder: Path, series: FieldSeries | None) -> None:
-        self._flow, self.folder, self._series = flow, folder, series
+    def __init__(
+        self, flow: UnsteadyFlow, folder: Path, series: FieldSeries | None, adapted: Domain | None
+    ) -> None:
+        self._flow, self.folder, self._series, self._unsaved = flow, folder, series, adapted
         self._fields_at, self._checkpoint_at = flow.clock.t, math.nan
         self._checkpoint_wall_time, self.seconds = time.monotonic(), 0.0
 
@@ -214,7 +230,8 @@ class _Files:
     def write_checkpoint(self) -> None:
         """Replace the checkpoint. Collective."""
         began, system = time.monotonic(), self._flow.system
-        write_checkpoint(self.folder, system.V, system.Q, self._flow.checkpoint())
+        write_with_mesh(self.folder, self._unsaved, system.V, system.Q, self._flow.checkpoint())
+        self._unsaved = None
         self._checkpoint_at, self._checkpoint_wall_time = self._flow.clock.t, time.monotonic()
         self.seconds += time.monotonic() - began
 

@@ -26,6 +26,7 @@ class Face:
 
     Attributes:
         cells: The cell of each facet; shape (f).
+        sides: Its number in that cell; shape (f).
         cell_nodes: All n velocity nodes of those cells; shape (f, n).
         nodes: The local numbers of the nodes, ghosts among them; shape (f, m).
         corners: The positions of ``vertices``; shape (f, d, d).
@@ -41,7 +42,7 @@ class Face:
         self.V, mesh = V, V.mesh
         d = self.dim = mesh.geometry.dim
         element = V.element.basix_element
-        cells, self._sides = (facets if facets.ndim > 1 else cells_and_sides(mesh, facets)).T
+        cells, self.sides = (facets if facets.ndim > 1 else cells_and_sides(mesh, facets)).T
         self.cells, self.cell_nodes = cells, V.dofmap.list[cells]
         xi, weights = basix.make_quadrature(
             basix.cell.subentity_types(element.cell_type)[d - 1][0], 2 * element.degree + 2
@@ -51,31 +52,31 @@ class Face:
         reference = corners[:, :1] + xi @ edges
 
         closures = np.array(element.entity_closure_dofs[d - 1])
-        self.nodes: Indices = V.dofmap.list[cells[:, None], closures[self._sides]]
+        self.nodes: Indices = V.dofmap.list[cells[:, None], closures[self.sides]]
         self.vertices = self.nodes[:, :d]
         self._tables = np.array([element.tabulate(1, each)[..., 0] for each in reference])
         tables = np.take_along_axis(self._tables, closures[:, None, None], axis=3)
         self._reference, self._barycentric = reference, np.column_stack([1 - xi.sum(axis=1), xi])
         self._phi = tables[:, 0]
-        self.phi: Reals = self._phi[self._sides]
+        self.phi: Reals = self._phi[self.sides]
         self._slopes = np.einsum("sak,skqm->sqam", edges, tables[:, 1:])
 
         geometry = mesh.ufl_domain().ufl_coordinate_element().basix_element
         shapes = np.array([geometry.tabulate(1, each)[..., 0] for each in reference])
         X = mesh.geometry.x[mesh.geometry.dofmaps[0][cells], :d]
-        ends = np.array(basix.topology(element.cell_type)[d - 1])[self._sides]
+        ends = np.array(basix.topology(element.cell_type)[d - 1])[self.sides]
         self.corners: Reals = np.take_along_axis(X, ends[:, :, None], axis=1)
-        self.points: Reals = shapes[self._sides, 0] @ X
+        self.points: Reals = shapes[self.sides, 0] @ X
         # Differences from one vertex keep the digits of a mesh that lies far from the origin.
-        slopes = shapes[:, 1:].reshape(len(shapes), d * len(xi), -1)[self._sides]
+        slopes = shapes[:, 1:].reshape(len(shapes), d * len(xi), -1)[self.sides]
         J = (slopes @ (X - X[:, :1])).reshape(len(X), d, len(xi), d).transpose(2, 3, 1, 0)
         self._J = J = np.ascontiguousarray(J)  # The facet is the last index, as for ``invert``.
-        self._edges, (inverse, determinant) = edges[self._sides], invert(J)
+        self._edges, (inverse, determinant) = edges[self.sides], invert(J)
         self.inverse_jacobians = np.ascontiguousarray(inverse.transpose(3, 0, 1, 2))
         # By Nanson's formula, which needs the measure of the reference cell's facets.
         outward = basix.cell.facet_outward_normals(element.cell_type)
         outward = outward * np.sqrt(np.linalg.det(edges @ edges.swapaxes(1, 2)))[:, None]
-        normals = np.einsum("qkif,kf->qif", inverse, outward.T[:, self._sides])
+        normals = np.einsum("qkif,kf->qif", inverse, outward.T[:, self.sides])
         lengths = np.sqrt(np.einsum("qif,qif->qf", normals, normals))
         self._jacobians = np.ascontiguousarray((lengths * determinant).T)
         self.weights: Reals = weights * self._jacobians
@@ -95,18 +96,18 @@ class Face:
     @cached_property
     def nodal_normals(self) -> Reals:
         """Each facet's normal at its nodes, longer on larger facets; shape (f, m, d)."""
-        fit = np.linalg.pinv(self._phi)[self._sides]
+        fit = np.linalg.pinv(self._phi)[self.sides]
         return np.asarray(fit @ (self.normals * self._jacobians[..., None]))
 
     @cached_property
     def hats(self) -> Reals:
         """The linear functions of ``vertices`` at each facet's nodes; shape (f, m, d)."""
-        return np.asarray((np.linalg.pinv(self._phi) @ self._barycentric)[self._sides])
+        return np.asarray((np.linalg.pinv(self._phi) @ self._barycentric)[self.sides])
 
     @cached_property
     def cell_basis(self) -> tuple[Reals, Reals]:
         """The basis of ``cell_nodes`` at the points, and its gradients; shapes (f, q, n[, d])."""
-        tables = self._tables[self._sides]
+        tables = self._tables[self.sides]
         return tables[:, 0], tables[:, 1:].transpose(0, 2, 3, 1) @ self.inverse_jacobians
 
     def basis_of(self, space: fem.FunctionSpace) -> Reals:
@@ -116,7 +117,7 @@ class Face:
 
     def tabulate(self, function: Callable[[Reals], Reals]) -> Reals:
         """Return a function of points in the reference cell, at each facet's own."""
-        return np.asarray(np.array([function(each) for each in self._reference])[self._sides])
+        return np.asarray(np.array([function(each) for each in self._reference])[self.sides])
 
     def values(self, nodal: Reals) -> Reals:
         """Return a scalar function at the points, given its values at the local nodes."""
@@ -138,7 +139,7 @@ class Face:
     def stiffness(self) -> Reals:
         """Return each facet's ∫ ∇φ·∇φ, with gradients along the facet; shape (f, m, m)."""
         slopes, tangents = (
-            self._slopes[self._sides],
+            self._slopes[self.sides],
             np.einsum("qikf,fak->fqai", self._J, self._edges),
         )
         raised = np.linalg.solve(tangents @ tangents.swapaxes(2, 3), slopes)

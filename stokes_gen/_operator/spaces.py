@@ -81,6 +81,17 @@ def with_ghosts(V: fem.FunctionSpace, owned: Vector, width: int = 1) -> Reals:
     return local.array.reshape(-1, width).copy()
 
 
+def interpolated(
+    source: fem.FunctionSpace, target: fem.FunctionSpace, owned: Vector, width: int = 1
+) -> Vector:
+    """Return a field's owned values in another Lagrange space on the same cells. Collective."""
+    points = target.element.basix_element.points
+    basis = source.element.basix_element.tabulate(0, points)[0, :, :, 0]
+    cells, places = cells_of_nodes(target, slice(target.dofmap.index_map.size_local))
+    local = with_ghosts(source, owned, width)[source.dofmap.list[cells]]
+    return np.asarray(np.einsum("nm,nmw->nw", basis[places], local).ravel())
+
+
 def node_positions(V: fem.FunctionSpace) -> Reals:
     """Return the local nodes' positions, with no rounding across a face such as x = 0.
 

@@ -10,7 +10,7 @@ from stokes_gen._flow.boundaries.conditions import Conditions
 from stokes_gen._flow.physics.problem import Evaluation
 from stokes_gen._flow.physics.scalars import Scalars, exchange_keys, inflow_keys
 from stokes_gen._operator.faces import Face
-from stokes_gen._operator.spaces import Reals, Vector, sum_at_nodes, with_ghosts
+from stokes_gen._operator.spaces import Indices, Reals, Vector, sum_at_nodes, with_ghosts
 from stokes_gen._operator.system import StokesSystem
 from stokes_gen._operator.terms.mass import rate_field
 from stokes_gen._operator.terms.scalar import conductivity_key
@@ -84,6 +84,11 @@ class Fluxes:
             self._members.append(
                 np.array([*members.values()], float).reshape(len(members), rest.size)
             )
+
+    def facets(self, scalar: str, boundary: str) -> Indices:
+        """Return this rank's of one of the ``names``."""
+        chosen = np.vstack(self._members)[self.names.index((scalar, boundary))]
+        return self._facets[chosen > 0]
 
     def measure(self, now: Evaluation) -> Vector:
         """Return them for an iterate of the scalars' equations, positive outwards."""

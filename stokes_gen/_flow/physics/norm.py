@@ -58,6 +58,14 @@ class FlowNorm:
         pairs = zip(self._blocks, self.scales, strict=True)
         return np.concatenate([each.weights / scale for each, scale in pairs])
 
+    def dual_weights(self) -> Vector:
+        """Return those for the transposed equations, whose rows belong to the unknowns."""
+        pairs = zip(self._blocks, self.scales, strict=True)
+        weights = np.concatenate([each.weights * scale for each, scale in pairs])
+        outlets = self._of.unknowns.outlets  # These rows are pressures themselves.
+        weights[outlets] = self.scales[0] ** 2 / weights[outlets]
+        return weights
+
     def above_floor(self, now: Iterate, rtol: float) -> float:
         system, unknowns, sizes = self._of.system, self._of.unknowns, []
         x = now.x[: unknowns.size] if unknowns.has_flow else now.x[-unknowns.size :]

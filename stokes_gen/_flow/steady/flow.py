@@ -29,8 +29,13 @@ def steady_velocity(checkpoint: Checkpoint) -> Vector | None:
 
 
 class SteadyFlow(Simulation):
-    """Construct it, perhaps ``restore`` a first guess, and ``solve``."""
+    """Construct it, perhaps ``restore`` a first guess, and ``solve``.
 
+    Attributes:
+        solution: The state that the equations have given, before any limiter.
+    """
+
+    solution: Vector
     default_rtol = 1e-10
 
     def __init__(self, case: Case, domain: Domain, options: SolverOptions) -> None:
@@ -107,6 +112,7 @@ class SteadyFlow(Simulation):
             flow, outcome, _ = search.run(rest, start, primed)
             outcome.iterations += earlier
         last = self._carry(self._passive, flow.x, outcome, progress) if self._passive else flow
+        self.solution = last.x
         state = self.measurements.state(
             problem, flow, last, iterations=outcome.iterations, residual=outcome.residual
         )

@@ -1,0 +1,1 @@
+"""Error bars by dual-weighted residuals, and meshes that adapt. docs/accuracy.md has the method."""

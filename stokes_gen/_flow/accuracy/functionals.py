@@ -1,0 +1,204 @@
+"""The derivatives of measurements in the state, which are the data of their adjoint problems."""
+
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from stokes_gen._common.ranks import total
+from stokes_gen._flow.case.quantity import Read
+from stokes_gen._flow.measurements.forces import force_functionals
+from stokes_gen._flow.measurements.probes import probe_rows
+from stokes_gen._flow.measurements.surfaces import CROSSING
+from stokes_gen._flow.physics.problem import Evaluation, Problem
+from stokes_gen._flow.physics.scalars import exchange_keys
+from stokes_gen._flow.simulation import Simulation
+from stokes_gen._operator.faces import Face
+from stokes_gen._operator.spaces import (
+    Indices,
+    Reals,
+    Vector,
+    node_positions,
+    sum_at_nodes,
+    touched,
+    with_ghosts,
+)
+
+_SEPARATED = 1e-2
+"""Where the shear is below this share of its mean, its direction is too uncertain to follow."""
+
+
+class Functional(NamedTuple):
+    """The derivative of a·x + c·F(x), where F holds the equations' rows, constrained ones too.
+
+    A force or a flux is measured by such rows. Both vectors have the layout of a whole state.
+
+    Attributes:
+        on_state: a, which is the adjoint's right side.
+        on_rows: c, whose negative is the adjoint's value on the boundary.
+    """
+
+    on_state: Vector
+    on_rows: Vector
+
+
+class Functionals:
+    """Those of a flow that has just measured an iterate. All methods are collective.
+
+    They weigh errors, and no value is read from them. So they leave out what acts only on the rim
+    of a boundary, except for forces with constant coefficients.
+    """
+
+    def __init__(self, flow: Simulation, problem: Problem, now: Evaluation) -> None:
+        self._flow, self._whole, self._now = flow, problem.whole, now
+        self._system, self._data = flow.system, flow.equations.data
+
+    def of(self, reads: Iterable[Read], slopes: Iterable[float]) -> Functional:
+        """Return a linear combination of measurements, each of which ``has_functional``."""
+        found = Functional(*np.zeros((2, self._whole.size)))
+        for (path, component), slope in zip(reads, slopes, strict=True):
+            kind, _, name = path.partition("/")
+            each = Functional(*np.zeros((2, self._whole.size)))
+            _KINDS[kind](self, each, name, component or 0)
+            for whole, part in zip(found, each, strict=True):
+                whole += slope * part
+        return found
+
+    def _force(self, to: Functional, name: str, axis: int) -> None:
+        system, facets = self._system, self._data.facets(name)
+        on_state, to.on_rows[: system.n_u] = force_functionals(system, facets)[axis]
+        to.on_state[: system.size] = on_state * (not self._flow.case.material)
+        face = self._face(name)
+        self._add_level(to, (face.weights * face.normals[..., axis]).sum())
+
+    def _pressure_force(self, to: Functional, name: str, axis: int) -> None:
+        face = self._face(name)
+        self._add_pressure(to, face, face.normals[..., axis])
+
+    def _friction_force(self, to: Functional, name: str, axis: int) -> None:
+        self._force(to, name, axis)
+        face = self._face(name)
+        self._add_pressure(to, face, -face.normals[..., axis])
+
+    def _torque(self, to: Functional, name: str, axis: int) -> None:
+        d = self._system.dim
+        arms = node_positions(self._system.V) - self._flow.case.torques[name][:d]
+        turning = np.cross(np.eye(3)[axis if d == 3 else 2], np.pad(arms, ((0, 0), (0, 3 - d))))
+        self._test_with(to, face := self._face(name), turning[:, :d])
+        self._add_level(to, float(face.flux_weights() @ turning[:, :d].ravel()[: self._system.n_u]))
+
+    def _wall_shear(self, to: Functional, name: str, _: int) -> None:
+        system, face = self._system, self._face(name)
+        shear = with_ghosts(system.V, self._flow.measurements.surfaces.shear, system.dim)
+        sizes = np.linalg.norm(shear, axis=1)
+        area, whole = self._integrals(face, 1.0, face.values(sizes))
+        lengths = np.hypot(sizes, _SEPARATED * whole / area or 1.0)
+        self._test_with(to, face, shear / lengths[:, None] / area)
+
+    def _mean_pressure(self, to: Functional, name: str, _: int) -> None:
+        face = self._face(name)
+        self._add_pressure(to, face, 1 / self._integrals(face, 1.0)[0])
+
+    def _total_pressure(self, to: Functional, name: str, _: int) -> None:
+        system, face, rho = self._system, self._face(name), self._flow.case.rho
+        u, pressures = self._velocity(face), self._now.x[system.n_u : system.size]
+        local = with_ghosts(system.Q, pressures)[system.Q.dofmap.list[face.cells], 0]
+        head = np.einsum("fqk,fk->fq", face.basis_of(system.Q), local) + rho / 2 * (u * u).sum(2)
+        outflow, speed = (u * face.normals).sum(axis=2), np.linalg.norm(u, axis=2)
+        area, flow, moving, carried = self._integrals(face, 1.0, outflow, speed, outflow * head)
+        crossed = abs(flow) > CROSSING * moving
+        weights = outflow / flow if crossed else np.full(outflow.shape, 1 / area)
+        self._add_pressure(to, face, weights)
+        slopes = rho * u * weights[..., None]
+        if crossed:
+            slopes += ((head - carried / flow) / flow)[..., None] * face.normals
+        to.on_state[: system.n_u] += face.integrate(slopes)
+
+    def _flow_rate(self, to: Functional, name: str, _: int) -> None:
+        seams = self._data.assignment.seams
+        face = Face(self._system.V, seams[name]) if name in seams else self._face(name)
+        to.on_state[: self._system.n_u] = face.flux_weights()
+
+    def _probe(self, to: Functional, path: str, axis: int) -> None:
+        system, case, (name, _, field) = self._system, self._flow.case, path.rpartition("/")
+        rows = probe_rows(system, {name: case.probes[name]}, case.source).toarray()
+        if field in case.scalars:
+            row = self._whole.scalar_rows(to.on_state)[list(case.scalars).index(field)]
+            row[:] = rows[0, : system.n_u : system.dim]
+        else:
+            to.on_state[: system.size] = rows[-1 if field == "pressure" else axis]
+            self._add_level(to, to.on_state[system.n_u : system.size].sum())
+
+    def _flux(self, to: Functional, path: str, _axis: int) -> None:
+        system, scalars, data = self._system, self._flow.equations.scalars, self._now.data
+        fluxes, (scalar, _, name) = self._flow.measurements.fluxes, path.partition("/")
+        assert scalars and fluxes
+        k, facets = scalars.names.index(scalar), fluxes.facets(scalar, name)
+        face, conditions = Face(system.V, facets), scalars.conditions[k]
+        capacity = scalars.outer_capacity(k, 0.0)[np.searchsorted(scalars.facets, facets)]
+        values = face.values(with_ghosts(system.V, data[scalars.fields[k].name])[:, 0])
+        to.on_state[: system.n_u] = face.integrate((capacity * values)[..., None] * face.normals)
+        losses = capacity * (self._velocity(face) * face.normals).sum(axis=2)
+        for j, (exchanging, _) in enumerate(conditions.exchanges):
+            _, here, there = np.intersect1d(facets, exchanging, return_indices=True)
+            losses[here] += data[exchange_keys(k, j)[1]][there]
+        shares = np.einsum("fq,fqm->fm", losses * face.weights, face.phi)[..., None]
+        on_state, on_rows = (self._whole.scalar_rows(each)[k] for each in to)
+        on_state[:] = sum_at_nodes(system.V, face.nodes, shares)[: on_state.size, 0]
+        held: Indices = face.nodes[np.isin(facets, conditions.held)]
+        on_rows -= touched(system.V, held)[: on_rows.size]
+
+    def _kinetic_energy(self, to: Functional, *_: object) -> None:
+        system = self._system
+        to.on_state[: system.n_u] = self._flow.case.rho * system.mass(self._now.x[: system.n_u])
+
+    def _face(self, name: str) -> Face:
+        named = self._data.boundaries
+        return Face(self._system.V, named[name] if name in named else self._data.facets(name))
+
+    def _velocity(self, face: Face) -> Reals:
+        system = self._system
+        return face.phi @ with_ghosts(system.V, self._now.x[: system.n_u], system.dim)[face.nodes]
+
+    def _integrals(self, face: Face, *values: Reals | float) -> Vector:
+        return total(self._system.comm, [(face.weights * each).sum() for each in values])
+
+    def _test_with(self, to: Functional, face: Face, directions: Reals) -> None:
+        """Measure the work of the forces on a face's nodes along directions at all local nodes."""
+        on = touched(self._system.V, face.nodes)[:, None]
+        to.on_rows[: self._system.n_u] = -(on * directions).ravel()[: self._system.n_u]
+
+    def _add_pressure(self, to: Functional, face: Face, weights: Reals | float) -> None:
+        system, Q = self._system, self._system.Q
+        shares = np.einsum("fq,fqk->fk", face.weights * weights, face.basis_of(Q))[..., None]
+        row = sum_at_nodes(Q, Q.dofmap.list[face.cells], shares)[: system.n_p, 0]
+        to.on_state[system.n_u : system.size] += row
+        self._add_level(to, row.sum())
+
+    def _add_level(self, to: Functional, share: float) -> None:
+        """Add the response to a uniform pressure, given this rank's share of it.
+
+        If all outlets have a resistance, the state's pressure is that above the last one's.
+        """
+        if (law := self._now.parameters.outlets) and law.border.alone:
+            to.on_state[self._whole.outlets.stop - 1] += total(self._system.comm, share)[0]
+
+
+_KINDS: dict[str, Callable[[Functionals, Functional, str, int], None]] = {
+    "forces": Functionals._force,
+    "pressure_forces": Functionals._pressure_force,
+    "friction_forces": Functionals._friction_force,
+    "torques": Functionals._torque,
+    "wall_shear": Functionals._wall_shear,
+    "pressures": Functionals._mean_pressure,
+    "total_pressures": Functionals._total_pressure,
+    "flow_rates": Functionals._flow_rate,
+    "probes": Functionals._probe,
+    "fluxes": Functionals._flux,
+    "kinetic_energy": Functionals._kinetic_energy,
+}
+
+
+def has_functional(path: str) -> bool:
+    """Return whether a measurement is one of the flow, and not of how well it is computed."""
+    return path.partition("/")[0] in _KINDS

@@ -1,0 +1,252 @@
+"""A steady flow with its error bars, on meshes that adapt until the case's accuracy is met."""
+
+import logging
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+import mesh_gen
+from mesh_gen import Domain, MeshError
+from stokes_gen._common.timing import Stopwatch
+from stokes_gen._flow.accuracy import sizes
+from stokes_gen._flow.accuracy.estimate import Estimate, estimate
+from stokes_gen._flow.accuracy.ledger import Ledger
+from stokes_gen._flow.accuracy.transfer import Donor
+from stokes_gen._flow.boundaries.assignment import with_thin_walls
+from stokes_gen._flow.case.model import Case
+from stokes_gen._flow.checkpoint import Checkpoint
+from stokes_gen._flow.simulation import SolverOptions
+from stokes_gen._flow.steady.flow import SteadyFlow
+from stokes_gen._nonlinear.newton import Progress, StopSearch
+from stokes_gen._operator.spaces import Reals
+from stokes_gen._solver.outcome import Outcome
+
+_MEMORY = {(2, 2): 4.5, (3, 2): 5.5, (2, 3): 2.0, (3, 3): 1.8}
+"""By dimension and degree, the memory of a round over that of its flow. It also holds the other
+element's flow, and the round before."""
+
+_MOST_FAILURES = 4
+"""After so many rounds in a row with no flow or no bar, finer meshes are unlikely to help."""
+
+_BLIND_GROWTH = 2.0
+"""Without an estimate, all cells are made smaller, until there are so many times as many."""
+
+_HEADROOM, _WORTHWHILE = 0.9, 1.15
+"""A last mesh aims at the first share of the limit, and must grow by the second factor."""
+
+_MESHINGS = 3
+"""A mesh that comes out above the limit is made again, coarser, up to so many times in all."""
+
+log = logging.getLogger("stokes_gen")
+
+
+@dataclass
+class Round:
+    """A flow on one mesh, and what is known of it so far."""
+
+    domain: Domain
+    flow: SteadyFlow
+    outcome: Outcome | None = None
+    estimates: dict[str, Estimate] | None = None
+
+    @property
+    def converged(self) -> bool:
+        return bool(self.outcome and self.outcome.converged)
+
+    @property
+    def doubts(self) -> dict[str, str]:
+        """Why a quantity's bar is missing or cannot be trusted."""
+        estimates = self.estimates if self.converged else None
+        return {name: each.doubt for name, each in (estimates or {}).items() if each.doubt}
+
+
+class Rounds:
+    """Every steady run is one. Without ``accuracy`` it has one round. All methods are collective.
+
+    Args:
+        domain: The case's own, whose geometry is meshed anew.
+        start: The first round's, if it is another.
+        most_dofs: Of a flow without error bars that the memory can hold.
+
+    Attributes:
+        best: The last round with a flow and its bars; until there is one, the latest.
+        ledger: The results of the rounds.
+        seconds: The wall time of the error bars and of the new meshes.
+    """
+
+    def __init__(
+        self,
+        case: Case,
+        domain: Domain,
+        options: SolverOptions,
+        start: Domain | None = None,
+        most_dofs: float = math.inf,
+    ) -> None:
+        self._case, self._original, self._options = case, domain, options
+        self.best = Round(start or domain, SteadyFlow(case, start or domain, options))
+        system = self.best.flow.system
+        self._comm, self._fitting = system.comm, most_dofs / _MEMORY[system.dim, system.degree]
+        self._fitting = min(self._comm.allgather(self._fitting))
+        self.ledger = Ledger(case, shape_is_fixed=not domain.has_geometry)
+        self.seconds: dict[str, float] = {}
+
+    def restore(self, checkpoint: Checkpoint) -> None:
+        """Take a checkpoint's flow as the first guess, and go on from its rounds."""
+        self.best.flow.restore(checkpoint)
+        self.ledger.restore(checkpoint.numbers)
+
+    def solve(
+        self,
+        progress: Progress | None = None,
+        keep: Callable[[Domain, SteadyFlow, Checkpoint], None] | None = None,
+    ) -> Outcome:
+        """Return the best round's outcome. It has not converged if the accuracy is missed.
+
+        Args:
+            progress: May stop the search, as for a ``SteadyFlow``.
+            keep: Is given each flow that a killed run should continue from.
+        """
+        self._watch, self._elapsed = Stopwatch(self._comm), self.ledger.elapsed
+        self._stop: StopSearch | None = None
+        self._progress, now, failures, missed = progress, self.best, 0, ""
+        try:
+            while True:
+                self._solve(now, keep)
+                failures = (failures + 1) * (not self._judge(now))
+                if not self._case.accuracy:
+                    break
+                if failures >= _MOST_FAILURES:
+                    missed = f"the last {failures} meshes gave no flow with an error bar"
+                    break
+                if not failures and (verdict := self.ledger.verdict()) is not None:
+                    missed = verdict
+                    break
+                now = self._next(now)
+        except (StopSearch, MeshError) as error:
+            missed = str(error).rstrip(".")
+        return self._outcome(missed)
+
+    def _solve(
+        self, now: Round, keep: Callable[[Domain, SteadyFlow, Checkpoint], None] | None
+    ) -> None:
+        now.outcome = now.flow.solve(self._report)
+        self._lap("")
+        if keep and (now.converged or not self.best.converged):
+            checkpoint = now.flow.checkpoint()
+            checkpoint.numbers.update(self.ledger.saved())
+            keep(now.domain, now.flow, checkpoint)
+        if not self.best.converged:
+            self.best = now
+        if self._stop:
+            raise self._stop
+
+    def _judge(self, now: Round) -> bool:
+        """Estimate a round's errors, and return whether it has a flow with the bars that it can."""
+        case, flow = self._case, now.flow
+        # The flow at a lower Reynolds number still shows where the mesh is too coarse.
+        guiding = case.accuracy and 0 < flow.reynolds_share < 1
+        if case.error_bars and (now.converged or guiding):
+            fits = flow.system.dofs <= self._fitting
+            now.estimates = estimate(flow, now.domain, self._report, fits)
+            self._lap("error bars")
+        if not (now.converged and now.estimates):
+            if case.accuracy:
+                log.info("Round on %s dofs: no steady flow", f"{flow.system.dofs:,}")
+            return False
+        now.estimates = self.ledger.add(flow.system.dofs, self._elapsed, now.estimates)
+        flow.measurements.correct(
+            {name: each.value for name, each in now.estimates.items()},
+            {name: each.bar for name, each in now.estimates.items()},
+        )
+        if case.accuracy:
+            log.info("%s", self.ledger.last_line())
+        barred = all(e.hopeless or e.bar < math.inf for e in now.estimates.values())
+        if barred or not self.ledger.has_bars:
+            self.best = now
+        return barred
+
+    def _next(self, now: Round) -> Round:
+        """Return the round on the next mesh, with its first guess, unless that is too large."""
+        system, limit = now.flow.system, self._limit()[0]
+        growth, cells = min(sizes.MOST_GROWTH, _HEADROOM * limit / system.dofs), _cells(now.domain)
+        for _ in range(_MESHINGS):
+            if growth < _WORTHWHILE:
+                break
+            self._report("", 0.0)  # This is a chance to stop.
+            factors = self._factors(now, growth)
+            planned = self._comm.allreduce(sizes.cell_count(factors)) / cells
+            adapted = mesh_gen.adapt(
+                now.domain,
+                factors,
+                like=self._original,
+                periodic=self._case.periodic,
+            )
+            domain, dofs = (
+                with_thin_walls(self._case, adapted),
+                system.dofs * _cells(adapted) / cells,
+            )
+            self._lap("meshes")
+            if dofs <= limit:
+                flow = SteadyFlow(self._case, domain, self._options)
+                if (dofs := flow.system.dofs) <= limit:
+                    donor = Donor(now.flow.checkpoint(), system.V, system.Q)
+                    flow.restore(donor.on(flow.system.V, flow.system.Q))
+                    self.ledger.shape_is_fixed = not adapted.has_geometry
+                    return Round(domain, flow)
+            growth = min(growth, planned) * _HEADROOM * limit / dofs
+        raise StopSearch(f"the next mesh would pass {self._limit()[1]}")
+
+    def _factors(self, now: Round, growth: float) -> Reals:
+        system, estimates = now.flow.system, now.estimates or {}
+        goals = [
+            (each, self.ledger.goal(name, each.value))
+            for name, each in estimates.items()
+            if name in self._case.accuracy and each.bar < math.inf
+        ]
+        if not goals:
+            factor = min(_BLIND_GROWTH, growth) ** (-1 / system.dim)
+            return np.full((system.sizes.volumes.size, system.dim + 1), factor)
+        if not now.converged:  # A flow that is not the case's meets no tolerance.
+            goals = [(each, each.bar * np.finfo(float).eps) for each, _ in goals]
+        trusted = now.converged and not any(each.doubt for each, _ in goals)
+        largest = sizes.LARGEST if trusted and not self.ledger.shape_is_fixed else 1.0
+        return sizes.size_factors(self._comm, system.dim, goals, growth, largest)
+
+    def _limit(self) -> tuple[float, str]:
+        """Return the most dofs, and what sets that."""
+        own = self._case.max_dofs or math.inf
+        if own <= self._fitting:
+            return own, f"max_dofs = {own:,.0f}"
+        return self._fitting, f"the {self._fitting:,.0f} dofs that the memory holds with error bars"
+
+    def _outcome(self, missed: str) -> Outcome:
+        best, outcome = self.best, self.best.outcome
+        assert outcome
+        said = [each for each in best.domain.notices if each not in self._original.notices]
+        for name, doubt in best.doubts.items():
+            said.append(f"{name} has no error bar to be trusted: {doubt}")
+        best.flow.notices += [each for each in said if each not in best.flow.notices]
+        if not (missed and best.converged):
+            return outcome
+        reason = f"{self.ledger.shortfall(best.estimates)}: {missed}. The best answer is kept."
+        return replace(outcome, converged=False, reason=reason)
+
+    def _report(self, stage: str, size: float) -> None:
+        try:
+            if self._progress:
+                self._progress(stage, size)
+        except StopSearch as stop:
+            self._stop = stop
+            raise
+
+    def _lap(self, phase: str) -> None:
+        self._elapsed += (seconds := self._watch.lap())
+        if phase:
+            self.seconds[phase] = self.seconds.get(phase, 0.0) + seconds
+
+
+def _cells(domain: Domain) -> int:
+    topology = domain.mesh.topology
+    return int(topology.index_map(topology.dim).size_global)
