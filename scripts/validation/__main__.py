@@ -8,6 +8,7 @@ from mpi4py import MPI
 
 from stokes_gen._common.errors import StokesGenError
 from validation import (
+    bars,
     benchmarks,
     dyes,
     engineering,
@@ -52,6 +53,12 @@ _CHECKS = {
     "windkessel": ("Windkessel", engineering.windkessel),
     "couette": ("Couette", engineering.couette),
     "prisms": ("Prism layers", engineering.prism_layers),
+    "bars_fitted": ("Error bars, fitted", bars.fitted),
+    "bars_unseen": ("Error bars, held out", bars.unseen),
+    "accuracy_2d1": ("Accuracy, cylinder 2D-1", bars.cylinder),
+    "accuracy_3d1z": ("Accuracy, cylinder 3D-1Z", bars.cylinder_3d),
+    "accuracy_heated": ("Accuracy, heated cavity", bars.heated_cavity),
+    "accuracy_orifice": ("Accuracy, orifice", bars.orifice),
 }
 
 
