@@ -60,7 +60,7 @@ def _frame(flow: Simulation, u: fem.Function) -> framing.Frame:
     """Return what the case's ``view`` asks for. By default that is a body, if there is one."""
     case, view, mesh = flow.case, flow.case.view, u.function_space.mesh
     frame = framing.boxed(u, np.array(view.box) if view.box else None, view.cut)
-    if view.whole or view.box:
+    if view.box:
         return frame
     position = NodalField.position(mesh)
 
@@ -76,6 +76,5 @@ def _frame(flow: Simulation, u: fem.Function) -> framing.Frame:
         body = framing.find_body(mesh.comm, frame, [corners(*walls)])
     if body is None:
         return frame
-    return framing.around(
-        u, frame, body, view.cut, in_time=bool(case.time), always=bool(view.around)
-    )
+    close = bool(view.around) if view.around or view.whole else None
+    return framing.around(u, frame, body, view.cut, in_time=bool(case.time), close=close)

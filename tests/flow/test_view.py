@@ -38,7 +38,7 @@ def framed(u):
     mesh, whole = u.function_space.mesh, framing.boxed(u)
     corners = NodalField.position(mesh).at_corners(cells_and_sides(mesh))
     body = framing.find_body(mesh.comm, whole, [corners])
-    return framing.around(u, whole, body, None, in_time=False, always=False)
+    return framing.around(u, whole, body, None, in_time=False, close=None)
 
 
 def test_a_small_body_is_framed_with_its_wake_and_cut_through():

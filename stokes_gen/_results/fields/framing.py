@@ -115,21 +115,28 @@ def find_body(comm: MPI.Comm, frame: Frame, candidates: Sequence[Array]) -> Arra
 
 
 def around(
-    u: fem.Function, whole: Frame, body: Array, cut: Cut | None, *, in_time: bool, always: bool
+    u: fem.Function,
+    whole: Frame,
+    body: Array,
+    cut: Cut | None,
+    *,
+    in_time: bool,
+    close: bool | None,
 ) -> Frame:
-    """Return a frame that cuts through a body, and closes in on it if it is small. Collective.
+    """Return a frame that cuts through a body, and may close in on it. Collective.
 
     Args:
         body: The corners of this rank's facets of it.
         cut: The user's, if any.
-        always: Whether to close in on a body of any size.
+        close: Whether to close in; None does if the whole domain would dwarf the body.
     """
     comm, direction = u.function_space.mesh.comm, stream(u)
     low, high = bounds(comm, body)
     frame = whole if cut or not whole.cut else replace(whole, cut=_through(comm, body, direction))
     sides, room = (high - low)[frame.plane], (whole.high - whole.low)[frame.plane]
     length = sides.max()
-    if not (length and (always or room.min() > _WIDE * length or room.max() > _LONG * length)):
+    dwarfed = room.min() > _WIDE * length or room.max() > _LONG * length
+    if not (length and (dwarfed if close is None else close)):
         return frame
     thickness = sides @ np.sqrt(np.maximum(1 - direction[frame.plane] ** 2, 0))
     margin, wake = np.array([_MARGIN, _WAKE]) @ [length, thickness] * (_IN_TIME if in_time else 1)

@@ -16,8 +16,8 @@ from stokes_gen._results.picture_data import SHEAR_TITLES
 _OTHERS = 6  # the most further panels
 _SAMPLES = 1.25  # for each pixel and direction, which smooths the outline
 
-_PIXELS_OF_PART = 440**2
-"""A panel of a part has no more pixels than one of a square domain, and so takes no longer."""
+_PIXELS_OF_PART = 400**2
+"""A panel of a part has no more pixels than one of a round domain covers, and takes no longer."""
 
 _WIDE = 1.8
 """The panels of a domain with a larger aspect ratio stand above each other."""

@@ -26,11 +26,20 @@ _TITLES = {
 }
 """The fields that are taken, of those that a flow has."""
 
+_UNPLOTTED = ("mean_pressure",), ("mean_pressure", "tawss", "osi")
+"""In 2D and in 3D, which has a picture of the surface. Each panel adds to the run's wait."""
+
 _SAME_POINT = 1e-9
 """Neighbours on a curve that are within this share of its size are one point."""
 
 _IN_PLANE = 0.5
 """A stream runs along a cut if this share of its direction lies in it."""
+
+_FORK = 0.25
+"""A curve is split at its foremost point if both ends lie behind that by this share of its reach."""
+
+_ROUNDING = 1e-4
+"""The place of a cut is shown as 0 if it is below this share of a curve's length."""
 
 _TURNING_BACK = 0.02
 """A curve is plotted against a coordinate unless it turns back, or stalls, for this share of it."""
@@ -84,7 +93,7 @@ def profiles(
     """Return each wall's curves, on rank 0, and the axis along which they run. Collective.
 
     A curve runs with the stream, or where there is none, up the walls' longest axis. A closed one
-    is split into its two sides. A vector is given as its component along the curve.
+    is split into its two sides, and so is a fork. A vector is given as its component along the curve.
     """
     mesh, direction = u.function_space.mesh, stream(u)
     d, taken = mesh.geometry.dim, {n: NodalField.of(fields[n]) for n in _TITLES if n in fields}
@@ -155,8 +164,10 @@ def _chains(segments: Indices, ahead: Array) -> Iterator[Indices]:
             while neighbours[chain[-1]]:
                 chain.append(following := neighbours[chain[-1]].pop())
                 neighbours[following].remove(chain[-2])
-            last = int(ahead[chain].argmax())
-            for part in [chain[: last + 1], chain[last:]] if chain[-1] == start else [chain]:
+            along, closed = ahead[chain], chain[-1] == start
+            forked = along[[0, -1]].min() - along.min() > _FORK * np.ptp(along)
+            turn = int(along.argmax() if closed else along.argmin())
+            for part in [chain[: turn + 1], chain[turn:]] if closed or forked else [chain]:
                 yield np.array(part[:: 1 if ahead[part[0]] <= ahead[part[-1]] else -1])
 
 
@@ -192,7 +203,10 @@ def _curves(pieces: Mapping[str, list[Piece]], axis: str, cut: Cut | None) -> tu
     panels = {
         title: {label: (piece[x], piece[name]) for label, piece in named.items()}
         for name, title in _TITLES.items()
-        if name in next(iter(named.values()))
+        if name in next(iter(named.values())) and name not in _UNPLOTTED[bool(cut)]
     }
-    where = f", on the cut {'xyz'[cut[0]]} = {cut[1]:.4g}" if cut else ""
+    noise = _ROUNDING * max(piece["distance"][-1] for piece in named.values())
+    where = (
+        f", on the cut {'xyz'[cut[0]]} = {cut[1] * (abs(cut[1]) > noise) + 0:.4g}" if cut else ""
+    )
     return ("distance along the wall" if x == "distance" else x) + where, panels
