@@ -17,7 +17,7 @@ from stokes_gen._operator.spaces import taylor_hood
 from stokes_gen._results.fields import framing
 from stokes_gen._results.fields.evaluation import NodalField
 from stokes_gen._results.fields.view import Camera
-from stokes_gen._results.fields.walls import profiles
+from stokes_gen._results.fields.walls import _chains, profiles
 
 
 def around_cubes(sides, *centres):
@@ -72,6 +72,12 @@ def test_a_closed_wall_is_two_curves_that_run_with_the_stream(sides):
         assert piece["x"][[0, -1]] == pytest.approx([2, 1])
         assert piece["pressure"] == pytest.approx(piece["y"])
         assert piece["wall_shear"].min() > -1e-12 and piece["wall_shear"].max() > 0.7
+
+
+def test_a_fork_is_split_at_its_tip_but_a_bend_is_not():
+    segments, x = np.array([[3, 2], [0, 1], [3, 4], [2, 1]]), np.array([2.0, 1, 0, 1, 3])
+    assert sorted(each.tolist() for each in _chains(segments, x)) == [[2, 1, 0], [2, 3, 4]]
+    assert [each.tolist() for each in _chains(segments, -x)] == [[4, 3, 2, 1, 0]]
 
 
 def couette(folder, picture=False, **keys):

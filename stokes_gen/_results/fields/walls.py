@@ -36,7 +36,7 @@ _IN_PLANE = 0.5
 """A stream runs along a cut if this share of its direction lies in it."""
 
 _FORK = 0.25
-"""A curve is split at its foremost point if both ends lie behind that by this share of its reach."""
+"""A curve is split at its foremost point if both ends are this share of its reach behind it."""
 
 _ROUNDING = 1e-4
 """The place of a cut is shown as 0 if it is below this share of a curve's length."""
@@ -93,7 +93,7 @@ def profiles(
     """Return each wall's curves, on rank 0, and the axis along which they run. Collective.
 
     A curve runs with the stream, or where there is none, up the walls' longest axis. A closed one
-    is split into its two sides, and so is a fork. A vector is given as its component along the curve.
+    is split into its two sides, and so is a fork. Of a vector, it has the tangential part.
     """
     mesh, direction = u.function_space.mesh, stream(u)
     d, taken = mesh.geometry.dim, {n: NodalField.of(fields[n]) for n in _TITLES if n in fields}
