@@ -1,6 +1,7 @@
 """Thin cells along the walls of a whole mesh, which is pushed aside to make room for them."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import scipy
@@ -68,16 +69,16 @@ def layered(mesh: CoarseMesh, layering: Layering) -> CoarseMesh:
     shares[:, 0] = 0
     shares[sites[counts == 0], 1:] = np.nan
 
-    notices = [*mesh.notices, *_thinning(faces, sites, counts / asked, bool(layering.count))]
+    thinning = _thinning(faces, sites, counts / asked, bool(layering.count))
+    said: dict[str, Any] = {"notices": mesh.notices + thinning, "changes": mesh.changes + thinning}
     if not counts.any():
-        return replace(mesh, notices=notices, layering=layering)
+        return replace(mesh, layering=layering, **said)
     pieces, origins = stack(faces, moves, shares)
     new = clean(pieces.raw(mesh), slit=True)
     corners = pieces.nodes[:, : mesh.dim + 1].reshape(-1, mesh.dim)
     once = np.unique(pieces.cells, return_index=True)[1]
     origins = origins.flat[once[scipy.spatial.KDTree(corners[once]).query(new.vertices())[1]]]
-    new = replace(new, notices=notices, changes=mesh.changes, geometry=mesh.geometry)
-    return replace(new, layering=layering, base=Base(mesh, origins))
+    return replace(new, geometry=mesh.geometry, layering=layering, base=Base(mesh, origins), **said)
 
 
 def base_factors(mesh: CoarseMesh, base: Base, factors: np.ndarray) -> np.ndarray:

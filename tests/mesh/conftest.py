@@ -37,12 +37,49 @@ Physical Surface("side", 1) = {1};  Physical Surface("outlet", 2) = {2};
 Physical Surface("inlet", 3) = {3};  Physical Volume("fluid", 9) = {1};
 Mesh.MeshSizeMax = 0.4;
 """
+# Two regions in the plane z = 2, with a thin wall in the first. The script fixes every size.
+REGIONS = """
+Point(1) = {0, 0, 2, 0.2};  Point(2) = {1, 0, 2, 0.2};  Point(3) = {2, 0, 2};  Point(4) = {2, 1, 2};
+Point(5) = {1, 1, 2, 0.2};  Point(6) = {0, 1, 2, 0.2};
+Point(7) = {0.5, 0.3, 2, 0.2};  Point(8) = {0.5, 0.7, 2, 0.2};
+For i In {1:6}
+  Line(i) = {i, i % 6 + 1};
+EndFor
+Line(7) = {2, 5};  Line(8) = {7, 8};
+Curve Loop(1) = {1, 7, 5, 6};  Plane Surface(1) = {1};  Line{8} In Surface{1};
+Curve Loop(2) = {2, 3, 4, -7};  Plane Surface(2) = {2};
+Transfinite Curve{1:7} = 6;  Transfinite Surface{2};  Recombine Surface{2};
+Physical Curve("left", 1) = {6};  Physical Curve("right", 2) = {3};
+Physical Curve("walls", 3) = {1, 2, 4, 5};  Physical Curve("baffle", 4) = {8};
+Physical Surface("open", 5) = {1};  Physical Surface("filter", 6) = {2};
+Mesh.MeshSizeMin = 0.2;
+Mesh 2;
+"""
+# A cube that is periodic in x and y.
+PERIODIC = """
+SetFactory("OpenCASCADE");  Box(1) = {0, 0, 0, 1, 1, 1};  Mesh.MeshSizeMax = 0.4;
+Periodic Surface{2} = {1} Translate{1, 0, 0};  Periodic Surface{4} = {3} Translate{0, 1, 0};
+For i In {1:6}
+  Physical Surface(i) = {i};
+EndFor
+Physical Volume(1) = {1};
+"""
 SCRIPTS = {"channel": CHANNEL, "overlap": CHANNEL + OVERLAP, "pipe": PIPE, "": ""}
+SCRIPTS |= {"regions": REGIONS, "periodic": PERIODIC}
 
 
 @pytest.fixture(scope="session")
 def scripts():
     return SCRIPTS
+
+
+@pytest.fixture
+def script(tmp_path):
+    def save(text):
+        (tmp_path / "shape.geo").write_text(text)
+        return tmp_path / "shape.geo"
+
+    return save
 
 
 @pytest.fixture(scope="session")

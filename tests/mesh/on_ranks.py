@@ -51,6 +51,24 @@ def compare(path, refine):
     assert shared.select(lambda x: x[0] < 1e-9).count == whole.select(lambda x: x[0] < 1e-9).count
 
 
+def compare_adapted(path):
+    """Lay layers, adapt, save and read again, on all ranks and on one."""
+    found = []
+    for comm in (WORLD, MPI.COMM_SELF):
+        domain = mesh_gen.read(path, comm)
+        domain = mesh_gen.add_layers(domain, [domain.boundary("hole")], 0.01, 2, refine=1)
+        x = cells(domain.mesh)[:, :3, 0]
+        for factors in (0.6 + x.mean(axis=1) / 3, 0.6 + x / 3):
+            new = mesh_gen.adapt(domain, factors)
+            mesh_gen.write(new, saved := f"{path}.{comm.size}.{WORLD.rank * (comm.size == 1)}.msh")
+            found.append(cells(mesh_gen.read(saved, MPI.COMM_SELF).mesh))
+    for shared, whole in zip(found[:2], found[2:], strict=True):
+        assert np.array_equal(shared, whole)
+    domain = mesh_gen.read(path)
+    with pytest.raises(mesh_gen.MeshError, match="factors must be"):
+        mesh_gen.adapt(domain, np.full(len(cells(domain.mesh)), WORLD.rank))
+
+
 def too_large(cells, dim):
     raise MemoryError(f"{cells} cells in {dim}D")
 
@@ -58,6 +76,7 @@ def too_large(cells, dim):
 def main(channel, pipe, eight, two):
     for path, refine in [(channel, 0), (channel, 2), (pipe, 0), (pipe, 2), (eight, 0), (two, 5)]:
         compare(path, refine)
+    compare_adapted(channel)
     with pytest.raises(mesh_gen.MeshError, match=f"2 cells cannot be shared among {WORLD.size}"):
         mesh_gen.read(two)
     with pytest.raises(mesh_gen.MeshError, match="no such file"):

@@ -4,60 +4,12 @@ import dolfinx
 import gmsh
 import numpy as np
 import pytest
+from mesh_layers import corners, everywhere, session, whole
 from mpi4py import MPI
 
 import mesh_gen
 from mesh_gen._geometry import edge_lengths, quality, signed_volumes
 from mesh_gen._periodic import match
-
-# Two regions in the plane z = 2, with a thin wall in the first. The script fixes every size.
-STRUCTURED = """
-Point(1) = {0, 0, 2, 0.2};  Point(2) = {1, 0, 2, 0.2};  Point(3) = {2, 0, 2};  Point(4) = {2, 1, 2};
-Point(5) = {1, 1, 2, 0.2};  Point(6) = {0, 1, 2, 0.2};
-Point(7) = {0.5, 0.3, 2, 0.2};  Point(8) = {0.5, 0.7, 2, 0.2};
-For i In {1:6}
-  Line(i) = {i, i % 6 + 1};
-EndFor
-Line(7) = {2, 5};  Line(8) = {7, 8};
-Curve Loop(1) = {1, 7, 5, 6};  Plane Surface(1) = {1};  Line{8} In Surface{1};
-Curve Loop(2) = {2, 3, 4, -7};  Plane Surface(2) = {2};
-Transfinite Curve{1:7} = 6;  Transfinite Surface{2};  Recombine Surface{2};
-Physical Curve("left", 1) = {6};  Physical Curve("right", 2) = {3};
-Physical Curve("walls", 3) = {1, 2, 4, 5};  Physical Curve("baffle", 4) = {8};
-Physical Surface("open", 5) = {1};  Physical Surface("filter", 6) = {2};
-Mesh.MeshSizeMin = 0.2;
-Mesh 2;
-"""
-BOX = """
-SetFactory("OpenCASCADE");  Box(1) = {0, 0, 0, 1, 1, 1};  Mesh.MeshSizeMax = 0.4;
-Periodic Surface{2} = {1} Translate{1, 0, 0};  Periodic Surface{4} = {3} Translate{0, 1, 0};
-For i In {1:6}
-  Physical Surface(i) = {i};
-EndFor
-Physical Volume(1) = {1};
-"""
-
-
-def corners(domain):
-    mesh, dim = domain.mesh, domain.mesh.topology.dim
-    return mesh.geometry.x[mesh.geometry.dofmaps[0][:, : dim + 1], :dim]
-
-
-def everywhere(domain, factor):
-    return np.full(len(corners(domain)), float(factor))
-
-
-def whole(domain):
-    return domain._whole()()
-
-
-@pytest.fixture
-def script(tmp_path):
-    def save(text):
-        (tmp_path / "shape.geo").write_text(text)
-        return tmp_path / "shape.geo"
-
-    return save
 
 
 @pytest.mark.parametrize("order", [2, 3])
@@ -86,8 +38,8 @@ def test_factors_of_one_keep_the_number_of_cells(script, scripts, shape, size, r
     assert len(corners(domain)) == pytest.approx(len(corners(first)), rel=rel)
 
 
-def test_a_script_s_structure_gives_way_and_its_groups_stay(script):
-    domain = mesh_gen.read(script(STRUCTURED)).cut(["baffle"])
+def test_a_script_s_structure_gives_way_and_its_groups_stay(script, scripts):
+    domain = mesh_gen.read(script(scripts["regions"])).cut(["baffle"])
     factors = np.where(corners(domain).mean(axis=1)[:, 0] > 1.5, 0.3, 1)
     new = mesh_gen.adapt(domain, factors, periodic=[("left", 2)])
     assert new.notices == ()
@@ -129,7 +81,7 @@ def test_bisection_keeps_the_curved_shape_and_does_not_degenerate(export, shape,
 
 
 def test_bisection_keeps_periodic_faces_alike(export):
-    domain, pairs = mesh_gen.read(export("", extra=BOX)), [(1, 2), (3, 4)]
+    domain, pairs = mesh_gen.read(export("periodic")), [(1, 2), (3, 4)]
     before = domain.boundary(2).count
     for _ in range(2):
         near = corners(domain).mean(axis=1)[:, :2].max(axis=1) < 0.3
@@ -167,9 +119,9 @@ def test_bad_factors_and_pairs_are_refused(export):
         mesh_gen.adapt(domain, everywhere(domain, 1), periodic=[("inlet", "hole")])
 
 
-@pytest.mark.parametrize(("shape", "order"), [("overlap", 3), ("pipe", 2), ("", 1)])
+@pytest.mark.parametrize(("shape", "order"), [("overlap", 3), ("pipe", 2), ("regions", 1)])
 def test_a_written_mesh_reads_back_to_the_last_bit(export, tmp_path, shape, order):
-    file = export(shape, extra="" if shape else STRUCTURED, ElementOrder=order)
+    file = export(shape, ElementOrder=order)
     domain = mesh_gen.read(file, refine=1, scale=0.3)
     mesh_gen.write(domain, path := tmp_path / "saved.msh")
     again = mesh_gen.read(path)
@@ -179,14 +131,8 @@ def test_a_written_mesh_reads_back_to_the_last_bit(export, tmp_path, shape, orde
     regions = [[(str(g), len(g.members)) for g in whole(d).regions] for d in (domain, again)]
     assert regions[0] == regions[1]
     assert again.inside("baffle") == 2 * domain.inside("baffle")
-    gmsh.initialize(readConfigFiles=False, interruptible=False)
-    try:
-        gmsh.option.setNumber("General.Terminal", 0)
+    with session():
         gmsh.open(str(path))
-        assert sum(map(len, gmsh.model.mesh.getElements(whole(again).dim)[1])) == len(
-            corners(again)
-        )
-    finally:
-        gmsh.finalize()
+        assert len(gmsh.model.mesh.getElements(whole(again).dim)[1][0]) == len(corners(again))
     with pytest.raises(mesh_gen.MeshError, match="No such file"):
         mesh_gen.write(domain, tmp_path / "absent" / "saved.msh")
