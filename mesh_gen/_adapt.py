@@ -112,8 +112,8 @@ def adapted(
     _announce(factors if geometry else np.minimum(factors, 1), mesh.dim, check)
     if not layering:
         return _resized(mesh, factors, geometry, periodic, order)
-    if mesh.base:
-        mesh, factors = mesh.base.mesh, base_factors(mesh, mesh.base, factors)
+    if base := mesh.base:
+        mesh, factors = base.mesh, base_factors(mesh, base, factors)
     return layered(
         _resized(mesh, factors, geometry, [*periodic, *layering.periodic], order), layering
     )

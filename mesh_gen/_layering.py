@@ -1,5 +1,6 @@
 """Give a domain thin cells along its walls."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from numbers import Integral
@@ -21,6 +22,12 @@ from mesh_gen._sources import positive
 
 _MOST_LAYERS = 1000
 """No wall needs more. They would only fill the memory."""
+
+_MOST_DECADES = 100
+"""The ratio of the last layer to the first stays below this power of ten, so nothing overflows."""
+
+_THINNEST = 1e-10
+"""A layer of this share of the coordinates still has six digits of its thickness."""
 
 
 def add_layers(
@@ -58,6 +65,10 @@ def add_layers(
         raise MeshError(f"the count of layers must be from 1 to {_MOST_LAYERS}, not {count!r}.")
     if growth < 1 or (growth == 1 and count is None):
         raise MeshError("the layers' growth must be above 1, or 1 if their count is given.")
+    if (count or 1) * math.log10(growth) > _MOST_DECADES:
+        raise MeshError(f"layers that grow by {growth:g} each soon outgrow any mesh. Grow less.")
+    if first < _THINNEST * abs(domain.exterior.box).max():
+        raise MeshError(f"a first layer of {first:.3g} would be lost in the coordinates' rounding.")
     mesh, dim, periodic = domain.mesh, domain.mesh.topology.dim, [tuple(p) for p in periodic]
     marked = [*enumerate(parts, WALL + 1), *((WALL, wall) for wall in walls)]
     nodes = (dolfinx.mesh.entities_to_geometry(mesh, dim - 1, b.facets) for _, b in marked)

@@ -32,7 +32,7 @@ def directions(faces: Faces) -> np.ndarray:
     own = sites.ravel(), normals[:, :dim].reshape(-1, dim)
     around = np.repeat(sites, normals.shape[1]), np.repeat(normals, dim, axis=0).reshape(-1, dim)
     if len((ways := faces.ways_up())[0]):
-        own, around = (tuple(map(np.concatenate, zip(e, ways, strict=True))) for e in (own, around))
+        own, around = ((np.r_[at, ways[0]], np.vstack([n, ways[1]])) for at, n in (own, around))
 
     def rise(vectors: np.ndarray, at: np.ndarray, normals: np.ndarray) -> np.ndarray:
         least = np.ones(count)

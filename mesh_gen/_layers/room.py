@@ -15,6 +15,9 @@ from mesh_gen._sizes import edges_of, graded
 _SLOPE = 0.5
 """The layers' thickness changes by at most this share of the distance along the wall."""
 
+_REACH = 6
+"""No push is tried that is longer than so many of the wall's edges, since none would succeed."""
+
 _LEAST_VOLUME = 0.25
 """A pushed cell keeps this share of its volume, and the top of the layers of the wall's area."""
 
@@ -24,7 +27,7 @@ _LEAST_JACOBIAN = 0.2
 _STIFFENINGS, _STIFFER = 3, 4.0
 """Before any layer gives way, the cells that are squeezed most get stiffer: so often, so much."""
 
-_THINNING, _THINNEST = 0.75, 0.02
+_THINNING, _THINNEST = 0.75, 0.005
 """Where a cell fails, the layers keep this share of their thickness. Below that share, they end."""
 
 _PATIENCE = 40
@@ -51,6 +54,9 @@ def make_room(
     bent = np.flatnonzero(curved(mesh.nodes, mesh.order))
     least = np.minimum(_LEAST_JACOBIAN, _jacobian_shares(mesh.nodes[bent], mesh.order) / 2)
 
+    reach = np.zeros(faces.count)
+    np.maximum.at(reach, along[0], _REACH * along[1][:, None])
+    wanted = np.minimum(wanted, reach)
     thickness, stiffness = wanted * directions.any(axis=1), np.ones(len(cells))
     springs, moves = _Springs(faces, on_wall, stiffness), np.zeros_like(directions)
     for attempt in itertools.count():

@@ -35,7 +35,7 @@ def test_very_thin_layers_follow_a_curved_wall(export, tmp_path, shape, order):
 
 def test_layers_turn_sharp_edges_and_thin_where_there_is_no_room(tmp_path):
     plain = mesh_gen.read(part(3, tmp_path / "elbow.step"), size=0.5)
-    new = mesh_gen.add_layers(plain, [plain.exterior], 0.01, 20, 1.2)
+    new = mesh_gen.add_layers(plain, [plain.exterior], 0.01, 60, 1.2)
     assert "Some layers are left out on 100% of the walls" in new.notices[-1]
     assert faults(plain, new, tmp_path) == []
     assert np.quantile(first_heights(new, new.boundaries), [0.05, 0.95]) == pytest.approx(0.01, 0.5)
@@ -111,7 +111,10 @@ def test_refinement_halves_the_layers_and_adaptation_keeps_that(script):
         assert np.median(heights) == pytest.approx(0.002, 0.2)
 
 
-@pytest.mark.parametrize("sizes", [(0, 3, 1.2), (0.01, 0, 1.2), (0.01, 3, 0.9), (0.01, None, 1)])
+@pytest.mark.parametrize(
+    "sizes",
+    [(0, 3, 1.2), (0.01, 0, 1.2), (0.01, 3, 0.9), (0.01, None, 1), (1e-20, 3, 2), (0.01, 99, 1e9)],
+)
 def test_senseless_layers_are_refused(export, sizes):
     with pytest.raises(mesh_gen.MeshError, match="layer"):
         layers(mesh_gen.read(export("channel")), ["walls"], *sizes)
