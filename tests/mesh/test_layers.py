@@ -1,5 +1,8 @@
 """Wall layers: their heights, the shapes that they keep, and their life under adaptation."""
 
+import re
+from pathlib import Path
+
 import numpy as np
 import pytest
 from mesh_layers import corners, everywhere, faults, first_heights, part, whole
@@ -118,3 +121,11 @@ def test_refinement_halves_the_layers_and_adaptation_keeps_that(script):
 def test_senseless_layers_are_refused(export, sizes):
     with pytest.raises(mesh_gen.MeshError, match="layer"):
         layers(mesh_gen.read(export("channel")), ["walls"], *sizes)
+
+
+def test_the_manual_s_example_doubles_the_cells(tmp_path, monkeypatch):
+    root = Path(__file__).parents[2]
+    example = re.findall(r"```python\n(.*?)```", (root / "docs/meshes.md").read_text(), re.S)[1]
+    monkeypatch.chdir(tmp_path)
+    exec(example.replace('"conf/', f'"{root}/conf/'), names := {"mesh_gen": mesh_gen})
+    assert mesh_gen.count_cells("finer.msh")[0] == pytest.approx(2 * names["cells"], rel=0.1)
