@@ -69,6 +69,8 @@ def memory_text(size: float) -> str:
 def _answer(record: RunRecord, answer: Answer) -> str:
     if not record.solved:
         return f"{answer.text} ({'NOT CONVERGED' if record.status == 'unconverged' else 'so far'})"
+    if math.isnan(answer) and record.steps is not None:
+        return "nan (a statistic needs steps after averages.start, and a frequency two cycles)"
     return f"{answer.text} {answer.doubt}".strip()
 
 

@@ -58,13 +58,14 @@ def of_rounds(record: RunRecord, suffix: str) -> list[Table | Figure]:
         return np.asarray(record.rounds.get(path, np.full(dofs.size, np.nan)), float)
 
     pairs = {n: (series(f"quantities/{n}"), series(f"error_bars/{n}")) for n in record.quantities}
-    charts = []
+    charts, below = [], []
     for name, (values, bars) in pairs.items():
         ends = [Series("", dofs, values + k * bars, style=0, reference=True) for k in (-1, 1)]
         curves = [*ends, Series("", dofs, values, markers=True, style=0)]
         bar = [Series("", dofs, bars, markers=True)]
         charts.append(Chart(name, DOFS, Axis("value"), curves, "the ends of its error bar"))
-        charts.append(Chart(f"{name}, error bar", DOFS, Axis("error bar", log=True), bar))
+        if (bars > 0).any():
+            below.append(Chart(f"{name}, error bar", DOFS, Axis("error bar", log=True), bar))
     rows: list[list[Value]] = [
         [k + 1, int(dofs[k]), *(Answer(v[k], bars[k]) for v, bars in pairs.values()), seconds]
         for k, seconds in enumerate(series("seconds").tolist())
@@ -72,7 +73,9 @@ def of_rounds(record: RunRecord, suffix: str) -> list[Table | Figure]:
     columns = [*map(Column, ("round", "dofs", *pairs, "seconds"))]
     return [
         Figure(
-            f"rounds{suffix}", "Each quantity and its error bar as the mesh is refined.", charts
+            f"rounds{suffix}",
+            "Each quantity and its error bar as the mesh is refined.",
+            charts + below,
         ),
         Table(f"rounds{suffix}", "Each round solves on one mesh.", columns, rows),
     ]
