@@ -18,6 +18,7 @@ dependencies:
   - matplotlib-base
   - meshio
   - pandas
+  - pillow
   - rich
   - scipy
   - setuptools

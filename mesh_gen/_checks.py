@@ -1,6 +1,7 @@
 """The faults that make a mesh unusable, and the oddities that deserve a word."""
 
 import itertools
+from functools import reduce
 
 import numpy as np
 
@@ -57,9 +58,10 @@ def check_neighbours(cells: np.ndarray, nodes: np.ndarray, facets: np.ndarray) -
     """
     dim = cells.shape[1] - 1
     corners = facet_vertices(dim)
-    signs = np.tile(np.array([1, -1, 1, -1][: dim + 1], dtype=np.int8), (len(cells), 1))
-    for i, j in itertools.combinations(range(dim), 2):
-        signs[cells[:, corners[:, i]] > cells[:, corners[:, j]]] *= -1
+    signs, vertices = np.empty(cells.shape), np.ascontiguousarray(cells.T)
+    for facet, own in enumerate(corners):
+        swaps = (vertices[i] > vertices[j] for i, j in itertools.combinations(own, 2))
+        signs[:, facet] = np.where(reduce(np.logical_xor, swaps, facet % 2 == 1), -1, 1)
     sides = np.bincount(facets.ravel())
     same_side = np.abs(np.bincount(facets.ravel(), signs.ravel())) == 2
     for wrong, problem in (

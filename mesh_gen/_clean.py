@@ -44,7 +44,7 @@ def clean(
     vertex_of[used[np.lexsort(elements.points[used].T[::-1])]] = np.arange(len(used))
     cells = vertex_of[elements.cells]
     cell_of, first = rank_rows(np.sort(cells, axis=1))
-    cells, nodes = _orient(cells[first], elements.nodes[first], order)
+    cells, nodes = _orient(cells.take(first, axis=0), elements.nodes.take(first, axis=0), order)
     tagged = elements.groups != NO_GROUP
     cell_groups = collect(elements.groups[tagged], cell_of[tagged], raw.names, dim)
     del elements
@@ -79,22 +79,28 @@ def clean(
 
 def _orient(cells: np.ndarray, nodes: np.ndarray, order: int) -> tuple[np.ndarray, np.ndarray]:
     """Order each cell's vertices: positively, and so that refinement cuts its shortest diagonal."""
-    dim, rows = nodes.shape[-1], np.arange(len(cells))[:, None]
-    turn = np.argsort(cells, axis=1)
+    dim, turn = nodes.shape[-1], np.argsort(cells, axis=1)
     if dim == 3:
-        x = nodes[rows, turn]
+        x = np.ascontiguousarray(_picked(nodes, turn).transpose(1, 2, 0))
         choices = np.array([[0, 1, 2, 3], [0, 2, 1, 3], [0, 1, 3, 2]])
-        diagonals = [x[:, a] + x[:, c] - x[:, b] - x[:, d] for a, b, c, d in choices]
-        lengths = np.linalg.norm(diagonals, axis=-1)
+        diagonals = (x[a] + x[c] - x[b] - x[d] for a, b, c, d in choices)
+        lengths = np.sqrt([(each**2).sum(axis=0) for each in diagonals])
         shortest = lengths <= (1 + SINGLE_PRECISION) * lengths.min(axis=0)
-        turn = turn[rows, choices[shortest.argmax(axis=0)]]
-    negative = signed_volumes(nodes[rows, turn]) < 0
-    turn[negative, :3] = turn[negative, 2::-1]  # swapping 0 and 2 keeps that diagonal
+        turn = _picked(turn, choices.take(shortest.argmax(axis=0), axis=0))
+    negative = signed_volumes(_picked(nodes, turn)) < 0
+    # Swapping 0 and 2 keeps that diagonal.
+    turn[:, 0], turn[:, 2] = (np.where(negative, turn[:, 2 - k], turn[:, k]) for k in (0, 2))
 
     turns = np.array(list(itertools.permutations(range(dim + 1))))
     own = lattice(dim, order)
     sources = np.array([find(own, own[:, candidate]) for candidate in turns])
-    return cells[rows, turn], nodes[rows, sources[find(turn, turns)]]
+    return _picked(cells, turn), _picked(nodes, sources.take(find(turn, turns), axis=0))
+
+
+def _picked(rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """Return some columns of each row, several times sooner than two indices would."""
+    starts = np.arange(len(rows))[:, None] * rows.shape[1]
+    return rows.reshape(-1, *rows.shape[2:]).take(starts + columns, axis=0)
 
 
 def _match_facets(

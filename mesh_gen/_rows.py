@@ -15,5 +15,8 @@ def rank_rows(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         if (int(keys.max()) + 1) * base >= 2**63:
             keys = np.unique(keys, return_inverse=True)[1]
         keys = keys * base + column
-    _, first, ranks = np.unique(keys, return_index=True, return_inverse=True)
-    return ranks, first
+    order = np.argsort(keys)  # np.unique would take the stable sort, which is not vectorised.
+    keys, ranks = keys.take(order), np.empty(keys.size, np.intp)
+    fresh = np.append(True, keys[1:] != keys[:-1])
+    ranks[order] = np.cumsum(fresh) - 1
+    return ranks, np.minimum.reduceat(order, np.flatnonzero(fresh))

@@ -16,7 +16,7 @@ from benchmarks.tables import markdown
 from stokes_gen._common.errors import ConvergenceError
 from stokes_gen._operator.kernels.build import shared_library, vector_bytes
 from stokes_gen._operator.kernels.library import Steps, zeros
-from stokes_gen._solver.fast.method import fast
+from stokes_gen._solver.fast.method import Fast
 
 
 def limits() -> tuple[float, float]:
@@ -39,7 +39,7 @@ def profile(case: Case, mu: float, rounds: int) -> str:
     """Time every step of some solves with ``fast``, and return rank 0's table. Collective."""
     problem = Problem(case, build(case), mu)
     system = problem.system()
-    method, b = fast(system, 1e-10, 1000), problem.right_side(system).b
+    method, b = Fast(system, 1e-10, 1000), problem.right_side(system).b
     method.set_up()
     outcome = method.solve(b, np.zeros(b.size))
     if not outcome.converged:

@@ -14,7 +14,7 @@ from benchmarks.suite import Case
 from benchmarks.tables import markdown
 from stokes_gen._operator.kernels.library import Steps, run
 from stokes_gen._solver.fast import tuning
-from stokes_gen._solver.fast.method import fast
+from stokes_gen._solver.fast.method import Fast
 
 type Row = dict[str, float]
 
@@ -58,7 +58,7 @@ class Trial:
 
     def measure(self) -> tuple[float, float]:
         """Return the iterations, with a fraction for the last one, and the work for each dof."""
-        method, work = fast(self._system, _RTOL, _LIMIT), [0.0]
+        method, work = Fast(self._system, _RTOL, _LIMIT), [0.0]
 
         def counted(steps: Steps) -> None:
             work[0] += sum(step.bytes + step.flops / _FLOPS_PER_BYTE for step in steps)

@@ -31,7 +31,6 @@ class Constraints:
     Attributes:
         fixed: Whether each component of each owned node is given; shape (nodes, d).
         fixed_rows: Those components' places in a vector.
-        given: The owned nodes whose components are all fixed.
         slip: The slipping nodes, possibly none on this rank.
         slips: Whether any rank has one.
         partly_free: The owned nodes that slip, or have some components fixed but not all.
@@ -55,7 +54,6 @@ class Constraints:
         self.slip = Slip(slip.nodes[free], slip.projectors[free], leaks)
         self.slips = bool(V.mesh.comm.allreduce(self.slip.nodes.size))
         nodes, counts = np.unique(self.fixed_rows // d, return_counts=True)
-        self.given = nodes[counts == d]
         self.partly_free = np.union1d(nodes[counts < d], self.slip.nodes)
 
     def project(self, x: NDArray[np.float64]) -> None:

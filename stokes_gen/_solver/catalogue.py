@@ -33,7 +33,7 @@ MULTIGRID = ("amg", "boundary_rows", "coarsening", "petsc_options")
 _FACTORISED = ("pc", "velocity_pc", "lam", "laplacian", *MULTIGRID)
 
 METHODS = {
-    "fast": Listing("fast.method.fast", oseen="oseen.methods.fast"),
+    "fast": Listing("fast.method.Fast", oseen="oseen.methods.fast"),
     "schur": Listing("published.method_1.Schur", _FACTORISED),
     "coupled": Listing("published.method_2.Coupled", (*_FACTORISED, "velocity_solve")),
     "coupled_incomplete": Listing(

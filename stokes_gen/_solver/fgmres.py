@@ -129,6 +129,21 @@ class FGMRES(Corrector):
             )
         return outcome
 
+    def estimate(self, load: Callable[[Array], Steps], rtol: float, steps: int) -> Array:
+        """Return ``x`` after a few steps from zero, with no residual in double precision.
+
+        Args:
+            load: Returns the steps that put the right side into a vector of the cycles' precision.
+        """
+        self.x[:] = 0
+        self.run(load(self._V[0]))
+        self._dot(0)
+        if norm := math.sqrt(self._total(1)[0]):
+            self._numbers[0] = 1 / norm
+            self._mix(0, 0)
+            self._arnoldi(norm, rtol, min(steps, self._length), lambda _: None)
+        return self.x
+
     def measure(self) -> float:
         if not self._known:
             self.run(self._residual)

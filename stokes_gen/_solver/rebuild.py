@@ -75,6 +75,10 @@ RECYCLED_WITH_CONVECTION = RebuildRule(step=0.1)
 _HIERARCHY_RANGE = 2.0
 """Multigrid levels serve while μτ stays within this factor of the one that they were built for."""
 
+_NO_STIFFNESS = 1.0
+"""While μτ diag E / diag M_V is nowhere above this, A is so near M_V/τ that its levels serve every
+τ. A flow's initial projection and its first, growing steps then share one set-up."""
+
 
 class Drift(NamedTuple):
     """The present A, in terms of the A₀ that was set up: A = scale (A₀ + inertia M_V)."""
@@ -83,12 +87,18 @@ class Drift(NamedTuple):
     inertia: float = 0.0
 
 
-def drift(built: Coefficients, now: Coefficients) -> Drift | None:
-    """Return how the coefficients have moved, or None if that is too far for multigrid's levels."""
+def drift(built: Coefficients, now: Coefficients, stiffness: float) -> Drift | None:
+    """Return how the coefficients have moved, or None if that is too far for multigrid's levels.
+
+    Args:
+        stiffness: The largest μτ diag E / diag M_V when they were built.
+    """
     scale = now.mu / built.mu
     if now.fields is not built.fields or (now.fields and scale != 1):
         return None
     tau = scale * now.tau
     if tau == built.tau or 1 / _HIERARCHY_RANGE <= tau / built.tau <= _HIERARCHY_RANGE:
         return Drift(scale, 1 / tau - 1 / built.tau)
+    if not now.fields and stiffness * max(tau / built.tau, 1) <= _NO_STIFFNESS:
+        return Drift(built.tau / now.tau)
     return None

@@ -12,7 +12,7 @@ from stokes_gen._operator.coefficients import Coefficients
 from stokes_gen._operator.spaces import node_positions, taylor_hood
 from stokes_gen._operator.system import StokesSystem
 from stokes_gen._solver.fast import momentum
-from stokes_gen._solver.fast.linear import LinearLevel, levels
+from stokes_gen._solver.fast.linear import LinearLevel
 from stokes_gen._solver.fast.sparse import gathered
 
 WORLD = MPI.COMM_WORLD
@@ -31,7 +31,7 @@ for make, size, refines in (
     system = StokesSystem(*taylor_hood(meshes[0]), [], Coefficients(1, 0.1))
     linear, d = LinearLevel(system), system.dim
     A = momentum.block_matrix(system, linear.matrices, np.tile(np.eye(d), (system.n_p, 1, 1)))
-    found = list(levels(A, linear.prolongators(A, "")))
+    found = list(linear.levels(A, ""))
     x = np.concatenate(WORLD.allgather(node_positions(linear.space)[: system.n_p]))
 
     # u = (x, 0, ...) has the energy ∫ x²/τ + 2μ.

@@ -17,6 +17,7 @@ from stokes_gen._operator.spaces import taylor_hood
 from stokes_gen._operator.system import StokesSystem
 from stokes_gen._solver.catalogue import create_method
 from stokes_gen._solver.fast import chebyshev, tuning
+from stokes_gen._solver.fast.linear import LinearLevel
 from stokes_gen._solver.fast.split import SplitSolvers
 from stokes_gen._study.manufactured import Manufactured, default_tau
 
@@ -119,5 +120,6 @@ def test_a_new_tau_solves_the_new_system(plate, driven, factor):
 def test_split_velocity_solve_inverts_the_velocity_block(plate, driven):
     system = StokesSystem(*driven(plate, True)[:3], Coefficients(1e-2, 0.01))
     b, x = random_load(system), np.zeros(system.size)
-    assert SplitSolvers(system, 1e-9).velocity(system.split(b)[0], system.split(x)[0]).converged
+    split = SplitSolvers(LinearLevel(system), 1e-9)
+    assert split.velocity(system.split(b)[0], system.split(x)[0]).converged
     assert system.norm(system.split(system.residual(b, x))[0]) <= 1e-9 * system.norm(b)

@@ -14,6 +14,7 @@ from stokes_gen._flow.schemes.polynomials import combine, derivative_weights, ex
 from stokes_gen._flow.schemes.scheme import Levels, Plan
 from stokes_gen._flow.schemes.step_solver import StepSolver
 from stokes_gen._nonlinear.problem import Iterate
+from stokes_gen._solver.fast.method import Fast
 from stokes_gen._solver.fast.split import SplitSolvers
 
 
@@ -29,7 +30,9 @@ class PressureCorrection(Bdf):
         self, equations: Equations, solver: StepSolver, rtol: float, max_iterations: int
     ) -> None:
         super().__init__(equations, solver, 2)
-        self._parts = SplitSolvers(self.system, rtol, max_iterations)
+        coupled = solver.stokes
+        assert isinstance(coupled, Fast)
+        self._parts = SplitSolvers(coupled.linear, rtol, max_iterations)
         zero = np.zeros(self.system.n_p)
         self._increments = {name: deque([zero, zero], maxlen=2) for name in ("psi", "q")}
 

@@ -17,7 +17,7 @@ from stokes_gen._nonlinear.newton import Newton, Strategy
 from stokes_gen._nonlinear.problem import Iterate
 from stokes_gen._nonlinear.strategies import Damped, Linear
 from stokes_gen._operator.spaces import Vector
-from stokes_gen._solver.method import Lifted
+from stokes_gen._solver.method import Lifted, Method
 from stokes_gen._solver.outcome import Outcome
 
 _BELOW_TIME_ERROR = {True: 2e-5, False: 1e-3}
@@ -73,6 +73,11 @@ class StepSolver:
         self._passive = Newton(passive.problem, passive) if passive else None
         self._kink: tuple[Vector, Vector] | None = None
 
+    @property
+    def stokes(self) -> Method:
+        """The method of the projections, and of steps without convection."""
+        return self._solver.flow.stokes
+
     def aim(self, rtol: float, second_order: bool) -> None:
         """Set the relative residual that every step must reach, and the kind of its guess."""
         self._rtol, self._second_order = rtol, second_order
@@ -108,14 +113,13 @@ class StepSolver:
         system = self._equations.system
         given = np.pad(velocity, (0, system.n_p))
         x = system.with_boundary_values(given.copy(), boundary)
-        (method := self._solver.flow.stokes).update(
-            system.coefficients.changed(tau=instant(step, self._equations.rho))
-        )
+        system.update(system.coefficients.changed(tau=instant(step, self._equations.rho)))
         b = system.apply(given)
         b[system.n_u :] = 0
         r = system.free_rows(b - system.apply(x))
         size, enough = system.norm(r), Linear.negligible * system.norm(b)
         if not size <= enough:
+            (method := self.stokes).follow()
             usual, method.rtol = method.rtol, max(_WHILE_STARTING[True], enough / size)
             d, outcome = method.solve_lifted(Lifted(r, np.zeros(0, int), np.zeros(0), 0.0))
             method.rtol = usual

@@ -60,6 +60,8 @@ class _Batches:
     def rough(self) -> Any:
         """The curved cells' struct, with their geometry on the layout's shorter rule."""
         layout = self._system.layout
+        if self._cells is layout.curved.cells:
+            return self._system.operator(self._kernels.dtype).rough_curved
         return batched(self._kernels, layout, layout.rough[1].among(self._cells))
 
     def bends(self, rule: int) -> Array | None:

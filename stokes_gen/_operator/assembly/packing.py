@@ -7,7 +7,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from stokes_gen._operator.forms.point import PRESSURE, VELOCITY, Field
 from stokes_gen._operator.kernels.library import Steps, padded, zeros
-from stokes_gen._operator.matrix_free.halo import Halo
+from stokes_gen._operator.matrix_free.halo import Halo, places_of
 from stokes_gen._operator.matrix_free.layout import Layout
 from stokes_gen._operator.spaces import Vector
 
@@ -53,10 +53,9 @@ class Packing:
         """Return the steps that add the ghosts to their owners."""
         return self._halo.reverse(packed, self._width)
 
-    def places(self, local: NDArray[np.integer]) -> NDArray[np.int64]:
+    def places(self, local: NDArray[np.integer]) -> NDArray[np.intp]:
         """Return where some of the local values, in DOLFINx's order, lie in a packed array."""
-        nodes, components = np.divmod(local, self._components)
-        return np.asarray(self._number[nodes].astype(np.int64) * self._width + components)
+        return places_of(local, self._number, self._components, self._width)
 
 
 class PartialPacking(Packing):

@@ -6,8 +6,9 @@ import platform
 import shlex
 import signal
 import subprocess
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from pathlib import Path
 
 import cffi
@@ -29,14 +30,23 @@ def target_flags() -> list[str]:
     return shlex.split(os.environ.get("STOKES_GEN_CFLAGS", native))
 
 
-def _compile(arguments: list[str], source: str) -> str:
-    command = [*c_compiler(), *_FLAGS, *target_flags(), "-x", "c", "-", *arguments]
-    # A signal that asks a run to stop and save also reaches its compiler, which must finish first.
+@contextmanager
+def _undisturbed() -> Iterator[None]:
+    """Hold back the signals that ask a run to stop and save, since its compilers must finish first.
+
+    New threads and processes inherit that.
+    """
     before = signal.pthread_sigmask(signal.SIG_BLOCK, _STOPPING)
     try:
-        done = subprocess.run(command, input=source, capture_output=True, text=True, check=False)
+        yield
     finally:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+def _compile(arguments: list[str], source: str) -> str:
+    command = [*c_compiler(), *_FLAGS, *target_flags(), "-x", "c", "-", *arguments]
+    with _undisturbed():
+        done = subprocess.run(command, input=source, capture_output=True, text=True, check=False)
     if done.returncode:
         complaint = "\n".join(done.stderr.strip().splitlines()[:8])
         raise StokesGenError(
@@ -96,14 +106,9 @@ def shared_library(source: str, twin: Callable[[], str] | None = None) -> Path:
             second core compiles that at the same time.
     """
     if twin and (os.cpu_count() or 1) > 1 and not (_folder(source) / _LIBRARY).exists():
-        # The thread inherits this mask, so that those signals wait for the compilers.
-        before = signal.pthread_sigmask(signal.SIG_BLOCK, _STOPPING)
-        try:
-            with ThreadPoolExecutor(1) as pool:
-                pool.submit(shared_library, twin())  # Whoever needs it will meet its failure.
-                return shared_library(source)
-        finally:
-            signal.pthread_sigmask(signal.SIG_SETMASK, before)
+        with _undisturbed(), ThreadPoolExecutor(1) as pool:
+            pool.submit(shared_library, twin())  # Whoever needs it will meet its failure.
+            return shared_library(source)
     tuning = ["-mprefer-vector-width=512"] if vector_bytes() == 64 else []
     if "__clang__" not in _macros():
         tuning.append("-fno-tree-ter")  # or GCC parks a gather's indices in vector registers

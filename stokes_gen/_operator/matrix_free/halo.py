@@ -162,3 +162,14 @@ class Halo:
 def entries_of(nodes: NDArray[np.integer], width: int, count: int = 0) -> NDArray[np.integer]:
     """Return where the entries of some nodes lie: all ``width`` of each, or the first ``count``."""
     return (nodes[:, None] * width + np.arange(count or width)).ravel()
+
+
+def places_of(
+    values: NDArray[np.integer], number: NDArray[np.integer], count: int, width: int
+) -> NDArray[np.intp]:
+    """Return where some values lie once their nodes have new numbers and ``width`` entries.
+
+    Before that, each node has ``count`` values.
+    """
+    nodes, components = np.divmod(values, count)
+    return np.asarray(number[nodes] * np.intp(width) + components)

@@ -13,7 +13,7 @@ from stokes_gen._operator.kernels.tables import BUNDLE, Reference, Rule
 from stokes_gen._operator.matrix_free.chains import Chains, Indices, looked_up
 from stokes_gen._operator.matrix_free.collection import Collection, Terms
 from stokes_gen._operator.matrix_free.geometry import CellSet, aspects, bent, split_cells
-from stokes_gen._operator.matrix_free.halo import Halo, side_by_side
+from stokes_gen._operator.matrix_free.halo import Halo, places_of, side_by_side
 from stokes_gen._operator.matrix_free.numbering import banded, renumber, tiles, vertex_ranks
 from stokes_gen._operator.matrix_free.stretch import STRETCHED, close_pairs
 
@@ -48,7 +48,7 @@ class Layout:
         self, V: fem.FunctionSpace, Q: fem.FunctionSpace, quadrature_degree: int, touched: Indices
     ) -> None:
         with together(V.mesh.comm):
-            self._arranger = arranger()
+            arranger()  # Its compilation may fail on some ranks only.
         self.V, self.comm, self._ranks = V, V.mesh.comm, vertex_ranks(V.mesh)
         self.p_number, self.Q = banded(Q, self._ranks)
         self.reference = Reference(V.ufl_element().basix_element, Q.ufl_element().basix_element)
@@ -139,8 +139,7 @@ class Layout:
 
     def places(self, rows: NDArray[np.integer]) -> NDArray[np.intp]:
         """Return where some entries of the system's velocities lie in a vector."""
-        nodes, axes = np.divmod(rows, self.dim)
-        return np.asarray(self.u_number[nodes] * np.intp(self.width) + axes)
+        return places_of(rows, self.u_number, self.dim, self.width)
 
     def pack(self, x: NDArray[Any], out: NDArray[Any] | None = None) -> NDArray[Any]:
         """Put a vector of the system, or only its velocities, into the kernels' order."""
@@ -158,7 +157,7 @@ class Layout:
     def _permute(self, dense: NDArray[Any], spread: NDArray[Any], back: bool) -> None:
         nodes, n_u = self.u_number[: self.u_halo.owned], self.u_halo.owned * self.dim
         assert spread.size >= (self.size if dense.size > n_u else self.offset)
-        self._arranger.permute(nodes, dense[:n_u], spread, (self.dim, self.width), back)
+        arranger().permute(nodes, dense[:n_u], spread, (self.dim, self.width), back)
         if dense.size > n_u:
             nodes = self.p_number[: self.p_halo.owned]
-            self._arranger.permute(nodes, dense[n_u:], spread[self.offset :], (1, 1), back)
+            arranger().permute(nodes, dense[n_u:], spread[self.offset :], (1, 1), back)

@@ -66,15 +66,17 @@ class Diagonals:
         """Free the moments. Whoever needs them again has them computed again."""
         self.__dict__.pop("moments", None)
 
-    def parts(self, coefficients: Coefficients) -> list[NDArray[np.float64]]:
-        """Return that of the mass and the drag, and that of the viscous term."""
+    def parts(
+        self, coefficients: Coefficients, axes: slice = slice(None)
+    ) -> list[NDArray[np.float64]]:
+        """Return that of the mass and the drag, and that of the viscous term along some axes."""
         fields, (squares, slopes) = coefficients.fields, self.moments
         inertial = 1 / coefficients.tau * squares
         if fields:
             if not (self._weighted and self._weighted[0] is fields):
                 self._weighted = fields, basis_moments(self._layout, fields)
             inertial, slopes = inertial + self._weighted[1].squares, self._weighted[1].slopes
-        stiffness = slopes * float(self._symmetric)
+        stiffness = slopes[:, axes] * float(self._symmetric)
         stiffness += slopes.sum(axis=1, keepdims=True)
         stiffness *= coefficients.mu
         return [inertial, stiffness]

@@ -20,10 +20,12 @@ class VelocityPart(Protocol):
         weights: A vector of the layout, with 1 / diag A on the free velocities and zero on fixed
             ones, ghosts and padding. Its pressures are left to the owner.
         load: Where ``apply`` leaves its right side.
+        stiffness: The largest μτ diag E / diag M_V at its set-up.
     """
 
     weights: Array
     load: Array
+    stiffness: float
 
     def apply(self, v: Array, z: Array, *, pushed: bool = False) -> Steps:
         """Return the steps that put Ã⁻¹r into the velocities of z.
@@ -67,7 +69,7 @@ class BlockPreconditioner(Preconditioner):
         """Change factors only; just a large change of μτ, or a new precision, makes new parts."""
         system, moved = self._system, None
         if self._made_for and self.weights.dtype == self.dtype:
-            moved = drift(self._made_for, system.coefficients)
+            moved = drift(self._made_for, system.coefficients, self._velocity.stiffness)
         if moved:
             self._velocity.follow(moved, self._schur.follow(moved))
         else:

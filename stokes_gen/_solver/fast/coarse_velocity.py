@@ -1,8 +1,5 @@
 """The velocity's coarse problem: A on P1, with the constraints of the velocity's vertex nodes."""
 
-import itertools
-from collections.abc import Iterable
-
 import numpy as np
 from petsc4py import PETSc
 
@@ -14,15 +11,10 @@ from stokes_gen._operator.spaces import node_positions
 from stokes_gen._operator.system import StokesSystem
 from stokes_gen._solver.fast.coarsening import STRONG, aggregate
 from stokes_gen._solver.fast.lagrange import LagrangeMatrices, interpolation, vertex_rows
-from stokes_gen._solver.fast.linear import LinearLevel, levels
+from stokes_gen._solver.fast.linear import LinearLevel
 from stokes_gen._solver.fast.momentum import block_matrix, scalar_entries
 from stokes_gen._solver.fast.multigrid import Multigrid
-from stokes_gen._solver.fast.sparse import (
-    Distributed,
-    from_petsc,
-    rescaled,
-    with_ghosts,
-)
+from stokes_gen._solver.fast.sparse import Distributed, Levels, rescaled, scaled_on_both_sides
 
 _KAPPA = 1.5
 """E lies between L and 2L; this multiple of L stands in for it on the scalar levels."""
@@ -38,9 +30,10 @@ def coarse_cycle(system: StokesSystem, kernels: Kernels, linear: LinearLevel) ->
     a scalar matrix cannot say that, so the levels then have a d × d block for each pair of nodes.
     """
     constraints, layout, matrices = system.constraints, system.layout, linear.matrices
-    P = interpolation(linear.space, matrices.halo, system.V, layout.u_order)
+    P = interpolation(linear.space, linear.halo, system.V, layout.u_order)
     vertex_nodes, free = layout.u_order[vertex_rows(P)], np.ones(layout.u_halo.owned)
-    free[layout.u_number[constraints.given]] = 0
+    some = constraints.fixed_rows // system.dim
+    free[layout.u_number[some[constraints.fixed[some].all(axis=1)]]] = 0
     free_vertices = free[layout.u_number[vertex_nodes]]
 
     fields = system.coefficients.fields
@@ -48,12 +41,11 @@ def coarse_cycle(system: StokesSystem, kernels: Kernels, linear: LinearLevel) ->
         hierarchy = _elastic_levels(system, matrices, vertex_nodes)
     else:
         stiffening = _KAPPA if system.symmetric_stress else 1
-        rows, halo = matrices.matrix(scalar_entries(system, matrices, stiffening))
-        A = Distributed(rescaled(rows, free_vertices, with_ghosts(halo, free_vertices)), halo)
-        prolongators = linear.prolongators(A, "fast_velocity_")
+        A, blocks = matrices.matrix(scalar_entries(system, matrices, stiffening)), None
         if system.comm.allreduce(constraints.partly_free.size):
-            A = block_matrix(system, matrices, constraints.projectors(vertex_nodes))
-        hierarchy = levels(A, prolongators)
+            blocks = block_matrix(system, matrices, constraints.projectors(vertex_nodes))
+        A = scaled_on_both_sides(A, free_vertices)
+        hierarchy = linear.levels(A, "fast_velocity_", blocks)
     # Whatever the cycle leaves in a constrained direction would spread to the free nodes nearby.
     held = np.flatnonzero(np.isin(vertex_nodes, constraints.partly_free) | (free_vertices == 0))
     constrain = projection(kernels, held, constraints.projectors(vertex_nodes[held]))
@@ -63,7 +55,7 @@ def coarse_cycle(system: StokesSystem, kernels: Kernels, linear: LinearLevel) ->
 
 def _elastic_levels(
     system: StokesSystem, matrices: LagrangeMatrices, vertex_nodes: Array
-) -> Iterable[tuple[Distributed, Distributed | None]]:
+) -> Levels:
     """Return GAMG's levels for the true P1 matrix, whose aggregates can turn as well as shift."""
     d, projectors = system.dim, system.constraints.projectors(vertex_nodes)
     finest = block_matrix(system, matrices, projectors, regular=True)
@@ -79,7 +71,4 @@ def _elastic_levels(
             modes[-1].axpy(-modes[-1].dot(earlier), earlier)
         modes[-1].normalize()
     matrix.setNearNullSpace(PETSc.NullSpace().create(vectors=modes, comm=system.comm))
-    found = aggregate(matrix, "fast_velocity_", STRONG[1] * system.layout.anisotropic)
-    coarser = [from_petsc(system.comm, each) for each in found.matrices[1:]]
-    prolongators = [from_petsc(system.comm, each) for each in found.prolongators]
-    return itertools.zip_longest([finest, *coarser], prolongators)
+    return aggregate(matrix, "fast_velocity_", STRONG[1] * system.layout.anisotropic).levels(finest)

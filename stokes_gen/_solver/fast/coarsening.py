@@ -5,7 +5,14 @@ from typing import NamedTuple
 import numpy as np
 from petsc4py import PETSc
 
-from stokes_gen._solver.fast.sparse import Distributed, from_petsc, row_numbers, rows_of, to_petsc
+from stokes_gen._solver.fast.sparse import (
+    Distributed,
+    Levels,
+    from_petsc,
+    row_numbers,
+    rows_of,
+    to_petsc,
+)
 from stokes_gen._solver.petsc.options import lent_options
 
 _COARSEST = 60
@@ -37,16 +44,21 @@ class Hierarchy(NamedTuple):
     matrices: list[PETSc.Mat]
     prolongators: list[PETSc.Mat]
 
+    def levels(self, finest: Distributed) -> Levels:
+        """Yield them in our own form, given that of the finest matrix. Collective."""
+        for P, coarse in zip(self.prolongators, self.matrices[1:], strict=True):
+            yield finest, from_petsc(finest.halo.comm, P)
+            finest = from_petsc(finest.halo.comm, coarse)
+        yield finest, None
 
-def aggregates(matrix: Distributed, prefix: str, strong: float) -> list[Distributed]:
-    """Return the prolongators of ``aggregate`` for a scalar matrix, which may have zero rows."""
-    if matrix.halo.total <= _COARSEST:
-        return []
+
+def aggregates(matrix: Distributed, prefix: str, strong: float) -> Hierarchy:
+    """Return that of ``aggregate`` for a scalar matrix. Its zero rows join no aggregate."""
     copy = matrix.to_petsc()
     diagonal = copy.getDiagonal()
     diagonal.array[diagonal.array == 0] = 1
     copy.setDiagonal(diagonal)
-    return [from_petsc(matrix.halo.comm, P) for P in aggregate(copy, prefix, strong).prolongators]
+    return aggregate(copy, prefix, strong)
 
 
 def aggregate(matrix: PETSc.Mat, prefix: str, strong: float = 0) -> Hierarchy:

@@ -12,6 +12,7 @@ from stokes_gen._solver.fast.sparse import (
     Rows,
     block_of,
     compressed,
+    first_rows,
     pointers,
 )
 
@@ -19,8 +20,7 @@ from stokes_gen._solver.fast.sparse import (
 def galerkin(A: Distributed, P: Distributed) -> Distributed:
     """Return PᵀA P. A may have blocks, whose components all share the scalar P."""
     whole, halo = _with_ghost_rows(P, A.halo)
-    starts = whole.indptr[: A.halo.owned + 1]
-    owned = compressed(whole.data[: starts[-1]], whole.indices[: starts[-1]], starts, halo.size)
+    owned = first_rows(whole, A.halo.owned)
     return summed(product(owned.T.tocsr(), product(A.rows, whole, ordered=False)), halo)
 
 

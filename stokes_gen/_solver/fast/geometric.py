@@ -14,7 +14,7 @@ from stokes_gen._operator.kernels.library import run
 from stokes_gen._operator.matrix_free.halo import Halo
 from stokes_gen._operator.spaces import Indices
 from stokes_gen._solver.fast.galerkin import product
-from stokes_gen._solver.fast.sparse import Distributed, compressed, with_ghosts
+from stokes_gen._solver.fast.sparse import Distributed, compressed, first_rows, with_ghosts
 
 _TRIANGLE = 3  # vertices
 
@@ -32,8 +32,7 @@ def refinements(cells: Indices, halo: Halo) -> tuple[list[Distributed], Indices]
     found = []
     while coarser := _coarsened(cells, halo):
         cells, (rows, below) = coarser
-        starts = rows.indptr[: halo.owned + 1]
-        rows = compressed(rows.data[: starts[-1]], rows.indices[: starts[-1]], starts, below.size)
+        rows = first_rows(rows, halo.owned)
         if cells.shape[1] == _TRIANGLE and (coarser := _coarsened(cells, below)):
             cells, (further, below) = coarser
             rows = product(rows, further)

@@ -1,6 +1,5 @@
 """The level of linear elements, and the levels below it that velocity and pressure share."""
 
-from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -10,51 +9,59 @@ from stokes_gen._operator.matrix_free.halo import Halo
 from stokes_gen._operator.matrix_free.pattern import cell_pattern
 from stokes_gen._operator.spaces import Indices
 from stokes_gen._operator.system import StokesSystem
-from stokes_gen._solver.fast.coarsening import STRONG, aggregates
+from stokes_gen._solver.fast.coarsening import STRONG, Hierarchy, aggregates
 from stokes_gen._solver.fast.galerkin import galerkin, summed
 from stokes_gen._solver.fast.geometric import refinements
 from stokes_gen._solver.fast.lagrange import LagrangeMatrices
-from stokes_gen._solver.fast.sparse import Distributed
+from stokes_gen._solver.fast.sparse import Distributed, Levels, from_petsc
 
 
 class LinearLevel:
     """What depends on the mesh alone, and so outlasts a change of μ or τ. All is collective."""
 
     def __init__(self, system: StokesSystem) -> None:
-        self._system = system
+        self.system = system
 
     @cached_property
     def space(self) -> fem.FunctionSpace:
         """P1, in the layout's numbering."""
-        return self._system.layout.linear_space()
+        return self.system.layout.linear_space()
+
+    @cached_property
+    def halo(self) -> Halo:
+        """That of its nodes."""
+        return self.system.layout.halo_of(self.space)
 
     @cached_property
     def matrices(self) -> LagrangeMatrices:
         """Those of P1."""
-        return self._matrices(self.space)
+        return self._matrices(self.space, self.halo)
 
     @cached_property
     def pressure(self) -> LagrangeMatrices:
         """Those of the pressure's space."""
-        Q = self._system.layout.Q
-        return self.matrices if Q is self.space else self._matrices(Q)
+        layout = self.system.layout
+        return self.matrices if layout.Q is self.space else self._matrices(layout.Q, layout.p_halo)
 
-    def _matrices(self, space: fem.FunctionSpace) -> LagrangeMatrices:
-        layout, element = self._system.layout, space.element.basix_element
-        nodes = space.dofmap.list[: layout.aspects.size]
-        return LagrangeMatrices(layout, element, nodes, layout.halo_of(space))
+    def _matrices(self, space: fem.FunctionSpace, halo: Halo) -> LagrangeMatrices:
+        layout, element = self.system.layout, space.element.basix_element
+        return LagrangeMatrices(layout, element, space.dofmap.list[: layout.aspects.size], halo)
 
-    def prolongators(self, matrix: Distributed, prefix: str) -> list[Distributed]:
-        """Return those for an elliptic matrix on P1.
+    def levels(self, matrix: Distributed, prefix: str, blocks: Distributed | None = None) -> Levels:
+        """Return those of a scalar elliptic matrix on P1.
 
-        They are the mesh's own, unless stretched cells or fields of coefficients make some links
-        far stronger than others. The matrix then gets aggregates that follow those, with PETSc's
-        options under ``prefix``.
+        Their prolongators are the mesh's own, unless stretched cells or fields of coefficients make
+        some links far stronger than others. The matrix then gets aggregates that follow those, with
+        PETSc's options under ``prefix``.
+
+        Args:
+            blocks: Asks for this matrix's levels, with the prolongators of the scalar one.
         """
-        layout = self._system.layout
-        if self._system.coefficients.fields or layout.stretched:
-            return aggregates(matrix, prefix, STRONG[1] * layout.anisotropic)
-        return self._shared
+        layout = self.system.layout
+        if not (self.system.coefficients.fields or layout.stretched):
+            return _products(blocks or matrix, self._shared)
+        found = aggregates(matrix, prefix, STRONG[1] * layout.anisotropic)
+        return _products(blocks, self._prolongators(found)) if blocks else found.levels(matrix)
 
     @property
     def refined(self) -> bool:
@@ -63,20 +70,21 @@ class LinearLevel:
 
     @cached_property
     def _refinements(self) -> tuple[list[Distributed], Indices]:
-        return refinements(self.space.dofmap.list[: len(self.matrices.places)], self.matrices.halo)
+        return refinements(self.space.dofmap.list[: self.system.layout.aspects.size], self.halo)
 
     @cached_property
     def _shared(self) -> list[Distributed]:
         """Undo the refinements, and then aggregate by the Laplacian."""
-        matrices, stretched = self.matrices, self._system.layout.anisotropic
         found, coarsest = self._refinements
         if found:  # Its own would need the finest level's, and all the products down to it.
-            laplacian = _graph_laplacian(coarsest, found[-1].halo)
+            laplacian, strong = _graph_laplacian(coarsest, found[-1].halo), 0.0
         else:
-            laplacian = matrices.matrix(matrices.plain_stiffness)
-        return found + aggregates(
-            laplacian, "fast_velocity_", STRONG[1] * (stretched and not found)
-        )
+            laplacian = self.matrices.matrix(self.matrices.plain_stiffness)
+            strong = STRONG[1] * self.system.layout.anisotropic
+        return found + self._prolongators(aggregates(laplacian, "fast_velocity_", strong))
+
+    def _prolongators(self, hierarchy: Hierarchy) -> list[Distributed]:
+        return [from_petsc(self.system.comm, P) for P in hierarchy.prolongators]
 
     def release(self) -> None:
         """Free the matrices' graphs, which are large and quickly made again."""
@@ -92,10 +100,7 @@ def _graph_laplacian(cells: Indices, halo: Halo) -> Distributed:
     return summed(pattern, halo)
 
 
-def levels(
-    matrix: Distributed, prolongators: list[Distributed]
-) -> Iterator[tuple[Distributed, Distributed | None]]:
-    """Yield a matrix and then its Galerkin products, each with the prolongator into it."""
+def _products(matrix: Distributed, prolongators: list[Distributed]) -> Levels:
     for P in prolongators:
         yield matrix, P
         matrix = galerkin(matrix, P)

@@ -18,12 +18,18 @@ _LARGE = 10**6
 """With more dofs on a rank, memory counts for more than the time of a first change of τ."""
 
 
-def fast(system: StokesSystem, rtol: float, max_iterations: int) -> Krylov:
-    """Return the default method for a Stokes system. docs/method.md has the design."""
-    preconditioner = BlockPreconditioner(system, partial(_parts, LinearLevel(system)))
-    method = Krylov(system, system, preconditioner, rebuild.EXACT, rtol, max_iterations)
-    method.last_resort = last_resort.factors
-    return method
+class Fast(Krylov):
+    """The default method for a Stokes system. docs/method.md has the design.
+
+    Attributes:
+        linear: What its preconditioner keeps through all changes of the coefficients.
+    """
+
+    def __init__(self, system: StokesSystem, rtol: float, max_iterations: int) -> None:
+        self.linear = LinearLevel(system)
+        preconditioner = BlockPreconditioner(system, partial(_parts, self.linear))
+        super().__init__(system, system, preconditioner, rebuild.EXACT, rtol, max_iterations)
+        self.last_resort = last_resort.factors
 
 
 def _parts(

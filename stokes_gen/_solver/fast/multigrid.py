@@ -1,7 +1,7 @@
 """A multigrid cycle in the kernels' precision, on assembled matrices."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 
 import numpy as np
 import scipy.sparse
@@ -16,12 +16,14 @@ from stokes_gen._solver.fast.chebyshev import Polynomial
 from stokes_gen._solver.fast.sliced import Sliced
 from stokes_gen._solver.fast.sparse import (
     Distributed,
+    Levels,
     block_of,
     compressed,
     gathered,
     localize,
     rescaled,
     row_numbers,
+    scaled_on_both_sides,
     with_ghosts,
 )
 
@@ -93,7 +95,7 @@ class Level:
             diagonal = rows.diagonal()
         self.root = np.sqrt(diagonal.clip(0))
         scale = np.divide(1, self.root, out=np.zeros(self.owned), where=self.root > 0)
-        self._scaled = rescaled(rows, scale, with_ghosts(self._halo, scale))
+        self._scaled = scaled_on_both_sides(matrix, scale).rows
         self._matrix = Sliced(kernels, self._scaled, width)
 
         self._crossing = bool(self._comm.allreduce(self._transfer_halo.size > self.owned))
@@ -215,7 +217,7 @@ class Multigrid:
         self,
         kernels: Kernels,
         name: str,
-        levels: Iterable[tuple[Distributed, Distributed | None]],
+        levels: Levels,
         entry: Distributed,
         width: int,
         finest: Polynomial | None = None,

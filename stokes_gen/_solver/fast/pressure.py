@@ -18,9 +18,9 @@ from stokes_gen._solver.fast.chebyshev import Polynomial
 from stokes_gen._solver.fast.coarsening import STRONG, aggregates
 from stokes_gen._solver.fast.galerkin import galerkin
 from stokes_gen._solver.fast.lagrange import LagrangeMatrices, interpolation
-from stokes_gen._solver.fast.linear import LinearLevel, levels
+from stokes_gen._solver.fast.linear import LinearLevel
 from stokes_gen._solver.fast.multigrid import Multigrid
-from stokes_gen._solver.fast.sparse import Distributed, compressed, rescaled, with_ghosts
+from stokes_gen._solver.fast.sparse import Distributed, compressed, scaled_on_both_sides
 
 _PREFIX = "fast_pressure_"
 
@@ -43,10 +43,10 @@ def mass_matrix(system: StokesSystem, matrices: LagrangeMatrices) -> Distributed
 
 def laplacian(system: StokesSystem, matrices: LagrangeMatrices) -> Distributed:
     """Assemble L_Q, with rows and columns of zeros on open boundaries."""
-    (rows, halo), free = matrices.matrix(matrices.plain_stiffness), np.ones(system.n_p)
+    free = np.ones(system.n_p)
     if not system.floating:
         free[open_nodes(system, system.layout.Q)] = 0
-    return Distributed(rescaled(rows, free, with_ghosts(halo, free)), halo)
+    return scaled_on_both_sides(matrices.matrix(matrices.plain_stiffness), free)
 
 
 def darcy_matrix(system: StokesSystem, matrices: LagrangeMatrices, mobility: Array) -> Distributed:
@@ -107,13 +107,12 @@ def laplace_inverse(
     P2 coarsens to P1 first, unless cells are stretched: aggregates then follow the short direction.
     """
     if system.degree == 2:
-        hierarchy = levels(L, linear.prolongators(L, _PREFIX))
+        hierarchy = linear.levels(L, _PREFIX)
     elif system.layout.anisotropic:
-        hierarchy = levels(L, aggregates(L, _PREFIX, STRONG[2]))
+        hierarchy = aggregates(L, _PREFIX, STRONG[2]).levels(L)
     else:
-        P = interpolation(linear.space, linear.matrices.halo, system.layout.Q)
-        below = galerkin(L, P)
-        hierarchy = itertools.chain([(L, P)], levels(below, linear.prolongators(below, _PREFIX)))
+        P = interpolation(linear.space, linear.halo, system.layout.Q)
+        hierarchy = itertools.chain([(L, P)], linear.levels(galerkin(L, P), _PREFIX))
     entry = _identity(L)
     return Multigrid(kernels, "pressure AMG", hierarchy, entry, 1, finest, floating=system.floating)
 

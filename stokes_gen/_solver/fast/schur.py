@@ -5,7 +5,7 @@ Away from walls w = τ, which makes C Cahouet and Chabard's. In a narrow channel
 profile, which keeps C accurate for steady flow too.
 """
 
-from functools import reduce
+from functools import partial, reduce
 
 import numpy as np
 
@@ -44,12 +44,13 @@ class MobilitySchur:
         L = pressure.darcy_matrix(system, linear.pressure, w)
         self._darcy = pressure.laplace_inverse(kernels, system, linear, L, tuning.darcy)
         self._diagonals = [each.levels[0].root ** 2 for each in (self._mass, self._darcy)]
-        self._viscosity = system.coefficients.mu * (2 if system.symmetric_stress else 1)
+        self._system = system
         self.follow(Drift())
 
     def follow(self, drift: Drift) -> float:
         slowing = 1 + self._mean_mobility * drift.inertia
-        self._factors = drift.scale * self._viscosity, drift.scale * slowing
+        viscosity = self._system.coefficients.mu * (2 if self._system.symmetric_stress else 1)
+        self._factors = viscosity, drift.scale * slowing
         return float(slowing)
 
     def diagonal(self) -> Array:
@@ -72,13 +73,13 @@ def mobility(system: StokesSystem, velocity: VelocityCycle) -> Array:
     # One oblique force does for all directions, unless a slip face could be normal to it.
     forces = np.eye(d) if system.constraints.slips else np.ones((1, d))
     for force in forces:
-        layout.pack(system.free(system.mass(np.tile(force, system.n_u // d))), solver.b)
-        solver.solve(_MOBILITY_RTOL, _MOBILITY_ITERATIONS[bool(fields)], guessed=False)
-        u = solver.x.reshape(-1, layout.width)[: nodal.size, :d]
+        load = partial(velocity.unit_load, force)
+        x = solver.estimate(load, _MOBILITY_RTOL, _MOBILITY_ITERATIONS[bool(fields)])
+        u = x.reshape(-1, layout.width)[: nodal.size, :d]
         # A stiff body may swing against the force, and is mobile all the same.
         along = np.linalg.norm(u, axis=1) * np.linalg.norm(force) if fields else u @ force
         nodal += along / d
-    del solver, equations, u, along
+    del solver, equations, x, u, along
     run(layout.u_halo.forward(nodal, 1))
     nodes = system.V.dofmap.list[: layout.aspects.size].T
     nodal, shares = nodal.take(layout.u_number), layout.reference.velocity_integrals
@@ -86,8 +87,9 @@ def mobility(system: StokesSystem, velocity: VelocityCycle) -> Array:
         each * nodal.take(at) for each, at in zip(shares / shares.sum(), nodes, strict=True)
     )
     # No cell is less mobile than its own nodes make it, whatever the solves' errors.
-    least = np.zeros(nodal.size)
-    least[: layout.u_halo.owned] = velocity.own_mobility()
+    least, diagonals = np.zeros(nodal.size), system.diagonals
+    diagonal = np.add(*diagonals.parts(system.coefficients, slice(1)))
+    np.divide(diagonals.moments.squares[:, 0], diagonal[:, 0], out=least[: len(diagonal)])
     run(layout.u_halo.forward(least, 1))
     if fields:
         means /= 1 + np.abs(means) * _confinement(system)

@@ -1,5 +1,6 @@
 """Sparse matrices whose rows are shared out among the ranks."""
 
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,12 +34,22 @@ class Distributed(NamedTuple):
         return to_petsc(self.halo.comm, rows, self.halo.owned * block_of(rows))
 
 
+type Levels = Iterable[tuple[Distributed, Distributed | None]]
+"""A matrix and then its Galerkin products, each with the prolongator into it."""
+
+
 def compressed(values: Array, columns: Array, starts: Array, nodes: int) -> Rows:
     """Return rows of numbers, or of blocks, whose columns are among so many nodes."""
     if values.ndim == 1:
         return scipy.sparse.csr_array((values, columns, starts), (starts.size - 1, nodes))
     shape = (starts.size - 1) * values.shape[1], nodes * values.shape[2]
     return scipy.sparse.bsr_array((values, columns, starts), shape)
+
+
+def first_rows(rows: Rows, count: int) -> Rows:
+    """Return so many rows of a scalar matrix, without the copy that a slice makes."""
+    starts = rows.indptr[: count + 1]
+    return compressed(rows.data[: starts[-1]], rows.indices[: starts[-1]], starts, rows.shape[1])
 
 
 def block_of(rows: Rows) -> int:
@@ -106,6 +117,12 @@ def rescaled(rows: Rows, left: Array, right: Array) -> Rows:
     assert left.size >= count and right.size * block_of(rows) >= rows.shape[1]
     arrange("scale_rows", count, pointers(rows), block_of(rows) ** 2, left, right, values)
     return type(rows)((values, rows.indices, rows.indptr), rows.shape)
+
+
+def scaled_on_both_sides(matrix: Distributed, factors: Array) -> Distributed:
+    """Return D A D, given D on the owned nodes. A zero clears a row and its column. Collective."""
+    rows, halo = matrix
+    return Distributed(rescaled(rows, factors, with_ghosts(halo, factors)), halo)
 
 
 def with_ghosts(halo: Halo, owned: Array) -> Array:

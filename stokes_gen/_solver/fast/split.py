@@ -7,7 +7,6 @@ import numpy as np
 from stokes_gen._operator.kernels.library import Steps, padded
 from stokes_gen._operator.matrix_free.operator import Array
 from stokes_gen._operator.spaces import Vector
-from stokes_gen._operator.system import StokesSystem
 from stokes_gen._solver.fast import pressure
 from stokes_gen._solver.fast.chebyshev import Polynomial
 from stokes_gen._solver.fast.linear import LinearLevel
@@ -25,13 +24,17 @@ _INCREMENT_RTOL = 1e-3
 
 
 class SplitSolvers:
-    """The ``Parts`` of a split step; ``rtol`` is for the velocity. All calls are collective."""
+    """The ``Parts`` of a split step; ``rtol`` is for the velocity. All calls are collective.
 
-    def __init__(self, system: StokesSystem, rtol: float, max_iterations: int = 1000) -> None:
+    Args:
+        linear: That of the system, which a flow's coupled solves use too.
+    """
+
+    def __init__(self, linear: LinearLevel, rtol: float, max_iterations: int = 1000) -> None:
+        self._linear, system = linear, linear.system
         self._limit = max_iterations
         self.system, self.rtol, self._tau = system, rtol, system.coefficients.tau
         kernels, self._share = system.operator(np.float32).kernels, 1.0
-        self._linear = linear = LinearLevel(system)
         self._set_up_velocity()
         M, L = (
             each(system, linear.pressure) for each in (pressure.mass_matrix, pressure.laplacian)
@@ -48,7 +51,7 @@ class SplitSolvers:
         if tau == self._tau:
             return
         self._tau = tau
-        if moved := drift(self._built_for, self.system.coefficients):
+        if moved := drift(self._built_for, self.system.coefficients, self._cycle.stiffness):
             self._cycle.follow(moved)
             self._velocity.forget_steps()
         else:

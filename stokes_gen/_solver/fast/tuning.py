@@ -14,6 +14,7 @@ from mpi4py import MPI
 from stokes_gen._operator.matrix_free.operator import Array
 from stokes_gen._operator.system import StokesSystem
 from stokes_gen._solver.fast.chebyshev import Polynomial
+from stokes_gen._solver.fast.linear import LinearLevel
 
 _LIMIT = 6.0
 """If μτ diag E / diag M_V is nowhere above this, A is so near M_V/τ that it needs no AMG."""
@@ -81,12 +82,11 @@ def _row(key: str) -> Tuning:
     return Tuning("inertial" not in key, *parts, polynomial("darcy."), numbers["darcy_factor"])
 
 
-def choose(system: StokesSystem, ratios: Array, refined: bool) -> Tuning:
+def choose(system: StokesSystem, ratios: Array, linear: LinearLevel) -> Tuning:
     """Return the row for a system. Collective.
 
     Args:
         ratios: μτ diag E / diag M_V on the nodes.
-        refined: Whether the mesh was refined uniformly.
     """
     space = f"{system.dim}D P{system.degree}"
     comm, inertial = system.comm, _row(f"inertial {space}")
@@ -98,7 +98,7 @@ def choose(system: StokesSystem, ratios: Array, refined: bool) -> Tuning:
     if system.layout.anisotropic:
         return _row(f"stretched {space}")
     viscous = _row(f"viscous {space}")
-    if refined and system.dim == 3:
+    if system.dim == 3 and linear.refined:
         viscous = viscous._replace(velocity=_widened(viscous.velocity, _REFINED))
     above, nodes = comm.allreduce(np.array([np.sum(ratios > _LIMIT), ratios.size]))
     if above >= _MOSTLY_VISCOUS * nodes:

@@ -37,6 +37,7 @@ class VelocityCycle:
 
     Attributes:
         tuning: The polynomials and factors that suit the system.
+        stiffness: The largest μτ diag E / diag M_V at its set-up.
     """
 
     visits = 1
@@ -50,7 +51,8 @@ class VelocityCycle:
         self._weigh(Drift(), 1, inertial + stiff)
         with np.errstate(divide="ignore"):
             ratios = stiff[:, 0] / inertial[:, 0]
-        self.tuning = tuning.choose(system, ratios, linear.refined)
+        self.tuning = tuning.choose(system, ratios, linear)
+        self.stiffness = float(comm.allreduce(ratios.max(initial=0), MPI.MAX))
         massless = comm.allreduce(ratios.min(initial=np.inf), MPI.MIN) > _MASSLESS
         self._smoothed: Blocks = "E" if massless else "A"
         del inertial, stiff, ratios
@@ -83,14 +85,10 @@ class VelocityCycle:
     def _weigh(self, drift: Drift, slowing: float, diagonal: Array) -> None:
         # Too large a coarse correction does more harm than too small a one.
         self._scale, self._coarse_factor = drift.scale, min(1 / slowing, 1) / drift.scale
-        width, self._first_diagonal = self._system.layout.width, diagonal[:, 0].astype(np.float32)
+        width = self._system.layout.width
         for i, component in enumerate(diagonal.T):
             np.divide(1, component, out=self.weights[i : component.size * width : width])
         self.weights[self._fixed] = 0
-
-    def own_mobility(self) -> Array:
-        """Return the velocity that a unit force gives each owned node if no other may move."""
-        return np.asarray(self._system.diagonals.moments.squares[:, 0] / self._first_diagonal)
 
     def apply(self, v: Array, z: Array, *, pushed: bool = False) -> Steps:
         self._visit = v, z, pushed
@@ -132,6 +130,19 @@ class VelocityCycle:
 
         residual = self._system.operator().residual("A", weights)
         return Equations(operator.kernels, weights, expand, residual)
+
+    def unit_load(self, force: Array, out: Array) -> Steps:
+        """Return the steps for out = Π M_V f, where f is uniform. They spoil ``load``."""
+        operator, layout = self._operator, self._system.layout
+        nodes = self.load[: layout.offset].reshape(-1, layout.width)
+
+        def spread() -> None:
+            for i, component in enumerate(force):
+                nodes[: layout.u_halo.size, i] = component
+
+        update = Update(STORE, self.weights, self.load, out, a=0, b=1)
+        steps = [Step("unit force", spread), *operator.mass(self.load)]
+        return steps + operator.finish(update, 0, layout.offset)
 
     def _diagonals(self) -> list[Array]:
         """Return the parts of diag A without derivatives and with them."""
