@@ -75,7 +75,7 @@ RECYCLED_WITH_CONVECTION = RebuildRule(step=0.1)
 _HIERARCHY_RANGE = 2.0
 """Multigrid levels serve while μτ stays within this factor of the one that they were built for."""
 
-_NO_STIFFNESS = 1.0
+_NO_STIFFNESS = 0.25
 """While μτ diag E / diag M_V is nowhere above this, A is so near M_V/τ that its levels serve every
 τ. A flow's initial projection and its first, growing steps then share one set-up."""
 

@@ -75,13 +75,17 @@ class LinearLevel:
     @cached_property
     def _shared(self) -> list[Distributed]:
         """Undo the refinements, and then aggregate by the Laplacian."""
+        if self.refined:  # Its own would need the finest level's, and all the products down to it.
+            return self.by_graph("fast_velocity_")
+        laplacian = self.matrices.matrix(self.matrices.plain_stiffness)
+        strong = STRONG[1] * self.system.layout.anisotropic
+        return self._prolongators(aggregates(laplacian, "fast_velocity_", strong))
+
+    def by_graph(self, prefix: str) -> list[Distributed]:
+        """Return prolongators that undo the refinements, and then ignore the cells' shapes."""
         found, coarsest = self._refinements
-        if found:  # Its own would need the finest level's, and all the products down to it.
-            laplacian, strong = _graph_laplacian(coarsest, found[-1].halo), 0.0
-        else:
-            laplacian = self.matrices.matrix(self.matrices.plain_stiffness)
-            strong = STRONG[1] * self.system.layout.anisotropic
-        return found + self._prolongators(aggregates(laplacian, "fast_velocity_", strong))
+        laplacian = _graph_laplacian(coarsest, found[-1].halo if found else self.halo)
+        return found + self._prolongators(aggregates(laplacian, prefix, 0))
 
     def _prolongators(self, hierarchy: Hierarchy) -> list[Distributed]:
         return [from_petsc(self.system.comm, P) for P in hierarchy.prolongators]

@@ -21,6 +21,7 @@ from stokes_gen._operator.oseen import OseenOperator
 from stokes_gen._operator.terms.equal_order import WALL_DRAG, coarse_terms
 from stokes_gen._solver import rebuild
 from stokes_gen._solver.factorisation import Factorisation
+from stokes_gen._solver.fast.linear import LinearLevel
 from stokes_gen._solver.fast.sparse import row_numbers
 from stokes_gen._solver.oseen.blocks import BlockMatrix, Constraining
 from stokes_gen._solver.oseen.coarse_solver import CoarseSolver
@@ -53,7 +54,8 @@ class CoarseLevel:
         self._assembler = operator.assembler(dtype)
         self.notices: list[str] = []
         self._factorisation = Factorisation(system.comm, "the coarse level", self.notices)
-        self.embedding = embedding = Embedding(system)
+        self._linear = LinearLevel(system)
+        self.embedding = embedding = Embedding(self._linear)
         self.transport = Transport(operator, self.notices)
         kernels = self._assembler.kernels.blocks()
         vertices = embedding.linear.dofmap.index_map
@@ -71,7 +73,7 @@ class CoarseLevel:
         components = (*((VELOCITY, i) for i in range(system.dim)), (PRESSURE, 0))
         self._blocks = Blocks(components, components, 4, linear=True)
         self._sweeps: dict[Form, Sweep] = {}
-        self.solver, self._sturdy = CoarseSolver(matrix, system.floating), False
+        self.solver, self._sturdy = CoarseSolver(matrix, self._linear), False
         self.data: dict[Any, Any] = {WALL_DRAG: np.zeros(len(nodes))}
         self._dragged_for: rebuild.OperatorState | None = None
         self._constrain = Constraining(matrix, embedding.projectors)
@@ -92,8 +94,7 @@ class CoarseLevel:
         """Have the next build factorise more of the level, if it can, and return a notice."""
         if self._sturdy or self.solver.exact:
             return ""
-        floating = self._operator.system.floating
-        self.solver, self._sturdy = CoarseSolver(self.matrix, floating, sturdy=True), True
+        self.solver, self._sturdy = CoarseSolver(self.matrix, self._linear, sturdy=True), True
         return "multigrid was slow on the coarse level, so more of that level is factorised"
 
     def _assemble(self) -> None:

@@ -1,7 +1,8 @@
 """The coarse problem's solver: a factorisation if it is small, and otherwise a multigrid cycle.
 
-Velocity and pressure share GAMG's smoothed aggregates of the mesh's graph. Incomplete block
-factorisations smooth; they also cope with stretched cells, so aggregates may ignore the stretch.
+Velocity and pressure share the meshes from which this one was refined, and below those GAMG's
+smoothed aggregates of the graph. Incomplete block factorisations smooth; they also cope with
+stretched cells, so the levels may ignore the stretch.
 """
 
 import numpy as np
@@ -9,8 +10,7 @@ import numpy as np
 from stokes_gen._operator.kernels.library import Step, Steps, run
 from stokes_gen._operator.matrix_free.operator import Array
 from stokes_gen._solver.cycle import cycle
-from stokes_gen._solver.fast.coarsening import aggregate
-from stokes_gen._solver.fast.sparse import rows_of, to_petsc
+from stokes_gen._solver.fast.linear import LinearLevel
 from stokes_gen._solver.oseen.blocks import BlockMatrix, Coarsening
 from stokes_gen._solver.oseen.factors import Factors
 
@@ -66,7 +66,7 @@ class CoarseSolver:
 
     Args:
         matrix: The coarse problem's matrix, whose values ``renew`` reads.
-        floating: Whether the pressure is known only up to a constant.
+        linear: Its nodes.
         sturdy: Whether to factorise a larger level, because the usual cycle has failed.
 
     Attributes:
@@ -74,18 +74,15 @@ class CoarseSolver:
         levels: Those of its cycle, which is a W.
     """
 
-    def __init__(self, matrix: BlockMatrix, floating: bool, sturdy: bool = False) -> None:
+    def __init__(self, matrix: BlockMatrix, linear: LinearLevel, sturdy: bool = False) -> None:
         limit = _FACTORISED[matrix.kernels.dim] * (_STURDY if sturdy else 1)
-        self.levels, self._floating = [BlockLevel(matrix, matrix.size <= limit)], floating
-        if matrix.size > limit:
-            laplacian = -matrix.graph.astype(float)
-            laplacian.data[matrix.diagonal] = np.diff(laplacian.indptr) - 1
-            for P in aggregate(to_petsc(matrix.comm, laplacian), "fast_wind_").prolongators:
-                if P.size[0] > limit:
-                    transfer = Coarsening(self.levels[-1].matrix, rows_of(P), P.local_size[1])
-                    level = BlockLevel(transfer.coarse, transfer.coarse.size <= limit)
-                    self.levels[-1].below = level, transfer
-                    self.levels.append(level)
+        self.levels = [BlockLevel(matrix, matrix.size <= limit)]
+        self._floating = linear.system.floating
+        for P in linear.by_graph("fast_wind_") if matrix.size > limit else ():
+            if (above := self.levels[-1]).matrix.size > limit:
+                transfer = Coarsening(above.matrix, P.with_global_columns(), P.halo.owned)
+                self.levels.append(BlockLevel(transfer.coarse, transfer.coarse.size <= limit))
+                above.below = self.levels[-1], transfer
         self.exact, self._steps = len(self.levels) == 1, cycle(self.levels)
 
     def renew(self) -> bool:

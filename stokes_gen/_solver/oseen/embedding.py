@@ -7,8 +7,8 @@ from stokes_gen._operator.kernels.library import run
 from stokes_gen._operator.matrix_free.halo import entries_of
 from stokes_gen._operator.matrix_free.operator import Array
 from stokes_gen._operator.spaces import Vector
-from stokes_gen._operator.system import StokesSystem
 from stokes_gen._solver.fast.lagrange import interpolation, vertex_rows
+from stokes_gen._solver.fast.linear import LinearLevel
 from stokes_gen._solver.fast.sparse import with_ghosts
 
 
@@ -26,10 +26,11 @@ class Embedding:
         projectors: Onto the free directions of each owned vertex; shape (vertices, 4, 4).
     """
 
-    def __init__(self, system: StokesSystem) -> None:
+    def __init__(self, level: LinearLevel) -> None:
+        system = level.system
         layout, constraints, d = system.layout, system.constraints, system.dim
-        self.linear, self._d, self._n_u = layout.linear_space(), d, system.n_u
-        self.halo = layout.halo_of(self.linear)
+        self.linear, self._d, self._n_u = level.space, d, system.n_u
+        self.halo = level.halo
         to_u, to_p = (interpolation(self.linear, self.halo, each) for each in (system.V, system.Q))
         self._u_nodes, self._p_nodes = vertex_rows(to_u), vertex_rows(to_p)
         self.scalar, owned = to_u.rows, self.halo.owned
