@@ -80,6 +80,8 @@ class Entry:
         """Return a run that fills the caches of compiled code and of meshes for this one."""
         end = f"time.end={_WARM_UP_END}"
         words = tuple(end if word.startswith("time.end=") else word for word in self.words)
+        # A finer mesh needs the same code, and only the unrefined one is cached.
+        words = tuple("mesh.refine=1" if "mesh.refine=" in word else word for word in words)
         if self._is_vessel:
             words += end, "averages.start=0"
         return replace(self, words=tuple(dict.fromkeys(words)))

@@ -8,7 +8,7 @@ import pytest
 import ufl
 
 import mesh_gen
-from stokes_gen import StokesSolver
+from stokes_gen import Flow, StokesSolver
 from stokes_gen._operator.coefficients import Coefficients
 from stokes_gen._operator.matrices import assemble
 from stokes_gen._operator.spaces import taylor_hood
@@ -76,4 +76,12 @@ def test_a_new_tau_keeps_the_meshs_aggregates(box, driven, monkeypatch):
     solver = StokesSolver(V, Q, bcs, 1, 1e-9)  # as for a flow's initial projection
     solver.update(tau=1)
     assert solver.solve(f).iterations <= 45
+    assert len(calls) == 1
+
+
+def test_a_flow_by_projection_finds_its_aggregates_once(box, monkeypatch):
+    calls, aggregates = [], linear.aggregates
+    monkeypatch.setattr(linear, "aggregates", lambda *a: calls.append(1) or aggregates(*a))
+    case = {"mu": 0.1, "force": ["y", 0], "boundaries": {"default": {"velocity": [0, 0]}}}
+    Flow(box(2, 12), case | {"time": {"end": 0.03, "step": 0.01}, "method": "projection"}).run()
     assert len(calls) == 1

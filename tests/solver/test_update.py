@@ -18,6 +18,8 @@ from stokes_gen._solver.fast import method as fast
         ((1.0, 0.1), (1.0, 0.17), True),
         ((1.0, 0.1), (1e-6, 7e4), True),
         ((1.0, math.inf), (1e3, math.inf), True),
+        ((1.0, 1e-14), (1.0, 1e-8), True),  # from a flow's initial projection to its first step
+        ((1.0, 1e-14), (1.0, 1e-2), False),
         ((1.0, 0.1), (1e-3, 0.1), False),
         ((1.0, 0.1), (1.0, math.inf), False),
     ],

@@ -9,6 +9,7 @@ from dolfinx import fem
 from dolfinx.mesh import create_rectangle
 from mpi4py import MPI
 
+import mesh_gen
 from stokes_gen import InputError, StokesSolver
 from stokes_gen._solver.oseen import coarse_solver
 
@@ -108,3 +109,18 @@ def test_one_rank_and_three_agree(mpirun):
     one, three = (np.loadtxt(run.stdout.splitlines()) for run in runs)
     assert three[:, 1:] == pytest.approx(one[:, 1:], rel=1e-7)
     assert (three[:, 0] <= 1.5 * one[:, 0]).all()
+
+
+def test_the_coarse_level_of_a_refined_mesh_goes_down_its_meshes(driven, distance, monkeypatch):
+    monkeypatch.setitem(coarse_solver._FACTORISED, 2, 200)
+    coarsest, finest = (mesh_gen.square(size=1 / 8, refine=refine).mesh for refine in (0, 2))
+    V, Q, bcs, f = driven(finest, False)
+    solver = StokesSolver(V, Q, bcs, mu=0.01, wind=swirl(V))
+    sizes = [level.matrix.size for level in solver._method.preconditioner.coarse.solver.levels]
+    assert sizes == [each.topology.index_map(0).size_global for each in (finest, coarsest)]
+    fast = solver.solve(f)
+    assert fast.iterations <= 45 and not fast.notices
+    assert (
+        distance(fast, StokesSolver(V, Q, bcs, 0.01, method="direct", wind=swirl(V)).solve(f))
+        < 1e-7
+    )
