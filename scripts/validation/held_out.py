@@ -126,7 +126,7 @@ def _blood() -> Known:
 
 def _hot_film(rate: float = 4) -> Known:
     """Shear flow between a hot and a cold plate, whose viscosity falls with the temperature."""
-    T = {"diffusivity": 1, "boundaries": {"bottom": {"value": 0}, "top": {"value": 1}}}
+    T = {"diffusivity": 1, "boundaries": {"default": {"value": "y"}}}
     keys = {"mu": f"exp(-{rate}*T)", "equations": "stokes", "where": SIDES, "scalars": {"T": T}}
     keys["boundaries"] = {"bottom": "wall", "top": {"velocity": [1, 0]}, "default": "outflow"}
     answers = {
