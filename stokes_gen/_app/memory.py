@@ -31,14 +31,11 @@ _FLOW_DOF_BYTES = 750
 _CELLS_PER_UNIT = {2: 2.35, 3: 4.6}
 _DIRECT_MEASURED_AT = {2: 270_000, 3: 50_000}
 
-_CLOSE = 1.001
-"""The estimate is inverted to within this factor."""
-
 _MOST_REFINEMENTS = 64
 """More are counted as this many, which no machine holds either, so that nothing overflows."""
 
 
-def estimate(settings: Settings, cells: float, dim: int) -> tuple[float, float]:
+def estimate(settings: Settings, cells: int, dim: int) -> tuple[float, float]:
     """Return the dofs and the bytes of all ranks together, given the cells before refinement."""
     velocities, pressures = _NODES_PER_CELL[dim, settings.element]
     dofs = refined(settings, cells, dim) * (dim * velocities + pressures)
@@ -54,21 +51,7 @@ def estimate(settings: Settings, cells: float, dim: int) -> tuple[float, float]:
     return dofs, settings.ranks * _RANK_BYTES + each * dofs
 
 
-def most_dofs(settings: Settings, dim: int, ranks_here: int) -> float:
-    """Return the most dofs for which ``check`` would still pass on this machine."""
-    allowed = (settings.memory_limit or free_bytes()) * settings.ranks / ranks_here
-    if math.isinf(allowed):
-        return math.inf
-    one_cell = refined(settings, 1, dim)
-    low, high = 1.0, allowed  # cells, of which each takes more than a byte
-    while high > _CLOSE * low:
-        middle = math.sqrt(low * high)
-        fits = estimate(settings, middle / one_cell, dim)[1] <= allowed
-        low, high = (middle, high) if fits else (low, middle)
-    return estimate(settings, low / one_cell, dim)[0]
-
-
-def refined(settings: Settings, cells: float, dim: int) -> float:
+def refined(settings: Settings, cells: int, dim: int) -> float:
     """Return the cells after refinement."""
     return cells * math.pow(2, dim * min(settings.mesh.refine, _MOST_REFINEMENTS))
 

@@ -54,7 +54,9 @@ def test_the_outflow_term_is_the_assembled_one(box):
     face = Face(V, exterior_facet_indices(mesh.topology))
     plain, opened = (StokesSystem(V, Q, [], Coefficients(0.3), outflow=f) for f in (None, face))
     u, v, n = ufl.TrialFunction(V), ufl.TestFunction(V), ufl.FacetNormal(mesh)
-    term = rows_of(assemble(-0.3 * ufl.dot(ufl.grad(u).T * n, v) * ufl.ds(degree=6)))
+    term = rows_of(
+        assemble(-0.3 * ufl.dot(ufl.grad(u).T * n - ufl.div(u) * n, v) * ufl.ds(degree=6))
+    )
     x = np.random.default_rng(0).standard_normal(plain.size)
     added = (opened.apply(x) - plain.apply(x))[: plain.n_u]
     np.testing.assert_allclose(added, term @ x[: plain.n_u], atol=1e-12)

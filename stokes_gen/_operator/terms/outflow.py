@@ -1,7 +1,10 @@
-"""The boundary term −∫ μ (∇uᵀn)·v, by which the two viscous forms' natural conditions differ.
+"""The boundary term −∫ μ (∇uᵀn − n div u)·v, by which the viscous forms' natural conditions differ.
 
 Added to the symmetric form, it makes μ ∂u/∂n − p n the natural traction, which is what lets
 parallel flow leave undisturbed. It is not symmetric, and preconditioners may leave it out.
+
+The divergence vanishes for the true flow. It cancels the derivative across the boundary, which
+would cost flow rates and forces half of their order.
 """
 
 from dataclasses import dataclass
@@ -29,14 +32,16 @@ class Outflow(Term):
         return OUTFLOW
 
     def integrand(self, at: Point) -> Tensor:
-        return -inner(self.viscosity.value(at) * (at.normal @ at.u.grad), at.v.value)
+        along = at.normal @ at.u.grad - at.u.div * at.normal
+        return -inner(self.viscosity.value(at) * along, at.v.value)
 
 
 def outflow_blocks(face: Face, viscosity: Reals | float) -> Reals:
     """Return its matrix on each facet, for μ at its points; shape (f, nodes, d, nodes, d)."""
     values, slopes = face.cell_basis
     weighted = -(face.weights * viscosity)[..., None] * values
-    return np.asarray(np.einsum("fqm,fqni,fqj->fminj", weighted, slopes, face.normals))
+    blocks = np.einsum("fqm,fqni,fqj->fminj", weighted, slopes, face.normals)
+    return np.asarray(blocks - blocks.swapaxes(2, 4))
 
 
 def block_entries(face: Face) -> tuple[Indices, Indices]:
