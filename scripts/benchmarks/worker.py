@@ -21,7 +21,8 @@ from benchmarks.contest import ANSWER
 from benchmarks.suite import Case
 from mesh_gen import MeshError
 from stokes_gen._common.errors import ConvergenceError, StokesGenError
-from stokes_gen._common.timing import Stopwatch, peak_memory, return_freed_memory
+from stokes_gen._common.memory import peak_memory, return_freed_memory
+from stokes_gen._common.timing import Stopwatch
 from stokes_gen._operator.system import StokesSystem
 from stokes_gen._solver.catalogue import create_method
 from stokes_gen._solver.interface import StokesSolver

@@ -2,14 +2,13 @@
 
 import math
 import os
-from contextlib import suppress
 from functools import cache
-from pathlib import Path
 
 import mesh_gen
 from stokes_gen._app.settings import MeshSettings, Settings
 from stokes_gen._app.summary import memory_text
 from stokes_gen._common.errors import InputError
+from stokes_gen._common.memory import free_bytes
 from stokes_gen._common.text import counted
 
 # Velocity and pressure nodes for each cell of a large unstructured mesh, by dimension.
@@ -93,21 +92,3 @@ def check(settings: Settings, cells: int, dim: int, ranks_here: int) -> None:
             f"{cause} would need about {memory_text(needed)} of memory on this machine, but "
             f"{have} {memory_text(limit)}. {remedy}; memory_limit=inf runs it anyway."
         )
-
-
-def free_bytes() -> float:
-    """Return the memory that is free on this machine, within a container's or a job's limit."""
-    limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
-    with suppress(OSError, IndexError):
-        available = Path("/proc/meminfo").read_text().split("MemAvailable:")[1].split()[0]
-        limits.append(1024 * int(available))
-    with suppress(OSError):
-        for line in Path("/proc/self/cgroup").read_text().splitlines():
-            _, controllers, group = line.split(":", 2)
-            name = {"": "memory.max", "memory": "memory.limit_in_bytes"}.get(controllers)
-            for each in (Path(group), *Path(group).parents) if name else ():
-                with suppress(OSError, ValueError):  # absent, or "max"
-                    limits.append(
-                        int(Path(f"/sys/fs/cgroup/{controllers}{each}/{name}").read_text())
-                    )
-    return min(limits)

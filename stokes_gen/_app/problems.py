@@ -64,7 +64,7 @@ def run_problem(job: Job, settings: Settings, comm: MPI.Comm) -> Solved:
     code = variants.code(settings)  # before the user can edit it in mid-run
     with _own_errors(settings), petsc_options(settings.petsc, comm) as usage:
         if settings.case:
-            solved = Solved(_flow(domain, settings, folder, ranks_here, progress=not job.quiet))
+            solved = Solved(_flow(domain, settings, folder, progress=not job.quiet))
         elif settings.problem == "manufactured":
             solved = _manufactured(domain, settings, folder)
         else:
@@ -292,13 +292,10 @@ def _component(domain: mesh_gen.Domain, settings: Settings) -> RunRecord:
     return run_component(settings.problem, domain.mesh, ComponentOptions(**options), _progress())
 
 
-def _flow(
-    domain: mesh_gen.Domain, settings: Settings, folder: Path, ranks_here: int, progress: bool
-) -> RunRecord:
+def _flow(domain: mesh_gen.Domain, settings: Settings, folder: Path, progress: bool) -> RunRecord:
     from stokes_gen._flow.job import FlowOptions, run_flow
 
     assert settings.case and settings.method
-    most_dofs = memory.most_dofs(settings, domain.mesh.topology.dim, ranks_here)
     options = FlowOptions(
         method=settings.method,
         element=settings.element,
@@ -309,6 +306,6 @@ def _flow(
         progress=progress,
         fields=settings.fields,
         picture=settings.picture,
-        most_dofs=domain.mesh.comm.allreduce(most_dofs, MPI.MIN),
+        memory_limit=settings.memory_limit,
     )
     return run_flow(settings.case, domain, folder, options)

@@ -23,8 +23,8 @@ from stokes_gen._app.summary import summary
 from stokes_gen._app.world import unconnected
 from stokes_gen._common.errors import InputError, StokesGenError
 from stokes_gen._common.files import check_owned, write_atomically
+from stokes_gen._common.memory import peak_memory
 from stokes_gen._common.ranks import from_root, on_root
-from stokes_gen._common.timing import peak_memory
 from stokes_gen._results import painter
 from stokes_gen._results.machine import library_versions, usable_cores
 from stokes_gen._results.record import RunRecord, StoppedError

@@ -1,10 +1,8 @@
-"""Wall time with compilation set aside, and peak memory."""
+"""Wall time with compilation set aside."""
 
-import ctypes
-import resource
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 
 from mpi4py import MPI
 
@@ -40,16 +38,3 @@ class Stopwatch:
         slowest = float(self._comm.allreduce(clock() - self._start, MPI.MAX))
         self._start = clock()
         return slowest
-
-
-def return_freed_memory() -> None:
-    """Have the C library hand its free pages to the system, where it can."""
-    with suppress(OSError, AttributeError):
-        ctypes.CDLL(None).malloc_trim(0)
-
-
-def peak_memory() -> int:
-    """Return this process's peak resident size. ``getrusage`` would count its parent's too."""
-    with suppress(OSError), open("/proc/self/status") as lines:
-        return next(int(line.split()[1]) * 1024 for line in lines if line.startswith("VmHWM"))
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss  # bytes on macOS, which has no /proc

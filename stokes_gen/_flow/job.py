@@ -48,14 +48,14 @@ class FlowOptions(SolverOptions):
     """The solver's options, a run's folder to continue from, and what to show and write.
 
     Attributes:
-        most_dofs: Of a flow with this element that the memory can hold.
+        memory_limit: The bytes that a machine's ranks may take; by default what is free.
     """
 
     restart: Path | None = None
     progress: bool = True
     fields: bool = True
     picture: bool = True
-    most_dofs: float = math.inf
+    memory_limit: float | None = None
 
 
 def run_flow(case: Case, domain: Domain, folder: Path, options: FlowOptions) -> RunRecord:
@@ -81,7 +81,7 @@ def _run_steady(
 ) -> tuple[Simulation, RunRecord]:
     comm, stopped_by, watch = domain.mesh.comm, 0, Stopwatch(domain.mesh.comm)
     with set_up_phases(comm) as phases:
-        rounds = Rounds(case, domain, options, adapted, options.most_dofs)
+        rounds = Rounds(case, domain, options, adapted, options.memory_limit)
     if options.restart is not None:
         system = rounds.best.flow.system
         rounds.restore(read_checkpoint(options.restart, system.V, system.Q))

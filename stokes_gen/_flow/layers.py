@@ -80,7 +80,7 @@ def with_layers(
         first, count, growth = scale * layers.first, layers.count, layers.growth
     else:
         faces = [data.objects[label].face for label in walls]
-        thickness, why = _BoundaryLayer(Equations(V, Q, data, case, domain)).thinnest(domain, faces)
+        thickness, why = _thinnest(Equations(V, Q, data, case, domain), domain, faces)
         first, growth = _FIRST * thickness, _GROWTH
         if first > _STRETCHED * _cell_size(faces):
             return noting(read(False), f"The walls get no layers, since they need none for {why}.")
@@ -124,47 +124,32 @@ def _cell_size(faces: list[Face]) -> float:
     return float(length / count)
 
 
-class _BoundaryLayer(Reynolds):
-    """The layer's thickness, from the speed and the length that give a run's Reynolds number."""
+def _thinnest(equations: Equations, domain: Domain, walls: list[Face]) -> tuple[float, str]:
+    """Return δ of the velocity or of a scalar, whichever is less, and the numbers it is from.
 
-    def thinnest(self, domain: Domain, walls: list[Face]) -> tuple[float, str]:
-        """Return δ of the velocity or of a scalar, whichever is less, and the numbers it is from.
+    A scalar's is L Pe^(−1/3) Re^(−1/6), after Lévêque, if it lies within the velocity's.
+    """
+    system, drives = equations.system, Reynolds(equations)
+    speed, length, _ = drives.expected()
+    length = min(length, *(drives.extents_of([face])[-1] for face in walls))
+    reynolds = equations.convective * equations.rho * speed * length / system.coefficients.mu
+    known = equations.data.levels | {SHEAR_RATE: speed / length}
 
-        A scalar's is L Pe^(−1/3) Re^(−1/6), after Lévêque, if it lies within the velocity's.
-        """
-        equations, system = self._equations, self._system
-        speed, length, _ = self.expected()
-        length = min(length, *(self._extents_of([face])[-1] for face in walls))
-        reynolds = equations.convective * equations.rho * speed * length / system.coefficients.mu
-        known = equations.data.levels | {SHEAR_RATE: speed / length}
+    def values(law: Property | None) -> np.ndarray | float:
+        if law is None:
+            return 1.0
+        spread = Spread(law, domain, system.points)
+        at = spread.positions.shape[:-1]
+        return spread(0.0, {name: np.full(at, value) for name, value in known.items()})
 
-        def values(law: Property | None) -> np.ndarray | float:
-            if law is None:
-                return 1.0
-            spread = Spread(law, domain, system.points)
-            at = spread.positions.shape[:-1]
-            return spread(0.0, {name: np.full(at, value) for name, value in known.items()})
-
-        peclet = 0.0
-        for scalar in equations.case.scalars.values():
-            with np.errstate(all="ignore"):
-                each = (
-                    speed * length * np.divide(values(scalar.capacity), values(scalar.conductivity))
-                )
-            # What does not diffuse forms no layer.
-            peclet = max(peclet, largest(system.comm, each[np.isfinite(each)].max(initial=0)))
-        why = f"the Reynolds number {reynolds:.3g}" if equations.convective else "Stokes flow"
-        why += f" and the Péclet number {peclet:.3g}" if peclet else ""
-        reynolds = max(reynolds, 1)
-        thickness = length / max(math.sqrt(reynolds), peclet ** (1 / 3) * reynolds ** (1 / 6))
-        return thickness, f"{why}, by the length {length:.3g}"
-
-    def expected(self) -> tuple[float, float, str]:
-        """Return the speed and the length of whatever drives the flow most."""
-        speeds = (
-            self._system.speed(self._equations.data.initial()),
-            self._pushed(),
-            self._overturning(),
-        )
-        drives = [*self._given(), (max(speeds), self._diameter, "")]
-        return max(drives, key=lambda each: each[0] * each[1])
+    peclet = 0.0
+    for scalar in equations.case.scalars.values():
+        with np.errstate(all="ignore"):
+            each = speed * length * np.divide(values(scalar.capacity), values(scalar.conductivity))
+        # What does not diffuse forms no layer.
+        peclet = max(peclet, largest(system.comm, each[np.isfinite(each)].max(initial=0)))
+    why = f"the Reynolds number {reynolds:.3g}" if equations.convective else "Stokes flow"
+    why += f" and the Péclet number {peclet:.3g}" if peclet else ""
+    reynolds = max(reynolds, 1)
+    thickness = length / max(math.sqrt(reynolds), peclet ** (1 / 3) * reynolds ** (1 / 6))
+    return thickness, f"{why}, by the length {length:.3g}"

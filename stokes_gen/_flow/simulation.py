@@ -48,6 +48,9 @@ class SolverOptions:
 class Simulation:
     """What the steady and the unsteady flow share. Construction and all methods are collective.
 
+    Args:
+        quiet: Whether another flow of the same run has already logged what is to be expected.
+
     Attributes:
         notices: Whatever was done other than what was asked.
         state: The latest solution; None before the first.
@@ -60,7 +63,9 @@ class Simulation:
 
     default_rtol: float
 
-    def __init__(self, case: Case, domain: Domain, options: SolverOptions) -> None:
+    def __init__(
+        self, case: Case, domain: Domain, options: SolverOptions, quiet: bool = False
+    ) -> None:
         noticed = combinations.check(case, options.method)
         arguments.check_real_scalars()
         self.case, self.options = case, options
@@ -85,7 +90,7 @@ class Simulation:
             thin = {n: facets for n, facets in conditions.boundaries.items() if whole.inside(n)}
             self.notices += equations.scalars.notices(thin)
         with block("measurements"):
-            self.measurements = Measurements(equations, case, self.notices)
+            self.measurements = Measurements(equations, case, self.notices, quiet)
         self.limiter = Limiter(equations.scalars) if equations.scalars else None
         self.state: State | None = None
         self.averages = Averages(equations, case)

@@ -117,8 +117,8 @@ class _Estimator:
         if not listing(options.method).oseen:  # Their preconditioners are not made for a transpose.
             options = replace(options, method="fast", method_options={})
         options = replace(options, element="P2P1" if cubic else "P3P2")
-        twin = SteadyFlow(case if scalars else _without_scalars(case), domain, options)
-        own, other = (Level(each, scalars, flow.reynolds_share) for each in (flow, twin))
+        twin = SteadyFlow(case if scalars else _without_scalars(case), domain, options, quiet=True)
+        own, other = (Level(each, scalars) for each in (flow, twin))
         own.now = own.evaluate(flow.solution)
         start = other.evaluate(other.state_of(own))
         if not other.approach(start, progress):

@@ -27,20 +27,19 @@ class Level:
 
     Args:
         scalars: Whether the scalars are among the unknowns, if the flow has any.
-        inertia: The share of the Reynolds number.
 
     Attributes:
         now: The iterate at which it measures, and takes its adjoints.
     """
 
-    def __init__(self, flow: SteadyFlow, scalars: bool, inertia: float) -> None:
+    def __init__(self, flow: SteadyFlow, scalars: bool) -> None:
         self.flow, self.system, self.solver = flow, flow.system, flow.solver
         if scalars and not flow.problem.unknowns.scalar_fields:
             exact = flow.options.method == "direct"
             self.solver = JacobianSolver(Problem(flow.equations), flow.linear, exact)
         self.problem = self.solver.problem
         self.unknowns = self.problem.unknowns
-        self._parameters = flow.equations.parameters(inertia=inertia)
+        self._parameters = flow.equations.parameters()
         self.now: Evaluation
 
     def evaluate(self, x: Vector) -> Evaluation:

@@ -1,5 +1,6 @@
 """A steady flow with its error bars, on meshes that adapt until the case's accuracy is met."""
 
+import gc
 import logging
 import math
 from collections.abc import Callable
@@ -9,8 +10,10 @@ import numpy as np
 
 import mesh_gen
 from mesh_gen import Domain, MeshError
+from stokes_gen._common.memory import return_freed_memory
 from stokes_gen._common.timing import Stopwatch
 from stokes_gen._flow.accuracy import sizes
+from stokes_gen._flow.accuracy.budget import Budget
 from stokes_gen._flow.accuracy.estimate import Estimate, estimate
 from stokes_gen._flow.accuracy.ledger import Ledger
 from stokes_gen._flow.accuracy.transfer import Donor
@@ -23,10 +26,6 @@ from stokes_gen._nonlinear.newton import Progress, StopSearch
 from stokes_gen._operator.spaces import Reals
 from stokes_gen._solver.outcome import Outcome
 
-_MEMORY = {(2, 2): 4.5, (3, 2): 5.5, (2, 3): 2.0, (3, 3): 1.8}
-"""By dimension and degree, the memory of a round over that of its flow. It also holds the other
-element's flow, and the round before."""
-
 _MOST_FAILURES = 4
 """After so many rounds in a row with no flow or no bar, finer meshes are unlikely to help."""
 
@@ -38,6 +37,14 @@ _HEADROOM, _WORTHWHILE = 0.9, 1.15
 
 _MESHINGS = 3
 """A mesh that comes out above the limit is made again, coarser, up to so many times in all."""
+
+_STREAMLINE = "added_streamline"
+"""In a checkpoint's numbers, it marks rounds that have added that term."""
+
+_STABILISED = (
+    "a mesh was too coarse for the plain equations, so the rounds went on with stabilisation: "
+    "streamline. The error bars cover that term's effect"
+)
 
 log = logging.getLogger("stokes_gen")
 
@@ -68,7 +75,7 @@ class Rounds:
     Args:
         domain: The case's own, whose geometry is meshed anew.
         start: The first round's, if it is another.
-        most_dofs: Of a flow without error bars that the memory can hold.
+        memory_limit: The bytes that a machine's ranks may take; by default what is free.
 
     Attributes:
         best: The last round with a flow and its bars; until there is one, the latest.
@@ -82,19 +89,24 @@ class Rounds:
         domain: Domain,
         options: SolverOptions,
         start: Domain | None = None,
-        most_dofs: float = math.inf,
+        memory_limit: float | None = None,
     ) -> None:
         self._case, self._original, self._options = case, domain, options
+        self._comm, self._budget = domain.mesh.comm, Budget(domain.mesh.comm, memory_limit)
         self.best = Round(start or domain, SteadyFlow(case, start or domain, options))
-        system = self.best.flow.system
-        self._comm, self._fitting = system.comm, most_dofs / _MEMORY[system.dim, system.degree]
-        self._fitting = min(self._comm.allgather(self._fitting))
         self.ledger = Ledger(case, shape_is_fixed=not domain.has_geometry)
         self.seconds: dict[str, float] = {}
+        self._streamline = False
 
     def restore(self, checkpoint: Checkpoint) -> None:
         """Take a checkpoint's flow as the first guess, and go on from its rounds."""
         self.best.flow.restore(checkpoint)
+        if (
+            _STREAMLINE in checkpoint.numbers
+            and self._case.accuracy
+            and self._case.stabilisation == "auto"
+        ):
+            self.best = self._with_streamline(self.best.domain, checkpoint)
         self.ledger.restore(checkpoint.numbers)
 
     def solve(
@@ -123,7 +135,8 @@ class Rounds:
                 if not failures and (verdict := self.ledger.verdict()) is not None:
                     missed = verdict
                     break
-                now = self._next(now)
+                now = self._stabilised(now) or self._next(now)
+                _release()
         except (StopSearch, MeshError) as error:
             missed = str(error).rstrip(".")
         return self._outcome(missed)
@@ -136,6 +149,7 @@ class Rounds:
         if keep and (now.converged or not self.best.converged):
             checkpoint = now.flow.checkpoint()
             checkpoint.numbers.update(self.ledger.saved())
+            checkpoint.numbers.update({_STREAMLINE: np.ones(1)} if self._streamline else {})
             keep(now.domain, now.flow, checkpoint)
         if not self.best.converged:
             self.best = now
@@ -145,11 +159,11 @@ class Rounds:
     def _judge(self, now: Round) -> bool:
         """Estimate a round's errors, and return whether it has a flow with the bars that it can."""
         case, flow = self._case, now.flow
-        # The flow at a lower Reynolds number still shows where the mesh is too coarse.
-        guiding = case.accuracy and 0 < flow.reynolds_share < 1
-        if case.error_bars and (now.converged or guiding):
-            fits = flow.system.dofs <= self._fitting
+        if case.error_bars and now.converged:
+            fits = flow.system.dofs <= self._budget.most_dofs(flow)
             now.estimates = estimate(flow, now.domain, self._report, fits)
+            self._budget.note(flow)
+            _release()
             self._lap("error bars")
         if not (now.converged and now.estimates):
             if case.accuracy:
@@ -166,6 +180,19 @@ class Rounds:
         if barred or not self.ledger.has_bars:
             self.best = now
         return barred
+
+    def _stabilised(self, now: Round) -> Round | None:
+        """Return a round on the same mesh with the streamline term, if that may give a flow."""
+        if now.converged or not now.flow.equations.convective or self._case.stabilisation != "auto":
+            return None
+        log.info("Adding the streamline term")
+        return self._with_streamline(now.domain, now.flow.checkpoint())
+
+    def _with_streamline(self, domain: Domain, guess: Checkpoint) -> Round:
+        self._case, self._streamline = replace(self._case, stabilisation="streamline"), True
+        flow = SteadyFlow(self._case, domain, self._options, quiet=True)
+        flow.restore(guess)
+        return Round(domain, flow)
 
     def _next(self, now: Round) -> Round:
         """Return the round on the next mesh, with its first guess, unless that is too large."""
@@ -189,7 +216,7 @@ class Rounds:
             )
             self._lap("meshes")
             if dofs <= limit:
-                flow = SteadyFlow(self._case, domain, self._options)
+                flow = SteadyFlow(self._case, domain, self._options, quiet=True)
                 if (dofs := flow.system.dofs) <= limit:
                     donor = Donor(now.flow.checkpoint(), system.V, system.Q)
                     flow.restore(donor.on(flow.system.V, flow.system.Q))
@@ -208,23 +235,22 @@ class Rounds:
         if not goals:
             factor = min(_BLIND_GROWTH, growth) ** (-1 / system.dim)
             return np.full((system.sizes.volumes.size, system.dim + 1), factor)
-        if not now.converged:  # A flow that is not the case's meets no tolerance.
-            goals = [(each, each.bar * np.finfo(float).eps) for each, _ in goals]
-        trusted = now.converged and not any(each.doubt for each, _ in goals)
+        trusted = not any(each.doubt for each, _ in goals)
         largest = sizes.LARGEST if trusted and not self.ledger.shape_is_fixed else 1.0
         return sizes.size_factors(self._comm, system.dim, goals, growth, largest)
 
     def _limit(self) -> tuple[float, str]:
         """Return the most dofs, and what sets that."""
-        own = self._case.max_dofs or math.inf
-        if own <= self._fitting:
+        own, fitting = self._case.max_dofs or math.inf, self._budget.most_dofs(self.best.flow)
+        if own <= fitting:
             return own, f"max_dofs = {own:,.0f}"
-        return self._fitting, f"the {self._fitting:,.0f} dofs that the memory holds with error bars"
+        return fitting, f"the {fitting:,.0f} dofs that the memory holds with error bars"
 
     def _outcome(self, missed: str) -> Outcome:
         best, outcome = self.best, self.best.outcome
         assert outcome
         said = [each for each in best.domain.notices if each not in self._original.notices]
+        said += [_STABILISED] * (self._streamline and best.flow.case.streamline)
         for name, doubt in best.doubts.items():
             said.append(f"{name} has no error bar to be trusted: {doubt}")
         best.flow.notices += [each for each in said if each not in best.flow.notices]
@@ -245,6 +271,12 @@ class Rounds:
         self._elapsed += (seconds := self._watch.lap())
         if phase:
             self.seconds[phase] = self.seconds.get(phase, 0.0) + seconds
+
+
+def _release() -> None:
+    """Free the flows that were dropped. Their parts refer to each other, and hold large arrays."""
+    gc.collect()
+    return_freed_memory()
 
 
 def _cells(domain: Domain) -> int:

@@ -36,38 +36,47 @@ class Reynolds(Check):
     a body's length in an open stream. Construction is collective.
     """
 
-    def __init__(self, equations: Equations) -> None:
+    def __init__(self, equations: Equations, quiet: bool = False) -> None:
         self._equations, self._system = equations, equations.system
+        self._level = logging.DEBUG if quiet else logging.INFO
         system, boundaries = self._system, equations.data.objects.values()
         walls = [each.face for each in boundaries if type(each) is kinds.Wall]
         area = self._area(walls)
-        self._extents = self._extents_of(walls) if area else np.full(1, system.length)
+        self._extents = self.extents_of(walls) if area else np.full(1, system.length)
         self._diameter = min(4 * system.volume / area, self._extents[-1]) if area else system.length
 
-    def foresee(self) -> dict[str, Finding]:
-        """Log the number that the case's velocities, pressures and forces lead one to expect."""
-        equations, system, mu = self._equations, self._system, self._system.coefficients.mu
+    def expected(self) -> tuple[float, float, str]:
+        """Return the speed and the length of whatever drives the flow most, and what that is."""
+        equations, system = self._equations, self._system
         drives = [
             *self._given(),
             (system.speed(equations.data.initial()), self._diameter, "of the initial flow"),
             (self._pushed(), self._diameter, "that the pressures and forces would drive"),
             (self._overturning(), self._diameter, "that the uneven force would drive"),
         ]
-        speed, length, whence = max(drives, key=lambda each: each[0] * each[1])
+        return max(drives, key=lambda each: each[0] * each[1])
+
+    def foresee(self) -> dict[str, Finding]:
+        """Log the number that the case's velocities, pressures and forces lead one to expect."""
+        equations, system, mu = self._equations, self._system, self._system.coefficients.mu
+        speed, length, whence = self.expected()
         if not speed:
             return {}
         per_length, bodies = equations.rho * speed / mu, ""
         for name in equations.case.forces:
-            extent = self._extents_of([Face(system.V, equations.data.facets(name))])[-1]
+            extent = self.extents_of([Face(system.V, equations.data.facets(name))])[-1]
             if 0 < extent < length:
                 bodies += f"; {_rounded(per_length * extent)} by the size of {name}"
-        log.info(
+        log.log(
+            self._level,
             "Reynolds number %s, for the length %.3g and the speed %.3g %s%s",
             *(_rounded(per_length * length), length, speed, whence, bodies),
         )
         found = self._verdict(per_length, length)
         if found:
-            log.info("A real flow would then be turbulent, and there is no turbulence model")
+            log.log(
+                self._level, "A real flow would then be turbulent, and there is no turbulence model"
+            )
         return found
 
     def measure(self, sample: Sample) -> dict[str, Finding]:
@@ -104,7 +113,7 @@ class Reynolds(Check):
             sums.append([_integrated_speed(face, nodal) for face in moving.values()])
         highest = total(system.comm, sums).max(axis=0)
         # A jet from a small inlet has that inlet's own hydraulic diameter.
-        widths = [self._extents_of([face])[-1] * (4 - system.dim) for face in moving.values()]
+        widths = [self.extents_of([face])[-1] * (4 - system.dim) for face in moving.values()]
         return [
             (each / self._area([face]), min(width, self._diameter), f"on {label}")
             for (label, face), each, width in zip(moving.items(), highest, widths, strict=True)
@@ -177,7 +186,7 @@ class Reynolds(Check):
     def _area(self, faces: list[Face]) -> float:
         return float(total(self._system.comm, sum(face.weights.sum() for face in faces))[0])
 
-    def _extents_of(self, faces: list[Face]) -> Reals:
+    def extents_of(self, faces: list[Face]) -> Reals:
         """Return the extents of some faces along their principal axes, the least first."""
         comm, d = self._system.comm, self._system.dim
         points = np.concatenate([face.points.reshape(-1, d) for face in faces])

@@ -48,12 +48,15 @@ class Measurements:
 
     Args:
         notices: Where the checks' complaints go.
+        quiet: Whether to keep the Reynolds number out of the log.
 
     Attributes:
         checks: What must hold in every solution. Their series end each row.
     """
 
-    def __init__(self, equations: Equations, case: Case, notices: list[str]) -> None:
+    def __init__(
+        self, equations: Equations, case: Case, notices: list[str], quiet: bool = False
+    ) -> None:
         self._equations, self._case = equations, case
         system, data, d = equations.system, equations.data, equations.system.dim
         probes = probe_rows(system, case.probes, case.source)
@@ -106,7 +109,9 @@ class Measurements:
 
         checks: list[Check] = [Balances(equations)]
         checks += (
-            [Reynolds(equations), Resolution(system, case.rho)] if equations.convective else []
+            [Reynolds(equations, quiet), Resolution(system, case.rho)]
+            if equations.convective
+            else []
         )
         checks += [BackPressures(equations.feeding, data)] if equations.feeding else []
         checks += [ScalarChecks(equations, self.fluxes)] if self.fluxes else []

@@ -38,8 +38,10 @@ class SteadyFlow(Simulation):
     solution: Vector
     default_rtol = 1e-10
 
-    def __init__(self, case: Case, domain: Domain, options: SolverOptions) -> None:
-        super().__init__(case, domain, options)
+    def __init__(
+        self, case: Case, domain: Domain, options: SolverOptions, quiet: bool = False
+    ) -> None:
+        super().__init__(case, domain, options, quiet)
         system, data = self.system, self.equations.data
         if motion := free_motion(system, system.coefficients):
             raise InputError(

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from stokes_gen._common.timing import return_freed_memory
+from stokes_gen._common.memory import return_freed_memory
 from stokes_gen._operator.matrix_free.operator import Operator
 from stokes_gen._operator.system import StokesSystem
 from stokes_gen._solver import last_resort, rebuild

@@ -51,7 +51,7 @@ def level():
     keys["quantities"] = {f"q{k}": each for k, each in enumerate(MEASUREMENTS)}
     flow = SteadyFlow(build_case(keys), known.CYLINDER.domain(), SolverOptions())
     assert flow.solve().converged
-    return Level(flow, True, 1.0)
+    return Level(flow, True)
 
 
 @pytest.mark.parametrize("formula", MEASUREMENTS)

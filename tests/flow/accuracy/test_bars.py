@@ -78,7 +78,7 @@ def test_an_unbounded_force_and_an_unresolved_flow_are_doubted():
 
 
 def test_a_flow_too_large_for_the_memory_has_no_bar_and_says_so():
-    rounds = Rounds(build_case(CORNER.case()), CORNER.domain(), SolverOptions(), most_dofs=1000)
+    rounds = Rounds(build_case(CORNER.case()), CORNER.domain(), SolverOptions(), memory_limit=1e6)
     assert rounds.solve().converged
     assert math.isnan(rounds.best.flow.measurements.columns()["error_bars/u"][-1])
     assert "memory" in rounds.best.doubts["u"]
