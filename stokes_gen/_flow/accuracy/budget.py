@@ -5,7 +5,7 @@ from mpi4py import MPI
 from stokes_gen._common.memory import free_bytes, peak_memory, resident_memory
 from stokes_gen._flow.simulation import Simulation
 
-_BYTES = {(2, False): 5e3, (2, True): 10e3, (3, False): 12e3, (3, True): 35e3}
+_BYTES = {(2, False): 5e3, (2, True): 10e3, (3, False): 12e3, (3, True): 45e3}
 """For each dof of P2/P1, by the dimension and by whether stretched cells are factorised."""
 
 _CUBIC_DOFS = {2: 2.3, 3: 3.3}

@@ -16,11 +16,11 @@ from stokes_gen._flow.accuracy.level import Level
 from stokes_gen._flow.accuracy.remainder import Remainder
 from stokes_gen._flow.case.model import Case
 from stokes_gen._flow.case.quantity import Quantity
+from stokes_gen._flow.simulation import SolverOptions
 from stokes_gen._flow.steady.flow import SteadyFlow
 from stokes_gen._nonlinear.newton import Progress
 from stokes_gen._nonlinear.problem import OutOfRangeError
 from stokes_gen._operator.spaces import Reals, Vector
-from stokes_gen._solver.catalogue import listing
 
 type Marks = NDArray[np.bool_]
 
@@ -113,10 +113,8 @@ class _Estimator:
         self._quantities, self._rtol, case = quantities, flow.rtol, flow.case
         self._progress = progress
         scalars = case.active or any(_reads_scalars(case, each) for each in quantities.values())
-        cubic, options = flow.system.degree == 3, flow.options
-        if not listing(options.method).oseen:  # Their preconditioners are not made for a transpose.
-            options = replace(options, method="fast", method_options={})
-        options = replace(options, element="P2P1" if cubic else "P3P2")
+        cubic = flow.system.degree == 3
+        options = SolverOptions(element="P2P1" if cubic else "P3P2", rtol=flow.rtol)
         twin = SteadyFlow(case if scalars else _without_scalars(case), domain, options, quiet=True)
         own, other = (Level(each, scalars) for each in (flow, twin))
         own.now = own.evaluate(flow.solution)

@@ -10,7 +10,7 @@ from stokes_gen._common.ranks import total
 from stokes_gen._flow.accuracy.estimate import Estimate
 from stokes_gen._operator.spaces import Reals
 
-_AIM = 0.5
+_AIM = 0.4
 """The next mesh aims at this share of a tolerance, since a near miss costs a whole round."""
 
 LEAST_GROWTH, MOST_GROWTH = 1.3, 3.0

@@ -131,7 +131,7 @@ def test_new_sizes_leave_the_same_error_in_every_cell_and_meet_the_tolerance():
     errors = np.geomspace(1, 300, 50)[:, None].repeat(3, axis=1)
     goal = Estimate(1, errors.sum(), errors=errors, roughness=0 * errors), errors.sum() / 10
     factors = sizes.size_factors(MPI.COMM_SELF, 2, [goal], 10, 2)
-    assert (errors * factors**5).sum() == pytest.approx(goal[1] / 2)
+    assert (errors * factors**5).sum() == pytest.approx(0.4 * goal[1])
     assert np.ptp(np.log(errors * factors**7)) < 1e-9
     limited = sizes.size_factors(MPI.COMM_SELF, 2, [goal], 1.5, 2)
     assert sizes.cell_count(limited) == pytest.approx(1.5 * 50)

@@ -37,6 +37,7 @@ def error_and_bar(flow, problem, name):
         ("Kovasznay's flow", "speed", {}),
         ("Kovasznay's flow", "speed", {"element": "P3P2"}),
         ("Kovasznay's flow", "speed", {"method": "direct"}),
+        ("Kovasznay's flow", "speed", {"method": "coupled"}),
         ("Sharp corner", "v", {}),
         ("Couette flow, straight cells", "torque", {}),
         ("Square duct", "flow", {}),
@@ -113,6 +114,16 @@ def test_max_dofs_stops_the_rounds_and_keeps_the_best_answer():
     error, bar = error_and_bar(flow, KOVASZNAY, "speed")
     assert error < bar < 5e-5
     assert 1500 < flow.u.x.array.size + flow.p.x.array.size <= 2500
+
+
+def test_a_mesh_too_coarse_for_any_flow_is_stabilised_and_refined():
+    cavity = known.FITTED["Cavity, Re 1000"]
+    keys = cavity.case("least_u", accuracy=1e-2, mu=1 / 5000, max_iterations=12)
+    with pytest.raises(ConvergenceError, match="did not converge"):
+        solved(cavity.domain(2), keys | {"accuracy": "none"})
+    flow = solved(cavity.domain(2), keys)
+    assert "went on with stabilisation: streamline" in " ".join(flow.notices)
+    assert flow.history["error_bars/least_u"][-1] < 4e-3
 
 
 def test_rounds_check_each_other():
