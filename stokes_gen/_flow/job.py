@@ -96,10 +96,10 @@ def _run_steady(
         if stage:
             log.log(level, "Newton, %s: residual %.2e", stage, size)
 
-    def keep(on: Domain, flow: SteadyFlow, checkpoint: Checkpoint) -> None:
+    def keep(flow: SteadyFlow, checkpoint: Checkpoint) -> None:
         nonlocal solve_seconds
         solve_seconds += watch.lap()
-        own = on if case.accuracy or adapted else None
+        own = flow.domain if case.accuracy or adapted else None
         write_with_mesh(folder, own, flow.system.V, flow.system.Q, checkpoint)
         watch.lap()
 

@@ -52,6 +52,7 @@ class Simulation:
         quiet: Whether another flow of the same run has already logged what is to be expected.
 
     Attributes:
+        domain: The one that it was given, cut open along any thin walls.
         notices: Whatever was done other than what was asked.
         state: The latest solution; None before the first.
         carried: The names of the scalars, and of a viscosity that varies.
@@ -73,6 +74,7 @@ class Simulation:
         arguments.check_stopping(self.rtol, options.max_iterations)
         check_dimension(case, domain.mesh.geometry.dim)
         whole, domain = domain, with_thin_walls(case, domain)
+        self.domain = domain
         with block("spaces"):
             assignment = Assignment(case, domain)
             check_boundaries(case, assignment)

@@ -8,11 +8,10 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from mesh_gen import Domain
 from stokes_gen._common.errors import InputError
 from stokes_gen._common.ranks import largest
 from stokes_gen._flow.accuracy.functionals import Functional, has_functional
-from stokes_gen._flow.accuracy.level import Level
+from stokes_gen._flow.accuracy.level import SOLVED, Level
 from stokes_gen._flow.accuracy.remainder import Remainder
 from stokes_gen._flow.case.model import Case
 from stokes_gen._flow.case.quantity import Quantity
@@ -75,7 +74,7 @@ class _NoEstimate(Exception):
 
 
 def estimate(
-    flow: SteadyFlow, domain: Domain, progress: Progress | None = None, fits: bool = True
+    flow: SteadyFlow, progress: Progress | None = None, fits: bool = True
 ) -> dict[str, Estimate]:
     """Return those of a solved flow's quantities. Collective.
 
@@ -85,33 +84,33 @@ def estimate(
     Args:
         fits: Whether the memory holds both.
     """
-    case, columns = flow.case, flow.measurements.columns()
-    plain = {name: float(columns[f"quantities/{name}"][-1]) for name in case.quantities}
-    wanted = {
-        n: q for n, q in case.quantities.items() if all(has_functional(p) for p, _ in q.reads)
-    }
-    found, why = dict[str, Estimate](), "it measures the computation, and not the flow"
+    found, wanted = dict[str, Estimate](), dict[str, Quantity]()
+    for name, quantity in flow.case.quantities.items():
+        values = flow.measurements.latest(quantity.reads)
+        found[name] = plain = Estimate(quantity.evaluate(values), hopeless=True)
+        if not all(has_functional(path) for path, _ in quantity.reads):
+            found[name] = replace(plain, doubt="it measures the computation, and not the flow")
+        elif not np.isfinite(_slopes(quantity, np.array(values))).all():
+            found[name] = replace(plain, doubt="its formula has no derivative at these values")
+        else:
+            wanted[name] = quantity
     try:
         if not fits:
             raise _NoEstimate("the memory does not hold the flow with both elements")
-        found = _Estimator(flow, domain, wanted, progress).run() if wanted else {}
+        return found | (_Estimator(flow, wanted, progress).run() if wanted else {})
     except (_NoEstimate, InputError, OutOfRangeError) as error:
-        found = {name: Estimate(plain[name], doubt=str(error)) for name in wanted}
-    return {
-        name: found.get(name) or Estimate(plain[name], doubt=why, hopeless=True) for name in plain
-    }
+        return found | {name: Estimate(found[name].value, doubt=str(error)) for name in wanted}
 
 
 class _Estimator:
     def __init__(
         self,
         flow: SteadyFlow,
-        domain: Domain,
         quantities: Mapping[str, Quantity],
         progress: Progress | None,
     ) -> None:
         self._quantities, self._rtol, case = quantities, flow.rtol, flow.case
-        self._progress = progress
+        self._progress, domain = progress, flow.domain
         scalars = case.active or any(_reads_scalars(case, each) for each in quantities.values())
         cubic = flow.system.degree == 3
         options = SolverOptions(element="P2P1" if cubic else "P3P2", rtol=flow.rtol)
@@ -206,6 +205,8 @@ class _Estimator:
     @cached_property
     def _unresolved(self) -> str:
         high = self._high
+        if high.problem.norm(self._start).size <= SOLVED:
+            return ""
         step = (high.now.x - self._start.x)[: high.unknowns.size]
         if (change := high.problem.step_norm(high.now.x)(step)) > _UNRESOLVED:
             return (

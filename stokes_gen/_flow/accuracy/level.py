@@ -18,6 +18,9 @@ _STAGE = "error bars"
 _FALL = 0.3
 """A first step that leaves this share of the residual has come near enough."""
 
+SOLVED = 1e-7
+"""Below this residual the two elements agree, even if their velocities are only different noise."""
+
 _NEWTON_STEPS = 12
 """The other element's flow is near, unless the mesh is far too coarse. A law may need several."""
 
@@ -66,8 +69,10 @@ class Level:
     def approach(self, start: Evaluation, progress: Progress | None) -> bool:
         """Take Newton's steps from another level's flow, and return whether they have come near."""
         self.now, norm = start, self.problem.norm(start)
+        if norm.size <= self.flow.rtol:  # Both elements hold the true flow.
+            return True
         self.improve(progress)
-        if norm(self.now.r) <= _FALL * norm.size:
+        if norm(self.now.r) <= max(_FALL * norm.size, SOLVED):
             return True
         newton = Newton(self.problem, self.solver, progress)
         self.now, outcome = newton.solve(start, Damped(_STAGE, near=True), 0, _NEWTON_STEPS)

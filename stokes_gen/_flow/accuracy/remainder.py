@@ -12,7 +12,7 @@ from stokes_gen._operator.faces import Face
 from stokes_gen._operator.spaces import Reals, Vector, with_ghosts
 from stokes_gen._operator.terms.scalar import conductivity_key
 
-_NET_SAFETY, _SCATTER_SAFETY = 1.25, 4.0
+_NET_SAFETY, _SCATTER_SAFETY = 1.1, 4.0
 """The safety factors, which were fixed on the flows of ``scripts/validate bars_fitted``."""
 
 _MOST_LEFT = 0.8

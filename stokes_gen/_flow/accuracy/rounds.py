@@ -16,7 +16,7 @@ from stokes_gen._flow.accuracy import sizes
 from stokes_gen._flow.accuracy.budget import Budget
 from stokes_gen._flow.accuracy.estimate import Estimate, estimate
 from stokes_gen._flow.accuracy.ledger import Ledger
-from stokes_gen._flow.accuracy.transfer import Donor
+from stokes_gen._flow.accuracy.transfer import carried
 from stokes_gen._flow.boundaries.assignment import with_thin_walls
 from stokes_gen._flow.case.model import Case
 from stokes_gen._flow.checkpoint import Checkpoint
@@ -53,7 +53,6 @@ log = logging.getLogger("stokes_gen")
 class Round:
     """A flow on one mesh, and what is known of it so far."""
 
-    domain: Domain
     flow: SteadyFlow
     outcome: Outcome | None = None
     estimates: dict[str, Estimate] | None = None
@@ -93,7 +92,7 @@ class Rounds:
     ) -> None:
         self._case, self._original, self._options = case, domain, options
         self._comm, self._budget = domain.mesh.comm, Budget(domain.mesh.comm, memory_limit)
-        self.best = Round(start or domain, SteadyFlow(case, start or domain, options))
+        self.best = Round(SteadyFlow(case, start or domain, options))
         self.ledger = Ledger(case, shape_is_fixed=not domain.has_geometry)
         self.seconds: dict[str, float] = {}
         self._streamline = False
@@ -106,13 +105,13 @@ class Rounds:
             and self._case.accuracy
             and self._case.stabilisation == "auto"
         ):
-            self.best = self._with_streamline(self.best.domain, checkpoint)
+            self.best = self._with_streamline(self.best.flow.domain, checkpoint)
         self.ledger.restore(checkpoint.numbers)
 
     def solve(
         self,
         progress: Progress | None = None,
-        keep: Callable[[Domain, SteadyFlow, Checkpoint], None] | None = None,
+        keep: Callable[[SteadyFlow, Checkpoint], None] | None = None,
     ) -> Outcome:
         """Return the best round's outcome. It has not converged if the accuracy is missed.
 
@@ -141,16 +140,15 @@ class Rounds:
             missed = str(error).rstrip(".")
         return self._outcome(missed)
 
-    def _solve(
-        self, now: Round, keep: Callable[[Domain, SteadyFlow, Checkpoint], None] | None
-    ) -> None:
+    def _solve(self, now: Round, keep: Callable[[SteadyFlow, Checkpoint], None] | None) -> None:
         now.outcome = now.flow.solve(self._report)
         self._lap("")
         if keep and (now.converged or not self.best.converged):
             checkpoint = now.flow.checkpoint()
             checkpoint.numbers.update(self.ledger.saved())
             checkpoint.numbers.update({_STREAMLINE: np.ones(1)} if self._streamline else {})
-            keep(now.domain, now.flow, checkpoint)
+            keep(now.flow, checkpoint)
+            self._watch.lap()  # Files are no part of a round's time.
         if not self.best.converged:
             self.best = now
         if self._stop:
@@ -161,7 +159,7 @@ class Rounds:
         case, flow = self._case, now.flow
         if case.error_bars and now.converged:
             fits = flow.system.dofs <= self._budget.most_dofs(flow)
-            now.estimates = estimate(flow, now.domain, self._report, fits)
+            now.estimates = estimate(flow, self._report, fits)
             self._budget.note(flow)
             _release()
             self._lap("error bars")
@@ -186,18 +184,21 @@ class Rounds:
         if now.converged or not now.flow.equations.convective or self._case.stabilisation != "auto":
             return None
         log.info("Adding the streamline term")
-        return self._with_streamline(now.domain, now.flow.checkpoint())
+        return self._with_streamline(now.flow.domain, now.flow.checkpoint())
 
     def _with_streamline(self, domain: Domain, guess: Checkpoint) -> Round:
         self._case, self._streamline = replace(self._case, stabilisation="streamline"), True
         flow = SteadyFlow(self._case, domain, self._options, quiet=True)
         flow.restore(guess)
-        return Round(domain, flow)
+        return Round(flow)
 
     def _next(self, now: Round) -> Round:
         """Return the round on the next mesh, with its first guess, unless that is too large."""
         system, limit = now.flow.system, self._limit()[0]
-        growth, cells = min(sizes.MOST_GROWTH, _HEADROOM * limit / system.dofs), _cells(now.domain)
+        growth, cells = (
+            min(sizes.MOST_GROWTH, _HEADROOM * limit / system.dofs),
+            _cells(now.flow.domain),
+        )
         for _ in range(_MESHINGS):
             if growth < _WORTHWHILE:
                 break
@@ -205,7 +206,7 @@ class Rounds:
             factors = self._factors(now, growth)
             planned = self._comm.allreduce(sizes.cell_count(factors)) / cells
             adapted = mesh_gen.adapt(
-                now.domain,
+                now.flow.domain,
                 factors,
                 like=self._original,
                 periodic=self._case.periodic,
@@ -218,10 +219,9 @@ class Rounds:
             if dofs <= limit:
                 flow = SteadyFlow(self._case, domain, self._options, quiet=True)
                 if (dofs := flow.system.dofs) <= limit:
-                    donor = Donor(now.flow.checkpoint(), system.V, system.Q)
-                    flow.restore(donor.on(flow.system.V, flow.system.Q))
+                    flow.restore(carried(now.flow, flow))
                     self.ledger.shape_is_fixed = not adapted.has_geometry
-                    return Round(domain, flow)
+                    return Round(flow)
             growth = min(growth, planned) * _HEADROOM * limit / dofs
         raise StopSearch(f"the next mesh would pass {self._limit()[1]}")
 
@@ -249,7 +249,7 @@ class Rounds:
     def _outcome(self, missed: str) -> Outcome:
         best, outcome = self.best, self.best.outcome
         assert outcome
-        said = [each for each in best.domain.notices if each not in self._original.notices]
+        said = [each for each in best.flow.domain.notices if each not in self._original.notices]
         said += [_STABILISED] * (self._streamline and best.flow.case.streamline)
         for name, doubt in best.doubts.items():
             said.append(f"{name} has no error bar to be trusted: {doubt}")

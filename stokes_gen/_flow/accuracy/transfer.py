@@ -7,6 +7,7 @@ import scipy
 from dolfinx import fem
 
 from stokes_gen._flow.checkpoint import Checkpoint
+from stokes_gen._flow.steady.flow import SteadyFlow
 from stokes_gen._operator.spaces import Indices, Reals, node_positions, with_ghosts
 
 _CANDIDATES = 4, 24, 96
@@ -22,28 +23,28 @@ _MARGIN = 0.02
 """A rank is asked for the points within its box, widened by this share. The boundaries differ."""
 
 
-class Donor:
-    """A checkpoint with its spaces, which may outlive the flow. All methods are collective."""
-
-    def __init__(self, checkpoint: Checkpoint, V: fem.FunctionSpace, Q: fem.FunctionSpace) -> None:
-        self.checkpoint, self._V, self._Q = checkpoint, V, Q
-
-    def on(self, V: fem.FunctionSpace, Q: fem.FunctionSpace) -> Checkpoint:
-        """Return the checkpoint with its fields at the nodes of other spaces."""
-        old, d = self.checkpoint, V.mesh.geometry.dim
-        rows = [old.velocities["level_0"].reshape(-1, d), *old.scalars.values()]
-        at_nodes = _sampled(self._V, np.column_stack(rows), V)
-        pressure = _sampled(self._Q, old.pressures["level_0"][:, None], Q)
-        return replace(
-            old,
-            velocities={"level_0": at_nodes[:, :d].ravel()},
-            pressures={"level_0": pressure.ravel()},
-            scalars=dict(zip(old.scalars, at_nodes[:, d:].T.copy(), strict=True)),
-        )
+def carried(old: SteadyFlow, new: SteadyFlow) -> Checkpoint:
+    """Return one flow's checkpoint, with its fields at the nodes of another. Collective."""
+    assert old.state
+    checkpoint, system, d = old.checkpoint(), old.system, old.system.dim
+    u, p = system.split(old.state.x)
+    rows = np.column_stack([u.reshape(-1, d), *checkpoint.scalars.values()])
+    at_nodes = sampled(system.V, rows, new.system.V)
+    # The reference pressure is in neither mesh's space, and its error would stir a fluid at rest.
+    pressure = sampled(system.Q, p[:, None], new.system.Q).ravel()
+    return replace(
+        checkpoint,
+        velocities={"level_0": at_nodes[:, :d].ravel()},
+        pressures={"level_0": pressure + new.equations.reference_pressure(old.state.reference)},
+        scalars=dict(zip(checkpoint.scalars, at_nodes[:, d:].T.copy(), strict=True)),
+    )
 
 
-def _sampled(source: fem.FunctionSpace, owned: Reals, target: fem.FunctionSpace) -> Reals:
-    """Return a field at a space's owned nodes, each from the rank whose cell holds it best."""
+def sampled(source: fem.FunctionSpace, owned: Reals, target: fem.FunctionSpace) -> Reals:
+    """Return a field at a space's owned nodes, each from the rank whose cell holds it best.
+
+    Collective.
+    """
     mesh, comm, d = source.mesh, source.mesh.comm, source.mesh.geometry.dim
     points = node_positions(target)[: target.dofmap.index_map.size_local]
     X = mesh.geometry.x[mesh.geometry.dofmaps[0][: mesh.topology.index_map(d).size_local], :d]

@@ -11,9 +11,8 @@ from stokes_gen._flow.accuracy import sizes
 from stokes_gen._flow.accuracy.estimate import Estimate
 from stokes_gen._flow.accuracy.level import Level
 from stokes_gen._flow.accuracy.shape import gaps
-from stokes_gen._flow.accuracy.transfer import Donor
+from stokes_gen._flow.accuracy.transfer import sampled
 from stokes_gen._flow.case import build_case
-from stokes_gen._flow.checkpoint import Checkpoint
 from stokes_gen._flow.simulation import SolverOptions
 from stokes_gen._flow.steady.flow import SteadyFlow
 from stokes_gen._operator.faces import Face, cells_and_sides
@@ -113,18 +112,10 @@ def test_a_polygon_with_a_shallow_bend_lacks_nothing(tmp_path):
     assert _missing(_domain(tmp_path, shape, 1)) == 0
 
 
-def test_a_flow_is_carried_to_another_curved_mesh():
-    def fields(V, Q):
-        x, p = node_positions(V), node_positions(Q)
-        scalars = {"T/level_0": x[:, 0] - 2 * x[:, 1]}
-        return Checkpoint(0, 0, {}, {"level_0": x.ravel()}, {"level_0": p[:, 1]}, scalars=scalars)
-
-    old, new = (taylor_hood(known.CYLINDER.domain(factor).mesh) for factor in (1, 0.7))
-    found, exact = Donor(fields(*old), *old).on(*new), fields(*new)
-    # The velocity's space holds linear functions, but the two boundaries differ a little.
-    assert found.velocities["level_0"] == pytest.approx(exact.velocities["level_0"], abs=1e-4)
-    assert found.scalars["T/level_0"] == pytest.approx(exact.scalars["T/level_0"], abs=2e-4)
-    assert found.pressures["level_0"] == pytest.approx(exact.pressures["level_0"], abs=2e-3)
+def test_a_field_is_carried_to_another_curved_mesh():
+    old, new = (taylor_hood(known.CYLINDER.domain(factor).mesh)[0] for factor in (1, 0.7))
+    # The space holds linear functions. The error is that of finding points in curved cells.
+    assert sampled(old, node_positions(old), new) == pytest.approx(node_positions(new), abs=1e-4)
 
 
 def test_new_sizes_leave_the_same_error_in_every_cell_and_meet_the_tolerance():
