@@ -52,12 +52,13 @@ class Level:
     def state_of(self, other: "Level") -> Vector:
         """Return another level's state in these spaces, with this one's boundary values."""
         state, equations, system = other.problem.state(other.now), self.flow.equations, self.system
-        x = np.concatenate(self._flow_of(other, state.x))
+        x = np.concatenate(self._flow_of(other, other.now.x))
         shift = state.reference - equations.reference(0.0, state.circuits)
         x[system.n_u :] += equations.reference_pressure(shift)
         scalars = equations.initial_scalars()
         if self.unknowns.scalar_fields:
             scalars = self._scalars_of(other, state.scalars)
+        x[system.n_u :] += self.problem.forces.pressure(0.0, scalars)  # An iterate lacks this.
         return self.problem.join(0.0, x, scalars, state.circuits)
 
     def vector_of(self, other: "Level", z: Vector) -> Vector:

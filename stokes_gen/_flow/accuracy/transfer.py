@@ -27,16 +27,18 @@ def carried(old: SteadyFlow, new: SteadyFlow) -> Checkpoint:
     """Return one flow's checkpoint, with its fields at the nodes of another. Collective."""
     assert old.state
     checkpoint, system, d = old.checkpoint(), old.system, old.system.dim
-    u, p = system.split(old.state.x)
+    u, p = system.split(old.solution[: system.size])
     rows = np.column_stack([u.reshape(-1, d), *checkpoint.scalars.values()])
     at_nodes = sampled(system.V, rows, new.system.V)
-    # The reference pressure is in neither mesh's space, and its error would stir a fluid at rest.
+    scalars = at_nodes[:, d:].T.copy()
+    # The fluid's weight is in neither mesh's space, and its error would stir a fluid at rest.
     pressure = sampled(system.Q, p[:, None], new.system.Q).ravel()
+    pressure += new.problem.forces.pressure(0.0, scalars)
     return replace(
         checkpoint,
         velocities={"level_0": at_nodes[:, :d].ravel()},
         pressures={"level_0": pressure + new.equations.reference_pressure(old.state.reference)},
-        scalars=dict(zip(checkpoint.scalars, at_nodes[:, d:].T.copy(), strict=True)),
+        scalars=dict(zip(checkpoint.scalars, scalars, strict=True)),
     )
 
 
