@@ -15,7 +15,18 @@ from mesh_gen import MeshError
 from stokes_gen._common.errors import StokesGenError
 
 _PARTS = [*suite.CONTESTS, "start-up", "kernels"]
-_APART = ("flow", "step", "steady", "plate", "hosts", "hard", "blocks", "release", "wait")
+_APART = (
+    "flow",
+    "step",
+    "steady",
+    "plate",
+    "hosts",
+    "hard",
+    "blocks",
+    "release",
+    "wait",
+    "adaptive",
+)
 
 
 def _positive(text: str) -> float:
@@ -30,8 +41,9 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
         description=__doc__,
         epilog="scripts/benchmark flow compares whole flows in time, step the cost of one step, "
         "steady whole steady flows, plate a boundary layer, and hosts a solve across a network; "
-        "hard counts iterations on stretched cells, blocks times the profiling, and release "
-        "and wait compare this code with a release's. Each has its own --help.",
+        "adaptive compares adapted meshes with uniform ones, hard counts iterations on stretched "
+        "cells, blocks times the profiling, and release and wait compare this code with a "
+        "release's. Each has its own --help.",
     )
     add = parser.add_argument
     add("parts", nargs="*", metavar="PART", help=f"{', '.join(_PARTS)} or all; by default square")

@@ -48,7 +48,7 @@ def lift(
     prefix: Path, folder: Path, step: float, window: tuple[float, float]
 ) -> tuple[float, Vector, Vector]:
     """Return the seconds until the window's end, and the times and lift coefficients near it."""
-    case, files = folder / f"pimpleFoam_{step}", _FILES | {"system/blockMeshDict": _blocks()}
+    case, files = folder / f"pimpleFoam_{step}", _FILES | {"system/blockMeshDict": blocks()}
     seconds = foam.solve(
         prefix, "pimpleFoam", case, files, STEP=step, FROM=window[0], END=window[1] + _LAG
     )
@@ -56,8 +56,12 @@ def lift(
     return seconds[round(window[1] / step) - 1], table[:, 0], 20 * table[:, 2]
 
 
-def _blocks() -> str:
-    """Return eight rectangles, and a ring of four blocks in the place of the ninth."""
+def blocks(factor: float = 1) -> str:
+    """Return eight rectangles, and a ring of four blocks in the place of the ninth.
+
+    Args:
+        factor: That of the cells' sizes.
+    """
     box, turns = (5, 6, 10, 9), [math.pi * (k / 2 - 0.75) for k in range(4)]
 
     def circle(angle: float) -> tuple[float, float]:
@@ -68,22 +72,23 @@ def _blocks() -> str:
 
     def block(corners: tuple[int, ...], cells: tuple[int, int], grading: float) -> str:
         labels = " ".join(str(k + layer) for layer in (0, n) for k in corners)
-        return f"hex ({labels}) ({cells[0]} {cells[1]} 1) simpleGrading ({grading} 1 1)"
+        along, across = (round(count / factor) for count in cells)
+        return f"hex ({labels}) ({along} {across} 1) simpleGrading ({grading} 1 1)"
 
     def patch(name: str, kind: str, *lines: tuple[int, ...]) -> str:
         pairs = [pair for line in lines for pair in itertools.pairwise(line)]
         faces = " ".join(f"({a} {b} {b + n} {a + n})" for a, b in pairs)
         return f"{name} {{type {kind}; faces ({faces});}}"
 
-    blocks, arcs = [], []
+    hexes, arcs = [], []
     for j, i in itertools.product(range(3), repeat=2):
         if (k := 4 * j + i) != 5:
-            blocks.append(
+            hexes.append(
                 block((k, k + 1, k + 5, k + 4), (_COLUMNS[i], _ROWS[j]), 3 if i == 2 else 1)
             )
     for k, angle in enumerate(turns):
         after, (x, y) = (k + 1) % 4, circle(angle + math.pi / 4)
-        blocks.append(block((16 + k, box[k], box[after], 16 + after), (_RINGS, _ROWS[1]), 4))
+        hexes.append(block((16 + k, box[k], box[after], 16 + after), (_RINGS, _ROWS[1]), 4))
         arcs += [f"arc {16 + k + z * n} {16 + after + z * n} ({x} {y} {z})" for z in (0, 1)]
     patches = [
         patch("inlet", "patch", (0, 4, 8, 12)),
@@ -92,6 +97,6 @@ def _blocks() -> str:
         patch("cylinder", "wall", (16, 17, 18, 19, 16)),
     ]
     vertices = [f"({x} {y} {z})" for z in (0, 1) for x, y in points]
-    lists = {"vertices": vertices, "blocks": blocks, "edges": arcs, "boundary": patches}
+    lists = {"vertices": vertices, "blocks": hexes, "edges": arcs, "boundary": patches}
     text = "\n".join(f"{name} ({' '.join(each)});" for name, each in lists.items())
     return f"{text}\ndefaultPatch {{name sides; type empty;}}"
