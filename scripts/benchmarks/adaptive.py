@@ -28,13 +28,16 @@ from validation.known import Known
 type Result = tuple[float, int, float]
 """Seconds, dofs and the quantity's value."""
 
-_SOLVERS = (ADAPTIVE, "uniform", "NGSolve", "simpleFoam")
+_SOLVERS = (ADAPTIVE, "uniform", "one size", "NGSolve", "simpleFoam")
 
 _GROWTH = 2.0
 """Each uniform mesh has about so many times the cells of the last."""
 
 _TINY = 2.0
 """The factor on the cell sizes for a run that only loads code."""
+
+_ROUND_ENOUGH = 0.6
+"""With one cell size, a greater factor leaves too few cells around the cylinder."""
 
 _ROUNDING = 1e-9
 
@@ -61,11 +64,16 @@ class Race(NamedTuple):
     def dim(self) -> int:
         return len(self.flow.keys["boundaries"]["inlet"]["velocity"])
 
+    @property
+    def curved(self) -> bool:
+        """Whether it has a curved wall, toward which its geometry's cells then shrink."""
+        return "Mesh.MeshSizeFromCurvature" in self.flow.text()
+
 
 RACES = {
     "orifice": Race("Orifice, pressure", known.ORIFICE, "pressure", 1e-3, 2, (3, 6), 10),
     "cylinder": Race("Cylinder 2D-1, lift", known.CYLINDER, "lift", 1e-5, 2, (4, 6, 8), 10),
-    "cylinder_3d": Race("Cylinder 3D-1Z, drag", known.CYLINDER_3D, "drag", 1e-4, 1.26, (3, 4), 40),
+    "cylinder_3d": Race("Cylinder 3D-1Z, drag", known.CYLINDER_3D, "drag", 1e-4, 1.26, (3, 4), 30),
 }
 BARS = {
     "Cylinder 2D-1": (known.CYLINDER, "drag", 0.3),
@@ -94,8 +102,8 @@ def _uniform(race: Race, degree: int, split: bool, factor: float) -> Result:
         split: Whether gmsh makes a coarse mesh, whose edges are then halved until they fit.
     """
     flow, halvings = race.flow, split * max(math.floor(-math.log2(factor) + _ROUNDING), 0)
-    if "ElementOrder" in flow.text():
-        flow = replace(flow, script=f"Mesh.ElementOrder = {degree};")
+    if race.curved:
+        flow = replace(flow, script=f"{flow.script}Mesh.ElementOrder = {degree};")
     case = build_case(flow.case(race.quantity))
     case = replace(case, error_bars=False, solver={"element": f"P{degree}P{degree - 1}"})
     with tempfile.TemporaryDirectory() as folder:
@@ -136,6 +144,11 @@ def _entrants(
         solve(1 / 2 if split else _TINY)
         way = f"uniform, P{degree}/P{degree - 1}{', split' * split}"
         yield way, _refined(solve, race, 1 / 2 if split else race.coarsest)
+    if "one size" in chosen and race.curved:
+        flow = replace(race.flow, script="Mesh.MeshSizeFromCurvature = 0;")
+        solve = partial(_uniform, race._replace(flow=flow), 3, False)
+        _uniform(race, 3, False, _TINY)
+        yield "one size, P3/P2", _refined(solve, race, _ROUND_ENOUGH)
     if "NGSolve" in chosen and arguments.ngsolve:
         for order in arguments.orders or race.orders:
             solve = partial(_ngsolve, arguments.ngsolve, name, order)

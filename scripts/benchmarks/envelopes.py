@@ -32,7 +32,7 @@ def envelope(points: Sequence[Point]) -> list[Point]:
 
 
 def seconds_to(points: Sequence[Point], error: float) -> float:
-    """Return when the envelope falls to an error, on logarithmic axes; infinity if it never does."""
+    """Return when the envelope falls to an error, on logarithmic axes, or else infinity."""
     points = envelope(points)
     within = next((k for k, each in enumerate(points) if each.error <= error), None)
     if within is None:
