@@ -7,6 +7,7 @@ from pathlib import Path
 
 from stokes_gen._app.folders import products
 from stokes_gen._common.text import counted, printable
+from stokes_gen._results import analyses
 from stokes_gen._results.answers import Answer, answers
 from stokes_gen._results.record import History, RunRecord
 
@@ -39,10 +40,11 @@ def summary(record: RunRecord, folder: Path) -> str:
         "files": f"{folder}/ ({', '.join(names)})",
     }
     asked = {name: _answer(record, each) for name, each in answers(record).items()}
-    width = max(map(len, [*asked, *rows])) + 2
+    parts = [asked, *(analyses.lines(record, key) for key in record.analyses), rows]
+    width = max(len(name) for part in parts for name in part) + 2
     return "\n\n".join(
         "\n".join(printable(f"{name:<{width}}{text}") for name, text in part.items() if text)
-        for part in (asked, rows)
+        for part in parts
         if part
     )
 

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 import mesh_gen
 from stokes_gen._common.errors import ConvergenceError, InputError, StokesGenError
 from stokes_gen._flow.accuracy.rounds import Rounds
+from stokes_gen._flow.analyses import Analysis, analyse, failures
 from stokes_gen._flow.case import build_case
 from stokes_gen._flow.simulation import SolverOptions
 from stokes_gen._flow.steady.flow import SteadyFlow
@@ -62,6 +63,7 @@ class Flow:
         checked = build_case(case)
         solver: dict[str, Any] = dict(checked.solver)
         self._ignored = [why for key, why in _IGNORED.items() if case.get(key)]
+        self._analyses: dict[str, Analysis] = {}
         if checked.time is None:
             self._rounds = Rounds(checked, domain, SolverOptions(**solver))
             self._show(self._rounds.best.flow)
@@ -114,8 +116,9 @@ class Flow:
         if isinstance(flow, SteadyFlow):
             outcome = self._rounds.solve()
             self._show(self._rounds.best.flow)
-            if not outcome.converged:
-                raise ConvergenceError(outcome.reason)
+            self._analyses = analyse(self._rounds.best.flow) if outcome.converged else {}
+            if not outcome.converged or failures(self._analyses):
+                raise ConvergenceError(outcome.reason or failures(self._analyses))
             if callback:
                 callback(self)
             return

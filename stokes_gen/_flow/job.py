@@ -18,6 +18,7 @@ from stokes_gen._common.ranks import largest
 from stokes_gen._common.timing import Stopwatch
 from stokes_gen._flow.accuracy.rounds import Rounds
 from stokes_gen._flow.accuracy.stored import adapted_domain, write_with_mesh
+from stokes_gen._flow.analyses import analyse, failures
 from stokes_gen._flow.case.model import Case
 from stokes_gen._flow.checkpoint import Checkpoint, read_checkpoint
 from stokes_gen._flow.outputs import write_outputs
@@ -106,14 +107,14 @@ def _run_steady(
     level = logging.DEBUG if case.accuracy else logging.INFO  # Each round has its own line.
     with StopRequests() as stop:
         outcome = rounds.solve(report, keep)
-    best, flow = rounds.best, rounds.best.flow
-    if outcome.converged:
-        record = _record(flow, "converged", outcome.reason)
-    elif stopped_by:
-        message = f"{outcome.reason.rstrip('.')}. restart={folder} goes on from there."
+        best, flow = rounds.best, rounds.best.flow
+        analyses = analyse(flow, report) if best.converged and not stopped_by else {}
+    message = " ".join(filter(None, [outcome.reason, failures(analyses)]))
+    if stopped_by and (message or not outcome.converged):
+        message = f"{message.rstrip('.')}. restart={folder} goes on from there."
         record = _record(flow, "interrupted", message)
     else:
-        record = _record(flow, "unconverged", outcome.reason)
+        record = _record(flow, "converged" if outcome.converged else "unconverged", message)
     if record.history and not best.converged:  # Its row must not pass for the answer.
         share = np.full(1, flow.reynolds_share)
         record.history.scalars |= {"converged": np.zeros(1), "reynolds_share": share}
@@ -121,8 +122,13 @@ def _run_steady(
     record.residual_history, record.phases = tuple(outcome.history), phases | rounds.seconds
     record.inner_iterations, record.tau = outcome.inner_iterations, math.inf
     record.rounds, record.doubts = rounds.ledger.columns(), best.doubts
+    record.analyses = {key: each.results for key, each in analyses.items() if each.results}
+    record.phases |= {key: each.seconds for key, each in analyses.items()}
     if options.fields:
         write_fields(folder, *flow.functions())
+    for each in analyses.values():
+        if each.write:
+            each.write(folder, options.fields, options.picture)
     return flow, record
 
 

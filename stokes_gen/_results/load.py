@@ -13,6 +13,7 @@ import yaml
 
 from stokes_gen._common.errors import InputError
 from stokes_gen._results import summary
+from stokes_gen._results.analyses import leaves
 from stokes_gen._results.record import RunRecord
 from stokes_gen._results.store import ANSWERS, ATTRIBUTES, FILE_NAME, SERIES, read_result
 
@@ -107,7 +108,8 @@ def load_results(folder: str | os.PathLike[str] = "outputs") -> "pd.DataFrame":
         and ``repeat_seconds`` (arrays), ``notices`` and ``cpu``, a column for each of the solver's
         arguments, such as ``pc.fill``, and columns ``blocks.NAME.calls``, ``blocks.NAME.seconds``,
         ``inner_iterations.NAME``, ``phases.NAME`` and ``versions.NAME``. A flow adds
-        ``quantities.NAME``, ``error_bars.NAME`` and ``doubts.NAME``. A number that does not apply
+        ``quantities.NAME``, ``error_bars.NAME`` and ``doubts.NAME``, and the entries of
+        ``stability`` and ``sensitivities`` by their paths, with dots. A number that does not apply
         to a run is NaN.
 
     Raises:
@@ -165,4 +167,6 @@ def _row(folder: Path, record: RunRecord) -> dict[str, Any]:
         row |= {f"blocks.{name}.calls": block.calls, f"blocks.{name}.seconds": block.seconds}
     for group in (*ANSWERS, "doubts", "inner_iterations", "phases", "versions"):
         row |= {f"{group}.{name}": value for name, value in getattr(record, group).items()}
+    for path, value in leaves(record.analyses):
+        row[path] = np.array(value) if isinstance(value, list) else value
     return row

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +12,12 @@ type Array = NDArray[np.float64]
 
 type Status = Literal["converged", "unconverged", "failed", "timeout", "interrupted"]
 """How a run ended. A flow is "converged" if it reached its end with every solve converged."""
+
+type Tree = dict[str, Any]
+"""Results by their names: numbers, nested lists of them, texts, and further trees."""
+
+ANALYSES = ("sensitivities", "stability")
+"""The keys of a case that ask something of its steady flow, in the order in which they run."""
 
 
 @dataclass(frozen=True)
@@ -81,7 +87,7 @@ class RunRecord:
 
     Attributes:
         status: How it ended.
-        message: Why it did not converge, or which of its files it could not write.
+        message: Why it did not converge, or which of its analyses or files it lacks.
         problem: "manufactured", a component problem, or "flow".
         method: The method's name. A component problem has none.
         experiment: The declared sweep that it belongs to.
@@ -116,6 +122,7 @@ class RunRecord:
         doubts: Why a quantity's error bar cannot be trusted, by its name.
         rounds: For each mesh of an adaptive run: "dofs", "seconds", "quantities/NAME" and
             "error_bars/NAME".
+        analyses: The results of each of ``ANALYSES`` that has any, by its key.
         config: The resolved configuration, as YAML.
         machine: From ``describe_machine``.
         versions: From ``library_versions``.
@@ -166,6 +173,7 @@ class RunRecord:
     error_bars: dict[str, float] = field(default_factory=dict)
     doubts: dict[str, str] = field(default_factory=dict)
     rounds: dict[str, Array] = field(default_factory=dict)
+    analyses: dict[str, Tree] = field(default_factory=dict)
 
     config: str = ""
     machine: dict[str, str] = field(default_factory=dict)
@@ -188,7 +196,7 @@ class RunRecord:
 
     @property
     def succeeded(self) -> bool:
-        """Whether it converged, and wrote all its files too."""
+        """Whether it converged, with all its analyses and files too."""
         return self.converged and not self.message
 
     @property

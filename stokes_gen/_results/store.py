@@ -16,7 +16,16 @@ from stokes_gen._common.errors import InputError
 from stokes_gen._common.files import write_atomically
 from stokes_gen._common.text import printable
 from stokes_gen._results import scalars
-from stokes_gen._results.record import Array, Block, History, RunRecord, Status, last_row
+from stokes_gen._results.record import (
+    ANALYSES,
+    Array,
+    Block,
+    History,
+    RunRecord,
+    Status,
+    Tree,
+    last_row,
+)
 
 FILE_NAME = "result.h5"
 FORMAT_VERSION = 1
@@ -90,6 +99,7 @@ def write_result(folder: Path, record: RunRecord) -> Path:
             doubts.attrs.update({printable(n): printable(why) for n, why in record.doubts.items()})
         if record.rounds:
             _write_rounds(file.create_group("rounds", track_order=True), record.rounds)
+        _write_tree(file, record.analyses)
         if record.history is not None:
             _write_history(file.create_group("history", track_order=True), record.history)
             _write_series(file.create_group("outline", track_order=True), record.history.outline)
@@ -170,6 +180,7 @@ def _read_record(file: h5py.File, with_history: bool) -> RunRecord:
         values["doubts"] = scalars.attributes(file["doubts"])
     if "rounds" in file:
         values["rounds"] = _read_rounds(file["rounds"])
+    values["analyses"] = {key: _read_tree(file[key]) for key in ANALYSES if key in file}
     for name in ANSWERS if "history" in file else ():
         if name in file["history"]:
             values[name] = last_row(_read_series(file["history"][name]))
@@ -214,18 +225,39 @@ def _read_series(group: h5py.Group) -> dict[str, Array]:
     return {name: member[()] for name, member in members if isinstance(member, h5py.Dataset)}
 
 
-def _write_blocks(group: h5py.Group, blocks: Mapping[str, Block]) -> None:
+def _write_number(group: h5py.Group, link: str, value: np.generic) -> None:
     # A single number can have no checksum of its own, so it goes into the header, which has one.
     compact = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
     compact.set_layout(h5py.h5d.COMPACT)
-    scalar = h5py.h5s.create(h5py.h5s.SCALAR)
+    kind, scalar = h5py.h5t.py_create(value.dtype), h5py.h5s.create(h5py.h5s.SCALAR)
+    h5py.Dataset(h5py.h5d.create(group.id, link.encode(), kind, scalar, compact))[()] = value
+
+
+def _write_blocks(group: h5py.Group, blocks: Mapping[str, Block]) -> None:
     for name, block in blocks.items():
         member = group.create_group(_link(name))
-        for key, value in (("calls", np.int64(block.calls)), ("seconds", np.double(block.seconds))):
-            kind = h5py.h5t.py_create(value.dtype)
-            h5py.Dataset(h5py.h5d.create(member.id, key.encode(), kind, scalar, compact))[()] = (
-                value
-            )
+        _write_number(member, "calls", np.int64(block.calls))
+        _write_number(member, "seconds", np.double(block.seconds))
+
+
+def _write_tree(group: h5py.Group, tree: Tree) -> None:
+    """Write texts as attributes, and numbers and their lists as datasets."""
+    for name, value in tree.items():
+        if isinstance(value, dict):
+            _write_tree(group.create_group(_link(name), track_order=True), value)
+        elif isinstance(value, str):
+            group.attrs[printable(name)] = printable(value)
+        elif np.ndim(value):
+            _write_series(group, {name: value})
+        else:
+            _write_number(group, _link(name), np.asarray(value)[()])
+
+
+def _read_tree(group: h5py.Group) -> Tree:
+    return scalars.attributes(group) | {
+        name: _read_tree(each) if isinstance(each, h5py.Group) else each[()].tolist()
+        for name, each in _members(group).items()
+    }
 
 
 def _write_rounds(group: h5py.Group, rounds: Mapping[str, Array]) -> None:

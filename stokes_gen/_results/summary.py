@@ -81,6 +81,7 @@ def _record(row: dict) -> RunRecord:
     for group, kind in (*((name, float) for name in ANSWERS), ("doubts", str)):
         values[group] = {name: kind(each) for name, each in row.get(group, {}).items()}
     values["rounds"] = {name: np.array(x, float) for name, x in row.get("rounds", {}).items()}
+    values["analyses"] = {key: dict(each) for key, each in row.get("analyses", {}).items()}
     values["notices"], values["history"] = tuple(row["notices"]), None
     record = RunRecord(**values)
     if record.status not in get_args(Status.__value__) or record.ranks < 1:

@@ -15,6 +15,7 @@ from matplotlib.patches import Patch
 
 from stokes_gen._common.errors import InputError
 from stokes_gen._common.text import extent
+from stokes_gen._results import analyses
 from stokes_gen._results.chart import COLOURS, Legend, place, sheet
 from stokes_gen._results.pictures import history_charts
 from stokes_gen._results.record import Array, History
@@ -54,6 +55,7 @@ def sections(flow: Flow, root: Path, suffix: str) -> list[Section]:
     text = re.sub(r"'([-+.\w]+)'", r"\1", text)  # A case's numbers are kept as text.
     found = [
         Section("quantities", "Quantities", "", [*quantities.of_run(flow, suffix)]),
+        *(_analysis(flow, key, suffix) for key in record.analyses),
         Section("problems", "Notices", "", [notices] * bool(said)),
         Section("rounds", "Refinement", "", quantities.of_rounds(record, suffix)),
         Section("results", "Results", "", [*_results(flow, suffix)]),
@@ -66,6 +68,12 @@ def sections(flow: Flow, root: Path, suffix: str) -> list[Section]:
         found.append(Section("balance", "Mass balance", "", [_balance(history, suffix)]))
     found.append(Section("mesh", "Mesh", _size(flow), [*_mesh(flow, suffix)]))
     return [*found, Section("case", "Case", "", [Listing(text)] * bool(flow.case))]
+
+
+def _analysis(flow: Flow, key: str, suffix: str) -> Section:
+    rows: list[list[Value]] = [[*each] for each in analyses.lines(flow.run.record, key).items()]
+    columns = [Column("result", text=True), Column("value", text=True)]
+    return Section(key, key.capitalize(), "", [Table(f"{key}{suffix}", "", columns, rows)])
 
 
 def _results(flow: Flow, suffix: str) -> list[Table]:
