@@ -1,6 +1,6 @@
 """The public constructors. Rank 0 makes the coarse mesh; all ranks refine their share of it."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from numbers import Integral
 from pathlib import Path
@@ -15,6 +15,7 @@ from mesh_gen._checks import check_resolution
 from mesh_gen._clean import clean
 from mesh_gen._coarse import CoarseMesh
 from mesh_gen._collective import on_root
+from mesh_gen._constants import reaching
 from mesh_gen._domain import Domain
 from mesh_gen._errors import MeshError
 from mesh_gen._formats.geo import MOST_CELLS_PER_RANK, Check, check_estimate
@@ -85,6 +86,7 @@ def read(
     scale: float | None = None,
     cache: PathLike | None = None,
     for_layers: bool = False,
+    parameters: Mapping[str, float] | None = None,
 ) -> Domain:
     """Read a mesh file, run a .geo script, or mesh a STEP file or a surface. Collective.
 
@@ -105,14 +107,20 @@ def read(
             call, as long as the file's contents stay the same. A script that refers to anything
             outside itself is always run.
         for_layers: Whether ``add_layers`` will follow. The default ``size`` is then twice as large.
+        parameters: Values for the constants that a .geo script declares, as with
+            ``DefineConstant[radius = 1];``. ``Domain.parameters`` has those that it has taken.
 
     Raises:
         MeshError: If the file cannot be read or the mesh cannot be used.
     """
 
     def make() -> CoarseMesh:
-        key = cache and geometry_key(path, regions, tags, size, scale, for_layers)
-        mesh = cached(cache, key, lambda: load(path, regions, tags, check, size, scale, for_layers))
+        with blaming(path):
+            constants, notices = reaching(path, parameters or {})
+        options = size, scale, for_layers, constants
+        key = cache and geometry_key(path, regions, tags, *options)
+        mesh = cached(cache, key, lambda: load(path, regions, tags, check, *options))
+        mesh = replace(mesh, notices=[*mesh.notices, *notices])
         here = Path(path).expanduser().absolute()  # The cache may have it from a copy of the file.
         return replace(mesh, geometry=mesh.geometry and replace(mesh.geometry, path=here))
 
@@ -177,17 +185,18 @@ def build(
             whole = split(*whole)
         measure = total_measure(coarse.nodes, coarse.order)
         groups = coarse.boundaries, coarse.regions
-        return whole, (refine - early, *groups, measure, coarse.notices, bool(kept[0].geometry))
+        return whole, (refine - early, *groups, measure, coarse.notices, kept[0].geometry)
 
     whole, summary = on_root(comm, prepare) or (None, None)
-    levels, groups, regions, measure, notices, has_geometry = broadcast(comm, summary)
+    levels, groups, regions, measure, notices, geometry = broadcast(comm, summary)
     straight, cells = partition(comm, whole)
     del whole
     mesh = _refine.refine(straight, cells, levels)
     facets, marks = _refine.exterior_facets(mesh, cells, levels)
     parents = np.asarray(mesh.topology.original_cell_index) >> (mesh.topology.dim * refine)
     described = mesh, facets, marks, groups, measure, notices, regions, parents
-    return Domain(*described, cut_along, collect, lambda: kept[0], has_geometry, refine)
+    origin = bool(geometry), refine, geometry.parameters if geometry else None
+    return Domain(*described, cut_along, collect, lambda: kept[0], *origin)
 
 
 def refined(coarse: CoarseMesh, levels: int) -> CoarseMesh:

@@ -1,6 +1,6 @@
 """A checked mesh as plain arrays, whole, before it is shared out and refined."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -20,6 +20,7 @@ class Geometry:
     Attributes:
         digest: The hash of its contents.
         frame: The rows are the mesh's axes and then its origin, in the file's coordinates.
+        parameters: The values that a script's constants were given.
     """
 
     path: Path
@@ -28,6 +29,7 @@ class Geometry:
     size: float | None
     scale: float
     frame: np.ndarray
+    parameters: Mapping[str, float]
 
 
 @dataclass(frozen=True)

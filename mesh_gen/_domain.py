@@ -1,6 +1,6 @@
 """A distributed mesh with its boundary groups."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import dolfinx
@@ -57,6 +57,7 @@ class Domain:
         notices: What was changed or left out in reading, as sentences for the user.
         has_geometry: Whether ``adapt`` meshes it anew, from a gmsh script, STEP or a surface.
         refinements: How often every edge was halved since the cells were made or read.
+        parameters: Those of ``read`` that have reached a script's constants, with their values.
     """
 
     def __init__(
@@ -74,12 +75,14 @@ class Domain:
         source: Callable[[], CoarseMesh | None] = lambda: None,
         has_geometry: bool = False,
         refinements: int = 0,
+        parameters: Mapping[str, float] | None = None,
     ) -> None:
         self._regions, self._parents, self._cut = regions, parents, cut
         # Collective. On rank 0, what it returns puts all the cells together, with no wall cut.
         self._whole = whole
         self._source = source  # On rank 0, it returns the mesh that knows the geometry and layers.
         self.has_geometry, self.refinements = has_geometry, refinements
+        self.parameters = dict(parameters or {})
         self.mesh = mesh
         self.measure = measure
         self.notices = tuple(notices)

@@ -3,7 +3,7 @@
 import hashlib
 import math
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from numbers import Real
@@ -14,6 +14,7 @@ import numpy as np
 from mesh_gen._base_section import unpacked_base
 from mesh_gen._clean import clean
 from mesh_gen._coarse import CoarseMesh, Geometry
+from mesh_gen._constants import reaching
 from mesh_gen._elements import flattened
 from mesh_gen._errors import MeshError
 from mesh_gen._formats import read_raw
@@ -62,8 +63,9 @@ def load(
     size: float | None = None,
     scale: float | None = None,
     for_layers: bool = False,
+    constants: Mapping[str, float] | None = None,
 ) -> CoarseMesh:
-    """Read and check a file."""
+    """Read and check a file, given the values of some constants that a script declares."""
     with blaming(path):
         if isinstance(regions, str | int):
             regions = [regions]
@@ -73,7 +75,10 @@ def load(
         size = None if size is None else positive(size, "the cell size")
         scale = 1.0 if scale is None else positive(scale, "the scale")
         file = Path(path).expanduser().absolute()
-        raw = read_raw(Path(path).expanduser(), second, check, size, for_layers=for_layers)
+        raw = read_raw(Path(path).expanduser(), second, check, size, None, for_layers, constants)
+        if constants and not raw.generated:
+            raw = read_raw(file, second, check, size)
+            raw.notices.append("No parameter reaches the script, since it merges a finished mesh.")
         with np.errstate(over="ignore"):
             mesh = clean(replace(raw, points=scale * raw.points), regions)
         if raw.base and regions is None and scale == 1:
@@ -81,19 +86,25 @@ def load(
         if not raw.generated:
             return mesh
         frame = _frame(raw, mesh.dim, scale)
-        return replace(mesh, geometry=Geometry(file, _digest(file), regions, size, scale, frame))
+        geometry = Geometry(file, _digest(file), regions, size, scale, frame, constants or {})
+        return replace(mesh, geometry=geometry)
 
 
 def load_again(geometry: Geometry, field: SizeField) -> CoarseMesh:
     """Mesh a geometry with other sizes. The notices leave out what the first reading has said."""
     with blaming(geometry.path):
-        if _digest(geometry.path) != geometry.digest:
-            raise MeshError("the file has changed since it was read.")
-        raw = read_raw(geometry.path, size=geometry.size, field=field)
+        check_unchanged(geometry)
+        raw = read_raw(geometry.path, None, None, geometry.size, field, False, geometry.parameters)
         raw.notices = []
         raw = unfolded(raw)
         mesh = clean(replace(raw, points=geometry.scale * raw.points), geometry.regions)
     return replace(mesh, notices=raw.notices, changes=raw.notices, geometry=geometry)
+
+
+def check_unchanged(geometry: Geometry) -> None:
+    """Refuse a file that is no longer the one that was read."""
+    if _digest(geometry.path) != geometry.digest:
+        raise MeshError("the file has changed since it was read.")
 
 
 def _digest(file: Path) -> str:
@@ -127,12 +138,15 @@ def count_cells(
     regions: Regions = None,
     tags: PathLike | None = None,
     size: float | None = None,
+    parameters: Mapping[str, float] | None = None,
 ) -> tuple[int, int]:
     """Return the number of a file's cells and their dimension. Needs neither DOLFINx nor MPI.
 
     The arguments are those of ``read``.
     """
-    coarse = load(path, regions, tags, size=size)
+    with blaming(path):
+        constants = reaching(path, parameters or {})[0]
+    coarse = load(path, regions, tags, size=size, constants=constants)
     return len(coarse.cells), coarse.dim
 
 

@@ -4,6 +4,7 @@ import gzip
 import importlib
 import re
 import zlib
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -44,12 +45,14 @@ def read_raw(
     size: float | None = None,
     field: SizeField | None = None,
     for_layers: bool = False,
+    constants: Mapping[str, float] | None = None,
 ) -> RawMesh:
     """Read a file, or mesh it with cells of that size if it holds only geometry.
 
     Args:
         field: Sizes that replace all others. The caller then sees to cells that fold.
         for_layers: Whether the default size is that for a mesh which will get wall layers.
+        constants: Values for some that a script declares.
     """
     name = format_of(path)
     if tags is not None and name not in ("XDMF", "DOLFIN"):
@@ -60,7 +63,8 @@ def read_raw(
         from mesh_gen._formats.cad import mesh_step
 
         return mesh_step(path.read_bytes(), size, check, field, for_layers)
-    raw = read_geo(path, check, field) if name == "gmsh script" else _read(path, name, tags)
+    script = name == "gmsh script"
+    raw = read_geo(path, check, field, constants) if script else _read(path, name, tags)
     if isinstance(raw, RawSurface):
         from mesh_gen._formats.cad import mesh_surface
 

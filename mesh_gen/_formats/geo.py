@@ -8,7 +8,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -75,20 +75,28 @@ def check_estimate(measure: float, size: float, dim: int, check: Check | None) -
     return estimate
 
 
-def read_geo(path: Path, check: Check | None = None, field: SizeField | None = None) -> RawMesh:
-    """Run a user's script, in place unless gmsh cannot read its encoding, its path or its end."""
+def read_geo(
+    path: Path,
+    check: Check | None = None,
+    field: SizeField | None = None,
+    constants: Mapping[str, float] | None = None,
+) -> RawMesh:
+    """Run a user's script."""
+    return mesh_script(readable(path), check, field=field, constants=constants)
+
+
+def readable(path: Path) -> Path | bytes:
+    """Return a script's path, or its text if gmsh cannot read its encoding, its path or its end."""
     data = path.read_bytes()
     text = normalized(data)
     name = bytes(path.absolute())
     plain = not wide_encoding(data) and text == data.replace(b"\r\n", b"\n")
     # gmsh silently drops statements from a last line that is not ended.
     if plain and text.endswith(b"\n") and decoded(name).encode() == name:
-        return mesh_script(path.absolute(), check, field=field)
+        return path.absolute()
     # The copy lies elsewhere, so the files that it names need their full paths.
     folder = bytes(path.absolute().parent) + b"/"
-    return mesh_script(
-        _REFERENCE.sub(lambda match: match[1] + folder, text) + b"\n", check, field=field
-    )
+    return _REFERENCE.sub(lambda match: match[1] + folder, text) + b"\n"
 
 
 def mesh_script(
@@ -96,6 +104,7 @@ def mesh_script(
     check: Check | None = None,
     seconds: float = 0,
     field: SizeField | None = None,
+    constants: Mapping[str, float] | None = None,
 ) -> RawMesh:
     """Mesh a script, given as a file or as its text. The same script gives the same mesh.
 
@@ -103,6 +112,7 @@ def mesh_script(
         check: If gmsh takes long, this hears an estimate of the cells, and may raise to stop it.
         seconds: The processor time after which gmsh is stopped, or 0 for no limit.
         field: Sizes that replace all of the script's own.
+        constants: Numbers that are defined before the script runs.
     """
     with tempfile.TemporaryDirectory(prefix="mesh_gen-") as scratch:
         output = Path(scratch, "mesh")
@@ -111,12 +121,13 @@ def mesh_script(
             script = output.with_suffix(".geo")
         if field:
             field.save(output)
-        with _gmsh(script, output, "remesh" if field else "mesh", str(seconds)) as process:
+        defined, task = json.dumps(dict(constants or {})), "remesh" if field else "mesh"
+        with run_gmsh(script, output, task, str(seconds), defined) as process:
             if check:  # Waiting with a limit polls, which adds up to 50 ms.
                 with suppress(subprocess.TimeoutExpired):
                     process.wait(_QUICK_SECONDS)
             if check and process.poll() is None:
-                _estimate(script, output.with_name("estimate"), process, check)
+                _estimate(script, output.with_name("estimate"), process, check, defined)
             status = process.wait()
         error, notice, mesh = (output.with_suffix(s) for s in (".error", ".notice", ".msh"))
         if error.exists():
@@ -135,9 +146,12 @@ def mesh_script(
 
 
 @contextmanager
-def _gmsh(*arguments: Path | str) -> Iterator[subprocess.Popen[bytes]]:
-    program = Path(__file__).with_name("gmsh_process.py")
-    command = [sys.executable, "-P", "-X", "utf8", program, *arguments]
+def run_gmsh(
+    *arguments: Path | str, program: str = "gmsh_process"
+) -> Iterator[subprocess.Popen[bytes]]:
+    """Start one of this folder's programs, and end it on leaving."""
+    file = Path(__file__).with_name(f"{program}.py")
+    command = [sys.executable, "-P", "-X", "utf8", file, *arguments]
     nothing = subprocess.DEVNULL
     with subprocess.Popen(command, stdin=nothing, stdout=nothing, stderr=nothing) as process:
         try:
@@ -146,8 +160,10 @@ def _gmsh(*arguments: Path | str) -> Iterator[subprocess.Popen[bytes]]:
             process.kill()
 
 
-def _estimate(script: Path, output: Path, meshing: subprocess.Popen[bytes], check: Check) -> None:
-    with _gmsh(script, output, "estimate") as process:
+def _estimate(
+    script: Path, output: Path, meshing: subprocess.Popen[bytes], check: Check, constants: str
+) -> None:
+    with run_gmsh(script, output, "estimate", "0", constants) as process:
         while process.poll() is None and meshing.poll() is None:
             time.sleep(0.05)
     if meshing.poll() is None and output.exists():

@@ -1,4 +1,4 @@
-"""Mesh a gmsh script: ``python gmsh_process.py SCRIPT OUTPUT [estimate | [re]mesh SECONDS]``.
+"""Mesh a gmsh script: ``python gmsh_process.py SCRIPT OUTPUT TASK SECONDS CONSTANTS``.
 
 It is never imported. It has a process of its own because a script may exit or crash, because the
 caller may be using gmsh too, and so that gmsh's memory is returned before the solve.
@@ -134,8 +134,18 @@ def _make_periodic(model: Any, dim: int, first: int, second: int, shift: list[fl
                 model.mesh.setPeriodic(dim, [tag], [master], affine)
 
 
-def main(script: str, output: str, task: str = "mesh", seconds: str = "0") -> None:
-    """Write the mesh to OUTPUT.msh, and a failure or a notice to OUTPUT.error or .notice."""
+def start(gmsh: Any, constants: dict[str, float]) -> None:
+    """Start gmsh with some numbers defined, which DefineConstant then leaves as they are."""
+    words = [word for name, x in constants.items() for word in ("-setnumber", name, repr(x))]
+    gmsh.initialize(["gmsh", *words] * bool(words), readConfigFiles=False)
+    gmsh.option.setNumber("General.Verbosity", 1)
+
+
+def main(script: str, output: str, task: str, seconds: str, constants: str) -> None:
+    """Write the mesh to OUTPUT.msh, and a failure or a notice to OUTPUT.error or .notice.
+
+    The task is mesh, remesh or estimate, and the constants are a mapping in JSON.
+    """
     signal.setitimer(signal.ITIMER_PROF, float(seconds))  # Its signal ends the process; 0 is never.
     sys.modules["numpy"] = None  # type: ignore[assignment]  # gmsh starts much sooner without it
     try:
@@ -147,8 +157,7 @@ def main(script: str, output: str, task: str = "mesh", seconds: str = "0") -> No
         )
         return
     model, option = gmsh.model, gmsh.option
-    gmsh.initialize(readConfigFiles=False)
-    option.setNumber("General.Verbosity", 1)
+    start(gmsh, json.loads(constants))
     if task == "estimate":
         estimate(gmsh, script, output)
         return

@@ -19,12 +19,13 @@ from stokes_gen._app.console import log
 from stokes_gen._app.exact import FormulaFields
 from stokes_gen._app.job import Job
 from stokes_gen._app.petsc_options import petsc_options
-from stokes_gen._app.settings import MeshSettings, Settings
+from stokes_gen._app.settings import CASE_COPY, MeshSettings, Settings
 from stokes_gen._common.cache import cache_folder
 from stokes_gen._common.errors import ConvergenceError, InputError, StokesGenError
 from stokes_gen._common.ranks import on_root
 from stokes_gen._common.timing import Stopwatch
 from stokes_gen._flow.case.model import Layers
+from stokes_gen._flow.case.reader import check_same_shape
 from stokes_gen._operator.spaces import VELOCITY_DEGREES, taylor_hood
 from stokes_gen._results.record import RunRecord, StoppedError
 from stokes_gen._solver.arguments import check_real_scalars
@@ -93,6 +94,7 @@ def _make_mesh(settings: Settings, comm: MPI.Comm, ranks_here: int) -> mesh_gen.
     mesh, cache = settings.mesh, cache_folder("meshes")
     if mesh.file:
         options = {key: getattr(mesh, key) for key in ("regions", "tags", "size", "scale")}
+        options["parameters"] = settings.case and settings.case.parameters
         file = mesh.file
 
         def read(for_layers: bool) -> mesh_gen.Domain:
@@ -296,6 +298,8 @@ def _flow(domain: mesh_gen.Domain, settings: Settings, folder: Path, progress: b
     from stokes_gen._flow.job import FlowOptions, run_flow
 
     assert settings.case and settings.method
+    if settings.restart and domain.parameters:
+        check_same_shape(settings.restart / CASE_COPY, domain.parameters)
     options = FlowOptions(
         method=settings.method,
         element=settings.element,

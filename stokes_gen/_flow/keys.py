@@ -9,7 +9,7 @@ CASE_KEYS = (
     *("mesh", "equations", "parameters", "mu", "rho", "initial", "force"),
     *("where", "boundaries", "time", "forces", "probes", "output", "stabilisation"),
     *("permeability", "scalars", "periodic", "tables"),
-    *("torques", "wall_shear", "averages", "lines"),
+    *("torques", "wall_shear", "averages", "lines", "sensitivities"),
     *("quantities", "accuracy", "max_dofs", "view"),
     *extensions.KEYS,
 )

@@ -1,7 +1,7 @@
 """One flow, from its case and mesh to its history. It touches no file."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,7 @@ from stokes_gen._flow.physics.jacobian_solver import JacobianSolver
 from stokes_gen._flow.physics.limiter import Limiter
 from stokes_gen._flow.physics.problem import Problem
 from stokes_gen._flow.physics.state import State
+from stokes_gen._flow.set_up import SetUp
 from stokes_gen._flow.view import Functions, View
 from stokes_gen._operator.spaces import Reals, Vector, taylor_hood
 from stokes_gen._results.fields.framing import bounds
@@ -50,6 +51,8 @@ class Simulation:
 
     Args:
         quiet: Whether another flow of the same run has already logged what is to be expected.
+        like: The ``set_up`` of the same case with other parameters. The system's coefficients
+            become this flow's, until the other one is linearised again.
 
     Attributes:
         domain: The one that it was given, cut open along any thin walls.
@@ -60,12 +63,18 @@ class Simulation:
         problem: The flow's, with the scalars that act on it. Others are solved after it.
         solver: Solves with that problem's Jacobian.
         linear: Solves with the block for velocity and pressure, by the method that is named.
+        set_up: What a flow with other parameters can share.
     """
 
     default_rtol: float
 
     def __init__(
-        self, case: Case, domain: Domain, options: SolverOptions, quiet: bool = False
+        self,
+        case: Case,
+        domain: Domain,
+        options: SolverOptions,
+        quiet: bool = False,
+        like: SetUp | None = None,
     ) -> None:
         noticed = combinations.check(case, options.method)
         arguments.check_real_scalars()
@@ -76,15 +85,17 @@ class Simulation:
         whole, domain = domain, with_thin_walls(case, domain)
         self.domain = domain
         with block("spaces"):
-            assignment = Assignment(case, domain)
-            check_boundaries(case, assignment)
-            _check_view(case, domain, assignment)
-            V, Q = taylor_hood(assignment.mesh, options.element)
+            like = like or _spaces(case, domain, options.element)
+            assignment, V, Q = like.assignment, like.V, like.Q
         with block("boundaries"):
             conditions = Conditions(case, domain, V, assignment)
         coupled = listing(options.method).coupled
         with block("equations"):
-            self.equations = equations = Equations(V, Q, conditions, case, domain, coupled)
+            shared = like.solver_for(conditions)
+            operator = shared.operator if shared else None
+            self.equations = equations = Equations(
+                V, Q, conditions, case, domain, coupled, operator
+            )
         self.system = equations.system
         self.notices = [*case.notices, *noticed, *conditions.notices, *equations.notices]
         self.notices += [each for each in domain.notices if each not in whole.notices]
@@ -103,7 +114,7 @@ class Simulation:
         self.carried = names = [*case.scalars, *["viscosity"] * bool(case.viscosity)]
         self._view = View(equations, domain.mesh, options.element, names, self.averages)
 
-        self.linear = FlowSolver(
+        self.linear = shared or FlowSolver(
             equations.operator,
             options.method if coupled else "fast",
             self.rtol if case.time or not equations.convective else _INNER_RTOL,
@@ -112,6 +123,7 @@ class Simulation:
             in_time=case.time is not None,
             changeable=case.changeable,
         )
+        self.set_up = replace(like, solver=self.linear)
         self.problem, self._exact = (
             Problem(equations, scalars=case.active),
             options.method == "direct",
@@ -147,6 +159,13 @@ class Simulation:
 
     def _named(self, values: Reals) -> dict[str, Vector]:
         return dict(zip(self.case.scalars, values, strict=True))
+
+
+def _spaces(case: Case, domain: Domain, element: str) -> SetUp:
+    assignment = Assignment(case, domain)
+    check_boundaries(case, assignment)
+    _check_view(case, domain, assignment)
+    return SetUp(assignment, *taylor_hood(assignment.mesh, element))
 
 
 def _check_view(case: Case, domain: Domain, assignment: Assignment) -> None:

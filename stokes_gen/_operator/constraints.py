@@ -71,9 +71,13 @@ class Constraints:
         blocks[here] = self.slip.projectors[there]
         return blocks
 
-    def values(self) -> NDArray[np.float64]:
-        """Return the owned velocities that hold the current boundary values, and zero elsewhere."""
+    def values(self, bcs: Sequence[fem.DirichletBC] | None = None) -> NDArray[np.float64]:
+        """Return the owned velocities that hold the current boundary values, and zero elsewhere.
+
+        Args:
+            bcs: Other conditions than its own, on the same nodes.
+        """
         g = np.zeros(self._local_size)
-        for bc in self.bcs:
+        for bc in bcs or self.bcs:
             bc.set(g)
         return g[: self.fixed.size]

@@ -8,6 +8,7 @@ from typing import Any, Literal
 from stokes_gen._flow.case.fields import Field
 from stokes_gen._flow.case.formula import Formula
 from stokes_gen._flow.case.quantity import Quantity, Tolerance, names_below
+from stokes_gen._flow.case.sensitivities import Sensitivities
 from stokes_gen._flow.case.tables import Table
 from stokes_gen._flow.case.viewpoint import Viewpoint
 
@@ -162,6 +163,14 @@ class Scalar:
 
 
 @dataclass(frozen=True)
+class Written:
+    """The keys from which a case was built, and the folder at which its paths start."""
+
+    keys: Mapping[str, Any] = field(default_factory=dict)
+    folder: Path = Path()
+
+
+@dataclass(frozen=True)
 class Case:
     """A flow problem.
 
@@ -185,6 +194,8 @@ class Case:
         accuracy: What the mesh is to be refined for, by the names of some quantities.
         error_bars: Whether the quantities get them.
         max_dofs: The most that refining may lead to; None for what the memory allows.
+        parameters: Their values, by their names as the case spells them.
+        written: What ``parameters.varied`` builds it from again.
     """
 
     source: str
@@ -219,6 +230,9 @@ class Case:
     error_bars: bool = False
     max_dofs: float | None = None
     view: Viewpoint = field(default_factory=Viewpoint)
+    parameters: Mapping[str, float] = field(default_factory=dict)
+    written: Written = field(default_factory=Written, compare=False, repr=False)
+    sensitivities: Sensitivities | None = None
 
     def measured(self, *groups: str) -> tuple[str, ...]:
         """Return the names below some groups of the history, as "forces", that quantities read."""

@@ -74,6 +74,20 @@ def read_case(path: str | os.PathLike[str], overrides: Mapping[str, Any] | None 
     return replace(case, notices=(*notices, *case.notices), text=text)
 
 
+def check_same_shape(earlier: Path, shape: Mapping[str, float]) -> None:
+    """Refuse a restart from a case that gave the mesh's script other values, if that is known."""
+    try:
+        before = read_case(earlier).parameters
+    except InputError:
+        return
+    for name, value in shape.items():
+        if before.get(name, value) != value:
+            raise InputError(
+                f"restart: {earlier.parent} has the mesh of {name} = {before[name]:.12g}, and "
+                f"{name} = {value:.12g} gives another shape. Run without restart"
+            )
+
+
 def _read_bytes(path: Path) -> bytes:
     try:
         if not stat.S_ISREG(path.stat().st_mode):

@@ -13,8 +13,9 @@ from stokes_gen._flow import extensions
 from stokes_gen._flow.case import materials
 from stokes_gen._flow.case.conditions import condition
 from stokes_gen._flow.case.formula import RESERVED, SHEAR_RATE, Formula
-from stokes_gen._flow.case.model import Case, Layers, Line, MeshSource, Output, Time
+from stokes_gen._flow.case.model import Case, Layers, Line, MeshSource, Output, Time, Written
 from stokes_gen._flow.case.quantities import with_accuracy, with_quantities
+from stokes_gen._flow.case.sensitivities import read_sensitivities
 from stokes_gen._flow.case.tables import ROUNDING, Table, read_columns
 from stokes_gen._flow.case.values import Entry
 from stokes_gen._flow.case.viewpoint import Viewpoint, read_viewpoint
@@ -69,6 +70,9 @@ def build_case(data: Mapping[str, Any], source: str = "case", folder: Path = Pat
 
     for name, entry in named("parameters").items():
         root.constants[_name_for_formulas(name, entry, "parameter")] = entry.number()
+    parameters = {name: root.constants[name.lower()] for name in named("parameters")}
+    written = {key: each.copied() for key, each in top.items()}
+    written["parameters"] = {name: each.value for name, each in named("parameters").items()}
     for name, entry in named("tables").items():
         key = _name_for_formulas(name, entry, "table")
         root.tables[key] = _table(key, entry, folder)
@@ -120,6 +124,11 @@ def build_case(data: Mapping[str, Any], source: str = "case", folder: Path = Pat
         else "auto",
         view=read_viewpoint(top["view"]) if "view" in top else Viewpoint(),
         max_dofs=top["max_dofs"].positive() if "max_dofs" in top else None,
+        parameters=parameters,
+        written=Written(written, folder.absolute()),
+        sensitivities=read_sensitivities(top["sensitivities"], parameters)
+        if "sensitivities" in top
+        else None,
     )
     case = with_accuracy(with_quantities(case, named("quantities")), top.get("accuracy"))
     return replace(case, notices=_notices(case))

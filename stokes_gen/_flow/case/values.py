@@ -11,6 +11,7 @@ import numpy as np
 
 from stokes_gen._common.errors import InputError
 from stokes_gen._common.text import brief, suggestion
+from stokes_gen._flow.case.document import MAX_NESTING
 from stokes_gen._flow.case.fields import Callback, Field
 from stokes_gen._flow.case.formula import Formula, parse
 from stokes_gen._flow.case.tables import Table
@@ -84,6 +85,10 @@ class Entry:
         values = self.value.tolist() if isinstance(self.value, np.ndarray) else self.value
         many = isinstance(values, list | tuple)
         return [replace(self, value=each) for each in (values if many else [values])]
+
+    def copied(self) -> Any:
+        """Return the value, safe from what its owner may do to its mappings and lists later."""
+        return _copied(self.value, MAX_NESTING)
 
     def name(self) -> str:
         """Return a name, or a number as text."""
@@ -172,6 +177,14 @@ class Entry:
 
     def _part(self, variables: Collection[str]) -> Formula | Callback:
         return Callback(self.value) if callable(self.value) else self.formula(variables)
+
+
+def _copied(value: Any, depth: int) -> Any:
+    if depth and isinstance(value, Mapping):
+        return {key: _copied(each, depth - 1) for key, each in value.items()}
+    if depth and isinstance(value, list | tuple):
+        return [_copied(each, depth - 1) for each in value]
+    return value.copy() if isinstance(value, np.ndarray) else value
 
 
 def _constant(formula: Formula) -> float:

@@ -55,6 +55,7 @@ class Equations:
         Q: The pressure space.
         data: The boundary conditions and loads.
         coupled: False for a splitting scheme, which cannot solve with any further term.
+        operator: That of the same case with other parameters, to be shared along with its system.
 
     Attributes:
         system: The spaces, the constraints and the Stokes operator. Its coefficients are those of
@@ -80,18 +81,25 @@ class Equations:
         case: Case,
         domain: Domain,
         coupled: bool = True,
+        operator: OseenOperator | None = None,
     ) -> None:
         self.data, self.case, self.rho, self.buoyant = data, case, case.rho, case.buoyant
         self.convective = case.equations == "navier_stokes"
-        self.system = system = StokesSystem(
-            V,
-            Q,
-            data.bcs,
-            Coefficients(case.mu),
-            stress=data.stress,
-            outflow=data.outflow,
-            slip=data.slip,
-        )
+        if operator:
+            self.operator, system = operator, operator.system
+            if not case.material:
+                system.update(Coefficients(case.mu))
+        else:
+            system = StokesSystem(
+                V,
+                Q,
+                data.bcs,
+                Coefficients(case.mu),
+                stress=data.stress,
+                outflow=data.outflow,
+                slip=data.slip,
+            )
+        self.system: StokesSystem = system
         self.sizes = system.sizes
         opened = self.convective and data.open_faces
         self._openings = Openings(V, data.open_faces) if opened else None
@@ -186,7 +194,7 @@ class Equations:
         """Return the given velocities at time t, as a vector of the system. Do not change it."""
         if self.data.moving or self._g is None:
             self.data.update(t)
-            self._g = np.pad(self.system.constraints.values(), (0, self.system.n_p))
+            self._g = np.pad(self.system.constraints.values(self.data.bcs), (0, self.system.n_p))
         return self._g
 
     def material_of(self, state: State) -> MaterialState | None:

@@ -1,15 +1,20 @@
 """A flow with ``time: steady``, from its case and mesh to its one row of history."""
 
+from collections.abc import Mapping
+from dataclasses import replace
+
 import numpy as np
 
 from mesh_gen import Domain
 from stokes_gen._common.errors import InputError
 from stokes_gen._flow.case.model import Case
+from stokes_gen._flow.case.parameters import check_fixed_mesh, differences, varied
 from stokes_gen._flow.checkpoint import Checkpoint
 from stokes_gen._flow.physics.jacobian_solver import JacobianSolver
 from stokes_gen._flow.physics.passive import solve_passive
 from stokes_gen._flow.physics.problem import Evaluation
 from stokes_gen._flow.physics.state import NOTHING
+from stokes_gen._flow.set_up import SetUp
 from stokes_gen._flow.simulation import Simulation, SolverOptions
 from stokes_gen._flow.steady.search import Search
 from stokes_gen._nonlinear.continuation import ContinuationPoint
@@ -39,9 +44,14 @@ class SteadyFlow(Simulation):
     default_rtol = 1e-10
 
     def __init__(
-        self, case: Case, domain: Domain, options: SolverOptions, quiet: bool = False
+        self,
+        case: Case,
+        domain: Domain,
+        options: SolverOptions,
+        quiet: bool = False,
+        like: SetUp | None = None,
     ) -> None:
-        super().__init__(case, domain, options, quiet)
+        super().__init__(case, domain, options, quiet, like)
         system, data = self.system, self.equations.data
         if motion := free_motion(system, system.coefficients):
             raise InputError(
@@ -57,6 +67,8 @@ class SteadyFlow(Simulation):
         self._inertia, self._scalars = 1.0, self.equations.initial_scalars()
         self._circuits = data.circuits.initial if data.circuits else NOTHING
         self._guess: tuple[float, Vector] | None = None
+        self._converged = False
+        self._restored: Checkpoint | None = None  # What ``varied`` hands on if this flow fails.
         if system.norm(initial := data.initial()):
             self._guess = 1, np.pad(initial, (0, system.n_p))
         plain = not (self.equations.convective or case.changeable or case.extensions)
@@ -67,6 +79,25 @@ class SteadyFlow(Simulation):
     def reynolds_share(self) -> float:
         """The share of the case's Reynolds number at which the flow that is kept is steady."""
         return self._inertia if self.equations.convective else 1.0
+
+    def varied(self, values: Mapping[str, float]) -> "SteadyFlow":
+        """Return an unsolved flow with other parameters, whose first guess is this one.
+
+        It shares the set-up. This flow keeps its solution and its history.
+
+        Raises:
+            InputError: If a parameter is unknown or changes the mesh, or a key refuses its value.
+        """
+        case, shape = varied(self.case, values), self.domain.parameters
+        changed = differences(self.case, case, shape)
+        check_fixed_mesh(case, changed, f"parameters: {' or '.join(values)}")
+        guess = self.checkpoint() if self._converged else self._restored
+        flow = SteadyFlow(case, self.domain, self.options, quiet=True, like=self.set_up)
+        if guess:  # Without its viscosity, it is a guess for the new flow itself.
+            numbers = {key: each for key, each in guess.numbers.items() if key != _VISCOSITY}
+            flow.restore(replace(guess, numbers=numbers))
+            flow._restored = guess
+        return flow
 
     def restore(self, checkpoint: Checkpoint) -> None:
         """Take the last flow of a checkpoint, steady or in time, as the first guess."""
@@ -102,6 +133,7 @@ class SteadyFlow(Simulation):
         such a failure.
         """
         problem, case, guess = self.problem, self.case, None
+        self.linear.iterations = 0  # Another flow may have used it.
         rest = problem.join(0, np.zeros(self.system.size), self._scalars, self._circuits)
         if self._guess:
             x = problem.join(0, self._guess[1], self._scalars, self._circuits)
@@ -123,6 +155,7 @@ class SteadyFlow(Simulation):
         self.averages.add(0.0, 0.0, lambda _: state, self.measurements.surfaces.shear)
         said = dict.fromkeys([*self.linear.notices, *outcome.notices])
         self.notices += [each for each in said if each not in self.notices]
+        self._converged = outcome.converged
         return outcome
 
     def _widened(self, x: Vector) -> bool:
