@@ -7,7 +7,7 @@ import numpy as np
 import yaml
 from scipy.spatial.transform import Rotation
 
-from generator import flows, materials
+from generator import answers, flows, materials
 from generator.draft import Dice, Draft, Feature
 from generator.frame import Frame
 
@@ -17,6 +17,7 @@ FEATURES: list[Feature] = [
     *(materials.heat, materials.dye, materials.reaction, materials.backflow, materials.contact),
     *(materials.capacity, materials.viscosity, materials.porous),
     *(flows.measurements, flows.solver),
+    *(answers.layers, answers.quantities, answers.view),
 ]
 """Each sees what those before it have drawn. It has dice of its own, so it changes no other's."""
 

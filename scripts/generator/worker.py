@@ -20,6 +20,7 @@ from generator.workers import DONE
 from stokes_gen._common.errors import StokesGenError
 from stokes_gen._flow.case import read_case
 from stokes_gen._flow.job import FlowOptions, run_flow
+from stokes_gen._flow.layers import with_layers
 from stokes_gen._results.record import RunRecord, StoppedError
 from stokes_gen._results.store import write_result
 
@@ -33,9 +34,12 @@ def run(file: str, folder: str, end: float | None, restart: str | None) -> RunRe
         case = read_case(file, {"time.end": end} if end else None)
         assert case.mesh
         source, solver = case.mesh, dict[str, Any](case.solver)
-        domain = mesh_gen.read(
-            source.file, MPI.COMM_WORLD, source.refine, regions=source.regions, scale=source.scale
-        )
+
+        def read(for_layers: bool) -> mesh_gen.Domain:
+            keys: dict[str, Any] = {"regions": source.regions, "scale": source.scale}
+            refine = 0 if for_layers else source.refine
+            return mesh_gen.read(source.file, MPI.COMM_WORLD, refine, for_layers=for_layers, **keys)
+
         options = FlowOptions(
             **solver,
             restart=Path(restart) if restart else None,
@@ -43,6 +47,8 @@ def run(file: str, folder: str, end: float | None, restart: str | None) -> RunRe
             fields=case.output.interval is not None,
             picture=False,
         )
+        layers = source.layers
+        domain = with_layers(case, layers, read, options.element) if layers else read(False)
         return run_flow(case, domain, Path(folder), options)
     except Exception as error:
         cause = error.__cause__ if isinstance(error, StoppedError) else error

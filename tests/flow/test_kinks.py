@@ -23,10 +23,10 @@ def table(tmp_path):
 
 @pytest.fixture
 def pulsed(channel):
-    def build(tables, **time):
+    def build(tables, rtol=None, **time):
         ends = {"inlet": {"flow_rate": "q(t)"}, "outlet": "outflow", "default": "wall"}
         keys = {"tables": tables, "boundaries": ends, "probes": {"in": [0.5, 0.2]}}
-        return channel(time={"end": 1, **time}, **keys)
+        return channel(time={"end": 1, **time}, **keys, **({"rtol": rtol} if rtol else {}))
 
     return build
 
@@ -105,7 +105,8 @@ def test_thousands_of_rows_force_no_step_each_but_a_pulse_among_them_does(
 
 def test_a_restart_on_a_kink_goes_on_as_the_unbroken_run(table, pulsed, tmp_path):
     rows = np.linspace(0, 1, 9)
-    first, second = (pulsed(table(rows, beat(rows)), end=0.4, max_step=0.02) for _ in range(2))
+    tables = table(rows, beat(rows))
+    first, second = (pulsed(tables, rtol=1e-9, end=0.4, max_step=0.02) for _ in range(2))
     first.run(lambda flow: flow.t == 0.25)
     system = first._flow.system
     write_checkpoint(tmp_path, system.V, system.Q, first._flow.checkpoint())
@@ -113,4 +114,4 @@ def test_a_restart_on_a_kink_goes_on_as_the_unbroken_run(table, pulsed, tmp_path
     second._flow.restore(read_checkpoint(tmp_path, system.V, system.Q))
     whole, resumed = finished(first), finished(second)
     for name in ("time", "probes/in/velocity", "probes/in/pressure"):
-        assert resumed[name] == pytest.approx(whole[name], abs=1e-5)
+        assert resumed[name] == pytest.approx(whole[name], abs=1e-6)

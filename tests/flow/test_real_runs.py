@@ -59,6 +59,6 @@ def test_everything_survives_a_restart_on_other_ranks(app, tmp_path):
     assert read_result(rest).history.torques["wall"].shape == (8, 3)
 
     page = write_report(rest).page.read_text()
-    assert page.count("data:image/png") == 4
+    assert page.count("data:image/png") == 5
     for text in ("Closed the open ends", "Mass balance", "Mean pressure", "windkessel:"):
         assert text in page

@@ -42,11 +42,11 @@ def signal_at(monkeypatch):
     def arm(words, nth):
         count = itertools.count(1)
 
-        def info(text, *values):
+        def log(_level, text, *values, **_):
             if words in text % values and next(count) == nth:
                 signal.raise_signal(signal.SIGTERM)
 
-        monkeypatch.setattr(logging.getLogger("stokes_gen"), "info", info)
+        monkeypatch.setattr(logging.getLogger("stokes_gen"), "log", log)
 
     yield arm
     for number, handler in handlers.items():
