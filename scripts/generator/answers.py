@@ -1,0 +1,47 @@
+"""The features that ask for numbers of a known accuracy: quantities, wall layers and pictures."""
+
+from typing import Any
+
+import numpy as np
+
+from generator.draft import Dice, Draft
+from generator.frame import LENGTH, SPEED, TIME
+
+_ROUGH = 0.1
+"""The accuracy that is asked for. Two runs may adapt differently, so they agree only to that."""
+
+
+def layers(draft: Draft, dice: Dice) -> None:
+    """Wall layers in a plane duct whose cells are not stretched already."""
+    if draft.dim == 3 or draft.duct.stretch > 1 or not dice.chance(0.15):
+        return
+    keys = draft.case["mesh"]
+    first = draft.frame.size(LENGTH) * dice.between(0.005, 0.03) / keys.get("scale", 1)
+    keys["layers"] = {"first": first, "count": dice.choice([1, 3]), "growth": dice.choice([1, 1.4])}
+
+
+def quantities(draft: Draft, dice: Dice) -> None:
+    """A speed with its error bar, for which a steady flow's mesh may be refined."""
+    if not dice.chance(0.3):
+        return
+    case, (ex, ey) = draft.case, draft.frame.rotation[:2, 0].tolist()
+    speed = f"{ex!r}*velocity_x(upstream) + {ey!r}*velocity_y(upstream)"
+    case["quantities"] = {"speed": f"mean({speed})" if draft.end else speed}
+    if not draft.end and draft.dim == 2 and draft.duct.shape == "straight" and dice.chance(0.6):
+        tolerance = {"relative": _ROUGH, "absolute": draft.frame(_ROUGH, SPEED)}
+        case |= {"accuracy": {"speed": tolerance}, "max_dofs": 1e5}
+        draft.accuracy = _ROUGH
+
+
+def view(draft: Draft, dice: Dice) -> None:
+    """What the pictures show, which changes no number."""
+    if not dice.chance(0.15):
+        return
+    keys: dict[str, Any] = {"frame": dice.choice(["whole", "auto", draft.duct.obstacle or "floor"])}
+    axis = dice.randrange(3)
+    if draft.dim == 3:
+        middle = draft.frame.points(draft.duct.place(np.array([[1, 0.5, 0.5]])))[0]
+        keys["cut"] = {"xyz"[axis]: float(middle[axis])}
+    if draft.end:
+        keys["time"] = draft.frame(draft.end, TIME)
+    draft.case["view"] = keys
