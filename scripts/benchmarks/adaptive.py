@@ -141,13 +141,13 @@ def _entrants(
     ways = itertools.product((2, 3), (False, True) if race.dim == 2 else (False,))
     for degree, split in ways if "uniform" in chosen else ():
         solve = partial(_uniform, race, degree, split)
-        solve(1 / 2 if split else _TINY)
+        solve(1 / 2 if split else race.coarsest)
         way = f"uniform, P{degree}/P{degree - 1}{', split' * split}"
         yield way, _refined(solve, race, 1 / 2 if split else race.coarsest)
     if "one size" in chosen and race.curved:
         flow = replace(race.flow, script="Mesh.MeshSizeFromCurvature = 0;")
         solve = partial(_uniform, race._replace(flow=flow), 3, False)
-        _uniform(race, 3, False, _TINY)
+        _uniform(race, 3, False, race.coarsest)
         yield "one size, P3/P2", _refined(solve, race, _ROUND_ENOUGH)
     if "NGSolve" in chosen and arguments.ngsolve:
         for order in arguments.orders or race.orders:

@@ -88,7 +88,11 @@ def solve(flow: Channel, factor: float, order: int) -> tuple[int, float]:
         weighted, whole = (ng.Integrate(f * inflow, inlet, order=order + 2) for f in (pressure, 1))
         return X.ndof, weighted / whole
     test.components[0].Set(ng.CF(flow.force), definedon=mesh.Boundaries("body"))
-    return X.ndof, -ng.InnerProduct(r, test.vec)
+    # Where the body meets a wall, the test function reaches onto that wall too.
+    inside = ng.BoundaryFromVolumeCF(flow.mu * ng.Grad(w) - pressure * ng.Id(mesh.dim))
+    traction = inside * ng.specialcf.normal(mesh.dim) * test.components[0]
+    beside = ng.Integrate(traction, mesh.Boundaries("wall"), order=2 * order)
+    return X.ndof, beside - ng.InnerProduct(r, test.vec)
 
 
 def _newton(F: Any, J: Any, x: Any, rtol: float) -> Any:
