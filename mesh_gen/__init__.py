@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from mesh_gen._companions import companions
     from mesh_gen._domain import Boundary, Domain
     from mesh_gen._layering import add_layers
+    from mesh_gen._motion import displacements
     from mesh_gen._sources import count_cells
     from mesh_gen._wrap import from_dolfinx
     from mesh_gen._write import write
@@ -34,6 +35,7 @@ __all__ = [
     "companions",
     "count_cells",
     "cube",
+    "displacements",
     "from_dolfinx",
     "read",
     "square",
@@ -48,6 +50,7 @@ _HOMES = {
     "companions": "_companions",
     "count_cells": "_sources",
     "cube": "_build",
+    "displacements": "_motion",
     "from_dolfinx": "_wrap",
     "read": "_build",
     "square": "_build",

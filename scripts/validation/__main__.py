@@ -16,7 +16,9 @@ from validation import (
     long_steps,
     materials,
     plate,
+    shapes,
     steady,
+    taylor,
     viscosity,
 )
 from validation.table import HEADER
@@ -59,6 +61,9 @@ _CHECKS = {
     "accuracy_3d1z": ("Accuracy, cylinder 3D-1Z", bars.cylinder_3d),
     "accuracy_heated": ("Accuracy, heated cavity", bars.heated_cavity),
     "accuracy_orifice": ("Accuracy, orifice", bars.orifice),
+    "taylor": ("Taylor tests", taylor.taylor_tests),
+    "shape_cylinder": ("Shape gradient, cylinder", shapes.cylinder),
+    "shape_sphere": ("Shape gradient, sphere", shapes.sphere),
 }
 
 

@@ -29,7 +29,7 @@ _PRODUCTS: tuple[str, ...] = (
     "solution.png",
     "flow.png",
 )
-_PRODUCTS += ("wall_shear.png", "wall_cut.png", "walls.csv", "adapted.msh")
+_PRODUCTS += ("wall_shear.png", "wall_cut.png", "walls.csv", "adapted.msh", "shape_gradient")
 # The ranks of a killed run hold on to their lock for a moment.
 _PATIENCE_SECONDS = 3.0
 

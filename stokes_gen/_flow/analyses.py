@@ -4,6 +4,9 @@ import importlib
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
+from types import ModuleType
+
+from dolfinx import fem
 
 from stokes_gen._common.errors import StokesGenError
 from stokes_gen._common.timing import Stopwatch
@@ -22,12 +25,20 @@ class Analysis:
             own files. It is collective.
         failure: A whole message, if it has not found all that was asked.
         seconds: Its wall time.
+        fields: The functions that it offers a Python caller, by their names.
     """
 
     results: Tree = field(default_factory=dict)
     write: Callable[[Path, bool, bool], None] | None = None
     failure: str = ""
     seconds: float = 0.0
+    fields: dict[str, fem.Function] = field(default_factory=dict)
+
+
+def check_analyses(flow: SteadyFlow) -> None:
+    """Refuse before the solve what an analysis would after it, by its ``check``. Collective."""
+    for module in _asked(flow).values():
+        module.check(flow)
 
 
 def analyse(flow: SteadyFlow, progress: Progress | None = None) -> dict[str, Analysis]:
@@ -36,11 +47,8 @@ def analyse(flow: SteadyFlow, progress: Progress | None = None) -> dict[str, Ana
     One that fails, or that ``progress`` stops, says so in its ``failure``. The flow is not lost.
     """
     found, watch = {}, Stopwatch(flow.system.comm)
-    for key in ANALYSES:
-        if not getattr(flow.case, key, None):
-            continue
+    for key, module in _asked(flow).items():
         try:
-            module = importlib.import_module(f"{__package__}.{key}.analysis")
             found[key] = module.analyse(flow, progress)
         except (StokesGenError, StopSearch) as error:
             found[key] = Analysis(failure=f"{key}: {error}")
@@ -51,3 +59,8 @@ def analyse(flow: SteadyFlow, progress: Progress | None = None) -> dict[str, Ana
 def failures(analyses: dict[str, Analysis]) -> str:
     """Return one message for all that have failed, which is empty if none has."""
     return "; ".join(each.failure for each in analyses.values() if each.failure)
+
+
+def _asked(flow: SteadyFlow) -> dict[str, ModuleType]:
+    keys = (key for key in ANALYSES if getattr(flow.case, key, None))
+    return {key: importlib.import_module(f"{__package__}.{key}.analysis") for key in keys}

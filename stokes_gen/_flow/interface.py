@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 import mesh_gen
 from stokes_gen._common.errors import ConvergenceError, InputError, StokesGenError
 from stokes_gen._flow.accuracy.rounds import Rounds
-from stokes_gen._flow.analyses import Analysis, analyse, failures
+from stokes_gen._flow.analyses import Analysis, analyse, check_analyses, failures
 from stokes_gen._flow.case import build_case
 from stokes_gen._flow.simulation import SolverOptions
 from stokes_gen._flow.steady.flow import SteadyFlow
@@ -39,7 +39,7 @@ class Flow:
     Attributes:
         u: The velocity: one function, which ``run`` updates before each callback and at its end.
             Changing it has no effect on the flow. With ``accuracy``, ``run`` replaces it by a
-            function on the last mesh.
+            function on the last mesh. ``update`` replaces it too.
         p: The pressure, likewise.
         scalars: The case's scalars by their names, likewise.
         fields: Those that ``wall_shear`` and ``averages`` add, by name; likewise.
@@ -64,8 +64,15 @@ class Flow:
         solver: dict[str, Any] = dict(checked.solver)
         self._ignored = [why for key, why in _IGNORED.items() if case.get(key)]
         self._analyses: dict[str, Analysis] = {}
+        for name, value in domain.parameters.items():
+            if checked.parameters.get(name, value) != value:
+                raise InputError(
+                    f"case: parameters.{name}: is {checked.parameters[name]:.12g}, but the mesh "
+                    f"was read with {value:.12g}"
+                )
         if checked.time is None:
             self._rounds = Rounds(checked, domain, SolverOptions(**solver))
+            check_analyses(self._rounds.best.flow)
             self._show(self._rounds.best.flow)
         else:
             flow = UnsteadyFlow(checked, domain, SolverOptions(**solver))
@@ -95,6 +102,45 @@ class Flow:
     def notices(self) -> tuple[str, ...]:
         """Whatever was done other than what was asked."""
         return tuple(self._flow.notices)
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """The present values of the case's, by their names."""
+        return dict(self._flow.case.parameters)
+
+    @property
+    def quantities(self) -> dict[str, float]:
+        """The latest values of the case's, by their names; none before the first."""
+        series = {name: self.history[f"quantities/{name}"] for name in self._flow.case.quantities}
+        return {name: float(each[-1]) for name, each in series.items() if each.size}
+
+    @property
+    def sensitivities(self) -> dict[str, dict[str, dict[str, float]]]:
+        """The derivatives that ``run`` has found, as in ``["drag"]["parameters"]["speed"]``."""
+        return self._analyses.get("sensitivities", Analysis()).results
+
+    @property
+    def shape_gradients(self) -> dict[str, fem.Function]:
+        """Each quantity's, as a linear function that is zero off ``sensitivities.walls``."""
+        return self._analyses.get("sensitivities", Analysis()).fields
+
+    def update(self, parameters: Mapping[str, float]) -> None:
+        """Change some of a steady flow's parameters, and with them those that use these.
+
+        The next ``run`` keeps the set-up, and starts from the last flow that has converged. The
+        history starts anew. Collective.
+
+        Raises:
+            InputError: If the flow is in time, or a parameter is unknown, changes the mesh, or has
+                a value that the case cannot take. The flow then stays as it was.
+        """
+        if not isinstance(self._flow, SteadyFlow):
+            raise InputError("only a steady flow can change its parameters; make a new Flow")
+        if not isinstance(parameters, Mapping):
+            raise InputError("update takes the parameters by their names, as in {'speed': 2}")
+        self._rounds.vary(parameters)
+        self._analyses = {}
+        self._show(self._rounds.best.flow)
 
     def lines(self) -> dict[str, dict[str, NDArray[np.float64]]]:
         """Return the columns of each of the case's ``lines`` for the latest fields. Collective."""

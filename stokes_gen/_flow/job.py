@@ -18,7 +18,7 @@ from stokes_gen._common.ranks import largest
 from stokes_gen._common.timing import Stopwatch
 from stokes_gen._flow.accuracy.rounds import Rounds
 from stokes_gen._flow.accuracy.stored import adapted_domain, write_with_mesh
-from stokes_gen._flow.analyses import analyse, failures
+from stokes_gen._flow.analyses import analyse, check_analyses, failures
 from stokes_gen._flow.case.model import Case
 from stokes_gen._flow.checkpoint import Checkpoint, read_checkpoint
 from stokes_gen._flow.outputs import write_outputs
@@ -83,6 +83,7 @@ def _run_steady(
     comm, stopped_by, watch = domain.mesh.comm, 0, Stopwatch(domain.mesh.comm)
     with set_up_phases(comm) as phases:
         rounds = Rounds(case, domain, options, adapted, options.memory_limit)
+        check_analyses(rounds.best.flow)
     if options.restart is not None:
         system = rounds.best.flow.system
         rounds.restore(read_checkpoint(options.restart, system.V, system.Q))

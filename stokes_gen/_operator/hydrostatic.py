@@ -125,6 +125,15 @@ class Hydrostatic:
         numbers = self._solve(along @ self._forces + on_openings @ self._on_openings)
         return np.outer(numbers @ self._weighted, self._up).ravel()
 
+    def in_reactions(
+        self, force: Vector, on_boundaries: Vector, pressures: Vector | None
+    ) -> Vector:
+        """Likewise for its ``force``, its ``on_boundaries`` and the negative of its ``pressure``."""
+        mine = force.reshape(-1, self._system.dim) @ self._up @ self._forces
+        mine += on_boundaries @ self._on_all
+        mine -= 0 if pressures is None else pressures @ self._pressures
+        return np.outer(self._solve(mine) @ self._weighted, self._up).ravel()
+
     def _solve(self, mine: Vector) -> Vector:
         return np.asarray(self._inverse @ total(self._system.comm, mine))
 

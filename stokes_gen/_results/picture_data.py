@@ -9,6 +9,9 @@ from numpy.typing import NDArray
 OTHER = "scalar "
 """What stands before the name of a further field in a view."""
 
+GRADIENT = "Shape gradient of "
+"""What stands before a quantity's name in that of its field, whose sign matters most."""
+
 SHEAR_TITLES = {
     "tawss": "Wall shear stress, time average",
     "osi": "Oscillatory shear index",

@@ -3,7 +3,7 @@
 import gc
 import logging
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -107,6 +107,12 @@ class Rounds:
         ):
             self.best = self._with_streamline(self.best.flow.domain, checkpoint)
         self.ledger.restore(checkpoint.numbers)
+
+    def vary(self, values: Mapping[str, float]) -> None:
+        """Change some parameters. The next rounds start from the best one's mesh and flow."""
+        self.best = Round(flow := self.best.flow.varied(values))
+        self._case, self._streamline = flow.case, self._streamline and flow.case.streamline
+        self.ledger, self.seconds = Ledger(flow.case, self.ledger.shape_is_fixed), {}
 
     def solve(
         self,

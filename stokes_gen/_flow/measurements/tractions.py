@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from stokes_gen._flow.physics.equations import Equations
+from stokes_gen._flow.physics.material import ON_FACE
 from stokes_gen._flow.physics.state import State
 from stokes_gen._operator.faces import Face, cells_and_sides
 from stokes_gen._operator.spaces import Indices, Reals, touched, with_ghosts
@@ -49,7 +50,7 @@ class Tractions:
         velocity, n = np.ascontiguousarray(with_ghosts(system.V, u, system.dim).T), face.normals
         mu: Reals | float = equations.case.mu
         if self._site and (material := equations.material_of(state)):
-            mu = material.on_face(self._site)[..., None]
+            mu = material.on_face(self._site)[ON_FACE,][..., None]
         gradient = face.gradients(velocity)
         direct, transposed = (
             mu * np.einsum(indices, gradient, self._normals).transpose(1, 2, 0)

@@ -40,15 +40,16 @@ class WallShear:
 
     def field(self, nodes: Indices, loads: Reals) -> Reals:
         """Return the stress at all local nodes, zero off the walls, given shares of the forces."""
-        face = self._face
-        whole = sum_at_nodes(self._V, nodes, loads)[face.nodes]
-        right = self._summed(face.hats.swapaxes(1, 2) @ (whole / self._counts))
-        stress = right / self._lumped
-        for _ in range(_SWEEPS):
-            stress += (right - self._summed(self._mass @ stress)) / self._lumped
-        stress = face.hats @ stress
-        stress -= self._normals * (stress * self._normals).sum(axis=2, keepdims=True)
-        return sum_at_nodes(self._V, face.nodes, stress / self._counts)
+        whole = sum_at_nodes(self._V, nodes, loads)[self._face.nodes]
+        return self._mean(self._tangential(self._density(whole)))
+
+    def transposed(self, weights: Reals) -> Reals:
+        """Return the weights of the forces, given those of ``field`` at all local nodes."""
+        return self._mean(self._density(self._tangential(weights[self._face.nodes])))
+
+    def recovered(self, loads: Reals) -> Reals:
+        """Return the field that has any loads, both at all local nodes."""
+        return self._mean(self._density(loads[self._face.nodes]))
 
     def means(self, field: Reals) -> Vector:
         """Return this rank's share of the mean magnitude on each wall."""
@@ -56,6 +57,21 @@ class WallShear:
             (f.weights * np.linalg.norm(f.phi @ field[f.nodes], axis=2)).sum() for f in self.faces
         ]
         return np.asarray(sums / self._areas)
+
+    def _density(self, loads: Reals) -> Reals:
+        """Return the linear field at each facet's nodes, given the whole loads at those."""
+        hats = self._face.hats
+        right = self._summed(hats.swapaxes(1, 2) @ (loads / self._counts))
+        stress = right / self._lumped
+        for _ in range(_SWEEPS):
+            stress += (right - self._summed(self._mass @ stress)) / self._lumped
+        return np.asarray(hats @ stress)
+
+    def _tangential(self, vectors: Reals) -> Reals:
+        return vectors - self._normals * (vectors * self._normals).sum(axis=2, keepdims=True)
+
+    def _mean(self, on_facets: Reals) -> Reals:
+        return sum_at_nodes(self._V, self._face.nodes, on_facets / self._counts)
 
     def _summed(self, at_vertices: Reals) -> Reals:
         return sum_at_nodes(self._V, self._face.vertices, at_vertices)[self._face.vertices]

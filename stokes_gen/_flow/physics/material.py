@@ -50,14 +50,14 @@ class MaterialState:
         strains: 2ε at the points of each of those two, if a law depends on the shear rate. With a
             permeability, a further row holds √(2/K) u, the strain in the pores.
         coefficients: The Stokes operator's, for a steady flow.
-        on_face: Returns the viscosity at a site from ``Material.site``. Collective.
+        on_face: Returns the viscosity's law at a site from ``Material.site``. Collective.
     """
 
     cells: Reading
     outflow: Reading | None
     strains: tuple[Reals | None, Reals | None]
     coefficients: Coefficients
-    on_face: Callable[[Site], Reals]
+    on_face: Callable[[Site], Reading]
 
 
 class Material:
@@ -185,7 +185,7 @@ class Material:
             outflow,
             strains,
             self._coefficients(cells, outflow),
-            lambda site: read(site, strain_at(site))[ON_FACE,],
+            lambda site: read(site, strain_at(site)),
         )
         self._lasting = None if self._case.changeable else state
         return state

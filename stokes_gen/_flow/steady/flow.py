@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -33,14 +34,24 @@ def steady_velocity(checkpoint: Checkpoint) -> Vector | None:
     return checkpoint.velocities["level_0"] if _VISCOSITY in checkpoint.numbers else None
 
 
+class Cubic(NamedTuple):
+    """The same flow with cubic elements, its state, and the adjoints of its quantities."""
+
+    flow: "SteadyFlow"
+    x: Vector
+    adjoints: Mapping[str, Vector]
+
+
 class SteadyFlow(Simulation):
     """Construct it, perhaps ``restore`` a first guess, and ``solve``.
 
     Attributes:
         solution: The state that the equations have given, before any limiter.
+        cubic: What the error bars took the quantities' values from, if sensitivities will need it.
     """
 
     solution: Vector
+    cubic: Cubic | None = None
     default_rtol = 1e-10
 
     def __init__(

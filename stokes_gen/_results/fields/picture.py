@@ -55,7 +55,14 @@ def draw_wall_shear(
         walls: The cell and the side of each of this rank's facets.
     """
     shown = {name: fields[name] for name in SHEAR_TITLES if name in fields}
-    _draw(folder / "wall_shear.png", Camera(u, walls=walls), u, None, title, None, shown)
+    draw_on_walls(folder / "wall_shear.png", u, title, shown, walls)
+
+
+def draw_on_walls(
+    path: Path, u: fem.Function, title: str, fields: Mapping[str, fem.Function], walls: Indices
+) -> None:
+    """Draw any fields on such walls. Collective."""
+    _draw(path, Camera(u, walls=walls), u, None, title, None, fields)
 
 
 def _draw(

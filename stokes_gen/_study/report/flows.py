@@ -30,6 +30,7 @@ _PICTURES = {
     "flow.png": "The fields.",
     "wall_shear.png": "The shear stress on the walls.",
     "wall_cut.png": "The pressure and the shear stress along the walls' cut with a plane.",
+    "shape_gradient.png": "How each quantity changes where a wall moves into the fluid.",
     "line_*.png": "The fields along a line, at the end.",
 }
 _MOST_BYTES = 2**23

@@ -7,6 +7,7 @@ import numpy as np
 from stokes_gen._results.answers import DOUBT, Answer, answers
 from stokes_gen._results.chart import Axis, Chart, Series
 from stokes_gen._results.record import RunRecord
+from stokes_gen._results.sensitivities import derivatives
 from stokes_gen._study.report.convergence import Flow, by_case, varied
 from stokes_gen._study.report.figures import Figure
 from stokes_gen._study.report.series import DOFS
@@ -31,16 +32,20 @@ def of_sweep(flows: Sequence[Flow]) -> list[Table]:
     tables: list[Table] = []
     for same in by_case([flow for flow in flows if _names(flow)]):
         keys, names = varied(same), dict.fromkeys(name for flow in same for name in _names(flow))
+        slopes = [derivatives(f.run.record.analyses.get("sensitivities", {})) for f in same]
+        labels = dict.fromkeys(label for each in slopes for label in each)
         rows: list[list[Value]] = [
             [
                 *(flow.run.folder, *(str(flow.settings.get(key, "")) for key in keys)),
                 *(measured(record, answers(record).get(name)) for name in names),
+                *(measured(record, own.get(label)) for label in labels),
                 *(record.dofs, _remark(record)),
             ]
-            for flow in same
+            for flow, own in zip(same, slopes, strict=True)
             for record in [flow.run.record]
         ]
-        columns = [*words("folder", *keys), *map(Column, names), Column("dofs"), *words("remark")]
+        columns = [*words("folder", *keys), *map(Column, [*names, *labels, "dofs"])]
+        columns += words("remark")
         if not any(row[-1] for row in rows):
             columns, rows = columns[:-1], [row[:-1] for row in rows]
         caption = f"{same[0].name}. {_caption(same)}"

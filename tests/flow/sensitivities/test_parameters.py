@@ -52,7 +52,7 @@ def test_only_a_declared_constant_takes_a_parameter_in_the_cache_and_in_new_mesh
     (script := tmp_path / "plate.geo").write_text(
         'SetFactory("OpenCASCADE");\nDefineConstant[ width = {1, Name "w"}, Left = 0 ];\n'
         "height = 1; // DefineConstant[height = 1];\nRectangle(1) = {Left, 0, 0, width, height};\n"
-        "Mesh.MeshSizeMax = 0.5;\n"
+        "Mesh.MeshSizeMax = 0.5; Physical Curve(1) = {1:4};\n"
     )
 
     def read(**parameters):
