@@ -10,7 +10,7 @@ CASE_KEYS = (
     *("where", "boundaries", "time", "forces", "probes", "output", "stabilisation"),
     *("permeability", "scalars", "periodic", "tables"),
     *("torques", "wall_shear", "averages", "lines", "sensitivities"),
-    *("quantities", "accuracy", "max_dofs", "view"),
+    *("quantities", "accuracy", "max_dofs", "view", "stability", "disturbance"),
     *extensions.KEYS,
 )
 """The keys that describe the flow. A file may also hold those that choose the solver."""

@@ -47,8 +47,8 @@ class View:
         """Fill the functions."""
         equations, system, (u, p, others) = self._equations, self._equations.system, self.functions
         velocity, above = system.split(state.x)
-        _fill(u, system.V, velocity)
-        _fill(p, system.Q, above + equations.reference_pressure(state.reference))
+        fill(u, system.V, velocity)
+        fill(p, system.Q, above + equations.reference_pressure(state.reference))
         rows = list(equations.scalars.shown(state.scalars)) if equations.scalars else []
         if len(self._names) > len(rows):
             coefficients = equations.coefficients_of(state)
@@ -57,10 +57,10 @@ class View:
         values = dict(zip(self._names, rows, strict=True)) | self._derived.fields(state.t)
         for name, row in values.items():
             space = system.Q if self._derived.kinds.get(name) == "pressures" else system.V
-            _fill(others[name], space, row)
+            fill(others[name], space, row)
 
 
-def _fill(function: fem.Function, space: fem.FunctionSpace, owned: Reals) -> None:
+def fill(function: fem.Function, space: fem.FunctionSpace, owned: Reals) -> None:
     """Give a function the values of another space's nodes, which has the same owned cells."""
     own = function.function_space
     if own is space:

@@ -18,7 +18,7 @@ from PIL import Image  # Matplotlib brings it, and resamples several times more 
 from stokes_gen._results.chart import FAINT, Axis, Chart, Series, place, save_png, sheet
 from stokes_gen._results.lettering import SIZE, shortened, width_of
 from stokes_gen._results.picture_data import OTHER, SHEAR_TITLES, Curves, View
-from stokes_gen._results.record import Array, History
+from stokes_gen._results.record import Array, History, Tree
 
 type Mask = NDArray[np.bool_]
 
@@ -37,6 +37,7 @@ _SCALARS = {
     "iterations": "Iterations in each step",
 }
 _WIDTH, _HEIGHT, _COLUMNS = 480, 270, 3
+_SPECTRUM = 640, 400
 
 _OUTLIERS = 1.5
 """A colour scale leaves out the extremes if they would widen it by this factor."""
@@ -70,6 +71,28 @@ def curves(path: Path, x: str, panels: Curves) -> None:
         for title, series in panels.items()
     ]
     _arrange(path, charts)
+
+
+def spectrum(path: Path, results: Tree) -> None:
+    """Draw the eigenvalues of ``stability`` with their numbers, beside the line of no growth."""
+    growth, frequency = np.array(results["eigenvalues"]).T
+    top, title = frequency.max() or abs(growth).max() or 1.0, "Rightmost eigenvalues"
+    if "onset" in results:
+        title += f" at {results['parameter']} = {results['onset']:.5g}"
+    series = [Series("", [0, 0], [-0.03 * top, 1.1 * top], reference=True, style=7)]
+    for style, (label, chosen) in enumerate({"decays": growth <= 0, "grows": growth > 0}.items()):
+        if "onset" in results:
+            label, chosen = ("decays", "neutral")[style], (np.arange(growth.size) == 0) == style
+        apart = [np.insert(e[chosen], range(chosen.sum()), np.nan) for e in (growth, frequency)]
+        series += [Series(label, *apart, markers=True, style=style)] * bool(chosen.any())
+    margin = 0.1 * (abs(growth).max() or 1.0)
+    x = Axis("growth rate", limits=(min(growth.min(), 0) - margin, max(growth.max(), 0) + margin))
+    chart = Chart(title, x, Axis("angular frequency"), series, dashed="no growth")
+    with sheet(_SPECTRUM[0], _SPECTRUM[1] + 32 + chart.legend_height(_SPECTRUM[0])) as figure:
+        axes = chart.draw(figure, 0, 16, *_SPECTRUM)
+        for number, at in enumerate(zip(growth, frequency, strict=True), 1):
+            axes.annotate(str(number), at, (5, 5), textcoords="offset points", color=FAINT)
+        save_png(figure, path)
 
 
 def _quantity(title: str, **more: Any) -> Axis:

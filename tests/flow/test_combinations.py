@@ -114,6 +114,7 @@ FACTORS = {
     "quantities": OFF
     | {"on": {"loss": "mean(total_pressure(inlet)) - pressure_force_x(step)*flow_rate(outlet)"}},
     "accuracy": OFF | {"none": "none"},
+    "stability": OFF | {"on": {"modes": 2}},
     "max_dofs": OFF | {"on": 1e4},
     "view": OFF | {"on": {"frame": "step", "time": 0.005}},
     "output": OFF | {"on": {"interval": 0.01, "checkpoint_seconds": 5}},
@@ -157,6 +158,8 @@ def can_be_written(row):
     timed = any(level != "off" for factor, level in row.items() if factor.startswith("time."))
     if timed and row["time"] == "steady":
         return False
+    if row["stability"] == "on" and row["time"] != "steady":  # A test below has this refusal.
+        return False
     return not ("scalar" in row.values() and row["scalars"] == "off")
 
 
@@ -181,7 +184,10 @@ def pairs_of(row):
 
 def plainest_rows(pair):
     """Yield the rows that try a pair, and differ from the usual one only as the pair may need."""
-    needs = {"time": ("step", "auto"), "scalars": ("off", "value")}
+    needs = {
+        "time": ("step", "auto", "steady")[: 2 + (("stability", "on") in pair)],
+        "scalars": ("off", "value"),
+    }
     for levels in itertools.product(*needs.values()):
         row = USUAL | dict(zip(needs, levels, strict=True)) | dict(pair)
         if can_be_written(row) and tries(row, pair):
@@ -265,8 +271,11 @@ def run(square, row):
 
 def test_every_key_has_a_factor():
     cases = [case_of(USUAL | {name: level}) for name in FACTORS for level in FACTORS[name]]
-    # A Python caller brings the mesh.
-    assert {key for case in cases for key in case} == {*CASE_KEYS, *SOLVER_KEYS} - {"mesh"}
+    # A Python caller brings the mesh, and a disturbance needs an earlier flow.
+    assert {key for case in cases for key in case} == {*CASE_KEYS, *SOLVER_KEYS} - {
+        "mesh",
+        "disturbance",
+    }
     for section, kind in (("time", Time), ("output", Output)):
         given = [case[section] for case in cases if isinstance(case.get(section), dict)]
         assert {key for each in given for key in each} == set(kind.__dataclass_fields__)
@@ -312,6 +321,10 @@ def test_the_table_refuses_no_more_than_these_pairs(pairs):
         (("time", "cfl"), ("time.tolerance", "on")),
         (("time", "steady"), ("mu", "time")),
         (("time", "steady"), ("tables", "on")),
+        *(
+            (each, ("stability", "on"))
+            for each in [("method", "projection"), ("mu", "time"), ("tables", "on")]
+        ),
     }
 
 

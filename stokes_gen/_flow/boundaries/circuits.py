@@ -43,6 +43,7 @@ class Circuits:
     Attributes:
         count: The number of outlets.
         initial: The values that the case gives.
+        per_speed: Each one's steady pressure for a unit of mean speed.
     """
 
     def __init__(self, outlets: Mapping[str, Resistance], alone: bool) -> None:
@@ -56,12 +57,19 @@ class Circuits:
         faces, unit = [each.face for each in self._outlets], np.eye(self.count)
         weights = scipy.sparse.csr_array(np.array([face.flux_weights() for face in faces]))
         self._border = Border(comm, weights, unit - alone * unit[-1], 0 * unit, alone)
-        self._per_speed = self._distal * total(comm, [face.weights.sum() for face in faces])
+        self._areas = total(comm, [face.weights.sum() for face in faces])
+        self.per_speed = (self._proximal + self._distal) * self._areas
         self.initial = np.array([initial, initial, 0 * initial])
 
-    def steady_law(self) -> OutletLaw:
-        """Return the law of a steady flow."""
-        return self._law(self._distal, 0 * self._distal)
+    def steady_law(self, growth: float = 0.0) -> OutletLaw:
+        """Return the law of a steady flow, or of a disturbance that grows at a rate."""
+        life = self._distal * self._capacitance
+        return self._law(self._distal / (1 + life * growth), 0 * self._distal)
+
+    def mass(self, growth: float, x: Vector, pressures: Vector) -> Vector:
+        """Return what that law's residual gains for each unit of further growth. Collective."""
+        life = self._distal * self._capacitance
+        return life / (1 + life * growth) * (pressures - self._proximal * self._border.flows(x))
 
     def step_law(self, weights: Sequence[float], earlier: Sequence[Reals]) -> OutletLaw:
         """Return the law in which d/dt has these weights, on the new and on earlier values."""
@@ -105,7 +113,7 @@ class Circuits:
 
     def speeds(self, values: Reals) -> Vector:
         """Return the mean speeds with which the capacitors would drain through their outlets."""
-        scale = self._per_speed
+        scale = self._distal * self._areas
         return np.divide(values[CAPACITOR], scale, out=np.zeros(scale.size), where=scale > 0)
 
     def saved(self, levels: Sequence[Reals]) -> dict[str, Reals]:

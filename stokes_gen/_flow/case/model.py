@@ -9,6 +9,7 @@ from stokes_gen._flow.case.fields import Field
 from stokes_gen._flow.case.formula import Formula
 from stokes_gen._flow.case.quantity import Quantity, Tolerance, names_below
 from stokes_gen._flow.case.sensitivities import Sensitivities
+from stokes_gen._flow.case.stability import Stability
 from stokes_gen._flow.case.tables import Table
 from stokes_gen._flow.case.viewpoint import Viewpoint
 
@@ -194,6 +195,7 @@ class Case:
         accuracy: What the mesh is to be refined for, by the names of some quantities.
         error_bars: Whether the quantities get them.
         max_dofs: The most that refining may lead to; None for what the memory allows.
+        disturbance: The size of the leading mode that a run in time adds to a steady flow.
         parameters: Their values, by their names as the case spells them.
         written: What ``parameters.varied`` builds it from again.
     """
@@ -233,6 +235,8 @@ class Case:
     parameters: Mapping[str, float] = field(default_factory=dict)
     written: Written = field(default_factory=Written, compare=False, repr=False)
     sensitivities: Sensitivities | None = None
+    stability: Stability | None = None
+    disturbance: float = 0.0
 
     def measured(self, *groups: str) -> tuple[str, ...]:
         """Return the names below some groups of the history, as "forces", that quantities read."""

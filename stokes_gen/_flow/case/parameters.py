@@ -24,7 +24,7 @@ OF_MESH = frozenset([SHAPE, "mesh", "where"])
 _INERT = frozenset(
     [
         *("parameters", "written", "solver", "output", "view", "lines", "averages", "initial"),
-        *("accuracy", "max_dofs", "stability", "sensitivities"),
+        *("accuracy", "max_dofs", "stability", "disturbance", "sensitivities"),
     ]
 )
 """These change neither a steady flow nor its quantities."""

@@ -16,6 +16,7 @@ from stokes_gen._flow.case.formula import RESERVED, SHEAR_RATE, Formula
 from stokes_gen._flow.case.model import Case, Layers, Line, MeshSource, Output, Time, Written
 from stokes_gen._flow.case.quantities import with_accuracy, with_quantities
 from stokes_gen._flow.case.sensitivities import read_sensitivities
+from stokes_gen._flow.case.stability import read_stability
 from stokes_gen._flow.case.tables import ROUNDING, Table, read_columns
 from stokes_gen._flow.case.values import Entry
 from stokes_gen._flow.case.viewpoint import Viewpoint, read_viewpoint
@@ -124,6 +125,8 @@ def build_case(data: Mapping[str, Any], source: str = "case", folder: Path = Pat
         else "auto",
         view=read_viewpoint(top["view"]) if "view" in top else Viewpoint(),
         max_dofs=top["max_dofs"].positive() if "max_dofs" in top else None,
+        stability=read_stability(top["stability"]) if "stability" in top else None,
+        disturbance=top["disturbance"].number() if "disturbance" in top else 0.0,
         parameters=parameters,
         written=Written(written, folder.absolute()),
         sensitivities=read_sensitivities(top["sensitivities"], parameters)

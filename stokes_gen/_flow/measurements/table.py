@@ -17,6 +17,7 @@ from stokes_gen._flow.measurements.balances import Balances
 from stokes_gen._flow.measurements.checks import Check, Checks, Sample
 from stokes_gen._flow.measurements.fluxes import Fluxes
 from stokes_gen._flow.measurements.forces import force_functionals
+from stokes_gen._flow.measurements.instability import Instability
 from stokes_gen._flow.measurements.norms import Norms
 from stokes_gen._flow.measurements.probes import probe_rows
 from stokes_gen._flow.measurements.quantities import Quantities, component
@@ -115,6 +116,8 @@ class Measurements:
         )
         checks += [BackPressures(equations.feeding, data)] if equations.feeding else []
         checks += [ScalarChecks(equations, self.fluxes)] if self.fluxes else []
+        may_grow = (equations.convective or case.buoyant) and not (case.time or case.stability)
+        checks += [Instability()] * may_grow
         self.checks = Checks(checks, notices)
         self._solved: tuple[Problem, Iterate, Iterate]
 

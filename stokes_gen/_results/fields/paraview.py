@@ -42,13 +42,15 @@ _BATCH = 50_000
 """So many cells are evaluated at once, which bounds the memory."""
 
 
-def write_fields(folder: Path, u: fem.Function, p: fem.Function, others: Others = None) -> Path:
-    """Write ``fields.vtu``, or ``fields.pvtu`` on several ranks, and return its path. Collective.
+def write_fields(
+    folder: Path, u: fem.Function, p: fem.Function, others: Others = None, name: str = _FOLDER
+) -> Path:
+    """Write ``NAME.vtu``, or ``NAME.pvtu`` on several ranks, and return its path. Collective.
 
     Raises:
         OutputError: On all ranks, if any cannot write.
     """
-    return _Grid(u.function_space).write(folder / "fields", f"{_FOLDER}/piece", u, p, others)
+    return _Grid(u.function_space).write(folder / name, f"{name}/piece", u, p, others)
 
 
 class FieldSeries:

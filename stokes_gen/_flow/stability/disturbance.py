@@ -1,0 +1,34 @@
+"""The start of a run in time from a steady flow, perhaps plus its leading mode."""
+
+from pathlib import Path
+
+from stokes_gen._common.errors import InputError
+from stokes_gen._common.ranks import from_root
+from stokes_gen._flow import checkpoint
+from stokes_gen._flow.checkpoint import Checkpoint
+from stokes_gen._flow.unsteady import UnsteadyFlow
+
+FOLDER = "modes"
+"""In a run's folder, this holds the modes, and the leading one as a checkpoint of its own."""
+
+NEEDS_MODE = "disturbance: it needs a restart from a steady run that had the key stability"
+
+
+def stored_mode(flow: UnsteadyFlow, folder: Path) -> Checkpoint | None:
+    """Return the leading mode of a steady run's folder, if the case wants it. Collective."""
+    system, path = flow.system, folder / FOLDER / checkpoint.FILE_NAME
+    if not (flow.case.disturbance and from_root(system.comm, path.is_file)):
+        return None
+    return checkpoint.read_checkpoint(path.parent, system.V, system.Q)
+
+
+def start_from_steady(flow: UnsteadyFlow, steady: Checkpoint, mode: Checkpoint | None) -> None:
+    """Begin at t = 0, with the case's ``disturbance`` times the mode added. Collective."""
+    velocity, scalars = steady.velocities["level_0"], steady.level(0)
+    if share := flow.case.disturbance:
+        if mode is None:
+            raise InputError(f"{flow.case.source}: {NEEDS_MODE}")
+        velocity = velocity + share * mode.velocities["level_0"]
+        scalars = {n: row + share * mode.level(0).get(n, 0.0) for n, row in scalars.items()}
+    outlets = flow.equations.data.circuits
+    flow.start(velocity, scalars, outlets.stored(steady.numbers, fresh=True) if outlets else None)
