@@ -16,7 +16,7 @@ _SAMPLES = 64
 """A curve or surface stands still if so many of its facets do."""
 
 _STILL, _JUMP = 1e-10, 0.02
-"""As shares of the geometry's size: a distance that is rounding, and one that is no small change."""
+"""Shares of the geometry's size: a distance that is rounding, and one that is no small change."""
 
 
 def load(script: str, constants: dict[str, float]) -> list[int]:

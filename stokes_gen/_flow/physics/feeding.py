@@ -118,7 +118,8 @@ class Feeding:
             for k in np.flatnonzero(slopes := _ramp(shares, _NET)[1]).tolist():
                 left = rows(diffusion, {FEEDING: slopes[k] * self._first_cells[0][k]})
                 found.append(RankOne(left, of_shares[k]))
-        if gain := self._gain(u, net, crossings, terms, data, rows):
+        pushing = data[BACK_PRESSURE] is not None
+        if pushing and (gain := self._gain(u, net, crossings, terms, data, rows)):
             of_power = np.zeros(u.size)
             for k, (face, each) in enumerate(
                 zip(self._faces + self._others, crossings, strict=True)

@@ -1,6 +1,9 @@
 """The transposed derivative of what forces are measured from: the rows that the cells give."""
 
+from collections import ChainMap
+from dataclasses import replace
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +12,7 @@ from stokes_gen._operator.forms.form import Form, residual_form
 from stokes_gen._operator.forms.point import Field
 from stokes_gen._operator.spaces import Vector
 from stokes_gen._operator.terms.body_force import FORCE
+from stokes_gen._operator.terms.feeding import BACK_PRESSURE
 
 
 @cache
@@ -32,7 +36,8 @@ def of_reactions(level: Level, weights: Vector, pressures: Vector | None = None)
     form = _transposed(residual, unknowns.fields, columns)
     unknowns.add(found, rows := jacobian.rows.on_cells(form, at.data, unknowns.by_field(weights)))
     momentum = weights[: system.n_u]
-    for left, right in at.low_rank:
+    data: Any = ChainMap({BACK_PRESSURE: None}, level.now.data)  # type: ignore[arg-type]
+    for left, right in level.problem.linearisation(replace(level.now, data=data)).low_rank:
         found[: system.n_u] += system.comm.allreduce(left @ momentum) * right
     if equations.scalars and equations.buoyant:
         force = rows[FORCE]
