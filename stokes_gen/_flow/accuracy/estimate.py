@@ -23,7 +23,7 @@ from stokes_gen._operator.spaces import Reals, Vector
 
 type Marks = NDArray[np.bool_]
 
-_COARSE_REDUCTION, _FINE_REDUCTION = 1e-7, 3e-2
+_COARSE_REDUCTION, _FINE_REDUCTION = 1e-6, 0.1
 """Of the quadratic adjoint's residual, and of what that leaves of the cubic adjoint's equations."""
 
 _UNSOLVED = 0.1
