@@ -17,7 +17,8 @@ from PIL import Image  # Matplotlib brings it, and resamples several times more 
 
 from stokes_gen._results.chart import FAINT, Axis, Chart, Series, place, save_png, sheet
 from stokes_gen._results.lettering import SIZE, shortened, width_of
-from stokes_gen._results.picture_data import OTHER, SHEAR_TITLES, Curves, View
+from stokes_gen._results.outlines import shape_gradients  # noqa: F401  ``painter`` calls it.
+from stokes_gen._results.picture_data import GRADIENT, OTHER, SHEAR_TITLES, Curves, View
 from stokes_gen._results.record import Array, History, Tree
 
 type Mask = NDArray[np.bool_]
@@ -192,7 +193,7 @@ def _limits(values: Array, name: str) -> tuple[float, float, bool, bool]:
     if name == "speed" or most - least < _OUTLIERS * (high - low) or low == high:
         low, high = least, most
     low = 0.0 if name in _SIZES else low
-    if name == "vorticity":
+    if name == "vorticity" or name.startswith(OTHER + GRADIENT):
         high = max(-low, high)
         low = -high
     if high - low <= _CONSTANT * max(abs(low), abs(high)):
