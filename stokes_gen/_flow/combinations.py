@@ -50,6 +50,18 @@ REFUSALS = (
         "accuracy: say which numbers are to be accurate, as in quantities: {{drag: force_x(wall)}}",
     ),
     Rule(
+        f.SENSITIVITIES,
+        f.IN_TIME,
+        "sensitivities: only a steady flow has them, and this one runs in time. Set time=steady, "
+        "or sensitivities=none.",
+    ),
+    Rule(
+        f.SENSITIVITIES,
+        f.NO_QUANTITIES,
+        "sensitivities: say which numbers to differentiate, as in quantities: "
+        "{{drag: force_x(wall)}}",
+    ),
+    Rule(
         f.FLOATING_SCALAR,
         f.STEADY,
         "nothing fixes its level, so a steady state is not unique. Give a boundary a value, a "

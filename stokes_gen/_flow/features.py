@@ -136,6 +136,7 @@ ENDS_BEFORE_AVERAGES = Feature(
 ACCURACY = Feature("a number for `accuracy`", lambda case: case.accuracy)
 NO_ACCURACY = Feature("no number for `accuracy`", lambda case: not case.accuracy)
 NO_QUANTITIES = Feature("no `quantities`", lambda case: not case.quantities)
+SENSITIVITIES = Feature("`sensitivities`", lambda case: case.sensitivities)
 MAX_DOFS = Feature("`max_dofs`", lambda case: case.max_dofs)
 QUANTITY_OF_TIME = Feature(
     "a quantity with t or a `frequency`",

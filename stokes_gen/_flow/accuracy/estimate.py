@@ -1,7 +1,7 @@
 """The corrected value and the error bar of each quantity of a steady flow."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -16,7 +16,7 @@ from stokes_gen._flow.accuracy.remainder import Remainder
 from stokes_gen._flow.case.model import Case
 from stokes_gen._flow.case.quantity import Quantity
 from stokes_gen._flow.simulation import SolverOptions
-from stokes_gen._flow.steady.flow import SteadyFlow
+from stokes_gen._flow.steady.flow import Cubic, SteadyFlow
 from stokes_gen._nonlinear.newton import Progress
 from stokes_gen._nonlinear.problem import OutOfRangeError
 from stokes_gen._operator.spaces import Reals, Vector
@@ -79,7 +79,8 @@ def estimate(
     """Return those of a solved flow's quantities. Collective.
 
     The flow is found with the other element too, by Newton's steps. The cubic one gives the value,
-    and the difference of the two with the adjoints gives its error.
+    and the difference of the two with the adjoints gives its error. If the case asks for
+    sensitivities, the flow keeps the cubic one as its ``cubic``.
 
     Args:
         fits: Whether the memory holds both.
@@ -90,7 +91,7 @@ def estimate(
         found[name] = plain = Estimate(quantity.evaluate(values), hopeless=True)
         if not all(has_functional(path) for path, _ in quantity.reads):
             found[name] = replace(plain, doubt="it measures the computation, and not the flow")
-        elif not np.isfinite(_slopes(quantity, np.array(values))).all():
+        elif not np.isfinite(formula_slopes(quantity, np.array(values))).all():
             found[name] = replace(plain, doubt="its formula has no derivative at these values")
         else:
             wanted[name] = quantity
@@ -109,12 +110,11 @@ class _Estimator:
         quantities: Mapping[str, Quantity],
         progress: Progress | None,
     ) -> None:
-        self._quantities, self._rtol, case = quantities, flow.rtol, flow.case
-        self._progress, domain = progress, flow.domain
-        scalars = case.active or any(_reads_scalars(case, each) for each in quantities.values())
-        cubic = flow.system.degree == 3
+        self._quantities, self._rtol, self._progress = quantities, flow.rtol, progress
+        case, domain = for_quantities(flow.case, quantities), flow.domain
+        scalars, cubic = bool(case.scalars), flow.system.degree == 3
         options = SolverOptions(element="P2P1" if cubic else "P3P2", rtol=flow.rtol)
-        twin = SteadyFlow(case if scalars else _without_scalars(case), domain, options, quiet=True)
+        twin = SteadyFlow(case, domain, options, quiet=True)
         own, other = (Level(each, scalars) for each in (flow, twin))
         own.now = own.evaluate(flow.solution)
         start = other.evaluate(other.state_of(own))
@@ -134,7 +134,8 @@ class _Estimator:
     def run(self) -> dict[str, Estimate]:
         low, high, coarse, fine = self._low, self._high, {}, {}
         slopes = {
-            n: _slopes(q, np.array(high.values(q.reads))) for n, q in self._quantities.items()
+            name: formula_slopes(each, np.array(high.values(each.reads)))
+            for name, each in self._quantities.items()
         }
         low.transpose()
         for name, quantity in self._quantities.items():
@@ -151,6 +152,8 @@ class _Estimator:
                 break
             high.improve(self._progress)
             high.measure()
+        if low.flow.case.sensitivities and not self._solved:
+            low.flow.cubic = Cubic(high.flow, high.now.x, fine)
         return {name: self._finished(name, found[name], fine[name], slopes[name]) for name in fine}
 
     def _adjoint(
@@ -234,7 +237,7 @@ class _Estimator:
         return np.array(found)
 
 
-def _slopes(quantity: Quantity, values: Vector) -> Vector:
+def formula_slopes(quantity: Quantity, values: Vector) -> Vector:
     """Return a formula's derivatives in its measurements."""
     steps = np.diag(_DIFFERENCE * np.where(values == 0, 1, abs(values)))
     changes = [quantity.evaluate(values + s) - quantity.evaluate(values - s) for s in steps]
@@ -249,6 +252,9 @@ def _reads_scalars(case: Case, quantity: Quantity) -> bool:
     )
 
 
-def _without_scalars(case: Case) -> Case:
+def for_quantities(case: Case, names: Collection[str]) -> Case:
+    """Return a case without its scalars, unless some of its quantities depend on those."""
+    if case.active or any(_reads_scalars(case, case.quantities[name]) for name in names):
+        return case
     kept = {n: each for n, each in case.quantities.items() if not _reads_scalars(case, each)}
     return replace(case, scalars={}, quantities=kept)
