@@ -8,6 +8,7 @@ dependencies:
   - python=3.12
   - fenics-dolfinx=0.11
   - petsc=3.25.*=real*  # with hypre and MUMPS
+  - slepc4py=3.25  # for the key stability
   - libblas=*=*openblas
   - mpich
   - python-gmsh=4

@@ -16,6 +16,7 @@ import mesh_gen  # noqa: E402, F401  # It prepares the libraries.
 
 if TYPE_CHECKING:
     from stokes_gen._flow.interface import Flow
+    from stokes_gen._flow.stability.modes import Mode
     from stokes_gen._results.load import load_results
     from stokes_gen._solver.interface import Solution, StokesSolver
     from stokes_gen._solver.published.blocks import Blocks
@@ -25,6 +26,7 @@ __all__ = [
     "ConvergenceError",
     "Flow",
     "InputError",
+    "Mode",
     "Solution",
     "StokesGenError",
     "StokesSolver",
@@ -34,6 +36,7 @@ __all__ = [
 _HOMES = {
     "Blocks": "_solver.published.blocks",
     "Flow": "_flow.interface",
+    "Mode": "_flow.stability.modes",
     "Solution": "_solver.interface",
     "StokesSolver": "_solver.interface",
     "load_results": "_results.load",

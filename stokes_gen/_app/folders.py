@@ -30,6 +30,7 @@ _PRODUCTS: tuple[str, ...] = (
     "flow.png",
 )
 _PRODUCTS += ("wall_shear.png", "wall_cut.png", "walls.csv", "adapted.msh", "shape_gradient")
+_PRODUCTS += ("spectrum.png",)
 # The ranks of a killed run hold on to their lock for a moment.
 _PATIENCE_SECONDS = 3.0
 

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 
 from dolfinx import fem
 
@@ -26,6 +27,7 @@ class Analysis:
         failure: A whole message, if it has not found all that was asked.
         seconds: Its wall time.
         fields: The functions that it offers a Python caller, by their names.
+        found: Whatever else it keeps for that caller.
     """
 
     results: Tree = field(default_factory=dict)
@@ -33,6 +35,7 @@ class Analysis:
     failure: str = ""
     seconds: float = 0.0
     fields: dict[str, fem.Function] = field(default_factory=dict)
+    found: Any = None
 
 
 def check_analyses(flow: SteadyFlow) -> None:

@@ -62,6 +62,12 @@ REFUSALS = (
         "{{drag: force_x(wall)}}",
     ),
     Rule(
+        f.STABILITY,
+        f.IN_TIME,
+        "stability: only a steady flow has eigenvalues, but this one runs in time. Set "
+        "time=steady, or stability=none, or add a steady run's leading mode by disturbance=1e-3.",
+    ),
+    Rule(
         f.FLOATING_SCALAR,
         f.STEADY,
         "nothing fixes its level, so a steady state is not unique. Give a boundary a value, a "
@@ -104,6 +110,7 @@ NOTICES = (
     Rule(f.INTERVAL, f.STEADY, "{first} is ignored, because a steady flow has one set of fields"),
     Rule(f.VIEW_TIME, f.STEADY, "{first} is ignored, because a steady flow has one set of fields"),
     Rule(f.CHECKPOINTS, f.STEADY, "{first} is ignored, because a steady flow has one checkpoint"),
+    Rule(f.DISTURBANCE, f.STEADY, "{first} is ignored, because only a run in time starts with one"),
     Rule(f.AVERAGES, f.STEADY, _NOT_AVERAGED),
     Rule(f.AVERAGES, f.ENDS_BEFORE_AVERAGES, _NOT_AVERAGED),
     Rule(f.MAX_DOFS, f.NO_ACCURACY, "{first} is ignored, because only accuracy refines the mesh"),

@@ -137,6 +137,10 @@ ACCURACY = Feature("a number for `accuracy`", lambda case: case.accuracy)
 NO_ACCURACY = Feature("no number for `accuracy`", lambda case: not case.accuracy)
 NO_QUANTITIES = Feature("no `quantities`", lambda case: not case.quantities)
 SENSITIVITIES = Feature("`sensitivities`", lambda case: case.sensitivities)
+STABILITY = Feature(
+    "`stability` without a `disturbance`", lambda case: case.stability and not case.disturbance
+)
+DISTURBANCE = Feature("`disturbance`", lambda case: case.disturbance)
 MAX_DOFS = Feature("`max_dofs`", lambda case: case.max_dofs)
 QUANTITY_OF_TIME = Feature(
     "a quantity with t or a `frequency`",

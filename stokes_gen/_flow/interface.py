@@ -14,6 +14,8 @@ from stokes_gen._flow.accuracy.rounds import Rounds
 from stokes_gen._flow.analyses import Analysis, analyse, check_analyses, failures
 from stokes_gen._flow.case import build_case
 from stokes_gen._flow.simulation import SolverOptions
+from stokes_gen._flow.stability.disturbance import check_start, start_from_steady
+from stokes_gen._flow.stability.modes import Mode
 from stokes_gen._flow.steady.flow import SteadyFlow
 from stokes_gen._flow.unsteady import UnsteadyFlow
 
@@ -22,6 +24,8 @@ _IGNORED = {
     "output": "output is ignored: a Flow writes no files",
     "view": "view is ignored: a Flow draws no pictures",
 }
+
+_ONLY_STEADY = ("stability", "sensitivities", "accuracy", "max_dofs")
 
 
 class Flow:
@@ -75,6 +79,7 @@ class Flow:
             check_analyses(self._rounds.best.flow)
             self._show(self._rounds.best.flow)
         else:
+            check_start(checked, None)
             flow = UnsteadyFlow(checked, domain, SolverOptions(**solver))
             flow.start()
             self._show(flow)
@@ -123,6 +128,52 @@ class Flow:
     def shape_gradients(self) -> dict[str, fem.Function]:
         """Each quantity's, as a linear function that is zero off ``sensitivities.walls``."""
         return self._analyses.get("sensitivities", Analysis()).fields
+
+    @property
+    def stability(self) -> dict[str, Any]:
+        """What ``run`` has found, by its names under a result's ``stability/``, as ``verdict``."""
+        return self._analyses.get("stability", Analysis()).results
+
+    def mode(self, index: int = 0) -> Mode:
+        """Return one of the modes that ``stability`` has found; 0 is the leading one. Collective.
+
+        Raises:
+            InputError: If there is no such mode.
+        """
+        count = len(self.stability.get("eigenvalues", ()))
+        if not -count <= index < count:
+            why = f"only {count} were found" if count else "run a steady flow with stability first"
+            raise InputError(f"there is no mode {index}; {why}")
+        mode: Mode = self._analyses["stability"].found[index]
+        return mode
+
+    def in_time(self, keys: Mapping[str, Any]) -> "Flow":
+        """Return a new flow that starts from this steady one at t = 0, on its mesh. Collective.
+
+        Args:
+            keys: They replace the case's, and must include ``time``. ``disturbance`` adds the
+                leading mode, as in ``{"time": {"end": 50}, "disturbance": 1e-3}``.
+
+        Raises:
+            InputError: If no steady flow has been solved, or the keys do not suit it.
+        """
+        steady = self._flow
+        if not (isinstance(steady, SteadyFlow) and steady.state):
+            raise InputError("in_time starts from a steady flow; run one first")
+        kept = {k: v for k, v in steady.case.written.keys.items() if k not in _ONLY_STEADY}
+        case = build_case(kept | dict(keys))
+        options = SolverOptions(**dict[str, Any](case.solver))
+        if case.time is None:
+            raise InputError("in_time needs an end, as in {'time': {'end': 50}}")
+        if options.element != steady.options.element or case.periodic != steady.case.periodic:
+            raise InputError("in_time cannot change the element or the periodic faces")
+        modes = self._analyses.get("stability", Analysis()).found
+        flow = UnsteadyFlow(case, steady.domain, options)
+        start_from_steady(flow, steady.checkpoint(), modes and modes.leading)
+        new = object.__new__(type(self))
+        new._ignored, new._analyses = self._ignored, {}
+        new._show(flow)
+        return new
 
     def update(self, parameters: Mapping[str, float]) -> None:
         """Change some of a steady flow's parameters, and with them those that use these.

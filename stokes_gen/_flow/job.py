@@ -26,6 +26,7 @@ from stokes_gen._flow.progress import ProgressBar
 from stokes_gen._flow.schemes.clock import BlowUpError
 from stokes_gen._flow.signals import StopRequests
 from stokes_gen._flow.simulation import Simulation, SolverOptions
+from stokes_gen._flow.stability.disturbance import check_start, start_from_steady, stored_mode
 from stokes_gen._flow.steady.flow import SteadyFlow, steady_velocity
 from stokes_gen._flow.unsteady import UnsteadyFlow
 from stokes_gen._nonlinear.newton import StopSearch
@@ -141,13 +142,14 @@ def _run_in_time(
         flow = UnsteadyFlow(case, adapted or domain, options)
     clock, V, Q = flow.clock, flow.system.V, flow.system.Q
     earlier = read_checkpoint(options.restart, V, Q) if options.restart else None
-    if earlier and (velocity := steady_velocity(earlier)) is not None:
-        outlets = flow.equations.data.circuits
-        circuits = outlets.stored(earlier.numbers, fresh=True) if outlets else None
-        flow.start(velocity, earlier.level(0), circuits)
+    if not (earlier and options.restart):
+        check_start(case, None)
+    elif steady_velocity(earlier) is not None:
+        start_from_steady(flow, earlier, stored_mode(flow, options.restart))
         options = replace(options, restart=None)
-        log.info("Starting from the steady flow at t = 0")
-    elif earlier:
+        added = f", plus {case.disturbance:g} of its leading mode" if case.disturbance else ""
+        log.info("Starting from the steady flow at t = 0%s", added)
+    else:
         flow.restore(earlier)
         if clock.t > clock.end * (1 + _SAME_TIME):
             raise InputError(

@@ -3,10 +3,13 @@
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from stokes_gen._results import sensitivities
+from stokes_gen._results import sensitivities, spectrum
 from stokes_gen._results.record import RunRecord, Tree
 
-_WORDS: dict[str, Callable[[Tree], dict[str, str]]] = {"sensitivities": sensitivities.words}
+_WORDS: dict[str, Callable[[Tree], dict[str, str]]] = {
+    "sensitivities": sensitivities.words,
+    "stability": spectrum.words,
+}
 """By an analysis's key, what turns its results into labelled lines."""
 
 

@@ -72,7 +72,7 @@ def analyse(flow: SteadyFlow, progress: Progress | None) -> Analysis:
         if picture:
             on_root(flow.system.comm, lambda: paint("spectrum", folder / "spectrum.png", results))
 
-    return Analysis(results, write)
+    return Analysis(results, write, found=spectrum.modes)
 
 
 def _verdict(spectrum: Spectrum) -> str:

@@ -5,13 +5,21 @@ from pathlib import Path
 from stokes_gen._common.errors import InputError
 from stokes_gen._common.ranks import from_root
 from stokes_gen._flow import checkpoint
+from stokes_gen._flow.case.model import Case
 from stokes_gen._flow.checkpoint import Checkpoint
 from stokes_gen._flow.unsteady import UnsteadyFlow
 
 FOLDER = "modes"
 """In a run's folder, this holds the modes, and the leading one as a checkpoint of its own."""
 
-NEEDS_MODE = "disturbance: it needs a restart from a steady run that had the key stability"
+
+def check_start(case: Case, mode: Checkpoint | None) -> None:
+    """Refuse a ``disturbance`` if there is no mode to add."""
+    if case.disturbance and mode is None:
+        raise InputError(
+            f"{case.source}: disturbance: there is no mode to add. Start from a steady run that "
+            "had the key stability, by restart=FOLDER or Flow.in_time"
+        )
 
 
 def stored_mode(flow: UnsteadyFlow, folder: Path) -> Checkpoint | None:
@@ -25,9 +33,8 @@ def stored_mode(flow: UnsteadyFlow, folder: Path) -> Checkpoint | None:
 def start_from_steady(flow: UnsteadyFlow, steady: Checkpoint, mode: Checkpoint | None) -> None:
     """Begin at t = 0, with the case's ``disturbance`` times the mode added. Collective."""
     velocity, scalars = steady.velocities["level_0"], steady.level(0)
-    if share := flow.case.disturbance:
-        if mode is None:
-            raise InputError(f"{flow.case.source}: {NEEDS_MODE}")
+    check_start(flow.case, mode)
+    if mode and (share := flow.case.disturbance):
         velocity = velocity + share * mode.velocities["level_0"]
         scalars = {n: row + share * mode.level(0).get(n, 0.0) for n, row in scalars.items()}
     outlets = flow.equations.data.circuits

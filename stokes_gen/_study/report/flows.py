@@ -31,6 +31,7 @@ _PICTURES = {
     "wall_shear.png": "The shear stress on the walls.",
     "wall_cut.png": "The pressure and the shear stress along the walls' cut with a plane.",
     "shape_gradient.png": "How each quantity changes where a wall moves into the fluid.",
+    "spectrum.png": "The rightmost eigenvalues. A mode to the right of the dashed line grows.",
     "line_*.png": "The fields along a line, at the end.",
 }
 _MOST_BYTES = 2**23
