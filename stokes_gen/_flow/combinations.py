@@ -78,6 +78,10 @@ REFUSALS = (
         f.CFL,
         "time.cfl: a step follows either this or time.tolerance; set one of them to null",
     ),
+    Rule(f.TURBULENCE, f.STOKES, "{first} needs equations: navier_stokes"),
+    Rule(f.SPALART_ALLMARAS, f.TURBULENCE, "{first} is not available"),
+    Rule(f.WALE, f.STEADY, "{first} follows the large eddies in time. Set time.end."),
+    Rule(f.WALE, f.IN_TIME, "{first} is not available"),
     Rule(
         f.WOMERSLEY_WITHOUT_MU,
         f.VARYING_MU,

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
+from stokes_gen._flow.case import turbulence
 from stokes_gen._flow.case.fields import Callback, Field
 from stokes_gen._flow.case.formula import Formula
 from stokes_gen._flow.case.model import Case, Condition, Output, Time
@@ -43,6 +44,12 @@ def _boundary(name: str, find: Callable[[Condition], bool]) -> Feature:
         return next((f"{case.source}: boundaries.{label}" for label in labels), None)
 
     return Feature(name, first)
+
+
+def _model(name: str) -> Feature:
+    return Feature(
+        f"`turbulence: {name}`", lambda case: case.turbulence and case.turbulence.model == name
+    )
 
 
 def _moving(fields: Iterable[Field], kind: type[Formula | Callback]) -> str | None:
@@ -117,6 +124,9 @@ FORMULA_OF_TIME = Feature(
 FUNCTION_OF_TIME = Feature(
     "a Python function that takes t", lambda case: _moving(case.data, Callback)
 )
+
+TURBULENCE = Feature("`turbulence`", lambda case: case.turbulence)
+SPALART_ALLMARAS, WALE = _model(turbulence.SPALART_ALLMARAS), _model(turbulence.WALE)
 
 CIRCUIT = _boundary(
     "a `resistance` or a `windkessel`", lambda each: each.kind in ("resistance", "windkessel")

@@ -11,6 +11,7 @@ CASE_KEYS = (
     *("permeability", "scalars", "periodic", "tables"),
     *("torques", "wall_shear", "averages", "lines", "sensitivities"),
     *("quantities", "accuracy", "max_dofs", "view", "stability", "disturbance"),
+    "turbulence",
     *extensions.KEYS,
 )
 """The keys that describe the flow. A file may also hold those that choose the solver."""

@@ -115,6 +115,7 @@ FACTORS = {
     | {"on": {"loss": "mean(total_pressure(inlet)) - pressure_force_x(step)*flow_rate(outlet)"}},
     "accuracy": OFF | {"none": "none"},
     "stability": OFF | {"on": {"modes": 2}},
+    "turbulence": OFF | {"none": "none"},
     "max_dofs": OFF | {"on": 1e4},
     "view": OFF | {"on": {"frame": "step", "time": 0.005}},
     "output": OFF | {"on": {"interval": 0.01, "checkpoint_seconds": 5}},

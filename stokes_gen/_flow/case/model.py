@@ -11,6 +11,7 @@ from stokes_gen._flow.case.quantity import Quantity, Tolerance, names_below
 from stokes_gen._flow.case.sensitivities import Sensitivities
 from stokes_gen._flow.case.stability import Stability
 from stokes_gen._flow.case.tables import Table
+from stokes_gen._flow.case.turbulence import Turbulence
 from stokes_gen._flow.case.viewpoint import Viewpoint
 
 
@@ -237,6 +238,7 @@ class Case:
     sensitivities: Sensitivities | None = None
     stability: Stability | None = None
     disturbance: float = 0.0
+    turbulence: Turbulence | None = None
 
     def measured(self, *groups: str) -> tuple[str, ...]:
         """Return the names below some groups of the history, as "forces", that quantities read."""

@@ -20,7 +20,12 @@ from stokes_gen._flow.keys import NAMED, keyword
 # A mapping for one of these replaces the file's, since two laws do not mix.
 _WHOLE = ("mu", "permeability")
 
-_SHORT_FORMS = {("mesh", 1): "file", ("tables", 2): "file", ("view", 1): "frame"}
+_SHORT_FORMS = {
+    ("mesh", 1): "file",
+    ("tables", 2): "file",
+    ("view", 1): "frame",
+    ("turbulence", 1): "model",
+}
 """The key that a value stands for in the place of a mapping, by the first key and the depth."""
 
 

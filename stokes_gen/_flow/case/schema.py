@@ -18,6 +18,7 @@ from stokes_gen._flow.case.quantities import with_accuracy, with_quantities
 from stokes_gen._flow.case.sensitivities import read_sensitivities
 from stokes_gen._flow.case.stability import read_stability
 from stokes_gen._flow.case.tables import ROUNDING, Table, read_columns
+from stokes_gen._flow.case.turbulence import read_turbulence
 from stokes_gen._flow.case.values import Entry
 from stokes_gen._flow.case.viewpoint import Viewpoint, read_viewpoint
 from stokes_gen._flow.keys import CASE_KEYS, keyword
@@ -127,6 +128,7 @@ def build_case(data: Mapping[str, Any], source: str = "case", folder: Path = Pat
         max_dofs=top["max_dofs"].positive() if "max_dofs" in top else None,
         stability=read_stability(top["stability"]) if "stability" in top else None,
         disturbance=top["disturbance"].number() if "disturbance" in top else 0.0,
+        turbulence=read_turbulence(top["turbulence"]) if "turbulence" in top else None,
         parameters=parameters,
         written=Written(written, folder.absolute()),
         sensitivities=read_sensitivities(top["sensitivities"], parameters)
