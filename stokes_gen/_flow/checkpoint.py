@@ -35,12 +35,14 @@ from numpy.typing import NDArray
 from stokes_gen._common.errors import InputError
 from stokes_gen._common.files import replacing
 from stokes_gen._common.ranks import from_root, on_root
+from stokes_gen._operator.geometry import geometry_of
 from stokes_gen._operator.spaces import Vector, node_positions, sum_at_nodes
 
 FILE_NAME = "checkpoint.npz"
 FORMAT_VERSION = 2
 _BLOCK_ROWS = 2**16
 _TAG = 7001
+_GEOMETRIES = "not axisymmetric", "axisymmetric without swirl", "axisymmetric with swirl"
 
 
 @dataclass(frozen=True)
@@ -159,11 +161,12 @@ def stored_cells(folder: Path) -> int:
 
 
 def _sizes(V: fem.FunctionSpace, Q: fem.FunctionSpace) -> dict[str, Any]:
-    topology = V.mesh.topology
+    topology, geometry = V.mesh.topology, geometry_of(V.mesh)
     return {
         "element": f"P{V.ufl_element().degree}P{Q.ufl_element().degree}",
         "dim": topology.dim,
         "cells": topology.index_map(topology.dim).size_global,
+        "geometry": _GEOMETRIES[geometry.revolved + geometry.swirls],
     }
 
 
@@ -181,7 +184,7 @@ def _markers(space: fem.FunctionSpace) -> NDArray[np.float64]:
     moves = ways @ mesh.geometry.x[mesh.geometry.dofmaps[0][: len(cells)], :d]
     owned = space.dofmap.index_map.size_local
     sums = sum_at_nodes(space, cells, np.dstack([moves, np.ones(cells.shape)]))[:owned]
-    return node_positions(space)[:owned] + 0.1 * sums[:, :d] / sums[:, d:]
+    return node_positions(space)[:owned, :d] + 0.1 * sums[:, :d] / sums[:, d:]
 
 
 def _blocks_on_root(
@@ -250,6 +253,11 @@ def _check_header(header: dict[str, Any], sizes: dict[str, Any], path: Path) -> 
             f"{path} is of another mesh: {header['cells']} cells in {header['dim']}D, where this "
             f"one has {sizes['cells']} in {sizes['dim']}D. Restart with the mesh and the "
             "mesh.refine of that run."
+        )
+    if (geometry := header.get("geometry", _GEOMETRIES[0])) != sizes["geometry"]:
+        raise InputError(
+            f"{path} is of a flow that is {geometry}, but this one is {sizes['geometry']}. Both "
+            "need the same geometry; a third component of 0 in any vector makes room for a swirl."
         )
     if header["element"] != sizes["element"]:
         raise InputError(

@@ -100,6 +100,7 @@ CONVECTION = _time("`time.convection`", lambda time: time.convection)
 IMPLICIT = _time("`time.convection: implicit`", lambda time: time.convection == "implicit")
 MAY_BE_IMPLICIT = Feature("convection in time, unless it is `explicit`", _implicit_convection)
 
+AXISYMMETRIC = Feature("`geometry: axisymmetric`", lambda case: case.axisymmetric)
 STOKES = Feature("`equations: stokes`", lambda case: not _convective(case))
 STREAMLINE = Feature("`stabilisation: streamline`", lambda case: case.streamline)
 STREAMLINE_IN_USE = Feature(

@@ -6,7 +6,7 @@ import unicodedata
 from stokes_gen._flow import extensions
 
 CASE_KEYS = (
-    *("mesh", "equations", "parameters", "mu", "rho", "initial", "force"),
+    *("mesh", "geometry", "equations", "parameters", "mu", "rho", "initial", "force"),
     *("where", "boundaries", "time", "forces", "probes", "output", "stabilisation"),
     *("permeability", "scalars", "periodic", "tables"),
     *("torques", "wall_shear", "averages", "lines", "sensitivities"),

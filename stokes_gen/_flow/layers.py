@@ -14,8 +14,8 @@ from stokes_gen._flow.boundaries import kinds
 from stokes_gen._flow.boundaries.assignment import Assignment, with_thin_walls
 from stokes_gen._flow.boundaries.conditions import Conditions
 from stokes_gen._flow.case.formula import SHEAR_RATE
+from stokes_gen._flow.case.geometry import check_dimension
 from stokes_gen._flow.case.model import Case, Layers, Property
-from stokes_gen._flow.case.schema import check_dimension
 from stokes_gen._flow.measurements.reynolds import Reynolds
 from stokes_gen._flow.physics.equations import Equations
 from stokes_gen._flow.regions import Spread

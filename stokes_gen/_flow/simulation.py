@@ -11,8 +11,8 @@ from mesh_gen import Domain
 from stokes_gen._flow import combinations
 from stokes_gen._flow.boundaries.assignment import Assignment, with_thin_walls
 from stokes_gen._flow.boundaries.conditions import Conditions
+from stokes_gen._flow.case.geometry import check_dimension
 from stokes_gen._flow.case.model import Case
-from stokes_gen._flow.case.schema import check_dimension
 from stokes_gen._flow.measurements.averages import Averages
 from stokes_gen._flow.measurements.lines import Samples
 from stokes_gen._flow.measurements.quantities import check_boundaries

@@ -9,6 +9,7 @@ from dolfinx.mesh import Mesh
 from stokes_gen._flow.measurements.averages import Averages
 from stokes_gen._flow.physics.equations import Equations
 from stokes_gen._flow.physics.state import State
+from stokes_gen._operator.geometry import with_geometry
 from stokes_gen._operator.spaces import Reals, set_owned, taylor_hood, with_ghosts
 
 
@@ -34,7 +35,9 @@ class View:
         self, equations: Equations, mesh: Mesh, element: str, names: list[str], derived: Averages
     ) -> None:
         self._equations, system = equations, equations.system
-        V, Q = (system.V, system.Q) if system.mesh is mesh else taylor_hood(mesh, element)
+        V, Q = system.V, system.Q
+        if system.mesh.topology is not mesh.topology:
+            V, Q = taylor_hood(with_geometry(mesh, system.geometry), element)
         self._names, self._derived, spaces = names, derived, {"velocities": V, "pressures": Q}
         kinds = dict.fromkeys(names, "scalars") | derived.kinds
         if "scalars" in kinds.values():

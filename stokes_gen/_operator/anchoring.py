@@ -42,7 +42,9 @@ def free_motion(system: StokesSystem, coefficients: Coefficients) -> str | None:
         nodes = held[pieces[held] == piece]
         box = _box(system, x[nodes])
         motion = "can move freely, since no condition holds any of it"
-        if np.isfinite(box).all():
+        if np.isfinite(box).all() and system.geometry.revolved:
+            motion = _around_axis(system, nodes)
+        elif np.isfinite(box).all():
             centre, size = box.mean(axis=0), np.ptp(box, axis=0).max() or 1.0
             modes = rigid_motions((x[nodes] - centre) / size, system.symmetric_stress)
             forbidden = np.eye(d) - constraints.projectors(nodes)
@@ -54,9 +56,19 @@ def free_motion(system: StokesSystem, coefficients: Coefficients) -> str | None:
             )
             motion = _describe(gram, centre, size, _NEARLY_FREE if loose else 0)
         if motion:
-            where = extent(_box(system, x[pieces == piece]))
+            where = extent(_box(system, x[pieces == piece, : system.cell_dim]))
             return f"{'the fluid' if count == 1 else f'the piece of the mesh in {where}'} {motion}"
     return None
+
+
+def _around_axis(system: StokesSystem, nodes: NDArray[np.integer]) -> str:
+    """Return the rigid motion that some held nodes leave a body of revolution, or ""."""
+    forbidden = 1 - np.einsum("nii->ni", system.constraints.projectors(nodes))
+    if system.comm.allreduce(forbidden[:, 0].max(initial=0), MPI.MAX) < _NEARLY_FREE / 100:
+        return "can drift along the axis"
+    sticks = system.comm.allreduce(bool(system.constraints.fixed[nodes].any()))
+    turns = system.geometry.swirls and system.symmetric_stress and not system.geometry.wavenumber
+    return "can rotate about the axis" if turns and not sticks else ""
 
 
 def _pieces(system: StokesSystem) -> tuple[int, NDArray[np.int32]]:
@@ -132,5 +144,5 @@ def locked_vertex(system: StokesSystem, g: Vector) -> list[float] | None:
     speed = system.comm.allreduce(np.abs(g).max(initial=0), MPI.MAX)
     locked = np.abs(system.divergence(noise)) < _SINGULAR * usual
     locked &= np.abs(system.divergence(g)) > _UNBALANCED * speed * usual
-    mine = node_positions(system.Q)[: system.n_p][locked][:1].tolist()
+    mine = node_positions(system.Q)[: system.n_p, : system.cell_dim][locked][:1].tolist()
     return min((place for each in system.comm.allgather(mine) for place in each), default=None)

@@ -13,13 +13,15 @@ from dolfinx import fem, la
 from dolfinx.mesh import Mesh, exterior_facet_indices
 
 from stokes_gen._operator.cofactors import invert
+from stokes_gen._operator.geometry import circumferences, geometry_of, reciprocals
 from stokes_gen._operator.spaces import Indices, Reals
 
 
 class Face:
     """A quadrature rule on some of this rank's exterior facets, straight or curved.
 
-    Below, f counts facets, q the points on each, and m the velocity nodes on each.
+    Below, f counts facets, q the points on each, and m the velocity nodes on each. Points,
+    normals and gradients have the velocity's d components; corners have the mesh's.
 
     Args:
         facets: Their numbers, or rows as from ``cells_and_sides``.
@@ -33,14 +35,16 @@ class Face:
         vertices: Those of the nodes that are the facets' corners; shape (f, d).
         phi: The nodes' basis functions at the points; shape (f, q, m).
         points: Shape (f, q, d).
-        weights: They sum to the area; shape (f, q).
+        weights: They sum to the area, in a half plane to that of the whole surface; shape (f, q).
+        inverse_radius: 1/y with that shape, if the mesh is a half plane.
         normals: Of unit length, outward; shape (f, q, d).
         inverse_jacobians: Those of the cells, at the points; shape (f, q, d, d).
     """
 
     def __init__(self, V: fem.FunctionSpace, facets: Indices) -> None:
         self.V, mesh = V, V.mesh
-        d = self.dim = mesh.geometry.dim
+        self.geometry = geometry_of(mesh)
+        self.dim, d, padded = self.geometry.dim, self.geometry.cell_dim, self.geometry.padded
         element = V.element.basix_element
         cells, self.sides = (facets if facets.ndim > 1 else cells_and_sides(mesh, facets)).T
         self.cells, self.cell_nodes = cells, V.dofmap.list[cells]
@@ -66,13 +70,13 @@ class Face:
         X = mesh.geometry.x[mesh.geometry.dofmaps[0][cells], :d]
         ends = np.array(basix.topology(element.cell_type)[d - 1])[self.sides]
         self.corners: Reals = np.take_along_axis(X, ends[:, :, None], axis=1)
-        self.points: Reals = shapes[self.sides, 0] @ X
+        self.points: Reals = padded(shapes[self.sides, 0] @ X)
         # Differences from one vertex keep the digits of a mesh that lies far from the origin.
         slopes = shapes[:, 1:].reshape(len(shapes), d * len(xi), -1)[self.sides]
         J = (slopes @ (X - X[:, :1])).reshape(len(X), d, len(xi), d).transpose(2, 3, 1, 0)
         self._J = J = np.ascontiguousarray(J)  # The facet is the last index, as for ``invert``.
         self._edges, (inverse, determinant) = edges[self.sides], invert(J)
-        self.inverse_jacobians = np.ascontiguousarray(inverse.transpose(3, 0, 1, 2))
+        self.inverse_jacobians = padded(np.ascontiguousarray(inverse.transpose(3, 0, 1, 2)))
         # By Nanson's formula, which needs the measure of the reference cell's facets.
         outward = basix.cell.facet_outward_normals(element.cell_type)
         outward = outward * np.sqrt(np.linalg.det(edges @ edges.swapaxes(1, 2)))[:, None]
@@ -80,7 +84,11 @@ class Face:
         lengths = np.sqrt(np.einsum("qif,qif->qf", normals, normals))
         self._jacobians = np.ascontiguousarray((lengths * determinant).T)
         self.weights: Reals = weights * self._jacobians
-        self.normals: Reals = np.ascontiguousarray((normals / lengths[:, None]).transpose(2, 0, 1))
+        self.normals = padded(np.ascontiguousarray((normals / lengths[:, None]).transpose(2, 0, 1)))
+        self.inverse_radius: Reals | None = None
+        if self.geometry.revolved:
+            self.weights *= circumferences(self.points[..., 1])
+            self.inverse_radius = reciprocals(self.points[..., 1])
 
     @cached_property
     def areas(self) -> Reals:

@@ -10,6 +10,7 @@ from stokes_gen._operator.border import Border
 from stokes_gen._operator.forms.form import Form, residual_form
 from stokes_gen._operator.forms.point import FLOW, Field, scalar_field
 from stokes_gen._operator.forms.term import Term
+from stokes_gen._operator.geometry import Geometry
 from stokes_gen._operator.hydrostatic import Hydrostatic
 from stokes_gen._operator.oseen import Linearisation, OseenOperator
 from stokes_gen._operator.spaces import Reals, Vector
@@ -71,7 +72,7 @@ class Unknowns:
 @cache
 def _derivative(
     terms: tuple[Term, ...],
-    shape: tuple[int, int],
+    shape: tuple[Geometry, int],
     blocks: tuple[tuple[tuple[Field, ...], tuple[Field, ...]], ...],
     transposed: bool,
     mass: bool = False,
@@ -102,7 +103,7 @@ class Jacobian:
     ) -> None:
         self._hydrostatic = hydrostatic
         self.unknowns, self.flow, self.system, self.rows = unknowns, flow, flow.system, flow.rows
-        self._shape = self.system.dim, self.system.degree
+        self._shape = self.system.geometry, self.system.degree
 
     def set(
         self, at: Linearisation, border: Border | None, force_slopes: Mapping[Field, Reals]

@@ -11,6 +11,7 @@ from stokes_gen._operator.spaces import set_owned
 from stokes_gen._operator.system import StokesSystem
 from stokes_gen._operator.terms.divergence import divergence_form
 from stokes_gen._operator.terms.outflow import block_entries
+from stokes_gen._operator.terms.revolved import weighted_form
 
 
 def assemble(form: ufl.Form, bcs: list[fem.DirichletBC] | None = None) -> PETSc.Mat:
@@ -61,7 +62,8 @@ def velocity_matrix(
 
 def divergence_matrix(system: StokesSystem, *, keep_columns: bool = False) -> PETSc.Mat:
     """Assemble B Π, or with ``keep_columns`` B itself."""
-    form = divergence_form(ufl.TrialFunction(system.V), ufl.TestFunction(system.Q)) * system.dx
+    integrand = divergence_form(ufl.TrialFunction(system.V), ufl.TestFunction(system.Q))
+    form = weighted_form(integrand * system.dx, system.mesh)
     matrix, leak = assemble(form, None if keep_columns else system.constraints.bcs), system.leak
     if system.constraints.slip.leaks is not None:
         for row, column, value in zip(leak.row.tolist(), leak.col.tolist(), leak.data, strict=True):

@@ -18,6 +18,7 @@ from stokes_gen._operator.faces import Face
 from stokes_gen._operator.forms.form import Form, residual_form
 from stokes_gen._operator.forms.point import FLOW, PRESSURE, VELOCITY, Law
 from stokes_gen._operator.forms.term import Data, Entries, NodalTerm, RankOne, Term
+from stokes_gen._operator.geometry import Geometry
 from stokes_gen._operator.kernels.library import Step, Steps, run
 from stokes_gen._operator.matrix_free.fields import SparseRows
 from stokes_gen._operator.matrix_free.operator import Update
@@ -67,9 +68,11 @@ class _Forms(NamedTuple):
 
 
 @cache
-def _derivatives(terms: tuple[Term, ...], dim: int, k: int, picard: bool, flip: bool) -> _Forms:
+def _derivatives(
+    terms: tuple[Term, ...], geometry: Geometry, k: int, picard: bool, flip: bool
+) -> _Forms:
     def derivative(chosen: Any, laws_only: bool = False) -> Form:
-        form = residual_form(chosen, dim, k).rows(FLOW).derivative(FLOW, picard, laws_only)
+        form = residual_form(chosen, geometry, k).rows(FLOW).derivative(FLOW, picard, laws_only)
         return form.transposed(saddle=True) if flip else form
 
     return _Forms(
@@ -109,7 +112,9 @@ class OseenOperator:
         system = self.system
         system.update(at.coefficients)
         self.at, self.coefficients = at, at.coefficients
-        self._forms = _derivatives(at.stated, system.dim, system.degree, at.picard, at.transposed)
+        self._forms = _derivatives(
+            at.stated, system.geometry, system.degree, at.picard, at.transposed
+        )
         self.form = self._forms.whole
         self.switches = tuple(each.switch for each in at.stated if each.switch)
         found = (t.derivative(at.data, at.picard) for t in at.terms if isinstance(t, NodalTerm))

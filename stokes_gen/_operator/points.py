@@ -21,11 +21,12 @@ class Points:
     Attributes:
         nodes: The local velocity nodes of each cell; shape (nodes, cells).
         weights: They sum to this rank's volume.
+        inverse_radius: 1/y, if the mesh is a half plane.
     """
 
     def __init__(self, layout: Layout, degree: int) -> None:
         self._layout, self._degree, rule = layout, degree, layout.rule
-        straight, curved, d = layout.straight, layout.curved, layout.dim
+        straight, curved, d = layout.straight, layout.curved, layout.cell_dim
         self.cells = np.arange(straight.cells.size + curved.cells.size)
         self.nodes: Indices = np.ascontiguousarray(layout.V.dofmap.list[: self.cells.size].T)
         self._inverse = np.zeros((d, d, self.cells.size))
@@ -33,6 +34,7 @@ class Points:
         self.weights = np.empty((rule.weights.size, self.cells.size))
         for each in (straight, curved):
             self.weights[:, each.cells] = rule.weights[:, None] * each.determinant
+        self.geometry, self.inverse_radius = layout.geometry, curved.inverse_radius
         self._spaces: dict[tuple[int, ...], fem.FunctionSpace] = {}
 
     @cached_property
@@ -48,7 +50,7 @@ class Points:
         return self._layout.rule.u_basis[:, 0] @ nodal.take(self.nodes)
 
     def gradients(self, nodal: Reals) -> Reals:
-        """Return its gradient; shape (d, points, cells)."""
+        """Return its gradient within the cells; shape (d, points, cells)."""
         local, curved = nodal.take(self.nodes), self._layout.curved
         along = self._layout.rule.u_basis[:, 1:, 1:].swapaxes(0, 1) @ (local[1:] - local[0])
         gradients = np.einsum("aqc,ajc->jqc", along, self._inverse)

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from stokes_gen._common.ranks import largest, together
 from stokes_gen._operator.cofactors import invert
-from stokes_gen._operator.matrix_free.geometry import straightened
+from stokes_gen._operator.geometry import circumferences, geometry_of
+from stokes_gen._operator.matrix_free.geometry import corners, straightened
 from stokes_gen._operator.spaces import Reals, Vector, sum_at_nodes
 
 
@@ -17,7 +18,8 @@ class Sizes:
     """The mesh's metric at the nodes. Curved cells count as straight. Construction is collective.
 
     Attributes:
-        volumes: Each owned cell's measure.
+        measures: Each owned cell's own.
+        volumes: The same, but in a half plane that of the ring which the cell stands for.
         gradients: The gradients of its barycentric coordinates; shape (cells, d + 1, d).
         u_volumes: Each owned velocity node's share of the volume.
         p_volumes: Each owned pressure node's.
@@ -25,23 +27,32 @@ class Sizes:
 
     def __init__(self, V: fem.FunctionSpace, Q: fem.FunctionSpace) -> None:
         self._V, self._Q, self._comm = V, Q, V.mesh.comm
-        self._dim = d = V.mesh.geometry.dim
+        geometry = geometry_of(V.mesh)
+        self._dim, d = geometry.dim, geometry.cell_dim
         self._degree = V.ufl_element().degree
         with together(self._comm):
             cells = straightened(V.mesh, np.arange(V.mesh.topology.index_map(d).size_local))
         (inverse,), (determinant,) = cells.inverse, cells.determinant
         slopes = np.concatenate([-inverse.sum(axis=0, keepdims=True), inverse])
-        self.volumes, self.gradients = determinant / math.factorial(d), slopes.transpose(2, 0, 1)
+        self.measures, self.gradients = determinant / math.factorial(d), slopes.transpose(2, 0, 1)
+        self.volumes = self.measures
 
         # G = I/h² on a regular simplex whose velocity nodes lie h apart.
         G = np.einsum("kic,kjc->ijc", slopes, slopes) * self._degree**2 / 2
+        if geometry.revolved:
+            radii = corners(V.mesh)[:, 1].mean(axis=0)
+            self.volumes = self.measures * circumferences(radii)
+            if geometry.swirls:  # A swirl crosses no nodes, but it turns the axes at its own rate.
+                G = np.pad(G, ((0, 1), (0, 1), (0, 0)))
+                G[d, d] = (1 + geometry.wavenumber**2) / radii**2
         self.u_volumes, self._metric = self._at_nodes(V, G)
         self.p_volumes, p_metric = self._at_nodes(Q, G)
         self._u_trace, self._p_trace = (np.einsum("nii->n", e) for e in (self._metric, p_metric))
-        self._spacing = (invert(self._metric.T[None])[1][0] ** (-0.5 / d)).repeat(d)
+        self._spacing = (invert(self._metric.T[None, :d, :d])[1][0] ** (-0.5 / d)).repeat(self._dim)
         self._terms = [
             (i, j, self._metric[:, i, j] * (1 + (i != j))) for i in range(d) for j in range(i, d)
         ]
+        self._terms += [(k, k, self._metric[:, k, k]) for k in range(d, self._dim)]
 
     @cached_property
     def entry_volumes(self) -> Vector:

@@ -7,6 +7,7 @@ from dolfinx.mesh import Mesh
 from numpy.typing import NDArray
 
 from stokes_gen._common.errors import InputError
+from stokes_gen._operator.geometry import geometry_of
 from stokes_gen._operator.kernels.library import arrange
 
 type Vector = NDArray[np.float64]
@@ -27,7 +28,8 @@ class PeriodicMesh(Mesh):
 
 def periods(mesh: Mesh) -> Reals:
     """Return a mesh's periods as rows; an ordinary mesh has none."""
-    return mesh.shifts if isinstance(mesh, PeriodicMesh) else np.zeros((0, mesh.geometry.dim))
+    shifts = mesh.shifts if isinstance(mesh, PeriodicMesh) else np.zeros((0, mesh.geometry.dim))
+    return geometry_of(mesh).padded(shifts)
 
 
 def taylor_hood(
@@ -41,7 +43,7 @@ def taylor_hood(
     """
     if element not in VELOCITY_DEGREES:
         raise InputError(f"unknown element {element!r}; choose from {', '.join(VELOCITY_DEGREES)}")
-    degree, shape = VELOCITY_DEGREES[element], (mesh.geometry.dim,)
+    degree, shape = VELOCITY_DEGREES[element], (geometry_of(mesh).dim,)
     variant = _VARIANTS[nodes if degree > 2 else "gll"]
     velocity = basix.ufl.element("Lagrange", mesh.basix_cell(), degree, variant, shape=shape)
     return fem.functionspace(mesh, velocity), fem.functionspace(mesh, ("Lagrange", degree - 1))
@@ -101,8 +103,8 @@ def node_positions(V: fem.FunctionSpace) -> Reals:
     mesh, index_map = V.mesh, V.dofmap.index_map
     geometry = mesh.ufl_domain().ufl_coordinate_element().basix_element
     shapes = geometry.tabulate(0, V.element.basix_element.points)[0, :, :, 0]
-    X, cells = mesh.geometry.x[:, : mesh.geometry.dim], mesh.geometry.dofmaps[0]
-    x = np.empty((index_map.size_local + index_map.num_ghosts, mesh.geometry.dim))
+    X, cells = mesh.geometry.x[:, : geometry_of(mesh).dim], mesh.geometry.dofmaps[0]
+    x = np.empty((index_map.size_local + index_map.num_ghosts, X.shape[1]))
     for nodes, row in zip(V.dofmap.list.T, shapes, strict=True):
         first, *others = np.flatnonzero(abs(row) > 1e-12)
         origin = X[cells[:, first]]

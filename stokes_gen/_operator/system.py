@@ -15,6 +15,7 @@ from stokes_gen._common.ranks import total
 from stokes_gen._operator.coefficients import Coefficients
 from stokes_gen._operator.constraints import Constraints, Slip
 from stokes_gen._operator.faces import Face, cells_and_sides
+from stokes_gen._operator.geometry import geometry_of
 from stokes_gen._operator.kernels.library import Steps, give_back, run, zeros
 from stokes_gen._operator.matrix_free.integrals import add_integrals, ones
 from stokes_gen._operator.matrix_free.layout import Layout
@@ -26,6 +27,7 @@ from stokes_gen._operator.spaces import Indices, Reals, Vector, touched, with_gh
 from stokes_gen._operator.terms.leak import leak_matrix
 from stokes_gen._operator.terms.mass import mass_form
 from stokes_gen._operator.terms.outflow import outflow_blocks
+from stokes_gen._operator.terms.revolved import gradient_form, weighted_form
 from stokes_gen._operator.terms.viscous import Stress, laplace_form, stress_form
 
 _ENCLOSED = 1e-8
@@ -50,6 +52,8 @@ class StokesSystem:
         slip: The nodes with u·n = 0.
 
     Attributes:
+        dim: How many components the velocity has.
+        cell_dim: The dimension of the cells, which is less if the flow swirls.
         symmetric: Whether A is.
         symmetric_stress: Whether the viscous term has the symmetric stress.
         momentum: As for an Oseen operator; here nothing is convected.
@@ -74,7 +78,8 @@ class StokesSystem:
         self.symmetric_stress, self.symmetric = stress == "symmetric", outflow is None
         self.mesh = V.mesh
         self.comm: MPI.Intracomm = V.mesh.comm
-        self.dim: int = V.mesh.geometry.dim
+        self.geometry = geometry_of(V.mesh)
+        self.dim, self.cell_dim = self.geometry.dim, self.geometry.cell_dim
         self.degree: int = V.ufl_element().degree
         self.constraints = Constraints(V, bcs, slip)
         self.leak = leak_matrix(V, Q, self.constraints.slip)
@@ -84,7 +89,8 @@ class StokesSystem:
         self.dofs: int = V.dofmap.index_map.size_global * self.dim + Q.dofmap.index_map.size_global
         # Exact on straight cells, and for B on curved ones. Kernels and matrices share the rule.
         curvature = V.mesh.ufl_domain().ufl_coordinate_element().degree - 1
-        self.quadrature_degree: int = 2 * self.degree + (self.dim - 1) * curvature
+        more = max(2 * curvature - 1, 1) if self.geometry.revolved else (self.dim - 1) * curvature
+        self.quadrature_degree: int = 2 * self.degree + more
         self.dx = ufl.dx(V.mesh, degree=self.quadrature_degree)
         self._operators: dict[np.dtype, Operator] = {}
         self._products: dict[str, Steps] = {}
@@ -106,7 +112,7 @@ class StokesSystem:
         if decoupled and self.symmetric_stress:
             viscous = decoupled * laplace_form(u, v)
         else:
-            viscous = ufl.inner(stress_form(u, self.symmetric_stress), ufl.grad(v))
+            viscous = ufl.inner(stress_form(u, self.symmetric_stress), gradient_form(v))
         its = dx(1)
         if fields and degree == 1:  # Its gradients are constant.
             viscous *= self.points.cell_function(self.points.means(fields.viscosity))
@@ -118,7 +124,7 @@ class StokesSystem:
         integrals = [inertia * mass_form(u, v) * dx(0), mu * viscous * its]
         if fields and fields.resistance is not None:
             integrals.append(self.points.function(fields.resistance) * mass_form(u, v) * self.dx)
-        return sum(integrals)
+        return weighted_form(sum(integrals), self.mesh)
 
     def update(self, coefficients: Coefficients) -> None:
         """Change the coefficients, also in the operators that exist."""
@@ -283,16 +289,22 @@ class StokesSystem:
         """The measure of the domain."""
         return float(self.comm.allreduce(self.pressure_weights.sum()))
 
+    @cached_property
+    def _area(self) -> float:
+        return float(self.comm.allreduce(self.sizes.measures.sum()))
+
     @property
     def length(self) -> float:
-        """The edge of a square or a cube of that measure."""
+        """The edge of a square or a cube of that measure, or of a half plane's own area."""
+        if self.geometry.revolved:
+            return math.sqrt(self._area)
         return float(self.volume ** (1 / self.dim))
 
     @cached_property
     def boundary_normals(self) -> tuple[Indices, Reals]:
         """The owned nodes on the boundary, and the rows of ``normals`` there."""
         rows = self.gradient(np.ones(self.n_p)).reshape(-1, self.dim)
-        closures = np.array(self.V.element.basix_element.entity_closure_dofs[self.dim - 1])
+        closures = np.array(self.V.element.basix_element.entity_closure_dofs[self.cell_dim - 1])
         cells, sides = cells_and_sides(self.mesh).T
         on = touched(self.V, self.V.dofmap.list[cells[:, None], closures[sides]])[: len(rows)]
         return np.flatnonzero(on).astype(np.int32), rows[on]

@@ -25,6 +25,7 @@ type Mask = NDArray[np.bool_]
 
 _NOT_FINITE = (255, 0, 255)
 _TITLES = {"speed": "Speed |u|", "pressure": "Pressure p", "vorticity": "Vorticity"}
+_TITLES[OTHER + "velocity_z"] = "Swirl"
 _TITLES[OTHER + "viscosity"] = "Viscosity, log₁₀ μ"
 _TITLES |= {OTHER + name: title for name, title in SHEAR_TITLES.items()}
 _SIZES = ("speed", *(OTHER + name for name in SHEAR_TITLES))

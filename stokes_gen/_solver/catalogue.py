@@ -96,8 +96,8 @@ def check_options(name: str, options: Iterable[str]) -> None:
 def _check_indices(name: str, system: "StokesSystem") -> None:
     from stokes_gen._solver.indices import check_indices
 
-    cells = system.mesh.topology.index_map(system.dim).size_global
-    check_indices(cells, system.dim, system.degree, system.comm.size, assembled=name != "fast")
+    cells = system.mesh.topology.index_map(system.cell_dim).size_global
+    check_indices(cells, system.cell_dim, system.degree, system.comm.size, assembled=name != "fast")
 
 
 def _load(path: str) -> Any:

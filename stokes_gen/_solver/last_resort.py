@@ -13,7 +13,7 @@ MOST_DOFS = {2: 600_000, 3: 100_000}
 def factors(method: Krylov) -> Preconditioner | None:
     """Return the exact preconditioner for a method's operator, unless that is too large."""
     system, operator = method.system, method.operator
-    if system.dofs > MOST_DOFS[system.dim] or not PETSc.Sys.hasExternalPackage("mumps"):
+    if system.dofs > MOST_DOFS[system.cell_dim] or not PETSc.Sys.hasExternalPackage("mumps"):
         return None
     direct = Direct(system, method.rtol, method.max_iterations, operator)
     return MethodPreconditioner(operator, direct)

@@ -92,7 +92,10 @@ class ScalarInverse:
         system, inverse = self._system, PETSc.PC().create(self._system.comm)
         inverse.setOptionsPrefix("scalar_")
         inverse.setOperators(self._matrix)
-        fill, factorise = 3 - system.dim, {"pc_type": "lu", "pc_factor_mat_solver_type": "mumps"}
+        fill, factorise = (
+            3 - system.cell_dim,
+            {"pc_type": "lu", "pc_factor_mat_solver_type": "mumps"},
+        )
         settings = dict(factorise) if kind == "exact" else _incomplete("", fill)
         if kind == "two levels":
             linear = system.layout.linear_space()
@@ -102,7 +105,7 @@ class ScalarInverse:
             inverse.setMGLevels(2)
             inverse.setMGInterpolation(1, P.to_petsc())
             coarse = {"pc_type": "redundant", "redundant_pc_factor_shift_type": "nonzero"}
-            if P.halo.total > _FACTORISED[system.dim]:
+            if P.halo.total > _FACTORISED[system.cell_dim]:
                 coarse = {"pc_type": "gamg", "pc_gamg_eigenvalues": "0.1,2.0"}
                 coarse |= _smoother("mg_levels_", 1)  # type: ignore[arg-type]
             settings = {"pc_mg_galerkin": "both", **_smoother("mg_levels_", fill)}

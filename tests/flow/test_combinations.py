@@ -65,6 +65,8 @@ FACTORS = {
     "time.max_step": OFF | {"on": 0.02},
     "time.order": OFF | {str(order): order for order in (1, 3, 4)},  # A fixed step has 2.
     "time.convection": OFF | {"explicit": "explicit", "implicit": "implicit"},
+    # Each half plane would compile all kernels again, so scripts/generate tries those pairs.
+    "geometry": {"plane": "plane"},
     "rho": OFF | {"on": 2},
     "mu": {
         "number": 0.5,

@@ -40,6 +40,6 @@ class Budget:
     def most_dofs(self, flow: Simulation) -> float:
         """Return the most for a flow like this one."""
         system = flow.system
-        usual = _BYTES[system.dim, flow.equations.penalised]
-        usual /= _CUBIC_DOFS[system.dim] if system.degree == 3 else 1
+        usual = _BYTES[system.cell_dim, flow.equations.penalised]
+        usual /= _CUBIC_DOFS[system.cell_dim] if system.degree == 3 else 1
         return float(self._bytes / (self._measured or usual))

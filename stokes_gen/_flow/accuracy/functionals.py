@@ -9,7 +9,7 @@ from stokes_gen._common.ranks import total
 from stokes_gen._flow.case.quantity import Read
 from stokes_gen._flow.measurements.forces import force_functionals
 from stokes_gen._flow.measurements.probes import probe_rows
-from stokes_gen._flow.measurements.surfaces import CROSSING
+from stokes_gen._flow.measurements.surfaces import CROSSING, arms
 from stokes_gen._flow.physics.problem import Evaluation, Problem
 from stokes_gen._flow.physics.scalars import exchange_keys
 from stokes_gen._flow.simulation import Simulation
@@ -69,21 +69,21 @@ class Functionals:
         on_state, to.on_rows[: system.n_u] = force_functionals(system, facets)[axis]
         to.on_state[: system.size] = on_state * (not self._flow.case.material)
         face = self._face(name)
-        self._add_level(to, (face.weights * face.normals[..., axis]).sum())
+        self._add_level(to, (face.weights * self._normals(face)[..., axis]).sum())
 
     def _pressure_force(self, to: Functional, name: str, axis: int) -> None:
         face = self._face(name)
-        self._add_pressure(to, face, face.normals[..., axis])
+        self._add_pressure(to, face, self._normals(face)[..., axis])
 
     def _friction_force(self, to: Functional, name: str, axis: int) -> None:
         self._force(to, name, axis)
         face = self._face(name)
-        self._add_pressure(to, face, -face.normals[..., axis])
+        self._add_pressure(to, face, -self._normals(face)[..., axis])
 
     def _torque(self, to: Functional, name: str, axis: int) -> None:
         d = self._system.dim
-        arms = node_positions(self._system.V) - self._flow.case.torques[name][:d]
-        turning = np.cross(np.eye(3)[axis if d == 3 else 2], np.pad(arms, ((0, 0), (0, 3 - d))))
+        x = arms(self._system, node_positions(self._system.V), self._flow.case.torques[name])
+        turning = np.cross(np.eye(3)[axis], np.pad(x, ((0, 0), (0, 3 - d))))
         self._test_with(to, face := self._face(name), turning[:, :d])
         self._add_level(to, float(face.flux_weights() @ turning[:, :d].ravel()[: self._system.n_u]))
 
@@ -155,6 +155,9 @@ class Functionals:
     def _face(self, name: str) -> Face:
         named = self._data.boundaries
         return Face(self._system.V, named[name] if name in named else self._data.facets(name))
+
+    def _normals(self, face: Face) -> Reals:
+        return self._system.geometry.reported(face.normals)
 
     def _velocity(self, face: Face) -> Reals:
         system = self._system

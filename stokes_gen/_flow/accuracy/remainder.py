@@ -9,6 +9,7 @@ from stokes_gen._flow.accuracy.level import Level
 from stokes_gen._flow.accuracy.shape import gaps
 from stokes_gen._flow.accuracy.vertices import Vertices
 from stokes_gen._operator.faces import Face
+from stokes_gen._operator.gradients import velocity_gradient
 from stokes_gen._operator.spaces import Reals, Vector, with_ghosts
 from stokes_gen._operator.terms.scalar import conductivity_key
 
@@ -115,7 +116,7 @@ class Remainder:
         By Hadamard's formula, that is 2μ ε(u) : ε(z) on a wall, and likewise for a scalar. The
         fluid that fills the gap also changes a body's buoyancy.
         """
-        rim, d, density = self._rim, self._rim.dim, np.zeros(len(self._gaps))
+        rim, d, density = self._rim, self._rim.geometry.cell_dim, np.zeros(len(self._gaps))
         density[self._gaps != 0] = self._shape_gradient(adjoint)
         corners = self._low.system.Q.dofmap.list[rim.cells]
         on_facet = (rim.cell_nodes[:, : d + 1, None] == rim.vertices[:, None]).any(axis=2)
@@ -136,11 +137,14 @@ class Remainder:
         flow, weights = ([*map(local, level.nodal(x))] for x in (level.now.x, adjoint))
         weight = equations.data.loads.at(0.0).reference[1:]
         across = ((face.phi @ weights[0][face.nodes]) * face.normals).sum(axis=2)
-        density = system.dim * across * (face.normals @ weight)
-        slopes = [face.gradients(each.T) for each in flow]
+        density = system.geometry.space_dim * across * (face.normals @ weight)
+        slopes, tested = (
+            [velocity_gradient(face, u.T), *(face.gradients(each.T) for each in scalars)]
+            for u, *scalars in (flow, weights)
+        )
         slopes[0] = slopes[0] + slopes[0].swapaxes(0, 1)
-        for factor, own, z in zip(factors, slopes, weights, strict=True):
-            density += factor[face.cells, None] * (own * face.gradients(z.T)).sum(axis=(0, 1))
+        for factor, own, z in zip(factors, slopes, tested, strict=True):
+            density += factor[face.cells, None] * (own * z).sum(axis=(0, 1))
         return np.asarray((density * face.weights).sum(axis=1))
 
     def _gain(self, coarse: Vector, fine: Vector) -> tuple[Reals, Reals]:

@@ -239,11 +239,11 @@ class Rounds:
             if name in self._case.accuracy and each.bar < math.inf
         ]
         if not goals:
-            factor = min(_BLIND_GROWTH, growth) ** (-1 / system.dim)
-            return np.full((system.sizes.volumes.size, system.dim + 1), factor)
+            factor = min(_BLIND_GROWTH, growth) ** (-1 / system.cell_dim)
+            return np.full((system.sizes.volumes.size, system.cell_dim + 1), factor)
         trusted = not any(each.doubt for each, _ in goals)
         largest = sizes.LARGEST if trusted and not self.ledger.shape_is_fixed else 1.0
-        return sizes.size_factors(self._comm, system.dim, goals, growth, largest)
+        return sizes.size_factors(self._comm, system.cell_dim, goals, growth, largest)
 
     def _limit(self) -> tuple[float, str]:
         """Return the most dofs, and what sets that."""

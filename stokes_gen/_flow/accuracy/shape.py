@@ -31,9 +31,9 @@ def gaps(face: Face, refinements: int) -> Vector:
         face: The whole boundary, in a space of degree 2.
         refinements: The mesh's uniform ones. They add facets but no kinks, and close no gap.
     """
-    V, d = face.V, face.dim
+    V, d = face.V, face.geometry.cell_dim
     shared = slice(0, 2) if d == 2 else slice(3, 6)  # the nodes that two facets have in common
-    nodes, normals = face.nodes[:, shared], face.nodal_normals[:, shared]
+    nodes, normals = face.nodes[:, shared], face.nodal_normals[:, shared, :d]
     normals = normals / np.linalg.norm(normals, axis=2, keepdims=True)
     sums = sum_at_nodes(V, nodes, np.dstack([normals, np.ones(nodes.shape)]))[nodes]
     turns = sums[..., :d] / sums[..., d:] - normals

@@ -48,7 +48,7 @@ def sampled(source: fem.FunctionSpace, owned: Reals, target: fem.FunctionSpace) 
     Collective.
     """
     mesh, comm, d = source.mesh, source.mesh.comm, source.mesh.geometry.dim
-    points = node_positions(target)[: target.dofmap.index_map.size_local]
+    points = node_positions(target)[: target.dofmap.index_map.size_local, :d]
     X = mesh.geometry.x[mesh.geometry.dofmaps[0][: mesh.topology.index_map(d).size_local], :d]
     boxes = np.array(comm.allgather([X.min(axis=(0, 1)), X.max(axis=(0, 1))]))
     outside = np.array([np.maximum(a - points, points - b).max(axis=1) for a, b in boxes])

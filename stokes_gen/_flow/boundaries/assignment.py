@@ -11,11 +11,13 @@ from stokes_gen._common.errors import InputError
 from stokes_gen._common.ranks import together
 from stokes_gen._common.text import counted, extent, suggestion
 from stokes_gen._flow.boundaries import KINDS
+from stokes_gen._flow.boundaries.axis import axis_facets, geometry_for
 from stokes_gen._flow.case.formula import Formula
 from stokes_gen._flow.case.model import Case, Condition
 from stokes_gen._flow.case.vocabulary import TAKES
 from stokes_gen._operator.faces import cells_and_sides
-from stokes_gen._operator.spaces import Indices
+from stokes_gen._operator.geometry import with_geometry
+from stokes_gen._operator.spaces import Indices, periods
 
 _NEAR = 1e-3
 """In ``where``, positions count as equal within this share of the shortest boundary edge."""
@@ -50,7 +52,8 @@ class Assignment:
     Attributes:
         mesh: The domain's, with the case's periodic faces glued together.
         seams: The cell and the side of each facet of those faces, by their names.
-        exterior: All other facets of the boundary.
+        exterior: All other facets of the boundary. An axisymmetric flow's axis is none.
+        notices: What the user should know.
         named: The facets of each entry of the case's ``boundaries``. Entries with equal
             conditions may overlap. A ``default`` with nothing left to cover is absent.
         parts: The same, with each facet under one label only.
@@ -61,12 +64,13 @@ class Assignment:
         self._chosen = {name.casefold(): self._select(name, c) for name, c in case.where.items()}
         self.named: dict[str, Indices] = {}
         self.parts: dict[str, Indices] = {}
+        self.notices: list[str] = []
         self._glue()
         self._rest = self._open
 
         default = next((label for label in case.boundaries if label.casefold() == "default"), None)
         for label in case.boundaries:
-            if label != default:
+            if label != default and not self._is_axis(label):
                 self._add(label, self._find(label, f"boundaries.{label}"))
         if self._count(self._rest):
             if default is None:
@@ -101,6 +105,10 @@ class Assignment:
         domain, source = self._domain, self._case.source
         self.mesh, self._open, pairs = domain.mesh, domain.exterior.facets, {}
         self.seams: dict[str, Indices] = {}
+        geometry, self._axis = geometry_for(self._case, domain.mesh), self._open[:0]
+        if geometry.revolved:
+            self._axis = axis_facets(domain.mesh, self._open)
+            self._open = np.setdiff1d(self._open, self._axis)
         for pair in self._case.periodic:
             faces = []
             for name in pair:
@@ -113,6 +121,20 @@ class Assignment:
 
             self.mesh = glue(domain.mesh, pairs)
             cells_and_sides(self.mesh)  # This makes its facets, for which all ranks must meet.
+        self.mesh, shifts = with_geometry(self.mesh, geometry), periods(self.mesh)
+        if geometry.revolved and (abs(shifts[:, 1]) > _NEAR * abs(shifts[:, 0])).any():
+            raise InputError(f"{source}: periodic: an axisymmetric flow repeats only along x")
+
+    def _is_axis(self, label: str) -> bool:
+        """Return whether an entry says no more than that the fluid slips along the axis."""
+        if not self._case.axisymmetric or self._case.boundaries[label].kind != "slip":
+            return False
+        if only := self._only_axis(self._look_up(label, f"boundaries.{label}")):
+            self.notices.append(f"boundaries.{label} is ignored, since the axis needs no condition")
+        return only
+
+    def _only_axis(self, facets: Indices) -> bool:
+        return bool(self._count(facets)) and not self._count(np.setdiff1d(facets, self._axis))
 
     def _renumbered(self, facets: Indices) -> Indices:
         if not self.seams:
@@ -123,6 +145,13 @@ class Assignment:
     def _find(self, name: str, key: str) -> Indices:
         """Return a name's facets in the domain's numbering, unless they are glued."""
         facets = self._look_up(name, key)
+        if self._case.axisymmetric:
+            if self._only_axis(facets):
+                raise InputError(
+                    f"{self._case.source}: {key}: {name} lies on the axis, which is no boundary of "
+                    "the body and needs no condition. Leave it out."
+                )
+            facets = np.setdiff1d(facets, self._axis)
         if self.seams and self._count(glued := np.setdiff1d(facets, self._open)):
             raise InputError(
                 f"{self._case.source}: {key}: {name} has {self._describe(glued)} that are periodic "

@@ -15,6 +15,7 @@ from stokes_gen._common.errors import InputError
 from stokes_gen._common.ranks import together
 from stokes_gen._flow.boundaries import KINDS, kinds
 from stokes_gen._flow.boundaries.assignment import Assignment
+from stokes_gen._flow.boundaries.axis import Axis
 from stokes_gen._flow.boundaries.balance import Balance, Inlets
 from stokes_gen._flow.boundaries.circuits import Circuits
 from stokes_gen._flow.boundaries.loads import Loads
@@ -23,8 +24,8 @@ from stokes_gen._flow.boundaries.scalars import ScalarConditions
 from stokes_gen._flow.boundaries.slip import slip_nodes
 from stokes_gen._flow.case.fields import Callback
 from stokes_gen._flow.case.formula import SHEAR_RATE
+from stokes_gen._flow.case.geometry import check_dimension
 from stokes_gen._flow.case.model import Case
-from stokes_gen._flow.case.schema import check_dimension
 from stokes_gen._operator.faces import Face
 from stokes_gen._operator.spaces import Indices, Reals, node_positions, touched
 from stokes_gen._operator.terms.viscous import Stress
@@ -54,7 +55,7 @@ class Conditions:
         circuits: Those behind the resistance and Windkessel outlets, if there are any.
         porous: The walls along which a porous medium slips, if there are any.
         slipping: This rank's facets of those and of the slip boundaries.
-        slip: The slipping nodes, or None if no boundary slips.
+        slip: The slipping nodes and those on the axis, or None if there can be none.
         stress: The viscous form: "gradient", whose natural condition is that of an outflow, unless
             a boundary has a traction, a curved one slips, or the coefficients are fields.
         outflow: With the symmetric form, the outlets, whose condition needs a term; else None.
@@ -69,8 +70,8 @@ class Conditions:
     def __init__(
         self, case: Case, domain: Domain, V: fem.FunctionSpace, assignment: Assignment | None = None
     ) -> None:
-        self._case, self._V, self.comm, self._dim = case, V, V.mesh.comm, V.mesh.geometry.dim
-        check_dimension(case, self._dim)
+        self._case, self._V, self.comm, self._dim = case, V, V.mesh.comm, V.dofmap.bs
+        check_dimension(case, V.mesh.topology.dim)
         self.assignment = assignment or Assignment(case, domain)
         self.boundaries, self._parts = self.assignment.named, self.assignment.parts
         for name in case.forces:
@@ -91,11 +92,14 @@ class Conditions:
         if self.porous:
             self.slipping, around = (np.union1d(around, each) for each in self.porous[:2])
         self.slip = slip_nodes(Face(V, around)) if self.porous or self._of(kinds.Slip) else None
+        # Every wall is curved around the axis, which a swirl feels.
+        curved = self.slip is not None and (self.slip.leaks is not None or case.swirl)
+        self._axis = Axis(V) if case.axisymmetric else None
+        self.slip = self._axis.constrain(self.slip) if self._axis else self.slip
         self._give_velocities()
         opened = self._of(kinds.Open)  # type: ignore[type-abstract]
         outlets = [label for label, each in opened.items() if each.outlet]
         self.open_faces, self.enclosed = [self._parts[label] for label in outlets], not opened
-        curved = self.slip is not None and self.slip.leaks is not None
         symmetric = len(outlets) < len(opened) or case.material or curved
         self.stress: Stress = "symmetric" if symmetric else "gradient"
         self.outflow = Face(V, self._facets(outlets)) if symmetric and outlets else None
@@ -115,7 +119,7 @@ class Conditions:
         self._balance = (
             Balance(case.source, self.objects) if self.enclosed and self.objects else None
         )
-        self.notices: list[str] = []
+        self.notices = [*self.assignment.notices]
         self._try_out()
 
     def facets(self, name: str, key: str = "forces") -> Indices:
@@ -173,7 +177,12 @@ class Conditions:
         seams = [Face(self._V, each) for each in self.assignment.seams.values()]
         for face in [*(each.face for each in self.objects.values()), *seams]:
             x, areas = face.points - origin, face.normals * face.weights[..., None]
-            sums += (x * areas).sum(axis=(0, 1)), (x**2 / 2 * areas).sum(axis=(0, 1))
+            if self._axis:  # Only along the axis is the weight 2πy constant.
+                slices = x[..., :1] * areas[..., :1] * np.ones(self._dim)
+                x[..., 0] /= 2
+                sums += slices.sum(axis=(0, 1)), (x * slices).sum(axis=(0, 1))
+            else:
+                sums += (x * areas).sum(axis=(0, 1)), (x**2 / 2 * areas).sum(axis=(0, 1))
         volumes, moments = self.comm.allreduce(sums)
         return np.asarray(origin + moments / volumes)
 
@@ -221,6 +230,8 @@ class Conditions:
         with together(self.comm):
             for boundary in self._given.values():
                 boundary.set_velocity(t, g.reshape(-1, self._dim))
+        if self._axis:
+            self._axis.regularise(g.reshape(-1, self._dim))
         return self._balance.check(t, g) if self._balance else 0.0
 
     def _try_out(self) -> None:

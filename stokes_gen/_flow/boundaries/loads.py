@@ -16,6 +16,7 @@ from mpi4py import MPI
 from stokes_gen._common.ranks import together
 from stokes_gen._flow.boundaries.kinds import Open
 from stokes_gen._flow.case.fields import Field
+from stokes_gen._operator.geometry import geometry_of
 from stokes_gen._operator.spaces import Reals, periods
 
 _TILTED = 1e-6
@@ -59,6 +60,8 @@ class Loads:
         centre: Reals,
     ) -> None:
         self._opened, self.centre, self._periods = opened, centre, periods(V.mesh)
+        if geometry_of(V.mesh).swirls:  # The way around the axis is periodic too.
+            self._periods = np.vstack([self._periods, [0, 0, 1]])
         self._comm, d = V.mesh.comm, len(centre)
         self.force_moves = force is not None and force.moves
         self._moves = self.force_moves or any(each.moves for each in opened.values())

@@ -51,5 +51,7 @@ def porous_walls(
     if not comm.allreduce(np.count_nonzero(slips)):
         return None
     nodes, cells = touched(V, face.nodes[slips]), mesh.topology.index_map(mesh.topology.dim)
-    held = np.bincount(face.cells[slips], (face.dim * layers / heights)[slips], cells.size_local)
+    held = np.bincount(
+        face.cells[slips], (mesh.topology.dim * layers / heights)[slips], cells.size_local
+    )
     return PorousWalls(walls[slips], walls[nodes[face.nodes].any(axis=1)], nodes, 1 / (1 + held))

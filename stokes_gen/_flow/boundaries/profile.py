@@ -91,7 +91,7 @@ def _common_normal(face: Face, key: str) -> tuple[Reals, float]:
     normal = mean / (np.linalg.norm(mean) or 1)
     if comm.allreduce(abs(face.normals - mean).max(initial=0), MPI.MAX) <= FLAT:
         return normal, 0.0
-    radius = area / 2 if face.dim == 2 else np.sqrt(area / np.pi)
+    radius = area / 2 if face.geometry.space_dim == 2 else np.sqrt(area / np.pi)
     warp = (
         comm.allreduce(abs((face.points - face.centre) @ normal).max(initial=0), MPI.MAX) / radius
     )

@@ -79,7 +79,7 @@ class Contacts:
         """Return their conductance, given the conductivity at the cells' points and their sizes."""
         face = self._face
         kappa = conductivity[:, face.cells].mean(axis=0)[:, None]
-        heights = face.dim * volumes[face.cells] / face.weights.sum(axis=1)
+        heights = face.geometry.cell_dim * volumes[face.cells] / face.weights.sum(axis=1)
         half = kappa / (kappa * self.resistances(t) + _THINNEST * heights[:, None]) / 2
         masses = np.einsum("fq,fqm,fqn->fmn", half * face.weights, face.phi, face.phi)
         return Conductance(self._sides, masses)

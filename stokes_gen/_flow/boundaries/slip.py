@@ -66,14 +66,14 @@ def _is_curved(face: Face) -> bool:
     """
     V, d = face.V, face.dim
     sums = sum_at_nodes(V, face.nodes, _moments(face)[:, None])[face.vertices]
-    spread = np.linalg.eigvalsh(sums[..., d:].reshape(-1, d, d, d))
+    spread = np.linalg.eigvalsh(sums[..., d:].reshape(*face.vertices.shape, d, d))
     bend = 2 * np.arctan(np.sqrt(abs(spread[..., -2]) / spread[..., -1]))
     bent = touched(V, face.vertices[(bend > FLAT) & (bend < _SHARP)])
     narrow = bent[face.vertices].all(axis=1)
     curved = np.ptp(face.normals, axis=1).max(axis=1) > FLAT
     counts = V.mesh.comm.allreduce(np.array([curved.sum(), narrow.sum()]))
     # A chamfer, or the corner of a true plane, can give a few narrow facets.
-    return bool(counts[0] or counts[1] > 2 * (d - 1))
+    return bool(counts[0] or counts[1] > 2 * (face.geometry.cell_dim - 1))
 
 
 def _moments(face: Face) -> Reals:

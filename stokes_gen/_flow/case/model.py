@@ -13,6 +13,7 @@ from stokes_gen._flow.case.stability import Stability
 from stokes_gen._flow.case.tables import Table
 from stokes_gen._flow.case.turbulence import Turbulence
 from stokes_gen._flow.case.viewpoint import Viewpoint
+from stokes_gen._flow.case.vocabulary import TAKES
 
 
 @dataclass(frozen=True)
@@ -187,6 +188,9 @@ class Case:
         solver: Those of method, element, rtol and max_iterations that the case sets.
         notices: Whatever the reader had to assume or ignore.
         text: The case as YAML, with the overrides in it; empty for a mapping.
+        axisymmetric: Whether the mesh is a half plane, with x along the axis.
+        swirl: Whether the velocity then has a third component.
+        wavenumber: That of the disturbances around the axis, for which its Jacobian is meant.
         stabilisation: What is added to the plain equations.
         extensions: The field of each term in ``_flow.extensions`` that the case names.
         periodic: The pairs of boundaries that are glued together.
@@ -218,6 +222,9 @@ class Case:
     notices: tuple[str, ...] = ()
     text: str = ""
     stabilisation: Literal["auto", "none", "streamline"] = "auto"
+    axisymmetric: bool = False
+    swirl: bool = False
+    wavenumber: int = 0
     viscosity: Property | None = None
     permeability: Property | None = None
     scalars: Mapping[str, Scalar] = field(default_factory=dict)
@@ -280,6 +287,12 @@ class Case:
         """The formulas of the material, and of the scalars' coefficients and sources."""
         theirs = [each for s in self.scalars.values() for each in s.laws]
         return [part for each in (*self.laws, *theirs) for part in each.regions.values()]
+
+    @property
+    def vectors(self) -> list[Field]:
+        """The force, the boundaries' velocities and tractions, and the initial velocity."""
+        given = [each.value for each in self.boundaries.values() if TAKES[each.kind] == "vector"]
+        return [each for each in (self.force, *given, self.initial) if each]
 
     @property
     def data(self) -> list[Field]:

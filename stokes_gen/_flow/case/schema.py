@@ -13,6 +13,7 @@ from stokes_gen._flow import extensions
 from stokes_gen._flow.case import materials
 from stokes_gen._flow.case.conditions import condition
 from stokes_gen._flow.case.formula import RESERVED, SHEAR_RATE, Formula
+from stokes_gen._flow.case.geometry import with_geometry
 from stokes_gen._flow.case.model import Case, Layers, Line, MeshSource, Output, Time, Written
 from stokes_gen._flow.case.quantities import with_accuracy, with_quantities
 from stokes_gen._flow.case.sensitivities import read_sensitivities
@@ -136,28 +137,7 @@ def build_case(data: Mapping[str, Any], source: str = "case", folder: Path = Pat
         else None,
     )
     case = with_accuracy(with_quantities(case, named("quantities")), top.get("accuracy"))
-    return replace(case, notices=_notices(case))
-
-
-def check_dimension(case: Case, dim: int) -> None:
-    """Refuse a vector whose length is not the mesh's dimension."""
-    fields = [*case.data, *filter(None, [case.initial])]
-    lengths = {field.key: len(field.parts) for field in fields if len(field.parts) > 1}
-    lengths |= {f"{case.source}: probes.{name}": len(at) for name, at in case.probes.items()}
-    points = {
-        f"torques.{n}": at[:dim] if not any(at[dim:]) else at for n, at in case.torques.items()
-    }
-    for name, line in case.lines.items():
-        points |= {f"lines.{name}.from": line.start, f"lines.{name}.to": line.end}
-    lengths |= {f"{case.source}: {key}": len(at) for key, at in points.items()}
-    for key, length in lengths.items():
-        if length != dim:
-            raise InputError(f"{key}: has {length} components, but the mesh is {dim}D")
-    for quantity in case.quantities.values():
-        for column, (path, component) in quantity.measurements.items():
-            if dim == 2 and (component == 2) != path.startswith("torques/"):
-                kind = column.partition(":")[0]
-                raise InputError(f"{quantity.key}: there is no {kind}, since the mesh is 2D")
+    return with_geometry(replace(case, notices=_notices(case)), top.get("geometry"))
 
 
 def read_layers(entry: Entry) -> Layers | Literal["auto"] | None:

@@ -158,7 +158,9 @@ class Balances(Check):
         """Return all but what is carried."""
         system, now, terms = self._system, sample.flow, sample.problem.terms(sample.flow.parameters)
         on_cells = [_Power(each, account) for each in terms if (account := _account(each))]
-        rows = self._rows.on_cells(residual_form(on_cells, system.dim, system.degree), now.data)
+        rows = self._rows.on_cells(
+            residual_form(on_cells, system.geometry, system.degree), now.data
+        )
         inside = [
             -float(rows[each].sum()) if each in rows else 0.0
             for each in (_CHANGE, _DISSIPATION, _FORCES)
@@ -179,7 +181,7 @@ class Balances(Check):
         if law := now.parameters.outlets:
             loads -= law.border.load(now.x[sample.problem.whole.outlets])
         if shear := [each for each in terms if isinstance(each, Outflow)]:
-            form = residual_form(shear, system.dim, system.degree)
+            form = residual_form(shear, system.geometry, system.degree)
             loads -= self._rows.on_faces(form, now.data)[VELOCITY]
         return loads
 

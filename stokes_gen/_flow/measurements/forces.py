@@ -30,7 +30,10 @@ def force_functionals(
 
     # The integrals of w ∂φ/∂xᵢ nⱼ, for each of the cells' basis functions φ.
     slopes = np.einsum("fqai,fqj->faij", face.cell_basis[1], mu * weights[..., None] * n)
-    turned, own = slopes.swapaxes(2, 3), own[..., None, None]
+    turned, own = slopes.swapaxes(2, 3).copy(), own[..., None, None]
+    if face.inverse_radius is not None:  # The divergence has the radial velocity over the radius.
+        hoop = (mu * weights * face.inverse_radius)[..., None] * n
+        turned[..., 1] += np.einsum("fqa,fqi->fai", face.cell_basis[0], hoop)
     rows = np.einsum("faii->fa", slopes)[..., None, None] * np.eye(d)
     if system.symmetric_stress:
         rows = np.where(own, 0, rows + slopes)
@@ -41,6 +44,6 @@ def force_functionals(
     pushes = sum_at_nodes(system.Q, system.Q.dofmap.list[face.cells], pushes)[: system.n_p]
     rows, owned = rows[: system.n_u // d].reshape(-1, d, d), on[: system.n_u // d]
     return [
-        (np.append(rows[:, i], pushes[:, i]), -np.outer(owned, axis).ravel())
-        for i, axis in enumerate(np.eye(d))
+        (np.append(axis @ rows, pushes @ axis), -np.outer(owned, axis).ravel())
+        for axis in system.geometry.reported(np.eye(d))
     ]

@@ -35,7 +35,9 @@ class Norms:
 
     def __init__(self, system: StokesSystem) -> None:
         self._rows = {f: Packing(system.layout, f).zeros(float) for f in (_SPEED, _DIVERGENCE)}
-        form = residual_form([_SquaredSpeed(), _SquaredDivergence()], system.dim, system.degree)
+        form = residual_form(
+            [_SquaredSpeed(), _SquaredDivergence()], system.geometry, system.degree
+        )
         self._sweep = Assembler(system).rows(form, {}, self._rows)
 
     def __call__(self, u: Vector) -> tuple[float, float]:

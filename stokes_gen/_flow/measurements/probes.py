@@ -56,7 +56,7 @@ def locate(system: StokesSystem, points: Reals) -> tuple[Reals, Indices, Reals]:
     Returns:
         Its least barycentric coordinate there, the cell, and the point in the reference cell.
     """
-    geometry, d, gradients = system.mesh.geometry, system.dim, system.sizes.gradients
+    geometry, d, gradients = system.mesh.geometry, system.cell_dim, system.sizes.gradients
     cell_nodes = geometry.dofmaps[0][: len(gradients)]
     depths, cells = np.full(len(points), -np.inf), np.zeros(len(points), np.int32)
     reference, origins = np.zeros(points.shape), geometry.x[cell_nodes[:, 0], :d]

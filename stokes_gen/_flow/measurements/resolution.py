@@ -44,9 +44,9 @@ class Resolution(Check):
         mu, u = own.mu * system.cell_coefficients(own)[0], sample.state.x[: system.n_u]
         values = with_ghosts(system.V, u, system.dim).T.take(self._nodes, axis=1)
         ranges = np.linalg.norm(np.ptp(values, axis=1), axis=0)
-        vertices = values[:, : system.dim + 1]
+        vertices = values[:, : system.cell_dim + 1]
         squares = (np.einsum("ivc,vjc->ijc", vertices, self._slopes) ** 2).sum(axis=(0, 1))
-        sizes = (system.sizes.volumes * math.factorial(system.dim)) ** (1 / system.dim)
+        sizes = (system.sizes.measures * math.factorial(system.cell_dim)) ** (1 / system.cell_dim)
         # The vertices alone may miss a change, which is then taken to span the cell.
         squares = np.maximum(squares, (ranges / sizes) ** 2)
         spans = np.divide(ranges, np.sqrt(squares), out=np.zeros(sizes.size), where=squares > 0)

@@ -113,7 +113,8 @@ class Reynolds(Check):
             sums.append([_integrated_speed(face, nodal) for face in moving.values()])
         highest = total(system.comm, sums).max(axis=0)
         # A jet from a small inlet has that inlet's own hydraulic diameter.
-        widths = [self.extents_of([face])[-1] * (4 - system.dim) for face in moving.values()]
+        factor = 4 - system.geometry.space_dim
+        widths = [self.extents_of([face])[-1] * factor for face in moving.values()]
         return [
             (each / self._area([face]), min(width, self._diameter), f"on {label}")
             for (label, face), each, width in zip(moving.items(), highest, widths, strict=True)
@@ -162,7 +163,7 @@ class Reynolds(Check):
     def _friction(self) -> float:
         """Return the force on each unit of volume that a unit of mean speed takes."""
         system = self._system
-        viscous = _FRICTION[system.dim] * system.coefficients.mu / self._diameter**2
+        viscous = _FRICTION[system.geometry.space_dim] * system.coefficients.mu / self._diameter**2
         return viscous + mean_drag(system, system.coefficients)
 
     def _unstable(self, force: Reals) -> float:
@@ -171,6 +172,8 @@ class Reynolds(Check):
         axis = np.linalg.eigh(total(comm, force.T @ force))[1][:, -1]
         heights, lifts = node_positions(system.V)[: len(force)] @ axis, force @ axis
         low, high = _range(comm, heights[:, None])[:, 0]
+        if low == high:  # The force acts around the axis.
+            return 0.0
         layers = np.minimum((heights - low) / (high - low) * _LAYERS, _LAYERS - 1).astype(int)
         ends = np.full((2, _LAYERS), -np.inf)
         np.maximum.at(ends[0], layers, lifts)
@@ -189,6 +192,11 @@ class Reynolds(Check):
     def extents_of(self, faces: list[Face]) -> Reals:
         """Return the extents of some faces along their principal axes, the least first."""
         comm, d = self._system.comm, self._system.dim
+        if self._system.geometry.revolved:
+            low, high = _range(
+                comm, np.concatenate([each.corners.reshape(-1, 2) for each in faces])
+            )
+            return np.sort([high[0] - low[0], 2 * high[1], 2 * high[1]])
         points = np.concatenate([face.points.reshape(-1, d) for face in faces])
         weights = np.concatenate([face.weights.ravel() for face in faces])
         centre = total(comm, weights @ points) / (self._area(faces) or 1)

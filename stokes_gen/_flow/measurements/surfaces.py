@@ -10,6 +10,7 @@ from stokes_gen._flow.physics.equations import Equations
 from stokes_gen._flow.physics.state import State
 from stokes_gen._operator.faces import Face
 from stokes_gen._operator.spaces import Reals, Vector, node_positions, sum_at_nodes, with_ghosts
+from stokes_gen._operator.system import StokesSystem
 
 CROSSING = 1e-3
 """Nothing crosses a boundary whose net flow is below this share of the integral of the speed."""
@@ -44,8 +45,9 @@ class Surfaces:
         for k, (facets, point) in enumerate(zip(turned, case.torques.values(), strict=True)):
             assert self._tractions
             nodes, face = self._tractions.nodes[len(pushed) + k], Face(system.V, facets)
-            self._arms.append(node_positions(system.V)[nodes] - point[:d])
-            moments = _cross(face.points - point[:d], face.normals) * face.weights[..., None]
+            self._arms.append(arms(system, node_positions(system.V)[nodes], point))
+            moments = self._moments(arms(system, face.points, point), face.normals)
+            moments *= face.weights[..., None]
             on_reference.append(np.einsum("fqi,fqk->ik", moments, data.loads.basis(face.points)))
         further = [name for name in case.measured("pressures") if name not in data.boundaries]
         averaged = data.boundaries | {name: data.facets(name) for name in further}
@@ -53,7 +55,8 @@ class Surfaces:
         rules = [(f, f.weights / (total(system.comm, f.weights.sum())[0] or 1)) for f in faces]
         self.split = case.measured("pressure_forces", "friction_forces")
         for face in (Face(system.V, data.facets(name)) for name in self.split):
-            rules += [(face, face.weights * face.normals[..., i]) for i in range(d)]
+            normals = system.geometry.reported(face.normals)
+            rules += [(face, face.weights * normals[..., i]) for i in range(d)]
         self._on_p = []
         for face, weights in rules:
             shares = np.einsum("fq,fqk->fk", weights, face.basis_of(system.Q))[..., None]
@@ -61,7 +64,8 @@ class Surfaces:
             self._on_p.append((system.n_u + np.flatnonzero(row), row[row != 0]))
             on_reference.append(np.tensordot(weights, data.loads.basis(face.points), 2)[None])
         self._on_reference = np.concatenate(on_reference)
-        self.widths = {f"torques/{name}": 1 if d == 2 else 3 for name in case.torques}
+        width = 1 if system.geometry.space_dim == 2 else 3
+        self.widths = {f"torques/{name}": width for name in case.torques}
         self.widths |= {f"pressures/{name}": 1 for name in averaged}
         self.widths |= {f"pressure_forces/{name}": d for name in self.split}
         self.widths |= {f"wall_shear/{name}": 1 for name in case.wall_shear}
@@ -74,9 +78,10 @@ class Surfaces:
     def measure(self, state: State) -> tuple[Vector, Vector]:
         """Return this rank's shares of the forces where the material varies, and of the series."""
         loads = self._tractions.measure(state) if self._tractions else []
-        forces = np.ravel([each.sum(axis=0) for each in loads[: self._pushed]])
+        reported = self._system.geometry.reported
+        forces = np.ravel([reported(each.sum(axis=0)) for each in loads[: self._pushed]])
         pairs = zip(self._arms, loads[self._pushed :], strict=False)
-        torques = np.ravel([_cross(arms, each).sum(axis=0) for arms, each in pairs])
+        torques = np.ravel([self._moments(*each).sum(axis=0) for each in pairs])
         series = np.append(torques, [weights @ state.x[rows] for rows, weights in self._on_p])
         series += self._on_reference @ state.reference
         if self.walls and self._tractions:
@@ -101,8 +106,16 @@ class Surfaces:
         weights = outflow / flow if abs(flow) > CROSSING * speed else 1 / area
         return float((face.weights * weights * (pressure + self._rho / 2 * squares)).sum())
 
+    def _moments(self, a: Reals, b: Reals) -> Reals:
+        """Return arms times forces."""
+        geometry = self._system.geometry
+        if geometry.dim == 3:
+            return geometry.reported(np.cross(a, b))
+        if geometry.revolved:  # Without a swirl, nothing turns the body about its axis.
+            return np.zeros((*a.shape[:-1], 3))
+        return a[..., :1] * b[..., 1:] - a[..., 1:] * b[..., :1]
 
-def _cross(a: Reals, b: Reals) -> Reals:
-    if a.shape[-1] == 3:
-        return np.cross(a, b)
-    return a[..., :1] * b[..., 1:] - a[..., 1:] * b[..., :1]
+
+def arms(system: StokesSystem, x: Reals, point: tuple[float, ...]) -> Reals:
+    """Return those of a torque. A body of revolution has the same torque about every point."""
+    return x if system.geometry.revolved else x - point[: system.dim]

@@ -101,10 +101,11 @@ class Measurements:
         on_reference = [np.zeros((0, d + 1))]
         for name in case.forces:
             face = Face(system.V, data.facets(name))
-            basis = data.loads.basis(face.points)
-            on_reference.append(np.einsum("fq,fqi,fqk->ik", face.weights, face.normals, basis))
+            basis, normals = data.loads.basis(face.points), system.geometry.reported(face.normals)
+            on_reference.append(np.einsum("fq,fqi,fqk->ik", face.weights, normals, basis))
         for point in case.probes.values():
-            basis = data.loads.basis(np.array([point])) * (system.comm.rank == 0)
+            basis = data.loads.basis(system.geometry.padded(np.array([point])))
+            basis *= system.comm.rank == 0
             on_reference += [np.zeros((d, d + 1)), basis]
         self._on_reference = np.concatenate(on_reference)
 

@@ -8,6 +8,7 @@ from stokes_gen._flow.physics.equations import Equations
 from stokes_gen._flow.physics.material import ON_FACE
 from stokes_gen._flow.physics.state import State
 from stokes_gen._operator.faces import Face, cells_and_sides
+from stokes_gen._operator.gradients import velocity_gradient
 from stokes_gen._operator.spaces import Indices, Reals, touched, with_ghosts
 
 
@@ -51,7 +52,8 @@ class Tractions:
         mu: Reals | float = equations.case.mu
         if self._site and (material := equations.material_of(state)):
             mu = material.on_face(self._site)[ON_FACE,][..., None]
-        gradient = face.gradients(velocity)
+        whole = velocity_gradient(face, velocity)
+        gradient = whole[: system.dim, : system.dim]
         direct, transposed = (
             mu * np.einsum(indices, gradient, self._normals).transpose(1, 2, 0)
             for indices in ("ijfq,jfq->ifq", "jifq,jfq->ifq")
@@ -59,7 +61,7 @@ class Tractions:
         pressure = np.einsum("fqk,fk->fq", self._psi, with_ghosts(system.Q, p)[self._p_nodes, 0])
         natural, lacking = direct + transposed, np.zeros(n.shape)
         if not system.symmetric_stress:  # Its rows lack a part of the whole traction.
-            natural, lacking = direct, transposed - mu * np.trace(gradient)[..., None] * n
+            natural, lacking = direct, transposed - mu * np.trace(whole)[..., None] * n
         push, loads = pressure[..., None] * n, []
         for nodes, own, viscous in zip(self.nodes, self._own, self._viscous, strict=True):
             values = np.where(own, -lacking - viscous * push, natural - push)

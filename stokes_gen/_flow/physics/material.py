@@ -15,6 +15,7 @@ from stokes_gen._nonlinear.problem import OutOfRangeError
 from stokes_gen._operator.coefficients import Coefficients, Fields, typical
 from stokes_gen._operator.faces import Face
 from stokes_gen._operator.forms.point import SHEAR, scalar_field
+from stokes_gen._operator.gradients import velocity_gradient
 from stokes_gen._operator.points import Points
 from stokes_gen._operator.spaces import Reals, Vector, with_ghosts
 from stokes_gen._operator.system import StokesSystem
@@ -139,13 +140,14 @@ class Material:
         def strain_at(site: Site | None) -> Reals | None:
             if velocity is None or site is None:
                 return None
-            gradient = np.array([site.where.gradients(np.ascontiguousarray(c)) for c in velocity])
+            gradient = velocity_gradient(site.where, velocity)
             strain = gradient + gradient.swapaxes(0, 1)
             if (name := _RESISTIVITY[type(site.where)]) not in site.laws:
                 return strain
             with together(system.comm):
                 root = np.sqrt(2 * site.evaluate(name, t, scalars_at(site), check=True))
             pores = [root * site.where.values(np.ascontiguousarray(c)) for c in velocity]
+            pores += [0 * root] * (len(strain) - len(pores))
             return np.concatenate([strain, [pores]])
 
         def scalars_at(site: Site) -> dict[str, Reals]:
@@ -162,7 +164,7 @@ class Material:
 
         strains, mean = (strain_at(self.cells), strain_at(self.outflow)), 0.0
         if strains[0] is not None:
-            shear = _shear(strains[0][: system.dim])  # That in pores may be far above any other.
+            shear = _shear(strains[0][: strains[0].shape[1]])  # That in pores may be far higher.
             squares = total(system.comm, np.vdot(system.points.weights, shear))[0]
             mean = math.sqrt(squares / system.volume)
         floor = max(mean * (1 if uniform_shear else _LEAST_SHARE), self._least)

@@ -71,4 +71,4 @@ def _among_neighbours(system: StokesSystem, by_cell: Vector) -> Vector:
     """Return a mean over the cells around each cell's corners, in which a lone sliver is lost."""
     V = system.V
     nodal = with_ghosts(V, system.sizes.means(V, by_cell.astype(float))[:, 0])[:, 0]
-    return np.asarray(nodal[V.dofmap.list[: by_cell.size, : system.dim + 1]].mean(axis=1))
+    return np.asarray(nodal[V.dofmap.list[: by_cell.size, : system.cell_dim + 1]].mean(axis=1))

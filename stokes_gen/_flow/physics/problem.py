@@ -130,7 +130,7 @@ class Problem:
         data, material = self._data.at(x, parameters)
         data.update(more or {})
         terms = switched_on(terms or self.terms(parameters), data)
-        form, F = residual_form(terms, system.dim, system.degree), np.zeros(unknowns.size)
+        form, F = residual_form(terms, system.geometry, system.degree), np.zeros(unknowns.size)
         unknowns.add(F, on_cells := self._data.rows.on_cells(form, data))
         unknowns.add(F, self._data.rows.on_faces(form, data))
         for term in terms:
@@ -149,7 +149,7 @@ class Problem:
             return now.reaction
         data, system = self._data.at(now.x, now.parameters)[0], self.system
         form = residual_form(
-            switched_on(self.terms(now.parameters), data), system.dim, system.degree
+            switched_on(self.terms(now.parameters), data), system.geometry, system.degree
         )
         return self._whole_reaction(near.on_cells(form, data)[VELOCITY], data)
 

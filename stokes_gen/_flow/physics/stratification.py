@@ -50,7 +50,11 @@ def _direction(system: StokesSystem, forces: list[Reals]) -> Vector | None:
     # The fit's knots are laid from below, so the sign must not depend on the coordinates.
     up = up if total(system.comm, sum((each @ up).sum() for each in finite))[0] > 0 else -up
     periodic = (abs(shifts @ up) > 1e-9 * np.linalg.norm(shifts, axis=1)).any()
-    return up if sizes[-2] < _ASKEW**2 * sizes[-1] and not periodic else None
+    if periodic or abs(up[system.cell_dim :]).sum() > _ASKEW:  # No pressure balances a swirl.
+        return None
+    return (
+        system.geometry.padded(up[: system.cell_dim]) if sizes[-2] < _ASKEW**2 * sizes[-1] else None
+    )
 
 
 def _initial_profile(case: Case, data: Conditions, up: Vector) -> Callable[[Vector], Vector]:

@@ -91,7 +91,7 @@ class TermData:
         return tuple(part for each in self._equations.summed for part in each.low_rank(*parts))
 
     def _momentum_rows(self, data: Data, terms: Iterable[Term], more: Mapping[Any, Any]) -> Vector:
-        form = residual_form(terms, self._system.dim, self._system.degree)
+        form = residual_form(terms, self._system.geometry, self._system.degree)
         return self.rows.on_cells(form, ChainMap(more, data))[VELOCITY]  # type: ignore[arg-type]
 
     def _flow_data(self, u: Vector, scalars: Reals, parameters: Parameters) -> dict[Any, Any]:

@@ -71,7 +71,7 @@ class _Batches:
         return self._bends.get(rule)
 
     def _second_derivatives(self, rule: Rule) -> Array:
-        mesh, d = self._system.mesh, self._system.dim
+        mesh, d = self._system.mesh, self._system.cell_dim
         element = mesh.ufl_domain().ufl_coordinate_element().basix_element
         table = second_derivatives(element, rule.points)
         x = mesh.geometry.x[mesh.geometry.dofmaps[0][self._cells], :d]

@@ -85,6 +85,10 @@ class FaceForm:
                     return face.inverse_jacobians[..., a, j]
                 case ("normal", i):
                     return face.normals[..., i]
+                case ("inverse radius",):
+                    return face.inverse_radius
+                case ("wavenumber",):
+                    return np.multiply(face.geometry.wavenumber, value_of(("inverse radius",)))
                 case ("measure",):
                     return face.weights
             role, field, i, row = label

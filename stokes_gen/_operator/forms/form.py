@@ -8,6 +8,7 @@ from stokes_gen._operator.forms import expression
 from stokes_gen._operator.forms.expression import ONE, ZERO, Expression, nodes_of, symbol
 from stokes_gen._operator.forms.point import PRESSURE, VELOCITY, Field, Point
 from stokes_gen._operator.forms.term import Term
+from stokes_gen._operator.geometry import Geometry
 
 type Slot = tuple[Field, int, int]
 """A field, one of its components, and a row of its ``basis_table``."""
@@ -35,9 +36,13 @@ class Form:
     """
 
     def __init__(
-        self, dim: int, degree: int, parts: Iterable[tuple[Rule, Outputs]], apart: bool = True
+        self,
+        geometry: Geometry,
+        degree: int,
+        parts: Iterable[tuple[Rule, Outputs]],
+        apart: bool = True,
     ) -> None:
-        self.dim, self.degree = dim, degree
+        self.geometry, self.degree = geometry, degree
         nonzero = [(rule, {k: e for k, e in each.items() if e is not ZERO}) for rule, each in parts]
         rules = [rule for rule, each in nonzero if each and isinstance(rule, int)]
         highest, low = max(rules, default=POINTS), 2 * degree - 2
@@ -54,13 +59,13 @@ class Form:
     @cached_property
     def on_one_rule(self) -> "Form":
         """The same form for a sweep that gives all polynomial terms the same points."""
-        return Form(self.dim, self.degree, self.parts.items(), apart=False)
+        return Form(self.geometry, self.degree, self.parts.items(), apart=False)
 
     def __add__(self, other: "Form") -> "Form":
         return self._like([*self.parts.items(), *other.parts.items()])
 
     def _like(self, parts: Iterable[tuple[Rule, Outputs]]) -> "Form":
-        return Form(self.dim, self.degree, parts)
+        return Form(self.geometry, self.degree, parts)
 
     @cached_property
     def on_cells(self) -> dict[int, Outputs]:
@@ -149,7 +154,7 @@ class Form:
             bound = ZERO
             for (row, column), each in coefficients(outputs).items():
                 if row[0] == column[0] == VELOCITY and row[2] == column[2] == 0:
-                    bound += each * (2 * expression.positive(each) - 1) / self.dim
+                    bound += each * (2 * expression.positive(each) - 1) / self.geometry.dim
             parts.append((rule, {(PRESSURE, 0, 0): bound}))
         return self._like(parts)
 
@@ -163,14 +168,14 @@ def coefficients(outputs: Outputs) -> dict[tuple[Slot, Slot], Expression]:
     }
 
 
-def residual_form(terms: Iterable[Term], dim: int, degree: int) -> Form:
+def residual_form(terms: Iterable[Term], geometry: Geometry, degree: int) -> Form:
     """Return the sum of all terms but the nodal ones. The same terms give the same object."""
-    return _traced(tuple(each for each in terms if each.has_integrand), dim, degree)
+    return _traced(tuple(each for each in terms if each.has_integrand), geometry, degree)
 
 
 @cache
-def _traced(terms: tuple[Term, ...], dim: int, degree: int) -> Form:
-    at, sums = Point(dim, degree), dict[Rule, Expression]()
+def _traced(terms: tuple[Term, ...], geometry: Geometry, degree: int) -> Form:
+    at, sums = Point(geometry, degree), dict[Rule, Expression]()
     for term in terms:
         integrand = expression.constant(term.integrand(at))
         pointwise = any(
@@ -180,9 +185,9 @@ def _traced(terms: tuple[Term, ...], dim: int, degree: int) -> Form:
         rule = term.face or (POINTS if pointwise else term.degree(degree))
         sums[rule] = sums.get(rule, ZERO) + integrand
     # Merging before the test functions are taken out lets the terms share that work too.
-    whole: Any = Form(dim, degree, [(rule, {(VELOCITY, 0, 0): e}) for rule, e in sums.items()])
+    whole: Any = Form(geometry, degree, [(rule, {(VELOCITY, 0, 0): e}) for rule, e in sums.items()])
     parts: Any = [
         (rule, expression.gradient([(each[VELOCITY, 0, 0], at.measure)], "test"))
         for rule, each in whole.parts.items()
     ]
-    return Form(dim, degree, parts)
+    return Form(geometry, degree, parts)

@@ -9,7 +9,8 @@ import basix
 import numpy as np
 
 from stokes_gen._operator.forms import expression
-from stokes_gen._operator.forms.expression import ZERO, symbol
+from stokes_gen._operator.forms.expression import ZERO, change, symbol
+from stokes_gen._operator.geometry import PARITY, TURNING, Geometry
 from stokes_gen._operator.kernels.tables import Table, axis_pairs, second_derivatives, tabulate
 
 type Tensor = Any
@@ -63,12 +64,15 @@ def table_rows(dim: int) -> int:
 
 
 class Jet:
-    """A field's value and derivatives, or a test function's. A vector's component comes first."""
+    """A field's value and derivatives, or a test function's. A vector's component comes first.
+
+    In a half plane they are those of the field in space, and any component that it lacks is zero.
+    """
 
     def __init__(self, at: "Point", role: str, field: Field) -> None:
-        d, self._at = at.dim, at
-        rows = _symbols((role, field), (field.components(d), table_rows(d)))
-        self._rows = rows if field.kind == "vector" else rows[0]
+        self._at, self._role, self._vector = at, role, field.kind == "vector"
+        rows = _symbols((role, field), (field.components(at.geometry.dim), table_rows(at.cell_dim)))
+        self._rows = _padded(rows.T, at.dim).T if self._vector else rows[0]
 
     @property
     def value(self) -> Tensor:
@@ -83,12 +87,15 @@ class Jet:
     @cached_property
     def grad(self) -> Tensor:
         """Its gradient: ``grad[i, j]`` is ∂uᵢ/∂xⱼ."""
-        return self._rows[..., 1 : 1 + self._at.dim] @ self._at.inverse_jacobian
+        grad = self._rows[..., 1 : 1 + self._at.cell_dim] @ self._at.inverse_jacobian
+        if self._at.geometry.revolved:
+            grad[..., 2] = self._turned(self.value) + self._waving(self.value)
+        return grad
 
     @property
     def along_edges(self) -> Tensor:
         """A scalar's gradient times each edge of the cell."""
-        slopes = [0, *self._rows[1 : 1 + self._at.dim]]
+        slopes = [0, *self._rows[1 : 1 + self._at.cell_dim]]
         return np.array([b - a for a, b in combinations(slopes, 2)])
 
     @property
@@ -105,21 +112,44 @@ class Jet:
     def hessian(self) -> Tensor:
         """Its second derivatives, on the last two axes."""
         K = self._at.inverse_jacobian
-        return K.T @ self._second @ K
+        hessian = K.T @ self._second @ K
+        if self._at.geometry.revolved:
+            for j in range(2):
+                slope = self.grad[..., j][()] - j * self._at.inverse_radius * self.value
+                hessian[..., j, 2] = hessian[..., 2, j] = self._turned(slope) + self._waving(slope)
+            hessian[..., 2, 2] = self._twice_across
+        return hessian
 
     @property
     def laplacian(self) -> Tensor:
         """The trace of those."""
         K = self._at.inverse_jacobian
-        return (self._second * (K @ K.T)).sum(axis=(-2, -1))
+        within = (self._second * (K @ K.T)).sum(axis=(-2, -1))
+        return within + self._twice_across if self._at.geometry.revolved else within
+
+    def _turned(self, value: Tensor) -> Tensor:
+        """Return the part of ∂/∂z that comes from the turning of a vector's axes."""
+        return self._at.inverse_radius * (TURNING @ value) if self._vector else ZERO
+
+    def _waving(self, value: Tensor) -> Tensor:
+        """Return the part that comes from a mode's wavenumber, which no state has."""
+        wave = value if self._role == "test" else change(value)
+        return self._at.wavenumber * wave * (PARITY if self._vector else -1)
+
+    @property
+    def _twice_across(self) -> Tensor:
+        """∂²/∂z²."""
+        at, value = self._at, self.value
+        turned = self._turned(self._turned(value) + 2 * self._waving(value))
+        waving = at.wavenumber * at.wavenumber * change(value)
+        return at.inverse_radius * self.grad[..., 1][()] + turned - waving
 
     @cached_property
     def _second(self) -> Tensor:
         """The Hessian on the reference cell, less what the cell's own curvature makes of it."""
-        d = self._at.dim
-        packed = self._rows[..., 1 + d : -1] - self.grad @ _symbols(
-            ("bend",), (d, d * (d + 1) // 2)
-        )
+        d = self._at.cell_dim
+        bends = _symbols(("bend",), (d, d * (d + 1) // 2))
+        packed = self._rows[..., 1 + d : -1] - self.grad[..., :d] @ bends
         return packed[..., _symmetric(d)]
 
 
@@ -131,12 +161,19 @@ class Point:
         p: The pressure.
         v: The velocity's test function.
         q: The pressure's.
-        measure: What an integrand is multiplied by. A weight, such as the radius, belongs here.
+        dim: The length of its vectors, which is 3 in a half plane.
+        cell_dim: The dimension of the cell.
+        measure: What an integrand is multiplied by. In a half plane it holds the weight 2πy.
+        inverse_radius: 1/y in a half plane, and otherwise zero.
+        wavenumber: A mode's m/y, likewise.
     """
 
-    def __init__(self, dim: int, degree: int) -> None:
-        self.dim, self.degree = dim, degree
-        self.inverse_jacobian: Tensor = _symbols(("geometry",), (dim, dim))
+    def __init__(self, geometry: Geometry, degree: int) -> None:
+        self.geometry, self.degree = geometry, degree
+        self.dim, self.cell_dim = geometry.space_dim, geometry.cell_dim
+        self.inverse_jacobian = _padded(_symbols(("geometry",), (self.cell_dim,) * 2), self.dim)
+        self.inverse_radius: Tensor = symbol(("inverse radius",)) if geometry.revolved else ZERO
+        self.wavenumber: Tensor = symbol(("wavenumber",)) if geometry.wavenumber else ZERO
         self.measure = symbol(("measure",))
         self.u, self.p = self.field(VELOCITY), self.field(PRESSURE)
         self.v, self.q = self.test(VELOCITY), self.test(PRESSURE)
@@ -165,7 +202,11 @@ class Point:
     @property
     def normal(self) -> Tensor:
         """A face's outward normal."""
-        return _symbols(("normal",), (self.dim,))
+        return _padded(_symbols(("normal",), (self.cell_dim,)), self.dim)
+
+    def within(self, vector: Tensor) -> Tensor:
+        """Return the part of a vector that crosses the cells: all but a swirl."""
+        return _padded(vector[: self.cell_dim], self.dim)
 
     @cached_property
     def metric(self) -> Tensor:
@@ -216,7 +257,8 @@ class Law:
 
     def grad(self, at: Point) -> Tensor:
         """Return its gradient, by the chain rule."""
-        slope = np.array([self.value(at, axis) * self.spatial for axis in AXES[: at.dim]])
+        slope = np.array([self.value(at, axis) * self.spatial for axis in AXES[: at.cell_dim]])
+        slope = _padded(slope, at.dim)
         for name in self.arguments:
             if name == SHEAR:
                 inside = 2 * (at.u.strain[..., None] * at.u.hessian).sum(axis=(0, 1))
@@ -233,6 +275,12 @@ def inner(a: Tensor, b: Tensor) -> Tensor:
 
 def _symbols(start: tuple[Any, ...], shape: tuple[int, ...]) -> Tensor:
     return np.array([symbol((*start, *index)) for index in np.ndindex(shape)]).reshape(shape)
+
+
+def _padded(tensor: Tensor, dim: int) -> Tensor:
+    """Return a tensor whose last axis is filled up with zeros."""
+    zeros = np.full((*tensor.shape[:-1], dim - tensor.shape[-1]), ZERO)
+    return np.concatenate([tensor, zeros], axis=-1)
 
 
 def _symmetric(dim: int) -> Any:

@@ -86,7 +86,7 @@ class _Printer:
             start, end = self._around_matrix(self._blocks, start)
         lines = ["void sweep_form(const Sweep *s) {", *before, "EACH_BATCH(s) {", "NODES(s);"]
         text = "\n".join([*lines, *start, *loops, *end, "}", "}"])
-        head = f"#define ROWS {table_rows(self._form.dim)}\n"
+        head = f"#define ROWS {table_rows(self._form.geometry.cell_dim)}\n"
         return Source(
             head + text, tuple(parts), tuple(self._numbers), tuple(self._arrays), self._bends
         )
@@ -129,7 +129,7 @@ class _Printer:
         return first + lines, names
 
     def _given(self, kind: str, *index: Any) -> str:
-        d = self._form.dim
+        d = self._form.geometry.cell_dim
         match kind:
             case "number":
                 return f"n{self._numbers.setdefault(index[0], len(self._numbers))}"
@@ -139,11 +139,15 @@ class _Printer:
                 return f"((const vec *)a{self._array(kind, index[0])})[batch]"
             case "geometry":
                 return f"geometry[{index[0] * d + index[1]}]"
+            case "inverse radius":
+                return "geometry[INVERSE_RADIUS]"
+            case "wavenumber":
+                return "geometry[WAVENUMBER]"
             case "bend":
                 self._bends = True
                 return f"BEND(s, {index[0] * d * (d + 1) // 2 + index[1]})"
         assert kind == "measure", f"a term on the cells has no {kind}"
-        return "weight * geometry[DIM * DIM]"
+        return "weight * geometry[MEASURE]"
 
     def _interpolate(
         self, role: str, field: Field, wanted: Sequence[tuple[str, int, int]]

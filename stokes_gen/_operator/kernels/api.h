@@ -2,6 +2,7 @@
  *
  * `real` is float or double. A velocity stores WIDTH reals for each node: its DIM components, and
  * in 3D a zero. An index of a velocity node is that of its first entry, except in `project`.
+ * A swirling velocity has DIM = 3 on cells of CELL_DIM = 2; otherwise the two are the same.
  * A batch is LANES cells; arrays over cells keep the lane as their last index.
  */
 
@@ -13,7 +14,9 @@ typedef struct {
   const int32_t *u_nodes; /* [batch][NU][LANES] */
   const int32_t *p_nodes; /* [batch][NP][LANES] */
   int64_t points;         /* geometry points in a cell: 1 if it is straight */
-  const real *geometry;   /* [batch][points][DIM*DIM + 1][LANES]: J^-1 by rows, then |det J| */
+  /* [batch][points][GEOMETRY][LANES]: J^-1 by rows, then |det J|. If REVOLVED, that has the weight
+   * 2 pi y, and 1/y and the wavenumber over y follow. No cell then counts as straight. */
+  const real *geometry;
 } Cells;
 
 /* How the values that leave the chains reach their nodes. A bundle writes them to a ring, in the
@@ -46,7 +49,7 @@ typedef struct {
 typedef struct {
   int64_t points;
   const real *weights; /* [points] */
-  const real *u_basis; /* [points][1 + DIM][NU]: values, then reference derivatives */
+  const real *u_basis; /* [points][1 + CELL_DIM][NU]: values, then reference derivatives */
   const real *p_basis; /* [points][NP] */
   int64_t count;       /* the values of coefficients at each point of the cells that it is used on */
   const real *values;  /* [batch][points][count][LANES] */
@@ -69,7 +72,7 @@ typedef struct {
   const Quadrature *rules[2];
   const double *numbers;
   real *const *arrays;
-  const real *bends; /* [batch][point][DIM][pair of axes][LANES]; NULL for straight cells */
+  const real *bends; /* [batch][point][CELL_DIM][pair of axes][LANES]; NULL for straight cells */
   /* For a matrix: */
   const int32_t *numbering; /* [batch][LANES]: the cells' own numbers */
   const int32_t *places;    /* [cell][row node][column node]: a block */

@@ -5,8 +5,12 @@
  * RAISE[k][j] is the velocity node whose multi-index is that of pressure node k plus 1 at j. */
 
 enum {
-  CORNERS = DIM + 1,
-  GEOMETRY = DIM * DIM + 1,
+  CORNERS = CELL_DIM + 1,
+  SPACE = REVOLVED ? 3 : DIM, /* the rows and the columns of the velocity's gradient */
+  MEASURE = CELL_DIM * CELL_DIM, /* the places in a point's geometry, after J^-1 */
+  INVERSE_RADIUS,
+  WAVENUMBER,
+  GEOMETRY = 1 + (REVOLVED ? WAVENUMBER : MEASURE),
   BLOCK_ALL = BLOCK_A | BLOCK_GRADIENT | BLOCK_DIVERGENCE,
   READS_VELOCITY = BLOCK_A | BLOCK_DIVERGENCE,
   WRITES_VELOCITY = BLOCK_A | BLOCK_GRADIENT,

@@ -5,8 +5,8 @@ INLINE void stokes_at(const real *weights, Point *at) {
   mass_at(&c->inertia, at);
   viscous_at(&c->viscosity, at);
 #if VARYING
-  EACH(i, DIM) {
-    EACH(j, DIM) at->stress[i][j] *= at->values[0];
+  EACH(i, SPACE) {
+    EACH(j, SPACE) at->stress[i][j] *= at->values[0];
     at->force[i] += at->values[1] * at->u[i];
   }
 #endif

@@ -18,7 +18,7 @@
 #define EACH_OTHER(n, nodes) _Pragma("GCC unroll 9") for (int n = 1; n < nodes; n++)
 
 #define BEND(s, k)                                                                                 \
-  (s->bends ? ((const vec *)s->bends)[(batch * points + point) * DIM * DIM * CORNERS / 2 + k]      \
+  (s->bends ? ((const vec *)s->bends)[(batch * points + point) * MEASURE * CORNERS / 2 + k]        \
             : (vec){0})
 
 /* A field's values on a batch: those at the first node, then the others less those. */

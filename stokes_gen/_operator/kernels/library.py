@@ -235,10 +235,12 @@ class Kernels(_Library):
     ) -> None:
         self.dtype, self.dim, self.width = np.dtype(dtype), reference.dim, reference.width
         self.comm: Any = comm
+        self.cell_dim = reference.cell_dim
         self._reference, self._symmetric = reference, symmetric
         cell = "quadratic.h" if reference.velocity.degree == 2 else "cubic.h"
         terms = (f"../terms/{name}.h" for name in ("mass", "viscous", "divergence"))
-        self._stokes = "quadrature.h", *terms, "stress.h", cell, "chains.c", "cells.c"
+        straight = () if reference.geometry.revolved else ("stress.h", cell, "chains.c")
+        self._stokes = "quadrature.h", *terms, *straight, "cells.c"
         self._others: dict[str, Kernels] = {}
 
         def declarations(dtype: np.dtype) -> str:

@@ -10,6 +10,8 @@ import basix
 import numpy as np
 from numpy.typing import NDArray
 
+from stokes_gen._operator.geometry import Geometry
+
 type Table = NDArray[np.float64]
 
 LINKS, BUNDLE = 8, 16
@@ -105,9 +107,10 @@ class Reference:
         self,
         velocity: basix.finite_element.FiniteElement,
         pressure: basix.finite_element.FiniteElement,
+        geometry: Geometry,
     ) -> None:
         self.velocity, self.pressure = velocity, pressure
-        self.dim: int = velocity.points.shape[1]
+        self.geometry, self.dim, self.cell_dim = geometry, geometry.dim, geometry.cell_dim
         self.width = 2 if self.dim == 2 else 4
         self.u_order, self.p_order = ChainOrder(velocity), ChainOrder(pressure)
 
@@ -145,11 +148,13 @@ class Reference:
 
     def header(self, dtype: np.dtype, lanes: int, symmetric: bool) -> str:
         """Return the C definitions that specialise the kernels."""
-        segment = segment_lanes(dtype, lanes)
+        segment, d = segment_lanes(dtype, lanes), self.cell_dim
         both = np.arange(2 * lanes).reshape(2, -1, segment).swapaxes(0, 1)  # two registers' lanes
-        nodes_in_cell = self.velocity.degree**self.dim / (2 if self.dim == 2 else 5.5)  # on average
+        nodes_in_cell = self.velocity.degree**d / (2 if d == 2 else 5.5)  # on average
         defines = {
             "DIM": self.dim,
+            "CELL_DIM": d,
+            "REVOLVED": int(self.geometry.revolved),
             "DEGREE": self.velocity.degree,
             "WIDTH": self.width,
             "SYMMETRIC": int(symmetric),
@@ -169,7 +174,7 @@ class Reference:
             "LOW_LANES": _listed(both[..., : segment // 2].swapaxes(1, 2)),
             "HIGH_LANES": _listed(both[..., segment // 2 :].swapaxes(1, 2)),
         }
-        u, p, linear = self.u_order, self.p_order, np.eye(self.dim + 1, dtype=int)
+        u, p, linear = self.u_order, self.p_order, np.eye(d + 1, dtype=int)
         tables: dict[str, NDArray] = {"U_TURNS": u.turns, "P_TURNS": p.turns}
         tables["RAISE"] = u.raised_from(p.powers)
         if self.velocity.degree == 3:

@@ -29,11 +29,14 @@ def by_lane(values: NDArray[Any], lanes: int, dtype: DTypeLike) -> NDArray[Any]:
 def batched(kernels: Kernels, layout: Layout, cells: CellSet) -> Any:
     """Return the ``Cells`` of api.h. Those that only fill the last batch have no measure."""
     lanes, count, points = kernels.lanes, cells.cells.size, len(cells.determinant)
-    per_point = layout.dim**2 + 1
-    inverse = cells.inverse.reshape(points, per_point - 1, count)
-    rows = np.concatenate([inverse, cells.determinant[:, None]], 1, dtype=kernels.dtype)
+    measure = layout.cell_dim**2
+    parts = [cells.inverse.reshape(points, measure, count), cells.determinant[:, None]]
+    if cells.inverse_radius is not None:
+        parts += [each * cells.inverse_radius[:, None] for each in (1, layout.geometry.wavenumber)]
+    rows = np.concatenate(parts, 1, dtype=kernels.dtype)
+    per_point = rows.shape[1]
     geometry = by_lane(rows.reshape(points * per_point, count), lanes, kernels.dtype)
-    geometry[-1:, per_point - 1 :: per_point, count % lanes or lanes :] = 0
+    geometry[-1:, measure::per_point, count % lanes or lanes :] = 0
     u_nodes = layout.u_number[layout.V.dofmap.list[cells.cells]].T * layout.width
     return kernels.struct(
         "Cells",

@@ -50,7 +50,7 @@ class CellFields:
         self.arrays = {name: kernels.zeros((links, size, BUNDLE)) for name, size in sizes.items()}
         self._groups: list[tuple[Array, ...]] = [
             (*layout.chains.places(corners), *reference.weighted_products(layout.rule, corners))
-            for corners in itertools.permutations(range(layout.dim + 1))
+            for corners in itertools.permutations(range(layout.cell_dim + 1))
         ]
 
     def fill(self, fields: Fields) -> None:

@@ -1,12 +1,13 @@
 """The cells' Jacobians: one for a straight cell, one at each quadrature point of a curved one."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from dolfinx.mesh import Mesh
 from numpy.typing import NDArray
 
 from stokes_gen._operator.cofactors import invert
+from stokes_gen._operator.geometry import circumferences, geometry_of, reciprocals
 from stokes_gen._operator.kernels.library import arrange
 from stokes_gen._operator.kernels.tables import Rule, tabulate
 
@@ -23,17 +24,20 @@ class CellSet:
     Attributes:
         cells: Their local numbers.
         inverse: J⁻¹; shape (points, d, d, cells), with one point if they are straight.
-        determinant: |det J|; shape (points, cells).
+        determinant: |det J|, in a half plane with the weight 2πy; shape (points, cells).
+        inverse_radius: 1/y in a half plane, with that shape.
     """
 
     cells: NDArray[np.integer]
     inverse: NDArray[np.float64]
     determinant: NDArray[np.float64]
+    inverse_radius: NDArray[np.float64] | None = None
 
     def among(self, cells: NDArray[np.integer]) -> "CellSet":
         """Return those that are among some cells."""
         kept = np.flatnonzero(np.isin(self.cells, cells))
-        return CellSet(self.cells[kept], self.inverse.take(kept, -1), self.determinant[:, kept])
+        parts = self.cells, self.inverse, self.determinant, self.inverse_radius
+        return CellSet(*(each.take(kept, -1) for each in parts if each is not None))
 
 
 def chunks(count: int, points: int = 1) -> list[slice]:
@@ -50,11 +54,14 @@ def corners(mesh: Mesh, cells: NDArray[np.integer] | slice = slice(None)) -> NDA
 
 
 def split_cells(mesh: Mesh, rule: Rule) -> tuple[CellSet, CellSet]:
-    """Return the owned cells that are straight, and the others with their geometry on ``rule``."""
+    """Return the owned cells that are straight, and the others with their geometry on ``rule``.
+
+    In a half plane none is straight, since the radius varies in each like a curved one's Jacobian.
+    """
     d, nodes = mesh.geometry.dim, _owned_cell_nodes(mesh)
     element = mesh.ufl_domain().ufl_coordinate_element().basix_element
-    curved = np.zeros(len(nodes), bool)
-    for part in chunks(len(nodes)) if element.degree > 1 else ():
+    curved = np.full(len(nodes), geometry_of(mesh).revolved)
+    for part in chunks(len(nodes)) if element.degree > 1 and not curved.all() else ():
         vertices = corners(mesh, part)
         rounding = _ROUNDING * np.abs(vertices).max(axis=(0, 1))
         for node in range(d + 1, element.dim):
@@ -73,7 +80,11 @@ def bent(mesh: Mesh, cells: NDArray[np.integer], rule: Rule) -> CellSet:
         x = mesh.geometry.x[_owned_cell_nodes(mesh)[cells[part]], :d].transpose(1, 2, 0)
         J = np.tensordot(derivatives, x - x[:1], 1).swapaxes(1, 2)
         each.inverse[..., part], each.determinant[:, part] = invert(J)
-    return each
+    if not geometry_of(mesh).revolved:
+        return each
+    y = tabulate(element, rule.points)[:, 0] @ mesh.geometry.x[_owned_cell_nodes(mesh)[cells].T, 1]
+    weighted = each.determinant * circumferences(y)
+    return replace(each, determinant=weighted, inverse_radius=reciprocals(y))
 
 
 def straightened(mesh: Mesh, cells: NDArray[np.integer]) -> CellSet:

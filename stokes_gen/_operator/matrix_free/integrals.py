@@ -56,6 +56,12 @@ def add_integrals(
                 arrange("add_cells", own.size, own, width, places, local, sums)
 
 
+def hoop_weights(layout: Layout, viscosity: Reals | None) -> Reals:
+    """Return the coefficient μ/y² of a half plane."""
+    assert layout.curved.inverse_radius is not None
+    return layout.curved.inverse_radius**2 * (1 if viscosity is None else viscosity)
+
+
 def ones(inverse: Reals, measure: Reals) -> list[Reals]:
     """Return the factor of a product of values."""
     return [measure]

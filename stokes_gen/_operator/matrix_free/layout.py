@@ -8,6 +8,7 @@ from dolfinx import fem, la
 from numpy.typing import NDArray
 
 from stokes_gen._common.ranks import together
+from stokes_gen._operator.geometry import geometry_of
 from stokes_gen._operator.kernels.library import Steps, aligned, arranger, padded, zeros
 from stokes_gen._operator.kernels.tables import BUNDLE, Reference, Rule
 from stokes_gen._operator.matrix_free.chains import Chains, Indices, looked_up
@@ -51,14 +52,20 @@ class Layout:
             arranger()  # Its compilation may fail on some ranks only.
         self.V, self.comm, self._ranks = V, V.mesh.comm, vertex_ranks(V.mesh)
         self.p_number, self.Q = banded(Q, self._ranks)
-        self.reference = Reference(V.ufl_element().basix_element, Q.ufl_element().basix_element)
-        self.dim, self.width = self.reference.dim, self.reference.width
+        velocity, pressure = (each.ufl_element().basix_element for each in (V, Q))
+        self.geometry = geometry_of(V.mesh)
+        self.reference = Reference(velocity, pressure, self.geometry)
+        self.dim, self.cell_dim = self.geometry.dim, self.geometry.cell_dim
+        self.width = self.reference.width
         self.rule = self.reference.rule(quadrature_degree)
         self.straight, self.curved = split_cells(V.mesh, self.rule)
         ratios, nodes = aspects(V.mesh, (self.straight, self.curved)), V.dofmap.index_map
         self.aspects = ratios
         self.close_pairs = close_pairs(V, self.reference, ratios)
-        counts = [ratios.size, *(np.count_nonzero(ratios > r) for r in (STRETCHED[self.dim], 5))]
+        counts = [
+            ratios.size,
+            *(np.count_nonzero(ratios > r) for r in (STRETCHED[self.cell_dim], 5)),
+        ]
         cells, uneven, flat = self.comm.allreduce(np.array(counts)).tolist()
         self.stretched = flat > 0.02 * cells
         self.anisotropic = self.stretched or uneven > 0.25 * cells
@@ -90,7 +97,7 @@ class Layout:
         entering, turns = looked_up(self.u_number, u_entering, 0), self.chains.turns
         reached = (entering * (entering < self.collected)).max(axis=(1, 2), initial=0)
         ahead = reached - BUNDLE * self.collection.fields["settled"][: reached.size]
-        bits = [np.packbits(turns == j, -1, "little").view("<u2") for j in range(self.dim)]
+        bits = [np.packbits(turns == j, -1, "little").view("<u2") for j in range(self.cell_dim)]
         return {
             "bundles": len(entering),
             "u_entering": aligned(entering * self.width, np.int32),
@@ -106,10 +113,8 @@ class Layout:
 
         Where the geometry is quadratic, it still finds that a uniform pressure pushes nothing.
         """
-        rule = self.reference.rule(
-            2 * self.reference.velocity.degree - 1,
-            fewest=True,
-        )
+        k = self.reference.velocity.degree
+        rule = self.reference.rule(k + 2 if self.geometry.revolved else 2 * k - 1, fewest=True)
         return rule, bent(self.V.mesh, self.curved.cells, rule)
 
     def forward(self, x: NDArray[Any], u: bool = True, p: bool = True) -> Steps:

@@ -9,7 +9,12 @@ from numpy.typing import NDArray
 from stokes_gen._operator.coefficients import Coefficients, Fields
 from stokes_gen._operator.kernels.library import run
 from stokes_gen._operator.matrix_free.halo import side_by_side
-from stokes_gen._operator.matrix_free.integrals import add_integrals, axis_metrics, ones
+from stokes_gen._operator.matrix_free.integrals import (
+    add_integrals,
+    axis_metrics,
+    hoop_weights,
+    ones,
+)
 from stokes_gen._operator.matrix_free.layout import Layout
 
 
@@ -19,10 +24,12 @@ class Moments(NamedTuple):
     Attributes:
         squares: ∫ φ²; shape (nodes, 1).
         slopes: ∫ (∂φ/∂xᵢ)²; shape (nodes, d).
+        hoops: ∫ φ²/y² in a half plane; shape (nodes, 1), and otherwise (nodes, 0).
     """
 
     squares: NDArray[np.float64]
     slopes: NDArray[np.float64]
+    hoops: NDArray[np.float64]
 
 
 def basis_moments(layout: Layout, fields: Fields | None = None) -> Moments:
@@ -33,17 +40,20 @@ def basis_moments(layout: Layout, fields: Fields | None = None) -> Moments:
     """
     basis, nodes = layout.rule.u_basis, layout.V.dofmap.list
     values, derivatives = basis[:, :1], basis[:, 1:]
-    sums = np.zeros((1 + layout.dim, layout.u_halo.size))
+    end = 1 + layout.dim
+    sums = np.zeros((end + layout.geometry.revolved, layout.u_halo.size))
     heavy, viscous = (fields.resistance, fields.viscosity) if fields else (None, None)
     if not fields or heavy is not None:
         add_integrals(layout, values**2, ones, heavy, nodes, sums[:1])
     products = derivatives[:, :, None] * derivatives[:, None]
-    add_integrals(layout, products, axis_metrics, viscous, nodes, sums[1:])
+    add_integrals(layout, products, axis_metrics, viscous, nodes, sums[1 : 1 + layout.cell_dim])
+    if layout.geometry.revolved:
+        add_integrals(layout, values**2, ones, hoop_weights(layout, viscous), nodes, sums[end:])
     ghosts = np.argsort(layout.u_number[layout.u_halo.owned :]) + layout.u_halo.owned
     sums = sums.take(np.append(layout.u_order, ghosts), axis=1)
     run(side_by_side(*(layout.u_halo.reverse(each, 1) for each in sums)))
     owned = sums.T[: layout.u_halo.owned]
-    return Moments(owned[:, :1], owned[:, 1:])
+    return Moments(owned[:, :1], owned[:, 1:end], owned[:, end:])
 
 
 class Diagonals:
@@ -70,13 +80,16 @@ class Diagonals:
         self, coefficients: Coefficients, axes: slice = slice(None)
     ) -> list[NDArray[np.float64]]:
         """Return that of the mass and the drag, and that of the viscous term along some axes."""
-        fields, (squares, slopes) = coefficients.fields, self.moments
+        fields, (squares, slopes, hoops) = coefficients.fields, self.moments
         inertial = 1 / coefficients.tau * squares
         if fields:
             if not (self._weighted and self._weighted[0] is fields):
                 self._weighted = fields, basis_moments(self._layout, fields)
-            inertial, slopes = inertial + self._weighted[1].squares, self._weighted[1].slopes
+            squares, slopes, hoops = self._weighted[1]
+            inertial = inertial + squares
         stiffness = slopes[:, axes] * float(self._symmetric)
         stiffness += slopes.sum(axis=1, keepdims=True)
+        if (geometry := self._layout.geometry).revolved:
+            stiffness += hoops * geometry.hoop_stiffness(self._symmetric).diagonal()[axes]
         stiffness *= coefficients.mu
         return [inertial, stiffness]

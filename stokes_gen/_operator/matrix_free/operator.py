@@ -161,8 +161,10 @@ class Operator:
         if rough and not self.varying:  # Fields are known only at the longer rule's points.
             cells = self.rough_curved, tabulated(self.kernels, self.layout.rough[0])
         curved = kernels.bind("sweep_curved", *cells, *arguments)
-        straight = kernels.bind("sweep_straight", self._chains, *arguments, struct)
         steps = [Step("curved cells", curved)] if self.curved.batches else []
+        if self.layout.geometry.revolved:
+            return steps
+        straight = kernels.bind("sweep_straight", self._chains, *arguments, struct)
         return [*steps, Step(f"sweep {blocks}", straight, *self._cost(blocks, update))]
 
     def leak(self, blocks: Blocks, x: Array) -> Steps:
@@ -209,10 +211,12 @@ class Operator:
         layout, kernels = self.layout, self.kernels
         only_mass = kernels.struct("Weights", inertia=1)
         arguments = kernels.lib.BLOCK_A, only_mass, layout.offset, x, self.y
+        sweeps = [kernels.bind("sweep_curved", self.curved, self._rule, *arguments)]
+        if not layout.geometry.revolved:
+            sweeps.append(kernels.bind("sweep_straight", self._chains, *arguments, self._keep))
         return [
             *layout.u_halo.forward(x, layout.width),
-            Step("mass", kernels.bind("sweep_curved", self.curved, self._rule, *arguments)),
-            Step("mass", kernels.bind("sweep_straight", self._chains, *arguments, self._keep)),
+            *(Step("mass", each) for each in sweeps),
             *layout.u_halo.reverse(self.y, layout.width),
         ]
 
@@ -221,7 +225,7 @@ class Operator:
         """The straight cells, in about the order of their nodes."""
         cells, layout = self.layout.straight, self.layout
         order = np.argsort(
-            layout.Q.dofmap.list[cells.cells, : layout.dim + 1].min(axis=1), kind="stable"
+            layout.Q.dofmap.list[cells.cells, : layout.cell_dim + 1].min(axis=1), kind="stable"
         )
         return CellSet(cells.cells[order], cells.inverse[..., order], cells.determinant[:, order])
 

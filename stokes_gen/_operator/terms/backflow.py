@@ -27,7 +27,7 @@ class Openings:
     """
 
     def __init__(self, V: fem.FunctionSpace, faces: Sequence[Indices]) -> None:
-        self.comm, self.count, d = V.mesh.comm, len(faces), V.mesh.geometry.dim
+        self.comm, self.count, d = V.mesh.comm, len(faces), V.dofmap.index_map_bs
         vectors = np.array([_nodal_areas(V, facets) for facets in faces])
         self.face, nodes = np.nonzero(vectors.any(axis=2))
         self.rows = nodes[:, None] * d + np.arange(d)

@@ -1,7 +1,7 @@
 /* The divergence, q div u, and the pressure's part of the stress, -p div v. */
 
 INLINE void divergence_at(Point *at) {
-  EACH(i, DIM) at->source += at->grad_u[i][i], at->stress[i][i] -= at->p;
+  EACH(i, SPACE) at->source += at->grad_u[i][i], at->stress[i][i] -= at->p;
 }
 
 /* The same two for coefficient k of a straight cell's polynomials. */

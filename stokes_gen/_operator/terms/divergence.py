@@ -7,11 +7,12 @@ from ufl.core.expr import Expr
 
 from stokes_gen._operator.forms.point import Point, Tensor
 from stokes_gen._operator.forms.term import Term
+from stokes_gen._operator.terms.revolved import gradient_form
 
 
 def divergence_form(u: Expr, q: Expr) -> Expr:
     """Return the integrand of B."""
-    return q * ufl.div(u)
+    return q * ufl.tr(gradient_form(u))
 
 
 def grad_div_form(u: Expr, v: Expr) -> Expr:

@@ -52,7 +52,14 @@ class EqualOrder(Term):
             elif isinstance(term, Drag):
                 a += term.coefficient.mean(at)
         a += 2 * sqrt(inner(momentum, at.metric @ momentum))
-        resistance = a * np.eye(at.dim, dtype=int) + _VISCOUS_LIMIT * mu * at.metric
+        G = at.metric.copy()
+        if at.geometry.revolved:  # Across a half plane a cell has no size, but the swirl a rate.
+            G[2, 2] = np.trace(G) / 2
+            a += 2 * at.inverse_radius * sqrt(momentum[2] * momentum[2])
+        resistance, momentum = (
+            a * np.eye(at.dim, dtype=int) + _VISCOUS_LIMIT * mu * G,
+            at.within(momentum),
+        )
         return inner(_SHARE * _solve(frozen(resistance), R), convected(at.v, momentum) + at.q.grad)
 
 

@@ -39,7 +39,7 @@ class InflowDiffusion(Term):
         return self.convection.degree(k)
 
     def integrand(self, at: Point) -> Tensor:
-        m, limit = self.convection.momentum(at), RESOLVED * self.viscosity.value(at)
+        m, limit = at.within(self.convection.momentum(at)), RESOLVED * self.viscosity.value(at)
         square, squared_rate = inner(m, m), at.degree**2 * inner(m, at.metric @ m)
         needed = positive(square * square - limit * limit * squared_rate)
         square, squared_rate = (needed * each + (1 - needed) for each in (square, squared_rate))

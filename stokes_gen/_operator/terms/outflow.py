@@ -41,7 +41,13 @@ def outflow_blocks(face: Face, viscosity: Reals | float) -> Reals:
     values, slopes = face.cell_basis
     weighted = -(face.weights * viscosity)[..., None] * values
     blocks = np.einsum("fqm,fqni,fqj->fminj", weighted, slopes, face.normals)
-    return np.asarray(blocks - blocks.swapaxes(2, 4))
+    blocks = blocks - blocks.swapaxes(2, 4)
+    if face.inverse_radius is not None:
+        Z, n = face.geometry.around, face.normals
+        hoop = np.eye(face.dim, 3)[:, 2:] * (n @ Z[: face.dim])[..., None, :] - n[..., None] * Z[2]
+        hoop *= face.inverse_radius[..., None, None]
+        blocks += np.einsum("fqm,fqn,fqij->fminj", weighted, values, hoop, optimize=True)
+    return np.asarray(blocks)
 
 
 def block_entries(face: Face) -> tuple[Indices, Indices]:

@@ -62,7 +62,7 @@ def _compression(at: Point, T: Jet, v: Jet) -> Tensor:
     average a sum over the cell's edges. Only where the fluid seems to shrink is that a gain. The
     divergence is an error of the element's order, so this term is two orders smaller still.
     """
-    shrinking, d = -at.u.div, at.dim
+    shrinking, d = -at.u.div, at.cell_dim
     spread = inner(T.along_edges, v.along_edges) / ((d + 1) * (d + 2))
     return shrinking * positive(shrinking) / 2 * (T.excess * v.excess + spread)
 
@@ -75,7 +75,7 @@ def _streamline_factor(at: Point, diffusivity: Tensor) -> tuple[Tensor, Tensor]:
     """
     G = at.degree**2 * at.metric
     squared_rate = inner(at.u.value, G @ at.u.value)
-    diffusive = 2 * diffusivity * np.trace(G) / at.dim
+    diffusive = 2 * diffusivity * np.trace(G) / at.cell_dim
     needed = positive(squared_rate - diffusive * diffusive - _TINY)
     safe = needed * squared_rate + (1 - needed)
     left = 1 - needed * diffusive * diffusive / safe

@@ -31,7 +31,7 @@ class Streamline(Term):
         return self.convection.degree(k)
 
     def integrand(self, at: Point) -> Tensor:
-        G, momentum = at.degree**2 * at.metric, self.convection.momentum(at)
+        G, momentum = at.degree**2 * at.metric, at.within(self.convection.momentum(at))
         squared_rate, size = inner(momentum, G @ momentum), np.trace(G)
         damping = VISCOUS_LIMIT * self.viscosity.value(at) * size
         damping += self.drag.value(at) if self.drag else 0

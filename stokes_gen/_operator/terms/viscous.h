@@ -1,7 +1,7 @@
 /* The viscous term, (grad u + SYMMETRIC grad u^T) : grad v. */
 
 INLINE void viscous_at(const real *weight, Point *at) {
-  EACH(i, DIM) EACH(j, DIM)
+  EACH(i, SPACE) EACH(j, SPACE)
     at->stress[i][j] += *weight * (at->grad_u[i][j] + (SYMMETRIC ? at->grad_u[j][i] : NOTHING));
 }
 

@@ -10,6 +10,7 @@ from stokes_gen._operator.forms.expression import change, symbol
 from stokes_gen._operator.forms.point import Law, Point, Tensor, inner
 from stokes_gen._operator.forms.term import Term
 from stokes_gen._operator.terms.pores import PoreLaw
+from stokes_gen._operator.terms.revolved import gradient_form
 
 type Stress = Literal["symmetric", "gradient"]
 
@@ -23,7 +24,8 @@ def laplace_form(u: Expr, v: Expr) -> Expr:
 
 def stress_form(u: Expr, symmetric: bool) -> Expr:
     """Return the σ(u) of ``Viscous``."""
-    return ufl.grad(u) + ufl.grad(u).T if symmetric else ufl.grad(u)
+    gradient = gradient_form(u)
+    return gradient + gradient.T if symmetric else gradient
 
 
 @dataclass(frozen=True)

@@ -66,7 +66,7 @@ def bounds(comm: MPI.Comm, points: Array) -> Array:
 def stream(u: fem.Function) -> Array:
     """Return the direction of the mean velocity, or zeros if the fluid circulates. Collective."""
     space = u.function_space
-    owned = NodalField.of(u).nodal[: space.dofmap.index_map.size_local]
+    owned = NodalField.of(u).nodal[: space.dofmap.index_map.size_local, : space.mesh.geometry.dim]
     with np.errstate(all="ignore"):  # a field that blew up
         net, gross = space.mesh.comm.allreduce(np.array([owned.sum(0), abs(owned).sum(0)]))
         size = np.linalg.norm(net)

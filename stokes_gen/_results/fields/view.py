@@ -7,6 +7,7 @@ cell. They are subdivided, which shows curved cells and the fields' full degree,
 import itertools
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 from dolfinx import fem
@@ -84,7 +85,10 @@ class Camera:
         position, velocity = NodalField.position(mesh), NodalField.of(u)
         pressure = None if p is None else NodalField.of(p)
         names = ["speed", "pressure"] * bool(pressure) + ["vorticity", "right", "up"] * flow
+        swirls = flow and velocity.nodal.shape[1] > self._dim
         more = {OTHER + name: NodalField.of(each) for name, each in (others or {}).items()}
+        if swirls:
+            more = {OTHER + "velocity_z": replace(velocity, nodal=velocity.nodal[:, 2:])} | more
         names += more
         raster = Raster(width, height, len(names) + 1)
         surfaces = self._surfaces(mesh, position)
@@ -111,7 +115,7 @@ class Camera:
             fields = [_plain(v), _plain(pressure.values(cells, points))] if pressure else []
             if flow:
                 curl = self._vorticity(*(f.gradients(cells, points) for f in (velocity, position)))
-                fields += [curl, v @ self._frame[0], v @ self._frame[1]]
+                fields += [curl, *(v[..., : self._dim] @ each for each in self._frame[:2])]
             fields += [_plain(each.values(cells, points)) for each in more.values()]
             screen = corners(seen)
             light = _light(screen) if outer else np.ones_like(screen[0])
@@ -188,7 +192,9 @@ class Camera:
             adjugate = np.stack([np.cross(b, c), np.cross(c, a), np.cross(a, b)], -2)
         determinant = np.einsum("...i,...i", adjugate[..., 0, :], dx[..., 0])
         spin = np.outer(up, right) - np.outer(right, up)
-        curl = np.einsum("...ia,...ai", du, np.tensordot(adjugate, spin, (-1, 1)))
+        curl = np.einsum(
+            "...ia,...ai", du[..., : self._dim, :], np.tensordot(adjugate, spin, (-1, 1))
+        )
         return np.where(determinant == 0, 0, curl / determinant)  # as a curved cell's corner may be
 
     def _caption(self) -> str:

@@ -178,12 +178,16 @@ def _piece(x: Array, values: Mapping[str, Array]) -> Piece:
     if kept.sum() < 2:
         return {}
     distance = np.append(0, steps.cumsum())[kept]
-    tangents = np.gradient(x[kept], distance, axis=0)
+    tangents, d = np.gradient(x[kept], distance, axis=0), x.shape[1]
     tangents /= np.linalg.norm(tangents, axis=1, keepdims=True)
-    return {"distance": distance, **dict(zip("xyz", x[kept].T, strict=False))} | {
-        name: each[kept, 0] if each.shape[1] == 1 else (each[kept] * tangents).sum(axis=1)
-        for name, each in values.items()
-    }
+    return (
+        {"distance": distance, **dict(zip("xyz", x[kept].T, strict=False))}
+        | {
+            name: each[kept, 0] if each.shape[1] == 1 else (each[kept, :d] * tangents).sum(axis=1)
+            for name, each in values.items()
+        }
+        | {f"{name}_swirl": each[kept, d] for name, each in values.items() if each.shape[1] > d}
+    )
 
 
 def _curves(pieces: Mapping[str, list[Piece]], axis: str, cut: Cut | None) -> tuple[str, Curves]:

@@ -62,7 +62,7 @@ def _elastic_levels(
     matrix = finest.to_petsc()
     matrix.setBlockSize(d)
     x = node_positions(system.V)[vertex_nodes]
-    x = (x - system.comm.bcast(x[:1])) / system.volume ** (1 / d)
+    x = (x - system.comm.bcast(x[:1])) / system.length
     modes = []
     for mode in (projectors @ rigid_motions(x, True)).transpose(2, 0, 1):
         modes.append(matrix.createVecLeft())

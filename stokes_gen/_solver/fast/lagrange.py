@@ -84,7 +84,7 @@ class LagrangeMatrices:
 
     def transposed_gradients(self, weights: Reals | None) -> Reals:
         """Return the d × d blocks of ∫ w ∇uᵀ:∇v, which the symmetric stress adds to a Laplacian."""
-        d = self._layout.dim
+        d = self._layout.cell_dim
 
         def factors(inverse: Reals, measure: Reals) -> list[Reals]:
             return [integrals.axis_metric(inverse, measure, j, i) for i, j in np.ndindex(d, d)]

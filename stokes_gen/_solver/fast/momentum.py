@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from stokes_gen._operator.matrix_free.integrals import hoop_weights
 from stokes_gen._operator.matrix_free.operator import Array
 from stokes_gen._operator.system import StokesSystem
 from stokes_gen._solver.fast.lagrange import LagrangeMatrices
@@ -30,7 +31,11 @@ def block_matrix(
     blocks = scalar_entries(system, matrices, 1)[:, None, None] * np.eye(d)
     if system.symmetric_stress:
         more = matrices.transposed_gradients(_viscosities(system, matrices))
-        blocks += system.coefficients.mu * more
+        blocks[:, : system.cell_dim, : system.cell_dim] += system.coefficients.mu * more
+    if system.geometry.revolved:
+        hoops = matrices.mass(hoop_weights(system.layout, _viscosities(system, matrices)))
+        stiffness = system.geometry.hoop_stiffness(system.symmetric_stress)
+        blocks += system.coefficients.mu * hoops[:, None, None] * stiffness
     A, halo = matrix = matrices.matrix(blocks)
     Pi, rows, columns = with_ghosts(halo, projectors), row_numbers(A), A.indices
     held = np.trace(Pi, axis1=1, axis2=2) < d - 0.5  # A projector's trace is its rank.

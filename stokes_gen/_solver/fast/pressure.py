@@ -56,7 +56,7 @@ def darcy_matrix(system: StokesSystem, matrices: LagrangeMatrices, mobility: Arr
     """
     entries = matrices.stiffness(mobility[None])
     if not system.floating:
-        k, d, face = system.degree, system.dim, Face(system.V, open_facets(system))
+        k, d, face = system.degree, system.cell_dim, Face(system.V, open_facets(system))
         across = np.einsum("fqai,fqi->fqa", face.inverse_jacobians, face.normals)
         penalty = _ROBIN * k * (k + d) / 2 * np.linalg.norm(across, axis=2)
         basis, weights = (
@@ -70,21 +70,21 @@ def darcy_matrix(system: StokesSystem, matrices: LagrangeMatrices, mobility: Arr
 
 def open_facets(system: StokesSystem) -> Array:
     """Return (cell, local facet) for the boundary facets that fluid is free to cross."""
-    facets, d = cells_and_sides(system.mesh), system.dim
+    facets, d = cells_and_sides(system.mesh), system.cell_dim
     closures = np.array(system.layout.reference.velocity.entity_closure_dofs[d - 1])
     nodes = system.V.dofmap.list[facets[:, :1], closures[facets[:, 1]]]
 
     normals, free, flux = fem.Function(system.V), system.free(system.normals), []
     for values in (free, system.normals):
         set_owned(normals, values)
-        flux.append((normals.x.array.reshape(-1, d)[nodes] ** 2).sum(axis=(1, 2)))
+        flux.append((normals.x.array.reshape(-1, system.dim)[nodes] ** 2).sum(axis=(1, 2)))
     return np.ascontiguousarray(facets[flux[0] > _OPEN * flux[1]])
 
 
 def open_nodes(system: StokesSystem, Q: fem.FunctionSpace) -> Array:
     """Return the owned pressure nodes on open boundaries. Collective."""
     facets, marks = open_facets(system), la.vector(Q.dofmap.index_map)
-    closures = np.array(system.layout.reference.pressure.entity_closure_dofs[system.dim - 1])
+    closures = np.array(system.layout.reference.pressure.entity_closure_dofs[system.cell_dim - 1])
     marks.array[Q.dofmap.list[facets[:, :1], closures[facets[:, 1]]]] = 1
     marks.scatter_reverse(la.InsertMode.add)
     return np.flatnonzero(marks.array[: system.n_p])

@@ -67,13 +67,14 @@ class MobilitySchur:
 
 def mobility(system: StokesSystem, velocity: VelocityCycle) -> Array:
     """Return the mean of the diagonal of A⁻¹M_V I on each owned cell. Collective."""
-    layout, d, fields = system.layout, system.dim, system.coefficients.fields
+    layout, fields = system.layout, system.coefficients.fields
     equations = velocity.equations()
     solver, nodal = FGMRES(system.comm, equations), np.zeros(layout.u_halo.size)
     # One oblique force does for all directions, unless a slip face could be normal to it.
+    d = system.cell_dim  # No pressure drives a swirl.
     forces = np.eye(d) if system.constraints.slips else np.ones((1, d))
     for force in forces:
-        load = partial(velocity.unit_load, force)
+        load = partial(velocity.unit_load, system.geometry.padded(force))
         x = solver.estimate(load, _MOBILITY_RTOL, _MOBILITY_ITERATIONS[bool(fields)])
         u = x.reshape(-1, layout.width)[: nodal.size, :d]
         # A stiff body may swing against the force, and is mobile all the same.
@@ -105,7 +106,7 @@ def _confinement(system: StokesSystem) -> Array:
     show it, because the stiff fluid then moves too.
     """
     mu = system.coefficients.mu * system.cell_coefficients()[0]
-    vertices = system.V.dofmap.list[: mu.size, : system.dim + 1]
+    vertices = system.V.dofmap.list[: mu.size, : system.cell_dim + 1]
     logarithms = np.column_stack([np.ones(mu.size), np.log(mu)])[:, None]
     counts, sums = sum_at_nodes(system.V, vertices, logarithms)[vertices].transpose(2, 0, 1)
     slopes = np.einsum("ck,cki->ci", sums / counts, system.sizes.gradients)

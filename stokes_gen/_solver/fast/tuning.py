@@ -88,17 +88,17 @@ def choose(system: StokesSystem, ratios: Array, linear: LinearLevel) -> Tuning:
     Args:
         ratios: μτ diag E / diag M_V on the nodes.
     """
-    space = f"{system.dim}D P{system.degree}"
+    space = f"{system.cell_dim}D P{system.degree}"
     comm, inertial = system.comm, _row(f"inertial {space}")
     largest = comm.allreduce(ratios.max(initial=0), MPI.MAX)
     if largest <= _LIMIT:
         # Gradients of pressures lie high in M_V's spectrum, until viscosity moves smooth ones down.
-        wider = _WIDENING[system.dim] ** largest
+        wider = _WIDENING[system.cell_dim] ** largest
         return inertial._replace(velocity=_widened(inertial.velocity, wider))
     if system.layout.anisotropic:
         return _row(f"stretched {space}")
     viscous = _row(f"viscous {space}")
-    if system.dim == 3 and linear.refined:
+    if system.cell_dim == 3 and linear.refined:
         viscous = viscous._replace(velocity=_widened(viscous.velocity, _REFINED))
     above, nodes = comm.allreduce(np.array([np.sum(ratios > _LIMIT), ratios.size]))
     if above >= _MOSTLY_VISCOUS * nodes:

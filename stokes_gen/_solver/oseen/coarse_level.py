@@ -15,6 +15,7 @@ from stokes_gen._operator.forms.form import Form, residual_form
 from stokes_gen._operator.forms.point import FLOW, PRESSURE, VELOCITY
 from stokes_gen._operator.forms.source import Blocks
 from stokes_gen._operator.forms.term import Term
+from stokes_gen._operator.geometry import Geometry
 from stokes_gen._operator.kernels.library import run
 from stokes_gen._operator.matrix_free.pattern import cell_pattern
 from stokes_gen._operator.oseen import OseenOperator
@@ -31,8 +32,10 @@ from stokes_gen._solver.petsc.garbage import free_dropped
 
 
 @cache
-def _form(terms: tuple[Term, ...], dim: int, k: int, picard: bool, transposed: bool) -> Form:
-    form = residual_form(coarse_terms(terms), dim, k).rows(FLOW).derivative(FLOW, picard)
+def _form(
+    terms: tuple[Term, ...], geometry: Geometry, k: int, picard: bool, transposed: bool
+) -> Form:
+    form = residual_form(coarse_terms(terms), geometry, k).rows(FLOW).derivative(FLOW, picard)
     return form.transposed(saddle=True) if transposed else form
 
 
@@ -100,7 +103,9 @@ class CoarseLevel:
     def _assemble(self) -> None:
         operator, embedding, matrix = self._operator, self.embedding, self.matrix
         at, d, blocks = operator.at, operator.system.dim, matrix.values
-        form = _form(at.stated, d, operator.system.degree, at.picard, at.transposed)
+        form = _form(
+            at.stated, operator.system.geometry, operator.system.degree, at.picard, at.transposed
+        )
         if form not in self._sweeps:
             self._sweeps[form] = self._assembler.matrix(
                 form, self._blocks, self._places, blocks, operator.rough_degree()

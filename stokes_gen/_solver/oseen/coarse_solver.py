@@ -75,7 +75,7 @@ class CoarseSolver:
     """
 
     def __init__(self, matrix: BlockMatrix, linear: LinearLevel, sturdy: bool = False) -> None:
-        limit = _FACTORISED[matrix.kernels.dim] * (_STURDY if sturdy else 1)
+        limit = _FACTORISED[matrix.kernels.cell_dim] * (_STURDY if sturdy else 1)
         self.levels = [BlockLevel(matrix, matrix.size <= limit)]
         self._floating = linear.system.floating
         for P in linear.by_graph("fast_wind_") if matrix.size > limit else ():

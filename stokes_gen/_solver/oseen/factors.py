@@ -58,7 +58,7 @@ class Factors:
         elif ghosts.size or (banded and order.size):
             order = reverse_cuthill_mckee(sources, symmetric_mode=True)
             sources = sources[order][:, order]
-        for _ in range(0 if exact else _FILL[kernels.dim]):
+        for _ in range(0 if exact else _FILL[kernels.cell_dim]):
             stored = sources > 0
             sources = sources.maximum(
                 scipy.sparse.tril(stored, format="csr") @ scipy.sparse.triu(stored, format="csr")

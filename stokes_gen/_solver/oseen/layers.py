@@ -16,6 +16,7 @@ from stokes_gen._operator.forms.form import Form, residual_form
 from stokes_gen._operator.forms.point import FLOW, PRESSURE, VELOCITY, Field, Point, Tensor
 from stokes_gen._operator.forms.source import Blocks
 from stokes_gen._operator.forms.term import Term
+from stokes_gen._operator.geometry import Geometry
 from stokes_gen._operator.matrix_free.operator import Array
 from stokes_gen._operator.matrix_free.pattern import cell_pattern
 from stokes_gen._operator.oseen import OseenOperator
@@ -48,8 +49,8 @@ class _Damping(Term):
 
 
 @cache
-def _form(terms: tuple[Term, ...], dim: int, k: int, transposed: bool) -> Form:
-    form = residual_form((*terms, _Damping()), dim, k).rows(FLOW).derivative(FLOW, picard=True)
+def _form(terms: tuple[Term, ...], geometry: Geometry, k: int, transposed: bool) -> Form:
+    form = residual_form((*terms, _Damping()), geometry, k).rows(FLOW).derivative(FLOW, picard=True)
     return form.transposed(saddle=True) if transposed else form
 
 
@@ -131,7 +132,7 @@ class Layers:
         more = _STURDY if sturdy else 1
         operator, system, matrix = self._operator, self._system, self._matrix
         at, d, rates = operator.at, system.dim, more * _DAMPING * operator.crossing_rates
-        form = _form(at.stated, d, system.degree, at.transposed)
+        form = _form(at.stated, system.geometry, system.degree, at.transposed)
         if form not in self._sweeps:
             self._sweeps[form] = self._bind(form)
         matrix.values.fill(0)

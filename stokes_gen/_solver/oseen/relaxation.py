@@ -41,7 +41,7 @@ class Relaxation:
     def __init__(self, operator: OseenOperator, dtype: DTypeLike, embedding: Embedding) -> None:
         self._system = system = operator.system
         self._operator, self._embedding, self._stokes = operator, embedding, system.operator(dtype)
-        layout, sizes, d = system.layout, system.sizes, system.dim
+        layout, sizes, d = system.layout, system.sizes, system.cell_dim
         self._order = layout.u_order
         self._free = ~system.constraints.fixed[self._order]
         # The squares of a cell's entries in B are its metric times a table of the reference cell.
@@ -92,7 +92,7 @@ class Relaxation:
 
         mobilities = with_ghosts(layout.u_halo, self._volumes / D.mean(axis=1))[self._nodes]
         sums = (mobilities @ self._table).reshape(
-            len(mobilities), layout.reference.pressure.dim, d * d
+            len(mobilities), layout.reference.pressure.dim, layout.cell_dim**2
         )
         local = np.einsum("cqk,ck->cq", sums, self._metric)
         S = np.bincount(

@@ -15,6 +15,7 @@ from stokes_gen._operator.assembly.node_matrix import NodeMatrix
 from stokes_gen._operator.forms.form import Form, residual_form
 from stokes_gen._operator.forms.point import Field, Point, Tensor, inner
 from stokes_gen._operator.forms.term import Term
+from stokes_gen._operator.geometry import Geometry
 from stokes_gen._operator.matrix_free.operator import Array
 from stokes_gen._operator.oseen import OseenOperator
 from stokes_gen._operator.spaces import Vector, with_ghosts
@@ -42,8 +43,8 @@ class _Model(Term):
 
 
 @cache
-def _form(dim: int, degree: int, transposed: bool) -> Form:
-    form = residual_form([_Model()], dim, degree).derivative([_COMPONENT])
+def _form(geometry: Geometry, degree: int, transposed: bool) -> Form:
+    form = residual_form([_Model()], geometry, degree).derivative([_COMPONENT])
     return form.transposed() if transposed else form
 
 
@@ -82,7 +83,7 @@ class Transport:
             "model viscosity": mu * (_STRAIN if system.symmetric_stress else 1),
             "model delta": share / (2 * rates + VISCOUS_LIMIT * mu * trace),
         }
-        self._matrix.assemble(_form(system.dim, system.degree, operator.at.transposed), data)
+        self._matrix.assemble(_form(system.geometry, system.degree, operator.at.transposed), data)
         self._inverse.setOperators(self._matrix.matrix.getDiagonalBlock())
         self._factorisation.set_up(self._inverse)
 

@@ -1,0 +1,77 @@
+"""A term sees in a half plane what it would see of the same field in space."""
+
+import numpy as np
+import pytest
+
+from stokes_gen._operator.forms import expression
+from stokes_gen._operator.forms.point import Point, scalar_field
+from stokes_gen._operator.geometry import Geometry
+
+X, STEP = np.array([0.3, 0.7, 0.0]), 1e-4
+
+
+def amplitudes(x, r):
+    return np.array([np.sin(x + 2 * r), x * x * r + r**3, np.exp(x * r)])
+
+
+def in_space(m, vector):
+    """Return the Cartesian field whose cylindrical components have those amplitudes."""
+
+    def field(point):
+        x, y, z = point
+        angle = np.arctan2(z, y)
+        a, b, c = amplitudes(x, np.hypot(y, z)) * np.cos(m * angle)
+        c = amplitudes(x, np.hypot(y, z))[2] * np.sin(m * angle) if m else c
+        turned = b * np.cos(angle) - c * np.sin(angle), b * np.sin(angle) + c * np.cos(angle)
+        return np.array([a, *turned]) if vector else a
+
+    return field
+
+
+def slopes(field):
+    steps = STEP * np.eye(3)
+    return lambda x: np.stack([field(x + e) - field(x - e) for e in steps], -1) / (2 * STEP)
+
+
+@pytest.mark.parametrize("vector", [True, False])
+@pytest.mark.parametrize("m", [0, 1, 3])
+def test_derivatives_are_those_in_space(m, vector):
+    def flat(x):
+        return amplitudes(*x[:2])
+
+    first, second = slopes(flat)(X), slopes(slopes(flat))(X)
+    rows = np.column_stack([flat(X), first[:, :2], second[:, [0, 0, 1], [0, 1, 1]]])
+    numbers = {"inverse radius": 1 / X[1], "wavenumber": m / X[1], "bend": 0}
+
+    def value_of(label):
+        if label[0] == "geometry":
+            return float(label[1] == label[2])
+        return rows[label[2:]] if label[0] == "input" else numbers[label[0]]
+
+    def of_mode(tensor):
+        """Return the derivative in the direction of the amplitudes."""
+        symbols = (n for n in expression.nodes_of(tensor.ravel()) if n.operation == "symbol")
+        nodal = [n for n in symbols if n.label[0] == "nodal"]
+        seeds = {n: expression.symbol(("input", *n.label[1:])) for n in nodal}
+        found = expression.tangents(tensor.ravel(), seeds)
+        plain = expression.plain({k: found[each] for k, each in enumerate(tensor.ravel())})
+        values = expression.evaluate(expression.nodes_of(plain.values()), value_of)
+        return np.reshape([values.get(plain.get(k), 0) for k in range(tensor.size)], tensor.shape)
+
+    at = Point(Geometry(2, 3, True, m), 2)
+    jet, field = at.u if vector else at.field(scalar_field(0)), in_space(m, vector)
+    # What goes with sin mθ shows a quarter of a wave further on, in the axes that stand there.
+    c, s = (f(np.pi / 2 / m) if m else 0 for f in (np.cos, np.sin))
+    turn = np.array([[1, 0, 0], [0, c, -s], [0, s, c]])
+
+    def further(x):
+        return (turn.T @ field(turn @ x) if vector else field(turn @ x)) if m else 0 * field(x)
+
+    def both(x):
+        return field(x) + further(x)
+
+    hessian = slopes(slopes(both))(X)
+    assert of_mode(jet.grad) == pytest.approx(slopes(both)(X), abs=1e-5)
+    assert of_mode(jet.hessian) == pytest.approx(hessian, abs=1e-4)
+    laplacian = np.trace(hessian, axis1=-2, axis2=-1)
+    assert of_mode(np.array(jet.laplacian)) == pytest.approx(laplacian, abs=1e-4)
