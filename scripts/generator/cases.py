@@ -7,13 +7,21 @@ import numpy as np
 import yaml
 from scipy.spatial.transform import Rotation
 
-from generator import answers, flows, materials
+from generator import answers, flows, materials, revolution
 from generator.draft import Dice, Draft, Feature
 from generator.frame import Frame
 
 FEATURES: list[Feature] = [
-    *(flows.fluid, flows.mesh, flows.steps, flows.signal, flows.walls, flows.weight),
-    *(flows.drive, flows.outlets, flows.start),
+    *(
+        flows.fluid,
+        revolution.geometry,
+        flows.mesh,
+        flows.steps,
+        flows.signal,
+        flows.walls,
+        flows.weight,
+    ),
+    *(flows.drive, flows.outlets, flows.start, revolution.swirl),
     *(materials.heat, materials.dye, materials.reaction, materials.backflow, materials.contact),
     *(materials.capacity, materials.viscosity, materials.porous),
     *(flows.measurements, flows.solver),

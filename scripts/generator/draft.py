@@ -59,9 +59,29 @@ class Draft:
     accuracy: float = 1e-5
 
     @property
+    def revolved(self) -> bool:
+        """Whether the mesh is a half plane."""
+        return self.case.get("geometry") == "axisymmetric"
+
+    @property
+    def on_axis(self) -> bool:
+        """Whether the duct's floor is the axis, and so no boundary."""
+        return self.revolved and not self.frame.floor
+
+    @property
+    def space_dim(self) -> int:
+        """The power of a length in a volume."""
+        return self.dim + self.revolved
+
+    @property
+    def section(self) -> float:
+        """The inlet's area."""
+        return math.pi * (1 + 2 * self.frame.floor) if self.revolved else 1.0
+
+    @property
     def flow_rate(self) -> Unit:
         """The unit of one."""
-        return Unit(self.dim - 1, 1)
+        return Unit(self.space_dim - 1, 1)
 
     def has(self, *kinds: str) -> list[str]:
         """Return the boundaries with any of some kinds of condition."""

@@ -45,6 +45,7 @@ def mesh(draft: Draft, dice: Dice) -> None:
     cubic, drive = draft.case["element"] == "P3P2", draft.drive
     counts = _BOXES[draft.dim, draft.case["element"]]
     shapes = {"straight": 3, "bend": drive != "periodic", "nozzle": 1, "round": draft.dim == 3}
+    shapes["bend"] &= not draft.on_axis
     shape = "straight" if drive == "lid" else dice.pick(shapes)
     stretch = dice.between(3, 300 if shape == "straight" else 30) if dice.chance(0.4) else 1
     obstacle = dice.pick({None: 4, "body": 1, "plate": 1})
@@ -104,7 +105,13 @@ def signal(draft: Draft, dice: Dice) -> None:
 
 def walls(draft: Draft, dice: Dice) -> None:
     """Walls all round, some of which slip. Later features open them."""
-    names = ["inlet", "outlet", "port", "floor", *["sides"] * (draft.dim == 3)]
+    names = [
+        "inlet",
+        "outlet",
+        "port",
+        *["floor"] * (not draft.on_axis),
+        *["sides"] * (draft.dim == 3),
+    ]
     draft.case["boundaries"] = conditions = dict.fromkeys([*names, "default"], "wall")
     if draft.duct.obstacle:
         conditions[draft.duct.obstacle] = dice.pick({"wall": 4, "slip": 1})
@@ -153,7 +160,9 @@ def outlets(draft: Draft, dice: Dice) -> None:
     elif kind == "circuit":
         conditions["outlet"] = _circuit(draft, dice)
     else:
-        conditions["outlet"] = {"flow_rate": draft.frame(f"-{draft.signal}", draft.flow_rate)}
+        conditions["outlet"] = {
+            "flow_rate": draft.frame(f"-{draft.signal}", draft.flow_rate, draft.section)
+        }
     if through and dice.chance(0.3) and not (kind == "circuit" and draft.level):
         conditions["port"] = _opening(draft, dice, None)
 
@@ -171,9 +180,10 @@ def measurements(draft: Draft, dice: Dice) -> None:
     places = np.array([[0.3, 0.6, 0.45], [1.7, 0.4, 0.55]])[:, : draft.dim]
     first, second = f.points(draft.duct.place(places)).tolist()
     case["probes"] = {"upstream": first, "downstream": second}
-    case["forces"] = [draft.duct.obstacle or "floor"]
+    wall = "lid" if draft.on_axis else "floor"
+    case["forces"] = [draft.duct.obstacle or wall]
     if dice.chance(0.2):
-        case |= {"torques": {"floor": first}, "wall_shear": ["floor"]}
+        case |= {"torques": {wall: first}, "wall_shear": [wall]}
     if dice.chance(0.1):
         case["lines"] = {"along": {"from": first, "to": second, "points": 5}}
     if dice.chance(0.1) and draft.drive != "periodic":
@@ -196,7 +206,7 @@ def _inflow(draft: Draft, dice: Dice) -> dict[str, Any]:
     if dice.chance(0.4):
         across = "*".join(f"max(5*{x}*(1 - {x}), 0)" for x in f.x[1:])
         return {"velocity": f.vector([dice.choice([s, f"{s}*{across}"])], SPEED)}
-    condition = {"flow_rate": f(s, draft.flow_rate)}
+    condition = {"flow_rate": f(s, draft.flow_rate, draft.section)}
     if dice.chance(0.4):
         condition["profile"] = dice.pick({"developed": 1, "parabolic": 1, "womersley": 4})
     if condition.get("profile") == "womersley":
@@ -214,12 +224,12 @@ def _opening(draft: Draft, dice: Dice, normal: list[float] | None, excess: str =
 
 
 def _circuit(draft: Draft, dice: Dice) -> dict[str, Any]:
-    f, unit = draft.frame, Unit(1 - draft.dim, 1, 1)
-    resistance = dice.between(0.1, 100) * _DROP[draft.dim] / draft.reynolds
+    f, unit = draft.frame, Unit(1 - draft.space_dim, 1, 1)
+    resistance = dice.between(0.1, 100) * _DROP[draft.dim] / draft.reynolds / draft.section
     if dice.chance(0.5):
         return {"resistance": f(resistance, unit)}
     circuit = {"proximal": f(resistance / 10, unit), "distal": f(resistance, unit)}
-    circuit["capacitance"] = f(dice.between(0.1, 3) / resistance, Unit(draft.dim, -2, -1))
+    circuit["capacitance"] = f(dice.between(0.1, 3) / resistance, Unit(draft.space_dim, -2, -1))
     if dice.chance(0.3):
         circuit["initial"] = f(min(resistance, 1), PRESSURE)
     return {"windkessel": circuit}

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 type Array = NDArray[np.float64]
 type Value = float | str
@@ -38,12 +38,14 @@ class Frame:
         zero: The scalars' value for a plain 0.
         span: Their rise from there to a plain 1.
         rotation: Its columns are the plain axes.
+        floor: The plain height of the duct's floor above an axis.
     """
 
     scales: tuple[float, float, float]
     zero: float
     span: float
     rotation: Array
+    floor: float = 0.0
 
     def size(self, unit: Unit) -> float:
         """Return a plain 1 in the case's units."""
@@ -64,7 +66,8 @@ class Frame:
     @property
     def x(self) -> list[str]:
         """The plain coordinates, for formulas."""
-        return [f"({_sum(axis / self.size(LENGTH), 'xyz')})" for axis in self.rotation.T]
+        x = [f"({_sum(axis / self.size(LENGTH), 'xyz')})" for axis in self.rotation.T]
+        return [x[0], f"({x[1]} - {self.floor})"] if self.floor else x
 
     def vector(self, components: Sequence[Value], unit: Unit) -> list[Value]:
         """Return a vector, of which the last components may be left out."""
@@ -75,9 +78,18 @@ class Frame:
         terms = [f"({given[k]})" for k in used]
         return [_sum(row[used] * self.size(unit), terms) for row in self.rotation]
 
-    def points(self, plain: ArrayLike) -> Array:
+    def points(self, plain: Array) -> Array:
         """Return positions."""
-        return np.asarray(plain) @ self.rotation.T * self.size(LENGTH)
+        return (
+            (plain + self.floor * np.eye(len(self.rotation))[1])
+            @ self.rotation.T
+            * self.size(LENGTH)
+        )
+
+    def unturned(self, vectors: Array) -> Array:
+        """Return rows of vectors in the plain axes. A swirl stays as it is."""
+        d = len(self.rotation)
+        return np.hstack([vectors[:, :d] @ self.rotation, vectors[:, d:]])
 
     def scalar(self, value: Value) -> Value:
         """Return a value of a scalar."""

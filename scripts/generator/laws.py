@@ -74,19 +74,19 @@ def differences(first: tuple[Draft, History], second: tuple[Draft, History]) -> 
 
 def _plain(draft: Draft, history: History) -> dict[str, Array]:
     """Return the series that no frame changes."""
-    f, d = draft.frame, draft.dim
-    energies = history.scalars["kinetic_energy"] / f.size(Unit(d, 2, 1))
+    f, d = draft.frame, draft.space_dim
+    energies = history.scalars["kinetic_energy"] / f.size(Unit(d, 2, 1)) / (area := draft.section)
     found = {"speed": np.sqrt(energies)}
     for name, values in history.probe_velocities.items():
-        found[f"velocity {name}"] = values @ f.rotation / f.size(SPEED)
+        found[f"velocity {name}"] = f.unturned(values) / f.size(SPEED)
         found[f"pressure {name}"] = history.probe_pressures[name] / f.size(PRESSURE)
     heights = np.array([*draft.case["probes"].values()]) @ f.rotation[:, 1] / f.scales[0]
     weight = draft.gravity * (heights[0] - heights[1])
     found["pressure drop"] = found["pressure upstream"] - found["pressure downstream"] + weight
     for name, values in history.forces.items():
-        found[f"force on {name}"] = values @ f.rotation / f.size(Unit(d - 1, 2, 1))
+        found[f"force on {name}"] = f.unturned(values) / f.size(Unit(d - 1, 2, 1)) / area
     for name, values in history.flow_rates.items():
-        found[f"flow through {name}"] = values / f.size(draft.flow_rate)
+        found[f"flow through {name}"] = values / f.size(draft.flow_rate) / area
     for scalar, probes in history.probe_scalars.items():
         found |= {f"{scalar} {name}": (each - f.zero) / f.span for name, each in probes.items()}
     return found

@@ -55,6 +55,7 @@ def dye(draft: Draft, dice: Dice) -> None:
     source = "lid" if draft.drive == "periodic" else "inlet"
     boundaries = {source: {"value": f.scalar(dice.choice(["1", f"(1 + tanh(8*({y} - 0.4)))/2"]))}}
     floor = dice.pick({None: 3, "value": 1, "transfer": 1, "flux": 1})
+    floor = None if draft.on_axis else floor
     if floor == "value":
         boundaries["floor"] = {"value": f.scalar(0.0)}
     elif floor == "transfer":
