@@ -19,8 +19,9 @@ from stokes_gen._solver.fast import chebyshev
 from stokes_gen._solver.fast.sparse import with_ghosts
 from stokes_gen._solver.oseen.embedding import Embedding
 
-_CONVECTION = 2.0
-"""D's mass term, as a multiple of the rate at which the flow crosses the nodes."""
+_CONVECTION, _DAMPED = 2.0, 4.0
+"""D's mass term, as a multiple of the rate at which the flow crosses the nodes; at first, and after
+an iteration has been slow."""
 
 _OMEGA, _ALPHA = 1.5, 0.5
 """ω times the largest eigenvalue of D⁻¹A, and α times that of S⁻¹B D⁻¹Bᵀ. The counts hardly depend
@@ -57,7 +58,13 @@ class Relaxation:
         self.weights, self._active, self._r, self._t, self._s = (
             self._stokes.kernels.zeros(layout.size) for _ in range(5)
         )
+        self._convection = _CONVECTION
         self._measure()
+
+    def damp(self) -> bool:
+        """Have ``renew`` make the steps shorter under convection, unless it does so already."""
+        before, self._convection = self._convection, _DAMPED
+        return before != _DAMPED
 
     def renew(self, spared: Array) -> None:
         """Follow the operator's present state, and leave some places in the layout alone."""
@@ -68,7 +75,7 @@ class Relaxation:
         if operator.momentum is not None:
             rates = np.sqrt(system.sizes.squared_rates(operator.momentum))
             # At the centre of a vortex, it is the flow around a node that counts.
-            rates = _CONVECTION * np.maximum(rates, self._embedding.smoothed(rates))
+            rates = self._convection * np.maximum(rates, self._embedding.smoothed(rates))
         if (reactions := operator.reactions()) is not None:
             rates = rates + _CONVECTION * reactions
         self._weigh(rates[self._order, None] * squares, operator.at.stiffening)

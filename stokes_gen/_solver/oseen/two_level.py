@@ -20,6 +20,7 @@ _CONVECTIVE = 0.05
 """The sweep along the streamlines pays if convection outweighs viscosity at this share of nodes."""
 
 _DAMPED = "the iteration was slow on stretched cells, so their factors are damped more"
+_RELAXED = "the iteration was slow in cells that convection rules, so it is damped more there"
 
 
 class TwoLevel(Preconditioner):
@@ -65,10 +66,13 @@ class TwoLevel(Preconditioner):
         self._expansion: Steps = []
 
     def strengthen(self) -> str:
+        notices = []
         if self._smoother and not self._sturdy:
-            self._sturdy, coarse = True, self.coarse.strengthen()
-            return "; ".join(filter(None, [_DAMPED, coarse]))
-        return self.coarse.strengthen()
+            self._sturdy, notices = True, [_DAMPED]
+        cubic = self._operator.system.degree == 3  # It relaxes twice, which can amplify an error.
+        if cubic and self._relaxes and self._relaxation.convective > _CONVECTIVE:
+            notices += [_RELAXED] * self._relaxation.damp()
+        return "; ".join(filter(None, [*notices, self.coarse.strengthen()]))
 
     def _renewed_layers(self) -> Layers | None:
         operator = self._operator
