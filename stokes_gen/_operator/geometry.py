@@ -18,9 +18,8 @@ type Reals = NDArray[np.float64]
 TURNING = np.array([[0, 0, 0], [0, 0, -1], [0, 1, 0]])
 """The change of a vector with the angle θ, if its cylindrical components stay the same."""
 
-PARITY = np.array([-1, -1, 1])
-"""A mode's components go with cos mθ, cos mθ and sin mθ. These are the signs of their derivatives.
-A scalar goes with cos mθ."""
+_PARITY = np.array([-1, -1, 1])
+"""A mode's components go with cos mθ, cos mθ and sin mθ. These are the signs of their slopes."""
 
 _MARK = "stands_for"
 
@@ -53,7 +52,7 @@ class Geometry(NamedTuple):
     @property
     def around(self) -> Reals:
         """The Z for which ∂u/∂z is Z u / y; shape (3, dim)."""
-        return np.asarray(TURNING + self.wavenumber * np.diag(PARITY), float)[:, : self.dim]
+        return np.asarray(TURNING + self.wavenumber * np.diag(_PARITY), float)[:, : self.dim]
 
     def hoop_stiffness(self, symmetric: bool) -> Reals:
         """Return the matrix between u/y and v/y in the viscous term; shape (dim, dim)."""

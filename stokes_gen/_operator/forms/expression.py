@@ -74,6 +74,9 @@ def constant(value: float | Expression) -> Expression:
 
 ZERO, ONE = constant(0), constant(1)
 
+IMAGINARY = symbol(("imaginary unit",))
+"""No kernel knows it: ``complex_parts`` takes it out."""
+
 
 def _sum(a: Expression, b: Expression) -> Expression:
     if a is ZERO or b is ZERO:
@@ -207,6 +210,27 @@ def plain[K](expressions: Mapping[K, Expression]) -> dict[K, Expression]:
             case _:
                 new[node] = _node(node.operation, *operands, label=node.label)
     return {key: new[each] for key, each in expressions.items() if new[each] is not ZERO}
+
+
+def complex_parts[K](expressions: Mapping[K, Expression]) -> list[dict[K, Expression]]:
+    """Return the real and the imaginary parts of some plain expressions, without the zeros."""
+    found = {IMAGINARY: (ZERO, ONE)}
+    for node in nodes_of(expressions.values()):
+        operands = [found[each] for each in node.operands]
+        if node.operation == "+":
+            (a, b), (c, d) = operands
+            found[node] = a + c, b + d
+        elif node.operation == "*":
+            (a, b), (c, d) = operands
+            found[node] = a * c - b * d, a * d + b * c
+        elif node is not IMAGINARY:
+            assert all(imaginary is ZERO for _, imaginary in operands)
+            reals = (real for real, _ in operands)
+            found[node] = _node(node.operation, *reals, label=node.label), ZERO
+    return [
+        {key: found[each][k] for key, each in expressions.items() if found[each][k] is not ZERO}
+        for k in range(2)
+    ]
 
 
 _IN_NUMPY: dict[str, Callable[..., Any]] = {

@@ -86,7 +86,17 @@ class Form:
     @cached_property
     def _plain(self) -> dict[Rule, Outputs]:
         parts = {rule: expression.plain(each) for rule, each in self.parts.items()}
+        if self.geometry.wavenumber:
+            parts = {rule: expression.complex_parts(each)[0] for rule, each in parts.items()}
         return {rule: each for rule, each in parts.items() if each}
+
+    @cached_property
+    def imaginary(self) -> "Form":
+        """The imaginary part of a derivative with a wavenumber. It is itself the real part."""
+        return self._like(
+            (rule, expression.complex_parts(expression.plain(each))[1])
+            for rule, each in self.parts.items()
+        )
 
     def rows(self, fields: Collection[Field]) -> "Form":
         """Return the equations of some fields alone."""

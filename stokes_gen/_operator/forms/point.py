@@ -9,8 +9,8 @@ import basix
 import numpy as np
 
 from stokes_gen._operator.forms import expression
-from stokes_gen._operator.forms.expression import ZERO, change, symbol
-from stokes_gen._operator.geometry import PARITY, TURNING, Geometry
+from stokes_gen._operator.forms.expression import IMAGINARY, ZERO, change, frozen, symbol
+from stokes_gen._operator.geometry import TURNING, Geometry
 from stokes_gen._operator.kernels.tables import Table, axis_pairs, second_derivatives, tabulate
 
 type Tensor = Any
@@ -67,11 +67,16 @@ class Jet:
     """A field's value and derivatives, or a test function's. A vector's component comes first.
 
     In a half plane they are those of the field in space, and any component that it lacks is zero.
+    With a wavenumber m, a derivative's direction goes with exp(imθ), and its swirl has the further
+    factor −i. Test functions are the conjugates. All is then real, unless the state swirls.
     """
 
     def __init__(self, at: "Point", role: str, field: Field) -> None:
         self._at, self._role, self._vector = at, role, field.kind == "vector"
         rows = _symbols((role, field), (field.components(at.geometry.dim), table_rows(at.cell_dim)))
+        if at.geometry.wavenumber and field == VELOCITY:
+            w = rows[2]
+            rows[2] = IMAGINARY * w if role == "test" else frozen(w) - IMAGINARY * change(w)
         self._rows = _padded(rows.T, at.dim).T if self._vector else rows[0]
 
     @property
@@ -133,8 +138,7 @@ class Jet:
 
     def _waving(self, value: Tensor) -> Tensor:
         """Return the part that comes from a mode's wavenumber, which no state has."""
-        wave = value if self._role == "test" else change(value)
-        return self._at.wavenumber * wave * (PARITY if self._vector else -1)
+        return IMAGINARY * self._at.wavenumber * (-value if self._role == "test" else change(value))
 
     @property
     def _twice_across(self) -> Tensor:

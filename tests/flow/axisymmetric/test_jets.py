@@ -20,8 +20,8 @@ def in_space(m, vector):
     def field(point):
         x, y, z = point
         angle = np.arctan2(z, y)
-        a, b, c = amplitudes(x, np.hypot(y, z)) * np.cos(m * angle)
-        c = amplitudes(x, np.hypot(y, z))[2] * np.sin(m * angle) if m else c
+        a, b, c = amplitudes(x, np.hypot(y, z)) * np.exp(1j * m * angle)
+        c *= -1j if m else 1
         turned = b * np.cos(angle) - c * np.sin(angle), b * np.sin(angle) + c * np.cos(angle)
         return np.array([a, *turned]) if vector else a
 
@@ -55,23 +55,16 @@ def test_derivatives_are_those_in_space(m, vector):
         seeds = {n: expression.symbol(("input", *n.label[1:])) for n in nodal}
         found = expression.tangents(tensor.ravel(), seeds)
         plain = expression.plain({k: found[each] for k, each in enumerate(tensor.ravel())})
-        values = expression.evaluate(expression.nodes_of(plain.values()), value_of)
-        return np.reshape([values.get(plain.get(k), 0) for k in range(tensor.size)], tensor.shape)
+        result = np.zeros(tensor.size, complex)
+        for unit, part in zip((1, 1j), expression.complex_parts(plain), strict=True):
+            values = expression.evaluate(expression.nodes_of(part.values()), value_of)
+            result[list(part)] += [unit * values[each] for each in part.values()]
+        return result.reshape(tensor.shape)
 
     at = Point(Geometry(2, 3, True, m), 2)
     jet, field = at.u if vector else at.field(scalar_field(0)), in_space(m, vector)
-    # What goes with sin mθ shows a quarter of a wave further on, in the axes that stand there.
-    c, s = (f(np.pi / 2 / m) if m else 0 for f in (np.cos, np.sin))
-    turn = np.array([[1, 0, 0], [0, c, -s], [0, s, c]])
-
-    def further(x):
-        return (turn.T @ field(turn @ x) if vector else field(turn @ x)) if m else 0 * field(x)
-
-    def both(x):
-        return field(x) + further(x)
-
-    hessian = slopes(slopes(both))(X)
-    assert of_mode(jet.grad) == pytest.approx(slopes(both)(X), abs=1e-5)
+    hessian = slopes(slopes(field))(X)
+    assert of_mode(jet.grad) == pytest.approx(slopes(field)(X), abs=1e-5)
     assert of_mode(jet.hessian) == pytest.approx(hessian, abs=1e-4)
     laplacian = np.trace(hessian, axis1=-2, axis2=-1)
     assert of_mode(np.array(jet.laplacian)) == pytest.approx(laplacian, abs=1e-4)
