@@ -8,6 +8,7 @@ from mpi4py import MPI
 
 from stokes_gen._common.errors import StokesGenError
 from validation import (
+    axisymmetric,
     bars,
     benchmarks,
     dyes,
@@ -56,6 +57,10 @@ _CHECKS = {
     "windkessel": ("Windkessel", engineering.windkessel),
     "couette": ("Couette", engineering.couette),
     "prisms": ("Prism layers", engineering.prism_layers),
+    "sphere": ("Sphere", axisymmetric.sphere),
+    "disc": ("Von Kármán's disc", axisymmetric.disc),
+    "nozzle": ("Nozzle, beside 3D", axisymmetric.nozzle),
+    "half_plane": ("Iterations, over a plane's", axisymmetric.iterations),
     "bars_fitted": ("Error bars, fitted", bars.fitted),
     "bars_unseen": ("Error bars, held out", bars.unseen),
     "accuracy_2d1": ("Accuracy, cylinder 2D-1", bars.cylinder),

@@ -1,0 +1,105 @@
+"""Bodies of revolution: a sphere, von Kármán's disc, Taylor's vortices, and a nozzle beside 3D."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from dolfinx.mesh import create_rectangle
+from mpi4py import MPI
+from scipy.integrate import solve_bvp
+from scipy.optimize import brentq
+
+from stokes_gen import Flow
+from validation.benchmarks import Array, run_example
+from validation.steady import CASES, velocities
+from validation.table import Row
+
+NOZZLE = str(CASES / "nozzle.yaml")
+IN_SPACE = {"mesh": CASES / "nozzle_3d.geo", "geometry": None, "probes.throat": [4, 0, 0]}
+"""What makes that case the nozzle in 3D."""
+
+_RADIAL_SLOPE, _SWIRL_SLOPE = 0.51023262, -0.61592201
+"""Von Kármán's F'(0) and G'(0)."""
+
+
+def sphere() -> Iterator[Row]:
+    """The drag coefficient, and the length of the eddy behind the sphere."""
+    for reynolds, drag, length in ((100, 1.0895, 0.87), (200, 0.771, 1.44)):
+        flow = run_example("sphere", **{"parameters.reynolds": reynolds})
+        force = flow.measurements.columns()["forces/sphere"][-1, 0]
+        yield Row(f"drag, Re {reynolds}", 8 / math.pi * force, drag, 0.005)
+        end = brentq(lambda x, flow=flow: velocities(flow, [(x, 0)])[0, 0], 0.7, 3, xtol=1e-4)
+        yield Row(f"length of the wake, Re {reynolds}", end - 0.5, length, 0.02)
+
+
+def _similarity_solution(x: Array) -> Array:
+    """Return H, r F and r G for Ω = ν = 1, where the distance from the disc is x[0]."""
+
+    def slopes(_: Array, f: Array) -> Array:
+        H, F, G, dF, dG = f
+        return np.array([-2 * F, dF, dG, F * F - G * G + H * dF, 2 * F * G + H * dG])
+
+    def ends(near: Array, far: Array) -> Array:
+        return np.array([near[0], near[1], near[2] - 1, far[1], far[2]])
+
+    z = np.linspace(0, 30, 300)
+    guess = np.array([np.exp(-z) - 1, 0 * z, np.exp(-z), 0 * z, -np.exp(-z)])
+    H, F, G = solve_bvp(slopes, ends, z, guess, tol=1e-9, max_nodes=10**5).sol(x[0])[:3]
+    return np.array([H, x[1] * F, x[1] * G])
+
+
+def disc() -> Iterator[Row]:
+    """A disc at Ω R²/ν = 400, from rest, with the similarity solution on the outer boundary."""
+    radius, inside = 20.0, np.array([[1.0], [10.0]])
+    mesh = create_rectangle(MPI.COMM_WORLD, [[0, 0], [1, radius]], (32, 40))
+    mesh.geometry.x[:, 0] = 8 * np.expm1(2 * mesh.geometry.x[:, 0]) / np.expm1(2)
+    boundaries = {"disc": {"velocity": [0, 0, "y"]}, "default": {"velocity": _similarity_solution}}
+    case: dict[str, Any] = {"geometry": "axisymmetric", "mu": 1, "boundaries": boundaries}
+    case |= {"where": {"disc": "x == 0"}, "torques": {"disc": [0, 0]}, "wall_shear": ["disc"]}
+    flow = Flow(mesh, case | {"probes": {"inside": inside[:, 0].tolist()}})
+    flow.run()
+    swirl = flow.history["torques/disc"][-1, 0] / (math.pi / 2 * radius**4)
+    yield Row("G'(0), from the torque", swirl, _SWIRL_SLOPE, 1e-3)
+    slope = flow.history["wall_shear/disc"][-1] / (2 / 3 * radius)
+    yield Row("F'(0), from the mean shear", math.sqrt(slope**2 - swirl**2), _RADIAL_SLOPE, 1e-3)
+    found, exact = flow.history["probes/inside/velocity"][-1], _similarity_solution(inside)[:, 0]
+    for name, ours, theirs in zip(("axial", "radial", "swirling"), found, exact, strict=True):
+        yield Row(f"{name} velocity at (1, 10)", ours, theirs, 1e-3)
+
+
+def nozzle() -> Iterator[Row]:
+    """The half plane beside the run in 3D."""
+    ours, theirs = (run_example(NOZZLE, **keys).measurements.columns() for keys in ({}, IN_SPACE))
+    for title, path in (
+        ("pressure at the inlet", "pressures/inlet"),
+        ("force on the wall", "forces/wall"),
+        ("mean wall shear stress", "wall_shear/wall"),
+        ("speed in the throat", "probes/throat/velocity"),
+        ("kinetic energy", "kinetic_energy"),
+    ):
+        yield Row(title, *(np.ravel(each[path][-1])[0] for each in (ours, theirs)), 0.005)
+
+
+def iterations() -> Iterator[Range]:
+    """The Krylov iterations over those of the plane flow on the same mesh, mirrored in the axis."""
+    plane = {"geometry": None, "boundaries.default": "slip"}
+    steps, stokes = {"time.end": 0.5, "time.step": 0.025}, {"equations": "stokes"}
+    swirl = {"boundaries.inlet": {"velocity": ["(1 - y^2)/2", 0, "y*(1 - y^2)/2"]}}
+    for name, title, keys, own in (
+        ("sphere", "sphere, Re 100", {}, {}),
+        ("sphere", "sphere, Stokes", stokes, {}),
+        ("sphere", "sphere, in time", steps, {}),
+        ("sphere", "spinning sphere", {}, {"boundaries.sphere": {"velocity": [0, 0, "y"]}}),
+        (NOZZLE, "nozzle", {}, {}),
+        (NOZZLE, "nozzle, refined twice", {"mesh.refine": 2}, {}),
+        (NOZZLE, "nozzle, P3/P2", {"element": "P3P2"}, {}),
+        (NOZZLE, "nozzle, Stokes", stokes, {}),
+        (NOZZLE, "nozzle, in time", steps, {}),
+        (NOZZLE, "nozzle with swirl", {}, swirl),
+        (NOZZLE, "nozzle with swirl, in time", steps, swirl),
+    ):
+        # The plane nozzle has the same speed in its outlet.
+        flat = plane | ({"boundaries.inlet.flow_rate": 0.5} if name == NOZZLE else {})
+        ours, theirs = (run_example(name, **keys | each).linear.iterations for each in (own, flat))
+        yield Range(f"{title}: {ours} over {theirs}", ours / theirs, (0, 1.5))
