@@ -13,7 +13,7 @@ from scipy.optimize import brentq
 from stokes_gen import Flow
 from validation.benchmarks import Array, run_example
 from validation.steady import CASES, velocities
-from validation.table import Row
+from validation.table import Range, Row
 
 NOZZLE = str(CASES / "nozzle.yaml")
 IN_SPACE = {"mesh": CASES / "nozzle_3d.geo", "geometry": None, "probes.throat": [4, 0, 0]}
