@@ -2,8 +2,10 @@
 
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
+from functools import partial
 from numbers import Integral
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import scipy
@@ -15,7 +17,7 @@ from mesh_gen._checks import check_resolution
 from mesh_gen._clean import clean
 from mesh_gen._coarse import CoarseMesh
 from mesh_gen._collective import on_root
-from mesh_gen._constants import reaching
+from mesh_gen._constants import reaching, variables
 from mesh_gen._domain import Domain
 from mesh_gen._errors import MeshError
 from mesh_gen._formats.geo import MOST_CELLS_PER_RANK, Check, check_estimate
@@ -124,7 +126,14 @@ def read(
         here = Path(path).expanduser().absolute()  # The cache may have it from a copy of the file.
         return replace(mesh, geometry=mesh.geometry and replace(mesh.geometry, path=here))
 
-    return build(make, path, comm, refine, check)
+    domain = build(make, path, comm, refine, check)
+    if domain.has_geometry:
+        comm = domain.mesh.comm
+        file = on_root(comm, Path(path).expanduser().absolute) or path
+        domain.constants = frozenset(broadcast(comm, on_root(comm, lambda: variables(file)[0])))
+        same: dict[str, Any] = {"regions": regions, "size": size, "scale": scale, "check": check}
+        domain._read = partial(read, file, comm, refine, cache=cache, for_layers=for_layers, **same)
+    return domain
 
 
 def _unit_box(

@@ -22,18 +22,23 @@ _ASSIGNMENT = re.compile(r"\b([A-Za-z_]\w*)\s*=(?!=)\s*([^;,\]]*)")
 _ASKED = re.compile(r"\bExists\s*[\[(]\s*(\w+)")
 
 
-def reaching(
-    path: str | os.PathLike[str], parameters: Mapping[str, float]
-) -> tuple[dict[str, float], list[str]]:
-    """Return those that a script offers, and a notice for each that one might expect it to."""
+def variables(path: str | os.PathLike[str]) -> tuple[set[str], dict[str, str]]:
+    """Return the constants that a file offers, and the text that it assigns to other names."""
     file = Path(path).expanduser()
-    if not (parameters and file.suffix.lower() == ".geo" and file.is_file()):
-        return {}, []
+    if not (file.suffix.lower() == ".geo" and file.is_file()):
+        return set(), {}
     scripts = [each for each in (file, *companions(file)) if each.suffix.lower() == ".geo"]
     code = "\n".join(_NO_CODE.sub(" ", decoded(normalized(e.read_bytes()))) for e in scripts)
     assigned = dict(_ASSIGNMENT.findall(_DECLARATION.sub(";", code)))
     declared = {name for each in _DECLARATION.findall(code) for name in _declared(each)}
-    offered = declared - assigned.keys() | set(_ASKED.findall(code))
+    return declared - assigned.keys() | set(_ASKED.findall(code)), assigned
+
+
+def reaching(
+    path: str | os.PathLike[str], parameters: Mapping[str, float]
+) -> tuple[dict[str, float], list[str]]:
+    """Return those that a script offers, and a notice for each that one might expect it to."""
+    offered, assigned = variables(path) if parameters else (set(), {})
     found, notices = {}, []
     for name, value in parameters.items():
         if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):

@@ -58,7 +58,11 @@ class Domain:
         has_geometry: Whether ``adapt`` meshes it anew, from a gmsh script, STEP or a surface.
         refinements: How often every edge was halved since the cells were made or read.
         parameters: Those of ``read`` that have reached a script's constants, with their values.
+        constants: The names of all that its script declares, if it comes straight from ``read``.
     """
+
+    constants: frozenset[str] = frozenset()
+    _read: Callable[..., "Domain"] | None = None
 
     def __init__(
         self,
@@ -129,6 +133,21 @@ class Domain:
         """
         numbers = {group.number for group in map(self._sheet, keys) if group.inside}
         return self._cut(numbers) if numbers else self
+
+    def reshaped(self, parameters: Mapping[str, float]) -> "Domain":
+        """Return the domain that its script makes with other values of some constants. Collective.
+
+        Raises:
+            MeshError: If it was changed after ``read``, or the script fails with these values.
+        """
+        if not self._read:
+            raise MeshError(
+                "only a domain that comes straight from a .geo script can take another shape. Call "
+                "read with the new parameters, and change its result as before."
+            )
+        if unknown := parameters.keys() - self.constants:
+            raise MeshError(f"the script declares no constant {printable(min(unknown))}.")
+        return self._read(parameters={**self.parameters, **parameters})
 
     def _sheet(self, key: str | int) -> Group:
         groups = [replace(group, absence="") if group.inside else group for group in self._groups]

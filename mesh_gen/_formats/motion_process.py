@@ -74,23 +74,23 @@ def follow(script: str, facets: np.ndarray, constants: list[dict[str, float]]) -
     samples = {e: nearest(e, facets[at[:: 1 + at.size // _SAMPLES], 0]) for e, at in parts.items()}
     samples = interfaces(dim) | samples
     before = {entity: nearest(entity, x) for entity, x in samples.items()}
-    moving = set()
+    moving = []
     for each in constants[1:]:
         if load(script, each) != counts:
             raise ValueError("a small change gives the geometry other curves or surfaces")
         gaps = {e: abs(nearest(e, x) - before[e]).max() for e, x in samples.items()}
         if max(gaps.values()) > _JUMP * size:
             raise ValueError("a small change makes a part of the geometry jump")
-        moving |= {entity for entity, gap in gaps.items() if gap > _STILL * size}
-    if moving - parts.keys():
+        moving.append({entity for entity, gap in gaps.items() if gap > _STILL * size})
+    if (ever := set().union(*moving)) - parts.keys():
         raise ValueError("an interface between two regions moves, which is not followed")
     load(script, constants[0])
-    starts: dict[Any, np.ndarray] = {e: nearest(e, facets[parts[e]]) for e in moving}
+    starts: dict[Any, np.ndarray] = {e: nearest(e, facets[parts[e]]) for e in ever}
     moved = np.zeros((len(constants) - 1, *facets.shape))
-    for row, each in zip(moved, constants[1:], strict=True):
+    for row, each, entities in zip(moved, constants[1:], moving, strict=True):
         load(script, each)
-        for entity, x in starts.items():
-            row[parts[entity]] = nearest(entity, x) - x
+        for entity in entities:
+            row[parts[entity]] = nearest(entity, starts[entity]) - starts[entity]
     return moved
 
 

@@ -18,7 +18,7 @@ _ALLOWED = 0.01
 _CHANGE = 0.02
 """The share by which the radius differs to either side, in runs on meshes of their own."""
 
-_GRADED = """
+GRADED = """
 Field[1] = MathEval;
 Field[1].F = Sprintf("%g*Sqrt((x - %g)^2 + (y - %g)^2 + z^2)", size, centre, centre);
 Background Field = 1; Mesh.MeshSizeExtendFromBoundary = 0; Mesh.ElementOrder = 2;
@@ -61,7 +61,7 @@ _ASKED = {"parameters": ["radius"], "walls": ["body"]}
 def run(script: str, keys: Mapping[str, Any], **parameters: float) -> Flow:
     """Return a solved flow, whose quantities are by default the body's drag. Collective."""
     with tempfile.TemporaryDirectory() as folder:
-        (path := Path(folder, "body.geo")).write_text(script + _GRADED)
+        (path := Path(folder, "body.geo")).write_text(script + GRADED)
         usual = {"quantities": {"drag": "force_x(body)"}, "parameters": parameters}
         flow = Flow(mesh_gen.read(path, parameters=parameters), usual | dict(keys))
         flow.run()

@@ -74,6 +74,12 @@ class Flow:
                     f"case: parameters.{name}: is {checked.parameters[name]:.12g}, but the mesh "
                     f"was read with {value:.12g}"
                 )
+        self._ignored += [
+            f"parameters.{name} does not shape the mesh, which was read without it. For that, give "
+            "mesh_gen.read the same parameters"
+            for name in sorted(domain.constants & checked.parameters.keys())
+            if name not in domain.parameters
+        ]
         if checked.time is None:
             self._rounds = Rounds(checked, domain, SolverOptions(**solver))
             check_analyses(self._rounds.best.flow)
@@ -178,18 +184,22 @@ class Flow:
     def update(self, parameters: Mapping[str, float]) -> None:
         """Change some of a steady flow's parameters, and with them those that use these.
 
-        The next ``run`` keeps the set-up, and starts from the last flow that has converged. The
-        history starts anew. Collective.
+        The next ``run`` starts from the last flow that has converged, and the history starts anew.
+        The set-up is kept, unless a parameter moves a boundary. One that ``mesh_gen.read`` has
+        passed to a .geo script has that script make a new mesh. Collective.
 
         Raises:
-            InputError: If the flow is in time, or a parameter is unknown, changes the mesh, or has
-                a value that the case cannot take. The flow then stays as it was.
+            InputError: If the flow is in time, or a parameter is unknown or has a value that the
+                case or the script cannot take. The flow then stays as it was.
         """
         if not isinstance(self._flow, SteadyFlow):
             raise InputError("only a steady flow can change its parameters; make a new Flow")
         if not isinstance(parameters, Mapping):
             raise InputError("update takes the parameters by their names, as in {'speed': 2}")
-        self._rounds.vary(parameters)
+        try:
+            self._rounds.vary(parameters)
+        except mesh_gen.MeshError as error:
+            raise InputError(f"the mesh cannot follow these parameters: {error}") from None
         self._analyses = {}
         self._show(self._rounds.best.flow)
 

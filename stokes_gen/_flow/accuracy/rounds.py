@@ -19,6 +19,7 @@ from stokes_gen._flow.accuracy.ledger import Ledger
 from stokes_gen._flow.accuracy.transfer import carried
 from stokes_gen._flow.boundaries.assignment import with_thin_walls
 from stokes_gen._flow.case.model import Case
+from stokes_gen._flow.case.parameters import OF_MESH, SHAPE, differences, varied
 from stokes_gen._flow.checkpoint import Checkpoint
 from stokes_gen._flow.simulation import SolverOptions
 from stokes_gen._flow.steady.flow import SteadyFlow
@@ -96,6 +97,7 @@ class Rounds:
         self.ledger = Ledger(case, shape_is_fixed=not domain.has_geometry)
         self.seconds: dict[str, float] = {}
         self._streamline = False
+        self._solved: SteadyFlow | None = None  # The last that converged with other parameters.
 
     def restore(self, checkpoint: Checkpoint) -> None:
         """Take a checkpoint's flow as the first guess, and go on from its rounds."""
@@ -109,10 +111,26 @@ class Rounds:
         self.ledger.restore(checkpoint.numbers)
 
     def vary(self, values: Mapping[str, float]) -> None:
-        """Change some parameters. The next rounds start from the best one's mesh and flow."""
-        self.best = Round(flow := self.best.flow.varied(values))
-        self._case, self._streamline = flow.case, self._streamline and flow.case.streamline
-        self.ledger, self.seconds = Ledger(flow.case, self.ledger.shape_is_fixed), {}
+        """Change some parameters. The next rounds start from the last flow that has converged.
+
+        They keep the best round's mesh, unless the parameters give the geometry another shape.
+        """
+        old, original, fixed = self.best.flow, self._original, self.ledger.shape_is_fixed
+        case, solved = varied(old.case, values), old if self.best.converged else self._solved
+        changed = differences(old.case, case, original.parameters)
+        if not changed & OF_MESH:
+            flow = old.varied(values)
+        else:
+            if SHAPE in changed:
+                shape = original.parameters.keys() & case.parameters.keys()
+                original = original.reshaped({name: case.parameters[name] for name in shape})
+            flow = SteadyFlow(case, original, self._options, quiet=True)
+            fixed = not original.has_geometry
+            if solved:
+                flow.start_from(carried(solved, flow))
+        self.best, self._original, self._solved = Round(flow), original, solved
+        self._case, self._streamline = case, self._streamline and case.streamline
+        self.ledger, self.seconds = Ledger(case, fixed), {}
 
     def solve(
         self,

@@ -99,11 +99,14 @@ def uses(case: Case, name: str, key: str, shape: Collection[str] = ()) -> set[st
             failures.append(str(error).removeprefix(f"{case.source}: "))
     if len(failures) > 1:
         raise InputError(f"{case.source}: {key}: {name} cannot vary, because of {failures[0]}")
-    script = case.mesh is not None and case.mesh.file.suffix.lower() == ".geo"
+    advice = "Write it in a formula"
+    if case.mesh is None:
+        advice += ", or pass it to a .geo script by the parameters of mesh_gen.read"
+    elif case.mesh.file.suffix.lower() == ".geo":
+        advice += f", or in the mesh's script as DefineConstant[{name} = ...];"
     raise InputError(
         f"{case.source}: {key}: nothing uses the parameter {name}: neither the flow nor a quantity "
-        f"changes with it. Write it in a formula"
-        + (f", or in the mesh's script as DefineConstant[{name} = ...];" if script else "")
+        f"changes with it. {advice}"
     )
 
 

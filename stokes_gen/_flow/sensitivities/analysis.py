@@ -1,39 +1,33 @@
 """The derivatives that the key ``sensitivities`` asks for, from one adjoint for each quantity."""
 
 import math
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 from dolfinx import fem
 
-import mesh_gen
 from stokes_gen._common.errors import InputError
-from stokes_gen._common.ranks import largest, total
+from stokes_gen._common.ranks import total
 from stokes_gen._flow.accuracy.estimate import formula_slopes
 from stokes_gen._flow.accuracy.functionals import has_functional
 from stokes_gen._flow.analyses import Analysis
 from stokes_gen._flow.boundaries import kinds
-from stokes_gen._flow.case.parameters import OF_MESH, SHAPE, spelt, uses, varied
+from stokes_gen._flow.case.parameters import OF_MESH, SHAPE, spelt, uses
 from stokes_gen._flow.sensitivities.hadamard import ShapeGradients
 from stokes_gen._flow.sensitivities.lagrangian import Lagrangian
-from stokes_gen._flow.sensitivities.motion import node_velocities
+from stokes_gen._flow.sensitivities.shapes import Motions
 from stokes_gen._flow.steady.flow import SteadyFlow
 from stokes_gen._nonlinear.newton import Progress
-from stokes_gen._operator.faces import Face, cells_and_sides
-from stokes_gen._operator.spaces import Indices, Reals, Vector
+from stokes_gen._nonlinear.problem import OutOfRangeError
+from stokes_gen._operator.spaces import Indices, Vector
 from stokes_gen._results.fields.shape_gradient import on_walls, write_shape_gradients
 
 _PARAMETERS, _WALLS = "sensitivities.parameters", "sensitivities.walls"
 
-_SHAPE_STEP = 1e-4
-"""The share of a parameter, or of 1, by which the geometry is built to either side."""
-
-_STILL = 1e-9
-"""A boundary that then moves by less than this share of the domain's size stands still."""
-
-_ROUGH = 0.1
-"""A field gets a notice if its integral misses by this share of its magnitude's."""
+_ROUGH, _ROUNDING = 0.1, 1e-9
+"""A field gets a notice if its integral misses by the first share of its magnitude's."""
 
 
 def check(flow: SteadyFlow) -> None:
@@ -68,7 +62,7 @@ def analyse(flow: SteadyFlow, progress: Progress | None) -> Analysis:
     """Return the derivatives of a solved flow's quantities. Collective."""
     case, coefficients = flow.case, flow.system.coefficients
     assert case.sensitivities
-    asked = {
+    asked: dict[str, Sequence[str]] = {
         "parameters": [spelt(case, name, _PARAMETERS) for name in case.sensitivities.parameters],
         "walls": case.sensitivities.walls,
     }
@@ -77,22 +71,23 @@ def analyse(flow: SteadyFlow, progress: Progress | None) -> Analysis:
         for quantity in case.quantities
     }
     found, names = Analysis(results), [n for n in case.quantities if _differentiable(flow, n)]
+    if not names:
+        return found
+    failures: list[str] = []
     try:
-        lagrangian = Lagrangian(flow, names, progress) if names else None
-        for kind, derivatives in (("parameters", _in_parameter), ("walls", _in_wall)):
-            for name in asked[kind] if lagrangian else ():
-                assert lagrangian
-                if progress:
-                    progress("", 0.0)  # This is a chance to stop.
-                for quantity, x in zip(names, derivatives(lagrangian, name).tolist(), strict=True):
-                    results[quantity][kind][name] = x
-        if lagrangian and case.sensitivities.walls:
+        lagrangian = Lagrangian(flow, names, progress)
+        for kind, name, slopes in _derivatives(lagrangian, asked, failures):
+            for quantity, slope in zip(names, slopes.tolist(), strict=True):
+                results[quantity][kind][name] = slope
+            if progress:
+                progress("", 0.0)  # This is a chance to stop.
+        if case.sensitivities.walls:
             _add_fields(found, flow, lagrangian)
     finally:
         flow.system.update(coefficients)
         flow.cubic = None
-    said = lagrangian.notices if lagrangian else []
-    flow.notices += [each for each in said if each not in flow.notices]
+    flow.notices += [each for each in lagrangian.notices if each not in flow.notices]
+    found.failure = "; ".join(f"sensitivities: {each}" for each in failures)
     return found
 
 
@@ -114,65 +109,21 @@ def _differentiable(flow: SteadyFlow, name: str) -> bool:
     return False
 
 
-def _boundary(lagrangian: Lagrangian) -> Face:
-    system = lagrangian.level.system
-    return Face(system.V, cells_and_sides(system.mesh))
-
-
-def _in_wall(lagrangian: Lagrangian, name: str) -> Vector:
-    face, level = _boundary(lagrangian), lagrangian.level
-    cells, sides = cells_and_sides(level.system.mesh, level.flow.equations.data.facets(name)).T
-    width = face.dim + 1
-    own = np.isin(face.cells * width + face.sides, cells * width + sides)
-    return lagrangian.in_motion(node_velocities(face, -np.ones(face.weights.shape) * own[:, None]))
-
-
-def _in_parameter(lagrangian: Lagrangian, name: str) -> Vector:
-    flow, explicit = lagrangian.level.flow, lagrangian.in_parameter(name)
-    case, shape, value = flow.case, flow.domain.parameters, flow.case.parameters[name]
-    step = _SHAPE_STEP * (abs(value) or 1)
-    if not shape:
-        return explicit
-    sides = [_shape(flow, name, each) for each in (value + step, value - step)]
-    if sides[0] == sides[1]:
-        return explicit
-    face, seams = _boundary(lagrangian), flow.equations.data.assignment.seams.values()
-    faces = [face, *(Face(flow.system.V, each) for each in seams)]
-    start = f"{name} has no derivative"
-    try:
-        shifts = _normal_shifts(flow, faces, sides)
-    except mesh_gen.MeshError as error:
-        raise InputError(f"{start}: {error}") from None
-    moving = [largest(flow.system.comm, abs(each).max(initial=0)) > 0 for each in shifts]
-    if any(moving[1:]):
-        raise InputError(f"{start}: it moves a periodic face")
-    if not moving[0]:
-        if uses(case, name, _PARAMETERS, shape) <= OF_MESH:
-            raise InputError(f"{start}: it reaches the mesh's script, but moves no boundary")
-        return explicit
-    return explicit + lagrangian.in_motion(node_velocities(face, shifts[0] / (2 * step)))
-
-
-def _shape(flow: SteadyFlow, name: str, value: float) -> dict[str, float]:
-    """Return the script's constants for a parameter's value."""
-    try:
-        values = varied(flow.case, {name: value}).parameters
-    except InputError:  # It is at the end of its range, which a shape's need not be.
-        values = {**flow.case.parameters, name: value}
-    return {key: values.get(key, own) for key, own in flow.domain.parameters.items()}
-
-
-def _normal_shifts(
-    flow: SteadyFlow, faces: list[Face], sides: list[dict[str, float]]
-) -> list[Reals]:
-    """Return how far outwards the first geometry lies from the second, at each face's points."""
-    d = flow.domain.mesh.geometry.dim
-    points = np.concatenate([each.points[..., :d] for each in faces])
-    normals = np.concatenate([each.normals[..., :d] for each in faces])
-    first, second = mesh_gen.displacements(flow.domain, points, sides)
-    shifts = ((first - second) * normals).sum(axis=2)
-    shifts[abs(shifts).max(axis=1) < _STILL * np.ptp(flow.domain.exterior.box, axis=0).max()] = 0
-    return np.split(shifts, np.cumsum([len(each.cells) for each in faces[:-1]]))
+def _derivatives(
+    lagrangian: Lagrangian, asked: Mapping[str, Sequence[str]], failures: list[str]
+) -> Iterator[tuple[str, str, Vector]]:
+    """Yield the kind, the name and the quantities' derivatives of all that has any."""
+    motions = Motions(lagrangian.level.flow, asked["parameters"])
+    for name in asked["parameters"]:
+        try:
+            velocity, slopes = motions.of_parameter(name), lagrangian.in_parameter(name)
+            slopes = slopes if velocity is None else slopes + lagrangian.in_motion(velocity)
+        except (InputError, OutOfRangeError) as error:
+            failures.append(f"{name} has no derivative: {str(error).rstrip('.')}")
+        else:
+            yield "parameters", name, slopes
+    for name in asked["walls"]:
+        yield "walls", name, lagrangian.in_motion(motions.of_wall(name))
 
 
 def _add_fields(found: Analysis, flow: SteadyFlow, lagrangian: Lagrangian) -> None:
@@ -192,7 +143,7 @@ def _add_fields(found: Analysis, flow: SteadyFlow, lagrangian: Lagrangian) -> No
             shares = (face.weights * face.values(nodal))[np.isin(facets, own)]
             integral, size = total(level.system.comm, [shares.sum(), abs(shares).sum()])
             exact = found.results[name]["walls"][wall]
-            if abs(integral - exact) > _ROUGH * size + _STILL * abs(exact):
+            if abs(integral - exact) > _ROUGH * size + _ROUNDING * abs(exact):
                 lagrangian.notices.append(
                     f"the picture and the field of {name}'s shape gradient on {wall} are only a "
                     f"rough guide: they add up to {integral:.3g}, and the derivative is {exact:.3g}"

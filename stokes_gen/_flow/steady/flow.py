@@ -104,11 +104,15 @@ class SteadyFlow(Simulation):
         check_fixed_mesh(case, changed, f"parameters: {' or '.join(values)}")
         guess = self.checkpoint() if self._converged else self._restored
         flow = SteadyFlow(case, self.domain, self.options, quiet=True, like=self.set_up)
-        if guess:  # Without its viscosity, it is a guess for the new flow itself.
-            numbers = {key: each for key, each in guess.numbers.items() if key != _VISCOSITY}
-            flow.restore(replace(guess, numbers=numbers))
-            flow._restored = guess
+        if guess:
+            flow.start_from(guess)
         return flow
+
+    def start_from(self, guess: Checkpoint) -> None:
+        """Take a flow with other parameters as the first guess, whatever its viscosity was."""
+        numbers = {key: each for key, each in guess.numbers.items() if key != _VISCOSITY}
+        self.restore(replace(guess, numbers=numbers))
+        self._restored = guess
 
     def restore(self, checkpoint: Checkpoint) -> None:
         """Take the last flow of a checkpoint, steady or in time, as the first guess."""
