@@ -24,3 +24,17 @@ def velocity_gradient(where: Points | Face, components: Reals) -> Reals:
     around = where.geometry._replace(wavenumber=0).around
     whole[:, 2] = np.tensordot(around, [where.values(e) for e in rows], 1) * where.inverse_radius
     return whole
+
+
+def gradient_shares(face: Face, weights: Reals) -> Reals:
+    """Return ∫ ∇v : weights for the basis of each facet's cell; shape (facets, nodes, components).
+
+    It is the transpose of ``velocity_gradient``, or with a single row that of a scalar's gradient.
+    """
+    (values, slopes), d = face.cell_basis, face.dim
+    weights = weights * face.weights
+    shares = np.einsum("ijfq,fqaj->fai", weights[:d, :d], slopes)
+    if face.inverse_radius is not None and len(weights) > 1:
+        across = weights[:, 2] * face.inverse_radius
+        shares += np.einsum("ki,kfq,fqa->fai", face.geometry.around, across, values)
+    return np.asarray(shares)

@@ -57,21 +57,26 @@ def axis_facets(mesh: Mesh, facets: Indices) -> Indices:
 
 
 class Axis:
-    """The velocity's nodes on it. Construction is collective."""
+    """Construction is collective.
+
+    Attributes:
+        nodes: The velocity's local nodes on it.
+        owned: Those that this rank owns.
+    """
 
     def __init__(self, V: fem.FunctionSpace) -> None:
         cells, geometry = V.dofmap.list, geometry_of(V.mesh)
-        self._nodes = np.flatnonzero(touched(V, cells[_on_axis(node_positions(V)[cells, 1])]))
-        self._owned = self._nodes[self._nodes < V.dofmap.index_map.size_local].astype(np.int32)
+        self.nodes = np.flatnonzero(touched(V, cells[_on_axis(node_positions(V)[cells, 1])]))
+        self.owned = self.nodes[self.nodes < V.dofmap.index_map.size_local].astype(np.int32)
         self._free = np.array(_DIRECTIONS.get(geometry.wavenumber, (0, 0, 0)))[: geometry.dim]
 
     def constrain(self, slip: Slip | None) -> Slip:
         """Return the nodes that slip along walls, together with its own."""
         along = np.outer(self._free, self._free)
-        projectors = np.tile(along, (self._owned.size, 1, 1))
+        projectors = np.tile(along, (self.owned.size, 1, 1))
         if slip is None:
-            return Slip(self._owned, projectors)
-        _, mine, shared = np.intersect1d(self._owned, slip.nodes, return_indices=True)
+            return Slip(self.owned, projectors)
+        _, mine, shared = np.intersect1d(self.owned, slip.nodes, return_indices=True)
         # No wall is parallel to the axis where it meets that.
         sideways = slip.projectors[shared, 1:, 1:].reshape(shared.size, along[1:, 1:].size)
         projectors[mine[sideways @ along[1:, 1:].ravel() < _TANGENT]] = 0
@@ -79,13 +84,13 @@ class Axis:
         def joined(theirs: NDArray[np.generic], own: NDArray[np.generic]) -> NDArray[np.generic]:
             return np.concatenate([np.delete(theirs, shared, axis=0), own])
 
-        nodes, none = joined(slip.nodes, self._owned), np.zeros(projectors.shape[:2])
+        nodes, none = joined(slip.nodes, self.owned), np.zeros(projectors.shape[:2])
         leaks = None if slip.leaks is None else joined(slip.leaks, none)
         return Slip(nodes, joined(slip.projectors, projectors), leaks)
 
     def regularise(self, g: Reals) -> None:
         """Leave given velocities at the local nodes only their axial part on the axis."""
-        g[self._nodes, 1:] = 0
+        g[self.nodes, 1:] = 0
 
 
 def _on_axis(radii: Reals) -> NDArray[np.bool_]:

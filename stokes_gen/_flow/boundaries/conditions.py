@@ -55,6 +55,7 @@ class Conditions:
         circuits: Those behind the resistance and Windkessel outlets, if there are any.
         porous: The walls along which a porous medium slips, if there are any.
         slipping: This rank's facets of those and of the slip boundaries.
+        axis: That of an axisymmetric flow, or None.
         slip: The slipping nodes and those on the axis, or None if there can be none.
         stress: The viscous form: "gradient", whose natural condition is that of an outflow, unless
             a boundary has a traction, a curved one slips, or the coefficients are fields.
@@ -94,8 +95,8 @@ class Conditions:
         self.slip = slip_nodes(Face(V, around)) if self.porous or self._of(kinds.Slip) else None
         # Every wall is curved around the axis, which a swirl feels.
         curved = self.slip is not None and (self.slip.leaks is not None or case.swirl)
-        self._axis = Axis(V) if case.axisymmetric else None
-        self.slip = self._axis.constrain(self.slip) if self._axis else self.slip
+        self.axis = Axis(V) if case.axisymmetric else None
+        self.slip = self.axis.constrain(self.slip) if self.axis else self.slip
         self._give_velocities()
         opened = self._of(kinds.Open)  # type: ignore[type-abstract]
         outlets = [label for label, each in opened.items() if each.outlet]
@@ -110,7 +111,8 @@ class Conditions:
         self.levels = {name: each.level for name, each in self.scalars.items()}
         x, force = self._x[: self._owned], case.force and case.force.given(self.levels)
         self.loads = Loads(force, V, opened, x, self._centroid())
-        lumped = self._of(kinds.Resistance)
+        # A disturbance that varies around the axis has no net outflow, which a circuit would feel.
+        lumped = {} if case.wavenumber else self._of(kinds.Resistance)
         self.circuits = Circuits(lumped, len(lumped) == len(opened)) if lumped else None
         usual = self.levels | {SHEAR_RATE: 1.0}
         self._watched = [
@@ -177,7 +179,7 @@ class Conditions:
         seams = [Face(self._V, each) for each in self.assignment.seams.values()]
         for face in [*(each.face for each in self.objects.values()), *seams]:
             x, areas = face.points - origin, face.normals * face.weights[..., None]
-            if self._axis:  # Only along the axis is the weight 2πy constant.
+            if self.axis:  # Only along the axis is the weight 2πy constant.
                 slices = x[..., :1] * areas[..., :1] * np.ones(self._dim)
                 x[..., 0] /= 2
                 sums += slices.sum(axis=(0, 1)), (x * slices).sum(axis=(0, 1))
@@ -230,8 +232,8 @@ class Conditions:
         with together(self.comm):
             for boundary in self._given.values():
                 boundary.set_velocity(t, g.reshape(-1, self._dim))
-        if self._axis:
-            self._axis.regularise(g.reshape(-1, self._dim))
+        if self.axis:
+            self.axis.regularise(g.reshape(-1, self._dim))
         return self._balance.check(t, g) if self._balance else 0.0
 
     def _try_out(self) -> None:

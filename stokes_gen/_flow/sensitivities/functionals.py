@@ -17,6 +17,7 @@ from stokes_gen._flow.physics.scalars import inflow_keys
 from stokes_gen._flow.sensitivities.reactions import of_reactions
 from stokes_gen._operator.faces import Face
 from stokes_gen._operator.forms.point import SHEAR
+from stokes_gen._operator.gradients import gradient_shares, velocity_gradient
 from stokes_gen._operator.spaces import Indices, Reals, Vector, sum_at_nodes, touched, with_ghosts
 from stokes_gen._operator.terms.scalar import conductivity_key
 
@@ -86,12 +87,15 @@ class ExactFunctionals(Functionals):
         near = exterior[touched(V, Face(V, facets).nodes)[Face(V, exterior).nodes].any(axis=1)]
         face, own = Face(V, near), np.isin(near, facets)[:, None]
         w = face.phi @ with_ghosts(V, weights, d)[face.nodes]
-        direct = np.einsum("fqi,fqj->ijfq", w, face.normals)
+        direct = np.zeros((system.geometry.space_dim,) * 2 + face.weights.shape)
+        direct[:d, :d] = np.einsum("fqi,fqj->ijfq", w, face.normals)
         turned, across = direct.swapaxes(0, 1), np.einsum("iifq->fq", direct)
         if system.symmetric_stress:
             of_stress = np.where(own, 0, direct + turned)
         else:
-            of_stress = np.where(own, np.multiply.outer(np.eye(d), across) - turned, direct)
+            of_stress = np.where(
+                own, np.multiply.outer(np.eye(len(direct)), across) - turned, direct
+            )
         self._add_stress(to, face, of_stress)
         pushes = np.einsum(
             "fq,fqk->fk", face.weights * across * (viscous | ~own), face.basis_of(system.Q)
@@ -101,7 +105,7 @@ class ExactFunctionals(Functionals):
         system.add_leak(np.pad(weights, (0, system.n_p)), to.on_state)
 
     def _add_stress(self, to: Functional, face: Face, weights: Reals) -> None:
-        """Add the derivative of ∫ μ ∇u : weights, whose shape is (d, d, facets, points)."""
+        """Add the derivative of ∫ μ ∇u : weights, which are shaped like that gradient."""
         system, material = self._system, self._flow.equations.material
         site = material.site(face) if material else None
         if not (site and self._now.material):
@@ -109,7 +113,7 @@ class ExactFunctionals(Functionals):
             return
         reading, arguments = self._now.material.on_face(site), site.laws[ON_FACE].arguments
         velocity = with_ghosts(system.V, self._now.x[: system.n_u], system.dim)
-        gradient = face.gradients(np.ascontiguousarray(velocity.T))
+        gradient = velocity_gradient(face, velocity.T)
         of_mu, weights = (gradient * weights).sum(axis=(0, 1)), reading[ON_FACE,] * weights
         if SHEAR in arguments:
             weights += 2 * of_mu * reading[ON_FACE, SHEAR] * (gradient + gradient.swapaxes(0, 1))
@@ -148,8 +152,7 @@ class ExactFunctionals(Functionals):
 
     def _of_gradients(self, face: Face, weights: Reals) -> Vector:
         """Return the owned rows of ∫ ∇v : weights, for a field with a component for each row."""
-        shares = np.einsum("ijfq,fqaj->fai", weights * face.weights, face.cell_basis[1])
-        rows = sum_at_nodes(self._system.V, face.cell_nodes, shares)
+        rows = sum_at_nodes(self._system.V, face.cell_nodes, gradient_shares(face, weights))
         return rows[: self._system.n_u // self._system.dim].ravel()
 
     def _of_values(self, face: Face, weights: Reals) -> Vector:

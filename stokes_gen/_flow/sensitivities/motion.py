@@ -8,6 +8,7 @@ import numpy as np
 from dolfinx import fem
 
 from stokes_gen._common.ranks import largest
+from stokes_gen._flow.boundaries.axis import Axis
 from stokes_gen._operator.faces import Face
 from stokes_gen._operator.spaces import Reals, sum_at_nodes, touched, with_ghosts
 from stokes_gen._operator.system import StokesSystem
@@ -44,6 +45,8 @@ def node_velocities(face: Face, speeds: Reals) -> Reals:
     cells, hats = V.dofmap.list, np.column_stack([1 - points.sum(axis=1), points])
     velocity[cells] = hats @ velocity[cells[:, : hats.shape[1]]]
     velocity[on] += (inverses @ (wanted - matrices @ velocity[on, :, None]))[..., 0]
+    if face.geometry.revolved:  # The tip of a slender body, too, must stay on the axis.
+        velocity[Axis(V).nodes, 1] = 0
     return with_ghosts(V, velocity[: V.dofmap.index_map.size_local].ravel(), d)
 
 
