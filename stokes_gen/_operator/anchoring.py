@@ -67,7 +67,7 @@ def _around_axis(system: StokesSystem, nodes: NDArray[np.integer]) -> str:
     if system.comm.allreduce(forbidden[:, 0].max(initial=0), MPI.MAX) < _NEARLY_FREE / 100:
         return "can drift along the axis"
     sticks = system.comm.allreduce(bool(system.constraints.fixed[nodes].any()))
-    turns = system.geometry.swirls and system.symmetric_stress and not system.geometry.wavenumber
+    turns = system.geometry.swirls and system.symmetric_stress
     return "can rotate about the axis" if turns and not sticks else ""
 
 

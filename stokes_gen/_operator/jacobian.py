@@ -101,7 +101,8 @@ class Jacobian:
     def __init__(
         self, unknowns: Unknowns, flow: OseenOperator, hydrostatic: Hydrostatic | None = None
     ) -> None:
-        self._hydrostatic = hydrostatic
+        # A force that varies around the axis has no mean at any height.
+        self._hydrostatic = None if flow.system.geometry.wavenumber else hydrostatic
         self.unknowns, self.flow, self.system, self.rows = unknowns, flow, flow.system, flow.rows
         self._shape = self.system.geometry, self.system.degree
 
@@ -123,8 +124,7 @@ class Jacobian:
         unknowns, n_u, y = self.unknowns, self.system.n_u, np.zeros(x.size)
         direction = unknowns.by_field(x)
         if self._slopes and not self.at.transposed:
-            changes = (slopes * direction[field][:, None] for field, slopes in self._slopes.items())
-            direction[FORCE] = np.ravel(sum(changes))
+            direction[FORCE] = self._force(direction)
             if self._hydrostatic:
                 weight = self._hydrostatic.fit(direction[FORCE])
                 direction[FORCE] -= self._hydrostatic.force(weight)
@@ -144,6 +144,25 @@ class Jacobian:
                 if isinstance(term, Contact):
                     unknowns.add(y, term.rows(self.at.data, direction[term.field]))
         return unknowns.free(y)
+
+    def imaginary(self, x: Vector, mass: bool = False) -> Vector:
+        """Return the product with the imaginary part of J or M, for a wavenumber and a real x.
+
+        ``apply`` and ``mass`` then give the real parts, which are all unless the state swirls.
+        """
+        unknowns, y = self.unknowns, np.zeros(x.size)
+        direction = unknowns.by_field(x)
+        if self._slopes:
+            direction[FORCE] = self._force(direction)
+        block = unknowns.fields, tuple(direction)
+        form = _derivative(self.at.stated, self._shape, (block,), False, mass)
+        self._add(form.imaginary, direction, y)
+        for rows, blocks, _ in [] if mass else self.flow.imaginary_nodal:
+            np.add.at(y, rows, np.einsum("nij,nj->ni", blocks, x[rows]))
+        return unknowns.free(y)
+
+    def _force(self, direction: Mapping[Field, Vector]) -> Vector:
+        return np.ravel(sum(each * direction[f][:, None] for f, each in self._slopes.items()))
 
     def _add_through_force(self, force: Vector, x: Vector, y: Vector) -> None:
         """Add the transpose's part that leads from the force's rows to the scalars'."""

@@ -97,6 +97,7 @@ class OseenOperator:
         form: Its own, without the nodal terms and the leak of ``terms.leak``.
         switches: The keys of the data on the cells by which some of its terms are switched on.
         nodal: The derivatives of the nodal terms.
+        imaginary_nodal: With a wavenumber, it is the real part of K, and these are what they lack.
         is_stokes: Whether it is no more than the Stokes system's K.
     """
 
@@ -119,6 +120,9 @@ class OseenOperator:
         self.switches = tuple(each.switch for each in at.stated if each.switch)
         found = (t.derivative(at.data, at.picard) for t in at.terms if isinstance(t, NodalTerm))
         self.nodal = [e.transposed() if at.transposed else e for e in found if e is not None]
+        if system.geometry.wavenumber:
+            parts = [each.complex_parts() for each in self.nodal]
+            self.nodal, self.imaginary_nodal = ([each[k] for each in parts] for k in range(2))
         self._low_rank = [each.transposed() if at.transposed else each for each in at.low_rank]
         self._low_rank += [each for nodal in self.nodal for each in nodal.low_rank]
         self._packed: dict[np.dtype, Array] = {}
@@ -169,10 +173,7 @@ class OseenOperator:
                 entries = face.entries(data, lambda _, field: packed(field, data))
                 known = self._known_faces[face] = inputs, entries
             found += known[1]
-        for each in self.nodal:
-            places = np.broadcast_arrays(each.rows[:, :, None], each.rows[:, None])
-            found.append(Entries(VELOCITY, VELOCITY, *map(np.ravel, (*places, each.blocks))))
-        return found
+        return found + [each.entries() for each in self.nodal]
 
     def assembler(self, dtype: DTypeLike) -> Assembler:
         """Return what runs its forms in one precision."""

@@ -4,6 +4,7 @@ import numpy as np
 import scipy.sparse
 from petsc4py import PETSc
 
+from stokes_gen._operator.forms.form import Form
 from stokes_gen._operator.forms.point import FLOW, PRESSURE, VELOCITY, Field
 from stokes_gen._operator.forms.source import Blocks
 from stokes_gen._operator.forms.term import Entries
@@ -19,7 +20,22 @@ def oseen_matrix(operator: OseenOperator) -> PETSc.Mat:
     Its rows are numbered like the system's vectors. The nodal terms' parts of low rank, which
     would fill it, are left out.
     """
-    system, d = operator.system, operator.system.dim
+    system, form = operator.system, operator.form
+    leak = Entries(PRESSURE, VELOCITY, system.leak.row, system.leak.col, -system.leak.data)
+    parts = [*operator.boundary_entries, leak, leak.transposed()._replace(values=-leak.values)]
+    parts += [_from_cells(operator, form, row, column) for row in FLOW for column in FLOW]
+    return _constrained(system, parts)
+
+
+def imaginary_matrix(operator: OseenOperator) -> PETSc.Mat:
+    """Likewise assemble the imaginary part that a wavenumber gives it, without the faces' terms."""
+    parts = [each.entries() for each in operator.imaginary_nodal]
+    parts.append(_from_cells(operator, operator.form.imaginary, VELOCITY, VELOCITY))
+    return _constrained(operator.system, parts)
+
+
+def _constrained(system: StokesSystem, parts: list[Entries]) -> PETSc.Mat:
+    d = system.dim
     first = system.comm.exscan(system.size) or 0
     numbers = system.split(first + np.arange(system.size, dtype=float))
     labels = np.append(with_ghosts(system.V, numbers[0], d), with_ghosts(system.Q, numbers[1]))
@@ -27,9 +43,6 @@ def oseen_matrix(operator: OseenOperator) -> PETSc.Mat:
     projectors = with_ghosts(system.V, projectors.ravel(), d * d).reshape(-1, d, d)
     starts = {VELOCITY: 0, PRESSURE: len(projectors) * d}
 
-    leak = Entries(PRESSURE, VELOCITY, system.leak.row, system.leak.col, -system.leak.data)
-    parts = [*operator.boundary_entries, leak, leak.transposed()._replace(values=-leak.values)]
-    parts += [_from_cells(operator, row, column) for row in FLOW for column in FLOW]
     rows = np.concatenate([starts[each.row_field] + each.rows for each in parts])
     columns = np.concatenate([starts[each.column_field] + each.columns for each in parts])
     values = np.concatenate([each.values for each in parts])
@@ -42,7 +55,7 @@ def oseen_matrix(operator: OseenOperator) -> PETSc.Mat:
     return _distributed(system, (free @ K @ free + held).tocoo(), labels)
 
 
-def _from_cells(operator: OseenOperator, row: Field, column: Field) -> Entries:
+def _from_cells(operator: OseenOperator, form: Form, row: Field, column: Field) -> Entries:
     system = operator.system
     spaces = [system.Q if each == PRESSURE else system.V for each in (row, column)]
     nodes = [each.dofmap.list[: system.sizes.volumes.size] for each in spaces]
@@ -53,7 +66,7 @@ def _from_cells(operator: OseenOperator, row: Field, column: Field) -> Entries:
     blocks = Blocks(tuple((row, i) for i in range(m)), tuple((column, j) for j in range(n)), m)
     values = np.zeros((pattern.nnz, n, m))
     if (row, column) != (PRESSURE, PRESSURE):
-        operator.assembler(float).matrix(operator.form, blocks, places, values)(operator.at.data)
+        operator.assembler(float).matrix(form, blocks, places, values)(operator.at.data)
     csr = values.swapaxes(1, 2), pattern.indices, pattern.indptr
     whole = scipy.sparse.bsr_array(csr, (height * m, width * n)).tocoo()
     return Entries(row, column, whole.row, whole.col, whole.data)

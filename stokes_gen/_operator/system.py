@@ -319,6 +319,8 @@ class StokesSystem:
     @cached_property
     def floating(self) -> bool:
         """Whether nothing can flow out, so that the pressure is known only up to a constant."""
+        if self.geometry.wavenumber:  # A pressure that varies around the axis is no constant.
+            return False
         leaving = self.norm(self.free(self.normals))
         return leaving <= _ENCLOSED * self.norm(self.boundary_normals[1].ravel())
 

@@ -92,7 +92,6 @@ class Field:
         def sample(t: float, more: Mapping[str, Any] | None = None) -> NDArray[np.float64]:
             values = np.empty((len(points), size))
             components = [part(t, more or {}) for part in bound]
-            components += [0.0] * (len(bound) == 2 and size == 3)  # Another vector has a swirl.
             try:
                 rows = components if len(components) == size else components[0]
                 for column, row in zip(values.T, rows, strict=True):

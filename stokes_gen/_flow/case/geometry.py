@@ -2,13 +2,17 @@
 
 from contextlib import suppress
 from dataclasses import replace
+from functools import wraps
+from typing import Any
 
 import numpy as np
 
 from stokes_gen._common.errors import InputError
 from stokes_gen._flow.case.fields import Callback, Field
+from stokes_gen._flow.case.formula import Formula
 from stokes_gen._flow.case.model import Case
 from stokes_gen._flow.case.values import Entry
+from stokes_gen._flow.case.vocabulary import TAKES
 
 _RADIAL_FORCE = (
     "force: in an axisymmetric flow its second component pulls along the radius, all around the "
@@ -22,12 +26,33 @@ def with_geometry(case: Case, entry: Entry | None) -> Case:
         return case
     radial = case.force.parts[1:2] if case.force else ()
     pulls = radial and (own := Field("", radial)).is_uniform and not own.is_zero
-    return replace(
-        case,
-        axisymmetric=True,
-        swirl=any(_components(each) == 3 for each in case.vectors),
-        notices=(*case.notices, *[_RADIAL_FORCE] * bool(pulls)),
-    )
+    case = replace(case, axisymmetric=True, notices=(*case.notices, *[_RADIAL_FORCE] * bool(pulls)))
+    return with_swirl(case) if any(_components(each) == 3 for each in case.vectors) else case
+
+
+def with_swirl(case: Case) -> Case:
+    """Return an axisymmetric case in which every vector has a third component, by default zero."""
+    boundaries = {
+        label: replace(each, value=_padded(each.value)) if TAKES[each.kind] == "vector" else each
+        for label, each in case.boundaries.items()
+    }
+    force, initial = _padded(case.force), _padded(case.initial)
+    return replace(case, swirl=True, force=force, initial=initial, boundaries=boundaries)
+
+
+def _padded(vector: Field | None) -> Field | None:
+    if vector is None or _components(vector) != 2:
+        return vector
+    if len(vector.parts) == 2:
+        return replace(vector, parts=(*vector.parts, Formula("0", (0.0,))))
+    (given,) = vector.parts
+    assert isinstance(given, Callback)
+
+    @wraps(given.function)  # Its signature says whether it takes the time.
+    def function(*arguments: Any) -> list[Any]:
+        return [*given.function(*arguments), 0.0]
+
+    return replace(vector, parts=(Callback(function),))
 
 
 def _components(vector: Field) -> int:

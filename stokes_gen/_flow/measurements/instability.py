@@ -11,6 +11,7 @@ from stokes_gen._flow.measurements.balances import mean_drag
 from stokes_gen._flow.measurements.checks import Check, Finding, Sample
 from stokes_gen._flow.physics.equations import Equations
 from stokes_gen._operator.coefficients import Coefficients
+from stokes_gen._operator.geometry import TURNING
 from stokes_gen._operator.spaces import Reals, Vector, node_positions, with_ghosts
 
 _SHEAR_LIMIT, _PARALLEL_LIMIT = 40, 1000
@@ -48,6 +49,10 @@ class Drives:
         vertices = system.V.dofmap.list[: len(slopes), : slopes.shape[1]]
         self._corners = with_ghosts(system.V, u, system.dim)[vertices]
         self._gradients = self._corners.transpose(0, 2, 1) @ slopes
+        if system.geometry.swirls:  # A swirl bends the streamlines, however uniform it is.
+            radii = node_positions(system.V)[vertices, 1].mean(axis=1, keepdims=True)
+            across = self._corners.mean(axis=1) @ TURNING.T / radii
+            self._gradients = np.dstack([self._gradients, across])
         self._shear = np.sqrt(np.einsum("cij,cij->c", self._gradients, self._gradients))
 
     @cached_property

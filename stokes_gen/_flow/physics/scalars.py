@@ -78,6 +78,8 @@ class Scalars:
         self.fields = [scalar_field(k) for k in range(len(self.names))]
         self.levels = np.array([[each.level] for each in self.conditions])
         self.free = np.array([~each.fixed[:owned] for each in self.conditions])
+        if data.axis and case.wavenumber:  # What varies around the axis is zero on it.
+            self.free[:, data.axis.owned] = False
         self.facets = data.assignment.exterior
         self.exterior = Face(system.V, self.facets)
         self.inflows = [Inflow(case, name, data, self.exterior) for name in self.names]

@@ -87,6 +87,8 @@ class TermData:
         """Return the derivative through the data that depend on the whole velocity."""
         if not self._unknowns.has_flow or data[CONVECTING.name] is not None:
             return ()
+        if self._system.geometry.wavenumber:  # Such a direction changes no sum around the axis.
+            return ()
         parts = data[VELOCITY.name], terms, data, partial(self._momentum_rows, data)
         return tuple(part for each in self._equations.summed for part in each.low_rank(*parts))
 

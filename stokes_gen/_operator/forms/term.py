@@ -8,7 +8,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from stokes_gen._operator.forms.point import Field, Point, Tensor, inner
+from stokes_gen._operator.forms.point import VELOCITY, Field, Point, Tensor, inner
 from stokes_gen._operator.spaces import Reals, Vector
 
 type Data = Mapping[Any, Any]
@@ -108,6 +108,20 @@ class NodalDerivative(NamedTuple):
         """Return its transpose."""
         low_rank = tuple(each.transposed() for each in self.low_rank)
         return NodalDerivative(self.rows, self.blocks.swapaxes(1, 2), low_rank)
+
+    def complex_parts(self) -> "list[NodalDerivative]":
+        """Return the real and the imaginary part for a wavenumber, with the factors of a ``Jet``.
+
+        The part of low rank is gone, since such a direction changes no sum around the axis.
+        """
+        factors = np.array([1, 1, -1j])
+        blocks = factors.conj()[:, None] * self.blocks * factors
+        return [NodalDerivative(self.rows, each.copy()) for each in (blocks.real, blocks.imag)]
+
+    def entries(self) -> Entries:
+        """Return its blocks."""
+        places = np.broadcast_arrays(self.rows[:, :, None], self.rows[:, None])
+        return Entries(VELOCITY, VELOCITY, *map(np.ravel, (*places, self.blocks)))
 
 
 @dataclass(frozen=True)
