@@ -15,6 +15,8 @@ def words(results: Tree) -> dict[str, str]:
     for k, (growth, angular) in enumerate(results["eigenvalues"]):
         motion = f"angular frequency {angular:.6g}, frequency {angular / math.tau:.6g}"
         text = f"growth rate {growth:.6g}, {motion if angular else 'no oscillation'}"
+        if "wavenumbers" in results:
+            text += f", wavenumber {results['wavenumbers'][k]}"
         if (error := results["errors"][k]) > _DOUBTFUL * size:
             text += f" (so sensitive that it may be off by {error:.1g})"
         lines[f"mode {k + 1}"] = text

@@ -14,6 +14,9 @@ from stokes_gen._flow.case.model import Case
 from stokes_gen._flow.case.values import Entry
 from stokes_gen._flow.case.vocabulary import TAKES
 
+_WAVENUMBERS = 0, 1, 2
+"""Those that ``stability`` tries by default. Wakes and jets lose their symmetry to 1 or 2."""
+
 _RADIAL_FORCE = (
     "force: in an axisymmetric flow its second component pulls along the radius, all around the "
     "axis. Gravity must act along x"
@@ -23,7 +26,14 @@ _RADIAL_FORCE = (
 def with_geometry(case: Case, entry: Entry | None) -> Case:
     """Return a case with what ``geometry`` says. It swirls if any vector has three components."""
     if entry is None or entry.choice(("plane", "axisymmetric")) == "plane":
+        if case.stability and case.stability.wavenumbers:
+            raise InputError(
+                f"{case.source}: stability.wavenumbers: they count waves around the axis, and so "
+                "need geometry: axisymmetric"
+            )
         return case
+    if case.stability and not case.stability.wavenumbers:
+        case = replace(case, stability=replace(case.stability, wavenumbers=_WAVENUMBERS))
     radial = case.force.parts[1:2] if case.force else ()
     pulls = radial and (own := Field("", radial)).is_uniform and not own.is_zero
     case = replace(case, axisymmetric=True, notices=(*case.notices, *[_RADIAL_FORCE] * bool(pulls)))

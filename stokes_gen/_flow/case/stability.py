@@ -8,6 +8,9 @@ from stokes_gen._flow.case.values import Entry
 _MOST_MODES = 50
 """Each takes a few vectors of the eigen-solver's basis, and a file."""
 
+_MOST_WAVES = 1000
+"""Such a wave is far shorter than the cells of any mesh."""
+
 
 @dataclass(frozen=True)
 class Onset:
@@ -19,10 +22,15 @@ class Onset:
 
 @dataclass(frozen=True)
 class Stability:
-    """How many eigenvalues to find, of which a conjugate pair counts as one, and perhaps where."""
+    """How many eigenvalues to find, of which a conjugate pair counts as one, and perhaps where.
+
+    Attributes:
+        wavenumbers: Those around the axis, each of which gets that many. Other flows have none.
+    """
 
     modes: int = 6
     onset: Onset | None = None
+    wavenumbers: tuple[int, ...] = ()
 
 
 def read_stability(entry: Entry) -> Stability | None:
@@ -32,11 +40,19 @@ def read_stability(entry: Entry) -> Stability | None:
         if word not in ("true", "yes", "false", "no", "none"):
             entry.expected("true, none, or a mapping such as {modes: 6}")
         return Stability() if word in ("true", "yes") else None
-    keys = entry.section(("modes", "onset"))
+    keys = entry.section(("modes", "onset", "wavenumbers"))
     modes = keys["modes"].integer(1) if "modes" in keys else Stability.modes
     if modes > _MOST_MODES:
         keys["modes"].expected(f"at most {_MOST_MODES}")
-    return Stability(modes, _onset(keys["onset"]) if "onset" in keys else None)
+    onset = _onset(keys["onset"]) if "onset" in keys else None
+    return Stability(modes, onset, _waves(keys["wavenumbers"]) if "wavenumbers" in keys else ())
+
+
+def _waves(entry: Entry) -> tuple[int, ...]:
+    found = sorted({each.integer(0) for each in entry.items()})
+    if not found or found[-1] > _MOST_WAVES:
+        entry.expected(f"a list such as [0, 1, 2], of numbers up to {_MOST_WAVES}")
+    return tuple(found)
 
 
 def _onset(entry: Entry) -> Onset:

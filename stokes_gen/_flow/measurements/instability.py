@@ -101,7 +101,8 @@ class Drives:
         """About the frequency of the fastest disturbance that may grow."""
         equations, system, own = self._equations, self._system, self._coefficients
         diffusivity = max([own.mu / equations.rho, *self._diffusivities])
-        diffusion = system.dim * math.pi**2 * diffusivity / system.length**2
+        waves = system.dim * math.pi**2 + system.geometry.wavenumber**2
+        diffusion = waves * diffusivity / system.length**2
         carried = equations.convective or equations.scalars or equations.material
         shear = self._typical(self._shear, _SINGULAR) if carried else 0.0
         return max(shear, self._falling / system.length, diffusion)

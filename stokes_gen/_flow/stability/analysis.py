@@ -48,22 +48,28 @@ def analyse(flow: SteadyFlow, progress: Progress | None) -> Analysis:
     own = flow.system.coefficients
     try:
         if onset := asked.onset:
-            value, spectrum, above = find_onset(flow, onset, asked.modes, find, progress)
+            value, spectrum, above = find_onset(flow, asked, find, progress)
         else:
-            spectrum = find(flow, asked.modes, None)
+            spectrum = find(flow, asked.modes, None, asked.wavenumbers or (0,))
     finally:
         flow.system.update(own)
     if onset:
         results = {"onset": value, "parameter": onset.parameter}
         verdict = (
             f"lost {'above' if above else 'below'} {onset.parameter} = {value:.6g}, to "
-            f"{_motion(spectrum.values[0])}. The modes are those there"
+            f"{_motion(spectrum)}. The modes are those there"
         )
     else:
         verdict = _verdict(spectrum)
     eigenvalues = [[each.real, each.imag] for each in spectrum.values]
-    results |= {"eigenvalues": eigenvalues, "residuals": spectrum.residuals, "verdict": verdict}
-    results |= {"errors": spectrum.errors}
+    pairs, signed = zip(*(each[:2] for each in spectrum.modes.shapes), strict=True)
+    results |= {"eigenvalues": eigenvalues, "residuals": [each.residual for each in pairs]}
+    results |= {"verdict": verdict, "errors": [each.error for each in pairs]}
+    if flow.case.axisymmetric:
+        results["wavenumbers"] = [abs(m) for m in signed]
+        results["precessions"] = [
+            0.0 - each.value.imag / m if m else 0.0 for each, m in zip(pairs, signed, strict=True)
+        ]
     results |= {"disturbances": _seen(flow), "solves": spectrum.solves, "solver": spectrum.solver}
     flow.notices += [each for each in spectrum.notices if each not in flow.notices]
 
@@ -78,23 +84,28 @@ def analyse(flow: SteadyFlow, progress: Progress | None) -> Analysis:
 def _verdict(spectrum: Spectrum) -> str:
     leading = spectrum.values[0]
     if abs(leading.real) <= spectrum.neutral:
-        return f"neutral: {_motion(leading)} neither grows nor decays, to the solver's accuracy"
+        return f"neutral: {_motion(spectrum)} neither grows nor decays, to the solver's accuracy"
     time = math.log(2) / abs(leading.real)
     if leading.real > 0:
-        return f"UNSTABLE: {_motion(leading)} doubles in a time of {time:.3g}"
+        return f"UNSTABLE: {_motion(spectrum)} doubles in a time of {time:.3g}"
     return f"stable: small disturbances decay, and the slowest halves in a time of {time:.3g}"
 
 
-def _motion(value: complex) -> str:
-    if not value.imag:
-        return "a mode that does not oscillate"
-    return f"an oscillation with the frequency {value.imag / math.tau:.5g}"
+def _motion(spectrum: Spectrum) -> str:
+    """Return the leading mode in words."""
+    shape = spectrum.modes.shapes[0]
+    waves = f" of the wavenumber {abs(shape.wavenumber)}" * shape.flow.case.axisymmetric
+    if not shape.pair.value.imag:
+        return f"a mode{waves} that does not oscillate"
+    return f"an oscillation{waves} with the frequency {shape.pair.value.imag / math.tau:.5g}"
 
 
 def _seen(flow: SteadyFlow) -> str:
     """Return which disturbances the mesh and its boundaries allow."""
     case, limits = flow.case, []
-    if flow.system.mesh.topology.dim == 2:
+    if case.stability and (waves := case.stability.wavenumbers):
+        limits.append(f"have the wavenumber {' or '.join(map(str, waves))} around the axis")
+    elif flow.system.mesh.topology.dim == 2:
         limits.append("are two-dimensional")
     if planes := [name for name, each in case.boundaries.items() if each.kind == "slip"]:
         limits.append(f"are mirrored in the slip boundary {' and '.join(planes)}")

@@ -19,6 +19,8 @@ def check_start(case: Case, mode: Checkpoint | None) -> None:
         raise InputError(
             f"{case.source}: disturbance: there is no mode to add. Start from a steady run that "
             "had the key stability, by restart=FOLDER or Flow.in_time"
+            + ". An axisymmetric run can take only a mode of the wavenumber 0"
+            * case.axisymmetric
         )
 
 

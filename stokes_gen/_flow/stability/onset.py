@@ -1,11 +1,11 @@
 """The value of a parameter at which the leading growth rate passes through zero."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from stokes_gen._common.errors import ConvergenceError
-from stokes_gen._flow.case.stability import Onset
+from stokes_gen._flow.case.stability import Stability
 from stokes_gen._flow.stability.spectrum import Spectrum
 from stokes_gen._flow.steady.flow import SteadyFlow
 from stokes_gen._nonlinear.newton import Progress
@@ -39,31 +39,37 @@ class Critical(NamedTuple):
 
 def find_onset(
     flow: SteadyFlow,
-    onset: Onset,
-    modes: int,
-    spectrum_of: Callable[[SteadyFlow, int, Spectrum | None], Spectrum],
+    asked: Stability,
+    spectrum_of: Callable[[SteadyFlow, int, Spectrum | None, Iterable[int]], Spectrum],
     progress: Progress | None,
 ) -> Critical:
     """Follow the steady flow from the lower end of the range, by the secant rule. Collective.
 
+    Between the ends and the last trial, only those wavenumbers count that have been seen to grow.
+
     Args:
-        spectrum_of: Returns so many modes of a flow, given the spectrum of a similar one.
+        spectrum_of: Returns so many modes of a flow, given the spectrum of a similar one, for each
+            of some wavenumbers.
 
     Raises:
         ConvergenceError: If the range holds no onset, or a steady flow is not found.
     """
-    name, (low, high) = onset.parameter, onset.between
+    assert asked.onset
+    name, (low, high) = asked.onset.parameter, asked.onset.between
+    every, growing, leaders = asked.wavenumbers or (0,), set[int](), list[dict[int, complex]]()
     flows, last = dict[float, SteadyFlow](), list[Spectrum]()
 
     def quiet(stage: str, size: float) -> None:
         if progress:
             progress("", size)
 
-    def attempt(value: float, count: int, source: SteadyFlow) -> _Trial:
+    def attempt(value: float, count: int, source: SteadyFlow, among: Iterable[int]) -> _Trial:
         flows[value] = new = source.varied({name: value})
         if not (outcome := new.solve(quiet)).converged:
             raise ConvergenceError(f"at {name} = {value:.6g}, {outcome.reason}")
-        last[:] = [spectrum_of(new, count, last.pop() if last else None)]
+        last[:] = [spectrum_of(new, count, last.pop() if last else None, sorted(among))]
+        leaders.append(last[0].leaders)
+        growing.update(m for m, each in leaders[-1].items() if each.real > 0)
         leading = last[0].values[0]
         log.info(
             "Onset: at %s = %.7g the growth rate is %.4g, with the angular frequency %.4g",
@@ -71,17 +77,22 @@ def find_onset(
         )
         return _Trial(value, leading)
 
-    trials = [attempt(low, 1, flow)]
-    trials.append(attempt(high, 1, flows[low]))
+    trials = [attempt(low, 1, flow, every)]
+    trials.append(attempt(high, 1, flows[low], every))
     stable, unstable = sorted(trials, key=lambda each: each.leading.real)
     if not stable.leading.real < 0 < unstable.leading.real:
         raise ConvergenceError(_outside(name, *trials))
+    trials = [
+        _Trial(trial.value, max((own[m] for m in growing), key=lambda each: each.real))
+        for trial, own in zip(trials, leaders, strict=True)
+    ]
     for _ in range(_MOST_TRIALS):
         value, latest = _next(trials, stable, unstable), trials[-1].value
         scale = min(high - low, max(abs(stable.value), abs(unstable.value)))
         final = abs(value - latest) <= _NEARLY * scale
         nearest = min(stable.value, unstable.value, key=lambda each: abs(each - value))
-        trials.append(trial := attempt(value, modes if final else 1, flows[nearest]))
+        count, among = (asked.modes, every) if final else (1, growing)
+        trials.append(trial := attempt(value, count, flows[nearest], among))
         stable, unstable = (stable, trial) if trial.leading.real > 0 else (trial, unstable)
         for dropped in flows.keys() - {stable.value, unstable.value}:
             del flows[dropped]

@@ -11,11 +11,14 @@ from stokes_gen._common.errors import ConvergenceError
 from stokes_gen._flow.measurements.instability import Drives
 from stokes_gen._flow.physics.jacobian_solver import JacobianSolver
 from stokes_gen._flow.physics.problem import Problem
-from stokes_gen._flow.steady.flow import SteadyFlow
+from stokes_gen._flow.simulation import Simulation
 from stokes_gen._nonlinear.newton import Progress
 from stokes_gen._operator.coefficients import Coefficients
 from stokes_gen._operator.spaces import Vector
 from stokes_gen._operator.terms.mass import MASS
+from stokes_gen._solver.complex import ComplexSolver
+from stokes_gen._solver.coupled import CoupledSolver
+from stokes_gen._solver.eigen.krylov_schur import Complexes
 from stokes_gen._solver.flow_solver import FlowSolver
 from stokes_gen._solver.last_resort import MOST_DOFS
 
@@ -28,25 +31,27 @@ class FlowPencil:
     """A ``Pencil`` on all unknowns, passive scalars too. Construction and methods are collective.
 
     Args:
+        state: The steady flow's, as its problem lays it out.
         progress: May stop the search before each solve.
 
     Attributes:
         unknowns: The layout of its vectors.
+        jacobian: J + σM, after a ``shift``.
         drives: The flow's speed, and the rates at which things happen in it.
         spans: The range of each scalar.
         factorised: Whether it solves by sparse factors.
         linear: Solves with the block for velocity and pressure.
     """
 
-    def __init__(self, flow: SteadyFlow, progress: Progress | None = None) -> None:
-        equations, system, self._progress = flow.equations, flow.system, progress
+    def __init__(self, flow: Simulation, state: Vector, progress: Progress | None = None) -> None:
+        self.flow, equations, system, self._progress = flow, flow.equations, flow.system, progress
         self._problem = problem = Problem(equations) if flow.case.scalars else flow.problem
         self.comm, self.unknowns, self._circuits = (
             system.comm,
             problem.whole,
             equations.data.circuits,
         )
-        now = problem.evaluate(flow.solution, equations.parameters())
+        now = problem.evaluate(state, equations.parameters())
         # Steady Stokes flow has no mass, but its disturbances follow the equations in time.
         self._now = replace(now, data=ChainMap({MASS: equations.rho}, now.data))  # type: ignore[arg-type]
         values, material = self.unknowns.scalar_rows(now.x), now.material
@@ -65,10 +70,13 @@ class FlowPencil:
 
         self.factorised, self.linear = _linear_solver(flow)
         self.exact = self.factorised and self.unknowns.size == system.size
+        self.jacobian = problem.jacobian
+        self._solver: CoupledSolver | ComplexSolver
         self._solver = JacobianSolver(problem, self.linear, self.factorised).coupled
 
     def random(self, generator: np.random.Generator) -> Vector:
-        x = generator.normal(size=self.weights.size) / np.where(self.weights, self.weights, np.inf)
+        weights = self.weights[: self.unknowns.size]
+        x = generator.normal(size=weights.size) / np.where(weights, weights, np.inf)
         x[self.unknowns.outlets] = 0  # All ranks must agree on these.
         return self.unknowns.free(x)
 
@@ -86,10 +94,10 @@ class FlowPencil:
         self.row_weights = norm.weights()
 
     def apply(self, x: Vector) -> Vector:
-        return self.unknowns.free_rows(self._problem.jacobian.apply(x))
+        return self.unknowns.free_rows(self.jacobian.apply(x))
 
     def mass(self, x: Vector) -> Vector:
-        rows, outlets = self._problem.jacobian.mass(x), self.unknowns.outlets
+        rows, outlets = self.jacobian.mass(x), self.unknowns.outlets
         if self._circuits:
             rows[outlets] = self._circuits.mass(self._pole, x, x[outlets])
         return rows
@@ -105,7 +113,17 @@ class FlowPencil:
             )
         return x
 
-    def hydrostatic_pressure(self, x: Vector) -> Vector | float:
+    def mode(self, vector: Complexes) -> tuple[Complexes, int]:
+        """Return the whole fields that an eigenvector stands for, and their wavenumber."""
+        system, x = self.flow.system, vector.astype(complex)
+        if system.geometry.wavenumber:
+            x[2 : system.n_u : 3] *= -1j
+        else:
+            for part in (x.real, x.imag):
+                part[system.n_u : system.size] += self._hydrostatic_pressure(part)
+        return x, system.geometry.wavenumber
+
+    def _hydrostatic_pressure(self, x: Vector) -> Vector | float:
         """Return the part of a disturbance's pressure that its vector lacks."""
         equations, rows = self._problem.equations, self.unknowns.scalar_rows
         if not (equations.hydrostatic and equations.scalars and equations.buoyant):
@@ -116,7 +134,7 @@ class FlowPencil:
         return equations.hydrostatic.pressure(equations.hydrostatic.fit(force))
 
 
-def _linear_solver(flow: SteadyFlow) -> tuple[bool, FlowSolver]:
+def _linear_solver(flow: Simulation) -> tuple[bool, FlowSolver]:
     """Return whether to factorise, and the solver. In 2D, one set of factors serves many solves."""
     system, options = flow.system, flow.options
     plane = system.mesh.topology.dim == 2 and system.dofs <= MOST_DOFS[2]
