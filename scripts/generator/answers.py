@@ -37,7 +37,7 @@ def view(draft: Draft, dice: Dice) -> None:
     """What the pictures show, which changes no number."""
     if not dice.chance(0.15):
         return
-    keys: dict[str, Any] = {"frame": dice.choice(["whole", "auto", draft.duct.obstacle or "floor"])}
+    keys: dict[str, Any] = {"frame": dice.choice(["whole", "auto", draft.body])}
     axis = dice.randrange(3)
     if draft.dim == 3:
         middle = draft.frame.points(draft.duct.place(np.array([[1, 0.5, 0.5]])))[0]

@@ -12,16 +12,8 @@ from generator.draft import Dice, Draft, Feature
 from generator.frame import Frame
 
 FEATURES: list[Feature] = [
-    *(
-        flows.fluid,
-        revolution.geometry,
-        flows.mesh,
-        flows.steps,
-        flows.signal,
-        flows.walls,
-        flows.weight,
-    ),
-    *(flows.drive, flows.outlets, flows.start, revolution.swirl),
+    *(flows.fluid, revolution.geometry, flows.mesh, flows.steps, flows.signal, flows.walls),
+    *(flows.weight, flows.drive, flows.outlets, flows.start, revolution.swirl),
     *(materials.heat, materials.dye, materials.reaction, materials.backflow, materials.contact),
     *(materials.capacity, materials.viscosity, materials.porous),
     *(flows.measurements, flows.solver),

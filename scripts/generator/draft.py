@@ -69,6 +69,16 @@ class Draft:
         return self.revolved and not self.frame.floor
 
     @property
+    def wall(self) -> str:
+        """The name of one that runs along the duct."""
+        return "lid" if self.on_axis else "floor"
+
+    @property
+    def body(self) -> str:
+        """The name of the obstacle, or else of that wall."""
+        return self.duct.obstacle or self.wall
+
+    @property
     def space_dim(self) -> int:
         """The power of a length in a volume."""
         return self.dim + self.revolved

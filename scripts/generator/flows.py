@@ -180,10 +180,9 @@ def measurements(draft: Draft, dice: Dice) -> None:
     places = np.array([[0.3, 0.6, 0.45], [1.7, 0.4, 0.55]])[:, : draft.dim]
     first, second = f.points(draft.duct.place(places)).tolist()
     case["probes"] = {"upstream": first, "downstream": second}
-    wall = "lid" if draft.on_axis else "floor"
-    case["forces"] = [draft.duct.obstacle or wall]
+    case["forces"] = [draft.body]
     if dice.chance(0.2):
-        case |= {"torques": {wall: first}, "wall_shear": [wall]}
+        case |= {"torques": {draft.wall: first}, "wall_shear": [draft.wall]}
     if dice.chance(0.1):
         case["lines"] = {"along": {"from": first, "to": second, "points": 5}}
     if dice.chance(0.1) and draft.drive != "periodic":

@@ -20,6 +20,7 @@ from validation import (
     shapes,
     stability,
     steady,
+    symmetry,
     taylor,
     viscosity,
 )
@@ -70,11 +71,15 @@ _CHECKS = {
     "onset_cylinder": ("Onset, cylinder", stability.cylinder),
     "onset_benard": ("Onset, Rayleigh–Bénard", stability.benard),
     "onset_expansion": ("Onset, sudden expansion", stability.expansion),
+    "onset_sphere": ("Onset, sphere", symmetry.wake),
+    "onset_vortices": ("Onset, Taylor's vortices", symmetry.vortices),
+    "spirals": ("Spiral modes", symmetry.spirals),
     "orszag": ("Poiseuille, Re 10,000", stability.orszag),
     "growth": ("Growth in time, cylinder", stability.growth),
     "taylor": ("Taylor tests", taylor.taylor_tests),
     "shape_cylinder": ("Shape gradient, cylinder", shapes.cylinder),
     "shape_sphere": ("Shape gradient, sphere", shapes.sphere),
+    "shape_revolved": ("Shape gradient, half plane", axisymmetric.shape_gradient),
 }
 
 

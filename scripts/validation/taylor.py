@@ -61,6 +61,14 @@ _OF_HEAT = {
     "pressure": _OF_FLOW["pressure"],
     "lift": "force_y(floor)",
 }
+_OF_TUBE = {n: each.replace("floor", "roof") for n, each in _OF_FLOW.items() if n != "torque"}
+_OF_TUBE["rim"] = "force_x(inlet)"
+_SWIRLING: dict[str, Any] = {
+    "geometry": "axisymmetric",  # The floor is the axis, and the body a ring.
+    "boundaries": {"inlet": {"velocity": ["1 - y^2", 0, "b*y*(1 - y^2)"]}},
+    "torques": {"roof": [0, 0]},
+    "quantities": _OF_TUBE | {"torque": "torque_x(roof)"},
+}
 _HEATED = {"inlet": {"value": "y*y"}, "floor": {"value": "b*x"}, "body": {"value": 1}}
 _CARREAU = {"carreau": {"mu_0": "a/10", "mu_inf": "b/100", "lam": "c", "n": "d/2"}}
 
@@ -134,6 +142,15 @@ CASES: dict[str, dict[str, Any]] = {
     | {"boundaries": {"plate": "wall"}},
     "buoyancy and a viscosity of T": _heat()
     | {"force": [0, "c*(T - 3)/2"], "mu": "0.1*exp(-d*T/2)"},
+    "axisymmetric": _SWIRLING
+    | {"mu": "a/20", "quantities": _OF_TUBE}
+    | {"boundaries": {"inlet": {"flow_rate": "b"}, "outlet": {"resistance": "c/9"}}},
+    "axisymmetric, swirl": _SWIRLING | {"mu": "a/20"},
+    "axisymmetric, carreau": _SWIRLING | {"mu": _CARREAU},
+    "axisymmetric, buoyancy": _SWIRLING
+    | _heat({"inlet": {"value": "y*y"}, "roof": {"value": "d*x"}})
+    | {"force": ["c*(T - 3)/2", 0], "boundaries": _SWIRLING["boundaries"] | {"body": "slip"}}
+    | {"quantities": _SWIRLING["quantities"] | {"heat": "flux_T(roof)"}},
     "3D": {
         "mu": "a/10",
         "boundaries": {"inlet": {"flow_rate": "b/2"}},

@@ -1,5 +1,5 @@
 // The nozzle of nozzle.geo in space, with cells of the same size.
-h = 0.12;
+DefineConstant[h = 0.12];
 SetFactory("OpenCASCADE");
 Point(1) = {0, 0, 0};    Point(2) = {8, 0, 0};     Point(3) = {8, 0.5, 0};   Point(4) = {4, 0.5, 0};
 Point(5) = {3, 0.5, 0};  Point(6) = {3, 1, 0};     Point(7) = {2, 1, 0};     Point(8) = {0, 1, 0};

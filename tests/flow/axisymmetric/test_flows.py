@@ -9,6 +9,8 @@ from mpi4py import MPI
 
 from stokes_gen import Flow, InputError
 from stokes_gen._flow.checkpoint import read_checkpoint, write_checkpoint
+from validation import shapes
+from validation.axisymmetric import HALF_SHELL, SPINNING, over_sphere, sphere_torque
 
 pytestmark = pytest.mark.usefixtures("unoptimised")
 
@@ -116,3 +118,19 @@ def test_a_checkpoint_keeps_the_swirl_and_knows_its_geometry(tmp_path):
     other = flow_in()._flow.system
     with pytest.raises(InputError, match="is axisymmetric with swirl, but this one is"):
         read_checkpoint(tmp_path, other.V, other.Q)
+
+
+def test_a_function_with_two_components_suits_a_flow_that_swirls():
+    walls = {"inlet": {"velocity": lambda x: [1 - x[1] ** 2, 0 * x[1]]}}
+    found = last(flow_in(boundaries=PIPE | walls, force=[0, 0, "y"], equations="stokes"))
+    assert found["flow_rates/outlet"] == pytest.approx(pi / 2)
+
+
+def test_a_spheres_drag_and_torque_have_their_exact_derivatives_in_its_radius():
+    keys = SPINNING | {"sensitivities": {"walls": ["body"]}, "accuracy": "none"}
+    flow = shapes.run(HALF_SHELL, keys, size=0.15)
+    for name, exact in {"drag": shapes.sphere_drag, "torque": sphere_torque}.items():
+        slope = shapes.slope(exact, 1)
+        assert flow.sensitivities[name]["walls"]["body"] == pytest.approx(slope, rel=2e-3)
+        assert over_sphere(flow.shape_gradients[name]) == pytest.approx(slope, rel=0.02)
+    assert not flow.notices
