@@ -1,7 +1,6 @@
 """Disturbances with a wavenumber around the axis, against Bessel's zeros and a spectral method."""
 
 import h5py
-import meshio
 import numpy as np
 import pytest
 import yaml
@@ -87,7 +86,7 @@ def test_two_ranks_find_the_spirals_between_cylinders(app_on_ranks, tmp_path):
     values = found["eigenvalues"][:, 0] - 1j * found["wavenumbers"] * found["precessions"]
     exact = [couette_mode(0.012, (1, -0.2), np.pi, m) for m in (0, 1)]
     assert values == pytest.approx(exact, abs=1e-3)
-    assert "velocity_imaginary" in meshio.read(tmp_path / "run/modes/mode_2.vtu").point_data
+    assert "velocity_imaginary" in (tmp_path / "run/modes/mode_2.pvtu").read_text()
 
 
 @pytest.mark.parametrize(
