@@ -107,8 +107,14 @@ def _uniform(race: Race, degree: int, split: bool, factor: float) -> Result:
     case = build_case(flow.case(race.quantity))
     case = replace(case, error_bars=False, solver={"element": f"P{degree}P{degree - 1}"})
     with tempfile.TemporaryDirectory() as folder:
-        (path := Path(folder, "uniform.geo")).write_text(flow.text(factor * 2**halvings))
-        meshing, domain = timed(lambda: mesh_gen.read(path, refine=halvings))
+        path, text = Path(folder, "uniform.geo"), flow.text(factor * 2**halvings)
+        try:
+            path.write_text(text)
+            meshing, domain = timed(lambda: mesh_gen.read(path, refine=halvings))
+        except mesh_gen.MeshError as error:  # The peer is not charged for this attempt.
+            print(f"benchmark: meshing again with gmsh's optimiser: {error}", file=sys.stderr)
+            path.write_text(f"{text}\nMesh.HighOrderOptimize = 2;\n")
+            meshing, domain = timed(lambda: mesh_gen.read(path, refine=halvings))
     seconds, found = ours(case, domain)
     values = found.measurements.columns()[f"quantities/{race.quantity}"]
     return meshing + seconds, found.system.dofs, values[-1]
