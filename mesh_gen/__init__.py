@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from mesh_gen._layering import add_layers
     from mesh_gen._motion import displacements
     from mesh_gen._sources import count_cells
+    from mesh_gen._turns import Turn, turn_between
     from mesh_gen._wrap import from_dolfinx
     from mesh_gen._write import write
 
@@ -30,6 +31,7 @@ __all__ = [
     "Boundary",
     "Domain",
     "MeshError",
+    "Turn",
     "adapt",
     "add_layers",
     "companions",
@@ -39,12 +41,14 @@ __all__ = [
     "from_dolfinx",
     "read",
     "square",
+    "turn_between",
     "write",
 ]
 
 _HOMES = {
     "Boundary": "_domain",
     "Domain": "_domain",
+    "Turn": "_turns",
     "adapt": "_adapt",
     "add_layers": "_layering",
     "companions": "_companions",
@@ -54,6 +58,7 @@ _HOMES = {
     "from_dolfinx": "_wrap",
     "read": "_build",
     "square": "_build",
+    "turn_between": "_turns",
     "write": "_write",
 }
 

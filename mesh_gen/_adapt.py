@@ -151,7 +151,7 @@ def _remeshed(
         sizes=sizes[mesh.cells] / geometry.scale,
         cells=cells,
         order=order,
-        periodic=[(*pair.numbers, (pair.shift @ axes).tolist()) for pair in pairs],
+        periodic=[(*pair.numbers, (pair.shift @ axes).tolist()) for pair in pairs if not pair.turn],
     )
     new = load_again(geometry, field)
     excess = len(new.cells) / cells

@@ -34,8 +34,11 @@ def bisect(mesh: CoarseMesh, factors: np.ndarray, pairs: list[Pair]) -> Pieces:
     edges = np.array(list(itertools.combinations(range(dim + 1), 2)))
     unit = _GRID * edge_lengths(mesh.nodes).min()
     x = np.rint(mesh.vertices() / unit)
-    for pair in pairs:
+    for pair in (each for each in pairs if not each.turn):
         x[pair.second] = x[pair.first] + np.rint(pair.shift / unit)
+    back = np.full(x.shape, np.nan)  # A turned face's edges are measured on the first face.
+    for pair in (each for each in pairs if each.turn):
+        back[pair.second] = x[pair.first]
     label = leaders(len(x), pairs)  # Periodic images share it, and so are halved together.
     middles, middle_labels = _Numbering(len(x)), _Numbering(len(x))
 
@@ -49,16 +52,23 @@ def bisect(mesh: CoarseMesh, factors: np.ndarray, pairs: list[Pair]) -> Pieces:
     ).any():
         parents = pieces[chosen]
         ends = parents.cells[:, edges]
-        lengths = ((x[ends[..., 0]] - x[ends[..., 1]]) ** 2).sum(axis=2)
+        own, turned = (((at[ends[..., 0]] - at[ends[..., 1]]) ** 2).sum(axis=2) for at in (x, back))
+        lengths = np.where(np.isnan(turned), own, turned)
         longest = np.where(lengths == lengths.max(axis=1, keepdims=True), keys[chosen], -1)
-        ends = ends[np.arange(len(ends)), longest.argmax(axis=1)]
+        # Near a sector's axis, two edges of a cell may be images of each other.
+        split = np.where(longest == longest.max(axis=1, keepdims=True), _keys(ends), -1).argmax(
+            axis=1
+        )
+        ends = ends[np.arange(len(ends)), split]
         middle = middles.number(_keys(ends))
-        x, label = np.resize(x, (middles.count, dim)), np.resize(label, middles.count)
+        x, back = (np.resize(each, (middles.count, dim)) for each in (x, back))
+        label = np.resize(label, middles.count)
+        back[middle] = back[ends].mean(axis=1)
         x[middle], label[middle] = x[ends].mean(axis=1), middle_labels.number(longest.max(axis=1))
 
         halves, owed = [], []
         for index, (a, b) in enumerate(edges):
-            own = longest.argmax(axis=1) == index
+            own = split == index
             for kept, moved in ((a, b), (b, a)):
                 halves.append(_half(parents[own], kept, moved, middle[own], mesh.order))
                 owed.append(step * left[chosen][own])

@@ -29,8 +29,10 @@ def directions(faces: Faces) -> np.ndarray:
     dim, count, freedom = faces.mesh.dim, faces.count, faces.freedom
     sites = faces.site[faces.facets]
     normals = unit(faces.normals(faces.walls, lattice(dim - 1, 3 * faces.mesh.order)))
-    own = sites.ravel(), normals[:, :dim].reshape(-1, dim)
-    around = np.repeat(sites, normals.shape[1]), np.repeat(normals, dim, axis=0).reshape(-1, dim)
+    own = faces.to_sites(faces.facets.ravel(), normals[:, :dim].reshape(-1, dim))
+    around = faces.to_sites(
+        np.repeat(faces.facets, normals.shape[1]), np.repeat(normals, dim, axis=0).reshape(-1, dim)
+    )
     if len((ways := faces.ways_up())[0]):
         own, around = ((np.r_[at, ways[0]], np.vstack([n, ways[1]])) for at, n in (own, around))
 

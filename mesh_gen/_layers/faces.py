@@ -26,7 +26,7 @@ class Faces:
     """A mesh's walls, and the other faces that must keep their shape.
 
     A *site* is a vertex as the layers see it: periodic images are one site, and a vertex on a thin
-    wall is two.
+    wall is two. If the images are turned, a site's vectors have cylindrical components.
 
     Attributes:
         cells: The cells, with a vertex of its own for each side of a thin wall.
@@ -49,6 +49,8 @@ class Faces:
         self.origin = np.empty(self.cells.max() + 1, dtype=int)
         self.origin[self.cells] = mesh.cells
         pairs, total = match(mesh, layering.periodic), mesh.cells.max() + 1
+        turn = next((pair.turn for pair in pairs if pair.turn), None)
+        self._axes = turn.axes(mesh.vertices())[self.origin] if turn else None
         seam = np.concatenate([np.empty(0, int), *(np.r_[p.first, p.second] for p in pairs)])
         apart = total + np.arange(len(self.origin))
         keys = np.where(np.isin(self.origin, seam), leaders(total, pairs)[self.origin], apart)
@@ -72,6 +74,17 @@ class Faces:
     def _vertices(self, sides: np.ndarray) -> np.ndarray:
         cells, facets = np.divmod(sides, self.mesh.dim + 1)
         return self.cells[cells[:, None], facet_vertices(self.mesh.dim)[facets]]
+
+    def to_sites(self, vertices: np.ndarray, vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the sites of a row of vertices, and a vector at each as its site sees it."""
+        if self._axes is not None:
+            vectors = np.einsum("nij,ni->nj", self._axes[vertices], vectors)
+        return self.site[vertices], vectors
+
+    def at_vertices(self, vectors: np.ndarray) -> np.ndarray:
+        """Return the sites' vectors at all vertices."""
+        own = vectors[self.site]
+        return own if self._axes is None else np.einsum("nij,nj->ni", self._axes, own)
 
     def normals(
         self, sides: np.ndarray, points: np.ndarray, moves: np.ndarray | float = 0
@@ -113,7 +126,7 @@ class Faces:
 
     def _face_normals(self) -> tuple[np.ndarray, np.ndarray]:
         dim, classes = self.mesh.dim, self._classes
-        sites = self.site[self._vertices(self._sliding)]
+        sites = self.site[vertices := self._vertices(self._sliding)]
         normals = unit(self.normals(self._sliding, lattice(dim - 1, 1)))
         first = np.unique(classes, return_index=True)[1][classes]
         normals *= np.where((normals[:, 0] * normals[first, 0]).sum(axis=1) < 0, -1, 1)[
@@ -126,7 +139,7 @@ class Faces:
         places = rank_rows(np.column_stack([np.repeat(classes, dim), sites.ravel()]))[0]
         tangent = unit(sums(places, normals.reshape(-1, dim)))[places].reshape(normals.shape)
         seen = np.where(bent[classes, None, None, None] > 0, normals[:, None], tangent[:, :, None])
-        return np.repeat(sites, dim), seen.reshape(-1, dim)
+        return self.to_sites(np.repeat(vertices, dim), seen.reshape(-1, dim))
 
     def _borders(self) -> np.ndarray:
         """Tell the sliding facets' ridges at which two faces meet, or one ends in the fluid."""
@@ -146,8 +159,8 @@ class Faces:
         if dim == 3:
             along = unit(np.diff(x[rows, ends], axis=1)[:, 0])
             across -= along * (along * across).sum(axis=1, keepdims=True)
-        sites = self.site[self._vertices(self._sliding[facets])[rows, ends]]
-        return sites.ravel(), np.repeat(unit(across), dim - 1, axis=0)
+        vertices = self._vertices(self._sliding[facets])[rows, ends]
+        return self.to_sites(vertices.ravel(), np.repeat(unit(across), dim - 1, axis=0))
 
 
 def named_sides(mesh: CoarseMesh) -> np.ndarray:

@@ -65,12 +65,13 @@ def make_room(
         if not thickness.any():
             return thickness, np.zeros_like(moves)
         moves = springs.follow(thickness[:, None] * directions, moves)
-        shares = signed_volumes(mesh.nodes[:, : mesh.dim + 1] + moves[cells]) / volumes
-        nodes = pushed(mesh.nodes[bent], moves[cells[bent]], mesh.order)
+        shifts = faces.at_vertices(moves)
+        shares = signed_volumes(mesh.nodes[:, : mesh.dim + 1] + shifts[faces.cells]) / volumes
+        nodes = pushed(mesh.nodes[bent], shifts[faces.cells[bent]], mesh.order)
         shares[bent[_jacobian_shares(nodes, mesh.order) < least]] = 0
         failing, crossing = (
             shares < _LEAST_VOLUME,
-            _crossing(faces, directions[walls], moves[walls]),
+            _crossing(faces, faces.at_vertices(directions)[faces.facets], shifts[faces.facets]),
         )
         if not failing.any() and not crossing.any():
             break

@@ -25,7 +25,7 @@ def stack(faces: Faces, moves: np.ndarray, shares: np.ndarray) -> tuple[Pieces, 
     Returns:
         The cells, and for each of their vertices the mesh's own that it is or stands above.
     """
-    mesh, dim = faces.mesh, faces.mesh.dim
+    mesh, dim, shifts = faces.mesh, faces.mesh.dim, faces.at_vertices(moves)
     counts = np.isfinite(shares[:, 1:]).sum(axis=1)[faces.site]
     starts = faces.origin.max() + np.cumsum(counts) - counts
 
@@ -34,7 +34,7 @@ def stack(faces: Faces, moves: np.ndarray, shares: np.ndarray) -> tuple[Pieces, 
 
     core = Pieces.of(mesh)
     core.cells = vertex(faces.cells, counts[faces.cells])
-    core.nodes = pushed(mesh.nodes, moves[faces.site[faces.cells]], mesh.order)
+    core.nodes = pushed(mesh.nodes, shifts[faces.cells], mesh.order)
     core.sides.flat[faces.walls[counts[faces.facets].any(axis=1)]] = NO_SIDE
 
     sites = faces.site[faces.facets]
@@ -52,7 +52,7 @@ def stack(faces: Faces, moves: np.ndarray, shares: np.ndarray) -> tuple[Pieces, 
     points = lattice(dim, mesh.order)
     under = points[:, :dim] + points[:, dim:] * np.eye(dim, dtype=int)[:, None]
     on_wall = faces.nodes[facet[:, None], find(under, lattice(dim - 1, mesh.order))[corner]]
-    lifts = shares[faces.site[feet], levels, None] * moves[faces.site[feet]]
+    lifts = shares[faces.site[feet], levels, None] * shifts[feet]
     sides = np.column_stack([faces.beside()[facet], faces.walls[facet]])
     sides[rows, corner], sides[below.any(axis=1), dim] = NO_SIDE, NO_SIDE
     nodes = on_wall + basis(1, points) @ lifts

@@ -7,7 +7,7 @@ import numpy as np
 import yaml
 from scipy.spatial.transform import Rotation
 
-from generator import answers, flows, materials, revolution
+from generator import answers, flows, materials, revolution, turning
 from generator.draft import Dice, Draft, Feature
 from generator.frame import Frame
 
@@ -16,7 +16,7 @@ FEATURES: list[Feature] = [
     *(flows.weight, flows.drive, flows.outlets, flows.start, revolution.swirl),
     *(materials.heat, materials.dye, materials.reaction, materials.backflow, materials.contact),
     *(materials.capacity, materials.viscosity, materials.porous),
-    *(flows.measurements, flows.solver),
+    *(turning.sector, turning.frame, flows.measurements, flows.solver),
     *(answers.layers, answers.quantities, answers.view),
 ]
 """Each sees what those before it have drawn. It has dice of its own, so it changes no other's."""

@@ -79,6 +79,11 @@ class Draft:
         return self.duct.obstacle or self.wall
 
     @property
+    def is_sector(self) -> bool:
+        """Whether the duct's ends are periodic, and rotations of each other."""
+        return self.drive == "periodic" and self.duct.shape == "bend"
+
+    @property
     def space_dim(self) -> int:
         """The power of a length in a volume."""
         return self.dim + self.revolved

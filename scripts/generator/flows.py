@@ -44,8 +44,9 @@ def mesh(draft: Draft, dice: Dice) -> None:
     """The cells, whose number suits the element."""
     cubic, drive = draft.case["element"] == "P3P2", draft.drive
     counts = _BOXES[draft.dim, draft.case["element"]]
-    shapes = {"straight": 3, "bend": drive != "periodic", "nozzle": 1, "round": draft.dim == 3}
-    shapes["bend"] &= not draft.on_axis
+    shapes = {"straight": 3, "bend": not draft.on_axis, "nozzle": 1, "round": draft.dim == 3}
+    if drive == "periodic":
+        shapes["bend"] = 3 * (not draft.revolved)
     shape = "straight" if drive == "lid" else dice.pick(shapes)
     stretch = dice.between(3, 300 if shape == "straight" else 30) if dice.chance(0.4) else 1
     obstacle = dice.pick({None: 4, "body": 1, "plate": 1})
@@ -122,6 +123,7 @@ def walls(draft: Draft, dice: Dice) -> None:
 def weight(draft: Draft, dice: Dice) -> None:
     """Gravity, and an atmosphere's pressure. Both change nothing but the pressure."""
     atmosphere = 1e4 * max(1, 1 / draft.reynolds) * dice.chance(0.3)
+    draft.gravity *= not draft.is_sector
     draft.level = atmosphere + draft.gravity
     if draft.gravity:
         draft.case["force"] = draft.frame.vector([0, -draft.gravity], FORCE_DENSITY)
@@ -180,7 +182,7 @@ def measurements(draft: Draft, dice: Dice) -> None:
     places = np.array([[0.3, 0.6, 0.45], [1.7, 0.4, 0.55]])[:, : draft.dim]
     first, second = f.points(draft.duct.place(places)).tolist()
     case["probes"] = {"upstream": first, "downstream": second}
-    case["forces"] = [draft.body]
+    case["forces"] = [draft.body, *["outlet"] * (draft.drive == "periodic")]
     if dice.chance(0.2):
         case |= {"torques": {draft.wall: first}, "wall_shear": [draft.wall]}
     if dice.chance(0.1):

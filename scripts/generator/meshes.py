@@ -9,7 +9,7 @@ import numpy as np
 
 from generator.frame import Array
 
-_RADIUS = 1.5
+RADIUS = 1.5
 """That of a bend's floor."""
 
 _EDGES = {2: [(0, 1)], 3: [(0, 1), (1, 2), (0, 2)]}
@@ -46,15 +46,15 @@ class Duct:
     @property
     def outlet_normal(self) -> list[float]:
         """The outward one."""
-        angle = 2 / (_RADIUS + 0.5) * (self.shape == "bend")
+        angle = 2 / (RADIUS + 0.5) * (self.shape == "bend")
         return [math.cos(angle), -math.sin(angle)]
 
     def place(self, at: Array) -> Array:
         """Return the positions of points in the box [0, 2] × [0, 1] (× [0, 1])."""
         x, y, *z = np.moveaxis(at, -1, 0)
         if self.shape == "bend":
-            angle, radius = x / (_RADIUS + 0.5), _RADIUS + y
-            x, y = radius * np.sin(angle), radius * np.cos(angle) - _RADIUS
+            angle, radius = x / (RADIUS + 0.5), RADIUS + y
+            x, y = radius * np.sin(angle), radius * np.cos(angle) - RADIUS
         elif self.shape == "nozzle":
             y = y * (1 - 0.3 * np.sin(np.pi * x / 2) ** 2)
         elif self.shape == "round":

@@ -28,6 +28,7 @@ _PRODUCTS: tuple[str, ...] = (
     "history",
     "solution.png",
     "flow.png",
+    "relative_flow.png",
 )
 _PRODUCTS += ("wall_shear.png", "wall_cut.png", "walls.csv", "adapted.msh", "shape_gradient")
 _PRODUCTS += ("spectrum.png",)

@@ -124,6 +124,7 @@ def _measurements(record: RunRecord) -> dict[str, str]:
         "scheme": _scheme(history),
         **{f"force {name}": text for name, text in forces.items()},
         **{f"torque {name}": _vector(each[-1]) for name, each in history.torques.items()},
+        **{f"power {name}": f"{each[-1]:.6g}" for name, each in history.powers.items()},
         **{f"wall shear {n}": f"{each[-1]:.6g} (mean)" for n, each in history.wall_shear.items()},
         **{f"probe {name}": text for name, text in probes.items()},
         **{

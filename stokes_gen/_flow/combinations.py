@@ -100,11 +100,33 @@ REFUSALS = (
     Rule(f.TOLERANCE_IN_USE, f.SPLITTING, _NEEDS_COUPLING),
     Rule(f.STREAMLINE_IN_USE, f.SPLITTING, _NO_SUCH_TERMS),
     Rule(f.EXTENSION, f.SPLITTING, _NO_SUCH_TERMS),
+    Rule(f.ROTATION, f.SPLITTING, _NO_SUCH_TERMS),
+    Rule(
+        f.ROTATION,
+        f.PORE_LAW,
+        "the shear rate in the pores of a turning medium is not modelled. Give a mu that does not "
+        "depend on it",
+    ),
     Rule(f.MATERIAL, f.STOKES_ONLY, _CANNOT_TAKE),
     Rule(f.AXISYMMETRIC, f.STOKES_ONLY, _CANNOT_TAKE),
     Rule(f.CHANGING_EXTENSION, f.PUBLISHED, _CANNOT_TAKE),
 )
 """The first that applies ends the run."""
+
+ON_SECTORS = (
+    Rule(
+        f.PERIODIC,
+        f.AXISYMMETRIC,
+        "periodic: in a half plane, faces can only be shifted along the axis",
+    ),
+    Rule(
+        f.PERIODIC,
+        f.STOKES_ONLY,
+        "method '{method}' cannot take periodic faces that are rotations of each other; choose "
+        "fast or direct",
+    ),
+)
+"""The same, if some periodic faces are rotations of each other."""
 
 NOTICES = (
     Rule(f.TOLERANCE, f.FIXED_STEP, _STEP_IS_FIXED),
@@ -119,6 +141,24 @@ NOTICES = (
     Rule(f.AVERAGES, f.STEADY, _NOT_AVERAGED),
     Rule(f.AVERAGES, f.ENDS_BEFORE_AVERAGES, _NOT_AVERAGED),
     Rule(f.MAX_DOFS, f.NO_ACCURACY, "{first} is ignored, because only accuracy refines the mesh"),
+    Rule(
+        f.TURNING_REGIONS,
+        f.IN_TIME,
+        "with {first} the rotor keeps its position among the standing parts, so the run does not "
+        "show the blades passing them",
+    ),
+    Rule(
+        f.TURNING_REGIONS,
+        f.STABILITY,
+        "with {first} a disturbance is followed in two frames at once, so only modes that are "
+        "round about the axis are right. Let all regions turn, or none",
+    ),
+    Rule(
+        f.ROTATION,
+        f.STOKES,
+        "the Stokes equations have no Coriolis or centrifugal force, so {first} only turns walls, "
+        "porous media and what carries the scalars",
+    ),
     Rule(f.WOMERSLEY, f.STEADY, "{first} is ignored, because a steady flow does not pulse"),
     Rule(f.WINDKESSEL, f.STEADY, "in a steady flow, {first} is the resistance proximal + distal"),
     Rule(f.FUNCTION_OF_TIME, f.STEADY, "the flow is steady, so the function is taken at t = 0"),
@@ -164,6 +204,12 @@ def check(case: Case, method: str) -> list[str]:
 def check_keys(case: Case) -> None:
     """Refuse a case that no method can run."""
     _refuse(case, None)
+
+
+def check_sector(case: Case, method: str) -> None:
+    """Refuse what cannot work once the mesh has shown that some periodic faces are turned."""
+    for key, message in _applying(ON_SECTORS, case, method):
+        raise InputError(f"{key or case.source}: {message}")
 
 
 def markdown(rules: tuple[Rule, ...]) -> str:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from stokes_gen._flow.case import turbulence
 from stokes_gen._flow.case.fields import Callback, Field
-from stokes_gen._flow.case.formula import Formula
+from stokes_gen._flow.case.formula import SHEAR_RATE, Formula
 from stokes_gen._flow.case.model import Case, Condition, Output, Time
 from stokes_gen._solver.catalogue import METHODS
 
@@ -59,7 +59,8 @@ def _moving(fields: Iterable[Field], kind: type[Formula | Callback]) -> str | No
 
 
 def _floating_scalar(case: Case) -> str | None:
-    opened = any(e.kind not in ("wall", "slip", "velocity") for e in case.boundaries.values())
+    shut = "wall", "turning_wall", "slip", "velocity"
+    opened = any(e.kind not in shut for e in case.boundaries.values())
     for name, scalar in case.scalars.items():
         given = any(e.value or e.transfer or e.backflow for e in scalar.boundaries.values())
         anchored = given or (scalar.initial and opened)
@@ -110,6 +111,15 @@ STREAMLINE_IN_USE = Feature(
 MATERIAL = Feature("a `mu` that varies, or a `permeability`", lambda case: case.material)
 VARYING_MU = Feature("a `mu` that varies", lambda case: case.viscosity)
 BUOYANCY = Feature("a scalar in the `force`", lambda case: case.buoyant)
+PERIODIC = Feature("`periodic`", lambda case: case.periodic)
+ROTATION = Feature("`rotation`", lambda case: case.rotation and case.rotation.key)
+TURNING_REGIONS = Feature(
+    "`rotation.regions`", lambda case: case.rotation and case.rotation.regions
+)
+PORE_LAW = Feature(
+    "a `permeability` and a `mu` that depends on the shear rate",
+    lambda case: case.permeability and case.viscosity and SHEAR_RATE in case.viscosity.variables,
+)
 EXTENSION = Feature("an added term", lambda case: case.extensions)
 CHANGING_EXTENSION = Feature(
     "an added term that depends on more than the position",

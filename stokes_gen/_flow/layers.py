@@ -106,6 +106,8 @@ def _is_wall(boundary: kinds.Boundary, data: Conditions) -> bool:
     """Return whether the fluid sticks to it, and never passes through."""
     if not isinstance(boundary, kinds.Velocity):
         return type(boundary) is kinds.Wall
+    if isinstance(boundary, kinds.TurningWall):
+        return True
     with together(data.comm):
         flows = [boundary.flow(t) for t in data.trial_times]
     sums = (

@@ -8,6 +8,7 @@ from dolfinx import fem
 
 from stokes_gen._common.ranks import on_root
 from stokes_gen._flow.simulation import Simulation
+from stokes_gen._flow.view import RELATIVE
 from stokes_gen._operator.faces import cells_and_sides
 from stokes_gen._operator.spaces import Indices, Reals
 from stokes_gen._results.fields import framing
@@ -41,6 +42,9 @@ def write_outputs(flow: Simulation, record: RunRecord, folder: Path, picture: bo
         title = f"{Path(case.source).stem}, {f't = {t:g}' if case.time else 'steady'}"
         title += "" if record.solved else f" ({record.status})"
         draw_flow(folder, u, p, title, {name: others[name] for name in flow.carried}, frame)
+        if case.rotation:
+            seen = f"{title}, seen from the turning frame"
+            draw_flow(folder, others[RELATIVE], p, seen, None, frame, "relative_flow")
         if walls and frame.cut:
             draw_wall_shear(folder, u, title, others, np.concatenate(list(walls.values())))
     if walls:

@@ -23,8 +23,8 @@ from stokes_gen._flow.physics.limiter import Limiter
 from stokes_gen._flow.physics.problem import Problem
 from stokes_gen._flow.physics.state import State
 from stokes_gen._flow.set_up import SetUp
-from stokes_gen._flow.view import Functions, View
-from stokes_gen._operator.spaces import Reals, Vector, taylor_hood
+from stokes_gen._flow.view import RELATIVE, Functions, View
+from stokes_gen._operator.spaces import Reals, Vector, seam_of, taylor_hood
 from stokes_gen._results.fields.framing import bounds
 from stokes_gen._solver import arguments
 from stokes_gen._solver.catalogue import listing
@@ -87,6 +87,8 @@ class Simulation:
         with block("spaces"):
             like = like or _spaces(case, domain, options.element)
             assignment, V, Q = like.assignment, like.V, like.Q
+            if seam_of(assignment.mesh):
+                combinations.check_sector(case, options.method)
         with block("boundaries"):
             conditions = Conditions(case, domain, V, assignment)
         coupled = listing(options.method).coupled
@@ -147,9 +149,8 @@ class Simulation:
         if not self._lines:
             return {}
         u, p, others = self.functions()
-        inside = [
-            name for name in others if name in (*self.carried, "mean_velocity", "mean_pressure")
-        ]
+        sampled = *self.carried, "mean_velocity", "mean_pressure", RELATIVE
+        inside = [name for name in others if name in sampled]
         functions = {"velocity": u, "pressure": p} | {name: others[name] for name in inside}
         found = {name: each.take(functions) for name, each in self._lines.items()}
         if scalars := self.equations.scalars:

@@ -84,7 +84,7 @@ class UnsteadyFlow(Simulation):
             circuits = data.circuits.initial if data.circuits else NOTHING
         initial = data.initial() if velocity is None else velocity
         self.state = self.scheme.start(0.0, self._next_time(), initial, values, circuits)
-        self.clock.begin(self.measurements.rate(self.state.x))
+        self.clock.begin(self.measurements.rate(self.state))
         if self._step_size:
             self._forecast.remember(0.0)
 
@@ -100,7 +100,7 @@ class UnsteadyFlow(Simulation):
         levels, errors = self._controlled_step() if self._step_size else self._given_step()
         state = levels[0]
         watched = self.equations.convective and not self._step_size
-        clock.record(state.t, self.measurements.rate(state.x), watched)
+        clock.record(state.t, self.measurements.rate(state), watched)
         self.scheme.accept(levels)
         self.equations.data.accept(state.t, state.x[: self.system.n_u])
         self.state = state
@@ -305,7 +305,7 @@ class UnsteadyFlow(Simulation):
         scalars = self.equations.initial_scalars(self._named(last.scalars), t)
         state = self.scheme.start(t, step, last.x[: self.system.n_u], scalars, last.circuits)
         self.clock.t = t
-        self.clock.begin(self.measurements.rate(state.x))
+        self.clock.begin(self.measurements.rate(state))
         self._order.begin()
         return state
 

@@ -10,13 +10,17 @@ from stokes_gen._flow.measurements.averages import Averages
 from stokes_gen._flow.physics.equations import Equations
 from stokes_gen._flow.physics.state import State
 from stokes_gen._operator.geometry import with_geometry
-from stokes_gen._operator.spaces import Reals, set_owned, taylor_hood, with_ghosts
+from stokes_gen._operator.spaces import Reals, node_positions, set_owned, taylor_hood, with_ghosts
+
+RELATIVE = "relative_velocity"
+"""The field that an observer in the turning frame sees, in the standing regions too."""
 
 
 class Functions(NamedTuple):
     """The velocity, the pressure, and the further fields by their names.
 
-    Those are the scalars, a viscosity that varies, and the fields of ``measurements.averages``.
+    Those are the scalars, a viscosity that varies, ``RELATIVE``, and the fields of
+    ``measurements.averages``.
     """
 
     u: fem.Function
@@ -40,6 +44,7 @@ class View:
             V, Q = taylor_hood(with_geometry(mesh, system.geometry), element)
         self._names, self._derived, spaces = names, derived, {"velocities": V, "pressures": Q}
         kinds = dict.fromkeys(names, "scalars") | derived.kinds
+        kinds |= {RELATIVE: "velocities"} if equations.frame else {}
         if "scalars" in kinds.values():
             spaces["scalars"] = fem.functionspace(mesh, V.ufl_element().sub_elements[0])
         others = {name: fem.Function(spaces[kind], name=name) for name, kind in kinds.items()}
@@ -58,9 +63,15 @@ class View:
             means = system.sizes.means(system.V, np.log(system.cell_coefficients(coefficients)[0]))
             rows.append(coefficients.mu * np.exp(means[:, 0]))
         values = dict(zip(self._names, rows, strict=True)) | self._derived.fields(state.t)
+        if frame := equations.frame:
+            values[RELATIVE] = velocity - frame.speed(state.t) * frame.unit
         for name, row in values.items():
             space = system.Q if self._derived.kinds.get(name) == "pressures" else system.V
             fill(others[name], space, row)
+        if rotation := equations.data.seen_from:
+            carried = rotation.at(node_positions(u.function_space))(state.t).ravel()
+            for each in filter(None, (u, others.get("mean_velocity"))):
+                each.x.array[:] += carried
 
 
 def fill(function: fem.Function, space: fem.FunctionSpace, owned: Reals) -> None:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from stokes_gen._common.text import extent, place
 from stokes_gen._operator.coefficients import Coefficients
-from stokes_gen._operator.spaces import Vector, node_positions, periods
+from stokes_gen._operator.spaces import Vector, node_positions, originals, periods, seam_of
 from stokes_gen._operator.system import StokesSystem
 
 _NEARLY_FREE = 1e-4
@@ -51,6 +51,13 @@ def free_motion(system: StokesSystem, coefficients: Coefficients) -> str | None:
             gram = comm.allreduce(np.einsum("nia,nij,njb->ab", modes, forbidden, modes))
             turned = rigid_motions(periods(system.mesh) / size, system.symmetric_stress)[..., d:]
             gram[d:, d:] += np.einsum("nia,nib->ab", turned, turned)  # It must be periodic too.
+            if seam := seam_of(system.mesh):
+                ends = (corners := centre + size * np.eye(d + 1, d)), seam.turn(corners)
+                here, there = (
+                    rigid_motions((e - centre) / size, system.symmetric_stress) for e in ends
+                )
+                apart = there - seam.turn.matrix @ here
+                gram += np.einsum("nia,nib->ab", apart, apart)
             loose = constraints.slip.leaks is not None and not comm.allreduce(
                 constraints.fixed.any()
             )
@@ -73,7 +80,7 @@ def _around_axis(system: StokesSystem, nodes: NDArray[np.integer]) -> str:
 
 def _pieces(system: StokesSystem) -> tuple[int, NDArray[np.int32]]:
     """Return the number of the mesh's connected pieces, and that of each owned velocity node."""
-    index_map, cells = system.V.dofmap.index_map, system.V.dofmap.list
+    index_map, cells = system.V.dofmap.index_map, originals(system.V, system.V.dofmap.list)
     owned, comm = index_map.size_local, system.comm
     links = np.column_stack([cells[:, :1].repeat(cells.shape[1]), cells.ravel()])
     count, mine = _components(links, owned + index_map.num_ghosts)

@@ -9,12 +9,12 @@ from functools import cached_property
 import basix
 import numpy as np
 import scipy.sparse
-from dolfinx import fem, la
+from dolfinx import fem
 from dolfinx.mesh import Mesh, exterior_facet_indices
 
 from stokes_gen._operator.cofactors import invert
 from stokes_gen._operator.geometry import circumferences, geometry_of, reciprocals
-from stokes_gen._operator.spaces import Indices, Reals
+from stokes_gen._operator.spaces import Indices, Reals, local_count, seam_of, summed
 
 
 class Face:
@@ -162,21 +162,28 @@ class Face:
         entries = (self.weights[..., None] * self.phi).ravel(), (rows.ravel(), columns.ravel())
         return nodes, scipy.sparse.csr_array(entries, shape=(nodes.size, self.weights.size))
 
-    def add_load(self, values: Reals, load: la.Vector) -> None:
-        """Add this rank's ∫ values·v to a velocity vector with ghosts; values are at the points."""
+    def add_load(self, values: Reals, load: Reals) -> None:
+        """Add this rank's ∫ values·v to a row for each local node; values are at the points."""
         nodes, spread = self._spread
-        load.array.reshape(-1, self.dim)[nodes] += spread @ values.reshape(-1, self.dim)
+        load[nodes] += spread @ values.reshape(-1, self.dim)
 
     def integrate(self, values: Reals) -> Reals:
         """Return the owned entries of ∫ values·v. Collective."""
-        load = la.vector(self.V.dofmap.index_map, self.dim)
-        self.add_load(values, load)
-        load.scatter_reverse(la.InsertMode.add)
-        return load.array[: self.V.dofmap.index_map.size_local * self.dim].copy()
+        self.add_load(values, load := np.zeros((local_count(self.V), self.dim)))
+        return summed(self.V, load, (1,))[: self.V.dofmap.index_map.size_local].ravel()
 
     def flux_weights(self) -> Reals:
         """Return the owned w for which the outflow is the sum of w·u over the ranks. Collective."""
         return self.integrate(self.normals)
+
+
+def exterior_facets(mesh: Mesh) -> Indices:
+    """Return this rank's, without a sector's periodic ones."""
+    facets, d = exterior_facet_indices(mesh.topology), mesh.topology.dim
+    if not (seam := seam_of(mesh)):
+        return facets
+    of_cells = mesh.topology.connectivity(d, d - 1).array.reshape(-1, d + 1)
+    return np.setdiff1d(facets, of_cells[*np.vstack(seam.faces).T])
 
 
 def cells_and_sides(mesh: Mesh, facets: Indices | None = None) -> Indices:
@@ -184,7 +191,7 @@ def cells_and_sides(mesh: Mesh, facets: Indices | None = None) -> Indices:
     topology, d = mesh.topology, mesh.topology.dim
     topology.create_connectivity(d - 1, d)
     topology.create_connectivity(d, d - 1)
-    facets = exterior_facet_indices(topology) if facets is None else facets
+    facets = exterior_facets(mesh) if facets is None else facets
     to_cells = topology.connectivity(d - 1, d)
     cells = to_cells.array[to_cells.offsets[facets]]
     of_cells = topology.connectivity(d, d - 1).array.reshape(-1, d + 1)[cells]

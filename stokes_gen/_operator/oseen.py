@@ -27,6 +27,7 @@ from stokes_gen._operator.system import StokesSystem
 from stokes_gen._operator.terms.convection import CONVECTING, DENSITY, Convection
 from stokes_gen._operator.terms.divergence import Divergence
 from stokes_gen._operator.terms.drag import DRAG, Drag
+from stokes_gen._operator.terms.frame import relative_nodes
 from stokes_gen._operator.terms.mass import MASS, RATE, Inertia
 from stokes_gen._operator.terms.viscous import VISCOSITY, Viscous
 
@@ -140,7 +141,8 @@ class OseenOperator:
         """ρw at the owned nodes, if it convects by a velocity w, or has terms that follow one."""
         for term in self.at.terms:
             if isinstance(term, Convection) and (term.carried == VELOCITY or self.switches):
-                return np.asarray(self.at.data[DENSITY] * self.at.data[term.convecting.name])
+                w = relative_nodes(self.at.data[term.convecting.name], self.at.data)
+                return np.asarray(self.at.data[DENSITY] * w)
         return None
 
     @cached_property

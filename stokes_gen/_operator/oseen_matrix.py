@@ -10,7 +10,7 @@ from stokes_gen._operator.forms.source import Blocks
 from stokes_gen._operator.forms.term import Entries
 from stokes_gen._operator.matrix_free.pattern import cell_pattern
 from stokes_gen._operator.oseen import OseenOperator
-from stokes_gen._operator.spaces import Reals, with_ghosts
+from stokes_gen._operator.spaces import Reals, images_of, local_count, originals, with_ghosts
 from stokes_gen._operator.system import StokesSystem
 
 
@@ -38,15 +38,23 @@ def _constrained(system: StokesSystem, parts: list[Entries]) -> PETSc.Mat:
     d = system.dim
     first = system.comm.exscan(system.size) or 0
     numbers = system.split(first + np.arange(system.size, dtype=float))
-    labels = np.append(with_ghosts(system.V, numbers[0], d), with_ghosts(system.Q, numbers[1]))
+    nodes = originals(system.V, np.arange(local_count(system.V), dtype=np.int32))
+    labels = np.append(
+        with_ghosts(system.V, numbers[0], d)[nodes], with_ghosts(system.Q, numbers[1])
+    )
     projectors = system.constraints.projectors(np.arange(system.n_u // d))
-    projectors = with_ghosts(system.V, projectors.ravel(), d * d).reshape(-1, d, d)
+    projectors = with_ghosts(system.V, projectors.ravel(), d * d)[nodes].reshape(-1, d, d)
     starts = {VELOCITY: 0, PRESSURE: len(projectors) * d}
 
     rows = np.concatenate([starts[each.row_field] + each.rows for each in parts])
     columns = np.concatenate([starts[each.column_field] + each.columns for each in parts])
     values = np.concatenate([each.values for each in parts])
     K = scipy.sparse.csr_array((values, (rows, columns)), (labels.size, labels.size))
+    if images := images_of(system.V):  # They take their originals' components and labels.
+        turns = np.tile(np.eye(d), (len(nodes), 1, 1))
+        turns[images.first :] = images.matrix
+        turned = _block_diagonal(turns, labels.size, 1)
+        K = turned.T @ K @ turned
 
     # Each rank adds its own cells' share of that diagonal, at the size of the node's own entries.
     sizes = np.abs(K.diagonal()[: starts[PRESSURE]]).reshape(-1, d).mean(axis=1)
@@ -59,8 +67,7 @@ def _from_cells(operator: OseenOperator, form: Form, row: Field, column: Field) 
     system = operator.system
     spaces = [system.Q if each == PRESSURE else system.V for each in (row, column)]
     nodes = [each.dofmap.list[: system.sizes.volumes.size] for each in spaces]
-    maps = [each.dofmap.index_map for each in spaces]
-    height, width = (each.size_local + each.num_ghosts for each in maps)
+    height, width = map(local_count, spaces)
     pattern, places = cell_pattern(nodes[0], nodes[1], (height, width))
     m, n = row.components(system.dim), column.components(system.dim)
     blocks = Blocks(tuple((row, i) for i in range(m)), tuple((column, j) for j in range(n)), m)

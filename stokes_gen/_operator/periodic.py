@@ -1,11 +1,12 @@
 """A mesh whose opposite faces are glued together, so that every space on it is periodic.
 
 Only the topology is glued. Each cell keeps its own coordinates, so forms, kernels and ghost
-exchanges work as on any mesh, and the glued facets are interior ones.
+exchanges work as on any mesh, and the glued facets are interior ones. Faces that are rotations of
+each other are only noted here, and ``sector`` joins their nodes.
 """
 
 import itertools
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import dolfinx
 import numpy as np
@@ -16,9 +17,11 @@ from dolfinx.common import IndexMap
 from dolfinx.mesh import Mesh, entities_to_geometry
 from numpy.typing import NDArray
 
+from mesh_gen import Turn, turn_between
 from stokes_gen._common.errors import InputError
 from stokes_gen._common.text import place
 from stokes_gen._operator.faces import cells_and_sides
+from stokes_gen._operator.sector import Seam
 from stokes_gen._operator.spaces import Indices, PeriodicMesh, Reals
 
 type Labels = NDArray[np.int64]
@@ -32,6 +35,9 @@ _DEPENDENT = 1e-6
 _SAME_NODE = 1e-6
 """A node within this share of the matching distance of a face's point is that point."""
 
+_SAME_TURN = 1e-4
+"""Two rotations, or two directions, that differ by this angle differ by rounded coordinates."""
+
 _OTHER_EDGE = 0.1
 """Edges with the same ends after gluing are two if they differ by this share of their length."""
 
@@ -43,7 +49,7 @@ def glue(mesh: Mesh, pairs: Mapping[str, tuple[Indices, Indices]]) -> PeriodicMe
         pairs: This rank's facets of two faces, by what a message about them starts with.
 
     Raises:
-        InputError: If a face is no translation of its partner, or too few cells lie between them.
+        InputError: If a face is not its partner moved or turned, or too few cells lie between them.
     """
     comm, topology, d = mesh.comm, mesh.topology, mesh.topology.dim
     count, vertices = topology.index_map(d).size_local, topology.index_map(0)
@@ -51,7 +57,11 @@ def glue(mesh: Mesh, pairs: Mapping[str, tuple[Indices, Indices]]) -> PeriodicMe
     labels = vertices.local_to_global(cells).reshape(-1, d + 1)
     x, nodes = mesh.geometry.x[:, :d].copy(), mesh.geometry.dofmaps[0][:count]
     shifts, links = np.zeros((0, d)), np.zeros((2, 0), np.int64)
+    removed, sector = np.zeros(0, np.int64), None
     for key, faces in pairs.items():
+        if turn := turn_between(*(_gathered_cells(mesh, x, each) for each in faces)):
+            sector = _with_faces(sector, turn, mesh, x, faces, key)
+            continue
         shift, partners = _match(mesh, x, labels, faces, key)
         links = np.hstack([links, partners])
         known = np.vstack([shifts, shift])
@@ -59,9 +69,16 @@ def glue(mesh: Mesh, pairs: Mapping[str, tuple[Indices, Indices]]) -> PeriodicMe
             shifts = known
         seam, leaders = _leaders(links)
         _check_width(mesh, x[nodes[:, : d + 1]], labels, seam, leaders, key)
-    removed = seam[seam != leaders]
-    labels = _glued(labels, seam, leaders)
-    labels -= np.searchsorted(removed, labels)
+    if links.size:
+        removed, labels = seam[seam != leaders], _glued(labels, seam, leaders)
+        labels -= np.searchsorted(removed, labels)
+    if sector and not np.allclose(
+        shifts @ sector.turn.along, shifts, 0, _SAME_TURN * abs(shifts).max(initial=0)
+    ):
+        raise InputError(
+            f"{key}: where some faces are rotations of each other, the others can only be "
+            "shifted along that axis"
+        )
 
     starts = np.cumsum([0, *comm.allgather(vertices.size_local)])
     starts -= np.searchsorted(removed, starts)
@@ -84,8 +101,66 @@ def glue(mesh: Mesh, pairs: Mapping[str, tuple[Indices, Indices]]) -> PeriodicMe
     )
     whole = dolfinx.cpp.mesh.Mesh_float64(comm, glued, geometry._cpp_object)
     periodic = PeriodicMesh(whole, ufl.Mesh(mesh.ufl_domain().ufl_coordinate_element()))
-    periodic.shifts = shifts
+    periodic.shifts, periodic.seam = shifts, sector
     return periodic
+
+
+def _gathered_cells(mesh: Mesh, x: Reals, facets: Indices) -> Reals:
+    """Return the corners of the cells at all ranks' facets, with the one off the facet last."""
+    d, (cells, sides) = mesh.topology.dim, cells_and_sides(mesh, facets).T
+    order = (sides[:, None] + 1 + np.arange(d + 1)) % (d + 1)
+    return np.concatenate(mesh.comm.allgather(x[mesh.geometry.dofmaps[0][cells[:, None], order]]))
+
+
+def _with_faces(
+    seam: Seam | None, turn: Turn, mesh: Mesh, x: Reals, faces: tuple[Indices, Indices], key: str
+) -> Seam:
+    """Add a pair to a sector's faces, and move the second's nodes in x onto the first's image."""
+    d, comm = mesh.topology.dim, mesh.comm
+    corners = _gathered_cells(mesh, x, faces[0])[:, :d]
+    near = _NEAR * np.linalg.norm(corners[:, 0] - corners[:, 1], axis=1).min()
+    if seam:
+        if (
+            abs(seam.turn(turn(corners)) - corners).max()
+            <= near
+            < abs(seam.turn(corners) - turn(corners)).max()
+        ):
+            faces = faces[1], faces[0]
+        elif abs(seam.turn(corners) - turn(corners)).max() > near:
+            raise InputError(f"{key}: they differ by another rotation than the faces before them")
+        turn = seam.turn
+    here, there = (
+        np.concatenate(comm.allgather(x[entities_to_geometry(mesh, d - 1, each)])).reshape(-1, d)
+        for each in faces
+    )
+    on_axis = np.linalg.norm(turn(here) - here, axis=1) <= near
+    here[on_axis] = turn.origin + (here[on_axis] - turn.origin) @ turn.along
+    _move(x, there, turn(here), near, key, turn.back)
+    own = [cells_and_sides(mesh, each) for each in faces]
+    if seam:
+        own = [np.vstack(each) for each in zip(seam.faces, own, strict=True)]
+    return Seam(turn, (own[0], own[1]))
+
+
+def _move(
+    x: Reals, nodes: Reals, images: Reals, near: float, key: str, back: Callable[[Reals], Reals]
+) -> None:
+    """Move the second face's nodes in x onto the images of the first's, which ``back`` undoes."""
+    tree = scipy.spatial.KDTree(nodes)
+    distances, sources = scipy.spatial.KDTree(images).query(nodes)
+    for lying, sought, apart in (
+        (back(images), images, tree.query(images)[0]),
+        (nodes, back(nodes), distances),
+    ):
+        if (apart > near).any():
+            k = np.argmax(apart > near)
+            raise InputError(
+                f"{key}: the node at {place(lying[k])} has no partner at {place(sought[k])}. Mesh "
+                "both faces alike: gmsh does that with Periodic Curve or Periodic Surface, and "
+                "Translate or Rotate."
+            )
+    distances, found = tree.query(x, distance_upper_bound=_SAME_NODE * near)
+    x[np.isfinite(distances)] = images[sources[found[np.isfinite(distances)]]]
 
 
 def _match(
@@ -111,21 +186,8 @@ def _match(
     near = _NEAR * np.linalg.norm(corners[0] - np.roll(corners[0], 1, axis=1), axis=2).min()
     first, second = ((each.min(axis=(0, 1)) + each.max(axis=(0, 1))) / 2 for each in corners)
     if np.linalg.norm(shift := second - first) <= near:
-        raise InputError(f"{key}: neither face is the other one moved along a straight line")
-    images, tree = points[0] + shift, scipy.spatial.KDTree(points[1])
-    distances, sources = scipy.spatial.KDTree(images).query(points[1])
-    for lying, apart, step in (
-        (points[0], tree.query(images)[0], shift),
-        (points[1], distances, -shift),
-    ):
-        if (apart > near).any():
-            lonely = lying[np.argmax(apart > near)]
-            raise InputError(
-                f"{key}: the node at {place(lonely)} has no partner at {place(lonely + step)}. "
-                "Mesh both faces alike: gmsh does that with Periodic Curve or Periodic Surface."
-            )
-    distances, found = tree.query(x, distance_upper_bound=_SAME_NODE * near)
-    x[np.isfinite(distances)] = images[sources[found[np.isfinite(distances)]]]
+        raise InputError(f"{key}: neither face is the other one moved or turned")
+    _move(x, points[1], images := points[0] + shift, near, key, lambda at: at - shift)
     partners = scipy.spatial.KDTree(images[: numbers[0].size]).query(points[1][: numbers[1].size])[
         1
     ]

@@ -6,7 +6,7 @@ from dolfinx import fem, la
 from numpy.typing import NDArray
 
 from stokes_gen._common.ranks import total
-from stokes_gen._operator.spaces import Indices, Reals, Vector
+from stokes_gen._operator.spaces import Indices, Reals, Vector, originals
 
 _SWEEPS = 6
 """So many cells away a defect may go before all share it. Wiggles reach about half as far."""
@@ -45,7 +45,7 @@ class Redistribution:
             la.vector(V.dofmap.index_map),
             free.size,
         )
-        count = self._vector.array.size
+        count, nodes = self._vector.array.size, originals(V, nodes)
         self._weights, size = (
             self._summed(np.bincount(nodes.ravel(), each.ravel(), count))
             for each in (weights, sizes)

@@ -114,5 +114,6 @@ class Sizes:
         """Return each owned node's share of the volume, and the mean of G over its cells."""
         d, nodes = self._dim, space.dofmap.list[: G.shape[-1]]
         values = np.vstack([np.ones(len(nodes)), self.volumes, *G]).T
-        sums = sum_at_nodes(space, nodes, values[:, None])[: space.dofmap.index_map.size_local]
+        sums = sum_at_nodes(space, nodes, values[:, None], (0, 0, 2))
+        sums = sums[: space.dofmap.index_map.size_local]
         return sums[:, 1] / nodes.shape[1], (sums[:, 2:] / sums[:, :1]).reshape(-1, d, d)

@@ -1,5 +1,7 @@
 """The Taylor–Hood spaces, and values at their nodes."""
 
+from typing import Any
+
 import basix.ufl
 import numpy as np
 from dolfinx import fem, la
@@ -9,6 +11,7 @@ from numpy.typing import NDArray
 from stokes_gen._common.errors import InputError
 from stokes_gen._operator.geometry import geometry_of
 from stokes_gen._operator.kernels.library import arrange
+from stokes_gen._operator.sector import Images, Seam, SectorSpace, joined
 
 type Vector = NDArray[np.float64]
 """This rank's own entries of a distributed vector, without ghosts."""
@@ -24,12 +27,54 @@ class PeriodicMesh(Mesh):
     """What ``periodic.glue`` returns. Its ``shifts`` are the independent periods, as rows."""
 
     shifts: Reals
+    seam: Seam | None
 
 
 def periods(mesh: Mesh) -> Reals:
     """Return a mesh's periods as rows; an ordinary mesh has none."""
     shifts = mesh.shifts if isinstance(mesh, PeriodicMesh) else np.zeros((0, mesh.geometry.dim))
     return geometry_of(mesh).padded(shifts)
+
+
+def seam_of(mesh: Mesh) -> Seam | None:
+    """Return the faces that are rotations of each other, if the mesh is a sector."""
+    return mesh.seam if isinstance(mesh, PeriodicMesh) else None
+
+
+def level_directions(mesh: Mesh) -> Reals:
+    """Return rows that span the directions in which a periodic pressure cannot rise steadily."""
+    if not (seam := seam_of(mesh)):
+        return periods(mesh)
+    return np.vstack([periods(mesh), np.linalg.eigh(seam.turn.along)[1].T[:2]])
+
+
+def function_space(mesh: Mesh, element: Any) -> fem.FunctionSpace:
+    """Return DOLFINx's, or on a sector that of ``sector.joined``. Collective."""
+    space, seam = fem.functionspace(mesh, element), seam_of(mesh)
+    return joined(space, seam) if seam else space
+
+
+def images_of(V: fem.FunctionSpace) -> Images | None:
+    """Return the turned copies of a space's nodes, if it has any."""
+    return V.images if isinstance(V, SectorSpace) else None
+
+
+def local_count(V: fem.FunctionSpace) -> int:
+    """Return the number of local nodes: owned ones, ghosts and images."""
+    nodes, images = V.dofmap.index_map, images_of(V)
+    return int(nodes.size_local + nodes.num_ghosts + (images.originals.size if images else 0))
+
+
+def originals(V: fem.FunctionSpace, nodes: NDArray[Any]) -> Indices:
+    """Return some local nodes, with their originals in the place of any images."""
+    if not (images := images_of(V)):
+        return nodes
+    return np.append(np.arange(images.first, dtype=np.int32), images.originals)[nodes]
+
+
+def global_numbers(V: fem.FunctionSpace, nodes: Indices) -> NDArray[np.int64]:
+    """Return those of some local nodes, in their shape."""
+    return V.dofmap.index_map.local_to_global(originals(V, nodes).ravel()).reshape(nodes.shape)
 
 
 def taylor_hood(
@@ -46,13 +91,12 @@ def taylor_hood(
     degree, shape = VELOCITY_DEGREES[element], (geometry_of(mesh).dim,)
     variant = _VARIANTS[nodes if degree > 2 else "gll"]
     velocity = basix.ufl.element("Lagrange", mesh.basix_cell(), degree, variant, shape=shape)
-    return fem.functionspace(mesh, velocity), fem.functionspace(mesh, ("Lagrange", degree - 1))
+    return function_space(mesh, velocity), function_space(mesh, ("Lagrange", degree - 1))
 
 
 def places_of_nodes(space: fem.FunctionSpace) -> Indices:
     """Return a place of each local node in the flattened table of the cells' nodes."""
-    nodes, index_map = space.dofmap.list, space.dofmap.index_map
-    places = np.zeros(index_map.size_local + index_map.num_ghosts, np.int32)
+    nodes, places = space.dofmap.list, np.zeros(local_count(space), np.int32)
     arrange("invert_keys", nodes.size, nodes, places)
     return places
 
@@ -76,11 +120,18 @@ def set_owned(function: fem.Function, values: Vector) -> None:
 
 
 def with_ghosts(V: fem.FunctionSpace, owned: Vector, width: int = 1) -> Reals:
-    """Return a row of ``width`` values for each local node, given the owned ones. Collective."""
+    """Return a row of ``width`` values for each local node, given the owned ones. Collective.
+
+    A row that is at least as wide as a vector is taken to start with one, which an image turns.
+    """
     local = la.vector(V.dofmap.index_map, width)
     local.array[: owned.size] = owned
     local.scatter_forward()
-    return local.array.reshape(-1, width).copy()
+    if not (images := images_of(V)):
+        return local.array.reshape(-1, width).copy()
+    rows = np.resize(local.array, (local_count(V), width))
+    images.fill(rows, images.turning((1,) * (width >= len(images.matrix)), width))
+    return rows
 
 
 def interpolated(
@@ -100,6 +151,8 @@ def node_positions(V: fem.FunctionSpace) -> Reals:
     DOLFINx's own may be off by 1e-17, which would make sqrt(x) fail there and 1/x pass. A node on
     glued faces has its place on the first of them, and the call is then collective.
     """
+    if isinstance(V, SectorSpace):
+        return V.positions(node_positions(V.unjoined))
     mesh, index_map = V.mesh, V.dofmap.index_map
     geometry = mesh.ufl_domain().ufl_coordinate_element().basix_element
     shapes = geometry.tabulate(0, V.element.basix_element.points)[0, :, :, 0]
@@ -116,19 +169,36 @@ def node_positions(V: fem.FunctionSpace) -> Reals:
     return x
 
 
-def sum_at_nodes(V: fem.FunctionSpace, nodes: Indices, values: Reals) -> Reals:
+def sum_at_nodes(
+    V: fem.FunctionSpace, nodes: Indices, values: Reals, orders: tuple[int, ...] = ()
+) -> Reals:
     """Add up all ranks' values at each local node, ghosts too. Collective.
 
     ``values`` has the shape of ``nodes`` and one more axis, which the result keeps.
+
+    Args:
+        orders: Those of the tensors along that axis, unless all are numbers; see ``Images``.
     """
-    width = values.shape[-1]
-    sums = la.vector(V.dofmap.index_map, width)
-    for k, column in enumerate(sums.array.reshape(-1, width).T):
+    sums = np.empty((local_count(V), values.shape[-1]))
+    for k, column in enumerate(sums.T):
         spread = np.broadcast_to(values[..., k], nodes.shape)
         column[:] = np.bincount(nodes.ravel(), spread.ravel(), column.size)
+    return summed(V, sums, orders)
+
+
+def summed(V: fem.FunctionSpace, rows: Reals, orders: tuple[int, ...] = ()) -> Reals:
+    """Add up all ranks' rows at their local nodes in place, and return them. Collective."""
+    sums, images = la.vector(V.dofmap.index_map, width := rows.shape[1]), images_of(V)
+    if images:
+        images.fold(rows, turning := images.turning(orders, width))
+    shared = rows[: sums.array.size // width]
+    sums.array[:] = shared.ravel()
     sums.scatter_reverse(la.InsertMode.add)
     sums.scatter_forward()
-    return sums.array.reshape(-1, width).copy()
+    shared[:] = sums.array.reshape(-1, width)
+    if images:
+        images.fill(rows, turning)
+    return rows
 
 
 def touched(V: fem.FunctionSpace, nodes: Indices) -> NDArray[np.bool_]:

@@ -50,6 +50,7 @@ def columns(history: History) -> dict[str, Array]:
     for name, torque in history.torques.items():
         axes = zip("xyz" if torque.ndim > 1 else "z", np.atleast_2d(torque.T), strict=True)
         table |= {f"torque_{axis}:{name}": values for axis, values in axes}
+    table |= {f"power:{name}": values for name, values in history.powers.items()}
     table |= {f"mean_pressure:{name}": values for name, values in history.pressures.items()}
     table |= {f"total_pressure:{name}": each for name, each in history.total_pressures.items()}
     table |= {f"wall_shear:{name}": values for name, values in history.wall_shear.items()}

@@ -254,6 +254,7 @@ def history_charts(history: History) -> list[Chart]:
         "Mean pressure": history.pressures,
         "Total pressure": history.total_pressures,
         **(components("Torque", history.torques) if spatial else {"Torque": history.torques}),
+        "Power": history.powers,
         "Wall shear stress, mean": history.wall_shear,
         **{f"Scalar {name} at probes": each for name, each in history.probe_scalars.items()},
         **{f"Flux of {name}, outwards": each for name, each in history.fluxes.items()},

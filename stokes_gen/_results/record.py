@@ -48,6 +48,7 @@ class History:
         probe_scalars: For each of the case's carried scalars, (n) for each probe.
         fluxes: For each of those, what leaves through each boundary, (n).
         torques: On each named boundary, (n) in 2D and (n, 3) in 3D.
+        powers: What each turning wall gives to the fluid, (n).
         pressures: The mean on each boundary, (n).
         wall_shear: The mean of its magnitude on each named wall, (n).
         balances: The relative defect of "mass", of "energy" and of each carried scalar, (n).
@@ -69,6 +70,7 @@ class History:
     probe_scalars: dict[str, dict[str, Array]] = field(default_factory=dict)
     fluxes: dict[str, dict[str, Array]] = field(default_factory=dict)
     torques: dict[str, Array] = field(default_factory=dict)
+    powers: dict[str, Array] = field(default_factory=dict)
     pressures: dict[str, Array] = field(default_factory=dict)
     wall_shear: dict[str, Array] = field(default_factory=dict)
     balances: dict[str, Array] = field(default_factory=dict)

@@ -7,9 +7,9 @@ from petsc4py import PETSc
 
 from stokes_gen._common.errors import StokesGenError
 from stokes_gen._operator.matrices import divergence_matrix, velocity_matrix
-from stokes_gen._operator.oseen import OseenOperator
+from stokes_gen._operator.oseen import OseenOperator, with_wind
 from stokes_gen._operator.oseen_matrix import oseen_matrix
-from stokes_gen._operator.spaces import Vector
+from stokes_gen._operator.spaces import Vector, seam_of
 from stokes_gen._operator.system import StokesSystem
 from stokes_gen._solver.correction import refine_with
 from stokes_gen._solver.factorisation import Factorisation
@@ -35,6 +35,9 @@ class Direct(Method):
     def set_up(self) -> None:
         """Assemble and factorise."""
         system, operator = self.system, self.operator
+        if operator is system and seam_of(system.mesh):  # DOLFINx cannot assemble on a sector.
+            operator = OseenOperator(system)
+            operator.set(with_wind(system, system.coefficients, np.zeros(system.n_u)))
         self._symmetrised = operator is system
         if not PETSc.Sys.hasExternalPackage("mumps"):
             raise StokesGenError("method=direct needs a PETSc that was built with MUMPS")

@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Any
 
 from stokes_gen._operator.oseen import OseenOperator
-from stokes_gen._operator.spaces import Vector
+from stokes_gen._operator.spaces import Vector, seam_of
 from stokes_gen._solver import catalogue
 from stokes_gen._solver.krylov import Krylov
 from stokes_gen._solver.method import Method
@@ -25,6 +25,7 @@ class FlowSolver:
             preconditioner can follow that at little cost, so it then serves in any case.
 
     Attributes:
+        always_oseen: Whether that preconditioner serves for a Stokes problem too.
         iterations: The outer iterations of all solves.
         notices: What the methods have had to say.
         amg: The multigrid that ran last.
@@ -45,6 +46,8 @@ class FlowSolver:
         self.operator, self.system, self._name = operator, operator.system, name
         self._rtol, self.max_iterations, self._options = rtol, max_iterations, options
         self._in_time, self._changeable = in_time, changeable
+        # The Stokes preconditioner's multigrid does not turn vectors across a sector's faces.
+        self.always_oseen = changeable or bool(seam_of(self.system.mesh))
         self.iterations, self.amg = 0, "none"
         self.notices: list[str] = []
 
@@ -74,7 +77,7 @@ class FlowSolver:
 
     @cached_property
     def _in_steps(self) -> Method:
-        if isinstance(self.stokes, Krylov) and not self._changeable:
+        if isinstance(self.stokes, Krylov) and not self.always_oseen:
             return methods.fast_in_time(self.stokes, self.oseen)
         return self.oseen
 
@@ -98,7 +101,7 @@ class FlowSolver:
         self, r: Vector, reduction: float, limit: int | None = None, guess: Vector | None = None
     ) -> tuple[Vector, Outcome]:
         """Return about K⁻¹r for a compatible r. A guess becomes the solution."""
-        if self.operator.is_stokes and not self._changeable:
+        if self.operator.is_stokes and not self.always_oseen:
             method = self.stokes
         else:
             method = self._in_steps if self._in_time else self.oseen

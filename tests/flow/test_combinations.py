@@ -67,6 +67,7 @@ FACTORS = {
     "time.convection": OFF | {"explicit": "explicit", "implicit": "implicit"},
     # Each half plane would compile all kernels again, so scripts/generate tries those pairs.
     "geometry": {"plane": "plane"},
+    "rotation": OFF | {"none": "none"},  # So would a turning frame, with its walls.
     "rho": OFF | {"on": 2},
     "mu": {
         "number": 0.5,
@@ -283,7 +284,8 @@ def test_every_key_has_a_factor():
         given = [case[section] for case in cases if isinstance(case.get(section), dict)]
         assert {key for each in given for key in each} == set(kind.__dataclass_fields__)
     conditions = [each for case in cases for each in case["boundaries"].values()]
-    assert {each if isinstance(each, str) else next(iter(each)) for each in conditions} >= {*KINDS}
+    kinds = {each if isinstance(each, str) else next(iter(each)) for each in conditions}
+    assert kinds >= KINDS.keys() - {"turning_wall"}
     assert {name: kind.takes for name, kind in KINDS.items()} == TAKES
     assert FACTORS["mu"].keys() >= materials._LAWS.keys()
 

@@ -8,21 +8,27 @@ import numpy as np
 from stokes_gen._common.ranks import total
 from stokes_gen._flow.case.quantity import Read
 from stokes_gen._flow.measurements.forces import force_functionals
+from stokes_gen._flow.measurements.periodic import coefficients_beside, sides_of
 from stokes_gen._flow.measurements.probes import probe_rows
 from stokes_gen._flow.measurements.surfaces import CROSSING, arms
+from stokes_gen._flow.physics.material import ON_FACE
 from stokes_gen._flow.physics.problem import Evaluation, Problem
 from stokes_gen._flow.physics.scalars import exchange_keys
 from stokes_gen._flow.simulation import Simulation
 from stokes_gen._operator.faces import Face
+from stokes_gen._operator.forms.point import SHEAR
+from stokes_gen._operator.gradients import gradient_shares, velocity_gradient
 from stokes_gen._operator.spaces import (
     Indices,
     Reals,
     Vector,
+    images_of,
     node_positions,
     sum_at_nodes,
     touched,
     with_ghosts,
 )
+from stokes_gen._operator.terms.frame import relative_nodes
 
 _SEPARATED = 1e-2
 """Where the shear is below this share of its mean, its direction is too uncertain to follow."""
@@ -65,11 +71,14 @@ class Functionals:
         return found
 
     def _force(self, to: Functional, name: str, axis: int) -> None:
-        system, facets = self._system, self._data.facets(name)
-        on_state, to.on_rows[: system.n_u] = force_functionals(system, facets)[axis]
-        to.on_state[: system.size] = on_state * (not self._flow.case.material)
-        face = self._face(name)
-        self._add_level(to, (face.weights * self._normals(face)[..., axis]).sum())
+        system, face = self._system, self._face(name)
+        direction = system.geometry.reported(np.eye(system.dim))[axis]
+        if self._flow.measurements.surfaces.measures_forces:
+            self._add_work(to, name, lambda x: np.broadcast_to(direction, x.shape))
+        else:
+            pair = force_functionals(system, self._data.facets(name))[axis]
+            to.on_state[: system.size], to.on_rows[: system.n_u] = pair
+            self._add_level(to, (face.weights * (face.normals @ direction)).sum())
 
     def _pressure_force(self, to: Functional, name: str, axis: int) -> None:
         face = self._face(name)
@@ -81,11 +90,32 @@ class Functionals:
         self._add_pressure(to, face, -self._normals(face)[..., axis])
 
     def _torque(self, to: Functional, name: str, axis: int) -> None:
-        d = self._system.dim
-        x = arms(self._system, node_positions(self._system.V), self._flow.case.torques[name])
-        turning = np.cross(np.eye(3)[axis], np.pad(x, ((0, 0), (0, 3 - d))))
-        self._test_with(to, face := self._face(name), turning[:, :d])
-        self._add_level(to, float(face.flux_weights() @ turning[:, :d].ravel()[: self._system.n_u]))
+        self._moment(to, name, self._flow.case.torques[name], np.eye(3)[axis])
+
+    def _power(self, to: Functional, name: str, _: int) -> None:
+        frame = self._flow.equations.frame
+        assert frame
+        spin = frame.speed(0.0) * np.array(frame.rotation.axis)
+        self._moment(to, name, frame.rotation.origin, -spin)
+
+    def _moment(self, to: Functional, name: str, point: tuple[float, ...], along: Vector) -> None:
+        system, d = self._system, self._system.dim
+        along = system.geometry.reported(along) if system.geometry.revolved else along
+        turning = np.cross(along, np.eye(3))[:d, :d]
+        self._add_work(to, name, lambda x: arms(system, x, point) @ turning)
+
+    def _add_work(self, to: Functional, name: str, motion: Callable[[Reals], Reals]) -> None:
+        """Measure the work of a boundary's forces along a velocity, given as a function of x."""
+        if not self._data.assignment.seam(name):
+            self._test_with(to, face := self._face(name), motion(node_positions(self._system.V)))
+            areas = face.weights[..., None] * face.normals
+            self._add_level(to, (areas * motion(face.points)).sum())
+            return
+        for face, points, turn, share in sides_of(self._data, name):
+            w = share * motion(points) @ turn.T
+            direct = np.einsum("fqi,fqj->ijfq", w, face.normals)
+            self._add_stress(to, face, -direct - direct.swapaxes(0, 1))
+            self._add_pressure(to, face, (w * face.normals).sum(axis=2))
 
     def _wall_shear(self, to: Functional, name: str, _: int) -> None:
         system, face = self._system, self._face(name)
@@ -115,13 +145,13 @@ class Functionals:
         to.on_state[: system.n_u] += face.integrate(slopes)
 
     def _flow_rate(self, to: Functional, name: str, _: int) -> None:
-        seams = self._data.assignment.seams
-        face = Face(self._system.V, seams[name]) if name in seams else self._face(name)
-        to.on_state[: self._system.n_u] = face.flux_weights()
+        to.on_state[: self._system.n_u] = self._face(name).flux_weights()
 
     def _probe(self, to: Functional, path: str, axis: int) -> None:
         system, case, (name, _, field) = self._system, self._flow.case, path.rpartition("/")
-        rows = probe_rows(system, {name: case.probes[name]}, case.source).toarray()
+        rows = probe_rows(
+            system, {name: case.probes[name]}, case.source, field not in case.scalars
+        ).toarray()
         if field in case.scalars:
             row = self._whole.scalar_rows(to.on_state)[list(case.scalars).index(field)]
             row[:] = rows[0, : system.n_u : system.dim]
@@ -138,7 +168,7 @@ class Functionals:
         capacity = scalars.outer_capacity(k, 0.0)[np.searchsorted(scalars.facets, facets)]
         values = face.values(with_ghosts(system.V, data[scalars.fields[k].name])[:, 0])
         to.on_state[: system.n_u] = face.integrate((capacity * values)[..., None] * face.normals)
-        losses = capacity * (self._velocity(face) * face.normals).sum(axis=2)
+        losses = capacity * (self._velocity(face, relative=True) * face.normals).sum(axis=2)
         for j, (exchanging, _) in enumerate(conditions.exchanges):
             _, here, there = np.intersect1d(facets, exchanging, return_indices=True)
             losses[here] += data[exchange_keys(k, j)[1]][there]
@@ -147,6 +177,19 @@ class Functionals:
         on_state[:] = sum_at_nodes(system.V, face.nodes, shares)[: on_state.size, 0]
         held: Indices = face.nodes[np.isin(facets, conditions.held)]
         on_rows -= touched(system.V, held)[: on_rows.size]
+        for side in sides_of(self._data, name) if self._data.assignment.seam(name) else ():
+            self._add_passing(to, k, side.face, side.share)
+
+    def _add_passing(self, to: Functional, k: int, face: Face, share: float) -> None:
+        """Add a share of what a scalar loses through one side of a periodic face."""
+        system, scalars, data = self._system, self._flow.equations.scalars, self._now.data
+        assert scalars
+        capacity, kappa = (share * each for each in coefficients_beside(scalars, k, face, data))
+        T = face.values(with_ghosts(system.V, data[scalars.fields[k].name])[:, 0])
+        to.on_state[: system.n_u] += face.integrate((capacity * T)[..., None] * face.normals)
+        row = self._whole.scalar_rows(to.on_state)[k]
+        row += self._of_values(face, capacity * (self._velocity(face) * face.normals).sum(axis=2))
+        row -= self._of_gradients(face, kappa * np.moveaxis(face.normals, 2, 0)[None])
 
     def _kinetic_energy(self, to: Functional, *_: object) -> None:
         system = self._system
@@ -154,22 +197,25 @@ class Functionals:
 
     def _face(self, name: str) -> Face:
         named = self._data.boundaries
-        return Face(self._system.V, named[name] if name in named else self._data.facets(name))
+        return Face(self._system.V, named[name]) if name in named else self._data.face(name)
 
     def _normals(self, face: Face) -> Reals:
         return self._system.geometry.reported(face.normals)
 
-    def _velocity(self, face: Face) -> Reals:
-        system = self._system
-        return face.phi @ with_ghosts(system.V, self._now.x[: system.n_u], system.dim)[face.nodes]
+    def _velocity(self, face: Face, relative: bool = False) -> Reals:
+        system, u = self._system, self._now.x[: self._system.n_u]
+        u = relative_nodes(u, self._now.data) if relative else u
+        return face.phi @ with_ghosts(system.V, u, system.dim)[face.nodes]
 
     def _integrals(self, face: Face, *values: Reals | float) -> Vector:
         return total(self._system.comm, [(face.weights * each).sum() for each in values])
 
     def _test_with(self, to: Functional, face: Face, directions: Reals) -> None:
         """Measure the work of the forces on a face's nodes along directions at all local nodes."""
-        on = touched(self._system.V, face.nodes)[:, None]
-        to.on_rows[: self._system.n_u] = -(on * directions).ravel()[: self._system.n_u]
+        tested = touched(self._system.V, face.nodes)[:, None] * directions
+        if images := images_of(self._system.V):
+            images.share(tested)
+        to.on_rows[: self._system.n_u] = -tested.ravel()[: self._system.n_u]
 
     def _add_pressure(self, to: Functional, face: Face, weights: Reals | float) -> None:
         system, Q = self._system, self._system.Q
@@ -177,6 +223,37 @@ class Functionals:
         row = sum_at_nodes(Q, Q.dofmap.list[face.cells], shares)[: system.n_p, 0]
         to.on_state[system.n_u : system.size] += row
         self._add_level(to, row.sum())
+
+    def _add_stress(self, to: Functional, face: Face, weights: Reals) -> None:
+        """Add the derivative of ∫ μ ∇u : weights, which are shaped like that gradient."""
+        system, material = self._system, self._flow.equations.material
+        site = material.site(face) if material else None
+        if not (site and self._now.material):
+            to.on_state[: system.n_u] += self._of_gradients(face, self._flow.case.mu * weights)
+            return
+        reading, arguments = self._now.material.on_face(site), site.laws[ON_FACE].arguments
+        velocity = with_ghosts(system.V, self._now.x[: system.n_u], system.dim)
+        gradient = velocity_gradient(face, velocity.T)
+        of_mu, weights = (gradient * weights).sum(axis=(0, 1)), reading[ON_FACE,] * weights
+        if SHEAR in arguments:
+            weights += 2 * of_mu * reading[ON_FACE, SHEAR] * (gradient + gradient.swapaxes(0, 1))
+        to.on_state[: system.n_u] += self._of_gradients(face, weights)
+        rows = self._whole.scalar_rows(to.on_state)
+        for field, row in zip(self._whole.scalar_fields, rows, strict=True):
+            if field.name in arguments:
+                row += self._of_values(face, of_mu * reading[ON_FACE, field.name])
+
+    def _of_gradients(self, face: Face, weights: Reals) -> Vector:
+        """Return the owned rows of ∫ ∇v : weights, for a field with a component for each row."""
+        shares, orders = gradient_shares(face, weights), (1,) * (len(weights) > 1)
+        rows = sum_at_nodes(self._system.V, face.cell_nodes, shares, orders)
+        return rows[: self._system.n_u // self._system.dim].ravel()
+
+    def _of_values(self, face: Face, weights: Reals) -> Vector:
+        """Return those of ∫ v weights, for a scalar."""
+        shares = np.einsum("fq,fqm->fm", weights * face.weights, face.phi)[..., None]
+        rows = sum_at_nodes(self._system.V, face.nodes, shares)
+        return rows[: self._system.n_u // self._system.dim, 0]
 
     def _add_level(self, to: Functional, share: float) -> None:
         """Add the response to a uniform pressure, given this rank's share of it.
@@ -192,6 +269,7 @@ _KINDS: dict[str, Callable[[Functionals, Functional, str, int], None]] = {
     "pressure_forces": Functionals._pressure_force,
     "friction_forces": Functionals._friction_force,
     "torques": Functionals._torque,
+    "powers": Functionals._power,
     "wall_shear": Functionals._wall_shear,
     "pressures": Functionals._mean_pressure,
     "total_pressures": Functionals._total_pressure,

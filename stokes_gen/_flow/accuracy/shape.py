@@ -35,7 +35,7 @@ def gaps(face: Face, refinements: int) -> Vector:
     shared = slice(0, 2) if d == 2 else slice(3, 6)  # the nodes that two facets have in common
     nodes, normals = face.nodes[:, shared], face.nodal_normals[:, shared, :d]
     normals = normals / np.linalg.norm(normals, axis=2, keepdims=True)
-    sums = sum_at_nodes(V, nodes, np.dstack([normals, np.ones(nodes.shape)]))[nodes]
+    sums = sum_at_nodes(V, nodes, np.dstack([normals, np.ones(nodes.shape)]), (1,))[nodes]
     turns = sums[..., :d] / sums[..., d:] - normals
     kinks = np.linalg.norm(turns, axis=2)
     kinks *= (kinks > _FLAT) & (kinks < _SHARP)

@@ -5,7 +5,7 @@ import numpy as np
 from dolfinx import fem
 
 from stokes_gen._operator.cofactors import invert
-from stokes_gen._operator.spaces import Indices, Reals, Vector, sum_at_nodes, with_ghosts
+from stokes_gen._operator.spaces import Indices, Reals, Vector, images_of, sum_at_nodes, with_ghosts
 
 
 class Vertices:
@@ -62,7 +62,12 @@ class Vertices:
         local = with_ghosts(space, owned.ravel(), owned.shape[1])
         on_cells = local[space.dofmap.list[: len(self.cells)]]
         slopes = self._reference_gradients(space.element.basix_element, on_cells)
-        gradients = (self._inverses.swapaxes(2, 3) @ slopes).reshape(*self.cells.shape, -1)
+        gradients = self._inverses.swapaxes(2, 3) @ slopes
+        if images := images_of(space):  # A vertex compares them as the first face sees them.
+            turned = space.dofmap.list[: len(self.cells), : self.cells.shape[1]] >= images.first
+            of_values = images.matrix if owned.shape[1] > 1 else np.eye(1)
+            gradients[turned] = images.matrix.T @ gradients[turned] @ of_values
+        gradients = gradients.reshape(*self.cells.shape, -1)
         means = sum_at_nodes(self._space, self.cells, gradients) / self._counts[:, None]
         return self.summed(((gradients - means[self.cells]) ** 2).sum(axis=2)) / self._counts
 

@@ -7,6 +7,7 @@ from stokes_gen._flow.boundaries.kinds import (
     Resistance,
     Slip,
     Traction,
+    TurningWall,
     Velocity,
     Wall,
     Windkessel,
@@ -14,6 +15,7 @@ from stokes_gen._flow.boundaries.kinds import (
 
 KINDS: dict[str, type[Boundary]] = {
     "wall": Wall,
+    "turning_wall": TurningWall,
     "flow_rate": FlowRate,
     "velocity": Velocity,
     "slip": Slip,

@@ -85,6 +85,10 @@ class Assignment:
         """Return the facets of a mesh's group, of an entry of ``where``, or of ``default``."""
         return self._renumbered(self._find(name, key))
 
+    def seam(self, name: str) -> str | None:
+        """Return a periodic face's key in ``seams``, or None for any other name."""
+        return next((each for each in self.seams if each.casefold() == name.casefold()), None)
+
     def share(self, labels: Collection[str], key: str) -> dict[str, Indices]:
         """Return the facets of some names that must not overlap; ``default`` has the rest."""
         rest, parts = self._open, {}

@@ -13,7 +13,7 @@ from dolfinx import fem
 from mesh_gen import Domain
 from stokes_gen._common.errors import InputError
 from stokes_gen._common.ranks import together
-from stokes_gen._flow.boundaries import KINDS, kinds
+from stokes_gen._flow.boundaries import KINDS, kinds, turning
 from stokes_gen._flow.boundaries.assignment import Assignment
 from stokes_gen._flow.boundaries.axis import Axis
 from stokes_gen._flow.boundaries.balance import Balance, Inlets
@@ -21,13 +21,13 @@ from stokes_gen._flow.boundaries.circuits import Circuits
 from stokes_gen._flow.boundaries.loads import Loads
 from stokes_gen._flow.boundaries.porous import PorousWalls, porous_walls
 from stokes_gen._flow.boundaries.scalars import ScalarConditions
-from stokes_gen._flow.boundaries.slip import slip_nodes
+from stokes_gen._flow.boundaries.slip import slip_nodes, with_axis
 from stokes_gen._flow.case.fields import Callback
 from stokes_gen._flow.case.formula import SHEAR_RATE
 from stokes_gen._flow.case.geometry import check_dimension
 from stokes_gen._flow.case.model import Case
 from stokes_gen._operator.faces import Face
-from stokes_gen._operator.spaces import Indices, Reals, node_positions, touched
+from stokes_gen._operator.spaces import Indices, Reals, images_of, node_positions, touched
 from stokes_gen._operator.terms.viscous import Stress
 
 _TRIAL_TIMES = 33
@@ -64,6 +64,7 @@ class Conditions:
         levels: A usual value of each. ``loads`` has the force at these.
         assignment: Which facets each name stands for.
         open_faces: This rank's facets of each outflow or pressure boundary.
+        seen_from: The turning frame, if the velocities here are relative to it; see ``turning``.
         enclosed: Whether the flux through every boundary is given.
         notices: What the user should know.
     """
@@ -76,7 +77,7 @@ class Conditions:
         self.assignment = assignment or Assignment(case, domain)
         self.boundaries, self._parts = self.assignment.named, self.assignment.parts
         for name in case.forces:
-            self.facets(name)
+            self.outer_facets(name)
         self.objects: dict[str, kinds.Boundary] = {}
         for label, facets in self._parts.items():
             kind, value = case.boundaries[label].kind, case.boundaries[label].value
@@ -85,6 +86,10 @@ class Conditions:
             self.objects[label].options = {**case.boundaries[label].options, **end}
             if self.objects[label].state and case.time is None:
                 raise InputError(f"{self._key(label)}: {kind} needs a flow in time. Set time.end.")
+        self.seen_from = turning.tiled_frame(case.rotation, V.mesh)
+        if case.rotation:
+            turning.check_axis(case.rotation, V.mesh)
+            turning.prepare(self.objects, case.rotation, bool(self.seen_from), case.source)
         self._x = node_positions(V)
         self._owned = V.dofmap.index_map.size_local
 
@@ -97,6 +102,7 @@ class Conditions:
         curved = self.slip is not None and (self.slip.leaks is not None or case.swirl)
         self.axis = Axis(V) if case.axisymmetric else None
         self.slip = self.axis.constrain(self.slip) if self.axis else self.slip
+        self.slip = with_axis(self.slip, V)
         self._give_velocities()
         opened = self._of(kinds.Open)  # type: ignore[type-abstract]
         outlets = [label for label, each in opened.items() if each.outlet]
@@ -127,6 +133,15 @@ class Conditions:
     def facets(self, name: str, key: str = "forces") -> Indices:
         """Return this rank's facets of any boundary that the case could name."""
         return self.assignment.facets(name, key)
+
+    def outer_facets(self, name: str, key: str = "forces") -> Indices:
+        """Return the same, but none for a periodic face, which is no boundary of the fluid."""
+        return np.zeros(0, np.int32) if self.assignment.seam(name) else self.facets(name, key)
+
+    def face(self, name: str, key: str = "forces") -> Face:
+        """Return that of any boundary or periodic face."""
+        seam = self.assignment.seam(name)
+        return Face(self._V, self.assignment.seams[seam] if seam else self.facets(name, key))
 
     def update(self, t: float) -> None:
         """Set the given velocities to their values at time t."""
@@ -170,7 +185,8 @@ class Conditions:
         if self._case.initial is None:
             return np.zeros(self._owned * self._dim)
         with together(self.comm):
-            return self._case.initial.at(self._x[: self._owned], self._dim)(0.0).ravel()
+            given = self._case.initial.at(x := self._x[: self._owned], self._dim)(0.0)
+            return (given - self.seen_from.at(x)(0.0) if self.seen_from else given).ravel()
 
     def _centroid(self) -> Reals:
         """Return the centre of the volume, from the boundary by the divergence theorem."""
@@ -223,15 +239,20 @@ class Conditions:
             held = np.any([np.zeros_like(taken), *(on[n] for n in holding if n != label)], axis=0)
             boundary.place(nodes, self._x[nodes], held, self.slip)
             taken |= on[label]
-        self.bcs = [fem.dirichletbc(self._g, np.flatnonzero(taken).astype(np.int32))]
+        shared = taken[: self._g.x.array.size // self._dim]
+        self.bcs = [fem.dirichletbc(self._g, np.flatnonzero(shared).astype(np.int32))]
         self._rows = np.flatnonzero(taken[: self._owned].repeat(self._dim))
 
     def _set_velocities(self, t: float) -> float:
         """Set the boundary values, and return their net outflow if the domain is enclosed."""
-        g = self._g.x.array
+        g, images = self._g.x.array, images_of(self._V)
+        rows = np.zeros(self._x.shape) if images else g.reshape(-1, self._dim)
         with together(self.comm):
             for boundary in self._given.values():
-                boundary.set_velocity(t, g.reshape(-1, self._dim))
+                boundary.set_velocity(t, rows)
+        if images:
+            g[:] = rows[: images.first].ravel()
+            turning.check_sector(self._case.source, self.comm, rows, images, self._x)
         if self.axis:
             self.axis.regularise(g.reshape(-1, self._dim))
         return self._balance.check(t, g) if self._balance else 0.0

@@ -11,7 +11,7 @@ from stokes_gen._flow.case.model import Case
 from stokes_gen._operator.faces import Face
 from stokes_gen._operator.spaces import Indices, Reals
 
-_SHUT = ("wall", "slip")
+_SHUT = ("wall", "turning_wall", "slip")
 """No fluid passes these kinds of boundary."""
 
 _GRAZING = 1e-9

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
     from stokes_gen._flow.case.fields import Field, Sampler
+    from stokes_gen._flow.case.model import Rotation
     from stokes_gen._operator import constraints
     from stokes_gen._operator.faces import Face
     from stokes_gen._operator.spaces import Indices, Reals, Vector
@@ -53,7 +54,10 @@ class Boundary:
     @cached_property
     def sample(self) -> Sampler:
         """The value as a function of time: a row for each point of the face, or one for a total."""
-        d, points = self.face.dim, self.face.points.reshape(-1, self.face.dim)
+        return self._sampler(self.face.points.reshape(-1, self.face.dim))
+
+    def _sampler(self, points: Reals) -> Sampler:
+        d = self.face.dim
         if self.value is None:
             return lambda t: np.zeros((len(points), 1))
         size = d if self.takes == "vector" else 1
@@ -88,9 +92,29 @@ class Wall(Boundary):
 
 
 class Velocity(Wall):
-    """u is given."""
+    """u is given.
+
+    Attributes:
+        seen_from: The frame in which it is wanted, unless that is the fixed one.
+    """
 
     takes = TAKES["velocity"]
+    seen_from: Rotation | None = None
+
+    def _sampler(self, points: Reals) -> Sampler:
+        given = self._in_fixed_frame(points)
+        if not self.seen_from:
+            return given
+        carried = self.seen_from.at(points)
+        return lambda t: given(t) - carried(t)
+
+    def _in_fixed_frame(self, points: Reals) -> Sampler:
+        return super()._sampler(points)
+
+    def change_along(self, shift: Reals, t: float) -> Reals:
+        """Return how its value at the face's points changes over a distance."""
+        points = self.face.points.reshape(-1, self.face.dim)
+        return self._sampler(points + shift)(t) - self.sample(t)
 
     def place(
         self, nodes: Indices, x: Reals, held: NDArray[np.bool_], slip: constraints.Slip | None
@@ -99,8 +123,7 @@ class Velocity(Wall):
 
     @cached_property
     def _at_nodes(self) -> Sampler:
-        assert self.value is not None
-        return self.value.at(self._x, self.face.dim)
+        return self._sampler(self._x)
 
     def set_velocity(self, t: float, g: Reals) -> None:
         g[self._nodes] = self._at_nodes(t)
@@ -108,6 +131,20 @@ class Velocity(Wall):
     def flow(self, t: float) -> tuple[Reals, Reals]:
         shares = self.sample(t).reshape(self.face.normals.shape) * self.face.weights[..., None]
         return np.einsum("fqi,fqi->fq", shares, self.face.normals), shares
+
+
+class TurningWall(Velocity):
+    """u = Ω × x. Its ``value`` is the angular speed.
+
+    Attributes:
+        rotation: The case's.
+    """
+
+    takes = TAKES["turning_wall"]
+    rotation: Rotation
+
+    def _in_fixed_frame(self, points: Reals) -> Sampler:
+        return self.rotation.at(points)
 
 
 class FlowRate(Wall):

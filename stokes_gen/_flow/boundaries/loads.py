@@ -10,14 +10,14 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from dolfinx import fem, la
+from dolfinx import fem
 from mpi4py import MPI
 
 from stokes_gen._common.ranks import together
 from stokes_gen._flow.boundaries.kinds import Open
 from stokes_gen._flow.case.fields import Field
 from stokes_gen._operator.geometry import geometry_of
-from stokes_gen._operator.spaces import Reals, periods
+from stokes_gen._operator.spaces import Reals, level_directions, local_count, summed
 
 _TILTED = 1e-6
 """A smaller share of the force along a face comes from rounded coordinates."""
@@ -59,7 +59,7 @@ class Loads:
         nodes: Reals,
         centre: Reals,
     ) -> None:
-        self._opened, self.centre, self._periods = opened, centre, periods(V.mesh)
+        self._opened, self.centre, self._periods = opened, centre, level_directions(V.mesh)
         if geometry_of(V.mesh).swirls:  # The way around the axis is periodic too.
             self._periods = np.vstack([self._periods, [0, 0, 1]])
         self._comm, d = V.mesh.comm, len(centre)
@@ -68,7 +68,7 @@ class Loads:
         with together(self._comm):
             self._force = None if force is None or force.is_zero else force.at(nodes, d)
         self.has_force = self._force is not None
-        self._sums, self._owned = la.vector(V.dofmap.index_map, d), nodes.size
+        self._V, self._owned = V, len(nodes)
         self._last: tuple[float, Loading] | None = None
         self._gradient, self._rest = np.zeros(d), np.zeros((0, d))
 
@@ -130,11 +130,10 @@ class Loads:
             part for part, (each, *_) in zip(parts, given, strict=True) if not each.hydrostatic
         ]
         level = self._shared_part(np.concatenate([part[2] for part in known or parts]))
-        self._sums.array[:] = 0
+        sums = np.zeros((local_count(self._V), len(self.centre)))
         for face, normals, pressure, shear in parts:
-            face.add_load(shear - (pressure - level) * normals, self._sums)
-        self._sums.scatter_reverse(la.InsertMode.add)
-        surface = self._sums.array[: self._owned].copy()
+            face.add_load(shear - (pressure - level) * normals, sums)
+        surface = summed(self._V, sums, (1,))[: self._owned].ravel()
         return Loading(np.append(level, self._gradient), force, surface)
 
     def _gradient_of(self, force: Reals) -> Reals:

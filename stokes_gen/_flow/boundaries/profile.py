@@ -14,7 +14,7 @@ from stokes_gen._flow.boundaries import womersley
 from stokes_gen._flow.boundaries.slip import FLAT
 from stokes_gen._operator.constraints import Slip
 from stokes_gen._operator.faces import Face
-from stokes_gen._operator.spaces import Indices, Reals, sum_at_nodes, touched
+from stokes_gen._operator.spaces import Indices, Reals, global_numbers, sum_at_nodes, touched
 from stokes_gen._solver.factorisation import definite_factors
 
 _MOST_WARP = 0.1
@@ -59,7 +59,7 @@ def developed_profile(
     """
     V, d, comm = face.V, face.dim, face.V.mesh.comm
     normal, warp = _common_normal(face, key)
-    numbers = V.dofmap.index_map.local_to_global(face.nodes.ravel()).reshape(face.nodes.shape)
+    numbers = global_numbers(V, face.nodes)
     masses = np.einsum("fq,fqm,fqn->fmn", face.weights, face.phi, face.phi)
     # A face has far fewer nodes than the mesh, so one rank can factorize its matrix.
     parts = comm.gather((numbers, held[face.nodes], face.stiffness(), masses))
@@ -70,11 +70,11 @@ def developed_profile(
     nodes = np.flatnonzero(touched(V, face.nodes)).astype(np.int32)
     directions = np.tile(-normal, (nodes.size, 1))
     if slip is not None:
-        along = sum_at_nodes(V, slip.nodes, slip.projectors @ normal)[nodes]
+        along = sum_at_nodes(V, slip.nodes, slip.projectors @ normal, (1,))[nodes]
         through = along @ normal
         turned = through > FLAT
         directions[turned] = -along[turned] / through[turned, None]
-    speeds = speeds[np.searchsorted(solved, V.dofmap.index_map.local_to_global(nodes))]
+    speeds = speeds[np.searchsorted(solved, global_numbers(V, nodes))]
     velocities = directions[:, :, None] * speeds[:, None]
     weights, owned = face.flux_weights().reshape(-1, d), nodes < V.dofmap.index_map.size_local
     inflows = -comm.allreduce(np.tensordot(weights[nodes[owned]], velocities[owned], 2))

@@ -3,10 +3,12 @@
 import math
 
 import numpy as np
+from dolfinx import fem
 
 from stokes_gen._operator.constraints import Slip
 from stokes_gen._operator.faces import Face
-from stokes_gen._operator.spaces import Reals, sum_at_nodes, touched
+from stokes_gen._operator.sector import SectorSpace
+from stokes_gen._operator.spaces import Reals, seam_of, sum_at_nodes, touched
 
 FLAT = 2e-3
 """Normals closer than this angle are one plane's, whose coordinates a file may have rounded."""
@@ -34,7 +36,7 @@ def slip_nodes(face: Face) -> Slip:
         normals = face.nodal_normals
         squares = (normals[..., None] * normals[..., None, :]).reshape(*face.nodes.shape, d * d)
         moments = np.dstack([normals, squares / np.linalg.norm(normals, axis=2, keepdims=True)])
-    sums = sum_at_nodes(V, face.nodes, moments)[: V.dofmap.index_map.size_local]
+    sums = sum_at_nodes(V, face.nodes, moments, (1, 2))[: V.dofmap.index_map.size_local]
     nodes = np.flatnonzero(sums.any(axis=1)).astype(np.int32)
     spread, directions = np.linalg.eigh(sums[nodes, d:].reshape(-1, d, d))
     free = (
@@ -58,6 +60,19 @@ def slip_nodes(face: Face) -> Slip:
     return Slip(nodes, projectors, leaks)
 
 
+def with_axis(slip: Slip | None, V: fem.FunctionSpace) -> Slip | None:
+    """Add the nodes on a sector's axis, which can only move along it."""
+    if not (isinstance(V, SectorSpace) and (seam := seam_of(V.mesh))):
+        return slip
+    along, d = seam.turn.along, V.mesh.geometry.dim
+    slip = slip or Slip(np.zeros(0, np.int32), np.zeros((0, d, d)))
+    others, axial = ~np.isin(slip.nodes, V.on_axis), ~np.isin(V.on_axis, slip.nodes)
+    nodes = np.append(slip.nodes[others], V.on_axis)
+    projectors = np.concatenate([slip.projectors[others], axial[:, None, None] * along])
+    leaks = None if slip.leaks is None else np.pad(slip.leaks[others], ((0, axial.size), (0, 0)))
+    return Slip(nodes, projectors, leaks)
+
+
 def _is_curved(face: Face) -> bool:
     """Tell whether a face is more than a few planes. Collective.
 
@@ -65,7 +80,7 @@ def _is_curved(face: Face) -> bool:
     that have a shallow bend at every corner.
     """
     V, d = face.V, face.dim
-    sums = sum_at_nodes(V, face.nodes, _moments(face)[:, None])[face.vertices]
+    sums = sum_at_nodes(V, face.nodes, _moments(face)[:, None], (1, 2))[face.vertices]
     spread = np.linalg.eigvalsh(sums[..., d:].reshape(*face.vertices.shape, d, d))
     bend = 2 * np.arctan(np.sqrt(abs(spread[..., -2]) / spread[..., -1]))
     bent = touched(V, face.vertices[(bend > FLAT) & (bend < _SHARP)])

@@ -11,6 +11,7 @@ from stokes_gen._common.errors import InputError
 from stokes_gen._flow.case.fields import Callback, Field
 from stokes_gen._flow.case.formula import Formula
 from stokes_gen._flow.case.model import Case
+from stokes_gen._flow.case.rotation import check_plane
 from stokes_gen._flow.case.values import Entry
 from stokes_gen._flow.case.vocabulary import TAKES
 
@@ -24,7 +25,7 @@ _RADIAL_FORCE = (
 
 
 def with_geometry(case: Case, entry: Entry | None) -> Case:
-    """Return a case with what ``geometry`` says. It swirls if any vector has three components."""
+    """Return a case with what ``geometry`` says. Rotation or a third component makes a swirl."""
     if entry is None or entry.choice(("plane", "axisymmetric")) == "plane":
         if case.stability and case.stability.wavenumbers:
             raise InputError(
@@ -37,7 +38,8 @@ def with_geometry(case: Case, entry: Entry | None) -> Case:
     radial = case.force.parts[1:2] if case.force else ()
     pulls = radial and (own := Field("", radial)).is_uniform and not own.is_zero
     case = replace(case, axisymmetric=True, notices=(*case.notices, *[_RADIAL_FORCE] * bool(pulls)))
-    return with_swirl(case) if any(_components(each) == 3 for each in case.vectors) else case
+    swirls = case.rotation or any(_components(each) == 3 for each in case.vectors)
+    return with_swirl(case) if swirls else case
 
 
 def with_swirl(case: Case) -> Case:
@@ -78,6 +80,8 @@ def check_dimension(case: Case, dim: int) -> None:
     """Refuse a vector or a point that does not suit the mesh's dimension."""
     if case.axisymmetric and dim != 2:
         raise InputError(f"{case.source}: geometry: axisymmetric needs a 2D mesh, but this is 3D")
+    if case.rotation and dim == 2 and not case.axisymmetric:
+        check_plane(case.rotation)
     lengths = {each.key: len(each.parts) for each in case.vectors if len(each.parts) > 1}
     lengths = {} if case.axisymmetric else lengths
     lengths |= {f"{case.source}: probes.{name}": len(at) for name, at in case.probes.items()}

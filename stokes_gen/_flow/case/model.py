@@ -5,7 +5,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
-from stokes_gen._flow.case.fields import Field
+import numpy as np
+from numpy.typing import NDArray
+
+from stokes_gen._flow.case.fields import Field, Sampler
 from stokes_gen._flow.case.formula import Formula
 from stokes_gen._flow.case.quantity import Quantity, Tolerance, names_below
 from stokes_gen._flow.case.sensitivities import Sensitivities
@@ -74,6 +77,34 @@ class Condition:
     kind: str
     value: Field | None = None
     options: Mapping[str, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Rotation:
+    """A turning frame.
+
+    Attributes:
+        key: The file and the key that give it; messages start with this.
+        speed: The angular speed, which may depend on time.
+        axis: Of unit length. It has three components in 2D too, as the ``origin`` has.
+        regions: Those that turn; None for all.
+    """
+
+    key: str
+    speed: Field
+    axis: tuple[float, ...]
+    origin: tuple[float, ...]
+    regions: tuple[str, ...] | None = None
+
+    def velocities(self, points: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Return those of a solid that turns at unit speed. The last axis has the coordinates."""
+        d = points.shape[-1]
+        return np.asarray((points - self.origin[:d]) @ np.cross(self.axis, np.eye(3))[:d, :d])
+
+    def at(self, points: NDArray[np.float64]) -> Sampler:
+        """Return the frame's own at rows of points, as a function of time."""
+        speed, unit = self.speed.at(np.zeros((1, 3)), 1), self.velocities(points)
+        return lambda t: speed(t) * unit
 
 
 @dataclass(frozen=True)
@@ -194,6 +225,7 @@ class Case:
         stabilisation: What is added to the plain equations.
         extensions: The field of each term in ``_flow.extensions`` that the case names.
         periodic: The pairs of boundaries that are glued together.
+        rotation: The turning frame, if there is one.
         torques: The boundaries whose torque is recorded, each with the point that it is about.
         wall_shear: The boundaries whose shear stress is recorded.
         averages: The time from which the fields are averaged, if they are.
@@ -246,11 +278,17 @@ class Case:
     stability: Stability | None = None
     disturbance: float = 0.0
     turbulence: Turbulence | None = None
+    rotation: Rotation | None = None
 
     def measured(self, *groups: str) -> tuple[str, ...]:
         """Return the names below some groups of the history, as "forces", that quantities read."""
         reads = (read for each in self.quantities.values() for read in each.reads)
         return names_below(groups, reads)
+
+    @property
+    def turning_walls(self) -> list[str]:
+        """The labels of the boundaries that turn with the frame."""
+        return [label for label, each in self.boundaries.items() if each.kind == "turning_wall"]
 
     @property
     def streamline(self) -> bool:
@@ -298,6 +336,7 @@ class Case:
     def data(self) -> list[Field]:
         """All fields but the initial values."""
         flow = [self.force, *(condition.value for condition in self.boundaries.values())]
+        flow += [self.rotation.speed] if self.rotation else []
         conditions = [each for s in self.scalars.values() for each in s.boundaries.values()]
         given = [each for condition in conditions for each in condition.fields]
         return [*filter(None, flow), *given, *self.volume_fields]

@@ -24,6 +24,7 @@ _NUMBERS = {
     "total_pressure": "total_pressures/{}",
     "flow_rate": "flow_rates/{}",
     "wall_shear": "wall_shear/{}",
+    "power": "powers/{}",
 }
 """The path of each measurement in the history, by the start of its column in the CSV file."""
 
@@ -133,10 +134,14 @@ class _Reader:
                     f"{kind}({name}) needs a point, as in '{group}: {{{name}: [0, 0]}}'. "
                     f"{advice}".strip()
                 )
+        elif group == "powers":
+            if not (spelt := _among(name, case.turning_walls)):
+                raise InputError(f"power({name}) needs a boundary that is a turning_wall")
         else:
-            own = {"wall_shear": case.wall_shear, "flow_rates": sum(case.periodic, ())}
+            own = {"wall_shear": case.wall_shear}
             known = [*(case.forces if group.endswith("forces") else own.get(group, ()))]
             known += case.scalars[rest.partition("/")[0]].boundaries if group == "fluxes" else ()
+            known += sum(case.periodic, ())
             seen = self._spellings.setdefault(name.casefold(), [])
             seen.append(spelt := _among(name, [*known, *case.boundaries, *seen]) or name)
         self.measurements[variable := f"{kind}:{spelt}"] = path.format(spelt), component

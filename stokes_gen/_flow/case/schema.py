@@ -16,6 +16,7 @@ from stokes_gen._flow.case.formula import RESERVED, SHEAR_RATE, Formula
 from stokes_gen._flow.case.geometry import with_geometry
 from stokes_gen._flow.case.model import Case, Layers, Line, MeshSource, Output, Time, Written
 from stokes_gen._flow.case.quantities import with_accuracy, with_quantities
+from stokes_gen._flow.case.rotation import with_rotation
 from stokes_gen._flow.case.sensitivities import read_sensitivities
 from stokes_gen._flow.case.stability import read_stability
 from stokes_gen._flow.case.tables import ROUNDING, Table, read_columns
@@ -37,6 +38,7 @@ _OF_FIELDS = (
     "mean_velocity",
     "mean_pressure",
     "distance",
+    "relative_velocity",
 )
 
 _TOLERANCES = 1e-12, 0.1
@@ -136,6 +138,7 @@ def build_case(data: Mapping[str, Any], source: str = "case", folder: Path = Pat
         if "sensitivities" in top
         else None,
     )
+    case = with_rotation(case, top.get("rotation"), top.get("geometry"))
     case = with_accuracy(with_quantities(case, named("quantities")), top.get("accuracy"))
     return with_geometry(replace(case, notices=_notices(case)), top.get("geometry"))
 

@@ -7,6 +7,7 @@ type Takes = Literal["nothing", "total", "scalar", "vector", "number", "circuit"
 
 TAKES: dict[str, Takes] = {
     "wall": "nothing",
+    "turning_wall": "nothing",
     "flow_rate": "total",
     "velocity": "vector",
     "slip": "nothing",

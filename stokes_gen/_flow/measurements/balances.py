@@ -25,6 +25,7 @@ from stokes_gen._operator.terms.body_force import BodyForce
 from stokes_gen._operator.terms.convection import DENSITY
 from stokes_gen._operator.terms.drag import Drag
 from stokes_gen._operator.terms.feeding import BACK_PRESSURE
+from stokes_gen._operator.terms.frame import FRAME
 from stokes_gen._operator.terms.mass import MASS, Inertia
 from stokes_gen._operator.terms.outflow import Outflow
 from stokes_gen._operator.terms.viscous import Viscous
@@ -115,7 +116,7 @@ class Balances(Check):
     def measure(self, sample: Sample) -> dict[str, Finding]:
         system, now, length = self._system, sample.flow, self._system.length
         u = now.x[: system.n_u]
-        entering, leaving, brought, taken, head_on = self._crossings(u).T
+        entering, leaving, brought, taken, head_on = self._crossings(u, now.data.get(FRAME.name)).T
         # What is left of a flow that has died down is the error of its earlier steps.
         speed = math.sqrt(2 * sample.peak / (self._equations.rho * system.volume))
         force, still = self._stillness(sample)
@@ -146,12 +147,13 @@ class Balances(Check):
             ENERGY_BALANCE: Finding(energy, _of_energy(energy, unpaid, sample.when), abs(energy)),
         }
 
-    def _crossings(self, u: Reals) -> Reals:
+    def _crossings(self, u: Reals, frame: Reals | None) -> Reals:
         """Return a row of ``_crossing`` for each boundary."""
         system, boundaries = self._system, self._equations.data.objects.values()
         # What slides along a curved wall leaks through its facets, but the divergence discounts it.
         whole, held = (with_ghosts(system.V, e, system.dim) for e in (u, u - system.free(u.copy())))
-        mine = [_crossing(b.face, whole if isinstance(b, Open) else held) for b in boundaries]
+        mesh = None if frame is None else with_ghosts(system.V, frame, system.dim)
+        mine = [_crossing(b.face, whole if isinstance(b, Open) else held, mesh) for b in boundaries]
         return total(system.comm, np.reshape(mine, (-1, 5)))
 
     def _powers(self, sample: Sample) -> Powers:
@@ -238,10 +240,11 @@ def _account(term: Term) -> Field | None:
     return _FORCES if added and term.has_integrand and not term.face else _ACCOUNTS.get(type(term))
 
 
-def _crossing(face: Face, velocity: Reals) -> Reals:
+def _crossing(face: Face, velocity: Reals, frame: Reals | None) -> Reals:
     """Return this rank's inflow, outflow, the |u|² that each carries, and the inflow's (u·n)²."""
     u = face.phi @ velocity[face.nodes]
-    normal, squares = (u * face.normals).sum(axis=-1), (u**2).sum(axis=-1)
+    passing = u if frame is None else u - face.phi @ frame[face.nodes]
+    normal, squares = (passing * face.normals).sum(axis=-1), (u**2).sum(axis=-1)
     inflow, outflow = (face.weights * np.maximum(each, 0) for each in (-normal, normal))
     carried = np.vdot(inflow, squares), np.vdot(outflow, squares), np.vdot(inflow, normal**2)
     return np.array([inflow.sum(), outflow.sum(), *carried])

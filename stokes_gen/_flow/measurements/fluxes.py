@@ -7,11 +7,13 @@ import numpy as np
 
 from stokes_gen._common.ranks import total
 from stokes_gen._flow.boundaries.conditions import Conditions
+from stokes_gen._flow.measurements.periodic import periodic_flux, sides_of
 from stokes_gen._flow.physics.problem import Evaluation
 from stokes_gen._flow.physics.scalars import Scalars, exchange_keys, inflow_keys
 from stokes_gen._operator.faces import Face
 from stokes_gen._operator.spaces import Indices, Reals, Vector, sum_at_nodes, with_ghosts
 from stokes_gen._operator.system import StokesSystem
+from stokes_gen._operator.terms.frame import relative_nodes
 from stokes_gen._operator.terms.mass import rate_field
 from stokes_gen._operator.terms.scalar import conductivity_key
 
@@ -51,7 +53,8 @@ class Fluxes:
 
     Attributes:
         names: The scalar and the boundary of each flux. A scalar has one for every entry of its own
-            ``boundaries`` and of the flow's; ``default`` is what all the others leave.
+            ``boundaries`` and of the flow's; ``default`` is what all the others leave. So has
+            every periodic face, though with no ``facets``.
         accounts: Each scalar's, in the latest call of ``measure``.
     """
 
@@ -66,6 +69,7 @@ class Fluxes:
         self._face = scalars.exterior
         self._held = [Face(system.V, each.held) for each in scalars.conditions]
         self._slipping = np.isin(self._facets, data.slipping)
+        self._periodic = {name: sides_of(data, name) for name in data.assignment.seams}
         self.names: list[tuple[str, str]] = []
         self.accounts: list[Account] = []
         self._members: list[Reals] = []
@@ -78,6 +82,7 @@ class Fluxes:
             rest = ~np.any([np.zeros(self._facets.size, bool), *members.values()], axis=0)
             if default and system.comm.allreduce(bool(rest.any())):
                 members[default[0]] = rest
+            members |= dict.fromkeys(self._periodic, np.zeros(rest.size, bool))
             for label in [each for each in more if each not in members]:
                 members[label] = np.isin(self._facets, data.facets(label))
             self.names += [(name, label) for label in members]
@@ -94,7 +99,7 @@ class Fluxes:
         """Return them for an iterate of the scalars' equations, positive outwards."""
         system, scalars, face = self._system, self._scalars, self._face
         u, sums, accounts = now.x[: system.n_u], [], []
-        velocity = with_ghosts(system.V, u, system.dim)[face.nodes]
+        velocity = with_ghosts(system.V, relative_nodes(u, now.data), system.dim)[face.nodes]
         outflow = face.weights * (face.phi @ velocity * face.normals).sum(axis=-1)
         for k, field in enumerate(scalars.fields):
             T = with_ghosts(system.V, now.data[field.name])[:, 0]
@@ -111,6 +116,9 @@ class Fluxes:
             crossing = np.maximum([fluxes, -fluxes], 0).sum(axis=1)
             accounts.append([stored, *crossing, made, stirred, yielding.sum() + reacting, unnamed])
             sums.append(np.array([fluxes, yielding]) @ self._members[k].T)
+            for label, sides in self._periodic.items():
+                row = [n for s, n in self.names if s == scalars.names[k]].index(label)
+                sums[k][0, row] = periodic_flux(scalars, k, sides, u, now.data)
         self.accounts = [Account(*each) for each in total(system.comm, accounts)]
         found, self._yielding = total(system.comm, np.hstack(sums))
         return np.asarray(found)

@@ -45,6 +45,7 @@ class Drives:
     ) -> None:
         self._equations, self._scalars, self._coefficients = equations, scalars, coefficients
         self._system = system = equations.system
+        u = equations.stirring(u, 0.0)
         slopes, self._nodal = system.sizes.gradients, u.reshape(-1, system.dim)
         vertices = system.V.dofmap.list[: len(slopes), : slopes.shape[1]]
         self._corners = with_ghosts(system.V, u, system.dim)[vertices]
@@ -105,7 +106,7 @@ class Drives:
         diffusion = waves * diffusivity / system.length**2
         carried = equations.convective or equations.scalars or equations.material
         shear = self._typical(self._shear, _SINGULAR) if carried else 0.0
-        return max(shear, self._falling / system.length, diffusion)
+        return max(shear, self._falling / system.length, diffusion, equations.wave_rate(0.0))
 
     @cached_property
     def scale(self) -> float:

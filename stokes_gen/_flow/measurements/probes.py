@@ -8,7 +8,7 @@ import scipy.sparse
 from numpy.typing import NDArray
 
 from stokes_gen._common.errors import InputError
-from stokes_gen._operator.spaces import Indices, Reals
+from stokes_gen._operator.spaces import Indices, Reals, global_numbers, images_of, originals
 from stokes_gen._operator.system import StokesSystem
 
 NEAR = 0.05
@@ -18,19 +18,22 @@ _CANDIDATES = 8
 _BULGE = 1.0
 """A curved cell leaves its straight shape by at most this share of its height."""
 
-type Stencil = tuple[NDArray[np.int64], NDArray[np.float64]]
-"""The global nodes of a cell, and the values of their basis functions at a point."""
+type Stencil = tuple[NDArray[np.int64], NDArray[np.float64], NDArray[np.bool_]]
+"""The global nodes of a cell, their basis functions at a point, and which of them are images."""
 
 
 def probe_rows(
-    system: StokesSystem, probes: Mapping[str, Sequence[float]], source: str
+    system: StokesSystem, probes: Mapping[str, Sequence[float]], source: str, turned: bool = True
 ) -> scipy.sparse.csr_array:
     """Return this rank's columns of d + 1 rows for each probe: u, then p. Collective.
+
+    Args:
+        turned: False for rows whose first component reads a scalar, which a sector does not turn.
 
     Raises:
         InputError: If a probe is outside the mesh. The message starts with ``source``.
     """
-    d = system.dim
+    d, images = system.dim, images_of(system.V)
     offers = system.comm.allgather([_stencils(system, point) for point in probes.values()])
     rows = scipy.sparse.lil_array((len(probes) * (d + 1), system.size))
     for k, (name, point) in enumerate(probes.items()):
@@ -38,15 +41,17 @@ def probe_rows(
         if depth < -NEAR:
             place = ", ".join(f"{coordinate:g}" for coordinate in point)
             raise InputError(f"{source}: probes.{name}: the point ({place}) is outside the mesh")
-        for space, (nodes, values) in zip((system.V, system.Q), stencils, strict=True):
+        for space, stencil in zip((system.V, system.Q), stencils, strict=True):
             first, last = space.dofmap.index_map.local_range
-            for node, value in zip(nodes, values, strict=True):
+            for node, value, is_image in zip(*stencil, strict=True):
                 if not first <= node < last:
                     continue
                 if space is system.Q:
-                    rows[k * (d + 1) + d, system.n_u + node - first] = value
+                    rows[k * (d + 1) + d, system.n_u + node - first] += value
                 else:
-                    rows[k * (d + 1) + np.arange(d), (node - first) * d + np.arange(d)] = value
+                    block = images.matrix if images and is_image and turned else np.eye(d)
+                    for i, j in np.argwhere(block):
+                        rows[k * (d + 1) + i, (node - first) * d + j] += value * block[i, j]
     return rows.tocsr()
 
 
@@ -89,8 +94,9 @@ def _stencils(system: StokesSystem, point: Sequence[float]) -> tuple[float, list
     (depth,), (cell,), X = locate(system, np.array([point], float))
     return depth, [
         (
-            space.dofmap.index_map.local_to_global(space.dofmap.list[cell]),
+            global_numbers(space, nodes := space.dofmap.list[cell]),
             space.ufl_element().basix_element.tabulate(0, X).ravel(),
+            nodes != originals(space, nodes),
         )
         for space in (system.V, system.Q)
         if depth > -np.inf

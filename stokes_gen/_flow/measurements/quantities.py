@@ -10,20 +10,19 @@ from stokes_gen._flow.case.model import Case
 from stokes_gen._flow.case.quantity import Read, names_below
 from stokes_gen._operator.spaces import Reals, Vector
 
-_ON_BOUNDARIES = (
+_ON_FACES = (
     *("forces", "pressure_forces", "friction_forces"),
-    *("pressures", "total_pressures", "wall_shear"),
+    *("pressures", "total_pressures", "flow_rates"),
 )
+"""These may be measured on a periodic face too."""
 
 
 def check_boundaries(case: Case, assignment: Assignment) -> None:
     """Refuse a quantity that names a boundary which the mesh lacks. Collective."""
-    groups = [*_ON_BOUNDARIES, *(f"fluxes/{name}" for name in case.scalars)]
+    groups = [*_ON_FACES, *(f"fluxes/{name}" for name in case.scalars)]
     for name, quantity in case.quantities.items():
-        crossed = [
-            n for n in names_below(["flow_rates"], quantity.reads) if n not in assignment.seams
-        ]
-        for label in (*names_below(groups, quantity.reads), *crossed):
+        outer = [n for n in names_below(groups, quantity.reads) if not assignment.seam(n)]
+        for label in (*outer, *names_below(["wall_shear"], quantity.reads)):
             if not assignment.mesh.comm.allreduce(
                 len(assignment.facets(label, f"quantities.{name}"))
             ):

@@ -7,9 +7,9 @@ import numpy as np
 
 from stokes_gen._common.ranks import total
 from stokes_gen._flow.measurements.checks import Check, Finding, Sample
+from stokes_gen._flow.physics.equations import Equations
 from stokes_gen._operator.matrix_free.geometry import corners
 from stokes_gen._operator.spaces import Indices, Reals, with_ghosts
-from stokes_gen._operator.system import StokesSystem
 
 _UNRESOLVED = 30
 """The cell Reynolds number above which a cell misses the flow's thin layers."""
@@ -26,8 +26,8 @@ class Resolution(Check):
     which the velocity changes. So neither a uniform stream nor long cells along a wall count.
     """
 
-    def __init__(self, system: StokesSystem, rho: float) -> None:
-        self._system, self._rho = system, rho
+    def __init__(self, equations: Equations) -> None:
+        self._equations, self._system, self._rho = equations, equations.system, equations.rho
 
     @cached_property
     def _nodes(self) -> Indices:
@@ -41,7 +41,8 @@ class Resolution(Check):
 
     def measure(self, sample: Sample) -> dict[str, Finding]:
         system, own = self._system, sample.coefficients
-        mu, u = own.mu * system.cell_coefficients(own)[0], sample.state.x[: system.n_u]
+        mu = own.mu * system.cell_coefficients(own)[0]
+        u = self._equations.stirring(sample.state.x[: system.n_u], sample.state.t)
         values = with_ghosts(system.V, u, system.dim).T.take(self._nodes, axis=1)
         ranges = np.linalg.norm(np.ptp(values, axis=1), axis=0)
         vertices = values[:, : system.cell_dim + 1]

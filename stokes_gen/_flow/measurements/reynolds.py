@@ -40,7 +40,7 @@ class Reynolds(Check):
         self._equations, self._system = equations, equations.system
         self._level = logging.DEBUG if quiet else logging.INFO
         system, boundaries = self._system, equations.data.objects.values()
-        walls = [each.face for each in boundaries if type(each) is kinds.Wall]
+        walls = [each.face for each in boundaries if type(each) in (kinds.Wall, kinds.TurningWall)]
         area = self._area(walls)
         self._extents = self.extents_of(walls) if area else np.full(1, system.length)
         self._diameter = min(4 * system.volume / area, self._extents[-1]) if area else system.length
@@ -48,9 +48,11 @@ class Reynolds(Check):
     def expected(self) -> tuple[float, float, str]:
         """Return the speed and the length of whatever drives the flow most, and what that is."""
         equations, system = self._equations, self._system
+        initial = equations.data.initial()
+        initial = equations.stirring(initial, 0.0) if equations.case.initial else initial
         drives = [
             *self._given(),
-            (system.speed(equations.data.initial()), self._diameter, "of the initial flow"),
+            (system.speed(initial), self._diameter, "of the initial flow"),
             (self._pushed(), self._diameter, "that the pressures and forces would drive"),
             (self._overturning(), self._diameter, "that the uneven force would drive"),
         ]
@@ -58,13 +60,13 @@ class Reynolds(Check):
 
     def foresee(self) -> dict[str, Finding]:
         """Log the number that the case's velocities, pressures and forces lead one to expect."""
-        equations, system, mu = self._equations, self._system, self._system.coefficients.mu
+        equations, mu = self._equations, self._system.coefficients.mu
         speed, length, whence = self.expected()
         if not speed:
             return {}
         per_length, bodies = equations.rho * speed / mu, ""
         for name in equations.case.forces:
-            extent = self.extents_of([Face(system.V, equations.data.facets(name))])[-1]
+            extent = self.extents_of([equations.data.face(name)])[-1]
             if 0 < extent < length:
                 bodies += f"; {_rounded(per_length * extent)} by the size of {name}"
         log.log(
@@ -82,7 +84,7 @@ class Reynolds(Check):
     def measure(self, sample: Sample) -> dict[str, Finding]:
         """Judge the flow's own mean speed, which a source of heat, say, does not give away."""
         system, mu = self._system, sample.coefficients.mu
-        speed = system.speed(sample.state.x[: system.n_u])
+        speed = system.speed(self._equations.stirring(sample.state.x[: system.n_u], sample.state.t))
         return self._verdict(self._equations.rho * speed / mu, self._diameter)
 
     def _verdict(self, per_length: float, length: float) -> dict[str, Finding]:
@@ -108,7 +110,7 @@ class Reynolds(Check):
         }
         sums = []
         for t in [*data.trial_times[1:] * data.moving, 0.0]:
-            g = self._equations.boundary_values(t)[: system.n_u]
+            g = self._equations.stirring(self._equations.boundary_values(t)[: system.n_u], t)
             nodal = with_ghosts(system.V, g, system.dim)
             sums.append([_integrated_speed(face, nodal) for face in moving.values()])
         highest = total(system.comm, sums).max(axis=0)

@@ -1,15 +1,23 @@
-"""What is measured on boundaries beyond plain forces: torques, pressures and wall shear."""
+"""What is measured on boundaries beyond plain forces: torques, powers, pressures and wall shear."""
 
 import numpy as np
 
 from stokes_gen._common.ranks import total
 from stokes_gen._flow.case.model import Case
+from stokes_gen._flow.measurements.periodic import PeriodicTractions
 from stokes_gen._flow.measurements.tractions import Tractions
 from stokes_gen._flow.measurements.wall_shear import WallShear
 from stokes_gen._flow.physics.equations import Equations
 from stokes_gen._flow.physics.state import State
 from stokes_gen._operator.faces import Face
-from stokes_gen._operator.spaces import Reals, Vector, node_positions, sum_at_nodes, with_ghosts
+from stokes_gen._operator.spaces import (
+    Reals,
+    Vector,
+    node_positions,
+    seam_of,
+    sum_at_nodes,
+    with_ghosts,
+)
 from stokes_gen._operator.system import StokesSystem
 
 CROSSING = 1e-3
@@ -21,6 +29,8 @@ class Surfaces:
 
     Attributes:
         widths: The series that it measures, by their paths in the history.
+        measures_forces: Whether it does, because the material varies or faces are periodic.
+            Otherwise ``forces`` gives the same as a fixed linear function.
         walls: Those whose shear stress is measured, if any is.
         shear: That stress in the latest state, at the owned nodes.
         split: The boundaries whose force is split. ``measure`` leaves their friction at zero, since
@@ -30,9 +40,18 @@ class Surfaces:
     def __init__(self, equations: Equations, case: Case) -> None:
         self._system = system = equations.system
         data, d = equations.data, system.dim
-        # With constant coefficients, ``forces`` gives the same as a fixed linear function.
-        pushed = [data.facets(name) for name in case.forces if case.material]
-        turned = [data.facets(name, "torques") for name in case.torques]
+        periodic = seam_of(system.mesh) or any(map(data.assignment.seam, case.forces))
+        self.measures_forces = bool(case.material or periodic)
+        names = [name for name in case.forces if self.measures_forces]
+        pushed = [data.outer_facets(name) for name in names]
+        self._frame, points = equations.frame, list(case.torques.items())
+        points += [(name, case.rotation.origin) for name in case.turning_walls if case.rotation]
+        turned = [data.outer_facets(name, "torques") for name, _ in points]
+        self._periodic = {
+            k: PeriodicTractions(equations, name)
+            for k, name in enumerate([*names, *(name for name, _ in points)])
+            if data.assignment.seam(name)
+        }
         walls = [data.facets(name, "wall_shear") for name in case.wall_shear]
         self.walls = WallShear(system.V, walls) if walls else None
         self.shear, self._pushed = np.zeros(system.n_u * bool(walls)), len(pushed)
@@ -42,19 +61,21 @@ class Surfaces:
             self._tractions = Tractions(equations, everything, viscous)
 
         on_reference = [np.zeros((0, d + 1))]
-        for k, (facets, point) in enumerate(zip(turned, case.torques.values(), strict=True)):
+        for k, (name, point) in enumerate(points, len(pushed)):
             assert self._tractions
-            nodes, face = self._tractions.nodes[len(pushed) + k], Face(system.V, facets)
-            self._arms.append(arms(system, node_positions(system.V)[nodes], point))
+            x, face = node_positions(system.V)[self._tractions.nodes[k]], data.face(name, "torques")
+            x = self._periodic[k].points if k in self._periodic else x
+            self._arms.append(arms(system, x, point))
             moments = self._moments(arms(system, face.points, point), face.normals)
             moments *= face.weights[..., None]
             on_reference.append(np.einsum("fqi,fqk->ik", moments, data.loads.basis(face.points)))
         further = [name for name in case.measured("pressures") if name not in data.boundaries]
-        averaged = data.boundaries | {name: data.facets(name) for name in further}
-        faces = [Face(system.V, facets) for facets in averaged.values()]
+        averaged = [*data.boundaries, *further]
+        faces = [Face(system.V, facets) for facets in data.boundaries.values()]
+        faces += map(data.face, further)
         rules = [(f, f.weights / (total(system.comm, f.weights.sum())[0] or 1)) for f in faces]
         self.split = case.measured("pressure_forces", "friction_forces")
-        for face in (Face(system.V, data.facets(name)) for name in self.split):
+        for face in map(data.face, self.split):
             normals = system.geometry.reported(face.normals)
             rules += [(face, face.weights * normals[..., i]) for i in range(d)]
         self._on_p = []
@@ -66,24 +87,34 @@ class Surfaces:
         self._on_reference = np.concatenate(on_reference)
         width = 1 if system.geometry.space_dim == 2 else 3
         self.widths = {f"torques/{name}": width for name in case.torques}
+        first = width * len(case.torques)
+        self._of_powers = slice(first, first + width * len(case.turning_walls))
+        self.widths |= {f"powers/{name}": 1 for name in case.turning_walls}
         self.widths |= {f"pressures/{name}": 1 for name in averaged}
         self.widths |= {f"pressure_forces/{name}": d for name in self.split}
         self.widths |= {f"wall_shear/{name}": 1 for name in case.wall_shear}
         crossed = case.measured("total_pressures")
-        self._crossed = [Face(system.V, data.facets(name)) for name in crossed]
+        self._crossed = [data.face(name) for name in crossed]
         self._rho, self._loads = case.rho, data.loads
         self.widths |= {f"total_pressures/{name}": 1 for name in crossed}
         self.widths |= {f"friction_forces/{name}": d for name in self.split}
 
     def measure(self, state: State) -> tuple[Vector, Vector]:
-        """Return this rank's shares of the forces where the material varies, and of the series."""
+        """Return this rank's shares of any forces that it measures, and of the series."""
         loads = self._tractions.measure(state) if self._tractions else []
+        for k, each in self._periodic.items():
+            loads[k] = each.measure(state)
         reported = self._system.geometry.reported
         forces = np.ravel([reported(each.sum(axis=0)) for each in loads[: self._pushed]])
         pairs = zip(self._arms, loads[self._pushed :], strict=False)
         torques = np.ravel([self._moments(*each).sum(axis=0) for each in pairs])
         series = np.append(torques, [weights @ state.x[rows] for rows, weights in self._on_p])
         series += self._on_reference @ state.reference
+        if self._frame:  # The torques about its origin become what the walls give to the fluid.
+            spin = self._frame.speed(state.t) * np.array(self._frame.rotation.axis)
+            spin, at = spin[2:] if self._system.dim == 2 else spin, self._of_powers
+            powers = -series[at].reshape(-1, spin.size) @ spin
+            series = np.concatenate([series[: at.start], powers, series[at.stop :]])
         if self.walls and self._tractions:
             field = self.walls.field(self._tractions.nodes[-1], loads[-1])
             self.shear = field.ravel()[: self._system.n_u]

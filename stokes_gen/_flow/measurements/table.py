@@ -62,10 +62,10 @@ class Measurements:
         system, data, d = equations.system, equations.data, equations.system.dim
         probes = probe_rows(system, case.probes, case.source)
         named, self.surfaces = (
-            [data.facets(name) for name in case.forces],
+            [data.outer_facets(name) for name in case.forces],
             Surfaces(equations, case),
         )
-        if case.material:
+        if self.surfaces.measures_forces:
             forces = [(np.zeros(0), np.zeros(0))] * (d * len(named))
         else:
             forces = [pair for facets in named for pair in force_functionals(system, facets)]
@@ -86,21 +86,22 @@ class Measurements:
             Fluxes(system, data, equations.scalars, crossed) if equations.scalars else None
         )
         self._flux_names = self.fluxes.names if self.fluxes else []
-        self._at_probes = probes[:: d + 1, : system.n_u : d].tocoo()
+        unturned = probe_rows(system, case.probes, case.source, False) if case.scalars else probes
+        self._at_probes = unturned[:: d + 1, : system.n_u : d].tocoo()
         on_x = [_rows([a for a, _ in forces], system.size), probes, _rows(fluxes, system.size)]
         self._on_x = scipy.sparse.vstack(on_x, format="coo")
         self._on_reaction = _rows([c for _, c in forces], system.n_u).tocoo()
 
         self._norms, self._near = Norms(system), None
         keys = {"forces": case.forces, "torques": case.torques, "wall_shear": case.wall_shear}
-        if pushed := [data.facets(name, key) for key, names in keys.items() for name in names]:
+        if pushed := [data.outer_facets(n, key) for key, names in keys.items() for n in names]:
             on = touched(system.V, Face(system.V, np.concatenate(pushed)).nodes)
             cells = on[system.V.dofmap.list[: system.sizes.volumes.size]].any(axis=1)
             self._near = Rows(system, cells=np.flatnonzero(cells).astype(np.int32))
 
         on_reference = [np.zeros((0, d + 1))]
         for name in case.forces:
-            face = Face(system.V, data.facets(name))
+            face = data.face(name)
             basis, normals = data.loads.basis(face.points), system.geometry.reported(face.normals)
             on_reference.append(np.einsum("fq,fqi,fqk->ik", face.weights, normals, basis))
         for point in case.probes.values():
@@ -108,12 +109,14 @@ class Measurements:
             basis *= system.comm.rank == 0
             on_reference += [np.zeros((d, d + 1)), basis]
         self._on_reference = np.concatenate(on_reference)
+        self._carried = np.zeros(len(self._on_reference))
+        if data.seen_from and case.probes and system.comm.rank == 0:
+            points = system.geometry.padded(np.array([*case.probes.values()], float))
+            self._carried[d * len(named) :].reshape(-1, d + 1)[:, :d] = data.seen_from.at(points)(0)
 
         checks: list[Check] = [Balances(equations)]
         checks += (
-            [Reynolds(equations, quiet), Resolution(system, case.rho)]
-            if equations.convective
-            else []
+            [Reynolds(equations, quiet), Resolution(equations)] if equations.convective else []
         )
         checks += [BackPressures(equations.feeding, data)] if equations.feeding else []
         checks += [ScalarChecks(equations, self.fluxes)] if self.fluxes else []
@@ -142,11 +145,12 @@ class Measurements:
         self._table, self._count = np.empty((64, starts[-1])), 0
         self._quantities = Quantities(case)
 
-    def rate(self, x: Vector) -> float:
+    def rate(self, state: State) -> float:
         """Return a solution's CFL number for a step of 1; infinite if the speed is not finite."""
-        system = self._equations.system
-        mine = self._equations.sizes.rate(x[: system.n_u])
-        return largest(system.comm, math.inf if math.isnan(mine) else mine)
+        equations, system = self._equations, self._equations.system
+        mine = equations.sizes.rate(equations.relative(state.x[: system.n_u], state.t))
+        mine = math.inf if math.isnan(mine) else max(mine, equations.wave_rate(state.t))
+        return largest(system.comm, mine)
 
     def state(self, problem: Problem, flow: Iterate, scalars: Iterate, **more: Any) -> State:
         """Return a solution with its reaction and its fluxes.
@@ -168,7 +172,7 @@ class Measurements:
         linear = _product(self._on_x, state.x)
         if state.reaction is not None:
             linear[: self._on_reaction.shape[0]] += _product(self._on_reaction, state.reaction)
-        linear[: len(self._on_reference)] += self._on_reference @ state.reference
+        linear[: len(self._on_reference)] += self._on_reference @ state.reference + self._carried
         forces, on_surfaces = self.surfaces.measure(state)
         linear[: forces.size] += forces
         for values in state.scalars:
@@ -280,6 +284,7 @@ class Measurements:
             },
             scalars={name: series[name] for name in self._scalars},
             torques={name: series[f"torques/{name}"] for name in case.torques},
+            powers=_below("powers/", series),
             pressures=_below("pressures/", series),
             total_pressures=_below("total_pressures/", series),
             pressure_forces=_below("pressure_forces/", series),

@@ -9,7 +9,7 @@ from stokes_gen._flow.physics.material import ON_FACE
 from stokes_gen._flow.physics.state import State
 from stokes_gen._operator.faces import Face, cells_and_sides
 from stokes_gen._operator.gradients import velocity_gradient
-from stokes_gen._operator.spaces import Indices, Reals, touched, with_ghosts
+from stokes_gen._operator.spaces import Indices, Reals, images_of, touched, with_ghosts
 
 
 class Tractions:
@@ -70,5 +70,7 @@ class Tractions:
             shares = self._weighted @ values
             for column, each in zip(load.T, shares.reshape(-1, system.dim).T, strict=True):
                 column += np.bincount(face.nodes.ravel(), each, len(load))
+            if images := images_of(system.V):  # The rows do not say which face has borne how much.
+                images.share(load)
             loads.append(load[nodes])
         return loads

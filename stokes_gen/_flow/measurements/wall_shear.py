@@ -35,12 +35,12 @@ class WallShear:
         at_points = face.phi @ face.hats
         self._mass = np.einsum("fq,fqa,fqb->fab", face.weights, at_points, at_points)
         self._lumped = self._summed(self._mass.sum(axis=2, keepdims=True))
-        normals = sum_at_nodes(V, face.nodes, face.nodal_normals)[face.nodes]
+        normals = sum_at_nodes(V, face.nodes, face.nodal_normals, (1,))[face.nodes]
         self._normals = normals / (np.linalg.norm(normals, axis=2, keepdims=True) + 1e-300)
 
     def field(self, nodes: Indices, loads: Reals) -> Reals:
         """Return the stress at all local nodes, zero off the walls, given shares of the forces."""
-        whole = sum_at_nodes(self._V, nodes, loads)[self._face.nodes]
+        whole = sum_at_nodes(self._V, nodes, loads, (1,))[self._face.nodes]
         return self._mean(self._tangential(self._density(whole)))
 
     def transposed(self, weights: Reals) -> Reals:
@@ -71,7 +71,10 @@ class WallShear:
         return vectors - self._normals * (vectors * self._normals).sum(axis=2, keepdims=True)
 
     def _mean(self, on_facets: Reals) -> Reals:
-        return sum_at_nodes(self._V, self._face.nodes, on_facets / self._counts)
+        return self._sums(self._face.nodes, on_facets / self._counts)
 
     def _summed(self, at_vertices: Reals) -> Reals:
-        return sum_at_nodes(self._V, self._face.vertices, at_vertices)[self._face.vertices]
+        return self._sums(self._face.vertices, at_vertices)[self._face.vertices]
+
+    def _sums(self, nodes: Indices, values: Reals) -> Reals:
+        return sum_at_nodes(self._V, nodes, values, (1,) * (values.shape[-1] > 1))

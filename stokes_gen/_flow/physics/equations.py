@@ -14,7 +14,9 @@ from stokes_gen._flow.boundaries.conditions import Conditions
 from stokes_gen._flow.case.model import Case
 from stokes_gen._flow.physics.ambient import ambient_force
 from stokes_gen._flow.physics.feeding import Feeding
+from stokes_gen._flow.physics.frame import Frame
 from stokes_gen._flow.physics.material import ON_FACE, Material, MaterialState
+from stokes_gen._flow.physics.motion import motion_notices
 from stokes_gen._flow.physics.penalty import Penalty
 from stokes_gen._flow.physics.scalars import Scalars
 from stokes_gen._flow.physics.state import NOTHING, Parameters, State
@@ -32,6 +34,7 @@ from stokes_gen._operator.terms.convection import CONVECTING, Convection
 from stokes_gen._operator.terms.divergence import Divergence
 from stokes_gen._operator.terms.drag import DRAG, Drag
 from stokes_gen._operator.terms.feeding import BackPressure, InflowDiffusion
+from stokes_gen._operator.terms.frame import Centrifugal, relative_nodes
 from stokes_gen._operator.terms.grad_div import GradDiv
 from stokes_gen._operator.terms.mass import Inertia
 from stokes_gen._operator.terms.outflow import OUTFLOW, Outflow
@@ -69,6 +72,7 @@ class Equations:
         feeding: That of the open boundaries, if there are any.
         penalised: Whether some cells are so stretched that they get the grad-div term.
         hydrostatic: What takes a stratified fluid's weight out, if anything does.
+        frame: The turning frame, if there is one.
         notices: What the user should know.
         scalars: Their equations, if there are any.
     """
@@ -104,6 +108,8 @@ class Equations:
         opened = self.convective and data.open_faces
         self._openings = Openings(V, data.open_faces) if opened else None
         self._stabilised, self.notices = case.stabilisation != "none" and coupled, list[str]()
+        self.frame = Frame(case.rotation, domain, system, data) if case.rotation else None
+        self.notices += motion_notices(data, self.frame)
         self.feeding: Feeding | None = None
         self.penalised = False
         self.summed = self._summed(coupled)
@@ -131,7 +137,7 @@ class Equations:
     def _summed(self, coupled: bool) -> list[Summed]:
         found, mu = list[Summed](), 0.0 if self.case.viscosity else self.case.mu
         if self._openings:
-            found.append(feeding := Feeding(self.system, self.data, mu))
+            found.append(feeding := Feeding(self.system, self.data, self._openings, mu))
             self.feeding = feeding
         if self.convective and self.case.stabilisation != "none":
             penalty = Penalty(self.system, mu)
@@ -156,11 +162,12 @@ class Equations:
         mu = laws.get(VISCOSITY, Law(VISCOSITY, uniform=True))
         terms: list[Term] = [Inertia(in_time), Viscous(mu, self.system.symmetric_stress)]
         terms += [Divergence(), *[BodyForce()] * (self.data.loads.has_force or self.buoyant)]
-        terms += [Drag(laws[DRAG])] if DRAG in laws else []
+        terms += [Drag(laws[DRAG], bool(self.frame))] if DRAG in laws else []
         terms += [_extension(key)(laws[key]) for key in case.extensions]
         velocity = CONVECTING if explicit else VELOCITY
         if self.convective:
-            terms.append(convection := Convection(velocity, velocity, skew))
+            terms.append(convection := Convection(velocity, velocity, skew, bool(self.frame)))
+            terms += [Centrifugal()] * bool(self.frame and self.frame.curves_pressure)
             if case.streamline:
                 terms.append(Streamline(tuple(terms), convection, mu, laws.get(DRAG)))
             terms += [GradDiv()] * self.penalised
@@ -230,7 +237,19 @@ class Equations:
         """Return the least μ of the latest Jacobian, from which the next step is planned."""
         return self.system.coefficients.least_viscosity(self.system.comm)
 
-    def coarseness(self, u: Vector) -> float:
+    def relative(self, u: Vector, t: float) -> Vector:
+        """Return the velocity at which the fluid passes the owned nodes, which may turn."""
+        return relative_nodes(u, self.frame.data(t)) if self.frame else u
+
+    def stirring(self, u: Vector, t: float) -> Vector:
+        """Return a velocity less that of a container which turns as a whole."""
+        return u - self.frame.container_speed(t) * self.frame.unit if self.frame else u
+
+    def wave_rate(self, t: float) -> float:
+        """Return 2|Ω|, the highest frequency of a turning fluid's waves."""
+        return 2 * abs(self.frame.speed(t)) if self.frame and self.convective else 0.0
+
+    def coarseness(self, u: Vector, t: float) -> float:
         """Return 0 if viscosity is strong on the scale of the cells, and up to 1 if it is not.
 
         A step then needs other means to stay bounded: a convection that does no work, and an
@@ -238,7 +257,7 @@ class Equations:
         """
         if not self.convective:
             return 0.0
-        number = self.sizes.cell_reynolds(u, self.least_viscosity() / self.rho)
+        number = self.sizes.cell_reynolds(self.relative(u, t), self.least_viscosity() / self.rho)
         return min(max(number / _RESOLVED - 1, 0.0), 1.0)
 
 

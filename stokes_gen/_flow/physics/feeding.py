@@ -21,6 +21,7 @@ from stokes_gen._operator.matrix_free.geometry import corners
 from stokes_gen._operator.matrix_free.stretch import longest_squared
 from stokes_gen._operator.spaces import Reals, Vector, touched, with_ghosts
 from stokes_gen._operator.system import StokesSystem
+from stokes_gen._operator.terms.backflow import Openings
 from stokes_gen._operator.terms.convection import DENSITY
 from stokes_gen._operator.terms.drag import Drag
 from stokes_gen._operator.terms.feeding import BACK_PRESSURE, FEEDING, RESOLVED, InflowDiffusion
@@ -61,7 +62,10 @@ class Feeding:
         labels: Those of the boundaries that may feed.
     """
 
-    def __init__(self, system: StokesSystem, conditions: Conditions, mu: float) -> None:
+    def __init__(
+        self, system: StokesSystem, conditions: Conditions, openings: Openings, mu: float
+    ) -> None:
+        self._openings = openings
         self._system, self._mu, objects = system, mu, conditions.objects
         self.labels = [n for n, each in objects.items() if isinstance(each, Open) and each.outlet]
         self._faces = [objects[label].face for label in self.labels]
@@ -79,7 +83,7 @@ class Feeding:
         self, w: Vector, terms: tuple[Term, ...], data: Data, rows: MomentumRows
     ) -> dict[str, Vector | None]:
         found: dict[str, Vector | None] = dict.fromkeys((FEEDING, BACK_PRESSURE))
-        net = self._net(w)
+        net = self._net(w := self._openings.crossing(w, data))
         if not (data[DENSITY] and net.any()):
             return found
         crossings = self._crossings(w)
@@ -106,6 +110,7 @@ class Feeding:
     ) -> list[RankOne]:
         if data[FEEDING] is None and data[BACK_PRESSURE] is None:
             return []
+        u = self._openings.crossing(u, data)
         net, crossings, found = self._net(u), self._crossings(u), []
         shares, of_net = _shares(net, crossings), self._load(np.eye(net.size))
         of_shares = {

@@ -15,6 +15,7 @@ from stokes_gen._flow.physics.scalars import Scalars, exchange_keys
 from stokes_gen._flow.physics.state import State
 from stokes_gen._operator.redistribution import Redistribution
 from stokes_gen._operator.spaces import Reals, Vector, with_ghosts
+from stokes_gen._operator.terms.frame import relative_nodes
 from stokes_gen._operator.terms.scalar import conductivity_key
 
 _ROUNDING = 1e-12
@@ -87,7 +88,7 @@ class Limiter:
     def _carrying(self, k: int, now: Evaluation) -> list[Redistribution]:
         """Return what keeps ∫ c |u| T, which stands for the cross-sections, and the outflow."""
         system, scalars, points = self._system, self._scalars, self._system.points
-        velocity = with_ghosts(system.V, now.x[: system.n_u], system.dim)
+        velocity = with_ghosts(system.V, relative_nodes(now.x[: system.n_u], now.data), system.dim)
         speeds = np.linalg.norm([points.values(each) for each in velocity.T], axis=0)
         diffused = now.data[conductivity_key(scalars.fields[k])] / system.length
         passing = scalars.capacity(k, 0.0) * speeds + diffused

@@ -18,6 +18,7 @@ from stokes_gen._operator.forms.term import Data
 from stokes_gen._operator.jacobian import Unknowns
 from stokes_gen._operator.spaces import Vector
 from stokes_gen._operator.terms.body_force import WHOLE_FORCE
+from stokes_gen._operator.terms.frame import relative_nodes
 from stokes_gen._solver import round_off
 
 _CROSSINGS = 10
@@ -110,7 +111,9 @@ class Scales:
             blocks.append(block)
         if scalars and unknowns.scalar_fields:
             values, count = self._whole.scalar_rows(now.x), scalars.free.shape[1]
-            scales = scalars.row_scales(data, u, values, rate + speed / length)
+            scales = scalars.row_scales(
+                data, relative_nodes(u, data), values, rate + speed / length
+            )
             for k, (diagonal, scale) in enumerate(scales):
                 rows = slice(start := unknowns.scalars.start + k * count, start + count)
                 blocks.append(_Block(rows, diagonal**-0.5, scale))

@@ -10,6 +10,7 @@ from stokes_gen._operator.matrix_free.stretch import longest_squared
 from stokes_gen._operator.spaces import Vector, with_ghosts
 from stokes_gen._operator.system import StokesSystem
 from stokes_gen._operator.terms.convection import DENSITY
+from stokes_gen._operator.terms.frame import relative_nodes
 from stokes_gen._operator.terms.grad_div import GRAD_DIV, GradDiv
 
 _SHARE = 0.03
@@ -43,7 +44,7 @@ class Penalty:
     def data(
         self, w: Vector, terms: tuple[Term, ...], data: Data, rows: MomentumRows
     ) -> dict[str, Vector | None]:
-        momentum = data[DENSITY] * self._speed(w)[0]
+        momentum = data[DENSITY] * self._speed(relative_nodes(w, data))[0]
         if not momentum * self._longest > self._mu:
             return {GRAD_DIV: None}
         return {GRAD_DIV: np.maximum(momentum * self._lengths - self._mu, 0)}
@@ -53,6 +54,7 @@ class Penalty:
     ) -> list[RankOne]:
         if data[GRAD_DIV] is None:
             return []
+        u = relative_nodes(u, data)
         (speed, squares, energy), system = self._speed(u), self._system
         slopes = data[DENSITY] * self._lengths * (data[GRAD_DIV] > 0)
         factors = system.sizes.u_volumes * (2 * squares - speed**2) / (speed * energy)

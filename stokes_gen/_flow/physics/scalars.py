@@ -102,7 +102,7 @@ class Scalars:
         self._means: dict[str, tuple[Reals, Vector]] = {}
         self.linear = not self._site.arguments
         self.bounds = Bounds(case, system, self._site, self.ranges, self.conditions, self.inflows)
-        self.stabilised = case.stabilisation != "none"
+        self.stabilised, self._turning = case.stabilisation != "none", bool(case.rotation)
         self._exchanges = {
             (k, j): exchange
             for k, conditions in enumerate(self.conditions)
@@ -172,11 +172,13 @@ class Scalars:
             conductivity, capacity = laws[conductivity_key(field)[0]], laws.get(f"capacity {k}")
             source = laws.get(f"source {k}")
             terms.append(
-                ScalarTransport(field, conductivity, capacity, source, in_time, self.stabilised)
+                ScalarTransport(
+                    field, conductivity, capacity, source, in_time, self.stabilised, self._turning
+                )
             )
             if self.inflows[k].exists:
-                entering = (Law(*key) for key in inflow_keys(k))
-                terms.append(ScalarBackflow(field, f"inflow {k}", *entering))
+                held, entering = (Law(*key) for key in inflow_keys(k))
+                terms.append(ScalarBackflow(field, f"inflow {k}", held, entering, self._turning))
             terms += [Contact(field)] if self.conditions[k].contacts else []
         for at, each in self._exchanges.items():
             supply, transfer = (Law(*key) for key in exchange_keys(*at))
@@ -224,6 +226,10 @@ class Scalars:
     def source(self, k: int, data: Data) -> Reals | float:
         """Return its source at the cells' points."""
         return data[f"source {k}",] if f"source {k}" in self._site.laws else 0.0
+
+    def coefficient(self, name: str, data: Data, default: float) -> Reals | float:
+        """Return any of their laws there, if the case gives it."""
+        return data[name,] if name in self._site.laws else default
 
     def reaction_pace(self, data: Data) -> float:
         """Return the greatest rate at which a source changes a scalar by its range."""

@@ -9,7 +9,7 @@ from stokes_gen._flow.boundaries.conditions import Conditions
 from stokes_gen._flow.boundaries.kinds import Open
 from stokes_gen._flow.case.model import Case
 from stokes_gen._operator.hydrostatic import Hydrostatic
-from stokes_gen._operator.spaces import Reals, Vector, node_positions, periods
+from stokes_gen._operator.spaces import Reals, Vector, level_directions, node_positions
 from stokes_gen._operator.system import StokesSystem
 
 _ASKEW = 1e-3
@@ -46,7 +46,7 @@ def _direction(system: StokesSystem, forces: list[Reals]) -> Vector | None:
     finite = [np.nan_to_num(each, posinf=0, neginf=0) for each in forces]
     moments = sum((each.T @ each for each in finite), np.zeros((system.dim, system.dim)))
     sizes, directions = np.linalg.eigh(total(system.comm, moments))
-    up, shifts = directions[:, -1], periods(system.mesh)
+    up, shifts = directions[:, -1], level_directions(system.mesh)
     # The fit's knots are laid from below, so the sign must not depend on the coordinates.
     up = up if total(system.comm, sum((each @ up).sum() for each in finite))[0] > 0 else -up
     periodic = (abs(shifts @ up) > 1e-9 * np.linalg.norm(shifts, axis=1)).any()

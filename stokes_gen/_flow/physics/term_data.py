@@ -62,6 +62,7 @@ class TermData:
         readings, given = list[Reading](), {VELOCITY.name: u, PRESSURE.name: p, RATE: rate}
         # Without inertia, a steady flow follows its loads at once, in pseudo-time too.
         given[MASS] = equations.rho * bool(rate or equations.convective)
+        given |= equations.frame.data(t) if equations.frame else {}
         if self._unknowns.has_flow:
             given |= self._flow_data(u, values, parameters)
             if equations.material:
@@ -70,7 +71,7 @@ class TermData:
         if scalars and sizes:
             given |= {field.name: row for field, row in zip(scalars.fields, values, strict=True)}
             if self._unknowns.scalar_fields:
-                reading, on_faces = scalars.read(t, u, values, sizes)
+                reading, on_faces = scalars.read(t, equations.relative(u, t), values, sizes)
                 readings, given = [*readings, reading], given | on_faces
                 rates = rate * values + parameters.past_scalars
                 given |= {rate_field(f).name: e for f, e in zip(scalars.fields, rates, strict=True)}
@@ -98,10 +99,12 @@ class TermData:
 
     def _flow_data(self, u: Vector, scalars: Reals, parameters: Parameters) -> dict[Any, Any]:
         equations, rate, past = self._equations, parameters.rate, parameters.past_velocity
+        frame, density = equations.frame, parameters.inertia * equations.rho
         return {
+            **(frame.centrifugal(parameters.t, density) if frame and frame.curves_pressure else {}),
             VISCOSITY: equations.case.mu,
             RHO: equations.rho,
-            DENSITY: parameters.inertia * equations.rho,
+            DENSITY: density,
             SKEW: parameters.skew,
             CONVECTING.name: parameters.convecting,
             **self.forces.data(parameters.t, parameters.loads.force, scalars),

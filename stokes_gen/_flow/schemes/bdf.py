@@ -187,7 +187,7 @@ class Bdf:
         velocities = [level.x[: self.system.n_u] for level in levels]
         if plan.order > 2:
             w = combine(extrapolation(times[: plan.order + (not plan.crude)], t), velocities)
-            return Explicit(w, self.equations.coarseness(w))
-        coarseness = self.equations.coarseness(velocities[0])
+            return Explicit(w, self.equations.coarseness(w, t))
+        coarseness = self.equations.coarseness(velocities[0], t)
         share = coarseness / 2 if plan.order == 2 else 0
         return Explicit(combine(convection_weights(t, times, share), velocities), coarseness)

@@ -54,7 +54,7 @@ def corrected(stages: Stages, start: State, t: float, plan: Plan) -> Levels:
             earlier, x = [sweep[-1], old[j], *others], old[j].x + (sweep[-1].x - old[j - 1].x)
             scalars = old[j].scalars + (sweep[-1].scalars - old[j - 1].scalars)
             guess = replace(old[j], x=x, scalars=scalars)
-            state = stages.solve(weights, earlier, guess, _explicit(stages, x, plan), 1)
+            state = stages.solve(weights, earlier, guess, _explicit(stages, x, guess.t, plan), 1)
             sweep.append(with_costs(state, [old[j]]))
     return [with_costs(replace(sweep[-1], order=plan.order), sweep[1:-1]), *sweep[-2::-1]]
 
@@ -67,10 +67,10 @@ def with_costs(state: State, helpers: Levels) -> State:
 
 
 def _euler(stages: Stages, start: State, t: float, plan: Plan) -> State:
-    weights, explicit = derivative_weights(t, [start.t]), _explicit(stages, start.x, plan)
+    weights, explicit = derivative_weights(t, [start.t]), _explicit(stages, start.x, t, plan)
     return stages.solve(weights, [start], replace(start, t=t), explicit, 1)
 
 
-def _explicit(stages: Stages, x: Vector, plan: Plan) -> Explicit | None:
+def _explicit(stages: Stages, x: Vector, t: float, plan: Plan) -> Explicit | None:
     u = x[: stages.equations.system.n_u]
-    return None if plan.implicit else Explicit(u, stages.equations.coarseness(u))
+    return None if plan.implicit else Explicit(u, stages.equations.coarseness(u, t))

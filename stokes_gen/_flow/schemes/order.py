@@ -95,7 +95,9 @@ class OrderController:
         cfl, damped = _STABLE[self.order]
         if step * rate <= share * cfl:
             return False
-        u = state.x[: system.n_u].reshape(-1, system.dim)
+        if step * self._equations.wave_rate(state.t) > share * cfl:
+            return True  # Viscosity does not damp the long waves.
+        u = self._equations.relative(state.x[: system.n_u], state.t).reshape(-1, system.dim)
         squared = largest(system.comm, float(np.einsum("ni,ni->n", u, u).max(initial=0)))
         mu = self._equations.least_viscosity()
         return self._equations.rho * squared * step > share * damped * mu

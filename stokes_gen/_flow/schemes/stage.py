@@ -69,6 +69,8 @@ class Stages:
         elif circuits:
             law = circuits.step_law(weights, [each.circuits for each in earlier])
         convective = equations.convective
+        # Picard would extrapolate half of the Coriolis force, which is unstable in long steps.
+        picard = order <= _PICARD and not (explicit or equations.frame)
         return equations.parameters(
             guess.t,
             outlets=law,
@@ -76,6 +78,6 @@ class Stages:
             past_velocity=combine(older, [each.x[:n_u] for each in earlier]),
             past_scalars=combine(older, [s.scalars for s in earlier]) if equations.scalars else 0.0,
             convecting=explicit.velocity if explicit and convective else None,
-            skew=explicit.skew if explicit else equations.coarseness(guess.x[:n_u]),
-            picard=self._solver.linearised and not explicit and order <= _PICARD,
+            skew=explicit.skew if explicit else equations.coarseness(guess.x[:n_u], guess.t),
+            picard=self._solver.linearised and picard,
         )

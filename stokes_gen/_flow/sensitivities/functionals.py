@@ -12,13 +12,10 @@ import numpy as np
 from stokes_gen._flow.accuracy.functionals import Functional, Functionals
 from stokes_gen._flow.accuracy.level import Level
 from stokes_gen._flow.case.quantity import Read
-from stokes_gen._flow.physics.material import ON_FACE
 from stokes_gen._flow.physics.scalars import inflow_keys
 from stokes_gen._flow.sensitivities.reactions import of_reactions
 from stokes_gen._operator.faces import Face
-from stokes_gen._operator.forms.point import SHEAR
-from stokes_gen._operator.gradients import gradient_shares, velocity_gradient
-from stokes_gen._operator.spaces import Indices, Reals, Vector, sum_at_nodes, touched, with_ghosts
+from stokes_gen._operator.spaces import Indices, Vector, sum_at_nodes, touched, with_ghosts
 from stokes_gen._operator.terms.scalar import conductivity_key
 
 
@@ -63,12 +60,12 @@ class ExactFunctionals(Functionals):
 
     def _force(self, to: Functional, name: str, axis: int) -> None:
         super()._force(to, name, axis)
-        if self._flow.case.material:
-            self._add_tractions(to, self._data.facets(name))
+        if self._flow.measurements.surfaces.measures_forces:
+            self._add_tractions(to, self._data.outer_facets(name))
 
-    def _torque(self, to: Functional, name: str, axis: int) -> None:
-        super()._torque(to, name, axis)
-        self._add_tractions(to, self._data.facets(name))
+    def _moment(self, to: Functional, name: str, point: tuple[float, ...], along: Vector) -> None:
+        super()._moment(to, name, point, along)
+        self._add_tractions(to, self._data.outer_facets(name))
 
     def _wall_shear(self, to: Functional, name: str, _: int) -> None:
         system, surfaces, face = self._system, self._flow.measurements.surfaces, self._face(name)
@@ -104,25 +101,6 @@ class ExactFunctionals(Functionals):
         to.on_state[system.n_u : system.size] -= rows[: system.n_p, 0]
         system.add_leak(np.pad(weights, (0, system.n_p)), to.on_state)
 
-    def _add_stress(self, to: Functional, face: Face, weights: Reals) -> None:
-        """Add the derivative of ∫ μ ∇u : weights, which are shaped like that gradient."""
-        system, material = self._system, self._flow.equations.material
-        site = material.site(face) if material else None
-        if not (site and self._now.material):
-            to.on_state[: system.n_u] += self._of_gradients(face, self._flow.case.mu * weights)
-            return
-        reading, arguments = self._now.material.on_face(site), site.laws[ON_FACE].arguments
-        velocity = with_ghosts(system.V, self._now.x[: system.n_u], system.dim)
-        gradient = velocity_gradient(face, velocity.T)
-        of_mu, weights = (gradient * weights).sum(axis=(0, 1)), reading[ON_FACE,] * weights
-        if SHEAR in arguments:
-            weights += 2 * of_mu * reading[ON_FACE, SHEAR] * (gradient + gradient.swapaxes(0, 1))
-        to.on_state[: system.n_u] += self._of_gradients(face, weights)
-        rows = self._whole.scalar_rows(to.on_state)
-        for field, row in zip(self._whole.scalar_fields, rows, strict=True):
-            if field.name in arguments:
-                row += self._of_values(face, of_mu * reading[ON_FACE, field.name])
-
     def _flux(self, to: Functional, path: str, _axis: int) -> None:
         super()._flux(to, path, _axis)
         system, scalars, data = self._system, self._flow.equations.scalars, self._now.data
@@ -144,19 +122,8 @@ class ExactFunctionals(Functionals):
 
         if (inflow := scalars.inflows[k]).exists:
             face, (capacity, value) = inflow.face, (data[key] for key in inflow_keys(k))
-            outflow = (self._velocity(face) * face.normals).sum(axis=2)
+            outflow = (self._velocity(face, relative=True) * face.normals).sum(axis=2)
             taken = capacity * (outflow < 0) * np.isin(inflow.facets, facets)[:, None]
             excess = face.values(with_ghosts(system.V, data[scalars.fields[k].name])[:, 0]) - value
             on_state -= self._of_values(face, taken * outflow)
             to.on_state[: system.n_u] -= face.integrate((taken * excess)[..., None] * face.normals)
-
-    def _of_gradients(self, face: Face, weights: Reals) -> Vector:
-        """Return the owned rows of ∫ ∇v : weights, for a field with a component for each row."""
-        rows = sum_at_nodes(self._system.V, face.cell_nodes, gradient_shares(face, weights))
-        return rows[: self._system.n_u // self._system.dim].ravel()
-
-    def _of_values(self, face: Face, weights: Reals) -> Vector:
-        """Return those of ∫ v weights, for a scalar."""
-        shares = np.einsum("fq,fqm->fm", weights * face.weights, face.phi)[..., None]
-        rows = sum_at_nodes(self._system.V, face.nodes, shares)
-        return rows[: self._system.n_u // self._system.dim, 0]

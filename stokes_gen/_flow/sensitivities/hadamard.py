@@ -26,6 +26,13 @@ class ShapeGradients:
     def __init__(self, level: Level, facets: Indices) -> None:
         self._level, self._walls = level, WallShear(level.system.V, [facets])
         self.face: Face = self._walls.faces[0]
+        data, frame = level.flow.equations.data, level.flow.equations.frame
+        self._rigid = np.zeros(self.face.normals.shape)  # A wall that is moved goes on turning.
+        for label in level.flow.case.turning_walls:
+            assert frame
+            own = np.isin(facets, data.facets(label))
+            x, beyond = self.face.points[own], self.face.points[own] + self.face.normals[own]
+            self._rigid[own] = frame.mesh_velocity(0.0, beyond) - frame.mesh_velocity(0.0, x)
 
     def of(self, adjoint: Adjoint) -> Vector:
         """Return a quantity's at the local nodes, for a unit of distance and of area."""
@@ -37,7 +44,7 @@ class ShapeGradients:
 
         traction = face.phi @ self._walls.recovered(loads)[face.nodes]
         traction -= face.normals * (traction * face.normals).sum(axis=2, keepdims=True)
-        slopes = np.einsum("ijfq,fqj->fqi", face.gradients(u.T), face.normals)
+        slopes = np.einsum("ijfq,fqj->fqi", face.gradients(u.T), face.normals) - self._rigid
         force = level.problem.forces.at(0.0, level.unknowns.scalar_rows(level.now.x))
         force = force.reshape(-1, system.dim) + level.now.parameters.loads.reference[1:]
         work = (face.phi @ self._local(force)[face.nodes]) * (face.phi @ w[face.nodes])

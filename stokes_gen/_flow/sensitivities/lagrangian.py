@@ -146,7 +146,7 @@ class Lagrangian:
         system.with_boundary_values(x, flow.equations.boundary_values(0.0))
         if scalars := flow.equations.scalars:
             scalars.impose(0.0, values := level.unknowns.scalar_rows(x))
-            scalars.bounds.follow(0.0, values, x[: system.n_u])
+            scalars.bounds.follow(0.0, values, flow.equations.relative(x[: system.n_u], 0.0))
         level.now = level.evaluate(level.problem.moved(x, 0 * x))
         level.measure()
         return level

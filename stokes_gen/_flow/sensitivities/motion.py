@@ -35,7 +35,8 @@ def node_velocities(face: Face, speeds: Reals) -> Reals:
     normals = fit @ face.normals[near]
     normals /= np.linalg.norm(normals, axis=2, keepdims=True)
     squares = (normals[..., None] * normals[..., None, :]).reshape(*nodes.shape, d * d)
-    sums = sum_at_nodes(V, nodes, np.dstack([normals * (fit @ speeds[near, :, None]), squares]))
+    moments = np.dstack([normals * (fit @ speeds[near, :, None]), squares])
+    sums = sum_at_nodes(V, nodes, moments, (1, 2))
     on = np.flatnonzero(sums.any(axis=1))
     wanted, matrices = sums[on, :d, None], sums[on, d:].reshape(-1, d, d)
     inverses = np.linalg.pinv(matrices, _EDGE, hermitian=True)

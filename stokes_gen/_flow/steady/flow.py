@@ -82,7 +82,7 @@ class SteadyFlow(Simulation):
         self._restored: Checkpoint | None = None  # What ``varied`` hands on if this flow fails.
         if system.norm(initial := data.initial()):
             self._guess = 1, np.pad(initial, (0, system.n_p))
-        plain = not (self.equations.convective or case.changeable or case.extensions)
+        plain = not (self.equations.convective or self.linear.always_oseen or case.extensions)
         if plain or not listing(options.method).oseen:
             self.linear.stokes  # noqa: B018  It counts as set-up, and checks the method's options.
 
@@ -181,7 +181,10 @@ class SteadyFlow(Simulation):
         if not (scalars := self.equations.scalars):
             return False
         values, u = self.problem.whole.scalar_rows(x), x[: self.system.n_u]
-        return scalars.bounds.follow(0.0, values, u) and scalars.bounds.in_laws
+        return (
+            scalars.bounds.follow(0.0, values, self.equations.relative(u, 0.0))
+            and scalars.bounds.in_laws
+        )
 
     def _carry(
         self, solver: JacobianSolver, x: Vector, outcome: Outcome, progress: Progress | None

@@ -11,7 +11,7 @@ from stokes_gen._operator.forms.point import Field
 from stokes_gen._operator.forms.source import Blocks
 from stokes_gen._operator.forms.term import Data
 from stokes_gen._operator.matrix_free.pattern import cell_pattern
-from stokes_gen._operator.spaces import with_ghosts
+from stokes_gen._operator.spaces import originals, with_ghosts
 from stokes_gen._operator.system import StokesSystem
 from stokes_gen._operator.terms.contact import Conductance, conductance_key
 
@@ -32,6 +32,7 @@ class NodeMatrix:
     ) -> None:
         self._rows, self._blocks = rows, Blocks(((field, 0),), ((field, 0),), 1)
         nodes, cells = system.V.dofmap.index_map, system.V.dofmap.list[: system.sizes.volumes.size]
+        self._V, cells = system.V, originals(system.V, cells)
         labels = np.append(np.arange(*nodes.local_range), nodes.ghosts).astype(PETSc.IntType)
         self._pattern, self._places = cell_pattern(cells, cells, (labels.size, labels.size))
         self._values, entries = np.zeros(self._pattern.nnz), self._pattern.tocoo()
@@ -56,7 +57,8 @@ class NodeMatrix:
         for face in self._rows.face_forms(form):
             for each in face.entries(data, lambda _, field: assembler.packed(field, data)):
                 if each.values.size:
-                    np.add.at(values, self._pattern[each.rows, each.columns], each.values)
+                    ends = (originals(self._V, nodes) for nodes in (each.rows, each.columns))
+                    np.add.at(values, self._pattern[*ends], each.values)
         entries = values[self._kept]
         if conductance:
             entries = np.append(entries, conductance.blocks[self._across])

@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, cast
 
 import numpy as np
@@ -10,6 +11,7 @@ from mpi4py import MPI
 from numpy.typing import NDArray
 
 from stokes_gen._operator.kernels.library import Step, Steps
+from stokes_gen._operator.sector import Images
 
 _TAG = 2407
 
@@ -71,6 +73,7 @@ class Halo:
         comm: The communicator.
         owned: How many nodes this rank owns.
         ghosts: The global numbers of its ghosts, ascending.
+        images: Any turned copies, which follow the ghosts. A node of several entries is a vector.
 
     Attributes:
         size: The number of owned and ghost nodes.
@@ -79,8 +82,16 @@ class Halo:
         shared: The owned nodes that are ghosts elsewhere, with repeats.
     """
 
-    def __init__(self, comm: MPI.Intracomm, owned: int, ghosts: NDArray[np.integer]) -> None:
+    def __init__(
+        self,
+        comm: MPI.Intracomm,
+        owned: int,
+        ghosts: NDArray[np.integer],
+        images: Images | None = None,
+    ) -> None:
         self.comm, self.owned, self.ghosts, self.size = comm, owned, ghosts, owned + ghosts.size
+        self._images = images
+        self.size += images.originals.size if images else 0
         starts = np.cumsum([0, *comm.allgather(owned)])
         self.first, self.total = int(starts[comm.rank]), int(starts[-1])
         bounds = np.searchsorted(ghosts, starts)
@@ -104,7 +115,8 @@ class Halo:
             requests = [comm.Irecv(ghosts, rank, _TAG) for rank, ghosts in imports]
             return requests + [comm.Isend(x.take(entries), rank, _TAG) for rank, entries in exports]
 
-        return Exchange([begin], [], len(exports)).steps() if comm.size > 1 else []
+        steps = Exchange([begin], [], len(exports)).steps() if comm.size > 1 else []
+        return steps + self._turned(Images.fill, x, width)
 
     def reverse(self, x: NDArray[Any], width: int) -> Steps:
         """Return the steps that add ghosts' values to their owners'."""
@@ -119,7 +131,15 @@ class Halo:
             for _, entries, values in inbox:
                 x[entries] += values
 
-        return Exchange([begin], [end], len(imports)).steps() if comm.size > 1 else []
+        steps = Exchange([begin], [end], len(imports)).steps() if comm.size > 1 else []
+        return self._turned(Images.fold, x, width) + steps
+
+    def _turned(self, action: Callable[..., None], x: NDArray[Any], width: int) -> Steps:
+        if not (images := self._images):
+            return []
+        turning = images.turning((1,) * (width > 1), width).astype(x.dtype)
+        rows = x[: self.size * width].reshape(-1, width)
+        return [Step("halo", partial(action, images, rows, turning))]
 
     @property
     def labels(self) -> NDArray[np.integer]:

@@ -17,6 +17,7 @@ from stokes_gen._operator.matrix_free.geometry import CellSet, aspects, bent, sp
 from stokes_gen._operator.matrix_free.halo import Halo, places_of, side_by_side
 from stokes_gen._operator.matrix_free.numbering import banded, renumber, tiles, vertex_ranks
 from stokes_gen._operator.matrix_free.stretch import STRETCHED, close_pairs
+from stokes_gen._operator.spaces import function_space, images_of, local_count
 
 
 class Layout:
@@ -31,7 +32,7 @@ class Layout:
         Q: The pressure space, with the new numbers.
         straight: The owned straight cells.
         curved: The owned curved cells, with their geometry on ``rule``.
-        shared: Whether each local velocity node of DOLFINx is on another rank too.
+        shared: Whether each local velocity node of DOLFINx is on another rank too, or on a seam.
         aspects: Each owned cell's longest edge over its least height.
         close_pairs: The pairs of DOLFINx nodes that make up the smoother's lines.
         stretched: Whether more cells than a few slivers are five times as long as high.
@@ -61,7 +62,8 @@ class Layout:
         self.straight, self.curved = split_cells(V.mesh, self.rule)
         ratios, nodes = aspects(V.mesh, (self.straight, self.curved)), V.dofmap.index_map
         self.aspects = ratios
-        self.close_pairs = close_pairs(V, self.reference, ratios)
+        images = images_of(V)  # The lines' matrix cannot turn vectors, and a sector does without.
+        self.close_pairs = close_pairs(V, self.reference, ratios * (not images))
         counts = [
             ratios.size,
             *(np.count_nonzero(ratios > r) for r in (STRETCHED[self.cell_dim], 5)),
@@ -72,7 +74,9 @@ class Layout:
         shared = la.vector(nodes)
         shared.array[nodes.size_local :] = 1
         shared.scatter_reverse(la.InsertMode.add)
-        self.shared = shared.array > 0
+        self.shared = np.pad(shared.array > 0, (0, local_count(V) - shared.array.size))
+        if images:
+            self.shared[images.originals] = self.shared[images.first :] = True
         late = self.shared.copy()
         late[self.close_pairs] = late[V.dofmap.list[self.curved.cells]] = late[touched] = True
         self.chains = Chains(V, self.straight, self._ranks)
@@ -80,10 +84,13 @@ class Layout:
         terms = Terms(leaving, late[: nodes.size_local], tiles(V.mesh))
         self.u_order, self.collected = terms.order, terms.collected
         self.u_number, u_nodes = renumber(nodes, terms.order)
-        self.u_halo, self.p_halo = (
-            Halo(self.comm, each.size_local, each.ghosts)
-            for each in (u_nodes, self.Q.dofmap.index_map)
-        )
+        if images:
+            more = np.arange(images.first, local_count(V), dtype=np.int32)
+            self.u_number = np.append(self.u_number, more)
+            images = images._replace(originals=self.u_number[images.originals])
+        p_nodes = self.Q.dofmap.index_map
+        self.u_halo = Halo(self.comm, u_nodes.size_local, u_nodes.ghosts, images)
+        self.p_halo = Halo(self.comm, p_nodes.size_local, p_nodes.ghosts)
         self.collection = Collection(terms, self.u_number, self.width)
         self.chain_fields = self._chain_fields(entering)
 
@@ -135,7 +142,7 @@ class Layout:
         """Return P1, numbered like the vertices of ``Q``. Collective."""
         if self.Q.ufl_element().degree == 1:
             return self.Q
-        return banded(fem.functionspace(self.V.mesh, ("Lagrange", 1)), self._ranks)[1]
+        return banded(function_space(self.V.mesh, ("Lagrange", 1)), self._ranks)[1]
 
     def halo_of(self, space: fem.FunctionSpace) -> Halo:
         """Return that of ``Q`` or of a ``linear_space``. Collective."""

@@ -12,6 +12,7 @@ from stokes_gen._operator.forms.point import VELOCITY, Field
 from stokes_gen._operator.forms.term import Data, NodalDerivative, NodalTerm, RankOne
 from stokes_gen._operator.spaces import Indices, Reals, Vector, sum_at_nodes
 from stokes_gen._operator.terms.convection import DENSITY
+from stokes_gen._operator.terms.frame import FRAME
 
 
 class Openings:
@@ -33,6 +34,14 @@ class Openings:
         self.rows = nodes[:, None] * d + np.arange(d)
         self.areas = np.linalg.norm(vectors[self.face, nodes], axis=1)
         self.normals = vectors[self.face, nodes] / self.areas[:, None]
+
+    def crossing(self, u: Vector, data: Data) -> Vector:
+        """Return an owned velocity less the speed at which a turning frame advances the faces."""
+        if (frame := data.get(FRAME.name)) is None:
+            return u
+        crossing, advance = u.copy(), np.einsum("ni,ni->n", frame[self.rows], self.normals)
+        crossing[self.rows] -= advance[:, None] * self.normals
+        return crossing
 
 
 @dataclass(frozen=True)
@@ -85,7 +94,7 @@ class Backflow(NodalTerm):
     def _state(self, data: Data) -> tuple[Reals, Reals, Reals, tuple[Reals, Reals, Reals]]:
         """Return each node's u, u·n and inflow, and each face's inflow, outflow and θ."""
         at = self.openings
-        u = data[self.velocity.name][at.rows]
+        u = at.crossing(data[self.velocity.name], data)[at.rows]
         normal = np.einsum("ni,ni->n", u, at.normals)
         flows = np.maximum([-at.areas * normal, at.areas * normal], 0)
         entering, leaving = total(at.comm, [np.bincount(at.face, each, at.count) for each in flows])
@@ -101,5 +110,5 @@ def _nodal_areas(V: fem.FunctionSpace, facets: Indices) -> Reals:
     face = Face(V, facets)
     shares = np.einsum("fq,fqm->fm", face.weights, face.phi**2)
     shares /= shares.sum(axis=1, keepdims=True)
-    areas = sum_at_nodes(V, face.nodes, shares[:, :, None] * face.areas[:, None])
+    areas = sum_at_nodes(V, face.nodes, shares[:, :, None] * face.areas[:, None], (1,))
     return areas[: V.dofmap.index_map.size_local]

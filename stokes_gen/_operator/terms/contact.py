@@ -11,7 +11,7 @@ from petsc4py import PETSc
 from stokes_gen._operator.faces import Face
 from stokes_gen._operator.forms.point import Field
 from stokes_gen._operator.forms.term import Data, Term
-from stokes_gen._operator.spaces import Reals, Vector
+from stokes_gen._operator.spaces import Reals, Vector, global_numbers
 
 _SAME_PLACE = 1e-6
 """Two facets are twins if their centres lie within this share of their shortest edge."""
@@ -39,7 +39,7 @@ def twin_nodes(face: Face, x: Reals) -> NDArray[np.int64]:
 
 
 def _labels(face: Face) -> NDArray[np.int64]:
-    return face.V.dofmap.index_map.local_to_global(face.nodes.ravel()).reshape(face.nodes.shape)
+    return global_numbers(face.V, face.nodes)
 
 
 class Sides:

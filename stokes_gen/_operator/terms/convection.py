@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from stokes_gen._operator.forms.expression import lagged
 from stokes_gen._operator.forms.point import VELOCITY, Field, Jet, Point, Tensor
 from stokes_gen._operator.forms.term import Term
+from stokes_gen._operator.terms.frame import relative, spun
 
 CONVECTING = Field("convecting velocity", "vector")
 """A given w: a caller's wind, or the extrapolation of an explicit step."""
@@ -26,21 +27,25 @@ class Convection(Term):
         convecting: w. The default makes the Navier–Stokes equations, and a given one Oseen's.
         carried: u. If that is given too, the convection is explicit.
         skew: Whether s may differ from zero.
+        turning: Whether some cells turn. w is then relative to them, and ρ Ω × u is added.
     """
 
     smoothed = True
     convecting: Field = VELOCITY
     carried: Field = VELOCITY
     skew: bool = False
+    turning: bool = False
 
     def degree(self, k: int) -> int:
         return 3 * k - 1
 
     def momentum(self, at: Point) -> Tensor:
         """Return ρw."""
-        return at.number(DENSITY) * lagged(at.field(self.convecting).value)
+        w = lagged(at.field(self.convecting).value)
+        return at.number(DENSITY) * relative(at, w, self.turning)
 
     def force(self, at: Point) -> Tensor:
         u, spread = at.field(self.carried), lagged(at.field(self.convecting).div) * self.skew
         half = at.number(DENSITY) * at.number(SKEW) / 2
-        return convected(u, self.momentum(at)) + half * spread * u.value
+        force = convected(u, self.momentum(at)) + half * spread * u.value
+        return force + at.number(DENSITY) * spun(at, u.value) if self.turning else force

@@ -1,7 +1,7 @@
 """What makes linear velocities stable beside linear pressures, on the coarse level."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -44,7 +44,7 @@ class EqualOrder(Term):
         for term in self.others:
             if isinstance(term, Convection) and term.carried == VELOCITY:
                 momentum = frozen(term.momentum(at))
-                R = R + Convection(term.convecting).force(at)
+                R = R + replace(term, skew=False).force(at)
             elif isinstance(term, Divergence | BodyForce):
                 R = R + term.force(at)
             elif isinstance(term, Viscous):

@@ -8,6 +8,7 @@ from stokes_gen._operator.forms.expression import positive, sqrt
 from stokes_gen._operator.forms.point import Field, Jet, Law, Point, Tensor, inner
 from stokes_gen._operator.forms.term import Term
 from stokes_gen._operator.terms.convection import convected
+from stokes_gen._operator.terms.frame import FRAME, relative
 from stokes_gen._operator.terms.mass import time_derivative
 
 _TINY = 1e-150
@@ -35,6 +36,7 @@ class ScalarTransport(Term):
     Attributes:
         capacity: c; None stands for 1.
         damped: Whether to add ``_compression``.
+        turning: Whether some cells turn. u is then relative to them.
     """
 
     field: Field
@@ -43,14 +45,15 @@ class ScalarTransport(Term):
     source: Law | None
     in_time: bool
     damped: bool
+    turning: bool = False
 
     def integrand(self, at: Point) -> Tensor:
-        T, v, u = at.field(self.field), at.test(self.field), at.u.value
+        T, v, u = at.field(self.field), at.test(self.field), relative(at, at.u.value, self.turning)
         kappa, c = self.conductivity.value(at), self.capacity.value(at) if self.capacity else 1
         R = c * (time_derivative(at, self.field, self.in_time) + convected(T, u))
         R -= self.source.value(at) if self.source else 0
         galerkin = (R + c * T.excess * at.u.div) * v.value + inner(kappa * T.grad, v.grad)
-        unresolved, delta = _streamline_factor(at, kappa / c)
+        unresolved, delta = _streamline_factor(at, u, kappa / c)
         galerkin += c * unresolved * _compression(at, T, v) if self.damped else 0
         return galerkin + delta * (R - kappa * T.laplacian) * convected(v, u)
 
@@ -67,14 +70,14 @@ def _compression(at: Point, T: Jet, v: Jet) -> Tensor:
     return shrinking * positive(shrinking) / 2 * (T.excess * v.excess + spread)
 
 
-def _streamline_factor(at: Point, diffusivity: Tensor) -> tuple[Tensor, Tensor]:
+def _streamline_factor(at: Point, u: Tensor, diffusivity: Tensor) -> tuple[Tensor, Tensor]:
     """Return (1 − s²)², which is smooth and zero wherever the mesh resolves the scalar, and δ.
 
     Here s is the reciprocal of the cell Péclet number. δ is the first over twice the rate at which
     u crosses the nodes.
     """
     G = at.degree**2 * at.metric
-    squared_rate = inner(at.u.value, G @ at.u.value)
+    squared_rate = inner(u, G @ u)
     diffusive = 2 * diffusivity * np.trace(G) / at.cell_dim
     needed = positive(squared_rate - diffusive * diffusive - _TINY)
     safe = needed * squared_rate + (1 - needed)
@@ -113,13 +116,14 @@ class ScalarBackflow(Term):
     boundary: str
     capacity: Law
     entering: Law
+    turning: bool = False
 
     @property
     def face(self) -> str:
         return self.boundary
 
     def integrand(self, at: Point) -> Tensor:
-        inflow = -inner(at.u.value, at.normal)
+        inflow = -inner(at.u.value - at.field(FRAME).value * self.turning, at.normal)
         excess = at.field(self.field).value - self.entering.value(at)
         carried = self.capacity.value(at) * inflow * positive(inflow)
         return carried * excess * at.test(self.field).value

@@ -40,10 +40,11 @@ def draw_flow(
     title: str,
     others: Mapping[str, fem.Function] | None = None,
     frame: Frame | None = None,
+    name: str = "flow",
 ) -> Path:
-    """Draw speed, vorticity, pressure and other scalars into ``folder/flow.png``. Collective."""
+    """Draw speed, vorticity, pressure and other scalars into ``folder/NAME.png``. Collective."""
     most = _PIXELS_OF_PART if frame and frame.part else math.inf
-    return _draw(folder / "flow.png", Camera(u, frame), u, p, title, None, others, most)
+    return _draw(folder / f"{name}.png", Camera(u, frame), u, p, title, None, others, most)
 
 
 def draw_wall_shear(

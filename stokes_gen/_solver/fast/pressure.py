@@ -12,7 +12,7 @@ from stokes_gen._operator.faces import Face, cells_and_sides
 from stokes_gen._operator.kernels.library import Kernels
 from stokes_gen._operator.matrix_free.halo import Halo
 from stokes_gen._operator.matrix_free.operator import Array
-from stokes_gen._operator.spaces import set_owned
+from stokes_gen._operator.spaces import with_ghosts
 from stokes_gen._operator.system import StokesSystem
 from stokes_gen._solver.fast.chebyshev import Polynomial
 from stokes_gen._solver.fast.coarsening import STRONG, aggregates
@@ -74,10 +74,8 @@ def open_facets(system: StokesSystem) -> Array:
     closures = np.array(system.layout.reference.velocity.entity_closure_dofs[d - 1])
     nodes = system.V.dofmap.list[facets[:, :1], closures[facets[:, 1]]]
 
-    normals, free, flux = fem.Function(system.V), system.free(system.normals), []
-    for values in (free, system.normals):
-        set_owned(normals, values)
-        flux.append((normals.x.array.reshape(-1, system.dim)[nodes] ** 2).sum(axis=(1, 2)))
+    both = system.free(system.normals), system.normals
+    flux = [(with_ghosts(system.V, each, system.dim)[nodes] ** 2).sum(axis=(1, 2)) for each in both]
     return np.ascontiguousarray(facets[flux[0] > _OPEN * flux[1]])
 
 

@@ -26,6 +26,7 @@ from stokes_gen._solver.fast.linear import LinearLevel
 from stokes_gen._solver.fast.sparse import row_numbers
 from stokes_gen._solver.oseen.blocks import BlockMatrix, Constraining
 from stokes_gen._solver.oseen.coarse_solver import CoarseSolver
+from stokes_gen._solver.oseen.cylindrical import CellBlocks, in_axes
 from stokes_gen._solver.oseen.embedding import Embedding
 from stokes_gen._solver.oseen.transport import Transport
 from stokes_gen._solver.petsc.garbage import free_dropped
@@ -72,7 +73,10 @@ class CoarseLevel:
             labels[row_numbers(pairs)],
             labels[pairs.indices],
         )
-        self._places = matrix.places[places]
+        corners = system.V.dofmap.list[: len(nodes), : nodes.shape[1]]
+        self._cells = CellBlocks(
+            matrix, matrix.places[places], np.ascontiguousarray(corners), embedding.axes
+        )
         components = (*((VELOCITY, i) for i in range(system.dim)), (PRESSURE, 0))
         self._blocks = Blocks(components, components, 4, linear=True)
         self._sweeps: dict[Form, Sweep] = {}
@@ -108,13 +112,16 @@ class CoarseLevel:
         )
         if form not in self._sweeps:
             self._sweeps[form] = self._assembler.matrix(
-                form, self._blocks, self._places, blocks, operator.rough_degree()
+                form, self._blocks, self._cells.places, self._cells.values, operator.rough_degree()
             )
-        blocks.fill(0)
+        self._cells.values.fill(0)
         self._sweeps[form](at.with_data(self.data).data)
-        matrix.sum_over_ranks()
+        self._cells.finish()
         for each in operator.nodal:
-            lumped = embedding.scalar[each.rows[:, 0] // d].T @ each.blocks.reshape(-1, d * d)
+            nodes = each.rows[:, 0] // d
+            lumped = embedding.scalar[nodes].T @ in_axes(
+                each.blocks, embedding.axes, nodes
+            ).reshape(-1, d * d)
             run(embedding.halo.reverse(lumped.reshape(-1), d * d))
             own = lumped[: matrix.owned].reshape(-1, d, d)
             blocks[matrix.diagonal, :d, :d] += own.swapaxes(1, 2)

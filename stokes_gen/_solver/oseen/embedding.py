@@ -6,10 +6,15 @@ import scipy.sparse
 from stokes_gen._operator.kernels.library import run
 from stokes_gen._operator.matrix_free.halo import entries_of
 from stokes_gen._operator.matrix_free.operator import Array
-from stokes_gen._operator.spaces import Vector
+from stokes_gen._operator.spaces import Vector, cells_of_nodes
+from stokes_gen._operator.system import StokesSystem
 from stokes_gen._solver.fast.lagrange import interpolation, vertex_rows
 from stokes_gen._solver.fast.linear import LinearLevel
 from stokes_gen._solver.fast.sparse import with_ghosts
+from stokes_gen._solver.oseen.cylindrical import in_axes, local_axes
+
+_DIGITS = 12
+"""Beyond these, a hat function's value at a node is rounding."""
 
 
 class Embedding:
@@ -21,6 +26,7 @@ class Embedding:
     Attributes:
         linear: The scalar space that numbers the vertices.
         scalar: The matrix from the local vertices to the owned velocity nodes.
+        axes: Those of the velocity's local nodes, if coarse vectors are ``cylindrical``.
         halo: The exchange for those vertices.
         held: The owned vertices whose velocity is not free.
         projectors: Onto the free directions of each owned vertex; shape (vertices, 4, 4).
@@ -35,19 +41,24 @@ class Embedding:
         self._u_nodes, self._p_nodes = vertex_rows(to_u), vertex_rows(to_p)
         self.scalar, owned = to_u.rows, self.halo.owned
 
-        u, p = self.scalar.tocoo(), to_p.rows.tocoo()
-        free = ~constraints.fixed[u.row].ravel()
-        rows = entries_of(layout.u_number[u.row], layout.width, d)[free]
-        rows = np.append(rows, layout.offset + layout.p_number[p.row]).astype(np.int32)
-        columns = np.append(entries_of(u.col, 4, d)[free], 4 * p.col + d).astype(np.int32)
-        values = np.append(u.data.repeat(d)[free], p.data).astype(np.float32)
+        self.axes, p = local_axes(system.V), to_p.rows.tocoo()
+        rows, columns, values = self._velocity_entries(system)
+        free = ~constraints.fixed.ravel()[rows]
+        rows = np.append(layout.places(rows[free]), layout.offset + layout.p_number[p.row])
+        rows, columns = (
+            rows.astype(np.int32),
+            np.append(columns[free], 4 * p.col + d).astype(np.int32),
+        )
+        values = np.append(values[free], p.data).astype(np.float32)
         self._up = scipy.sparse.csr_array(
             (values, (rows, columns)), (layout.size, 4 * self.halo.size)
         )
         self._down = self._up.T.tocsr()
 
         self.projectors = np.tile(np.eye(4), (owned, 1, 1))
-        self.projectors[:, :d, :d] = constraints.projectors(self._u_nodes)
+        self.projectors[:, :d, :d] = in_axes(
+            constraints.projectors(self._u_nodes), self.axes, self._u_nodes
+        )
         self.held = np.flatnonzero(np.einsum("nii->n", self.projectors) < 3.5)
         # Most projectors only pick some axes.
         held = self.projectors[self.held]
@@ -55,12 +66,36 @@ class Embedding:
         self._slanted, self._blocks = self.held[slanted], held[slanted]
         self._fixed = entries_of(self.held, 4)[np.einsum("nii->ni", held).ravel() == 0]
 
+    def _velocity_entries(self, system: StokesSystem) -> tuple[Array, Array, Array]:
+        """Return the rows in a vector of the system, the coarse columns, and the values."""
+        d, V = self._d, system.V
+        if self.axes is None:
+            u = self.scalar.tocoo()
+            return entries_of(u.row, d), entries_of(u.col, 4, d), u.data.repeat(d)
+        cells, places = cells_of_nodes(V, slice(self._n_u // d))
+        points = V.element.basix_element.points
+        hats = np.column_stack([1 - points.sum(axis=1), points]).round(_DIGITS)[places]
+        node, corner = np.nonzero(hats)
+        blocks = (
+            hats[node, corner, None, None] * self.axes[V.dofmap.list[cells[node], corner], :d, :d]
+        )
+        k, i, j = np.nonzero(blocks)
+        return (
+            d * node[k] + i,
+            4 * self.linear.dofmap.list[cells[node], corner][k] + j,
+            blocks[k, i, j],
+        )
+
     def values(self, x: Vector) -> Array:
         """Return a vector of the system at the vertices."""
         coarse, d = np.zeros((self.halo.owned, 4)), self._d
         coarse[:, :d] = x[: self._n_u].reshape(-1, d)[self._u_nodes]
         coarse[:, d] = x[self._n_u + self._p_nodes]
-        return coarse
+        return (
+            coarse
+            if self.axes is None
+            else np.einsum("ni,nij->nj", coarse, self.axes[self._u_nodes])
+        )
 
     def _project(self, coarse: Array) -> Array:
         """Remove the constrained directions in place."""

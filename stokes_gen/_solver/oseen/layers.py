@@ -20,11 +20,19 @@ from stokes_gen._operator.geometry import Geometry
 from stokes_gen._operator.matrix_free.operator import Array
 from stokes_gen._operator.matrix_free.pattern import cell_pattern
 from stokes_gen._operator.oseen import OseenOperator
-from stokes_gen._operator.spaces import Indices, Vector, touched, with_ghosts
+from stokes_gen._operator.spaces import (
+    Indices,
+    Vector,
+    global_numbers,
+    originals,
+    touched,
+    with_ghosts,
+)
 from stokes_gen._operator.system import StokesSystem
 from stokes_gen._operator.terms.grad_div import GRAD_DIV
 from stokes_gen._solver.fast.sparse import row_numbers
 from stokes_gen._solver.oseen.blocks import BlockMatrix, Constraining
+from stokes_gen._solver.oseen.cylindrical import CellBlocks, in_axes, local_axes
 from stokes_gen._solver.oseen.factors import Factors
 
 _DAMPING, _COMPRESSIBILITY, _COMPENSATION = 0.2, 0.4, 0.05
@@ -86,7 +94,7 @@ class Layers:
         self._numbers = np.cumsum(covered[:owned]) - 1
         first = comm.exscan(self._nodes.size) or 0
         labels = with_ghosts(V, first + self._numbers.astype(float))[:, 0].astype(np.int64)
-        used = cells[self._assembled]
+        used, self._axes = originals(V, cells[self._assembled]), local_axes(V)
         pairs, places = cell_pattern(used, used, (labels.size, labels.size))
         ends = row_numbers(pairs), pairs.indices
         kept = covered[ends[0]] & covered[ends[1]]
@@ -96,10 +104,11 @@ class Layers:
         blocks[kept] = matrix.places
         self._hosts = _hosts(system)
         self._places = np.zeros((chosen.size, *places.shape[1:]), np.int32)
-        self._places[self._assembled] = blocks[places]
+        self._cells = CellBlocks(matrix, blocks[places], cells[self._assembled], self._axes)
+        self._places[self._assembled] = self._cells.places
         projectors = np.tile(np.eye(4), (self._nodes.size, 1, 1))
         projectors[:, :d, :d] = system.constraints.projectors(self._nodes)
-        self._constrain = Constraining(matrix, projectors)
+        self._constrain = Constraining(matrix, in_axes(projectors, self._axes, self._nodes))
         self._factors = Factors(matrix, exact=False, banded=True)
         self._sweeps: dict[Form, list[Sweep]] = {}
         self._link(inside, covered)
@@ -116,7 +125,7 @@ class Layers:
         host[system.Q.dofmap.list[:cells]] = np.take_along_axis(
             system.V.dofmap.list[:cells], self._hosts, axis=1
         )
-        host = host[: system.n_p]
+        host = originals(system.V, host[: system.n_p])
         nodes, axes = np.nonzero(~system.constraints.fixed)
         nodes, axes = np.append(nodes, host), np.append(axes, np.full(host.size, d))
         places = layout.u_number[nodes] * np.intp(layout.width) + axes
@@ -135,16 +144,17 @@ class Layers:
         form = _form(at.stated, system.geometry, system.degree, at.transposed)
         if form not in self._sweeps:
             self._sweeps[form] = self._bind(form)
-        matrix.values.fill(0)
+        self._cells.values.fill(0)
         data = at.with_data({_RATE: rates}).data
         for sweep in self._sweeps[form]:
             sweep(data)
-        matrix.sum_over_ranks()
+        self._cells.finish()
         for each in operator.nodal:
             nodes = each.rows[:, 0] // d
             mine = np.isin(nodes, self._nodes)
             diagonal = matrix.diagonal[self._numbers[nodes[mine]]]
-            np.add.at(matrix.values[:, :d, :d], diagonal, each.blocks[mine].swapaxes(1, 2))
+            blocks = in_axes(each.blocks[mine], self._axes, nodes[mine])
+            np.add.at(matrix.values[:, :d, :d], diagonal, blocks.swapaxes(1, 2))
         pivots = np.ones(self._nodes.size)
         pivots[self._with_pressure] = more * _COMPRESSIBILITY * self._schur(rates)[self._pressures]
         matrix.values[matrix.diagonal, d, d] = pivots
@@ -154,7 +164,14 @@ class Layers:
     def add(self, r: Array, z: Array) -> None:
         """Add the factors' answer to a residual to z. Both are in the kernels' layout."""
         self._b.reshape(-1)[self._own] = r.take(self._theirs)
-        z[self._theirs] += self._factors.solve(self._b).take(self._own)
+        if self._axes is None:
+            x = self._factors.solve(self._b)
+        else:
+            axes = self._axes[self._nodes].astype(r.dtype)
+            x = np.einsum(
+                "nij,nj->ni", axes, self._factors.solve(np.einsum("ni,nij->nj", self._b, axes))
+            )
+        z[self._theirs] += x.take(self._own)
 
     def _schur(self, rates: Vector) -> Vector:
         """Return about the Schur complement's diagonal."""
@@ -175,7 +192,7 @@ class Layers:
 
         return [
             self._assembler.matrix(
-                form, Blocks(components(row), components(column), 4), each, self._matrix.values
+                form, Blocks(components(row), components(column), 4), each, self._cells.values
             )
             for row, column, each in [
                 (VELOCITY, VELOCITY, places),
@@ -191,11 +208,8 @@ def _hosts(system: StokesSystem) -> Indices:
     That is the first in the global order on the same vertex or edge, so all cells agree on it.
     """
     V, count = system.V, system.sizes.volumes.size
-    index_map, velocity, pressure = (
-        V.dofmap.index_map,
-        *(each.element.basix_element.entity_dofs for each in (V, system.Q)),
-    )
-    labels = np.append(np.arange(*index_map.local_range), index_map.ghosts)[V.dofmap.list[:count]]
+    velocity, pressure = (each.element.basix_element.entity_dofs for each in (V, system.Q))
+    labels = global_numbers(V, V.dofmap.list[:count])
     hosts = np.zeros((count, system.Q.dofmap.list.shape[1]), np.int32)
     for dimension in (0, 1):
         for theirs, own in zip(velocity[dimension], pressure[dimension], strict=True):

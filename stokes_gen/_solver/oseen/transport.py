@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from functools import cache, cached_property
 
 import numpy as np
+import scipy.sparse
 from petsc4py import PETSc
 
 from stokes_gen._operator.assembly.node_matrix import NodeMatrix
@@ -19,9 +20,11 @@ from stokes_gen._operator.geometry import Geometry
 from stokes_gen._operator.matrix_free.operator import Array
 from stokes_gen._operator.oseen import OseenOperator
 from stokes_gen._operator.spaces import Vector, with_ghosts
+from stokes_gen._operator.system import StokesSystem
 from stokes_gen._operator.terms.convection import convected
 from stokes_gen._operator.terms.streamline import VISCOUS_LIMIT, Streamline
 from stokes_gen._solver.factorisation import Factorisation
+from stokes_gen._solver.oseen.cylindrical import local_axes
 
 _DAMPING, _STREAMLINE = 0.5, 0.1
 """The mass term, as a share of the rate at which the flow crosses the nodes; and the share of the
@@ -48,6 +51,14 @@ def _form(geometry: Geometry, degree: int, transposed: bool) -> Form:
     return form.transposed() if transposed else form
 
 
+def _turns(system: StokesSystem, axes: Array) -> scipy.sparse.csr_array:
+    """Return the matrix from ``cylindrical`` components to Cartesian ones, for the kernels."""
+    layout, d = system.layout, system.dim
+    node, i, j = np.nonzero(axes[: system.n_u // d, :d, :d])
+    ends = layout.places(d * node + i), layout.places(d * node + j)
+    return scipy.sparse.csr_array((axes[node, i, j].astype(np.float32), ends), (layout.size,) * 2)
+
+
 class Transport:
     """All methods are collective. Nothing is made before it is needed."""
 
@@ -60,6 +71,8 @@ class Transport:
         system = self._system
         self._free = np.ascontiguousarray(~system.constraints.fixed.T)
         self._places = system.layout.u_number[: self._free.shape[1]] * np.intp(system.layout.width)
+        axes = local_axes(system.V)
+        self._turns = None if axes is None else _turns(system, axes)
         self._inverse = PETSc.PC().create(PETSc.COMM_SELF)
         self._inverse.setType("ilu")
         self._inverse.setFactorOrdering("rcm")
@@ -89,11 +102,15 @@ class Transport:
 
     def add(self, r: Array, z: Array, spared: Array) -> None:
         """Add the sweep's answer to a residual to z, but at some places of the kernels' layout."""
-        r[spared], before = 0, z[spared]
+        r[spared], before, gain = 0, z[spared], z
+        if self._turns is not None:
+            r, gain = self._turns.T @ r, np.zeros_like(z)
         for i, free in enumerate(self._free):
             self._given.array_w[:] = r[i:].take(self._places)
             self._inverse.apply(self._given, self._solved)
-            z[i:][self._places] += free * self._solved.array_r
+            gain[i:][self._places] += free * self._solved.array_r
+        if self._turns is not None:
+            z += self._turns @ gain
         z[spared] = before
 
     def wall_drags(self) -> Vector:

@@ -68,7 +68,7 @@ def test_a_node_without_a_partner_is_named(solved):
     [
         ((2, 4), {"periodic": [X]}, "fewer than three cells lie between the faces"),
         ((1, 4), {"periodic": [X]}, "fewer than three cells lie between the faces"),
-        ((4, 4), {"periodic": [["left", "top"]]}, "has no partner"),
+        ((4, 3), {"periodic": [["left", "top"]]}, "has no partner"),
         ((4, 4), {"periodic": [["left", "left"]]}, "left has 4 facets .* periodic already"),
         ((4, 4), {"periodic": [X], "boundaries": {"left": "wall"}}, "boundaries.left: .* periodic"),
         ((4, 4), {"periodic": [["left"]]}, "expected pairs of boundaries"),
