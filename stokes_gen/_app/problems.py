@@ -57,6 +57,10 @@ def run_problem(job: Job, settings: Settings, comm: MPI.Comm) -> Solved:
     neighbours.Free()
     domain = _make_mesh(settings, comm, ranks_here)
     mesh_seconds = watch.lap()
+    if settings.case:
+        from stokes_gen._flow.boundaries.axis import mesh_notices
+
+        domain.notices = mesh_notices(settings.case, domain)
     for notice in domain.notices:
         log.warning("%s", notice)
     sizes = _sizes(domain, settings)

@@ -11,6 +11,7 @@ from dolfinx import fem
 from dolfinx.mesh import Mesh
 from numpy.typing import NDArray
 
+from mesh_gen import Domain
 from stokes_gen._common.errors import InputError
 from stokes_gen._common.text import place
 from stokes_gen._flow.case.model import Case
@@ -54,6 +55,16 @@ def axis_facets(mesh: Mesh, facets: Indices) -> Indices:
     ends = on[:, :3] | (np.arange(3) == sides[:, None])  # A side lies opposite its own vertex.
     straight = on[np.arange(len(on)), 3 + sides] if on.shape[1] == 6 else True
     return facets[ends.all(axis=1) & straight]
+
+
+def mesh_notices(case: Case, domain: Domain) -> tuple[str, ...]:
+    """Return a domain's, but not that only the axis has no name, which needs none. Collective."""
+    if not (case.axisymmetric and domain.mesh.topology.dim == 2):
+        return domain.notices
+    loose = domain.untagged.facets
+    if domain.mesh.comm.allreduce(loose.size - axis_facets(domain.mesh, loose).size):
+        return domain.notices
+    return tuple(each for each in domain.notices if "facets are in no group" not in each)
 
 
 class Axis:
