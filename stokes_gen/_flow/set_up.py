@@ -1,10 +1,11 @@
 """What flows on one mesh can share, if they differ only in the values of their parameters."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from dolfinx import fem
 
+from stokes_gen._common.kept import Kept
 from stokes_gen._flow.boundaries.assignment import Assignment
 from stokes_gen._flow.boundaries.conditions import Conditions
 from stokes_gen._operator.constraints import Constraints
@@ -17,12 +18,14 @@ class SetUp:
 
     Attributes:
         solver: With its operator, numbering and preconditioners; None if the nodes have moved.
+        kept: What else depends on the mesh, and on few of the parameters or none.
     """
 
     assignment: Assignment
     V: fem.FunctionSpace
     Q: fem.FunctionSpace
     solver: FlowSolver | None = None
+    kept: Kept = field(default_factory=lambda: Kept(keeps=False))
 
     def solver_for(self, conditions: Conditions) -> FlowSolver | None:
         """Return the solver, unless other nodes are held, as a porous wall may ask. Collective."""

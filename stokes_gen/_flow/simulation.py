@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from dolfinx import fem
 
 from mesh_gen import Domain
+from stokes_gen._common.kept import Kept
 from stokes_gen._flow import combinations
 from stokes_gen._flow.boundaries.assignment import Assignment, with_thin_walls
 from stokes_gen._flow.boundaries.conditions import Conditions
@@ -67,6 +68,8 @@ class Simulation:
     """
 
     default_rtol: float
+    checked: ClassVar[bool] = True
+    """Whether its solutions are checked. A flow that is only evaluated needs none of that."""
 
     def __init__(
         self,
@@ -90,7 +93,7 @@ class Simulation:
             if seam_of(assignment.mesh):
                 combinations.check_sector(case, options.method)
         with block("boundaries"):
-            conditions = Conditions(case, domain, V, assignment)
+            conditions = Conditions(case, domain, V, assignment, like.kept)
         coupled = listing(options.method).coupled
         with block("equations"):
             shared = like.solver_for(conditions)
@@ -105,7 +108,7 @@ class Simulation:
             thin = {n: facets for n, facets in conditions.boundaries.items() if whole.inside(n)}
             self.notices += equations.scalars.notices(thin)
         with block("measurements"):
-            self.measurements = Measurements(equations, case, self.notices, quiet)
+            self.measurements = Measurements(equations, case, self.notices, quiet, self.checked)
         self.limiter = Limiter(equations.scalars) if equations.scalars else None
         self.state: State | None = None
         self.averages = Averages(equations, case)
@@ -125,7 +128,7 @@ class Simulation:
             in_time=case.time is not None,
             changeable=case.changeable,
         )
-        self.set_up = replace(like, solver=self.linear)
+        self.set_up = replace(like, solver=self.linear, kept=like.kept if shared else Kept())
         self.problem, self._exact = (
             Problem(equations, scalars=case.active),
             options.method == "direct",

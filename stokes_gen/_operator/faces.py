@@ -95,7 +95,7 @@ class Face:
         """Each facet's ∫ n; shape (f, d)."""
         return np.einsum("fq,fqi->fi", self.weights, self.normals)
 
-    @cached_property
+    @property
     def centre(self) -> Reals:
         """The centroid of all ranks' facets. Collective."""
         comm, moment = self.V.mesh.comm, np.tensordot(self.weights, self.points, 2)

@@ -6,10 +6,13 @@ The exact equations do not notice that.
 """
 
 from collections.abc import Callable, Sequence
+from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse
 
+from stokes_gen._common.kept import Kept
 from stokes_gen._common.ranks import largest, total
 from stokes_gen._operator.faces import Face
 from stokes_gen._operator.spaces import Reals, Vector, node_positions
@@ -28,6 +31,18 @@ _RANK = 1e-8
 """A profile that the spline fits within the root of this share adds nothing to it."""
 
 
+_DIGITS = 13
+"""Two directions that agree to so many are the same but for rounding."""
+
+
+class _Pressures(NamedTuple):
+    """A column for each: its owned nodal values, and ∫ φ n·v over the openings and everywhere."""
+
+    nodal: Reals
+    on_openings: scipy.sparse.csc_array
+    on_all: scipy.sparse.csc_array
+
+
 class Hydrostatic:
     """Fits a force by a weight: the gradient of a pressure φ(height). All is collective.
 
@@ -44,28 +59,13 @@ class Hydrostatic:
         up: Vector,
         faces: Sequence[tuple[Face, bool]],
         profile: Callable[[Vector], Vector],
+        kept: Kept,
     ) -> None:
-        from scipy.interpolate import BSpline, make_interp_spline  # It is slow to load.
-
         self._system, self._up, comm = system, up, system.comm
-        heights = node_positions(system.V) @ up
-        knots = _knots(system, heights[system.V.dofmap.list[: system.sizes.volumes.size]])
-        heights, count = heights[: system.n_u // system.dim], knots.size - _DEGREE - 1
-        integrals = BSpline(knots, np.eye(count), _DEGREE).antiderivative()
-        forces = scipy.sparse.csr_array((0, count))
-        if heights.size:
-            forces = BSpline.design_matrix(heights, knots, _DEGREE, extrapolate=True)
-        table = np.linspace(knots[0], knots[-1], _SAMPLES)
-        column, exact = (
-            profile(heights),
-            make_interp_spline(table, profile(table), 1).antiderivative(),
-        )
-
-        def pressures(points: Reals) -> Reals:
-            at = points @ up
-            return np.concatenate([integrals(at), exact(at)[..., None]], axis=-1)
-
-        self._forces = scipy.sparse.hstack([forces, column[:, None]], "csr")
+        self._faces, self._profile = faces, profile
+        self._kept = partial(kept, depends=up.round(_DIGITS).tolist())
+        heights, self._knots, forces = self._kept("spline", lambda: _spline(system, up))
+        self._forces = scipy.sparse.hstack([forces, profile(heights)[:, None]], "csr")
         volumes = system.sizes.u_volumes
         self._moments = volumes * (
             heights - total(comm, volumes @ heights) / total(comm, volumes.sum())
@@ -75,16 +75,21 @@ class Hydrostatic:
         scales = np.where(gram.diagonal() > 0, gram.diagonal(), 1) ** -0.5
         scales = np.outer(scales, scales)
         self._inverse = scales * np.linalg.pinv(scales * gram, _RANK, hermitian=True)
-        self._pressures = pressures(node_positions(system.Q)[: system.n_p])
-        levelled = self._pressures.T.copy()
-        for each in levelled:
-            system.remove_mean(each)
-        offsets = total(comm, (self._pressures - levelled.T).sum(axis=0)) / total(comm, system.n_p)
-        self._pressures = levelled.T
-        self._on_openings = self._on_all = scipy.sparse.csc_array((system.n_u, count + 1))
-        for face, opened in faces:
-            load = _loads(face, pressures(face.points) - offsets)
-            self._on_openings, self._on_all = self._on_openings + opened * load, self._on_all + load
+
+    @cached_property
+    def _pressures(self) -> _Pressures:
+        """Those of the spline's basis, and the profile's."""
+        from scipy.interpolate import BSpline, make_interp_spline  # It is slow to load.
+
+        def of(integral: Callable[[Reals], Reals]) -> _Pressures:
+            return _tabulated(self._system, self._faces, lambda x: integral(x @ self._up))
+
+        knots, table = self._knots, np.linspace(self._knots[0], self._knots[-1], _SAMPLES)
+        basis = BSpline(knots, np.eye(knots.size - _DEGREE - 1), _DEGREE)
+        of_spline = self._kept("spline's pressures", lambda: of(basis.antiderivative()))
+        exact = make_interp_spline(table, self._profile(table)[:, None], 1).antiderivative()
+        nodal, *loads = zip(of_spline, of(exact), strict=True)
+        return _Pressures(np.hstack(nodal), *(scipy.sparse.hstack(each, "csc") for each in loads))
 
     def fit(self, force: Vector) -> Vector:
         """Return the numbers that stand for a force's weight."""
@@ -109,33 +114,62 @@ class Hydrostatic:
 
     def pressure(self, numbers: Vector) -> Vector:
         """Return its φ at the owned pressure nodes. It has the mean zero."""
-        return np.asarray(self._pressures @ numbers)
+        return np.asarray(self._pressures.nodal @ numbers)
 
     def on_openings(self, numbers: Vector) -> Vector:
         """Return the owned rows of ∫ φ n·v over the open boundaries."""
-        return np.asarray(self._on_openings @ numbers)
+        return np.asarray(self._pressures.on_openings @ numbers)
 
     def on_boundaries(self, numbers: Vector) -> Vector:
         """Return the owned rows of ∫ φ n·v over all boundaries."""
-        return np.asarray(self._on_all @ numbers)
+        return np.asarray(self._pressures.on_all @ numbers)
 
     def transposed(self, force: Vector, on_openings: Vector) -> Vector:
         """Apply the transpose of the map from a force to its ``force`` and its ``on_openings``."""
         along = force.reshape(-1, self._system.dim) @ self._up
-        numbers = self._solve(along @ self._forces + on_openings @ self._on_openings)
+        numbers = self._solve(along @ self._forces + on_openings @ self._pressures.on_openings)
         return np.outer(numbers @ self._weighted, self._up).ravel()
 
     def in_reactions(
         self, force: Vector, on_boundaries: Vector, pressures: Vector | None
     ) -> Vector:
-        """Likewise for its ``force``, its ``on_boundaries`` and the negative of its ``pressure``."""
+        """Likewise for its ``force``, its ``on_boundaries``, and minus its ``pressure``."""
         mine = force.reshape(-1, self._system.dim) @ self._up @ self._forces
-        mine += on_boundaries @ self._on_all
-        mine -= 0 if pressures is None else pressures @ self._pressures
+        mine += on_boundaries @ self._pressures.on_all
+        mine -= 0 if pressures is None else pressures @ self._pressures.nodal
         return np.outer(self._solve(mine) @ self._weighted, self._up).ravel()
 
     def _solve(self, mine: Vector) -> Vector:
         return np.asarray(self._inverse @ total(self._system.comm, mine))
+
+
+def _spline(system: StokesSystem, up: Vector) -> tuple[Vector, Vector, scipy.sparse.csr_array]:
+    """Return the owned nodes' heights, the knots, and the basis at those heights."""
+    from scipy.interpolate import BSpline
+
+    heights = node_positions(system.V) @ up
+    knots = _knots(system, heights[system.V.dofmap.list[: system.sizes.volumes.size]])
+    heights, count = heights[: system.n_u // system.dim], knots.size - _DEGREE - 1
+    forces = scipy.sparse.csr_array((0, count))
+    if heights.size:
+        forces = BSpline.design_matrix(heights, knots, _DEGREE, extrapolate=True)
+    return heights, knots, forces
+
+
+def _tabulated(
+    system: StokesSystem, faces: Sequence[tuple[Face, bool]], at: Callable[[Reals], Reals]
+) -> _Pressures:
+    """Return some pressures with the mean zero, given what has a column for each at any points."""
+    nodal, comm = at(node_positions(system.Q)[: system.n_p]), system.comm
+    levelled = nodal.T.copy()
+    for each in levelled:
+        system.remove_mean(each)
+    offsets = total(comm, (nodal - levelled.T).sum(axis=0)) / total(comm, system.n_p)
+    on_openings = on_all = scipy.sparse.csc_array((system.n_u, len(levelled)))
+    for face, opened in faces:
+        load = _loads(face, at(face.points) - offsets)
+        on_openings, on_all = on_openings + opened * load, on_all + load
+    return _Pressures(levelled.T, on_openings, on_all)
 
 
 def _loads(face: Face, pressures: Reals) -> scipy.sparse.csc_array:

@@ -111,6 +111,7 @@ class _Estimator:
         progress: Progress | None,
     ) -> None:
         self._quantities, self._rtol, self._progress = quantities, flow.rtol, progress
+        self._flow = flow
         case, domain = for_quantities(flow.case, quantities), flow.domain
         scalars, cubic = bool(case.scalars), flow.system.degree == 3
         options = SolverOptions(element="P2P1" if cubic else "P3P2", rtol=flow.rtol)
@@ -152,8 +153,8 @@ class _Estimator:
                 break
             high.improve(self._progress)
             high.measure()
-        if low.flow.case.sensitivities and not self._solved:
-            low.flow.cubic = Cubic(high.flow, high.now.x, fine)
+        if self._flow.case.sensitivities and not self._solved:
+            self._flow.cubic = Cubic(high.flow, high.now.x, fine)
         return {name: self._finished(name, found[name], fine[name], slopes[name]) for name in fine}
 
     def _adjoint(

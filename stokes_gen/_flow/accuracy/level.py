@@ -7,7 +7,7 @@ from stokes_gen._flow.accuracy.functionals import Functional, Functionals
 from stokes_gen._flow.case.quantity import Read
 from stokes_gen._flow.physics.jacobian_solver import JacobianSolver
 from stokes_gen._flow.physics.problem import Evaluation, Problem
-from stokes_gen._flow.steady.flow import SteadyFlow
+from stokes_gen._flow.simulation import Simulation
 from stokes_gen._nonlinear.newton import ROUGH, Newton, Progress
 from stokes_gen._nonlinear.strategies import Damped, OneStep
 from stokes_gen._operator.spaces import Reals, Vector, interpolated
@@ -35,7 +35,7 @@ class Level:
         now: The iterate at which it measures, and takes its adjoints.
     """
 
-    def __init__(self, flow: SteadyFlow, scalars: bool) -> None:
+    def __init__(self, flow: Simulation, scalars: bool) -> None:
         self.flow, self.system, self.solver = flow, flow.system, flow.solver
         if scalars and not flow.problem.unknowns.scalar_fields:
             exact = flow.options.method == "direct"

@@ -6,12 +6,14 @@ depend on t, at the boundary, and assembles nothing.
 
 from collections.abc import Mapping
 from contextlib import nullcontext
+from functools import partial
 
 import numpy as np
 from dolfinx import fem
 
 from mesh_gen import Domain
 from stokes_gen._common.errors import InputError
+from stokes_gen._common.kept import Kept
 from stokes_gen._common.ranks import together
 from stokes_gen._flow.boundaries import KINDS, kinds, turning
 from stokes_gen._flow.boundaries.assignment import Assignment
@@ -66,13 +68,21 @@ class Conditions:
         open_faces: This rank's facets of each outflow or pressure boundary.
         seen_from: The turning frame, if the velocities here are relative to it; see ``turning``.
         enclosed: Whether the flux through every boundary is given.
+        positions: Those of the local velocity nodes.
+        kept: What flows on the same set-up have already made.
         notices: What the user should know.
     """
 
     def __init__(
-        self, case: Case, domain: Domain, V: fem.FunctionSpace, assignment: Assignment | None = None
+        self,
+        case: Case,
+        domain: Domain,
+        V: fem.FunctionSpace,
+        assignment: Assignment | None = None,
+        kept: Kept | None = None,
     ) -> None:
         self._case, self._V, self.comm, self._dim = case, V, V.mesh.comm, V.dofmap.bs
+        self.kept = kept or Kept(keeps=False)
         check_dimension(case, V.mesh.topology.dim)
         self.assignment = assignment or Assignment(case, domain)
         self.boundaries, self._parts = self.assignment.named, self.assignment.parts
@@ -81,7 +91,9 @@ class Conditions:
         self.objects: dict[str, kinds.Boundary] = {}
         for label, facets in self._parts.items():
             kind, value = case.boundaries[label].kind, case.boundaries[label].value
-            self.objects[label] = KINDS[kind](value, Face(V, facets))
+            self.objects[label] = KINDS[kind](
+                value, self.kept(("part", label), partial(Face, V, facets))
+            )
             end = {"end": case.time.end} if case.time else {}
             self.objects[label].options = {**case.boundaries[label].options, **end}
             if self.objects[label].state and case.time is None:
@@ -90,14 +102,16 @@ class Conditions:
         if case.rotation:
             turning.check_axis(case.rotation, V.mesh)
             turning.prepare(self.objects, case.rotation, bool(self.seen_from), case.source)
-        self._x = node_positions(V)
+        self._x = self.positions = self.kept("positions", lambda: node_positions(V))
         self._owned = V.dofmap.index_map.size_local
 
         self.porous = self._porous_walls(domain)
         self.slipping = around = self._facets(list(self._of(kinds.Slip)))
         if self.porous:
             self.slipping, around = (np.union1d(around, each) for each in self.porous[:2])
-        self.slip = slip_nodes(Face(V, around)) if self.porous or self._of(kinds.Slip) else None
+        self.slip = (
+            slip_nodes(self.face_of(around)) if self.porous or self._of(kinds.Slip) else None
+        )
         # Every wall is curved around the axis, which a swirl feels.
         curved = self.slip is not None and (self.slip.leaks is not None or case.swirl)
         self.axis = Axis(V) if case.axisymmetric else None
@@ -109,14 +123,14 @@ class Conditions:
         self.open_faces, self.enclosed = [self._parts[label] for label in outlets], not opened
         symmetric = len(outlets) < len(opened) or case.material or curved
         self.stress: Stress = "symmetric" if symmetric else "gradient"
-        self.outflow = Face(V, self._facets(outlets)) if symmetric and outlets else None
+        self.outflow = self.face_of(self._facets(outlets)) if symmetric and outlets else None
         self.scalars = {
             name: ScalarConditions(scalar, name, self.assignment, V, self._x)
             for name, scalar in case.scalars.items()
         }
         self.levels = {name: each.level for name, each in self.scalars.items()}
         x, force = self._x[: self._owned], case.force and case.force.given(self.levels)
-        self.loads = Loads(force, V, opened, x, self._centroid())
+        self.loads = Loads(force, V, opened, x, self.kept("centroid", self._centroid))
         # A disturbance that varies around the axis has no net outflow, which a circuit would feel.
         lumped = {} if case.wavenumber else self._of(kinds.Resistance)
         self.circuits = Circuits(lumped, len(lumped) == len(opened)) if lumped else None
@@ -141,7 +155,11 @@ class Conditions:
     def face(self, name: str, key: str = "forces") -> Face:
         """Return that of any boundary or periodic face."""
         seam = self.assignment.seam(name)
-        return Face(self._V, self.assignment.seams[seam] if seam else self.facets(name, key))
+        return self.face_of(self.assignment.seams[seam] if seam else self.facets(name, key))
+
+    def face_of(self, facets: Indices) -> Face:
+        """Return that of any facets. This is not collective."""
+        return self.kept((facets.shape, facets.tobytes()), lambda: Face(self._V, facets))
 
     def update(self, t: float) -> None:
         """Set the given velocities to their values at time t."""

@@ -6,7 +6,9 @@ The text never reaches Python's own parser: a formula can only do arithmetic.
 import math
 import re
 from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
@@ -403,4 +405,20 @@ def parse(
     Raises:
         InputError: The text is no formula, or is too long or too deeply nested.
     """
-    return Parser(text, constants or {}, scalars, tables or {}).formula()
+    constants = constants or {}
+    if not tables and len(text) <= MAX_LENGTH:
+        named = tuple((word, constants[word]) for word in _words(text) if word in constants)
+        with suppress(InputError):  # Its advice needs all the names.
+            return _parsed(text, named, tuple(scalars))
+    return Parser(text, constants, scalars, tables or {}).formula()
+
+
+@lru_cache(1024)
+def _words(text: str) -> set[str]:
+    return {match[0].lower() for match in _TOKEN.finditer(text.translate(_TYPESET))}
+
+
+@lru_cache(1024)
+def _parsed(text: str, named: tuple[tuple[str, float], ...], scalars: tuple[str, ...]) -> Formula:
+    """A case is read again for each parameter that varies, and most of its formulas stay."""
+    return Parser(text, dict(named), scalars, {}).formula()

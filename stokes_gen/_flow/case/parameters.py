@@ -12,6 +12,7 @@ import numpy as np
 
 from stokes_gen._common.errors import InputError
 from stokes_gen._common.text import suggestion
+from stokes_gen._flow.case.formula import Formula
 from stokes_gen._flow.case.model import Case
 from stokes_gen._flow.case.schema import build_case
 
@@ -74,11 +75,7 @@ def differences(case: Case, other: Case, shape: Collection[str] = ()) -> set[str
         shape: The parameters that have reached the mesh's script.
     """
     names = (each.name for each in dataclasses.fields(case) if each.name not in _INERT)
-    found = {
-        name
-        for name in names
-        if not np.array_equal(*([*_numbers(getattr(e, name))] for e in (case, other)), True)
-    }
+    found = {name for name in names if _differ(getattr(case, name), getattr(other, name))}
     moved = any(case.parameters.get(name) != other.parameters.get(name) for name in shape)
     return found | {SHAPE} if moved else found
 
@@ -120,9 +117,23 @@ def check_fixed_mesh(case: Case, changed: Collection[str], what: str) -> None:
         )
 
 
+def numbers(part: object) -> list[float]:
+    """Return all that a part of a case holds. Only they differ between a case's variants."""
+    return [*_numbers(part)]
+
+
+def _differ(part: object, other: object) -> bool:
+    if part is other:
+        return False
+    first, second = numbers(part), numbers(other)
+    return first != second and not np.array_equal(first, second, equal_nan=True)
+
+
 def _numbers(part: object) -> Iterator[float]:
-    """Yield all that a part of a case holds."""
-    if isinstance(part, Real):
+    if isinstance(part, Formula):
+        yield from (step for step in part.program if not isinstance(step, str))
+        yield from _numbers(part.tables)
+    elif isinstance(part, Real):
         yield float(part)
     elif dataclasses.is_dataclass(part):
         yield from _numbers([getattr(part, each.name) for each in dataclasses.fields(part)])

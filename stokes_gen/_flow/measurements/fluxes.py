@@ -10,7 +10,6 @@ from stokes_gen._flow.boundaries.conditions import Conditions
 from stokes_gen._flow.measurements.periodic import periodic_flux, sides_of
 from stokes_gen._flow.physics.problem import Evaluation
 from stokes_gen._flow.physics.scalars import Scalars, exchange_keys, inflow_keys
-from stokes_gen._operator.faces import Face
 from stokes_gen._operator.spaces import Indices, Reals, Vector, sum_at_nodes, with_ghosts
 from stokes_gen._operator.system import StokesSystem
 from stokes_gen._operator.terms.frame import relative_nodes
@@ -67,7 +66,7 @@ class Fluxes:
     ) -> None:
         self._system, self._scalars, self._facets = system, scalars, scalars.facets
         self._face = scalars.exterior
-        self._held = [Face(system.V, each.held) for each in scalars.conditions]
+        self._held = [data.face_of(each.held) for each in scalars.conditions]
         self._slipping = np.isin(self._facets, data.slipping)
         self._periodic = {name: sides_of(data, name) for name in data.assignment.seams}
         self.names: list[tuple[str, str]] = []

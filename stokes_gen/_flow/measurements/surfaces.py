@@ -13,7 +13,6 @@ from stokes_gen._operator.faces import Face
 from stokes_gen._operator.spaces import (
     Reals,
     Vector,
-    node_positions,
     seam_of,
     sum_at_nodes,
     with_ghosts,
@@ -63,7 +62,7 @@ class Surfaces:
         on_reference = [np.zeros((0, d + 1))]
         for k, (name, point) in enumerate(points, len(pushed)):
             assert self._tractions
-            x, face = node_positions(system.V)[self._tractions.nodes[k]], data.face(name, "torques")
+            x, face = data.positions[self._tractions.nodes[k]], data.face(name, "torques")
             x = self._periodic[k].points if k in self._periodic else x
             self._arms.append(arms(system, x, point))
             moments = self._moments(arms(system, face.points, point), face.normals)
@@ -71,7 +70,7 @@ class Surfaces:
             on_reference.append(np.einsum("fqi,fqk->ik", moments, data.loads.basis(face.points)))
         further = [name for name in case.measured("pressures") if name not in data.boundaries]
         averaged = [*data.boundaries, *further]
-        faces = [Face(system.V, facets) for facets in data.boundaries.values()]
+        faces = [*map(data.face_of, data.boundaries.values())]
         faces += map(data.face, further)
         rules = [(f, f.weights / (total(system.comm, f.weights.sum())[0] or 1)) for f in faces]
         self.split = case.measured("pressure_forces", "friction_forces")

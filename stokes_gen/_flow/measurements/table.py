@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -30,7 +31,6 @@ from stokes_gen._flow.physics.problem import Evaluation, Problem
 from stokes_gen._flow.physics.state import State
 from stokes_gen._nonlinear.problem import Iterate
 from stokes_gen._operator.assembly.rows import Rows
-from stokes_gen._operator.faces import Face
 from stokes_gen._operator.spaces import Vector, touched
 from stokes_gen._results.record import History
 
@@ -50,17 +50,24 @@ class Measurements:
     Args:
         notices: Where the checks' complaints go.
         quiet: Whether to keep the Reynolds number out of the log.
+        checked: Whether there are to be any checks.
 
     Attributes:
         checks: What must hold in every solution. Their series end each row.
     """
 
     def __init__(
-        self, equations: Equations, case: Case, notices: list[str], quiet: bool = False
+        self,
+        equations: Equations,
+        case: Case,
+        notices: list[str],
+        quiet: bool = False,
+        checked: bool = True,
     ) -> None:
         self._equations, self._case = equations, case
         system, data, d = equations.system, equations.data, equations.system.dim
-        probes = probe_rows(system, case.probes, case.source)
+        at_probes = partial(probe_rows, system, case.probes, case.source)
+        probes = data.kept("probes", at_probes, case.probes)
         named, self.surfaces = (
             [data.outer_facets(name) for name in case.forces],
             Surfaces(equations, case),
@@ -68,11 +75,15 @@ class Measurements:
         if self.surfaces.measures_forces:
             forces = [(np.zeros(0), np.zeros(0))] * (d * len(named))
         else:
-            forces = [pair for facets in named for pair in force_functionals(system, facets)]
+            forces = data.kept(
+                "forces",
+                lambda: [pair for at in named for pair in force_functionals(system, at)],
+                (case.forces, case.mu),
+            )
         whole = data.boundaries | data.assignment.seams
         further = [name for name in case.measured("flow_rates") if name not in whole]
         self._faces = whole | {name: data.facets(name) for name in further}
-        faces = {name: Face(system.V, facets) for name, facets in self._faces.items()}
+        faces = {name: data.face_of(facets) for name, facets in self._faces.items()}
         fluxes = [face.flux_weights() for face in faces.values()]
         for name, weights in zip(faces, fluxes, strict=True):
             if type(data.objects.get(name)) in (Slip, Wall) and system.leak.nnz:
@@ -86,16 +97,18 @@ class Measurements:
             Fluxes(system, data, equations.scalars, crossed) if equations.scalars else None
         )
         self._flux_names = self.fluxes.names if self.fluxes else []
-        unturned = probe_rows(system, case.probes, case.source, False) if case.scalars else probes
+        unturned = (
+            data.kept("unturned", lambda: at_probes(False), case.probes) if case.scalars else probes
+        )
         self._at_probes = unturned[:: d + 1, : system.n_u : d].tocoo()
         on_x = [_rows([a for a, _ in forces], system.size), probes, _rows(fluxes, system.size)]
         self._on_x = scipy.sparse.vstack(on_x, format="coo")
         self._on_reaction = _rows([c for _, c in forces], system.n_u).tocoo()
 
-        self._norms, self._near = Norms(system), None
+        self._norms, self._near = data.kept("norms", lambda: Norms(system)), None
         keys = {"forces": case.forces, "torques": case.torques, "wall_shear": case.wall_shear}
         if pushed := [data.outer_facets(n, key) for key, names in keys.items() for n in names]:
-            on = touched(system.V, Face(system.V, np.concatenate(pushed)).nodes)
+            on = touched(system.V, data.face_of(np.concatenate(pushed)).nodes)
             cells = on[system.V.dofmap.list[: system.sizes.volumes.size]].any(axis=1)
             self._near = Rows(system, cells=np.flatnonzero(cells).astype(np.int32))
 
@@ -114,15 +127,7 @@ class Measurements:
             points = system.geometry.padded(np.array([*case.probes.values()], float))
             self._carried[d * len(named) :].reshape(-1, d + 1)[:, :d] = data.seen_from.at(points)(0)
 
-        checks: list[Check] = [Balances(equations)]
-        checks += (
-            [Reynolds(equations, quiet), Resolution(equations)] if equations.convective else []
-        )
-        checks += [BackPressures(equations.feeding, data)] if equations.feeding else []
-        checks += [ScalarChecks(equations, self.fluxes)] if self.fluxes else []
-        may_grow = (equations.convective or case.buoyant) and not (case.time or case.stability)
-        checks += [Instability()] * may_grow
-        self.checks = Checks(checks, notices)
+        self.checks = Checks(self._checks(quiet) if checked else [], notices)
         self._solved: tuple[Problem, Iterate, Iterate]
 
         widths = {"time": 1} | {f"forces/{name}": d for name in case.forces}
@@ -144,6 +149,18 @@ class Measurements:
         }
         self._table, self._count = np.empty((64, starts[-1])), 0
         self._quantities = Quantities(case)
+
+    def _checks(self, quiet: bool) -> list[Check]:
+        equations, case, data = self._equations, self._case, self._equations.data
+        checks: list[Check] = [Balances(equations)]
+        checks += (
+            [Reynolds(equations, quiet), Resolution(equations)] if equations.convective else []
+        )
+        checks += [BackPressures(equations.feeding, data)] if equations.feeding else []
+        checks += [ScalarChecks(equations, self.fluxes)] if self.fluxes else []
+        may_grow = (equations.convective or case.buoyant) and not (case.time or case.stability)
+        checks += [Instability()] * may_grow
+        return checks
 
     def rate(self, state: State) -> float:
         """Return a solution's CFL number for a step of 1; infinite if the speed is not finite."""
@@ -309,5 +326,10 @@ def _product(matrix: scipy.sparse.coo_array, x: Vector) -> Vector:
 
 def _rows(vectors: list[Vector], width: int) -> scipy.sparse.csr_array:
     """Return a sparse matrix whose rows start with ``vectors``."""
-    rows = [scipy.sparse.csr_array(np.pad(v, (0, width - v.size))[None]) for v in vectors]
-    return scipy.sparse.vstack([scipy.sparse.csr_array((0, width)), *rows], format="csr")
+    columns = [np.flatnonzero(each != 0) for each in vectors]
+    values = np.concatenate([[], *(each[at] for each, at in zip(vectors, columns, strict=True))])
+    indices, starts = (
+        np.concatenate([np.zeros(0, int), *columns]),
+        np.cumsum([0, *map(len, columns)]),
+    )
+    return scipy.sparse.csr_array((values, indices, starts), shape=(len(vectors), width))

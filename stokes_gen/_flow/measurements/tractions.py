@@ -7,7 +7,7 @@ import numpy as np
 from stokes_gen._flow.physics.equations import Equations
 from stokes_gen._flow.physics.material import ON_FACE
 from stokes_gen._flow.physics.state import State
-from stokes_gen._operator.faces import Face, cells_and_sides
+from stokes_gen._operator.faces import cells_and_sides
 from stokes_gen._operator.gradients import velocity_gradient
 from stokes_gen._operator.spaces import Indices, Reals, images_of, touched, with_ghosts
 
@@ -28,9 +28,9 @@ class Tractions:
     ) -> None:
         self._equations, system, data = equations, equations.system, equations.data
         exterior, self._viscous = data.assignment.exterior, viscous
-        on = np.array([touched(system.V, Face(system.V, at).nodes) for at in boundaries])
-        near = exterior[on[:, Face(system.V, exterior).nodes].any(axis=(0, 2))]
-        self._face = face = Face(system.V, cells_and_sides(system.mesh, near))
+        on = np.array([touched(system.V, data.face_of(at).nodes) for at in boundaries])
+        near = exterior[on[:, data.face_of(exterior).nodes].any(axis=(0, 2))]
+        self._face = face = data.face_of(cells_and_sides(system.mesh, near))
         self.nodes = [np.flatnonzero(each).astype(np.int32) for each in on]
         self._own = [np.isin(near, facets)[:, None, None] for facets in boundaries]
         self._normals = np.ascontiguousarray(face.normals.transpose(2, 0, 1))

@@ -106,7 +106,7 @@ class Equations:
         self.system: StokesSystem = system
         self.sizes = system.sizes
         opened = self.convective and data.open_faces
-        self._openings = Openings(V, data.open_faces) if opened else None
+        self._openings = data.kept("openings", lambda: Openings(V, opened)) if opened else None
         self._stabilised, self.notices = case.stabilisation != "none" and coupled, list[str]()
         self.frame = Frame(case.rotation, domain, system, data) if case.rotation else None
         self.notices += motion_notices(data, self.frame)

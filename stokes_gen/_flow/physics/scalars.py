@@ -21,7 +21,7 @@ from stokes_gen._nonlinear.problem import OutOfRangeError
 from stokes_gen._operator.faces import Face
 from stokes_gen._operator.forms.point import Field, Law, scalar_field
 from stokes_gen._operator.forms.term import Data, Term
-from stokes_gen._operator.spaces import Indices, Reals, Vector, node_positions, with_ghosts
+from stokes_gen._operator.spaces import Indices, Reals, Vector, with_ghosts
 from stokes_gen._operator.system import StokesSystem
 from stokes_gen._operator.terms.contact import Contact, conductance_key
 from stokes_gen._operator.terms.scalar import (
@@ -81,7 +81,7 @@ class Scalars:
         if data.axis and case.wavenumber:  # What varies around the axis is zero on it.
             self.free[:, data.axis.owned] = False
         self.facets = data.assignment.exterior
-        self.exterior = Face(system.V, self.facets)
+        self.exterior = data.face_of(self.facets)
         self.inflows = [Inflow(case, name, data, self.exterior) for name in self.names]
         recipes, capacities = {}, {}
         for k, each in enumerate(case.scalars.values()):
@@ -113,7 +113,7 @@ class Scalars:
         if case.force and case.buoyant:
             self._key, self._usual = case.force.key, data.levels
             with together(self._comm):
-                self._force = case.force.at(node_positions(system.V)[:owned], system.dim, False)
+                self._force = case.force.at(data.positions[:owned], system.dim, False)
             self._in_force = [k for k, n in enumerate(self.names) if n in case.force.variables]
 
     def notices(self, thin_walls: Mapping[str, Indices]) -> list[str]:

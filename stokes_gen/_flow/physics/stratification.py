@@ -8,8 +8,9 @@ from stokes_gen._common.ranks import together, total
 from stokes_gen._flow.boundaries.conditions import Conditions
 from stokes_gen._flow.boundaries.kinds import Open
 from stokes_gen._flow.case.model import Case
+from stokes_gen._flow.case.parameters import numbers
 from stokes_gen._operator.hydrostatic import Hydrostatic
-from stokes_gen._operator.spaces import Reals, Vector, level_directions, node_positions
+from stokes_gen._operator.spaces import Reals, Vector, level_directions
 from stokes_gen._operator.system import StokesSystem
 
 _ASKEW = 1e-3
@@ -24,20 +25,26 @@ _PROBE = 0.01
 
 def hydrostatic_of(case: Case, data: Conditions, system: StokesSystem) -> Hydrostatic | None:
     """Return what takes the weight out of a buoyancy, or of a force that is no more. Collective."""
-    force, d = case.force, system.dim
+    force = case.force
     if not force or ((force.is_uniform or force.moves) and not case.buoyant):
         return None
-    with together(system.comm):
-        sample = force.at(node_positions(system.V)[: system.n_u // d], d, finite=False)
-        moved = {name: level + _PROBE * (abs(level) or 1) for name, level in data.levels.items()}
-        varying = [sample(t, moved) - sample(t, data.levels) for t in data.trial_times]
-    rest = data.loads.at(0.0).force
-    if not case.buoyant:
-        varying = [] if rest is None else [rest.reshape(-1, d)]
+    initial = [each.initial for each in case.scalars.values()]
+    depends = numbers([force, initial, data.levels, data.loads.at(0.0).reference[1:].tolist()])
+    return data.kept("hydrostatic", lambda: _fitted(case, data, system), depends)
+
+
+def _fitted(case: Case, data: Conditions, system: StokesSystem) -> Hydrostatic | None:
+    force, d, rest = case.force, system.dim, data.loads.at(0.0).force
+    varying = [] if rest is None else [rest.reshape(-1, d)]
+    if force and case.buoyant:
+        with together(system.comm):
+            sample = force.at(data.positions[: system.n_u // d], d, finite=False)
+            moved = {n: level + _PROBE * (abs(level) or 1) for n, level in data.levels.items()}
+            varying = [sample(t, moved) - sample(t, data.levels) for t in data.trial_times]
     if (up := _direction(system, varying)) is None:
         return None
     faces = [(each.face, isinstance(each, Open)) for each in data.objects.values()]
-    found = Hydrostatic(system, up, faces, _initial_profile(case, data, up))
+    found = Hydrostatic(system, up, faces, _initial_profile(case, data, up), data.kept)
     return found if case.buoyant or rest is None or found.unbalanced(rest) <= _LAYERED else None
 
 

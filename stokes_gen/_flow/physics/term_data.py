@@ -51,7 +51,8 @@ class TermData:
     @cached_property
     def rows(self) -> Rows:
         """What evaluates forms with these data."""
-        return Rows(self._system, self._equations.faces)
+        faces = self._equations.faces
+        return self._equations.data.kept("rows", lambda: Rows(self._system, faces), [*faces])
 
     def at(self, x: Vector, parameters: Parameters) -> tuple[dict[Any, Any], MaterialState | None]:
         """Return the data in a state, and the material unless all coefficients are numbers."""

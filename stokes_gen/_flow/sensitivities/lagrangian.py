@@ -7,6 +7,7 @@ residual thus has its sensitivities.
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ from stokes_gen._flow.case.parameters import SHAPE, differences, varied
 from stokes_gen._flow.sensitivities.functionals import ExactFunctionals
 from stokes_gen._flow.sensitivities.motion import moved, safe_step
 from stokes_gen._flow.set_up import SetUp
+from stokes_gen._flow.simulation import Simulation
 from stokes_gen._flow.steady.flow import SteadyFlow
 from stokes_gen._nonlinear.newton import Newton, Progress
 from stokes_gen._nonlinear.problem import OutOfRangeError
@@ -36,7 +38,7 @@ it is scaled, though to at most the second share of a value that is not zero."""
 _OF_RTOL, _LOOSEST = 100, 1e-5
 """An adjoint is solved to the first multiple of the flow's rtol, and at least to the second."""
 
-_FURTHER, _FURTHER_STEPS = 0.01, 5
+_FURTHER, _FURTHER_STEPS = 1e-3, 5
 """The error bars leave the cubic flow and its adjoints rough. This share of that is left here."""
 
 _MISMATCH = 1e-3
@@ -48,6 +50,12 @@ class Adjoint(NamedTuple):
 
     z: Vector
     functional: Functional
+
+
+class _Trial(Simulation):
+    """A flow that is evaluated at a given state."""
+
+    default_rtol, checked = SteadyFlow.default_rtol, False
 
 
 class Lagrangian:
@@ -64,7 +72,8 @@ class Lagrangian:
     def __init__(self, flow: SteadyFlow, names: Sequence[str], progress: Progress | None) -> None:
         self._names, self.notices = names, list[str]()
         self._flow, x, guesses = flow.cubic or (flow, flow.solution, {})
-        self._case = self._flow.case if self._flow is not flow else for_quantities(flow.case, names)
+        case = self._flow.case if self._flow is not flow else for_quantities(flow.case, names)
+        self._case = replace(case, quantities={name: case.quantities[name] for name in names})
         self.level = level = self._at(self._case, self._flow.set_up, x)
         reduction = min(_OF_RTOL * flow.rtol, _LOOSEST)
         if self._flow is not flow:
@@ -140,7 +149,7 @@ class Lagrangian:
 
     def _at(self, case: Case, like: SetUp, x: Vector) -> Level:
         """Return a case's level, measured at a state that takes the case's boundary values."""
-        flow = SteadyFlow(case, self._flow.domain, self._flow.options, True, like)
+        flow = _Trial(replace(case, lines={}), self._flow.domain, self._flow.options, True, like)
         level, system = Level(flow, bool(case.scalars)), flow.system
         x = x[: level.unknowns.size].copy()
         system.with_boundary_values(x, flow.equations.boundary_values(0.0))

@@ -10,7 +10,7 @@ from stokes_gen._common.errors import InputError
 from stokes_gen._common.ranks import largest
 from stokes_gen._flow.case.parameters import OF_MESH, uses, varied
 from stokes_gen._flow.sensitivities.motion import node_velocities
-from stokes_gen._flow.steady.flow import SteadyFlow
+from stokes_gen._flow.simulation import Simulation
 from stokes_gen._operator.faces import Face, cells_and_sides
 from stokes_gen._operator.spaces import Reals
 
@@ -28,7 +28,7 @@ class Motions:
         parameters: All that will be asked for, so that gmsh is started only once.
     """
 
-    def __init__(self, flow: SteadyFlow, parameters: Sequence[str]) -> None:
+    def __init__(self, flow: Simulation, parameters: Sequence[str]) -> None:
         self._flow, V = flow, flow.system.V
         self._boundary = Face(V, cells_and_sides(V.mesh))
         self._seams = [Face(V, each) for each in flow.equations.data.assignment.seams.values()]

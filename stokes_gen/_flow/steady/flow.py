@@ -37,7 +37,7 @@ def steady_velocity(checkpoint: Checkpoint) -> Vector | None:
 class Cubic(NamedTuple):
     """The same flow with cubic elements, its state, and the adjoints of its quantities."""
 
-    flow: "SteadyFlow"
+    flow: Simulation
     x: Vector
     adjoints: Mapping[str, Vector]
 
