@@ -1,6 +1,6 @@
 """The public constructors. Rank 0 makes the coarse mesh; all ranks refine their share of it."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 from numbers import Integral
@@ -22,6 +22,7 @@ from mesh_gen._domain import Domain
 from mesh_gen._errors import MeshError
 from mesh_gen._formats.geo import MOST_CELLS_PER_RANK, Check, check_estimate
 from mesh_gen._geometry import total_measure
+from mesh_gen._groups import Cuts
 from mesh_gen._messages import broadcast
 from mesh_gen._partition import INTERIOR, Cells, early_levels, partition, split
 from mesh_gen._pieces import Pieces
@@ -160,9 +161,9 @@ def build(
     comm: MPI.Comm | None,
     refine: int,
     check: Check | None,
-    walls: Collection[int] = (),
+    cuts: Cuts | None = None,
 ) -> Domain:
-    """Share out and refine what rank 0 makes, cut along the groups ``walls``. Collective."""
+    """Share out and refine what rank 0 makes, after any ``cuts``. Collective."""
     if isinstance(refine, bool) or not isinstance(refine, Integral) or refine < 0:
         raise MeshError(f"refine must be a whole number, 0 or more, not {refine!r}.")
     comm = MPI.COMM_WORLD if comm is None else comm
@@ -170,18 +171,18 @@ def build(
 
     kept: list[CoarseMesh] = []  # on rank 0, for thin walls, adaptation and writing
 
-    def cut_along(numbers: Collection[int]) -> Domain:
-        return build(lambda: kept[0], source, comm, refine, None, {*walls, *numbers})
+    def cut_along(more: Cuts) -> Domain:
+        return build(lambda: kept[0], source, comm, refine, None, more)
 
     def collect() -> Callable[[], CoarseMesh]:
         return lambda: refined(kept[0], refine)
 
     def prepare() -> tuple[tuple[np.ndarray, Cells], tuple]:
         kept.append(coarse := make())
-        if walls:
+        if cuts:
             from mesh_gen._cut import cut
 
-            coarse = cut(coarse, walls)
+            coarse = cut(coarse, cuts)
         if check:
             check(len(coarse.cells), coarse.dim)
         with blaming(source):
@@ -205,7 +206,7 @@ def build(
     parents = np.asarray(mesh.topology.original_cell_index) >> (mesh.topology.dim * refine)
     described = mesh, facets, marks, groups, measure, notices, regions, parents
     origin = bool(geometry), refine, geometry.parameters if geometry else None
-    return Domain(*described, cut_along, collect, lambda: kept[0], *origin)
+    return Domain(*described, cut_along, collect, lambda: kept[0], *origin, cuts)
 
 
 def refined(coarse: CoarseMesh, levels: int) -> CoarseMesh:

@@ -25,12 +25,16 @@ from mesh_gen._words import counted, extent, listed, near
 
 
 def clean(
-    raw: RawMesh, regions: Sequence[str | int] | None = None, slit: bool = False
+    raw: RawMesh,
+    regions: Sequence[str | int] | None = None,
+    slit: bool = False,
+    connected: bool = True,
 ) -> CoarseMesh:
     """Check a mesh, keep the chosen regions, and sort its facet groups into boundaries.
 
     Args:
         slit: Whether nodes at one place are intended.
+        connected: Whether the mesh must be in one piece.
     """
     notices = list(raw.notices)
     check_nodes(raw)
@@ -60,7 +64,8 @@ def clean(
     elif len({group.members.tobytes() for group in cell_groups}) > 1:
         notices.append(
             f"All the regions count as fluid: {listed(map(str, cell_groups))}. "
-            "To solve on some of them, choose `regions`, which in a case is mesh.regions."
+            "To solve on some of them, choose `regions`, which in a case is mesh.regions. "
+            "Those that only conduct are a case's `solids`."
         )
 
     _checks.check_cells(nodes, order)
@@ -71,7 +76,8 @@ def clean(
     mesh = CoarseMesh(
         cells, nodes, order, exterior, boundaries, cell_groups, raw.format, notices, changes
     )
-    _checks.check_connected(mesh, facets)
+    if connected:
+        _checks.check_connected(mesh, facets)
     _checks.check_conforming(mesh)
     notices += _checks.remarks(mesh, slit)
     return mesh

@@ -39,7 +39,7 @@ class Layering:
     Attributes:
         periodic: Pairs of groups' numbers.
         centres: Those of the first mesh's sides on the boundary or in a group.
-        signatures: A number for the set of groups that each of those is in.
+        signatures: A number for the set of groups and regions that each of those is in.
         kinds: ``WALL``, or a number for the part of another face.
         points: That mesh's wall vertices.
         sizes: The cell size at each.

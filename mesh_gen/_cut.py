@@ -1,29 +1,39 @@
-"""Cut a mesh open along facets inside it, so that each side of a thin wall has its own nodes."""
+"""Cut a mesh open, so that each side of a thin wall, and each solid, has its own nodes."""
 
-from collections.abc import Collection
+from dataclasses import replace
 
 import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
+from mesh_gen._checks import remarks
 from mesh_gen._clean import clean
 from mesh_gen._coarse import CoarseMesh
 from mesh_gen._errors import MeshError
+from mesh_gen._groups import Cuts
 from mesh_gen._pieces import NO_SIDE, Pieces, joined
 from mesh_gen._rows import rank_rows
 from mesh_gen._simplex import basis, facet_vertices, lattice
 from mesh_gen._words import counted, listed
 
 
-def cut(mesh: CoarseMesh, numbers: Collection[int]) -> CoarseMesh:
-    """Make both sides of these groups' interior facets boundary. A free rim stays whole."""
-    walls = [group for group in mesh.boundaries if group.number in numbers]
-    sheet = np.concatenate([group.sheet for group in walls])
-    pieces = Pieces.of(mesh)
+def cut(mesh: CoarseMesh, cuts: Cuts) -> CoarseMesh:
+    """Make both sides of thin walls and of the solids' faces boundary. A free rim stays whole."""
+    bodies = cuts.bodies(mesh.regions, len(mesh.cells))
+    if bodies.all():
+        raise MeshError("every cell lies in a solid. Leave a region for the fluid.")
+    joints, in_solid = borders(mesh, bodies), bodies.repeat(mesh.dim + 1) > 0
+    sheets = {
+        group: np.setdiff1d(group.sheet[~in_solid[group.sheet]], joints)
+        for group in mesh.boundaries
+        if group.number in cuts.walls
+    }
+    walls = [group for group, sides in sheets.items() if sides.size]
+    sheet, pieces = np.concatenate([joints, *sheets.values()]), Pieces.of(mesh)
     while True:
         on_wall = np.isin(pieces.sides, sheet)
         apart, outside, parts = opened(pieces.cells, on_wall)
-        if parts > 1:
+        if parts > 1 and not cuts.solids:
             raise MeshError(
                 f"the thin wall {listed(map(str, walls))} parts the fluid into {parts} pieces, "
                 "each with a pressure level of its own. Leave a gap, or choose one with `regions`."
@@ -33,10 +43,23 @@ def cut(mesh: CoarseMesh, numbers: Collection[int]) -> CoarseMesh:
         for simplex in stuck:
             pieces = _with_centre(pieces, simplex, mesh.order)
     pieces.cells = apart
-    names = listed(f"{group} ({counted(group.inside, 'facet')})" for group in walls)
-    raw = pieces.raw(mesh)
-    raw.notices = [*mesh.changes, f"Cut the mesh open along {names}: both sides are boundary."]
-    return clean(raw, slit=True)
+    names = listed(f"{group} ({counted(sheets[group].size // 2, 'facet')})" for group in walls)
+    raw, said = pieces.raw(mesh), f"Cut the mesh open along {names}: both sides are boundary."
+    raw.notices = [*mesh.changes, *[said] * bool(walls)]
+    if not cuts.solids:
+        return clean(raw, slit=True)
+    # The case has said what its regions are, and a face between two of them needs no group.
+    notices = [*raw.notices, *remarks(mesh, slit=False)]
+    return replace(clean(raw, slit=True, connected=False), notices=notices)
+
+
+def borders(mesh: CoarseMesh, labels: np.ndarray) -> np.ndarray:
+    """Return both sides of each facet between cells with different labels."""
+    if (labels == labels[0]).all():
+        return np.empty(0, dtype=int)
+    facets, first = rank_rows(np.sort(mesh.side_vertices(np.arange(mesh.cells.size)), axis=1))
+    labels = labels.repeat(mesh.dim + 1)
+    return np.flatnonzero(np.isin(facets, facets[labels != labels[first[facets]]]))
 
 
 def opened(cells: np.ndarray, on_wall: np.ndarray) -> tuple[np.ndarray, np.ndarray, int]:

@@ -9,7 +9,7 @@ from mpi4py import MPI
 
 from mesh_gen._coarse import CoarseMesh
 from mesh_gen._errors import MeshError
-from mesh_gen._groups import Group, lookup
+from mesh_gen._groups import Cuts, Group, lookup
 from mesh_gen._words import counted, extent, printable
 
 
@@ -74,13 +74,15 @@ class Domain:
         notices: Sequence[str],
         regions: Sequence[Group],
         parents: np.ndarray | None,
-        cut: Callable[[Collection[int]], "Domain"],
+        cut: Callable[[Cuts], "Domain"],
         whole: Callable[[], Callable[[], CoarseMesh]],
         source: Callable[[], CoarseMesh | None] = lambda: None,
         has_geometry: bool = False,
         refinements: int = 0,
         parameters: Mapping[str, float] | None = None,
+        cuts: Cuts | None = None,
     ) -> None:
+        self._cuts = cuts or Cuts()
         self._regions, self._parents, self._cut = regions, parents, cut
         # Collective. On rank 0, what it returns puts all the cells together, with no wall cut.
         self._whole = whole
@@ -123,16 +125,22 @@ class Domain:
         except MeshError:
             return 0
 
-    def cut(self, keys: Collection[str | int]) -> "Domain":
+    def cut(self, keys: Collection[str | int], solids: Sequence[str | int] = ()) -> "Domain":
         """Return the domain cut open along these groups' facets inside the fluid. Collective.
 
         Each such facet becomes two exterior ones, so that a pressure can jump across a thin wall.
 
+        Args:
+            solids: Regions that are cut loose from the fluid and from each other. What is left of
+                the fluid may then be in several pieces.
+
         Raises:
-            MeshError: If a group does not exist, or the fluid would fall apart.
+            MeshError: If a group does not exist, or a thin wall alone would part the fluid.
         """
         numbers = {group.number for group in map(self._sheet, keys) if group.inside}
-        return self._cut(numbers) if numbers else self
+        regions = [*self._cuts.solids, *(lookup(self._regions, k, "region").number for k in solids)]
+        cuts = Cuts(self._cuts.walls | numbers, tuple(dict.fromkeys(regions)))
+        return self if cuts == self._cuts else self._cut(cuts)
 
     def reshaped(self, parameters: Mapping[str, float]) -> "Domain":
         """Return the domain that its script makes with other values of some constants. Collective.

@@ -33,6 +33,30 @@ class Group:
         return f"{printable(self.name)} ({self.number})" if self.name else str(self.number)
 
 
+@dataclass(frozen=True)
+class Cuts:
+    """Where a mesh is cut open.
+
+    Attributes:
+        walls: The numbers of facet groups, which are cut where both sides are fluid.
+        solids: Those of the cell groups that become pieces of their own. The first has a cell that
+            two of them share.
+    """
+
+    walls: frozenset[int] = frozenset()
+    solids: tuple[int, ...] = ()
+
+    def __bool__(self) -> bool:
+        return bool(self.walls or self.solids)
+
+    def bodies(self, regions: Sequence[Group], cells: int) -> np.ndarray:
+        """Return for each cell 0 if it is fluid, and otherwise its solid's place, from 1."""
+        members, found = {group.number: group.members for group in regions}, np.zeros(cells, int)
+        for place, number in reversed(list(enumerate(self.solids, 1))):
+            found[members[number]] = place
+        return found
+
+
 def collect(
     numbers: np.ndarray, members: np.ndarray, names: dict[tuple[int, int], str], dim: int
 ) -> list[Group]:

@@ -15,7 +15,7 @@ from mesh_gen._domain import Boundary, Domain
 from mesh_gen._errors import MeshError
 from mesh_gen._formats.geo import Check
 from mesh_gen._layers import layered
-from mesh_gen._layers.faces import named_sides, side_signatures
+from mesh_gen._layers.faces import named_sides, place_signatures
 from mesh_gen._messages import gather
 from mesh_gen._periodic import Periodic, match
 from mesh_gen._sources import positive
@@ -45,7 +45,8 @@ def add_layers(
     """Return the domain with layers of thin cells along some boundaries. Collective.
 
     The layers slide along the other boundaries, and thin out, with a notice, where they cannot be
-    laid. ``adapt`` keeps them. Thin walls are not cut, and get layers on both sides.
+    laid. ``adapt`` keeps them. Nothing is cut. Thin walls get layers on both sides, and the
+    faces of solids that ``Domain.cut`` has cut loose get them on the fluid's.
 
     Args:
         walls: The domain's boundaries that get them.
@@ -85,8 +86,10 @@ def add_layers(
         for (kind, _), own in zip(marked, zip(*shares, strict=True), strict=True):
             kinds[tree.query(np.concatenate(own))[1]] = kind
         pairs = [pair.numbers for pair in match(whole, periodic)]
-        signatures = side_signatures(whole, sides)
-        layering = Layering(first, count, growth, pairs, centres, signatures, kinds[copies])
+        kinds, bodies = kinds[copies], domain._cuts.bodies(whole.regions, len(whole.cells))
+        kinds[(kinds == WALL) & (bodies[sides // (dim + 1)] > 0)] = 0
+        signatures = place_signatures(whole, sides)
+        layering = Layering(first, count, growth, pairs, centres, signatures, kinds)
         if whole.base:  # New layers replace the old.
             whole = replace(refined(whole.base.mesh, whole.base.levels), notices=whole.notices)
         return layered(whole, layering)

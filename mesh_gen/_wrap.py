@@ -1,6 +1,6 @@
 """A Domain around a mesh that the caller has made with DOLFINx."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 import dolfinx
@@ -11,7 +11,7 @@ from mesh_gen._coarse import CoarseMesh
 from mesh_gen._domain import Domain
 from mesh_gen._errors import MeshError
 from mesh_gen._geometry import measures
-from mesh_gen._groups import Group
+from mesh_gen._groups import Cuts, Group
 from mesh_gen._messages import gather
 from mesh_gen._pieces import assembled
 from mesh_gen._raw import RawMesh
@@ -65,10 +65,10 @@ def from_dolfinx(
         raw = _gathered(mesh, groups, regions)
         return lambda: clean(raw())
 
-    def cut_along(walls: Collection[int]) -> Domain:
+    def cut_along(cuts: Cuts) -> Domain:
         from mesh_gen._build import build
 
-        return build(whole(), "the mesh", comm, 0, None, walls)
+        return build(whole(), "the mesh", comm, 0, None, cuts)
 
     return Domain(mesh, facets, facets, groups, measure, (), regions, None, cut_along, whole)
 

@@ -38,6 +38,9 @@ _FIELD_ALONE = {
 _STRUCTURED = re.compile(rb"Transfinite|Recombine|Layers|Include|Merge")
 _STRUCTURE = re.compile(rb"^\s*(Transfinite|TransfQuadTri|Recombine)\b[^;]*;", re.M)
 
+_UNNAMED = re.compile(r"Open CASCADE.*|SOLID|COMPOUND|=>.*|\d*")
+"""These steps in a part's label come from the CAD kernel, and not from its user."""
+
 _SAME_PLACE = 1e-5
 """Two entities are periodic images if their boxes agree within this share of the shift."""
 
@@ -141,6 +144,20 @@ def start(gmsh: Any, constants: dict[str, float]) -> None:
     gmsh.option.setNumber("General.Verbosity", 1)
 
 
+def name_parts(model: Any) -> None:
+    """Name a region after the part of a CAD assembly that it is, unless it has a name."""
+    names = {}
+    for _, number in model.getPhysicalGroups(3):
+        volumes = model.getEntitiesForPhysicalGroup(3, number)
+        if len(volumes) == 1 and not model.getPhysicalName(3, number):
+            parts = model.getEntityName(3, volumes[0]).split("/")[1:]
+            parts = [each.strip() for each in parts if not _UNNAMED.fullmatch(each.strip())]
+            names |= {number: parts[-1].replace('"', "'")} if parts else {}
+    for number, name in names.items():
+        shared = list(names.values()).count(name) > 1
+        model.setPhysicalName(3, number, f"{name}_{number}" if shared else name)
+
+
 def main(script: str, output: str, task: str, seconds: str, constants: str) -> None:
     """Write the mesh to OUTPUT.msh, and a failure or a notice to OUTPUT.error or .notice.
 
@@ -177,6 +194,7 @@ def main(script: str, output: str, task: str, seconds: str, constants: str) -> N
         elif any(model.getType(*e).startswith("Discrete") for e in model.getEntities(dim)):
             Path(output + ".merged").touch()
 
+        name_parts(model)
         # gmsh's own rule: once there are physical regions, the rest is scaffolding.
         loose = [e for e in model.getEntities(dim) if not len(model.getPhysicalGroupsForEntity(*e))]
         if not model.getPhysicalGroups(dim):

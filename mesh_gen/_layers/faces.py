@@ -6,7 +6,7 @@ import numpy as np
 import scipy
 
 from mesh_gen._coarse import WALL, CoarseMesh, Layering
-from mesh_gen._cut import opened
+from mesh_gen._cut import borders, opened
 from mesh_gen._groups import Group
 from mesh_gen._limits import TINY
 from mesh_gen._periodic import leaders, match
@@ -53,15 +53,19 @@ class Faces:
         self._axes = turn.axes(mesh.vertices())[self.origin] if turn else None
         seam = np.concatenate([np.empty(0, int), *(np.r_[p.first, p.second] for p in pairs)])
         apart = total + np.arange(len(self.origin))
-        keys = np.where(np.isin(self.origin, seam), leaders(total, pairs)[self.origin], apart)
+        self.facets, self.nodes = self._vertices(self.walls), mesh.side_nodes(self.walls)
+        # The far side of a wall with layers on one side only must stay where it is.
+        self._behind = np.isin(self.origin, self.origin[self.facets])
+        self._behind[self.facets] = False
+        glued = np.isin(self.origin, seam) & ~self._behind
+        keys = np.where(glued, leaders(total, pairs)[self.origin], apart)
         self.site = np.unique(keys, return_inverse=True)[1]
         self.count = int(self.site.max()) + 1
-        self.facets, self.nodes = self._vertices(self.walls), mesh.side_nodes(self.walls)
 
         # Each facet once. Those of one class form one face.
-        others = np.concatenate([sides[kinds != WALL], np.setdiff1d(_interfaces(mesh), sides)])
+        others = sides[kinds != WALL]
         classes = np.zeros((len(others), 2), dtype=np.int64)
-        classes[: (kinds != WALL).sum(), 0] = kinds[kinds != WALL]
+        classes[:, 0] = kinds[kinds != WALL]
         classes[:, 1] = np.unique(side_signatures(mesh, others), return_inverse=True)[1]
         once = rank_rows(np.sort(self._vertices(others), axis=1))[1] if len(others) else others
         self._sliding = others[once]
@@ -122,6 +126,7 @@ class Faces:
         if len(self._sliding):
             for sites, normals in (self._face_normals(), self._at_ridges(self._borders())):
                 np.add.at(moments, sites, normals[:, :, None] * normals[:, None])
+        moments[self.site[self._behind]] = np.eye(dim)
         return null_projections(moments, _PLANE)
 
     def _face_normals(self) -> tuple[np.ndarray, np.ndarray]:
@@ -164,14 +169,25 @@ class Faces:
 
 
 def named_sides(mesh: CoarseMesh) -> np.ndarray:
-    """Return the sides on the boundary, and those of the groups inside the fluid."""
-    return np.unique(np.concatenate([mesh.exterior, *(g.sheet for g in mesh.boundaries)]))
+    """Return the sides on the boundary, those of inner groups, and those between regions."""
+    inner = [borders(mesh, _region_signatures(mesh)), *(g.sheet for g in mesh.boundaries)]
+    return np.unique(np.concatenate([mesh.exterior, *inner]))
 
 
 def side_signatures(mesh: CoarseMesh, sides: np.ndarray) -> np.ndarray:
     """Return for each side a number that depends only on the set of its groups."""
     members = [mesh.sides(group) for group in mesh.boundaries]
     return _signatures(mesh.cells.size, mesh.boundaries, members)[sides]
+
+
+def place_signatures(mesh: CoarseMesh, sides: np.ndarray) -> np.ndarray:
+    """Return for each side one that depends on its cell's regions too."""
+    # The factor tells a region from the facet group of the same number.
+    return side_signatures(mesh, sides) + 3 * _region_signatures(mesh)[sides // (mesh.dim + 1)]
+
+
+def _region_signatures(mesh: CoarseMesh) -> np.ndarray:
+    return _signatures(len(mesh.cells), mesh.regions, [group.members for group in mesh.regions])
 
 
 def _signatures(count: int, groups: list[Group], members: list[np.ndarray]) -> np.ndarray:
@@ -183,23 +199,13 @@ def _signatures(count: int, groups: list[Group], members: list[np.ndarray]) -> n
 
 def _kinds(mesh: CoarseMesh, sides: np.ndarray, layering: Layering) -> np.ndarray:
     """Give each side the kind of the nearest one that was in the same groups at first."""
-    signatures, kinds = side_signatures(mesh, sides), np.zeros(len(sides), dtype=int)
+    signatures, kinds = place_signatures(mesh, sides), np.zeros(len(sides), dtype=int)
     centres = mesh.side_nodes(sides)[:, : mesh.dim].mean(axis=1)
     for signature in np.intersect1d(signatures, layering.signatures):
         ours, theirs = signatures == signature, layering.signatures == signature
         nearest = scipy.spatial.KDTree(layering.centres[theirs]).query(centres[ours])[1]
         kinds[ours] = layering.kinds[theirs][nearest]
     return kinds
-
-
-def _interfaces(mesh: CoarseMesh) -> np.ndarray:
-    """Return one side of each facet between cells of different regions."""
-    width, members = mesh.dim + 1, [group.members for group in mesh.regions]
-    regions = np.repeat(_signatures(len(mesh.cells), mesh.regions, members), width)
-    if (regions == regions[0]).all():
-        return np.empty(0, dtype=int)
-    facets, first = rank_rows(np.sort(mesh.side_vertices(np.arange(mesh.cells.size)), axis=1))
-    return np.flatnonzero(regions != regions[first[facets]])
 
 
 def _across(tangents: np.ndarray) -> np.ndarray:

@@ -15,7 +15,7 @@ FEATURES: list[Feature] = [
     *(flows.fluid, revolution.geometry, flows.mesh, flows.steps, flows.signal, flows.walls),
     *(flows.weight, flows.drive, flows.outlets, flows.start, revolution.swirl),
     *(materials.heat, materials.dye, materials.reaction, materials.backflow, materials.contact),
-    *(materials.capacity, materials.viscosity, materials.porous),
+    *(materials.capacity, materials.solids, materials.viscosity, materials.porous),
     *(turning.sector, turning.frame, flows.measurements, flows.solver),
     *(answers.layers, answers.quantities, answers.view),
 ]

@@ -110,6 +110,27 @@ def capacity(draft: Draft, dice: Dice) -> None:
                 keys[key] = _times(1 / size if key == "contact" else size, keys[key])
 
 
+def solids(draft: Draft, dice: Dice) -> None:
+    """The body conducts: better or worse than the fluid, perhaps through a contact."""
+    if draft.duct.obstacle != "body" or not dice.chance(0.7):
+        return
+    f, mesh, draft.duct.filled = draft.frame, draft.case["mesh"], True
+    draft.case["solids"] = ["block"]
+    draft.files["duct.msh"] = draft.duct.msh(lambda at: f.points(at) / mesh.get("scale", 1))
+    mesh.get("regions", []).append("block")
+    if draft.drive == "rest":  # Any other conductivity would bend the layers.
+        return
+    for name, scalar in draft.case.get("scalars", {}).items():
+        key = "conductivity" if "capacity" in scalar else "diffusivity"
+        own = scalar[key]["regions"] if isinstance(scalar[key], dict) else {"default": scalar[key]}
+        block = dice.between(1e-2, 1e4) * own["default"]
+        law = dice.choice([block, block, f"{block!r}*exp({f.plain(name)}/3)"])
+        scalar[key] = {"regions": {"block": law} | own}
+        if dice.chance(0.3):
+            resistance = dice.between(0.01, 100) / scalar.get("capacity", 1)
+            scalar["boundaries"]["body"] = {"contact": f(resistance, Unit(speed=-1))}
+
+
 def _times(factor: float, value: Any) -> Any:
     if isinstance(value, dict):
         return {key: _times(factor, each) for key, each in value.items()}

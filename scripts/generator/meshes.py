@@ -34,6 +34,7 @@ class Duct:
         stretch: The ratio of the thickest layer of cells to the one on the floor.
         jitter: How far the inner vertices leave the grid, as a share of a box.
         obstacle: "body" is a block on the floor, and "plate" a thin wall there.
+        filled: Whether that block has cells, which are the region ``block``.
     """
 
     counts: tuple[int, ...]
@@ -42,6 +43,7 @@ class Duct:
     jitter: float = 0.0
     obstacle: str | None = None
     seed: int = 0
+    filled: bool = False
 
     @property
     def outlet_normal(self) -> list[float]:
@@ -65,7 +67,7 @@ class Duct:
     def msh(self, transform: Callable[[Array], Array]) -> str:
         """Return it as a gmsh file, with its points transformed."""
         cells = list(self._cells())
-        elements = [*self._facets([vertices for _, vertices in cells]), *cells]
+        elements = [*self._facets(cells), *cells]
         names = {name: len(vertices) - 1 for name, vertices in elements}
         numbers: dict[frozenset[Vertex], int] = {}
         lines = []
@@ -104,29 +106,34 @@ class Duct:
         """Split each box around a diagonal that points to the nearest corner of the duct."""
         middle, blocked = self.counts[0] // 2, self._blocked
         for box in np.ndindex(self.counts):
+            region = "insert" if box[0] == middle else "bulk"
             if self.obstacle == "body" and box[0] == middle - 1 and box[1] < blocked:
-                continue
+                if not self.filled:
+                    continue
+                region = "block"
             flipped = 2 * np.array(box) >= self.counts
             for axes in itertools.permutations(range(len(box))):
                 steps = np.diag(1 - 2 * flipped)[list(axes)]
                 path = np.cumsum([box + flipped, *steps], axis=0).tolist()
-                yield "insert" if box[0] == middle else "bulk", list(map(tuple, path))
+                yield region, list(map(tuple, path))
 
     @property
     def _blocked(self) -> int:
         """The layers of boxes that an obstacle blocks."""
         return self.counts[1] // 3
 
-    def _facets(self, cells: list[list[Vertex]]) -> Iterator[tuple[str, list[Vertex]]]:
-        sides: dict[tuple[Vertex, ...], int] = {}
-        for cell in cells:
+    def _facets(self, cells: list[tuple[str, list[Vertex]]]) -> Iterator[tuple[str, list[Vertex]]]:
+        sides: dict[tuple[Vertex, ...], list[str]] = {}
+        for region, cell in cells:
             for facet in itertools.combinations(sorted(cell), len(cell) - 1):
-                sides[facet] = sides.get(facet, 0) + 1
+                sides.setdefault(facet, []).append(region)
         (length, height, *_), middle = self.counts, self.counts[0] // 2
-        for facet, count in sides.items():
+        for facet, regions in sides.items():
             (x, y, *z), (far, top, *deep) = np.min(facet, axis=0), np.max(facet, axis=0)
-            if count == 2:
-                if self.obstacle == "plate" and x == far == middle and top <= self._blocked:
+            if len(regions) == 2:
+                if regions.count("block") == 1:
+                    yield "body", list(facet)
+                elif self.obstacle == "plate" and x == far == middle and top <= self._blocked:
                     yield "plate", list(facet)
             elif x == far and x in (0, length):
                 yield "outlet" if x else "inlet", list(facet)

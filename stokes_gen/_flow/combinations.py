@@ -109,6 +109,7 @@ REFUSALS = (
     ),
     Rule(f.MATERIAL, f.STOKES_ONLY, _CANNOT_TAKE),
     Rule(f.AXISYMMETRIC, f.STOKES_ONLY, _CANNOT_TAKE),
+    Rule(f.SOLIDS, f.STOKES_ONLY, _CANNOT_TAKE),
     Rule(f.CHANGING_EXTENSION, f.PUBLISHED, _CANNOT_TAKE),
 )
 """The first that applies ends the run."""

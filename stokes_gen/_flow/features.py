@@ -109,6 +109,7 @@ STREAMLINE_IN_USE = Feature(
     lambda case: case.streamline and _convective(case),
 )
 MATERIAL = Feature("a `mu` that varies, or a `permeability`", lambda case: case.material)
+SOLIDS = Feature("`solids`", lambda case: case.solids)
 VARYING_MU = Feature("a `mu` that varies", lambda case: case.viscosity)
 BUOYANCY = Feature("a scalar in the `force`", lambda case: case.buoyant)
 PERIODIC = Feature("`periodic`", lambda case: case.periodic)

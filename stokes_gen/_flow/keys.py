@@ -8,7 +8,7 @@ from stokes_gen._flow import extensions
 CASE_KEYS = (
     *("mesh", "geometry", "equations", "parameters", "mu", "rho", "initial", "force"),
     *("where", "boundaries", "time", "forces", "probes", "output", "stabilisation"),
-    *("permeability", "scalars", "periodic", "tables", "rotation"),
+    *("permeability", "scalars", "solids", "periodic", "tables", "rotation"),
     *("torques", "wall_shear", "averages", "lines", "sensitivities"),
     *("quantities", "accuracy", "max_dofs", "view", "stability", "disturbance"),
     "turbulence",

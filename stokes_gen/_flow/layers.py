@@ -148,7 +148,8 @@ def _thinnest(equations: Equations, domain: Domain, walls: list[Face]) -> tuple[
     for scalar in equations.case.scalars.values():
         with np.errstate(all="ignore"):
             each = speed * length * np.divide(values(scalar.capacity), values(scalar.conductivity))
-        # What does not diffuse forms no layer.
+        # What does not diffuse forms no layer, and nor does a solid.
+        each = np.where(equations.data.assignment.solid, 0, each)
         peclet = max(peclet, largest(system.comm, each[np.isfinite(each)].max(initial=0)))
     why = f"the Reynolds number {reynolds:.3g}" if equations.convective else "Stokes flow"
     why += f" and the Péclet number {peclet:.3g}" if peclet else ""

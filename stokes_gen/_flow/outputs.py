@@ -8,7 +8,7 @@ from dolfinx import fem
 
 from stokes_gen._common.ranks import on_root
 from stokes_gen._flow.simulation import Simulation
-from stokes_gen._flow.view import RELATIVE
+from stokes_gen._flow.view import IN_SOLID, RELATIVE
 from stokes_gen._operator.faces import cells_and_sides
 from stokes_gen._operator.spaces import Indices, Reals
 from stokes_gen._results.fields import framing
@@ -41,13 +41,15 @@ def write_outputs(flow: Simulation, record: RunRecord, folder: Path, picture: bo
     if picture:
         title = f"{Path(case.source).stem}, {f't = {t:g}' if case.time else 'steady'}"
         title += "" if record.solved else f" ({record.status})"
-        draw_flow(folder, u, p, title, {name: others[name] for name in flow.carried}, frame)
+        carried, solid = {name: others[name] for name in flow.carried}, others.get(IN_SOLID)
+        draw_flow(folder, u, p, title, carried, frame, solid=solid)
         if case.rotation:
             seen = f"{title}, seen from the turning frame"
-            draw_flow(folder, others[RELATIVE], p, seen, None, frame, "relative_flow")
+            draw_flow(folder, others[RELATIVE], p, seen, None, frame, "relative_flow", solid)
         if walls and frame.cut:
             draw_wall_shear(folder, u, title, others, np.concatenate(list(walls.values())))
     if walls:
+        others = {name: each for name, each in others.items() if name != IN_SOLID}
         missed = write_walls(folder, u, {"pressure": p} | others, walls, frame.cut, plot=picture)
         record.notices += tuple(
             f"walls.csv lacks {name}, which the picture's cut misses; view.cut chooses another"

@@ -1,6 +1,6 @@
 """A property that a case gives by regions, at fixed points of the mesh."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from copy import copy
 
 import numpy as np
@@ -9,11 +9,28 @@ from numpy.typing import NDArray
 from mesh_gen import Domain, MeshError
 from stokes_gen._common.errors import InputError
 from stokes_gen._common.text import counted, place
+from stokes_gen._flow.case.fields import Field
 from stokes_gen._flow.case.model import Property
 from stokes_gen._nonlinear.problem import OutOfRangeError
 from stokes_gen._operator.faces import Face
 from stokes_gen._operator.points import Points
 from stokes_gen._operator.spaces import Reals
+
+
+def in_regions(
+    given: Property, domain: Domain, cells: NDArray[np.integer]
+) -> Iterator[tuple[NDArray[np.bool_], Field]]:
+    """Yield each of a property's formulas, with which of some cells it holds in."""
+    left = np.ones(cells.size, bool)
+    for name in sorted(given.regions, key=lambda name: name.casefold() == "default"):
+        inside = left.copy()
+        if name.casefold() != "default":
+            try:
+                inside &= np.isin(cells, domain.region(name))
+            except MeshError as error:
+                raise InputError(f"{given.key}.regions: {error}") from None
+        left &= ~inside
+        yield inside, given.regions[name]
 
 
 class Spread:
@@ -44,16 +61,9 @@ class Spread:
         cells = np.broadcast_to(where.cells[:, None] if on_face else where.cells, shape).ravel()
         self._factors = None if factors is None else factors[cells].reshape(shape)
         left, self._regions = np.ones(cells.size, bool), []
-        for name in sorted(given.regions, key=lambda name: name.casefold() == "default"):
-            inside = left.copy()
-            if name.casefold() != "default":
-                try:
-                    inside &= np.isin(cells, domain.region(name))
-                except MeshError as error:
-                    raise InputError(f"{given.key}.regions: {error}") from None
+        for inside, field in in_regions(given, domain, cells):
             left &= ~inside
-            at = slice(None) if inside.all() else np.flatnonzero(inside)
-            self._regions.append((at, given.regions[name]))
+            self._regions.append((slice(None) if inside.all() else np.flatnonzero(inside), field))
         self._bind()
         if elsewhere is None and not on_face:
             found = domain.mesh.comm.allgather((np.unique(cells[left]).size, x[left][:1].tolist()))

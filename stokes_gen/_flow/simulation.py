@@ -105,7 +105,8 @@ class Simulation:
         self.notices = [*case.notices, *noticed, *conditions.notices, *equations.notices]
         self.notices += [each for each in domain.notices if each not in whole.notices]
         if equations.scalars:
-            thin = {n: facets for n, facets in conditions.boundaries.items() if whole.inside(n)}
+            inner = {n: facets for n, facets in conditions.boundaries.items() if whole.inside(n)}
+            thin = {n: np.setdiff1d(facets, assignment.interfaces) for n, facets in inner.items()}
             self.notices += equations.scalars.notices(thin)
         with block("measurements"):
             self.measurements = Measurements(equations, case, self.notices, quiet, self.checked)

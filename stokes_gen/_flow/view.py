@@ -15,6 +15,9 @@ from stokes_gen._operator.spaces import Reals, node_positions, set_owned, taylor
 RELATIVE = "relative_velocity"
 """The field that an observer in the turning frame sees, in the standing regions too."""
 
+IN_SOLID = "in_solid"
+"""The name of the further field that is 1 in solids and 0 in the fluid."""
+
 
 class Functions(NamedTuple):
     """The velocity, the pressure, and the further fields by their names.
@@ -49,6 +52,10 @@ class View:
             spaces["scalars"] = fem.functionspace(mesh, V.ufl_element().sub_elements[0])
         others = {name: fem.Function(spaces[kind], name=name) for name, kind in kinds.items()}
         u, p = fem.Function(V, name="velocity"), fem.Function(Q, name="pressure")
+        if pieces := system.pieces:
+            others[IN_SOLID] = fem.Function(spaces["pressures"], name=IN_SOLID)
+            solid = pieces.of_nodes(system.Q)[: system.n_p] == pieces.count
+            fill(others[IN_SOLID], system.Q, 1.0 * solid)
         self.functions = Functions(u, p, others)
 
     def show(self, state: State) -> None:

@@ -3,14 +3,13 @@
 import itertools
 
 import numpy as np
-import scipy.sparse
-from dolfinx import la
 from mpi4py import MPI
 from numpy.typing import NDArray
 
 from stokes_gen._common.text import extent, place
 from stokes_gen._operator.coefficients import Coefficients
-from stokes_gen._operator.spaces import Vector, node_positions, originals, periods, seam_of
+from stokes_gen._operator.pieces import connected
+from stokes_gen._operator.spaces import Vector, node_positions, periods, seam_of
 from stokes_gen._operator.system import StokesSystem
 
 _NEARLY_FREE = 1e-4
@@ -35,7 +34,8 @@ def free_motion(system: StokesSystem, coefficients: Coefficients) -> str | None:
     if resistance is not None and system.comm.allreduce(bool(resistance.any())):
         return None
     d, comm, constraints = system.dim, system.comm, system.constraints
-    count, pieces = _pieces(system)
+    count, pieces = connected(system.V)
+    pieces = pieces[: system.n_u // d]
     x = node_positions(system.V)[: len(pieces)]
     held = np.union1d(np.flatnonzero(constraints.fixed.any(axis=1)), constraints.slip.nodes)
     for piece in range(count):
@@ -76,29 +76,6 @@ def _around_axis(system: StokesSystem, nodes: NDArray[np.integer]) -> str:
     sticks = system.comm.allreduce(bool(system.constraints.fixed[nodes].any()))
     turns = system.geometry.swirls and system.symmetric_stress
     return "can rotate about the axis" if turns and not sticks else ""
-
-
-def _pieces(system: StokesSystem) -> tuple[int, NDArray[np.int32]]:
-    """Return the number of the mesh's connected pieces, and that of each owned velocity node."""
-    index_map, cells = system.V.dofmap.index_map, originals(system.V, system.V.dofmap.list)
-    owned, comm = index_map.size_local, system.comm
-    links = np.column_stack([cells[:, :1].repeat(cells.shape[1]), cells.ravel()])
-    count, mine = _components(links, owned + index_map.num_ghosts)
-    counts = comm.allgather(count)
-    mine = mine + sum(counts[: comm.rank])
-    # A ghost joins this rank's piece to the one in which its owner sees it.
-    theirs = la.vector(index_map)
-    theirs.array[:] = mine
-    theirs.scatter_forward()
-    joints = np.unique(np.column_stack([mine, theirs.array.astype(int)])[owned:], axis=0)
-    count, merged = _components(np.concatenate(comm.allgather(joints)), sum(counts))
-    return count, merged[mine[:owned]]
-
-
-def _components(links: NDArray[np.integer], size: int) -> tuple[int, NDArray[np.int32]]:
-    graph = scipy.sparse.coo_matrix((np.ones(len(links), bool), tuple(links.T)), (size, size))
-    count, labels = scipy.sparse.csgraph.connected_components(graph, directed=False)
-    return count, labels
 
 
 def _box(system: StokesSystem, x: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -67,6 +67,9 @@ class Hydrostatic:
         heights, self._knots, forces = self._kept("spline", lambda: _spline(system, up))
         self._forces = scipy.sparse.hstack([forces, profile(heights)[:, None]], "csr")
         volumes = system.sizes.u_volumes
+        if pieces := system.pieces:
+            volumes = volumes * (pieces.of_nodes(system.V)[: volumes.size] < pieces.count)
+        self._fluid = np.repeat(volumes > 0, system.dim)
         self._moments = volumes * (
             heights - total(comm, volumes @ heights) / total(comm, volumes.sum())
         )
@@ -100,8 +103,8 @@ class Hydrostatic:
 
     def unbalanced(self, force: Vector) -> float:
         """Return the share of a force that is no weight."""
-        left, size = force - self.force(self.fit(force)), self._system.norm(force)
-        return self._system.norm(left) / size if size else 0.0
+        left, size = force - self.force(self.fit(force)), self._system.norm(force[self._fluid])
+        return self._system.norm(left[self._fluid]) / size if size else 0.0
 
     def is_stable(self, force: Vector) -> bool:
         """Return whether a force grows upwards on the whole, as with the lighter fluid above."""
@@ -160,16 +163,13 @@ def _tabulated(
     system: StokesSystem, faces: Sequence[tuple[Face, bool]], at: Callable[[Reals], Reals]
 ) -> _Pressures:
     """Return some pressures with the mean zero, given what has a column for each at any points."""
-    nodal, comm = at(node_positions(system.Q)[: system.n_p]), system.comm
-    levelled = nodal.T.copy()
-    for each in levelled:
-        system.remove_mean(each)
-    offsets = total(comm, (nodal - levelled.T).sum(axis=0)) / total(comm, system.n_p)
-    on_openings = on_all = scipy.sparse.csc_array((system.n_u, len(levelled)))
+    nodal = at(node_positions(system.Q)[: system.n_p])
+    offsets = np.array([system.mean(each) for each in nodal.T])
+    on_openings = on_all = scipy.sparse.csc_array((system.n_u, offsets.size))
     for face, opened in faces:
         load = _loads(face, at(face.points) - offsets)
         on_openings, on_all = on_openings + opened * load, on_all + load
-    return _Pressures(levelled.T, on_openings, on_all)
+    return _Pressures(nodal - offsets, on_openings, on_all)
 
 
 def _loads(face: Face, pressures: Reals) -> scipy.sparse.csc_array:

@@ -1,6 +1,6 @@
 """The derivative of all of a flow's equations in all of its unknowns."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cache
 
 import numpy as np
@@ -18,6 +18,7 @@ from stokes_gen._operator.system import StokesSystem
 from stokes_gen._operator.terms.body_force import FORCE
 from stokes_gen._operator.terms.contact import Contact
 from stokes_gen._operator.terms.mass import RATE
+from stokes_gen._operator.ties import Ties
 
 
 class Unknowns:
@@ -27,6 +28,7 @@ class Unknowns:
         flow: Whether it has the first three.
         outlets: How many of those pressures the flow has.
         free: Whether each scalar is unknown at each owned node; no row if it has no scalars.
+        ties: Each scalar's, if there are solids.
 
     Attributes:
         flow: The velocity's and the pressure's entries. ``outlets`` and ``scalars`` are likewise.
@@ -34,9 +36,15 @@ class Unknowns:
     """
 
     def __init__(
-        self, system: StokesSystem, flow: bool, outlets: int, free: NDArray[np.bool_]
+        self,
+        system: StokesSystem,
+        flow: bool,
+        outlets: int,
+        free: NDArray[np.bool_],
+        ties: Sequence[Ties] = (),
     ) -> None:
         self.system, self.has_flow, self.free_scalars = system, flow, free
+        self.ties = ties[: len(free)]
         ends = np.cumsum([0, system.size * flow, outlets * flow, free.size]).tolist()
         self.flow, self.outlets, self.scalars = map(slice, ends, ends[1:])
         self.size, self.outlet_count = ends[-1], outlets * flow
@@ -59,14 +67,19 @@ class Unknowns:
                 part += rows[field]
 
     def free(self, x: Vector) -> Vector:
-        """Remove the constrained directions in place, and return the vector."""
-        x[self.scalars] *= self.free_scalars.ravel()
+        """Remove the constrained directions in place, and return the vector. Collective."""
+        self._free_scalars(x)
         return self.system.free(x) if self.has_flow else x
 
     def free_rows(self, r: Vector) -> Vector:
         """Likewise make a residual one that a step can remove. Collective."""
-        r[self.scalars] *= self.free_scalars.ravel()
+        self._free_scalars(r)
         return self.system.free_rows(r) if self.has_flow else r
+
+    def _free_scalars(self, x: Vector) -> None:
+        x[self.scalars] *= self.free_scalars.ravel()
+        for ties, row in zip(self.ties, self.scalar_rows(x), strict=False):
+            row[:] = ties.mean(row)
 
 
 @cache

@@ -187,10 +187,10 @@ def _match(
     first, second = ((each.min(axis=(0, 1)) + each.max(axis=(0, 1))) / 2 for each in corners)
     if np.linalg.norm(shift := second - first) <= near:
         raise InputError(f"{key}: neither face is the other one moved or turned")
-    _move(x, points[1], images := points[0] + shift, near, key, lambda at: at - shift)
-    partners = scipy.spatial.KDTree(images[: numbers[0].size]).query(points[1][: numbers[1].size])[
-        1
-    ]
+    _move(x, points[1], points[0] + shift, near, key, lambda at: at - shift)
+    # Where the mesh is cut, vertices share a place. A step into their facets tells them apart.
+    inside = [(each + each.mean(axis=1, keepdims=True)).reshape(-1, d) / 2 for each in corners]
+    partners = scipy.spatial.KDTree(inside[0] + shift).query(inside[1])[1]
     return shift, np.array([numbers[0][partners], numbers[1]])
 
 

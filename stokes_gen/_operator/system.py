@@ -8,7 +8,7 @@ import numpy as np
 import ufl
 from dolfinx import fem, la
 from mpi4py import MPI
-from numpy.typing import DTypeLike
+from numpy.typing import DTypeLike, NDArray
 from ufl.core.expr import Expr
 
 from stokes_gen._common.ranks import total
@@ -21,6 +21,7 @@ from stokes_gen._operator.matrix_free.integrals import add_integrals, ones
 from stokes_gen._operator.matrix_free.layout import Layout
 from stokes_gen._operator.matrix_free.moments import Diagonals
 from stokes_gen._operator.matrix_free.operator import Array, Operator, Update
+from stokes_gen._operator.pieces import Levels, Pieces
 from stokes_gen._operator.points import Points
 from stokes_gen._operator.sizes import Sizes
 from stokes_gen._operator.spaces import Indices, Reals, Vector, touched, with_ghosts
@@ -50,6 +51,7 @@ class StokesSystem:
         stress: "gradient" puts L_V in the place of E, so that μ ∂u/∂n − p n = 0 is natural.
         outflow: Where the term of ``terms.outflow`` gives the symmetric form that condition.
         slip: The nodes with u·n = 0.
+        pieces: Those of a mesh with solids, in which ``bcs`` must give all velocities.
 
     Attributes:
         dim: How many components the velocity has.
@@ -73,7 +75,9 @@ class StokesSystem:
         stress: Stress = "symmetric",
         outflow: Face | None = None,
         slip: Slip | None = None,
+        pieces: Pieces | None = None,
     ) -> None:
+        self.pieces = pieces
         self.V, self.Q, self.coefficients, self.outflow = V, Q, coefficients, outflow
         self.symmetric_stress, self.symmetric = stress == "symmetric", outflow is None
         self.mesh = V.mesh
@@ -286,12 +290,17 @@ class StokesSystem:
 
     @cached_property
     def volume(self) -> float:
-        """The measure of the domain."""
-        return float(self.comm.allreduce(self.pressure_weights.sum()))
+        """The measure of the fluid."""
+        return float(self.comm.allreduce(self._fluid_weights.sum()))
+
+    @property
+    def _fluid_weights(self) -> Vector:
+        return self.pressure_weights * ~self.levels.solid if self.levels else self.pressure_weights
 
     @cached_property
     def _area(self) -> float:
-        return float(self.comm.allreduce(self.sizes.measures.sum()))
+        fluid = ~self.pieces.solid_cells if self.pieces else True
+        return float(self.comm.allreduce(self.sizes.measures.sum(where=fluid)))
 
     @property
     def length(self) -> float:
@@ -317,8 +326,37 @@ class StokesSystem:
         return whole
 
     @cached_property
+    def levels(self) -> Levels | None:
+        """What is open of the pressure in a mesh with solids."""
+        if not (pieces := self.pieces):
+            return None
+        rows = pieces.of_nodes(self.V).repeat(self.dim)[: self.n_u]
+        leaving, whole = (
+            pieces.sums(rows, e**2)[:-1] for e in (self.free(self.normals), self.normals)
+        )
+        closed = (leaving <= _ENCLOSED**2 * whole) & (not self.geometry.wavenumber)
+        return Levels(pieces, self.Q, self.pressure_weights, closed)
+
+    @property
     def floating(self) -> bool:
-        """Whether nothing can flow out, so that the pressure is known only up to a constant."""
+        """Whether the equations leave the pressure open anywhere, if only by a constant."""
+        return bool(self.pieces) or self.enclosed
+
+    @property
+    def closed_pieces(self) -> int:
+        """How many pieces of the fluid nothing can flow out of."""
+        return int(self.levels.closed.sum() if self.levels else self.enclosed)
+
+    @cached_property
+    def anchors(self) -> NDArray[np.bool_]:
+        """Whether each owned pressure is among some that fix all that floats, if they are given."""
+        if self.levels:
+            return self.levels.anchors
+        return (np.arange(self.n_p) == -self.Q.dofmap.index_map.local_range[0]) & self.enclosed
+
+    @cached_property
+    def enclosed(self) -> bool:
+        """Whether nothing can flow out, so that a constant pressure has no effect."""
         if self.geometry.wavenumber:  # A pressure that varies around the axis is no constant.
             return False
         leaving = self.norm(self.free(self.normals))
@@ -329,6 +367,8 @@ class StokesSystem:
 
         An enclosed domain has no solution otherwise. The sum is taken evenly from the volume.
         """
+        if self.levels:
+            return self.levels.remove_net_fluxes(G)
         if not self.floating:
             return 0.0
         net = float(total(self.comm, G.sum())[0])
@@ -336,5 +376,12 @@ class StokesSystem:
         return net
 
     def remove_mean(self, p: Vector) -> None:
-        """Shift owned pressures in place so that their integral is zero."""
-        p -= self.comm.allreduce(self.pressure_weights @ p) / self.volume
+        """Shift owned pressures in place so that their integral is zero, or each closed piece's."""
+        if self.levels:
+            self.levels.remove_means(p)
+        else:
+            p -= self.mean(p)
+
+    def mean(self, p: Vector) -> float:
+        """Return the mean of owned pressures over the fluid."""
+        return float(self.comm.allreduce(self._fluid_weights @ p) / self.volume)

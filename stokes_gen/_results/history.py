@@ -46,7 +46,7 @@ def columns(history: History) -> dict[str, Array]:
     for kind, groups in (("scalar", history.probe_scalars), ("flux", history.fluxes)):
         for scalar, series in groups.items():
             table |= {f"{kind}_{scalar}:{name}": values for name, values in series.items()}
-    table |= history.scalars
+    table |= history.scalar_measures | history.scalars
     for name, torque in history.torques.items():
         axes = zip("xyz" if torque.ndim > 1 else "z", np.atleast_2d(torque.T), strict=True)
         table |= {f"torque_{axis}:{name}": values for axis, values in axes}

@@ -32,9 +32,11 @@ class View:
         covered: Where the domain is.
         light: The brightness of the surface, from 0 to 1.
         caption: What part of the domain is shown.
+        solid: Where the domain is solid, if it has solids.
     """
 
     fields: dict[str, NDArray[np.float32]]
     covered: NDArray[np.bool_]
     light: NDArray[np.float32]
     caption: str
+    solid: NDArray[np.bool_] | None = None

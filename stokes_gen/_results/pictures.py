@@ -23,6 +23,9 @@ from stokes_gen._results.record import Array, History, Tree
 
 type Mask = NDArray[np.bool_]
 
+_OF_FLOW, _SOLID = ("speed", "vorticity", "pressure"), 205
+"""In a solid these fields have no meaning, and are drawn in this grey."""
+
 _NOT_FINITE = (255, 0, 255)
 _TITLES = {"speed": "Speed |u|", "pressure": "Pressure p", "vorticity": "Vorticity"}
 _TITLES[OTHER + "velocity_z"] = "Swirl"
@@ -122,7 +125,7 @@ def fields(
     residuals: Sequence[float] | None,
 ) -> None:
     """Draw a panel of ``size`` pixels for each field, in a row or stacked, and any residuals."""
-    names: list[str] = [name for name in ("speed", "vorticity", "pressure") if name in view.fields]
+    names: list[str] = [name for name in _OF_FLOW if name in view.fields]
     names, chart = names + [name for name in view.fields if name.startswith(OTHER)], None
     if residuals is not None:
         series = Series("", range(len(residuals)), residuals, markers=True)
@@ -152,18 +155,21 @@ def _panel(axes: Axes, bar: Axes, view: View, name: str) -> None:
     if name == OTHER + "viscosity":
         with np.errstate(all="ignore"):
             values = np.log10(values)
-    finite = view.covered & np.isfinite(values)
+    solid = np.zeros_like(view.covered) if view.solid is None else view.solid & view.covered
+    grey = solid & (name in (*_OF_FLOW, OTHER + "viscosity"))
+    finite = view.covered & np.isfinite(values) & ~grey
     low, high, cut_low, cut_high = _limits(values[finite], name)
     scale = ScalarMappable(
         Normalize(low, high), colormaps["viridis" if name in _SIZES else "RdBu_r"]
     )
     level = (np.clip(np.where(finite, values, low), low, high) - low) / (high - low)
     colours = scale.cmap(level, bytes=True)
-    shaded, broken = finite & (view.light < 0.99), view.covered & ~finite
+    colours[grey, :3] = _SOLID
+    shaded, broken = (finite | grey) & (view.light < 0.99), view.covered & ~finite & ~grey
     colours[shaded, :3] = colours[shaded, :3] * view.light[shaded, None]
     colours[broken, :3] = _NOT_FINITE
     colours[~view.covered] = 255
-    colours[_outline(view.covered), :3] = 110
+    colours[_outline(view.covered) | _outline(solid), :3] = 110
     left, bottom, *size = (round(each) for each in axes.bbox.bounds)
     shown = Image.fromarray(colours[..., :3]).resize((size[0], size[1]), Image.Resampling.BILINEAR)
     assert isinstance(axes.figure, Figure)

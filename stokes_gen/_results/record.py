@@ -53,6 +53,7 @@ class History:
         wall_shear: The mean of its magnitude on each named wall, (n).
         balances: The relative defect of "mass", of "energy" and of each carried scalar, (n).
         ranges: Each carried scalar's least and greatest value, (n, 2).
+        scalar_measures: A carried scalar's mean and the like, named as in "mean_T:outlet", (n).
         total_pressures: The mean of p + ρ|u|²/2 on some boundaries, weighted by the flow, (n).
         pressure_forces: The pressure's part of some forces, (n, d).
         friction_forces: The rest of those forces, (n, d).
@@ -75,6 +76,7 @@ class History:
     wall_shear: dict[str, Array] = field(default_factory=dict)
     balances: dict[str, Array] = field(default_factory=dict)
     ranges: dict[str, Array] = field(default_factory=dict)
+    scalar_measures: dict[str, Array] = field(default_factory=dict)
     total_pressures: dict[str, Array] = field(default_factory=dict)
     pressure_forces: dict[str, Array] = field(default_factory=dict)
     friction_forces: dict[str, Array] = field(default_factory=dict)

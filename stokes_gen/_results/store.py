@@ -52,7 +52,7 @@ ANSWERS = ("quantities", "error_bars")
 """The groups of the history whose last row is in the record too, and which each round has."""
 
 _OPTIONAL_SERIES = (
-    *("torques", "powers", "pressures", "wall_shear", "balances", "ranges"),
+    *("torques", "powers", "pressures", "wall_shear", "balances", "ranges", "scalar_measures"),
     *("total_pressures", "pressure_forces", "friction_forces", *ANSWERS),
 )
 

@@ -6,6 +6,7 @@ of the outlets, and then a cheap inverse for each scalar. A flow alone needs no 
 
 import math
 from collections.abc import Callable
+from itertools import zip_longest
 
 import numpy as np
 
@@ -58,8 +59,10 @@ class CoupledSolver:
         self._jacobian, self._flow, self._in_time = jacobian, flow, in_time
         self._unknowns, self._system = unknowns, system = jacobian.unknowns, jacobian.system
         self._inverses = [
-            ScalarInverse(system, jacobian.rows, field, free, exact)
-            for field, free in zip(unknowns.scalar_fields, unknowns.free_scalars, strict=True)
+            ScalarInverse(system, jacobian.rows, field, free, exact, ties)
+            for field, free, ties in zip_longest(
+                unknowns.scalar_fields, unknowns.free_scalars, unknowns.ties
+            )
         ]
         self.iterations, self._fgmres = 0, None
         if self._inverses or unknowns.outlet_count:

@@ -85,8 +85,7 @@ def _stokes_matrix(system: StokesSystem) -> PETSc.Mat:
     if system.floating:
         # About the size of the Schur complement's diagonal, in any units.
         size = B.norm() ** 2 / (corner.size * A.getDiagonal().sum() / A.size[0])
-        if corner.owner_range[0] == 0:
-            corner.array[:1] = -size
+        corner.array[system.anchors] = -size
     C = PETSc.Mat().createAIJ((corner.sizes, corner.sizes), nnz=1, comm=system.comm)
     C.setDiagonal(corner)
     blocks = [[A, B.transpose(PETSc.Mat())], [B, C]]
@@ -98,7 +97,6 @@ def _oseen_matrix(operator: OseenOperator) -> PETSc.Mat:
     if system.floating:
         diagonal = K.getDiagonal()
         sizes = system.row_weights(operator.coefficients)[system.n_u :] ** -2
-        if not system.comm.exscan(system.n_p):
-            diagonal.array[system.n_u :][:1] = sizes[:1]
+        diagonal.array[system.n_u :][system.anchors] = sizes[system.anchors]
         K.setDiagonal(diagonal)
     return K

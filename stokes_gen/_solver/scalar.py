@@ -12,9 +12,10 @@ from stokes_gen._operator.forms.term import Data
 from stokes_gen._operator.spaces import Vector
 from stokes_gen._operator.system import StokesSystem
 from stokes_gen._operator.terms.scalar import capacity_key
+from stokes_gen._operator.ties import Ties
 from stokes_gen._solver.factorisation import Factorisation
-from stokes_gen._solver.fast.lagrange import interpolation
-from stokes_gen._solver.fast.sparse import row_numbers
+from stokes_gen._solver.fast.lagrange import interpolation, vertex_rows
+from stokes_gen._solver.fast.sparse import Distributed, localize, row_numbers, with_ghosts
 from stokes_gen._solver.petsc.garbage import free_dropped
 from stokes_gen._solver.petsc.options import lent_options
 
@@ -48,6 +49,7 @@ class ScalarInverse:
 
     Args:
         free: Whether the scalar is unknown at each owned node.
+        ties: The scalar's, if there are solids.
 
     Attributes:
         exact: Whether the next ``renew`` factorises the whole matrix.
@@ -55,10 +57,17 @@ class ScalarInverse:
     """
 
     def __init__(
-        self, system: StokesSystem, rows: Rows, field: Field, free: NDArray[np.bool_], exact: bool
+        self,
+        system: StokesSystem,
+        rows: Rows,
+        field: Field,
+        free: NDArray[np.bool_],
+        exact: bool,
+        ties: Ties | None = None,
     ) -> None:
-        self._system, self._fixed, self.exact = system, ~free, exact
-        self._nodes, self._field = NodeMatrix(system, rows, field, free), field
+        self._system, self._ties, self.exact = system, ties, exact
+        self._fixed = ~free | ties.led if ties else ~free
+        self._nodes, self._field = NodeMatrix(system, rows, field, free, ties), field
         self._matrix = self._nodes.matrix
         self._x, self._b = self._matrix.createVecs()
         self._kinds: dict[str, PETSc.PC] = {}
@@ -84,9 +93,19 @@ class ScalarInverse:
 
     def apply(self, r: Vector) -> Vector:
         """Return roughly the solution, for a right side that is zero at the given nodes."""
-        self._b.array[:] = r
+        self._b.array[:] = self._ties.gather(r) if self._ties else r
         self._inverse.apply(self._b, self._x)
-        return np.where(self._fixed, 0, self._x.array_r)
+        x = np.where(self._fixed, 0, self._x.array_r)
+        return self._ties.spread(x) if self._ties else x
+
+    def _tied(self, P: Distributed, ties: Ties) -> Distributed:
+        """Return an interpolation from P1 that takes each tied vertex's value from its leader."""
+        vertices, labels = vertex_rows(P), np.zeros(self._fixed.size)
+        labels[vertices] = P.halo.labels[: P.halo.owned]
+        leaders, rows = with_ghosts(P.halo, ties.spread(labels)[vertices]), P.with_global_columns()
+        changed = ~ties.led[row_numbers(rows)]
+        rows.indices[changed] = leaders[P.rows.indices[changed]]
+        return localize(self._system.comm, rows, P.halo.owned)
 
     def _create(self, kind: str) -> PETSc.PC:
         system, inverse = self._system, PETSc.PC().create(self._system.comm)
@@ -100,6 +119,7 @@ class ScalarInverse:
         if kind == "two levels":
             linear = system.layout.linear_space()
             P = interpolation(linear, system.layout.halo_of(linear), system.V)
+            P = self._tied(P, self._ties) if self._ties else P
             P.rows.data *= np.where(self._fixed, _TRACE, 1)[row_numbers(P.rows)]
             inverse.setType("mg")
             inverse.setMGLevels(2)

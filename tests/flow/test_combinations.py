@@ -88,6 +88,7 @@ FACTORS = {
         "two": {"T": HEAT | {"boundaries": EXCHANGE}, "c": {"diffusivity": 1, "source": "T - c"}},
         "heat": {"T": MATERIALS},
     },
+    "solids": OFF | {"on": [3]},
     "tables": OFF | {"on": {"q": str(HERE / "case/data/ramp.csv")}},
     "boundaries.inlet": {
         "velocity": {"velocity": ["6*RATE*y*(1 - y)", 0]},
@@ -251,12 +252,13 @@ def pairs():
 
 @pytest.fixture(scope="module")
 def square():
-    """``square(case)`` is that flow in the unit square, whose right third is region 2."""
+    """``square(case)`` is that flow in the unit square. Region 2 is its right third, 3 a box."""
     mesh = create_unit_square(MPI.COMM_SELF, 6, 6)
     cells = np.arange(mesh.topology.index_map(2).size_local, dtype=np.int32)
     mesh.topology.create_connectivity(2, 2)
-    right = compute_midpoints(mesh, 2, cells)[:, 0] > 2 / 3
-    regions = meshtags(mesh, 2, cells, (1 + right).astype(np.int32))
+    x, y, _ = compute_midpoints(mesh, 2, cells).T
+    island = (abs(x - 7 / 12) < 1 / 12) & (abs(y - 5 / 12) < 1 / 12)
+    regions = meshtags(mesh, 2, cells, (1 + (x > 2 / 3) + 2 * island).astype(np.int32))
     return lambda case: Flow(mesh, case, cell_tags=regions)
 
 

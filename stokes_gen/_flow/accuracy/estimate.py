@@ -14,7 +14,7 @@ from stokes_gen._flow.accuracy.functionals import Functional, has_functional
 from stokes_gen._flow.accuracy.level import SOLVED, Level
 from stokes_gen._flow.accuracy.remainder import Remainder
 from stokes_gen._flow.case.model import Case
-from stokes_gen._flow.case.quantity import Quantity
+from stokes_gen._flow.case.quantity import SCALAR_MEASURES, Quantity
 from stokes_gen._flow.simulation import SolverOptions
 from stokes_gen._flow.steady.flow import Cubic, SteadyFlow
 from stokes_gen._nonlinear.newton import Progress
@@ -247,7 +247,8 @@ def formula_slopes(quantity: Quantity, values: Vector) -> Vector:
 
 def _reads_scalars(case: Case, quantity: Quantity) -> bool:
     return any(
-        path.startswith("fluxes/") or (path.startswith("probes/") and path.endswith(f"/{name}"))
+        path.startswith(("fluxes/", SCALAR_MEASURES))
+        or (path.startswith("probes/") and path.endswith(f"/{name}"))
         for path, _ in quantity.reads
         for name in case.scalars
     )

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stokes_gen._common.ranks import total
-from stokes_gen._flow.case.quantity import Read
+from stokes_gen._flow.case.quantity import SCALAR_MEASURES, Read
 from stokes_gen._flow.measurements.forces import force_functionals
 from stokes_gen._flow.measurements.periodic import coefficients_beside, sides_of
 from stokes_gen._flow.measurements.probes import probe_rows
@@ -16,7 +16,7 @@ from stokes_gen._flow.physics.problem import Evaluation, Problem
 from stokes_gen._flow.physics.scalars import exchange_keys
 from stokes_gen._flow.simulation import Simulation
 from stokes_gen._operator.faces import Face
-from stokes_gen._operator.forms.point import SHEAR
+from stokes_gen._operator.forms.point import SHEAR, scalar_field
 from stokes_gen._operator.gradients import gradient_shares, velocity_gradient
 from stokes_gen._operator.spaces import (
     Indices,
@@ -28,6 +28,7 @@ from stokes_gen._operator.spaces import (
     touched,
     with_ghosts,
 )
+from stokes_gen._operator.terms.contact import conductance_key
 from stokes_gen._operator.terms.frame import relative_nodes
 
 _SEPARATED = 1e-2
@@ -165,18 +166,17 @@ class Functionals:
         assert scalars and fluxes
         k, facets = scalars.names.index(scalar), fluxes.facets(scalar, name)
         face, conditions = Face(system.V, facets), scalars.conditions[k]
-        capacity = scalars.outer_capacity(k, 0.0)[np.searchsorted(scalars.facets, facets)]
-        values = face.values(with_ghosts(system.V, data[scalars.fields[k].name])[:, 0])
-        to.on_state[: system.n_u] = face.integrate((capacity * values)[..., None] * face.normals)
+        rows = np.searchsorted(scalars.facets, facets)
+        content, capacity = (each[rows] for each in scalars.outer_content(k, data))
+        to.on_state[: system.n_u] = face.integrate(content[..., None] * face.normals)
         losses = capacity * (self._velocity(face, relative=True) * face.normals).sum(axis=2)
         for j, (exchanging, _) in enumerate(conditions.exchanges):
             _, here, there = np.intersect1d(facets, exchanging, return_indices=True)
             losses[here] += data[exchange_keys(k, j)[1]][there]
         shares = np.einsum("fq,fqm->fm", losses * face.weights, face.phi)[..., None]
         on_state, on_rows = (self._whole.scalar_rows(each)[k] for each in to)
-        on_state[:] = sum_at_nodes(system.V, face.nodes, shares)[: on_state.size, 0]
-        held: Indices = face.nodes[np.isin(facets, conditions.held)]
-        on_rows -= touched(system.V, held)[: on_rows.size]
+        on_state[:], on_rows[:] = self._diffused(k, facets)
+        on_state += sum_at_nodes(system.V, face.nodes, shares)[: on_state.size, 0]
         for side in sides_of(self._data, name) if self._data.assignment.seam(name) else ():
             self._add_passing(to, k, side.face, side.share)
 
@@ -190,6 +190,25 @@ class Functionals:
         row = self._whole.scalar_rows(to.on_state)[k]
         row += self._of_values(face, capacity * (self._velocity(face) * face.normals).sum(axis=2))
         row -= self._of_gradients(face, kappa * np.moveaxis(face.normals, 2, 0)[None])
+
+    def _diffused(self, k: int, facets: Indices) -> tuple[Vector, Vector]:
+        """Return both parts for what diffuses through some facets' values and interfaces."""
+        V, conditions = self._system.V, list(self._data.scalars.values())[k]
+        owned, inner = V.dofmap.index_map.size_local, self._data.assignment.interfaces
+        on_state, given = np.zeros(owned), np.intersect1d(facets, conditions.held)
+        if not conditions.joints:
+            return on_state, -touched(V, Face(V, given).nodes)[:owned].astype(float)
+        side = touched(V, Face(V, np.intersect1d(facets, inner)).nodes)[:owned]
+        if conductance := self._now.data.get(conductance_key(scalar_field(k))):
+            on_state = conductance.apply(1.0 * side)
+        held = conditions.joints.held(np.setdiff1d(given, inner))[:owned]
+        return on_state, -(held | side).astype(float)
+
+    def _scalar_measure(self, to: Functional, name: str, _: int) -> None:
+        measures, u = self._flow.measurements.scalar_measures, slice(self._system.n_u)
+        scalars, rows = (self._whole.scalar_rows(each) for each in (self._now.x, to.on_state))
+        k, to.on_state[u], row = measures.derivative(name, self._now.x[u], scalars)
+        rows[k] = row
 
     def _kinetic_energy(self, to: Functional, *_: object) -> None:
         system = self._system
@@ -276,6 +295,7 @@ _KINDS: dict[str, Callable[[Functionals, Functional, str, int], None]] = {
     "flow_rates": Functionals._flow_rate,
     "probes": Functionals._probe,
     "fluxes": Functionals._flux,
+    SCALAR_MEASURES: Functionals._scalar_measure,
     "kinetic_energy": Functionals._kinetic_energy,
 }
 

@@ -54,9 +54,8 @@ def adapted_domain(folder: Path, case: Case, domain: Domain) -> Domain | None:
 
     paths, cells = from_root(comm, candidates)
     for path in paths:
-        found = mesh_gen.read(path, comm)
+        found = with_thin_walls(case, mesh_gen.read(path, comm))
         if found.mesh.topology.index_map(found.mesh.topology.dim).size_global == cells:
-            found = with_thin_walls(case, found)
             found.parameters = domain.parameters  # The file keeps their shape, but not them.
             return found
     return None

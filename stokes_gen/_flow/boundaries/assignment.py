@@ -12,8 +12,9 @@ from stokes_gen._common.ranks import together
 from stokes_gen._common.text import counted, extent, suggestion
 from stokes_gen._flow.boundaries import KINDS
 from stokes_gen._flow.boundaries.axis import axis_facets, geometry_for
+from stokes_gen._flow.boundaries.solids import Solids
 from stokes_gen._flow.case.formula import Formula
-from stokes_gen._flow.case.model import Case, Condition
+from stokes_gen._flow.case.model import SOLIDS, Case, Condition
 from stokes_gen._flow.case.vocabulary import TAKES
 from stokes_gen._operator.faces import cells_and_sides
 from stokes_gen._operator.geometry import with_geometry
@@ -29,19 +30,26 @@ _MOST_NAMED = 10
 
 
 def with_thin_walls(case: Case, domain: Domain) -> Domain:
-    """Return the domain, cut open where a case's boundary lies inside the fluid. Collective."""
+    """Return the domain, cut open around solids and along boundaries inside it. Collective."""
+    try:
+        for name in case.solids:
+            domain.region(name)
+    except MeshError as error:
+        raise InputError(f"{case.source}: solids: {error}") from None
     thin = [label for label in case.boundaries if domain.inside(label)]
     for label in thin:
         if not KINDS[kind := case.boundaries[label].kind].two_sided:
+            beside = "fluid or a solid" if case.solids else "fluid"
             raise InputError(
                 f"{case.source}: boundaries.{label}: this group has "
-                f"{counted(domain.inside(label), 'facet')} with fluid on both sides. A thin wall "
-                f"takes wall, slip or a velocity, but no {kind}."
+                f"{counted(domain.inside(label), 'facet')} with {beside} on both sides. A thin "
+                f"wall takes wall, slip or a velocity, but no {kind}."
             )
     try:
-        return domain.cut(thin)
+        return domain.cut(thin, case.solids)
     except MeshError as error:
-        raise InputError(f"{case.source}: boundaries: {error}") from None
+        key = "solids" if case.solids else "boundaries"
+        raise InputError(f"{case.source}: {key}: {error}") from None
 
 
 class Assignment:
@@ -57,6 +65,9 @@ class Assignment:
         named: The facets of each entry of the case's ``boundaries``. Entries with equal
             conditions may overlap. A ``default`` with nothing left to cover is absent.
         parts: The same, with each facet under one label only.
+        solid: Whether each owned cell is. ``named`` and ``parts`` have only the fluid's facets.
+        interfaces: Both sides of the faces at which a solid touches the fluid or another solid.
+        far: The solid's side of those, or that of the solid which the case names later.
     """
 
     def __init__(self, case: Case, domain: Domain) -> None:
@@ -66,12 +77,14 @@ class Assignment:
         self.parts: dict[str, Indices] = {}
         self.notices: list[str] = []
         self._glue()
-        self._rest = self._open
+        self._solids = solids = Solids(case, domain)
+        self.solid, self._rest = solids.bodies > 0, np.setdiff1d(self._open, solids.dry)
+        self.interfaces, self.far = map(self._renumbered, (solids.interfaces, solids.far))
 
         default = next((label for label in case.boundaries if label.casefold() == "default"), None)
-        for label in case.boundaries:
+        for label in sorted(case.boundaries, key=self._is_wetted):
             if label != default and not self._is_axis(label):
-                self._add(label, self._find(label, f"boundaries.{label}"))
+                self._assign(label)
         if self._count(self._rest):
             if default is None:
                 self._refuse_uncovered()
@@ -82,8 +95,26 @@ class Assignment:
             facets.update({label: self._renumbered(each) for label, each in facets.items()})
 
     def facets(self, name: str, key: str) -> Indices:
-        """Return the facets of a mesh's group, of an entry of ``where``, or of ``default``."""
-        return self._renumbered(self._find(name, key))
+        """Return the fluid's facets of a mesh's group, of an entry of ``where``, or the like."""
+        return self._renumbered(self._wet(name, key))
+
+    def sides(self, name: str, key: str) -> Indices:
+        """Return the solids' facets too, but only one side of an interface."""
+        return np.setdiff1d(self._renumbered(self._find(name, key)), self.far)
+
+    def cells(self, name: str) -> Indices | None:
+        """Return the owned cells of a region, or of all solids; None for any other name."""
+        if self._is_wetted(name):
+            return np.flatnonzero(self.solid).astype(np.int32)
+        try:
+            return None if name.casefold() in self._chosen else self._domain.region(name)
+        except MeshError:
+            return None
+
+    def is_group(self, name: str) -> bool:
+        """Return whether the mesh has a boundary of this name or number."""
+        names = (n for group in self._domain.boundaries for n in (group.name, group.number) if n)
+        return name.casefold() in (str(each).casefold() for each in names)
 
     def seam(self, name: str) -> str | None:
         """Return a periodic face's key in ``seams``, or None for any other name."""
@@ -93,7 +124,7 @@ class Assignment:
         """Return the facets of some names that must not overlap; ``default`` has the rest."""
         rest, parts = self._open, {}
         for label in sorted(labels, key=lambda label: label.casefold() == "default"):
-            facets = rest
+            facets = np.setdiff1d(rest, self._solids.interfaces)
             if label.casefold() != "default":
                 facets = self._find(label, f"{key}.{label}")
                 self._refuse_interior(label, f"{key}.{label}")
@@ -171,14 +202,58 @@ class Assignment:
         if name.casefold() == "default" and any(n.casefold() == "default" for n in self.named):
             return self._rest
         try:
-            return self._domain.boundary(name).facets
+            facets = self._domain.boundary(name).facets
         except MeshError as error:
+            if (around := self._around_solids(name)) is not None:
+                return around
             problem = str(error)
             if self._case.where:
                 problem += f" The case adds names under where. {suggestion(name, self._case.where)}"
             elif not self._domain.boundaries:
                 problem += f" {_HOW_TO_CHOOSE}"
             raise InputError(f"{self._case.source}: {key}: {problem}") from None
+        if self._is_wetted(name):
+            raise InputError(
+                f"{self._case.source}: solids: the mesh has a boundary called {name}, but that "
+                "name stands for all faces between the fluid and the solids. Rename the group."
+            )
+        return facets
+
+    def _is_wetted(self, name: str) -> bool:
+        return bool(self._case.solids) and name.casefold() == SOLIDS
+
+    def _around_solids(self, name: str) -> Indices | None:
+        """Return both sides of the faces at which the fluid touches a named solid, or any."""
+        names = [SOLIDS, *map(str.casefold, self._case.solids)]
+        if not (self._case.solids and name.casefold() in names):
+            return None
+        return self._solids.wetted(names.index(name.casefold()) or None)
+
+    def _wet(self, name: str, key: str, needed: bool = True) -> Indices:
+        """Return those of a name's facets that are the fluid's."""
+        facets = self._find(name, key)
+        if not self._case.solids:
+            return facets
+        wet = np.setdiff1d(facets, self._solids.dry)
+        if needed and not self._count(wet):
+            raise InputError(f"{self._case.source}: {key}: no fluid touches {name}")
+        return wet
+
+    def _assign(self, label: str) -> None:
+        kind, key = self._case.boundaries[label].kind, f"boundaries.{label}"
+        facets = self._wet(label, key, needed=kind not in ("wall", "slip"))
+        if self._is_wetted(label):
+            facets = np.intersect1d(facets, self._rest)
+        if self._case.solids and not self._count(facets):
+            return
+        if not KINDS[kind].two_sided and self._count(
+            np.intersect1d(facets, self._solids.interfaces)
+        ):
+            raise InputError(
+                f"{self._case.source}: {key}: a solid's face takes wall, slip or a velocity, but "
+                f"no {kind}"
+            )
+        self._add(label, facets)
 
     def _add(self, label: str, facets: Indices) -> None:
         conditions = self._case.boundaries
@@ -196,8 +271,7 @@ class Assignment:
     def _select(self, name: str, condition: Formula | Callable[..., Any]) -> Indices:
         """Return the exterior facets at all of whose corners a condition holds."""
         key = f"{self._case.source}: where.{name}"
-        groups = self._domain.boundaries
-        if name.casefold() in [str(n).casefold() for g in groups for n in (g.name, g.number) if n]:
+        if self.is_group(name):
             raise InputError(f"{key}: the mesh already has a boundary of this name")
         mesh, exterior = self._domain.mesh, self._domain.exterior.facets
         d = mesh.topology.dim
@@ -224,9 +298,15 @@ class Assignment:
         return facets
 
     def _refuse_interior(self, label: str, key: str) -> None:
-        if label.casefold() in self._chosen:
+        if label.casefold() in self._chosen or not self._domain.inside(label):
             return
         if inside := self._domain.boundary(label).interior:
+            if self._case.solids:
+                raise InputError(
+                    f"{self._case.source}: {key}: this group has {counted(inside, 'facet')} inside "
+                    "the fluid or inside one solid. Name each of two solids that touch under "
+                    "solids, or a thin wall under the flow's boundaries."
+                )
             raise InputError(
                 f"{self._case.source}: {key}: this group has "
                 f"{counted(inside, 'facet')} with fluid on both sides, which are no boundary. "

@@ -18,17 +18,19 @@ from stokes_gen._common.ranks import together
 from stokes_gen._flow.boundaries import KINDS, kinds, turning
 from stokes_gen._flow.boundaries.assignment import Assignment
 from stokes_gen._flow.boundaries.axis import Axis
-from stokes_gen._flow.boundaries.balance import Balance, Inlets
+from stokes_gen._flow.boundaries.balance import Inlets, balances, lets_in
 from stokes_gen._flow.boundaries.circuits import Circuits
 from stokes_gen._flow.boundaries.loads import Loads
 from stokes_gen._flow.boundaries.porous import PorousWalls, porous_walls
 from stokes_gen._flow.boundaries.scalars import ScalarConditions
 from stokes_gen._flow.boundaries.slip import slip_nodes, with_axis
+from stokes_gen._flow.boundaries.solids import Interfaces
 from stokes_gen._flow.case.fields import Callback
 from stokes_gen._flow.case.formula import SHEAR_RATE
 from stokes_gen._flow.case.geometry import check_dimension
 from stokes_gen._flow.case.model import Case
 from stokes_gen._operator.faces import Face
+from stokes_gen._operator.pieces import Pieces
 from stokes_gen._operator.spaces import Indices, Reals, images_of, node_positions, touched
 from stokes_gen._operator.terms.viscous import Stress
 
@@ -70,6 +72,8 @@ class Conditions:
         enclosed: Whether the flux through every boundary is given.
         positions: Those of the local velocity nodes.
         kept: What flows on the same set-up have already made.
+        pieces: Those of the mesh, if it has solids.
+        interfaces: Likewise.
         notices: What the user should know.
     """
 
@@ -105,6 +109,12 @@ class Conditions:
         self._x = self.positions = self.kept("positions", lambda: node_positions(V))
         self._owned = V.dofmap.index_map.size_local
 
+        self.pieces: Pieces | None = None
+        self.interfaces: Interfaces | None = None
+        if case.solids:
+            solid, inner = self.assignment.solid, self.assignment.interfaces
+            self.pieces = self.kept("pieces", lambda: Pieces(V, solid))
+            self.interfaces = self.kept("interfaces", lambda: Interfaces(V, inner, self._x))
         self.porous = self._porous_walls(domain)
         self.slipping = around = self._facets(list(self._of(kinds.Slip)))
         if self.porous:
@@ -124,10 +134,11 @@ class Conditions:
         symmetric = len(outlets) < len(opened) or case.material or curved
         self.stress: Stress = "symmetric" if symmetric else "gradient"
         self.outflow = self.face_of(self._facets(outlets)) if symmetric and outlets else None
-        self.scalars = {
-            name: ScalarConditions(scalar, name, self.assignment, V, self._x)
-            for name, scalar in case.scalars.items()
-        }
+        self._choose_times()
+        asked = self.objects if case.solids and case.scalars else {}
+        inlets = self._facets([n for n, each in asked.items() if lets_in(each, self.trial_times)])
+        given = domain, self.assignment, V, self._x, self.interfaces, inlets
+        self.scalars = {name: ScalarConditions(case, name, *given) for name in case.scalars}
         self.levels = {name: each.level for name, each in self.scalars.items()}
         x, force = self._x[: self._owned], case.force and case.force.given(self.levels)
         self.loads = Loads(force, V, opened, x, self.kept("centroid", self._centroid))
@@ -138,9 +149,7 @@ class Conditions:
         self._watched = [
             each.given(usual).at(x, 1, finite=False) for each in case.volume_fields if each.moves
         ]
-        self._balance = (
-            Balance(case.source, self.objects) if self.enclosed and self.objects else None
-        )
+        self._balances = balances(case.source, self.objects, self.pieces)
         self.notices = [*self.assignment.notices]
         self._try_out()
 
@@ -210,7 +219,8 @@ class Conditions:
         """Return the centre of the volume, from the boundary by the divergence theorem."""
         origin = self._x[0] if len(self._x) else np.zeros(self._dim)
         origin, sums = self.comm.bcast(origin), np.zeros((2, self._dim))
-        seams = [Face(self._V, each) for each in self.assignment.seams.values()]
+        solid = self.assignment.solid
+        seams = [Face(self._V, at[~solid[at[:, 0]]]) for at in self.assignment.seams.values()]
         for face in [*(each.face for each in self.objects.values()), *seams]:
             x, areas = face.points - origin, face.normals * face.weights[..., None]
             if self.axis:  # Only along the axis is the weight 2πy constant.
@@ -257,12 +267,14 @@ class Conditions:
             held = np.any([np.zeros_like(taken), *(on[n] for n in holding if n != label)], axis=0)
             boundary.place(nodes, self._x[nodes], held, self.slip)
             taken |= on[label]
+        if self.pieces:
+            taken |= self.pieces.of_nodes(self._V) == self.pieces.count
         shared = taken[: self._g.x.array.size // self._dim]
         self.bcs = [fem.dirichletbc(self._g, np.flatnonzero(shared).astype(np.int32))]
         self._rows = np.flatnonzero(taken[: self._owned].repeat(self._dim))
 
-    def _set_velocities(self, t: float) -> float:
-        """Set the boundary values, and return their net outflow if the domain is enclosed."""
+    def _set_velocities(self, t: float) -> list[float]:
+        """Set the boundary values, and return their net outflow from each enclosed piece."""
         g, images = self._g.x.array, images_of(self._V)
         rows = np.zeros(self._x.shape) if images else g.reshape(-1, self._dim)
         with together(self.comm):
@@ -273,10 +285,9 @@ class Conditions:
             turning.check_sector(self._case.source, self.comm, rows, images, self._x)
         if self.axis:
             self.axis.regularise(g.reshape(-1, self._dim))
-        return self._balance.check(t, g) if self._balance else 0.0
+        return [each.check(t, g) for each in self._balances]
 
-    def _try_out(self) -> None:
-        """Refuse now what would otherwise end the run later."""
+    def _choose_times(self) -> None:
         case = self._case
         moving = [part for field in case.data for part in field.parts if part.moves]
         times, self.changing = [0.0], bool(moving)
@@ -285,12 +296,16 @@ class Conditions:
         if case.time and self.foreseeable:
             times = np.linspace(0, case.time.end, _TRIAL_TIMES).tolist()
         self.trial_times = times
-        if self._balance:
-            self._balance.survey(times if self.moving else [0.0])
-        net, inlets = 0.0, Inlets(self._of(kinds.Velocity))
+
+    def _try_out(self) -> None:
+        """Refuse now what would otherwise end the run later."""
+        case, times = self._case, self.trial_times
+        for balance in self._balances:
+            balance.survey(times if self.moving else [0.0])
+        nets, inlets = [], Inlets(self._of(kinds.Velocity))
         for t in [*times[1:], 0.0]:
             if self.moving or t == 0:
-                net = max(net, self._set_velocities(t), key=abs)
+                nets.append(self._set_velocities(t))
                 inlets.compare(t, self._g.x.array)
             self.loads.at(t)
             with together(self.comm):
@@ -299,5 +314,5 @@ class Conditions:
         self.initial()
         self.notices += [f"{n} {each}" for n, own in self.objects.items() for each in own.notices]
         self.notices += inlets.notices() + ([] if case.buoyant else self.loads.notices())
-        if self._balance:
-            self.notices += self._balance.notices(net)
+        for balance, own in zip(self._balances, zip(*nets, strict=True), strict=True):
+            self.notices += balance.notices(max(own, key=abs))

@@ -45,10 +45,10 @@ class Inflow:
         with together(comm):
             for label, facets in conditions.parts.items():
                 condition = scalar.boundaries[label]
-                if condition.backflow:
+                if brought := conditions.entering(label):
                     chosen = np.isin(self.facets, facets)
                     points = face.points[chosen].reshape(-1, face.dim)
-                    self._given.append((chosen, condition.backflow.at(points, 1)))
+                    self._given.append((chosen, brought.at(points, 1)))
                     self.unnamed &= ~chosen
                 if condition.value and not case.time:
                     points = exterior.points[

@@ -5,19 +5,21 @@ from collections.abc import Mapping
 import numpy as np
 from dolfinx import fem
 
+from mesh_gen import Domain
 from stokes_gen._common.errors import InputError
 from stokes_gen._common.ranks import largest, together
 from stokes_gen._common.text import place
 from stokes_gen._flow.boundaries.assignment import Assignment
+from stokes_gen._flow.boundaries.solids import Interfaces, Joints
 from stokes_gen._flow.case.fields import Field, Sampler
-from stokes_gen._flow.case.model import Scalar, ScalarCondition
+from stokes_gen._flow.case.model import Case, ScalarCondition
 from stokes_gen._operator.faces import Face
 from stokes_gen._operator.spaces import Indices, Reals, touched
 from stokes_gen._operator.terms.contact import Conductance, Sides, twin_nodes
 
 _THINNEST = 1e-4
-"""A thin wall resists like this share of a cell beside it, on top of its ``contact``. So one that
-has no resistance of its own still has a finite conductance."""
+"""A thin wall resists like this share of a cell beside it, if its ``contact`` is less. So one
+that has no resistance of its own still has a finite conductance."""
 
 
 class Exchange:
@@ -54,7 +56,7 @@ class Contacts:
             if not V.mesh.comm.allreduce(paired.sum()):
                 raise InputError(
                     f"{resistance.key}: this boundary has fluid on one side only. A contact needs "
-                    "a thin wall; for a wall to the outside, give transfer and ambient."
+                    "a thin wall or a solid; for a wall to the outside, give transfer and ambient."
                 )
             kept.append(facets[paired])
             twins.append(facing[paired])
@@ -80,7 +82,7 @@ class Contacts:
         face = self._face
         kappa = conductivity[:, face.cells].mean(axis=0)[:, None]
         heights = face.geometry.cell_dim * volumes[face.cells] / face.weights.sum(axis=1)
-        half = kappa / (kappa * self.resistances(t) + _THINNEST * heights[:, None]) / 2
+        half = kappa / np.maximum(kappa * self.resistances(t), _THINNEST * heights[:, None]) / 2
         masses = np.einsum("fq,fqm,fqn->fmn", half * face.weights, face.phi, face.phi)
         return Conductance(self._sides, masses)
 
@@ -94,25 +96,41 @@ class ScalarConditions:
     """Construction is collective. The methods do not communicate, and may fail on one rank alone.
 
     Where two values meet at a node, the one that comes first in the case wins, with ``default``
-    last.
+    last. A value on the fluid's boundary would drain a solid that conducts better through a node
+    that they share. So it gives way at that node, and on an inlet it becomes a backflow value.
 
     Args:
         x: The positions of the local nodes.
+        interfaces: Those of the solids, if there are any.
+        inlets: This rank's facets through which fluid may enter, if there are solids.
 
     Attributes:
         parts: This rank's facets of each entry.
         fixed: Whether the value is given at each local node.
         held: The facets with a given value.
+        brought: The entries whose value, on inlets, is only that of the fluid that enters.
         exchanges: The entries with a flux or a transfer, with their facets.
         contacts: Those with a contact, or None.
+        joints: How it passes from the fluid into the solids, if there are any.
+        ties: Those joints'.
+        notices: What the user should know.
         level: The middle of the boundaries' values at t = 0, or else of the initial ones.
     """
 
     def __init__(
-        self, scalar: Scalar, name: str, assignment: Assignment, V: fem.FunctionSpace, x: Reals
+        self,
+        case: Case,
+        name: str,
+        domain: Domain,
+        assignment: Assignment,
+        V: fem.FunctionSpace,
+        x: Reals,
+        interfaces: Interfaces | None,
+        inlets: Indices,
     ) -> None:
         self._comm = comm = V.mesh.comm
-        self._scalar, self._x = scalar, x
+        scalar = self._scalar = case.scalars[name]
+        self._x, self.notices = x, list[str]()
         self.parts = assignment.share(scalar.boundaries, f"scalars.{name}.boundaries")
         self.fixed, self.held = np.zeros(len(x), bool), np.zeros(0, np.int32)
         self.exchanges: list[tuple[Indices, Exchange]] = []
@@ -120,26 +138,39 @@ class ScalarConditions:
         self._entering: list[Sampler] = []
         self._levels: list[Sampler] = []
         usual: list[tuple[Field, Reals]] = []
-        walls: list[tuple[Field, Indices]] = []
+        walls = [(c, at) for n, at in self.parts.items() if (c := scalar.boundaries[n].contact)]
+        self.joints: Joints | None = None
+        if interfaces:
+            contacts = np.concatenate([self.held, *(at for _, at in walls)])
+            self.joints = Joints(scalar, domain, interfaces, contacts, assignment.solid)
+        self.ties = self.joints.ties if self.joints else None
+        holding = {n: at for n, at in self.parts.items() if scalar.boundaries[n].value}
+        self.brought: list[str] = []
+        if self.joints:
+            self._give_way(self.joints, holding, inlets)
         for label, facets in self.parts.items():
             condition, face = scalar.boundaries[label], Face(V, facets)
             on = touched(V, face.nodes)
+            reached = x[on & ~self.fixed]
+            if self.joints and condition.value:
+                on = self.joints.held(holding[label])
             nodes = np.flatnonzero(on & ~self.fixed).astype(np.int32)
             with together(comm):
                 if condition.value:
                     self._given.append((nodes, condition.value.at(x[nodes], 1)))
-                    self.fixed, self.held = self.fixed | on, np.union1d(self.held, facets)
+                    self.fixed, self.held = self.fixed | on, np.union1d(self.held, holding[label])
                 elif condition.flux or condition.transfer:
-                    self.exchanges.append((facets, Exchange(condition, face)))
-                elif condition.contact:
-                    walls.append((condition.contact, facets))
+                    near = np.setdiff1d(facets, assignment.far)
+                    self.exchanges.append((near, Exchange(condition, Face(V, near))))
                 points = face.points.reshape(-1, face.dim)
-                if condition.backflow:
-                    self._entering.append(condition.backflow.at(points, 1))
+                if entering := self.entering(label):
+                    self._entering.append(entering.at(points, 1))
                 if level := condition.value or condition.ambient:
                     self._levels.append(level.at(points, 1, finite=False))
             levels = condition.value, condition.ambient, condition.backflow
-            usual += [(each, x[nodes]) for each in levels if each]
+            usual += [(each, reached) for each in levels if each]
+        if self.joints and not case.time:  # Nothing determines it there.
+            self.fixed |= self.joints.idle
         self.contacts = Contacts(walls, V, x) if walls else None
         with together(comm):
             values = [field.at(points, 1)(0.0).ravel() for field, points in usual]
@@ -148,6 +179,29 @@ class ScalarConditions:
             sign * largest(comm, (sign * found).max(initial=-np.inf)) for sign in (-1, 1)
         )
         self.level = (least + most) / 2 if least <= most else 0.0
+
+    def _give_way(self, joints: Joints, holding: dict[str, Indices], inlets: Indices) -> None:
+        """Take the inlets that would drain a solid out of the values' facets, and say so."""
+        exposed = joints.exposed(np.concatenate([inlets[:0], *holding.values()]))
+        for label, facets in holding.items():
+            key = f"{self._scalar.key}.boundaries.{label}"
+            if joints.reach(np.intersect1d(facets, inlets), exposed):
+                holding[label] = np.setdiff1d(facets, inlets)
+                self.brought.append(label)
+                self.notices.append(
+                    f"{key}: the fluid that enters brings this value, but the boundary is not held "
+                    "at it, since that would drain the solid beside it"
+                )
+            if joints.reach(holding[label], exposed & joints.yielding):
+                self.notices.append(
+                    f"{key}: the value does not hold on the rim of a solid, which it would drain. "
+                    "The flux there depends on the mesh, unless the solid's face has a value too"
+                )
+
+    def entering(self, label: str) -> Field | None:
+        """Return the value that an entry gives to the fluid that enters where none is held."""
+        condition = self._scalar.boundaries[label]
+        return condition.value if label in self.brought else condition.backflow
 
     def initial(self, otherwise: float = 0) -> Reals:
         """Return the case's initial values at the local nodes."""

@@ -2,10 +2,11 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 from stokes_gen._flow.case.fields import Field
 from stokes_gen._flow.case.formula import RESERVED, SHEAR_RATE, VARIABLES, parse
-from stokes_gen._flow.case.model import Property, Scalar, ScalarCondition
+from stokes_gen._flow.case.model import SOLIDS, Case, Condition, Property, Scalar, ScalarCondition
 from stokes_gen._flow.case.values import Entry
 from stokes_gen._flow.keys import keyword
 
@@ -37,6 +38,26 @@ _CONDITIONS = (
     *({"backflow"}, {"backflow", "flux"}, {"backflow", "transfer", "ambient"}),
 )
 """The keys that a scalar's condition may have together."""
+
+
+def with_solids(case: Case, solids: tuple[str, ...]) -> Case:
+    """Return a case with solids, whose faces are walls unless it says otherwise."""
+    if not solids:
+        return case
+    boundaries, mu, scalars = dict(case.boundaries), case.viscosity, dict(case.scalars)
+    if SOLIDS not in map(str.casefold, boundaries):
+        boundaries[SOLIDS] = Condition("wall")
+    if mu:  # A solid needs no viscosity, and any serves there.
+        unused = next(iter(mu.regions.values()))
+        mu = replace(mu, regions={**mu.regions, **{n: mu.regions.get(n, unused) for n in solids}})
+    for name, each in scalars.items():
+        if list(each.conductivity.regions) == ["default"] and not each.conductivity.spatial:
+            notice = (
+                f"{each.conductivity.key}: is the same in the solids as in the fluid. Give it by "
+                f"regions; with 0, {name} stays out of a solid"
+            )
+            scalars[name] = replace(each, notices=(*each.notices, notice))
+    return replace(case, solids=solids, boundaries=boundaries, viscosity=mu, scalars=scalars)
 
 
 def scalar_names(entries: Mapping[str, Entry], parameters: Sequence[str]) -> tuple[str, ...]:
@@ -95,7 +116,8 @@ def scalar(entry: Entry) -> Scalar:
     """Return one entry of ``scalars``."""
     coefficients = ("diffusivity", "conductivity", "capacity")
     keys = entry.section((*coefficients, "source", "initial", "boundaries"))
-    laws = {key: spread(keys[key], VARIABLES) for key in coefficients if key in keys}
+    variables = (*VARIABLES, *entry.scalars)
+    laws = {key: spread(keys[key], variables) for key in coefficients if key in keys}
     if set(laws) not in ({"diffusivity"}, {"conductivity"}, {"conductivity", "capacity"}):
         entry.fail("needs either a diffusivity, or a conductivity with its capacity")
     named = keys["boundaries"].named() if "boundaries" in keys else {}
@@ -103,7 +125,7 @@ def scalar(entry: Entry) -> Scalar:
         key=entry.key,
         conductivity=laws.get("conductivity") or laws["diffusivity"],
         capacity=laws.get("capacity"),
-        source=spread(keys["source"], (*VARIABLES, *entry.scalars)) if "source" in keys else None,
+        source=spread(keys["source"], variables) if "source" in keys else None,
         initial=keys["initial"].scalar(VARIABLES) if "initial" in keys else None,
         boundaries={name: _condition(each) for name, each in named.items()},
         notices=_coefficient_notices(laws),

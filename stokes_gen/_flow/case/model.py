@@ -18,6 +18,9 @@ from stokes_gen._flow.case.turbulence import Turbulence
 from stokes_gen._flow.case.viewpoint import Viewpoint
 from stokes_gen._flow.case.vocabulary import TAKES
 
+SOLIDS = "solids"
+"""As a boundary's name it stands for all faces at which the fluid touches a solid."""
+
 
 @dataclass(frozen=True)
 class Layers:
@@ -157,7 +160,7 @@ class ScalarCondition:
 
     Attributes:
         backflow: The value of whatever enters there.
-        contact: On a thin wall, the jump across it over the flux through it.
+        contact: On a thin wall or an interface, the jump across it over the flux through it.
     """
 
     value: Field | None = None
@@ -224,6 +227,7 @@ class Case:
         wavenumber: That of the disturbances around the axis, for which its Jacobian is meant.
         stabilisation: What is added to the plain equations.
         extensions: The field of each term in ``_flow.extensions`` that the case names.
+        solids: The regions in which nothing flows.
         periodic: The pairs of boundaries that are glued together.
         rotation: The turning frame, if there is one.
         torques: The boundaries whose torque is recorded, each with the point that it is about.
@@ -260,6 +264,7 @@ class Case:
     viscosity: Property | None = None
     permeability: Property | None = None
     scalars: Mapping[str, Scalar] = field(default_factory=dict)
+    solids: tuple[str, ...] = ()
     periodic: tuple[tuple[str, str], ...] = ()
     tables: Mapping[str, Table] = field(default_factory=dict)
     torques: Mapping[str, tuple[float, ...]] = field(default_factory=dict)

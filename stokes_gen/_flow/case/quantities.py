@@ -7,7 +7,7 @@ from stokes_gen._common.errors import InputError
 from stokes_gen._common.text import brief, suggestion
 from stokes_gen._flow.case.formula import RESERVED, Formula, Parser
 from stokes_gen._flow.case.model import Case
-from stokes_gen._flow.case.quantity import Quantity, Read, Tolerance
+from stokes_gen._flow.case.quantity import SCALAR_MEASURES, Quantity, Read, Tolerance
 from stokes_gen._flow.case.statistics import STATISTICS
 from stokes_gen._flow.case.values import Entry
 
@@ -30,6 +30,8 @@ _NUMBERS = {
 
 _ENDS = ("least", "greatest")
 """Of a scalar's name, these are the ends of its range in space and no statistics in time."""
+
+_OF_SCALARS = ("mean", "min", "max", "bulk", "variance")
 
 _ENERGY = "kinetic_energy"
 
@@ -98,6 +100,8 @@ class _Reader:
         for name in case.scalars:
             self.kinds[f"scalar_{name}"] = f"probes/{{}}/{name}", None
             self.kinds[f"flux_{name}"] = f"fluxes/{name}/{{}}", None
+            for kind in (f"{each}_{name}" for each in _OF_SCALARS):
+                self.kinds[kind] = f"{SCALAR_MEASURES}/{kind}:{{}}", None
         self._spellings: dict[str, list[str]] = {}
 
     def quantity(self, name: str, entry: Entry) -> Quantity:

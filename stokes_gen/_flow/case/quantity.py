@@ -13,6 +13,10 @@ type Read = tuple[str, int | None]
 """A series' path in the history, and its component. That of a torque about z is 2 in 2D too."""
 
 
+SCALAR_MEASURES = "scalar_measures"
+"""The history's group for a scalar's mean and the like, each named as in ``mean_T:outlet``."""
+
+
 def names_below(groups: Collection[str], reads: Iterable[Read]) -> tuple[str, ...]:
     """Return the rest of each path that lies in one of some groups, without repeats."""
     pairs = ((path, f"{group}/") for path, _ in reads for group in groups)

@@ -14,6 +14,9 @@ from stokes_gen._operator.system import StokesSystem
 NEAR = 0.05
 """A point on a curved boundary may miss the mesh by this share of a cell's height."""
 
+_WETTED = 2e-3
+"""A point counts as the fluid's until it lies about so far into a solid, as a share of a cell."""
+
 _CANDIDATES = 8
 _BULGE = 1.0
 """A curved cell leaves its straight shape by at most this share of its height."""
@@ -71,6 +74,7 @@ def locate(system: StokesSystem, points: Reals) -> tuple[Reals, Indices, Reals]:
         return np.asarray(offsets + np.eye(d + 1)[0])
 
     among = np.arange(len(gradients), dtype=np.int32)
+    handicaps = _WETTED * system.pieces.solid_cells if system.pieces else np.zeros(among.size)
     if len(points) > 2:  # They lie on a line, so its ends show which cells it can reach.
         ends = straight(among, points[0]), straight(among, points[-1])
         with np.errstate(all="ignore"):
@@ -82,7 +86,7 @@ def locate(system: StokesSystem, points: Reals) -> tuple[Reals, Indices, Reals]:
         for cell in among[np.argsort(-straight(among, point).min(axis=1))[:_CANDIDATES]]:
             with suppress(RuntimeError):  # Newton's method need not converge outside a curved cell
                 X = geometry.cmaps[0].pull_back(point[None], geometry.x[cell_nodes[cell], :d])[0]
-                if (depth := min(X.min(), 1 - X.sum())) > depths[k]:
+                if (depth := min(X.min(), 1 - X.sum()) - handicaps[cell]) > depths[k]:
                     depths[k], cells[k], reference[k] = depth, cell, X
             if depths[k] > 0:
                 break

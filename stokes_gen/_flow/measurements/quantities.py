@@ -19,13 +19,14 @@ _ON_FACES = (
 
 def check_boundaries(case: Case, assignment: Assignment) -> None:
     """Refuse a quantity that names a boundary which the mesh lacks. Collective."""
-    groups = [*_ON_FACES, *(f"fluxes/{name}" for name in case.scalars)]
+    of_scalars = [f"fluxes/{name}" for name in case.scalars]
     for name, quantity in case.quantities.items():
-        outer = [n for n in names_below(groups, quantity.reads) if not assignment.seam(n)]
-        for label in (*outer, *names_below(["wall_shear"], quantity.reads)):
-            if not assignment.mesh.comm.allreduce(
-                len(assignment.facets(label, f"quantities.{name}"))
-            ):
+        wanted = [(assignment.facets, n) for n in names_below(_ON_FACES, quantity.reads)]
+        wanted += [(assignment.sides, n) for n in names_below(of_scalars, quantity.reads)]
+        wanted = [(facets, n) for facets, n in wanted if not assignment.seam(n)]
+        wanted += [(assignment.facets, n) for n in names_below(["wall_shear"], quantity.reads)]
+        for facets, label in wanted:
+            if not assignment.mesh.comm.allreduce(len(facets(label, f"quantities.{name}"))):
                 raise InputError(f"{quantity.key}: {label} has no facet on the fluid's boundary")
 
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from stokes_gen._common.ranks import largest, total
 from stokes_gen._flow.boundaries.kinds import Slip, Wall
 from stokes_gen._flow.case.model import Case
-from stokes_gen._flow.case.quantity import Read
+from stokes_gen._flow.case.quantity import SCALAR_MEASURES, Read
 from stokes_gen._flow.measurements.back_pressure import BackPressures
 from stokes_gen._flow.measurements.balances import Balances
 from stokes_gen._flow.measurements.checks import Check, Checks, Sample
@@ -25,6 +25,7 @@ from stokes_gen._flow.measurements.quantities import Quantities, component
 from stokes_gen._flow.measurements.resolution import Resolution
 from stokes_gen._flow.measurements.reynolds import Reynolds
 from stokes_gen._flow.measurements.scalar_checks import ScalarChecks
+from stokes_gen._flow.measurements.scalar_measures import ScalarMeasures
 from stokes_gen._flow.measurements.surfaces import Surfaces
 from stokes_gen._flow.physics.equations import Equations
 from stokes_gen._flow.physics.problem import Evaluation, Problem
@@ -97,6 +98,8 @@ class Measurements:
             Fluxes(system, data, equations.scalars, crossed) if equations.scalars else None
         )
         self._flux_names = self.fluxes.names if self.fluxes else []
+        self.scalar_measures = ScalarMeasures(equations, case)
+        notices += dict.fromkeys(self.scalar_measures.notices)
         unturned = (
             data.kept("unturned", lambda: at_probes(False), case.probes) if case.scalars else probes
         )
@@ -137,6 +140,7 @@ class Measurements:
         widths |= {f"flow_rates/{name}": 1 for name in self._faces}
         widths |= {f"probes/{name}/{each}": 1 for each in case.scalars for name in case.probes}
         widths |= {f"fluxes/{each}/{name}": 1 for each, name in self._flux_names}
+        widths |= self.scalar_measures.widths
         widths |= self.surfaces.widths | dict.fromkeys(self._scalars, 1) | self.checks.widths
         self._forces, self._peaks = (
             slice(1, 1 + d * len(case.forces)),
@@ -196,6 +200,7 @@ class Measurements:
             linear = np.append(linear, _product(self._at_probes, values))
         if self.fluxes:
             fluxes = state.fluxes + self.fluxes.corrections(state.surplus)
+            fluxes = np.append(fluxes, self.scalar_measures.measure(state))
             linear = np.append(linear, fluxes * (system.comm.rank == 0))
         squares, divergence = self._norms(state.x[: system.n_u])
         energy = self._equations.rho / 2 * squares
@@ -310,6 +315,7 @@ class Measurements:
             error_bars=_below("error_bars/", series),
             wall_shear={name: series[f"wall_shear/{name}"] for name in case.wall_shear},
             balances=_below("balances/", series),
+            scalar_measures=_below(f"{SCALAR_MEASURES}/", series),
             ranges=_below("ranges/", series),
             outline=self._outline,
         )

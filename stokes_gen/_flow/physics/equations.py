@@ -102,6 +102,7 @@ class Equations:
                 stress=data.stress,
                 outflow=data.outflow,
                 slip=data.slip,
+                pieces=data.pieces,
             )
         self.system: StokesSystem = system
         self.sizes = system.sizes
@@ -225,8 +226,8 @@ class Equations:
         if not reference.any():
             return np.zeros(system.n_p)
         pressure = self._reference_basis @ reference
-        if system.floating:
-            system.remove_mean(pressure)
+        if system.enclosed:
+            pressure -= system.mean(pressure)
         return pressure
 
     @cached_property

@@ -119,9 +119,13 @@ class Site:
             if name in self.arguments
         }
 
-    def given(self, name: str, t: float) -> Reals:
-        """Return a law that depends on no field. It may fail on this rank alone."""
-        return Reading(self, t, {}, None)[name,]
+    def given(
+        self, name: str, t: float, arguments: Mapping[str, Reals | float] | None = None
+    ) -> Reals:
+        """Return a law, given any scalars that it depends on. It may fail on this rank alone."""
+        shape = self.where.weights.shape
+        known = {key: np.full(shape, (arguments or {})[key]) for key in self.laws[name].arguments}
+        return Reading(self, t, known, None)[name,]
 
     def values_of(self, name: str, reading: "Reading") -> dict[tuple[str, ...], Reals]:
         """Return where a law's values are kept: here if they never change."""

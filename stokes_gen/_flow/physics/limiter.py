@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from stokes_gen._common.ranks import largest, total
 from stokes_gen._flow.physics.problem import Evaluation
@@ -104,11 +105,15 @@ class Limiter:
             losses[np.searchsorted(scalars.facets, facets)] += now.data[exchange_keys(k, j)[1]]
         losses *= face.weights * (losses > _SHUT * usual)
         weights, sizes = (np.einsum("fq,fqm->fm", losses, e) for e in (face.phi, abs(face.phi)))
-        on_facets = Redistribution(system.V, face.nodes, weights, sizes, scalars.free[k])
+        on_facets = Redistribution(system.V, face.nodes, weights, sizes, self._movable(k))
         return [self._on_cells(k, passing), on_facets]
 
     def _on_cells(self, k: int, density: Reals | float) -> Redistribution:
         system, points = self._system, self._system.points
         weights, phi = (points.weights * density).T, system.layout.rule.u_basis[:, 0]
         parts = weights @ phi, abs(weights) @ abs(phi)
-        return Redistribution(system.V, points.nodes.T, *parts, self._scalars.free[k])
+        return Redistribution(system.V, points.nodes.T, *parts, self._movable(k))
+
+    def _movable(self, k: int) -> NDArray[np.bool_]:
+        free, ties = self._scalars.free[k], self._scalars.conditions[k].ties
+        return np.asarray(free & ~ties.tied if ties else free)

@@ -66,8 +66,9 @@ class Problem:
         self._circuits, self._scalars = equations.data.circuits, equations.scalars
         outlets = self._circuits.count if self._circuits else 0
         free = self._scalars.free if self._scalars else NOTHING.astype(bool)
-        self.whole = Unknowns(self.system, True, outlets, free)
-        self.unknowns = Unknowns(self.system, flow, outlets, free if scalars else free[:0])
+        ties = self._scalars.ties if self._scalars else []
+        self.whole = Unknowns(self.system, True, outlets, free, ties)
+        self.unknowns = Unknowns(self.system, flow, outlets, free if scalars else free[:0], ties)
         start = 0 if flow else self.whole.scalars.start
         self._own = slice(start, start + self.unknowns.size)
         self._scales = Scales(equations, self.whole, self.unknowns)

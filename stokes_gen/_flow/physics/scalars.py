@@ -5,6 +5,7 @@ The values of all scalars are one array, with a row over the owned velocity node
 
 import math
 from collections.abc import Callable, Mapping
+from contextlib import nullcontext
 from functools import cache
 from typing import Any
 
@@ -39,6 +40,9 @@ do not look large. For a difference quotient it counts as the second."""
 _BUOYANCY_STEP = 3e-4
 """As a share of a scalar's size. A density changes by little, so its step must be long."""
 
+_GAUSS = 12
+"""The points of the rule by which a capacity is integrated over its scalar."""
+
 TIME = "time of the scalars"
 """Its key in their data."""
 
@@ -64,11 +68,12 @@ class Scalars:
         facets: This rank's of the whole boundary; ``exterior`` has their points.
         levels: A usual value of each, as a column.
         free: Whether each owned value is unknown.
+        ties: Each one's, if there are solids.
         faces: Those that their terms name.
         bounds: Those that each must keep.
         ranges: The same by their fields' names, as a ``Site`` takes them.
         stabilised: Whether they are made to keep those.
-        linear: Whether no source depends on a scalar.
+        linear: Whether no coefficient or source depends on a scalar.
     """
 
     def __init__(self, case: Case, domain: Domain, system: StokesSystem, data: Conditions) -> None:
@@ -80,6 +85,10 @@ class Scalars:
         self.free = np.array([~each.fixed[:owned] for each in self.conditions])
         if data.axis and case.wavenumber:  # What varies around the axis is zero on it.
             self.free[:, data.axis.owned] = False
+        self.ties = [each.ties for each in self.conditions if each.ties]
+        self._at_levels = {
+            f.name: e.level for f, e in zip(self.fields, self.conditions, strict=True)
+        }
         self.facets = data.assignment.exterior
         self.exterior = data.face_of(self.facets)
         self.inflows = [Inflow(case, name, data, self.exterior) for name in self.names]
@@ -98,7 +107,7 @@ class Scalars:
         self._site = Site(
             system, domain, system.points, recipes | capacities, self.names, self.ranges
         )
-        self._outer_site = Site(system, domain, self.exterior, capacities, self.names)
+        self._outer_site = Site(system, domain, self.exterior, capacities, self.names, self.ranges)
         self._means: dict[str, tuple[Reals, Vector]] = {}
         self.linear = not self._site.arguments
         self.bounds = Bounds(case, system, self._site, self.ranges, self.conditions, self.inflows)
@@ -122,7 +131,8 @@ class Scalars:
         for scalar, conditions, inflow in zip(
             self._given, self.conditions, self.inflows, strict=True
         ):
-            found += [*scalar.notices, *conditions.thin_wall_notices(thin_walls), *inflow.notices]
+            found += [*scalar.notices, *conditions.thin_wall_notices(thin_walls)]
+            found += [*conditions.notices, *inflow.notices]
         return found
 
     def initial(self, steady: bool) -> Reals:
@@ -133,6 +143,8 @@ class Scalars:
 
     def impose(self, t: float, values: Reals) -> None:
         """Write the given boundary values into an array, and ready the laws for that time."""
+        for ties, row in zip(self.ties, values, strict=False):
+            row[:] = ties.mean(row)
         with together(self._comm):
             for conditions, row in zip(self.conditions, values, strict=True):
                 conditions.impose(t, row)
@@ -199,8 +211,11 @@ class Scalars:
             for at, each in self._exchanges.items():
                 more |= dict(zip(exchange_keys(*at), each.at(t), strict=True))
             for k, inflow in opened:
-                capacity = self.outer_capacity(k, t)[np.searchsorted(self.facets, inflow.facets)]
-                found = capacity * inflow.is_open(velocity)[:, None], inflow.values(t)
+                rows, entering = np.searchsorted(self.facets, inflow.facets), inflow.values(t)
+                brought = np.full(self.exterior.weights.shape, self.levels[k, 0])
+                brought[rows] = entering
+                capacity = self.outer_capacity(k, t, {self.fields[k].name: brought})[rows]
+                found = capacity * inflow.is_open(velocity)[:, None], entering
                 more |= dict(zip(inflow_keys(k), found, strict=True))
             for field, conditions in zip(self.fields, self.conditions, strict=True):
                 if conditions.contacts:
@@ -214,18 +229,43 @@ class Scalars:
         return reading, more
 
     def capacity(self, k: int, t: float) -> Reals | float:
-        """Return a scalar's at the cells' points. No communication."""
-        return self._site.given(f"capacity {k}", t) if self._given[k].capacity else 1.0
+        """Return a scalar's at the cells' points, for the levels. No communication."""
+        given = self._given[k].capacity
+        return self._site.given(f"capacity {k}", t, self._at_levels) if given else 1.0
 
-    def outer_capacity(self, k: int, t: float) -> Reals:
-        """Return it at the points of ``exterior``. No communication."""
+    def outer_capacity(self, k: int, t: float, known: Mapping[str, Reals] | None = None) -> Reals:
+        """Return it at the points of ``exterior``, given some fields there. No communication."""
         if self._given[k].capacity:
-            return self._outer_site.given(f"capacity {k}", t)
+            return self._outer_site.given(f"capacity {k}", t, {**self._at_levels, **(known or {})})
         return np.ones(self.exterior.weights.shape)
+
+    def outer_content(self, k: int, data: Data) -> tuple[Reals, Reals]:
+        """Return what a unit of volume holds of a scalar at those points, and the capacity there.
+
+        That is the capacity's integral over the scalar, as for an enthalpy. Up to the scalar's
+        level, the capacity counts as constant.
+        """
+        t, own, level, V = data[TIME], self.fields[k].name, self.levels[k, 0], self.system.V
+        law = self._outer_site.laws.get(f"capacity {k}")
+        arguments = law.arguments if law else ()
+        known = {
+            n: self.exterior.values(with_ghosts(V, data[n])[:, 0])
+            for n in sorted({own, *arguments})
+        }
+        with together(self._comm) if arguments else nullcontext():
+            capacity = self.outer_capacity(k, t, known)
+            if own not in arguments:
+                return capacity * known[own], capacity
+            rise, (places, weights) = known[own] - level, np.polynomial.legendre.leggauss(_GAUSS)
+            first, *others = (
+                self.outer_capacity(k, t, known | {own: level + rise * (1 + place) / 2})
+                for place in (-1, *places)
+            )
+            return first * level + rise * np.tensordot(weights / 2, others, 1), capacity
 
     def source(self, k: int, data: Data) -> Reals | float:
         """Return its source at the cells' points."""
-        return data[f"source {k}",] if f"source {k}" in self._site.laws else 0.0
+        return self.coefficient(f"source {k}", data, 0.0)
 
     def coefficient(self, name: str, data: Data, default: float) -> Reals | float:
         """Return any of their laws there, if the case gives it."""
@@ -257,7 +297,7 @@ class Scalars:
         """
         system, found = self.system, []
         wholes = zip(self.fields, self.spans(values)[0], *self.integrals(data[TIME]), strict=True)
-        for field, span, conductivity, capacity in wholes:
+        for k, (field, span, conductivity, capacity) in enumerate(wholes):
             pace = rate + conductivity / capacity / system.length**2 or 1.0
             key, c = conductivity_key(field), data[capacity_key(field)]
             diagonal = c * system.sizes.scalar_diagonal(
@@ -265,6 +305,7 @@ class Scalars:
             )
             if conductance := data.get(conductance_key(field)):
                 diagonal += conductance.diagonal()
+            diagonal = self.ties[k].mean(diagonal) if self.ties else diagonal
             found.append((diagonal, span * math.sqrt(pace * capacity)))
         return found
 
@@ -272,7 +313,8 @@ class Scalars:
         """Return those of the conductivities, and of the capacities."""
         weights, sums = self.system.points.weights, []
         for k, field in enumerate(self.fields):
-            laws = self._site.given(*conductivity_key(field), t), self.capacity(k, t)
+            conductivity = self._site.given(*conductivity_key(field), t, self._at_levels)
+            laws = conductivity, self.capacity(k, t)
             sums.append([(weights * each).sum() for each in laws])
         return total(self._comm, sums).T
 

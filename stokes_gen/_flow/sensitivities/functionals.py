@@ -16,7 +16,6 @@ from stokes_gen._flow.physics.scalars import inflow_keys
 from stokes_gen._flow.sensitivities.reactions import of_reactions
 from stokes_gen._operator.faces import Face
 from stokes_gen._operator.spaces import Indices, Vector, sum_at_nodes, touched, with_ghosts
-from stokes_gen._operator.terms.scalar import conductivity_key
 
 
 class ExactFunctionals(Functionals):
@@ -107,19 +106,7 @@ class ExactFunctionals(Functionals):
         fluxes, (scalar, _, name) = self._flow.measurements.fluxes, path.partition("/")
         assert scalars and fluxes
         k, facets = scalars.names.index(scalar), fluxes.facets(scalar, name)
-        on_state, on_rows = (self._whole.scalar_rows(each)[k] for each in to)
-
-        # Where facets with a given value meet, each takes a share of the node's row.
-        held = Face(system.V, scalars.conditions[k].held)
-        own = np.isin(scalars.conditions[k].held, facets)[:, None]
-        shares = np.einsum("fq,fqm->fm", held.weights, held.phi**2)
-        part, whole = sum_at_nodes(system.V, held.nodes, np.dstack([shares * own, shares])).T
-        share = np.divide(part, whole, out=0 * part, where=whole > 0)
-        on_rows[:] = -share[: on_rows.size]
-        kappa = data[conductivity_key(scalars.fields[k])][:, held.cells].mean(axis=0)
-        left = kappa[:, None] * (held.values(share) - own)
-        on_state += self._of_gradients(held, np.moveaxis(held.normals, 2, 0)[None] * left)
-
+        on_state = self._whole.scalar_rows(to.on_state)[k]
         if (inflow := scalars.inflows[k]).exists:
             face, (capacity, value) = inflow.face, (data[key] for key in inflow_keys(k))
             outflow = (self._velocity(face, relative=True) * face.normals).sum(axis=2)
@@ -127,3 +114,7 @@ class ExactFunctionals(Functionals):
             excess = face.values(with_ghosts(system.V, data[scalars.fields[k].name])[:, 0]) - value
             on_state -= self._of_values(face, taken * outflow)
             to.on_state[: system.n_u] -= face.integrate((taken * excess)[..., None] * face.normals)
+
+    def _diffused(self, k: int, facets: Indices) -> tuple[Vector, Vector]:
+        assert self._flow.measurements.fluxes
+        return self._flow.measurements.fluxes.diffused_slopes(k, facets, self._now)

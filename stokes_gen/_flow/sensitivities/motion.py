@@ -9,6 +9,7 @@ from dolfinx import fem
 
 from stokes_gen._common.ranks import largest
 from stokes_gen._flow.boundaries.axis import Axis
+from stokes_gen._flow.boundaries.solids import Interfaces
 from stokes_gen._operator.faces import Face
 from stokes_gen._operator.spaces import Reals, sum_at_nodes, touched, with_ghosts
 from stokes_gen._operator.system import StokesSystem
@@ -20,7 +21,7 @@ _OF_CELL = 1e-4
 """A node moves by at most this share of its cells' least height."""
 
 
-def node_velocities(face: Face, speeds: Reals) -> Reals:
+def node_velocities(face: Face, speeds: Reals, interfaces: Interfaces | None) -> Reals:
     """Return one at each local node, which is zero beyond the cells at the boundary. Collective.
 
     Where a moving part meets one that stands, their rim slides along the second.
@@ -28,15 +29,18 @@ def node_velocities(face: Face, speeds: Reals) -> Reals:
     Args:
         face: The whole boundary.
         speeds: The outward speed at its points.
+        interfaces: Those of any solids, whose two sides stay together.
     """
     V, d = face.V, face.dim
-    near = touched(V, face.nodes[speeds.any(axis=1)])[face.nodes].any(axis=1)
+    joined = interfaces.summed if interfaces else np.asarray
+    moving = joined(touched(V, face.nodes[speeds.any(axis=1)]).astype(float)[:, None])
+    near = moving[face.nodes, 0].any(axis=1)
     nodes, fit = face.nodes[near], np.linalg.pinv(face.phi[near])
     normals = fit @ face.normals[near]
     normals /= np.linalg.norm(normals, axis=2, keepdims=True)
     squares = (normals[..., None] * normals[..., None, :]).reshape(*nodes.shape, d * d)
     moments = np.dstack([normals * (fit @ speeds[near, :, None]), squares])
-    sums = sum_at_nodes(V, nodes, moments, (1, 2))
+    sums = joined(sum_at_nodes(V, nodes, moments, (1, 2)))
     on = np.flatnonzero(sums.any(axis=1))
     wanted, matrices = sums[on, :d, None], sums[on, d:].reshape(-1, d, d)
     inverses = np.linalg.pinv(matrices, _EDGE, hermitian=True)

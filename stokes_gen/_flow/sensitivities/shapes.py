@@ -12,7 +12,7 @@ from stokes_gen._flow.case.parameters import OF_MESH, uses, varied
 from stokes_gen._flow.sensitivities.motion import node_velocities
 from stokes_gen._flow.simulation import Simulation
 from stokes_gen._operator.faces import Face, cells_and_sides
-from stokes_gen._operator.spaces import Reals
+from stokes_gen._operator.spaces import Indices, Reals
 
 _STEP = 1e-4
 """The share of a parameter, or of 1, by which the geometry is built to either side."""
@@ -40,11 +40,17 @@ class Motions:
 
     def of_wall(self, name: str) -> Reals:
         """Return the one that moves a wall into the fluid at unit speed."""
-        face, flow = self._boundary, self._flow
-        cells, sides = cells_and_sides(flow.system.mesh, flow.equations.data.facets(name)).T
-        width = face.dim + 1
-        own = np.isin(face.cells * width + face.sides, cells * width + sides)
-        return node_velocities(face, -np.ones(face.weights.shape) * own[:, None])
+        face, data = self._boundary, self._flow.equations.data
+
+        def on(facets: Indices) -> Reals:
+            (cells, sides), width = cells_and_sides(face.V.mesh, facets).T, face.dim + 1
+            own = np.isin(face.cells * width + face.sides, cells * width + sides)
+            return np.asarray(np.ones(face.weights.shape) * own[:, None])
+
+        speeds = -on(facets := data.facets(name))
+        if data.interfaces:  # A solid grows by what the fluid loses.
+            speeds += on(data.interfaces.facing(facets))
+        return node_velocities(face, speeds, data.interfaces)
 
     def of_parameter(self, name: str) -> Reals | None:
         """Return the one for a parameter that grows at unit speed, or None if nothing moves.
@@ -63,7 +69,8 @@ class Motions:
         if any(moving[1:]):
             raise InputError("it moves a periodic face")
         if moving[0]:
-            return node_velocities(self._boundary, shifts[0] / (2 * self._step(name)))
+            speeds = shifts[0] / (2 * self._step(name))
+            return node_velocities(self._boundary, speeds, flow.equations.data.interfaces)
         if uses(flow.case, name, "sensitivities", flow.domain.parameters) <= OF_MESH:
             raise InputError("it reaches the mesh's script, but moves no boundary")
         return None

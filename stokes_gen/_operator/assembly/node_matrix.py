@@ -14,6 +14,7 @@ from stokes_gen._operator.matrix_free.pattern import cell_pattern
 from stokes_gen._operator.spaces import originals, with_ghosts
 from stokes_gen._operator.system import StokesSystem
 from stokes_gen._operator.terms.contact import Conductance, conductance_key
+from stokes_gen._operator.ties import Ties
 
 
 class NodeMatrix:
@@ -22,18 +23,27 @@ class NodeMatrix:
     Args:
         rows: What evaluates the forms.
         free: Whether the field is unknown at each owned node. The other nodes are uncoupled.
+        ties: Their leaders take the entries of the nodes that they lead, which are uncoupled too.
 
     Attributes:
         matrix: What ``assemble`` fills, in DOLFINx's numbering.
     """
 
     def __init__(
-        self, system: StokesSystem, rows: Rows, field: Field, free: NDArray[np.bool_]
+        self,
+        system: StokesSystem,
+        rows: Rows,
+        field: Field,
+        free: NDArray[np.bool_],
+        ties: Ties | None = None,
     ) -> None:
         self._rows, self._blocks = rows, Blocks(((field, 0),), ((field, 0),), 1)
         nodes, cells = system.V.dofmap.index_map, system.V.dofmap.list[: system.sizes.volumes.size]
         self._V, cells = system.V, originals(system.V, cells)
         labels = np.append(np.arange(*nodes.local_range), nodes.ghosts).astype(PETSc.IntType)
+        self._ties, self._own = ties, labels[: free.size if ties else 0]
+        if ties:
+            labels = with_ghosts(system.V, ties.spread(self._own))[:, 0].astype(labels.dtype)
         self._pattern, self._places = cell_pattern(cells, cells, (labels.size, labels.size))
         self._values, entries = np.zeros(self._pattern.nnz), self._pattern.tocoo()
         unknown = with_ghosts(system.V, free.astype(float))[:, 0] > 0
@@ -62,7 +72,12 @@ class NodeMatrix:
         entries = values[self._kept]
         if conductance:
             entries = np.append(entries, conductance.blocks[self._across])
-        self.matrix.setValuesCOO(entries, PETSc.InsertMode.INSERT)
+        self.matrix.setValuesCOO(np.pad(entries, (0, self._own.size)), PETSc.InsertMode.INSERT)
+        if self._ties:
+            diagonal = self.matrix.getDiagonal()
+            found = self._ties.spread(diagonal.array)
+            diagonal.array[:] = np.where(found == 0, 1, found)  # in a solid that does not conduct
+            self.matrix.setDiagonal(diagonal)
 
     def _allocate(self, conductance: Conductance | None) -> None:
         """Fix the pattern: that of the cells, and the pairs of nodes across any thin wall."""
@@ -74,5 +89,5 @@ class NodeMatrix:
             )
             self._across = facet, i, j = np.nonzero(unknown[:, :, None] & unknown[:, None])
             rows, columns = np.append(rows, labels[facet, i]), np.append(columns, labels[facet, j])
-        self.matrix.setPreallocationCOO(rows, columns)
+        self.matrix.setPreallocationCOO(np.append(rows, self._own), np.append(columns, self._own))
         del self._labels

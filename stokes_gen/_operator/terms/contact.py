@@ -1,10 +1,11 @@
-"""What a scalar conducts through a thin wall, whose two sides have nodes of their own."""
+"""What a scalar conducts through a thin wall or a contact, whose sides have their own nodes."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
+from mpi4py import MPI
 from numpy.typing import NDArray
 from petsc4py import PETSc
 
@@ -17,28 +18,45 @@ _SAME_PLACE = 1e-6
 """Two facets are twins if their centres lie within this share of their shortest edge."""
 
 
+class Twins:
+    """For each of some facets, the other one at the same place. All is collective.
+
+    Args:
+        corners: Those of this rank's facets.
+
+    Attributes:
+        exist: Whether each has a twin among all ranks' facets.
+    """
+
+    def __init__(self, comm: MPI.Comm, corners: Reals) -> None:
+        parts = comm.allgather(mine := corners.mean(axis=1))
+        own = sum(map(len, parts[: comm.rank])) + np.arange(len(corners))
+        self._comm, self._twins, self.exist = comm, own, np.zeros(own.size, bool)
+        if own.size:
+            distances, nearest = scipy.spatial.KDTree(np.concatenate(parts)).query(mine, k=2)
+            edges = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).min(axis=1)
+            self.exist = distances[:, 1] <= _SAME_PLACE * edges
+            self._twins = np.where(self.exist, nearest.sum(axis=1) - own, own)
+
+    def take(self, values: NDArray[Any]) -> NDArray[Any]:
+        """Return each twin's row of the facets' values. A facet without one gets its own."""
+        return np.asarray(np.concatenate(self._comm.allgather(values))[self._twins])
+
+
 def twin_nodes(face: Face, x: Reals) -> NDArray[np.int64]:
     """Return the global numbers of the nodes that face each facet's, or else −1. Collective.
 
     Args:
         x: The positions of the local nodes.
     """
-    comm, corners = face.V.mesh.comm, face.corners
-    mine = corners.mean(axis=1), x[face.nodes], _labels(face)
-    parts = comm.allgather(mine)
-    centres, places, labels = map(np.concatenate, zip(*parts, strict=True))
-    if len(centres) < 2 or not len(corners):
-        return np.full(face.nodes.shape, -1)
-    own = sum(len(each[0]) for each in parts[: comm.rank]) + np.arange(len(corners))
-    distances, nearest = scipy.spatial.KDTree(centres).query(mine[0], k=2)
-    twins = np.where(nearest[:, 0] == own, nearest[:, 1], nearest[:, 0])
-    edges = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).min(axis=1)
-    order = np.linalg.norm(mine[1][:, :, None] - places[twins][:, None], axis=3).argmin(axis=2)
-    facing = np.take_along_axis(labels[twins], order, axis=1)
-    return np.where((distances[:, 1] <= _SAME_PLACE * edges)[:, None], facing, -1)
+    twins, places = Twins(face.V.mesh.comm, face.corners), x[face.nodes]
+    order = np.linalg.norm(places[:, :, None] - twins.take(places)[:, None], axis=3).argmin(axis=2)
+    facing = np.take_along_axis(twins.take(global_nodes(face)), order, axis=1)
+    return np.where(twins.exist[:, None], facing, -1)
 
 
-def _labels(face: Face) -> NDArray[np.int64]:
+def global_nodes(face: Face) -> NDArray[np.int64]:
+    """Return the global numbers of its ``nodes``."""
     return global_numbers(face.V, face.nodes)
 
 
@@ -53,7 +71,7 @@ class Sides:
     """
 
     def __init__(self, face: Face, twins: NDArray[np.int64]) -> None:
-        self.labels = np.hstack([_labels(face), twins]).astype(PETSc.IntType)
+        self.labels = np.hstack([global_nodes(face), twins]).astype(PETSc.IntType)
         owned = face.V.dofmap.index_map.size_local
         self._owned = PETSc.Vec().createMPI((owned, None), comm=face.V.mesh.comm)
         self._local = PETSc.Vec().createSeq(self.labels.size, comm=PETSc.COMM_SELF)

@@ -55,6 +55,7 @@ class ScalarTransport(Term):
         galerkin = (R + c * T.excess * at.u.div) * v.value + inner(kappa * T.grad, v.grad)
         unresolved, delta = _streamline_factor(at, u, kappa / c)
         galerkin += c * unresolved * _compression(at, T, v) if self.damped else 0
+        R -= inner(self.conductivity.grad(at), T.grad) if self.conductivity.arguments else 0
         return galerkin + delta * (R - kappa * T.laplacian) * convected(v, u)
 
 

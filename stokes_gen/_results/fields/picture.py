@@ -11,7 +11,7 @@ from stokes_gen._results.fields.evaluation import Indices
 from stokes_gen._results.fields.framing import Frame
 from stokes_gen._results.fields.view import Camera
 from stokes_gen._results.painter import paint
-from stokes_gen._results.picture_data import SHEAR_TITLES
+from stokes_gen._results.picture_data import OTHER, SHEAR_TITLES
 
 _OTHERS = 6  # the most further panels
 _SAMPLES = 1.25  # for each pixel and direction, which smooths the outline
@@ -41,10 +41,15 @@ def draw_flow(
     others: Mapping[str, fem.Function] | None = None,
     frame: Frame | None = None,
     name: str = "flow",
+    solid: fem.Function | None = None,
 ) -> Path:
-    """Draw speed, vorticity, pressure and other scalars into ``folder/NAME.png``. Collective."""
+    """Draw speed, vorticity, pressure and other scalars into ``folder/NAME.png``. Collective.
+
+    Args:
+        solid: Is 1 where the first three have no meaning, and 0 elsewhere.
+    """
     most = _PIXELS_OF_PART if frame and frame.part else math.inf
-    return _draw(folder / f"{name}.png", Camera(u, frame), u, p, title, None, others, most)
+    return _draw(folder / f"{name}.png", Camera(u, frame), u, p, title, None, others, most, solid)
 
 
 def draw_wall_shear(
@@ -75,6 +80,7 @@ def _draw(
     residuals: Sequence[float] | None,
     others: Mapping[str, fem.Function] | None = None,
     most_pixels: float = math.inf,
+    solid: fem.Function | None = None,
 ) -> Path:
     stacked = camera.aspect > _WIDE
     room = (1280 if residuals is None else 880) if stacked else 440
@@ -84,8 +90,10 @@ def _draw(
     # A domain too slender to see is drawn wider than it is.
     size = max(round(height * camera.aspect), 40), max(round(height), 40)
     across, down = (round(_SAMPLES * side) for side in size)
-    others = dict(list((others or {}).items())[:_OTHERS])
+    others = dict(list((others or {}).items())[:_OTHERS]) | ({"": solid} if solid else {})
     view = camera.look(u, p, across, down, flow=p is not None and residuals is None, others=others)
+    if solid:
+        view.solid = view.fields.pop(OTHER) > 1 / 2
     if abs(size[0] / size[1] / camera.aspect - 1) > _DISTORTED:
         view.caption += " (not to scale)"
     on_root(

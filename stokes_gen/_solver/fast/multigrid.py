@@ -169,16 +169,17 @@ class Level:
             symmetric=True,
         )
 
-    def solve(self, floating: bool) -> Steps:
+    def solve(self, floating: int) -> Steps:
         """Return the steps for x = A⁺ b, by a dense pseudo-inverse. Collective.
 
-        If ``floating``, the least eigenvalue is a zero, however far rounding on the finer levels
-        has moved it. Its inverse would add a constant that swamps single precision.
+        The ``floating`` least eigenvalues are zeros, however far rounding on the finer levels has
+        moved them. Their inverses would add constants that swamp single precision.
         """
         comm, block, shape = self._comm, block_of(self._scaled), self._scaled.shape
         mine = Distributed(self._scaled, self._halo).with_global_columns().toarray()
-        values, vectors = np.linalg.eigh(np.vstack(comm.allgather(mine)))
-        kept = values > max(_NULL * values[-1], values[0] if floating else 0)
+        values, vectors = np.linalg.eigh(whole := np.vstack(comm.allgather(mine)))
+        kept = values > _NULL * values[-1]
+        kept[: floating and floating + np.count_nonzero(whole.diagonal() == 0)] = False
         inverse = vectors[:, kept] / values[kept] @ vectors[:, kept].T
         first = comm.exscan(shape[0]) or 0
         rows = scipy.sparse.csr_array(inverse[first : first + shape[0]])
@@ -207,7 +208,7 @@ class Multigrid:
         width: The entries that the vectors have at each node.
         finest: Replaces the usual smoother of A. It has a free step, unless A has no levels
             below it; its degree is then at least 2.
-        floating: Whether constants are A's null space.
+        floating: The number of pieces whose constants are in A's null space.
         constrain: Returns the steps that remove a vector's part in the null space of A's rows.
     """
 
@@ -222,7 +223,7 @@ class Multigrid:
         width: int,
         finest: Polynomial | None = None,
         *,
-        floating: bool = False,
+        floating: int = 0,
         constrain: Callable[[Array], Steps] = lambda _: [],
     ) -> None:
         comm, P, roots, block = kernels.comm, entry, np.ones(entry.rows.shape[0]), 1

@@ -44,7 +44,7 @@ def mass_matrix(system: StokesSystem, matrices: LagrangeMatrices) -> Distributed
 def laplacian(system: StokesSystem, matrices: LagrangeMatrices) -> Distributed:
     """Assemble L_Q, with rows and columns of zeros on open boundaries."""
     free = np.ones(system.n_p)
-    if not system.floating:
+    if not system.enclosed:
         free[open_nodes(system, system.layout.Q)] = 0
     return scaled_on_both_sides(matrices.matrix(matrices.plain_stiffness), free)
 
@@ -55,7 +55,7 @@ def darcy_matrix(system: StokesSystem, matrices: LagrangeMatrices, mobility: Arr
     The penalty there is what the velocity's mass matrix makes of the boundary term in Bᵀ.
     """
     entries = matrices.stiffness(mobility[None])
-    if not system.floating:
+    if not system.enclosed:
         k, d, face = system.degree, system.cell_dim, Face(system.V, open_facets(system))
         across = np.einsum("fqai,fqi->fqa", face.inverse_jacobians, face.normals)
         penalty = _ROBIN * k * (k + d) / 2 * np.linalg.norm(across, axis=2)
@@ -112,7 +112,9 @@ def laplace_inverse(
         P = interpolation(linear.space, linear.halo, system.layout.Q)
         hierarchy = itertools.chain([(L, P)], linear.levels(galerkin(L, P), _PREFIX))
     entry = _identity(L)
-    return Multigrid(kernels, "pressure AMG", hierarchy, entry, 1, finest, floating=system.floating)
+    return Multigrid(
+        kernels, "pressure AMG", hierarchy, entry, 1, finest, floating=system.closed_pieces
+    )
 
 
 def _identity(matrix: Distributed) -> Distributed:

@@ -36,7 +36,8 @@ class MobilitySchur:
     def __init__(
         self, system: StokesSystem, kernels: Kernels, linear: LinearLevel, w: Array, tuning: Tuning
     ) -> None:
-        total, cells = system.comm.allreduce(np.array([w.sum(), w.size]))
+        w = w * ~system.pieces.solid_cells if system.pieces else w
+        total, cells = system.comm.allreduce(np.array([w.sum(), np.count_nonzero(w)]))
         self._mean_mobility, self._tuning = total / cells, tuning
         M = pressure.mass_matrix(system, linear.pressure)
         self._mass = pressure.mass_inverse(kernels, M, tuning.mass)
@@ -44,6 +45,7 @@ class MobilitySchur:
         L = pressure.darcy_matrix(system, linear.pressure, w)
         self._darcy = pressure.laplace_inverse(kernels, system, linear, L, tuning.darcy)
         self._diagonals = [each.levels[0].root ** 2 for each in (self._mass, self._darcy)]
+        self._diagonals[1][self._diagonals[1] == 0] = np.inf  # in solids
         self._system = system
         self.follow(Drift())
 

@@ -126,3 +126,5 @@ class CoarseLevel:
             own = lumped[: matrix.owned].reshape(-1, d, d)
             blocks[matrix.diagonal, :d, :d] += own.swapaxes(1, 2)
         self._constrain()
+        if operator.system.pieces:
+            blocks[matrix.diagonal[embedding.anchors], d, d] *= 2

@@ -77,7 +77,8 @@ class CoarseSolver:
     def __init__(self, matrix: BlockMatrix, linear: LinearLevel, sturdy: bool = False) -> None:
         limit = _FACTORISED[matrix.kernels.cell_dim] * (_STURDY if sturdy else 1)
         self.levels = [BlockLevel(matrix, matrix.size <= limit)]
-        self._floating = linear.system.floating
+        # Aggregates do not tell their pieces, so with several ``CoarseLevel`` sets the levels.
+        self._floating = linear.system.floating and not linear.system.pieces
         for P in linear.by_graph("fast_wind_") if matrix.size > limit else ():
             if (above := self.levels[-1]).matrix.size > limit:
                 transfer = Coarsening(above.matrix, P.with_global_columns(), P.halo.owned)

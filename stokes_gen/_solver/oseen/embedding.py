@@ -29,6 +29,7 @@ class Embedding:
         axes: Those of the velocity's local nodes, if coarse vectors are ``cylindrical``.
         halo: The exchange for those vertices.
         held: The owned vertices whose velocity is not free.
+        anchors: The owned vertices among the system's own.
         projectors: Onto the free directions of each owned vertex; shape (vertices, 4, 4).
     """
 
@@ -39,6 +40,7 @@ class Embedding:
         self.halo = level.halo
         to_u, to_p = (interpolation(self.linear, self.halo, each) for each in (system.V, system.Q))
         self._u_nodes, self._p_nodes = vertex_rows(to_u), vertex_rows(to_p)
+        self.anchors = np.flatnonzero(system.anchors[self._p_nodes])
         self.scalar, owned = to_u.rows, self.halo.owned
 
         self.axes, p = local_axes(system.V), to_p.rows.tocoo()
