@@ -21,8 +21,9 @@ type Complexes = NDArray[np.complex128]
 _EXHAUSTED = 1e-12
 """A new direction is only rounding if orthogonalising it leaves this share of its length."""
 
-_SOUND = 0.3
-"""One pass of Gram–Schmidt is enough if it leaves this share."""
+_SOUND = 0.5**0.5
+"""One pass of Gram–Schmidt is enough if it leaves this share. After one that leaves less, each new
+direction would multiply the basis's loss of orthogonality."""
 
 
 def slepc() -> Any:

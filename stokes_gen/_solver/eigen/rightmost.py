@@ -47,6 +47,9 @@ _MOVE, _STAY = 3.0, 48
 """The pole moves if the values that are sought are this factor away, and then stays so many steps.
 A new pole costs about half as many solves."""
 
+_CLEAR = 0.3
+"""A new pole keeps this share of itself from every value, whose mode would drown the others."""
+
 _CAPACITY, _KEPT = 100, 0.6
 """The basis has so many directions, and two more for each mode. A restart keeps this share."""
 
@@ -238,11 +241,14 @@ class _Search:
         return bool((reaching & rough).any())
 
     def _pole_for(self, waiting: Ritz, wanted: Ritz) -> float:
-        """Return one as far from the origin as the values, and well right of them all."""
+        """Return one as far from the origin as the values that wait, and well right of them."""
         sizes = abs(waiting.values)
         pole = sizes.max() if wanted.residuals[0] > TOLERANCE else np.median(sizes)
-        least = max(2 * wanted.values.real.max(), self._pencil.rate / _REACH**2)
-        return float(min(max(pole, least), _REACH * self._pencil.rate))
+        least = max(2 * waiting.values.real.max(), self._pencil.rate / _REACH**2)
+        pole = min(max(pole, least), _REACH * self._pencil.rate)
+        while (abs(pole - wanted.values) < _CLEAR * pole).any():
+            pole *= 1 + 2 * _CLEAR
+        return float(pole)
 
     def _solve(self, packed: Vector) -> Vector:
         x = np.zeros(self._pencil.weights.size)
