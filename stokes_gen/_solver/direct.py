@@ -48,15 +48,19 @@ class Direct(Method):
             if isinstance(operator, OseenOperator)
             else _stokes_matrix(system)
         )
+        self._factors = self.factorise(K)
+        self._right, self._step = K.createVecs()
 
-        self._factors = factors = PETSc.PC().create(K.comm)
+    def factorise(self, K: PETSc.Mat) -> PETSc.PC:
+        """Return the checked factors of its matrix."""
+        system, factors = self.system, PETSc.PC().create(K.comm)
         factors.setOptionsPrefix("direct_")
         factors.setOperators(K)
         factors.setType("cholesky" if self._symmetrised and system.symmetric else "lu")
         factors.setFactorSolverType("mumps")
         factors.setFromOptions()
         self._factorisation.set_up(factors)
-        self._right, self._step = K.createVecs()
+        return factors
 
     @block("back_substitution")
     def approximate(self, r: Vector) -> Vector:

@@ -64,16 +64,19 @@ class FlowSolver:
     @cached_property
     def oseen(self) -> Krylov:
         """The method for any operator."""
-        operator, name = self.operator, self._name
-        if not catalogue.listing(name).oseen:
-            method: Method = self.stokes
-        else:
-            method = catalogue.create_for_oseen(name, operator, self._rtol, self.max_iterations)
+        method = self.general_method()
         if not isinstance(method, Krylov):
-            method = methods.preconditioned_by(method, operator, self._in_time)
+            method = methods.preconditioned_by(method, self.operator, self._in_time)
         # Newton's method sees only a weighted residual, but a step's pressure needs the other too.
         method.plain = self._in_time and not self._changeable
         return method
+
+    def general_method(self) -> Method:
+        """Return the one that ``oseen`` is, or is preconditioned by."""
+        operator, name = self.operator, self._name
+        if not catalogue.listing(name).oseen:
+            return self.stokes
+        return catalogue.create_for_oseen(name, operator, self._rtol, self.max_iterations)
 
     @cached_property
     def _in_steps(self) -> Method:

@@ -21,6 +21,7 @@ from stokes_gen._solver.coupled import CoupledSolver
 from stokes_gen._solver.eigen.krylov_schur import Complexes
 from stokes_gen._solver.flow_solver import FlowSolver
 from stokes_gen._solver.last_resort import MOST_DOFS
+from stokes_gen._solver.unpivoted import ManySolves
 
 _SLACK = 100
 """A solve that rounding stops within this factor of its aim still serves. The modes' own residuals
@@ -139,6 +140,5 @@ def _linear_solver(flow: Simulation) -> tuple[bool, FlowSolver]:
     system, options = flow.system, flow.options
     plane = system.mesh.topology.dim == 2 and system.dofs <= MOST_DOFS[2]
     if options.method == "fast" and plane and PETSc.Sys.hasExternalPackage("mumps"):
-        parts = flow.equations.operator, "direct", flow.rtol, options.max_iterations, {}
-        return True, FlowSolver(*parts, in_time=False, changeable=flow.case.changeable)
+        return True, ManySolves(flow.equations.operator, flow.rtol, options.max_iterations)
     return options.method == "direct", flow.linear
