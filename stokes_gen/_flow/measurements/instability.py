@@ -14,9 +14,13 @@ from stokes_gen._operator.coefficients import Coefficients
 from stokes_gen._operator.geometry import TURNING
 from stokes_gen._operator.spaces import Reals, Vector, node_positions, with_ghosts
 
-_SHEAR_LIMIT, _PARALLEL_LIMIT = 40, 1000
-"""Wakes, jets and curved flows become unstable when their shear layers' Reynolds number is 50 or
-more. In straight pipes and channels, disturbances last from about 1300 on."""
+_SHEAR_LIMIT, _SWIRL_LIMIT, _PARALLEL_LIMIT = 75, 30, 1000
+"""Wakes and jets become unstable when their shear layers' Reynolds number is 100 or more, and a
+swirl from 45 on. In straight pipes and channels, disturbances last from about 1300 on."""
+
+_VISCOUS = 15
+"""A layer whose own Reynolds number is below this hardly counts. Such lie around a corner at which
+the velocity jumps, where the shear rate has no bound but that of the mesh."""
 
 _PARALLEL = 0.02
 """A flow is parallel if |u·∇u| is less than this share of |u| |∇u|."""
@@ -67,22 +71,35 @@ class Drives:
 
     @property
     def reynolds(self) -> float:
-        """ρUδ/μ, where δ is U over the typical shear rate: the shear layers' thickness."""
-        system, own = self._system, self._coefficients
-        if not (self._equations.convective and (shear := self._typical(self._shear, 2))):
-            return 0.0
-        thickness, (shares, drag) = self.speed / shear, system.cell_coefficients(own)
-        friction = self._typical(own.mu * shares + drag * thickness**2, 2)
-        return self._equations.rho * self.speed * thickness / friction
+        """ρUδ/μ, where δ is U over the typical shear rate: the shear layers' thickness.
 
-    @property
+        Unless the flow is parallel, a cell counts by how much the fluid accelerates in it.
+        """
+        rho, own = self._equations.rho, self._coefficients
+        if not (self._equations.convective and self.speed):
+            return 0.0
+        shares, drag = self._system.cell_coefficients(own)
+        viscous = _VISCOUS * own.mu * shares * self._shear / (rho * self.speed**2)
+        weights = self._shear**2 if self.parallel else self._turning[0] / (1 + viscous**2)
+        if not (shear := self._typical(self._shear, weights)):
+            return 0.0
+        thickness = self.speed / shear
+        friction = self._typical(own.mu * shares + drag * thickness**2, weights)
+        return rho * self.speed * thickness / friction
+
+    @cached_property
     def parallel(self) -> bool:
         """Whether the velocity hardly changes along the streamlines."""
-        u, volumes = self._corners.mean(axis=1), self._system.sizes.volumes
-        along = np.einsum("cij,cj->ci", self._gradients, u[:, : self._gradients.shape[2]])
-        squares = np.einsum("ci,ci->c", along, along), np.einsum("ci,ci->c", u, u) * self._shear**2
-        turning, whole = total(self._system.comm, [each @ volumes for each in squares])
+        volumes = self._system.sizes.volumes
+        turning, whole = total(self._system.comm, [each @ volumes for each in self._turning])
         return bool(turning < _PARALLEL**2 * whole)
+
+    @cached_property
+    def _turning(self) -> tuple[Vector, Vector]:
+        """|u·∇u|² and |u|² |∇u|² in each cell."""
+        u = self._corners.mean(axis=1)
+        along = np.einsum("cij,cj->ci", self._gradients, u[:, : self._gradients.shape[2]])
+        return np.einsum("ci,ci->c", along, along), np.einsum("ci,ci->c", u, u) * self._shear**2
 
     @property
     def rayleigh(self) -> float:
@@ -105,7 +122,7 @@ class Drives:
         waves = system.dim * math.pi**2 + system.geometry.wavenumber**2
         diffusion = waves * diffusivity / system.length**2
         carried = equations.convective or equations.scalars or equations.material
-        shear = self._typical(self._shear, _SINGULAR) if carried else 0.0
+        shear = self._typical(self._shear, self._shear**_SINGULAR) if carried else 0.0
         return max(shear, self._falling / system.length, diffusion, equations.wave_rate(0.0))
 
     @cached_property
@@ -154,9 +171,9 @@ class Drives:
         lifts, sizes = total(comm, sums)
         return lifts / np.where(sizes > 0, sizes, np.nan), (high - low) or system.length
 
-    def _typical(self, values: Vector, power: float) -> float:
-        """Return a geometric mean over the cells, with a power of the shear rate as the weight."""
-        weights = self._shear**power * self._system.sizes.volumes
+    def _typical(self, values: Vector, density: Vector) -> float:
+        """Return a weighted geometric mean over the cells."""
+        weights = density * self._system.sizes.volumes
         logs = np.log(values, out=np.zeros(values.size), where=weights > 0)
         whole, summed = total(self._system.comm, [weights.sum(), weights @ logs])
         return math.exp(summed / whole) if whole else 0.0
@@ -170,8 +187,10 @@ class Instability(Check):
         u = state.x[: equations.system.n_u]
         drives = Drives(equations, u, state.scalars, sample.coefficients)
         number, limit, name = drives.reynolds, _SHEAR_LIMIT, "its shear layers' Reynolds number is"
-        if number > limit and drives.parallel:
+        if drives.parallel:
             limit = _PARALLEL_LIMIT
+        elif equations.system.geometry.swirls:
+            limit = _SWIRL_LIMIT
         if not number > limit:
             number, limit = drives.rayleigh, _RAYLEIGH_LIMIT
             name = "heavier fluid lies above lighter, with a Rayleigh number of"
