@@ -45,6 +45,9 @@ _MOVING = 1e-4
 _INHERITED = "explicit_bdf2"
 """The number that marks a checkpoint whose run began in format 1, and still has that scheme."""
 
+_LONGEST = "longest_step"
+"""The number in which a checkpoint keeps what ``limit_step`` was given."""
+
 
 class UnsteadyFlow(Simulation):
     """Call ``start`` or ``restore``, then ``advance`` or ``finish``.
@@ -60,6 +63,7 @@ class UnsteadyFlow(Simulation):
         time = (defaults.completed if self._coupled else defaults.as_explicit_bdf2)(case.time)
         self.default_rtol = defaults.default_rtol(time)
         self._inherited, self.repeated, self._earlier = False, 0, 0
+        self._longest: float | None = None
         super().__init__(case, domain, options)
         self._choose(time)
         self.notices += self._kinks.notices() if self._step_size else []
@@ -87,6 +91,12 @@ class UnsteadyFlow(Simulation):
         self.clock.begin(self.measurements.rate(self.state))
         if self._step_size:
             self._forecast.remember(0.0)
+
+    def limit_step(self, longest: float) -> None:
+        """Keep an automatic step this short, after a restart too, unless ``max_step`` is given."""
+        self._longest = longest
+        if not self._asked.max_step:
+            self.clock.max_step = min(self.clock.max_step, longest)
 
     def advance(self) -> int:
         """Take and measure one step, and return its iterations.
@@ -128,6 +138,7 @@ class UnsteadyFlow(Simulation):
         numbers = {"clock": self.clock.memory(), "planner": self._order.memory()}
         numbers |= {_INHERITED: np.array(self._inherited), **self.equations.data.state()}
         numbers |= self.measurements.checks.state()
+        numbers |= {_LONGEST: np.array(self._longest)} if self._longest else {}
         numbers |= self.equations.scalars.bounds.state() if self.equations.scalars else {}
         if self._step_size:
             numbers["steering"] = self._step_size.memory()
@@ -144,6 +155,8 @@ class UnsteadyFlow(Simulation):
             self._inherited = True
             self._choose(defaults.as_explicit_bdf2(self._asked))
             self._build()
+        if _LONGEST in numbers:
+            self.limit_step(float(numbers[_LONGEST]))
         self.clock.restore(checkpoint.time, checkpoint.step, numbers["clock"])
         self.equations.data.restore(numbers)
         self._earlier = checkpoint.step

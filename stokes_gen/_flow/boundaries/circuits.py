@@ -98,6 +98,11 @@ class Circuits:
         flows = self._border.flows(x)
         return np.array([pressures, law.slope * flows + law.offset, flows])
 
+    def of_disturbance(self, x: Vector, pressures: Vector) -> Reals:
+        """Return those of a change of the flow and of the outlets' pressures."""
+        flows = self._border.flows(x)
+        return np.array([pressures, pressures - self._proximal * flows, flows])
+
     def start(self, x: Vector, values: Reals) -> Reals:
         """Return the values for the flow x, with the capacitors as they are."""
         flows, capacitors = self._border.flows(x), values[CAPACITOR]

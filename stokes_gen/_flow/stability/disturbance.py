@@ -12,6 +12,13 @@ from stokes_gen._flow.unsteady import UnsteadyFlow
 FOLDER = "modes"
 """In a run's folder, this holds the modes, and the leading one as a checkpoint of its own."""
 
+RATE = "rate"
+"""The number in which that checkpoint has |λ|."""
+
+_TURN = 0.07
+"""The greatest |λ| Δt. A step's error is judged against the whole flow, beside which the mode is
+small. At order 2, this keeps the growth rate within half a per cent."""
+
 
 def check_start(case: Case, mode: Checkpoint | None) -> None:
     """Refuse a ``disturbance`` if there is no mode to add."""
@@ -34,10 +41,13 @@ def stored_mode(flow: UnsteadyFlow, folder: Path) -> Checkpoint | None:
 
 def start_from_steady(flow: UnsteadyFlow, steady: Checkpoint, mode: Checkpoint | None) -> None:
     """Begin at t = 0, with the case's ``disturbance`` times the mode added. Collective."""
-    velocity, scalars = steady.velocities["level_0"], steady.level(0)
+    velocity, scalars, numbers = steady.velocities["level_0"], steady.level(0), steady.numbers
     check_start(flow.case, mode)
     if mode and (share := flow.case.disturbance):
         velocity = velocity + share * mode.velocities["level_0"]
         scalars = {n: row + share * mode.level(0).get(n, 0.0) for n, row in scalars.items()}
+        numbers = {n: each + share * mode.numbers.get(n, 0.0) for n, each in numbers.items()}
+        if rate := float(mode.numbers[RATE]):
+            flow.limit_step(_TURN / rate)
     outlets = flow.equations.data.circuits
-    flow.start(velocity, scalars, outlets.stored(steady.numbers, fresh=True) if outlets else None)
+    flow.start(velocity, scalars, outlets.stored(numbers, fresh=True) if outlets else None)
