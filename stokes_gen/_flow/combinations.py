@@ -81,7 +81,11 @@ REFUSALS = (
     Rule(f.TURBULENCE, f.STOKES, "{first} needs equations: navier_stokes"),
     Rule(f.SPALART_ALLMARAS, f.TURBULENCE, "{first} is not available"),
     Rule(f.WALE, f.STEADY, "{first} follows the large eddies in time. Set time.end."),
-    Rule(f.WALE, f.IN_TIME, "{first} is not available"),
+    Rule(
+        f.WALE,
+        f.AXISYMMETRIC,
+        "{first} needs a mesh in 3D, since eddies are not the same all around an axis",
+    ),
     Rule(
         f.WOMERSLEY_WITHOUT_MU,
         f.VARYING_MU,
@@ -110,6 +114,7 @@ REFUSALS = (
     Rule(f.MATERIAL, f.STOKES_ONLY, _CANNOT_TAKE),
     Rule(f.AXISYMMETRIC, f.STOKES_ONLY, _CANNOT_TAKE),
     Rule(f.SOLIDS, f.STOKES_ONLY, _CANNOT_TAKE),
+    Rule(f.TURBULENCE, f.STOKES_ONLY, _CANNOT_TAKE),
     Rule(f.CHANGING_EXTENSION, f.PUBLISHED, _CANNOT_TAKE),
 )
 """The first that applies ends the run."""

@@ -46,7 +46,8 @@ class Flow:
             function on the last mesh. ``update`` replaces it too.
         p: The pressure, likewise.
         scalars: The case's scalars by their names, likewise.
-        fields: Those that ``wall_shear``, ``averages`` and ``rotation`` add, by name; likewise.
+        fields: Those that ``wall_shear``, ``averages``, ``rotation`` and ``turbulence`` add, by
+            name; likewise.
 
     Raises:
         InputError: If the case is malformed or does not fit the mesh.
@@ -98,7 +99,7 @@ class Flow:
         self.u, self.p, others = flow.functions()
         self.scalars: dict[str, fem.Function] = {name: others[name] for name in flow.case.scalars}
         self.fields: dict[str, fem.Function] = {
-            n: each for n, each in others.items() if n not in flow.carried
+            n: each for n, each in others.items() if n not in (*flow.case.scalars, "viscosity")
         }
 
     @property

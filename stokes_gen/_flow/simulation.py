@@ -18,6 +18,7 @@ from stokes_gen._flow.measurements.averages import Averages
 from stokes_gen._flow.measurements.lines import Samples
 from stokes_gen._flow.measurements.quantities import check_boundaries
 from stokes_gen._flow.measurements.table import Measurements
+from stokes_gen._flow.physics.eddies import EDDY_VISCOSITY
 from stokes_gen._flow.physics.equations import Equations
 from stokes_gen._flow.physics.jacobian_solver import JacobianSolver
 from stokes_gen._flow.physics.limiter import Limiter
@@ -59,7 +60,7 @@ class Simulation:
         domain: The one that it was given, cut open along any thin walls.
         notices: Whatever was done other than what was asked.
         state: The latest solution; None before the first.
-        carried: The names of the scalars, and of a viscosity that varies.
+        carried: The names of the scalars, of a viscosity that varies, and of an eddy viscosity.
         limiter: Keeps the scalars within their bounds, if there are any.
         problem: The flow's, with the scalars that act on it. Others are solved after it.
         solver: Solves with that problem's Jacobian.
@@ -118,6 +119,7 @@ class Simulation:
             for name, line in case.lines.items()
         }
         self.carried = names = [*case.scalars, *["viscosity"] * bool(case.viscosity)]
+        names += [EDDY_VISCOSITY] * bool(equations.eddies)
         self._view = View(equations, domain.mesh, options.element, names, self.averages)
 
         self.linear = shared or FlowSolver(
@@ -153,7 +155,7 @@ class Simulation:
         if not self._lines:
             return {}
         u, p, others = self.functions()
-        sampled = *self.carried, "mean_velocity", "mean_pressure", RELATIVE
+        sampled = *self.carried, *self.averages.inside, RELATIVE
         inside = [name for name in others if name in sampled]
         functions = {"velocity": u, "pressure": p} | {name: others[name] for name in inside}
         found = {name: each.take(functions) for name, each in self._lines.items()}

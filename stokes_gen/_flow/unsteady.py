@@ -60,8 +60,9 @@ class UnsteadyFlow(Simulation):
     def __init__(self, case: Case, domain: Domain, options: SolverOptions) -> None:
         assert case.time is not None
         self._asked, self._coupled = case.time, listing(options.method).coupled
-        time = (defaults.completed if self._coupled else defaults.as_explicit_bdf2)(case.time)
-        self.default_rtol = defaults.default_rtol(time)
+        time = defaults.completed(case.time, case.large_eddies)
+        time = time if self._coupled else defaults.as_explicit_bdf2(case.time)
+        self.default_rtol = defaults.default_rtol(time, case.large_eddies)
         self._inherited, self.repeated, self._earlier = False, 0, 0
         self._longest: float | None = None
         super().__init__(case, domain, options)
@@ -195,10 +196,11 @@ class UnsteadyFlow(Simulation):
             self._step_size = StepSizeController(time.tolerance, 1 + len(self.case.scalars))
             self._forecast = Forecast(self.equations.data, time.end)
             self._kinks = Kinks(self.equations, self.clock, self._forecast, time.tolerance)
-        self.rtol = self.options.rtol or defaults.default_rtol(time)
+        self.rtol = self.options.rtol or defaults.default_rtol(time, self.case.large_eddies)
 
     def _build(self) -> None:
-        self._solver.aim(self.rtol, self._highest <= 2 and not self._step_size)
+        second_order = self._highest <= 2 and not self._step_size
+        self._solver.aim(self.rtol, second_order and not self.case.large_eddies)
         self.scheme: Scheme = (
             Bdf(self.equations, self._solver, self._highest, estimated=bool(self._step_size))
             if self._coupled

@@ -22,7 +22,7 @@ IN_SOLID = "in_solid"
 class Functions(NamedTuple):
     """The velocity, the pressure, and the further fields by their names.
 
-    Those are the scalars, a viscosity that varies, ``RELATIVE``, and the fields of
+    Those are the scalars, a viscosity that varies, an eddy viscosity, ``RELATIVE``, and those of
     ``measurements.averages``.
     """
 
@@ -65,10 +65,13 @@ class View:
         fill(u, system.V, velocity)
         fill(p, system.Q, above + equations.reference_pressure(state.reference))
         rows = list(equations.scalars.shown(state.scalars)) if equations.scalars else []
-        if len(self._names) > len(rows):
+        if equations.case.viscosity:
             coefficients = equations.coefficients_of(state)
             means = system.sizes.means(system.V, np.log(system.cell_coefficients(coefficients)[0]))
             rows.append(coefficients.mu * np.exp(means[:, 0]))
+        if equations.eddies:
+            eddy = system.points.at_nodes(equations.eddy_viscosity(state, system.points))
+            rows.append(np.maximum(eddy, 0))
         values = dict(zip(self._names, rows, strict=True)) | self._derived.fields(state.t)
         if frame := equations.frame:
             values[RELATIVE] = velocity - frame.speed(state.t) * frame.unit

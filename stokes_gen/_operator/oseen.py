@@ -16,7 +16,7 @@ from stokes_gen._operator.assembly.rows import Rows
 from stokes_gen._operator.coefficients import Coefficients
 from stokes_gen._operator.faces import Face
 from stokes_gen._operator.forms.form import Form, residual_form
-from stokes_gen._operator.forms.point import FLOW, PRESSURE, VELOCITY, Law
+from stokes_gen._operator.forms.point import FLOW, PRESSURE, VELOCITY, Law, Point
 from stokes_gen._operator.forms.term import Data, Entries, NodalTerm, RankOne, Term
 from stokes_gen._operator.geometry import Geometry
 from stokes_gen._operator.kernels.library import Step, Steps, run
@@ -27,6 +27,7 @@ from stokes_gen._operator.system import StokesSystem
 from stokes_gen._operator.terms.convection import CONVECTING, DENSITY, Convection
 from stokes_gen._operator.terms.divergence import Divergence
 from stokes_gen._operator.terms.drag import DRAG, Drag
+from stokes_gen._operator.terms.eddy import EddyStress
 from stokes_gen._operator.terms.frame import relative_nodes
 from stokes_gen._operator.terms.mass import MASS, RATE, Inertia
 from stokes_gen._operator.terms.viscous import VISCOSITY, Viscous
@@ -164,6 +165,18 @@ class OseenOperator:
         local = with_ghosts(system.Q, rows / system.sizes.p_volumes)[:, 0]
         by_cell = local[system.Q.dofmap.list[: system.sizes.volumes.size]].mean(axis=1)
         return system.sizes.means(system.V, by_cell)[:, 0]
+
+    def stiffening(self) -> Vector:
+        """Return by how much its viscous terms exceed the Stokes operator's at each owned node."""
+        system, at = self.system, self.at
+        factors = np.full(system.sizes.u_volumes.size, at.stiffening)
+        for term in at.terms:
+            if type(term) is EddyStress and not term.stokes:
+                value = term.viscosity.value(Point(system.geometry, system.degree))
+                eddy = self.rows.assembler.values(value, at.data).max(axis=0)
+                mu = at.coefficients.mu * system.cell_coefficients(at.coefficients)[0]
+                factors += system.sizes.means(system.V, eddy / mu)[:, 0]
+        return factors
 
     @cached_property
     def boundary_entries(self) -> list[Entries]:

@@ -9,7 +9,7 @@ from dolfinx import fem
 from stokes_gen._operator.coefficients import PointValues
 from stokes_gen._operator.kernels.tables import tabulate
 from stokes_gen._operator.matrix_free.layout import Layout
-from stokes_gen._operator.spaces import Indices, Reals
+from stokes_gen._operator.spaces import Indices, Reals, Vector, sum_at_nodes
 
 
 class Points:
@@ -62,6 +62,15 @@ class Points:
     def means(self, field: Reals) -> Reals:
         """Return each cell's mean."""
         return np.asarray(np.einsum("...qc,qc->...c", field, self.weights) / self.weights.sum(0))
+
+    def at_nodes(self, field: PointValues) -> Vector:
+        """Return the mean of the cells' linear fits at each owned velocity node. Collective."""
+        V, rule = self._layout.V, self._layout.rule
+        nodes, roots = V.element.basix_element.points, np.sqrt(rule.weights)[:, None]
+        basis = [np.column_stack([np.ones(len(each)), each]) for each in (rule.points, nodes)]
+        fits = (basis[1] @ np.linalg.pinv(roots * basis[0]) * roots.T @ field).T
+        sums = sum_at_nodes(V, self.nodes.T, np.dstack([fits, np.ones(fits.shape)]))
+        return np.asarray(sums[:, 0] / sums[:, 1])[: V.dofmap.index_map.size_local]
 
     def space(self, shape: tuple[int, ...] = ()) -> fem.FunctionSpace:
         """Return the space of values at the points. Collective."""

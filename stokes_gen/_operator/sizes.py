@@ -59,6 +59,12 @@ class Sizes:
         """``u_volumes`` for each component."""
         return self.u_volumes.repeat(self._dim)
 
+    @cached_property
+    def cell_spacings(self) -> Vector:
+        """The distance of each owned cell's velocity nodes, if it were a part of a cube."""
+        d = self.gradients.shape[2]
+        return np.asarray((self.measures * math.factorial(d)) ** (1 / d) / self._degree)
+
     def rate(self, u: Vector) -> float:
         """Return this rank's largest √(u·Gu): the CFL number for a step of 1.
 

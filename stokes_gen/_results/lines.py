@@ -19,7 +19,7 @@ def write_line(folder: Path, name: str, columns: Mapping[str, Array], *, plot: b
     panels: Curves = defaultdict(dict)
     for column, values in columns.items():
         if column not in ("distance", *"xyz"):
-            field = re.sub(r"(velocity)_[xyz]$", r"\1", column)
+            field = re.sub(r"(velocity|reynolds_stress)_[xyz]{1,2}$", r"\1", column)
             panels[f"{field.replace('_', ' ')}, {name}"][column[len(field) + 1 :]] = (
                 columns["distance"],
                 values,

@@ -30,8 +30,9 @@ _NOT_FINITE = (255, 0, 255)
 _TITLES = {"speed": "Speed |u|", "pressure": "Pressure p", "vorticity": "Vorticity"}
 _TITLES[OTHER + "velocity_z"] = "Swirl"
 _TITLES[OTHER + "viscosity"] = "Viscosity, log₁₀ μ"
+_TITLES[OTHER + "eddy_viscosity"] = "Eddy viscosity"
 _TITLES |= {OTHER + name: title for name, title in SHEAR_TITLES.items()}
-_SIZES = ("speed", *(OTHER + name for name in SHEAR_TITLES))
+_SIZES = ("speed", OTHER + "eddy_viscosity", *(OTHER + name for name in SHEAR_TITLES))
 _MARGIN, _HEADER, _ABOVE, _BELOW, _CHART = 32, 84, 30, 62, 440
 _CAPTION = 13  # the size of its letters
 

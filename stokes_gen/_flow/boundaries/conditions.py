@@ -131,7 +131,7 @@ class Conditions:
         opened = self._of(kinds.Open)  # type: ignore[type-abstract]
         outlets = [label for label, each in opened.items() if each.outlet]
         self.open_faces, self.enclosed = [self._parts[label] for label in outlets], not opened
-        symmetric = len(outlets) < len(opened) or case.material or curved
+        symmetric = len(outlets) < len(opened) or case.varying or curved
         self.stress: Stress = "symmetric" if symmetric else "gradient"
         self.outflow = self.face_of(self._facets(outlets)) if symmetric and outlets else None
         self._choose_times()

@@ -14,7 +14,7 @@ from stokes_gen._flow.case.quantity import Quantity, Tolerance, names_below
 from stokes_gen._flow.case.sensitivities import Sensitivities
 from stokes_gen._flow.case.stability import Stability
 from stokes_gen._flow.case.tables import Table
-from stokes_gen._flow.case.turbulence import Turbulence
+from stokes_gen._flow.case.turbulence import WALE, Turbulence
 from stokes_gen._flow.case.viewpoint import Viewpoint
 from stokes_gen._flow.case.vocabulary import TAKES
 
@@ -306,8 +306,18 @@ class Case:
         return [each for each in (self.viscosity, self.permeability) if each]
 
     @property
+    def large_eddies(self) -> bool:
+        """Whether its turbulence model leaves those to the mesh and the steps."""
+        return bool(self.turbulence and self.turbulence.model == WALE)
+
+    @property
+    def varying(self) -> bool:
+        """Whether a material or a turbulence model makes the viscosity or the drag a field."""
+        return bool(self.material or self.turbulence)
+
+    @property
     def laws(self) -> list[Property]:
-        """Those, and the fields of further terms."""
+        """The material, and the fields of further terms."""
         return [*self.material, *self.extensions.values()]
 
     @property

@@ -39,7 +39,9 @@ _OF_FIELDS = (
     "mean_pressure",
     "distance",
     "relative_velocity",
+    *(f"reynolds_stress_{pair}" for pair in ("xx", "xy", "xz", "yy", "yz", "zz")),
 )
+_OF_TURBULENCE = ("eddy_viscosity", "y_plus")
 
 _TOLERANCES = 1e-12, 0.1
 """Below this range a step's error estimate is rounding, and above it no longer an estimate."""
@@ -82,7 +84,9 @@ def build_case(data: Mapping[str, Any], source: str = "case", folder: Path = Pat
         key = _name_for_formulas(name, entry, "table")
         root.tables[key] = _table(key, entry, folder)
     rho = root.constants["rho"] = top["rho"].positive() if "rho" in top else 1.0
-    names = materials.scalar_names(named("scalars"), [*root.constants, *root.tables, *_OF_FIELDS])
+    turbulence = read_turbulence(top["turbulence"]) if "turbulence" in top else None
+    fields = _OF_FIELDS + _OF_TURBULENCE * bool(turbulence)
+    names = materials.scalar_names(named("scalars"), [*root.constants, *root.tables, *fields])
     top = {key: replace(entry, scalars=names) for key, entry in top.items()}
     mu, variables = materials.viscosity(top["mu"]), (*"xyzt", *names)
     if isinstance(mu, float):
@@ -131,7 +135,7 @@ def build_case(data: Mapping[str, Any], source: str = "case", folder: Path = Pat
         max_dofs=top["max_dofs"].positive() if "max_dofs" in top else None,
         stability=read_stability(top["stability"]) if "stability" in top else None,
         disturbance=top["disturbance"].number() if "disturbance" in top else 0.0,
-        turbulence=read_turbulence(top["turbulence"]) if "turbulence" in top else None,
+        turbulence=turbulence,
         parameters=parameters,
         written=Written(written, folder.absolute()),
         sensitivities=read_sensitivities(top["sensitivities"], parameters)

@@ -6,6 +6,7 @@ import numpy as np
 
 from stokes_gen._flow.case.model import Case
 from stokes_gen._flow.checkpoint import Checkpoint
+from stokes_gen._flow.measurements.stresses import ReynoldsStresses
 from stokes_gen._flow.physics.equations import Equations
 from stokes_gen._flow.physics.state import State
 from stokes_gen._operator.spaces import Vector
@@ -29,6 +30,7 @@ class Averages:
 
     Attributes:
         kinds: Each field's name, with its group in a checkpoint.
+        inside: The names of those that have values off the walls.
         kept: The solution at the time of the case's ``view``, once a step has passed that.
     """
 
@@ -49,6 +51,13 @@ class Averages:
             + ["osi"] * ("tawss" in self._sums)
         )
         self.kinds = {name: _GROUPS[name] for name in shown}
+        self._stresses = None
+        if "mean_velocity" in self._sums:
+            self._stresses = ReynoldsStresses(sizes["scalars"], system.dim)
+            self.kinds |= dict.fromkeys(self._stresses.names, "scalars")
+        self.inside = (
+            ["mean_velocity", "mean_pressure", *self._stresses.names] if self._stresses else []
+        )
         self._span = 0.0
         self._shears = [(0.0, np.zeros(system.n_u * bool(case.wall_shear)))] * 2
         self._known, self._shown_at = False, case.view.time if case.time else None
@@ -67,10 +76,11 @@ class Averages:
         self._span += span
         for time in (begin + share * span for share in _GAUSS):
             values = {}
-            if "mean_velocity" in self._sums:
+            if self._stresses:
                 u, p = equations.system.split((state := at(time)).x)
                 p = p + equations.reference_pressure(state.reference)
                 values = {"mean_velocity": u, "mean_pressure": p}
+                self._stresses.add(u, span / 2)
             if "tawss" in self._sums:
                 values["mean_wall_shear"] = stress = self._shear_at(time)
                 values["tawss"] = self._lengths(stress)
@@ -80,6 +90,7 @@ class Averages:
     def fields(self, t: float) -> dict[str, Vector]:
         """Return the wall shear in the last step or at the time kept, and the averages so far."""
         fields = {name: each / (self._span or 1) for name, each in self._sums.items()}
+        fields |= self._stresses.fields() if self._stresses else {}
         if "tawss" in fields:
             size, mean = fields["tawss"], self._lengths(fields["mean_wall_shear"])
             ratio = np.divide(mean, size, out=np.ones_like(size), where=size > 0)
@@ -90,6 +101,8 @@ class Averages:
         """Add what ``restore`` needs."""
         if self.kinds:
             checkpoint.numbers["averages"] = np.array([self._asked, self._start, self._span])
+        if self._stresses:
+            self._stresses.save(checkpoint)
         last = (
             {"wall_shear": self._shears[1][1]} if self._known and "wall_shear" in self.kinds else {}
         )
@@ -105,6 +118,11 @@ class Averages:
         found = {name: each for name in self._sums if (each := stored[name]) is not None}
         if asked == self._asked and same_walls and len(found) == len(self._sums):
             self._sums, self._start, self._span = found, start, span
+            if self._stresses and not self._stresses.restore(checkpoint) and span:
+                return [
+                    "the checkpoint has no Reynolds stresses, so they are averaged from "
+                    f"t = {checkpoint.time:g}"
+                ]
         elif self._sums and checkpoint.time > self._start * (1 + _SAME_TIME):
             self._start = checkpoint.time
             return [f"the checkpoint has not these averages, so they start at t = {self._start:g}"]

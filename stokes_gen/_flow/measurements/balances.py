@@ -24,6 +24,7 @@ from stokes_gen._operator.system import StokesSystem
 from stokes_gen._operator.terms.body_force import BodyForce
 from stokes_gen._operator.terms.convection import DENSITY
 from stokes_gen._operator.terms.drag import Drag
+from stokes_gen._operator.terms.eddy import EddyOutflow, EddyStress
 from stokes_gen._operator.terms.feeding import BACK_PRESSURE
 from stokes_gen._operator.terms.frame import FRAME
 from stokes_gen._operator.terms.mass import MASS, Inertia
@@ -56,6 +57,7 @@ in a round pipe, and 2.15 in a square one."""
 
 _CHANGE, _DISSIPATION, _FORCES = (Field(n, "pressure") for n in ("change", "dissipation", "forces"))
 _ACCOUNTS = {Inertia: _CHANGE, Viscous: _DISSIPATION, Drag: _DISSIPATION, BodyForce: _FORCES}
+_ACCOUNTS[EddyStress] = _DISSIPATION
 
 
 @dataclass(frozen=True)
@@ -182,7 +184,7 @@ class Balances(Check):
             loads += surface
         if law := now.parameters.outlets:
             loads -= law.border.load(now.x[sample.problem.whole.outlets])
-        if shear := [each for each in terms if isinstance(each, Outflow)]:
+        if shear := [each for each in terms if isinstance(each, Outflow | EddyOutflow)]:
             form = residual_form(shear, system.geometry, system.degree)
             loads -= self._rows.on_faces(form, now.data)[VELOCITY]
         return loads

@@ -261,4 +261,5 @@ class Fluxes:
         if joints:  # The best conductor has made most of the remainder.
             shares *= np.maximum(kappa, _LEAST)[:, None]
         whole = sum_at_nodes(face.V, face.nodes, shares[..., None])[:, 0]
-        return kappa[:, None], shares / (joints.summed(whole) if joints else whole)[face.nodes]
+        mixed = kappa[:, None] + self._scalars.eddy_conductivity(k, face, now.data)
+        return mixed, shares / (joints.summed(whole) if joints else whole)[face.nodes]

@@ -74,6 +74,7 @@ class PeriodicTractions:
         material = equations.material_of(state) if self._sites[0] else None
         for (face, _, turn, share), site in zip(self._sides, self._sites, strict=True):
             mu = material.on_face(site)[ON_FACE,] if material and site else equations.case.mu
+            mu = mu + equations.eddy_viscosity(state, face) if equations.eddies else mu
             gradient = mu * velocity_gradient(face, velocity)[:d, :d]
             nodal = pressure[system.Q.dofmap.list[face.cells]]
             load = np.einsum("fqk,fk,fqi->fqi", face.basis_of(system.Q), nodal, face.normals)
@@ -101,6 +102,7 @@ def periodic_flux(
     T = with_ghosts(V, data[scalars.fields[k].name])[:, 0]
     for face, *_, share in sides:
         capacity, conductivity = coefficients_beside(scalars, k, face, data)
+        conductivity = conductivity + scalars.eddy_conductivity(k, face, data)
         carried = (capacity * face.values(T))[..., None] * (face.phi @ velocity[face.nodes])
         diffused = conductivity[..., None] * np.moveaxis(face.gradients(T), 0, 2)
         flux += share * np.vdot(face.weights[..., None] * face.normals, carried - diffused)

@@ -76,9 +76,7 @@ class Reynolds(Check):
         )
         found = self._verdict(per_length, length)
         if found:
-            log.log(
-                self._level, "A real flow would then be turbulent, and there is no turbulence model"
-            )
+            log.log(self._level, "A real flow would then be turbulent: see the key turbulence")
         return found
 
     def measure(self, sample: Sample) -> dict[str, Finding]:
@@ -90,13 +88,14 @@ class Reynolds(Check):
     def _verdict(self, per_length: float, length: float) -> dict[str, Finding]:
         thickness, extent = self._extents[[0, -1]] * per_length
         slender = thickness <= _TURBULENT and extent <= _TURBULENT_LAYER
-        if (number := per_length * length) <= _TURBULENT or slender:
+        if (number := per_length * length) <= _TURBULENT or slender or self._equations.eddies:
             return {}
         complaint = (
             f"the Reynolds number is about {_rounded(number)}, by the length {length:.3g}. A real "
-            "flow is then likely to be turbulent, and there is no turbulence model: the run may be "
-            "slow or fail, and a laminar answer is not the real one. Check the units of the mesh "
-            "and of mu"
+            "flow is then likely to be turbulent, and the case names no turbulence model: the run "
+            "may be slow or fail, and a laminar answer is not the real one. Check the units of the "
+            "mesh and of mu. If they are right, set turbulence: spalart_allmaras for the mean "
+            "flow, or turbulence: wale for the large eddies in time"
         )
         return {"turbulence": Finding(number, complaint, number)}
 

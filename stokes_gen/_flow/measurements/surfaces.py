@@ -40,7 +40,7 @@ class Surfaces:
         self._system = system = equations.system
         data, d = equations.data, system.dim
         periodic = seam_of(system.mesh) or any(map(data.assignment.seam, case.forces))
-        self.measures_forces = bool(case.material or periodic)
+        self.measures_forces = bool(case.varying or periodic)
         names = [name for name in case.forces if self.measures_forces]
         pushed = [data.outer_facets(name) for name in names]
         self._frame, points = equations.frame, list(case.torques.items())

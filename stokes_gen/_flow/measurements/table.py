@@ -157,9 +157,9 @@ class Measurements:
     def _checks(self, quiet: bool) -> list[Check]:
         equations, case, data = self._equations, self._case, self._equations.data
         checks: list[Check] = [Balances(equations)]
-        checks += (
-            [Reynolds(equations, quiet), Resolution(equations)] if equations.convective else []
-        )
+        checks += [Reynolds(equations, quiet)] if equations.convective else []
+        # A turbulence model is there because the cells do not resolve the flow.
+        checks += [Resolution(equations)] if equations.convective and not case.turbulence else []
         checks += [BackPressures(equations.feeding, data)] if equations.feeding else []
         checks += [ScalarChecks(equations, self.fluxes)] if self.fluxes else []
         may_grow = (equations.convective or case.buoyant) and not (case.time or case.stability)

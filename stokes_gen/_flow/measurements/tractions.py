@@ -52,6 +52,8 @@ class Tractions:
         mu: Reals | float = equations.case.mu
         if self._site and (material := equations.material_of(state)):
             mu = material.on_face(self._site)[ON_FACE,][..., None]
+        if equations.eddies:
+            mu = mu + equations.eddy_viscosity(state, face)[..., None]
         whole = velocity_gradient(face, velocity)
         gradient = whole[: system.dim, : system.dim]
         direct, transposed = (

@@ -13,19 +13,22 @@ from stokes_gen._flow import extensions
 from stokes_gen._flow.boundaries.conditions import Conditions
 from stokes_gen._flow.case.model import Case
 from stokes_gen._flow.physics.ambient import ambient_force
+from stokes_gen._flow.physics.eddies import eddies_of
 from stokes_gen._flow.physics.feeding import Feeding
 from stokes_gen._flow.physics.frame import Frame
 from stokes_gen._flow.physics.material import ON_FACE, Material, MaterialState
 from stokes_gen._flow.physics.motion import motion_notices
-from stokes_gen._flow.physics.penalty import Penalty
+from stokes_gen._flow.physics.penalty import EddyPenalty, Penalty
 from stokes_gen._flow.physics.scalars import Scalars
 from stokes_gen._flow.physics.state import NOTHING, Parameters, State
 from stokes_gen._flow.physics.stratification import hydrostatic_of
 from stokes_gen._flow.physics.summed import Summed
 from stokes_gen._operator.coefficients import Coefficients
+from stokes_gen._operator.faces import Face
 from stokes_gen._operator.forms.point import VELOCITY, Law
 from stokes_gen._operator.forms.term import Term
 from stokes_gen._operator.oseen import OseenOperator
+from stokes_gen._operator.points import Points
 from stokes_gen._operator.spaces import Reals, Vector, node_positions
 from stokes_gen._operator.system import StokesSystem
 from stokes_gen._operator.terms.backflow import Backflow, Openings
@@ -33,6 +36,7 @@ from stokes_gen._operator.terms.body_force import BodyForce
 from stokes_gen._operator.terms.convection import CONVECTING, Convection
 from stokes_gen._operator.terms.divergence import Divergence
 from stokes_gen._operator.terms.drag import DRAG, Drag
+from stokes_gen._operator.terms.eddy import EddyOutflow, EddyStress, Effective
 from stokes_gen._operator.terms.feeding import BackPressure, InflowDiffusion
 from stokes_gen._operator.terms.frame import Centrifugal, relative_nodes
 from stokes_gen._operator.terms.grad_div import GradDiv
@@ -68,9 +72,10 @@ class Equations:
         convective: False for the Stokes equations.
         buoyant: Whether the scalars enter the force.
         material: What gives the coefficients, unless all are numbers.
+        eddies: What gives the eddy viscosity, if there is a turbulence model.
         summed: What gives the data that depend on the whole velocity.
         feeding: That of the open boundaries, if there are any.
-        penalised: Whether some cells are so stretched that they get the grad-div term.
+        penalised: Whether any cells get the grad-div term.
         hydrostatic: What takes a stratified fluid's weight out, if anything does.
         frame: The turning frame, if there is one.
         notices: What the user should know.
@@ -119,7 +124,8 @@ class Equations:
         )
         self._g: Vector | None = None
         self._terms: dict[tuple[bool, ...], tuple[Term, ...]] = {}
-        self.scalars = Scalars(case, domain, system, data) if case.scalars else None
+        self.eddies = eddies_of(case, system)
+        self.scalars = Scalars(case, domain, system, data, self.eddies) if case.scalars else None
         if self.scalars and case.force and case.buoyant:
             parts = case.force, data, self.scalars, self.initial_scalars()
             self.notices += data.loads.notices(lambda label: ambient_force(label, *parts))
@@ -141,7 +147,7 @@ class Equations:
             found.append(feeding := Feeding(self.system, self.data, self._openings, mu))
             self.feeding = feeding
         if self.convective and self.case.stabilisation != "none":
-            penalty = Penalty(self.system, mu)
+            penalty = (EddyPenalty if self.case.large_eddies else Penalty)(self.system, mu)
             self.penalised = penalty.needed and coupled
             found += [penalty] * self.penalised
             self.notices += [_NO_GRAD_DIV] * (penalty.needed and not coupled)
@@ -166,17 +172,22 @@ class Equations:
         terms += [Drag(laws[DRAG], bool(self.frame))] if DRAG in laws else []
         terms += [_extension(key)(laws[key]) for key in case.extensions]
         velocity = CONVECTING if explicit else VELOCITY
+        effective, eddy = mu, self.eddies.law if self.eddies else None
+        if eddy:
+            terms.append(EddyStress(eddy, at_points=bool(laws)))
+            effective = Effective(molecular=mu, eddy=eddy)
         if self.convective:
             terms.append(convection := Convection(velocity, velocity, skew, bool(self.frame)))
             terms += [Centrifugal()] * bool(self.frame and self.frame.curves_pressure)
             if case.streamline:
-                terms.append(Streamline(tuple(terms), convection, mu, laws.get(DRAG)))
+                terms.append(Streamline(tuple(terms), convection, effective, laws.get(DRAG)))
             terms += [GradDiv()] * self.penalised
             if self._openings and self._stabilised:
-                terms.append(InflowDiffusion(convection, mu))
+                terms.append(InflowDiffusion(convection, effective))
         if self.data.outflow:
             site = self.material.outflow if self.material else None
             terms.append(Outflow(site.laws[ON_FACE] if site else mu))
+            terms += [EddyOutflow(eddy)] if eddy else []
         return (
             *terms,
             *([Backflow(self._openings, velocity), BackPressure()] if self._openings else []),
@@ -214,6 +225,11 @@ class Equations:
         """Return the viscosity and the drag in a state."""
         material = self.material_of(state)
         return material.coefficients if material else Coefficients(self.case.mu)
+
+    def eddy_viscosity(self, state: State, where: Points | Face) -> Reals:
+        """Return a turbulence model's μₜ in a state, at the cells' points or at a face's."""
+        assert self.eddies
+        return self.eddies.at(where, self.eddies.data(state.x[: self.system.n_u], state.scalars))
 
     def reference(self, t: float, circuits: Reals) -> Vector:
         """Return the numbers of the reference pressure, given the values of any circuits."""

@@ -12,6 +12,7 @@ from stokes_gen._operator.system import StokesSystem
 from stokes_gen._operator.terms.convection import DENSITY
 from stokes_gen._operator.terms.frame import relative_nodes
 from stokes_gen._operator.terms.grad_div import GRAD_DIV, GradDiv
+from stokes_gen._operator.terms.wale import RESOLVED_VELOCITY
 
 _SHARE = 0.03
 """γ over ρUh. On a flat plate, a third of this and ten times this give the same shear to 0.5%."""
@@ -67,6 +68,35 @@ class Penalty:
         weights = system.sizes.u_volumes * squares
         energy, fourth = total(system.comm, [weights.sum(), weights @ squares]).tolist()
         return (fourth / energy) ** 0.5 if energy else 0.0, squares, energy
+
+
+class EddyPenalty(Penalty):
+    """For large eddies, γ is also at least ρ|u|h/(k + 1) − μ on every cell, where k is the degree.
+
+    The pressure cannot follow eddies of a few cells, and the false flow that its error drives would
+    drain them. This is the divergence penalty of Fehn, Wall and Kronbichler (2018), with the cell's
+    own speed and size. It follows the velocity that the model reads, which is given.
+    """
+
+    def __init__(self, system: StokesSystem, mu: float) -> None:
+        super().__init__(system, mu)
+        self._sizes = system.sizes.cell_spacings * system.degree / (system.degree + 1)
+        self.needed = True
+
+    def data(
+        self, w: Vector, terms: tuple[Term, ...], data: Data, rows: MomentumRows
+    ) -> dict[str, Vector | None]:
+        system, u = self._system, data[RESOLVED_VELOCITY.name]
+        stretched = super().data(u, terms, data, rows)[GRAD_DIV] if self._longest else None
+        by_node = relative_nodes(u, data).reshape(-1, system.dim)
+        speeds = with_ghosts(system.V, np.sqrt(np.einsum("ni,ni->n", by_node, by_node)))[:, 0]
+        gamma = data[DENSITY] * self._sizes * speeds.take(system.points.nodes).mean(axis=0)
+        return {GRAD_DIV: np.maximum(gamma - self._mu, 0 if stretched is None else stretched)}
+
+    def low_rank(
+        self, u: Vector, terms: tuple[Term, ...], data: Data, rows: MomentumRows
+    ) -> list[RankOne]:
+        return []
 
 
 def _among_neighbours(system: StokesSystem, by_cell: Vector) -> Vector:

@@ -17,6 +17,7 @@ from stokes_gen._flow.boundaries.conditions import Conditions
 from stokes_gen._flow.boundaries.inflow import Inflow
 from stokes_gen._flow.case.model import Case
 from stokes_gen._flow.physics.bounds import Bounds
+from stokes_gen._flow.physics.eddies import Eddies
 from stokes_gen._flow.physics.laws import Reading, Recipe, Site
 from stokes_gen._nonlinear.problem import OutOfRangeError
 from stokes_gen._operator.faces import Face
@@ -25,6 +26,8 @@ from stokes_gen._operator.forms.term import Data, Term
 from stokes_gen._operator.spaces import Indices, Reals, Vector, with_ghosts
 from stokes_gen._operator.system import StokesSystem
 from stokes_gen._operator.terms.contact import Contact, conductance_key
+from stokes_gen._operator.terms.eddy import PRANDTL
+from stokes_gen._operator.terms.mass import RHO
 from stokes_gen._operator.terms.scalar import (
     ScalarBackflow,
     ScalarExchange,
@@ -73,10 +76,19 @@ class Scalars:
         bounds: Those that each must keep.
         ranges: The same by their fields' names, as a ``Site`` takes them.
         stabilised: Whether they are made to keep those.
+        eddies: Those of a turbulence model, which mix the scalars.
         linear: Whether no coefficient or source depends on a scalar.
     """
 
-    def __init__(self, case: Case, domain: Domain, system: StokesSystem, data: Conditions) -> None:
+    def __init__(
+        self,
+        case: Case,
+        domain: Domain,
+        system: StokesSystem,
+        data: Conditions,
+        eddies: Eddies | None = None,
+    ) -> None:
+        self.eddies = eddies
         self.system, self._comm, owned = system, system.comm, system.n_u // system.dim
         self.names, self.conditions = list(case.scalars), list(data.scalars.values())
         self._given = list(case.scalars.values())
@@ -178,14 +190,21 @@ class Scalars:
 
     def terms(self, in_time: bool) -> list[Term]:
         """Return those of their equations."""
-        laws = self._site.laws
+        laws, eddies = self._site.laws, self.eddies.law if self.eddies else None
         terms: list[Term] = []
         for k, field in enumerate(self.fields):
             conductivity, capacity = laws[conductivity_key(field)[0]], laws.get(f"capacity {k}")
             source = laws.get(f"source {k}")
             terms.append(
                 ScalarTransport(
-                    field, conductivity, capacity, source, in_time, self.stabilised, self._turning
+                    field,
+                    conductivity,
+                    capacity,
+                    source,
+                    in_time,
+                    self.stabilised,
+                    self._turning,
+                    eddies,
                 )
             )
             if self.inflows[k].exists:
@@ -270,6 +289,15 @@ class Scalars:
     def coefficient(self, name: str, data: Data, default: float) -> Reals | float:
         """Return any of their laws there, if the case gives it."""
         return data[name,] if name in self._site.laws else default
+
+    def eddy_conductivity(self, k: int, face: Face, data: Data) -> Reals | float:
+        """Return what a turbulence model adds to its conductivity, at a face's points."""
+        if not self.eddies:
+            return 0.0
+        capacity = self.coefficient(f"capacity {k}", data, 1.0)
+        if isinstance(capacity, np.ndarray):
+            capacity = capacity[:, face.cells].mean(axis=0)[:, None]
+        return np.asarray(capacity * self.eddies.at(face, data) / (data[RHO] * data[PRANDTL]))
 
     def reaction_pace(self, data: Data) -> float:
         """Return the greatest rate at which a source changes a scalar by its range."""

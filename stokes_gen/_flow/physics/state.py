@@ -59,6 +59,8 @@ class Parameters:
         past_velocity: That of the velocity.
         past_scalars: Those of the scalars.
         convecting: The velocity of an explicit convection, or None.
+        resolved: The velocity from which a model of large eddies takes its viscosity. With None
+            that is the state's own, though the Jacobian holds it fixed.
         skew: The share of the convection's skew-symmetric form.
         picard: Whether the Jacobian holds the convecting velocity fixed.
         inertia: Multiplies the convection, and so the Reynolds number; 0 gives Stokes's equations.
@@ -77,3 +79,4 @@ class Parameters:
     picard: bool = False
     inertia: float = 1.0
     uniform_shear: bool = False
+    resolved: Vector | None = None

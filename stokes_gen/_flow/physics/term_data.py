@@ -69,6 +69,9 @@ class TermData:
             if equations.material:
                 material = equations.material.read(t, u, values, sizes, parameters.uniform_shear)
                 readings += filter(None, (material.cells, material.outflow))
+        if equations.eddies:
+            resolved = u if parameters.resolved is None else parameters.resolved
+            given |= equations.eddies.data(resolved, values)
         if scalars and sizes:
             given |= {field.name: row for field, row in zip(scalars.fields, values, strict=True)}
             if self._unknowns.scalar_fields:

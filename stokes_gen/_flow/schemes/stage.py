@@ -78,6 +78,7 @@ class Stages:
             past_velocity=combine(older, [each.x[:n_u] for each in earlier]),
             past_scalars=combine(older, [s.scalars for s in earlier]) if equations.scalars else 0.0,
             convecting=explicit.velocity if explicit and convective else None,
+            resolved=explicit.velocity if explicit else guess.x[:n_u],
             skew=explicit.skew if explicit else equations.coarseness(guess.x[:n_u], guess.t),
             picard=self._solver.linearised and picard,
         )

@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from stokes_gen._operator.assembly.packing import Array, Packing, PartialPacking
+from stokes_gen._operator.forms.expression import Expression
 from stokes_gen._operator.forms.form import POINTS, Form
 from stokes_gen._operator.forms.point import Field, basis_table
-from stokes_gen._operator.forms.source import Blocks, Source, source_of
+from stokes_gen._operator.forms.source import VALUES, Blocks, Source, source_of
 from stokes_gen._operator.forms.term import Data
 from stokes_gen._operator.kernels.library import Kernels, aligned, run
 from stokes_gen._operator.kernels.tables import Rule, second_derivatives
@@ -41,7 +42,7 @@ class _Batches:
     def array(self, role: str, key: Any) -> Array:
         """Return the storage for some data at the points, or on the cells."""
         if (role, key) not in self._arrays:
-            points = self._system.layout.rule.weights.size if role == "point" else 1
+            points = self._system.layout.rule.weights.size if role != "cell" else 1
             shape = self.struct.batches, points, self._kernels.lanes
             self._arrays[role, key] = self._kernels.zeros(shape)
         return self._arrays[role, key]
@@ -50,6 +51,11 @@ class _Batches:
         """Take that data from its values on all owned cells."""
         lanes = self.array(role, key).swapaxes(0, 1)
         lanes[:] = np.atleast_2d(values).take(self.numbering, axis=1)
+
+    def store(self, values: Array) -> None:
+        """Put what a kernel has left at the points into an array for all owned cells."""
+        lanes = self.array("values", VALUES).swapaxes(0, 1)
+        values[:, self._cells] = lanes.reshape(len(lanes), -1)[:, : self._cells.size]
 
     @cached_property
     def numbering(self) -> Array:
@@ -106,6 +112,7 @@ class Assembler:
         self._packed: dict[Field, Array] = {}
         self._loaded: dict[tuple[str, Any], Any] = {}
         self._tables: dict[int, Any] = {}
+        self._evaluations: dict[Expression, Sweep] = {}
         self._data: Data | None = None
         self._ready: set[object] = set()
 
@@ -154,6 +161,18 @@ class Assembler:
         more = {"places": np.ascontiguousarray(places, np.int32), "matrix": values}
         return self._bind(form, source_of(form.on_one_rule, blocks), {}, degree, **more)
 
+    def values(self, expression: Expression, data: Data) -> Array:
+        """Return an expression at the coefficients' points; shape (points, owned cells)."""
+        system = self._system
+        if expression not in self._evaluations:
+            form = Form(system.geometry, system.degree, [(POINTS, {(VALUES, 0, 0): expression})])
+            self._evaluations[expression] = self._bind(form, source_of(form), {}, None)
+        self._evaluations[expression](data)
+        values = np.zeros(system.points.weights.shape)
+        for batches in self._sets:
+            batches.store(values)
+        return values
+
     def _bind(
         self,
         form: Form,
@@ -165,7 +184,7 @@ class Assembler:
         if not form.on_cells:
             return lambda data: None
         kernels, numbers = self.kernels.printed(source.text), np.zeros(len(source.numbers))
-        given = [(role, key) for role, key in source.arrays if role not in operands]
+        given = [(role, key) for role, key in source.arrays if role not in (*operands, "values")]
         calls, token = [], object()
         for batches in self._sets:
             arrays = [

@@ -9,7 +9,7 @@ import numpy as np
 from stokes_gen._operator.assembly.packing import Array, Packing
 from stokes_gen._operator.faces import Face
 from stokes_gen._operator.forms.expression import Expression, evaluate, nodes_of
-from stokes_gen._operator.forms.form import Outputs, coefficients
+from stokes_gen._operator.forms.form import Outputs, Slot, coefficients
 from stokes_gen._operator.forms.point import Field, basis_table
 from stokes_gen._operator.forms.term import Data, Entries
 from stokes_gen._operator.spaces import Reals
@@ -27,12 +27,16 @@ class FaceForm:
         self._bases: dict[Field, tuple[Reals, Array, Array]] = {}
         self._nodes = nodes_of(outputs.values())
 
+    def values(self, data: Data, lookup: Lookup) -> dict[Slot, Reals]:
+        """Return them at the points."""
+        values = self._evaluate(self._nodes, data, lookup)
+        return {slot: values[each] for slot, each in self._outputs.items()}
+
     def add_rows(self, data: Data, lookup: Lookup, result: Callable[[Field], Array]) -> None:
         """Add them to the packed arrays that ``result`` gives."""
-        values = self._evaluate(self._nodes, data, lookup)
-        for (field, i, row), each in self._outputs.items():
+        for (field, i, row), values in self.values(data, lookup).items():
             table, _, places = self._basis(field)
-            loads = np.einsum("fq,fqm->fm", values[each], table[:, :, row])
+            loads = np.einsum("fq,fqm->fm", values, table[:, :, row])
             np.add.at(result(field), places[..., i], loads)
 
     def entries(self, data: Data, lookup: Lookup) -> list[Entries]:
@@ -55,7 +59,7 @@ class FaceForm:
     def matrix_inputs(self) -> list[Any]:
         """The keys of the data that a derivative's matrix depends on."""
         labels = [n.label for n in nodes_of(self._coefficients.values()) if n.operation == "symbol"]
-        keys = [each[1] for each in labels if each[0] in ("number", "point")]
+        keys = [each[1] for each in labels if each[0] in ("number", "point", "cell")]
         return keys + [each[1].name for each in labels if each[0] == "nodal"]
 
     @cached_property
@@ -81,6 +85,8 @@ class FaceForm:
             match label:
                 case ("number" | "point", key):
                     return data[key]
+                case ("cell", key):
+                    return data[key][face.cells, None]
                 case ("geometry", a, j):
                     return face.inverse_jacobians[..., a, j]
                 case ("normal", i):

@@ -14,6 +14,9 @@ from stokes_gen._operator.forms.point import Field, table_rows
 
 type Component = tuple[Field, int]
 
+VALUES = Field("values at the points", "scalar")
+"""The output of this field is not tested, but stored at each point."""
+
 _TEMPLATES = {
     "+": "{} + {}",
     "*": "{} * {}",
@@ -45,7 +48,8 @@ class Source(NamedTuple):
         rules: The rules of its loops over the points.
         numbers: Their names.
         arrays: Each is a role, then a field or a key of the data. The roles are "nodal", "point"
-            and "cell" for data, "input" for a derivative's direction, and "test" for the result.
+            and "cell" for data, "input" for a derivative's direction, and "test" or "values" for
+            the result.
         bends: Whether it reads the curvature of the cells.
     """
 
@@ -159,6 +163,8 @@ class _Printer:
         return [f"vec {', '.join(starts)};", f"EACH_OTHER(n, {size}) {{", *sums, "}"]
 
     def _add_rows(self, outputs: Mapping[Slot, str]) -> list[str]:
+        if value := outputs.get((VALUES, 0, 0)):
+            return [f"((vec *)a{self._array('values', VALUES)})[batch * points + point] = {value};"]
         by_field: dict[Field, dict[int, str]] = defaultdict(lambda: defaultdict(str))
         for (field, i, row), name in outputs.items():
             by_field[field][i] += f" + {_table(field)}[{row} * {_nodes(field)} + n] * {name}"

@@ -12,6 +12,7 @@ from stokes_gen._operator.terms.body_force import BodyForce
 from stokes_gen._operator.terms.convection import Convection, convected
 from stokes_gen._operator.terms.divergence import Divergence
 from stokes_gen._operator.terms.drag import Drag
+from stokes_gen._operator.terms.eddy import EddyStress
 from stokes_gen._operator.terms.mass import MASS, RATE
 from stokes_gen._operator.terms.streamline import Streamline
 from stokes_gen._operator.terms.viscous import Viscous
@@ -47,8 +48,8 @@ class EqualOrder(Term):
                 R = R + replace(term, skew=False).force(at)
             elif isinstance(term, Divergence | BodyForce):
                 R = R + term.force(at)
-            elif isinstance(term, Viscous):
-                mu = term.viscosity.mean(at)
+            elif isinstance(term, Viscous) or (isinstance(term, EddyStress) and not term.face):
+                mu += term.viscosity.mean(at)
             elif isinstance(term, Drag):
                 a += term.coefficient.mean(at)
         a += 2 * sqrt(inner(momentum, at.metric @ momentum))

@@ -8,6 +8,7 @@ from stokes_gen._operator.forms.expression import positive, sqrt
 from stokes_gen._operator.forms.point import Field, Jet, Law, Point, Tensor, inner
 from stokes_gen._operator.forms.term import Term
 from stokes_gen._operator.terms.convection import convected
+from stokes_gen._operator.terms.eddy import PRANDTL, EddyViscosity
 from stokes_gen._operator.terms.frame import FRAME, relative
 from stokes_gen._operator.terms.mass import time_derivative
 
@@ -37,6 +38,7 @@ class ScalarTransport(Term):
         capacity: c; None stands for 1.
         damped: Whether to add ``_compression``.
         turning: Whether some cells turn. u is then relative to them.
+        eddies: A turbulence model's viscosity, which adds c νₜ/Pr to κ.
     """
 
     field: Field
@@ -46,16 +48,20 @@ class ScalarTransport(Term):
     in_time: bool
     damped: bool
     turning: bool = False
+    eddies: EddyViscosity | None = None
 
     def integrand(self, at: Point) -> Tensor:
         T, v, u = at.field(self.field), at.test(self.field), relative(at, at.u.value, self.turning)
         kappa, c = self.conductivity.value(at), self.capacity.value(at) if self.capacity else 1
+        share = c / at.number(PRANDTL)
+        kappa += share * self.eddies.kinematic(at) if self.eddies else 0
         R = c * (time_derivative(at, self.field, self.in_time) + convected(T, u))
         R -= self.source.value(at) if self.source else 0
         galerkin = (R + c * T.excess * at.u.div) * v.value + inner(kappa * T.grad, v.grad)
         unresolved, delta = _streamline_factor(at, u, kappa / c)
         galerkin += c * unresolved * _compression(at, T, v) if self.damped else 0
         R -= inner(self.conductivity.grad(at), T.grad) if self.conductivity.arguments else 0
+        R -= inner(share * self.eddies.kinematic_grad(at), T.grad) if self.eddies else 0
         return galerkin + delta * (R - kappa * T.laplacian) * convected(v, u)
 
 

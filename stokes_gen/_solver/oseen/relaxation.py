@@ -78,7 +78,7 @@ class Relaxation:
             rates = self._convection * np.maximum(rates, self._embedding.smoothed(rates))
         if (reactions := operator.reactions()) is not None:
             rates = rates + _CONVECTION * reactions
-        self._weigh(rates[self._order, None] * squares, operator.at.stiffening)
+        self._weigh(rates[self._order, None] * squares, operator.stiffening()[self._order, None])
         self._active[:] = self.weights
         self._active[spared] = 0
 
@@ -87,7 +87,7 @@ class Relaxation:
         self._weigh(np.zeros((self._order.size, 1)), 1)
         self._largest, self._measured = self._largest_eigenvalues(), system.coefficients.fields
 
-    def _weigh(self, carried: Array, stiffening: float) -> None:
+    def _weigh(self, carried: Array, stiffening: Array | float) -> None:
         system, layout, d = self._system, self._system.layout, self._system.dim
         inertial, stiff = system.diagonals.parts(system.coefficients)
         D = carried + inertial + stiffening * stiff
