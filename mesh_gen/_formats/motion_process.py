@@ -34,15 +34,29 @@ def nearest(entity: tuple[int, int], x: np.ndarray) -> np.ndarray:
     return np.reshape(gmsh.model.getClosestPoint(*entity, x.ravel())[0], x.shape)
 
 
+def box(entity: tuple[int, int]) -> tuple[np.ndarray, np.ndarray]:
+    """Return an entity's least and greatest coordinates.
+
+    The built-in kernel takes them from ten points of a curve, and from a surface's rim.
+    """
+    points = np.reshape(gmsh.model.getBoundingBox(*entity), (2, 3))
+    if entity[0] == 1 or gmsh.model.getType(*entity) == "Surface":
+        low, high = map(np.array, gmsh.model.getParametrizationBounds(*entity))
+        places = low + np.random.default_rng(0).random((_SAMPLES**2, entity[0])) * (high - low)
+        inner = gmsh.model.getValue(*entity, places.ravel())
+        points = np.vstack([points, np.reshape(inner, (-1, 3))])
+    return points.min(axis=0), points.max(axis=0)
+
+
 def owners(dim: int, facets: np.ndarray) -> dict[tuple[int, int], np.ndarray]:
     """Return the facets that lie on each curve or surface, for those that have any."""
     entities, x = gmsh.model.getEntities(dim), facets.mean(axis=1)
     sizes = np.ptp(facets, axis=1).max(axis=1, keepdims=True)
     least, best = np.full(len(x), np.inf), np.full(len(x), -1)
     for k, entity in enumerate(entities):
-        low, high = np.reshape(gmsh.model.getBoundingBox(*entity), (2, 3))
         if not len(gmsh.model.getAdjacencies(*entity)[0]):
             continue
+        low, high = box(entity)
         if (near := np.flatnonzero(((low - 4 * sizes < x) & (x < high + 4 * sizes)).all(1))).size:
             # A surface is followed beyond its trimmed edges, so its box must decide too.
             outside = np.linalg.norm(x[near] - np.clip(x[near], low, high), axis=1)

@@ -2,8 +2,10 @@
 
 import argparse
 import statistics
+import tempfile
 import time
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import mesh_gen
@@ -53,12 +55,37 @@ def _cavity() -> dict[str, Any]:
     }
 
 
+def _wavy(folder: Path) -> Path:
+    """Write a channel with a body whose outline has a constant for each of its modes."""
+    waves = _series(range(_COUNT), "0.02*{p}*Cos({k}*a + {k})/{k}^2")
+    (path := folder / "wavy.geo").write_text(f"""
+        SetFactory("OpenCASCADE"); DefineConstant[{", ".join(f"p{k} = 1" for k in range(_COUNT))}];
+        Rectangle(1) = {{0, 0, 0, 2.2, 0.41}}; Delete {{Surface{{1}};}}
+        For k In {{0:63}}
+          a = Pi*k/32; r = 0.05*(1 + {waves});
+          Point(10 + k) = {{0.2 + r*Cos(a), 0.2 + r*Sin(a), 0}};
+        EndFor
+        Spline(5) = {{10:73, 10}}; Curve Loop(2) = {{1:4}}; Curve Loop(3) = {{5}};
+        Plane Surface(1) = {{2, 3}}; Physical Surface("fluid") = {{1}};
+        Physical Curve("inlet") = {{4}}; Physical Curve("outlet") = {{2}};
+        Physical Curve("cylinder") = {{5}}; Physical Curve("walls") = {{1, 3}};
+        Mesh.MeshSizeMax = 0.022; Transfinite Curve{{5}} = 49; Mesh.ElementOrder = 2;
+    """)
+    return path
+
+
+_SHAPED = {
+    "mu": 1e-3,
+    "boundaries": {"inlet": {"flow_rate": 0.082}, "outlet": "outflow", "default": "wall"},
+    "quantities": {"drag": "force_x(cylinder)"},
+}
 _FLOWS = {
     "cylinder": ("cylinder.geo", 0, _cylinder(2)),
     "cylinder_fine": ("cylinder.geo", 1, _cylinder(2)),
     "carreau": ("cylinder.geo", 0, _blood()),
     "heated_cavity": (None, 0, _cavity()),
     "cylinder_3d": ("cylinder_3d.geo", 0, _cylinder(3)),
+    "outline": ("wavy.geo", 0, _SHAPED),
 }
 
 
@@ -69,14 +96,14 @@ def _timed(domain: mesh_gen.Domain, keys: dict[str, Any]) -> tuple[float, Flow]:
     return time.perf_counter() - began, flow
 
 
-def _row(name: str, bars: bool, rounds: int) -> str:
+def _row(name: str, bars: bool, rounds: int, folder: Path) -> str:
     file, refine, keys = _FLOWS[name]
-    domain = (
-        mesh_gen.read(CONF / "examples" / file, refine=refine)
-        if file
-        else mesh_gen.square(refine=0)
-    )
     parameters = {f"p{k}": 1.0 for k in range(_COUNT)}
+    if file:
+        path = _wavy(folder) if keys is _SHAPED else CONF / "examples" / file
+        domain = mesh_gen.read(path, refine=refine, cache=folder, parameters=parameters)
+    else:
+        domain = mesh_gen.square(refine=0)
     keys = keys | {"parameters": parameters} | ({} if bars else {"accuracy": "none"})
     asked = keys | {"sensitivities": {"parameters": "all"}}
     _timed(domain, asked)  # This compiles.
@@ -103,7 +130,8 @@ def main(argv: Sequence[str]) -> int:
         parser.error(f"unknown flow {min(unknown)!r}")
     print("| Flow | Dofs | Error bars | Flow, s | Derivatives, s | Ratio | Gain on differences |")
     print("|---" * 7 + "|")
-    for name in arguments.flows or _FLOWS:
-        for bars in (True, False):
-            print(_row(name, bars, max(arguments.rounds, 1)), flush=True)
+    with tempfile.TemporaryDirectory() as folder:
+        for name in arguments.flows or _FLOWS:
+            for bars in (True, False):
+                print(_row(name, bars, max(arguments.rounds, 1), Path(folder)), flush=True)
     return 0

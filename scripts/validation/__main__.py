@@ -23,6 +23,7 @@ from validation import (
     steady,
     symmetry,
     taylor,
+    tutorials,
     viscosity,
 )
 from validation.table import HEADER
@@ -83,6 +84,8 @@ _CHECKS = {
     "taylor": ("Taylor tests", taylor.taylor_tests),
     "shape_cylinder": ("Shape gradient, cylinder", shapes.cylinder),
     "shape_sphere": ("Shape gradient, sphere", shapes.sphere),
+    "fit_tutorial": ("Tutorial, a fitted law", tutorials.fit),
+    "shape_tutorial": ("Tutorial, a better strut", tutorials.shape),
     "shape_revolved": ("Shape gradient, half plane", axisymmetric.shape_gradient),
 }
 

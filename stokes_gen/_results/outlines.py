@@ -34,7 +34,7 @@ def shape_gradients(
     reach = min(_REACH * (high - low).max(), lengths.sum() / _ARROWS * 3)
     low, high = low - 1.2 * reach, high + 1.2 * reach
     shown, aspect = list(values.items())[:_MOST_PANELS], float(np.divide(*(high - low)))
-    columns = 1 if aspect > 2 else 2
+    columns = 1 if aspect > 2 or len(shown) == 1 else 2
     width = (_WIDTH - _MARGIN) // columns - _MARGIN
     height = int(np.clip(width / aspect, 120, 440))
     tall = _HEADER + -(-len(shown) // columns) * (_ABOVE + height + _BELOW)
