@@ -119,6 +119,7 @@ def _measurements(record: RunRecord) -> dict[str, str]:
         + "".join(f", {s} = {each[name][-1]:.6g}" for s, each in history.probe_scalars.items())
         for name, series in history.probe_velocities.items()
     }
+    y_plus = history.scalars.get("y_plus")
     return {
         "reached": _reached(record, history),
         "scheme": _scheme(history),
@@ -126,6 +127,7 @@ def _measurements(record: RunRecord) -> dict[str, str]:
         **{f"torque {name}": _vector(each[-1]) for name, each in history.torques.items()},
         **{f"power {name}": f"{each[-1]:.6g}" for name, each in history.powers.items()},
         **{f"wall shear {n}": f"{each[-1]:.6g} (mean)" for n, each in history.wall_shear.items()},
+        "y+": f"at most {y_plus[-1]:.3g}" if y_plus is not None else "",
         **{f"probe {name}": text for name, text in probes.items()},
         **{
             f"flux of {scalar}": ", ".join(

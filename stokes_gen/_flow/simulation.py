@@ -120,7 +120,9 @@ class Simulation:
         }
         self.carried = names = [*case.scalars, *["viscosity"] * bool(case.viscosity)]
         names += [EDDY_VISCOSITY] * bool(equations.eddies)
-        self._view = View(equations, domain.mesh, options.element, names, self.averages)
+        self._view = View(
+            equations, domain.mesh, options.element, names, self.averages, self.measurements.y_plus
+        )
 
         self.linear = shared or FlowSolver(
             equations.operator,

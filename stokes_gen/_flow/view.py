@@ -7,6 +7,7 @@ from dolfinx import fem
 from dolfinx.mesh import Mesh
 
 from stokes_gen._flow.measurements.averages import Averages
+from stokes_gen._flow.measurements.y_plus import Y_PLUS, YPlus
 from stokes_gen._flow.physics.equations import Equations
 from stokes_gen._flow.physics.state import State
 from stokes_gen._operator.geometry import with_geometry
@@ -22,8 +23,8 @@ IN_SOLID = "in_solid"
 class Functions(NamedTuple):
     """The velocity, the pressure, and the further fields by their names.
 
-    Those are the scalars, a viscosity that varies, an eddy viscosity, ``RELATIVE``, and those of
-    ``measurements.averages``.
+    Those are the scalars, a viscosity that varies, an eddy viscosity and y⁺, ``RELATIVE``, and
+    those of ``measurements.averages``.
     """
 
     u: fem.Function
@@ -39,15 +40,22 @@ class View:
     """
 
     def __init__(
-        self, equations: Equations, mesh: Mesh, element: str, names: list[str], derived: Averages
+        self,
+        equations: Equations,
+        mesh: Mesh,
+        element: str,
+        names: list[str],
+        derived: Averages,
+        y_plus: YPlus | None,
     ) -> None:
-        self._equations, system = equations, equations.system
+        self._equations, self._y_plus, system = equations, y_plus, equations.system
         V, Q = system.V, system.Q
         if system.mesh.topology is not mesh.topology:
             V, Q = taylor_hood(with_geometry(mesh, system.geometry), element)
         self._names, self._derived, spaces = names, derived, {"velocities": V, "pressures": Q}
         kinds = dict.fromkeys(names, "scalars") | derived.kinds
         kinds |= {RELATIVE: "velocities"} if equations.frame else {}
+        kinds |= {Y_PLUS: "scalars"} if y_plus else {}
         if "scalars" in kinds.values():
             spaces["scalars"] = fem.functionspace(mesh, V.ufl_element().sub_elements[0])
         others = {name: fem.Function(spaces[kind], name=name) for name, kind in kinds.items()}
@@ -73,6 +81,8 @@ class View:
             eddy = system.points.at_nodes(equations.eddy_viscosity(state, system.points))
             rows.append(np.maximum(eddy, 0))
         values = dict(zip(self._names, rows, strict=True)) | self._derived.fields(state.t)
+        if self._y_plus:
+            values[Y_PLUS] = self._y_plus.field(state)
         if frame := equations.frame:
             values[RELATIVE] = velocity - frame.speed(state.t) * frame.unit
         for name, row in values.items():

@@ -27,6 +27,7 @@ from stokes_gen._operator.terms.drag import Drag
 from stokes_gen._operator.terms.eddy import EddyOutflow, EddyStress
 from stokes_gen._operator.terms.feeding import BACK_PRESSURE
 from stokes_gen._operator.terms.frame import FRAME
+from stokes_gen._operator.terms.grad_div import GradDiv
 from stokes_gen._operator.terms.mass import MASS, Inertia
 from stokes_gen._operator.terms.outflow import Outflow
 from stokes_gen._operator.terms.viscous import Viscous
@@ -162,6 +163,8 @@ class Balances(Check):
         """Return all but what is carried."""
         system, now, terms = self._system, sample.flow, sample.problem.terms(sample.flow.parameters)
         on_cells = [_Power(each, account) for each in terms if (account := _account(each))]
+        if self._equations.case.large_eddies and GradDiv() in terms:  # It is a part of the model.
+            on_cells.append(_Power(GradDiv(), _DISSIPATION))
         rows = self._rows.on_cells(
             residual_form(on_cells, system.geometry, system.degree), now.data
         )

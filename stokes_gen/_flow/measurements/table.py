@@ -27,6 +27,7 @@ from stokes_gen._flow.measurements.reynolds import Reynolds
 from stokes_gen._flow.measurements.scalar_checks import ScalarChecks
 from stokes_gen._flow.measurements.scalar_measures import ScalarMeasures
 from stokes_gen._flow.measurements.surfaces import Surfaces
+from stokes_gen._flow.measurements.y_plus import Y_PLUS, y_plus_of
 from stokes_gen._flow.physics.equations import Equations
 from stokes_gen._flow.physics.problem import Evaluation, Problem
 from stokes_gen._flow.physics.state import State
@@ -55,6 +56,7 @@ class Measurements:
 
     Attributes:
         checks: What must hold in every solution. Their series end each row.
+        y_plus: That of the walls, if the flow has any and a turbulence model.
     """
 
     def __init__(
@@ -130,6 +132,7 @@ class Measurements:
             points = system.geometry.padded(np.array([*case.probes.values()], float))
             self._carried[d * len(named) :].reshape(-1, d + 1)[:, :d] = data.seen_from.at(points)(0)
 
+        self.y_plus = y_plus_of(equations)
         self.checks = Checks(self._checks(quiet) if checked else [], notices)
         self._solved: tuple[Problem, Iterate, Iterate]
 
@@ -160,6 +163,7 @@ class Measurements:
         checks += [Reynolds(equations, quiet)] if equations.convective else []
         # A turbulence model is there because the cells do not resolve the flow.
         checks += [Resolution(equations)] if equations.convective and not case.turbulence else []
+        checks += [self.y_plus] if self.y_plus else []
         checks += [BackPressures(equations.feeding, data)] if equations.feeding else []
         checks += [ScalarChecks(equations, self.fluxes)] if self.fluxes else []
         may_grow = (equations.convective or case.buoyant) and not (case.time or case.stability)
@@ -304,7 +308,7 @@ class Measurements:
                 each: {n: series[f"fluxes/{s}/{n}"] for s, n in self._flux_names if s == each}
                 for each in case.scalars
             },
-            scalars={name: series[name] for name in self._scalars},
+            scalars={name: series[name] for name in (*self._scalars, Y_PLUS) if name in series},
             torques={name: series[f"torques/{name}"] for name in case.torques},
             powers=_below("powers/", series),
             pressures=_below("pressures/", series),

@@ -23,6 +23,7 @@ _TITLES = {
     "mean_wall_shear": "Wall shear stress, signed average",
     "tawss": SHEAR_TITLES["tawss"],
     "osi": SHEAR_TITLES["osi"],
+    "y_plus": "Height of the cells, y⁺",
 }
 """The fields that are taken, of those that a flow has."""
 

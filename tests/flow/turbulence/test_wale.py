@@ -79,6 +79,18 @@ def test_it_vanishes_in_poiseuille_flow(channel):
     assert not any("turbulent" in each for each in flow.notices)
 
 
+@pytest.mark.parametrize(("mu", "coarse"), [(1e-4, True), (0.02, False)])
+def test_y_plus_is_the_height_of_the_walls_cells_in_viscous_lengths(channel, mu, coarse):
+    start = {"initial": ["4*y*(1 - y)", 0], "time": {"end": 0.1, "step": 0.02}}
+    flow = channel(mu=mu, turbulence="wale", **start)
+    flow.run()
+    expected, field = 0.25 * (4 / mu) ** 0.5, flow.fields["y_plus"]
+    y = field.function_space.tabulate_dof_coordinates()[:, 1]
+    assert field.x.array == pytest.approx(expected * (abs(y - 0.5) > 0.49), rel=1e-4)
+    assert flow.history["y_plus"] == pytest.approx(expected, rel=1e-4)
+    assert any(f"y+ reaches {expected:.3g} near (" in each for each in flow.notices) == coarse
+
+
 def eddies(**keys):
     flow = Flow(square(6), TORUS | {"mu": 1e-5, "turbulence": "wale", "initial": EDDIES} | keys)
     flow.run()
