@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from generator.draft import Dice, Draft
-from generator.frame import LENGTH, SPEED, TIME
+from generator.frame import DIFFUSIVITY, LENGTH, RATE, SPEED, TIME
 
 _ROUGH = 0.1
 """The accuracy that is asked for. Two runs may adapt differently, so they agree only to that."""
@@ -31,6 +31,22 @@ def quantities(draft: Draft, dice: Dice) -> None:
         tolerance = {"relative": _ROUGH, "absolute": draft.frame(_ROUGH, SPEED)}
         case |= {"accuracy": {"speed": tolerance}, "max_dofs": 1e5}
         draft.accuracy = _ROUGH
+
+
+def stability(draft: Draft, dice: Dice) -> None:
+    """A steady flow's leading eigenvalues, or the vigour from which a weed outgrows its losses."""
+    if draft.end or not dice.chance(0.3):
+        return
+    case, f = draft.case, draft.frame
+    case["stability"] = {"modes": dice.choice([1, 2])}
+    if draft.dim == 3 or draft.drive in ("heat", "rest") or not dice.chance(0.3):
+        return
+    barren = {"lid" if draft.drive == "periodic" else "inlet": {"value": f.scalar(0.0)}}
+    weed = {"diffusivity": f(1.0, DIFFUSIVITY), "initial": f.scalar(0.0), "boundaries": barren}
+    weed["source"] = f(f"vigour*{f.plain('weed')}", RATE, f.span)
+    case.setdefault("scalars", {})["weed"] = weed
+    case.setdefault("parameters", {})["vigour"] = 0
+    case["stability"]["onset"] = {"parameter": "vigour", "between": [0, 30]}
 
 
 def view(draft: Draft, dice: Dice) -> None:

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from generator.draft import Draft
-from generator.frame import PRESSURE, SPEED, Array, Unit
-from stokes_gen._results.record import History
+from generator.frame import PRESSURE, RATE, SPEED, Array, Unit
+from stokes_gen._results.record import History, Tree
 
 _LEAK = 1e-4
 """The share of the flow that may go missing, or ten times a step's tolerance if that is more."""
@@ -22,6 +22,9 @@ _STILL = 1e-5
 
 _SMALL = 1e-2
 """A difference is measured against at least this share of a quantity's plain size."""
+
+_SPECTRAL = 1e-3
+"""The share by which an eigenvalue may differ. It is more sensitive than the flow itself."""
 
 _DIGITS = 1e-11
 """The share of the ambient pressure that rounding may cost a pressure or a force."""
@@ -70,6 +73,19 @@ def differences(first: tuple[Draft, History], second: tuple[Draft, History]) -> 
         allowed = max(allowed, steps * draft.case["time"].get("tolerance", 0))
     if not shares[worst] <= allowed:
         yield f"the {worst} differs by {shares[worst]:.2g} of its size"
+
+
+def other_spectrum(first: tuple[Draft, Tree], second: tuple[Draft, Tree]) -> Iterator[str]:
+    """Yield how the onsets of two runs differ, or else their leading eigenvalues."""
+    if not first[1]:
+        return
+    name = "onset" if "onset" in first[1] else "leading eigenvalue"
+    ours, theirs = (
+        found.get("onset") or complex(*found["eigenvalues"][0]) / draft.frame.size(RATE)
+        for draft, found in (first, second)
+    )
+    if not abs(ours - theirs) <= max(first[0].accuracy, _SPECTRAL) * max(abs(ours), 1):
+        yield f"the {name} is {theirs:.6g}, not {ours:.6g}"
 
 
 def _plain(draft: Draft, history: History) -> dict[str, Array]:

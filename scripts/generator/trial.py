@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple
 from generator import cases, laws
 from generator.draft import Draft
 from generator.workers import Worker
-from stokes_gen._results.record import History, RunRecord
+from stokes_gen._results.record import History, RunRecord, Tree
 
 type Kind = Literal["right", "coarse", "wrong", "hung", "failed"]
 """A wrong run has ended as converged. One that has failed has said so. A coarse one has broken only
@@ -39,6 +39,7 @@ class Trial:
         self._commands: list[str] = []
         self._coarse: Verdict | None = None
         self._first: tuple[Draft, History] | None = None
+        self._spectrum: tuple[Draft, Tree] | None = None
 
     def serial(self, one: Worker) -> None:
         """Run the case as it is drawn, and with the changes that need one rank."""
@@ -82,14 +83,18 @@ class Trial:
             record = self._run(worker, file, earlier, half, None)
         if not earlier or record.converged:
             record = self._run(worker, file, file.with_name("run"), None, earlier)
-        if not record.converged:
+        if not record.converged or record.message:  # An analysis may fail after the flow.
             return Verdict(
                 "hung" if record.status == "timeout" else "failed", f"{label}{record.message}"
             )
         assert record.history
         self._first = self._first or (draft, record.history)
+        spectrum = draft, record.analyses.get("stability", {})
+        self._spectrum = self._spectrum or spectrum
         faults = [*laws.broken(draft, record.history)]
         faults += laws.differences(self._first, (draft, record.history))
+        if "refinement" not in changes:
+            faults += laws.other_spectrum(self._spectrum, spectrum)
         advised = any("energy" in each and "finer mesh" in each for each in record.notices)
         if advised and len(faults) == 1 and faults[0].startswith("the balance of energy"):
             return Verdict() if self._coarse else Verdict("coarse", label + faults[0])

@@ -14,8 +14,8 @@ from stokes_gen._flow.case import build_case
 from stokes_gen._flow.case.values import Entry
 from stokes_gen._results.record import History
 
-NEVER_DRAWN = {"tags", "size"}
-"""These keys of ``mesh`` belong to other formats, and only choose how a mesh is read."""
+NEVER_DRAWN = {"tags", "size", "disturbance"}
+"""Two keys of ``mesh`` choose how other formats are read. The third needs another case's run."""
 
 SEEDS = ["7", "9", "12"]
 
