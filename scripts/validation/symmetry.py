@@ -1,13 +1,17 @@
 """How flows of revolution lose their stability: a sphere's wake, Taylor's vortices, and spirals."""
 
 import math
+import tempfile
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import scipy.linalg
 from numpy.polynomial import chebyshev
 
+import mesh_gen
+from stokes_gen import Flow
 from validation.stability import solved
 from validation.table import Row
 
@@ -70,3 +74,36 @@ def spirals() -> Iterator[Row]:
         angular = -m * found["precessions"][k] if m else angular
         error = math.hypot(growth - exact.real, angular - exact.imag)
         yield Row(f"wavenumber {m}: error of the eigenvalue", error, 0, 1e-4)
+
+
+def _vessel(solid: bool) -> dict[str, Any]:
+    """Return the stability of a stirred and heated fluid that thins under shear."""
+    swirl = "3*(1 - y^2 - z^2)"
+    heat = {"diffusivity": 0.1, "boundaries": {"floor": {"value": 1}, "top": {"value": 0}}}
+    floor = [0, f"-z*{swirl}", f"y*{swirl}"] if solid else [0, 0, f"y*{swirl}"]
+    keys = {
+        "geometry": "plane" if solid else "axisymmetric",
+        "mu": {"carreau": {"mu_0": 0.15, "mu_inf": 0.03, "lam": 1, "n": 0.5}},
+        "force": ["8*T", 0, 0],
+        "where": {"floor": "x == 0", "top": "x == 1"},
+        "boundaries": {"floor": {"velocity": floor}, "top": "slip", "default": "wall"},
+        "scalars": {"T": heat},
+        "stability": {"modes": 3 if solid else 1},
+    }
+    shape = "Cylinder(1) = {0, 0, 0, 1, 0, 0, 1}" if solid else "Rectangle(1) = {0, 0, 0, 1, 1}"
+    with tempfile.TemporaryDirectory() as folder:
+        (path := Path(folder, "vessel.geo")).write_text(
+            f'SetFactory("OpenCASCADE"); {shape};\n'
+            f"Mesh.MeshSizeMax = {0.17 if solid else 0.08}; Mesh.ElementOrder = 2;\n"
+        )
+        flow = Flow(mesh_gen.read(path), keys)
+    flow.run()
+    return flow.stability
+
+
+def vessel() -> Iterator[Row]:
+    """The leading mode of three wavenumbers, beside the first three of the same flow in 3D."""
+    ours, theirs = _vessel(False), _vessel(True)
+    for m, own, other in zip(ours["wavenumbers"], *(e["eigenvalues"] for e in (ours, theirs)), strict=True):
+        error = math.dist(own, other) / math.hypot(*own)
+        yield Row(f"wavenumber {m}: relative distance of the eigenvalues", error, 0, 0.01)

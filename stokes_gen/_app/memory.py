@@ -37,7 +37,8 @@ _MOST_REFINEMENTS = 64
 def estimate(settings: Settings, cells: int, dim: int) -> tuple[float, float]:
     """Return the dofs and the bytes of all ranks together, given the cells before refinement."""
     velocities, pressures = _NODES_PER_CELL[dim, settings.element]
-    dofs = refined(settings, cells, dim) * (dim * velocities + pressures)
+    components = dim + bool(settings.case and settings.case.swirl)
+    dofs = refined(settings, cells, dim) * (components * velocities + pressures)
     kind = settings.method if settings.method in _DOF_BYTES else "published"
     if settings.case and settings.method == "projection":
         kind = "fast"

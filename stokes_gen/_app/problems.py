@@ -145,7 +145,8 @@ def _sizes(domain: mesh_gen.Domain, settings: Settings) -> dict[str, float]:
         sum(math.comb(k - 1, each) * number for each, number in enumerate(counts))
         for k in (degree, degree - 1)
     )
-    dofs = dim * nodes * (not settings.problem.startswith("pressure"))
+    components = dim + bool(settings.case and settings.case.swirl)
+    dofs = components * nodes * (not settings.problem.startswith("pressure"))
     dofs += pressures * (not settings.problem.startswith("velocity"))
     sizes = {"dim": dim, "cells": topology.index_map(dim).size_global, "dofs": dofs}
     return sizes if settings.case else sizes | {"tau": nodes ** (-1 / dim)}

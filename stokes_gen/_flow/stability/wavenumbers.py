@@ -45,8 +45,9 @@ class _Twin(Simulation):
 
     def __init__(self, flow: SteadyFlow, wavenumber: int, like: SetUp | None) -> None:
         self.default_rtol = flow.rtol
-        case = replace(with_swirl(flow.case), wavenumber=wavenumber, quantities={}, lines={})
-        case = replace(case, forces=(), torques={}, wall_shear=(), probes={}, accuracy={})
+        case = replace(with_swirl(flow.case), wavenumber=wavenumber)
+        case = replace(case, quantities={}, accuracy={}, sensitivities=None)  # It measures nothing.
+        case = replace(case, forces=(), torques={}, wall_shear=(), probes={}, lines={})
         super().__init__(case, flow.domain, flow.options, True, like)
         system, whole = flow.system, flow.problem.whole
         u, p = system.split(flow.solution[whole.flow])
