@@ -82,6 +82,7 @@ _CHECKS = {
     "onset_sphere": ("Onset, sphere", symmetry.wake),
     "onset_vortices": ("Onset, Taylor's vortices", symmetry.vortices),
     "spirals": ("Spiral modes", symmetry.spirals),
+    "wavenumbers": ("Wavenumbers, beside 3D", symmetry.vessel),
     "orszag": ("Poiseuille, Re 10,000", stability.orszag),
     "growth": ("Growth in time, cylinder", stability.growth),
     "taylor": ("Taylor tests", taylor.taylor_tests),

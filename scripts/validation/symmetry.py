@@ -104,6 +104,7 @@ def _vessel(solid: bool) -> dict[str, Any]:
 def vessel() -> Iterator[Row]:
     """The leading mode of three wavenumbers, beside the first three of the same flow in 3D."""
     ours, theirs = _vessel(False), _vessel(True)
-    for m, own, other in zip(ours["wavenumbers"], *(e["eigenvalues"] for e in (ours, theirs)), strict=True):
+    pairs = zip(ours["eigenvalues"], theirs["eigenvalues"], strict=True)
+    for m, (own, other) in zip(ours["wavenumbers"], pairs, strict=True):
         error = math.dist(own, other) / math.hypot(*own)
         yield Row(f"wavenumber {m}: relative distance of the eigenvalues", error, 0, 0.01)
