@@ -95,7 +95,7 @@ def with_layers(
         count,
         growth,
         periodic=case.periodic,
-        parts=[boundary(assignment.facets(name, "where")) for name in case.where],
+        parts=[boundary(assignment.sides(name, "where")) for name in case.where],
         refine=refine,
         check=check,
     )
