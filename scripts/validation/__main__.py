@@ -8,6 +8,7 @@ from mpi4py import MPI
 
 from stokes_gen._common.errors import StokesGenError
 from validation import (
+    averaged,
     axisymmetric,
     bars,
     benchmarks,
@@ -68,6 +69,12 @@ _CHECKS = {
     "frames": ("Couette flow in three frames", rotation.frames),
     "tank": ("Stirred tank", rotation.tank),
     "ekman": ("Ekman layers", rotation.ekman),
+    "turbulent_plate": ("Turbulent plate", averaged.plate),
+    "turbulent_channel": ("Turbulent channel", averaged.channel),
+    "turbulent_pipe": ("Turbulent pipe", averaged.pipe),
+    "turbulent_aerofoil": ("NACA 0012", averaged.aerofoil),
+    "turbulent_step": ("Turbulent step", averaged.step),
+    "turbulent_variations": ("Turbulent variations", averaged.variations),
     "taylor_green": ("Taylor–Green vortex, WALE", eddies.taylor_green),
     "taylor_green_plain": ("Taylor–Green vortex, no model", eddies.without_model),
     "bars_fitted": ("Error bars, fitted", bars.fitted),

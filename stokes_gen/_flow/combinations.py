@@ -31,6 +31,10 @@ _NEEDS_COUPLING = (
 )
 _NO_SUCH_TERMS = "{first} needs a coupled method. method={method} has no such terms."
 _CANNOT_TAKE = "method '{method}' cannot take {first}; choose " + " or ".join(f.GENERAL.names)
+_PLAIN_FLUID = "{first} is made for a fluid with one viscosity, and without pores"
+_MEAN_FLOW = (
+    "{first} gives a mean flow, whose modes are not sought. Leave stability and disturbance out."
+)
 _STEP_IS_FIXED = "{first} is ignored, because time.step is fixed"
 _NO_CONVECTION = "{first} is ignored, because the Stokes equations have no convection"
 _NOT_AVERAGED = "nothing is averaged, since the run has no time after averages.start"
@@ -79,7 +83,10 @@ REFUSALS = (
         "time.cfl: a step follows either this or time.tolerance; set one of them to null",
     ),
     Rule(f.TURBULENCE, f.STOKES, "{first} needs equations: navier_stokes"),
-    Rule(f.SPALART_ALLMARAS, f.TURBULENCE, "{first} is not available"),
+    Rule(f.SPALART_ALLMARAS, f.MATERIAL, _PLAIN_FLUID),
+    Rule(f.SPALART_ALLMARAS, f.STABILITY, _MEAN_FLOW),
+    Rule(f.SPALART_ALLMARAS, f.DISTURBANCE, _MEAN_FLOW),
+    Rule(f.WOMERSLEY, f.SPALART_ALLMARAS, "Womersley's profile is that of a laminar flow"),
     Rule(f.WALE, f.STEADY, "{first} follows the large eddies in time. Set time.end."),
     Rule(
         f.WALE,

@@ -1,7 +1,7 @@
 """Pseudo-transient continuation: linearised steps in time that grow into Newton's own.
 
-It follows the problem's own dynamics, so it can pass a fold, and leaves an unstable solution. Two
-controllers choose the steps: one watches the residual, and one how much each step changes.
+It follows the problem's own dynamics, so it can pass a fold, and leaves an unstable solution. Three
+controllers choose the steps: by the residual, by a line search, and by how much each step changes.
 """
 
 import math
@@ -18,7 +18,7 @@ _SHORTER = 4
 
 
 class PseudoTime(Strategy):
-    """What the two controllers share: the step's length, which may be infinite."""
+    """What the controllers share: the step's length, which may be infinite."""
 
     def __init__(self, step: float) -> None:
         self._choose(step)
@@ -57,6 +57,40 @@ class ByResidual(PseudoTime):
                 self._choose(self._step / max(factor, 1 / self._LEAP))
                 return after
         self._choose(min(self._step / _SHORTER, self._longest))
+        return now
+
+
+class ByLineSearch(PseudoTime):
+    """For a problem with kinks, near its solution. A step is cut back before time is.
+
+    A kink spoils a step in a few cells only, however short it is in time, whereas a shorter time
+    slows all the rest.
+    """
+
+    patience = 16
+
+    _SHARES, _CLIMB = (0.5, 0.25), 1.5
+    """These are tried if the full step multiplies the residual by more than the second number."""
+
+    _GROWTH, _LEAP = 3, 1e6
+    """A full step that gains lets the next grow by a factor between these."""
+
+    def reduction(self, newton: Newton, size: float, goal: float) -> float:
+        return max(ROUGH, goal / size / 2)
+
+    def advance(
+        self, newton: Newton, now: Iterate, norm: Norm, step: Vector, outcome: Outcome
+    ) -> Iterate:
+        for share in () if failed(outcome) else (1, *self._SHARES):
+            after = newton.move(now, share * step)[0]
+            growth = norm(after.r) / norm.size
+            if share == 1 and growth < 1:
+                self._choose(self._step * max(self._GROWTH, 1 / max(growth, 1 / self._LEAP)))
+            elif share < self._SHARES[0] and growth < 1:
+                self._choose(self._step / 2)
+            if growth < (self._CLIMB if share == 1 else 1):
+                return after
+        self._choose(self._step / _SHORTER**2)
         return now
 
 

@@ -35,6 +35,7 @@ class Face:
         vertices: Those of the nodes that are the facets' corners; shape (f, d).
         phi: The nodes' basis functions at the points; shape (f, q, m).
         points: Shape (f, q, d).
+        barycentric: Their coordinates in any facet; shape (q, d).
         weights: They sum to the area, in a half plane to that of the whole surface; shape (f, q).
         inverse_radius: 1/y with that shape, if the mesh is a half plane.
         normals: Of unit length, outward; shape (f, q, d).
@@ -60,7 +61,7 @@ class Face:
         self.vertices = self.nodes[:, :d]
         self._tables = np.array([element.tabulate(1, each)[..., 0] for each in reference])
         tables = np.take_along_axis(self._tables, closures[:, None, None], axis=3)
-        self._reference, self._barycentric = reference, np.column_stack([1 - xi.sum(axis=1), xi])
+        self._reference, self.barycentric = reference, np.column_stack([1 - xi.sum(axis=1), xi])
         self._phi = tables[:, 0]
         self.phi: Reals = self._phi[self.sides]
         self._slopes = np.einsum("sak,skqm->sqam", edges, tables[:, 1:])
@@ -110,7 +111,7 @@ class Face:
     @cached_property
     def hats(self) -> Reals:
         """The linear functions of ``vertices`` at each facet's nodes; shape (f, m, d)."""
-        return np.asarray((np.linalg.pinv(self._phi) @ self._barycentric)[self.sides])
+        return np.asarray((np.linalg.pinv(self._phi) @ self.barycentric)[self.sides])
 
     @cached_property
     def cell_basis(self) -> tuple[Reals, Reals]:
@@ -144,14 +145,14 @@ class Face:
         f, q, n, d = self.cell_basis[1].shape
         return self.cell_basis[1].transpose(0, 2, 3, 1).reshape(f, n, d * q)
 
-    def stiffness(self) -> Reals:
-        """Return each facet's ∫ ∇φ·∇φ, with gradients along the facet; shape (f, m, m)."""
+    def stiffness(self, factor: Reals | float = 1.0) -> Reals:
+        """Return each facet's ∫ factor ∇φ·∇φ, with gradients along the facet; shape (f, m, m)."""
         slopes, tangents = (
             self._slopes[self.sides],
             np.einsum("qikf,fak->fqai", self._J, self._edges),
         )
         raised = np.linalg.solve(tangents @ tangents.swapaxes(2, 3), slopes)
-        return np.einsum("fq,fqam,fqan->fmn", self.weights, slopes, raised)
+        return np.einsum("fq,fqam,fqan->fmn", factor * self.weights, slopes, raised)
 
     @cached_property
     def _spread(self) -> tuple[Indices, scipy.sparse.csr_array]:

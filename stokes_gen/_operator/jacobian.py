@@ -89,11 +89,12 @@ def _derivative(
     blocks: tuple[tuple[tuple[Field, ...], tuple[Field, ...]], ...],
     transposed: bool,
     mass: bool = False,
+    picard: bool = False,
 ) -> Form:
     """Return some blocks of it, each given by its rows and its columns."""
     residual, form = residual_form(terms, *shape), Form(*shape, [])
     for rows, columns in blocks:
-        form += residual.rows(rows).derivative(columns)
+        form += residual.rows(rows).derivative(columns, picard)
     form = form.slope(RATE) if mass else form
     return form.transposed() if transposed else form
 
@@ -217,6 +218,12 @@ class Jacobian:
         """Return the form of a scalar's equation in that scalar."""
         block = (field,), (field,)
         return _derivative(self.at.stated, self._shape, (block,), self.at.transposed)
+
+    def block(self, fields: tuple[Field, ...]) -> Form:
+        """Return that of some fields' equations in those fields. It is never transposed."""
+        return _derivative(
+            self.at.stated, self._shape, ((fields, fields),), False, picard=self.at.picard
+        )
 
     def _add(
         self, form: Form, direction: Mapping[Field, Vector], y: Vector

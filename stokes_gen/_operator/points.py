@@ -45,6 +45,12 @@ class Points:
         nodes = mesh.geometry.x[:, : self._layout.dim][mesh.geometry.dofmaps[0][self.cells].T]
         return np.tensordot(tabulate(element, self._layout.rule.points)[:, 0], nodes, 1)
 
+    @cached_property
+    def barycentric(self) -> Reals:
+        """Their coordinates in any cell; shape (points, corners)."""
+        points = self._layout.rule.points
+        return np.column_stack([1 - points.sum(axis=1), points])
+
     def values(self, nodal: Reals) -> PointValues:
         """Return a scalar function, given its values at the local velocity nodes."""
         return self._layout.rule.u_basis[:, 0] @ nodal.take(self.nodes)

@@ -20,6 +20,7 @@ from stokes_gen._operator.terms.mass import RATE
 from stokes_gen._solver import fgmres, rebuild
 from stokes_gen._solver.bordered import RESPONSE_REDUCTION, SchurComplement
 from stokes_gen._solver.flow_solver import FlowSolver
+from stokes_gen._solver.joint_factors import JointFactors
 from stokes_gen._solver.outcome import Outcome
 from stokes_gen._solver.scalar import ScalarInverse
 
@@ -50,12 +51,15 @@ class CoupledSolver:
         flow: Solves with the Jacobian's block for velocity and pressure, and keeps the notices.
         exact: Whether to factorise the scalars' matrices.
         in_time: Whether the Jacobians are those of time steps, which change little.
+        joint: Whether to factorise the flow together with any last scalar.
 
     Attributes:
         iterations: The outer ones so far.
     """
 
-    def __init__(self, jacobian: Jacobian, flow: FlowSolver, exact: bool, in_time: bool) -> None:
+    def __init__(
+        self, jacobian: Jacobian, flow: FlowSolver, exact: bool, in_time: bool, joint: bool = False
+    ) -> None:
         self._jacobian, self._flow, self._in_time = jacobian, flow, in_time
         self._unknowns, self._system = unknowns, system = jacobian.unknowns, jacobian.system
         self._inverses = [
@@ -63,9 +67,12 @@ class CoupledSolver:
             for field, free, ties in zip_longest(
                 unknowns.scalar_fields, unknowns.free_scalars, unknowns.ties
             )
+            if not (joint and field == unknowns.scalar_fields[-1])
         ]
+        self._joint = JointFactors(jacobian) if joint else None
+        self._joint_at: Linearisation | None = None
         self.iterations, self._fgmres = 0, None
-        if self._inverses or unknowns.outlet_count:
+        if joint or unknowns.scalar_fields or unknowns.outlet_count:
             parts = system.operator().kernels, unknowns.size, self._precondition, jacobian.apply
             self._fgmres, self._weights = fgmres.of_functions(system.comm, *parts, _CYCLE)
         self._scalars_at: Linearisation | None = None
@@ -148,7 +155,7 @@ class CoupledSolver:
         def watch(iteration: int, left: float) -> None:
             self._left = left
 
-        patience = _PATIENCE[self._unknowns.has_flow, bool(self._inverses)]
+        patience = _PATIENCE[self._unknowns.has_flow, bool(self._inverses or self._joint)]
         most = patience if self._limit else self._flow.max_iterations
         outcome = solver.solve(reduction, min(patience, most), guess is not None, watch)
         if outcome.iterations == patience < most and not outcome.converged:
@@ -163,13 +170,18 @@ class CoupledSolver:
     def _follow(self) -> set[str]:
         """Build what is due, and return the names of all that is built for this very Jacobian."""
         jacobian, at, comm, fresh = self._jacobian, self._jacobian.at, self._system.comm, set()
+        if self._joint and at is not self._joint_at:
+            self._joint.renew()
+            self._joint_at = at
+            self._flow.note(self._joint.notices)
+            self._built.pop("responses", None)
         if jacobian.border:
             now = rebuild.OperatorState(at.coefficients)
             if rebuild.RESPONSES.due(self._built.get("responses"), now, comm):
                 self._schur = SchurComplement(
                     self._system,
                     jacobian.border,
-                    lambda r: self._solve_flow(r, RESPONSE_REDUCTION)[0],
+                    self._response,
                     at.transposed,
                 )
                 self._built["responses"] = now
@@ -181,14 +193,21 @@ class CoupledSolver:
             # A steady flow's Jacobians also differ in ways that the rule does not watch.
             new = not self._in_time and at is not self._scalars_at
             if new or rebuild.SCALARS.due(self._built.get("scalars"), now, comm):
-                for field, inverse in zip(
-                    self._unknowns.scalar_fields, self._inverses, strict=True
+                for inverse, field in zip(
+                    self._inverses, self._unknowns.scalar_fields, strict=False
                 ):
                     inverse.renew(jacobian.own_block(field), at.data, rate)
                     self._flow.note(inverse.notices)
                 self._built["scalars"], self._scalars_at = now, at
             fresh |= {"scalars"} if at is self._scalars_at else set()
         return fresh
+
+    def _response(self, load: Vector) -> Vector:
+        if not self._joint:
+            return self._solve_flow(load, RESPONSE_REDUCTION)[0]
+        z = np.zeros(self._unknowns.size)
+        self._joint.solve(np.pad(load, (0, z.size - load.size)), z)
+        return z[: load.size]
 
     def _solve_flow(
         self, r: Vector, reduction: float, limit: int | None = None, guess: Vector | None = None
@@ -206,19 +225,20 @@ class CoupledSolver:
         if self._inverses and self._transposed:  # Those blocks couple the other way.
             self._solve_scalars(v, z)
             v = v - jacobian.carried(z)
-        if unknowns.has_flow:
+        if self._joint:
+            self._joint.solve(v, z)
+        elif unknowns.has_flow:
             r = self._system.free_rows(v[unknowns.flow].copy())
             enough = max(self._wanted / self._left / 2, RESPONSE_REDUCTION)
             reach = (_ROUGH, _ROUGH_STEPS) if self._inverses else (min(enough, _ROUGH), self._limit)
-            flow = self._solve_flow(r, *reach)[0]
-            if jacobian.border:
-                flow = self._schur(jacobian.border, flow, v[unknowns.outlets])
-            z[: flow.size] = flow
+            z[unknowns.flow] = self._solve_flow(r, *reach)[0]
+        if border := jacobian.border:
+            z[: unknowns.outlets.stop] = self._schur(border, z[unknowns.flow], v[unknowns.outlets])
         if self._inverses and not self._transposed:
             self._solve_scalars(v - jacobian.carried(z) if unknowns.has_flow else v, z)
-        return z
+        return unknowns.free(z) if self._joint else z
 
     def _solve_scalars(self, v: Vector, z: Vector) -> None:
         rows = map(self._unknowns.scalar_rows, (v, z))
-        for inverse, right, solution in zip(self._inverses, *rows, strict=True):
+        for inverse, right, solution in zip(self._inverses, *rows, strict=False):
             solution[:] = inverse.apply(right)

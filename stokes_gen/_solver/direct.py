@@ -97,10 +97,14 @@ def _stokes_matrix(system: StokesSystem) -> PETSc.Mat:
 
 
 def _oseen_matrix(operator: OseenOperator) -> PETSc.Mat:
-    system, K = operator.system, oseen_matrix(operator)
-    if system.floating:
+    anchor(K := oseen_matrix(operator), operator)
+    return K
+
+
+def anchor(K: PETSc.Mat, operator: OseenOperator) -> None:
+    """Give a floating pressure its level, in a matrix that starts with the operator's rows."""
+    if (system := operator.system).floating:
         diagonal = K.getDiagonal()
         sizes = system.row_weights(operator.coefficients)[system.n_u :] ** -2
-        diagonal.array[system.n_u :][system.anchors] = sizes[system.anchors]
+        diagonal.array[system.n_u : system.size][system.anchors] = sizes[system.anchors]
         K.setDiagonal(diagonal)
-    return K

@@ -6,7 +6,7 @@ depend on t, at the boundary, and assembles nothing.
 
 from collections.abc import Mapping
 from contextlib import nullcontext
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 from dolfinx import fem
@@ -25,10 +25,14 @@ from stokes_gen._flow.boundaries.porous import PorousWalls, porous_walls
 from stokes_gen._flow.boundaries.scalars import ScalarConditions
 from stokes_gen._flow.boundaries.slip import slip_nodes, with_axis
 from stokes_gen._flow.boundaries.solids import Interfaces
+from stokes_gen._flow.boundaries.turbulent import Surroundings
+from stokes_gen._flow.boundaries.walls import facet_notices, is_wall
+from stokes_gen._flow.case.averaged import free_level
 from stokes_gen._flow.case.fields import Callback
 from stokes_gen._flow.case.formula import SHEAR_RATE
 from stokes_gen._flow.case.geometry import check_dimension
-from stokes_gen._flow.case.model import Case
+from stokes_gen._flow.case.model import NU_TILDE, Case
+from stokes_gen._operator.distance import WallDistance
 from stokes_gen._operator.faces import Face
 from stokes_gen._operator.pieces import Pieces
 from stokes_gen._operator.spaces import Indices, Reals, images_of, node_positions, touched
@@ -64,6 +68,7 @@ class Conditions:
         stress: The viscous form: "gradient", whose natural condition is that of an outflow, unless
             a boundary has a traction, a curved one slips, or the coefficients are fields.
         outflow: With the symmetric form, the outlets, whose condition needs a term; else None.
+        distance: That from the walls, if a model of turbulence needs it.
         scalars: The conditions of each scalar.
         levels: A usual value of each. ``loads`` has the force at these.
         assignment: Which facets each name stands for.
@@ -127,6 +132,8 @@ class Conditions:
         self.axis = Axis(V) if case.axisymmetric else None
         self.slip = self.axis.constrain(self.slip) if self.axis else self.slip
         self.slip = with_axis(self.slip, V)
+        self._choose_times()
+        self.distance = self._wall_distance() if case.averaged else None
         self._give_velocities()
         opened = self._of(kinds.Open)  # type: ignore[type-abstract]
         outlets = [label for label, each in opened.items() if each.outlet]
@@ -134,11 +141,12 @@ class Conditions:
         symmetric = len(outlets) < len(opened) or case.varying or curved
         self.stress: Stress = "symmetric" if symmetric else "gradient"
         self.outflow = self.face_of(self._facets(outlets)) if symmetric and outlets else None
-        self._choose_times()
         asked = self.objects if case.solids and case.scalars else {}
         inlets = self._facets([n for n, each in asked.items() if lets_in(each, self.trial_times)])
         given = domain, self.assignment, V, self._x, self.interfaces, inlets
         self.scalars = {name: ScalarConditions(case, name, *given) for name in case.scalars}
+        if self.distance:
+            self._hold_eddies(self.distance)
         self.levels = {name: each.level for name, each in self.scalars.items()}
         x, force = self._x[: self._owned], case.force and case.force.given(self.levels)
         self.loads = Loads(force, V, opened, x, self.kept("centroid", self._centroid))
@@ -151,7 +159,15 @@ class Conditions:
         ]
         self._balances = balances(case.source, self.objects, self.pieces)
         self.notices = [*self.assignment.notices]
+        self.notices += (
+            facet_notices(self.face_of(self._facets(self.walls))) if self.distance else []
+        )
         self._try_out()
+
+    @cached_property
+    def walls(self) -> list[str]:
+        """The labels of the boundaries that the fluid sticks to, and never passes."""
+        return [label for label, each in self.objects.items() if is_wall(each, self.trial_times)]
 
     def facets(self, name: str, key: str = "forces") -> Indices:
         """Return this rank's facets of any boundary that the case could name."""
@@ -250,6 +266,25 @@ class Conditions:
             return None
         walls = [label for label, each in self.objects.items() if type(each) is kinds.Wall]
         return porous_walls(given, domain, self._V, self._facets(walls))
+
+    def _wall_distance(self) -> WallDistance:
+        """Return it, and tell the inlets of it."""
+        case, find = self._case, partial(WallDistance, self._V, self._facets(self.walls))
+        distance: WallDistance = self.kept(f"distance from {self.walls}", find)
+        for each in self._of(kinds.FlowRate).values():
+            each.surroundings = Surroundings(
+                distance.nodal, case.mu / case.rho, free_level(case), self.trial_times
+            )
+        return distance
+
+    def _hold_eddies(self, distance: WallDistance) -> None:
+        """Give ñ its developed values on inlets with a flow rate, and zero where no fluid moves."""
+        own, still = self.scalars[NU_TILDE], distance.on_walls
+        for each in self._of(kinds.FlowRate).values():
+            own.hold(*each.eddies)
+        if self.pieces:
+            still = still | (self.pieces.of_nodes(self._V) == self.pieces.count)
+        own.hold(np.flatnonzero(still).astype(np.int32), np.zeros(still.sum()))
 
     def _give_velocities(self) -> None:
         on = {label: touched(self._V, each.face.nodes) for label, each in self.objects.items()}

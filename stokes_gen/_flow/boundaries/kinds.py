@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
@@ -14,6 +14,7 @@ from stokes_gen._flow.case.vocabulary import TAKES, Takes
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
+    from stokes_gen._flow.boundaries.turbulent import Surroundings
     from stokes_gen._flow.case.fields import Field, Sampler
     from stokes_gen._flow.case.model import Rotation
     from stokes_gen._operator import constraints
@@ -151,8 +152,14 @@ class FlowRate(Wall):
     """The profile of developed flow, scaled to a given inflow.
 
     With a kinematic ``viscosity`` among the options, it is Womersley's up to the time ``end``.
+
+    Attributes:
+        surroundings: If they are given before ``place``, the profile is turbulent.
+        eddies: Its nodes then, and Spalart and Allmaras's variable there.
     """
 
+    surroundings: Surroundings | None = None
+    eddies: tuple[Indices, Reals]
     takes = TAKES["flow_rate"]
     two_sided = False
 
@@ -160,12 +167,19 @@ class FlowRate(Wall):
         self, nodes: Indices, x: Reals, held: NDArray[np.bool_], slip: constraints.Slip | None
     ) -> None:
         from stokes_gen._flow.boundaries.profile import developed_profile
+        from stokes_gen._flow.boundaries.turbulent import turbulent_profile
         from stokes_gen._flow.boundaries.womersley import Amplitudes
 
         assert self.value is not None
         pulsing = self.moves and "viscosity" in self.options
-        self._profile = profile = developed_profile(self.face, held, slip, self.value.key, pulsing)
-        self._lag = None
+        profile_for = partial(developed_profile, self.face, held, slip, self.value.key, pulsing)
+        if around := self.surroundings:
+            rate = max(abs(self.sample(t).item()) for t in around.times)
+            profile, values = turbulent_profile(self.face, held, around, rate, profile_for)
+            self.eddies = profile.nodes, values
+        else:
+            profile = profile_for()
+        self._profile, self._lag = profile, None
         if profile.rates.size:
             rates = self.options["viscosity"] * profile.rates
             self._lag = Amplitudes(self.value, rates, self.options["end"])

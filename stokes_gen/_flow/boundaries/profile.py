@@ -33,6 +33,7 @@ class Profile:
         modes: The parts of those that lag behind a change, each with no inflow; (nodes, d, modes).
         rates: How fast each decays, over the kinematic viscosity; see ``womersley``.
         warp: How far the face leaves its plane, as a share of its radius.
+        gradient: The fall of the pressure along the duct that drives ``steady``, over the density.
     """
 
     nodes: Indices
@@ -40,15 +41,21 @@ class Profile:
     modes: Reals
     rates: Reals
     warp: float
+    gradient: float
 
 
 def developed_profile(
-    face: Face, held: NDArray[np.bool_], slip: Slip | None, key: str, pulsing: bool = False
+    face: Face,
+    held: NDArray[np.bool_],
+    slip: Slip | None,
+    key: str,
+    pulsing: bool = False,
+    nu: Reals | float = 1.0,
 ) -> Profile:
     """Return the flow in a long straight duct with the face as its section. Collective.
 
-    Its speed w has a uniform −Δw. Where the rim meets a slip face, ∂w/∂n = 0, so that half a duct
-    gets half the profile.
+    Its speed w has a uniform −div ν∇w. Where the rim meets a slip face, ∂w/∂n = 0, so that half a
+    duct gets half the profile.
 
     Args:
         face: The inlet.
@@ -56,13 +63,14 @@ def developed_profile(
         slip: The slipping nodes, whose velocity is turned to lie along their faces.
         key: What a message starts with.
         pulsing: Whether the modes are wanted.
+        nu: The kinematic viscosity at the face's points, if it varies.
     """
     V, d, comm = face.V, face.dim, face.V.mesh.comm
     normal, warp = _common_normal(face, key)
     numbers = global_numbers(V, face.nodes)
     masses = np.einsum("fq,fqm,fqn->fmn", face.weights, face.phi, face.phi)
     # A face has far fewer nodes than the mesh, so one rank can factorize its matrix.
-    parts = comm.gather((numbers, held[face.nodes], face.stiffness(), masses))
+    parts = comm.gather((numbers, held[face.nodes], face.stiffness(nu), masses))
     solved, speeds, rates = from_root(
         comm, lambda: _solve(key, pulsing, *map(np.concatenate, zip(*parts, strict=True)))
     )
@@ -79,9 +87,8 @@ def developed_profile(
     weights, owned = face.flux_weights().reshape(-1, d), nodes < V.dofmap.index_map.size_local
     inflows = -comm.allreduce(np.tensordot(weights[nodes[owned]], velocities[owned], 2))
     steady = velocities[..., 0] / inflows[0]
-    return Profile(
-        nodes, steady, velocities[..., 1:] - steady[..., None] * inflows[1:], rates, warp
-    )
+    modes = velocities[..., 1:] - steady[..., None] * inflows[1:]
+    return Profile(nodes, steady, modes, rates, warp, 1 / inflows[0])
 
 
 def _common_normal(face: Face, key: str) -> tuple[Reals, float]:

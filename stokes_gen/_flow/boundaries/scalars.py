@@ -198,6 +198,11 @@ class ScalarConditions:
                     "The flux there depends on the mesh, unless the solid's face has a value too"
                 )
 
+    def hold(self, nodes: Indices, values: Reals) -> None:
+        """Give some local nodes values that win over all others."""
+        self._given.append((nodes, lambda t: values[:, None]))
+        self.fixed[nodes] = True
+
     def entering(self, label: str) -> Field | None:
         """Return the value that an entry gives to the fluid that enters where none is held."""
         condition = self._scalar.boundaries[label]

@@ -14,12 +14,15 @@ from stokes_gen._flow.case.quantity import Quantity, Tolerance, names_below
 from stokes_gen._flow.case.sensitivities import Sensitivities
 from stokes_gen._flow.case.stability import Stability
 from stokes_gen._flow.case.tables import Table
-from stokes_gen._flow.case.turbulence import WALE, Turbulence
+from stokes_gen._flow.case.turbulence import SPALART_ALLMARAS, WALE, Turbulence
 from stokes_gen._flow.case.viewpoint import Viewpoint
 from stokes_gen._flow.case.vocabulary import TAKES
 
 SOLIDS = "solids"
 """As a boundary's name it stands for all faces at which the fluid touches a solid."""
+
+NU_TILDE = "nu_tilde"
+"""The scalar that Spalart and Allmaras's model adds, after the case's own."""
 
 
 @dataclass(frozen=True)
@@ -298,7 +301,17 @@ class Case:
     @property
     def streamline(self) -> bool:
         """Whether the momentum equation gets the streamline term."""
-        return self.stabilisation == "streamline"
+        return self.stabilisation in ("streamline", *["auto"] * self.averaged)
+
+    @property
+    def averaged(self) -> bool:
+        """Whether its equations are Reynolds-averaged, with the scalar ``NU_TILDE``."""
+        return bool(self.turbulence and self.turbulence.model == SPALART_ALLMARAS)
+
+    @property
+    def own_scalars(self) -> list[str]:
+        """The names of the scalars but that one."""
+        return [name for name in self.scalars if not (self.averaged and name == NU_TILDE)]
 
     @property
     def material(self) -> list[Property]:
@@ -328,12 +341,13 @@ class Case:
     @property
     def active(self) -> bool:
         """Whether the scalars act on the flow."""
-        return self.buoyant or any(each.variables & self.scalars.keys() for each in self.laws)
+        in_laws = any(each.variables & self.scalars.keys() for each in self.laws)
+        return self.buoyant or self.averaged or in_laws
 
     @property
     def changeable(self) -> bool:
         """Whether any of those depends on more than the position."""
-        return any(each.moves or each.variables - set("xyz") for each in self.laws)
+        return self.averaged or any(e.moves or e.variables - set("xyz") for e in self.laws)
 
     @property
     def volume_fields(self) -> list[Field]:

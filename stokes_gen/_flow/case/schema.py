@@ -11,6 +11,7 @@ from typing import Any, Literal
 from stokes_gen._common.errors import InputError
 from stokes_gen._flow import extensions
 from stokes_gen._flow.case import materials
+from stokes_gen._flow.case.averaged import with_eddies
 from stokes_gen._flow.case.conditions import condition
 from stokes_gen._flow.case.formula import RESERVED, SHEAR_RATE, Formula
 from stokes_gen._flow.case.geometry import with_geometry
@@ -145,6 +146,7 @@ def build_case(data: Mapping[str, Any], source: str = "case", folder: Path = Pat
     case = materials.with_solids(case, boundaries("solids"))
     case = with_rotation(case, top.get("rotation"), top.get("geometry"))
     case = with_accuracy(with_quantities(case, named("quantities")), top.get("accuracy"))
+    case = with_eddies(case)
     return with_geometry(replace(case, notices=_notices(case)), top.get("geometry"))
 
 

@@ -83,7 +83,7 @@ class Fluxes:
         self.names: list[tuple[str, str]] = []
         self.accounts: list[Account] = []
         self._members: list[Reals] = []
-        for name, conditions, more in zip(scalars.names, scalars.conditions, further, strict=True):
+        for name, conditions, more in zip(scalars.own, scalars.conditions, further, strict=False):
             entries = {
                 n.casefold(): (n, at) for n, at in (data.boundaries | conditions.parts).items()
             }
@@ -117,7 +117,7 @@ class Fluxes:
         u, sums, accounts = now.x[: system.n_u], [], []
         velocity = with_ghosts(system.V, relative_nodes(u, now.data), system.dim)[face.nodes]
         outflow = face.weights * (face.phi @ velocity * face.normals).sum(axis=-1)
-        for k, field in enumerate(scalars.fields):
+        for k, field in enumerate(scalars.fields[: len(scalars.own)]):
             T = with_ghosts(system.V, now.data[field.name])[:, 0]
             (content, capacity), values = scalars.outer_content(k, now.data), face.values(T)
             fluxes = (content * outflow).sum(axis=1)
@@ -162,7 +162,7 @@ class Fluxes:
         A sudden hot wall or a long step does that. The terms that follow the scalar then give way,
         each by the same share.
         """
-        shares = [s / (a.yielding or np.inf) for s, a in zip(surplus, self.accounts, strict=True)]
+        shares = [s / (a.yielding or np.inf) for a, s in zip(self.accounts, surplus, strict=False)]
         return np.asarray(np.repeat(shares, [len(e) for e in self._members]) * self._yielding)
 
     def _inside(self, k: int, now: Evaluation) -> tuple[float, float, float, float]:

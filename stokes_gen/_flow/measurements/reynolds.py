@@ -23,6 +23,9 @@ _TURBULENT_LAYER = 5e5
 _FRICTION = {2: 48, 3: 32}
 """The pressure gradient of Poiseuille's flow over μU/D², between plates and in a pipe."""
 
+_BULK = 20
+"""About the mean speed of a turbulent flow over its friction speed."""
+
 _LAYERS = 16
 """The layers in which the fluid's weight is compared with that of the fluid above it."""
 
@@ -44,6 +47,11 @@ class Reynolds(Check):
         area = self._area(walls)
         self._extents = self.extents_of(walls) if area else np.full(1, system.length)
         self._diameter = min(4 * system.volume / area, self._extents[-1]) if area else system.length
+
+    @property
+    def extent(self) -> float:
+        """The greatest of the walls."""
+        return float(self._extents[-1])
 
     def expected(self) -> tuple[float, float, str]:
         """Return the speed and the length of whatever drives the flow most, and what that is."""
@@ -145,7 +153,13 @@ class Reynolds(Check):
                 gradient = max(gradient, drop * areas.min() / system.volume)
         beyond = sum(each.options.get(key, 0) for each in opened for key in ("proximal", "distal"))
         friction = self._friction() + (beyond and beyond * areas.min() ** 2 / system.volume)
-        return min(gradient / friction, self._in_time(gradient))
+        return min(gradient / friction, self._in_time(gradient), self._turbulent(gradient))
+
+    def _turbulent(self, gradient: float) -> float:
+        """Return about the mean speed in that duct, if a model makes the flow turbulent."""
+        if not self._equations.case.turbulence:
+            return math.inf
+        return _BULK * math.sqrt(gradient * self._diameter / (4 * self._equations.rho))
 
     def _overturning(self) -> float:
         """Return the speed to which heavy fluid falls, if it lies above or beside light fluid."""

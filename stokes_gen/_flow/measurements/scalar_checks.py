@@ -43,8 +43,8 @@ class ScalarChecks(Check):
             equations.scalars,
         )
         self._fluxes = fluxes
-        self.widths = {f"ranges/{name}": 2 for name in self._scalars.names}
-        self.widths |= {balance_name(name): 1 for name in self._scalars.names}
+        self.widths = {f"ranges/{name}": 2 for name in self._scalars.own}
+        self.widths |= {balance_name(name): 1 for name in self._scalars.own}
 
     def measure(self, sample: Sample) -> dict[str, Finding]:
         system, scalars, accounts = self._system, self._scalars, self._fluxes.accounts
@@ -52,7 +52,7 @@ class ScalarChecks(Check):
         speed = system.speed(sample.state.x[: system.n_u])
         conductivities, capacities = scalars.integrals(sample.state.t)
         moved = spans * (capacities * speed + conductivities / system.length) / system.length
-        for k, (name, account) in enumerate(zip(scalars.names, accounts, strict=True)):
+        for k, (name, account) in enumerate(zip(scalars.own, accounts, strict=True)):
             found[f"ranges/{name}"] = self._range(k, sample, spans[k])
             found[balance_name(name)] = self._balance(k, sample, _IDLE * moved[k])
             found[f"fronts of {name}"] = self._fronts(k, sample, spans[k], speed)

@@ -95,9 +95,11 @@ class Measurements:
         self._outline = dict(
             zip(whole, map(np.concatenate, zip(*corners or [], strict=True)), strict=False)
         )
-        crossed = [case.measured(f"fluxes/{name}") for name in case.scalars]
+        crossed = [case.measured(f"fluxes/{name}") for name in case.own_scalars]
         self.fluxes = (
-            Fluxes(system, data, equations.scalars, crossed) if equations.scalars else None
+            Fluxes(system, data, equations.scalars, crossed)
+            if equations.scalars and crossed
+            else None
         )
         self._flux_names = self.fluxes.names if self.fluxes else []
         self.scalar_measures = ScalarMeasures(equations, case)
@@ -167,7 +169,7 @@ class Measurements:
         checks += [BackPressures(equations.feeding, data)] if equations.feeding else []
         checks += [ScalarChecks(equations, self.fluxes)] if self.fluxes else []
         may_grow = (equations.convective or case.buoyant) and not (case.time or case.stability)
-        checks += [Instability()] * may_grow
+        checks += [Instability()] * (may_grow and not case.averaged)
         return checks
 
     def rate(self, state: State) -> float:
@@ -306,7 +308,7 @@ class Measurements:
             },
             fluxes={
                 each: {n: series[f"fluxes/{s}/{n}"] for s, n in self._flux_names if s == each}
-                for each in case.scalars
+                for each in case.own_scalars
             },
             scalars={name: series[name] for name in (*self._scalars, Y_PLUS) if name in series},
             torques={name: series[f"torques/{name}"] for name in case.torques},

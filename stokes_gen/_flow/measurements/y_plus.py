@@ -14,8 +14,9 @@ from stokes_gen._operator.spaces import Indices, Vector, sum_at_nodes, with_ghos
 Y_PLUS = "y_plus"
 """The name of the field, and of the series of its greatest value."""
 
-_BY_DEGREE = 2
-"""The velocity nodes nearest to a wall may lie so many viscous lengths from it."""
+_BY_DEGREE = 4
+"""The velocity nodes nearest to a wall may lie so many viscous lengths from it. With quadratic
+cells a channel's bulk speed is then off by 0.4%, and at one and a half times this by 0.9%."""
 
 _MATTERS = 0.05
 """The share of the walls' area that may be coarser. At an edge the shear has no bound."""

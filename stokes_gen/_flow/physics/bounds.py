@@ -75,6 +75,7 @@ class Bounds:
         self._flow_first = case.time is None and not (case.active and self.in_laws)
         self._conditions, self._inflows = conditions, inflows
         self._reach = np.full((len(self._names), 2), -np.inf)  # Each end, in its own direction.
+        self._reach[len(case.own_scalars) :] = np.inf  # The model's variable may turn negative.
         self._starts = [bool(case.time or _reacts(each, case)) for each in case.scalars.values()]
         self._autonomous = [
             bool(each.source and each.source.variables - set("xyz") == {name})

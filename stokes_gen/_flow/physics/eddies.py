@@ -15,6 +15,7 @@ from stokes_gen._operator.spaces import Reals, Vector
 from stokes_gen._operator.system import StokesSystem
 from stokes_gen._operator.terms.eddy import PRANDTL, EddyViscosity
 from stokes_gen._operator.terms.mass import RHO
+from stokes_gen._operator.terms.spalart_allmaras import Viscosity
 from stokes_gen._operator.terms.viscous import VISCOSITY
 from stokes_gen._operator.terms.wale import RESOLVED_VELOCITY, SQUARED_LENGTH, Wale
 
@@ -59,6 +60,7 @@ def eddies_of(case: Case, system: StokesSystem) -> Eddies | None:
     """Return those of a case's turbulence model, if it has one."""
     if not case.turbulence:
         return None
-    assert case.large_eddies
+    if case.averaged:
+        return Eddies(case, system, Viscosity(field=scalar_field(len(case.own_scalars))), {})
     lengths = case.turbulence.constant * system.sizes.cell_spacings
     return Eddies(case, system, Wale(), {SQUARED_LENGTH: lengths**2})

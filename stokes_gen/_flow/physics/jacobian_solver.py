@@ -1,12 +1,23 @@
 """Joins a problem's Jacobian to the linear solvers, as Newton's method wants them."""
 
+from petsc4py import PETSc
+
+from stokes_gen._flow.physics.equations import Equations
 from stokes_gen._flow.physics.norm import FlowNorm
 from stokes_gen._flow.physics.problem import Evaluation, Problem
 from stokes_gen._flow.physics.safeguard import Safeguard
 from stokes_gen._operator.spaces import Vector
 from stokes_gen._solver.coupled import CoupledSolver
 from stokes_gen._solver.flow_solver import FlowSolver
+from stokes_gen._solver.last_resort import MOST_DOFS
 from stokes_gen._solver.outcome import Outcome
+
+
+def is_factorised(equations: Equations) -> bool:
+    """Return whether the default method factorises them: in a plane, with Spalart–Allmaras."""
+    system = equations.system
+    plane = system.cell_dim == 2 and system.dofs <= MOST_DOFS[2]
+    return equations.case.averaged and plane and PETSc.Sys.hasExternalPackage("mumps")
 
 
 class JacobianSolver:
@@ -23,7 +34,9 @@ class JacobianSolver:
 
     def __init__(self, problem: Problem, flow: FlowSolver, exact: bool = False) -> None:
         self.problem, self.flow, equations = problem, flow, problem.equations
-        self.coupled = CoupledSolver(problem.jacobian, flow, exact, bool(equations.case.time))
+        case, exact = equations.case, exact or is_factorised(equations)
+        joint = case.averaged and exact and problem.unknowns.has_flow
+        self.coupled = CoupledSolver(problem.jacobian, flow, exact, bool(case.time), joint)
         material = equations.material if problem.unknowns.has_flow else None
         self.self_damping = bool(material and material.thinning)
         self.safeguard = Safeguard(problem.system.comm) if self.self_damping else None

@@ -17,7 +17,7 @@ from stokes_gen._flow.physics.state import NOTHING, Parameters, State
 from stokes_gen._flow.physics.term_data import TermData
 from stokes_gen._nonlinear.problem import Iterate
 from stokes_gen._operator.assembly.rows import Rows
-from stokes_gen._operator.coefficients import Coefficients
+from stokes_gen._operator.coefficients import Coefficients, Fields
 from stokes_gen._operator.forms.form import residual_form
 from stokes_gen._operator.forms.point import VELOCITY, Field
 from stokes_gen._operator.forms.term import Data, NodalTerm, Term, switched_on
@@ -74,6 +74,7 @@ class Problem:
         self._scales = Scales(equations, self.whole, self.unknowns)
         self._data = TermData(equations, self.whole, self.unknowns)
         self.forces = self._data.forces
+        self._eddying: tuple[Data, Coefficients] | None = None
 
     @cached_property
     def jacobian(self) -> Jacobian:
@@ -163,7 +164,7 @@ class Problem:
     ) -> Linearisation:
         """Return what defines the exact Jacobian at an iterate, plus ``shift`` times the mass."""
         parameters, rate = now.parameters, now.parameters.rate + shift
-        steady = now.material.coefficients if now.material else self._steady_coefficients
+        steady = self.coefficients(now)
         inertia = now.data[MASS] * rate
         coefficients = steady.changed(tau=1 / inertia if inertia else math.inf)
         terms = switched_on(self.terms(parameters), now.data)
@@ -189,8 +190,18 @@ class Problem:
 
     def norm(self, now: Evaluation, earlier: FlowNorm | None = None) -> FlowNorm:
         """Return the norm of residuals at an iterate."""
-        steady = now.material.coefficients if now.material else self._steady_coefficients
-        return self._scales.norm(now, now.data, steady, earlier)
+        return self._scales.norm(now, now.data, self.coefficients(now), earlier)
+
+    def coefficients(self, now: Evaluation) -> Coefficients:
+        """Return the Stokes operator's at an iterate, for a steady flow."""
+        eddies = self.equations.eddies
+        if not (eddies and eddies.law.in_coefficients):
+            return now.material.coefficients if now.material else self._steady_coefficients
+        if self._eddying is None or self._eddying[0] is not now.data:
+            mu = self.equations.case.mu
+            fields = Fields(1 + eddies.at(self.system.points, now.data) / mu)
+            self._eddying = now.data, Coefficients(mu, fields=fields)
+        return self._eddying[1]
 
     def moved(self, x: Vector, step: Vector) -> Vector:
         """Return a state after a step."""

@@ -35,6 +35,7 @@ from stokes_gen._operator.terms.scalar import (
     capacity_key,
     conductivity_key,
 )
+from stokes_gen._operator.terms.spalart_allmaras import WALL_DISTANCE, Diffusivity, Source
 
 _LEAST_SPAN, _LEAST_SIZE = 1e-4, 1e-3
 """A uniform scalar's range counts as the first share of its magnitude, so that its rounding errors
@@ -65,6 +66,7 @@ class Scalars:
 
     Attributes:
         names: The scalars', in the case's order.
+        own: Those of them that are not a model of turbulence's.
         fields: Their fields in the terms.
         conditions: Each one's boundary conditions.
         inflows: What enters where each has no given value.
@@ -91,6 +93,8 @@ class Scalars:
         self.eddies = eddies
         self.system, self._comm, owned = system, system.comm, system.n_u // system.dim
         self.names, self.conditions = list(case.scalars), list(data.scalars.values())
+        self.own = case.own_scalars
+        self._distance = data.distance.at(system.points) if data.distance else None
         self._given = list(case.scalars.values())
         self.fields = [scalar_field(k) for k in range(len(self.names))]
         self.levels = np.array([[each.level] for each in self.conditions])
@@ -194,7 +198,10 @@ class Scalars:
         terms: list[Term] = []
         for k, field in enumerate(self.fields):
             conductivity, capacity = laws[conductivity_key(field)[0]], laws.get(f"capacity {k}")
-            source = laws.get(f"source {k}")
+            source, damped = laws.get(f"source {k}"), self.stabilised
+            if k == len(self.own):
+                conductivity = Diffusivity("diffusivity", (field.name,), field=field)
+                source, damped, eddies = Source("source", field=field), False, None
             terms.append(
                 ScalarTransport(
                     field,
@@ -202,7 +209,7 @@ class Scalars:
                     capacity,
                     source,
                     in_time,
-                    self.stabilised,
+                    damped,
                     self._turning,
                     eddies,
                 )
@@ -221,7 +228,7 @@ class Scalars:
         self, t: float, u: Vector, values: Reals, sizes: Callable[[str], float]
     ) -> tuple[Reading, dict[Any, Any]]:
         """Return their laws at a state, and their other data."""
-        system, more = self.system, dict[Any, Any]({TIME: t})
+        system, more = self.system, dict[Any, Any]({TIME: t, WALL_DISTANCE: self._distance})
         arguments = self._site.scalars_at_points(values)
         opened = [(k, each) for k, each in enumerate(self.inflows) if each.exists]
         velocity = with_ghosts(system.V, u, system.dim) if opened else u
@@ -328,9 +335,9 @@ class Scalars:
         for k, (field, span, conductivity, capacity) in enumerate(wholes):
             pace = rate + conductivity / capacity / system.length**2 or 1.0
             key, c = conductivity_key(field), data[capacity_key(field)]
-            diagonal = c * system.sizes.scalar_diagonal(
-                u, pace, self._at_nodes(*key, data[key]) / c
-            )
+            diffusivity = self._at_nodes(*key, data[key]) / c
+            diffusivity += np.abs(values[-1]) if self._distance is not None else 0
+            diagonal = c * system.sizes.scalar_diagonal(u, pace, diffusivity)
             if conductance := data.get(conductance_key(field)):
                 diagonal += conductance.diagonal()
             diagonal = self.ties[k].mean(diagonal) if self.ties else diagonal

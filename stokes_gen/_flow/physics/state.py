@@ -66,6 +66,7 @@ class Parameters:
         inertia: Multiplies the convection, and so the Reynolds number; 0 gives Stokes's equations.
         uniform_shear: Whether a viscosity law sees the mean shear rate everywhere. That is a start
             for a velocity that is no flow yet.
+        eddy_time: The ``EDDY_TIME`` of Spalart and Allmaras's model, which no residual depends on.
     """
 
     t: float
@@ -79,4 +80,5 @@ class Parameters:
     picard: bool = False
     inertia: float = 1.0
     uniform_shear: bool = False
+    eddy_time: float = 0.0
     resolved: Vector | None = None

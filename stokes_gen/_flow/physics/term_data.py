@@ -20,6 +20,7 @@ from stokes_gen._operator.jacobian import Unknowns
 from stokes_gen._operator.spaces import Reals, Vector
 from stokes_gen._operator.terms.convection import CONVECTING, DENSITY, SKEW
 from stokes_gen._operator.terms.mass import MASS, RATE, RHO, rate_field
+from stokes_gen._operator.terms.spalart_allmaras import EDDY_TIME
 from stokes_gen._operator.terms.viscous import VISCOSITY
 
 
@@ -71,7 +72,7 @@ class TermData:
                 readings += filter(None, (material.cells, material.outflow))
         if equations.eddies:
             resolved = u if parameters.resolved is None else parameters.resolved
-            given |= equations.eddies.data(resolved, values)
+            given |= equations.eddies.data(resolved, values) | {EDDY_TIME: parameters.eddy_time}
         if scalars and sizes:
             given |= {field.name: row for field, row in zip(scalars.fields, values, strict=True)}
             if self._unknowns.scalar_fields:

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from stokes_gen._flow.physics.jacobian_solver import JacobianSolver
 from stokes_gen._flow.physics.problem import Evaluation
+from stokes_gen._flow.steady.averaged import Averaged
 from stokes_gen._flow.steady.dynamics import CREEPING, Dynamics
 from stokes_gen._flow.steady.reynolds import ReynoldsContinuation
 from stokes_gen._nonlinear.continuation import ContinuationPoint
@@ -59,6 +60,8 @@ class Search:
             primed: Whether that state's scalars have a pattern of the user's.
         """
         case = self._equations.case
+        if case.averaged:
+            return self._averaged(guess.x if guess else rest, bool(guess))
         if case.active or case.changeable or (case.extensions and not self._equations.convective):
             found = self._nonlinear_material(rest, guess, primed)
         elif self._equations.convective:
@@ -170,6 +173,30 @@ class Search:
                 ("", "") if stop else (f"; {outcome.reason}", self._advice(outcome.iterations))
             )
             outcome.reason = f"{failure}{why}. The last flow is kept.{advice}"
+        return Found(now, outcome)
+
+    def _averaged(self, x: Vector, guessed: bool) -> Found:
+        way, stop = (
+            Averaged(self._solver, self._exact, self._rtol, self._limit, self._progress),
+            None,
+        )
+        try:
+            now, outcome = way.solve(x, guessed)
+        except StopSearch as request:
+            now = self._problem.evaluate(way.latest, self._equations.parameters())
+            stop, size = request, self._size(way.latest)
+            outcome = Outcome(False, 0, [size], "", size)
+        outcome.iterations, outcome.notices[:0] = way.steps, way.notices
+        outcome.inner_iterations = {
+            "sweeps": way.sweeps,
+            "gmres": self._solver.iterations,
+            "with_scalars": self._solver.coupled.iterations,
+        }
+        if not outcome.converged:
+            outcome.reason = (
+                f"{self._unconverged(outcome.history[-1], way.steps, stop)}. The flow that came "
+                f"nearest is kept.{'' if stop else self._advice(way.steps)}"
+            )
         return Found(now, outcome)
 
     def _advice(self, steps: int) -> str:

@@ -96,17 +96,19 @@ def _product(a: Expression, b: Expression) -> Expression:
     return _node("*", *sorted((a, b), key=lambda each: each.order))
 
 
-def _elementwise(operation: str, doc: str) -> Callable[[Any], Any]:
+def _elementwise(operation: str, doc: str, at_zero: Expression = ZERO) -> Callable[[Any], Any]:
     def apply(x: Any) -> Any:
         if isinstance(x, np.ndarray):
             return np.frompyfunc(apply, 1, 1)(x)
-        return ZERO if constant(x) is ZERO else _node(operation, constant(x))
+        return at_zero if constant(x) is ZERO else _node(operation, constant(x))
 
     apply.__doc__ = doc
     return apply
 
 
 sqrt = _elementwise("sqrt", "Return the square root.")
+cbrt = _elementwise("cbrt", "Return the cube root.")
+exp = _elementwise("exp", "Return the exponential.", ONE)
 positive = _elementwise("positive", "Return 1 where x is positive, and 0 elsewhere.")
 frozen = _elementwise("frozen", "Return x, but leave it out of every derivative.")
 lagged = _elementwise("lagged", "Return x, but leave it out of Picard's linearisation.")
@@ -144,6 +146,10 @@ def _partial(node: Expression, k: int) -> Expression:
             return constant(-(node * node))
         case "sqrt":
             return constant(0.5 / node)
+        case "cbrt":
+            return constant(1 / (3 * node * node))
+        case "exp":
+            return node
         case "positive" | "frozen":
             return ZERO
         case "law":
@@ -238,6 +244,8 @@ _IN_NUMPY: dict[str, Callable[..., Any]] = {
     "*": np.multiply,
     "reciprocal": lambda x: 1 / x,
     "sqrt": np.sqrt,
+    "cbrt": np.cbrt,
+    "exp": np.exp,
     "positive": lambda x: 1.0 * (x > 0),
 }
 

@@ -22,6 +22,8 @@ _TEMPLATES = {
     "*": "{} * {}",
     "reciprocal": "1 / {}",
     "sqrt": "root_of({})",
+    "cbrt": "cube_root_of({})",
+    "exp": "exponential_of({})",
     "positive": "positive({})",
 }
 

@@ -112,4 +112,4 @@ def shared_library(source: str, twin: Callable[[], str] | None = None) -> Path:
     tuning = ["-mprefer-vector-width=512"] if vector_bytes() == 64 else []
     if "__clang__" not in _macros():
         tuning.append("-fno-tree-ter")  # or GCC parks a gather's indices in vector registers
-    return _compiled(source, _LIBRARY, ["-shared", "-fPIC", *tuning])
+    return _compiled(source, _LIBRARY, ["-shared", "-fPIC", *tuning, "-lm"])

@@ -52,6 +52,17 @@ INLINE vec root_of(vec x) {
   return x;
 }
 
+INLINE vec cube_root_of(vec x) {
+  EACH(l, LANES) x[l] = __builtin_cbrt(x[l]);
+  return x;
+}
+
+/* Far below zero the library takes a slow path, to report an underflow. */
+INLINE vec exponential_of(vec x) {
+  EACH(l, LANES) x[l] = x[l] < -80 ? 0 : __builtin_exp(x[l]);
+  return x;
+}
+
 INLINE vec positive(vec x) { return (vec)((x > 0) & (mask)((vec){0} + 1)); }
 
 /* Add each lane's blocks, of `size` reals, to the matrix. */
