@@ -9,14 +9,15 @@ import numpy as np
 import mesh_gen
 from mesh_gen import Domain
 from stokes_gen._common.errors import InputError
-from stokes_gen._common.ranks import largest, together, total
-from stokes_gen._flow.boundaries import kinds
+from stokes_gen._common.ranks import largest, total
 from stokes_gen._flow.boundaries.assignment import Assignment, with_thin_walls
 from stokes_gen._flow.boundaries.conditions import Conditions
+from stokes_gen._flow.boundaries.turbulent import friction_speed
 from stokes_gen._flow.case.formula import SHEAR_RATE
 from stokes_gen._flow.case.geometry import check_dimension
 from stokes_gen._flow.case.model import Case, Layers, Property
 from stokes_gen._flow.measurements.reynolds import Reynolds
+from stokes_gen._flow.measurements.y_plus import greatest_y_plus
 from stokes_gen._flow.physics.equations import Equations
 from stokes_gen._flow.regions import Spread
 from stokes_gen._operator.faces import Face, cells_and_sides
@@ -29,8 +30,9 @@ about 5 δ thick, so that four or five layers of quadratic cells lie in it."""
 _STRETCHED = 0.5
 """Layers are laid only if the first is thinner than this share of the wall's cell size."""
 
-_TANGENTIAL = 0.02
-"""A given velocity is a moving wall's if no more than this share of it crosses the boundary."""
+_OF_LIMIT, _TURBULENT_GROWTH = 0.375, 1.6
+"""With a turbulence model the first layer has this share of the y⁺ that the element resolves, for
+the mean friction. Where the friction is seven times that, it is still thin enough."""
 
 
 def with_layers(
@@ -58,7 +60,7 @@ def with_layers(
     assignment = Assignment(case, domain)
     V, Q = taylor_hood(assignment.mesh, element)
     data = Conditions(case, domain, V, assignment)
-    walls = [label for label, each in data.objects.items() if _is_wall(each, data)]
+    walls = data.walls
     scale, refine = (case.mesh.scale or 1, case.mesh.refine) if case.mesh else (1, 0)
 
     def noting(domain: Domain, *notices: str) -> Domain:
@@ -80,8 +82,8 @@ def with_layers(
         first, count, growth = scale * layers.first, layers.count, layers.growth
     else:
         faces = [data.objects[label].face for label in walls]
-        thickness, why = _thinnest(Equations(V, Q, data, case, domain), domain, faces)
-        first, growth = _FIRST * thickness, _GROWTH
+        equations = Equations(V, Q, data, case, domain)
+        first, growth, why = _chosen(equations, domain, faces)
         if first > _STRETCHED * _cell_size(faces):
             return noting(read(False), f"The walls get no layers, since they need none for {why}.")
         notices.append(
@@ -102,22 +104,6 @@ def with_layers(
     return noting(layered, *notices)
 
 
-def _is_wall(boundary: kinds.Boundary, data: Conditions) -> bool:
-    """Return whether the fluid sticks to it, and never passes through."""
-    if not isinstance(boundary, kinds.Velocity):
-        return type(boundary) is kinds.Wall
-    if isinstance(boundary, kinds.TurningWall):
-        return True
-    with together(data.comm):
-        flows = [boundary.flow(t) for t in data.trial_times]
-    sums = (
-        sum(abs(f[0]).sum() for f in flows),
-        sum(np.linalg.norm(f[1], axis=-1).sum() for f in flows),
-    )
-    crossing, moving = total(data.comm, sums)
-    return bool(crossing <= _TANGENTIAL * moving)
-
-
 def _cell_size(faces: list[Face]) -> float:
     """Return the mean edge of some faces' facets."""
     corners = np.concatenate([face.corners for face in faces])
@@ -126,10 +112,12 @@ def _cell_size(faces: list[Face]) -> float:
     return float(length / count)
 
 
-def _thinnest(equations: Equations, domain: Domain, walls: list[Face]) -> tuple[float, str]:
-    """Return δ of the velocity or of a scalar, whichever is less, and the numbers it is from.
+def _chosen(equations: Equations, domain: Domain, walls: list[Face]) -> tuple[float, float, str]:
+    """Return the first layer's thickness, the growth, and the numbers that they are from.
 
-    A scalar's is L Pe^(−1/3) Re^(−1/6), after Lévêque, if it lies within the velocity's.
+    It follows δ of the velocity or of a scalar, whichever is less. A scalar's is L Pe^(−1/3)
+    Re^(−1/6), after Lévêque, if it lies within the velocity's. Beneath a turbulent flow the length
+    is ν/uτ, and for a scalar Pr^(−1/3) times that.
     """
     system, drives = equations.system, Reynolds(equations)
     speed, length, _ = drives.expected()
@@ -145,7 +133,7 @@ def _thinnest(equations: Equations, domain: Domain, walls: list[Face]) -> tuple[
         return spread(0.0, {name: np.full(at, value) for name, value in known.items()})
 
     peclet = 0.0
-    for scalar in equations.case.scalars.values():
+    for scalar in map(equations.case.scalars.__getitem__, equations.case.own_scalars):
         with np.errstate(all="ignore"):
             each = speed * length * np.divide(values(scalar.capacity), values(scalar.conductivity))
         # What does not diffuse forms no layer, and nor does a solid.
@@ -154,5 +142,11 @@ def _thinnest(equations: Equations, domain: Domain, walls: list[Face]) -> tuple[
     why = f"the Reynolds number {reynolds:.3g}" if equations.convective else "Stokes flow"
     why += f" and the Péclet number {peclet:.3g}" if peclet else ""
     reynolds = max(reynolds, 1)
-    thickness = length / max(math.sqrt(reynolds), peclet ** (1 / 3) * reynolds ** (1 / 6))
-    return thickness, f"{why}, by the length {length:.3g}"
+    first = _FIRST * length / max(math.sqrt(reynolds), peclet ** (1 / 3) * reynolds ** (1 / 6))
+    why += f", by the length {length:.3g}"
+    if equations.case.turbulence and speed:
+        nu, aim = speed * length / reynolds, _OF_LIMIT * greatest_y_plus(system.degree)
+        aim /= max(peclet / reynolds, 1) ** (1 / 3)
+        if (thin := aim * nu / friction_speed(speed, length, nu)) < first:
+            return thin, _TURBULENT_GROWTH, f"y+ = {aim:.2g} at {why}"
+    return first, _GROWTH, why
