@@ -1,4 +1,5 @@
 // A strut in a wide stream. Its section always has the area of a circle of diameter 1.
+SetFactory("OpenCASCADE");
 DefineConstant[length = 1, taper = 0, fullness = 0];
 width = 1/(length*(1 + fullness/4));
 

@@ -49,6 +49,16 @@ def stability(draft: Draft, dice: Dice) -> None:
     case["stability"]["onset"] = {"parameter": "vigour", "between": [0, 30]}
 
 
+def sensitivities(draft: Draft, dice: Dice) -> None:
+    """The derivatives of a steady flow's speed, in a viscosity that is a number and in a wall."""
+    case = draft.case
+    if draft.end or "quantities" not in case or not dice.chance(0.7):
+        return
+    asked = {"parameters": ["viscosity_0"]} if case["mu"] == "viscosity_0" else {}
+    asked |= {"walls": [draft.body]} if draft.body in draft.has("wall") else {}
+    case["sensitivities"] = asked or "none"
+
+
 def view(draft: Draft, dice: Dice) -> None:
     """What the pictures show, which changes no number."""
     if not dice.chance(0.15):

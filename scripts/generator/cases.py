@@ -17,7 +17,8 @@ FEATURES: list[Feature] = [
     *(materials.heat, materials.dye, materials.reaction, materials.backflow, materials.contact),
     *(materials.capacity, materials.solids, materials.viscosity, materials.porous),
     *(turning.sector, turning.frame, flows.measurements, flows.solver),
-    *(answers.layers, answers.quantities, answers.stability, answers.view),
+    *(answers.layers, answers.quantities, answers.stability, answers.sensitivities),
+    answers.view,
 ]
 """Each sees what those before it have drawn. It has dice of its own, so it changes no other's."""
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from generator.draft import Draft
-from generator.frame import PRESSURE, RATE, SPEED, Array, Unit
+from generator.frame import LENGTH, PRESSURE, RATE, SPEED, Array, Unit
 from stokes_gen._results.record import History, Tree
 
 _LEAK = 1e-4
@@ -22,6 +22,9 @@ _STILL = 1e-5
 
 _SMALL = 1e-2
 """A difference is measured against at least this share of a quantity's plain size."""
+
+_SLOPE = 1e-3
+"""The share of its size, or of a plain 1, by which a derivative may differ."""
 
 _SPECTRAL = 1e-3
 """The share by which an eigenvalue may differ. It is more sensitive than the flow itself."""
@@ -73,6 +76,24 @@ def differences(first: tuple[Draft, History], second: tuple[Draft, History]) -> 
         allowed = max(allowed, steps * draft.case["time"].get("tolerance", 0))
     if not shares[worst] <= allowed:
         yield f"the {worst} differs by {shares[worst]:.2g} of its size"
+
+
+def other_slopes(first: tuple[Draft, Tree], second: tuple[Draft, Tree]) -> Iterator[str]:
+    """Yield each of the speed's derivatives in which two runs differ."""
+    if "accuracy" in first[0].case:  # The meshes differ, and no bar covers a derivative.
+        return
+    ours, theirs = (
+        {
+            name: slope * draft.case["parameters"].get(name, f.size(LENGTH)) / f.size(SPEED)
+            for slopes in found.get("speed", {}).values()
+            for name, slope in slopes.items()
+        }
+        for draft, found in (first, second)
+        for f in [draft.frame]
+    )
+    for name, slope in ours.items():
+        if not abs(slope - theirs[name]) <= _SLOPE * max(abs(slope), 1):
+            yield f"the speed's derivative in {name} is {theirs[name]:.6g}, not {slope:.6g}"
 
 
 def other_spectrum(first: tuple[Draft, Tree], second: tuple[Draft, Tree]) -> Iterator[str]:

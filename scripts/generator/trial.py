@@ -19,6 +19,9 @@ SERIAL, PARALLEL = ("direct", "units", "rotation"), ("ranks", "restart")
 """The changes that must not alter the answer. One run makes all of a group, which saves time. If
 it differs, each is then tried alone."""
 
+_ANALYSES = {"stability": laws.other_spectrum, "sensitivities": laws.other_slopes}
+"""What compares two runs' results under each key."""
+
 
 class Verdict(NamedTuple):
     """What became of a seed, and why."""
@@ -39,7 +42,7 @@ class Trial:
         self._commands: list[str] = []
         self._coarse: Verdict | None = None
         self._first: tuple[Draft, History] | None = None
-        self._spectrum: tuple[Draft, Tree] | None = None
+        self._analyses: dict[str, tuple[Draft, Tree]] = {}
 
     def serial(self, one: Worker) -> None:
         """Run the case as it is drawn, and with the changes that need one rank."""
@@ -89,12 +92,12 @@ class Trial:
             )
         assert record.history
         self._first = self._first or (draft, record.history)
-        spectrum = draft, record.analyses.get("stability", {})
-        self._spectrum = self._spectrum or spectrum
         faults = [*laws.broken(draft, record.history)]
         faults += laws.differences(self._first, (draft, record.history))
         if "refinement" not in changes:
-            faults += laws.other_spectrum(self._spectrum, spectrum)
+            for key, law in _ANALYSES.items():
+                found = draft, record.analyses.get(key, {})
+                faults += law(self._analyses.setdefault(key, found), found)
         advised = any("energy" in each and "finer mesh" in each for each in record.notices)
         if advised and len(faults) == 1 and faults[0].startswith("the balance of energy"):
             return Verdict() if self._coarse else Verdict("coarse", label + faults[0])

@@ -119,12 +119,14 @@ FACTORS = {
     | {"on": {"loss": "mean(total_pressure(inlet)) - pressure_force_x(step)*flow_rate(outlet)"}},
     "accuracy": OFF | {"none": "none"},
     "stability": OFF | {"on": {"modes": 2}},
+    "sensitivities": OFF | {"on": {"parameters": ["U"], "walls": ["step"]}},
     "turbulence": OFF | {"none": "none"},
     "max_dofs": OFF | {"on": 1e4},
     "view": OFF | {"on": {"frame": "step", "time": 0.005}},
     "output": OFF | {"on": {"interval": 0.01, "checkpoint_seconds": 5}},
 }
 USUAL = {factor: next(iter(levels)) for factor, levels in FACTORS.items()}
+ANALYSES = {("stability", "on"), ("sensitivities", "on")}
 
 # In these rows a level has no effect, so they do not try it with the other factors.
 IDLE = {
@@ -165,6 +167,8 @@ def can_be_written(row):
         return False
     if row["stability"] == "on" and row["time"] != "steady":  # A test below has this refusal.
         return False
+    if row["sensitivities"] == "on" and (row["time"], row["quantities"]) != ("steady", "on"):
+        return False  # Their own tests have these refusals.
     return not ("scalar" in row.values() and row["scalars"] == "off")
 
 
@@ -190,7 +194,8 @@ def pairs_of(row):
 def plainest_rows(pair):
     """Yield the rows that try a pair, and differ from the usual one only as the pair may need."""
     needs = {
-        "time": ("step", "auto", "steady")[: 2 + (("stability", "on") in pair)],
+        "time": ("step", "auto", "steady")[: 2 + bool(ANALYSES & {*pair})],
+        "quantities": ("off", "on")[: 1 + (("sensitivities", "on") in pair)],
         "scalars": ("off", "value"),
     }
     for levels in itertools.product(*needs.values()):
@@ -329,7 +334,8 @@ def test_the_table_refuses_no_more_than_these_pairs(pairs):
         (("time", "steady"), ("mu", "time")),
         (("time", "steady"), ("tables", "on")),
         *(
-            (each, ("stability", "on"))
+            (each, analysis)
+            for analysis in ANALYSES
             for each in [("method", "projection"), ("mu", "time"), ("tables", "on")]
         ),
     }

@@ -7,6 +7,7 @@ residual thus has its sensitivities.
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -35,10 +36,13 @@ _RESPONSES, _LONGEST, _TRIES = (1e-10, 1e-5), 1e-3, 4
 """A step should change the residual or a quantity by a share in the first range. If it does not,
 it is scaled, though to at most the second share of a value that is not zero."""
 
+_ROUNDING = 1e-12
+"""A response below this has too few digits."""
+
 _OF_RTOL, _LOOSEST = 100, 1e-5
 """An adjoint is solved to the first multiple of the flow's rtol, and at least to the second."""
 
-_FURTHER, _FURTHER_STEPS = 1e-3, 5
+_FURTHER, _FURTHER_STEPS = 0.01, 5
 """The error bars leave the cubic flow and its adjoints rough. This share of that is left here."""
 
 _MISMATCH = 1e-3
@@ -104,15 +108,15 @@ class Lagrangian:
         """Return the derivatives in a parameter, on a mesh that stays as it is."""
         value = self._case.parameters[name]
         step, longest = _STEP * (abs(value) or 1), _LONGEST * abs(value) or math.inf
+        slopes, response = self._to_either_side(name, step)
         for _ in range(_TRIES):
-            try:
-                slopes, response = self._difference(name, value + step)
-            except (InputError, OutOfRangeError):  # Its value may be the greatest that is allowed.
-                slopes, response = self._difference(name, value - step)
-            weak, strong = response < _RESPONSES[0], response > _RESPONSES[1]
-            if not (strong or (weak and step < longest)):
+            if not response or response * longest < _ROUNDING * step:  # It is as good as zero.
+                longest = _LONGEST * max(abs(value), 1)
+            if not (response > _RESPONSES[1] or (response < _RESPONSES[0] and step < longest)):
                 break
             step = min(step * _STEP / max(response, _STEP**2), longest)
+            with suppress(InputError, OutOfRangeError):  # Its range may be narrower than that.
+                slopes, response = self._to_either_side(name, step)
         return slopes
 
     def in_motion(self, velocity: Reals) -> Vector:
@@ -128,11 +132,18 @@ class Lagrangian:
                 sides.append(self._change(level))
         return np.asarray((sides[0] - sides[1]) / (2 * step))
 
+    def _to_either_side(self, name: str, step: float) -> tuple[Vector, float]:
+        value = self._case.parameters[name]
+        try:
+            return self._difference(name, value + step)
+        except (InputError, OutOfRangeError):  # Its value may be the greatest that is allowed.
+            return self._difference(name, value - step)
+
     def _difference(self, name: str, value: float) -> tuple[Vector, float]:
         """Return the quotients up to a parameter's value, and the share by which anything moves."""
         case = varied(self._case, {name: value})
         if not differences(self._case, case) - {SHAPE, "mesh", "where"}:
-            return np.zeros(len(self._names)), _STEP
+            return np.zeros(len(self._names)), 0.0
         level = self._at(case, self._flow.set_up, self.level.now.x)
         shares = abs(self._quantities(level) - self._values) / np.where(self._sizes, self._sizes, 1)
         response = max(self._norm(level.now.r - self.level.now.r), shares.max())
