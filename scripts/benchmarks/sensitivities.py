@@ -80,12 +80,11 @@ _SHAPED = {
     "quantities": {"drag": "force_x(cylinder)"},
 }
 _FLOWS = {
-    "cylinder": ("cylinder.geo", 0, _cylinder(2)),
-    "cylinder_fine": ("cylinder.geo", 1, _cylinder(2)),
-    "carreau": ("cylinder.geo", 0, _blood()),
-    "heated_cavity": (None, 0, _cavity()),
-    "cylinder_3d": ("cylinder_3d.geo", 0, _cylinder(3)),
-    "outline": ("wavy.geo", 0, _SHAPED),
+    "cylinder": ("cylinder.geo", _cylinder(2)),
+    "carreau": ("cylinder.geo", _blood()),
+    "heated_cavity": (None, _cavity()),
+    "cylinder_3d": ("cylinder_3d.geo", _cylinder(3)),
+    "outline": ("wavy.geo", _SHAPED),
 }
 
 
@@ -97,11 +96,11 @@ def _timed(domain: mesh_gen.Domain, keys: dict[str, Any]) -> tuple[float, Flow]:
 
 
 def _row(name: str, bars: bool, rounds: int, folder: Path) -> str:
-    file, refine, keys = _FLOWS[name]
+    file, keys = _FLOWS[name]
     parameters = {f"p{k}": 1.0 for k in range(_COUNT)}
     if file:
         path = _wavy(folder) if keys is _SHAPED else CONF / "examples" / file
-        domain = mesh_gen.read(path, refine=refine, cache=folder, parameters=parameters)
+        domain = mesh_gen.read(path, cache=folder, parameters=parameters)
     else:
         domain = mesh_gen.square(refine=0)
     keys = keys | {"parameters": parameters} | ({} if bars else {"accuracy": "none"})
