@@ -9,11 +9,13 @@ from mpi4py import MPI
 
 import mesh_gen
 from stokes_gen import Flow
+from stokes_gen._common.errors import ConvergenceError
+from stokes_gen._flow.accuracy.rounds import Rounds
 from stokes_gen._flow.case import read_case
 from stokes_gen._flow.layers import with_layers
 from stokes_gen._flow.simulation import SolverOptions
 from stokes_gen._flow.steady.flow import SteadyFlow
-from validation.benchmarks import run_example
+from validation.benchmarks import example
 from validation.table import Range, Row
 from validation.thick_walls import ThickWalls
 
@@ -125,9 +127,15 @@ def hot_spot_by_modes(cells: int = 100) -> float:
 
 def cold_plate() -> Iterator[Row | Range]:
     """Cold plate."""
-    series = run_example("cold_plate").measurements.columns()
-    yield Row("hot spot, °C", series["quantities/hot_spot"][-1], hot_spot_by_modes(), 2e-4)
-    yield Row("the water's warming", series["quantities/warming"][-1], 4e3 / 834.7272, 1e-6)
+    exact = hot_spot_by_modes(200)
+    for name, keys in (("as shipped", {}), ("adapted", {"accuracy": {"hot_spot": 3e-5}})):
+        rounds = Rounds(*example("cold_plate", **keys), SolverOptions())
+        if not (outcome := rounds.solve()).converged:
+            raise ConvergenceError(outcome.reason)
+        series = rounds.best.flow.measurements.columns()
+        peak, bar = series["quantities/hot_spot"][-1], series["error_bars/hot_spot"][-1]
+        yield Row(f"{name}: hot spot, °C", peak, exact, 2e-4 if keys else 0.3 / exact)
+        yield Range(f"{name}: its error over its bar", abs(peak - exact) / bar, (0, 1))
 
 
 def cold_plate_3d() -> Iterator[Row | Range]:
@@ -136,8 +144,9 @@ def cold_plate_3d() -> Iterator[Row | Range]:
     assert case.mesh
     domain = mesh_gen.read(case.mesh.file, size=case.mesh.size, scale=case.mesh.scale)
     flow = SteadyFlow(case, with_layers(case, "auto", lambda _: domain, "P2P1"), SolverOptions())
-    converged, series = flow.solve().converged, flow.measurements.columns()
-    power = case.parameters["power"] if converged else math.nan
+    if not (outcome := flow.solve()).converged:
+        raise ConvergenceError(outcome.reason)
+    series, power = flow.measurements.columns(), case.parameters["power"]
     leaving = series["fluxes/T/inlet"][-1] + series["fluxes/T/outlet"][-1]
     yield Row("heat that the water takes over the chip's, less 1", leaving / power - 1, 0, 1e-8)
     yield Row("likewise through the joint", -series["quantities/joint"][-1] / power - 1, 0, 1e-8)

@@ -2,6 +2,7 @@
 
 import contextlib
 import re
+from pathlib import Path
 
 import dolfinx
 import gmsh
@@ -47,6 +48,15 @@ def test_a_step_file_gets_curved_cells_and_stable_faces(step, tmp_path, capsys):
     np.testing.assert_allclose(*places, atol=0.02)
     assert main(["info", str(step), "--size", "0.6", "--plot", str(tmp_path / "a.png")]) == 0
     assert "cell size 0.6, in the file's unit, the millimetre" in capsys.readouterr().out
+
+
+def test_an_assemblys_parts_keep_their_names_and_share_their_nodes(step, tmp_path):
+    text = (Path(__file__).parents[2] / "conf/examples/cold_plate_3d.step").read_text()
+    (path := tmp_path / "twins.step").write_text(text.replace("'chip'", "'plate'"))
+    mesh = load(path, size=8)
+    assert [each.name for each in mesh.regions] == ["water", "plate_2", "plate_3"]
+    assert volume(mesh) == pytest.approx(3700, rel=1e-4)
+    assert [each.name for each in load(step, size=0.6).regions] == [""]
 
 
 def test_a_step_file_keeps_its_own_unit(step, tmp_path):

@@ -9,6 +9,8 @@ import pytest
 from flow.physics.layered import STEPS, exchanger, solved, strips
 
 from stokes_gen import InputError
+from stokes_gen._flow.case.reader import examples
+from stokes_gen._results.store import read_result
 from validation.conjugate import nusselt, scalar_iterations
 from validation.thick_walls import ThickWalls
 
@@ -149,3 +151,25 @@ def test_derivatives_in_a_conductivity_a_contact_and_the_place_of_an_interface()
 def test_what_cannot_work_is_refused_by_name(keys, message):
     with pytest.raises(InputError, match=message):
         strips(2, heated({}) | keys)
+
+
+def test_the_example_has_its_hot_spot_and_goes_on_in_time_across_a_restart(app, tmp_path):
+    script = examples()["cold_plate"].with_suffix(".geo").read_text()
+    (tmp_path / "coarse.geo").write_text(script + "Mesh.MeshSizeFactor = 2;\n")
+    case = "case=cold_plate", "mesh.file=coarse.geo", "accuracy=none"
+    steps = "time.step=0.1", "output.picture=false"
+    runs = {
+        "steady": case,
+        "whole": (*case, *steps, "time.end=0.4"),
+        "half": (*case, *steps, "time.end=0.2"),
+        "rest": ("restart=half", "time.end=0.4"),
+    }
+    for folder, words in runs.items():
+        done = app(*words, f"folder={folder}", cwd=tmp_path)
+        assert done.returncode == 0, done.stderr
+    steady, whole, _, rest = (
+        read_result(tmp_path / folder).history.scalar_measures["max_T:copper"] for folder in runs
+    )
+    assert steady == pytest.approx([60.6], abs=0.3)
+    assert whole[-1] > 25 and rest == pytest.approx(whole, rel=1e-6)
+    assert b"in_solid" in (tmp_path / "steady/fields.vtu").read_bytes()
