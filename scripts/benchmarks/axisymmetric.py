@@ -16,7 +16,7 @@ _IN_SPACE = f"mesh.file={_SOLID}", "geometry=plane", "probes.throat=[4,0,0]"
 
 _COMPARED = "pressures/inlet", "forces/wall", "wall_shear/wall", "probes/throat/velocity"
 
-_FINEST = 0.015
+_FINEST = 0.02
 """The cell size of the half plane against which errors are measured."""
 
 _HEADER = ["Cell size", "Mesh", "Dofs", "Iterations", "Error", "Solver, s", "Command, s"]
@@ -51,7 +51,7 @@ def main(argv: Sequence[str]) -> int:
     """Print the table; return 1 if a run fails."""
     parser = argparse.ArgumentParser(prog="scripts/benchmark axisymmetric", description=__doc__)
     add = parser.add_argument
-    add("sizes", nargs="*", type=float, default=[0.12, 0.07], help="those of both meshes' cells")
+    add("sizes", nargs="*", type=float, default=[0.12, 0.08], help="those of both meshes' cells")
     add("--rounds", type=int, default=3, help="the runs of which each time is the median")
     arguments = parser.parse_args(argv)
     try:
