@@ -18,7 +18,7 @@ FEATURES: list[Feature] = [
     *(materials.capacity, materials.solids, materials.viscosity, materials.porous),
     *(turning.sector, turning.frame, flows.measurements, flows.solver),
     *(answers.layers, answers.quantities, answers.stability, answers.sensitivities),
-    answers.view,
+    *(revolution.wavenumbers, answers.view),
 ]
 """Each sees what those before it have drawn. It has dice of its own, so it changes no other's."""
 

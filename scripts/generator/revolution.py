@@ -31,3 +31,9 @@ def swirl(draft: Draft, dice: Dice) -> None:
         conditions["port"] = {"velocity": [0, 0, f"{draft.signal}*({speed})"]}
     else:
         draft.case["initial"] = [*draft.case.get("initial", [0, 0]), speed]
+
+
+def wavenumbers(draft: Draft, dice: Dice) -> None:
+    """Some of them, in place of the usual three. The weed's onset needs the wavenumber 0."""
+    if draft.revolved and (asked := draft.case.get("stability")) and dice.chance(0.7):
+        asked["wavenumbers"] = [0] * ("onset" in asked) + [dice.choice([1, 1, 2, 3])]
