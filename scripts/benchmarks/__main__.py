@@ -28,6 +28,8 @@ _APART = (
     "adaptive",
     "sensitivities",
     "stability",
+    "eddies",
+    "axisymmetric",
 )
 
 
@@ -45,8 +47,9 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
         "steady whole steady flows, plate a boundary layer, and hosts a solve across a network; "
         "adaptive compares adapted meshes with uniform ones, hard counts iterations on stretched "
         "cells, blocks times the profiling, and release and wait compare this code with a "
-        "release's. sensitivities times twenty derivatives, and stability the eigenvalues. Each "
-        "has its own --help.",
+        "release's. sensitivities times twenty derivatives, stability the eigenvalues, eddies "
+        "a step with turbulence: wale, and axisymmetric a nozzle beside its run in 3D. "
+        "Each has its own --help.",
     )
     add = parser.add_argument
     add("parts", nargs="*", metavar="PART", help=f"{', '.join(_PARTS)} or all; by default square")

@@ -1,6 +1,7 @@
 """The model of large eddies, and the Reynolds stresses."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from dolfinx.mesh import create_box, create_rectangle
 from mpi4py import MPI
@@ -150,3 +151,38 @@ def test_the_reynolds_stresses_of_a_weak_wave_on_a_fast_stream():
 def test_what_it_cannot_do_is_refused(channel, keys, message):
     with pytest.raises(InputError, match=message):
         channel(**{"turbulence": "wale", "time": {"end": 1}} | keys)
+
+
+CASE = """
+mesh: square.geo
+mu: 1e-4
+turbulence: wale
+initial: [1 + 0.3*sin(9*y), 0.3*sin(7*x)]
+where: {inlet: x == 0, outlet: x == 1}
+boundaries: {inlet: {velocity: [1 + 0.2*sin(9*t), 0]}, outlet: outflow, default: wall}
+time: {end: 0.12, step: 0.01}
+rtol: 1e-11
+forces: [default]
+averages: {start: 0.02}
+lines: {across: {from: [0.3, 0.1], to: [0.3, 0.9], points: 5}}
+"""
+
+
+def test_it_survives_a_restart_on_other_ranks(app, tmp_path):
+    geometry = 'SetFactory("OpenCASCADE"); Rectangle(1) = {0, 0, 0, 1, 1}; Mesh.MeshSizeMax = 0.2;'
+    (tmp_path / "square.geo").write_text(geometry + "\n")
+    (tmp_path / "case.yaml").write_text(CASE)
+    for words in (
+        ("case=case.yaml", "folder=whole"),
+        ("case=case.yaml", "folder=half", "time.end=0.06"),
+        ("restart=half", "folder=rest", "time.end=0.12", "ranks=2"),
+    ):
+        done = app(*words, "output.picture=false", cwd=tmp_path)
+        assert done.returncode == 0, done.stderr
+    for name, columns in (
+        ("history.csv", ["force_x:default", "y_plus"]),
+        ("line_across.csv", ["eddy_viscosity", "reynolds_stress_xx", "reynolds_stress_xy"]),
+    ):
+        whole, rest = (pd.read_csv(tmp_path / each / name)[columns] for each in ("whole", "rest"))
+        assert whole.abs().max().min() > 0
+        pd.testing.assert_frame_equal(whole, rest, rtol=1e-5, atol=0)
