@@ -28,9 +28,12 @@ from stokes_gen._operator.terms.convection import CONVECTING, DENSITY, Convectio
 from stokes_gen._operator.terms.divergence import Divergence
 from stokes_gen._operator.terms.drag import DRAG, Drag
 from stokes_gen._operator.terms.eddy import EddyStress
-from stokes_gen._operator.terms.frame import relative_nodes
+from stokes_gen._operator.terms.frame import relative_nodes, spin_rates
 from stokes_gen._operator.terms.mass import MASS, RATE, Inertia
 from stokes_gen._operator.terms.viscous import VISCOSITY, Viscous
+
+_ROSSBY, _EKMAN = 0.3, 1e-3
+"""Below both, a flow in a turning frame hardly changes along the axis."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,7 +134,7 @@ class OseenOperator:
         more = self._forms.beyond_stokes.parts or self.nodal or self._low_rank
         self.is_stokes = not (more or (at.transposed and system.outflow))
         self._variant = self.form, len(self.nodal)
-        for name in ("momentum", "crossing_rates", "boundary_entries"):
+        for name in ("momentum", "geostrophic", "crossing_rates", "boundary_entries"):
             vars(self).pop(name, None)
         for (variant, _), matrices in self._sparse.items():
             if variant == self._variant:
@@ -145,6 +148,23 @@ class OseenOperator:
                 w = relative_nodes(self.at.data[term.convecting.name], self.at.data)
                 return np.asarray(self.at.data[DENSITY] * w)
         return None
+
+    @property
+    def spin_rates(self) -> Vector | None:
+        """ρ|Ω| on each owned cell, if a frame turns the unknown velocity."""
+        convections = (each for each in self.at.terms if isinstance(each, Convection))
+        turns = any(each.turning and each.carried == VELOCITY for each in convections)
+        return spin_rates(self.at.data) if turns else None
+
+    @cached_property
+    def geostrophic(self) -> bool:
+        """Whether the Coriolis force outweighs all others on the scale of the domain."""
+        system, own, spins = self.system, self.coefficients, self.spin_rates
+        if spins is None or self.momentum is None:
+            return False
+        spin = total(system.comm, spins @ system.sizes.volumes)[0] / system.volume
+        convection = system.speed(self.momentum) / system.length / _ROSSBY
+        return bool(spin > max(convection, own.mu / system.length**2 / _EKMAN, 1 / own.tau))
 
     @cached_property
     def crossing_rates(self) -> Vector:

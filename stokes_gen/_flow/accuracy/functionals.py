@@ -114,7 +114,8 @@ class Functionals:
             return
         for face, points, turn, share in sides_of(self._data, name):
             w = share * motion(points) @ turn.T
-            direct = np.einsum("fqi,fqj->ijfq", w, face.normals)
+            direct = np.zeros((face.geometry.space_dim,) * 2 + w.shape[:2])
+            direct[: face.dim, : face.dim] = np.einsum("fqi,fqj->ijfq", w, face.normals)
             self._add_stress(to, face, -direct - direct.swapaxes(0, 1))
             self._add_pressure(to, face, (w * face.normals).sum(axis=2))
 

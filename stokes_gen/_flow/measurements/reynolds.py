@@ -153,6 +153,8 @@ class Reynolds(Check):
                 gradient = max(gradient, drop * areas.min() / system.volume)
         beyond = sum(each.options.get(key, 0) for each in opened for key in ("proximal", "distal"))
         friction = self._friction() + (beyond and beyond * areas.min() ** 2 / system.volume)
+        if (frame := self._equations.frame) and frame.tiled:  # The wind blows across the force.
+            friction += self._equations.rho * self._equations.wave_rate(0.0)
         return min(gradient / friction, self._in_time(gradient), self._turbulent(gradient))
 
     def _turbulent(self, gradient: float) -> float:

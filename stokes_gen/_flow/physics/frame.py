@@ -1,5 +1,6 @@
 """A case's turning frame on a mesh: the data of ``terms.frame``."""
 
+import math
 from itertools import batched
 from typing import Any
 
@@ -15,6 +16,9 @@ from stokes_gen._flow.case.model import Rotation
 from stokes_gen._operator.spaces import Reals, Vector, node_positions, seam_of, touched
 from stokes_gen._operator.system import StokesSystem
 from stokes_gen._operator.terms.frame import CENTRIFUGAL, FRAME, SPIN, TURNING
+
+_NEARLY_SOLID = 0.2
+"""Up to this Rossby number, the rotation of a solid is a better first guess than Stokes flow."""
 
 
 class Frame:
@@ -51,7 +55,7 @@ class Frame:
         self._moved, self._turning = self.unit * turns.repeat(system.dim), self.cells.astype(float)
         self._sample = rotation.speed.at(np.zeros((1, 3)), 1)
         self._speed: tuple[float, float] | None = None
-        self._data: dict[Any, Any] = {}
+        self._data: tuple[float, dict[Any, Any]] | None = None
         self._pressure: tuple[float, Vector] | None = None
 
     def speed(self, t: float) -> float:
@@ -62,12 +66,25 @@ class Frame:
         return self._speed[1]
 
     def data(self, t: float) -> dict[Any, Any]:
-        """Return the terms' data. They stay the same objects while the speed does."""
-        rate = self.speed(t) * (1 + self.tiled)
-        spin = dict(zip(SPIN, rate * np.array(self.rotation.axis), strict=True))
-        if any(self._data.get(name) != each for name, each in spin.items()):
-            self._data = spin | {FRAME.name: self.speed(t) * self._moved, TURNING: self._turning}
-        return self._data
+        """Return the mesh's motion for the terms. It stays the same objects while the speed does."""
+        if self._data is None or self._data[0] != self.speed(t):
+            velocity = self.speed(t) * self._moved
+            self._data = self.speed(t), {FRAME.name: velocity, TURNING: self._turning}
+        return self._data[1]
+
+    def inertial_data(self, t: float, rho: float, share: float) -> dict[Any, Any]:
+        """Return the data of its forces, at a share of the case's Reynolds number.
+
+        A tiled frame keeps its whole Coriolis force, which is linear and balances what drives it.
+        """
+        rate = self.speed(t) * rho * (2 if self.tiled else share)
+        found: dict[Any, Any] = dict(zip(SPIN, rate * np.array(self.rotation.axis), strict=True))
+        if self.curves_pressure:
+            if self._pressure is None or (self._conditions.moving and self._pressure[0] != t):
+                squares = (self.unit.reshape(-1, self._system.dim) ** 2).sum(axis=1)
+                self._pressure = t, self.container_speed(t) ** 2 / 2 * squares
+            found[CENTRIFUGAL.name] = share * rho * self._pressure[1]
+        return found
 
     def mesh_velocity(self, t: float, points: Reals) -> Reals:
         """Return that of a turning cell at some points."""
@@ -78,25 +95,34 @@ class Frame:
 
         Openings count as standing, and slip walls do not count.
         """
+        return self._container(t)[0]
+
+    def solid_rotation(self, rho: float) -> Vector | None:
+        """Return the velocity and the pressure of that, if the steady flow lies near it."""
+        (speed, misfit), system = self._container(0.0), self._system
+        if not speed or misfit > _NEARLY_SOLID:
+            return None
+        x = system.geometry.padded(node_positions(system.Q)[: system.n_p, : system.cell_dim])
+        pressure = rho / 2 * ((speed * self.rotation.velocities(x)) ** 2).sum(axis=1)
+        return np.append(speed * self.unit, pressure)
+
+    def _container(self, t: float) -> tuple[float, float]:
+        """Return that speed, and the share by which the boundary's velocities differ from it."""
         if self.tiled or not self.everywhere:
-            return 0.0
-        sums = np.zeros(2)
+            return 0.0, 1.0
+        sums = np.zeros(3)
         with together(self._system.comm):
             for boundary in self._conditions.objects.values():
                 if not isinstance(boundary, kinds.Slip):
-                    unit = self.rotation.velocities(boundary.face.points)
-                    sums[1] += np.vdot(boundary.face.weights, (unit * unit).sum(axis=2))
-                    if isinstance(boundary, kinds.Velocity):
-                        sums[0] += np.vdot(boundary.flow(t)[1], unit)
-        along, whole = total(self._system.comm, sums)
-        return float(along / whole) if whole else 0.0
-
-    def centrifugal(self, t: float, density: float) -> dict[str, Reals]:
-        """Return the data of ``terms.frame.Centrifugal``."""
-        if self._pressure is None or (self._conditions.moving and self._pressure[0] != t):
-            squares = (self.unit.reshape(-1, self._system.dim) ** 2).sum(axis=1)
-            self._pressure = t, self.container_speed(t) ** 2 / 2 * squares
-        return {CENTRIFUGAL.name: density * self._pressure[1]}
+                    face = boundary.face
+                    unit, weights = self.rotation.velocities(face.points), face.weights[..., None]
+                    moves = isinstance(boundary, kinds.Velocity)
+                    given = boundary.sample(t).reshape(unit.shape) if moves else 0 * unit
+                    sums += [(weights * each).sum() for each in (given * unit, unit**2, given**2)]
+        along, whole, squares = total(self._system.comm, sums)
+        if not along:
+            return 0.0, 1.0
+        return float(along / whole), math.sqrt(max(1 - along**2 / (whole * squares), 0))
 
     def _check_periods(self) -> None:
         """Refuse a turning cell on faces that lie side by side: they move at different speeds."""

@@ -104,12 +104,12 @@ class TermData:
 
     def _flow_data(self, u: Vector, scalars: Reals, parameters: Parameters) -> dict[Any, Any]:
         equations, rate, past = self._equations, parameters.rate, parameters.past_velocity
-        frame, density = equations.frame, parameters.inertia * equations.rho
+        frame, share = equations.frame, parameters.inertia
         return {
-            **(frame.centrifugal(parameters.t, density) if frame and frame.curves_pressure else {}),
+            **(frame.inertial_data(parameters.t, equations.rho, share) if frame else {}),
             VISCOSITY: equations.case.mu,
             RHO: equations.rho,
-            DENSITY: density,
+            DENSITY: share * equations.rho,
             SKEW: parameters.skew,
             CONVECTING.name: parameters.convecting,
             **self.forces.data(parameters.t, parameters.loads.force, scalars),

@@ -82,6 +82,9 @@ class SteadyFlow(Simulation):
         self._restored: Checkpoint | None = None  # What ``varied`` hands on if this flow fails.
         if system.norm(initial := data.initial()):
             self._guess = 1, np.pad(initial, (0, system.n_p))
+        elif (frame := self.equations.frame) and self.equations.convective:
+            solid = frame.solid_rotation(case.rho)
+            self._guess = None if solid is None else (1, solid)
         plain = not (self.equations.convective or self.linear.always_oseen or case.extensions)
         if plain or not listing(options.method).oseen:
             self.linear.stokes  # noqa: B018  It counts as set-up, and checks the method's options.

@@ -48,4 +48,4 @@ class Convection(Term):
         u, spread = at.field(self.carried), lagged(at.field(self.convecting).div) * self.skew
         half = at.number(DENSITY) * at.number(SKEW) / 2
         force = convected(u, self.momentum(at)) + half * spread * u.value
-        return force + at.number(DENSITY) * spun(at, u.value) if self.turning else force
+        return force + spun(at, u.value) if self.turning else force

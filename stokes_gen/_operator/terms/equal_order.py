@@ -13,6 +13,7 @@ from stokes_gen._operator.terms.convection import Convection, convected
 from stokes_gen._operator.terms.divergence import Divergence
 from stokes_gen._operator.terms.drag import Drag
 from stokes_gen._operator.terms.eddy import EddyStress
+from stokes_gen._operator.terms.frame import spun
 from stokes_gen._operator.terms.mass import MASS, RATE
 from stokes_gen._operator.terms.streamline import Streamline
 from stokes_gen._operator.terms.viscous import Viscous
@@ -31,6 +32,7 @@ class EqualOrder(Term):
 
     T = ½ (a I + 24 μ G)⁻¹ is the factor of streamline and pressure stabilisation, with
     a = 1/τ + α + 2ρ|w|/h. Through the metric G, each direction of a flat cell has its own size.
+    A turning frame adds ρ Ω × to that matrix, as eliminating a bubble function would.
     Only R is differentiated, so that a preconditioner gains nothing that is indefinite.
 
     Attributes:
@@ -42,10 +44,12 @@ class EqualOrder(Term):
     def integrand(self, at: Point) -> Tensor:
         momentum, R = np.full(at.dim, ZERO), np.full(at.dim, ZERO)
         a, mu = at.number(MASS) * at.number(RATE) + at.on_cell(WALL_DRAG), ZERO
+        identity, spin = np.eye(at.dim, dtype=int), ZERO
         for term in self.others:
             if isinstance(term, Convection) and term.carried == VELOCITY:
                 momentum = frozen(term.momentum(at))
                 R = R + replace(term, skew=False).force(at)
+                spin = np.array([spun(at, e) for e in identity]).T if term.turning else ZERO
             elif isinstance(term, Divergence | BodyForce):
                 R = R + term.force(at)
             elif isinstance(term, Viscous) or (isinstance(term, EddyStress) and not term.face):
@@ -58,7 +62,7 @@ class EqualOrder(Term):
             G[2, 2] = np.trace(G) / 2
             a += 2 * at.inverse_radius * sqrt(momentum[2] * momentum[2])
         resistance, momentum = (
-            a * np.eye(at.dim, dtype=int) + _VISCOUS_LIMIT * mu * G,
+            a * identity + _VISCOUS_LIMIT * mu * G + spin,
             at.within(momentum),
         )
         return inner(_SHARE * _solve(frozen(resistance), R), convected(at.v, momentum) + at.q.grad)

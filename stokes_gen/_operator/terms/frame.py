@@ -20,7 +20,7 @@ TURNING = "turning"
 """Data on the cells: 1 on those that turn, and 0 on the others."""
 
 SPIN = ("spin x", "spin y", "spin z")
-"""The numbers that make up Ω."""
+"""The numbers that make up ρΩ."""
 
 CENTRIFUGAL = Field("centrifugal pressure", "scalar")
 """The pressure of a fluid that turns as a solid with its container."""
@@ -38,11 +38,16 @@ def relative_nodes(velocity: Vector, data: Data) -> Vector:
 
 
 def spun(at: Point, vector: Tensor) -> Tensor:
-    """Return the cell's Ω × vector."""
+    """Return the cell's ρ Ω × vector."""
     (x, y, z), (a, b, c) = (at.number(each) for each in SPIN), [*vector, 0][:3]
     if len(vector) == 2:
         return at.on_cell(TURNING) * z * np.array([-b, a])
     return at.on_cell(TURNING) * np.array([y * c - z * b, z * a - x * c, x * b - y * a])
+
+
+def spin_rates(data: Data) -> Vector:
+    """Return ρ|Ω| on each owned cell, the rate at which the frame turns a velocity."""
+    return np.asarray(np.linalg.norm([data[each] for each in SPIN]) * data[TURNING])
 
 
 @dataclass(frozen=True)

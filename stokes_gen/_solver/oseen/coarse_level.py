@@ -94,6 +94,8 @@ class CoarseLevel:
     def build(self) -> None:
         """Assemble the matrix and set up its solver, for the operator's present state."""
         self.follow_walls()
+        if self._operator.geostrophic:  # Aggregates do not follow the columns along the axis.
+            self.strengthen()
         self._assemble()
         self._factorisation.check(self.solver.renew())
 

@@ -40,6 +40,10 @@ _DAMPING, _COMPRESSIBILITY, _COMPENSATION = 0.2, 0.4, 0.05
 nodes; a diagonal for the pressures, as a share of the Schur complement's; and the share of what the
 factors drop that goes to their diagonal. Half or twice as much costs few iterations."""
 
+_GEOSTROPHIC = 0.1
+"""Where the Coriolis force rules, pressures that do not change along the axis move the fluid far
+less than that diagonal says. It then counts by this share."""
+
 _STURDY = 3
 """Sturdy factors have so many times as much of all three."""
 
@@ -57,8 +61,10 @@ class _Damping(Term):
 
 
 @cache
-def _form(terms: tuple[Term, ...], geometry: Geometry, k: int, transposed: bool) -> Form:
-    form = residual_form((*terms, _Damping()), geometry, k).rows(FLOW).derivative(FLOW, picard=True)
+def _form(
+    terms: tuple[Term, ...], geometry: Geometry, k: int, picard: bool, transposed: bool
+) -> Form:
+    form = residual_form((*terms, _Damping()), geometry, k).rows(FLOW).derivative(FLOW, picard)
     return form.transposed(saddle=True) if transposed else form
 
 
@@ -141,7 +147,8 @@ class Layers:
         more = _STURDY if sturdy else 1
         operator, system, matrix = self._operator, self._system, self._matrix
         at, d, rates = operator.at, system.dim, more * _DAMPING * operator.crossing_rates
-        form = _form(at.stated, system.geometry, system.degree, at.transposed)
+        picard = not operator.geostrophic  # Half of the Coriolis force lies in the rest.
+        form = _form(at.stated, system.geometry, system.degree, picard, at.transposed)
         if form not in self._sweeps:
             self._sweeps[form] = self._bind(form)
         self._cells.values.fill(0)
@@ -156,7 +163,8 @@ class Layers:
             blocks = in_axes(each.blocks[mine], self._axes, nodes[mine])
             np.add.at(matrix.values[:, :d, :d], diagonal, blocks.swapaxes(1, 2))
         pivots = np.ones(self._nodes.size)
-        pivots[self._with_pressure] = more * _COMPRESSIBILITY * self._schur(rates)[self._pressures]
+        share = more * _COMPRESSIBILITY * (_GEOSTROPHIC if operator.geostrophic else 1)
+        pivots[self._with_pressure] = share * self._schur(rates)[self._pressures]
         matrix.values[matrix.diagonal, d, d] = pivots
         self._constrain()
         return self._factors.renew(more * _COMPENSATION)

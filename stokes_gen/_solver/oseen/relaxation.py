@@ -76,6 +76,8 @@ class Relaxation:
             rates = np.sqrt(system.sizes.squared_rates(operator.momentum))
             # At the centre of a vortex, it is the flow around a node that counts.
             rates = self._convection * np.maximum(rates, self._embedding.smoothed(rates))
+        if (spins := operator.spin_rates) is not None:
+            rates = rates + self._convection * system.sizes.means(system.V, spins)[:, 0]
         if (reactions := operator.reactions()) is not None:
             rates = rates + _CONVECTION * reactions
         self._weigh(rates[self._order, None] * squares, operator.stiffening()[self._order, None])

@@ -76,9 +76,12 @@ class TwoLevel(Preconditioner):
 
     def _renewed_layers(self) -> Layers | None:
         operator = self._operator
-        if not operator.switches:
+        if operator.geostrophic:  # Only these factors couple the components as that force does.
+            chosen = np.ones(operator.system.sizes.volumes.size, bool)
+        elif operator.switches:
+            chosen = np.any([operator.at.data[key] > 0 for key in operator.switches], axis=0)
+        else:
             return None
-        chosen = np.any([operator.at.data[key] > 0 for key in operator.switches], axis=0)
         if not (self._layers and self._layers.covers(chosen)):
             self._layers = Layers(operator, self.dtype, chosen)
         self._factorisation.check(self._layers.renew(self._sturdy))
