@@ -5,7 +5,7 @@ parameters:
   speed: 30     # rad/s
   inflow: 0.3   # m/s, at the radius 0.012
 rho: 870
-mu: 0.1
+mu: 0.15
 rotation: {speed: speed}
 periodic: [[behind, ahead]]
 boundaries:

@@ -116,6 +116,19 @@ CASES: dict[str, dict[str, Any]] = {
         "force": ["a", 0],
         "quantities": {"flow": "flow_rate(outlet)", "drag": _OF_FLOW["drag"]},
     },
+    "rotation": {
+        "rotation": {"speed": "a/2", "origin": [0.7, "0.45*b"]},
+        "boundaries": {"inlet": {"velocity": [0.5, 0]}, "default": "turning_wall"},
+        "quantities": _OF_FLOW | {"power": "power(default)"},
+    },
+    "through periodic faces": _heat({"floor": {"value": "b*x*(2 - x)"}, "body": {"value": 1}})
+    | {
+        "periodic": [["inlet", "outlet"]],
+        "boundaries": {"inlet": None, "outlet": None},
+        "force": ["c", 0],
+        "mu": "0.1*exp(-d*T/2)",
+        "quantities": {"carried": "flux_T(outlet)", "shear": "force_y(inlet)"},
+    },
     "carreau": {"mu": _CARREAU},
     "power_law": {"mu": {"power_law": {"k": "a/10", "n": "0.7*b"}}},
     "herschel_bulkley": {

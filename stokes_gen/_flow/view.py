@@ -70,6 +70,8 @@ class View:
         """Fill the functions."""
         equations, system, (u, p, others) = self._equations, self._equations.system, self.functions
         velocity, above = system.split(state.x)
+        if equations.frame:
+            velocity, relative = equations.frame.shown(state.t, velocity)
         fill(u, system.V, velocity)
         fill(p, system.Q, above + equations.reference_pressure(state.reference))
         rows = list(equations.scalars.shown(state.scalars)) if equations.scalars else []
@@ -83,8 +85,8 @@ class View:
         values = dict(zip(self._names, rows, strict=True)) | self._derived.fields(state.t)
         if self._y_plus:
             values[Y_PLUS] = self._y_plus.field(state)
-        if frame := equations.frame:
-            values[RELATIVE] = velocity - frame.speed(state.t) * frame.unit
+        if equations.frame:
+            values[RELATIVE] = relative
         for name, row in values.items():
             space = system.Q if self._derived.kinds.get(name) == "pressures" else system.V
             fill(others[name], space, row)

@@ -8,7 +8,7 @@ import numpy as np
 from stokes_gen._common.ranks import total
 from stokes_gen._flow.case.quantity import SCALAR_MEASURES, Read
 from stokes_gen._flow.measurements.forces import force_functionals
-from stokes_gen._flow.measurements.periodic import coefficients_beside, sides_of
+from stokes_gen._flow.measurements.periodic import PeriodicFluxes, sides_of
 from stokes_gen._flow.measurements.probes import probe_rows
 from stokes_gen._flow.measurements.surfaces import CROSSING, arms
 from stokes_gen._flow.physics.material import ON_FACE
@@ -178,19 +178,16 @@ class Functionals:
         on_state, on_rows = (self._whole.scalar_rows(each)[k] for each in to)
         on_state[:], on_rows[:] = self._diffused(k, facets)
         on_state += sum_at_nodes(system.V, face.nodes, shares)[: on_state.size, 0]
-        for side in sides_of(self._data, name) if self._data.assignment.seam(name) else ():
-            self._add_passing(to, k, side.face, side.share)
+        if self._data.assignment.seam(name):
+            self._add_passing(to, k, PeriodicFluxes(scalars, self._data, name))
 
-    def _add_passing(self, to: Functional, k: int, face: Face, share: float) -> None:
-        """Add a share of what a scalar loses through one side of a periodic face."""
-        system, scalars, data = self._system, self._flow.equations.scalars, self._now.data
-        assert scalars
-        capacity, kappa = (share * each for each in coefficients_beside(scalars, k, face, data))
-        T = face.values(with_ghosts(system.V, data[scalars.fields[k].name])[:, 0])
-        to.on_state[: system.n_u] += face.integrate((capacity * T)[..., None] * face.normals)
+    def _add_passing(self, to: Functional, k: int, through: PeriodicFluxes) -> None:
+        """Add what a scalar loses through a periodic face."""
         row = self._whole.scalar_rows(to.on_state)[k]
-        row += self._of_values(face, capacity * (self._velocity(face) * face.normals).sum(axis=2))
-        row -= self._of_gradients(face, kappa * np.moveaxis(face.normals, 2, 0)[None])
+        for face, content, capacity, kappa in through.coefficients(k, self._now.data):
+            to.on_state[: self._system.n_u] += face.integrate(content[..., None] * face.normals)
+            row += self._of_values(face, capacity * (self._velocity(face) * face.normals).sum(2))
+            row -= self._of_gradients(face, kappa * np.moveaxis(face.normals, 2, 0)[None])
 
     def _diffused(self, k: int, facets: Indices) -> tuple[Vector, Vector]:
         """Return both parts for what diffuses through some facets' values and interfaces."""

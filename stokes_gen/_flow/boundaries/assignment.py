@@ -82,7 +82,7 @@ class Assignment:
         self.interfaces, self.far = map(self._renumbered, (solids.interfaces, solids.far))
 
         default = next((label for label in case.boundaries if label.casefold() == "default"), None)
-        for label in sorted(case.boundaries, key=self._is_wetted):
+        for label in sorted(case.boundaries, key=self._precedence):
             if label != default and not self._is_axis(label):
                 self._assign(label)
         if self._count(self._rest):
@@ -96,7 +96,7 @@ class Assignment:
 
     def facets(self, name: str, key: str) -> Indices:
         """Return the fluid's facets of a mesh's group, of an entry of ``where``, or the like."""
-        return self._renumbered(self._wet(name, key))
+        return self._renumbered(self._wet(name, key, needed=self._precedence(name) != 1))
 
     def sides(self, name: str, key: str) -> Indices:
         """Return the solids' facets too, but only one side of an interface."""
@@ -222,6 +222,11 @@ class Assignment:
     def _is_wetted(self, name: str) -> bool:
         return bool(self._case.solids) and name.casefold() == SOLIDS
 
+    def _precedence(self, label: str) -> int:
+        """Return 1 for a turning solid, and 2 for all solids. They take what others leave."""
+        turns = label in self._case.solids and label in self._case.turning_walls
+        return 1 if turns else 2 * self._is_wetted(label)
+
     def _around_solids(self, name: str) -> Indices | None:
         """Return both sides of the faces at which the fluid touches a named solid, or any."""
         names = [SOLIDS, *map(str.casefold, self._case.solids)]
@@ -241,8 +246,8 @@ class Assignment:
 
     def _assign(self, label: str) -> None:
         kind, key = self._case.boundaries[label].kind, f"boundaries.{label}"
-        facets = self._wet(label, key, needed=kind not in ("wall", "slip"))
-        if self._is_wetted(label):
+        facets = self._wet(label, key, needed=kind not in ("wall", "turning_wall", "slip"))
+        if self._precedence(label):
             facets = np.intersect1d(facets, self._rest)
         if self._case.solids and not self._count(facets):
             return

@@ -10,7 +10,7 @@ from stokes_gen._flow.case.model import Case, Scalar
 from stokes_gen._flow.regions import in_regions
 from stokes_gen._operator.faces import Face, cells_and_sides
 from stokes_gen._operator.pieces import Marks
-from stokes_gen._operator.spaces import Indices, Reals, touched, with_ghosts
+from stokes_gen._operator.spaces import Indices, Reals, images_of, touched, with_ghosts
 from stokes_gen._operator.terms.contact import Twins, global_nodes, twin_nodes
 from stokes_gen._operator.ties import Ties
 
@@ -72,9 +72,12 @@ class Interfaces:
         """Return this rank's facets that face any rank's given ones."""
         return self.facets[self.twins.take(np.isin(self.facets, facets))]
 
-    def summed(self, local: Reals) -> Reals:
+    def summed(self, local: Reals, orders: tuple[int, ...] = ()) -> Reals:
         """Return rows at the local nodes, with the sum of those at one place at each of them."""
-        return np.column_stack([_summed(self.face.V, self._ties, each) for each in local.T])
+        sums = np.column_stack([_summed(self.face.V, self._ties, each) for each in local.T])
+        if images := images_of(self.face.V):
+            images.fill(sums, images.turning(orders, sums.shape[1]))
+        return sums
 
 
 class Joints:

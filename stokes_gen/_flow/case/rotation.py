@@ -5,12 +5,17 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from stokes_gen._common.errors import InputError
-from stokes_gen._flow.case.model import Case, Condition, Rotation
+from stokes_gen._flow.case.model import SOLIDS, Case, Condition, Rotation
 from stokes_gen._flow.case.values import Entry
 
 
-def with_rotation(case: Case, entry: Entry | None, geometry: Entry | None) -> Case:
-    """Return a case with its turning frame. Each turning wall gets its speed and a torque."""
+def with_rotation(
+    case: Case, entry: Entry | None, geometry: Entry | None, solids: tuple[str, ...]
+) -> Case:
+    """Return a case with its turning frame. Each turning wall gets its speed and a torque.
+
+    The face of a solid that turns is such a wall, unless the case says otherwise.
+    """
     if entry is None or entry.means("none"):
         if walls := case.turning_walls:
             raise InputError(
@@ -23,6 +28,10 @@ def with_rotation(case: Case, entry: Entry | None, geometry: Entry | None) -> Ca
     if revolved and any((*rotation.axis[1:], *rotation.origin[1:])):
         raise InputError(f"{rotation.key}: an axisymmetric flow can only turn about the x axis")
     wall = Condition("turning_wall", rotation.speed)
+    given = {name.casefold() for name in case.boundaries}
+    turning = {name.casefold() for name in rotation.regions or solids} - given
+    faces = [name for name in solids if name.casefold() in turning and SOLIDS not in given]
+    case = replace(case, boundaries={**case.boundaries, **dict.fromkeys(faces, wall)})
     measured = {name.casefold() for name in case.torques}
     torques = {n: rotation.origin for n in case.turning_walls if n.casefold() not in measured}
     return replace(

@@ -143,8 +143,8 @@ def build_case(data: Mapping[str, Any], source: str = "case", folder: Path = Pat
         if "sensitivities" in top
         else None,
     )
+    case = with_rotation(case, top.get("rotation"), top.get("geometry"), boundaries("solids"))
     case = materials.with_solids(case, boundaries("solids"))
-    case = with_rotation(case, top.get("rotation"), top.get("geometry"))
     case = with_accuracy(with_quantities(case, named("quantities")), top.get("accuracy"))
     case = with_eddies(case)
     return with_geometry(replace(case, notices=_notices(case)), top.get("geometry"))

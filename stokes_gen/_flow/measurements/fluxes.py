@@ -9,7 +9,7 @@ from stokes_gen._common.ranks import total
 from stokes_gen._flow.boundaries.conditions import Conditions
 from stokes_gen._flow.boundaries.solids import Joints
 from stokes_gen._flow.case.model import SOLIDS
-from stokes_gen._flow.measurements.periodic import periodic_flux, sides_of
+from stokes_gen._flow.measurements.periodic import PeriodicFluxes
 from stokes_gen._flow.physics.problem import Evaluation
 from stokes_gen._flow.physics.scalars import Scalars, exchange_keys, inflow_keys
 from stokes_gen._operator.faces import Face
@@ -79,7 +79,7 @@ class Fluxes:
         self._inner = np.isin(self._facets, assignment.interfaces)
         self._interfaces = data.interfaces.face if data.interfaces else None
         self._slipping = np.isin(self._facets, data.slipping)
-        self._periodic = {name: sides_of(data, name) for name in data.assignment.seams}
+        self._periodic = {n: PeriodicFluxes(scalars, data, n) for n in data.assignment.seams}
         self.names: list[tuple[str, str]] = []
         self.accounts: list[Account] = []
         self._members: list[Reals] = []
@@ -131,9 +131,9 @@ class Fluxes:
             crossing = np.maximum([fluxes, -fluxes], 0).sum(axis=1)
             accounts.append([stored, *crossing, made, stirred, yielding.sum() + reacting, unnamed])
             sums.append(np.array([fluxes + passing, yielding]) @ self._members[k].T)
-            for label, sides in self._periodic.items():
+            for label, each in self._periodic.items():
                 row = [n for s, n in self.names if s == scalars.names[k]].index(label)
-                sums[k][0, row] = periodic_flux(scalars, k, sides, u, now.data)
+                sums[k][0, row] = each.measure(k, u, now.data)
         self.accounts = [Account(*each) for each in total(system.comm, accounts)]
         found, self._yielding = total(system.comm, np.hstack(sums))
         return np.asarray(found)

@@ -4,6 +4,7 @@ Such a face lies inside the fluid, so the equations leave no residual on it. Gra
 instead, as the mean of those on its two sides. What one face of a pair loses, the other thus gains.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -83,27 +84,27 @@ class PeriodicTractions:
         return np.vstack(loads)
 
 
-def coefficients_beside(scalars: Scalars, k: int, face: Face, data: Data) -> list[Reals]:
-    """Return a scalar's mean capacity and conductivity in the cell of each facet, as columns."""
-    shape = scalars.system.points.weights.shape
-    laws = (
-        scalars.coefficient(f"capacity {k}", data, 1.0),
-        data[conductivity_key(scalars.fields[k])],
-    )
-    return [np.broadcast_to(law, shape)[:, face.cells].mean(axis=0)[:, None] for law in laws]
+class PeriodicFluxes:
+    """What the scalars lose through one such face. Construction and all methods are collective."""
 
+    def __init__(self, scalars: Scalars, data: Conditions, name: str) -> None:
+        self._scalars, self._sides = scalars, sides_of(data, name)
+        self._sites = [scalars.capacities_on(each.face) for each in self._sides]
 
-def periodic_flux(
-    scalars: Scalars, k: int, sides: tuple[Side, Side], u: Vector, data: Data
-) -> float:
-    """Return this rank's share of what a scalar loses through a face. Collective."""
-    V, flux = scalars.system.V, 0.0
-    velocity = with_ghosts(V, u, scalars.system.dim)
-    T = with_ghosts(V, data[scalars.fields[k].name])[:, 0]
-    for face, *_, share in sides:
-        capacity, conductivity = coefficients_beside(scalars, k, face, data)
-        conductivity = conductivity + scalars.eddy_conductivity(k, face, data)
-        carried = (capacity * face.values(T))[..., None] * (face.phi @ velocity[face.nodes])
-        diffused = conductivity[..., None] * np.moveaxis(face.gradients(T), 0, 2)
-        flux += share * np.vdot(face.weights[..., None] * face.normals, carried - diffused)
-    return float(flux)
+    def coefficients(self, k: int, data: Data) -> Iterator[tuple[Face, Reals, Reals, Reals]]:
+        """Yield each side, with its share of a scalar's content, capacity and conductivity."""
+        for (face, *_, share), site in zip(self._sides, self._sites, strict=True):
+            content, capacity = self._scalars.outer_content(k, data, site)
+            kappa = data[conductivity_key(self._scalars.fields[k])][:, face.cells].mean(axis=0)
+            yield face, share * content, share * capacity, share * kappa[:, None]
+
+    def measure(self, k: int, u: Vector, data: Data) -> float:
+        """Return this rank's share of one scalar's."""
+        system, flux = self._scalars.system, 0.0
+        velocity = with_ghosts(system.V, u, system.dim)
+        T = with_ghosts(system.V, data[self._scalars.fields[k].name])[:, 0]
+        for face, content, _, kappa in self.coefficients(k, data):
+            carried = content[..., None] * (face.phi @ velocity[face.nodes])
+            diffused = kappa[..., None] * np.moveaxis(face.gradients(T), 0, 2)
+            flux += np.vdot(face.weights[..., None] * face.normals, carried - diffused)
+        return float(flux)

@@ -27,11 +27,11 @@ class Frame:
     Attributes:
         rotation: What the case says.
         cells: Whether each owned cell turns.
-        everywhere: Whether all do, on all ranks.
+        everywhere: Whether all of the fluid does, on all ranks.
         curves_pressure: Whether the flow needs the term ``Centrifugal``.
         tiled: Whether the unknown is the relative velocity; see ``boundaries.turning``. The mesh
             then counts as standing, and all that is left is the Coriolis force 2ρ Ω × u.
-        unit: The velocity at the owned nodes of a mesh that turns at unit speed.
+        unit: The velocity at the fluid's owned nodes of a mesh that turns at unit speed.
     """
 
     def __init__(
@@ -46,13 +46,18 @@ class Frame:
                 self.cells |= np.isin(np.arange(self.cells.size), domain.region(name))
             except MeshError as error:
                 raise InputError(f"{rotation.key}.regions: {error}") from None
-        self.everywhere = not system.comm.allreduce(int(np.count_nonzero(~self.cells)))
+        solid = conditions.assignment.solid
+        self.everywhere = not system.comm.allreduce(int(np.count_nonzero(~self.cells & ~solid)))
         self.tiled = bool(conditions.seen_from)
         self.curves_pressure = self.everywhere and system.degree == 2 and not self.tiled
         self._check_periods()
-        self.unit = rotation.velocities(node_positions(V)[:owned]).ravel() * (not self.tiled)
-        turns = touched(V, V.dofmap.list[: self.cells.size][self.cells])[:owned]
-        self._moved, self._turning = self.unit * turns.repeat(system.dim), self.cells.astype(float)
+        self._whole = rotation.velocities(node_positions(V)[:owned]).ravel() * (not self.tiled)
+        # A solid is at rest in its own frame, so for the terms neither it nor its cells move.
+        self.unit, self._moved, self._of_solids = (
+            self._whole * touched(V, V.dofmap.list[: solid.size][cells])[:owned].repeat(system.dim)
+            for cells in (~solid, self.cells & ~solid, self.cells & solid)
+        )
+        self._turning = (self.cells & ~solid).astype(float)
         self._sample = rotation.speed.at(np.zeros((1, 3)), 1)
         self._speed: tuple[float, float] | None = None
         self._data: tuple[float, dict[Any, Any]] | None = None
@@ -66,7 +71,7 @@ class Frame:
         return self._speed[1]
 
     def data(self, t: float) -> dict[Any, Any]:
-        """Return the mesh's motion for the terms. It stays the same objects while the speed does."""
+        """Return the mesh's motion for the terms: the same objects while the speed stays."""
         if self._data is None or self._data[0] != self.speed(t):
             velocity = self.speed(t) * self._moved
             self._data = self.speed(t), {FRAME.name: velocity, TURNING: self._turning}
@@ -85,6 +90,11 @@ class Frame:
                 self._pressure = t, self.container_speed(t) ** 2 / 2 * squares
             found[CENTRIFUGAL.name] = share * rho * self._pressure[1]
         return found
+
+    def shown(self, t: float, u: Vector) -> tuple[Vector, Vector]:
+        """Return a velocity with that of the turning solids, and the same as the frame sees it."""
+        whole = u + self.speed(t) * self._of_solids
+        return whole, whole - self.speed(t) * self._whole
 
     def mesh_velocity(self, t: float, points: Reals) -> Reals:
         """Return that of a turning cell at some points."""

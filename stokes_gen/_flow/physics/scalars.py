@@ -123,7 +123,8 @@ class Scalars:
         self._site = Site(
             system, domain, system.points, recipes | capacities, self.names, self.ranges
         )
-        self._outer_site = Site(system, domain, self.exterior, capacities, self.names, self.ranges)
+        self._domain, self._capacities = domain, capacities
+        self._outer_site = self.capacities_on(self.exterior)
         self._means: dict[str, tuple[Reals, Vector]] = {}
         self.linear = not self._site.arguments
         self.bounds = Bounds(case, system, self._site, self.ranges, self.conditions, self.inflows)
@@ -259,32 +260,44 @@ class Scalars:
         given = self._given[k].capacity
         return self._site.given(f"capacity {k}", t, self._at_levels) if given else 1.0
 
-    def outer_capacity(self, k: int, t: float, known: Mapping[str, Reals] | None = None) -> Reals:
-        """Return it at the points of ``exterior``, given some fields there. No communication."""
-        if self._given[k].capacity:
-            return self._outer_site.given(f"capacity {k}", t, {**self._at_levels, **(known or {})})
-        return np.ones(self.exterior.weights.shape)
+    def outer_capacity(
+        self, k: int, t: float, known: Mapping[str, Reals] | None = None, site: Site | None = None
+    ) -> Reals:
+        """Return it at the points of ``exterior``, given some fields there. No communication.
 
-    def outer_content(self, k: int, data: Data) -> tuple[Reals, Reals]:
+        Args:
+            site: From ``capacities_on``, for another face.
+        """
+        site = site or self._outer_site
+        if self._given[k].capacity:
+            return site.given(f"capacity {k}", t, {**self._at_levels, **(known or {})})
+        return np.ones(site.where.weights.shape)
+
+    def capacities_on(self, face: Face) -> Site:
+        """Return their laws on any face."""
+        return Site(self.system, self._domain, face, self._capacities, self.names, self.ranges)
+
+    def outer_content(self, k: int, data: Data, site: Site | None = None) -> tuple[Reals, Reals]:
         """Return what a unit of volume holds of a scalar at those points, and the capacity there.
 
         That is the capacity's integral over the scalar, as for an enthalpy. Up to the scalar's
         level, the capacity counts as constant.
         """
         t, own, level, V = data[TIME], self.fields[k].name, self.levels[k, 0], self.system.V
-        law = self._outer_site.laws.get(f"capacity {k}")
+        site = site or self._outer_site
+        law = site.laws.get(f"capacity {k}")
         arguments = law.arguments if law else ()
         known = {
-            n: self.exterior.values(with_ghosts(V, data[n])[:, 0])
+            n: site.where.values(with_ghosts(V, data[n])[:, 0])
             for n in sorted({own, *arguments})
         }
         with together(self._comm) if arguments else nullcontext():
-            capacity = self.outer_capacity(k, t, known)
+            capacity = self.outer_capacity(k, t, known, site)
             if own not in arguments:
                 return capacity * known[own], capacity
             rise, (places, weights) = known[own] - level, np.polynomial.legendre.leggauss(_GAUSS)
             first, *others = (
-                self.outer_capacity(k, t, known | {own: level + rise * (1 + place) / 2})
+                self.outer_capacity(k, t, known | {own: level + rise * (1 + place) / 2}, site)
                 for place in (-1, *places)
             )
             return first * level + rise * np.tensordot(weights / 2, others, 1), capacity

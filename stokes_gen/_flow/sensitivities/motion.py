@@ -40,7 +40,8 @@ def node_velocities(face: Face, speeds: Reals, interfaces: Interfaces | None) ->
     normals /= np.linalg.norm(normals, axis=2, keepdims=True)
     squares = (normals[..., None] * normals[..., None, :]).reshape(*nodes.shape, d * d)
     moments = np.dstack([normals * (fit @ speeds[near, :, None]), squares])
-    sums = joined(sum_at_nodes(V, nodes, moments, (1, 2)))
+    sums = sum_at_nodes(V, nodes, moments, (1, 2))
+    sums = interfaces.summed(sums, (1, 2)) if interfaces else sums
     on = np.flatnonzero(sums.any(axis=1))
     wanted, matrices = sums[on, :d, None], sums[on, d:].reshape(-1, d, d)
     inverses = np.linalg.pinv(matrices, _EDGE, hermitian=True)

@@ -46,6 +46,18 @@ def test_periodic_faces_have_their_forces_and_fluxes(rings):
     assert found["forces/B"] == pytest.approx(-turn @ found["forces/a"], abs=1e-12)
 
 
+def test_a_solid_turns_with_its_region_and_keeps_its_pattern_of_heat(rings):
+    heat = {"diffusivity": {"regions": {"inner": 1, "default": 1e-9}}}
+    heat["boundaries"] = {"rotor": {"value": f"64*{WAVE}"}, "stator": {"value": 0}}
+    keys = {"solids": ["inner"], "rotation": {"speed": 9, "regions": ["inner"]}, "mu": 1}
+    keys |= {"boundaries": {"stator": "wall"}, "scalars": {"T": heat}, "probes": {"p": [1.1, 0.02]}}
+    (flow := Flow(rings[1], SECTOR | keys | {"equations": "stokes"})).run()
+    power = 4 * pi * 81 * 1.5**2 * 4 / (4 - 1.5**2)
+    assert 6 * flow.history["powers/inner"][-1] == pytest.approx(power, rel=1e-3)
+    assert flow.history["probes/p/T"][-1] == pytest.approx(1.1**-6, rel=0.1)
+    assert np.hypot(*flow.u.x.array.reshape(-1, 2).T).max() == pytest.approx(13.5)
+
+
 def test_the_power_has_its_bar_its_derivatives_and_its_modes(rings):
     keys = {"parameters": {"speed": 1}, "rotation": {"speed": "speed"}, "stability": {"modes": 1}}
     keys |= {"quantities": {"P": "6*power(rotor)"}}
