@@ -75,7 +75,8 @@ def _frame(flow: Simulation, u: fem.Function) -> framing.Frame:
 
     body = corners(*view.around) if view.around else None
     if body is None:
-        measured = dict.fromkeys([*case.forces, *case.torques])
+        seam = flow.equations.data.assignment.seam
+        measured = dict.fromkeys(n for n in (*case.forces, *case.torques) if not seam(n))
         body = framing.find_body(mesh.comm, frame, [corners(name) for name in measured])
     walls = [n for n in flow.equations.data.boundaries if case.boundaries[n].kind == "wall"]
     if body is None and walls:
