@@ -288,8 +288,7 @@ class Scalars:
         law = site.laws.get(f"capacity {k}")
         arguments = law.arguments if law else ()
         known = {
-            n: site.where.values(with_ghosts(V, data[n])[:, 0])
-            for n in sorted({own, *arguments})
+            n: site.where.values(with_ghosts(V, data[n])[:, 0]) for n in sorted({own, *arguments})
         }
         with together(self._comm) if arguments else nullcontext():
             capacity = self.outer_capacity(k, t, known, site)
