@@ -16,7 +16,7 @@ from validation.stability import solved
 from validation.table import Row
 
 _NODES = 32
-"""Chebyshev's points across the gap. With 48, no eigenvalue here changes by 1e-8."""
+"""The degree of the polynomials across the gap."""
 
 
 def couette_mode(mu: float, speeds: tuple[float, float], k: float, m: int) -> complex:
