@@ -6,7 +6,9 @@ caller's function, or one that differs by region.
 
 import math
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -53,6 +55,22 @@ class Recipe(NamedTuple):
     over: str | float | None = None
     gain_of: str | None = None
     factors: Reals | None = None
+
+
+_RESTRAINED = ContextVar("restrained", default=True)
+
+
+@contextmanager
+def unrestrained() -> Iterator[None]:
+    """Let sources push their scalars past the ranges, as a small disturbance's may.
+
+    Otherwise a reaction that runs away from a bound has the slope zero there.
+    """
+    token = _RESTRAINED.set(False)
+    try:
+        yield
+    finally:
+        _RESTRAINED.reset(token)
 
 
 class Site:
@@ -155,7 +173,7 @@ class Site:
                 taken = inside[key] - back[key]  # Far from zero, rounding has changed that step.
                 rise = (within - self._formula(name, t, back, shift, False)) * (beyond / taken)
             rise[~np.isfinite(rise)] = 0
-            if key == own:  # It must not push its own scalar further out.
+            if key == own and _RESTRAINED.get():  # It must not push its own scalar further out.
                 rise = np.where((within + rise) * beyond > 0, -within, rise)
             values = values + rise
         return values

@@ -108,7 +108,7 @@ def _seen(flow: SteadyFlow) -> str:
     elif flow.system.mesh.topology.dim == 2:
         limits.append("are two-dimensional")
     if planes := [name for name, each in case.boundaries.items() if each.kind == "slip"]:
-        limits.append(f"are mirrored in the slip boundary {' and '.join(planes)}")
+        limits.append(f"are mirrored in the slip boundary ({', '.join(planes)})")
     if case.periodic:
         limits.append("repeat with the periodic faces")
     if not limits:

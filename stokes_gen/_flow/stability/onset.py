@@ -128,10 +128,12 @@ def _next(trials: list[_Trial], stable: _Trial, unstable: _Trial) -> float:
 
 def _outside(name: str, low: _Trial, high: _Trial) -> str:
     grows = low.leading.real > 0
-    rises = high.leading.real > low.leading.real
+    rise = high.leading.real - low.leading.real
+    advice = f"Try a range that reaches {'lower' if grows == (rise > 0) else 'higher'}"
+    if abs(rise) <= _NEARLY * abs(low.leading.real):
+        advice = f"The leading mode hardly depends on {name} there"
     return (
         f"the onset is not between {name} = {low.value:g} and {high.value:g}: the flow is "
         f"{'unstable' if grows else 'stable'} at both, with the growth rates "
-        f"{low.leading.real:.3g} and {high.leading.real:.3g}. Try a range that reaches "
-        f"{'lower' if grows == rises else 'higher'}"
+        f"{low.leading.real:.3g} and {high.leading.real:.3g}. {advice}"
     )

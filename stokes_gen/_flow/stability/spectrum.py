@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from stokes_gen._common.errors import ConvergenceError
+from stokes_gen._flow.physics.laws import unrestrained
 from stokes_gen._flow.set_up import SetUp
 from stokes_gen._flow.stability.modes import Modes, Shape, shapes_of
 from stokes_gen._flow.stability.wavenumbers import pencil_for
@@ -52,6 +53,7 @@ class Spectrum:
         return {abs(each.wavenumber): each.pair.value for each in reversed(self.modes.shapes)}
 
 
+@unrestrained()
 def spectrum_of(
     flow: SteadyFlow,
     count: int,

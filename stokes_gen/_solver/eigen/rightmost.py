@@ -5,6 +5,7 @@ implicit time step. T maps the left half plane into a disc, and the unstable eig
 The constraints' infinite eigenvalues become zero, and are never asked for.
 """
 
+import logging
 import math
 from typing import NamedTuple, Protocol
 
@@ -58,6 +59,11 @@ _CHECK = 4
 
 _MOST_STEPS, _PER_MODE = 1500, 50
 """The limit, and what each mode adds to it."""
+
+_REPORT = 100
+"""The log gets a line after so many steps."""
+
+log = logging.getLogger("stokes_gen")
 
 
 class Pencil(Protocol):
@@ -186,7 +192,7 @@ class _Search:
 
     def _iterate(self, basis: KrylovSchur, relaxed: bool) -> tuple[Ritz, complex | None]:
         steps, moved, limit = 0, 0, _MOST_STEPS + _PER_MODE * self._count
-        surveyed = False
+        surveyed, reported = False, 0
         while True:
             for _ in range(max(_CHECK, _CHECK * basis.size // 40)):
                 if basis.size < basis.capacity and not basis.exhausted:
@@ -199,6 +205,9 @@ class _Search:
             complete = wanted.values.size == self._count and not waiting.values.size
             if (surveyed and complete) or basis.exhausted or steps >= limit:
                 return _converged(wanted, steps)
+            if steps // _REPORT > reported:
+                reported, done = steps // _REPORT, wanted.values.size - waiting.values.size
+                log.info("Stability: %d of %d modes after %d steps", done, self._count, steps)
             if relaxed and surveyed and waiting.values.size:
                 self._reduction = min(_TIGHT / min(waiting.residuals.max(), 1), _ROUGH)
             if basis.size == basis.capacity:

@@ -88,6 +88,12 @@ def test_a_windkessel_rings_at_the_rate_that_a_run_in_time_shows(channel):
     assert np.log(max(np.roots([1, -a, -b]), key=np.imag)) / 0.25 == pytest.approx(value, rel=0.005)
 
 
+def test_a_reaction_may_run_away_from_its_scalars_bound():
+    weed = {"diffusivity": 1, "source": "12*T*(1 - T)", "boundaries": {"floor": {"value": 0}}}
+    flow = ran(layer(force=[0, 0], scalars={"T": weed}, stability={"modes": 1}))
+    assert flow.mode().eigenvalue == pytest.approx(12 - math.pi**2 / 4, rel=1e-3)
+
+
 def test_in_3d_the_fast_solver_finds_what_a_factorisation_finds():
     mesh = create_unit_cube(MPI.COMM_SELF, 3, 3, 3)
     lid = {"velocity": ["16*x*(1 - x)*z*(1 - z)", 0, 0]}
