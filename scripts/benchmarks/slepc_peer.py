@@ -1,20 +1,20 @@
-"""SLEPc's shift-and-invert with MUMPS on stored matrices. It needs only slepc4py and SciPy.
+"""SLEPc's shift-and-invert with MUMPS on stored matrices. It needs slepc4py, mpi4py and SciPy.
 
 Usage: slepc_peer.py FOLDER SHIFT MODES. The folder holds J.npz and M.npz, and the eigenvalues are
 those of (J + λM) x = 0. It prints the seconds and the eigenvalues of its quickest settings as JSON.
 """
 
-import itertools
 import json
 import sys
 import time
 
 import scipy.sparse
+from mpi4py import MPI  # noqa: F401  # A wheel's PETSc finds its MPI library through this.
 from petsc4py import PETSc
 from slepc4py import SLEPc
 
-_ORDERINGS = {"AMF": 2, "METIS": 5}
-"""MUMPS's numbers for them."""
+_AMF = 2
+"""MUMPS's number for the ordering that is quickest on these matrices."""
 
 
 def _read(path: str, factor: float) -> PETSc.Mat:
@@ -34,7 +34,6 @@ def _solve(
     eps.setTarget(shift if shift.imag else shift.real)
     eps.setWhichEigenpairs(eps.Which.TARGET_MAGNITUDE)
     eps.getST().setType("sinvert")
-    eps.getST().getKSP().getPC().setFactorSolverType("mumps")
     eps.setFromOptions()
     eps.solve()
     values = [complex(eps.getEigenvalue(k)) for k in range(eps.getConverged())]
@@ -44,12 +43,11 @@ def _solve(
 
 
 def main(folder: str, shift: str, modes: str) -> None:
-    """Try both orderings, with SLEPc's own size of the basis and with a small one."""
+    """Try SLEPc's own size of the basis, and a small one."""
     A, M, options = _read(f"{folder}/J.npz", -1), _read(f"{folder}/M.npz", 1), PETSc.Options()
-    options["st_pc_type"], options["st_mat_mumps_icntl_14"], runs = "lu", 100, []
-    for ordering, basis in itertools.product(_ORDERINGS.values(), [None, 2 * int(modes) + 3]):
-        options["st_mat_mumps_icntl_7"] = ordering
-        runs.append(_solve(A, M, complex(shift), int(modes), basis))
+    options["st_pc_type"], options["st_mat_mumps_icntl_14"] = "lu", 100
+    options["st_pc_factor_mat_solver_type"], options["st_mat_mumps_icntl_7"] = "mumps", _AMF
+    runs = [_solve(A, M, complex(shift), int(modes), each) for each in (None, 2 * int(modes) + 3)]
     print(json.dumps(min(runs)))
 
 

@@ -28,11 +28,11 @@ from validation.steady import CASES
 
 _FLOWS: dict[str, tuple[str, dict[str, Any]]] = {
     "cylinder": ("cylinder_stability", {}),
+    "channel": ("cylinder_2d1", {"mu": 4e-4}),
     "expansion": (str(CASES / "expansion.yaml"), {"parameters.reynolds": 45}),
     "orszag": (str(CASES / "orszag.yaml"), {}),
     "cavity": ("cavity", {}),
-    "cylinder_3d": ("cylinder_3d1z", {"mesh.refine": 1}),
-    "cubic_cavity": (str(CASES / "half_cube.yaml"), {}),
+    "cubic_cavity": (str(CASES / "cube.yaml"), {"mesh.file": str(CASES / "fine_cube.geo")}),
 }
 
 _HEADER = [
