@@ -8,6 +8,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from stokes_gen._common.errors import ConvergenceError
+from stokes_gen._common.ranks import largest
 from stokes_gen._flow.measurements.instability import Drives
 from stokes_gen._flow.physics.jacobian_solver import JacobianSolver
 from stokes_gen._flow.physics.problem import Problem
@@ -58,7 +59,7 @@ class FlowPencil:
         values, material = self.unknowns.scalar_rows(now.x), now.material
         coefficients = material.coefficients if material else Coefficients(flow.case.mu)
         self.drives = Drives(equations, now.x[: system.n_u], values, coefficients)
-        self.rate = self.drives.rate
+        self.rate = max(self.drives.rate, self._reaction_rate())
 
         spans = equations.scalars.spans(values)[0] if equations.scalars else np.zeros(0)
         self.spans = np.where(spans > 0, spans, 1.0)
@@ -123,6 +124,16 @@ class FlowPencil:
             for part in (x.real, x.imag):
                 part[system.n_u : system.size] += self._hydrostatic_pressure(part)
         return x, system.geometry.wavenumber
+
+    def _reaction_rate(self) -> float:
+        """Return the greatest at which a scalar's source amplifies that scalar."""
+        scalars, data, rate = self.flow.equations.scalars, self._now.data, 0.0
+        for k, (name, each) in enumerate(self.flow.case.scalars.items()):
+            if scalars and each.source and name in each.source.variables:
+                slopes = data[f"source {k}", scalars.fields[k].name]
+                capacity = scalars.coefficient(f"capacity {k}", data, 1.0)
+                rate = max(rate, float(np.max(slopes / capacity, initial=0)))
+        return largest(self.comm, rate)
 
     def _hydrostatic_pressure(self, x: Vector) -> Vector | float:
         """Return the part of a disturbance's pressure that its vector lacks."""

@@ -14,6 +14,9 @@ from stokes_gen._nonlinear.newton import Progress
 from stokes_gen._operator.spaces import Vector
 from stokes_gen._solver.eigen.rightmost import TOLERANCE, rightmost
 
+_ITERATIVE = 1e-4
+"""The tolerance where each digit costs iterations. It leaves far less error than a 3D mesh does."""
+
 
 class Start(NamedTuple):
     """What the search in a similar flow can take over: a likely mode, and the set-up."""
@@ -72,8 +75,10 @@ def spectrum_of(
         which = f"with the wavenumber {m}, " * flow.case.axisymmetric
         near, set_up = starts.get(m, (None, None))
         pencil = pencil_for(flow, m, set_up, progress)
+        precise = pencil.factorised or (flow.case.stability and flow.case.stability.onset)
+        tolerance = TOLERANCE if precise else _ITERATIVE
         try:
-            pairs, taken, unresolved = rightmost(pencil, count, near)
+            pairs, taken, unresolved = rightmost(pencil, count, near, tolerance)
         except ConvergenceError as error:
             raise ConvergenceError(f"{which}{error}") from None
         shapes += (found := shapes_of(pencil, pairs))

@@ -18,18 +18,19 @@ from stokes_gen._operator.spaces import Vector
 from stokes_gen._solver.eigen.krylov_schur import Complexes, KrylovSchur, Ritz
 
 TOLERANCE = 1e-6
-"""The residual to which Arnoldi's method takes a pair."""
+"""The residual to which Arnoldi's method takes a pair by default."""
 
 _ACCURACY, _ROUNDING = 1e-5, 1e-13
 """With exact solves it goes on until the residual times the condition number is below the first, or
 the residual below the second. Convection makes the modes far downstream very sensitive."""
 
-ACCEPTED = 1e-4
-"""The true residual above which a pair is not returned. Its norm weighs the small scales more."""
+_ACCEPTED = 100
+"""A pair is not returned if its true residual is above so many tolerances. That norm weighs the
+small scales more."""
 
-_TIGHT, _ROUGH = 0.03 * TOLERANCE, 1e-3
-"""The first solves gain the first share. Later ones weigh less in a pair, by its residual, so they
-may be rougher, up to the second share."""
+_TIGHT, _ROUGH = 0.03, 1e-3
+"""The first solves leave the first multiple of the tolerance. Later ones weigh less in a pair, by
+its residual, so they may be rougher, up to the second share."""
 
 _EXACT = 1e-10
 """Exact solves are asked for this share, which they pass by far in one step."""
@@ -124,7 +125,9 @@ class Found(NamedTuple):
     unresolved: complex | None = None
 
 
-def rightmost(pencil: Pencil, count: int, near: Vector | None = None) -> Found:
+def rightmost(
+    pencil: Pencil, count: int, near: Vector | None = None, tolerance: float = TOLERANCE
+) -> Found:
     """Return so many pairs, of which a conjugate one is left out. Collective.
 
     Args:
@@ -133,11 +136,11 @@ def rightmost(pencil: Pencil, count: int, near: Vector | None = None) -> Found:
     Raises:
         ConvergenceError: If not even the first is found.
     """
-    search = _Search(pencil, count)
+    search = _Search(pencil, count, tolerance)
     for relaxed in (True, False):  # A value that shows late may have needed the rough solves.
         ritz, unresolved, vectors = search.run(near, relaxed)
         pairs = [search.verified(ritz.take(k), each) for k, each in enumerate(vectors)]
-        if not (bad := [each for each in pairs if not each.residual <= ACCEPTED]):
+        if not (bad := [each for each in pairs if not each.residual <= _ACCEPTED * tolerance]):
             return Found(pairs, search.solves, unresolved)
         near = sum(each.vector.real for each in pairs)
     raise ConvergenceError(
@@ -149,10 +152,11 @@ def rightmost(pencil: Pencil, count: int, near: Vector | None = None) -> Found:
 class _Search:
     """Arnoldi's vectors hold only the entries that have a weight, multiplied by that."""
 
-    def __init__(self, pencil: Pencil, count: int) -> None:
+    def __init__(self, pencil: Pencil, count: int, tolerance: float) -> None:
+        self._tolerance, self._tight = tolerance, _TIGHT * tolerance
         self._pencil, self._count, self.solves = pencil, count, 0
         self._rows = np.flatnonzero(pencil.weights)
-        self._weights, self._reduction = pencil.weights[self._rows], _TIGHT
+        self._weights, self._reduction = pencil.weights[self._rows], self._tight
 
     def run(
         self, near: Vector | None, relaxed: bool
@@ -164,7 +168,7 @@ class _Search:
         start = self._unit(self._T(self._packed(noise)))
         if near is not None:
             start = self._unit(self._packed(near)) + _ROUGH * start
-        capacity, self._reduction = _CAPACITY + 2 * self._count, _TIGHT
+        capacity, self._reduction = _CAPACITY + 2 * self._count, self._tight
         basis = KrylovSchur(pencil.comm, start, pencil.rate, capacity)
         try:
             ritz, unresolved = self._iterate(basis, relaxed)
@@ -177,9 +181,9 @@ class _Search:
     def verified(self, ritz: Ritz, packed: Complexes) -> Eigenpair:
         """Return a pair with its true residual. One more solve gives it the entries it lacks."""
         pencil, value = self._pencil, complex(ritz.values)
-        gap, floor = self._pole - value, _ROUNDING if pencil.exact else _TIGHT
+        gap, floor = self._pole - value, _ROUNDING if pencil.exact else self._tight
         error = float(abs(gap) * ritz.conditions * max(ritz.residuals, floor))
-        self._reduction, parts = TOLERANCE, [packed.real, packed.imag][: 1 + bool(value.imag)]
+        self._reduction, parts = self._tolerance, [packed.real, packed.imag][: 1 + bool(value.imag)]
         x = gap * sum(1j**k * self._solve(part) for k, part in enumerate(parts))
         shifted, mass = (
             f(x.real.copy()) + 1j * f(x.imag.copy()) for f in (pencil.apply, pencil.mass)
@@ -204,12 +208,12 @@ class _Search:
             surveyed = surveyed or steps >= _SURVEY[self._in_doubt(ritz, basis.pole)]
             complete = wanted.values.size == self._count and not waiting.values.size
             if (surveyed and complete) or basis.exhausted or steps >= limit:
-                return _converged(wanted, steps)
+                return _converged(wanted, steps, self._tolerance)
             if steps // _REPORT > reported:
                 reported, done = steps // _REPORT, wanted.values.size - waiting.values.size
                 log.info("Stability: %d of %d modes after %d steps", done, self._count, steps)
             if relaxed and surveyed and waiting.values.size:
-                self._reduction = min(_TIGHT / min(waiting.residuals.max(), 1), _ROUGH)
+                self._reduction = min(self._tight / min(waiting.residuals.max(), 1), _ROUGH)
             if basis.size == basis.capacity:
                 basis.truncate(self._rank, round(_KEPT * basis.capacity))
             if surveyed and steps >= moved and waiting.values.size:
@@ -222,8 +226,8 @@ class _Search:
     def _goals(self, ritz: Ritz) -> Vector | float:
         """Return the residual that each value must reach."""
         if not self._pencil.exact:
-            return TOLERANCE
-        return np.clip(_ACCURACY / ritz.conditions, _ROUNDING, TOLERANCE)
+            return self._tolerance
+        return np.clip(_ACCURACY / ritz.conditions, _ROUNDING, self._tolerance)
 
     def _rank(self, values: Complexes) -> Vector:
         """Return the real parts; for what is taken for infinite, less than any of those."""
@@ -252,7 +256,7 @@ class _Search:
     def _pole_for(self, waiting: Ritz, wanted: Ritz) -> float:
         """Return one as far from the origin as the values that wait, and well right of them."""
         sizes = abs(waiting.values)
-        pole = sizes.max() if wanted.residuals[0] > TOLERANCE else np.median(sizes)
+        pole = sizes.max() if wanted.residuals[0] > self._tolerance else np.median(sizes)
         least = max(2 * waiting.values.real.max(), self._pencil.rate / _REACH**2)
         pole = min(max(pole, least), _REACH * self._pencil.rate)
         while (abs(pole - wanted.values) < _CLEAR * pole).any():
@@ -280,9 +284,9 @@ class _Search:
         return x / (self._norm(x) or 1.0)
 
 
-def _converged(wanted: Ritz, steps: int) -> tuple[Ritz, complex | None]:
+def _converged(wanted: Ritz, steps: int, tolerance: float) -> tuple[Ritz, complex | None]:
     """Return those up to the first that has not converged, and that one's value."""
-    count = int(np.cumprod(wanted.residuals <= TOLERANCE).sum())
+    count = int(np.cumprod(wanted.residuals <= tolerance).sum())
     if not count:
         value = wanted.values[0]
         raise ConvergenceError(
