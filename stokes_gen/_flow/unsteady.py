@@ -45,8 +45,8 @@ _MOVING = 1e-4
 _INHERITED = "explicit_bdf2"
 """The number that marks a checkpoint whose run began in format 1, and still has that scheme."""
 
-_LONGEST = "longest_step"
-"""The number in which a checkpoint keeps what ``limit_step`` was given."""
+_FOLLOWED = "followed_mode"
+"""The numbers in which a checkpoint keeps what ``follow_mode`` was given."""
 
 
 class UnsteadyFlow(Simulation):
@@ -64,7 +64,7 @@ class UnsteadyFlow(Simulation):
         time = time if self._coupled else defaults.as_explicit_bdf2(case.time)
         self.default_rtol = defaults.default_rtol(time, case.large_eddies)
         self._inherited, self.repeated, self._earlier = False, 0, 0
-        self._longest: float | None = None
+        self._followed: tuple[float, float] | None = None
         super().__init__(case, domain, options)
         self._choose(time)
         self.notices += self._kinks.notices() if self._step_size else []
@@ -93,9 +93,14 @@ class UnsteadyFlow(Simulation):
         if self._step_size:
             self._forecast.remember(0.0)
 
-    def limit_step(self, longest: float) -> None:
-        """Keep an automatic step this short, after a restart too, unless ``max_step`` is given."""
-        self._longest = longest
+    def follow_mode(self, longest: float, until: float) -> None:
+        """Resolve a small disturbance of a steady flow, after a restart too.
+
+        Args:
+            longest: The limit of an automatic step, unless ``max_step`` is given.
+            until: The time up to which the disturbance is small.
+        """
+        self._followed, self.equations.near_steady_until = (longest, until), until
         if not self._asked.max_step:
             self.clock.max_step = min(self.clock.max_step, longest)
 
@@ -139,7 +144,7 @@ class UnsteadyFlow(Simulation):
         numbers = {"clock": self.clock.memory(), "planner": self._order.memory()}
         numbers |= {_INHERITED: np.array(self._inherited), **self.equations.data.state()}
         numbers |= self.measurements.checks.state()
-        numbers |= {_LONGEST: np.array(self._longest)} if self._longest else {}
+        numbers |= {_FOLLOWED: np.array(self._followed)} if self._followed else {}
         numbers |= self.equations.scalars.bounds.state() if self.equations.scalars else {}
         if self._step_size:
             numbers["steering"] = self._step_size.memory()
@@ -156,8 +161,8 @@ class UnsteadyFlow(Simulation):
             self._inherited = True
             self._choose(defaults.as_explicit_bdf2(self._asked))
             self._build()
-        if _LONGEST in numbers:
-            self.limit_step(float(numbers[_LONGEST]))
+        if _FOLLOWED in numbers:
+            self.follow_mode(*numbers[_FOLLOWED].tolist())
         self.clock.restore(checkpoint.time, checkpoint.step, numbers["clock"])
         self.equations.data.restore(numbers)
         self._earlier = checkpoint.step

@@ -80,7 +80,10 @@ class Equations:
         frame: The turning frame, if there is one.
         notices: What the user should know.
         scalars: Their equations, if there are any.
+        near_steady_until: Up to this time the convection keeps the form that a steady flow has.
     """
+
+    near_steady_until = -np.inf
 
     def __init__(
         self,

@@ -71,6 +71,7 @@ class Stages:
         convective = equations.convective
         # Picard would extrapolate half of the Coriolis force, which is unstable in long steps.
         picard = order <= _PICARD and not (explicit or equations.frame)
+        skew = explicit.skew if explicit else equations.coarseness(guess.x[:n_u], guess.t)
         return equations.parameters(
             guess.t,
             outlets=law,
@@ -79,6 +80,6 @@ class Stages:
             past_scalars=combine(older, [s.scalars for s in earlier]) if equations.scalars else 0.0,
             convecting=explicit.velocity if explicit and convective else None,
             resolved=explicit.velocity if explicit else guess.x[:n_u],
-            skew=explicit.skew if explicit else equations.coarseness(guess.x[:n_u], guess.t),
+            skew=skew * (guess.t > equations.near_steady_until),
             picard=self._solver.linearised and picard,
         )

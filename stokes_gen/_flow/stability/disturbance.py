@@ -1,5 +1,6 @@
 """The start of a run in time from a steady flow, perhaps plus its leading mode."""
 
+import math
 from pathlib import Path
 
 from stokes_gen._common.errors import InputError
@@ -12,8 +13,12 @@ from stokes_gen._flow.unsteady import UnsteadyFlow
 FOLDER = "modes"
 """In a run's folder, this holds the modes, and the leading one as a checkpoint of its own."""
 
-RATE = "rate"
-"""The number in which that checkpoint has |λ|."""
+EIGENVALUE = "eigenvalue"
+"""The numbers in which that checkpoint has the growth rate and the angular frequency."""
+
+_SMALL = 0.1
+"""Up to this share, the steps keep the steady flow's equations. Their own skew-symmetric
+convection would change the growth rate by as much as the mesh's error."""
 
 _TURN = 0.07
 """The greatest |λ| Δt. A step's error is judged against the whole flow, beside which the mode is
@@ -47,7 +52,8 @@ def start_from_steady(flow: UnsteadyFlow, steady: Checkpoint, mode: Checkpoint |
         velocity = velocity + share * mode.velocities["level_0"]
         scalars = {n: row + share * mode.level(0).get(n, 0.0) for n, row in scalars.items()}
         numbers = {n: each + share * mode.numbers.get(n, 0.0) for n, each in numbers.items()}
-        if rate := float(mode.numbers[RATE]):
-            flow.limit_step(_TURN / rate)
+        value, room = complex(*mode.numbers[EIGENVALUE]), math.log(_SMALL / abs(share))
+        until = room / value.real if value.real > 0 else math.copysign(math.inf, room)
+        flow.follow_mode(_TURN / abs(value) if value else math.inf, until)
     outlets = flow.equations.data.circuits
     flow.start(velocity, scalars, outlets.stored(numbers, fresh=True) if outlets else None)

@@ -13,7 +13,7 @@ from stokes_gen._common.files import writing
 from stokes_gen._common.ranks import on_root
 from stokes_gen._flow.checkpoint import Checkpoint, write_checkpoint
 from stokes_gen._flow.simulation import Simulation
-from stokes_gen._flow.stability.disturbance import FOLDER, RATE
+from stokes_gen._flow.stability.disturbance import EIGENVALUE, FOLDER
 from stokes_gen._flow.stability.pencil import FlowPencil
 from stokes_gen._flow.view import Functions, fill
 from stokes_gen._operator.jacobian import Unknowns
@@ -131,7 +131,7 @@ def _checkpoint(shape: Shape) -> Checkpoint:
     u, p = flow.system.split(x[unknowns.flow])
     rows = zip(flow.case.scalars, unknowns.scalar_rows(x), strict=True)
     scalars = {f"{name}/level_0": row for name, row in rows}
-    numbers = {RATE: np.array(abs(shape.pair.value))}
+    numbers = {EIGENVALUE: np.array([shape.pair.value.real, shape.pair.value.imag])}
     if circuits := flow.equations.data.circuits:
         numbers |= circuits.saved([circuits.of_disturbance(x, x[unknowns.outlets])])
     return Checkpoint(0.0, 0, numbers, {"level_0": u}, {"level_0": p}, scalars=scalars)

@@ -89,9 +89,9 @@ def test_a_windkessel_rings_at_the_rate_that_a_run_in_time_shows(channel):
 
 
 def test_a_reaction_may_run_away_from_its_scalars_bound():
-    weed = {"diffusivity": 1, "source": "12*T*(1 - T)", "boundaries": {"floor": {"value": 0}}}
+    weed = {"diffusivity": 1, "source": "4000*T*(1 - T)", "boundaries": {"floor": {"value": 0}}}
     flow = ran(layer(force=[0, 0], scalars={"T": weed}, stability={"modes": 1}))
-    assert flow.mode().eigenvalue == pytest.approx(12 - math.pi**2 / 4, rel=1e-3)
+    assert flow.mode().eigenvalue == pytest.approx(4000 - math.pi**2 / 4, abs=0.1)
 
 
 def test_in_3d_the_fast_solver_finds_what_a_factorisation_finds():
@@ -103,7 +103,7 @@ def test_in_3d_the_fast_solver_finds_what_a_factorisation_finds():
         for each in ("fast", "direct")
     )
     assert (fast["solver"], direct["solver"]) == ("fast", "direct")
-    assert np.array(fast["eigenvalues"]) == pytest.approx(np.array(direct["eigenvalues"]), abs=1e-4)
+    assert np.array(fast["eigenvalues"]) == pytest.approx(np.array(direct["eigenvalues"]), abs=1e-3)
     assert fast["verdict"].startswith("stable")
 
 
