@@ -1,6 +1,8 @@
 import re
 from pathlib import Path
 
+import pytest
+
 import mesh_gen
 from stokes_gen._flow.case import read_case
 from stokes_gen._flow.simulation import SolverOptions
@@ -14,9 +16,10 @@ def block(page, language, after=""):
     return re.search(rf"{after}.*?```{language}\n(.*?)```", text, re.DOTALL)[1]
 
 
-def test_the_script_in_the_manual_prints_what_the_manual_says(capsys):
-    exec(block("flows.md", "python"), {})
-    assert capsys.readouterr().out == block("flows.md", "text", after="```python")
+@pytest.mark.parametrize("page", ["flows.md", "stability.md"])
+def test_the_script_in_the_manual_prints_what_the_manual_says(capsys, page):
+    exec(block(page, "python"), {})
+    assert capsys.readouterr().out == block(page, "text", after="```python")
 
 
 def test_the_files_of_the_tutorial_start_a_wake(tmp_path):
