@@ -1,8 +1,8 @@
-# A chip of 10 W on an aluminium plate of 30 × 20 × 6 mm, which water cools in a U-shaped channel.
+# A chip of 4 W on an aluminium plate of 30 × 20 × 6 mm, which water cools in a U-shaped channel.
 # The three are the parts of a STEP assembly. All values are in SI units, and T is in °C.
 mesh: {file: cold_plate_3d.step, scale: 1e-3, size: 2.5, layers: auto}
 solids: [plate, chip]
-parameters: {power: 10, flow: 5e-7, paste: 2e-5}
+parameters: {power: 4, flow: 2e-7, paste: 2e-5}
 rho: 998
 mu: 1e-3
 where:

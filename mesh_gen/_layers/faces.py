@@ -44,7 +44,8 @@ class Faces:
         kinds = _kinds(mesh, sides, layering)
         self.walls, self.cells = sides[kinds == WALL], mesh.cells
         if not np.isin(self.walls, mesh.exterior).all():
-            on_wall = np.isin(np.arange(mesh.cells.size), self.walls)
+            facets = rank_rows(np.sort(mesh.side_vertices(np.arange(mesh.cells.size)), axis=1))[0]
+            on_wall = np.isin(facets, facets[self.walls])  # A solid's face has layers on one side.
             self.cells = opened(mesh.cells, on_wall.reshape(mesh.cells.shape))[0]
         self.origin = np.empty(self.cells.max() + 1, dtype=int)
         self.origin[self.cells] = mesh.cells

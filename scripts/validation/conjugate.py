@@ -103,7 +103,7 @@ def graetz() -> Iterator[Row]:
             yield Row(name, nusselt(peclet, uniform), limit, 1e-3)
 
 
-def hot_spot_by_modes(cells: int = 100) -> float:
+def hot_spot_by_modes(cells: int) -> float:
     """Return that of ``case=cold_plate`` without the solver, from so many cells in a millimetre.
 
     Differences across the plate turn the equation into K T'' − C T' − A T + f = 0 along it. That
@@ -127,7 +127,7 @@ def hot_spot_by_modes(cells: int = 100) -> float:
 
 def cold_plate() -> Iterator[Row | Range]:
     """Cold plate."""
-    exact = hot_spot_by_modes(200)
+    exact = (4 * hot_spot_by_modes(200) - hot_spot_by_modes(100)) / 3  # Its error falls like h².
     for name, keys in (("as shipped", {}), ("adapted", {"accuracy": {"hot_spot": 3e-5}})):
         rounds = Rounds(*example("cold_plate", **keys), SolverOptions())
         if not (outcome := rounds.solve()).converged:

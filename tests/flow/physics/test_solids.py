@@ -8,8 +8,12 @@ import numpy as np
 import pytest
 from flow.physics.layered import STEPS, exchanger, solved, strips
 
+import mesh_gen
 from stokes_gen import InputError
+from stokes_gen._flow.case import read_case
+from stokes_gen._flow.case.model import Layers
 from stokes_gen._flow.case.reader import examples
+from stokes_gen._flow.layers import with_layers
 from stokes_gen._results.store import read_result
 from validation.conjugate import nusselt, scalar_iterations
 from validation.thick_walls import ThickWalls
@@ -173,3 +177,13 @@ def test_the_example_has_its_hot_spot_and_goes_on_in_time_across_a_restart(app, 
     assert steady == pytest.approx([60.6], abs=0.3)
     assert whole[-1] > 25 and rest == pytest.approx(whole, rel=1e-6)
     assert b"in_solid" in (tmp_path / "steady/fields.vtu").read_bytes()
+
+
+def test_a_solids_face_gets_its_layers_on_the_fluids_side_only():
+    case = read_case("cold_plate", {})
+    plain = mesh_gen.read(case.mesh.file, scale=1e-3)
+    layered = with_layers(case, Layers(0.004, 3, 1), lambda _: plain, "P2P1")
+    y = layered.mesh.geometry.x[:, 1]
+    assert not any("left out" in each for each in layered.notices)
+    counts = [np.isclose(y, 4e-6 * k, 0, 1e-9).sum() for k in range(-1, 4)]
+    assert counts == [0, 2 * counts[2], *[counts[2]] * 3] and counts[2] > 100
