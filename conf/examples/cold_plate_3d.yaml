@@ -1,6 +1,6 @@
 # A chip of 4 W on an aluminium plate of 30 × 20 × 6 mm, which water cools in a U-shaped channel.
 # The three are the parts of a STEP assembly. All values are in SI units, and T is in °C.
-mesh: {file: cold_plate_3d.step, scale: 1e-3, size: 2.5, layers: auto}
+mesh: {file: cold_plate_3d.step, scale: 1e-3, size: 5, layers: {first: 0.1, count: 3}}
 solids: [plate, chip]
 parameters: {power: 4, flow: 2e-7, paste: 2e-5}
 rho: 998

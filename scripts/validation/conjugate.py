@@ -141,9 +141,9 @@ def cold_plate() -> Iterator[Row | Range]:
 def cold_plate_3d() -> Iterator[Row | Range]:
     """Cold plate in 3D."""
     case = read_case("cold_plate_3d", {"quantities.joint": "flux_T(joint)"})
-    assert case.mesh
+    assert case.mesh and case.mesh.layers
     domain = mesh_gen.read(case.mesh.file, size=case.mesh.size, scale=case.mesh.scale)
-    flow = SteadyFlow(case, with_layers(case, "auto", lambda _: domain, "P2P1"), SolverOptions())
+    flow = SteadyFlow(case, with_layers(case, case.mesh.layers, lambda _: domain, "P2P1"), SolverOptions())
     if not (outcome := flow.solve()).converged:
         raise ConvergenceError(outcome.reason)
     series, power = flow.measurements.columns(), case.parameters["power"]
