@@ -56,7 +56,7 @@ def test_an_assemblys_parts_keep_their_names_and_share_their_nodes(step, tmp_pat
     mesh = load(path, size=8)
     assert [each.name for each in mesh.regions] == ["water", "plate_2", "plate_3"]
     assert volume(mesh) == pytest.approx(3700, rel=1e-4)
-    assert [each.name for each in load(step, size=0.6).regions] == [""]
+    assert [each.name for each in load(step, size=0.6).regions] == [None]
 
 
 def test_a_step_file_keeps_its_own_unit(step, tmp_path):
