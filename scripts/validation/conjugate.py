@@ -143,7 +143,8 @@ def cold_plate_3d() -> Iterator[Row | Range]:
     case = read_case("cold_plate_3d", {"quantities.joint": "flux_T(joint)"})
     assert case.mesh and case.mesh.layers
     domain = mesh_gen.read(case.mesh.file, size=case.mesh.size, scale=case.mesh.scale)
-    flow = SteadyFlow(case, with_layers(case, case.mesh.layers, lambda _: domain, "P2P1"), SolverOptions())
+    layered = with_layers(case, case.mesh.layers, lambda _: domain, "P2P1")
+    flow = SteadyFlow(case, layered, SolverOptions())
     if not (outcome := flow.solve()).converged:
         raise ConvergenceError(outcome.reason)
     series, power = flow.measurements.columns(), case.parameters["power"]
