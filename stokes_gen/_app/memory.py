@@ -27,6 +27,7 @@ _DOF_BYTES = {
     "direct": (2500, 3000, 15000, 20000),
 }
 _FLOW_DOF_BYTES = 750
+_AVERAGED_DOF_BYTES = 5000  # at least, for the factors on a turbulent flow's wall layers
 _CELLS_PER_UNIT = {2: 2.35, 3: 4.6}
 _DIRECT_MEASURED_AT = {2: 270_000, 3: 50_000}
 
@@ -47,7 +48,7 @@ def estimate(settings: Settings, cells: int, dim: int) -> tuple[float, float]:
         known = _DIRECT_MEASURED_AT[dim]
         each *= math.log(dofs) / math.log(known) if dim == 2 else (dofs / known) ** (1 / 3)
     if settings.case:
-        each += _FLOW_DOF_BYTES
+        each += _FLOW_DOF_BYTES + _AVERAGED_DOF_BYTES * settings.case.averaged
     return dofs, settings.ranks * _RANK_BYTES + each * dofs
 
 

@@ -150,6 +150,12 @@ NOTICES = (
     Rule(f.INTERVAL, f.STEADY, "{first} is ignored, because a steady flow has one set of fields"),
     Rule(f.VIEW_TIME, f.STEADY, "{first} is ignored, because a steady flow has one set of fields"),
     Rule(f.CHECKPOINTS, f.STEADY, "{first} is ignored, because a steady flow has one checkpoint"),
+    Rule(
+        f.WALL_SENSITIVITIES,
+        f.SPALART_ALLMARAS,
+        "{first} gives each wall's derivative, but no field of the shape gradient: that would lack "
+        "the change of the distance to the walls",
+    ),
     Rule(f.DISTURBANCE, f.STEADY, "{first} is ignored, because only a run in time starts with one"),
     Rule(f.AVERAGES, f.STEADY, _NOT_AVERAGED),
     Rule(f.AVERAGES, f.ENDS_BEFORE_AVERAGES, _NOT_AVERAGED),

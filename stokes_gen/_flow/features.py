@@ -159,6 +159,9 @@ ACCURACY = Feature("a number for `accuracy`", lambda case: case.accuracy)
 NO_ACCURACY = Feature("no number for `accuracy`", lambda case: not case.accuracy)
 NO_QUANTITIES = Feature("no `quantities`", lambda case: not case.quantities)
 SENSITIVITIES = Feature("`sensitivities`", lambda case: case.sensitivities)
+WALL_SENSITIVITIES = Feature(
+    "`sensitivities.walls`", lambda case: case.sensitivities and case.sensitivities.walls
+)
 STABILITY = Feature(
     "`stability` without a `disturbance`", lambda case: case.stability and not case.disturbance
 )

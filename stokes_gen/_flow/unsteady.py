@@ -263,6 +263,7 @@ class UnsteadyFlow(Simulation):
             self._usual,
             self.equations.data.circuits,
             self.problem.forces.stillness(levels[0]),
+            self.case.averaged,
         )
 
     def _controlled_step(self) -> tuple[Levels, Errors]:

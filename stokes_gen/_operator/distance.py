@@ -18,8 +18,8 @@ from stokes_gen._operator.spaces import (
     with_ghosts,
 )
 
-_CANDIDATES = 3
-"""A search starts from the facets of so many of the nearest samples."""
+_CANDIDATES, _SIZES = 3, 4
+"""A search starts from so many of the nearest samples, among facets that differ by this factor."""
 
 _STEPS, _WALKS = 4, 50
 """The Gauss–Newton steps on a curved facet, and the most moves from one facet to the next."""
@@ -56,7 +56,13 @@ class Surface:
         rim = np.vstack([np.eye(d), *[(1 - np.eye(d)) / 2] * (d == 3)])
         self._samples = np.vstack([0.98 * rim + 0.02 / d, np.full(d, 1 / d)])[:, 1:]
         positions = _monomials(self._samples, degree)[0] @ coefficients
-        self._tree = scipy.spatial.KDTree(positions.reshape(-1, d), leafsize=64)
+        # Small facets' samples may hide a large facet that is nearer, so each size has its tree.
+        radii = np.linalg.norm(positions - positions[:, -1:], axis=2).max(axis=1)
+        sizes = np.floor(np.log(radii / radii.min()) / np.log(_SIZES))
+        self._groups = [
+            (own, radii[own].max(), scipy.spatial.KDTree(positions[own].reshape(-1, d), 64))
+            for own in (np.flatnonzero(sizes == each) for each in np.unique(sizes))
+        ]
 
     def distances(self, points: Reals) -> Reals:
         """Return those of some points; shape (n, d)."""
@@ -65,10 +71,7 @@ class Surface:
 
     def _search(self, points: Reals) -> Reals:
         """Walk from facet to facet, for as long as the foot lies on a rim and comes nearer."""
-        count, active = min(_CANDIDATES, self._tree.n), np.arange(len(points))
-        nearest = self._tree.query(points, list(range(1, count + 1)))[1] // len(self._samples)
-        rows, facets = active.repeat(count), nearest.ravel()
-        best = np.full(len(points), np.inf)
+        (rows, facets), best = self._candidates(points), np.full(len(points), np.inf)
         for _ in range(_WALKS):
             if not rows.size:
                 break
@@ -81,6 +84,16 @@ class Surface:
             around = self._around[self._vertices[facets[first], feet[first].argmax(axis=1)]]
             rows, facets = rows[first].repeat(np.diff(around.indptr)), around.indices
         return best
+
+    def _candidates(self, points: Reals) -> tuple[Indices, Indices]:
+        """Return pairs of a point and a facet from which its walk starts."""
+        found = [tree.query(points, _CANDIDATES) for *_, tree in self._groups]
+        nearest, pairs = np.min([each[:, 0] for each, _ in found], axis=0), []
+        for (own, radius, _), (distances, samples) in zip(self._groups, found, strict=True):
+            rows, columns = np.nonzero(distances - radius <= nearest[:, None])
+            pairs.append([rows, own[samples[rows, columns] // len(self._samples)]])
+        rows, facets = np.hstack(pairs)
+        return rows, facets
 
     def _project(self, points: Reals, facets: Indices) -> tuple[Reals, Reals]:
         """Return each point's distance to a facet, and the barycentric coordinates of its foot."""

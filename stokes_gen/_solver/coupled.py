@@ -40,6 +40,9 @@ _FAILED = 0.3
 _SLOW = 0.1
 """The outlets' responses are too old if an iteration leaves more than this share on average."""
 
+_WORN = 6
+"""Old factors of the flow are renewed after a solve that takes more iterations than this."""
+
 _LEAST_LEFT = 1e-6
 """Whatever share of a residual the outlets' pressures remove, a solve goes only so much further."""
 
@@ -104,6 +107,10 @@ class CoupledSolver:
             guess, share = self._balancing(r, scaling)
             wanted *= share
         step, outcome = self._iterate(r, scaling, wanted, guess)
+        if self._joint_at not in (None, self._jacobian.at) and outcome.iterations > _WORN:
+            self._joint_at = None
+            if not outcome.converged:
+                return self.solve(r, weights, reduction, limit)
         slow = outcome.history[-1] > outcome.history[0] * _SLOW**outcome.iterations
         if slow and self._jacobian.border and not ("responses" in fresh or self._inverses):
             del self._built["responses"]
@@ -170,7 +177,7 @@ class CoupledSolver:
     def _follow(self) -> set[str]:
         """Build what is due, and return the names of all that is built for this very Jacobian."""
         jacobian, at, comm, fresh = self._jacobian, self._jacobian.at, self._system.comm, set()
-        if self._joint and at is not self._joint_at:
+        if self._joint and at is not self._joint_at and not self._factors_serve():
             self._joint.renew()
             self._joint_at = at
             self._flow.note(self._joint.notices)
@@ -201,6 +208,15 @@ class CoupledSolver:
                 self._built["scalars"], self._scalars_at = now, at
             fresh |= {"scalars"} if at is self._scalars_at else set()
         return fresh
+
+    def _factors_serve(self) -> bool:
+        """Return whether those of an earlier time step are worth trying."""
+        if not (self._in_time and self._joint_at):
+            return False
+        built, now = (
+            rebuild.OperatorState(each.coefficients) for each in (self._joint_at, self._jacobian.at)
+        )
+        return not rebuild.JOINT.due(built, now, self._system.comm)
 
     def _response(self, load: Vector) -> Vector:
         if not self._joint:

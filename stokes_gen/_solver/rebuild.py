@@ -66,6 +66,9 @@ WALL_DRAG = RebuildRule(material=OSEEN.material)
 SCALARS = RebuildRule(step=0.2, convection=0.2)
 """A scalar's factors cost more, beside its iterations, than the flow's preconditioner does."""
 
+JOINT = RebuildRule(step=0.3)
+"""Whole factors cost ten iterations, which also show when those have worn out."""
+
 RESPONSES = RebuildRule(step=0.05)
 """The responses to the outlets' pressures are proportional to τ, and must gain a digit or more."""
 

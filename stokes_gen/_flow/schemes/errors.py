@@ -22,6 +22,10 @@ _OF_LIMITER = 0.1
 """Nor this share of what the limiter has changed in a scalar. That is an error of the mesh, and so
 rough in time that no shorter step would smooth it."""
 
+_OF_MODEL = 1e-3
+"""Nor this share of a turbulence model's variable. Its fronts have kinks, and what it does to the
+flow shows in the velocity's error."""
+
 _CLEAR = 100
 """A miss must be this many times the noise to say anything of the flow's roughness."""
 
@@ -39,6 +43,7 @@ class Errors:
         usual: The scalars' levels, from which their sizes are measured.
         circuits: The outlets' circuits, whose capacitors count among the velocities.
         still: A change of the velocity that does not count for another reason.
+        modelled: Whether the last scalar is a turbulence model's.
 
     Attributes:
         speed: The size of the newest velocity.
@@ -54,6 +59,7 @@ class Errors:
         usual: Vector,
         circuits: Circuits | None = None,
         still: float = 0.0,
+        modelled: bool = False,
     ) -> None:
         self._times, n_u = [level.t for level in levels], system.n_u
         (t, *earlier), newest = self._times, levels[0]
@@ -87,6 +93,7 @@ class Errors:
             *(_REST * np.abs(usual) + 1e-100),
         ]
         self.noise = np.maximum(_OF_ITSELF * self.speed, rest)
+        self.noise[-1] = max(self.noise[-1], modelled * _OF_MODEL * self.speed[-1])
         if newest.limited.size:
             self.noise[1:] = np.maximum(self.noise[1:], _OF_LIMITER * newest.limited)
 

@@ -81,7 +81,7 @@ def analyse(flow: SteadyFlow, progress: Progress | None) -> Analysis:
                 results[quantity][kind][name] = slope
             if progress:
                 progress("", 0.0)  # This is a chance to stop.
-        if case.sensitivities.walls:
+        if case.sensitivities.walls and not case.averaged:
             _add_fields(found, flow, lagrangian)
     finally:
         flow.system.update(coefficients)

@@ -5,9 +5,11 @@ changes by orders of magnitude within a few cells. So block Gauss–Seidel comes
 linearisations of the flow and of ñ. Newton's method for both together then needs about five steps.
 """
 
+import gc
 import logging
 import math
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -78,10 +80,7 @@ class Averaged:
         self._equations = equations = solver.problem.equations
         self._system, self._progress = equations.system, progress
         self._newton = Newton(solver.problem, solver, progress)
-        self._flow, self._scalars = (
-            JacobianSolver(Problem(equations, flow, not flow), solver.flow, exact)
-            for flow in (True, False)
-        )
+        self._linear, self._exact = solver.flow, exact
         self._nu, self._drives = equations.case.mu / equations.rho, Reynolds(equations)
         speed, self._length, _ = self._drives.expected()
         self._speed = speed or self._nu / self._length
@@ -122,6 +121,14 @@ class Averaged:
         now, outcome = min(attempts, key=lambda each: (not each[1].converged, _size(each[1])))
         return replace(now, parameters=self._equations.parameters()), outcome
 
+    @cached_property
+    def _flow(self) -> JacobianSolver:
+        return JacobianSolver(Problem(self._equations, scalars=False), self._linear, self._exact)
+
+    @cached_property
+    def _scalars(self) -> JacobianSolver:
+        return JacobianSolver(Problem(self._equations, flow=False), self._linear, self._exact)
+
     def _eddies(self, x: Vector) -> Vector:
         return np.asarray(self._problem.whole.scalar_rows(x)[-1])
 
@@ -142,6 +149,9 @@ class Averaged:
         self._eddies(self._swept)[free] = developed(distance[free], thickness, speed)
 
     def _finish(self, impatient: bool = False) -> tuple[Evaluation, Outcome]:
+        for name in ("_flow", "_scalars"):
+            vars(self).pop(name, None)
+        gc.collect()  # Their factors are large, and their parts refer to each other.
         strategy = ByLineSearch(_NEWTON_STEP * self._time)
         strategy.patience /= 4 if impatient else 1
         start, steps = self._problem.evaluate(self._swept, self._steady), self._limit - self.steps
