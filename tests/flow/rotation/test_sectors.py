@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import mesh_gen
 from stokes_gen import Flow, InputError
 
 pytestmark = pytest.mark.usefixtures("unoptimised")
@@ -70,6 +71,14 @@ def test_the_power_has_its_bar_its_derivatives_and_its_modes(rings):
     # The slowest mode is round: J₁(k) Y₁(2k) = J₁(2k) Y₁(k) has the root 3.19658.
     assert flow.mode(0).eigenvalue == pytest.approx(-0.1 * 3.19658**2, rel=2e-3)
     assert not flow.notices
+
+
+def test_wall_layers_keep_the_faces_alike(rings):
+    walls = [rings[1].boundary(name) for name in ("rotor", "stator")]
+    layered = mesh_gen.add_layers(rings[1], walls, 0.01, 4, periodic=[("a", "b")])
+    assert layered.mesh.geometry.x.size > 2 * rings[1].mesh.geometry.x.size
+    torque = last(layered, COUETTE | SECTOR)["torques/rotor"]
+    assert 6 * torque == pytest.approx(-0.1 * 16 * pi / 3, rel=2e-4)
 
 
 def test_two_ranks_and_a_restart_change_nothing(mpirun):
