@@ -44,12 +44,12 @@ class EqualOrder(Term):
     def integrand(self, at: Point) -> Tensor:
         momentum, R = np.full(at.dim, ZERO), np.full(at.dim, ZERO)
         a, mu = at.number(MASS) * at.number(RATE) + at.on_cell(WALL_DRAG), ZERO
-        identity, spin = np.eye(at.dim, dtype=int), ZERO
+        identity, spin = np.eye(at.dim, dtype=int), np.full((at.dim, at.dim), ZERO)
         for term in self.others:
             if isinstance(term, Convection) and term.carried == VELOCITY:
                 momentum = frozen(term.momentum(at))
                 R = R + replace(term, skew=False).force(at)
-                spin = np.array([spun(at, e) for e in identity]).T if term.turning else ZERO
+                spin = np.array([spun(at, e) for e in identity]).T if term.turning else spin
             elif isinstance(term, Divergence | BodyForce):
                 R = R + term.force(at)
             elif isinstance(term, Viscous) or (isinstance(term, EddyStress) and not term.face):
