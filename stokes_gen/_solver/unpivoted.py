@@ -94,4 +94,5 @@ def elimination_order(system: StokesSystem) -> Indices:
         return found
 
     velocities = np.repeat(keys(system.V, system.n_u // system.dim), system.dim)
-    return np.argsort(np.append(velocities, keys(system.Q, system.n_p) + 0.5), kind="stable")
+    order = np.argsort(np.append(velocities, keys(system.Q, system.n_p) + 0.5), kind="stable")
+    return order.astype(np.int32)

@@ -71,13 +71,13 @@ def shapes_of(pencil: FlowPencil, pairs: list[Eigenpair]) -> list[Shape]:
     for pair in pairs:
         x, wavenumber = pencil.mode(pair.vector)
         # Complex equations have a real eigenvalue twice: for m and for −m, as one field.
-        unit = weights * x / system.norm(abs(weights * x))
+        unit = weights * x / system.norm(np.abs(weights * x))
         unit = unit if wavenumber >= 0 else unit.conj()
         twins = (each for value, each in seen if abs(value - pair.value) < _SAME * pencil.rate)
         if any(abs(system.comm.allreduce(np.vdot(each, unit))) > 1 - _SAME for each in twins):
             continue
         seen.append((pair.value, unit))
-        scalars = unknowns.scalar_rows(x) / pencil.spans[:, None]
+        scalars = x[unknowns.scalars].reshape(unknowns.free_scalars.shape) / pencil.spans[:, None]
         rows = x[: system.n_u].reshape(-1, system.dim), scalars.reshape(-1, 1)
         speed, change = (_peak(system.comm, each) for each in rows)
         shares = abs(speed) / pencil.drives.scale, abs(change)
@@ -103,8 +103,9 @@ class Modes:
     def __getitem__(self, k: int) -> Mode:
         """Return one in functions of its own."""
         shape = self.shapes[k]
-        parts = (_functions(shape, e) for e in (shape.pair.vector.real, shape.pair.vector.imag))
-        return Mode(shape.pair.value, *parts, wavenumber=shape.wavenumber)
+        x = shape.pair.vector
+        real, imaginary = _functions(shape, x.real), _functions(shape, x.imag)
+        return Mode(shape.pair.value, real, imaginary, shape.wavenumber)
 
     def write(self, folder: Path, fields: bool) -> None:
         """Write the leading mode for a restart, and perhaps each for ParaView."""

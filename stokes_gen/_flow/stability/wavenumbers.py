@@ -98,7 +98,7 @@ class ComplexPencil(FlowPencil):
     def mode(self, vector: Complexes) -> tuple[Complexes, int]:
         a, b = np.split(vector, 2)
         both = a + 1j * b, a.conj() + 1j * b.conj()  # The second has the conjugate eigenvalue.
-        sizes = [self.flow.system.norm(abs(each) * self.weights[: a.size]) for each in both]
+        sizes = [self.flow.system.norm(np.abs(each) * self.weights[: a.size]) for each in both]
         if sizes[0] >= sizes[1]:
             return super().mode(both[0])
         x, wavenumber = super().mode(both[1])

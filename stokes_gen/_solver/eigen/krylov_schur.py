@@ -165,4 +165,4 @@ class KrylovSchur:
 
     def _agreed[T](self, find: Callable[[], T]) -> T:
         """Return the first rank's dense result, since processors may round differently."""
-        return self._comm.bcast(None if self._comm.rank else find())  # type: ignore[no-any-return]
+        return self._comm.bcast(None if self._comm.rank else find())

@@ -142,7 +142,7 @@ def rightmost(
         pairs = [search.verified(ritz.take(k), each) for k, each in enumerate(vectors)]
         if not (bad := [each for each in pairs if not each.residual <= _ACCEPTED * tolerance]):
             return Found(pairs, search.solves, unresolved)
-        near = sum(each.vector.real for each in pairs)
+        near = np.sum([each.vector.real for each in pairs], axis=0)
     raise ConvergenceError(
         f"the mode with the growth rate {bad[0].value.real:.3g} leaves a residual of "
         f"{bad[0].residual:.1e} in its equations, so it cannot be trusted. Try method=direct"
@@ -182,9 +182,9 @@ class _Search:
         """Return a pair with its true residual. One more solve gives it the entries it lacks."""
         pencil, value = self._pencil, complex(ritz.values)
         gap, floor = self._pole - value, _ROUNDING if pencil.exact else self._tight
-        error = float(abs(gap) * ritz.conditions * max(ritz.residuals, floor))
+        error = float(abs(gap) * ritz.conditions * np.maximum(ritz.residuals, floor))
         self._reduction, parts = self._tolerance, [packed.real, packed.imag][: 1 + bool(value.imag)]
-        x = gap * sum(1j**k * self._solve(part) for k, part in enumerate(parts))
+        x = np.asarray(gap * sum(1j**k * self._solve(part) for k, part in enumerate(parts)))
         shifted, mass = (
             f(x.real.copy()) + 1j * f(x.imag.copy()) for f in (pencil.apply, pencil.mass)
         )
@@ -256,12 +256,12 @@ class _Search:
     def _pole_for(self, waiting: Ritz, wanted: Ritz) -> float:
         """Return one as far from the origin as the values that wait, and well right of them."""
         sizes = abs(waiting.values)
-        pole = sizes.max() if wanted.residuals[0] > self._tolerance else np.median(sizes)
-        least = max(2 * waiting.values.real.max(), self._pencil.rate / _REACH**2)
+        pole = float(sizes.max() if wanted.residuals[0] > self._tolerance else np.median(sizes))
+        least = max(2 * float(waiting.values.real.max()), self._pencil.rate / _REACH**2)
         pole = min(max(pole, least), _REACH * self._pencil.rate)
         while (abs(pole - wanted.values) < _CLEAR * pole).any():
             pole *= 1 + 2 * _CLEAR
-        return float(pole)
+        return pole
 
     def _solve(self, packed: Vector) -> Vector:
         x = np.zeros(self._pencil.weights.size)
