@@ -36,8 +36,8 @@ class CellSet:
     def among(self, cells: NDArray[np.integer]) -> "CellSet":
         """Return those that are among some cells."""
         kept = np.flatnonzero(np.isin(self.cells, cells))
-        parts = self.cells, self.inverse, self.determinant, self.inverse_radius
-        return CellSet(*(each.take(kept, -1) for each in parts if each is not None))
+        parts = self.inverse, self.determinant, self.inverse_radius
+        return CellSet(self.cells[kept], *(e.take(kept, -1) for e in parts if e is not None))
 
 
 def chunks(count: int, points: int = 1) -> list[slice]:
