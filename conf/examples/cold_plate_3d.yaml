@@ -25,4 +25,5 @@ quantities:
   hot_spot: max_T(chip)
   warming: bulk_T(outlet) - 20
   pressure_drop: mean_pressure(inlet) - mean_pressure(outlet)
+accuracy: none    # accuracy=null adds the error bars, which need several GiB
 view: {cut: {z: 0.003}}

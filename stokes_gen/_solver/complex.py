@@ -7,6 +7,7 @@ Gauss–Seidel, here with the factors of the flow's block and of each scalar's.
 
 from collections.abc import Callable
 from functools import partial
+from itertools import zip_longest
 
 import numpy as np
 from petsc4py import PETSc
@@ -16,7 +17,9 @@ from stokes_gen._operator.jacobian import Jacobian
 from stokes_gen._operator.oseen_matrix import imaginary_matrix, oseen_matrix
 from stokes_gen._operator.spaces import Reals, Vector
 from stokes_gen._operator.terms.contact import conductance_key
+from stokes_gen._operator.ties import Ties
 from stokes_gen._solver import fgmres
+from stokes_gen._solver.direct import anchor
 from stokes_gen._solver.factorisation import Factorisation
 from stokes_gen._solver.outcome import Outcome
 from stokes_gen._solver.petsc.garbage import free_dropped
@@ -51,15 +54,18 @@ class ComplexSolver:
         """Factorise the blocks of the Jacobian as it now is."""
         jacobian, unknowns, self._inverses = self._jacobian, self._jacobian.unknowns, []
         free_dropped(jacobian.system.mesh)
-        self._add_inverse(oseen_matrix(jacobian.flow), imaginary_matrix(jacobian.flow))
-        for field, free in zip(unknowns.scalar_fields, unknowns.free_scalars, strict=True):
+        anchor(real_part := oseen_matrix(jacobian.flow), jacobian.flow)
+        self._add_inverse(real_part, imaginary_matrix(jacobian.flow))
+        scalars = zip_longest(unknowns.scalar_fields, unknowns.free_scalars, unknowns.ties)
+        for field, free, ties in scalars:
             real, imaginary = (
-                NodeMatrix(jacobian.system, jacobian.rows, field, free) for _ in "ri"
+                NodeMatrix(jacobian.system, jacobian.rows, field, free, ties) for _ in "ri"
             )
             form, at = jacobian.own_block(field), jacobian.at
             real.assemble(form, at.data)
-            imaginary.assemble(form.imaginary, at.with_data({conductance_key(field): None}).data)
-            self._add_inverse(real.matrix, imaginary.matrix)
+            data = at.with_data({conductance_key(field): None}).data
+            imaginary.assemble(form.imaginary, data, regular=False)
+            self._add_inverse(real.matrix, imaginary.matrix, ties)
 
     def apply(self, x: Vector) -> Vector:
         """Return J x."""
@@ -78,7 +84,7 @@ class ComplexSolver:
         outcome = solver.solve(reduction, self._max_iterations, False)
         return solver.x[: r.size].copy(), outcome
 
-    def _add_inverse(self, real: PETSc.Mat, imaginary: PETSc.Mat) -> None:
+    def _add_inverse(self, real: PETSc.Mat, imaginary: PETSc.Mat, ties: Ties | None = None) -> None:
         blocks = [[real, -imaginary], [imaginary, real]]
         matrix = PETSc.Mat().createNest(blocks, comm=real.comm).convert("aij")
         factors = PETSc.PC().create(real.comm)
@@ -91,9 +97,10 @@ class ComplexSolver:
         right, solution = matrix.createVecs()
 
         def inverse(r: Reals) -> Reals:
-            right.array[:] = r.ravel()
+            right.array[:] = np.ravel([*map(ties.gather, r)] if ties else r)
             factors.apply(right, solution)
-            return np.asarray(solution.array_r.reshape(r.shape))
+            parts = solution.array_r.reshape(r.shape)
+            return np.asarray([*map(ties.spread, parts)] if ties else parts)
 
         self._inverses.append(inverse)
 

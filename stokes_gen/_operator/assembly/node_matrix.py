@@ -54,8 +54,8 @@ class NodeMatrix:
         self._labels = labels[row[self._kept]], labels[column[self._kept]]
         self._sweeps: dict[Form, Sweep] = {}
 
-    def assemble(self, form: Form, data: Data) -> None:
-        """Fill the matrix with a derivative."""
+    def assemble(self, form: Form, data: Data, regular: bool = True) -> None:
+        """Fill the matrix with a derivative. If ``regular``, ties leave no zero on its diagonal."""
         assembler, values = self._rows.assembler, self._values
         conductance = data.get(conductance_key(self._field))
         if not self._sweeps:
@@ -73,7 +73,7 @@ class NodeMatrix:
         if conductance:
             entries = np.append(entries, conductance.blocks[self._across])
         self.matrix.setValuesCOO(np.pad(entries, (0, self._own.size)), PETSc.InsertMode.INSERT)
-        if self._ties:
+        if self._ties and regular:
             diagonal = self.matrix.getDiagonal()
             found = self._ties.spread(diagonal.array)
             diagonal.array[:] = np.where(found == 0, 1, found)  # in a solid that does not conduct
