@@ -39,7 +39,7 @@ def reaching(
 ) -> tuple[dict[str, float], list[str]]:
     """Return those that a script offers, and a notice for each that one might expect it to."""
     offered, assigned = variables(path) if parameters else (set(), {})
-    found, notices = {}, []
+    found, notices = dict[str, float](), list[str]()
     for name, value in parameters.items():
         if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
             raise MeshError(f"the parameter {name} must be a finite number, not {value!r}.")

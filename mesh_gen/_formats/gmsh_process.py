@@ -146,7 +146,7 @@ def start(gmsh: Any, constants: dict[str, float]) -> None:
 
 def name_parts(model: Any) -> None:
     """Name a region after the part of a CAD assembly that it is, unless it has a name."""
-    names = {}
+    names: dict[int, str] = {}
     for _, number in model.getPhysicalGroups(3):
         volumes = model.getEntitiesForPhysicalGroup(3, number)
         if len(volumes) == 1 and not model.getPhysicalName(3, number):

@@ -98,7 +98,8 @@ def nozzle() -> Iterator[Row]:
         ("speed in the throat", "probes/throat/velocity"),
         ("kinetic energy", "kinetic_energy"),
     ):
-        yield Row(title, *(np.ravel(each[path][-1])[0] for each in (ours, theirs)), 0.005)
+        found, reference = (np.ravel(each[path][-1])[0] for each in (ours, theirs))
+        yield Row(title, found, reference, 0.005)
 
 
 def iterations() -> Iterator[Range]:

@@ -28,7 +28,7 @@ def couette_mode(mu: float, speeds: tuple[float, float], k: float, m: int) -> co
     s = np.cos(np.pi * np.arange(_NODES + 1) / _NODES)
     slopes = chebyshev.chebvander(s, _NODES - 1) @ chebyshev.chebder(np.eye(_NODES + 1))
     D, r = 2 * slopes @ np.linalg.inv(chebyshev.chebvander(s, _NODES)), 1.5 + s / 2
-    a, b = np.linalg.solve([[1, 1], [2, 0.5]], speeds)  # The swirl is a r + b/r.
+    a, b = np.linalg.solve([[1.0, 1.0], [2.0, 0.5]], speeds)  # The swirl is a r + b/r.
     one, over, omega = np.eye(r.size), np.diag(1 / r), np.diag(a + b / r**2)
     carried = mu * (D @ D + over @ D - m**2 * over**2 - k**2 * one) - 1j * m * omega
     hoop, cross, none = mu * over**2, 2j * m * mu * over**2, 0 * one

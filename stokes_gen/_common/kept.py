@@ -22,4 +22,4 @@ class Kept:
             return make()
         if key not in self._results or self._results[key][0] != depends:
             self._results[key] = depends, make()
-        return self._results[key][1]  # type: ignore[no-any-return]
+        return self._results[key][1]

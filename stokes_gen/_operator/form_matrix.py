@@ -65,7 +65,7 @@ class FormMatrix:
         free[PRESSURE] = np.ones((local_count(Q), 1, 1))
         if scalar:
             labels[scalar[0]] = with_ghosts(V, numbers[system.size :])[nodes]
-            free[scalar[0]] = with_ghosts(V, 1.0 * scalar[1])[nodes, None]
+            free[scalar[0]] = with_ghosts(V, scalar[1].astype(float))[nodes, None]
         self._labels = np.concatenate([e.ravel() for e in labels.values()]).astype(PETSc.IntType)
         starts = np.cumsum([0, *(each.size for each in labels.values())]).tolist()
         self._starts = dict(zip(labels, starts, strict=False))
@@ -97,7 +97,8 @@ class FormMatrix:
         if self.matrix is None or self._system.comm.allreduce(sizes != self._sizes):
             self._allocate(more)
             self._sizes = sizes
-        values = np.concatenate([each.values.ravel() for each in (*self._parts, *more)])
+        own = [each.values.ravel() for each in self._parts]
+        values = np.concatenate([*own, *(each.values.ravel() for each in more)])
         # Each rank adds its own cells' share of that diagonal, at the size of the node's entries.
         held = self._held.data * (self._diagonals @ np.abs(values))
         entries = [values[self._sources] * self._factors, held, np.zeros(self._labels.size)]

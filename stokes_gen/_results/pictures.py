@@ -89,8 +89,10 @@ def spectrum(path: Path, results: Tree) -> None:
     for style, (label, chosen) in enumerate({"decays": growth <= 0, "grows": growth > 0}.items()):
         if "onset" in results:
             label, chosen = ("decays", "neutral")[style], (np.arange(growth.size) == 0) == style
-        apart = [np.insert(e[chosen], range(chosen.sum()), np.nan) for e in (growth, frequency)]
-        series += [Series(label, *apart, markers=True, style=style)] * bool(chosen.any())
+        real, imaginary = (
+            np.insert(e[chosen], range(chosen.sum()), np.nan) for e in (growth, frequency)
+        )
+        series += [Series(label, real, imaginary, markers=True, style=style)] * bool(chosen.any())
     margin = 0.1 * (abs(growth).max() or 1.0)
     x = Axis("growth rate", limits=(min(growth.min(), 0) - margin, max(growth.max(), 0) + margin))
     chart = Chart(title, x, Axis("angular frequency"), series, dashed="no growth")

@@ -250,7 +250,7 @@ def _write_tree(group: h5py.Group, tree: Tree) -> None:
         elif np.ndim(value):
             _write_series(group, {name: value})
         else:
-            _write_number(group, _link(name), np.asarray(value)[()])
+            _write_number(group, _link(name), np.ravel(value)[0])
 
 
 def _read_tree(group: h5py.Group) -> Tree:

@@ -92,7 +92,7 @@ class Axis:
         sideways = slip.projectors[shared, 1:, 1:].reshape(shared.size, along[1:, 1:].size)
         projectors[mine[sideways @ along[1:, 1:].ravel() < _TANGENT]] = 0
 
-        def joined(theirs: NDArray[np.generic], own: NDArray[np.generic]) -> NDArray[np.generic]:
+        def joined[T: np.generic](theirs: NDArray[T], own: NDArray[T]) -> NDArray[T]:
             return np.concatenate([np.delete(theirs, shared, axis=0), own])
 
         nodes, none = joined(slip.nodes, self.owned), np.zeros(projectors.shape[:2])
