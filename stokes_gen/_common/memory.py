@@ -1,6 +1,7 @@
 """The memory that this machine has free, and that this process takes."""
 
 import ctypes
+import math
 import os
 import resource
 from contextlib import suppress
@@ -23,6 +24,12 @@ def free_bytes() -> float:
                         int(Path(f"/sys/fs/cgroup/{controllers}{each}/{name}").read_text())
                     )
     return min(limits)
+
+
+def allowed_bytes() -> float:
+    """Return how much more this one process may take under ``ulimit -d``."""
+    limit = resource.getrlimit(resource.RLIMIT_DATA)[0]
+    return math.inf if limit == resource.RLIM_INFINITY else limit - _status("VmData")
 
 
 def return_freed_memory() -> None:

@@ -2,7 +2,7 @@
 
 from mpi4py import MPI
 
-from stokes_gen._common.memory import free_bytes, peak_memory, resident_memory
+from stokes_gen._common.memory import allowed_bytes, free_bytes, peak_memory, resident_memory
 from stokes_gen._flow.physics.jacobian_solver import is_factorised
 from stokes_gen._flow.simulation import Simulation
 
@@ -30,7 +30,8 @@ class Budget:
         neighbours = comm.Split_type(MPI.COMM_TYPE_SHARED)
         self._comm, self._start, self._peak = comm, resident_memory(), peak_memory()
         free = limit - neighbours.allreduce(self._start) if limit else free_bytes()
-        self._bytes = comm.size * comm.allreduce(free / neighbours.size, MPI.MIN)
+        own = min(free / neighbours.size, allowed_bytes())
+        self._bytes = comm.size * comm.allreduce(own, MPI.MIN)
         self._measured = 0.0
         neighbours.Free()
 

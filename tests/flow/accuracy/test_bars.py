@@ -85,6 +85,13 @@ def test_a_flow_too_large_for_the_memory_has_no_bar_and_says_so():
     assert "memory" in rounds.best.doubts["u"]
 
 
+def test_a_limit_on_the_process_counts_as_the_memory(monkeypatch):
+    monkeypatch.setattr("resource.getrlimit", lambda _: (10**6, 10**6))
+    rounds = Rounds(build_case(CORNER.case()), CORNER.domain(), SolverOptions())
+    assert rounds.solve().converged
+    assert "memory" in rounds.best.doubts["u"]
+
+
 @pytest.mark.parametrize("remeshed", [True, False])
 def test_a_sharp_corner_is_refined_until_the_accuracy_is_met(remeshed):
     domain = CORNER.domain()
