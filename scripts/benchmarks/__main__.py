@@ -29,6 +29,7 @@ _APART = (
     "sensitivities",
     "stability",
     "eddies",
+    "turbulent",
     "axisymmetric",
 )
 
@@ -49,7 +50,7 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
         "cells, blocks times the profiling, and release and wait compare this code with a "
         "release's. sensitivities times twenty derivatives, stability the eigenvalues, eddies "
         "a step with turbulence: wale, and axisymmetric a nozzle beside its run in 3D. "
-        "Each has its own --help.",
+        "turbulent times a drag beside simpleFoam. Each has its own --help.",
     )
     add = parser.add_argument
     add("parts", nargs="*", metavar="PART", help=f"{', '.join(_PARTS)} or all; by default square")

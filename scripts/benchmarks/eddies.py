@@ -10,19 +10,15 @@ from validation.eddies import vortex
 _ROUND, _WARM_UP = 5, 2
 """The flows take turns after so many steps, and so many rounds come before the timing."""
 
-_RUNS: dict[str, dict[str, object]] = {
-    "No model": {"turbulence": "none"},
-    "`wale`": {},
-    "No model, `rtol=1e-5`": {"turbulence": "none", "rtol": 1e-5},
-    "`wale`, `rtol=1e-8`": {"rtol": 1e-8},
-}
+_STRICT = "`wale`, at the laminar tolerances"
+_MODELS = {"No model": "none", "`wale`": "wale", _STRICT: "wale"}
 
 
 def main(argv: Sequence[str]) -> int:
-    """Print the table. All continue one Taylor–Green vortex, with the same fixed step."""
+    """Print the table. All continue one Taylor–Green vortex, with the same explicit steps."""
     parser = argparse.ArgumentParser(prog="scripts/benchmark eddies", description=__doc__)
     parser.add_argument("--cubes", type=int, default=16, choices=range(2, 200), metavar="N")
-    parser.add_argument("--start", type=float, default=6, help="the time until the comparison")
+    parser.add_argument("--start", type=float, default=4.5, help="the time until the comparison")
     parser.add_argument("--rounds", type=int, default=6, choices=range(1, 100), metavar="N")
     arguments = parser.parse_args(argv)
     if not arguments.start > 0:
@@ -31,10 +27,16 @@ def main(argv: Sequence[str]) -> int:
     first.start()
     while first.clock.t < arguments.start:
         first.advance()
-    span = {"time.end": 1e3, "time.step": first.clock.last_step, "time.cfl": None}
-    flows = {name: vortex(arguments.cubes, **span, **keys) for name, keys in _RUNS.items()}
+    span: dict[str, object] = {
+        "time.end": 1e3,
+        "time.step": first.clock.last_step,
+        "time.cfl": None,
+    }
+    span |= {"time.convection": "explicit"}
+    flows = {n: vortex(arguments.cubes, **span, turbulence=each) for n, each in _MODELS.items()}
     for flow in flows.values():
         flow.restore(first.checkpoint())
+    flows[_STRICT]._solver.aim(flows["No model"].rtol, second_order=True)
     seconds, iterations = dict.fromkeys(flows, 0.0), dict.fromkeys(flows, 0)
     for k in range(_WARM_UP + arguments.rounds):
         for name, flow in flows.items():
@@ -48,11 +50,10 @@ def main(argv: Sequence[str]) -> int:
             f"{iterations[name] / steps:.1f}",
             f"{1e3 * each / steps:.0f}",
             f"{each / laminar:.2f}",
-            f"{flows[name].measurements.columns()['implicit'][-steps:].mean():.0%}",
         ]
         for name, each in seconds.items()
     ]
     if first.system.comm.rank == 0:
         print(f"{first.system.dofs:,} dofs, {steps} steps after t = {first.clock.t:.3g}\n")
-        print(markdown(["Run", "Iterations", "ms a step", "Ratio", "Implicit convection"], rows))
+        print(markdown(["Run", "Iterations", "ms a step", "Ratio"], rows))
     return 0

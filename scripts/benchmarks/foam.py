@@ -6,7 +6,9 @@ import subprocess
 from collections.abc import Mapping
 from pathlib import Path
 
-_CLASSES = {"U": "volVectorField", "p": "volScalarField"}
+_CLASSES = {"U": "volVectorField"} | dict.fromkeys(("p", "nut", "nuTilda"), "volScalarField")
+_CLASSES |= {"points": "vectorField", "faces": "faceList", "boundary": "polyBoundaryMesh"}
+_CLASSES |= dict.fromkeys(("owner", "neighbour"), "labelList")
 _FLUID = {
     "constant/transportProperties": "transportModel Newtonian; nu 1e-3;",
     "constant/turbulenceProperties": "simulationType laminar;",
@@ -16,7 +18,7 @@ _FLUID = {
 def solve(
     prefix: Path, solver: str, case: Path, files: Mapping[str, str], **words: object
 ) -> list[float]:
-    """Mesh and solve with a kinematic viscosity of 0.001; return the seconds after each step.
+    """Mesh and solve, by default with a viscosity of 0.001; return the seconds after each step.
 
     Args:
         prefix: The conda environment that has OpenFOAM.
@@ -32,7 +34,7 @@ def solve(
         file.write_text(f"{header}\n{text}\n")
     path = os.pathsep.join([str(prefix / "bin"), os.defpath])
     environment = {"PATH": path, "WM_PROJECT_DIR": str(prefix), "HOME": str(case)}
-    for program in ("blockMesh", solver):
+    for program in (*["blockMesh"] * ("system/blockMeshDict" in files), solver):
         command = [prefix / "bin" / program]
         log = subprocess.check_output(command, cwd=case, env=environment, text=True)
     return [float(each) for each in re.findall(r"ExecutionTime = ([\d.]+) s", log)]

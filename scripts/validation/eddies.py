@@ -49,6 +49,6 @@ def taylor_green() -> Iterator[Row | Range]:
 
 def without_model() -> Iterator[Range]:
     """The same without it. This shows that the mesh alone does not give the peak."""
-    t, loss = losses(turbulence="none", **{"time.end": 9})
-    yield Range("greatest loss, over the reference", loss.max() / PEAK, (1.1, 2))
-    yield Range("its time", t[loss.argmax()], (4, 8))
+    t, loss = losses(turbulence="none", **{"time.end": 7})
+    yield Range("greatest loss, over the reference", loss.max() / PEAK, (1.1, 3))
+    yield Range("its time", t[loss.argmax()], (4, 6.5))

@@ -251,11 +251,15 @@ class OseenOperator:
         """Return those between the exchanges. Fields of coefficients have their own tuned sweep."""
         layout, stokes = self.system.layout, self.system.operator(x.dtype)
         inputs, outputs = flow_parts(layout, x), flow_parts(layout, stokes.y)
-        form = self._forms.beyond_stokes if stokes.varying else self.form
+        # A model's viscosity fills the registers, so its few points are faster in their own sweep.
+        eddies = any(isinstance(each, EddyStress) and not each.stokes for each in self.at.terms)
+        light = set(self._forms.beyond_stokes.on_cells) == {self.rough_degree()}
+        apart = stokes.varying or (eddies and light)
+        form = self._forms.beyond_stokes if apart else self.form
         degree = self.rough_degree() if rough else None
         sweep = self.assembler(x.dtype).rows(form, inputs, outputs, degree)
         steps = [Step("cells", lambda: sweep(self.at.data)), *stokes.leak("K", x)]
-        steps += stokes.stokes_terms("K", x) if stokes.varying else []
+        steps += stokes.stokes_terms("K", x) if apart else []
 
         if (key := (self._variant, x.dtype)) not in self._sparse:
             self._sparse[key] = [
