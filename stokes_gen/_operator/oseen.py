@@ -251,7 +251,7 @@ class OseenOperator:
         """Return those between the exchanges. Fields of coefficients have their own tuned sweep."""
         layout, stokes = self.system.layout, self.system.operator(x.dtype)
         inputs, outputs = flow_parts(layout, x), flow_parts(layout, stokes.y)
-        # A model's viscosity fills the registers, so its few points are faster in their own sweep.
+        # An eddy viscosity's few points are faster in their own sweep, beside the tuned one.
         eddies = any(isinstance(each, EddyStress) and not each.stokes for each in self.at.terms)
         light = set(self._forms.beyond_stokes.on_cells) == {self.rough_degree()}
         apart = stokes.varying or (eddies and light)

@@ -120,7 +120,7 @@ FACTORS = {
     "accuracy": OFF | {"none": "none"},
     "stability": OFF | {"on": {"modes": 2}},
     "sensitivities": OFF | {"on": {"parameters": ["U"], "walls": ["step"]}},
-    "turbulence": OFF | {"none": "none"},
+    "turbulence": OFF | {"wale": "wale"},
     "max_dofs": OFF | {"on": 1e4},
     "view": OFF | {"on": {"frame": "step", "time": 0.005}},
     "output": OFF | {"on": {"interval": 0.01, "checkpoint_seconds": 5}},
@@ -330,6 +330,11 @@ def test_the_table_refuses_no_more_than_these_pairs(pairs):
     assert set(pairs[1]) == {
         *((("method", name), each) for name in published for each in materials),
         *((("method", "projection"), each) for each in coupled),
+        *((("method", name), ("turbulence", "wale")) for name in published),
+        *(
+            (e, ("turbulence", "wale"))
+            for e in [("time", "steady"), ("equations", "stokes"), *ANALYSES]
+        ),
         (("time", "cfl"), ("time.tolerance", "on")),
         (("time", "steady"), ("mu", "time")),
         (("time", "steady"), ("tables", "on")),
