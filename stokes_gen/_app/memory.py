@@ -27,7 +27,7 @@ _DOF_BYTES = {
     "direct": (2500, 3000, 15000, 20000),
 }
 _FLOW_DOF_BYTES = 750
-_AVERAGED_DOF_BYTES = 5000  # at least, for the factors on a turbulent flow's wall layers
+_AVERAGED_DOF_BYTES = 4000  # at least, for the factors on a turbulent flow's wall layers
 _CELLS_PER_UNIT = {2: 2.35, 3: 4.6}
 _DIRECT_MEASURED_AT = {2: 270_000, 3: 50_000}
 

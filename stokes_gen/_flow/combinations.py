@@ -84,6 +84,11 @@ REFUSALS = (
     ),
     Rule(f.TURBULENCE, f.STOKES, "{first} needs equations: navier_stokes"),
     Rule(f.SPALART_ALLMARAS, f.MATERIAL, _PLAIN_FLUID),
+    Rule(
+        f.SPALART_ALLMARAS,
+        f.STEADY_BUOYANCY,
+        "{first} finds no steady flow that buoyancy drives. Run in time, with time.end.",
+    ),
     Rule(f.SPALART_ALLMARAS, f.STABILITY, _MEAN_FLOW),
     Rule(f.SPALART_ALLMARAS, f.DISTURBANCE, _MEAN_FLOW),
     Rule(f.WOMERSLEY, f.SPALART_ALLMARAS, "Womersley's profile is that of a laminar flow"),

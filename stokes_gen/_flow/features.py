@@ -121,6 +121,9 @@ PORE_LAW = Feature(
     "a `permeability` and a `mu` that depends on the shear rate",
     lambda case: case.permeability and case.viscosity and SHEAR_RATE in case.viscosity.variables,
 )
+STEADY_BUOYANCY = Feature(
+    "a scalar in a steady flow's `force`", lambda case: case.buoyant and case.time is None
+)
 EXTENSION = Feature("an added term", lambda case: case.extensions)
 CHANGING_EXTENSION = Feature(
     "an added term that depends on more than the position",

@@ -17,11 +17,13 @@ from stokes_gen._flow.case.model import Case
 from stokes_gen._flow.measurements.averages import Averages
 from stokes_gen._flow.measurements.lines import Samples
 from stokes_gen._flow.measurements.quantities import check_boundaries
+from stokes_gen._flow.measurements.reynolds import Reynolds
 from stokes_gen._flow.measurements.table import Measurements
 from stokes_gen._flow.physics.eddies import EDDY_VISCOSITY
 from stokes_gen._flow.physics.equations import Equations
 from stokes_gen._flow.physics.jacobian_solver import JacobianSolver
 from stokes_gen._flow.physics.limiter import Limiter
+from stokes_gen._flow.physics.mouths import develop_mouths
 from stokes_gen._flow.physics.problem import Problem
 from stokes_gen._flow.physics.state import State
 from stokes_gen._flow.set_up import SetUp
@@ -102,6 +104,8 @@ class Simulation:
             self.equations = equations = Equations(
                 V, Q, conditions, case, domain, coupled, operator
             )
+        if case.averaged:
+            develop_mouths(equations, *Reynolds(equations).expected()[:2])
         self.system = equations.system
         self.notices = [*case.notices, *noticed, *conditions.notices, *equations.notices]
         self.notices += [each for each in domain.notices if each not in whole.notices]

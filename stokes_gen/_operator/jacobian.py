@@ -89,12 +89,11 @@ def _derivative(
     blocks: tuple[tuple[tuple[Field, ...], tuple[Field, ...]], ...],
     transposed: bool,
     mass: bool = False,
-    picard: bool = False,
 ) -> Form:
     """Return some blocks of it, each given by its rows and its columns."""
     residual, form = residual_form(terms, *shape), Form(*shape, [])
     for rows, columns in blocks:
-        form += residual.rows(rows).derivative(columns, picard)
+        form += residual.rows(rows).derivative(columns)
     form = form.slope(RATE) if mass else form
     return form.transposed() if transposed else form
 
@@ -221,9 +220,7 @@ class Jacobian:
 
     def block(self, fields: tuple[Field, ...]) -> Form:
         """Return that of some fields' equations in those fields. It is never transposed."""
-        return _derivative(
-            self.at.stated, self._shape, ((fields, fields),), False, picard=self.at.picard
-        )
+        return _derivative(self.at.stated, self._shape, ((fields, fields),), False)
 
     def _add(
         self, form: Form, direction: Mapping[Field, Vector], y: Vector

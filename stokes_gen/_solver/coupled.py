@@ -40,6 +40,10 @@ _FAILED = 0.3
 _SLOW = 0.1
 """The outlets' responses are too old if an iteration leaves more than this share on average."""
 
+_JOINT_DOFS, _BEFORE_JOINING = {2: 200_000, 3: 30_000}, 60
+"""By dimension, the largest flow that is factorised unasked with a scalar, which takes about 3 GiB;
+and the iterations that come first."""
+
 _WORN = 6
 """Old factors of the flow are renewed after a solve that takes more iterations than this."""
 
@@ -54,14 +58,16 @@ class CoupledSolver:
         flow: Solves with the Jacobian's block for velocity and pressure, and keeps the notices.
         exact: Whether to factorise the scalars' matrices.
         in_time: Whether the Jacobians are those of time steps, which change little.
-        joint: Whether to factorise the flow together with any last scalar.
+        strong: Whether the last scalar acts so strongly that the flow is factorised together with
+            it: if ``exact``, or if the iteration fails and the system is small.
 
     Attributes:
         iterations: The outer ones so far.
+        joint: Those factors, if it has them.
     """
 
     def __init__(
-        self, jacobian: Jacobian, flow: FlowSolver, exact: bool, in_time: bool, joint: bool = False
+        self, jacobian: Jacobian, flow: FlowSolver, exact: bool, in_time: bool, strong: bool = False
     ) -> None:
         self._jacobian, self._flow, self._in_time = jacobian, flow, in_time
         self._unknowns, self._system = unknowns, system = jacobian.unknowns, jacobian.system
@@ -70,17 +76,20 @@ class CoupledSolver:
             for field, free, ties in zip_longest(
                 unknowns.scalar_fields, unknowns.free_scalars, unknowns.ties
             )
-            if not (joint and field == unknowns.scalar_fields[-1])
         ]
-        self._joint = JointFactors(jacobian) if joint else None
+        self.joint: JointFactors | None = None
+        strong = strong and unknowns.has_flow and bool(self._inverses)
+        self._may_join = strong and system.dofs <= _JOINT_DOFS[system.cell_dim]
         self._joint_at: Linearisation | None = None
         self.iterations, self._fgmres = 0, None
-        if joint or unknowns.scalar_fields or unknowns.outlet_count:
+        if self._inverses or unknowns.outlet_count:
             parts = system.operator().kernels, unknowns.size, self._precondition, jacobian.apply
             self._fgmres, self._weights = fgmres.of_functions(system.comm, *parts, _CYCLE)
         self._scalars_at: Linearisation | None = None
         self._built: dict[str, rebuild.OperatorState] = {}
         self._transposed = False
+        if strong and exact:
+            self._join()
 
     def solve(
         self,
@@ -111,6 +120,10 @@ class CoupledSolver:
             self._joint_at = None
             if not outcome.converged:
                 return self.solve(r, weights, reduction, limit)
+        if self._may_join and not outcome.converged and outcome.iterations >= _BEFORE_JOINING:
+            self._flow.note(["the iteration was slow, so the flow and its model are factorised"])
+            self._join()
+            return self.solve(r, weights, reduction, limit)
         slow = outcome.history[-1] > outcome.history[0] * _SLOW**outcome.iterations
         if slow and self._jacobian.border and not ("responses" in fresh or self._inverses):
             del self._built["responses"]
@@ -128,6 +141,10 @@ class CoupledSolver:
                 del self._built["scalars"]
                 return self.solve(r, weights, reduction, limit)
         return step, outcome
+
+    def _join(self) -> None:
+        self.joint, self._may_join = JointFactors(self._jacobian), False
+        self._inverses.pop()
 
     def _balancing(self, r: Vector, weights: Vector) -> tuple[Vector, float]:
         """Return the outlets' pressures that best remove r alone, and the share that they leave.
@@ -162,8 +179,9 @@ class CoupledSolver:
         def watch(iteration: int, left: float) -> None:
             self._left = left
 
-        patience = _PATIENCE[self._unknowns.has_flow, bool(self._inverses or self._joint)]
+        patience = _PATIENCE[self._unknowns.has_flow, bool(self._inverses or self.joint)]
         most = patience if self._limit else self._flow.max_iterations
+        most = min(most, _BEFORE_JOINING) if self._may_join else most
         outcome = solver.solve(reduction, min(patience, most), guess is not None, watch)
         if outcome.iterations == patience < most and not outcome.converged:
             if outcome.history[-1] < _FAILED:
@@ -177,10 +195,10 @@ class CoupledSolver:
     def _follow(self) -> set[str]:
         """Build what is due, and return the names of all that is built for this very Jacobian."""
         jacobian, at, comm, fresh = self._jacobian, self._jacobian.at, self._system.comm, set()
-        if self._joint and at is not self._joint_at and not self._factors_serve():
-            self._joint.renew()
+        if self.joint and at is not self._joint_at and not self._factors_serve():
+            self.joint.renew()
             self._joint_at = at
-            self._flow.note(self._joint.notices)
+            self._flow.note(self.joint.notices)
             self._built.pop("responses", None)
         if jacobian.border:
             now = rebuild.OperatorState(at.coefficients)
@@ -219,10 +237,10 @@ class CoupledSolver:
         return not rebuild.JOINT.due(built, now, self._system.comm)
 
     def _response(self, load: Vector) -> Vector:
-        if not self._joint:
+        if not self.joint:
             return self._solve_flow(load, RESPONSE_REDUCTION)[0]
         z = np.zeros(self._unknowns.size)
-        self._joint.solve(np.pad(load, (0, z.size - load.size)), z)
+        self.joint.solve(np.pad(load, (0, z.size - load.size)), z)
         return z[: load.size]
 
     def _solve_flow(
@@ -241,8 +259,8 @@ class CoupledSolver:
         if self._inverses and self._transposed:  # Those blocks couple the other way.
             self._solve_scalars(v, z)
             v = v - jacobian.carried(z)
-        if self._joint:
-            self._joint.solve(v, z)
+        if self.joint:
+            self.joint.solve(v, z)
         elif unknowns.has_flow:
             r = self._system.free_rows(v[unknowns.flow].copy())
             enough = max(self._wanted / self._left / 2, RESPONSE_REDUCTION)
@@ -252,7 +270,7 @@ class CoupledSolver:
             z[: unknowns.outlets.stop] = self._schur(border, z[unknowns.flow], v[unknowns.outlets])
         if self._inverses and not self._transposed:
             self._solve_scalars(v - jacobian.carried(z) if unknowns.has_flow else v, z)
-        return unknowns.free(z) if self._joint else z
+        return unknowns.free(z) if self.joint else z
 
     def _solve_scalars(self, v: Vector, z: Vector) -> None:
         rows = map(self._unknowns.scalar_rows, (v, z))

@@ -25,7 +25,7 @@ its own. An iteration follows, so small pivots do less harm than delaying them."
 
 
 class JointFactors:
-    """LU of a Jacobian's block for the velocity, the pressure and any last scalar. Collective.
+    """LU of a Jacobian's block for the velocity, the pressure and the last scalar. Collective.
 
     The parts of low rank and the buoyancy are left to the iteration around it.
 
@@ -35,9 +35,8 @@ class JointFactors:
 
     def __init__(self, jacobian: Jacobian) -> None:
         self._jacobian, self._system, unknowns = jacobian, jacobian.system, jacobian.unknowns
-        self._fields, free = (*FLOW, *unknowns.scalar_fields[-1:]), unknowns.free_scalars[-1:]
-        scalar = (self._fields[-1], free[0]) if len(free) else None
-        self._entries = FormMatrix(self._system, jacobian.rows.assembler, scalar)
+        self._fields, free = (*FLOW, unknowns.scalar_fields[-1]), unknowns.free_scalars[-1]
+        self._entries = FormMatrix(self._system, jacobian.rows.assembler, (self._fields[-1], free))
         self._rows = np.r_[unknowns.flow, unknowns.size - free.size : unknowns.size]
         self.notices: list[str] = []
         self._factorisation = Factorisation(self._system.comm, "the system", self.notices)

@@ -1,7 +1,7 @@
 # Driver and Seegmiller's backward step. The Reynolds number of 36,000 is that of the speed on the
 # centre line, four heights before the step, which the walls' layers have raised to 1.
 mesh: {file: turbulent_step.geo, layers: auto}
-parameters: {speed: 0.934, fineness: 1}
+parameters: {speed: 0.944, fineness: 1}
 mu: 1/36000
 turbulence: spalart_allmaras
 boundaries:

@@ -3,14 +3,10 @@
 from mpi4py import MPI
 
 from stokes_gen._common.memory import allowed_bytes, free_bytes, peak_memory, resident_memory
-from stokes_gen._flow.physics.jacobian_solver import is_factorised
 from stokes_gen._flow.simulation import Simulation
 
 _BYTES = {(2, False): 5e3, (2, True): 10e3, (3, False): 12e3, (3, True): 45e3}
 """For each dof of P2/P1, by the dimension and by whether stretched cells are factorised."""
-
-_FACTORISED = 40e3
-"""The same, where a turbulent flow's whole system is."""
 
 _CUBIC_DOFS = {2: 2.3, 3: 3.3}
 """P3/P2 has so many times the dofs of P2/P1 on the same mesh."""
@@ -46,6 +42,5 @@ class Budget:
         """Return the most for a flow like this one."""
         system = flow.system
         usual = _BYTES[system.cell_dim, flow.equations.penalised]
-        usual = _FACTORISED if is_factorised(flow.equations) else usual
         usual /= _CUBIC_DOFS[system.cell_dim] if system.degree == 3 else 1
         return float(self._bytes / (self._measured or usual))

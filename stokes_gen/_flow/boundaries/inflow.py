@@ -70,6 +70,10 @@ class Inflow:
             and not comm.allreduce(np.intersect1d(facets, self.facets).size)
         ]
 
+    def bring(self, facets: Indices, values: Reals) -> None:
+        """Let some of its facets bring values at their points, in the place of the initial ones."""
+        self._default[np.searchsorted(self.facets, facets)] = values
+
     def values(self, t: float) -> Reals:
         """Return the value of whatever enters, at the face's points."""
         values = self._default.copy() if self._given else self._default

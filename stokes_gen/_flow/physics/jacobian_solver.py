@@ -1,8 +1,5 @@
 """Joins a problem's Jacobian to the linear solvers, as Newton's method wants them."""
 
-from petsc4py import PETSc
-
-from stokes_gen._flow.physics.equations import Equations
 from stokes_gen._flow.physics.norm import FlowNorm
 from stokes_gen._flow.physics.problem import Evaluation, Problem
 from stokes_gen._flow.physics.safeguard import Safeguard
@@ -10,16 +7,6 @@ from stokes_gen._operator.spaces import Vector
 from stokes_gen._solver.coupled import CoupledSolver
 from stokes_gen._solver.flow_solver import FlowSolver
 from stokes_gen._solver.outcome import Outcome
-
-_FACTORISED = 200_000
-"""The most dofs for that. The matrices and their factors then take about 3 GiB."""
-
-
-def is_factorised(equations: Equations) -> bool:
-    """Return whether the default method factorises them: in a plane, with Spalart–Allmaras."""
-    system = equations.system
-    plane = system.cell_dim == 2 and system.dofs <= _FACTORISED
-    return equations.case.averaged and plane and PETSc.Sys.hasExternalPackage("mumps")
 
 
 class JacobianSolver:
@@ -36,10 +23,8 @@ class JacobianSolver:
 
     def __init__(self, problem: Problem, flow: FlowSolver, exact: bool = False) -> None:
         self.problem, self.flow, equations = problem, flow, problem.equations
-        case, exact = equations.case, exact or is_factorised(equations)
-        joint = case.averaged and exact and problem.unknowns.has_flow
-        self._flow_iterates = problem.unknowns.has_flow and not joint
-        self.coupled = CoupledSolver(problem.jacobian, flow, exact, bool(case.time), joint)
+        case = equations.case
+        self.coupled = CoupledSolver(problem.jacobian, flow, exact, bool(case.time), case.averaged)
         material = equations.material if problem.unknowns.has_flow else None
         self.self_damping = bool(material and material.thinning)
         self.safeguard = Safeguard(problem.system.comm) if self.self_damping else None
@@ -47,7 +32,8 @@ class JacobianSolver:
     @property
     def iterations(self) -> int:
         """The flow's so far, if it has its own, or else those of the whole."""
-        return (self.flow if self._flow_iterates else self.coupled).iterations
+        own = self.problem.unknowns.has_flow and not self.coupled.joint
+        return (self.flow if own else self.coupled).iterations
 
     def linearise(self, now: Evaluation, shift: float = 0.0, transposed: bool = False) -> None:
         at = self.problem.linearisation(now, shift, transposed)

@@ -6,7 +6,6 @@ linearisations of the flow and of ñ. Newton's method for both together then nee
 """
 
 import gc
-import logging
 import math
 from dataclasses import replace
 from functools import cached_property
@@ -17,7 +16,7 @@ from stokes_gen._common.ranks import largest, total
 from stokes_gen._flow.boundaries.turbulent import developed, friction_speed
 from stokes_gen._flow.case.averaged import free_level
 from stokes_gen._flow.measurements.reynolds import Reynolds
-from stokes_gen._flow.physics.jacobian_solver import JacobianSolver, is_factorised
+from stokes_gen._flow.physics.jacobian_solver import JacobianSolver
 from stokes_gen._flow.physics.problem import Evaluation, Problem
 from stokes_gen._nonlinear.newton import KRYLOV_STEPS, Newton, Progress
 from stokes_gen._nonlinear.pseudo_time import ByLineSearch
@@ -36,7 +35,7 @@ _FALL, _RISE, _SMALL = 0.8, 3.0, 30.0
 """A sweep takes at most the first share of ñ away, and adds at most the second multiple of its
 size. That size is ñ plus the third multiple of ν."""
 
-_REDUCTION = 0.1
+_REDUCTION = 0.03
 """That of a sweep's linear solves."""
 
 _SWEEP_STEP, _INERTIA = 1e4, 0.2
@@ -51,8 +50,6 @@ _NEAR, _FLOW_COUNTS = 0.03, 5
 
 _SWEEPS, _NEWTON_STEPS, _ATTEMPTS = 30, 40, 4
 """The most of each in one attempt, and the most attempts. Each is more cautious than the last."""
-
-log = logging.getLogger("stokes_gen")
 
 
 class Averaged:
@@ -89,8 +86,6 @@ class Averaged:
         self._picard = replace(self._steady, picard=True, eddy_time=_INERTIA * _SWEEP_STEP * time)
         self.notices: list[str] = []
         self.sweeps, self._swept = 0, np.zeros(0)
-        if is_factorised(equations) and not exact:
-            log.info("The linear systems are factorised, which in a plane is the sooner way")
 
     @property
     def steps(self) -> int:
@@ -153,7 +148,7 @@ class Averaged:
             vars(self).pop(name, None)
         gc.collect()  # Their factors are large, and their parts refer to each other.
         strategy = ByLineSearch(_NEWTON_STEP * self._time)
-        strategy.patience /= 4 if impatient else 1
+        strategy.patience //= 4 if impatient else 1
         start, steps = self._problem.evaluate(self._swept, self._steady), self._limit - self.steps
         return self._newton.solve(start, strategy, self._rtol, min(_NEWTON_STEPS, steps))
 
@@ -193,7 +188,7 @@ class Averaged:
 
     def _mean(self, values: Vector) -> float:
         """Return the root mean square over the nodes, which crowd where the flow matters."""
-        squares, count = total(self._system.comm, [values @ values, values.size])
+        squares, count = total(self._system.comm, [float(values @ values), values.size])
         return math.sqrt(squares / count)
 
 

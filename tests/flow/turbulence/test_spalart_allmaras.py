@@ -21,6 +21,7 @@ from stokes_gen._operator.forms.point import VELOCITY, Point, scalar_field
 from stokes_gen._operator.geometry import Geometry
 from stokes_gen._operator.spaces import node_positions, taylor_hood
 from stokes_gen._operator.terms import spalart_allmaras as model
+from stokes_gen._solver import coupled
 
 pytestmark = pytest.mark.usefixtures("unoptimised")
 
@@ -58,8 +59,8 @@ def case(height=1.0, speed=1.0, rho=1.0, **keys):
     )
 
 
-def solved(height=1.0, comm=MPI.COMM_SELF, **keys):
-    flow = SteadyFlow(case(height, **keys), domain(height, comm), SolverOptions())
+def solved(height=1.0, comm=MPI.COMM_SELF, method="fast", **keys):
+    flow = SteadyFlow(case(height, **keys), domain(height, comm), SolverOptions(method))
     return flow, flow.solve()
 
 
@@ -105,7 +106,7 @@ def test_the_source_is_the_published_one_on_all_its_branches():
 def test_a_channel_converges_from_rest_to_the_model_s_flow_in_any_units(height, speed, rho):
     flow, outcome = solved(height, speed=speed, rho=rho)
     assert outcome.converged
-    assert outcome.iterations <= 16
+    assert outcome.iterations <= 18
     assert last(flow, "flow_rates/right") == pytest.approx(BULK * speed * height, rel=2e-3)
     assert last(flow, "probes/centre/velocity")[0] == pytest.approx(CENTRE * speed, rel=2e-3)
     assert last(flow, "probes/centre/T") == pytest.approx(CENTRE * speed, rel=2e-3)
@@ -114,7 +115,7 @@ def test_a_channel_converges_from_rest_to_the_model_s_flow_in_any_units(height, 
 
 
 def test_the_jacobian_and_its_factors_are_exact_where_the_variable_is_negative_too():
-    flow, rng = solved()[0], np.random.default_rng(1)
+    flow, rng = solved(method="direct")[0], np.random.default_rng(1)
     problem, parameters, x = flow.problem, flow.equations.parameters(), flow.solution
     x = x + problem.unknowns.free(0.01 * x * rng.normal(size=x.size))
     problem.whole.scalar_rows(x)[-1, ::5] *= -0.2
@@ -124,6 +125,13 @@ def test_the_jacobian_and_its_factors_are_exact_where_the_variable_is_negative_t
     product, norm = problem.jacobian.apply(direction), problem.norm(now)
     assert norm(product - (back.r - ahead.r) / 2e-7) < 1e-6 * norm(product)
     assert flow.solver.solve(product, norm, 1e-8)[1].iterations <= 4
+
+
+def test_a_slow_iteration_gives_way_to_those_factors(monkeypatch):
+    monkeypatch.setattr(coupled, "_BEFORE_JOINING", 1)
+    flow, outcome = solved()
+    assert outcome.converged
+    assert flow.notices == ["the iteration was slow, so the flow and its model are factorised"]
 
 
 def test_a_failure_keeps_its_flow_and_a_restart_finishes_it():
@@ -166,6 +174,14 @@ def test_a_flow_rate_brings_about_the_developed_flow():
     assert n[inlet[[0, -1]]] == pytest.approx([0, 0.091], rel=0.03)
 
 
+@pytest.mark.parametrize(("roof", "centre"), [("slip", 0.091), ("outflow", 3 / 395)])
+def test_a_pressure_brings_it_into_a_duct_but_not_into_an_open_stream(roof, centre):
+    boundaries = {"left": {"pressure": 1}, "right": "outflow", "floor": "wall", "default": roof}
+    own = case(boundaries=boundaries, periodic=[], scalars={}, force=[0, 0])
+    inflow = SteadyFlow(own, domain(), SolverOptions()).equations.scalars.inflows[-1]
+    assert inflow.values(0).max() == pytest.approx(centre, rel=0.4)
+
+
 def test_automatic_layers_aim_at_a_y_plus_of_three():
     boundaries = {
         "left": {"flow_rate": BULK},
@@ -183,6 +199,7 @@ def test_automatic_layers_aim_at_a_y_plus_of_three():
     [
         ({"mu": "1 + y"}, "one viscosity"),
         ({"permeability": 1}, "without pores"),
+        ({"force": [1, "T"]}, "buoyancy drives"),
         ({"stability": True}, "mean flow"),
         ({"scalars": {"nu_tilde": {"diffusivity": 1}}}, "scalars.nu_tilde: the model uses"),
     ],
