@@ -7,7 +7,7 @@ import numpy as np
 import yaml
 from scipy.spatial.transform import Rotation
 
-from generator import answers, flows, materials, revolution, turning
+from generator import answers, flows, materials, revolution, turbulence, turning
 from generator.draft import Dice, Draft, Feature
 from generator.frame import Frame
 
@@ -18,7 +18,7 @@ FEATURES: list[Feature] = [
     *(materials.capacity, materials.solids, materials.viscosity, materials.porous),
     *(turning.sector, turning.frame, flows.measurements, flows.solver),
     *(answers.layers, answers.quantities, answers.stability, answers.sensitivities),
-    *(revolution.wavenumbers, answers.view),
+    *(revolution.wavenumbers, turbulence.model, answers.view),
 ]
 """Each sees what those before it have drawn. It has dice of its own, so it changes no other's."""
 

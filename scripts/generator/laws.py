@@ -6,6 +6,7 @@ import numpy as np
 
 from generator.draft import Draft
 from generator.frame import LENGTH, PRESSURE, RATE, SPEED, Array, Unit
+from stokes_gen._flow.case.model import NU_TILDE
 from stokes_gen._results.record import History, Tree
 
 _LEAK = 1e-4
@@ -125,5 +126,7 @@ def _plain(draft: Draft, history: History) -> dict[str, Array]:
     for name, values in history.flow_rates.items():
         found[f"flow through {name}"] = values / f.size(draft.flow_rate) / area
     for scalar, probes in history.probe_scalars.items():
+        if scalar == NU_TILDE:  # It has a unit of its own, and the forces show it.
+            continue
         found |= {f"{scalar} {name}": (each - f.zero) / f.span for name, each in probes.items()}
     return found
