@@ -2,6 +2,7 @@
 
 import math
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -79,7 +80,7 @@ def plate(prefix: Path, case: Path, fineness: float, iterations: int) -> Drags:
         -graded(ahead, 0.008 / fineness, 1 / 3)[:0:-1], graded(along, 0.008 / fineness, 2)
     )
     z = x[:, None] + 1j * graded(across, 8e-6 / fineness, 1)
-    patches = {
+    patches: dict[str, Any] = {
         "wall": lambda z: (z.imag == 0) & (z.real > 0),
         "ahead": lambda z: z.imag == 0,
         "inlet": lambda z: z.real == x[0],

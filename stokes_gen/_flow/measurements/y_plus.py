@@ -69,7 +69,7 @@ class YPlus(Check):
         system, time = self._equations.system, self._equations.case.time
         values, limit = self.on_facets(sample.state), greatest_y_plus(system.degree)
         most = largest(system.comm, float(values.max(initial=0)))
-        coarse, area = total(system.comm, [self._areas @ (values > limit), self._areas.sum()])
+        coarse, area = total(system.comm, [self._areas[values > limit].sum(), self._areas.sum()])
         if coarse <= _MATTERS * area or (time and sample.state.t < _SETTLED * time.end):
             return {Y_PLUS: Finding(most)}
         places = self._face.corners.mean(axis=1)[values == most].tolist()
