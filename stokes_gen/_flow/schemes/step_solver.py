@@ -13,6 +13,7 @@ from stokes_gen._flow.physics.passive import solve_passive
 from stokes_gen._flow.physics.problem import Evaluation
 from stokes_gen._flow.physics.state import Parameters, State
 from stokes_gen._flow.schemes.recycling import Recycling
+from stokes_gen._flow.steady.averaged import Averaged
 from stokes_gen._nonlinear.newton import Newton, Strategy
 from stokes_gen._nonlinear.problem import Iterate
 from stokes_gen._nonlinear.strategies import Damped, Linear
@@ -31,6 +32,11 @@ first solves leave of the divergence enters the pressure divided by the step."""
 
 _NEWTON_STEPS = 40
 """A step that needs more is better repeated with a shorter length."""
+
+_AVERAGED_STEPS = 100
+"""The most sweeps and Newton steps for a mean turbulent flow's step, if Newton's alone fail."""
+
+_SWEPT = "a step was too long for Newton's method alone, so sweeps came first, as in a steady flow"
 
 _INSTANT = 1e-6
 """In this share of a step viscosity has no time to act, so a solve is an L² projection."""
@@ -68,7 +74,7 @@ class StepSolver:
         self._solver, self._measurements, self._notices = flow, measurements, notices
         self.problem, self._equations = flow.problem, flow.problem.equations
         self.linearised = not (self._equations.case.active or self._equations.case.changeable)
-        self.recycling = Recycling(flow)
+        self.recycling, self._averaged = Recycling(flow), self._equations.case.averaged
         self._newton = Newton(flow.problem, self.recycling)
         self._passive = Newton(passive.problem, passive) if passive else None
         self._kink: tuple[Vector, Vector] | None = None
@@ -146,7 +152,7 @@ class StepSolver:
         share = (
             _BELOW_TIME_ERROR[linear and self._second_order] if settled else _WHILE_STARTING[linear]
         )
-        strategy = Linear(recomputed=False) if linear else Damped()
+        strategy = Linear(recomputed=False) if linear else Damped(impatient=self._averaged)
         now, outcome = self._converge(self._newton, x, parameters, strategy, share)
         state = self.finish(now, outcome.residual or 0.0, settled)
         return replace(state, iterations=self._solver.iterations - before)
@@ -170,6 +176,10 @@ class StepSolver:
     ) -> tuple[Iterate, Outcome]:
         before, start = newton.solver.iterations, newton.problem.evaluate(x, parameters)
         now, outcome = newton.solve(start, strategy, self._rtol, _NEWTON_STEPS, share)
+        if self._averaged and not outcome.converged:
+            way = Averaged(self._solver, False, self._rtol, _AVERAGED_STEPS, None)
+            now, outcome = way.take_step(x, parameters)
+            outcome.notices.append(_SWEPT)
         self._judge(outcome, newton.solver.iterations - before, f"the step to t = {parameters.t:g}")
         return now, outcome
 

@@ -18,6 +18,7 @@ from stokes_gen._flow.case.averaged import free_level
 from stokes_gen._flow.measurements.reynolds import Reynolds
 from stokes_gen._flow.physics.jacobian_solver import JacobianSolver
 from stokes_gen._flow.physics.problem import Evaluation, Problem
+from stokes_gen._flow.physics.state import Parameters
 from stokes_gen._nonlinear.newton import KRYLOV_STEPS, Newton, Progress
 from stokes_gen._nonlinear.pseudo_time import ByLineSearch
 from stokes_gen._operator.spaces import Vector
@@ -82,8 +83,10 @@ class Averaged:
         speed, self._length, _ = self._drives.expected()
         self._speed = speed or self._nu / self._length
         self._time = time = self._length / self._speed
-        self._steady = equations.parameters(eddy_time=_EDDY_TIME * time)
-        self._picard = replace(self._steady, picard=True, eddy_time=_INERTIA * _SWEEP_STEP * time)
+        self._parameters = equations.parameters(eddy_time=_EDDY_TIME * time)
+        self._picard = replace(
+            self._parameters, picard=True, eddy_time=_INERTIA * _SWEEP_STEP * time
+        )
         self.notices: list[str] = []
         self.sweeps, self._swept = 0, np.zeros(0)
 
@@ -106,6 +109,17 @@ class Averaged:
             self._seed()
         if not guessed:
             self._move_flow(1.0, 1 / self._time)
+        now, outcome = self._attempts(attempts)
+        return replace(now, parameters=self._equations.parameters()), outcome
+
+    def take_step(self, x: Vector, parameters: Parameters) -> tuple[Evaluation, Outcome]:
+        """Return the same for a step in time, which is so long that it has the same trouble."""
+        inertia = _INERTIA / (parameters.rate + 1 / (_SWEEP_STEP * self._time))
+        self._parameters, self._swept = parameters, x
+        self._picard = replace(parameters, picard=True, eddy_time=inertia)
+        return self._attempts([])
+
+    def _attempts(self, attempts: list[tuple[Evaluation, Outcome]]) -> tuple[Evaluation, Outcome]:
         for k in range(_ATTEMPTS):
             if attempts and (attempts[-1][1].converged or self.steps >= self._limit):
                 break
@@ -113,8 +127,7 @@ class Averaged:
                 self.notices.append("Newton's steps stalled, so more cautious sweeps came first")
             self._approach(_NEAR / 3**k, 2 / (2 + k))
             attempts.append(self._finish())
-        now, outcome = min(attempts, key=lambda each: (not each[1].converged, _size(each[1])))
-        return replace(now, parameters=self._equations.parameters()), outcome
+        return min(attempts, key=lambda each: (not each[1].converged, _size(each[1])))
 
     @cached_property
     def _flow(self) -> JacobianSolver:
@@ -149,7 +162,10 @@ class Averaged:
         gc.collect()  # Their factors are large, and their parts refer to each other.
         strategy = ByLineSearch(_NEWTON_STEP * self._time)
         strategy.patience //= 4 if impatient else 1
-        start, steps = self._problem.evaluate(self._swept, self._steady), self._limit - self.steps
+        start, steps = (
+            self._problem.evaluate(self._swept, self._parameters),
+            self._limit - self.steps,
+        )
         return self._newton.solve(start, strategy, self._rtol, min(_NEWTON_STEPS, steps))
 
     def _approach(self, near: float, pace: float) -> None:

@@ -156,6 +156,13 @@ def test_in_time_it_settles_on_the_steady_flow():
     assert rates[-1] == pytest.approx(last(steady, "flow_rates/right"), rel=1e-4)
 
 
+def test_steps_far_longer_than_the_eddies_take_to_grow_lead_there_from_rest():
+    flow = UnsteadyFlow(case(time={"end": 160, "step": 8}), domain(), SolverOptions())
+    flow.start()
+    flow.finish()
+    assert last(flow, "flow_rates/right") == pytest.approx(BULK, rel=2e-3)
+
+
 def test_a_flow_rate_brings_about_the_developed_flow():
     boundaries = {
         "left": {"flow_rate": BULK},
