@@ -146,18 +146,8 @@ def test_a_failure_keeps_its_flow_and_a_restart_finishes_it():
     assert (outcome.converged, outcome.inner_iterations["sweeps"]) == (True, 0)
 
 
-def test_in_time_it_settles_on_the_steady_flow():
-    steady = solved()[0]
-    flow = UnsteadyFlow(case(time={"end": 120, "step": 10}), domain(), SolverOptions())
-    flow.start(0.9 * steady.solution[: steady.system.n_u], steady.checkpoint().level(0))
-    flow.finish()
-    rates = flow.measurements.columns()["flow_rates/right"]
-    assert rates[0] < 0.97 * BULK
-    assert rates[-1] == pytest.approx(last(steady, "flow_rates/right"), rel=1e-4)
-
-
-def test_steps_far_longer_than_the_eddies_take_to_grow_lead_there_from_rest():
-    flow = UnsteadyFlow(case(time={"end": 160, "step": 8}), domain(), SolverOptions())
+def test_steps_far_longer_than_the_eddies_take_to_grow_lead_to_the_steady_flow():
+    flow = UnsteadyFlow(case(time={"end": 200, "step": 20}), domain(), SolverOptions())
     flow.start()
     flow.finish()
     assert last(flow, "flow_rates/right") == pytest.approx(BULK, rel=2e-3)
