@@ -4,16 +4,20 @@ In 2D most of MUMPS's fronts are tiny, and its back-substitution takes several t
 reading the factors would. PETSc's own has no such overhead, but needs an order with safe pivots.
 """
 
+from contextlib import suppress
+
 import basix
 import numpy as np
 from dolfinx import fem
 from petsc4py import PETSc
 
+from stokes_gen._common.errors import StokesGenError
 from stokes_gen._operator.matrix_free.pattern import cell_graph
 from stokes_gen._operator.oseen import OseenOperator
 from stokes_gen._operator.spaces import Indices, Vector, originals
 from stokes_gen._operator.system import StokesSystem
 from stokes_gen._solver.direct import Direct
+from stokes_gen._solver.factorisation import Factorisation
 from stokes_gen._solver.flow_solver import FlowSolver
 from stokes_gen._solver.method import Method
 
@@ -51,12 +55,13 @@ class Unpivoted(Direct):
         factors.setFactorSolverType("petsc")
         factors.setFactorOrdering("natural")
         factors.setFactorPivot(_TINY)
-        factors.setUp()
         (x, b), weights = K.createVecs(), self.system.row_weights(self.operator.coefficients)[order]
         b.array[:] = np.random.default_rng(0).normal(size=order.size) / weights
-        factors.apply(b, x)
-        if np.linalg.norm(weights * (ordered @ x - b).array) <= _SOUND * np.sqrt(order.size):
-            return factors
+        with suppress(StokesGenError):  # A zero pivot is one more way to fail the test.
+            Factorisation(self.system.comm, "the system", self.notices).set_up(factors)
+            factors.apply(b, x)
+            if np.linalg.norm(weights * (ordered @ x - b).array) <= _SOUND * np.sqrt(order.size):
+                return factors
         self._order = None
         factors.destroy()
         self.notices.append("factors without pivoting were not accurate, so those of MUMPS served")

@@ -66,7 +66,7 @@ def test_a_stokes_flow_that_blows_up_is_not_blamed_on_the_mesh(channel):
 
 
 def test_a_step_that_fails_still_names_its_fallbacks(channel, monkeypatch):
-    monkeypatch.setitem(last_resort._MOST_DOFS, 2, 0)
+    monkeypatch.setitem(last_resort.MOST_DOFS, 2, 0)
     boundaries = {"inlet": {"flow_rate": "t"}, "outlet": "outflow", "default": "wall"}
     flow = channel(equations="stokes", boundaries=boundaries, time={"end": 1, "step": 0.5})
     monkeypatch.setattr(fgmres, "_SPENT", 2)  # Every direction then seems to be only rounding.

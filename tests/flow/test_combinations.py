@@ -331,6 +331,7 @@ def test_the_table_refuses_no_more_than_these_pairs(pairs):
         *((("method", name), each) for name in published for each in materials),
         *((("method", "projection"), each) for each in coupled),
         *((("method", name), ("turbulence", "wale")) for name in published),
+        *((("method", name), ("solids", "on")) for name in published),
         *(
             (e, ("turbulence", "wale"))
             for e in [("time", "steady"), ("equations", "stokes"), *ANALYSES]

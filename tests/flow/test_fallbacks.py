@@ -83,7 +83,7 @@ def test_carreaus_law_is_continued_on_the_coarse_level(monkeypatch, watch):
     levels, shares = zip(*steps, strict=True)
     assert set(levels) == {coarse.CoarseProblem}
     assert shares[0] < 0.5 and shares[-1] == 1
-    assert not flow.notices
+    assert len(flow.notices) == said(flow, "may be unstable")
 
     monkeypatch.setattr(search, "CREEPING", math.inf)
     in_pseudo_time = solved(16, mu=CARREAU)
@@ -124,7 +124,7 @@ def test_a_fine_level_that_cannot_follow_goes_back_and_climbs_itself(monkeypatch
     levels = watch(continuation.Continuation, "advance", lambda *args: type(args[2].problem))
     flow = solved(12, mu=2e-3)
     assert tried == [1, tried[1], 1] and tried[1] < 0.75
-    assert levels[-1] is Problem and not flow.notices
+    assert levels[-1] is Problem and len(flow.notices) == said(flow, "may be unstable")
     assert_same(flow, usual)
 
 

@@ -111,7 +111,7 @@ def test_a_jump_in_viscosity_is_solved_as_by_direct(place, contrast, equations, 
 
 
 def test_a_system_too_large_to_factorise_fails_with_advice_that_helps(monkeypatch):
-    monkeypatch.setitem(last_resort._MOST_DOFS, 2, 1000)
+    monkeypatch.setitem(last_resort.MOST_DOFS, 2, 1000)
     with pytest.raises(ConvergenceError, match="Try method=direct") as failure:
         with_jump("grains", 1e6, max_iterations=300)
     assert "rounding" not in str(failure.value)

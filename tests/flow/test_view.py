@@ -101,7 +101,7 @@ def couette(folder, picture=False, **keys):
 def test_the_view_chooses_the_time_and_the_frame(tmp_path, monkeypatch):
     drawn = []
 
-    def draw(folder, u, p, title, others, frame):
+    def draw(folder, u, p, title, others, frame, solid):
         drawn.extend([title, u.x.array.max(), frame.low.tolist(), frame.high.tolist()])
 
     monkeypatch.setattr(outputs, "draw_flow", draw)

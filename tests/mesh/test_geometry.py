@@ -18,6 +18,7 @@ from mesh_gen.__main__ import main
 from mesh_gen._cut import cut
 from mesh_gen._formats.step import in_own_unit
 from mesh_gen._formats.stl import read_stl
+from mesh_gen._groups import Cuts
 from mesh_gen._sources import load
 from mesh_gen._surface import closed
 
@@ -198,7 +199,7 @@ Physical Volume("fluid") = Volume{:};  Mesh.MeshSizeMin = 1.5;
 def test_both_sides_of_a_thin_wall_get_facets_of_their_own(export, plate, area):
     path = export("", extra=PLATE % plate)
     whole = load(path)
-    mesh = cut(whole, [whole.boundaries[0].number])
+    mesh = cut(whole, Cuts(frozenset([whole.boundaries[0].number])))
     assert areas(mesh) == pytest.approx({"plate": 2 * area})
     assert volume(mesh) == pytest.approx(18)
     domain = mesh_gen.read(path, MPI.COMM_SELF, refine=1)

@@ -66,7 +66,7 @@ def test_each_solve_reads_the_boundary_values_and_starts_from_zero(problem):
 
 def test_a_force_may_be_an_expression_or_a_form(problem, distance):
     V, Q, bcs, f = problem
-    solver = StokesSolver(V, Q, bcs)
+    solver = StokesSolver(V, Q, bcs, rtol=1e-13)
     expected = solver.solve(f)
     assert distance(solver.solve(ufl.inner(f, ufl.TestFunction(V)) * ufl.dx), expected) < 1e-12
     assert distance(solver.solve(), expected) > 1e-4

@@ -48,7 +48,7 @@ def test_sparse_product_is_scipys(box, monkeypatch, d, dtype, target):
 
 def test_a_floating_pressure_gains_no_large_constant(box):
     system = StokesSystem(*taylor_hood(box(2, 8)), [], Coefficients(1, 1))
-    system.floating = True
+    system.enclosed = True
     kernels, linear = system.operator(np.float32).kernels, LinearLevel(system)
     L = pressure.laplacian(system, linear.pressure)
     L.rows.setdiag(L.rows.diagonal() + 1e-9)  # as rounding does on a large mesh's coarsest level

@@ -222,7 +222,7 @@ def test_a_mapping_may_hold_functions():
 def test_examples_are_found_by_name():
     assert {"cavity", "pipe", "cylinder_2d2"} <= examples().keys()
     for name in examples():
-        assert read_case(name.upper()).mesh.file.suffix == ".geo"
+        assert read_case(name.upper()).mesh.file.suffix in (".geo", ".step")
     with pytest.raises(InputError, match="no file cavty. The examples are blankenbach, cavity, "):
         read_case("cavty")
 

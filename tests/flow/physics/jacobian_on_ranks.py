@@ -74,6 +74,8 @@ CASES = {
     "streamline with all else": (
         STREAMLINE | STEPS | BUOYANT | {"mu": "0.02*exp(x - T)", "permeability": "2 + T*T"}
     ),
+    "rotation": {"rotation": {"speed": 2}, "boundaries": {"default": "turning_wall"}},
+    "large eddies": STEPS | {"turbulence": "wale"},
     "flow_rate": {"boundaries": {"inlet": {"flow_rate": 1}}},
     "enclosed": {"boundaries": {"inlet": "wall", "outlet": "wall"}},
     "slip": {"boundaries": {"default": "slip"}},
@@ -151,6 +153,7 @@ def errors(domain, keys):
     if case["time"] != "steady":
         law = circuits and circuits.step_law([10, -10], [circuits.initial])
         past = {"past_velocity": random(system.n_u), "past_scalars": random(scalars.shape)}
+        past |= {"resolved": random(system.n_u)} if "turbulence" in case else {}
         given = random(system.n_u) if "convection" in case["time"] else None
         parameters = equations.parameters(
             0.1, outlets=law, rate=10.0, skew=0.7, convecting=given, **past

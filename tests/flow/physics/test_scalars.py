@@ -164,7 +164,7 @@ def test_the_projection_scheme_carries_scalars_too(solved):
     [
         ({"diffusivity": 1}, {}, "scalars.T: nothing fixes its level"),
         (HEATED | {"diffusivity": "x - 0.5"}, {}, "diffusivity: must be zero or positive"),
-        (HEATED | {"diffusivity": "T"}, {}, "cannot depend on T here"),
+        (HEATED | {"diffusivity": "shear_rate"}, {}, "cannot depend on shear_rate here"),
         (HEATED | {"boundaries": {"left": {"transfer": 1}}}, {}, "transfer: VALUE, ambient: VALUE"),
         (
             HEATED | {"boundaries": {"lfet": {"value": 1}}},
