@@ -75,7 +75,7 @@ class Lagrangian:
 
     def __init__(self, flow: SteadyFlow, names: Sequence[str], progress: Progress | None) -> None:
         self._names, self.notices = names, list[str]()
-        self._flow: SteadyFlow
+        self._flow: Simulation
         self._flow, x, guesses = flow.cubic or (flow, flow.solution, {})
         case = self._flow.case if self._flow is not flow else for_quantities(flow.case, names)
         self._case = replace(case, quantities={name: case.quantities[name] for name in names})
