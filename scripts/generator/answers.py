@@ -24,8 +24,8 @@ def quantities(draft: Draft, dice: Dice) -> None:
     """A speed with its error bar, for which a steady flow's mesh may be refined."""
     if not dice.chance(0.3):
         return
-    case, (ex, ey) = draft.case, draft.frame.rotation[:2, 0].tolist()
-    speed = f"{ex!r}*velocity_x(upstream) + {ey!r}*velocity_y(upstream)"
+    case, along = draft.case, zip("xyz", draft.frame.rotation[:, 0].tolist(), strict=False)
+    speed = " + ".join(f"{share!r}*velocity_{axis}(upstream)" for axis, share in along)
     case["quantities"] = {"speed": f"mean({speed})" if draft.end else speed}
     if not draft.end and draft.dim == 2 and draft.duct.shape == "straight" and dice.chance(0.6):
         tolerance = {"relative": _ROUGH, "absolute": draft.frame(_ROUGH, SPEED)}

@@ -46,6 +46,9 @@ def draw(seed: int, changes: Collection[str] = ()) -> Draft:
     draft = Draft(dim, number, gravity, Frame(scales, *levels, rotation))
     for feature in FEATURES:
         feature(draft, Dice(f"{seed} {feature.__name__}"))
+    if "rotation" in changes and "layers" in draft.case["mesh"]:
+        # Vertices are numbered by their coordinates, so turned layers would get other diagonals.
+        return draw(seed, set(changes) - {"rotation"})
     if "direct" in changes:
         draft.case["method"] = "direct"
     if "refinement" in changes:

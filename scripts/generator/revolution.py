@@ -9,8 +9,11 @@ from generator.frame import SPEED
 
 
 def geometry(draft: Draft, dice: Dice) -> None:
-    """A half plane. Of all rotations, only that which reverses the axis is left to it."""
-    if draft.dim == 3 or not dice.chance(0.25):
+    """A half plane. Of all rotations, only that which reverses the axis is left to it.
+
+    Layers along the radius would not stay at rest, since a linear profile diffuses there.
+    """
+    if draft.dim == 3 or draft.drive == "rest" or not dice.chance(0.25):
         draft.case |= {"geometry": "plane"} if dice.chance(0.1) else {}
         return
     draft.case["geometry"], turned = "axisymmetric", draft.frame.rotation[0, 0] != 1
@@ -21,7 +24,7 @@ def geometry(draft: Draft, dice: Dice) -> None:
 
 def swirl(draft: Draft, dice: Dice) -> None:
     """A port or a lid that turns, or a fluid that starts to."""
-    if not draft.revolved or draft.drive == "rest" or not dice.chance(0.6):
+    if not draft.revolved or not dice.chance(0.6):
         return
     f, conditions = draft.frame, draft.case["boundaries"]
     speed = f(f"{dice.between(0.1, 1)}*({f.x[1]} + {f.floor})/{1 + f.floor}", SPEED)

@@ -199,7 +199,8 @@ class Assignment:
             raise InputError(f"{self._case.source}: periodic: default cannot be a periodic face")
         if name.casefold() in self._chosen:
             return self._chosen[name.casefold()]
-        if name.casefold() == "default" and any(n.casefold() == "default" for n in self.named):
+        entries = [*self.named, *self._case.turning_walls]  # Those get a torque, even if empty.
+        if name.casefold() == "default" and any(n.casefold() == "default" for n in entries):
             return self._rest
         try:
             facets = self._domain.boundary(name).facets

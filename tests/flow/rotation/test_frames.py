@@ -25,6 +25,13 @@ def last(mesh, case):
     return flow, {name: series[-1] for name, series in flow.history.items()}
 
 
+def test_a_turning_default_may_have_nothing_left_to_cover(rings):
+    walls = COUETTE["boundaries"] | {"default": "turning_wall"}
+    found = last(rings[6], COUETTE | {"boundaries": walls})[1]
+    assert found["torques/rotor"] == pytest.approx(TORQUE, rel=1e-3)
+    assert found["powers/default"] == 0
+
+
 @pytest.mark.parametrize("regions", [{}, {"regions": ["inner"]}])
 def test_couette_flow_is_the_same_in_every_frame(rings, regions):
     keys = {"rotation": {"speed": 2} | regions, "probes": {"a": [1.25, 0], "b": [0, 1.75]}}
