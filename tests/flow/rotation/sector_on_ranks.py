@@ -12,7 +12,8 @@ from stokes_gen._flow.case import build_case
 from stokes_gen._flow.checkpoint import read_checkpoint, write_checkpoint
 from stokes_gen._flow.simulation import SolverOptions
 from stokes_gen._flow.unsteady import UnsteadyFlow
-from validation.steady import CASES
+
+CASES = Path(__file__).parents[3] / "scripts/validation/cases"
 
 WAVE = "(x^6 - 15*x^4*y^2 + 15*x^2*y^4 - y^6)"
 """This is r⁶ cos 6θ."""
