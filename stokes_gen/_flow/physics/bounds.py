@@ -29,6 +29,10 @@ def _reacts(scalar: Scalar, case: Case) -> bool:
     return bool(scalar.source and scalar.source.variables & case.scalars.keys())
 
 
+def _ends(reach: Reals) -> Reals:
+    return np.where(reach == -np.inf, np.inf, reach) * _SIDES
+
+
 def _first(holds: Callable[[float], bool], start: float, size: float, limit: float) -> float:
     """Return the least value between ``start`` and ``limit`` at which something holds, or that."""
     for end in start + size * _TRIALS:
@@ -92,7 +96,7 @@ class Bounds:
     @property
     def ends(self) -> Reals:
         """The lower and the upper bound of each, perhaps infinite; shape (scalars, 2)."""
-        return np.where(self._reach == -np.inf, np.inf, self._reach) * _SIDES
+        return _ends(self._reach)
 
     def clip(self, values: Reals) -> Reals:
         """Return the nearest values within them, given a row for each. No communication."""
@@ -106,6 +110,11 @@ class Bounds:
         """
         pairs = zip(values, self._starts, strict=True)
         self._hold([row if counts else row[:0] for row, counts in pairs])
+
+    def include_guess(self, numbers: Mapping[str, Reals], values: Reals) -> None:
+        """Likewise for a checkpoint's values, without the wiggles beyond its own bounds."""
+        saved = (numbers.get(name, np.full(2, np.inf)) for name in self.state())
+        self.include(np.clip(row, *_ends(each)) for row, each in zip(values, saved, strict=True))
 
     def follow(self, t: float, values: Reals, u: Vector | None = None) -> bool:
         """Widen them as the data and the sources ask in a state, and return whether they do.

@@ -126,7 +126,7 @@ class SteadyFlow(Simulation):
         x = np.append(checkpoint.velocities["level_0"], checkpoint.pressures["level_0"] - reference)
         self._scalars = equations.initial_scalars(checkpoint.level(0))
         if equations.scalars:
-            equations.scalars.bounds.include(self._scalars)
+            equations.scalars.bounds.include_guess(checkpoint.numbers, self._scalars)
         own = self.system.coefficients.mu / case.rho
         inertia = own / float(checkpoint.numbers.get(_VISCOSITY, own))
         if case.active or case.changeable or np.isclose(inertia, 1):
@@ -142,6 +142,7 @@ class SteadyFlow(Simulation):
         numbers = {_VISCOSITY: np.array(nu / self._inertia if self._inertia else np.inf)}
         if circuits := self.equations.data.circuits:
             numbers |= circuits.saved([self.state.circuits])
+        numbers |= self.equations.scalars.bounds.state() if self.equations.scalars else {}
         return Checkpoint(0.0, 0, numbers, {"level_0": u}, {"level_0": whole}, scalars=scalars)
 
     def solve(self, progress: Progress | None = None) -> Outcome:

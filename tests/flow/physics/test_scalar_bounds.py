@@ -92,6 +92,17 @@ def test_a_restart_remembers_the_bounds_that_an_earlier_pulse_has_set(channel):
     assert second.scalars["c"].x.array == pytest.approx(whole.scalars["c"].x.array, abs=1e-6)
 
 
+def test_a_steady_restart_does_not_take_wiggles_for_bounds(channel):
+    dye = {"diffusivity": 1e-4, "source": "-c/(0.2 + c)", "boundaries": STREAK}
+    first, second = (channel(scalars={"c": dye}, stabilisation="none") for _ in range(2))
+    first.run()
+    second._flow.restore(first._flow.checkpoint())
+    second.run()
+    assert outside(first) > 0.01
+    assert said(second, "bounds") == said(first, "bounds") != []
+    assert second.scalars["c"].x.array == pytest.approx(first.scalars["c"].x.array, abs=1e-8)
+
+
 def test_a_sudden_hot_wall_gives_just_the_heat_that_the_fluid_holds(solved):
     wall = {"left": {"value": "300 + 1e4*t"}}
     scalars = {"T": {"conductivity": 0.6, "capacity": 4e6, "initial": 300, "boundaries": wall}}
