@@ -13,6 +13,7 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 from mpi4py import MPI
 
 import mesh_gen
@@ -40,6 +41,9 @@ _ROUND_ENOUGH = 0.6
 """With one cell size, a greater factor leaves too few cells around the cylinder."""
 
 _ROUNDING = 1e-9
+
+_REPEATS = 7
+"""The times of a flow and of its bar are the medians of so many."""
 
 
 class Race(NamedTuple):
@@ -189,11 +193,14 @@ def _bars() -> str:
     rows = []
     for title, (flow, name, factor) in BARS.items():
         solved(flow.domain(max(factor, 1)), flow.case(name))
-        whole, rounds = timed(solved, flow.domain(factor), flow.case(name))
+        domain, times = flow.domain(factor), []
+        for _ in range(_REPEATS):
+            whole, rounds = timed(solved, domain, flow.case(name))
+            times.append((whole - rounds.seconds["error bars"], rounds.seconds["error bars"]))
         if doubt := rounds.best.doubts.get(name):
             print(f"benchmark: {title}: {doubt}", file=sys.stderr)
-        bar, dofs = rounds.seconds["error bars"], rounds.best.flow.system.dofs
-        figures = [f"{whole - bar:.2g}", f"{bar:.2g}", f"{bar / (whole - bar):.1f}"]
+        (own, bar), dofs = np.median(times, axis=0), rounds.best.flow.system.dofs
+        figures = [f"{own:.2g}", f"{bar:.2g}", f"{bar / own:.1f}"]
         rows.append([title, name, f"{dofs:,}", *figures])
     return markdown(["Flow", "Quantity", "Dofs", "Flow, s", "Error bar, s", "Ratio"], rows)
 

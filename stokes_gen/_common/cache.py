@@ -26,8 +26,9 @@ _OF_PROCESSOR = (
 
 def cache_folder(*parts: str) -> Path:
     """Return a folder below ``$STOKES_GEN_CACHE``, by default ``~/.cache/stokes-gen``."""
-    default = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "stokes-gen"
-    return Path(os.environ.get("STOKES_GEN_CACHE") or default).joinpath(*parts)
+    if own := os.environ.get("STOKES_GEN_CACHE"):
+        return Path(own, *parts)
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "stokes-gen", *parts)
 
 
 def compiled_folder(kind: str, *recipe: object) -> Path:
@@ -36,7 +37,7 @@ def compiled_folder(kind: str, *recipe: object) -> Path:
     The flags cannot show whether a product is portable: a cluster's compiler may be a wrapper that
     adds its own. So unlike nodes never share one.
     """
-    key = repr((recipe, _node())).encode(errors="backslashreplace")
+    key = "\0".join(map(str, (*recipe, _node()))).encode(errors="backslashreplace")
     return cache_folder(kind, hashlib.sha256(key).hexdigest()[:24])
 
 

@@ -1,11 +1,14 @@
 """The memory that this machine has free, and that this process takes."""
 
 import ctypes
+import gc
 import math
 import os
 import resource
 from contextlib import suppress
 from pathlib import Path
+
+_after_collection = 0
 
 
 def free_bytes() -> float:
@@ -36,6 +39,15 @@ def return_freed_memory() -> None:
     """Have the C library hand its free pages to the system, where it can."""
     with suppress(OSError, AttributeError):
         ctypes.CDLL(None).malloc_trim(0)
+
+
+def free_garbage(tolerated: float) -> None:
+    """Free dropped objects that refer to each other, once the process has grown by some bytes."""
+    global _after_collection
+    if resident_memory() > _after_collection + tolerated:
+        gc.collect()
+        return_freed_memory()
+        _after_collection = resident_memory()
 
 
 def peak_memory() -> int:

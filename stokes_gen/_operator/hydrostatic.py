@@ -14,6 +14,7 @@ import scipy.sparse
 
 from stokes_gen._common.kept import Kept
 from stokes_gen._common.ranks import largest, total
+from stokes_gen._operator import splines
 from stokes_gen._operator.faces import Face
 from stokes_gen._operator.spaces import Reals, Vector, node_positions
 from stokes_gen._operator.system import StokesSystem
@@ -82,16 +83,16 @@ class Hydrostatic:
     @cached_property
     def _pressures(self) -> _Pressures:
         """Those of the spline's basis, and the profile's."""
-        from scipy.interpolate import BSpline, make_interp_spline  # It is slow to load.
 
-        def of(integral: Callable[[Reals], Reals]) -> _Pressures:
+        def of(knots: Vector, degree: int, coefficients: Reals) -> _Pressures:
+            integral = partial(splines.antiderivatives, knots, degree, coefficients)
             return _tabulated(self._system, self._faces, lambda x: integral(x @ self._up))
 
         knots, table = self._knots, np.linspace(self._knots[0], self._knots[-1], _SAMPLES)
-        basis = BSpline(knots, np.eye(knots.size - _DEGREE - 1), _DEGREE)
-        of_spline = self._kept("spline's pressures", lambda: of(basis.antiderivative()))
-        exact = make_interp_spline(table, self._profile(table)[:, None], 1).antiderivative()
-        nodal, *loads = zip(of_spline, of(exact), strict=True)
+        units = np.eye(knots.size - _DEGREE - 1)
+        of_spline = self._kept("spline's pressures", lambda: of(knots, _DEGREE, units))
+        exact = of(np.pad(table, 1, "edge"), 1, self._profile(table)[:, None])
+        nodal, *loads = zip(of_spline, exact, strict=True)
         return _Pressures(np.hstack(nodal), *(scipy.sparse.hstack(each, "csc") for each in loads))
 
     def fit(self, force: Vector) -> Vector:
@@ -148,15 +149,10 @@ class Hydrostatic:
 
 def _spline(system: StokesSystem, up: Vector) -> tuple[Vector, Vector, scipy.sparse.csr_array]:
     """Return the owned nodes' heights, the knots, and the basis at those heights."""
-    from scipy.interpolate import BSpline
-
     heights = node_positions(system.V) @ up
     knots = _knots(system, heights[system.V.dofmap.list[: system.sizes.volumes.size]])
-    heights, count = heights[: system.n_u // system.dim], knots.size - _DEGREE - 1
-    forces = scipy.sparse.csr_array((0, count))
-    if heights.size:
-        forces = BSpline.design_matrix(heights, knots, _DEGREE, extrapolate=True)
-    return heights, knots, forces
+    heights = heights[: system.n_u // system.dim]
+    return heights, knots, splines.basis(knots, _DEGREE, heights)
 
 
 def _tabulated(

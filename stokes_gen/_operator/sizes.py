@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from stokes_gen._common.ranks import largest, together
 from stokes_gen._operator.cofactors import invert
 from stokes_gen._operator.geometry import circumferences, geometry_of
+from stokes_gen._operator.kernels.library import arrange
 from stokes_gen._operator.matrix_free.geometry import corners, straightened
 from stokes_gen._operator.spaces import Reals, Vector, sum_at_nodes
 
@@ -49,10 +50,6 @@ class Sizes:
         self.p_volumes, p_metric = self._at_nodes(Q, G)
         self._u_trace, self._p_trace = (np.einsum("nii->n", e) for e in (self._metric, p_metric))
         self._spacing = (invert(self._metric.T[None, :d, :d])[1][0] ** (-0.5 / d)).repeat(self._dim)
-        self._terms = [
-            (i, j, self._metric[:, i, j] * (1 + (i != j))) for i in range(d) for j in range(i, d)
-        ]
-        self._terms += [(k, k, self._metric[:, k, k]) for k in range(d, self._dim)]
 
     @cached_property
     def entry_volumes(self) -> Vector:
@@ -75,10 +72,9 @@ class Sizes:
 
     def squared_rates(self, u: Vector) -> Vector:
         """Return u·Gu at each owned node."""
-        components = u.reshape(-1, self._dim).T
-        squares = np.zeros(components.shape[1])
-        for i, j, entries in self._terms:
-            squares += entries * components[i] * components[j]
+        squares, u = np.empty(len(self._metric)), np.ascontiguousarray(u, float)
+        assert u.size == squares.size * self._dim
+        arrange("quadratic_forms", self._dim, squares.size, self._metric, u, squares)
         return squares
 
     def cell_reynolds(self, u: Vector, nu: float) -> float:

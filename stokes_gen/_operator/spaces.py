@@ -140,9 +140,10 @@ def interpolated(
     """Return a field's owned values in another Lagrange space on the same cells. Collective."""
     points = target.element.basix_element.points
     basis = source.element.basix_element.tabulate(0, points)[0, :, :, 0]
-    cells, places = cells_of_nodes(target, slice(target.dofmap.index_map.size_local))
-    local = with_ghosts(source, owned, width)[source.dofmap.list[cells]]
-    return np.asarray(np.einsum("nm,nmw->nw", basis[places], local).ravel())
+    places = places_of_nodes(target)[: target.dofmap.index_map.size_local]
+    on_cells = with_ghosts(source, owned, width).T.take(source.dofmap.list, axis=1)
+    values = (on_cells.reshape(-1, basis.shape[1]) @ basis.T).reshape(width, -1)
+    return np.asarray(values.take(places, axis=1).T.ravel())
 
 
 def node_positions(V: fem.FunctionSpace) -> Reals:

@@ -30,18 +30,18 @@ _TRACE = 1e-4
 """The given nodes keep this share of their interpolation, so that no coarse row is empty."""
 
 
-def _incomplete(prefix: str, fill: int) -> dict[str, str | int]:
+def _incomplete(prefix: str, fill: int, ranks: int) -> dict[str, str | int]:
     return {
-        f"{prefix}pc_type": "asm",
+        f"{prefix}pc_type": "asm" if ranks > 1 else "bjacobi",  # which does not copy the matrix
         f"{prefix}sub_pc_factor_levels": fill,
         f"{prefix}sub_pc_factor_mat_ordering_type": "rcm",
         f"{prefix}sub_pc_factor_shift_type": "nonzero",
     }
 
 
-def _smoother(prefix: str, fill: int) -> dict[str, str | int]:
+def _smoother(prefix: str, fill: int, ranks: int) -> dict[str, str | int]:
     steps: dict[str, str | int] = {f"{prefix}ksp_type": "richardson", f"{prefix}ksp_max_it": 1}
-    return {**steps, **_incomplete(prefix, fill)}
+    return {**steps, **_incomplete(prefix, fill, ranks)}
 
 
 class ScalarInverse:
@@ -111,11 +111,9 @@ class ScalarInverse:
         system, inverse = self._system, PETSc.PC().create(self._system.comm)
         inverse.setOptionsPrefix("scalar_")
         inverse.setOperators(self._matrix)
-        fill, factorise = (
-            3 - system.cell_dim,
-            {"pc_type": "lu", "pc_factor_mat_solver_type": "mumps"},
-        )
-        settings = dict(factorise) if kind == "exact" else _incomplete("", fill)
+        fill, ranks = 3 - system.cell_dim, system.comm.size
+        factorise = {"pc_type": "lu", "pc_factor_mat_solver_type": "mumps"}
+        settings = dict(factorise) if kind == "exact" else _incomplete("", fill, ranks)
         if kind == "two levels":
             linear = system.layout.linear_space()
             P = interpolation(linear, system.layout.halo_of(linear), system.V)
@@ -127,8 +125,8 @@ class ScalarInverse:
             coarse = {"pc_type": "redundant", "redundant_pc_factor_shift_type": "nonzero"}
             if P.halo.total > _FACTORISED[system.cell_dim]:
                 coarse = {"pc_type": "gamg", "pc_gamg_eigenvalues": "0.1,2.0"}
-                coarse |= _smoother("mg_levels_", 1)  # type: ignore[arg-type]
-            settings = {"pc_mg_galerkin": "both", **_smoother("mg_levels_", fill)}
+                coarse |= _smoother("mg_levels_", 1, ranks)  # type: ignore[arg-type]
+            settings = {"pc_mg_galerkin": "both", **_smoother("mg_levels_", fill, ranks)}
             settings |= {f"mg_coarse_{key}": value for key, value in coarse.items()}
         with lent_options(settings, "scalar_"):
             inverse.setFromOptions()

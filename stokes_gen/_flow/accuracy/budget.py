@@ -2,7 +2,13 @@
 
 from mpi4py import MPI
 
-from stokes_gen._common.memory import allowed_bytes, free_bytes, peak_memory, resident_memory
+from stokes_gen._common.memory import (
+    allowed_bytes,
+    free_bytes,
+    free_garbage,
+    peak_memory,
+    resident_memory,
+)
 from stokes_gen._flow.simulation import Simulation
 
 _BYTES = {(2, False): 5e3, (2, True): 10e3, (3, False): 12e3, (3, True): 45e3}
@@ -13,6 +19,10 @@ _CUBIC_DOFS = {2: 2.3, 3: 3.3}
 
 _MARGIN = 1.2
 """A finer mesh may take so much more for each dof than the last one did."""
+
+_GARBAGE, _OF_ALL = 400e6, 0.02
+"""Dropped flows may hold so many bytes, and this share of a rank's. In a user's own process, to
+search for them takes as long as a small flow."""
 
 
 class Budget:
@@ -37,6 +47,10 @@ class Budget:
         if self._comm.allreduce(self._peak > earlier, MPI.LAND):
             taken = self._comm.size * self._comm.allreduce(self._peak - self._start, MPI.MAX)
             self._measured = _MARGIN * taken / flow.system.dofs
+
+    def release(self) -> None:
+        """Free the flows that were dropped, if they may hold much."""
+        free_garbage(min(_GARBAGE, _OF_ALL * self._bytes / self._comm.size))
 
     def most_dofs(self, flow: Simulation) -> float:
         """Return the most for a flow like this one."""

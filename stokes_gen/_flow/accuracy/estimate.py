@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from stokes_gen._common.errors import InputError
 from stokes_gen._common.ranks import largest
 from stokes_gen._flow.accuracy.functionals import Functional, has_functional
-from stokes_gen._flow.accuracy.level import SOLVED, Level
+from stokes_gen._flow.accuracy.level import SOLVED, Level, Trial
 from stokes_gen._flow.accuracy.remainder import Remainder
 from stokes_gen._flow.case.model import Case
 from stokes_gen._flow.case.quantity import SCALAR_MEASURES, Quantity
@@ -115,7 +115,7 @@ class _Estimator:
         case, domain = for_quantities(flow.case, quantities), flow.domain
         scalars, cubic = bool(case.scalars), flow.system.degree == 3
         options = SolverOptions(element="P2P1" if cubic else "P3P2", rtol=flow.rtol)
-        twin = SteadyFlow(case, domain, options, quiet=True)
+        twin = Trial(case, domain, options, quiet=True)
         own, other = (Level(each, scalars) for each in (flow, twin))
         own.now = own.evaluate(flow.solution)
         start = other.evaluate(other.state_of(own))

@@ -7,7 +7,6 @@ import numpy as np
 
 from stokes_gen._common.ranks import total
 from stokes_gen._flow.case.quantity import SCALAR_MEASURES, Read
-from stokes_gen._flow.measurements.forces import force_functionals
 from stokes_gen._flow.measurements.periodic import PeriodicFluxes, sides_of
 from stokes_gen._flow.measurements.probes import probe_rows
 from stokes_gen._flow.measurements.surfaces import CROSSING, arms
@@ -77,7 +76,7 @@ class Functionals:
         if self._flow.measurements.surfaces.measures_forces:
             self._add_work(to, name, lambda x: np.broadcast_to(direction, x.shape))
         else:
-            pair = force_functionals(system, self._data.facets(name))[axis]
+            pair = self._flow.measurements.force_functional(name, axis)
             to.on_state[: system.size], to.on_rows[: system.n_u] = pair
             self._add_level(to, (face.weights * (face.normals @ direction)).sum())
 

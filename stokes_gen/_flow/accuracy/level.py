@@ -8,6 +8,7 @@ from stokes_gen._flow.case.quantity import Read
 from stokes_gen._flow.physics.jacobian_solver import JacobianSolver
 from stokes_gen._flow.physics.problem import Evaluation, Problem
 from stokes_gen._flow.simulation import Simulation
+from stokes_gen._flow.steady.flow import SteadyFlow
 from stokes_gen._nonlinear.newton import ROUGH, Newton, Progress
 from stokes_gen._nonlinear.strategies import Damped, OneStep
 from stokes_gen._operator.spaces import Reals, Vector, interpolated
@@ -23,6 +24,12 @@ SOLVED = 1e-7
 
 _NEWTON_STEPS = 12
 """The other element's flow is near, unless the mesh is far too coarse. A law may need several."""
+
+
+class Trial(Simulation):
+    """A steady flow that is evaluated at given states, or near them, and that no user sees."""
+
+    default_rtol, checked = SteadyFlow.default_rtol, False
 
 
 class Level:

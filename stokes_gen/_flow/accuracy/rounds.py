@@ -1,6 +1,5 @@
 """A steady flow with its error bars, on meshes that adapt until the case's accuracy is met."""
 
-import gc
 import logging
 import math
 from collections.abc import Callable, Mapping
@@ -10,7 +9,6 @@ import numpy as np
 
 import mesh_gen
 from mesh_gen import Domain, MeshError
-from stokes_gen._common.memory import return_freed_memory
 from stokes_gen._common.timing import Stopwatch
 from stokes_gen._flow.accuracy import sizes
 from stokes_gen._flow.accuracy.budget import Budget
@@ -159,7 +157,7 @@ class Rounds:
                     missed = verdict
                     break
                 now = self._stabilised(now) or self._next(now)
-                _release()
+                self._budget.release()
         except (StopSearch, MeshError) as error:
             missed = str(error).rstrip(".")
         return self._outcome(missed)
@@ -185,7 +183,7 @@ class Rounds:
             fits = flow.system.dofs <= self._budget.most_dofs(flow)
             now.estimates = estimate(flow, self._report, fits)
             self._budget.note(flow)
-            _release()
+            self._budget.release()
             self._lap("error bars")
         if not (now.converged and now.estimates):
             if case.accuracy:
@@ -295,12 +293,6 @@ class Rounds:
         self._elapsed += (seconds := self._watch.lap())
         if phase:
             self.seconds[phase] = self.seconds.get(phase, 0.0) + seconds
-
-
-def _release() -> None:
-    """Free the flows that were dropped. Their parts refer to each other, and hold large arrays."""
-    gc.collect()
-    return_freed_memory()
 
 
 def _cells(domain: Domain) -> int:

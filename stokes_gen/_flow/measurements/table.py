@@ -172,6 +172,11 @@ class Measurements:
         checks += [Instability()] * (may_grow and not case.averaged)
         return checks
 
+    def force_functional(self, name: str, axis: int) -> list[Vector]:
+        """Return one pair of ``force_functionals``, unless the surfaces measure the forces."""
+        row = list(self._case.forces).index(name) * self._equations.system.dim + axis
+        return [each.tocsr()[[row]].toarray()[0] for each in (self._on_x, self._on_reaction)]
+
     def rate(self, state: State) -> float:
         """Return a solution's CFL number for a step of 1; infinite if the speed is not finite."""
         equations, system = self._equations, self._equations.system

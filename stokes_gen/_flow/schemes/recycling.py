@@ -41,7 +41,7 @@ class Corrections:
         self._gram = np.zeros((capacity, capacity))
         self._weights = np.ones(size)
         self._pair = np.zeros((2, size))
-        """A weighted residual and the newest product: one pass over the products serves both."""
+        """A weighted residual and the newest product."""
 
     @property
     def vectors(self) -> list[Vector]:
@@ -72,7 +72,7 @@ class Corrections:
         if not held:
             return np.zeros(r.size)
         np.multiply(r, self._weights, out=self._pair[0])
-        with_r, with_newest = self._pair @ self._products[:held].T
+        with_r, with_newest = (self._products[:held] @ each for each in self._pair)
         newest = (self._count - 1) % len(self._vectors)
         # The stored Gram matrix is this rank's part, summed in one message with the right side.
         self._gram[newest, :held] = self._gram[:held, newest] = with_newest

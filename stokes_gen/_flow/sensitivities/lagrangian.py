@@ -16,7 +16,7 @@ import numpy as np
 from stokes_gen._common.errors import ConvergenceError, InputError
 from stokes_gen._flow.accuracy.estimate import for_quantities, formula_slopes
 from stokes_gen._flow.accuracy.functionals import Functional
-from stokes_gen._flow.accuracy.level import SOLVED, Level
+from stokes_gen._flow.accuracy.level import SOLVED, Level, Trial
 from stokes_gen._flow.case.model import Case
 from stokes_gen._flow.case.parameters import SHAPE, differences, varied
 from stokes_gen._flow.sensitivities.functionals import ExactFunctionals
@@ -54,12 +54,6 @@ class Adjoint(NamedTuple):
 
     z: Vector
     functional: Functional
-
-
-class _Trial(Simulation):
-    """A flow that is evaluated at a given state."""
-
-    default_rtol, checked = SteadyFlow.default_rtol, False
 
 
 class Lagrangian:
@@ -161,7 +155,7 @@ class Lagrangian:
 
     def _at(self, case: Case, like: SetUp, x: Vector) -> Level:
         """Return a case's level, measured at a state that takes the case's boundary values."""
-        flow = _Trial(replace(case, lines={}), self._flow.domain, self._flow.options, True, like)
+        flow = Trial(replace(case, lines={}), self._flow.domain, self._flow.options, True, like)
         level, system = Level(flow, bool(case.scalars)), flow.system
         x = x[: level.unknowns.size].copy()
         system.with_boundary_values(x, flow.equations.boundary_values(0.0))

@@ -36,6 +36,9 @@ void invert_keys(int64_t count, const int32_t *keys, int32_t *out);
 void add_cells(int64_t count, const int32_t *cells, int m, const int32_t *places,
                const double *local, double *out);
 
+/* out[i] = u[i] . G[i] u[i], for vectors of d components. */
+void quadratic_forms(int d, int64_t count, const double *G, const double *u, double *out);
+
 /* Make the sorted rows that interpolate from the vertices to the first `rows` nodes.
  *   uses     [rows]: a place of each node in the cells' table, which has m in a row
  *   weights  [m][sides]: the barycentric coordinates */

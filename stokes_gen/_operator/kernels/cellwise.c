@@ -87,6 +87,18 @@ void add_cells(int64_t count, const int32_t *cells, int m, const int32_t *places
   }
 }
 
+INLINE void quadratic_forms_of(int d, int64_t count, const double *G, const double *u, double *out) {
+  FOR(n, count) {
+    double sum = 0;
+    EACH(i, d) EACH(j, d) sum += u[n * d + i] * G[(n * d + i) * d + j] * u[n * d + j];
+    out[n] = sum;
+  }
+}
+
+void quadratic_forms(int d, int64_t count, const double *G, const double *u, double *out) {
+  d == 2 ? quadratic_forms_of(2, count, G, u, out) : quadratic_forms_of(3, count, G, u, out);
+}
+
 void interpolate_rows(int64_t rows, const int32_t *uses, int m, int sides, const int32_t *vertices,
                       const double *weights, int32_t *starts, int32_t *columns, double *values) {
   int32_t count = starts[0] = 0;
