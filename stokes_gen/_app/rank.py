@@ -15,6 +15,7 @@ from pathlib import Path
 from stokes_gen._app import folders
 from stokes_gen._app.console import start_logging
 from stokes_gen._app.job import Exit, Job
+from stokes_gen._common.memory import keep_freed_memory
 from stokes_gen._common.search_path import search_working_folder
 
 _STDERR = 2
@@ -27,6 +28,7 @@ def main(job: Job) -> int:
     with suppress(OSError):  # The job itself will say that it cannot write there.
         _divert_libraries(Path(job.folder, folders.LOG))
     faulthandler.enable(_STDERR)
+    keep_freed_memory()
     with suppress(OSError):  # It has been removed.
         search_working_folder()
     try:

@@ -8,6 +8,9 @@ import resource
 from contextlib import suppress
 from pathlib import Path
 
+_MALLOPT = {-3: 32 << 20, -1: 200 << 20}
+"""The GNU C library's M_MMAP_THRESHOLD, at its greatest, and its M_TRIM_THRESHOLD."""
+
 _after_collection = 0
 
 
@@ -33,6 +36,16 @@ def allowed_bytes() -> float:
     """Return how much more this one process may take under ``ulimit -d``."""
     limit = resource.getrlimit(resource.RLIMIT_DATA)[0]
     return math.inf if limit == resource.RLIM_INFINITY else limit - _status("VmData")
+
+
+def keep_freed_memory() -> None:
+    """Have the C library keep some for the next arrays, since fresh pages are slow to come.
+
+    That holds for the whole process, so it is not for one that belongs to the user.
+    """
+    with suppress(OSError, AttributeError):
+        for setting in _MALLOPT.items():
+            ctypes.CDLL(None).mallopt(*setting)
 
 
 def return_freed_memory() -> None:
