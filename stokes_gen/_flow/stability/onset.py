@@ -96,7 +96,7 @@ def find_onset(
         stable, unstable = (stable, trial) if trial.leading.real > 0 else (trial, unstable)
         for dropped in flows.keys() - {stable.value, unstable.value}:
             del flows[dropped]
-        root = _secant(trials, unstable)
+        root = _secant(trials, unstable, through=trial)
         if final and root is not None and abs(root - value) <= _TOLERANCE * scale:
             return Critical(value, last[0], unstable.value > stable.value)
         if abs(unstable.value - stable.value) <= _TOLERANCE * scale / 10:
@@ -108,13 +108,21 @@ def find_onset(
     )
 
 
-def _secant(trials: list[_Trial], unstable: _Trial) -> float | None:
-    """Return where the unstable mode would be neutral, by its two trials nearest to that."""
+def _secant(trials: list[_Trial], unstable: _Trial, through: _Trial | None = None) -> float | None:
+    """Return where the unstable mode would be neutral, by its two trials nearest to that.
+
+    Args:
+        through: Is one of the two in any case. The nearest may belong to different modes, so a
+            trial that lies where they point to need not be neutral.
+    """
     frequency = unstable.leading.imag
     same = [e for e in trials if abs(e.leading.imag - frequency) <= _ALIKE * abs(unstable.leading)]
+    same.sort(key=lambda each: abs(each.leading.real))
+    if through:
+        same = [through, *(each for each in same if each.value != through.value)]
     if len(same) < 2:
         return None
-    (a, at_a), (b, at_b) = sorted(same, key=lambda each: abs(each.leading.real))[:2]
+    (a, at_a), (b, at_b) = same[:2]
     return a - at_a.real * (b - a) / (at_b - at_a).real if at_a.real != at_b.real else None
 
 

@@ -93,6 +93,8 @@ class FlowPencil:
         norm = problem.norm(replace(now, parameters=replace(parameters, rate=pole)))
         system, inertia = problem.system, problem.equations.rho * pole
         norm.scales[0] = self.drives.scale * math.sqrt(inertia * system.volume)
+        if scalars := problem.equations.scalars:  # Nor is a scalar that is zero without a range.
+            norm.scales[1:] = self.spans * np.sqrt(pole * scalars.integrals(0.0)[1])
         self.row_weights = norm.weights()
 
     def apply(self, x: Vector) -> Vector:

@@ -2,6 +2,7 @@
 
 import math
 import sys
+from types import SimpleNamespace
 
 import h5py
 import meshio
@@ -12,6 +13,8 @@ from dolfinx.mesh import DiagonalType, create_unit_cube, create_unit_square
 from mpi4py import MPI
 
 from stokes_gen import ConvergenceError, Flow, InputError, load_results
+from stokes_gen._flow.case.stability import Stability
+from stokes_gen._flow.stability.onset import find_onset
 from stokes_gen._study.report.__main__ import main as report
 
 CRITICAL = 8 * math.pi**4
@@ -113,6 +116,22 @@ def test_the_onset_is_found_and_leaves_the_flow_as_it_was():
     assert flow.stability["eigenvalues"][0] == pytest.approx([0, 0], abs=1e-3)
     assert flow.stability["verdict"].startswith("lost above rayleigh = 7")
     assert flow.parameters["rayleigh"] == 1000
+
+
+@pytest.mark.parametrize("idle", [-0.2, -0.43, -1.0, -3.0])
+def test_a_mode_that_the_parameter_leaves_alone_does_not_mislead_the_onset(idle):
+    def flow(value):
+        return SimpleNamespace(
+            growth=complex(max(idle, 2.66 * (value - 2.087))),
+            varied=lambda values: flow(values["a"]),
+            solve=lambda _: SimpleNamespace(converged=True),
+        )
+
+    def spectrum(of, *_):
+        return SimpleNamespace(values=[of.growth], leaders={0: of.growth})
+
+    asked = Stability(onset=SimpleNamespace(parameter="a", between=(0, 30)))
+    assert find_onset(flow(0), asked, spectrum, None).value == pytest.approx(2.087, rel=1e-4)
 
 
 @pytest.mark.parametrize(
