@@ -7,7 +7,7 @@ import numpy as np
 from dolfinx import fem
 
 from stokes_gen._operator.coefficients import PointValues
-from stokes_gen._operator.kernels.tables import tabulate
+from stokes_gen._operator.kernels.tables import positive_scheme, tabulate
 from stokes_gen._operator.matrix_free.layout import Layout
 from stokes_gen._operator.spaces import Indices, Reals, Vector, sum_at_nodes
 
@@ -82,7 +82,8 @@ class Points:
         """Return the space of values at the points. Collective."""
         if shape not in self._spaces:
             mesh = self._layout.V.mesh
-            element = basix.ufl.quadrature_element(mesh.basix_cell(), shape, degree=self._degree)
+            scheme = positive_scheme(cell := mesh.basix_cell(), self._degree)
+            element = basix.ufl.quadrature_element(cell, shape, scheme, self._degree)
             self._spaces[shape] = fem.functionspace(mesh, element)
         return self._spaces[shape]
 

@@ -17,6 +17,7 @@ from stokes_gen._operator.constraints import Constraints, Slip
 from stokes_gen._operator.faces import Face, cells_and_sides
 from stokes_gen._operator.geometry import geometry_of
 from stokes_gen._operator.kernels.library import Steps, give_back, run, zeros
+from stokes_gen._operator.kernels.tables import positive_scheme
 from stokes_gen._operator.matrix_free.integrals import add_integrals, ones
 from stokes_gen._operator.matrix_free.layout import Layout
 from stokes_gen._operator.matrix_free.moments import Diagonals
@@ -95,7 +96,8 @@ class StokesSystem:
         curvature = V.mesh.ufl_domain().ufl_coordinate_element().degree - 1
         more = max(2 * curvature - 1, 1) if self.geometry.revolved else (self.dim - 1) * curvature
         self.quadrature_degree: int = 2 * self.degree + more
-        self.dx = ufl.dx(V.mesh, degree=self.quadrature_degree)
+        scheme = positive_scheme(V.mesh.basix_cell(), self.quadrature_degree)
+        self.dx = ufl.dx(V.mesh, degree=self.quadrature_degree, scheme=scheme)
         self._operators: dict[np.dtype, Operator] = {}
         self._products: dict[str, Steps] = {}
 

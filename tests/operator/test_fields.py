@@ -3,10 +3,12 @@
 import numpy as np
 import pytest
 import ufl
+from dolfinx import fem
 from dolfinx.mesh import exterior_facet_indices
 
 from stokes_gen._operator.coefficients import Coefficients, Fields
 from stokes_gen._operator.faces import Face, cells_and_sides
+from stokes_gen._operator.jit import compile_form
 from stokes_gen._operator.kernels.library import run
 from stokes_gen._operator.matrices import assemble
 from stokes_gen._operator.spaces import taylor_hood
@@ -45,6 +47,16 @@ def test_product_and_diagonal_are_the_assembled_ones(box, request, d, element, c
     assert abs(ours - A @ x).max() < 300 * np.finfo(dtype).eps * abs(A @ x).max()
     diagonal = np.add(*system.diagonals.parts(system.coefficients))[layout.u_number].ravel()
     np.testing.assert_allclose(diagonal, A.diagonal(), rtol=1e-11)
+
+
+@pytest.mark.parametrize("element", ["P2P1", "P3P2"])
+def test_curved_tetrahedra_have_positive_weights_at_the_points_of_the_forms(box, element):
+    system = StokesSystem(*taylor_hood(box(3, 2, True), element), [], Coefficients())
+    points = system.points
+    field = np.random.default_rng(0).random(points.weights.shape)
+    assert points.weights.min() > 0
+    theirs = fem.assemble_scalar(compile_form(points.function(field) * system.dx))
+    assert theirs == pytest.approx((points.weights * field).sum(), rel=1e-12)
 
 
 def test_the_outflow_term_is_the_assembled_one(box):

@@ -17,6 +17,14 @@ type Table = NDArray[np.float64]
 LINKS, BUNDLE = 8, 16
 """The cells of a chain, and the chains that are stored side by side."""
 
+FEWEST = "Xiao-Gimbutas"
+"""The scheme of quadrature with the fewest points. All its weights are positive."""
+
+
+def positive_scheme(cell: basix.CellType, degree: int) -> str:
+    """Return FFCx's usual one, unless a negative weight would turn a coefficient's sign."""
+    return FEWEST if np.min(basix.make_quadrature(cell, degree)[1]) < 0 else "default"
+
 
 @dataclass(frozen=True)
 class Rule:
@@ -114,9 +122,9 @@ class Reference:
         self.width = 2 if self.dim == 2 else 4
         self.u_order, self.p_order = ChainOrder(velocity), ChainOrder(pressure)
 
-    def rule(self, degree: int, fewest: bool = False) -> Rule:
-        """Return the rule that FFCx uses for this degree, or that with the ``fewest`` points."""
-        kind = basix.QuadratureType.xiao_gimbutas if fewest else basix.QuadratureType.default
+    def rule(self, degree: int, scheme: str = "default") -> Rule:
+        """Return the rule that FFCx uses for this degree and scheme."""
+        kind = basix.quadrature.string_to_type(scheme)
         points, weights = (
             np.asarray(each, np.float64)
             for each in basix.make_quadrature(self.velocity.cell_type, degree, kind)

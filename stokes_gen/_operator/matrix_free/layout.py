@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from stokes_gen._common.ranks import together
 from stokes_gen._operator.geometry import geometry_of
 from stokes_gen._operator.kernels.library import Steps, aligned, arranger, padded, zeros
-from stokes_gen._operator.kernels.tables import BUNDLE, Reference, Rule
+from stokes_gen._operator.kernels.tables import BUNDLE, FEWEST, Reference, Rule, positive_scheme
 from stokes_gen._operator.matrix_free.chains import Chains, Indices, looked_up
 from stokes_gen._operator.matrix_free.collection import Collection, Terms
 from stokes_gen._operator.matrix_free.geometry import CellSet, aspects, bent, split_cells
@@ -58,7 +58,8 @@ class Layout:
         self.reference = Reference(velocity, pressure, self.geometry)
         self.dim, self.cell_dim = self.geometry.dim, self.geometry.cell_dim
         self.width = self.reference.width
-        self.rule = self.reference.rule(quadrature_degree)
+        scheme = positive_scheme(V.mesh.basix_cell(), quadrature_degree)
+        self.rule = self.reference.rule(quadrature_degree, scheme)
         self.straight, self.curved = split_cells(V.mesh, self.rule)
         ratios, nodes = aspects(V.mesh, (self.straight, self.curved)), V.dofmap.index_map
         self.aspects = ratios
@@ -121,7 +122,7 @@ class Layout:
         Where the geometry is quadratic, it still finds that a uniform pressure pushes nothing.
         """
         k = self.reference.velocity.degree
-        rule = self.reference.rule(k + 2 if self.geometry.revolved else 2 * k - 1, fewest=True)
+        rule = self.reference.rule(k + 2 if self.geometry.revolved else 2 * k - 1, FEWEST)
         return rule, bent(self.V.mesh, self.curved.cells, rule)
 
     def forward(self, x: NDArray[Any], u: bool = True, p: bool = True) -> Steps:
