@@ -49,7 +49,7 @@ class Sizes:
         self.u_volumes, self._metric = self._at_nodes(V, G)
         self.p_volumes, p_metric = self._at_nodes(Q, G)
         self._u_trace, self._p_trace = (np.einsum("nii->n", e) for e in (self._metric, p_metric))
-        self._spacing = (invert(self._metric.T[None, :d, :d])[1][0] ** (-0.5 / d)).repeat(self._dim)
+        self._squared_spacing = invert(self._metric.T[None, :d, :d])[1][0] ** (-1 / d)
 
     @cached_property
     def entry_volumes(self) -> Vector:
@@ -78,9 +78,9 @@ class Sizes:
         return squares
 
     def cell_reynolds(self, u: Vector, nu: float) -> float:
-        """Return the largest |uᵢ|h/ν, where h is the spacing of the nodes. Collective."""
-        products = u * self._spacing
-        return largest(self._comm, float(np.abs(products, out=products).max(initial=0))) / nu
+        """Return the largest |u|h/ν, where h is the spacing of the nodes. Collective."""
+        squares = sum(each * each for each in u.reshape(-1, self._dim).T) * self._squared_spacing
+        return largest(self._comm, math.sqrt(squares.max(initial=0))) / nu
 
     def row_weights(self, inertia: float, mu: float, on_cells: Reals | None = None) -> Vector:
         """Return about 1/√diag A and 1/√diag(B A⁻¹ Bᵀ), which give all rows of K the same units.

@@ -96,9 +96,10 @@ def straightened(mesh: Mesh, cells: NDArray[np.integer]) -> CellSet:
 
 
 def aspects(mesh: Mesh, cell_sets: tuple[CellSet, ...]) -> NDArray[np.float32]:
-    """Return each owned cell's longest edge over its least height."""
+    """Return each owned cell's longest edge over its least height, as if it were straight."""
     d, ratios = mesh.geometry.dim, np.zeros(sum(each.cells.size for each in cell_sets), np.float32)
-    for each in cell_sets:
+    for own in cell_sets:
+        each = straightened(mesh, own.cells) if len(own.determinant) > 1 else own
         arrange("find_aspects", d, each.cells.size, each.cells, *_table(mesh), each.inverse, ratios)
     return ratios
 
