@@ -34,6 +34,9 @@ _LEAST_SHARE, _LEAST_STRAIN = 1e-4, 1e-6
 """A law sees a shear rate of at least this share of its root mean square over the fluid, and at
 least the rate that gives this strain over the whole run. A power law has no value at zero."""
 
+_RIGID = 1e-10
+"""Below this share of its speed over its size, a flow's shear is the rounding of a rigid motion."""
+
 _OTHER_STARTS = [4.0**-k for k in range(16)] + [4.0**k for k in range(1, 8)]
 """Multiples of a first shear rate to try. Boundary values beside fluid at rest give too much."""
 
@@ -167,6 +170,7 @@ class Material:
             shear = _shear(strains[0][: strains[0].shape[1]])  # That in pores may be far higher.
             squares = total(system.comm, np.vdot(system.points.weights, shear))[0]
             mean = math.sqrt(squares / system.volume)
+            mean *= mean > _RIGID * system.speed(u) / system.length
         floor = max(mean * (1 if uniform_shear else _LEAST_SHARE), self._least)
         floors = [floor]
         if velocity is not None and (uniform_shear or not floor):

@@ -32,6 +32,14 @@ def test_a_turning_default_may_have_nothing_left_to_cover(rings):
     assert found["powers/default"] == 0
 
 
+def test_the_rounding_of_a_rigid_turn_is_no_shear_for_a_law(rings):
+    walls = dict.fromkeys(("rotor", "stator"), "turning_wall")
+    law = {"mu": {"power_law": {"k": 1, "n": 0.5}}, "boundaries": walls, "initial": ["-y", "x"]}
+    flow = Flow(rings[6], COUETTE | law)._flow
+    turning = flow.equations.data.initial()
+    assert flow.equations.material.read(0.0, turning, []).coefficients.mu == pytest.approx(1)
+
+
 @pytest.mark.parametrize("regions", [{}, {"regions": ["inner"]}])
 def test_couette_flow_is_the_same_in_every_frame(rings, regions):
     keys = {"rotation": {"speed": 2} | regions, "probes": {"a": [1.25, 0], "b": [0, 1.75]}}
