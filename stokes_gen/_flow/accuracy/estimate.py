@@ -179,7 +179,8 @@ class _Estimator:
         cells = self._at_corners(sources.errors, bound := left.bound + unseen)
         errors = cells + self._at_corners(abs(shape.values), shape.bound)
         roughness = sources.roughness[self._remainder.vertices.cells]
-        unbounded = not self._unresolved and self._unbounded(coarse, fine)
+        doubtful = not (self._unresolved or all(_is_bounded(path) for path, _ in quantity.reads))
+        unbounded = doubtful and self._unbounded(coarse, fine)
         return Estimate(
             value,
             bound + shape.bound,
@@ -243,6 +244,12 @@ def formula_slopes(quantity: Quantity, values: Vector) -> Vector:
     steps = np.diag(_DIFFERENCE * np.where(values == 0, 1, abs(values)))
     changes = [quantity.evaluate(values + s) - quantity.evaluate(values - s) for s in steps]
     return np.asarray(changes / (2 * steps.diagonal()))
+
+
+def _is_bounded(path: str) -> bool:
+    """Return whether a measurement is of values alone. Only gradients and pressures have poles."""
+    at_probe = path.startswith("probes/") and not path.endswith("/pressure")
+    return at_probe or path.startswith(("kinetic_energy", "flow_rates/", SCALAR_MEASURES))
 
 
 def _reads_scalars(case: Case, quantity: Quantity) -> bool:
