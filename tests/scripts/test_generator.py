@@ -17,7 +17,8 @@ from stokes_gen._results.record import History
 NEVER_DRAWN = {"tags", "size", "disturbance"}
 """Two keys of ``mesh`` choose how other formats are read. The third needs another case's run."""
 
-SEEDS = ["7", "9", "12"]
+SEEDS = ["7", "9", "12", "2018", "2151"]
+"""The last two move a thin wall that conducts, and find the modes of a scalar that is zero."""
 
 
 def test_every_key_and_keyword_is_drawn(monkeypatch, tmp_path):

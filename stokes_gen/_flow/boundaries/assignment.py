@@ -8,6 +8,7 @@ from dolfinx.mesh import entities_to_geometry
 
 from mesh_gen import Domain, MeshError
 from stokes_gen._common.errors import InputError
+from stokes_gen._common.kept import Kept
 from stokes_gen._common.ranks import together
 from stokes_gen._common.text import counted, extent, suggestion
 from stokes_gen._flow.boundaries import KINDS
@@ -68,6 +69,7 @@ class Assignment:
         solid: Whether each owned cell is. ``named`` and ``parts`` have only the fluid's facets.
         interfaces: Both sides of the faces at which a solid touches the fluid or another solid.
         far: The solid's side of those, or that of the solid which the case names later.
+        kept: What depends only on how the cells are joined, and so outlasts a motion of the nodes.
     """
 
     def __init__(self, case: Case, domain: Domain) -> None:
@@ -76,6 +78,7 @@ class Assignment:
         self.named: dict[str, Indices] = {}
         self.parts: dict[str, Indices] = {}
         self.notices: list[str] = []
+        self.kept = Kept()
         self._glue()
         self._solids = solids = Solids(case, domain)
         self.solid, self._rest = solids.bodies > 0, np.setdiff1d(self._open, solids.dry)
@@ -96,7 +99,8 @@ class Assignment:
 
     def facets(self, name: str, key: str) -> Indices:
         """Return the fluid's facets of a mesh's group, of an entry of ``where``, or the like."""
-        return self._renumbered(self._wet(name, key, needed=self._precedence(name) != 1))
+        # A turning wall gets a torque unasked, even if no fluid touches it.
+        return self._renumbered(self._wet(name, key, needed=name not in self._case.turning_walls))
 
     def sides(self, name: str, key: str) -> Indices:
         """Return the solids' facets too, but only one side of an interface."""
@@ -120,14 +124,20 @@ class Assignment:
         """Return a periodic face's key in ``seams``, or None for any other name."""
         return next((each for each in self.seams if each.casefold() == name.casefold()), None)
 
-    def share(self, labels: Collection[str], key: str) -> dict[str, Indices]:
-        """Return the facets of some names that must not overlap; ``default`` has the rest."""
+    def share(self, labels: Collection[str], key: str, flows: bool = False) -> dict[str, Indices]:
+        """Return the facets of some names that must not overlap; ``default`` has the rest.
+
+        Args:
+            flows: Whether they are the flow's own entries, which may overlap as they do there.
+        """
         rest, parts = self._open, {}
+        labels = sorted(labels, key=self._precedence) if flows else labels
         for label in sorted(labels, key=lambda label: label.casefold() == "default"):
             facets = np.setdiff1d(rest, self._solids.interfaces)
             if label.casefold() != "default":
                 facets = self._find(label, f"{key}.{label}")
                 self._refuse_interior(label, f"{key}.{label}")
+            facets = np.intersect1d(facets, rest) if flows else facets
             if self._count(shared := np.setdiff1d(facets, rest)):
                 raise InputError(
                     f"{self._case.source}: {key}: {label} and an earlier entry give conditions to "

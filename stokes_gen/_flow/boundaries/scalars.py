@@ -1,12 +1,14 @@
 """One scalar's boundary conditions and initial values on a mesh."""
 
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 from dolfinx import fem
 
 from mesh_gen import Domain
 from stokes_gen._common.errors import InputError
+from stokes_gen._common.kept import Kept
 from stokes_gen._common.ranks import largest, together
 from stokes_gen._common.text import place
 from stokes_gen._flow.boundaries.assignment import Assignment
@@ -46,12 +48,15 @@ class Contacts:
     Args:
         walls: Each one's resistance, and this rank's facets. Those of the outer boundary are left.
         x: The positions of the local nodes.
+        known: Keeps which nodes face each other, since a wall that grows moves them apart.
     """
 
-    def __init__(self, walls: list[tuple[Field, Indices]], V: fem.FunctionSpace, x: Reals) -> None:
+    def __init__(
+        self, walls: list[tuple[Field, Indices]], V: fem.FunctionSpace, x: Reals, known: Kept
+    ) -> None:
         kept, twins = [], []
         for resistance, facets in walls:
-            facing = twin_nodes(Face(V, facets), x)
+            facing = known(resistance.key, partial(twin_nodes, Face(V, facets), x))
             paired = facing[:, 0] >= 0
             if not V.mesh.comm.allreduce(paired.sum()):
                 raise InputError(
@@ -131,7 +136,8 @@ class ScalarConditions:
         self._comm = comm = V.mesh.comm
         scalar = self._scalar = case.scalars[name]
         self._x, self.notices = x, list[str]()
-        self.parts = assignment.share(scalar.boundaries, f"scalars.{name}.boundaries")
+        key, modelled = f"scalars.{name}.boundaries", name not in case.own_scalars
+        self.parts = assignment.share(scalar.boundaries, key, flows=modelled)
         self.fixed, self.held = np.zeros(len(x), bool), np.zeros(0, np.int32)
         self.exchanges: list[tuple[Indices, Exchange]] = []
         self._given: list[tuple[Indices, Sampler]] = []
@@ -171,7 +177,7 @@ class ScalarConditions:
             usual += [(each, reached) for each in levels if each]
         if self.joints and not case.time:  # Nothing determines it there.
             self.fixed |= self.joints.idle
-        self.contacts = Contacts(walls, V, x) if walls else None
+        self.contacts = Contacts(walls, V, x, assignment.kept) if walls else None
         with together(comm):
             values = [field.at(points, 1)(0.0).ravel() for field, points in usual]
             found = np.concatenate(values or [self.initial()])

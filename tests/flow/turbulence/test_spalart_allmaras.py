@@ -206,6 +206,16 @@ def test_what_the_model_is_not_made_for_is_refused(keys, message):
         SteadyFlow(case(**keys), domain(), SolverOptions())
 
 
+def test_walls_may_overlap_as_in_a_laminar_flow():
+    where = {"left": "x == 0", "right": "x == 1", "floor": "y == 0", "part": "y == 0 and x < 0.5"}
+    walls = {"floor": "wall", "part": "wall", "default": "slip"}
+    flows = (
+        SteadyFlow(each, domain(graded=False), SolverOptions())
+        for each in (case(), case(where=where, boundaries=walls))
+    )
+    assert np.array_equal(*(each.equations.scalars.free for each in flows))
+
+
 def test_two_ranks_find_the_same_flow(mpirun):
     done = mpirun(2, __file__)
     assert done.returncode == 0, done.stderr
