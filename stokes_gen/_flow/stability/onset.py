@@ -7,6 +7,7 @@ from typing import NamedTuple
 from stokes_gen._common.errors import ConvergenceError
 from stokes_gen._flow.case.stability import Stability
 from stokes_gen._flow.stability.spectrum import Spectrum
+from stokes_gen._flow.steady.dynamics import LEFT_BRANCH
 from stokes_gen._flow.steady.flow import SteadyFlow
 from stokes_gen._nonlinear.newton import Progress
 
@@ -65,8 +66,10 @@ def find_onset(
 
     def attempt(value: float, count: int, source: SteadyFlow, among: Iterable[int]) -> _Trial:
         flows[value] = new = source.varied({name: value})
-        if not (outcome := new.solve(quiet)).converged:
+        if not (outcome := new.solve(quiet, same_branch=True)).converged:
             raise ConvergenceError(f"at {name} = {value:.6g}, {outcome.reason}")
+        if LEFT_BRANCH in outcome.notices:
+            flow.notices.append(f"stability: at {name} = {value:.6g}, {LEFT_BRANCH}")
         last[:] = [spectrum_of(new, count, last.pop() if last else None, sorted(among))]
         leaders.append(last[0].leaders)
         growing.update(m for m, each in leaders[-1].items() if each.real > 0)

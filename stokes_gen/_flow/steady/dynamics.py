@@ -54,6 +54,11 @@ _LAYERED = 0.05
 CREEPING = 30
 """Below this Reynolds number, Stokes flow is a good start."""
 
+LEFT_BRANCH = (
+    "Newton's method did not follow the steady flow from one value of the parameter to the next, "
+    "so pseudo-time took over, which may have led to another steady flow"
+)
+
 
 class Dynamics:
     """All methods are collective.
@@ -109,6 +114,16 @@ class Dynamics:
         timeless = not (self._equations.convective or self._carrying)
         strategy = ByChange(step, self._pace, None if timeless else self._excess)
         return self._whole.solve(now, strategy, self._rtol, self._limit)
+
+    def on_branch(self, x: Vector) -> tuple[Evaluation, Outcome]:
+        """Return the same by Newton's own steps, which do not leave an unstable flow."""
+        now = self._problem.evaluate(x, self._steady)
+        strategy = Damped("Newton step", impatient=True)
+        now, outcome = self._whole.solve(now, strategy, self._rtol, self._limit)
+        if outcome.converged:
+            return now, outcome
+        self.notices.append(LEFT_BRANCH)
+        return self.from_guess(x)
 
     def from_rest(self, g: Vector, primed: bool) -> tuple[Evaluation, Outcome]:
         """Return the same, given a state at rest.

@@ -145,11 +145,11 @@ class SteadyFlow(Simulation):
         numbers |= self.equations.scalars.bounds.state() if self.equations.scalars else {}
         return Checkpoint(0.0, 0, numbers, {"level_0": u}, {"level_0": whole}, scalars=scalars)
 
-    def solve(self, progress: Progress | None = None) -> Outcome:
+    def solve(self, progress: Progress | None = None, same_branch: bool = False) -> Outcome:
         """Solve and measure. What was reached is kept even if the outcome says that it failed.
 
         The outcome's ``reason`` is a whole message. ``progress`` may stop the search, which is
-        such a failure.
+        such a failure. ``same_branch`` is as for a ``Search``.
         """
         problem, case, guess = self.problem, self.case, None
         self.linear.iterations = 0  # Another flow may have used it.
@@ -158,7 +158,8 @@ class SteadyFlow(Simulation):
             x = problem.join(0, self._guess[1], self._scalars, self._circuits)
             guess = ContinuationPoint(self._guess[0], x)
         primed = not all(each.initial.is_uniform for each in case.scalars.values() if each.initial)
-        search = Search(self.solver, self._exact, self.rtol, self.options.max_iterations, progress)
+        limit = self.options.max_iterations
+        search = Search(self.solver, self._exact, self.rtol, limit, progress, same_branch)
         flow, outcome, self._inertia = search.run(rest, guess, primed)
         while case.active and self._widened(flow.x) and outcome.converged:
             earlier, start = outcome.iterations, ContinuationPoint(1, flow.x)

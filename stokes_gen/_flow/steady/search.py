@@ -39,6 +39,7 @@ class Search:
         solver: That of the flow, with the scalars that act on it.
         exact: Whether to factorise the scalars' matrices.
         limit: The most Newton steps on the fine level.
+        same_branch: Whether to seek the flow that is nearest to a guess, even if it is unstable.
     """
 
     def __init__(
@@ -48,9 +49,10 @@ class Search:
         rtol: float,
         limit: int,
         progress: Progress | None,
+        same_branch: bool,
     ) -> None:
         self._solver, self._problem = solver, solver.problem
-        self._equations = solver.problem.equations
+        self._equations, self._same_branch = solver.problem.equations, same_branch
         self._exact, self._rtol, self._limit, self._progress = exact, rtol, limit, progress
 
     def run(self, rest: Vector, guess: ContinuationPoint | None, primed: bool) -> Found:
@@ -137,7 +139,7 @@ class Search:
         continuation, stop = None, None
         try:
             if guess:
-                now, outcome = way.from_guess(guess.x)
+                now, outcome = (way.on_branch if self._same_branch else way.from_guess)(guess.x)
             elif self._equations.case.active:
                 now, outcome = way.from_rest(rest, primed)
             else:

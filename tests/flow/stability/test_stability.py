@@ -118,13 +118,21 @@ def test_the_onset_is_found_and_leaves_the_flow_as_it_was():
     assert flow.parameters["rayleigh"] == 1000
 
 
+def test_the_onset_follows_the_state_of_rest_far_beyond_where_it_is_stable():
+    mesh = create_unit_square(MPI.COMM_SELF, 6, 6)  # Its one-sided diagonals nudge the roll.
+    keys = {"parameters": {"rayleigh": 300}, "stability": onset(300, 5000)}
+    flow = ran(Flow(mesh, LAYER | keys))
+    assert flow.stability["onset"] == pytest.approx(CRITICAL, rel=2e-3)
+    assert not flow.notices
+
+
 @pytest.mark.parametrize("idle", [-0.2, -0.43, -1.0, -3.0])
 def test_a_mode_that_the_parameter_leaves_alone_does_not_mislead_the_onset(idle):
     def flow(value):
         return SimpleNamespace(
             growth=complex(max(idle, 2.66 * (value - 2.087))),
             varied=lambda values: flow(values["a"]),
-            solve=lambda _: SimpleNamespace(converged=True),
+            solve=lambda *_, **__: SimpleNamespace(converged=True, notices=[]),
         )
 
     def spectrum(of, *_):
